@@ -17,7 +17,8 @@ from statistics import fmean, median
 import numpy as np
 from planner_instances import draw_contested, draw_orienteering, draw_paper, read_cases, read_oplib
 
-from ctmc_ros.planning.solve import Options, solve
+from ctmc_ros.planning.options import Options
+from ctmc_ros.planning.solve import solve
 
 PRIZE_RATIO = 3  # PyVRP did best with this, of 3, 10, 100 and 1000
 

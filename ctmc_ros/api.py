@@ -6,8 +6,8 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.plan import Plan, Stop
 from ctmc_ros.model.reading import load_scenario, scenario_from_data
 from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import allocate, plan
-from ctmc_ros.planning.solve import Options
 
 __all__ = [
     "Costs",

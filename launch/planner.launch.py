@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from ctmc_ros.nodes.launching.simulation import planner_launch
+from ctmc_ros.nodes.launching.planner import planner_launch
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -3,6 +3,8 @@
 import argparse
 import math
 
+from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM
+
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -14,8 +16,27 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print only JSON on standard output")
 
 
+def add_algorithm(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--algorithm", choices=ALGORITHMS, default=DEFAULT_ALGORITHM, help="default: %(default)s"
+    )
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=_seed, default=0, metavar="N", help="default: 0")
+
+
+def add_table_options(parser: argparse.ArgumentParser) -> None:
+    """The two options that the table reader's messages point to."""
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="of tables that are not Unicode; default: cp1252"
+    )
+    parser.add_argument(
+        "--decimal",
+        choices=(".", ","),
+        metavar="MARK",
+        help="'.' or ','; default: what each table's numbers show",
+    )
 
 
 def positive_number(text: str) -> float:

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmc_ros.cli.arguments import add_json, positive_number
-from ctmc_ros.cli.import_tables import add_table_options
+from ctmc_ros.cli import arguments
 from ctmc_ros.hardware.calibration import fit_packet_timing, fit_power_curve
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.radio import PAPER_RECEIVED_POWER, Radio
@@ -42,9 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--transmit-power", Charger.transmit_power, "W", "what the transmitter draws"),
     ):
         text = f"{meaning}; default: {default:g}"
-        parser.add_argument(flag, type=positive_number, default=default, metavar=metavar, help=text)
-    add_table_options(parser)
-    add_json(parser)
+        parser.add_argument(
+            flag, type=arguments.positive_number, default=default, metavar=metavar, help=text
+        )
+    arguments.add_table_options(parser)
+    arguments.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -10,12 +10,10 @@ from typing import Any
 from tqdm import tqdm
 
 from ctmc_ros.cli import arguments
-from ctmc_ros.cli.simulate import describe
 from ctmc_ros.cli.table import format_facts
 from ctmc_ros.mission.protocols import RobotError
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.reading import load_scenario
-from ctmc_ros.planning.solve import ALGORITHMS
 from ctmc_ros.report.history import History
 from ctmc_ros.report.page import write_report
 from ctmc_ros.report.route_plot import plot_route
@@ -23,7 +21,7 @@ from ctmc_ros.report.route_plot import plot_route
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_scenario(parser)
-    parser.add_argument("--algorithm", choices=ALGORITHMS, default="refined")
+    arguments.add_algorithm(parser)
     parser.add_argument(
         "--speed-up",
         type=arguments.positive_number,
@@ -74,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps({"format": 1, **asdict(summary), **files}))
     else:
         named = {name.capitalize(): path for name, path in files.items()}
-        print(format_facts(describe(summary) | named))
+        print(format_facts(summary.facts() | named))
     return 0 if summary.outcome == "completed" else 1
 
 

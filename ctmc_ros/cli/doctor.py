@@ -5,11 +5,11 @@ import json
 import sys
 from collections.abc import Iterator
 
-from ctmc_ros.cli.arguments import add_json, positive_count, positive_number
+from ctmc_ros.cli import arguments
 from ctmc_ros.hardware import checkup
 from ctmc_ros.hardware.access_point import BAUD
-from ctmc_ros.hardware.attribution import id_clashes
-from ctmc_ros.hardware.checkup import Finding
+from ctmc_ros.hardware.attribution import access_point_count, id_clashes
+from ctmc_ros.hardware.checkup import Diagnosis
 from ctmc_ros.hardware.relay import BACKENDS, RelaySettings
 from ctmc_ros.hardware.serial_port import ACCESS_POINT_PORT
 from ctmc_ros.model.errors import InputError
@@ -17,7 +17,7 @@ from ctmc_ros.model.reading import load_scenario
 from ctmc_ros.site.site import Site
 
 _LONGEST_RF_TEST = 30.0  # s
-_LISTED = 10  # findings of one kind
+_LISTED = 10  # diagnoses of one kind
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,22 +34,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PORT",
         help=f"once for each, in the scenario's order; default: {ACCESS_POINT_PORT}",
     )
-    add("--baud", type=positive_count, default=BAUD, help="of those ports; default: %(default)s")
+    add(
+        "--baud",
+        type=arguments.positive_count,
+        default=BAUD,
+        help="of those ports; default: %(default)s",
+    )
     add("--namespace", default="", help="the robot's ROS namespace")
     add(
         "--timeout",
-        type=positive_number,
+        type=arguments.positive_number,
         default=5.0,
         metavar="S",
         help="for each wait; default: 5",
     )
     add(
         "--rf-test",
-        type=positive_number,
+        type=arguments.positive_number,
         metavar="S",
         help="switch RF ON for S seconds, with no interlock: keep people out of the beam",
     )
-    add_json(parser)
+    arguments.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -57,19 +62,19 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--rf-test takes {_LONGEST_RF_TEST:g} s at most, not {args.rf_test:g}")
     if args.rf_test and args.only == "base-station":
         raise InputError("--rf-test needs the robot's relay, which --only base-station leaves out")
-    findings = []
-    for finding in _examine(args):
-        findings.append(finding)
+    diagnoses = []
+    for diagnosis in _examine(args):
+        diagnoses.append(diagnosis)
         if not args.json:
-            print(f"{finding.status:<5} {finding.check}: {finding.detail}", flush=True)
-            if finding.mend:
-                print(f"      to mend: {finding.mend}")
+            print(f"{diagnosis.status:<5} {diagnosis.check}: {diagnosis.detail}", flush=True)
+            if diagnosis.mend:
+                print(f"      to mend: {diagnosis.mend}")
     if args.json:
-        print(json.dumps({"checks": [finding._asdict() for finding in findings]}))
-    return int(any(finding.status == "fail" for finding in findings))
+        print(json.dumps({"checks": [diagnosis._asdict() for diagnosis in diagnoses]}))
+    return int(any(diagnosis.status == "fail" for diagnosis in diagnoses))
 
 
-def _examine(args: argparse.Namespace) -> Iterator[Finding]:
+def _examine(args: argparse.Namespace) -> Iterator[Diagnosis]:
     ports = [] if args.only == "robot" else args.access_point or [ACCESS_POINT_PORT]
     if args.scenario:
         yield from _check_scenario(args.scenario, len(ports))
@@ -86,35 +91,35 @@ def _examine(args: argparse.Namespace) -> Iterator[Finding]:
         print(f"RF goes on for {args.rf_test:g} s", file=sys.stderr)
         yield checkup.pulse_relay(wiring, args.rf_test)
     elif args.rf_test:
-        yield Finding("RF test", "fail", "not tried", "see to the relay first")
+        yield Diagnosis("RF test", "fail", "not tried", "see to the relay first")
     yield from _check_ros(args.namespace, args.timeout)
 
 
-def _check_scenario(source: str, ports: int) -> Iterator[Finding]:
+def _check_scenario(source: str, ports: int) -> Iterator[Diagnosis]:
     name = "scenario"
     try:
         scenario = load_scenario(source)
         site = Site(scenario)
         unreachable = [sensor.id for sensor in scenario.sensors if site.stand_off(sensor) is None]
     except InputError as error:
-        yield Finding(name, "fail", str(error), "`ctmc check` lists every problem with its line")
+        yield Diagnosis(name, "fail", str(error), "`ctmc check` lists every problem with its line")
         return
-    yield Finding(name, "ok", f"{len(scenario.sensors)} sensors, {len(scenario.tasks)} tasks")
+    yield Diagnosis(name, "ok", f"{len(scenario.sensors)} sensors, {len(scenario.tasks)} tasks")
     if unreachable:
         detail = f"no stand-off pose for {', '.join(unreachable[:_LISTED])}"
-        yield Finding(name, "warn", detail, "move the sensor, or correct its place or the map")
+        yield Diagnosis(name, "warn", detail, "move the sensor, or correct its place or the map")
     for clash in id_clashes(scenario)[:_LISTED]:
-        yield Finding(name, "warn", clash, "give one another id, on the node and as `node`")
-    needed = max((sensor.access_point for sensor in scenario.sensors), default=0) + 1
+        yield Diagnosis(name, "warn", clash, "give one another id, on the node and as `node`")
+    needed = access_point_count(scenario)
     if 0 < ports < needed:
         detail = f"it uses {needed} access points, not {ports}"
-        yield Finding(name, "fail", detail, "give --access-point once for each")
+        yield Diagnosis(name, "fail", detail, "give --access-point once for each")
 
 
-def _check_ros(namespace: str, timeout: float) -> list[Finding]:
+def _check_ros(namespace: str, timeout: float) -> list[Diagnosis]:
     try:
         from ctmc_ros.nodes.probe import probe
     except ImportError as error:
         detail = f"{error}, so Nav2 and TF were not checked"
-        return [Finding("ROS", "fail", detail, "source the setup.bash of your ROS 2 workspace")]
+        return [Diagnosis("ROS", "fail", detail, "source the setup.bash of your ROS 2 workspace")]
     return probe(namespace, timeout)

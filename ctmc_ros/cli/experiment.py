@@ -10,7 +10,7 @@ from statistics import fmean
 
 from tqdm import tqdm
 
-from ctmc_ros.cli.arguments import add_seed, positive_count, positive_number
+from ctmc_ros.cli import arguments
 from ctmc_ros.cli.table import format_table
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.planning.experiment import COMPARED, SWEEPS, Run, Sweep, curve, ratios, run_point
@@ -36,12 +36,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="only this sweep; may be repeated",
     )
     parser.add_argument(
-        "--runs", type=positive_count, default=10, metavar="N", help="for each point; default: 10"
+        "--runs",
+        type=arguments.positive_count,
+        default=10,
+        metavar="N",
+        help="for each point; default: 10",
     )
-    add_seed(parser)
+    arguments.add_seed(parser)
     parser.add_argument(
         "--time-limit",
-        type=positive_number,
+        type=arguments.positive_number,
         default=10.0,
         metavar="S",
         help="for each search for the optimum; default: 10",

@@ -5,12 +5,12 @@ import os
 import shlex
 from pathlib import Path
 
-from ctmc_ros.cli.arguments import positive_number
-from ctmc_ros.cli.check import review
+from ctmc_ros.cli import arguments
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.writing import write_scenario
-from ctmc_ros.site.nav2_map import map_image
+from ctmc_ros.site.nav2_map import map_files
+from ctmc_ros.site.review import review
 from ctmc_ros.tables.importing import import_scenario
 
 
@@ -22,22 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--weights", type=Path, metavar="TABLE", help="rows of task, sensor, weight; or a matrix")
     add("--map", type=Path, metavar="YAML", help="a Nav2 map; default: open ground")
     add("--depot", type=float, nargs=2, metavar=("X", "Y"), help="default: at or near the origin")
-    add("--budget", type=positive_number, metavar="J", help="default: enough for every sensor")
-    add_table_options(parser)
+    add(
+        "--budget",
+        type=arguments.positive_number,
+        metavar="J",
+        help="default: enough for every sensor",
+    )
+    arguments.add_table_options(parser)
     add("--force", action="store_true", help="replace SCENARIO if it exists")
-
-
-def add_table_options(parser: argparse.ArgumentParser) -> None:
-    """The two options that the table reader's messages point to."""
-    parser.add_argument(
-        "--encoding", metavar="NAME", help="of tables that are not Unicode; default: cp1252"
-    )
-    parser.add_argument(
-        "--decimal",
-        choices=(".", ","),
-        metavar="MARK",
-        help="'.' or ','; default: what each table's numbers show",
-    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -67,7 +59,7 @@ def _protect(args: argparse.Namespace) -> None:
     output: Path = args.output
     if not os.path.lexists(output):
         return
-    inputs = [args.sensors, args.tasks, args.weights, args.map, args.map and map_image(args.map)]
+    inputs = [args.sensors, args.tasks, args.weights, *(map_files(args.map) if args.map else ())]
     if any(path and path.exists() and output.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output}: is one of the files to read; write to another")
     if not output.is_file():

@@ -8,18 +8,23 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from ctmc_ros.cli.arguments import add_json, positive_count
+from ctmc_ros.cli import arguments
 from ctmc_ros.hardware.access_point import BAUD, Packet
+from ctmc_ros.hardware.decoder import Decoder, Message
 from ctmc_ros.hardware.gateway import Report
-from ctmc_ros.hardware.link import Decoder, Link, Message, wait_for_input
+from ctmc_ros.hardware.link import Link, wait_for_input
 from ctmc_ros.model.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="PORT_OR_FILE", help="a serial port, or a capture of one")
-    parser.add_argument("--baud", type=positive_count, default=BAUD, help=f"default: {BAUD}")
-    parser.add_argument("--count", type=positive_count, metavar="N", help="stop after N packets")
-    add_json(parser)
+    parser.add_argument(
+        "--baud", type=arguments.positive_count, default=BAUD, help=f"default: {BAUD}"
+    )
+    parser.add_argument(
+        "--count", type=arguments.positive_count, metavar="N", help="stop after N packets"
+    )
+    arguments.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,4 +1,4 @@
-"""`ctmc plan`"""
+"""`ctmc plan`: a tour as a table, as JSON or as a picture."""
 
 import argparse
 import json
@@ -9,16 +9,16 @@ from typing import Any
 from ctmc_ros.cli import arguments
 from ctmc_ros.cli.table import format_facts, format_table
 from ctmc_ros.model.costs import paper_costs, real_costs
-from ctmc_ros.model.plan import Plan
+from ctmc_ros.model.plan import Plan, task_utilities
 from ctmc_ros.model.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.planning.planner import plan, task_utilities
-from ctmc_ros.planning.solve import ALGORITHMS, Options
+from ctmc_ros.planning.options import Options
+from ctmc_ros.planning.planner import plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_scenario(parser)
-    parser.add_argument("--algorithm", choices=ALGORITHMS, default="refined")
+    arguments.add_algorithm(parser)
     arguments.add_seed(parser)
     parser.add_argument("--time-limit", type=arguments.positive_number, metavar="S")
     parser.add_argument(

@@ -1,4 +1,4 @@
-"""`ctmc report`"""
+"""`ctmc report`: a mission's journal as an HTML page."""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""`ctmc simulate`"""
+"""`ctmc simulate`: missions in the built-in simulator, without ROS."""
 
 import argparse
 import json
@@ -15,7 +15,7 @@ from ctmc_ros.cli.table import format_facts
 from ctmc_ros.mission.executive import Policy
 from ctmc_ros.mission.journal import Journal
 from ctmc_ros.model.reading import load_scenario
-from ctmc_ros.planning.solve import ALGORITHMS, Options
+from ctmc_ros.planning.options import Options
 from ctmc_ros.sim.conditions import CONDITIONS
 from ctmc_ros.sim.simulation import Simulation
 from ctmc_ros.sim.summary import Summary
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_scenario(parser)
     parser.add_argument("--conditions", choices=CONDITIONS, default="ideal")
     parser.add_argument("--policy", choices=[each.value for each in Policy], default="closed-loop")
-    parser.add_argument("--algorithm", choices=ALGORITHMS, default="refined")
+    arguments.add_algorithm(parser)
     parser.add_argument("--runs", type=arguments.positive_count, default=1, metavar="N")
     arguments.add_seed(parser)
     parser.add_argument(
@@ -56,22 +56,10 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps({"format": 1, "runs": records}))
     else:
-        facts = describe(summaries[0]) if args.runs == 1 else _describe_all(summaries)
+        facts = summaries[0].facts() if args.runs == 1 else _describe_all(summaries)
         journals = records[0].get("journal") if args.runs == 1 else args.journal_dir
         print(format_facts(facts | {"Journal": str(journals or "")}))
     return 0
-
-
-def describe(summary: Summary) -> dict[str, str]:
-    return {
-        "Outcome": f"{summary.outcome}: {summary.message}",
-        "Charged": ", ".join(summary.charged) or "none",
-        "Skipped": "; ".join(f"{key} ({reason})" for key, reason in summary.skipped.items()),
-        "Utility": f"{summary.delivered_utility:.1f} delivered, {summary.planned_utility:.1f} "
-        f"planned, {summary.estimated_utility:.1f} by the robot's estimate",
-        "Energy": f"{summary.energy_spent:.1f} J of {summary.budget:g} J "
-        f"in {summary.duration:.0f} s",
-    }
 
 
 def _describe_all(summaries: list[Summary]) -> dict[str, str]:

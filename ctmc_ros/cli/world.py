@@ -10,7 +10,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.reading import load_scenario
 from ctmc_ros.sim.gazebo.nav2_map import MAP_FILES, suits_amcl, write_map
 from ctmc_ros.sim.gazebo.world import Wiring, gazebo11_world, gz_bridge, gz_world
-from ctmc_ros.site.nav2_map import map_image
+from ctmc_ros.site.nav2_map import map_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
         "gz_bridge.yaml": yaml.safe_dump(gz_bridge(wiring), sort_keys=False),
     }
     files = [folder / name for name in (*texts, *MAP_FILES)]
-    sources = [scenario.map, map_image(scenario.map)] if scenario.map else []
+    sources = map_files(scenario.map) if scenario.map else ()
     if {file.resolve() for file in sources} & {file.resolve() for file in files}:
         raise InputError(f"{folder} holds the scenario's own map; choose another folder with -o")
     if not args.force and (taken := [file for file in files if file.exists()]):

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 BAUD = 19200
 PACKET_NUMBERS = 100_000  # the counter wraps here
-_LONGEST_LINE = 4096  # bytes; bounds the memory that a stream with no line ends can take
 
 
 @dataclass(frozen=True)
@@ -50,28 +49,11 @@ _TAIL = re.compile(
 )
 
 
-class LineSplitter:
-    """Cuts chunks of bytes into lines, without their line ends."""
-
-    def __init__(self) -> None:
-        self._rest = b""
-
-    def feed(self, data: bytes) -> list[bytes]:
-        *lines, rest = (self._rest + data).split(b"\n")
-        self._rest = rest[-_LONGEST_LINE:]
-        return [line[-_LONGEST_LINE:].rstrip(b"\r") for line in lines]
-
-
 class PacketParser:
     """Gives a packet only for two intact lines, one straight after the other."""
 
     def __init__(self) -> None:
-        self._lines = LineSplitter()
         self._head: re.Match[str] | None = None
-
-    def feed(self, data: bytes) -> list[Packet]:
-        packets = map(self.feed_line, self._lines.feed(data))
-        return [packet for packet in packets if packet is not None]
 
     def feed_line(self, line: bytes) -> Packet | None:
         text = line.decode("ascii", "replace")

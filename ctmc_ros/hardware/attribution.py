@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ctmc_ros.model.geometry import Pose, distance
+from ctmc_ros.model.geometry import Pose, distance, wrap
 from ctmc_ros.model.radio import RADIO_IDS, RSSI_MAX, Radio, antenna_gain
 from ctmc_ros.model.scenario import Scenario, Sensor
 
@@ -18,6 +18,10 @@ _TOO_NEAR = 3  # stand-offs; a twin farther away than this receives under a quar
 def radio_id(index: int, sensor: Sensor) -> int:
     """The id under which the sensor at this place in the scenario's list sends."""
     return index % RADIO_IDS if sensor.node is None else sensor.node
+
+
+def access_point_count(scenario: Scenario) -> int:
+    return max((sensor.access_point for sensor in scenario.sensors), default=0) + 1
 
 
 def sensors_by_address(scenario: Scenario) -> dict[tuple[int, int], list[Sensor]]:
@@ -72,7 +76,7 @@ class Namesakes:
         east, north = self._x - robot.x, self._y - robot.y
         ranges = np.maximum(np.hypot(east, north), 2 * _PLACE_ERROR)
         bearings = np.arctan2(north, east)
-        off_axis = np.abs((bearings - robot.yaw + math.pi) % math.tau - math.pi)
+        off_axis = np.abs(wrap(bearings - robot.yaw))
         doubt = _PLACE_ERROR / ranges  # both in radians and as a share of the range
         gain = np.where(self._directional, antenna_gain(bearings + math.pi - self._facing), 1.0)
         self._expected = self._radio.power(ranges, np.maximum(off_axis - doubt, 0.0)) * gain

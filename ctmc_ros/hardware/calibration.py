@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar, nnls
 
+from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.problem import Floats
 
 _LARGEST_OFFSET = 2.0  # m; a fit that wants more is not looking at a falling curve
 _STEADY_POWER = 1e-3  # W; below this, leakage slows a node more than the model has it

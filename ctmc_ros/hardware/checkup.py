@@ -16,51 +16,51 @@ from ctmc_ros.model.errors import InputError
 _IN_USE = "fine if that is our node; otherwise stop the program that uses it"
 
 
-class Finding(NamedTuple):
+class Diagnosis(NamedTuple):
     check: str
     status: Literal["ok", "warn", "fail"]
     detail: str
     mend: str = ""
 
 
-def check_access_point(port: str, baud: int, seconds: float) -> Finding:
+def check_access_point(port: str, baud: int, seconds: float) -> Diagnosis:
     name, link = "access point", Link(port, baud)
     try:
         link.open()
     except InputError as error:
-        return _port_finding(name, error)
+        return _port_diagnosis(name, error)
     end, heard = time.monotonic() + seconds, False
     while not heard and not link.fault and time.monotonic() < end:
         wait_for_input([link])
         heard = any(not isinstance(message, InputError) for message in link.poll())
     link.close()
     if heard:
-        return Finding(name, "ok", f"{port} gives packets")
+        return Diagnosis(name, "ok", f"{port} gives packets")
     if link.fault:
-        return Finding(name, "fail", link.fault, "check the cable, and the udev rules")
+        return Diagnosis(name, "fail", link.fault, "check the cable, and the udev rules")
     if link.bytes_read:
         detail = f"{port} gave {link.bytes_read} bytes but no whole packet"
-        return Finding(name, "warn", detail, f"check that it is the access point, at {baud} baud")
-    return Finding(name, "ok", f"{port} opens; it is silent, as stock nodes are outside the beam")
+        return Diagnosis(name, "warn", detail, f"check that it is the access point, at {baud} baud")
+    return Diagnosis(name, "ok", f"{port} opens; it is silent, as stock nodes are outside the beam")
 
 
-def check_relay(settings: RelaySettings) -> Finding:
+def check_relay(settings: RelaySettings) -> Diagnosis:
     """Never switches on, even if the stated polarity is wrong."""
     if settings.backend == "gpio":
         return _check_pin(settings)
     try:
         UsbRelay(settings.port).close()
     except InputError as error:
-        return _port_finding("relay", error)
-    return Finding("relay", "ok", f"{settings} opens, and was told to switch off")
+        return _port_diagnosis("relay", error)
+    return Diagnosis("relay", "ok", f"{settings} opens, and was told to switch off")
 
 
-def pulse_relay(settings: RelaySettings, seconds: float) -> Finding:
+def pulse_relay(settings: RelaySettings, seconds: float) -> Diagnosis:
     """RF on for a while, under the watchdog but with no interlock."""
     try:
         relay = GuardedRelay(settings, open_timeout=0.0)
     except InputError as error:
-        return Finding("RF test", "fail", str(error), "stop the transmitter node if it runs")
+        return Diagnosis("RF test", "fail", str(error), "stop the transmitter node if it runs")
     try:
         end = time.monotonic() + seconds
         while not (fault := relay.fault()) and time.monotonic() < end:
@@ -69,26 +69,26 @@ def pulse_relay(settings: RelaySettings, seconds: float) -> Finding:
     finally:
         relay.close()
     if fault:
-        return Finding("RF test", "fail", fault, "check the relay's cable, and that RF is off")
+        return Diagnosis("RF test", "fail", fault, "check the relay's cable, and that RF is off")
     detail = f"on for {seconds:g} s; the transmitter's light should have come on, and be off now"
-    return Finding("RF test", "ok", detail)
+    return Diagnosis("RF test", "ok", detail)
 
 
-def check_pi(root: Path = Path("/")) -> list[Finding]:
+def check_pi(root: Path = Path("/")) -> list[Diagnosis]:
     """Settings that matter to a GPIO relay. `root` is where the system's files are."""
     model = _text(root / "proc/device-tree/model").strip("\0\n")
     if "Raspberry Pi" not in model:
         mend = "find out whether an output keeps its level when its process is killed"
-        return [Finding("GPIO setting", "warn", "this is no Raspberry Pi", mend)]
-    findings = [_check_strict_gpiod(root)]
+        return [Diagnosis("GPIO setting", "warn", "this is no Raspberry Pi", mend)]
+    diagnoses = [_check_strict_gpiod(root)]
     kernel = tuple(map(int, re.findall(r"\d+", _text(root / "proc/sys/kernel/osrelease"))[:3]))
     if "Pi 5" in model and kernel >= (6, 6, 45) and _gpiozero_version() == "2.0.1":
         detail = "gpiozero 2.0.1 may pick the wrong chip on a Pi 5 with this kernel"
-        findings.append(Finding("gpiozero", "warn", detail, "install 2.0.1.post3 or later"))
-    return findings
+        diagnoses.append(Diagnosis("gpiozero", "warn", detail, "install 2.0.1.post3 or later"))
+    return diagnoses
 
 
-def _check_strict_gpiod(root: Path) -> Finding:
+def _check_strict_gpiod(root: Path) -> Diagnosis:
     name = "GPIO setting"
     config = root / "boot/firmware/config.txt"
     config = config if config.exists() else root / "boot/config.txt"
@@ -99,12 +99,12 @@ def _check_strict_gpiod(root: Path) -> Finding:
         _text(path) for path in root.glob("sys/module/pinctrl_*/parameters/persist_gpio_outputs")
     ]
     if any(value.startswith("N") for value in live) or (stated and not live):
-        return Finding(name, "ok", "strict_gpiod is set, so a pin is released with its process")
+        return Diagnosis(name, "ok", "strict_gpiod is set, so a pin is released with its process")
     mend = "reboot" if stated else f"add the line dtparam=strict_gpiod to {config}, and reboot"
-    return Finding(name, "warn", "a pin keeps its level if driver and watchdog are killed", mend)
+    return Diagnosis(name, "warn", "a pin keeps its level if driver and watchdog are killed", mend)
 
 
-def _check_pin(settings: RelaySettings) -> Finding:
+def _check_pin(settings: RelaySettings) -> Diagnosis:
     try:
         import gpiozero
 
@@ -114,18 +114,18 @@ def _check_pin(settings: RelaySettings) -> Finding:
             with gpiozero.InputDevice(settings.pin, pull_up=not settings.active_high) as pin:
                 rests_on = pin.is_active
     except Exception as error:  # the pin libraries' errors share no base class
-        return Finding("relay", "fail", f"cannot open GPIO {settings.pin} ({error})", GPIO_ADVICE)
+        return Diagnosis("relay", "fail", f"cannot open GPIO {settings.pin} ({error})", GPIO_ADVICE)
     if rests_on:
         mend = "check the polarity (--active-low); best is active high with a pull-down resistor"
-        return Finding("relay", "fail", f"{settings} rests at the level that means on", mend)
-    return Finding("relay", "ok", f"{settings} is free, and rests at the level that means off")
+        return Diagnosis("relay", "fail", f"{settings} rests at the level that means on", mend)
+    return Diagnosis("relay", "ok", f"{settings} is free, and rests at the level that means off")
 
 
-def _port_finding(name: str, error: InputError) -> Finding:
+def _port_diagnosis(name: str, error: InputError) -> Diagnosis:
     if isinstance(error, PortInUseError):
-        return Finding(name, "warn", str(error), _IN_USE)
+        return Diagnosis(name, "warn", str(error), _IN_USE)
     detail, _, mend = str(error).partition("; ")
-    return Finding(name, "fail", detail, mend)
+    return Diagnosis(name, "fail", detail, mend)
 
 
 def _gpiozero_version() -> str | None:

@@ -1,34 +1,22 @@
 """When the transmitter may be on. Off is the safe state, so missing information forbids too."""
 
 import math
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass
 
 from ctmc_ros.hardware.guarded_relay import HOLD
-from ctmc_ros.model.errors import InputError
+from ctmc_ros.hardware.settings import Settings, described
 
 _CLOCK_STALL = 0.5  # s of wall time without a tick, after which a simulation counts as paused
 
 
-def described(default: float, description: str) -> Any:
-    """A dataclass field that the transmitter node offers as a parameter."""
-    return field(default=default, metadata={"description": description})
-
-
 @dataclass(frozen=True)
-class Limits:
+class Limits(Settings):
     max_lease: float = described(0.5, "The longest lease, in s of wall time")
     max_on_time: float = described(300.0, "The cap on continuous on-time, in s")
     cool_down: float = described(5.0, "The time off that ends a stretch of on-time, in s")
     still_speed: float = described(0.02, "Above this speed in m/s the car moves")
     still_turn_rate: float = described(0.05, "Above this turn rate in rad/s the car moves")
     input_timeout: float = described(1.0, "Odometry or a scan older than this, in s, forbids RF")
-
-    def __post_init__(self) -> None:
-        for limit in fields(self):
-            value = getattr(self, limit.name)
-            if not 0 < value < math.inf:
-                raise InputError(f"{limit.name} needs a number above 0, not {value}")
 
 
 class Interlocks:

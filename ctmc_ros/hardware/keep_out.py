@@ -1,18 +1,17 @@
 """Whether a laser scan shows something in the beam that the scenario does not explain."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ctmc_ros.hardware.interlocks import described
-from ctmc_ros.model.errors import InputError
+from ctmc_ros.hardware.settings import Settings, described
+from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.problem import Floats
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.site.grid import Grid, Mask
+from ctmc_ros.site.grid import Grid
 
 Points = NDArray[np.complex128]  # x + iy in the car's frame
 
@@ -20,21 +19,14 @@ _OBJECT_GAP = 0.05  # m between neighbouring returns that parts two objects
 
 
 @dataclass(frozen=True)
-class Zone:
+class Zone(Settings):
     # The FCC's public limit is reached at 0.2 m on axis, and at 0.4 m with a full reflection.
     keep_out: float = described(0.5, "Nothing unexpected may be this near in the beam, in m")
     scene_tolerance: float = described(0.15, "How far a known thing may be from its place, in m")
     sensor_size: float = described(0.15, "The widest thing that passes for a sensor, in m")
-    scan_x: float = described(0.0, "The lidar's place ahead of the car's centre, in m")
-    scan_y: float = described(0.0, "The lidar's place left of the car's centre, in m")
-    scan_yaw: float = described(0.0, "The direction of the scan's angle 0 on the car, in rad")
-
-    def __post_init__(self) -> None:
-        for setting in fields(self):
-            value, signed = getattr(self, setting.name), setting.name.startswith("scan_")
-            if not math.isfinite(value) or (value <= 0 and not signed):
-                wanted = "a finite number" if signed else "a number above 0"
-                raise InputError(f"{setting.name} needs {wanted}, not {value}")
+    scan_x: float = described(0.0, "The lidar's place ahead of the centre, in m", signed=True)
+    scan_y: float = described(0.0, "The lidar's place left of the centre, in m", signed=True)
+    scan_yaw: float = described(0.0, "Where the scan's angle 0 points, in rad", signed=True)
 
 
 class Scan(NamedTuple):

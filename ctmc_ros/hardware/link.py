@@ -9,33 +9,13 @@ from collections.abc import Iterable
 
 import serial
 
-from ctmc_ros.hardware.access_point import LineSplitter, Packet, PacketParser
-from ctmc_ros.hardware.gateway import Hello, Report, parse_line
+from ctmc_ros.hardware.decoder import Decoder, Message
+from ctmc_ros.hardware.gateway import Hello, Report
 from ctmc_ros.hardware.serial_port import PORT_ERRORS, open_port
 from ctmc_ros.model.errors import InputError
 
-# An InputError here is a gateway's bad line, which is worth a warning and no more.
-Message = Packet | Report | Hello | InputError
-
 _RETRY = 0.2  # s between tries to open
 _PAUSE = 0.5  # s; a packet takes 0.08 s, so after this its rest is not coming
-
-
-class Decoder:
-    """Takes both protocols, so that a port needs no setting for which it speaks."""
-
-    def __init__(self) -> None:
-        self._lines, self._packets = LineSplitter(), PacketParser()
-
-    def feed(self, data: bytes) -> list[Message]:
-        messages = map(self._decode, self._lines.feed(data))
-        return [message for message in messages if message is not None]
-
-    def _decode(self, line: bytes) -> Message | None:
-        try:
-            return self._packets.feed_line(line) or parse_line(line)
-        except InputError as error:
-            return error
 
 
 class Link:

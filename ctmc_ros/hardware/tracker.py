@@ -4,14 +4,12 @@ import math
 from dataclasses import dataclass
 
 from ctmc_ros.hardware.access_point import Packet
-from ctmc_ros.hardware.attribution import Namesakes, radio_id, sensors_by_address
+from ctmc_ros.hardware.attribution import Namesakes, sensors_by_address
 from ctmc_ros.hardware.gateway import Report
 from ctmc_ros.hardware.packet_rate import MAX_POWER, LossRate, SaturatedRun
 from ctmc_ros.model.geometry import Pose, distance, wrap
 from ctmc_ros.model.radio import RSSI_MAX, RSSI_MIN
 from ctmc_ros.model.scenario import Scenario
-
-__all__ = ["Reading", "SensorTracker", "radio_id"]
 
 # A longer gap than this many intervals, and the delay on top, is a silence: the beam was off.
 _MOST_INTERVALS = 3.5

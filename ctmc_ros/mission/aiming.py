@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ctmc_ros.mission.follower import TURN_RATE
+from ctmc_ros.model.arrays import Floats, Ints
 from ctmc_ros.model.geometry import Pose, distance
-from ctmc_ros.model.problem import Floats
 from ctmc_ros.model.radio import CUT_OUT_DISTANCE, antenna_gain
 from ctmc_ros.model.scenario import Scenario, Sensor
 
@@ -105,7 +104,7 @@ class Aim:
         weights = self._weights * likelihoods
         self._weights = weights / weights.sum()
 
-    def _powers(self, poses: Floats, guesses: NDArray[np.intp] | slice = slice(None)) -> Floats:
+    def _powers(self, poses: Floats, guesses: Ints | slice = slice(None)) -> Floats:
         """Watts for each of (n, 3) poses under each guess."""
         x, y = self._x[guesses] - poses[:, :1], self._y[guesses] - poses[:, 1:2]
         ranges, bearings = np.hypot(x, y), np.arctan2(y, x)

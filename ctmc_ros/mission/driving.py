@@ -70,7 +70,7 @@ def drive_home(watch: Watch) -> str | None:
     for _ in range(_TRIES_FOR_HOME):
         if watch.is_home():
             break
-        path = _path(watch, depot)
+        path = watch.site.path_or_line(watch.pose(), depot)
         # Turning to the depot's heading would spend energy on nothing.
         fault = _drive(watch, Pose(depot.x, depot.y, path[-2].yaw))
         if not watch.is_home():
@@ -110,13 +110,8 @@ def _too_near(watch: Watch, pose: Pose, sensor: Sensor) -> bool:
     return distance(pose, sensor) < watch.scenario.charger.safe_distance - _NEARNESS_TOLERANCE
 
 
-def _path(watch: Watch, goal: Pose) -> list[Pose]:
-    pose = watch.pose()
-    return watch.site.path(pose, goal) or [Pose(pose.x, pose.y, bearing(pose, goal)), goal]
-
-
 def _drive(watch: Watch, goal: Pose) -> str | None:
-    path = _path(watch, goal)
+    path = watch.site.path_or_line(watch.pose(), goal)
     charger, began = watch.scenario.charger, watch.time()
     watch.robot.drive.go(path)
     # Room for a detour round something that is not on the map.

@@ -12,8 +12,9 @@ from ctmc_ros.mission.narration import HOMEWARD_REASONS
 from ctmc_ros.mission.protocols import PlanningError, Robot, RobotError
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.mission.watch import PROGRESS_PERIOD, Interruption, Requests, Watch
-from ctmc_ros.model.reading import scenario_to_data
+from ctmc_ros.model.geometry import Pose, path_length
 from ctmc_ros.model.scenario import Sensor
+from ctmc_ros.model.writing import scenario_to_data
 from ctmc_ros.planning.planner import allocate
 from ctmc_ros.site.site import Site
 
@@ -62,22 +63,21 @@ class Executive:
     def resume(self) -> journal.Event:
         crashed, last_pose = self._state.ending is None, self._state.pose
         self._watch.record("resume")
+        return self._run(lambda: self._count_the_gap(last_pose, crashed=crashed))
 
-        def count_the_gap() -> None:
-            """Nav2 drives on without the navigator, and the last moments were not written."""
-            watch = self._watch
-            metres = watch.way(last_pose, watch.pose()) if last_pose else 0.0
-            unwritten = 2 * PROGRESS_PERIOD if crashed else 0.0
-            seconds = metres / watch.scenario.charger.speed
-            charging = self._state.phase == "charging"
-            watch.ledger.add(
-                seconds + (0.0 if charging else unwritten),
-                metres,
-                on_time=unwritten if charging else 0.0,
-                driving=True,
-            )
-
-        return self._run(count_the_gap)
+    def _count_the_gap(self, last_pose: Pose | None, *, crashed: bool) -> None:
+        """Nav2 drives on without the navigator, and the last moments were not written."""
+        watch = self._watch
+        metres = path_length(watch.site.path_or_line(last_pose, watch.pose())) if last_pose else 0.0
+        unwritten = 2 * PROGRESS_PERIOD if crashed else 0.0
+        seconds = metres / watch.scenario.charger.speed
+        charging = self._state.phase == "charging"
+        watch.ledger.add(
+            seconds + (0.0 if charging else unwritten),
+            metres,
+            on_time=unwritten if charging else 0.0,
+            driving=True,
+        )
 
     def _run(self, when_ready: Callable[[], None]) -> journal.Event:
         try:

@@ -8,9 +8,9 @@ from ctmc_ros.mission.protocols import PlanningError, PlanRequest
 from ctmc_ros.mission.watch import Interruption, Watch
 from ctmc_ros.model.costs import Costs, paper_costs, real_costs
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.plan import Plan
+from ctmc_ros.model.plan import Plan, task_utilities
 from ctmc_ros.model.scenario import Scenario, Sensor
-from ctmc_ros.planning.planner import allocate, task_utilities
+from ctmc_ros.planning.planner import allocate
 from ctmc_ros.site.pricing import charge_energy
 
 _TRUST_IN_CHARGE_COST = 4.0  # stops that the rated cost counts for against measured ones

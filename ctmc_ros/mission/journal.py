@@ -67,6 +67,10 @@ class Journal:
             self._file.close()
 
 
+def default_journal_dir() -> str:
+    return f"{os.environ.get('ROS_HOME', '~/.ros')}/ctmc_ros"
+
+
 def newest_journal(folder: Path) -> Path | None:
     return max(folder.glob(f"[0-9][0-9][0-9][0-9]*-*{SUFFIX}"), key=_number, default=None)
 

@@ -1,6 +1,5 @@
 """What goes on in every phase: counting energy, hearing sensors, journalling, obeying requests."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ from ctmc_ros.mission.ledger import Ledger
 from ctmc_ros.mission.protocols import Leg, Robot, RobotError
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.costs import Costs, real_costs
-from ctmc_ros.model.geometry import Located, Pose, distance
+from ctmc_ros.model.geometry import Located, Pose, distance, path_length
 from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.site.site import Site
 
@@ -170,13 +169,8 @@ class Watch:
         """As they stand now; the budget is what is left."""
         return self.ledger.update(self._rated_costs)
 
-    def way(self, start: Located, end: Pose) -> float:
-        """Metres of driving, or the straight line if the estimate has strayed into an obstacle."""
-        metres = self.site.distance(start, end)
-        return distance(start, end) if math.isinf(metres) else metres
-
     def leg_cost(self, start: Located, end: Pose, costs: Costs) -> float:
-        return self.way(start, end) * costs.travel_cost + costs.stop_cost
+        return path_length(self.site.path_or_line(start, end)) * costs.travel_cost + costs.stop_cost
 
     def is_home(self) -> bool:
         pose = self._fresh_pose()

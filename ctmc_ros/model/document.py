@@ -13,9 +13,10 @@ from typing import Any
 
 import yaml
 
+from ctmc_ros.model.disk import read_bytes
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.findings import MAX_FINDINGS, Field, Finding, show
-from ctmc_ros.model.text import decode, read_bytes
+from ctmc_ros.model.text import decode
 
 MAX_DEPTH = 20
 MAX_VALUES = 5_000_000  # room for 2,000 sensors with a distance matrix

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
+from ctmc_ros.model.arrays import Values
+
 
 class Located(Protocol):
     """Anything with a place on the map."""
@@ -52,7 +54,7 @@ def bearing(origin: Located, target: Located) -> float:
     return math.atan2(target.y - origin.y, target.x - origin.x)
 
 
-def wrap(angle: float) -> float:
+def wrap(angle: Values) -> Values:
     """The same direction in [-pi, pi)."""
     return (angle + math.pi) % math.tau - math.pi
 

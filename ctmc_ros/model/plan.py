@@ -1,9 +1,10 @@
 """A tour in the scenario's own terms."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.scenario import Task
 
 Allocation = Mapping[str, Mapping[str, float]]  # sensor id -> task id -> J
 
@@ -39,3 +40,23 @@ class Plan:
     @property
     def energy(self) -> float:
         return self.travel_energy + self.charge_energy
+
+
+def task_utilities(tasks: Sequence[Task], allocation: Allocation) -> dict[str, float]:
+    """What each task earns (section III-C)."""
+    task_by_id = {task.id: task for task in tasks}
+    earned = dict.fromkeys(task_by_id, 0.0)
+    for task_id, servers in by_task(allocation).items():
+        task = task_by_id[task_id]
+        offered = sum(task.weights.get(key, 0.0) * joules for key, joules in servers.items())
+        earned[task_id] = min(offered, task.threshold)
+    return earned
+
+
+def by_task(allocation: Allocation) -> dict[str, dict[str, float]]:
+    """The same joules by task id and then sensor id. A task that gets none is left out."""
+    servers: dict[str, dict[str, float]] = {}
+    for sensor_id, shares in allocation.items():
+        for task_id, joules in shares.items():
+            servers.setdefault(task_id, {})[sensor_id] = joules
+    return servers

@@ -1,14 +1,18 @@
 """The CTMC problem as arrays (paper, section III): all that an algorithm sees."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Sensor, Task
 
-Floats = NDArray[np.float64]
+MAX_SENSORS = 3000
+MAX_TASKS = 3000
+
+Progress = Callable[[tuple[int, ...], float], None]  # is given a better tour and its utility
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,3 +50,9 @@ def weight_matrix(sensors: Sequence[Sensor], tasks: Sequence[Task]) -> Floats:
             if sensor_id in row_of:
                 weights[row_of[sensor_id], column] = weight
     return weights
+
+
+def check_size(sensors: int, tasks: int) -> None:
+    for name, count, limit in (("sensors", sensors, MAX_SENSORS), ("tasks", tasks, MAX_TASKS)):
+        if count > limit:
+            raise InputError(f"{count} {name} are too many: the planner takes at most {limit}")

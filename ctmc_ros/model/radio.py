@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Values = TypeVar("Values", float, NDArray[Any])
+from ctmc_ros.model.arrays import Values
+from ctmc_ros.model.geometry import wrap
 
 PAPER_RECEIVED_POWER = 0.040  # W, section VII-A
 RSSI_MIN = 0.04e-3  # W; outside this range the access point prints dashes
@@ -46,5 +46,4 @@ def antenna_gain(off_axis: Values) -> Values:
 
 
 def _lobe(angle: Any, width: float) -> Any:
-    wrapped = (angle + math.pi) % math.tau - math.pi
-    return np.maximum(0.5 ** ((2 * wrapped / width) ** 2), _BACK_LOBE)
+    return np.maximum(0.5 ** ((2 * wrap(angle) / width) ** 2), _BACK_LOBE)

@@ -1,12 +1,11 @@
-"""Scenarios from files and plain data, and back."""
+"""Scenarios from files and plain data."""
 
-import dataclasses
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ctmc_ros.model.checks import FORMAT, check_data
+from ctmc_ros.model.checks import check_data
 from ctmc_ros.model.document import Document, read_document
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.findings import Finding, refusal, suggestion
@@ -54,11 +53,6 @@ def scenario_from_data(data: Mapping[str, Any], folder: Path = Path()) -> Scenar
     return _build(checked, folder, "scenario")
 
 
-def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
-    """Plain data for JSON or YAML, without the keys that have their defaults."""
-    return {"format": FORMAT, **_plain(scenario)}
-
-
 def _build(data: Mapping[str, Any], folder: Path, default_name: str) -> Scenario:
     return Scenario(
         name=data.get("name") or default_name,
@@ -79,23 +73,3 @@ def map_path(folder: Path, name: str) -> Path:
     # The file itself is not resolved: a linked map's image lies beside the link.
     path = folder / os.path.expanduser(name)  # noqa: PTH111
     return Path(os.path.realpath(path.parent)) / path.name
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, float | int | str):
-        return value
-    if isinstance(value, Pose):
-        return {"x": value.x, "y": value.y} | ({"yaw": value.yaw} if value.yaw else {})
-    if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
-    if isinstance(value, Mapping):
-        return dict(value)
-    if isinstance(value, Path):
-        return str(value.absolute())
-    if dataclasses.is_dataclass(value):
-        return {
-            field.name: _plain(getattr(value, field.name))
-            for field in dataclasses.fields(value)
-            if getattr(value, field.name) != field.default
-        }
-    return value

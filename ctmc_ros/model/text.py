@@ -1,4 +1,4 @@
-"""The bytes and text of a user's file, however it was saved."""
+"""The text of a user's file, however it was saved."""
 
 import codecs
 import re
@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ctmc_ros.model.errors import InputError
 
-MAX_FILE_BYTES = 64_000_000
 _MARKS = (  # UTF-32's mark starts with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,19 +20,6 @@ _UTF8_LETTER = re.compile(rb"[a-z]\xc3[\x80-\xbf]|\xc3[\x80-\xbf][a-z]")
 
 class EncodingError(InputError):
     """The text is not Unicode, and does not look like Windows-1252 either."""
-
-
-def read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except ValueError:
-        raise InputError(f"{str(path)!r} is not a possible file name") from None
-    if len(content) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
-    return content
 
 
 def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str, str | None]:

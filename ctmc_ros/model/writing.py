@@ -1,21 +1,26 @@
-"""Scenario files for people to read and edit."""
+"""Scenarios as plain data, and as files for people to read and edit."""
 
+import dataclasses
 import json
 import os
 import re
-import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ctmc_ros.model.checks import CONTROL_CHARACTER
-from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.reading import scenario_to_data
+from ctmc_ros.model.checks import CONTROL_CHARACTER, FORMAT
+from ctmc_ros.model.disk import replace_file
+from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario
 
 # Text that no usual YAML reader takes for anything else.
 _BARE = re.compile(r"(?!(?:yes|no|on|off|true|false|null)\Z)[a-z][\w./-]*", re.IGNORECASE)
 _ESCAPES = {code: f"\\u{code:04x}" for code in (0xA0, 0x2028, 0x2029, 0xFEFF)}  # lost if left bare
+
+
+def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
+    """Plain data for JSON or YAML, without the keys that have their defaults."""
+    return {"format": FORMAT, **_plain(scenario)}
 
 
 def write_scenario(scenario: Scenario, path: Path, comments: Sequence[str] = ()) -> None:
@@ -28,20 +33,6 @@ def write_scenario(scenario: Scenario, path: Path, comments: Sequence[str] = ())
     else:
         text = "".join(f"# {_one_line(comment)}\n" for comment in comments) + _yaml(data)
     replace_file(path, text.encode())
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """A failure leaves an earlier file as it was."""
-    target = path.resolve()
-    draft = target.with_name(f".{secrets.token_hex(8)}.part")
-    try:
-        draft.write_bytes(content)
-        draft.replace(target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
 def _one_line(text: str) -> str:
@@ -70,3 +61,23 @@ def _flow(value: Any) -> str:
         return json.dumps(value, ensure_ascii=False).translate(_ESCAPES)
     # YAML 1.1 readers need a point before an exponent.
     return re.sub(r"^(-?\d)e", r"\1.0e", repr(value).removesuffix(".0"))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float | int | str):
+        return value
+    if isinstance(value, Pose):
+        return {"x": value.x, "y": value.y} | ({"yaw": value.yaw} if value.yaw else {})
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, Path):
+        return str(value.absolute())
+    if dataclasses.is_dataclass(value):
+        return {
+            field.name: _plain(getattr(value, field.name))
+            for field in dataclasses.fields(value)
+            if getattr(value, field.name) != field.default
+        }
+    return value

@@ -8,13 +8,14 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import rclpy
+from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from ctmc_ros.model.errors import InputError
@@ -25,6 +26,8 @@ Value = TypeVar("Value")
 Health = tuple[bytes, str, Mapping[str, object]]  # a DiagnosticStatus level, a summary, details
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Matches any publisher, and never works through a backlog.
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class BaseNode(Node):
@@ -64,6 +67,9 @@ class BaseNode(Node):
         """A timer that goes on while simulated time stands still."""
         return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
+    def stamp(self) -> Time:
+        return self.get_clock().now().to_msg()
+
     def seconds(self) -> float:
         """The time on the node's clock, which may be simulated."""
         return float(self.get_clock().now().nanoseconds) * 1e-9
@@ -88,7 +94,7 @@ class BaseNode(Node):
             values=[KeyValue(key=key, value=str(value)) for key, value in details.items()],
         )
         array = DiagnosticArray(status=[status])
-        array.header.stamp = self.get_clock().now().to_msg()
+        array.header.stamp = self.stamp()
         self._diagnostics.publish(array)
 
 

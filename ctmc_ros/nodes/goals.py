@@ -2,29 +2,24 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 
 from ctmc_ros.action import PlanTour
-from ctmc_ros.model.costs import AMOUNTS, LARGEST, Costs, check_amount, paper_costs, real_costs
+from ctmc_ros.model.checks import FORMAT
+from ctmc_ros.model.costs import AMOUNTS, LARGEST, check_amount, paper_costs, real_costs
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.reading import scenario_from_data, scenario_to_data
+from ctmc_ros.model.reading import scenario_from_data
 from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.writing import scenario_to_data
 from ctmc_ros.nodes.conversions import MAP_FRAME, pose_from_msg
-from ctmc_ros.planning.solve import Options
+from ctmc_ros.planning.options import Options
+from ctmc_ros.planning.planner import Job
 
 _CHARGER_FIELDS = ("budget", "travel_cost", "charge_cost")
-
-
-@dataclass(frozen=True)
-class Job:
-    scenario: Scenario
-    costs: Costs
-    start: Pose | None
-    options: Options
 
 
 def read_goal(
@@ -56,7 +51,7 @@ def _scenario(
         missing += [name for name in _CHARGER_FIELDS if name not in given]
         if missing:
             raise InputError(f"{', '.join(missing)}: needed, as the planner has no scenario")
-        data: dict[str, Any] = {"format": 1, "depot": {"x": 0.0, "y": 0.0}, "charger": {}}
+        data: dict[str, Any] = {"format": FORMAT, "depot": {"x": 0.0, "y": 0.0}, "charger": {}}
     else:
         data = scenario_to_data(replace(loaded, distances=None))
     data["charger"].update({name: given[name] for name in _CHARGER_FIELDS if name in given})

@@ -11,14 +11,12 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ctmc_ros.model.geometry import Pose, distance
-from ctmc_ros.model.plan import Allocation
+from ctmc_ros.model.plan import Allocation, task_utilities
 from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.msg import Allocations, SensorStates, TransmitterState
-from ctmc_ros.nodes.base import LATCHED, BaseNode, Health, run_node
+from ctmc_ros.nodes.base import LATCHED, NEWEST, BaseNode, Health, run_node
 from ctmc_ros.nodes.conversions import MAP_FRAME, allocation_from_msgs, pose_from_msg, pose_to_msg
-from ctmc_ros.nodes.robot_pose import NEWEST
-from ctmc_ros.sim.gazebo.scenery import bounds
-from ctmc_ros.sim.gazebo.sdf import Colour
+from ctmc_ros.site.extent import extent
 
 _PERIOD = 0.25  # s of wall time
 _SIZE_SHARE = 0.018  # of the site's diagonal, for sensors and text
@@ -33,7 +31,7 @@ class Markers(BaseNode):
     def __init__(self) -> None:
         super().__init__("markers")
         self._scenario = scenario = self.scenario_setting()
-        low, self._corner = bounds(scenario)
+        low, self._corner = extent(scenario)
         self._size = max(_LEAST_SIZE, _SIZE_SHARE * distance(low, self._corner))
         self._energies = {sensor.id: sensor.residual for sensor in scenario.sensors}
         self._allocation: Allocation = {}
@@ -52,7 +50,11 @@ class Markers(BaseNode):
         self._energies |= {s.id: s.energy for s in message.sensors if math.isfinite(s.energy)}
 
     def _on_allocations(self, message: Allocations) -> None:
-        self._allocation = allocation_from_msgs(message.sensors)
+        known = {task.id for task in self._scenario.tasks}  # the publisher's scenario may differ
+        self._allocation = {
+            sensor_id: {key: joules for key, joules in shares.items() if key in known}
+            for sensor_id, shares in allocation_from_msgs(message.sensors).items()
+        }
 
     def _on_rf(self, message: TransmitterState) -> None:
         self._transmitting = message.on
@@ -101,13 +103,9 @@ class Markers(BaseNode):
 
     def _tasks(self) -> Any:
         """Each task's utility under the current allocation, out of its threshold."""
-        tasks, lines = self._scenario.tasks, []
-        for task in tasks[:_MOST_TASK_LINES]:
-            earned = sum(
-                weight * self._allocation.get(sensor_id, {}).get(task.id, 0.0)
-                for sensor_id, weight in task.weights.items()
-            )
-            lines.append(f"{task.id}:{min(earned, task.threshold):.3g}/{task.threshold:.3g}")
+        tasks = self._scenario.tasks
+        earned = task_utilities(tasks, self._allocation)
+        lines = [f"{t.id}:{earned[t.id]:.3g}/{t.threshold:.3g}" for t in tasks[:_MOST_TASK_LINES]]
         if len(tasks) > len(lines):
             lines.append(f"+{len(tasks) - len(lines)}")
         place = Pose(self._corner.x + 6 * self._size, self._corner.y - len(lines) * self._size / 2)
@@ -134,7 +132,7 @@ class Markers(BaseNode):
         return text
 
 
-def _marker(kind: int, place: Pose, size: tuple[float, ...], colour: Colour) -> Any:
+def _marker(kind: int, place: Pose, size: tuple[float, ...], colour: tuple[float, ...]) -> Any:
     """It stands on the ground. Having no stamp, it shows under either clock."""
     x, y, z = map(float, size)
     red, green, blue, opacity = map(float, colour)

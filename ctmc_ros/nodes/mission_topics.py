@@ -62,7 +62,7 @@ class MissionTopics:
         self._allocation.publish(Allocations(header=self._header(), sensors=sensors))
 
     def _header(self) -> Any:
-        return map_header(self._node.get_clock().now().to_msg())
+        return map_header(self._node.stamp())
 
 
 def feedback(state: MissionState) -> Any:

@@ -1,6 +1,5 @@
 """Carries out missions, as the RunMission action."""
 
-import os
 import sys
 import threading
 import time
@@ -17,7 +16,7 @@ from std_srvs.srv import Trigger
 from ctmc_ros.action import RunMission
 from ctmc_ros.mission.executive import Executive
 from ctmc_ros.mission.follower import Follower
-from ctmc_ros.mission.journal import Event, Journal
+from ctmc_ros.mission.journal import Event, Journal, default_journal_dir
 from ctmc_ros.mission.protocols import Drive, Robot, RobotError
 from ctmc_ros.mission.state import MissionState, unfinished_mission
 from ctmc_ros.mission.watch import Requests
@@ -26,11 +25,12 @@ from ctmc_ros.nodes.actions import ThreadedActionServer
 from ctmc_ros.nodes.adapters.leases import Leases
 from ctmc_ros.nodes.adapters.listener import BridgeListener
 from ctmc_ros.nodes.adapters.nav2.drive import Nav2Drive
-from ctmc_ros.nodes.adapters.odometry import Motion, VelocityBase
+from ctmc_ros.nodes.adapters.odometry import Motion
 from ctmc_ros.nodes.adapters.planning import PlannerClient
+from ctmc_ros.nodes.adapters.velocity import OdometryBase
 from ctmc_ros.nodes.base import BaseNode, Health, run_node
 from ctmc_ros.nodes.mission_topics import MissionTopics, feedback
-from ctmc_ros.planning.solve import Options
+from ctmc_ros.planning.options import check_algorithm
 from ctmc_ros.site.site import Site
 
 Result = RunMission.Result
@@ -55,9 +55,8 @@ class Navigator(BaseNode):
         planning_time = self.positive_setting(
             "planning_time", 5.0, "Seconds for the first plan; a replan gets a tenth"
         )
-        ros_home = os.environ.get("ROS_HOME", "~/.ros")
         self._journal_dir = Path(
-            self.setting("journal_dir", f"{ros_home}/ctmc_ros", "Where journals are kept")
+            self.setting("journal_dir", default_journal_dir(), "Where journals are kept")
         ).expanduser()
         self._motion = Motion(self, self._patience, self._show_pose)
         self._drive = self._make_drive()
@@ -92,7 +91,7 @@ class Navigator(BaseNode):
             "stamped_cmd_vel", False, "The base takes TwistStamped on cmd_vel, not Twist"
         )
         if kind == "follower":
-            base = VelocityBase(self, self._motion, self._scenario.depot, stamped=stamped)
+            base = OdometryBase(self, self._motion, self._scenario.depot, stamped=stamped)
             return Follower(base, self._motion, self._scenario.charger.speed, self._patience)
         if kind != "nav2":
             raise InputError(f"parameter drive needs nav2 or follower, not {kind!r}")
@@ -155,7 +154,7 @@ class Navigator(BaseNode):
 
     def _run_mission(self, handle: ServerGoalHandle, requests: Requests) -> Any:
         goal = handle.request
-        self._planner.algorithm = goal.algorithm and Options(algorithm=goal.algorithm).algorithm
+        self._planner.algorithm = goal.algorithm and check_algorithm(goal.algorithm)
         self._status = DiagnosticStatus.OK, "waiting for the other nodes"
         self._wait_for_the_others(requests)
         if requests.cancel:

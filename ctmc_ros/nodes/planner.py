@@ -11,16 +11,18 @@ from rclpy.action.server import ServerGoalHandle
 
 from ctmc_ros.action import PlanTour
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.problem import check_size
 from ctmc_ros.model.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.msg import SensorStates
 from ctmc_ros.nodes.actions import ThreadedActionServer
 from ctmc_ros.nodes.base import BaseNode, Health, run_node
 from ctmc_ros.nodes.conversions import map_header, plan_to_result
-from ctmc_ros.nodes.goals import Job, read_goal
-from ctmc_ros.planning.planner import Planner
-from ctmc_ros.planning.solve import ALGORITHMS, Options
+from ctmc_ros.nodes.goals import read_goal
+from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM, check_algorithm
+from ctmc_ros.planning.planner import Job, plan_on_site
 from ctmc_ros.site.pricing import OutOfRangeError
+from ctmc_ros.site.site import Site
 
 Result = PlanTour.Result
 
@@ -37,11 +39,14 @@ class PlannerNode(BaseNode):
             "A scenario file, office or soccer_field; empty if goals bring their own",
         )
         algorithm = self.setting(
-            "algorithm", "refined", f"For goals that name none: {', '.join(ALGORITHMS)}"
+            "algorithm", DEFAULT_ALGORITHM, f"For goals that name none: {', '.join(ALGORITHMS)}"
         )
-        self._algorithm = Options(algorithm=algorithm).algorithm
+        self._algorithm = check_algorithm(algorithm)
         self._scenario = load_scenario(source) if source else None
-        self._planner = Planner(self._scenario) if self._scenario else None
+        self._site: Site | None = None
+        if self._scenario:
+            check_size(len(self._scenario.sensors), len(self._scenario.tasks))
+            self._site = Site(self._scenario)
         self._energies: dict[str, float] = {}
         self._slots = threading.Semaphore(_MOST_GOALS)
         self._last_message = "no goal yet"
@@ -96,15 +101,8 @@ class PlannerNode(BaseNode):
             send_feedback()
             return bool(handle.is_cancel_requested) or self.exiting.is_set()
 
-        plan = self._planner_for(job.scenario).plan(
-            job.scenario,
-            job.options,
-            start=job.start,
-            costs=job.costs,
-            should_stop=should_stop,
-            on_progress=on_progress,
-        )
-        result = plan_to_result(plan, map_header(self.get_clock().now().to_msg()))
+        plan = plan_on_site(self._site_for(job.scenario), job, should_stop, on_progress)
+        result = plan_to_result(plan, map_header(self.stamp()))
         result.code = Result.CANCELLED if should_stop() else Result.OK
         parts = [f"{len(plan.stops)} stops, utility {plan.utility:.2f}, {plan.energy:.1f} J"]
         if plan.unreachable:
@@ -112,11 +110,11 @@ class PlannerNode(BaseNode):
         result.message = "; ".join([*parts, *plan.notes])
         return result
 
-    def _planner_for(self, scenario: Scenario) -> Planner:
+    def _site_for(self, scenario: Scenario) -> Site:
         """The loaded site serves unless the goal brings other places."""
-        if self._scenario and self._planner and _places(scenario) <= _places(self._scenario):
-            return self._planner
-        return Planner(scenario)
+        if self._scenario and self._site and _places(scenario) <= _places(self._scenario):
+            return self._site
+        return Site(scenario)
 
 
 def _places(scenario: Scenario) -> set[tuple[str, float, float]]:

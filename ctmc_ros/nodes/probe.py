@@ -13,9 +13,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import LaserScan
 
-from ctmc_ros.hardware.checkup import Finding
+from ctmc_ros.hardware.checkup import Diagnosis
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.nodes.robot_pose import NEWEST
+from ctmc_ros.nodes.base import NEWEST
 
 _START_DRIVER = "start the car's driver, with the same ROS_DOMAIN_ID and namespace"
 _START_NAV2 = "start your Nav2, or ours with robot.launch.py"
@@ -38,14 +38,14 @@ class _Probe(Node):
         if self._has_nav2:
             self._ask_nav2()
 
-    def findings(self) -> list[Finding]:
+    def diagnoses(self) -> list[Diagnosis]:
         topics = [
-            Finding(topic, "ok", "messages arrive")
+            Diagnosis(topic, "ok", "messages arrive")
             if topic in self._heard
-            else Finding(topic, "fail", "no message came, so RF would stay off", _START_DRIVER)
+            else Diagnosis(topic, "fail", "no message came, so RF would stay off", _START_DRIVER)
             for topic in ("odom", "scan")
         ]
-        return [*topics, self._tf_finding(), self._nav2_finding()]
+        return [*topics, self._tf_diagnosis(), self._nav2_diagnosis()]
 
     def _listen_to_tf(self) -> None:
         from tf2_msgs.msg import TFMessage
@@ -68,31 +68,33 @@ class _Probe(Node):
             _ASK_AGAIN, lambda: client.call_async(GetState.Request()).add_done_callback(note)
         )
 
-    def _tf_finding(self) -> Finding:
+    def _tf_diagnosis(self) -> Diagnosis:
         if not self._has_tf:
-            return Finding("TF", "fail", "tf2 is not installed", _INSTALL_NAV2)
+            return Diagnosis("TF", "fail", "tf2 is not installed", _INSTALL_NAV2)
         chain = ["base_link"]
         while chain[0] != "map" and self._parents.get(chain[0], chain[0]) not in chain:
             chain.insert(0, self._parents[chain[0]])
         if chain[0] == "map":
-            return Finding("TF", "ok", " -> ".join(chain))
+            return Diagnosis("TF", "ok", " -> ".join(chain))
         if len(chain) == 1:
-            return Finding("TF", "fail", "nothing leads to base_link", _START_DRIVER)
+            return Diagnosis("TF", "fail", "nothing leads to base_link", _START_DRIVER)
         mend = "start AMCL and give it the car's pose, or start your outside position source"
-        return Finding("TF", "fail", f"nothing leads from map to {chain[0]}", mend)
+        return Diagnosis("TF", "fail", f"nothing leads from map to {chain[0]}", mend)
 
-    def _nav2_finding(self) -> Finding:
+    def _nav2_diagnosis(self) -> Diagnosis:
         if not self._has_nav2:
-            return Finding("Nav2", "fail", "nav2_simple_commander is not installed", _INSTALL_NAV2)
+            return Diagnosis(
+                "Nav2", "fail", "nav2_simple_commander is not installed", _INSTALL_NAV2
+            )
         if not self._nav2_state:
-            return Finding("Nav2", "fail", "bt_navigator does not answer", _START_NAV2)
+            return Diagnosis("Nav2", "fail", "bt_navigator does not answer", _START_NAV2)
         if self._nav2_state != "active":
             mend = "read Nav2's log; it waits for TF from map to base_link"
-            return Finding("Nav2", "fail", f"bt_navigator is {self._nav2_state}", mend)
-        return Finding("Nav2", "ok", "bt_navigator is active")
+            return Diagnosis("Nav2", "fail", f"bt_navigator is {self._nav2_state}", mend)
+        return Diagnosis("Nav2", "ok", "bt_navigator is active")
 
 
-def probe(namespace: str, timeout: float) -> list[Finding]:
+def probe(namespace: str, timeout: float) -> list[Diagnosis]:
     """Listen until all is well or the time is up."""
     context = rclpy.Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
@@ -101,12 +103,12 @@ def probe(namespace: str, timeout: float) -> list[Finding]:
         executor = SingleThreadedExecutor(context=context)
         executor.add_node(node)
         end = time.monotonic() + timeout
-        while time.monotonic() < end and any(found.status != "ok" for found in node.findings()):
+        while time.monotonic() < end and any(found.status != "ok" for found in node.diagnoses()):
             executor.spin_once(timeout_sec=0.1)
-        findings = node.findings()
+        diagnoses = node.diagnoses()
         executor.shutdown()
         node.destroy_node()
-        return findings
+        return diagnoses
     except InvalidNamespaceException:
         raise InputError(f"{namespace!r} is not a valid ROS namespace") from None
     finally:

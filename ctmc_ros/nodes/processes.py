@@ -9,6 +9,7 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+from ctmc_ros.hardware.attribution import access_point_count
 from ctmc_ros.model.scenario import Scenario
 
 _GRACE = 10.0  # s to exit in
@@ -60,7 +61,7 @@ def simulated_system(
 ) -> dict[str, Parameters]:
     """Each node's parameters for a mission in the built-in simulator, in order of starting."""
     relay = str(ports / "relay")
-    count = max((sensor.access_point for sensor in scenario.sensors), default=0) + 1
+    count = access_point_count(scenario)
     access_points = [str(ports / f"access_point_{index}") for index in range(count)]
     shared = {"scenario": source, "use_sim_time": True}
     return {

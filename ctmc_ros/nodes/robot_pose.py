@@ -5,13 +5,11 @@ import time
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from ctmc_ros.model.geometry import Pose
+from ctmc_ros.nodes.base import NEWEST
 from ctmc_ros.nodes.conversions import pose_from_msg
 
-# Matches any publisher, and never works through a backlog.
-NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _MAX_AGE = 2.0  # s of wall time
 
 

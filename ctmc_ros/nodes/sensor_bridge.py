@@ -6,13 +6,12 @@ import threading
 from collections import Counter
 from collections.abc import Iterable
 
-from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import Illuminance, RelativeHumidity, Temperature
 from std_msgs.msg import Header
 
 from ctmc_ros.hardware.access_point import BAUD, Packet
-from ctmc_ros.hardware.attribution import id_clashes
+from ctmc_ros.hardware.attribution import access_point_count, id_clashes
 from ctmc_ros.hardware.gateway import Hello, Report, format_allocation
 from ctmc_ros.hardware.link import Link, wait_for_input
 from ctmc_ros.hardware.serial_port import ACCESS_POINT_PORT
@@ -84,7 +83,7 @@ class SensorBridge(BaseNode):
     def _warn_of_slips(self) -> None:
         for clash in id_clashes(self._scenario)[:_WARNINGS]:
             self.get_logger().warning(clash)
-        needed = max((sensor.access_point for sensor in self._scenario.sensors), default=0) + 1
+        needed = access_point_count(self._scenario)
         if needed > len(self._links):
             self.get_logger().warning(
                 f"the scenario uses {needed} access points but ports names {len(self._links)}, "
@@ -120,7 +119,7 @@ class SensorBridge(BaseNode):
                 self.get_logger().info(f"listening on {link.path}")
 
     def _account_for(self, message: Packet | Report, index: int) -> None:
-        stamp: Time = self.get_clock().now().to_msg()
+        stamp = self.stamp()
         now = seconds(stamp)
         if isinstance(message, Packet):
             reading = self._tracker.add(message, now, self._pose.current(), index)
@@ -159,7 +158,7 @@ class SensorBridge(BaseNode):
             heard = {index for index, link in enumerate(self._links) if not link.fault}
             for sensor in self._scenario.sensors:
                 self._states[sensor.id].stale = sensor.access_point not in heard
-            header = Header(stamp=self.get_clock().now().to_msg())
+            header = Header(stamp=self.stamp())
             self._states_out.publish(SensorStates(header=header, sensors=[*self._states.values()]))
 
     def _on_allocation(self, message: Allocations) -> None:

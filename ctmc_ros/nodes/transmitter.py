@@ -17,14 +17,15 @@ from ctmc_ros.hardware.guarded_relay import GuardedRelay
 from ctmc_ros.hardware.interlocks import Interlocks, Limits
 from ctmc_ros.hardware.keep_out import KeepOut, Scan, Zone
 from ctmc_ros.hardware.relay import RelaySettings
+from ctmc_ros.hardware.settings import Settings
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.msg import TransmitterState
-from ctmc_ros.nodes.base import LATCHED, BaseNode, Health, run_node
-from ctmc_ros.nodes.robot_pose import NEWEST, RobotPose
+from ctmc_ros.nodes.base import LATCHED, NEWEST, BaseNode, Health, run_node
+from ctmc_ros.nodes.robot_pose import RobotPose
 from ctmc_ros.site.raster import site_grid
 from ctmc_ros.srv import Lease
 
-Group = TypeVar("Group", Limits, Zone)
+Group = TypeVar("Group", bound=Settings)
 
 _TICK = 0.05  # s of wall time
 _STATE_PERIOD = 0.2
@@ -130,7 +131,7 @@ class Transmitter(BaseNode):
             emergency_stop=interlocks.emergency_stop,
             blocked_by=interlocks.blocked_by,
         )
-        state.header.stamp = self.get_clock().now().to_msg()
+        state.header.stamp = self.stamp()
         self._state.publish(state)
 
     def _on_lease(self, request: Lease.Request, response: Lease.Response) -> Lease.Response:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctmc_ros.model.problem import Floats
+from ctmc_ros.model.arrays import Floats
 from ctmc_ros.planning.market import Market
 
 

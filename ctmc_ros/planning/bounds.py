@@ -1,9 +1,9 @@
 """Limits on what any tour can do, from arithmetic that is quick at every size."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ctmc_ros.model.problem import Floats, Problem
+from ctmc_ros.model.arrays import Floats, Mask
+from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.surrogate import values_alone
 
@@ -11,7 +11,7 @@ MARGIN = 1 + 1e-9  # rounding must never rule out a tour that is just affordable
 _PRICE_ROUNDS = 150
 
 
-def usable_arcs(problem: Problem) -> NDArray[np.bool_]:
+def usable_arcs(problem: Problem) -> Mask:
     """Which legs, as in `travel`, can be part of an affordable tour that has a stop."""
     stop = np.append(0.0, problem.charge)
     least = problem.travel + cheapest_reach(problem.travel, stop)[:, None]

@@ -10,12 +10,12 @@ from itertools import count
 
 import numpy as np
 
-from ctmc_ros.model.problem import Floats, Problem
+from ctmc_ros.model.arrays import Floats, Ints
+from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.incumbent import Incumbent
 from ctmc_ros.planning.relaxation import Branch, Relaxation, Relaxed
 from ctmc_ros.planning.subtours import Cut, violated_cuts
-from ctmc_ros.planning.surrogate import Ints
 
 MOST_VARIABLES = 170_000  # sensors squared + weights; one programme must stay short, for a cancel
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
+from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.paper_settings import OFFICE, SIMULATION, SOCCER_FIELD, Setting
-from ctmc_ros.planning.solve import Options, solve
+from ctmc_ros.planning.solve import solve
 
 _COUNTS = tuple(range(10, 71, 10))
 

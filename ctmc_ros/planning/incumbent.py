@@ -1,8 +1,8 @@
 """The best plan that an exact search knows."""
 
-from ctmc_ros.model.problem import Floats, Problem
+from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.problem import Problem, Progress
 from ctmc_ros.planning.allocation import optimal_allocation, utility
-from ctmc_ros.planning.search import Progress
 
 GAP = 1e-6  # relative; a plan this close to the bound counts as optimal
 

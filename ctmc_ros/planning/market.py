@@ -14,7 +14,7 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from ctmc_ros.model.problem import Floats
+from ctmc_ros.model.arrays import Floats
 from ctmc_ros.planning.rows import fast_rows
 from ctmc_ros.planning.surrogate import by_falling_weight, values_alone
 

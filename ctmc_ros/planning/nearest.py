@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ctmc_ros.model.problem import Floats, Problem
-from ctmc_ros.planning.surrogate import Ints
+from ctmc_ros.model.arrays import Floats, Ints
+from ctmc_ros.model.problem import Problem
 
 
 def nearest_neighbour_tour(problem: Problem, sensors: Sequence[int]) -> tuple[int, ...]:

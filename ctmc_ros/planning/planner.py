@@ -2,22 +2,35 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.costs import Costs, paper_costs
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, bearing
 from ctmc_ros.model.plan import Allocation, Plan, Stop
-from ctmc_ros.model.problem import Floats, weight_matrix
+from ctmc_ros.model.problem import check_size, weight_matrix
 from ctmc_ros.model.scenario import Scenario, Sensor, Task
 from ctmc_ros.planning.allocation import optimal_allocation, utility
-from ctmc_ros.planning.solve import Options, check_size, solve
+from ctmc_ros.planning.options import Options
+from ctmc_ros.planning.solve import solve
 from ctmc_ros.site.pricing import price
 from ctmc_ros.site.site import Site
 
 _NEGLIGIBLE = 1e-12  # J; what a linear programme leaves behind in place of 0
+
+TourProgress = Callable[[tuple[str, ...], float], None]
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    costs: Costs
+    start: Pose | None
+    options: Options
 
 
 def plan(
@@ -27,7 +40,7 @@ def plan(
     start: Pose | None = None,
     costs: Costs | None = None,
     should_stop: Callable[[], bool] | None = None,
-    on_progress: Callable[[tuple[str, ...], float], None] | None = None,
+    on_progress: TourProgress | None = None,
 ) -> Plan:
     """Choose the sensors to charge, their order and their allocation.
 
@@ -35,79 +48,55 @@ def plan(
     default). Once `should_stop()` is true the best plan so far is returned. `on_progress` is given
     each better tour and its utility.
     """
-    return Planner(scenario).plan(
-        scenario,
-        options,
-        start=start,
-        costs=costs,
-        should_stop=should_stop,
-        on_progress=on_progress,
+    job = Job(scenario, costs or paper_costs(scenario), start, options or Options())
+    return plan_on_site(Site(scenario), job, should_stop, on_progress)
+
+
+def plan_on_site(
+    site: Site,
+    job: Job,
+    should_stop: Callable[[], bool] | None = None,
+    on_progress: TourProgress | None = None,
+) -> Plan:
+    """A site keeps its ways and poses, and serves any job whose places are among its own."""
+    scenario, costs = job.scenario, job.costs
+    check_size(len(scenario.sensors), len(scenario.tasks))
+    priced = price(scenario, site, costs, job.start)
+
+    def report(tour: tuple[int, ...], value: float) -> None:
+        if on_progress is not None:
+            on_progress(tuple(priced.sensors[j].id for j in tour), value)
+
+    began = time.perf_counter()
+    solution = solve(priced.problem, job.options, should_stop=should_stop, on_progress=report)
+    solve_seconds = time.perf_counter() - began
+
+    tour = list(solution.tour)
+    sensors = [priced.sensors[j] for j in tour]
+    poses = [job.start or scenario.depot, *(priced.poses[j] for j in tour)]
+    if not costs.stand_off and site.grid is None:
+        poses[1:] = [Pose(b.x, b.y, bearing(a, b)) for a, b in pairwise(poses)]
+    path = [poses[0]]
+    for here, there in pairwise([*poses, scenario.depot]):
+        path += site.path_or_line(here, there)[1:]
+    return Plan(
+        algorithm=job.options.algorithm,
+        stops=tuple(
+            Stop(sensor.id, pose, float(priced.dwell_times[j]), float(priced.problem.charge[j]))
+            for j, sensor, pose in zip(tour, sensors, poses[1:], strict=True)
+        ),
+        allocation=_by_id(solution.allocation[tour], sensors, scenario.tasks),
+        utility=solution.utility,
+        travel_energy=priced.problem.travel_energy(tour),
+        charge_energy=priced.problem.charge_energy(tour),
+        path=tuple(path),
+        unreachable=priced.unreachable,
+        rc_ratio_utility=solution.rc_ratio_utility,
+        upper_bound=solution.upper_bound,
+        optimal=solution.optimal,
+        notes=solution.notes,
+        solve_seconds=solve_seconds,
     )
-
-
-class Planner:
-    """Keeps a site's ways and poses between plans."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        check_size(len(scenario.sensors), len(scenario.tasks))
-        self.site = Site(scenario)
-
-    def plan(
-        self,
-        scenario: Scenario,
-        options: Options | None = None,
-        *,
-        start: Pose | None = None,
-        costs: Costs | None = None,
-        should_stop: Callable[[], bool] | None = None,
-        on_progress: Callable[[tuple[str, ...], float], None] | None = None,
-    ) -> Plan:
-        """As `plan`, for the first scenario with other energies, other tasks or fewer sensors."""
-        check_size(len(scenario.sensors), len(scenario.tasks))
-        options = options or Options()
-        costs = costs or paper_costs(scenario)
-        priced = price(scenario, self.site, costs, start)
-
-        def report(tour: tuple[int, ...], value: float) -> None:
-            if on_progress is not None:
-                on_progress(tuple(priced.sensors[j].id for j in tour), value)
-
-        began = time.perf_counter()
-        solution = solve(priced.problem, options, should_stop=should_stop, on_progress=report)
-        solve_seconds = time.perf_counter() - began
-
-        tour = list(solution.tour)
-        poses = [start or scenario.depot, *(priced.poses[j] for j in tour)]
-        if not costs.stand_off and self.site.grid is None:
-            poses[1:] = [Pose(b.x, b.y, bearing(a, b)) for a, b in pairwise(poses)]
-        path = [poses[0]]
-        for here, there in pairwise([*poses, scenario.depot]):
-            path += (self.site.path(here, there) or [here, there])[1:]
-        return Plan(
-            algorithm=options.algorithm,
-            stops=tuple(
-                Stop(
-                    priced.sensors[j].id,
-                    pose,
-                    float(priced.dwell_times[j]),
-                    float(priced.problem.charge[j]),
-                )
-                for j, pose in zip(tour, poses[1:], strict=True)
-            ),
-            allocation=_by_id(
-                solution.allocation[tour], [priced.sensors[j] for j in tour], scenario.tasks
-            ),
-            utility=solution.utility,
-            travel_energy=priced.problem.travel_energy(tour),
-            charge_energy=priced.problem.charge_energy(tour),
-            path=tuple(path),
-            unreachable=priced.unreachable,
-            rc_ratio_utility=solution.rc_ratio_utility,
-            upper_bound=solution.upper_bound,
-            optimal=solution.optimal,
-            notes=solution.notes,
-            solve_seconds=solve_seconds,
-        )
 
 
 def allocate(scenario: Scenario, energies: Mapping[str, float]) -> tuple[Allocation, float]:
@@ -123,16 +112,6 @@ def allocate(scenario: Scenario, energies: Mapping[str, float]) -> tuple[Allocat
     thresholds = np.array([task.threshold for task in scenario.tasks], dtype=float)
     shares = optimal_allocation(weights, amounts, thresholds)
     return _by_id(shares, sensors, scenario.tasks), utility(weights, shares, thresholds)
-
-
-def task_utilities(tasks: Sequence[Task], allocation: Allocation) -> dict[str, float]:
-    """What each task earns (section III-C)."""
-    task_by_id = {task.id: task for task in tasks}
-    earned = dict.fromkeys(task_by_id, 0.0)
-    for sensor_id, shares in allocation.items():
-        for task_id, joules in shares.items():
-            earned[task_id] += task_by_id[task_id].weights.get(sensor_id, 0.0) * joules
-    return {task.id: min(earned[task.id], task.threshold) for task in tasks}
 
 
 def _by_id(shares: Floats, sensors: Sequence[Sensor], tasks: Sequence[Task]) -> Allocation:

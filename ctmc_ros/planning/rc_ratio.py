@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctmc_ros.model.problem import Floats, Problem
+from ctmc_ros.model.arrays import Floats, Ints
+from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.deadline import NO_DEADLINE, Deadline
 from ctmc_ros.planning.nearest import nearest_neighbour_tour, travel_with_each
-from ctmc_ros.planning.surrogate import Ints, Surrogate
+from ctmc_ros.planning.surrogate import Surrogate
 
 ROUNDING = 1e-12  # relative; sums of the same legs in another order differ by less
 

@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from ctmc_ros.model.problem import Floats, Problem
+from ctmc_ros.model.arrays import Floats, Ints
+from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.bounds import usable_arcs
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.subtours import Cut
-from ctmc_ros.planning.surrogate import Ints, values_alone
+from ctmc_ros.planning.surrogate import values_alone
 
 _FIRST_COLUMNS = 4  # arcs out, arcs in and tasks that each sensor starts with
 

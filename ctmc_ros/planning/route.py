@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ctmc_ros.model.problem import Floats, Problem
+from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.rows import fast_rows
 
 ABSENT = -1

@@ -1,14 +1,11 @@
 """The plan that a local search holds, and the best affordable one that it has seen."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from ctmc_ros.model.problem import Problem
+from ctmc_ros.model.problem import Problem, Progress
 from ctmc_ros.planning import route, selection
 from ctmc_ros.planning.deadline import Deadline
-
-Progress = Callable[[tuple[int, ...], float], None]  # a better tour and its utility
 
 _NOISE = 1e-9  # relative; running sums drift by less than this
 

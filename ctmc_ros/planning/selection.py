@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 
-from ctmc_ros.model.problem import Floats, Problem
+from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning import market
 
 _MOST_REMEMBERED = 100_000  # sets

@@ -4,10 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.problem import Floats, Problem
+from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.problem import Problem, Progress, check_size
 from ctmc_ros.planning import subsets
 from ctmc_ros.planning.allocation import utility
 from ctmc_ros.planning.annealing import Annealing, Effort
@@ -15,39 +13,15 @@ from ctmc_ros.planning.bounds import knapsack_bound
 from ctmc_ros.planning.branch_and_cut import BranchAndCut, within_reach
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.incumbent import GAP, Incumbent
+from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.random_order import random_order
 from ctmc_ros.planning.rc_ratio import rc_ratio
-from ctmc_ros.planning.search import Progress, Search
+from ctmc_ros.planning.search import Search
 from ctmc_ros.planning.surrogate import greedy_allocation
-
-ALGORITHMS = ("rc-ratio", "refined", "exact", "random")
-MAX_SENSORS = 3000
-MAX_TASKS = 3000
 
 _CLOSING_SECONDS, _CLOSING_SECONDS_A_WEIGHT = 0.01, 3e-8
 _MOVES_BEFORE_SIFTING = 200  # sifting needs no good start; this is for an early stop
 _BOUND_WORK = 60_000  # for a bound without a time limit; see BranchAndCut.run
-
-
-@dataclass(frozen=True)
-class Options:
-    algorithm: str = "refined"
-    seed: int = 0
-    time_limit: float | None = None  # s for the whole solve
-    upper_bound: bool = False
-    max_iterations: int | None = None  # caps the search of `refined`, for cheap, repeatable replans
-
-    def __post_init__(self) -> None:
-        if self.algorithm not in ALGORITHMS:
-            raise InputError(
-                f"algorithm must be one of {', '.join(ALGORITHMS)}, not {self.algorithm!r}"
-            )
-        _check_whole("seed", self.seed)
-        if self.max_iterations is not None:
-            _check_whole("max_iterations", self.max_iterations)
-        limit = self.time_limit
-        if limit is not None and not (isinstance(limit, int | float) and 0 < limit < math.inf):
-            raise InputError(f"time_limit must be a number of seconds above 0, not {limit!r}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +33,6 @@ class Solution:
     upper_bound: float | None = None
     optimal: bool = False  # proven
     notes: tuple[str, ...] = ()
-
-
-def check_size(sensors: int, tasks: int) -> None:
-    for name, count, limit in (("sensors", sensors, MAX_SENSORS), ("tasks", tasks, MAX_TASKS)):
-        if count > limit:
-            raise InputError(f"{count} {name} are too many: the planner takes at most {limit}")
 
 
 def solve(
@@ -174,8 +142,3 @@ def _noted(solution: Solution, note: str) -> Solution:
 
 def _ignore(tour: tuple[int, ...], value: float) -> None:
     pass
-
-
-def _check_whole(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
-        raise InputError(f"{name} must be a whole number from 0 up, not {value!r}")

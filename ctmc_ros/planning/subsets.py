@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ctmc_ros.model.problem import Floats, Problem
+from ctmc_ros.model.arrays import Floats, Ints
+from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.bounds import MARGIN, cheapest_reach
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.incumbent import Incumbent
 from ctmc_ros.planning.market import Market
-from ctmc_ros.planning.surrogate import Ints
 
 MOST_SENSORS = 20
 _CHUNK = 250  # sets extended at once; so few stay in the cache

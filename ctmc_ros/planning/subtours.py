@@ -6,9 +6,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from ctmc_ros.model.problem import Floats
+from ctmc_ros.model.arrays import Floats, Ints
 from ctmc_ros.planning.deadline import Deadline
-from ctmc_ros.planning.surrogate import Ints
 
 _WHOLE = 1_000_000  # SciPy's maximum flow takes whole numbers only
 _LEAST_VIOLATION = 0.02

@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ctmc_ros.model.problem import Floats, Problem
-
-Ints = NDArray[np.intp]
+from ctmc_ros.model.arrays import Floats, Ints
+from ctmc_ros.model.problem import Problem
 
 
 class Surrogate:

@@ -6,13 +6,14 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ctmc_ros.planning.experiment import Run, Sweep, curve
+from ctmc_ros.report.scenery import COLOURS
 
 # Label, colour and marker. `refined` mostly lies on OPT, so it is drawn last and without a line.
 _STYLES = {
-    "exact": ("OPT (exact)", "#222222", "s-"),
-    "rc-ratio": ("RC-ratio", "#0072b2", "o-"),
-    "random": ("RAN (random)", "#e69f00", "^-"),
-    "refined": ("refined", "#009e73", "+"),
+    "exact": ("OPT (exact)", COLOURS["ink"], "s-"),
+    "rc-ratio": ("RC-ratio", COLOURS["plan"], "o-"),
+    "random": ("RAN (random)", COLOURS["beam"], "^-"),
+    "refined": ("refined", COLOURS["charge"], "+"),
 }
 
 
@@ -34,7 +35,7 @@ def plot_sweeps(
             doubtful = [(p.value, y) for p, y in zip(points, heights, strict=True) if p.unproven]
             if algorithm == "exact" and doubtful:
                 (legend["OPT not proven in every run"],) = axes.plot(
-                    *zip(*doubtful, strict=True), "o", ms=14, mfc="none", color="#d55e00"
+                    *zip(*doubtful, strict=True), "o", ms=14, mfc="none", color=COLOURS["trouble"]
                 )
         axes.set_xlabel(sweep.title)
         axes.set_ylabel("Budget spent on charging (%)" if charge_share else "Overall task utility")

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from ctmc_ros.mission.journal import Event
 from ctmc_ros.mission.narration import HOMEWARD_REASONS
 from ctmc_ros.mission.state import MissionState
+from ctmc_ros.model.plan import task_utilities
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.planning.planner import task_utilities
+from ctmc_ros.report.wording import clock
 
 _FULL = 0.995  # of a capacity or a threshold
 
@@ -28,11 +29,6 @@ class Fate(NamedTuple):
     verdict: Verdict
     reason: str
     time: float = 0.0  # s at which it was settled
-
-
-def clock(seconds: float) -> str:
-    minutes, rest = divmod(int(seconds), 60)
-    return f"{minutes}:{rest:02d}"
 
 
 def sensor_fates(final: MissionState, events: Sequence[Event]) -> dict[str, Fate]:

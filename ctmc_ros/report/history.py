@@ -10,9 +10,11 @@ from ctmc_ros.mission.narration import narrate
 from ctmc_ros.mission.state import MissionState, restore
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.plan import Allocation
-from ctmc_ros.planning.planner import allocate, task_utilities
-from ctmc_ros.report.fates import Fate, sensor_fates
+from ctmc_ros.model.plan import Allocation, task_utilities
+from ctmc_ros.planning.planner import allocate
+from ctmc_ros.report.fates import Fate, Verdict, sensor_fates
+from ctmc_ros.report.labels import Label
+from ctmc_ros.report.wording import shorten
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,13 @@ class History:
             if frame.pose is not None and tracks[-1][-1:] != [frame.pose]:
                 tracks[-1].append(frame.pose)
         return [track for track in tracks if track]
+
+    def labels(self) -> list[Label]:
+        """The sensors' names. Those that no plan had may go where there is no room."""
+        return [
+            Label(shorten(s.id), s.x, s.y, self.fates[s.id].verdict is not Verdict.NOT_PLANNED)
+            for s in self.scenario.sensors
+        ]
 
     def outcome(self) -> str:
         ending = self.state.ending

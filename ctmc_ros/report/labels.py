@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctmc_ros.model.problem import Floats
+from ctmc_ros.model.arrays import Floats
 
 _LETTER_WIDTH = 0.58  # of the font size
 _SIDES = np.array(
@@ -21,11 +21,6 @@ class Label:
     x: float  # m, of the marker that it names
     y: float
     needed: bool  # shown even where there is no room
-
-
-def shorten(text: str, most: int = 18) -> str:
-    """The end stays, as that is where ids tend to differ."""
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - (most + 1) // 2 :]}"
 
 
 def place_labels(

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 
-from ctmc_ros.model.plan import Plan
+from ctmc_ros.model.plan import Plan, by_task, task_utilities
 from ctmc_ros.model.scenario import Scenario, Task
-from ctmc_ros.planning.planner import task_utilities
-from ctmc_ros.report.labels import Label, shorten
+from ctmc_ros.report.labels import Label
 from ctmc_ros.report.scenery import COLOURS, Scenery
 from ctmc_ros.report.sheet import Sheet, plain_style, verbatim
+from ctmc_ros.report.wording import shorten
 
 _MOST_ROWS = 40  # tasks in one column
 _MOST_COLUMNS = 3
@@ -91,15 +91,16 @@ class _TaskPanel:
         if len(self._tasks) > room:
             self._tasks = sorted(self._tasks, key=lambda task: -earned[task.id])[:room]
             self.notes = [f"The {room} tasks that earn most are shown; ctmc plan prints them all."]
-        joules: dict[str, dict[str, float]] = {task.id: {} for task in scenario.tasks}
-        for sensor_id, shares in plan.allocation.items():
-            for task_id, share in shares.items():
-                joules[task_id][sensor_id] = share
-        self._servers = {task.id: _largest_first(joules[task.id], 30) for task in self._tasks}
+        self._servers = {
+            key: _largest_first(joules, 30) for key, joules in by_task(plan.allocation).items()
+        }
         self._name_width = (
             _LETTER * max([4, *(len(shorten(task.id)) for task in self._tasks)]) + 0.1
         )
-        servers_width = _LETTER * max([9, *map(len, self._servers.values())]) + 0.35
+        servers_width = (
+            _LETTER * max([9, *(len(self._servers.get(task.id, "")) for task in self._tasks)])
+            + 0.35
+        )
         self._column_width = self._name_width + _BAR + servers_width
         self._columns = math.ceil(len(self._tasks) / self._most_rows)
         self.width = self._columns * self._column_width

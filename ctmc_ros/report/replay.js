@@ -3,7 +3,6 @@
 "use strict";
 
 const PLAY_SECONDS = 30; // for a whole mission, however long it took
-const BEAM_HALF_ANGLE = Math.PI / 6; // the TX91501's beam is 60 degrees wide
 
 const byId = (id) => document.getElementById(id);
 const mission = JSON.parse(byId("mission").textContent);
@@ -87,7 +86,7 @@ function drawMap() {
   // On a large site, the car and its beam are drawn larger than they are.
   const size = Math.max(charger.radius * pixelsAMetre, 10);
   const reach = Math.max(1.6 * charger.standOff * pixelsAMetre, 42);
-  draw(map, "path", { id: "beam", d: slice(reach, -BEAM_HALF_ANGLE, BEAM_HALF_ANGLE) });
+  draw(map, "path", { id: "beam", d: slice(reach, -charger.beamWidth / 2, charger.beamWidth / 2) });
   const sensors = mission.sensors.map((sensor) => drawSensor(map, sensor));
   for (const { text, at, faint } of mission.labels) {
     const look = { x: at[0], y: at[1], class: faint ? "faint" : "", "font-size": mission.font };

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.report.fates import Verdict
 from ctmc_ros.report.history import History
-from ctmc_ros.report.labels import Label, place_labels, shorten
+from ctmc_ros.report.labels import Label, place_labels
 from ctmc_ros.report.scenery import Scenery
 
 _SIZE = 720  # pixels along the view's longer side
@@ -50,6 +49,7 @@ class Replay:
                 "budget": scenario.charger.budget,
                 "radius": scenario.charger.radius,
                 "standOff": scenario.charger.stand_off,
+                "beamWidth": scenario.link.beam_width,
             },
             "sensors": [self._sensor(key) for key in scenario.sensor_by_id],
             "paths": [self._pixels(path) for path in self._paths],
@@ -82,13 +82,9 @@ class Replay:
         }
 
     def _labels(self) -> list[dict[str, Any]]:
-        scenario, fates = self._history.scenario, self._history.fates
-        labels = [Label("depot", scenario.depot.x, scenario.depot.y, needed=True)] + [
-            Label(shorten(s.id), s.x, s.y, fates[s.id].verdict is not Verdict.NOT_PLANNED)
-            for s in scenario.sensors
-        ]
+        depot = self._history.scenario.depot
         placed = place_labels(
-            labels,
+            [Label("depot", depot.x, depot.y, needed=True), *self._history.labels()],
             np.array([pose[:2] for pose in self._driven]).reshape(-1, 2),
             (self.scenery.low, self.scenery.high),
             self._font / self._scale,

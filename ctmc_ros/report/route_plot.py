@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from ctmc_ros.model.scenario import Sensor
-from ctmc_ros.report.fates import Verdict, clock
+from ctmc_ros.report.fates import Verdict
 from ctmc_ros.report.history import FirstPlan, History
-from ctmc_ros.report.labels import Label, shorten
 from ctmc_ros.report.scenery import COLOURS, Scenery
 from ctmc_ros.report.sheet import Sheet, plain_style
+from ctmc_ros.report.wording import clock, shorten
 
 _MOST_NOTES = 6
 _THINNEST_SLICE = 0.01  # of a disc
@@ -72,12 +72,7 @@ def _draw_sensors(sheet: Sheet, history: History, plan: FirstPlan) -> None:
         sheet.mark(
             crossed, verdict.value.lower(), marker="x", ms=size, mew=2, color=COLOURS[colour]
         )
-    sheet.label(
-        [
-            Label(shorten(s.id), s.x, s.y, history.fates[s.id].verdict is not Verdict.NOT_PLANNED)
-            for s in sensors
-        ]
-    )
+    sheet.label(history.labels())
 
 
 def _draw_slice(sheet: Sheet, sensor: Sensor, low: float, high: float, colour: str) -> None:

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 from PIL import Image, ImageColor
 
+from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Located, Pose
-from ctmc_ros.model.problem import Floats
 from ctmc_ros.model.scenario import Obstacle, Scenario
 from ctmc_ros.site.grid import Grid
 from ctmc_ros.site.nav2_map import read_map

@@ -6,9 +6,11 @@ from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from ctmc_ros.model.geometry import path_length
-from ctmc_ros.report.fates import Fate, Verdict, clock
+from ctmc_ros.model.plan import by_task
+from ctmc_ros.report.fates import Fate, Verdict
 from ctmc_ros.report.history import FirstPlan, History
 from ctmc_ros.report.markup import Content, bar, table, tag
+from ctmc_ros.report.wording import clock
 
 _USES = {"travel": "Driving", "charge": "Transmitting", "parked": "Standing"}
 
@@ -88,11 +90,7 @@ def left_out(history: History) -> Element:
 
 
 def tasks(history: History) -> Element:
-    planned = (history.plan or FirstPlan()).earned
-    servers: dict[str, dict[str, float]] = {}
-    for sensor_id, shares in history.allocation.items():
-        for task_id, joules in shares.items():
-            servers.setdefault(task_id, {})[sensor_id] = joules
+    planned, servers = (history.plan or FirstPlan()).earned, by_task(history.allocation)
     rows: list[list[Content]] = [
         [
             task.id,

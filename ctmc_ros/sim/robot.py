@@ -1,27 +1,22 @@
 """The car and the network as a `Robot`, in one process and as fast as it goes."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from random import Random
 
-from ctmc_ros.hardware.access_point import PacketParser
+from ctmc_ros.hardware.access_point import Packet
+from ctmc_ros.hardware.decoder import Decoder
 from ctmc_ros.hardware.tracker import Reading, SensorTracker
 from ctmc_ros.mission.follower import Follower
-from ctmc_ros.mission.protocols import Leg, PlanningError, PlanRequest, Robot
-from ctmc_ros.model.errors import InputError
+from ctmc_ros.mission.protocols import Leg, Robot, TourPlanner
 from ctmc_ros.model.geometry import Pose, path_length
-from ctmc_ros.model.plan import Plan
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.planning.planner import Planner
-from ctmc_ros.planning.solve import Options
 from ctmc_ros.sim.car import STEP, Car
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.sim.network import Network
 from ctmc_ros.site.site import Site
 
 _BATTERY_RESOLUTION = 0.1  # J
-_REPLAN_ITERATIONS = 60  # a count, where a time limit would make runs differ
 
 
 class World:
@@ -36,11 +31,11 @@ class World:
         self.settling = False
         self._steps = self._steps_on = 0
         self._command = (0.0, 0.0)
-        self._parsers: dict[int, PacketParser] = defaultdict(PacketParser)
+        self._decoders: dict[int, Decoder] = defaultdict(Decoder)
         self._tracker = SensorTracker(scenario)
         self._readings: list[Reading] = []
 
-    def robot(self, planner: "LocalPlanner") -> Robot:
+    def robot(self, planner: TourPlanner) -> Robot:
         return Robot(
             clock=self,
             drive=self.drive,
@@ -56,7 +51,8 @@ class World:
     def wait(self) -> None:
         self.car.step(*self._command, transmitting=self.transmitting, settling=self.settling)
         for sent in self.network.step(STEP, self.car.pose if self.transmitting else None):
-            for packet in self._parsers[sent.access_point].feed(sent.data):
+            for packet in self._decoders[sent.access_point].feed(sent.data):
+                assert isinstance(packet, Packet)
                 time = self.now() + sent.delay
                 self._readings.append(
                     self._tracker.add(packet, time, self.pose(), sent.access_point)
@@ -142,28 +138,3 @@ class _Drive(Follower):
         super().stop()
         self._moving, self._fails_at, self._settled_at = False, None, 0.0
         self._world.settling = False
-
-
-class LocalPlanner:
-    """A `TourPlanner` that serves many runs in one scenario."""
-
-    def __init__(self, scenario: Scenario, options: Options) -> None:
-        self._planner, self._options = Planner(scenario), options
-        self.site = self._planner.site
-        self._first: tuple[PlanRequest, Plan] | None = None
-
-    def plan(self, request: PlanRequest, interrupted: Callable[[], bool]) -> Plan:
-        if self._first is not None and self._first[0] == request:
-            return self._first[1]
-        options = self._options
-        if not request.first:
-            options = replace(options, max_iterations=_REPLAN_ITERATIONS)
-        try:
-            plan = self._planner.plan(
-                request.scenario, options, start=request.start, costs=request.costs
-            )
-        except InputError as error:
-            raise PlanningError(str(error)) from None
-        if request.first:
-            self._first = request, plan
-        return plan

@@ -5,17 +5,21 @@ from collections.abc import Callable
 from ctmc_ros.mission.executive import Executive, Policy
 from ctmc_ros.mission.journal import Event
 from ctmc_ros.mission.state import MissionState
+from ctmc_ros.model.problem import check_size
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.planning.solve import Options
+from ctmc_ros.planning.options import Options
 from ctmc_ros.sim.conditions import Conditions
-from ctmc_ros.sim.robot import LocalPlanner, World
+from ctmc_ros.sim.planner import LocalPlanner
+from ctmc_ros.sim.robot import World
 from ctmc_ros.sim.summary import Summary, summarise
+from ctmc_ros.site.site import Site
 
 
 class Simulation:
     def __init__(self, scenario: Scenario, options: Options | None = None) -> None:
-        self._scenario = scenario
-        self._planner = LocalPlanner(scenario, options or Options())
+        check_size(len(scenario.sensors), len(scenario.tasks))
+        self._scenario, self._site = scenario, Site(scenario)
+        self._planner = LocalPlanner(self._site, options or Options())
 
     def run(
         self,
@@ -24,7 +28,7 @@ class Simulation:
         seed: int,
         on_event: Callable[[Event], None] = lambda _event: None,
     ) -> Summary:
-        site = self._planner.site
+        site = self._site
         world = World(self._scenario, site, conditions, seed)
         state = MissionState(self._scenario)
         Executive(world.robot(self._planner), site, state, policy=policy, on_event=on_event).start()

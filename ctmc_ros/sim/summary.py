@@ -24,6 +24,16 @@ class Summary:
     budget: float
     duration: float  # s
 
+    def facts(self) -> dict[str, str]:
+        return {
+            "Outcome": f"{self.outcome}: {self.message}",
+            "Charged": ", ".join(self.charged) or "none",
+            "Skipped": "; ".join(f"{key} ({reason})" for key, reason in self.skipped.items()),
+            "Utility": f"{self.delivered_utility:.1f} delivered, {self.planned_utility:.1f} "
+            f"planned, {self.estimated_utility:.1f} by the robot's estimate",
+            "Energy": f"{self.energy_spent:.1f} J of {self.budget:g} J in {self.duration:.0f} s",
+        }
+
 
 def summarise(
     state: MissionState, true_energies: Mapping[str, float], true_pose: Pose, energy_drawn: float

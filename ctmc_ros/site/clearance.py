@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
+from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Located
-from ctmc_ros.model.problem import Floats
-from ctmc_ros.site.grid import Grid, Mask
+from ctmc_ros.site.grid import Grid
 
 _SAMPLES_A_STEP = 24
 _SEGMENTS_A_BATCH = 20_000

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.problem import Floats
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,6 @@
 """Nav2 maps, read by the rules of Jazzy's map_server (nav2_map_server/src/map_io.cpp)."""
 
-import io
 import math
-import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,13 +12,9 @@ from ctmc_ros.model.document import Document, read_document
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.findings import Finding, show
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.text import read_bytes
-from ctmc_ros.site.grid import Grid, Mask
+from ctmc_ros.site.grid import Grid
+from ctmc_ros.site.map_image import read_image
 
-MAX_PIXELS = 50_000_000
-_IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
-_PGM_HEADER = re.compile(rb"P([25])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")
-_TOO_LARGE = f"has more than the limit of {MAX_PIXELS:,} pixels"
 _IMAGE_SUFFIXES = (".pgm", ".png", ".bmp")
 _MODES = ("trinary", "scale", "raw")
 _TRUTH = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(
@@ -30,8 +23,6 @@ _TRUTH = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(
 _LETHAL = 100  # Nav2's static layer takes any lower occupancy as free
 _UNKNOWN = -1
 _SAVED_UNKNOWN = 205  # the grey in which map_saver draws unknown cells
-
-Shades = NDArray[np.uint8]
 
 
 @dataclass(frozen=True)
@@ -48,7 +39,7 @@ class _Settings:
 def read_map(path: Path) -> Grid:
     """The map that a YAML file for map_server describes."""
     settings = _read_settings(path)
-    shades, transparent = _read_image(settings.image)
+    shades, transparent = read_image(settings.image)
     occupancy = _occupancy_by_shade(settings)[shades]
     if transparent is not None and settings.mode != "raw":
         occupancy[transparent] = _UNKNOWN
@@ -56,8 +47,9 @@ def read_map(path: Path) -> Grid:
     return Grid(occupancy == _LETHAL, occupancy == _UNKNOWN, settings.resolution, settings.origin)
 
 
-def map_image(path: Path) -> Path:
-    return _read_settings(path).image
+def map_files(path: Path) -> tuple[Path, Path]:
+    """The YAML file and its image."""
+    return path, _read_settings(path).image
 
 
 def map_warnings(path: Path) -> list[str]:
@@ -65,7 +57,7 @@ def map_warnings(path: Path) -> list[str]:
     settings = _read_settings(path)
     found = []
     grey_is_free = settings.mode == "trinary" and _occupancy_by_shade(settings)[_SAVED_UNKNOWN] == 0
-    if grey_is_free and (_read_image(settings.image)[0] == _SAVED_UNKNOWN).any():
+    if grey_is_free and (read_image(settings.image)[0] == _SAVED_UNKNOWN).any():
         found.append(
             f"with free_thresh {settings.free_thresh:g}, the map's unexplored grey counts as free "
             f"ground, here as in Nav2; set it to 0.196 in {path.name} to keep the car out"
@@ -141,61 +133,3 @@ def _number(document: Document, key: str, text: Any, least: float, most: float) 
 
 def _error(document: Document, key: str, message: str) -> InputError:
     return InputError(document.locate([Finding((key,), message)])[0].in_file(document.path))
-
-
-def _read_image(path: Path) -> tuple[Shades, Mask | None]:
-    """Each pixel's brightness, and which pixels are not wholly opaque."""
-    content = read_bytes(path)
-    try:
-        if header := _PGM_HEADER.match(content[:4096]):
-            return _read_pgm(header, content[header.end() :]), None
-        return _read_with_pillow(content)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (OSError, ValueError, OverflowError, SyntaxError, EOFError) as error:
-        raise InputError(f"{path}: the image is damaged: {error}") from None
-
-
-def _read_pgm(header: re.Match[bytes], body: bytes) -> Shades:
-    """Ubuntu 22.04's Pillow cannot read plain PGM, and misreads a white other than 255."""
-    width, height, white = map(int, header.groups()[1:])
-    if width * height > MAX_PIXELS:
-        raise InputError(_TOO_LARGE)
-    if not (width and height and 0 < white < 65536):
-        raise ValueError("its header is impossible")
-    values: NDArray[Any]
-    if header[1] == b"5":
-        values = np.frombuffer(body, "u1" if white < 256 else ">u2", width * height)
-    else:
-        words = re.finditer(rb"\S+", re.sub(rb"#[^\n]*", b"", body))
-        values = np.fromiter((int(word[0]) for word in words), np.uint16, width * height)
-    shades = (np.arange(65536) * 255 / white).round().clip(0, 255).astype(np.uint8)
-    image: Shades = shades[values].reshape(height, width)
-    return image
-
-
-def _read_with_pillow(content: bytes) -> tuple[Shades, Mask | None]:
-    from PIL import Image, UnidentifiedImageError  # only scenarios with a map pay for this
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            image = Image.open(io.BytesIO(content), formats=_IMAGE_FORMATS)
-    except Image.DecompressionBombError:
-        raise InputError(_TOO_LARGE) from None
-    except UnidentifiedImageError:
-        raise InputError("is not a PGM, PNG, BMP, JPEG, TIFF or GIF image") from None
-    if image.width * image.height > MAX_PIXELS:
-        raise InputError(_TOO_LARGE)
-    return _pixels(image)
-
-
-def _pixels(image: Any) -> tuple[Shades, Mask | None]:
-    if image.mode.startswith("I"):  # 16 bits, which Pillow would clip and not scale
-        deep = np.asarray(image)
-        transparent = deep == image.info["transparency"] if "transparency" in image.info else None
-        return (deep.clip(0, 65535) // 257).astype(np.uint8), transparent
-    if "A" in image.getbands() or "transparency" in image.info:
-        image = image.convert("RGBA")
-        return np.asarray(image.convert("L")), np.asarray(image.getchannel("A")) < 255
-    return np.asarray(image.convert("L")), None

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.costs import Costs
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.problem import Floats, Problem, weight_matrix
+from ctmc_ros.model.problem import Problem, weight_matrix
 from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.site.site import Site
 

@@ -4,12 +4,11 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import cKDTree
 
-from ctmc_ros.model.problem import Floats
+from ctmc_ros.model.arrays import Floats, Ints, Mask
 from ctmc_ros.site.clearance import Clearance
 
 _NEIGHBOURS = 20  # a lattice's first 20 give 16 directions, so lengths within 3 %
@@ -17,8 +16,6 @@ _WIDEST_SPACING = 16  # cells
 _TIGHT_PENALTY = 2.0  # a metre through a narrow gap counts as this many
 _TIGHT_SHORTCUT = 0.6  # m; the longest straightened piece that may lack the wanted room
 _CACHE_BYTES = 200e6
-
-Indices = NDArray[np.intp]
 
 
 class Roadmap:
@@ -33,7 +30,7 @@ class Roadmap:
         trees_kept = int(_CACHE_BYTES / (12 * max(len(self._points), 1)))
         self._tree = lru_cache(maxsize=trees_kept)(self._grow_tree)
 
-    def entries(self, points: Floats) -> Indices:
+    def entries(self, points: Floats) -> Ints:
         """The node at which each point joins the graph, or -1."""
         count = min(4, len(self._points))
         if not count:
@@ -45,11 +42,11 @@ class Roadmap:
         first = nearest[np.arange(len(points)), visible.argmax(axis=1)]
         return np.where(visible.any(axis=1), first, -1)
 
-    def connected(self, points: Floats, target: Floats) -> NDArray[np.bool_]:
+    def connected(self, points: Floats, target: Floats) -> Mask:
         entries = self.entries(np.vstack([target, points]))
         if entries[0] < 0:
             return np.zeros(len(points), dtype=bool)
-        same: NDArray[np.bool_] = self._region[entries[1:]] == self._region[entries[0]]
+        same: Mask = self._region[entries[1:]] == self._region[entries[0]]
         return same & (entries[1:] >= 0)
 
     def lengths(self, points: Floats) -> Floats:
@@ -84,7 +81,7 @@ class Roadmap:
             kept.append(here + 1 + int(np.flatnonzero(free).max(initial=0)))
         return points[kept]
 
-    def _grow_tree(self, root: int) -> tuple[Floats, Indices]:
+    def _grow_tree(self, root: int) -> tuple[Floats, Ints]:
         lengths, parents = dijkstra(self._graph, indices=root, return_predecessors=True)
         return lengths, parents
 

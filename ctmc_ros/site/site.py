@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Located, Pose, bearing, distance, path_length
-from ctmc_ros.model.problem import Floats
 from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.site.clearance import Clearance
 from ctmc_ros.site.raster import site_grid
@@ -70,6 +70,10 @@ class Site:
         if ends[0] > ends[1]:
             corners = corners[::-1]
         return [Pose(a.x, a.y, bearing(a, b)) for a, b in pairwise(corners)] + [end]
+
+    def path_or_line(self, start: Located, end: Pose) -> list[Pose]:
+        """`path`, or the straight line for a car whose estimate has strayed into an obstacle."""
+        return self.path(start, end) or [Pose(start.x, start.y, bearing(start, end)), end]
 
     def distance(self, start: Located, end: Pose) -> float:
         """Metres of driving; infinite if there is no way."""

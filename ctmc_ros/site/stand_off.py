@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ctmc_ros.model.problem import Floats
+from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.radio import antenna_gain
 from ctmc_ros.model.scenario import Scenario, Sensor
 

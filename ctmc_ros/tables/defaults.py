@@ -7,10 +7,10 @@ import numpy as np
 from scipy.ndimage import label
 from scipy.spatial import cKDTree
 
+from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.costs import real_costs
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, distance
-from ctmc_ros.model.problem import Floats
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.model.schema import scenario_schema
 from ctmc_ros.site.clearance import Clearance

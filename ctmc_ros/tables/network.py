@@ -9,8 +9,8 @@ from typing import Any
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.findings import MAX_FINDINGS, Field, refusal, show, suggestion
 from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.problem import check_size
 from ctmc_ros.model.slips import more_than_a_turn
-from ctmc_ros.planning.solve import check_size
 from ctmc_ros.tables.columns import ANGLE, ENERGY, LENGTH, NUMBER, Column
 from ctmc_ros.tables.header import NoHeaderError
 from ctmc_ros.tables.reading import Row, Table, read_table

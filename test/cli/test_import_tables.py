@@ -12,8 +12,8 @@ from ctmc_ros.cli.main import main
 from ctmc_ros.model.costs import real_costs
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import plan
-from ctmc_ros.planning.solve import Options
 
 EXAMPLE = Path(__file__).parents[2] / "examples/site"
 SENSORS = "id,x,y\na,1,0\nb,4,0\n"

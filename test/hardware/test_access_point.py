@@ -5,7 +5,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from ctmc_ros.hardware.access_point import Packet, PacketParser, format_packet
+from ctmc_ros.hardware.access_point import Packet, format_packet
+from ctmc_ros.hardware.decoder import Decoder
 
 seeded = settings(
     derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -39,7 +40,7 @@ streams = st.lists(packets, min_size=1, max_size=5)
 
 
 def parse(data):
-    return PacketParser().feed(data)
+    return [message for message in Decoder().feed(data) if isinstance(message, Packet)]
 
 
 def test_reads_every_field_and_writes_it_back():
@@ -88,7 +89,7 @@ def test_no_lost_stretch_joins_two_packets_unless_it_is_a_whole_packet_long():
 @seeded
 @given(streams, st.lists(st.integers(0, 800)))
 def test_any_split_into_chunks_gives_the_same_packets(sent, cuts):
-    data, parser = BANNER + b"".join(map(format_packet, sent)), PacketParser()
+    data, parser = BANNER + b"".join(map(format_packet, sent)), Decoder()
     chunks = [data[a:b] for a, b in pairwise([0, *sorted(cuts), None])]
     assert [packet for chunk in chunks for packet in parser.feed(chunk)] == sent
 
@@ -118,7 +119,7 @@ def test_a_reset_in_mid_packet_loses_only_that_packet(cut, length, whole):
 
 
 def test_a_stream_without_line_ends_takes_little_memory():
-    parser, chunk = PacketParser(), b"x" * 100_000
+    parser, chunk = Decoder(), b"x" * 100_000
     tracemalloc.start()
     for _ in range(100):
         parser.feed(chunk)

@@ -26,9 +26,9 @@ def pi(root, files):
     ],
 )
 def test_strict_gpiod(tmp_path, files, status, mend):
-    (finding,) = pi(tmp_path, files)
-    assert finding.status == status
-    assert finding.mend.startswith(mend)
+    (diagnosis,) = pi(tmp_path, files)
+    assert diagnosis.status == status
+    assert diagnosis.mend.startswith(mend)
 
 
 @pytest.mark.parametrize(
@@ -37,5 +37,5 @@ def test_strict_gpiod(tmp_path, files, status, mend):
 )
 def test_the_gpiozero_that_picks_the_wrong_chip(tmp_path, monkeypatch, kernel, version, warns):
     monkeypatch.setattr("importlib.metadata.version", lambda _: version)
-    findings = pi(tmp_path, {"proc/sys/kernel/osrelease": kernel})
-    assert ("gpiozero" in [finding.check for finding in findings]) == warns
+    diagnoses = pi(tmp_path, {"proc/sys/kernel/osrelease": kernel})
+    assert ("gpiozero" in [diagnosis.check for diagnosis in diagnoses]) == warns

@@ -46,9 +46,9 @@ def test_the_doctor_never_drives_the_pin(pins, monkeypatch, active_high):
 
 def test_the_doctor_sees_a_pin_that_rests_at_on(pins, monkeypatch):
     monkeypatch.setattr(pins.pin(23), "_get_state", lambda: True)  # a board's own pull-up
-    finding = check_relay(RelaySettings("gpio", pin=23))
-    assert finding.status == "fail"
-    assert "--active-low" in finding.mend
+    diagnosis = check_relay(RelaySettings("gpio", pin=23))
+    assert diagnosis.status == "fail"
+    assert "--active-low" in diagnosis.mend
 
 
 def test_a_usb_relay_sends_the_lcus_commands_starting_with_off(tmp_path):

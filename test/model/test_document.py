@@ -6,9 +6,9 @@ import pytest
 import yaml
 
 from ctmc_ros.model import document
+from ctmc_ros.model.disk import MAX_FILE_BYTES
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.reading import load_scenario
-from ctmc_ros.model.text import MAX_FILE_BYTES
 
 CLEAN = """\
 format: 1

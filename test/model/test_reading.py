@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.radio import Radio
-from ctmc_ros.model.reading import SHIPPED, load_scenario, scenario_from_data, scenario_to_data
+from ctmc_ros.model.reading import SHIPPED, load_scenario, scenario_from_data
 from ctmc_ros.model.scenario import Charger, Obstacle, Scenario, Sensor, Task
 from ctmc_ros.model.schema import scenario_schema
-from ctmc_ros.model.writing import write_scenario
+from ctmc_ros.model.writing import scenario_to_data, write_scenario
 
 TINY = {
     "format": 1,

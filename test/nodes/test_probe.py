@@ -19,12 +19,14 @@ def peer(tmp_path):
         yield peer
 
 
-def findings_once(peer, condition):
+def diagnoses_once(peer, condition):
     timeouts = (2.0**n for n in itertools.count())  # discovery starts anew each time
 
     def look():
-        findings = {finding.check: finding for finding in probe(peer.namespace, next(timeouts))}
-        return condition(findings) and findings
+        diagnoses = {
+            diagnosis.check: diagnosis for diagnosis in probe(peer.namespace, next(timeouts))
+        }
+        return condition(diagnoses) and diagnoses
 
     return until(look)
 
@@ -36,10 +38,10 @@ def repeat(peer, topic, message):
 
 def test_tells_what_is_there_from_what_is_missing(peer):
     repeat(peer, "odom", Odometry())
-    findings = findings_once(peer, lambda found: found["odom"].status == "ok")
+    diagnoses = diagnoses_once(peer, lambda found: found["odom"].status == "ok")
     for check in ("scan", "TF", "Nav2"):
-        assert findings[check].status == "fail"
-        assert findings[check].mend
+        assert diagnoses[check].status == "fail"
+        assert diagnoses[check].mend
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("tf2_msgs"), reason="tf2 is not installed")
@@ -51,10 +53,10 @@ def test_names_the_missing_link_of_tf(peer):
         repeat(peer, "tf", TFMessage(transforms=[transform]))
 
     link("odom", "base_link")
-    findings_once(peer, lambda found: found["TF"].detail == "nothing leads from map to odom")
+    diagnoses_once(peer, lambda found: found["TF"].detail == "nothing leads from map to odom")
     link("map", "odom")
-    findings = findings_once(peer, lambda found: found["TF"].status == "ok")
-    assert findings["TF"].detail == "map -> odom -> base_link"
+    diagnoses = diagnoses_once(peer, lambda found: found["TF"].status == "ok")
+    assert diagnoses["TF"].detail == "map -> odom -> base_link"
 
 
 def test_a_bad_namespace_is_named():

@@ -14,8 +14,7 @@ from support.peer import Peer
 from support.robot import write_scenario
 
 from ctmc_ros.msg import TransmitterState
-from ctmc_ros.nodes.base import LATCHED
-from ctmc_ros.nodes.robot_pose import NEWEST
+from ctmc_ros.nodes.base import LATCHED, NEWEST
 from ctmc_ros.sim.devices import EmulatedRelay
 from ctmc_ros.srv import Lease
 

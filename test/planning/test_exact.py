@@ -11,8 +11,9 @@ from ctmc_ros.planning.bounds import knapsack_bound
 from ctmc_ros.planning.branch_and_cut import BranchAndCut, within_reach
 from ctmc_ros.planning.deadline import NO_DEADLINE
 from ctmc_ros.planning.incumbent import Incumbent
+from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.paper_settings import SIMULATION
-from ctmc_ros.planning.solve import Options, solve
+from ctmc_ros.planning.solve import solve
 
 
 @cache

@@ -8,8 +8,9 @@ from support.problems import awkward_problem, energy
 
 from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.nearest import travel_with_each
+from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.paper_settings import SIMULATION
-from ctmc_ros.planning.solve import Options, solve
+from ctmc_ros.planning.solve import solve
 
 
 def nearest_first(problem, sensors):

@@ -8,10 +8,11 @@ import pytest
 from support.problems import awkward_problem, best_utility_of, check_plan, optimum
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.problem import Problem
+from ctmc_ros.model.problem import MAX_SENSORS, MAX_TASKS, Problem, check_size
 from ctmc_ros.planning import rows
+from ctmc_ros.planning.options import ALGORITHMS, Options
 from ctmc_ros.planning.paper_settings import SIMULATION
-from ctmc_ros.planning.solve import ALGORITHMS, MAX_SENSORS, MAX_TASKS, Options, check_size, solve
+from ctmc_ros.planning.solve import solve
 
 each_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
 THIRTY = replace(SIMULATION, sensors=30, tasks=12).draw(1)

@@ -16,10 +16,11 @@ from support.journals import (
 from ctmc_ros.cli.main import main
 from ctmc_ros.model.reading import scenario_from_data
 from ctmc_ros.report.history import History
-from ctmc_ros.report.labels import Label, place_labels, shorten
+from ctmc_ros.report.labels import Label, place_labels
 from ctmc_ros.report.route_plot import plot_route
 from ctmc_ros.report.scenery import COLOURS, Scenery
 from ctmc_ros.report.sheet import Sheet
+from ctmc_ros.report.wording import shorten
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,7 @@ import pytest
 from support.missions import Mission
 from support.sites import wall, yard
 
-from ctmc_ros.hardware.access_point import PacketParser
+from ctmc_ros.hardware.decoder import Decoder
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.sim.car import Car
 from ctmc_ros.sim.conditions import FIELD, IDEAL
@@ -17,7 +17,7 @@ def shine(car, seconds=10, conditions=IDEAL, **more):
     scenario = yard({"a": (2, 0)}, capacity=100, radio={}, **more)
     network = Network(scenario, Site(scenario), conditions, Random(1))
     sent = [packet for _ in range(10 * seconds) for packet in network.step(0.1, car)]
-    return network.energies()["a"], PacketParser().feed(b"".join(packet.data for packet in sent))
+    return network.energies()["a"], Decoder().feed(b"".join(packet.data for packet in sent))
 
 
 def test_energy_and_packets_follow_the_published_figures():

@@ -7,7 +7,7 @@ from PIL import Image
 
 from ctmc_ros.mission.executive import Policy
 from ctmc_ros.model.reading import scenario_from_data
-from ctmc_ros.planning.solve import Options
+from ctmc_ros.planning.options import Options
 from ctmc_ros.sim.conditions import IDEAL
 from ctmc_ros.sim.simulation import Simulation
 

@@ -6,16 +6,19 @@ from ctmc_ros.mission.executive import Executive, Policy
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.mission.watch import Requests
 from ctmc_ros.model.geometry import distance
-from ctmc_ros.planning.solve import Options
+from ctmc_ros.planning.options import Options
 from ctmc_ros.sim.conditions import IDEAL
-from ctmc_ros.sim.robot import LocalPlanner, World
+from ctmc_ros.sim.planner import LocalPlanner
+from ctmc_ros.sim.robot import World
+from ctmc_ros.site.site import Site
 
 
 class Mission:
     def __init__(self, scenario, conditions=IDEAL, seed=0, policy=Policy.CLOSED_LOOP):
         self.scenario, self.policy = scenario, policy
-        self.planner = LocalPlanner(scenario, Options(max_iterations=200))
-        self.world = World(scenario, self.planner.site, conditions, seed)
+        self.site = Site(scenario)
+        self.planner = LocalPlanner(self.site, Options(max_iterations=200))
+        self.world = World(scenario, self.site, conditions, seed)
         self.robot = self.world.robot(self.planner)
         self.requests, self.state, self.events = Requests(), MissionState(scenario), []
         self.hooks = []
@@ -43,7 +46,7 @@ class Mission:
                 hook(event)
 
         options = {"policy": self.policy, "requests": self.requests, "on_event": on_event}
-        return Executive(self.robot, self.planner.site, self.state, **options)
+        return Executive(self.robot, self.site, self.state, **options)
 
     def run(self):
         return self.executive().start()

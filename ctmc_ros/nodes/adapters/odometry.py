@@ -1,20 +1,18 @@
-"""The clock, the gauges and the follower's base, from `odom` and `battery_state`."""
+"""The mission's `Clock` and `Gauges`, from `odom` and `battery_state`."""
 
 import math
 import threading
 import time
 from collections.abc import Callable
 
-from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState
 
 from ctmc_ros.mission.protocols import RobotError
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.nodes.base import BaseNode
+from ctmc_ros.nodes.base import NEWEST, BaseNode
 from ctmc_ros.nodes.conversions import pose_from_msg, seconds
-from ctmc_ros.nodes.robot_pose import NEWEST
 
 _PERIOD = 0.099  # s on the node's clock between control periods
 _LONGEST_WAIT = 0.2  # s of wall time
@@ -88,28 +86,6 @@ class Motion:
         before, self._battery = self._battery, message
         used = 0.0 if before is None else _amp_hours(before) - _amp_hours(message)
         self._drawn = (self._drawn or 0.0) + used * message.voltage * _SECONDS_AN_HOUR
-
-
-class VelocityBase:
-    """The follower's `Base`. With no localisation, odometry is taken to start at the depot."""
-
-    def __init__(self, node: BaseNode, motion: Motion, depot: Pose, *, stamped: bool) -> None:
-        self._node, self._motion, self._depot, self._stamped = node, motion, depot, stamped
-        self._velocity = node.create_publisher(TwistStamped if stamped else Twist, "cmd_vel", 10)
-
-    def pose(self) -> Pose | None:
-        pose = self._motion.odometry_pose()
-        return None if pose is None else self._depot.compose(pose)
-
-    def command(self, speed: float, turn_rate: float) -> None:
-        twist = Twist()
-        twist.linear.x, twist.angular.z = float(speed), float(turn_rate)
-        if self._stamped:
-            stamped = TwistStamped(twist=twist)
-            stamped.header.stamp = self._node.get_clock().now().to_msg()
-            self._velocity.publish(stamped)
-        else:
-            self._velocity.publish(twist)
 
 
 def _amp_hours(battery: BatteryState) -> float:

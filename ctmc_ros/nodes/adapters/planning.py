@@ -25,7 +25,7 @@ class PlannerClient:
         self.algorithm = ""
 
     def plan(self, request: PlanRequest, interrupted: Callable[[], bool]) -> Plan:
-        goal = request_to_goal(request, map_header(self._node.get_clock().now().to_msg()))
+        goal = request_to_goal(request, map_header(self._node.stamp()))
         goal.algorithm = self.algorithm
         goal.time_limit = self._planning_time * (1.0 if request.first else _REPLAN_SHARE)
         patience = self._patience if request.first else _ACCEPTANCE

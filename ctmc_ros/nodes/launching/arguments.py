@@ -2,22 +2,24 @@
 
 import math
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from launch import LaunchContext
-from launch.actions import DeclareLaunchArgument
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 
+from ctmc_ros.hardware.relay import BACKENDS
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.planning.solve import ALGORITHMS
+from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM
 
 _SWITCH = ("true", "false", "True", "False")
 # By name: the default, the choices and the description.
 _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "scenario": (None, None, "A scenario file, or office or soccer_field"),
     "actual": ("", None, "The scenario as the simulator has it, if not as the robot is told"),
-    "algorithm": ("refined", tuple(ALGORITHMS), "The planner's algorithm"),
+    "algorithm": (DEFAULT_ALGORITHM, ALGORITHMS, "The planner's algorithm"),
     "autostart": ("true", _SWITCH, "Run a mission at once"),
     "headless": ("false", _SWITCH, "Leave out Gazebo's window"),
     "journal_dir": ("", None, "Where each launch makes a folder for its journals"),
@@ -27,20 +29,17 @@ _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "speed_up": ("1", None, "The most that simulated time may outrun real time"),
     "stamped_cmd_vel": ("false", _SWITCH, "The base takes TwistStamped on cmd_vel, not Twist"),
     "use_sim_time": ("false", _SWITCH, "Follow /clock"),
+    # The physical robot's. Empty leaves the choice to the parameter file, and then to the node.
+    "active_high": ("", ("", *_SWITCH), "A high pin switches RF on"),
+    "backend": ("", ("", *BACKENDS), "The kind of relay"),
+    "bridge": ("false", _SWITCH, "Run the sensor bridge here too, with no base station"),
+    "drive": ("nav2", ("nav2", "follower"), "The follower needs only cmd_vel and odom"),
+    "nav2": ("true", _SWITCH, "Start our Nav2; false if yours runs"),
+    "params_file": ("", None, "A ROS parameter file for our nodes; launch arguments override it"),
+    "pin": ("", None, "The GPIO relay's pin, in BCM numbering"),
+    "port": ("", None, "The USB relay's serial port"),
+    "ports": ("", None, "The access points' serial ports, with commas between them"),
 }
-
-
-def declare(*names: str, **defaults: str) -> list[Any]:
-    """Those in `names` keep their usual default."""
-    return [
-        DeclareLaunchArgument(
-            name,
-            default_value=defaults.get(name, _ARGUMENTS[name][0]),
-            choices=_ARGUMENTS[name][1],
-            description=_ARGUMENTS[name][2],
-        )
-        for name in (*defaults, *names)
-    ]
 
 
 class Arguments:
@@ -75,3 +74,20 @@ class Arguments:
         if not 0 < factor < math.inf:
             raise InputError(f"speed_up needs a number above 0, not {self.text('speed_up')!r}")
         return factor
+
+
+def described_launch(
+    actions: Callable[[Arguments], list[Any]], *names: str, **defaults: str
+) -> LaunchDescription:
+    """A launch with these arguments. Those in `names` keep their usual default."""
+    declared = [
+        DeclareLaunchArgument(
+            name,
+            default_value=defaults.get(name, _ARGUMENTS[name][0]),
+            choices=_ARGUMENTS[name][1],
+            description=_ARGUMENTS[name][2],
+        )
+        for name in (*defaults, *names)
+    ]
+    start = OpaqueFunction(function=lambda context: actions(Arguments(context)))
+    return LaunchDescription([*declared, start])

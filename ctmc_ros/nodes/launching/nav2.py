@@ -4,13 +4,12 @@ import os
 from typing import Any
 
 import yaml
-from launch import LaunchContext, LaunchDescription
-from launch.actions import OpaqueFunction
+from launch import LaunchDescription
 
 from ctmc_ros.model.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.adapters.nav2.parameters import Setup, nav2_parameters
-from ctmc_ros.nodes.launching.arguments import Arguments, declare
+from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
 from ctmc_ros.nodes.launching.parts import node, own_node, scratch_folder, share
 from ctmc_ros.sim.gazebo.nav2_map import suits_amcl, write_map
 
@@ -26,8 +25,7 @@ _SERVERS = {
 
 
 def nav2_launch() -> LaunchDescription:
-    def actions(context: LaunchContext) -> list[Any]:
-        arguments = Arguments(context)
+    def actions(arguments: Arguments) -> list[Any]:
         scenario = load_scenario(arguments.source("scenario"))
         return nav2_nodes(
             scenario,
@@ -38,7 +36,7 @@ def nav2_launch() -> LaunchDescription:
         )
 
     names = ("scenario", "namespace", "use_sim_time", "localization", "stamped_cmd_vel")
-    return LaunchDescription([*declare(*names), OpaqueFunction(function=actions)])
+    return described_launch(actions, *names)
 
 
 def wants_amcl(arguments: Arguments, scenario: Scenario) -> bool:

@@ -14,7 +14,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from ctmc_ros.model.errors import InputError
 
 # Nav2's convention: each namespace has a TF tree of its own.
-TF_IN_NAMESPACE = [("/tf", "tf"), ("/tf_static", "tf_static")]
+_TF_IN_NAMESPACE = [("/tf", "tf"), ("/tf_static", "tf_static")]
 
 
 def share(package: str) -> Path:
@@ -40,7 +40,7 @@ def node(package: str, executable: str, namespace: str, **options: Any) -> Any:
         package=package,
         executable=executable,
         namespace=namespace or None,
-        remappings=TF_IN_NAMESPACE,
+        remappings=_TF_IN_NAMESPACE,
         output="screen",
         **options,
     )

@@ -3,38 +3,19 @@
 from pathlib import Path
 from typing import Any
 
-from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch import LaunchDescription
+from launch.actions import Shutdown
 
-from ctmc_ros.hardware.relay import BACKENDS
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.reading import load_scenario
-from ctmc_ros.nodes.launching.arguments import Arguments, declare
+from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
 from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
 from ctmc_ros.nodes.launching.parts import own_node
 from ctmc_ros.nodes.processes import Parameters
 
-_SWITCH = ("true", "false", "True", "False")
-# By name: the default, the choices and the description. Empty leaves the choice to the
-# parameter file, and then to the node.
-_EITHER_MACHINE: dict[str, Any] = {
-    "params_file": ("", None, "A ROS parameter file for our nodes; launch arguments override it"),
-    "ports": ("", None, "The access points' serial ports, with commas between them"),
-}
-_ROBOT: dict[str, Any] = {
-    "drive": ("nav2", ("nav2", "follower"), "The follower needs only cmd_vel and odom"),
-    "nav2": ("true", _SWITCH, "Start our Nav2; false if yours runs"),
-    "bridge": ("false", _SWITCH, "Run the sensor bridge here too, with no base station"),
-    "backend": ("", ("", *BACKENDS), "The kind of relay"),
-    "port": ("", None, "The USB relay's serial port"),
-    "pin": ("", None, "The GPIO relay's pin, in BCM numbering"),
-    "active_high": ("", ("", *_SWITCH), "A high pin switches RF on"),
-}
-
 
 def robot_launch() -> LaunchDescription:
-    def actions(context: LaunchContext) -> list[Any]:
-        arguments = Arguments(context)
+    def actions(arguments: Arguments) -> list[Any]:
         scenario = load_scenario(arguments.source("scenario"))
         drive, stamped = arguments.text("drive"), arguments.switch("stamped_cmd_vel")
         autostart = arguments.switch("autostart")
@@ -57,24 +38,15 @@ def robot_launch() -> LaunchDescription:
         return nodes
 
     shared = ("scenario", "namespace", "algorithm", "localization", "stamped_cmd_vel")
-    declared = [*declare(*shared, autostart="false"), *_declare(_ROBOT | _EITHER_MACHINE)]
-    return LaunchDescription([*declared, OpaqueFunction(function=actions)])
+    own = ("drive", "nav2", "bridge", "backend", "port", "pin", "active_high")
+    return described_launch(actions, *shared, *own, "params_file", "ports", autostart="false")
 
 
 def base_station_launch() -> LaunchDescription:
-    def actions(context: LaunchContext) -> list[Any]:
-        arguments = Arguments(context)
+    def actions(arguments: Arguments) -> list[Any]:
         return _nodes(arguments, {"sensor_bridge": _ports(arguments)}, vital=())
 
-    declared = [*declare("scenario", "namespace"), *_declare(_EITHER_MACHINE)]
-    return LaunchDescription([*declared, OpaqueFunction(function=actions)])
-
-
-def _declare(table: dict[str, Any]) -> list[Any]:
-    return [
-        DeclareLaunchArgument(name, default_value=default, choices=choices, description=text)
-        for name, (default, choices, text) in table.items()
-    ]
+    return described_launch(actions, "scenario", "namespace", "params_file", "ports")
 
 
 def _relay(arguments: Arguments) -> Parameters:

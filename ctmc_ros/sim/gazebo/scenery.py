@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ctmc_ros.model.geometry import Located, Pose, bearing, distance
+from ctmc_ros.model.geometry import Pose, bearing, distance
 from ctmc_ros.model.scenario import Obstacle, Scenario, Sensor
 from ctmc_ros.sim.gazebo.sdf import Colour, box, collision, cylinder, pose, visual
+from ctmc_ros.site.extent import extent
 from ctmc_ros.site.grid import Grid
 from ctmc_ros.site.nav2_map import read_map
 
@@ -38,7 +39,7 @@ _LEAST_SPOT = 0.12  # m
 
 
 def scenery(scenario: Scenario) -> list[Model]:
-    low, high = bounds(scenario)
+    low, high = extent(scenario)
     spot = max(_LEAST_SPOT, _SPOT_SHARE * distance(low, high))
     depot = visual("spot", cylinder(2 * spot, _PAINT), (0, 0, 2 * _PAINT, 0), _BLUE)
     models = [
@@ -51,14 +52,6 @@ def scenery(scenario: Scenario) -> list[Model]:
     if scenario.map is not None:
         models.append(_map_walls(read_map(scenario.map)))
     return models
-
-
-def bounds(scenario: Scenario) -> tuple[Pose, Pose]:
-    """The lower left and upper right corners of all that there is to see."""
-    places: list[Located] = [scenario.depot, *scenario.sensors, *scenario.obstacles]
-    points = [(place.x, place.y) for place in places]
-    points += [point for line in scenario.markings for point in line]
-    return Pose(*np.min(points, axis=0).tolist()), Pose(*np.max(points, axis=0).tolist())
 
 
 def _model(name: str, at: Pose, **parts: Any) -> Model:
@@ -152,7 +145,7 @@ def _rectangles(grid: Grid) -> Iterator[tuple[int, int, int, int]]:
 
 def overview(scenario: Scenario) -> tuple[float, ...]:
     """A camera's pose that shows the whole site from the south."""
-    low, high = bounds(scenario)
+    low, high = extent(scenario)
     away, pitch = 1.3 * max(distance(low, high), 3.0), 1.45
     x, y = (low.x + high.x) / 2, (low.y + high.y) / 2
     return x, y - away * math.cos(pitch), away * math.sin(pitch), 0, pitch, math.pi / 2

@@ -16,7 +16,7 @@ from launch.utilities import perform_substitutions
 
 from ctmc_ros.nodes.launching.arguments import Arguments
 from ctmc_ros.nodes.launching.gazebo import gazebo_processes, installed_gazebo
-from ctmc_ros.nodes.launching.simulation import rviz_view
+from ctmc_ros.nodes.launching.rviz import rviz_view
 
 
 @pytest.fixture

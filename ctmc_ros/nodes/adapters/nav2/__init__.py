@@ -1,1 +1,1 @@
-"""Driving with Nav2. Only `link` and `commander` import ROS."""
+"""Driving with Nav2. `drive` has the decisions and needs no ROS; `link` carries them out."""

@@ -87,7 +87,7 @@ class Commander:
         if isinstance(task, Turn):
             return self._nav.spin(float(task.radians), _NUDGE_TIME)
         if not isinstance(task, Advance):
-            header = map_header(self._node.get_clock().now().to_msg())
+            header = map_header(self._node.stamp())
             return self._nav.goToPose(stamped_pose(task, header))
         if task.metres < 0:
             return self._nav.backup(-task.metres, _NUDGE_SPEED, _NUDGE_TIME)

@@ -7,8 +7,8 @@ from support import launched
 
 from ctmc_ros.action import PlanTour
 from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import plan
-from ctmc_ros.planning.solve import Options
 
 
 def generate_test_description():

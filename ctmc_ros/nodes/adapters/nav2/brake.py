@@ -1,0 +1,44 @@
+"""Stops the car when Nav2's commands cease. Gazebo's drive holds the last one for ever."""
+
+from typing import Any
+
+from ctmc_ros.nodes.adapters.velocity import Velocity
+from ctmc_ros.nodes.base import NEWEST, BaseNode
+
+_COMMAND_LIFE = 0.4  # s on the node's clock
+_PERIOD = 0.1
+
+
+class Brake:
+    def __init__(self, node: BaseNode, *, stamped: bool) -> None:
+        self.armed = False  # not while idle, when someone else may be steering
+        self._node, self._velocity = node, Velocity(node, stamped=stamped)
+        self._commanded_at: float | None = None
+        node.create_subscription(self._velocity.message_type, "cmd_vel", self._on_command, NEWEST)
+        node.create_timer(_PERIOD, self._check)
+
+    def apply(self) -> None:
+        self._velocity.command(0.0, 0.0)
+
+    def mismatch(self) -> str:
+        node, topic, ours = self._node, self._velocity.topic, self._velocity.message_type.__name__
+        for who, ends in (
+            ("Nav2 publishes", node.get_publishers_info_by_topic(topic)),
+            ("the base takes", node.get_subscriptions_info_by_topic(topic)),
+        ):
+            types = {e.topic_type.split("/")[-1] for e in ends if e.node_name != node.get_name()}
+            if types and ours not in types:
+                return (
+                    f"{who} {min(types)} on {topic}, but stamped_cmd_vel asks for {ours}; "
+                    "Nav2, the base and the navigator need the same type"
+                )
+        return ""
+
+    def _on_command(self, message: Any) -> None:
+        twist = getattr(message, "twist", message)
+        self._commanded_at = self._node.seconds() if twist.linear.x or twist.angular.z else None
+
+    def _check(self) -> None:
+        since = self._commanded_at
+        if self.armed and since is not None and self._node.seconds() - since > _COMMAND_LIFE:
+            self.apply()

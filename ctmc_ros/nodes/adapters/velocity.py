@@ -1,0 +1,37 @@
+"""Commands to the car on `cmd_vel`."""
+
+from geometry_msgs.msg import Twist, TwistStamped
+from std_msgs.msg import Header
+
+from ctmc_ros.model.geometry import Pose
+from ctmc_ros.nodes.adapters.odometry import Motion
+from ctmc_ros.nodes.base import BaseNode
+
+
+class Velocity:
+    def __init__(self, node: BaseNode, *, stamped: bool) -> None:
+        self._node = node
+        self.message_type = TwistStamped if stamped else Twist
+        self._publisher = node.create_publisher(self.message_type, "cmd_vel", 10)
+        self.topic = str(self._publisher.topic_name)
+
+    def command(self, speed: float, turn_rate: float) -> None:
+        twist = Twist()
+        twist.linear.x, twist.angular.z = float(speed), float(turn_rate)
+        if self.message_type is Twist:
+            self._publisher.publish(twist)
+        else:
+            header = Header(stamp=self._node.stamp())
+            self._publisher.publish(TwistStamped(header=header, twist=twist))
+
+
+class OdometryBase(Velocity):
+    """The follower's `Base`. With no localisation, odometry is taken to start at the depot."""
+
+    def __init__(self, node: BaseNode, motion: Motion, depot: Pose, *, stamped: bool) -> None:
+        super().__init__(node, stamped=stamped)
+        self._motion, self._depot = motion, depot
+
+    def pose(self) -> Pose | None:
+        pose = self._motion.odometry_pose()
+        return None if pose is None else self._depot.compose(pose)

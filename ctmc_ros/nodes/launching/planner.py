@@ -1,0 +1,19 @@
+"""The launch of the planner alone."""
+
+from typing import Any
+
+from launch import LaunchDescription
+
+from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
+from ctmc_ros.nodes.launching.parts import own_node
+
+
+def planner_launch() -> LaunchDescription:
+    def actions(arguments: Arguments) -> list[Any]:
+        settings = {
+            "scenario": arguments.source("scenario"),
+            "algorithm": arguments.text("algorithm"),
+        }
+        return [own_node("planner", arguments.namespace, settings)]
+
+    return described_launch(actions, "algorithm", "namespace", scenario="")
