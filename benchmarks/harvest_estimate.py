@@ -11,8 +11,8 @@ import numpy as np
 
 from ctmc_ros.cli.arguments import positive_count
 from ctmc_ros.cli.table import format_table
-from ctmc_ros.hardware.access_point import Packet
-from ctmc_ros.hardware.tracker import SensorTracker
+from ctmc_ros.hardware.sensors.access_point import Packet
+from ctmc_ros.hardware.sensors.tracker import SensorTracker
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.radio import RSSI_MAX
 from ctmc_ros.model.scenario import Charger, Scenario, Sensor

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ctmc_ros.model.costs import paper_costs
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.problem import Problem
-from ctmc_ros.model.reading import load_scenario
 from ctmc_ros.planning.paper_settings import SIMULATION
 from ctmc_ros.site.pricing import price
 from ctmc_ros.site.site import Site

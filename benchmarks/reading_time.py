@@ -12,8 +12,8 @@ import time
 from pathlib import Path
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.reading import load_scenario, scenario_from_data
-from ctmc_ros.model.writing import write_scenario
+from ctmc_ros.model.files.reading import load_scenario, scenario_from_data
+from ctmc_ros.model.files.writing import write_scenario
 
 # (sensors, tasks, weights a task, with distances), in steps of ten times the file's size.
 SIZES = [(20 * scale, 10 * scale, 20, False) for scale in (1, 10, 100)]

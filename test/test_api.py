@@ -2,7 +2,7 @@ import math
 from dataclasses import replace
 
 import pytest
-from support.sites import cage, wall, yard
+from support.scenarios import cage, wall, yard
 
 from ctmc_ros import api
 from ctmc_ros.model.geometry import path_length

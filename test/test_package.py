@@ -8,6 +8,19 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 ROS = ("rclpy", "rcl_interfaces", "launch", "tf2", "nav2", "ament", "builtin_interfaces")
+# As in docs/architecture.md. Each may import only those before it.
+LAYERS = (
+    "model",
+    "site",
+    "tables",
+    "planning",
+    "hardware",
+    "mission",
+    "sim",
+    "report",
+    "nodes",
+    "cli",
+)
 
 
 def imports(path):
@@ -28,11 +41,18 @@ def test_only_the_nodes_import_ros():
             )
 
 
+def test_imports_run_one_way():
+    for rank, layer in enumerate(LAYERS):
+        for path in (ROOT / "ctmc_ros" / layer).rglob("*.py"):
+            used = {name.split(".")[1] for name in imports(path) if name.startswith("ctmc_ros.")}
+            assert not used & {*LAYERS[rank + 1 :]}, path
+
+
 def test_cmake_installs_every_part():
     cmake = (ROOT / "CMakeLists.txt").read_text()
     listed = cmake.partition("foreach(part ")[2].partition(")")[0].split()
     parts = {path.name for path in (ROOT / "ctmc_ros").iterdir() if path.is_dir()}
-    assert set(listed) == parts - {"__pycache__"}
+    assert set(listed) == parts - {"__pycache__"} == {*LAYERS, "scenarios"}
 
 
 def test_the_wheel_works_outside_the_checkout(tmp_path):

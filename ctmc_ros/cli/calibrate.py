@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ctmc_ros.cli import arguments
-from ctmc_ros.hardware.calibration import fit_packet_timing, fit_power_curve
+from ctmc_ros.hardware.sensors.calibration import fit_packet_timing, fit_power_curve
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.radio import PAPER_RECEIVED_POWER, Radio
 from ctmc_ros.model.scenario import Charger

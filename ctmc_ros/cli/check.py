@@ -3,9 +3,9 @@
 import argparse
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.findings import MAX_FINDINGS
-from ctmc_ros.model.reading import find_scenario
-from ctmc_ros.model.schema import SCHEMA_FILE
+from ctmc_ros.model.files.findings import MAX_FINDINGS
+from ctmc_ros.model.files.reading import find_scenario
+from ctmc_ros.model.files.schema import SCHEMA_FILE
 from ctmc_ros.site.review import review
 
 

@@ -13,10 +13,10 @@ from ctmc_ros.cli import arguments
 from ctmc_ros.cli.table import format_facts
 from ctmc_ros.mission.protocols import RobotError
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.report.history import History
-from ctmc_ros.report.page import write_report
-from ctmc_ros.report.route_plot import plot_route
+from ctmc_ros.report.html.page import write_report
+from ctmc_ros.report.plots.route import plot_route
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario)
     try:
-        from ctmc_ros.nodes.demo import run_demo
+        from ctmc_ros.nodes.clients.demo import run_demo
     except ImportError as error:
         raise InputError(
             f"this needs ROS 2 and the built package ({error}); use ./run demo in the checkout, "

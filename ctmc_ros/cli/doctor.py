@@ -7,13 +7,13 @@ from collections.abc import Iterator
 
 from ctmc_ros.cli import arguments
 from ctmc_ros.hardware import checkup
-from ctmc_ros.hardware.access_point import BAUD
-from ctmc_ros.hardware.attribution import access_point_count, id_clashes
 from ctmc_ros.hardware.checkup import Diagnosis
-from ctmc_ros.hardware.relay import BACKENDS, RelaySettings
+from ctmc_ros.hardware.sensors.access_point import BAUD
+from ctmc_ros.hardware.sensors.attribution import access_point_count, id_clashes
 from ctmc_ros.hardware.serial_port import ACCESS_POINT_PORT
+from ctmc_ros.hardware.transmitter.relay import BACKENDS, RelaySettings
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.site.site import Site
 
 _LONGEST_RF_TEST = 30.0  # s
@@ -118,7 +118,7 @@ def _check_scenario(source: str, ports: int) -> Iterator[Diagnosis]:
 
 def _check_ros(namespace: str, timeout: float) -> list[Diagnosis]:
     try:
-        from ctmc_ros.nodes.probe import probe
+        from ctmc_ros.nodes.clients.probe import probe
     except ImportError as error:
         detail = f"{error}, so Nav2 and TF were not checked"
         return [Diagnosis("ROS", "fail", detail, "source the setup.bash of your ROS 2 workspace")]

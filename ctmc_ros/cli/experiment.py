@@ -14,7 +14,7 @@ from ctmc_ros.cli import arguments
 from ctmc_ros.cli.table import format_table
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.planning.experiment import COMPARED, SWEEPS, Run, Sweep, curve, ratios, run_point
-from ctmc_ros.report.experiment_plots import plot_sweeps
+from ctmc_ros.report.plots.experiment import plot_sweeps
 
 _CSV_FORMAT = 1
 _FILES = ("runs.csv", "utility.png", "charge_share.png")

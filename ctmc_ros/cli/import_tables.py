@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ctmc_ros.cli import arguments
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.files.writing import write_scenario
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.writing import write_scenario
 from ctmc_ros.site.nav2_map import map_files
 from ctmc_ros.site.review import review
 from ctmc_ros.tables.importing import import_scenario

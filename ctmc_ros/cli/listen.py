@@ -9,10 +9,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ctmc_ros.cli import arguments
-from ctmc_ros.hardware.access_point import BAUD, Packet
-from ctmc_ros.hardware.decoder import Decoder, Message
-from ctmc_ros.hardware.gateway import Report
-from ctmc_ros.hardware.link import Link, wait_for_input
+from ctmc_ros.hardware.sensors.access_point import BAUD, Packet
+from ctmc_ros.hardware.sensors.decoder import Decoder, Message
+from ctmc_ros.hardware.sensors.gateway import Report
+from ctmc_ros.hardware.sensors.link import Link, wait_for_input
 from ctmc_ros.model.errors import InputError
 
 

@@ -9,8 +9,8 @@ from typing import Any
 from ctmc_ros.cli import arguments
 from ctmc_ros.cli.table import format_facts, format_table
 from ctmc_ros.model.costs import paper_costs, real_costs
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.plan import Plan, task_utilities
-from ctmc_ros.model.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import plan
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     result = plan(scenario, options, costs=costs)
     print(json.dumps(_as_data(result)) if args.json else _as_text(scenario, result))
     if picture is not None:
-        from ctmc_ros.report.plan_plot import plot_plan
+        from ctmc_ros.report.plots.plan import plot_plan
 
         plot_plan(scenario, result, picture)
         print(f"Drew {picture}", file=sys.stderr)
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _picture_path(args: argparse.Namespace) -> Path:
     """Checked before the search. Matplotlib is slow to load, so only --plot imports it."""
-    from ctmc_ros.report.sheet import check_picture_path
+    from ctmc_ros.report.plots.sheet import check_picture_path
 
     path = Path(args.plot or f"{Path(args.scenario).stem}_plan.png")
     check_picture_path(path)

@@ -7,7 +7,7 @@ from pathlib import Path
 from ctmc_ros.mission.journal import SUFFIX, newest_journal
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.report.history import History
-from ctmc_ros.report.page import write_report
+from ctmc_ros.report.html.page import write_report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,7 +14,7 @@ from ctmc_ros.cli import arguments
 from ctmc_ros.cli.table import format_facts
 from ctmc_ros.mission.executive import Policy
 from ctmc_ros.mission.journal import Journal
-from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.planning.options import Options
 from ctmc_ros.sim.conditions import CONDITIONS
 from ctmc_ros.sim.simulation import Simulation

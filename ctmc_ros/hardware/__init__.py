@@ -1,1 +1,1 @@
-"""Relays, the access point's formats and the serial link."""
+"""The drivers' logic, without ROS."""

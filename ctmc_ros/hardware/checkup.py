@@ -7,10 +7,10 @@ import warnings
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from ctmc_ros.hardware.guarded_relay import GuardedRelay
-from ctmc_ros.hardware.link import Link, wait_for_input
-from ctmc_ros.hardware.relay import GPIO_ADVICE, RelaySettings, UsbRelay
+from ctmc_ros.hardware.sensors.link import Link, wait_for_input
 from ctmc_ros.hardware.serial_port import PortInUseError
+from ctmc_ros.hardware.transmitter.guarded_relay import GuardedRelay
+from ctmc_ros.hardware.transmitter.relay import GPIO_ADVICE, RelaySettings, UsbRelay
 from ctmc_ros.model.errors import InputError
 
 _IN_USE = "fine if that is our node; otherwise stop the program that uses it"

@@ -12,9 +12,9 @@ from ctmc_ros.mission.narration import HOMEWARD_REASONS
 from ctmc_ros.mission.protocols import PlanningError, Robot, RobotError
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.mission.watch import PROGRESS_PERIOD, Interruption, Requests, Watch
+from ctmc_ros.model.files.writing import scenario_to_data
 from ctmc_ros.model.geometry import Pose, path_length
 from ctmc_ros.model.scenario import Sensor
-from ctmc_ros.model.writing import scenario_to_data
 from ctmc_ros.planning.planner import allocate
 from ctmc_ros.site.site import Site
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from ctmc_ros.hardware.tracker import Reading
+from ctmc_ros.hardware.sensors.tracker import Reading
 from ctmc_ros.model.costs import Costs
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.plan import Plan

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ctmc_ros.mission.journal import Event, newest_journal, read_journal
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.reading import scenario_from_data
 from ctmc_ros.model.scenario import Scenario
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ctmc_ros.hardware.tracker import Reading
+from ctmc_ros.hardware.sensors.tracker import Reading
 from ctmc_ros.mission.journal import Event
 from ctmc_ros.mission.ledger import Ledger
 from ctmc_ros.mission.protocols import Leg, Robot, RobotError

@@ -1,1 +1,1 @@
-"""Scenarios, plans and the radio model; reading and checking scenario files."""
+"""Scenarios, costs, plans and the radio link."""

@@ -1,1 +1,1 @@
-"""The ROS 2 nodes. Nothing outside this package imports ROS."""
+"""The ROS 2 nodes, one a module. Nothing outside this package imports ROS."""

@@ -14,8 +14,13 @@ from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.plan import Allocation, task_utilities
 from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.msg import Allocations, SensorStates, TransmitterState
-from ctmc_ros.nodes.base import LATCHED, NEWEST, BaseNode, Health, run_node
-from ctmc_ros.nodes.conversions import MAP_FRAME, allocation_from_msgs, pose_from_msg, pose_to_msg
+from ctmc_ros.nodes.common.base import LATCHED, NEWEST, BaseNode, Health, run_node
+from ctmc_ros.nodes.common.conversions import (
+    MAP_FRAME,
+    allocation_from_msgs,
+    pose_from_msg,
+    pose_to_msg,
+)
 from ctmc_ros.site.extent import extent
 
 _PERIOD = 0.25  # s of wall time

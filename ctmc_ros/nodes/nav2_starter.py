@@ -11,7 +11,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from lifecycle_msgs.msg import State, Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 
-from ctmc_ros.nodes.base import BaseNode, Health, run_node
+from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
 
 _PERIOD = 0.1  # s
 _STATE_TIME = 2.0  # s until a question is asked again

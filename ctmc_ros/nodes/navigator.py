@@ -21,15 +21,15 @@ from ctmc_ros.mission.protocols import Drive, Robot, RobotError
 from ctmc_ros.mission.state import MissionState, unfinished_mission
 from ctmc_ros.mission.watch import Requests
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.nodes.actions import ThreadedActionServer
 from ctmc_ros.nodes.adapters.leases import Leases
 from ctmc_ros.nodes.adapters.listener import BridgeListener
+from ctmc_ros.nodes.adapters.mission_topics import MissionTopics, feedback
 from ctmc_ros.nodes.adapters.nav2.drive import Nav2Drive
 from ctmc_ros.nodes.adapters.odometry import Motion
 from ctmc_ros.nodes.adapters.planning import PlannerClient
 from ctmc_ros.nodes.adapters.velocity import OdometryBase
-from ctmc_ros.nodes.base import BaseNode, Health, run_node
-from ctmc_ros.nodes.mission_topics import MissionTopics, feedback
+from ctmc_ros.nodes.common.actions import ThreadedActionServer
+from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
 from ctmc_ros.planning.options import check_algorithm
 from ctmc_ros.site.site import Site
 

@@ -11,14 +11,14 @@ from rclpy.action.server import ServerGoalHandle
 
 from ctmc_ros.action import PlanTour
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.problem import check_size
-from ctmc_ros.model.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.msg import SensorStates
-from ctmc_ros.nodes.actions import ThreadedActionServer
-from ctmc_ros.nodes.base import BaseNode, Health, run_node
-from ctmc_ros.nodes.conversions import map_header, plan_to_result
-from ctmc_ros.nodes.goals import read_goal
+from ctmc_ros.nodes.adapters.goals import read_goal
+from ctmc_ros.nodes.common.actions import ThreadedActionServer
+from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
+from ctmc_ros.nodes.common.conversions import map_header, plan_to_result
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM, check_algorithm
 from ctmc_ros.planning.planner import Job, plan_on_site
 from ctmc_ros.site.pricing import OutOfRangeError

@@ -10,17 +10,17 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import Illuminance, RelativeHumidity, Temperature
 from std_msgs.msg import Header
 
-from ctmc_ros.hardware.access_point import BAUD, Packet
-from ctmc_ros.hardware.attribution import access_point_count, id_clashes
-from ctmc_ros.hardware.gateway import Hello, Report, format_allocation
-from ctmc_ros.hardware.link import Link, wait_for_input
+from ctmc_ros.hardware.sensors.access_point import BAUD, Packet
+from ctmc_ros.hardware.sensors.attribution import access_point_count, id_clashes
+from ctmc_ros.hardware.sensors.gateway import Hello, Report, format_allocation
+from ctmc_ros.hardware.sensors.link import Link, wait_for_input
+from ctmc_ros.hardware.sensors.tracker import SensorTracker
 from ctmc_ros.hardware.serial_port import ACCESS_POINT_PORT
-from ctmc_ros.hardware.tracker import SensorTracker
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.msg import Allocations, SensorReading, SensorState, SensorStates
-from ctmc_ros.nodes.base import LATCHED, BaseNode, Health, run_node
-from ctmc_ros.nodes.conversions import seconds
-from ctmc_ros.nodes.robot_pose import RobotPose
+from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
+from ctmc_ros.nodes.common.conversions import seconds
+from ctmc_ros.nodes.common.robot_pose import RobotPose
 
 _STATES_PERIOD = 0.2  # s of wall time
 _BACKLOG = 200  # messages

@@ -20,8 +20,8 @@ from std_msgs.msg import Header
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.msg import SensorReading, SensorState, SimulatorTruth
-from ctmc_ros.nodes.base import LATCHED, BaseNode, Health, run_node
-from ctmc_ros.nodes.conversions import map_header, pose_from_msg, pose_to_msg, seconds
+from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
+from ctmc_ros.nodes.common.conversions import map_header, pose_from_msg, pose_to_msg, seconds
 from ctmc_ros.sim.car import STEP, Car
 from ctmc_ros.sim.conditions import IDEAL
 from ctmc_ros.sim.devices import EmulatedAccessPoint, EmulatedRelay

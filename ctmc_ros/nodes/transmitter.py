@@ -13,15 +13,15 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
-from ctmc_ros.hardware.guarded_relay import GuardedRelay
-from ctmc_ros.hardware.interlocks import Interlocks, Limits
-from ctmc_ros.hardware.keep_out import KeepOut, Scan, Zone
-from ctmc_ros.hardware.relay import RelaySettings
-from ctmc_ros.hardware.settings import Settings
+from ctmc_ros.hardware.transmitter.guarded_relay import GuardedRelay
+from ctmc_ros.hardware.transmitter.interlocks import Interlocks, Limits
+from ctmc_ros.hardware.transmitter.keep_out import KeepOut, Scan, Zone
+from ctmc_ros.hardware.transmitter.relay import RelaySettings
+from ctmc_ros.hardware.transmitter.settings import Settings
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.msg import TransmitterState
-from ctmc_ros.nodes.base import LATCHED, NEWEST, BaseNode, Health, run_node
-from ctmc_ros.nodes.robot_pose import RobotPose
+from ctmc_ros.nodes.common.base import LATCHED, NEWEST, BaseNode, Health, run_node
+from ctmc_ros.nodes.common.robot_pose import RobotPose
 from ctmc_ros.site.raster import site_grid
 from ctmc_ros.srv import Lease
 

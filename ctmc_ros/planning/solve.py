@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.problem import Problem, Progress, check_size
-from ctmc_ros.planning import subsets
 from ctmc_ros.planning.allocation import utility
-from ctmc_ros.planning.annealing import Annealing, Effort
-from ctmc_ros.planning.bounds import knapsack_bound
-from ctmc_ros.planning.branch_and_cut import BranchAndCut, within_reach
 from ctmc_ros.planning.deadline import Deadline
-from ctmc_ros.planning.incumbent import GAP, Incumbent
+from ctmc_ros.planning.exact import subsets
+from ctmc_ros.planning.exact.bounds import knapsack_bound
+from ctmc_ros.planning.exact.branch_and_cut import BranchAndCut, within_reach
+from ctmc_ros.planning.exact.incumbent import GAP, Incumbent
+from ctmc_ros.planning.greedy.random_order import random_order
+from ctmc_ros.planning.greedy.rc_ratio import rc_ratio
 from ctmc_ros.planning.options import Options
-from ctmc_ros.planning.random_order import random_order
-from ctmc_ros.planning.rc_ratio import rc_ratio
-from ctmc_ros.planning.search import Search
+from ctmc_ros.planning.refined.annealing import Annealing, Effort
+from ctmc_ros.planning.refined.search import Search
 from ctmc_ros.planning.surrogate import greedy_allocation
 
 _CLOSING_SECONDS, _CLOSING_SECONDS_A_WEIGHT = 0.01, 3e-8

@@ -1,1 +1,1 @@
-"""The built-in simulator, and the writers of Gazebo worlds and Nav2 maps."""
+"""The built-in simulator, and the writers of Gazebo worlds."""

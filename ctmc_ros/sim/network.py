@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from random import Random
 
-from ctmc_ros.hardware.access_point import PACKET_NUMBERS, Packet, format_packet
-from ctmc_ros.hardware.attribution import radio_id
+from ctmc_ros.hardware.sensors.access_point import PACKET_NUMBERS, Packet, format_packet
+from ctmc_ros.hardware.sensors.attribution import radio_id
 from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
 from ctmc_ros.model.radio import CUT_OUT_DISTANCE, RSSI_MAX, RSSI_MIN
 from ctmc_ros.model.scenario import Scenario, Sensor

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from random import Random
 
-from ctmc_ros.hardware.access_point import Packet
-from ctmc_ros.hardware.decoder import Decoder
-from ctmc_ros.hardware.tracker import Reading, SensorTracker
+from ctmc_ros.hardware.sensors.access_point import Packet
+from ctmc_ros.hardware.sensors.decoder import Decoder
+from ctmc_ros.hardware.sensors.tracker import Reading, SensorTracker
 from ctmc_ros.mission.follower import Follower
 from ctmc_ros.mission.protocols import Leg, Robot, TourPlanner
 from ctmc_ros.model.geometry import Pose, path_length

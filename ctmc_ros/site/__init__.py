@@ -1,1 +1,1 @@
-"""Where the car can go: occupancy, stand-off poses and driving distances."""
+"""Where the car can go: maps, stand-off poses and driving distances."""

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctmc_ros.model.arrays import Mask
-from ctmc_ros.model.disk import read_bytes
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.files.disk import read_bytes
 
 _MAX_PIXELS = 50_000_000
 _IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")

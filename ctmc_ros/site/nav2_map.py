@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ctmc_ros.model.document import Document, read_document
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.findings import Finding, show
+from ctmc_ros.model.files.document import Document, read_document
+from ctmc_ros.model.files.findings import Finding, show
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.site.grid import Grid
 from ctmc_ros.site.map_image import read_image

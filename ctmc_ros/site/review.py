@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmc_ros.model.costs import Costs, paper_costs, real_costs
-from ctmc_ros.model.document import Document, read_document
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.findings import MAX_FINDINGS, Finding, show
+from ctmc_ros.model.files.document import Document, read_document
+from ctmc_ros.model.files.findings import MAX_FINDINGS, Finding, show
+from ctmc_ros.model.files.reading import map_path, scenario_from_document
+from ctmc_ros.model.files.slips import likely_slips
 from ctmc_ros.model.geometry import distance
 from ctmc_ros.model.problem import check_size
-from ctmc_ros.model.reading import map_path, scenario_from_document
 from ctmc_ros.model.scenario import Scenario, Sensor
-from ctmc_ros.model.slips import likely_slips
 from ctmc_ros.site.nav2_map import map_warnings, read_map
 from ctmc_ros.site.pricing import price
 from ctmc_ros.site.site import Site

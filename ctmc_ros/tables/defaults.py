@@ -10,9 +10,9 @@ from scipy.spatial import cKDTree
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.costs import real_costs
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.files.schema import scenario_schema
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.model.schema import scenario_schema
 from ctmc_ros.site.clearance import Clearance
 from ctmc_ros.site.pricing import charge_energy
 from ctmc_ros.site.raster import site_grid

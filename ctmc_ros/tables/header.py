@@ -6,7 +6,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.findings import show
+from ctmc_ros.model.files.findings import show
 from ctmc_ros.tables.columns import Column, Match, match_columns, squeeze
 from ctmc_ros.tables.sheets import SPACES, Cell, Line, Sheet
 

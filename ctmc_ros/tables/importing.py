@@ -4,10 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ctmc_ros.model.checks import FORMAT, check_data
-from ctmc_ros.model.findings import Finding, refusal
+from ctmc_ros.model.files.checks import FORMAT, check_data
+from ctmc_ros.model.files.findings import Finding, refusal
+from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.reading import scenario_from_data
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.site.site import Site
 from ctmc_ros.tables.defaults import default_budget, default_depot

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.findings import MAX_FINDINGS, Field, refusal, show, suggestion
+from ctmc_ros.model.files.findings import MAX_FINDINGS, Field, refusal, show, suggestion
+from ctmc_ros.model.files.slips import more_than_a_turn
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.problem import check_size
-from ctmc_ros.model.slips import more_than_a_turn
 from ctmc_ros.tables.columns import ANGLE, ENERGY, LENGTH, NUMBER, Column
 from ctmc_ros.tables.header import NoHeaderError
 from ctmc_ros.tables.reading import Row, Table, read_table

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.findings import show
+from ctmc_ros.model.files.findings import show
 
 _NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,](?:[\d.,' ]*[\d.,])?)([eE][-+]?\d+)? ?([^-+\d]*)")
 _FORMS = {

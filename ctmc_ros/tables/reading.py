@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.findings import MAX_FINDINGS, refusal, show
+from ctmc_ros.model.files.findings import MAX_FINDINGS, refusal, show
 from ctmc_ros.tables.columns import NUMBER, Column, squeeze
 from ctmc_ros.tables.header import Header, cell_text, find_header, line_titles
 from ctmc_ros.tables.numbers import NumberReader

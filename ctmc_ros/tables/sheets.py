@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ctmc_ros.model.disk import MAX_FILE_BYTES, read_bytes
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.text import EncodingError, decode
+from ctmc_ros.model.files.disk import MAX_FILE_BYTES, read_bytes
+from ctmc_ros.model.files.text import EncodingError, decode
 
 MAX_ROWS = 500_000
 MAX_CELLS = 5_000_000

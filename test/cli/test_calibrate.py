@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from ctmc_ros.cli.main import main
-from ctmc_ros.model.reading import scenario_from_data
+from ctmc_ros.model.files.reading import scenario_from_data
 
 DISTANCES = (0.4, 0.6, 1.0, 1.5, 2.0)
 

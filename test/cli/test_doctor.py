@@ -3,19 +3,18 @@ import sys
 from contextlib import closing
 
 import pytest
-from support.bench import until
+from support.waiting import until
 
 from ctmc_ros.cli.main import main
-from ctmc_ros.hardware.access_point import BAUD, Packet, format_packet
-from ctmc_ros.hardware.link import Link
-from ctmc_ros.sim.devices import EmulatedAccessPoint, EmulatedRelay
+from ctmc_ros.hardware.sensors.access_point import BAUD, Packet, format_packet
+from ctmc_ros.hardware.sensors.link import Link
 
 
 @pytest.fixture
 def doctor(capsys, monkeypatch):
     """Runs as it would where ROS is missing."""
     monkeypatch.setitem(sys.modules, "rclpy", None)
-    monkeypatch.delitem(sys.modules, "ctmc_ros.nodes.probe", raising=False)
+    monkeypatch.delitem(sys.modules, "ctmc_ros.nodes.clients.probe", raising=False)
 
     def run(*words):
         status = main(["doctor", "--json", "--timeout", "0.2", *map(str, words)])
@@ -27,35 +26,23 @@ def doctor(capsys, monkeypatch):
     return run
 
 
-@pytest.fixture
-def relay(tmp_path):
-    with closing(EmulatedRelay(tmp_path / "relay")) as relay:
-        yield relay
-
-
-@pytest.fixture
-def device(tmp_path):
-    with closing(EmulatedAccessPoint(tmp_path / "port")) as device:
-        yield device
-
-
-def test_sound_devices_pass_and_rf_stays_off(doctor, relay, device):
+def test_sound_devices_pass_and_rf_stays_off(doctor, board, access_point):
     found = doctor(
-        "office", "--backend", "usb", "--port", relay.link, "--access-point", device.link
+        "office", "--backend", "usb", "--port", board.link, "--access-point", access_point.link
     )
     statuses = {name: check["status"] for name, check in found.items()}
     assert statuses == {"scenario": "ok", "access point": "ok", "relay": "ok", "ROS": "fail"}
-    assert until(relay.commands) == [False]
+    assert until(board.commands) == [False]
 
 
-def test_rf_goes_on_when_asked_and_off_again(doctor, relay):
+def test_rf_goes_on_when_asked_and_off_again(doctor, board):
     def passes():
         # On a starved machine the watchdog misses a beat, which rightly ends the RF test.
-        found = doctor("--only", "robot", "--backend", "usb", "--port", relay.link, "--rf-test", 1)
-        return found["RF test"]["status"] == "ok" and True in relay.commands()
+        found = doctor("--only", "robot", "--backend", "usb", "--port", board.link, "--rf-test", 1)
+        return found["RF test"]["status"] == "ok" and True in board.commands()
 
     until(passes)
-    until(lambda: not relay.poll())
+    until(lambda: not board.poll())
 
 
 def test_missing_things_fail(doctor, tmp_path):
@@ -65,37 +52,39 @@ def test_missing_things_fail(doctor, tmp_path):
     assert "udev" in found["relay"]["mend"]
 
 
-def test_a_port_that_a_node_holds_is_only_a_warning(doctor, device):
-    with closing(Link(str(device.link), BAUD)) as link:
+def test_a_port_that_a_node_holds_is_only_a_warning(doctor, access_point):
+    with closing(Link(str(access_point.link), BAUD)) as link:
         link.open()
-        found = doctor("--only", "base-station", "--access-point", device.link)
+        found = doctor("--only", "base-station", "--access-point", access_point.link)
     assert found["access point"]["status"] == "warn"
 
 
 @pytest.mark.parametrize(
     ("data", "detail"), [(format_packet(Packet(1, 1)), "gives packets"), (b"\xfe", "no whole")]
 )
-def test_what_the_port_sends_is_judged(doctor, device, monkeypatch, data, detail):
+def test_what_the_port_sends_is_judged(doctor, access_point, monkeypatch, data, detail):
     def send_and_wait(links):
-        device.write(data)
+        access_point.write(data)
         until(lambda: links[0]._port.in_waiting >= len(data))
 
     monkeypatch.setattr("ctmc_ros.hardware.checkup.wait_for_input", send_and_wait)
-    found = doctor("--only", "base-station", "--access-point", device.link, "--timeout", 1)
+    found = doctor("--only", "base-station", "--access-point", access_point.link, "--timeout", 1)
     assert detail in found["access point"]["detail"]
 
 
 @pytest.mark.parametrize(
     ("second", "detail"), [("node: 0", "radio id 0"), ("access_point: 1", "2 access points")]
 )
-def test_slips_in_the_scenario(doctor, device, tmp_path, second, detail):
+def test_slips_in_the_scenario(doctor, access_point, tmp_path, second, detail):
     (tmp_path / "site.yaml").write_text(
         "format: 1\nname: site\ndepot: {x: 0, y: 0}\ntasks: []\n"
         "charger: {budget: 800, travel_cost: 13, charge_cost: 75}\n"
         "sensors:\n- {id: a, x: 1, y: 1, capacity: 1}\n"
         f"- {{id: b, x: 1, y: 1.5, capacity: 1, {second}}}\n"
     )
-    found = doctor(tmp_path / "site.yaml", "--only", "base-station", "--access-point", device.link)
+    found = doctor(
+        tmp_path / "site.yaml", "--only", "base-station", "--access-point", access_point.link
+    )
     assert detail in found["scenario"]["detail"]
 
 

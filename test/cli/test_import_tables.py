@@ -10,8 +10,8 @@ from PIL import Image
 
 from ctmc_ros.cli.main import main
 from ctmc_ros.model.costs import real_costs
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.geometry import Pose, distance
-from ctmc_ros.model.reading import load_scenario
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import plan
 

@@ -1,14 +1,12 @@
 import json
 import subprocess
 import sys
-from contextlib import closing
 
 import pytest
-from support.bench import PATIENCE
+from support.waiting import PATIENCE
 
 from ctmc_ros.cli.main import main
-from ctmc_ros.hardware.access_point import Packet, format_packet
-from ctmc_ros.sim.devices import EmulatedAccessPoint
+from ctmc_ros.hardware.sensors.access_point import Packet, format_packet
 
 PACKETS = [Packet(7, 1, 2.5, 20.0), Packet(8, 2), Packet(9, 3, decoded=False)]
 CAPTURE = b"".join(map(format_packet, PACKETS))
@@ -44,20 +42,19 @@ def test_bad_sources_are_named(tmp_path, capsys, name, cause):
     assert cause in capsys.readouterr().err
 
 
-def test_a_live_port_is_followed_through_an_unplug(tmp_path):
-    with closing(EmulatedAccessPoint(tmp_path / "port")) as device:
-        command = ["-m", "ctmc_ros.cli.main", "listen", device.link, "--json", "--count", "2"]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        with subprocess.Popen([sys.executable, *command], **pipes) as listener:
-            try:
-                for packet in PACKETS[:2]:
-                    device.plug()
-                    assert "listening" in listener.stderr.readline()
-                    device.write(format_packet(packet))
-                    assert json.loads(listener.stdout.readline())["packet"] == packet.packet
-                    if packet is PACKETS[0]:
-                        device.unplug()
-                        assert "unplugged" in listener.stderr.readline()
-                assert listener.wait(PATIENCE) == 0
-            finally:
-                listener.kill()
+def test_a_live_port_is_followed_through_an_unplug(access_point):
+    command = ["-m", "ctmc_ros.cli.main", "listen", access_point.link, "--json", "--count", "2"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, *command], **pipes) as listener:
+        try:
+            for packet in PACKETS[:2]:
+                access_point.plug()
+                assert "listening" in listener.stderr.readline()
+                access_point.write(format_packet(packet))
+                assert json.loads(listener.stdout.readline())["packet"] == packet.packet
+                if packet is PACKETS[0]:
+                    access_point.unplug()
+                    assert "unplugged" in listener.stderr.readline()
+            assert listener.wait(PATIENCE) == 0
+        finally:
+            listener.kill()

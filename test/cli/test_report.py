@@ -2,7 +2,8 @@ import json
 import re
 
 import pytest
-from support.journals import Script, eventful_mission, scenario_data, write_journal
+from support.journals import Script, eventful_mission, write_journal
+from support.scenarios import in_a_row, yard_data
 
 from ctmc_ros.cli.main import main
 
@@ -52,7 +53,9 @@ def test_a_mission_that_was_resumed_after_a_torn_line(journal):
 
 
 def test_nothing_to_do_and_nothing_to_spend(journal):
-    script = Script(scenario_data("", charger={"budget": 0, "travel_cost": 0, "charge_cost": 0}))
+    script = Script(
+        yard_data(in_a_row(""), charger={"budget": 0, "travel_cost": 0, "charge_cost": 0})
+    )
     script.plan(0, "")
     assert report(write_journal(journal, script.events)) == 0
     assert "No stop was planned" in page_of(journal)

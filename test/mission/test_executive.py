@@ -2,16 +2,15 @@ from dataclasses import replace
 
 import pytest
 from support.missions import Mission, in_phase
-from support.sites import wall, yard
+from support.scenarios import THREE, wall, yard
 
-from ctmc_ros.hardware.tracker import Reading
+from ctmc_ros.hardware.sensors.tracker import Reading
 from ctmc_ros.mission.executive import Policy
 from ctmc_ros.mission.protocols import Leg, PlanningError, RobotError
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.geometry import Pose, distance
-from ctmc_ros.model.reading import load_scenario
 from ctmc_ros.sim.conditions import FIELD, IDEAL
 
-THREE = {"a": (2, 0), "b": (3, 2), "c": (0, 3)}
 PHASES = [("planning", 0), ("driving", 2), ("charging", 2), ("returning", 2)]
 
 
@@ -97,7 +96,7 @@ def test_the_car_backs_away_from_a_sensor_so_near_that_the_transmitter_cuts_out(
 def test_a_dead_sensor_is_given_up_early_and_its_energy_goes_to_another():
     places = {"a": (1.5, 0), "b": (1.5, 1), "c": (0.5, 1.5)}
     mission = Mission(yard(places, budget=320))
-    mission.once(lambda e: e["event"] == "plan", lambda: kill(mission, mission.state.tour[0]))
+    mission.spoil_first_stop(alive=False)
     mission.run()
     first_plan = mission.of_kind("plan")[0]["tour"]
     assert len(first_plan) == 2
@@ -106,16 +105,9 @@ def test_a_dead_sensor_is_given_up_early_and_its_energy_goes_to_another():
     assert sorted(mission.state.charged) == sorted(set(places) - {first_plan[0]})
 
 
-def kill(mission, sensor_id):
-    mission.node(sensor_id).alive = False
-
-
 def test_the_car_leaves_a_feeble_sensor_when_others_need_the_energy():
     mission = Mission(load_scenario("office"))
-    mission.once(
-        lambda e: e["event"] == "plan",
-        lambda: setattr(mission.node(mission.state.tour[0]), "gain", 0.25),
-    )
+    mission.spoil_first_stop(gain=0.25)
     mission.run()
     left = mission.of_kind("leave")[0]
     assert "earns more elsewhere" in left["reason"]

@@ -3,13 +3,11 @@ from pathlib import Path
 
 import pytest
 from support.missions import Mission, in_phase
-from support.sites import yard
+from support.scenarios import THREE, yard
 
 from ctmc_ros.mission.journal import Journal, newest_journal, read_journal
 from ctmc_ros.mission.state import restore, unfinished_mission
 from ctmc_ros.model.errors import InputError
-
-THREE = {"a": (2, 0), "b": (3, 2), "c": (0, 3)}
 
 
 class PowerCutError(BaseException):

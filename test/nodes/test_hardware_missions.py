@@ -9,16 +9,16 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from support.bench import until
 from support.peer import Peer
-from support.robot import Robot, write_scenario
+from support.robot import Robot
+from support.waiting import until
 
 OWN_NETWORK = ["unshare", "--map-root-user", "--net"]
 
 
 @pytest.fixture
 def robot(tmp_path):
-    with closing(Robot(Peer(tmp_path), write_scenario(tmp_path), speed_up=10)) as robot:
+    with closing(Robot(Peer(tmp_path), speed_up=10)) as robot:
         robot.start()
         until(lambda: robot.sensor_states, "the bridge")
         yield robot

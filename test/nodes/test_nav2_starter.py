@@ -1,23 +1,13 @@
-from contextlib import closing
-
-import pytest
 from lifecycle_msgs.msg import State, Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
-from support.bench import PATIENCE
-from support.peer import Peer
+from support.waiting import PATIENCE
 
 RESULTS = {
     Transition.TRANSITION_CONFIGURE: State.PRIMARY_STATE_INACTIVE,
     Transition.TRANSITION_ACTIVATE: State.PRIMARY_STATE_ACTIVE,
 }
-
-
-@pytest.fixture
-def peer(tmp_path):
-    with closing(Peer(tmp_path)) as peer:
-        yield peer
 
 
 def play_server(node, name, transitions):

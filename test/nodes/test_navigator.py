@@ -2,35 +2,30 @@
 
 import math
 import signal
-from contextlib import closing
 
 import pytest
 from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient
 from std_srvs.srv import Trigger
-from support.bench import until
-from support.peer import Peer
-from support.robot import write_scenario
+from support.scenarios import yard_file
+from support.waiting import until
 
 from ctmc_ros.action import RunMission
 from ctmc_ros.mission.journal import newest_journal
 from ctmc_ros.mission.state import restore
-from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.msg import Allocations, SimulatorTruth
-from ctmc_ros.nodes.base import LATCHED
-from ctmc_ros.nodes.processes import simulated_system
+from ctmc_ros.nodes.common.base import LATCHED
+from ctmc_ros.nodes.launching.processes import simulated_system
 
 Result = RunMission.Result
-FAR_APART = [
-    {"id": "a", "x": 5.0, "y": 0.0, "capacity": 2.0},
-    {"id": "b", "x": 5.0, "y": 3.0, "capacity": 2.0},
-]
+FAR_APART = {"a": (5, 0), "b": (5, 3)}
 
 
 class System:
     def __init__(self, peer):
         self.peer, folder = peer, peer.folder
-        source = write_scenario(folder, FAR_APART, budget=900)
+        source = yard_file(folder / "yard.json", FAR_APART, sensor={"capacity": 2}, budget=900)
         self.parameters = simulated_system(source, load_scenario(source), folder, folder, 10)
         self.nodes = {name: peer.start(name, values) for name, values in self.parameters.items()}
         self.truths = peer.record(SimulatorTruth, "simulator/truth", LATCHED)
@@ -72,9 +67,8 @@ class System:
 
 
 @pytest.fixture
-def system(tmp_path):
-    with closing(Peer(tmp_path)) as peer:
-        yield System(peer)
+def system(peer):
+    return System(peer)
 
 
 def test_cancel_in_each_phase_and_resume_then_a_second_mission(system):

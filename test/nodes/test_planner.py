@@ -11,13 +11,13 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.action import ActionClient
-from support.bench import until
 from support.peer import Peer
+from support.waiting import until
 
 from ctmc_ros.action import PlanTour
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.msg import Sensor, SensorState, SensorStates, Task
-from ctmc_ros.nodes.conversions import pose_to_msg
+from ctmc_ros.nodes.common.conversions import pose_to_msg
 
 Goal, Result = PlanTour.Goal, PlanTour.Result
 
@@ -163,27 +163,25 @@ def test_parameters_are_described_and_diagnostics_flow(bare):
     assert until(lambda: reports)[0].status[0].name == f"{bare.peer.namespace}/planner"
 
 
-def test_live_sensor_states_count_and_ctrl_c_ends_a_search_cleanly(tmp_path):
-    with closing(Peer(tmp_path)) as peer:
-        planner = Planner(peer, scenario="office")
-        states = peer.node.create_publisher(SensorStates, "sensor_states", 1)
-        full = [SensorState(id=f"s{n}", capacity=1.0, energy=1.0) for n in range(1, 11)]
+def test_live_sensor_states_count_and_ctrl_c_ends_a_search_cleanly(peer):
+    planner = Planner(peer, scenario="office")
+    states = peer.node.create_publisher(SensorStates, "sensor_states", 1)
+    full = [SensorState(id=f"s{n}", capacity=1.0, energy=1.0) for n in range(1, 11)]
 
-        def all_are_free_to_visit():
-            states.publish(SensorStates(sensors=full))
-            return len(planner.ask(Goal(algorithm="rc-ratio")).stops) == 10
+    def all_are_free_to_visit():
+        states.publish(SensorStates(sensors=full))
+        return len(planner.ask(Goal(algorithm="rc-ratio")).stops) == 10
 
-        until(all_are_free_to_visit)
-        heard = []
-        peer.send_goal(planner.client, large_goal(time_limit=3600.0), heard.append)
-        until(lambda: heard)
-        assert planner.node.stop() == 0
-        assert "Traceback" not in planner.node.log.read_text()
+    until(all_are_free_to_visit)
+    heard = []
+    peer.send_goal(planner.client, large_goal(time_limit=3600.0), heard.append)
+    until(lambda: heard)
+    assert planner.node.stop() == 0
+    assert "Traceback" not in planner.node.log.read_text()
 
 
-def test_a_bad_parameter_stops_the_start_with_a_message(tmp_path):
-    with closing(Peer(tmp_path)) as peer:
-        node = peer.start("planner", {"scenario": "nowhere.yaml"})
-        assert node.process.wait(120) == 2
-        assert "nowhere.yaml" in node.log.read_text()
-        assert "Traceback" not in node.log.read_text()
+def test_a_bad_parameter_stops_the_start_with_a_message(peer):
+    node = peer.start("planner", {"scenario": "nowhere.yaml"})
+    assert node.process.wait(120) == 2
+    assert "nowhere.yaml" in node.log.read_text()
+    assert "Traceback" not in node.log.read_text()

@@ -6,21 +6,21 @@ from types import SimpleNamespace
 import pytest
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import Illuminance, RelativeHumidity, Temperature
-from support.bench import until
 from support.peer import Peer
-from support.robot import write_scenario
+from support.scenarios import yard_file
+from support.waiting import until
 
-from ctmc_ros.hardware.access_point import Packet, format_packet
+from ctmc_ros.hardware.sensors.access_point import Packet, format_packet
 from ctmc_ros.msg import Allocation, Allocations, SensorReading, SensorStates
-from ctmc_ros.nodes.base import LATCHED
+from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.sim.devices import EmulatedAccessPoint
 
-SENSORS = [
-    {"id": "near", "x": 0.43, "y": 0, "capacity": 50, "node": 1},
-    {"id": "twin", "x": 9, "y": 9, "capacity": 50, "node": 1},
-    {"id": "alone", "x": 5, "y": 0, "capacity": 50, "node": 2},
-    {"id": "battery", "x": 0, "y": 5, "capacity": 50, "access_point": 1},
-]
+PLACES = {
+    "near": (0.43, 0, {"node": 1}),
+    "twin": (9, 9, {"node": 1}),
+    "alone": (5, 0, {"node": 2}),
+    "battery": (0, 5, {"access_point": 1}),
+}
 
 
 @pytest.fixture(scope="module")
@@ -30,9 +30,8 @@ def bridge(tmp_path_factory):
         ports = [stack.enter_context(closing(EmulatedAccessPoint(folder / n))) for n in "01"]
         peer = stack.enter_context(closing(Peer(folder)))
         links = [str(port.link) for port in ports]
-        node = peer.start(
-            "sensor_bridge", {"scenario": write_scenario(folder, SENSORS), "ports": links}
-        )
+        source = yard_file(folder / "yard.json", PLACES, sensor={"capacity": 50})
+        node = peer.start("sensor_bridge", {"scenario": source, "ports": links})
         states = peer.record(SensorStates, "sensor_states")
         yield SimpleNamespace(
             peer=peer,

@@ -9,14 +9,18 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
-from support.bench import PATIENCE, until
 from support.peer import Peer
-from support.robot import write_scenario
+from support.scenarios import yard_file
+from support.waiting import PATIENCE, until
 
 from ctmc_ros.msg import TransmitterState
-from ctmc_ros.nodes.base import LATCHED, NEWEST
+from ctmc_ros.nodes.common.base import LATCHED, NEWEST
 from ctmc_ros.sim.devices import EmulatedRelay
 from ctmc_ros.srv import Lease
+
+
+def scenario_in(folder):
+    return yard_file(folder / "yard.json", {"a": (1, 0)})
 
 
 class Car:
@@ -59,7 +63,7 @@ def bench(tmp_path_factory):
     with closing(EmulatedRelay(folder / "relay")) as board, closing(Peer(folder)) as peer:
         parameters = {"backend": "usb", "port": str(board.link), "use_sim_time": True}
         peer.start(
-            "transmitter", {"scenario": write_scenario(folder), "max_on_time": 1e6} | parameters
+            "transmitter", {"scenario": scenario_in(folder), "max_on_time": 1e6} | parameters
         )
         yield Car(peer, board)
 
@@ -122,21 +126,19 @@ def test_an_unplugged_relay_refuses_leases_until_it_is_back(car):
     car.switch_on()
 
 
-def test_a_real_robot_needs_a_scan_and_gpio_takes_leases(tmp_path, monkeypatch):
+def test_a_real_robot_needs_a_scan_and_gpio_takes_leases(peer, monkeypatch):
     monkeypatch.setenv("GPIOZERO_PIN_FACTORY", "mock")
-    with closing(Peer(tmp_path)) as peer:
-        peer.start("transmitter", {"scenario": write_scenario(tmp_path), "backend": "gpio"})
-        car = Car(peer, board=None)
-        car.ahead = None
-        until(lambda: car.lease().reason == "no scan")
-        car.ahead = 0.38
-        until(lambda: car.lease().granted and car.states[-1].on)
+    peer.start("transmitter", {"scenario": scenario_in(peer.folder), "backend": "gpio"})
+    car = Car(peer, board=None)
+    car.ahead = None
+    until(lambda: car.lease().reason == "no scan")
+    car.ahead = 0.38
+    until(lambda: car.lease().granted and car.states[-1].on)
 
 
-def test_a_back_end_that_cannot_open_is_an_error(tmp_path):
-    with closing(Peer(tmp_path)) as peer:
-        parameters = {"backend": "usb", "port": str(tmp_path / "none"), "open_timeout": 0}
-        node = peer.start("transmitter", {"scenario": "office"} | parameters)
-        assert node.process.wait(PATIENCE) == 2
+def test_a_back_end_that_cannot_open_is_an_error(peer):
+    parameters = {"backend": "usb", "port": str(peer.folder / "none"), "open_timeout": 0}
+    node = peer.start("transmitter", {"scenario": "office"} | parameters)
+    assert node.process.wait(PATIENCE) == 2
     assert "does not exist" in node.log.read_text()
     assert "Traceback" not in node.log.read_text()

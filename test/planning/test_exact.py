@@ -6,11 +6,11 @@ import pytest
 from support.problems import awkward_problem, check_plan, optimum
 
 from ctmc_ros.model.problem import Problem
-from ctmc_ros.planning import relaxation, subsets
-from ctmc_ros.planning.bounds import knapsack_bound
-from ctmc_ros.planning.branch_and_cut import BranchAndCut, within_reach
 from ctmc_ros.planning.deadline import NO_DEADLINE
-from ctmc_ros.planning.incumbent import Incumbent
+from ctmc_ros.planning.exact import relaxation, subsets
+from ctmc_ros.planning.exact.bounds import knapsack_bound
+from ctmc_ros.planning.exact.branch_and_cut import BranchAndCut, within_reach
+from ctmc_ros.planning.exact.incumbent import Incumbent
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.paper_settings import SIMULATION
 from ctmc_ros.planning.solve import solve

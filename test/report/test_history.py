@@ -1,11 +1,6 @@
 import pytest
-from support.journals import (
-    Script,
-    eventful_mission,
-    scenario_data,
-    simulated_events,
-    write_journal,
-)
+from support.journals import Script, eventful_mission, simulated_events, write_journal
+from support.scenarios import in_a_row, yard_data
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.report.fates import Verdict
@@ -51,7 +46,7 @@ def test_live_sensor_states_at_the_start_are_not_counted_as_delivered(read):
 
 
 def test_a_sensor_that_comes_back_into_the_plan_is_no_longer_dropped(read):
-    script = Script(scenario_data())
+    script = Script(yard_data(in_a_row()))
     script.plan(0, "ab")
     script.plan(5, "a", reason="costs drifted")
     assert read(script.events).fates["b"].verdict is Verdict.DROPPED
@@ -60,7 +55,9 @@ def test_a_sensor_that_comes_back_into_the_plan_is_no_longer_dropped(read):
 
 
 def test_reasons_for_never_being_planned(read):
-    data = scenario_data("ab", tasks=[{"id": "ta", "threshold": 10, "weights": {"a": 10, "b": 5}}])
+    data = yard_data(
+        in_a_row("ab"), tasks=[{"id": "ta", "threshold": 10, "weights": {"a": 10, "b": 5}}]
+    )
     for tour, words in [(None, "no plan"), ("", "fitted the budget"), ("a", "met all its tasks")]:
         script = Script(data)
         if tour is not None:
@@ -77,7 +74,7 @@ def test_an_unfinished_mission_counts_what_it_has_delivered_so_far(read):
 
 
 def test_a_resume_breaks_the_track_and_forgets_the_earlier_ending(read):
-    script = Script(scenario_data())
+    script = Script(yard_data(in_a_row()))
     script.plan(0, "a")
     ending = {"outcome": "cancelled", "message": "by hand", "returned": False, "allocation": {}}
     script.add(5, "end", pose=[0.5, 0, 0], **ending)
@@ -95,7 +92,7 @@ def test_a_resume_breaks_the_track_and_forgets_the_earlier_ending(read):
 
 
 def test_it_agrees_with_the_executive(read):
-    events = simulated_events(scenario_data())
+    events = simulated_events(yard_data(in_a_row()))
     history = read(events)
     assert sum(history.plan.earned.values()) == pytest.approx(events[1]["utility"])
     assert sum(history.earned.values()) == pytest.approx(events[-1]["utility"])

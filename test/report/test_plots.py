@@ -5,21 +5,16 @@ import matplotlib
 import numpy as np
 import pytest
 from PIL import Image, ImageColor
-from support.journals import (
-    AWKWARD,
-    eventful_mission,
-    scenario_data,
-    write_journal,
-    write_turned_map,
-)
+from support.journals import AWKWARD, eventful_mission, write_journal, write_turned_map
+from support.scenarios import in_a_row, yard_data
 
 from ctmc_ros.cli.main import main
-from ctmc_ros.model.reading import scenario_from_data
+from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.report.history import History
 from ctmc_ros.report.labels import Label, place_labels
-from ctmc_ros.report.route_plot import plot_route
+from ctmc_ros.report.plots.route import plot_route
+from ctmc_ros.report.plots.sheet import Sheet
 from ctmc_ros.report.scenery import COLOURS, Scenery
-from ctmc_ros.report.sheet import Sheet
 from ctmc_ros.report.wording import shorten
 
 
@@ -38,7 +33,7 @@ def plan(folder, data, *flags):
 
 
 def test_the_plan_shows_who_serves_what_and_what_is_left_out(tmp_path):
-    data = scenario_data(obstacles=[{"x": 3, "y": 1, "radius": 1.5}])
+    data = yard_data(in_a_row(), obstacles=[{"x": 3, "y": 1, "radius": 1.5}])
     data["sensors"][1]["y"] = -1
     assert plan(tmp_path, data, "--plot", "plan.svg") == 0
     shown = texts("plan.svg")
@@ -47,7 +42,7 @@ def test_the_plan_shows_who_serves_what_and_what_is_left_out(tmp_path):
 
 
 def test_json_stays_pure_and_the_picture_gets_a_default_name(tmp_path, capsys):
-    assert plan(tmp_path, scenario_data(), "--plot", "--json") == 0
+    assert plan(tmp_path, yard_data(in_a_row()), "--plot", "--json") == 0
     out, err = capsys.readouterr()
     assert sorted(json.loads(out)["tour"]) == ["a", "b", "c"]
     assert "yard_plan.png" in err
@@ -57,7 +52,10 @@ def test_json_stays_pure_and_the_picture_gets_a_default_name(tmp_path, capsys):
 
 def test_users_text_stays_text_whatever_matplotlibrc_says(tmp_path):
     with matplotlib.rc_context({"text.usetex": True}):
-        assert plan(tmp_path, scenario_data(AWKWARD, name="$a$ & <b>"), "--plot", "plan.svg") == 0
+        assert (
+            plan(tmp_path, yard_data(in_a_row(AWKWARD), name="$a$ & <b>"), "--plot", "plan.svg")
+            == 0
+        )
     shown = texts("plan.svg")
     assert {*AWKWARD, "$a$ & <b>: a tour of 5 of 5 sensors"} <= set(shown)
 
@@ -65,13 +63,13 @@ def test_users_text_stays_text_whatever_matplotlibrc_says(tmp_path):
 @pytest.mark.parametrize("name", ["plan.png", "plan.SVG"])
 def test_only_an_earlier_picture_is_replaced(tmp_path, capsys, name):
     picture = tmp_path / name
-    assert plan(tmp_path, scenario_data("a"), "--plot", name) == 0
+    assert plan(tmp_path, yard_data(in_a_row("a")), "--plot", name) == 0
     first = picture.read_bytes()
-    assert plan(tmp_path, scenario_data("ab"), "--plot", name) == 0
+    assert plan(tmp_path, yard_data(in_a_row("ab")), "--plot", name) == 0
     assert picture.read_bytes() != first
     Image.new("RGB", (4, 4)).save(picture, "PNG")
     photo = picture.read_bytes()
-    assert plan(tmp_path, scenario_data(), "--plot", name) == 2
+    assert plan(tmp_path, yard_data(in_a_row()), "--plot", name) == 2
     assert "exists" in capsys.readouterr().err
     assert picture.read_bytes() == photo
 
@@ -80,7 +78,7 @@ def test_only_an_earlier_picture_is_replaced(tmp_path, capsys, name):
     ("name", "cause"), [("yard.json", "must end in .png or .svg"), ("no/a.png", "does not exist")]
 )
 def test_a_bad_name_is_refused_before_planning(tmp_path, capsys, name, cause):
-    assert plan(tmp_path, scenario_data(), "--plot", name) == 2
+    assert plan(tmp_path, yard_data(in_a_row()), "--plot", name) == 2
     out, err = capsys.readouterr()
     assert not out
     assert cause in err
@@ -98,12 +96,12 @@ def test_a_bad_name_is_refused_before_planning(tmp_path, capsys, name, cause):
     ],
 )
 def test_a_plan_without_stops_is_drawn(tmp_path, change):
-    assert plan(tmp_path, scenario_data("a", **change), "--plot", "plan.svg") == 0
+    assert plan(tmp_path, yard_data(in_a_row("a"), **change), "--plot", "plan.svg") == 0
     assert any(text.startswith("yard: a tour of 0 of") for text in texts("plan.svg"))
 
 
 def test_of_too_many_tasks_the_served_ones_are_shown(tmp_path):
-    data = scenario_data("a")
+    data = yard_data(in_a_row("a"))
     data["tasks"][:0] = [{"id": f"idle{n}", "threshold": 1, "weights": {}} for n in range(200)]
     assert plan(tmp_path, data, "--plot", "plan.svg") == 0
     shown = texts("plan.svg")
@@ -114,7 +112,7 @@ def test_of_too_many_tasks_the_served_ones_are_shown(tmp_path):
 
 def test_a_turned_map_and_a_turned_box_lie_where_the_car_finds_them(tmp_path):
     box = {"x": 2, "y": -1, "width": 2, "depth": 0.2, "yaw": 0.7}
-    data = scenario_data(map=str(write_turned_map(tmp_path)), obstacles=[box])
+    data = yard_data(in_a_row(), map=str(write_turned_map(tmp_path)), obstacles=[box])
     scenario = scenario_from_data(data)
     scenery = Scenery(scenario, [])
     sheet = Sheet(scenario, scenery)

@@ -3,9 +3,9 @@ from statistics import fmean, stdev
 
 import pytest
 from support.missions import Mission
-from support.sites import wall, yard
+from support.scenarios import wall, yard
 
-from ctmc_ros.hardware.decoder import Decoder
+from ctmc_ros.hardware.sensors.decoder import Decoder
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.sim.car import Car
 from ctmc_ros.sim.conditions import FIELD, IDEAL
@@ -14,7 +14,7 @@ from ctmc_ros.site.site import Site
 
 
 def shine(car, seconds=10, conditions=IDEAL, **more):
-    scenario = yard({"a": (2, 0)}, capacity=100, radio={}, **more)
+    scenario = yard({"a": (2, 0)}, sensor={"capacity": 100}, radio={}, **more)
     network = Network(scenario, Site(scenario), conditions, Random(1))
     sent = [packet for _ in range(10 * seconds) for packet in network.step(0.1, car)]
     return network.energies()["a"], Decoder().feed(b"".join(packet.data for packet in sent))

@@ -3,22 +3,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from support.sites import cage, wall, yard
+from support.scenarios import cage, room_at, wall, yard
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
 from ctmc_ros.site import site as site_module
 from ctmc_ros.site.site import Site
-
-
-def room_at(point, obstacles):
-    """To the exact outlines, not the grid."""
-    rooms = []
-    for box in obstacles:
-        x, y, _ = Pose(box.x, box.y, box.yaw).relative(Pose(*point))
-        outside = math.hypot(max(abs(x) - box.width / 2, 0), max(abs(y) - box.depth / 2, 0))
-        rooms.append(outside - box.radius)
-    return min(rooms)
 
 
 def along(a, b):
@@ -79,17 +69,15 @@ def test_a_door_must_be_wider_than_the_car(gap, passable):
 
 
 def test_a_sensor_on_a_wall_is_charged_from_its_own_side():
-    scenario = yard({"behind": (2.05, 0), "inside": (5, 5)}, obstacles=[wall(2, -3, 2, 3), BLOCK])
+    block = {"x": 5, "y": 5, "width": 1, "depth": 1}
+    scenario = yard({"behind": (2.05, 0), "inside": (5, 5)}, obstacles=[wall(2, -3, 2, 3), block])
     site = Site(scenario)
     assert site.stand_off(scenario.sensors[0]).x > 2.2
     assert site.stand_off(scenario.sensors[1]) is None
 
 
-BLOCK = {"x": 5, "y": 5, "width": 1, "depth": 1}
-
-
 def test_a_directional_sensor_is_charged_from_the_front():
-    scenario = yard({"a": (2, 0, 0.0)})
+    scenario = yard({"a": (2, 0, {"facing": 0})})
     pose = Site(scenario).stand_off(scenario.sensors[0])
     assert abs(bearing(scenario.sensors[0], pose)) < 0.2
 

@@ -1,30 +1,18 @@
-"""Small scenarios and journals for the pictures and the report."""
+"""Journals and a map for the pictures and the report."""
 
 import json
 
 import numpy as np
 from PIL import Image
+from support.scenarios import in_a_row, yard_data
 
 from ctmc_ros.mission.executive import Policy
-from ctmc_ros.model.reading import scenario_from_data
+from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.planning.options import Options
 from ctmc_ros.sim.conditions import IDEAL
 from ctmc_ros.sim.simulation import Simulation
 
 AWKWARD = ["</script><b>", "<!--<script>", "a&amp;\"b'", "$x^$ \\$name", "café ${data}"]
-
-
-def scenario_data(ids="abc", **more):
-    """Sensors a metre apart on a line, each with a task of its own that earns 10 a joule."""
-    return {
-        "format": 1,
-        "name": "yard",
-        "depot": {"x": 0, "y": 0},
-        "charger": {"budget": 1000, "travel_cost": 10, "charge_cost": 75},
-        "sensors": [{"id": key, "x": n + 1, "y": 1, "capacity": 1} for n, key in enumerate(ids)],
-        "tasks": [{"id": f"t{key}", "threshold": 20, "weights": {key: 10}} for key in ids],
-        **more,
-    }
 
 
 def write_turned_map(folder):
@@ -92,7 +80,7 @@ class Script:
 
 def eventful_mission(**more):
     """Each sensor meets another fate. The car goes from the depot to a, b and c, and home."""
-    data = scenario_data("abcdefgh", **more)
+    data = yard_data(in_a_row("abcdefgh"), **more)
     data["sensors"][0]["residual"] = 0.2
     data["tasks"].pop()
     script = Script(data)

@@ -1,6 +1,5 @@
 """For launch_testing cases: our launch files, and a node that watches what they start."""
 
-import json
 import math
 import os
 import time
@@ -18,14 +17,15 @@ from launch_testing.actions import ReadyToTest
 from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
+from support.scenarios import cage, room_at, yard_file
 
 from ctmc_ros.action import RunMission
 from ctmc_ros.mission.journal import SUFFIX
 from ctmc_ros.mission.state import restore
-from ctmc_ros.model.geometry import Pose, distance, wrap
+from ctmc_ros.model.geometry import distance, wrap
 from ctmc_ros.msg import SimulatorTruth
-from ctmc_ros.nodes.base import LATCHED
-from ctmc_ros.nodes.conversions import pose_from_msg, seconds
+from ctmc_ros.nodes.common.base import LATCHED
+from ctmc_ros.nodes.common.conversions import pose_from_msg, seconds
 from ctmc_ros.nodes.launching.parts import share
 
 FOLDER = Path(os.environ["CTMC_TEST_FOLDER"])
@@ -43,43 +43,28 @@ def description(name, **arguments):
     )
 
 
-def scenario_file(name, data):
-    path = FOLDER / f"{name}.json"
-    path.write_text(json.dumps(data))
-    return path
-
-
-def room(sensors, extras=()):
-    """Scenario data for a bare 5 x 5 m room, with sensors that fill quickly."""
-    walls = [{"x": 2.5, "y": y, "width": 5.2, "depth": 0.1} for y in (-0.05, 5.05)]
-    walls += [{"x": x, "y": 2.5, "width": 0.1, "depth": 5.0} for x in (-0.05, 5.05)]
-    return {
-        "format": 1,
-        "name": "room",
-        "depot": {"x": 0.7, "y": 0.7},
-        "charger": {"budget": 2000, "travel_cost": 13.33, "charge_cost": 75},
-        "obstacles": [*walls, *extras],
-        "sensors": [{"id": i, "x": x, "y": y, "capacity": 0.2} for i, (x, y) in sensors.items()],
-        "tasks": [{"id": "t", "threshold": 100, "weights": dict.fromkeys(sensors, 10)}],
-    }
-
-
-def clearance(pose, obstacle):
-    """Metres from the car's centre to an obstacle's exact outline."""
-    if obstacle.radius:
-        return distance(pose, obstacle) - obstacle.radius
-    x, y, _ = Pose(obstacle.x, obstacle.y, obstacle.yaw).relative(pose)
-    return math.hypot(max(abs(x) - obstacle.width / 2, 0), max(abs(y) - obstacle.depth / 2, 0))
+def room(name, places, boxes=(), **changes):
+    """A scenario file for a 5 x 5 m room, with sensors that fill quickly."""
+    usual = {"depot": {"x": 0.7, "y": 0.7}, "obstacles": [*cage(2.5, 2.5, 2.55), *boxes]}
+    usual |= {"budget": 2000, "sensor": {"capacity": 0.2}}
+    return yard_file(FOLDER / f"{name}.json", places, **usual | changes)
 
 
 def processes(proc_info, executable):
     return [p for p in proc_info.processes() if p.process_details["name"].startswith(executable)]
 
 
-def assert_clean_exits(proc_info, but=()):
-    for event in proc_info:
-        if not event.process_name.startswith(tuple(but)):
-            launch_testing.asserts.assertExitCodes(proc_info, process=event.action)
+def clean_exits(but=()):
+    """The test case for after the launch. `but` names processes that the test itself kills."""
+
+    @launch_testing.post_shutdown_test()
+    class Exits(unittest.TestCase):
+        def test_every_process_exits_cleanly(self, proc_info):
+            for event in proc_info:
+                if not event.process_name.startswith(but):
+                    launch_testing.asserts.assertExitCodes(proc_info, process=event.action)
+
+    return Exits
 
 
 class Watcher(unittest.TestCase):
@@ -189,6 +174,6 @@ class Watcher(unittest.TestCase):
 
     def assert_no_contact(self, actual):
         """Gazebo keeps the car out of obstacles, so a contact shows as a gap of nothing."""
-        nearest = min(clearance(pose, thing) for pose in self.poses() for thing in actual.obstacles)
+        nearest = min(room_at(pose, actual.obstacles) for pose in self.poses())
         print(f"measured: least gap {nearest - actual.charger.radius:.3f} m")
         self.assertGreater(nearest, actual.charger.radius + 0.005)

@@ -29,6 +29,12 @@ class Mission:
     def misplace(self, sensor_id, **place):
         self.node(sensor_id).sensor = replace(self.node(sensor_id).sensor, **place)
 
+    def spoil_first_stop(self, **changes):
+        self.once(
+            lambda event: event["event"] == "plan",
+            lambda: vars(self.node(self.state.tour[0])).update(changes),
+        )
+
     def once(self, condition, action):
         """Do something at the first event that meets the condition."""
 

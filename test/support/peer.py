@@ -7,9 +7,9 @@ import threading
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
-from support.bench import until
+from support.waiting import until
 
-from ctmc_ros.nodes.processes import NodeProcess
+from ctmc_ros.nodes.launching.processes import NodeProcess
 
 
 class Peer:

@@ -1,49 +1,33 @@
 """Every node as a real process, with cables to the simulator that a test can watch and pull."""
 
-import json
 import os
 import threading
 import time
 
 from rclpy.action import ActionClient
-from support.bench import until
+from support.scenarios import yard_file
+from support.waiting import until
 
 from ctmc_ros.action import RunMission
-from ctmc_ros.hardware.access_point import BAUD
-from ctmc_ros.hardware.relay import UsbRelay
+from ctmc_ros.hardware.sensors.access_point import BAUD
 from ctmc_ros.hardware.serial_port import open_port
-from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.hardware.transmitter.relay import UsbRelay
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.msg import SensorReading, SensorStates, SimulatorTruth, TransmitterState
-from ctmc_ros.nodes.base import LATCHED
-from ctmc_ros.nodes.processes import simulated_system
+from ctmc_ros.nodes.common.base import LATCHED
+from ctmc_ros.nodes.launching.processes import simulated_system
 from ctmc_ros.sim.devices import EmulatedAccessPoint, EmulatedRelay
 
 # All three have one radio id, so the bridge has to go by the car's pose.
-SENSORS = [
-    {"id": name, "x": x, "y": y, "capacity": 0.4, "node": 2}
-    for name, x, y in (("a", 1.0, 0.0), ("b", 1.2, 1.4), ("c", -0.3, 1.2))
-]
-
-
-def write_scenario(folder, sensors=SENSORS, budget=400):
-    data = {
-        "format": 1,
-        "name": "bench",
-        "depot": {"x": 0, "y": 0},
-        "charger": {"budget": budget, "travel_cost": 13.33, "charge_cost": 75},
-        "sensors": sensors,
-        "tasks": [
-            {"id": f"t_{s['id']}", "threshold": 1e4, "weights": {s["id"]: 1}} for s in sensors
-        ],
-    }
-    (folder / "scenario.json").write_text(json.dumps(data))
-    return str(folder / "scenario.json")
+PLACES = {"a": (1.0, 0.0), "b": (1.2, 1.4), "c": (-0.3, 1.2)}
+SENSOR = {"capacity": 0.4, "node": 2}
 
 
 class Robot:
-    def __init__(self, peer, source, speed_up):
+    def __init__(self, peer, speed_up, places=PLACES, sensor=SENSOR, budget=400):
         self.peer, self.nodes = peer, {}
         folder = peer.folder
+        self.source = source = yard_file(folder / "yard.json", places, sensor=sensor, budget=budget)
         self.parameters = simulated_system(source, load_scenario(source), folder, folder, speed_up)
         self.commands = []  # to the relay: (monotonic time, on)
         self._relay = EmulatedRelay(folder / "near_relay")

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
-from support.bench import has_ended, until
 from support.peer import Peer
-from support.robot import Robot, write_scenario
+from support.robot import Robot
+from support.waiting import has_ended, until
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGKILL, signal.SIGSTOP)
 # By name, the process and its signal. Stopping the simulator pauses the clock.
@@ -26,8 +26,7 @@ class ChargingRobot(Robot):
     """In real time, in front of a sensor that takes hours to fill."""
 
     def __init__(self, folder):
-        sensor = {"id": "a", "x": 0.43, "y": 0.0, "capacity": 1000}
-        super().__init__(Peer(folder), write_scenario(folder, [sensor], budget=1e6), speed_up=1)
+        super().__init__(Peer(folder), 1, {"a": (0.43, 0)}, {"capacity": 1000}, budget=1e6)
         self.parameters["transmitter"]["max_on_time"] = 1e5
         self._button = self.peer.node.create_publisher(Bool, "emergency_stop", 1)
         self._mission = None

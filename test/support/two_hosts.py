@@ -13,9 +13,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from support.bench import until
 from support.peer import Peer
-from support.robot import Robot, write_scenario
+from support.robot import Robot
+from support.waiting import until
 
 _CLONE_NEWNET = 0x40000000
 _LIBC = ctypes.CDLL(None)
@@ -55,7 +55,7 @@ def main(folder):
     os.environ.pop("ROS_LOCALHOST_ONLY", None)
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET", FASTDDS_BUILTIN_TRANSPORTS="UDPv4")
 
-    with contextlib.closing(Robot(Peer(folder), write_scenario(folder), speed_up=10)) as robot:
+    with contextlib.closing(Robot(Peer(folder), speed_up=10)) as robot:
         move_to(base_station)
         robot.start("sensor_bridge")
         move_to(car)

@@ -7,7 +7,7 @@ import zipfile
 
 import openpyxl
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from ctmc_ros.model.errors import InputError
@@ -178,9 +178,6 @@ def test_ids_that_look_like_other_things(read):
     assert read(workbook(one=[CELLS[0], [12, 1, 2]])).rows[0].texts == {"id": "12"}
 
 
-@settings(
-    derandomize=True, deadline=None, max_examples=200, suppress_health_check=list(HealthCheck)
-)
 @given(
     form=st.sampled_from([form for form in SAME.values() if isinstance(form, str)]),
     at=st.integers(0, 60),

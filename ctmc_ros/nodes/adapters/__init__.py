@@ -1,1 +1,4 @@
-"""The mission's protocols over ROS. The node's thread feeds them, and the mission's calls them."""
+"""Between ROS and the core: the planner's goals, and the mission's protocols and topics.
+
+The node's thread feeds the protocols, and the mission's thread calls them.
+"""

@@ -7,7 +7,7 @@ from typing import Any
 
 from ctmc_ros.mission.protocols import Clock
 from ctmc_ros.msg import TransmitterState
-from ctmc_ros.nodes.base import LATCHED, BaseNode
+from ctmc_ros.nodes.common.base import LATCHED, BaseNode
 from ctmc_ros.srv import Lease
 
 _LEASE = 0.5  # s of wall time

@@ -5,10 +5,10 @@ import time
 from collections import deque
 from collections.abc import Mapping
 
-from ctmc_ros.hardware.tracker import Reading
+from ctmc_ros.hardware.sensors.tracker import Reading
 from ctmc_ros.mission.protocols import Clock
 from ctmc_ros.msg import SensorReading, SensorStates
-from ctmc_ros.nodes.base import BaseNode
+from ctmc_ros.nodes.common.base import BaseNode
 
 _HEARTBEAT_PATIENCE = 2.0  # s of wall time
 _BACKLOG = 200  # messages

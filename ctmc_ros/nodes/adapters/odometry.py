@@ -11,8 +11,8 @@ from sensor_msgs.msg import BatteryState
 
 from ctmc_ros.mission.protocols import RobotError
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.nodes.base import NEWEST, BaseNode
-from ctmc_ros.nodes.conversions import pose_from_msg, seconds
+from ctmc_ros.nodes.common.base import NEWEST, BaseNode
+from ctmc_ros.nodes.common.conversions import pose_from_msg, seconds
 
 _PERIOD = 0.099  # s on the node's clock between control periods
 _LONGEST_WAIT = 0.2  # s of wall time

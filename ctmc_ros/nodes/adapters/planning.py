@@ -9,8 +9,8 @@ from rclpy.action import ActionClient
 from ctmc_ros.action import PlanTour
 from ctmc_ros.mission.protocols import PlanningError, PlanRequest
 from ctmc_ros.model.plan import Plan
-from ctmc_ros.nodes.base import BaseNode
-from ctmc_ros.nodes.conversions import map_header, plan_from_result, request_to_goal
+from ctmc_ros.nodes.common.base import BaseNode
+from ctmc_ros.nodes.common.conversions import map_header, plan_from_result, request_to_goal
 
 _POLL = 0.01  # s
 _REPLAN_SHARE = 0.1  # of the planning time

@@ -5,7 +5,7 @@ from std_msgs.msg import Header
 
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.odometry import Motion
-from ctmc_ros.nodes.base import BaseNode
+from ctmc_ros.nodes.common.base import BaseNode
 
 
 class Velocity:

@@ -1,1 +1,1 @@
-"""What the launch files share."""
+"""Starting the nodes: what the launch files share, and `processes` for where launch is missing."""

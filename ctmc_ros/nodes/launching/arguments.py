@@ -10,7 +10,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 
-from ctmc_ros.hardware.relay import BACKENDS
+from ctmc_ros.hardware.transmitter.relay import BACKENDS
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM
 

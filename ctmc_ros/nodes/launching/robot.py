@@ -7,11 +7,11 @@ from launch import LaunchDescription
 from launch.actions import Shutdown
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
 from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
 from ctmc_ros.nodes.launching.parts import own_node
-from ctmc_ros.nodes.processes import Parameters
+from ctmc_ros.nodes.launching.processes import Parameters
 
 
 def robot_launch() -> LaunchDescription:

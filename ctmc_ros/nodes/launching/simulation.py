@@ -9,14 +9,14 @@ from launch import LaunchDescription
 from launch.actions import Shutdown
 
 from ctmc_ros.mission.journal import default_journal_dir
-from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
 from ctmc_ros.nodes.launching.gazebo import gazebo_processes
 from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
 from ctmc_ros.nodes.launching.parts import own_node, scratch_folder
+from ctmc_ros.nodes.launching.processes import Parameters, simulated_system
 from ctmc_ros.nodes.launching.rviz import rviz_node
-from ctmc_ros.nodes.processes import Parameters, simulated_system
 from ctmc_ros.sim.gazebo.world import Wiring
 
 _SHARED = ("actual", "algorithm", "autostart", "journal_dir", "namespace", "rviz", "speed_up")

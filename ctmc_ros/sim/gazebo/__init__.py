@@ -1,1 +1,1 @@
-"""A scenario as Gazebo worlds and as a Nav2 map."""
+"""A scenario as a Gazebo world."""

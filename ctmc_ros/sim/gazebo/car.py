@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.sim.gazebo.nav2_map import LIDAR_RANGE
 from ctmc_ros.sim.gazebo.sdf import box, collision, cylinder, pose, sphere, visual
+from ctmc_ros.site.map_export import LIDAR_RANGE
 
 BASE_FRAME, LIDAR_FRAME = "base_link", "lidar"
 LEFT_WHEEL, RIGHT_WHEEL = "left_wheel_joint", "right_wheel_joint"

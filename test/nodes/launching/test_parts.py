@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.sim.gazebo.world import Wiring, gz_world
 
 pytest.importorskip("launch_ros", reason="launch is not installed")
@@ -51,7 +51,7 @@ def test_current_gazebo_gets_its_world_and_a_bridge(install, monkeypatch):
     scenario, wiring = load_scenario("soccer_field"), Wiring(True, "/car1")
     server, *nodes = gazebo_processes(scenario, wiring, headless=True)
     *command, world, option = (perform_substitutions(LaunchContext(), w) for w in server.cmd)
-    assert command[2:] == ["ctmc_ros.sim.gazebo.process_group", "gz", "sim", "-s", "-r"]
+    assert command[2:] == ["ctmc_ros.nodes.launching.process_group", "gz", "sim", "-s", "-r"]
     assert option == "--headless-rendering"
     assert Path(world).read_text() == gz_world(scenario, wiring)
     assert [node.node_package for node in nodes] == ["ros_gz_bridge", "tf2_ros", "tf2_ros"]

@@ -14,11 +14,11 @@ from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
-from support.bench import PATIENCE, until
 from support.peer import Peer
-from support.robot import SENSORS, Robot, write_scenario
+from support.robot import Robot
+from support.waiting import PATIENCE, until
 
-from ctmc_ros.nodes.probe import probe
+from ctmc_ros.nodes.clients.probe import probe
 
 pytestmark = pytest.mark.skipif(
     not (find_spec("ros2launch") and shutil.which("ros2")), reason="ros2 launch is not installed"
@@ -82,16 +82,17 @@ def test_a_mission(tmp_path, monkeypatch, drive, two_machines):
     if drive == "nav2" and not has_nav2():
         pytest.skip("Nav2 is not installed")
     monkeypatch.setenv("ROS_HOME", str(tmp_path))
-    source = write_scenario(tmp_path, [SENSORS[0] | {"capacity": 0.2}])
     # The file supplies the back end; its port has to give way to the launch argument.
     (tmp_path / "robot.yaml").write_text(
         "/**/transmitter: {ros__parameters: {backend: usb, port: /nowhere}}\n"
     )
     with ExitStack() as stack:
-        robot = stack.enter_context(closing(Robot(Peer(tmp_path), source, speed_up=1)))
+        robot = stack.enter_context(
+            closing(Robot(Peer(tmp_path), 1, {"a": (1, 0)}, {"capacity": 0.2}))
+        )
         robot.start("simulator")
         play_base_driver(robot.peer.node, with_tf=drive == "nav2")
-        shared = {"scenario": source, "namespace": robot.peer.namespace}
+        shared = {"scenario": robot.source, "namespace": robot.peer.namespace}
         ports = {"ports": robot.parameters["sensor_bridge"]["ports"][0]}
         own = {"drive": drive, "params_file": tmp_path / "robot.yaml"}
         own["port"] = robot.parameters["transmitter"]["port"]

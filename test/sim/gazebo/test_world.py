@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 import yaml
 
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.reading import load_scenario
 from ctmc_ros.model.scenario import Obstacle, Sensor
 from ctmc_ros.sim.gazebo.car import LIDAR_FRAME, LIDAR_HEIGHT
-from ctmc_ros.sim.gazebo.nav2_map import write_map
 from ctmc_ros.sim.gazebo.world import Wiring, gazebo11_world, gz_bridge, gz_world
+from ctmc_ros.site.map_export import write_map
 from ctmc_ros.site.nav2_map import read_map
 
 SHIPPED = sorted(Path(__file__).parents[3].glob("worlds/*/g*.[sw][do]*"))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ctmc_ros.nodes.adapters.velocity import Velocity
-from ctmc_ros.nodes.base import NEWEST, BaseNode
+from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 
 _COMMAND_LIFE = 0.4  # s on the node's clock
 _PERIOD = 0.1

@@ -17,8 +17,8 @@ from rclpy.parameter import Parameter
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.nodes.adapters.nav2.distributions import accepted, task_error
 from ctmc_ros.nodes.adapters.nav2.drive import Advance, Task, Turn
-from ctmc_ros.nodes.base import BaseNode
-from ctmc_ros.nodes.conversions import map_header, stamped_pose
+from ctmc_ros.nodes.common.base import BaseNode
+from ctmc_ros.nodes.common.conversions import map_header, stamped_pose
 
 _ANSWER_TIME = 4.0  # s of wall time
 _NUDGE_SPEED = 0.12  # m/s

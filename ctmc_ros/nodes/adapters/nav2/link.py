@@ -12,8 +12,8 @@ from ctmc_ros.nodes.adapters.nav2.brake import Brake
 from ctmc_ros.nodes.adapters.nav2.commander import Commander
 from ctmc_ros.nodes.adapters.nav2.drive import Task
 from ctmc_ros.nodes.adapters.nav2.servers import Servers
-from ctmc_ros.nodes.base import BaseNode
-from ctmc_ros.nodes.conversions import MAP_FRAME, seconds, yaw_of
+from ctmc_ros.nodes.common.base import BaseNode
+from ctmc_ros.nodes.common.conversions import MAP_FRAME, seconds, yaw_of
 
 _BASE_FRAME = "base_link"
 _ACTIONS = ("navigate_to_pose", "follow_path", "spin", "backup", "drive_on_heading")

@@ -8,7 +8,7 @@ from typing import Any
 from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 
-from ctmc_ros.nodes.base import BaseNode
+from ctmc_ros.nodes.common.base import BaseNode
 
 _NAMES = ("bt_navigator", "planner_server", "controller_server")
 _PROBE_PERIOD = 0.5  # s of wall time

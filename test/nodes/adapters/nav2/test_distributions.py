@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.nodes.adapters.nav2.distributions import accepted, task_error
 from ctmc_ros.nodes.adapters.nav2.parameters import Setup, nav2_parameters
 

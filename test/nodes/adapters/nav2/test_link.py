@@ -2,7 +2,6 @@
 
 import threading
 import time
-from contextlib import closing
 
 import pytest
 import rclpy
@@ -12,13 +11,12 @@ from lifecycle_msgs.srv import GetState
 from rclpy.action import ActionServer, GoalResponse
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
-from support.bench import until
-from support.peer import Peer
+from support.waiting import until
 
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.nav2.drive import Advance, Turn
-from ctmc_ros.nodes.base import BaseNode
+from ctmc_ros.nodes.common.base import BaseNode
 
 pytest.importorskip("nav2_simple_commander", reason="Nav2 is not installed")
 
@@ -31,12 +29,6 @@ from ctmc_ros.nodes.adapters.nav2.link import Nav2Link
 class Navigator(BaseNode):
     def health(self):
         return b"\0", "", {}
-
-
-@pytest.fixture
-def peer(tmp_path):
-    with closing(Peer(tmp_path)) as peer:
-        yield peer
 
 
 @pytest.fixture

@@ -1,16 +1,13 @@
 """simulator.launch.py, and what RViz would be given."""
 
-import unittest
-
-import launch_testing
 from nav_msgs.msg import Path
 from support import launched
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ctmc_ros.model.reading import load_scenario
-from ctmc_ros.nodes.base import LATCHED
+from ctmc_ros.model.files.reading import load_scenario
+from ctmc_ros.nodes.common.base import LATCHED
 
-SCENARIO = launched.scenario_file("room", launched.room({"a": (2.0, 0.7), "b": (2.0, 2.0)}))
+SCENARIO = launched.room("room", {"a": (2.0, 0.7), "b": (2.0, 2.0)})
 
 
 def generate_test_description():
@@ -32,14 +29,11 @@ class Mission(launched.Watcher):
         self.assert_success(state, load_scenario(SCENARIO), ["a", "b"])
 
         self.until(lambda: all(m.color.r < 0.2 for m in drawn(arrays[-1], "sensors")), "green")
-        self.until(lambda: drawn(arrays[-1], "tasks")[0].text != "t:0/100", "the task's utility")
+        self.until(lambda: ":0/" not in drawn(arrays[-1], "tasks")[0].text, "the task's utility")
         beams = [drawn(array, "beam")[0].action for array in arrays]
         self.assertEqual({beams[0], beams[-1]}, {Marker.DELETE})
         self.assertIn(Marker.ADD, beams)
         self.assertTrue(all(len(heard[-1].poses) > 1 for heard in paths))
 
 
-@launch_testing.post_shutdown_test()
-class Exits(unittest.TestCase):
-    def test_every_process_exits_cleanly(self, proc_info):
-        launched.assert_clean_exits(proc_info)
+Exits = launched.clean_exits()

@@ -2,15 +2,13 @@
 
 import os
 import signal
-import unittest
 
-import launch_testing
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from geometry_msgs.msg import Twist
 from support import launched
 
 from ctmc_ros.model.geometry import distance
-from ctmc_ros.nodes.base import LATCHED
+from ctmc_ros.nodes.common.base import LATCHED
 
 VICTIM = os.environ["CTMC_TEST_VARIANT"]
 KILLED = {
@@ -19,13 +17,12 @@ KILLED = {
     "navigator": (),
 }[VICTIM]
 # On open ground, so that the second leg can be long. RC-ratio visits the nearer sensor first.
-FAR = {**launched.room({"near": (1.6, 0.7), "far": (40.0, 0.7)}), "obstacles": []}
+FAR = launched.room("far", {"near": (1.6, 0.7), "far": (40.0, 0.7)}, obstacles=[])
 
 
 def generate_test_description():
-    scenario = launched.scenario_file("far", FAR)
     return launched.description(
-        "soccer_field", scenario=scenario, algorithm="rc-ratio", **launched.GAZEBO
+        "soccer_field", scenario=FAR, algorithm="rc-ratio", **launched.GAZEBO
     )
 
 
@@ -66,7 +63,4 @@ class Fault(launched.Watcher):
         self.until(lambda: "the navigator is shutting down" in journal.read_text(), "the ending")
 
 
-@launch_testing.post_shutdown_test()
-class Exits(unittest.TestCase):
-    def test_every_other_process_exits_cleanly(self, proc_info):
-        launched.assert_clean_exits(proc_info, but=KILLED)
+Exits = launched.clean_exits(but=KILLED)

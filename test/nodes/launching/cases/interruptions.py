@@ -1,23 +1,19 @@
 """One mission is cancelled in mid-leg. In the next, Gazebo is paused while RF is on."""
 
 import subprocess
-import unittest
 
-import launch_testing
 from support import launched
 
 from ctmc_ros.action import RunMission
 from ctmc_ros.msg import TransmitterState
-from ctmc_ros.nodes.base import LATCHED
+from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.launching.gazebo import installed_gazebo
 
-ROOM = launched.room({"a": (4.4, 4.4)})
-ROOM["sensors"][0]["capacity"] = 0.6
+ROOM = launched.room("room", {"a": (4.4, 4.4, {"capacity": 0.6})})
 
 
 def generate_test_description():
-    scenario = launched.scenario_file("room", ROOM)
-    return launched.description("office", scenario=scenario, autostart="false", **launched.GAZEBO)
+    return launched.description("office", scenario=ROOM, autostart="false", **launched.GAZEBO)
 
 
 def pause_gazebo(paused):
@@ -51,7 +47,4 @@ class Interruptions(launched.Watcher):
         self.assertGreater(self.truth().sensors[0].energy, 0.54)
 
 
-@launch_testing.post_shutdown_test()
-class Exits(unittest.TestCase):
-    def test_every_process_exits_cleanly(self, proc_info):
-        launched.assert_clean_exits(proc_info)
+Exits = launched.clean_exits()

@@ -1,12 +1,10 @@
 """office.launch.py or soccer_field.launch.py, as shipped, to the end of the mission."""
 
 import os
-import unittest
 
-import launch_testing
 from support import launched
 
-from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.model.files.reading import load_scenario
 
 WORLD = os.environ["CTMC_TEST_VARIANT"]
 
@@ -30,7 +28,4 @@ class Mission(launched.Watcher):
         self.assert_success(state, scenario, full)
 
 
-@launch_testing.post_shutdown_test()
-class Exits(unittest.TestCase):
-    def test_every_process_exits_cleanly(self, proc_info):
-        launched.assert_clean_exits(proc_info)
+Exits = launched.clean_exits()

@@ -1,12 +1,9 @@
 """planner.launch.py, in a namespace, asked by another node."""
 
-import unittest
-
-import launch_testing
 from support import launched
 
 from ctmc_ros.action import PlanTour
-from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import plan
 
@@ -26,7 +23,4 @@ class Planning(launched.Watcher):
         self.assertEqual([stop.sensor_id for stop in result.stops], list(expected.tour))
 
 
-@launch_testing.post_shutdown_test()
-class Exits(unittest.TestCase):
-    def test_every_process_exits_cleanly(self, proc_info):
-        launched.assert_clean_exits(proc_info)
+Exits = launched.clean_exits()

@@ -1,22 +1,19 @@
 """Two boxes that the robot is not told of: one across its way, one where it should stand."""
 
-import unittest
-
-import launch_testing
 from support import launched
 
-from ctmc_ros.model.reading import load_scenario
+from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.site.site import Site
 
 SENSORS = {"behind": (4.5, 0.8), "blocked": (4.4, 4.4), "plain": (0.6, 3.5)}
-TOLD = launched.scenario_file("told", launched.room(SENSORS))
+TOLD = launched.room("told", SENSORS)
 STOP = Site(load_scenario(TOLD)).stand_off(load_scenario(TOLD).sensor_by_id["blocked"])
 # The first reaches the wall and stands on the straight way to "behind", from either direction.
 BOXES = [
     {"x": 2.4, "y": 0.75, "width": 0.4, "depth": 1.5},
     {"x": STOP.x, "y": STOP.y, "width": 0.4, "depth": 0.4},
 ]
-ACTUAL = launched.scenario_file("actual", launched.room(SENSORS, BOXES))
+ACTUAL = launched.room("actual", SENSORS, BOXES)
 
 
 def generate_test_description():
@@ -42,7 +39,4 @@ class Mission(launched.Watcher):
         self.assertLessEqual(inner, set(self.node.get_node_names()))
 
 
-@launch_testing.post_shutdown_test()
-class Exits(unittest.TestCase):
-    def test_every_process_exits_cleanly(self, proc_info):
-        launched.assert_clean_exits(proc_info)
+Exits = launched.clean_exits()

@@ -1,0 +1,1 @@
+"""What sensor nodes send, and the energy that follows from it."""

@@ -1,0 +1,155 @@
+"""Everything that makes scenario data invalid: the schema, then the rules between fields."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from typing import Any
+
+from ctmc_ros.model.files.findings import MAX_FINDINGS, Field, Finding, show, suggestion
+from ctmc_ros.model.files.schema import conform, scenario_schema, schema_findings
+from ctmc_ros.model.scenario import Charger
+
+FORMAT = 1
+CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_SUGGESTED_IDS = 10  # each suggestion compares with every sensor's id
+
+
+def check_data(raw: Any) -> tuple[dict[str, Any], list[Finding]]:
+    """The data in its proper types, and all that is wrong with it."""
+    if not isinstance(raw, Mapping):
+        found = "nothing" if raw is None else show(raw)
+        return {}, [Finding((), f"a scenario has keys such as format and sensors; this is {found}")]
+    data = conform(raw, scenario_schema())
+    version = data.get("format")
+    if isinstance(version, int) and version > FORMAT:
+        message = f"{version} is newer than this release, which reads {FORMAT}; update ctmc_ros"
+        return data, [Finding(("format",), message)]
+    _match_accents(data)
+    findings: dict[Finding, None] = {}
+    # The rules run on data that the schema may have refused, so that one run lists everything.
+    for finding in chain(schema_findings(data), *(rule(data) for rule in _RULES)):
+        findings[finding] = None
+        if len(findings) == MAX_FINDINGS:
+            break
+    return data, list(findings)
+
+
+def _entries(data: Mapping[str, Any], key: str) -> Iterator[tuple[Field, dict[str, Any]]]:
+    entries = data.get(key)
+    for index, entry in enumerate(entries if isinstance(entries, list) else ()):
+        if isinstance(entry, dict):
+            yield (key, index), entry
+
+
+def _match_accents(data: Mapping[str, Any]) -> None:
+    """Unicode has two ways to write an accented letter; weights take their sensor's way."""
+    ids = [sensor.get("id") for _, sensor in _entries(data, "sensors")]
+    accented = {name for name in ids if isinstance(name, str) and not name.isascii()}
+    meant = {
+        unicodedata.normalize(form, name): name for name in accented for form in ("NFC", "NFD")
+    }
+    for _, task in _entries(data, "tasks"):
+        weights = task.get("weights")
+        if meant and isinstance(weights, dict):
+            for name in [name for name in weights if name in meant and name not in accented]:
+                if meant[name] not in weights:
+                    weights[meant[name]] = weights.pop(name)
+
+
+def _exceeds(a: Any, b: Any) -> bool:
+    return isinstance(a, float) and isinstance(b, float) and a > b >= 0
+
+
+def _ids(data: Mapping[str, Any]) -> Iterator[Finding]:
+    for key in ("sensors", "tasks"):
+        first: dict[str, Field] = {}
+        for field, entry in _entries(data, key):
+            name = entry.get("id")
+            if not isinstance(name, str) or not name:
+                continue
+            if first.setdefault(name, field) != field:
+                message = f"{show(name)} is repeated; {key}[{first[name][1]}] has the same id"
+                yield Finding((*field, "id"), message)
+            elif name.isspace():
+                yield Finding((*field, "id"), "must not be empty")
+
+
+def _names(data: Mapping[str, Any]) -> Iterator[Finding]:
+    """These end up in terminals, XML and ROS strings, which cannot hold every character."""
+    texts: list[tuple[Field, Any]] = [((key,), data.get(key)) for key in ("name", "map")]
+    for key, label in (("sensors", "id"), ("tasks", "id"), ("obstacles", "name")):
+        texts += [((*field, label), entry.get(label)) for field, entry in _entries(data, key)]
+    for field, text in texts:
+        if isinstance(text, str) and CONTROL_CHARACTER.search(text):
+            yield Finding(field, f"{show(text)} has a control character")
+
+
+def _residuals(data: Mapping[str, Any]) -> Iterator[Finding]:
+    for field, sensor in _entries(data, "sensors"):
+        residual, capacity = sensor.get("residual"), sensor.get("capacity")
+        if _exceeds(residual, capacity):
+            message = f"{show(residual)} is above the capacity of {show(capacity)}"
+            yield Finding((*field, "residual"), message)
+
+
+def _weights(data: Mapping[str, Any]) -> Iterator[Finding]:
+    ids = [sensor.get("id") for _, sensor in _entries(data, "sensors")]
+    known = {name for name in ids if isinstance(name, str)}
+    if not known and data.get("sensors") != []:
+        return  # the list itself is at fault
+    hints: dict[str, str] = {}
+    for field, task in _entries(data, "tasks"):
+        weights = task.get("weights")
+        for name in weights if isinstance(weights, dict) else ():
+            if name not in known:
+                if name not in hints and len(hints) < _SUGGESTED_IDS:
+                    hints[name] = suggestion(name, sorted(known))
+                message = f"unknown sensor id {show(name)}{hints.get(name, '')}"
+                yield Finding((*field, "weights", name), message)
+
+
+def _stand_off(data: Mapping[str, Any]) -> Iterator[Finding]:
+    charger = data.get("charger")
+    if isinstance(charger, dict):
+        stand_off = charger.get("stand_off", Charger.stand_off)
+        safe = charger.get("safe_distance", Charger.safe_distance)
+        if _exceeds(safe, stand_off):
+            yield Finding(
+                ("charger", "stand_off" if "stand_off" in charger else "safe_distance"),
+                f"stand_off ({show(stand_off)}) must be at least safe_distance ({show(safe)})",
+            )
+
+
+def _shapes(data: Mapping[str, Any]) -> Iterator[Finding]:
+    for field, obstacle in _entries(data, "obstacles"):
+        sizes = {key for key in ("width", "depth", "radius") if obstacle.get(key, 0) != 0}
+        if sizes not in ({"width", "depth"}, {"radius"}):
+            yield Finding(field, "needs either a width and a depth, or a radius, above 0")
+
+
+def _distances(data: Mapping[str, Any]) -> Iterator[Finding]:
+    rows, sensors = data.get("distances"), data.get("sensors")
+    if not isinstance(rows, list):
+        return
+    if data.get("obstacles") or "map" in data:
+        message = "cannot be combined with obstacles or a map, which give their own distances"
+        yield Finding(("distances",), message)
+    if not isinstance(sensors, list):
+        return
+    size = len(sensors) + 1
+    why = f"one for the depot and one for each of {len(sensors)} sensors"
+    if len(rows) != size:
+        yield Finding(("distances",), f"needs {size} rows, {why}, but has {len(rows)}")
+        return
+    for index, row in enumerate(rows):
+        if not isinstance(row, list):
+            continue
+        if len(row) != size:
+            yield Finding(("distances", index), f"needs {size} entries, {why}, but has {len(row)}")
+        elif _exceeds(row[index], 0.0):
+            message = f"is from a place to itself and must be 0, not {show(row[index])}"
+            yield Finding(("distances", index, index), message)
+
+
+_RULES = (_ids, _names, _residuals, _weights, _stand_off, _shapes, _distances)

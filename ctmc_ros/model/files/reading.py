@@ -1,0 +1,75 @@
+"""Scenarios from files and plain data."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.files.checks import check_data
+from ctmc_ros.model.files.document import Document, read_document
+from ctmc_ros.model.files.findings import Finding, refusal, suggestion
+from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.radio import Radio
+from ctmc_ros.model.scenario import Charger, Obstacle, Scenario, Sensor, Task
+
+SHIPPED = Path(__file__).parents[2] / "scenarios"
+
+
+def load_scenario(source: str | Path) -> Scenario:
+    """Read a scenario file, or a shipped scenario by its name."""
+    document = read_document(find_scenario(source))
+    scenario, errors = scenario_from_document(document)
+    if scenario is None:
+        raise refusal([error.in_file(document.path) for error in document.locate(errors)])
+    return scenario
+
+
+def find_scenario(source: str | Path) -> Path:
+    """A file of that name wins over a shipped scenario, but a folder does not."""
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 (pathlib raises on an unknown user)
+    if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 (pathlib raises on a long name)
+        return path
+    shipped = {file.stem: file for file in sorted(SHIPPED.glob("*.yaml"))}
+    if str(source) in shipped:
+        return shipped[str(source)]
+    hint = suggestion(str(source), shipped) or f" ({', '.join(shipped)})"
+    raise InputError(f"{str(source)!r} is neither a file nor a shipped scenario{hint}")
+
+
+def scenario_from_document(document: Document) -> tuple[Scenario | None, list[Finding]]:
+    """The scenario, or else None and all that is wrong with it."""
+    data, errors = check_data(document.data)
+    if errors or document.repeated_keys:
+        return None, [*document.repeated_keys, *errors]
+    return _build(data, document.path.parent, document.path.stem), []
+
+
+def scenario_from_data(data: Mapping[str, Any], folder: Path = Path()) -> Scenario:
+    """Check plain data like a file. A relative map path starts at `folder`."""
+    checked, errors = check_data(data)
+    if errors:
+        raise refusal([str(error) for error in errors])
+    return _build(checked, folder, "scenario")
+
+
+def _build(data: Mapping[str, Any], folder: Path, default_name: str) -> Scenario:
+    return Scenario(
+        name=data.get("name") or default_name,
+        depot=Pose(**data["depot"]),
+        charger=Charger(**data["charger"]),
+        sensors=tuple(Sensor(**sensor) for sensor in data["sensors"]),
+        tasks=tuple(Task(**task) for task in data["tasks"]),
+        distances=tuple(map(tuple, data["distances"])) if "distances" in data else None,
+        obstacles=tuple(Obstacle(**obstacle) for obstacle in data.get("obstacles", ())),
+        map=map_path(folder, data["map"]) if "map" in data else None,
+        radio=Radio(**data["radio"]) if "radio" in data else None,
+        ground=data.get("ground", Scenario.ground),
+        markings=tuple(tuple((x, y) for x, y in line) for line in data.get("markings", ())),
+    )
+
+
+def map_path(folder: Path, name: str) -> Path:
+    # The file itself is not resolved: a linked map's image lies beside the link.
+    path = folder / os.path.expanduser(name)  # noqa: PTH111
+    return Path(os.path.realpath(path.parent)) / path.name

@@ -1,0 +1,83 @@
+"""Scenarios as plain data, and as files for people to read and edit."""
+
+import dataclasses
+import json
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ctmc_ros.model.files.checks import CONTROL_CHARACTER, FORMAT
+from ctmc_ros.model.files.disk import replace_file
+from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.scenario import Scenario
+
+# Text that no usual YAML reader takes for anything else.
+_BARE = re.compile(r"(?!(?:yes|no|on|off|true|false|null)\Z)[a-z][\w./-]*", re.IGNORECASE)
+_ESCAPES = {code: f"\\u{code:04x}" for code in (0xA0, 0x2028, 0x2029, 0xFEFF)}  # lost if left bare
+
+
+def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
+    """Plain data for JSON or YAML, without the keys that have their defaults."""
+    return {"format": FORMAT, **_plain(scenario)}
+
+
+def write_scenario(scenario: Scenario, path: Path, comments: Sequence[str] = ()) -> None:
+    """Write YAML, or JSON if the name ends so."""
+    data = scenario_to_data(scenario)
+    if scenario.map is not None:  # relative, so that the folder can move to the robot
+        data["map"] = os.path.relpath(scenario.map, path.parent.resolve())
+    if path.suffix.lower() == ".json":
+        text = json.dumps(data, ensure_ascii=False, indent=1) + "\n"
+    else:
+        text = "".join(f"# {_one_line(comment)}\n" for comment in comments) + _yaml(data)
+    replace_file(path, text.encode())
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"\s", " ", CONTROL_CHARACTER.sub(" ", text))
+
+
+def _yaml(data: dict[str, Any]) -> str:
+    """One line for each sensor and task. PyYAML would write the id 08 without its quotes."""
+    lines = []
+    for key, value in data.items():
+        if isinstance(value, list) and value:
+            lines += [f"{key}:", *(f"  - {_flow(item)}" for item in value)]
+        else:
+            lines.append(f"{key}: {_flow(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def _flow(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_flow(key)}: {_flow(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_flow, value)) + "]"
+    if isinstance(value, str):
+        if _BARE.fullmatch(value):
+            return value
+        return json.dumps(value, ensure_ascii=False).translate(_ESCAPES)
+    # YAML 1.1 readers need a point before an exponent.
+    return re.sub(r"^(-?\d)e", r"\1.0e", repr(value).removesuffix(".0"))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float | int | str):
+        return value
+    if isinstance(value, Pose):
+        return {"x": value.x, "y": value.y} | ({"yaw": value.yaw} if value.yaw else {})
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, Path):
+        return str(value.absolute())
+    if dataclasses.is_dataclass(value):
+        return {
+            field.name: _plain(getattr(value, field.name))
+            for field in dataclasses.fields(value)
+            if getattr(value, field.name) != field.default
+        }
+    return value

@@ -1,0 +1,112 @@
+"""A PlanTour goal, checked and completed from the planner's scenario."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+
+from ctmc_ros.action import PlanTour
+from ctmc_ros.model.costs import AMOUNTS, LARGEST, check_amount, paper_costs, real_costs
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.files.checks import FORMAT
+from ctmc_ros.model.files.reading import scenario_from_data
+from ctmc_ros.model.files.writing import scenario_to_data
+from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.nodes.common.conversions import MAP_FRAME, pose_from_msg
+from ctmc_ros.planning.options import Options
+from ctmc_ros.planning.planner import Job
+
+_CHARGER_FIELDS = ("budget", "travel_cost", "charge_cost")
+
+
+def read_goal(
+    goal: Any, loaded: Scenario | None, live_energies: Mapping[str, float], default_algorithm: str
+) -> Job:
+    """Raises InputError, naming the field."""
+    given: dict[str, Any] = {
+        name: check_amount(name, getattr(goal, name))
+        for name in AMOUNTS
+        if getattr(goal, name) != PlanTour.Goal.FROM_SCENARIO
+    }
+    options = Options(
+        algorithm=goal.algorithm or default_algorithm,
+        seed=goal.seed,
+        time_limit=check_amount("time_limit", goal.time_limit) or None,
+        upper_bound=goal.want_upper_bound,
+    )
+    scenario = _scenario(goal, loaded, live_energies, given)
+    costs = real_costs(scenario) if goal.real_costs else paper_costs(scenario)
+    return Job(scenario, replace(costs, **given), _pose("start", goal.start), options)
+
+
+def _scenario(
+    goal: Any, loaded: Scenario | None, live: Mapping[str, float], given: Mapping[str, float]
+) -> Scenario:
+    """The goal goes through the same checks as a file."""
+    if loaded is None:
+        missing = [name for name in ("sensors", "tasks") if not getattr(goal, name)]
+        missing += [name for name in _CHARGER_FIELDS if name not in given]
+        if missing:
+            raise InputError(f"{', '.join(missing)}: needed, as the planner has no scenario")
+        data: dict[str, Any] = {"format": FORMAT, "depot": {"x": 0.0, "y": 0.0}, "charger": {}}
+    else:
+        data = scenario_to_data(replace(loaded, distances=None))
+    data["charger"].update({name: given[name] for name in _CHARGER_FIELDS if name in given})
+    if depot := _pose("depot", goal.depot):
+        data["depot"] = depot._asdict()
+    if goal.sensors:
+        data["sensors"] = [_sensor_data(sensor) for sensor in goal.sensors]
+    else:
+        for sensor in data["sensors"]:
+            if math.isfinite(live.get(sensor["id"], math.nan)):
+                sensor["residual"] = min(max(live[sensor["id"]], 0.0), sensor["capacity"])
+    if goal.tasks:
+        data["tasks"] = [_task_data(index, task) for index, task in enumerate(goal.tasks)]
+    else:
+        ids = {sensor["id"] for sensor in data["sensors"]}
+        for task in data["tasks"]:
+            task["weights"] = {k: w for k, w in task.get("weights", {}).items() if k in ids}
+    scenario = scenario_from_data(data)
+    if loaded is None or scenario.depot[:2] != loaded.depot[:2]:
+        return scenario
+    return replace(scenario, distances=loaded.with_sensors(scenario.sensors).distances)
+
+
+def _sensor_data(sensor: Any) -> dict[str, Any]:
+    return {
+        "id": sensor.id,
+        "x": sensor.position.x,
+        "y": sensor.position.y,
+        "capacity": sensor.capacity,
+        "residual": sensor.residual,
+        **({"facing": sensor.facing} if sensor.has_facing else {}),
+    }
+
+
+def _task_data(index: int, task: Any) -> dict[str, Any]:
+    if len(task.sensor_ids) != len(task.weights):
+        raise InputError(
+            f"tasks[{index}].weights: has {len(task.weights)} values "
+            f"for {len(task.sensor_ids)} sensor_ids"
+        )
+    weights: dict[str, float] = {}
+    for sensor_id, weight in zip(task.sensor_ids, task.weights, strict=True):
+        if sensor_id in weights:
+            raise InputError(f"tasks[{index}].sensor_ids: {sensor_id!r} is repeated")
+        weights[sensor_id] = weight
+    return {"id": task.id, "threshold": task.threshold, "weights": weights}
+
+
+def _pose(name: str, stamped: Any) -> Pose | None:
+    if not stamped.header.frame_id and stamped.pose == PoseStamped().pose:
+        return None
+    if stamped.header.frame_id not in ("", MAP_FRAME):
+        raise InputError(f"{name}: needs the {MAP_FRAME} frame, not {stamped.header.frame_id!r}")
+    position, rotation = stamped.pose.position, stamped.pose.orientation
+    numbers = (position.x, position.y, rotation.x, rotation.y, rotation.z, rotation.w)
+    if not all(abs(number) <= LARGEST for number in numbers):
+        raise InputError(f"{name}: needs finite numbers of a sane size")
+    return pose_from_msg(stamped.pose)

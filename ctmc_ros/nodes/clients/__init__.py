@@ -1,0 +1,1 @@
+"""The ROS side of `ctmc demo` and `ctmc doctor`."""

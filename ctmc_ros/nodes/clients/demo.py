@@ -1,0 +1,122 @@
+"""One mission on the real nodes, each in its own process, against the built-in simulator."""
+
+import os
+import secrets
+import signal
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from rclpy.action import ActionClient
+from rclpy.signals import SignalHandlerOptions
+
+from ctmc_ros.action import RunMission
+from ctmc_ros.mission.protocols import RobotError
+from ctmc_ros.mission.state import restore
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.msg import SimulatorTruth
+from ctmc_ros.nodes.common.base import LATCHED
+from ctmc_ros.nodes.common.conversions import pose_from_msg
+from ctmc_ros.nodes.launching.processes import NodeProcess, simulated_system
+from ctmc_ros.sim.summary import Summary, summarise
+
+_START_PATIENCE = 120.0  # s
+_CANCEL_PATIENCE = 5.0  # s
+
+
+def run_demo(
+    source: str,
+    scenario: Scenario,
+    journal_dir: Path,
+    algorithm: str,
+    speed_up: float,
+    on_feedback: Callable[[Any], None],
+) -> tuple[Summary, Path]:
+    """The outcome and the journal. Raises RobotError if a node fails."""
+    # Loopback and a namespace of its own keep the demo away from real robots and other demos.
+    os.environ.pop("ROS_STATIC_PEERS", None)
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    else:
+        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    namespace = f"/demo_{secrets.token_hex(3)}"
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ctmc_demo_")))
+        nodes = []
+        system = simulated_system(source, scenario, scratch, journal_dir.resolve(), speed_up)
+        for name, parameters in system.items():
+            nodes.append(
+                NodeProcess(name, parameters, scratch / f"{name}.log", namespace=namespace)
+            )
+            stack.callback(nodes[-1].stop)
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        stack.callback(rclpy.try_shutdown)
+        client = _Client(namespace, nodes)
+        stack.callback(client.node.destroy_node)
+        result = client.run_mission(algorithm, on_feedback)
+        if not result.journal:
+            raise RobotError(f"the mission did not start: {result.message}")
+        truth = client.fresh_truth()
+    energies = {sensor.id: sensor.energy for sensor in truth.sensors}
+    journal = Path(result.journal)
+    state = restore(journal)[0]
+    return summarise(state, energies, pose_from_msg(truth.pose), truth.energy_drawn), journal
+
+
+class _Client:
+    def __init__(self, namespace: str, nodes: list[NodeProcess]) -> None:
+        self.node = rclpy.create_node("demo", namespace=namespace)
+        self._nodes = nodes
+        self._missions = ActionClient(self.node, RunMission, "run_mission")
+
+    def run_mission(self, algorithm: str, on_feedback: Callable[[Any], None]) -> Any:
+        if not self._spin_until(self._missions.server_is_ready, _START_PATIENCE):
+            raise RobotError(f"the navigator has not appeared in {_START_PATIENCE:g} s")
+        # The server may not have discovered this client yet, and its answer would be lost.
+        self.fresh_truth()
+        sent = self._missions.send_goal_async(
+            RunMission.Goal(algorithm=algorithm), lambda message: on_feedback(message.feedback)
+        )
+        if not self._spin_until(sent.done, _START_PATIENCE) or not sent.result().accepted:
+            raise RobotError("the navigator does not accept the mission")
+        handle = sent.result()
+        answer = handle.get_result_async()
+        interrupts: list[int] = []
+        previous = signal.signal(signal.SIGINT, lambda number, _frame: interrupts.append(number))
+        try:
+            # The mission's own waits all have deadlines.
+            self._spin_until(lambda: answer.done() or bool(interrupts), float("inf"))
+        finally:
+            signal.signal(signal.SIGINT, previous)
+        if not answer.done():
+            handle.cancel_goal_async()
+            if not self._spin_until(answer.done, _CANCEL_PATIENCE):
+                raise KeyboardInterrupt
+        return answer.result().result
+
+    def fresh_truth(self) -> Any:
+        """The first message may be a stored one, so this waits for the third."""
+        heard: list[Any] = []
+        subscription = self.node.create_subscription(
+            SimulatorTruth, "simulator/truth", heard.append, LATCHED
+        )
+        if not self._spin_until(lambda: len(heard) >= 3, _START_PATIENCE):
+            raise RobotError("the simulator does not answer")
+        self.node.destroy_subscription(subscription)
+        return heard[-1]
+
+    def _spin_until(self, condition: Callable[[], bool], seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not condition():
+            for node in self._nodes:
+                if node.process.poll() is not None:
+                    last_words = node.log.read_text(errors="replace")[-2000:]
+                    raise RobotError(f"the {node.name} node has ended:\n{last_words}")
+            if time.monotonic() > deadline:
+                return False
+            rclpy.spin_once(self.node, timeout_sec=0.1)
+        return True

@@ -1,0 +1,72 @@
+"""An action server whose goals run in threads, so that its node stays responsive."""
+
+import threading
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.action.server import ServerGoalHandle
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
+
+from ctmc_ros.nodes.common.base import BaseNode
+
+# Before Kilted, a goal that outlasts this ends with a garbage status (rcl#970).
+_RESULT_TIMEOUT = 7 * 24 * 3600  # s
+
+
+class ThreadedActionServer:
+    """`work(goal_handle)` gives a result with `code` and `message`, and must heed a cancel."""
+
+    def __init__(
+        self,
+        node: BaseNode,
+        action: Any,
+        name: str,
+        work: Callable[[ServerGoalHandle], Any],
+        success_codes: tuple[int, ...],
+    ) -> None:
+        self._node, self._action, self._work = node, action, work
+        self._success_codes = success_codes
+        self.running = 0
+        self._waker = node.create_guard_condition(lambda: None)
+        self._server = ActionServer(
+            node,
+            action,
+            name,
+            self._execute,
+            callback_group=ReentrantCallbackGroup(),
+            goal_callback=self._admit,
+            cancel_callback=lambda _goal: CancelResponse.ACCEPT,
+            result_timeout=_RESULT_TIMEOUT,
+        )
+
+    def _admit(self, _goal: Any) -> Any:
+        return GoalResponse.REJECT if self._node.exiting.is_set() else GoalResponse.ACCEPT
+
+    async def _execute(self, handle: ServerGoalHandle) -> Any:
+        self.running += 1
+        done = Future(executor=self._node.executor)
+        threading.Thread(target=self._run, args=(handle, done), daemon=True).start()
+        await done
+        result = done.result()
+        if handle.is_cancel_requested and result.code == result.CANCELLED:
+            handle.canceled()
+        elif result.code in self._success_codes:
+            handle.succeed()
+        else:
+            handle.abort()
+        self.running -= 1
+        return result
+
+    def _run(self, handle: ServerGoalHandle, done: Future) -> None:
+        result_type = self._action.Result
+        try:
+            result = self._work(handle)
+        except Exception as error:
+            # rclpy would answer with an empty result and no reason.
+            self._node.get_logger().error(f"internal error: {traceback.format_exc()}")
+            result = result_type(code=result_type.FAILED, message=f"internal error: {error!r}")
+        done.set_result(result)
+        self._waker.trigger()

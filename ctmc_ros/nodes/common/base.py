@@ -1,0 +1,128 @@
+"""What every node shares: described parameters, diagnostics and a clean exit."""
+
+import math
+import signal
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import rclpy
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import ParameterException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.files.reading import load_scenario
+from ctmc_ros.model.scenario import Scenario
+
+Value = TypeVar("Value")
+Health = tuple[bytes, str, Mapping[str, object]]  # a DiagnosticStatus level, a summary, details
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Matches any publisher, and never works through a backlog.
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class BaseNode(Node):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.exiting = threading.Event()
+        self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
+        self.create_wall_timer(1.0, self._publish_diagnostics)
+
+    def setting(self, name: str, default: Value, description: str) -> Value:
+        """Declare a parameter that is read once, at start."""
+        descriptor = ParameterDescriptor(
+            description=description, read_only=True, dynamic_typing=isinstance(default, float)
+        )
+        value: Any = self.declare_parameter(name, default, descriptor).value
+        if isinstance(default, float):
+            # People type 5 for 5.0, which rclpy would refuse.
+            if isinstance(value, bool) or not isinstance(value, int | float):
+                raise InputError(f"parameter {name} needs a number, not {value!r}")
+            value = float(value)
+        result: Value = value
+        return result
+
+    def positive_setting(self, name: str, default: float, description: str) -> float:
+        value = self.setting(name, default, description)
+        if not 0 < value < math.inf:
+            raise InputError(f"parameter {name} needs a number above 0, not {value}")
+        return value
+
+    def scenario_setting(self) -> Scenario:
+        source = self.setting("scenario", "", "A scenario file, or office or soccer_field")
+        if not source:
+            raise InputError("parameter scenario needs a file, or office or soccer_field")
+        return load_scenario(source)
+
+    def create_wall_timer(self, period: float, callback: Callable[[], None]) -> Any:
+        """A timer that goes on while simulated time stands still."""
+        return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def stamp(self) -> Time:
+        return self.get_clock().now().to_msg()
+
+    def seconds(self) -> float:
+        """The time on the node's clock, which may be simulated."""
+        return float(self.get_clock().now().nanoseconds) * 1e-9
+
+    def health(self) -> Health:
+        raise NotImplementedError
+
+    def busy(self) -> bool:
+        """While true after `exiting` is set, callbacks keep running so that work can wind down."""
+        return False
+
+    def close(self) -> None:
+        """Release devices. Runs on every exit, while publishing still works."""
+
+    def _publish_diagnostics(self) -> None:
+        level, summary, details = self.health()
+        status = DiagnosticStatus(
+            level=level,
+            name=self.get_fully_qualified_name(),
+            message=summary,
+            hardware_id=self.get_name(),
+            values=[KeyValue(key=key, value=str(value)) for key, value in details.items()],
+        )
+        array = DiagnosticArray(status=[status])
+        array.header.stamp = self.stamp()
+        self._diagnostics.publish(array)
+
+
+def run_node(make_node: Callable[[], BaseNode]) -> int:
+    """Spin a node until a signal comes or it sets `exiting`, and give the exit status."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _frame: signals.append(received))
+    # rclpy's own handlers shut the context down at once, and nothing can be published after that.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = make_node()
+    except (InputError, OSError, ParameterException) as error:
+        print(f"cannot start: {error}", file=sys.stderr)
+        rclpy.try_shutdown()
+        return 2
+    # Not the global executor, which Nav2's simple commander spins.
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while not node.exiting.is_set() or node.busy():
+            executor.spin_once(timeout_sec=0.05)
+            if signals:
+                node.exiting.set()
+        executor.spin_once(timeout_sec=0)  # sends the last result
+    finally:
+        node.close()
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.try_shutdown()
+    return 0

@@ -1,0 +1,28 @@
+"""Where the navigator last said that the car is."""
+
+import math
+import time
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.node import Node
+
+from ctmc_ros.model.geometry import Pose
+from ctmc_ros.nodes.common.base import NEWEST
+from ctmc_ros.nodes.common.conversions import pose_from_msg
+
+_MAX_AGE = 2.0  # s of wall time
+
+
+class RobotPose:
+    def __init__(self, node: Node) -> None:
+        self._last: tuple[float, Pose | None] = (-math.inf, None)
+        node.create_subscription(PoseStamped, "robot_pose", self._receive, NEWEST)
+
+    def current(self) -> Pose | None:
+        """None outside a mission, and while the navigator is out of reach."""
+        received, pose = self._last
+        return pose if time.monotonic() - received < _MAX_AGE else None
+
+    def _receive(self, message: PoseStamped) -> None:
+        pose = pose_from_msg(message.pose)
+        self._last = (time.monotonic(), pose if all(map(math.isfinite, pose)) else None)

@@ -1,0 +1,1 @@
+"""The paper's OPT, and upper bounds for any plan."""

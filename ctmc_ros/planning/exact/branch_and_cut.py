@@ -1,0 +1,132 @@
+"""The paper's OPT (section VI-B), by branch and cut on HiGHS's linear programmes.
+
+SciPy's mixed-integer interface takes no cuts, cannot be cancelled, and is missing on Humble.
+"""
+
+import heapq
+import math
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from ctmc_ros.model.arrays import Floats, Ints
+from ctmc_ros.model.problem import Problem
+from ctmc_ros.planning.deadline import Deadline
+from ctmc_ros.planning.exact.incumbent import Incumbent
+from ctmc_ros.planning.exact.relaxation import Branch, Relaxation, Relaxed
+from ctmc_ros.planning.exact.subtours import Cut, violated_cuts
+
+MOST_VARIABLES = 170_000  # sensors squared + weights; one programme must stay short, for a cancel
+
+_WHOLE = 1e-5  # a value this close to a whole number counts as one
+_FEWEST_COLUMNS = 300
+_CUT_ROUNDS = 4
+
+
+def within_reach(problem: Problem) -> bool:
+    return len(problem.charge) ** 2 + int(np.count_nonzero(problem.weights)) <= MOST_VARIABLES
+
+
+@dataclass(frozen=True, eq=False)
+class _Node:
+    bound: float
+    columns: Ints
+    cuts: tuple[Cut, ...] = ()
+    branches: tuple[Branch, ...] = ()
+    penalty: float = 100.0
+    rounds: int = 0  # programmes solved since the last branching
+
+
+class BranchAndCut:
+    """Best bound first, so that `bound` is valid and falling whenever the search is stopped."""
+
+    def __init__(self, problem: Problem, best: Incumbent, bound: float) -> None:
+        self._best = best
+        self._relaxation = Relaxation(problem)
+        self._open: list[tuple[float, int, _Node]] = []
+        self._order = count()
+        self._closed_bound = 0.0
+        self._push(_Node(bound, self._relaxation.first_columns(best.tour)))
+
+    @property
+    def bound(self) -> float:
+        return max(self._closed_bound, self._best.utility, -self._open[0][0] if self._open else 0.0)
+
+    def run(self, deadline: Deadline, most_work: float = math.inf) -> None:
+        """Work is counted in columns, summed over the programmes solved."""
+        while self._open and most_work > 0 and not deadline.passed():
+            node = heapq.heappop(self._open)[2]
+            if self._settled(node.bound):
+                continue
+            most_work -= len(node.columns)
+            relaxed = self._relaxation.solve(
+                node.columns, node.cuts, node.branches, node.penalty, deadline
+            )
+            if relaxed is None:
+                self._closed_bound = max(self._closed_bound, node.bound)
+            elif not self._settled(bound := min(node.bound, relaxed.bound)):
+                for child in self._next(replace(node, bound=bound), relaxed, deadline):
+                    self._push(child)
+
+    def _push(self, node: _Node) -> None:
+        heapq.heappush(self._open, (-node.bound, -next(self._order), node))
+
+    def _settled(self, bound: float) -> bool:
+        if bound > self._best.to_beat:
+            return False
+        self._closed_bound = max(self._closed_bound, bound)
+        return True
+
+    def _next(self, node: _Node, relaxed: Relaxed, deadline: Deadline) -> list[_Node]:
+        """The same node with what its programme lacked or, if it lacked nothing, its children."""
+        model, values = self._relaxation, relaxed.values
+        outside = relaxed.profits.copy()
+        outside[node.columns] = 0.0
+        entering = np.flatnonzero(outside > 1e-9)
+        entering = entering[np.argsort(-outside[entering])[: 50 + 2 * model.sensors]]
+        cuts = violated_cuts(
+            values[model.visits], model.tails, model.heads, values[model.arcs], deadline
+        )
+        stops = float(values[model.visits].sum())
+        # Cuts gain less and less, while a whole number of stops gains much at once.
+        enough = node.rounds >= _CUT_ROUNDS and abs(stops - round(stops)) > _WHOLE
+        if len(entering) or (cuts and not enough) or deadline.passed():
+            columns = np.union1d(node.columns, entering)
+            # Slack cuts slow HiGHS down, but dropping them for ever could go round in circles.
+            kept = relaxed.binding if node.rounds % 5 == 4 and node.rounds < 50 else node.cuts
+            return [replace(node, columns=columns, cuts=(*kept, *cuts), rounds=node.rounds + 1)]
+        if relaxed.violation > _WHOLE / (10 * model.sensors):
+            return [replace(node, penalty=node.penalty * 30)]
+
+        promising = np.argsort(-relaxed.profits)[: max(_FEWEST_COLUMNS, 8 * model.sensors)]
+        columns = np.unique(np.concatenate([model.visits, np.flatnonzero(values), promising]))
+        node = replace(node, columns=columns, cuts=(*relaxed.binding, *cuts), rounds=0)
+        return [
+            replace(node, branches=(*node.branches, branch)) for branch in self._branches(values)
+        ]
+
+    def _branches(self, values: Floats) -> list[Branch]:
+        model = self._relaxation
+        # The number of stops comes first: where sensors are alike, it decides nearly everything.
+        choices = [model.visits]
+        for group in (model.visits, model.arcs):
+            if len(group):
+                choices.append(group[[np.abs(values[group] - 0.5).argmin()]])
+        for columns in choices:
+            total = float(values[columns].sum())
+            if abs(total - round(total)) > _WHOLE:
+                return [
+                    Branch(columns, 1, math.floor(total)),
+                    Branch(columns, -1, math.ceil(total)),
+                ]
+
+        driven = values[model.arcs] > 0.5
+        following = dict(zip(model.tails[driven], model.heads[driven], strict=True))
+        tour, node = [], following[0]
+        while node:
+            tour.append(int(node) - 1)
+            node = following[node]
+        self._best.offer(tuple(tour))
+        # The tour may be over the budget by less than HiGHS can see, so look on without it.
+        return [Branch(model.arcs[driven], 1, int(driven.sum()) - 1)]

@@ -1,0 +1,114 @@
+"""The paper's OPT for a few sensors: list the affordable sets, and sift them by dual prices.
+
+Up to 20 sensors this is many times faster than branch and cut.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctmc_ros.model.arrays import Floats, Ints
+from ctmc_ros.model.problem import Problem
+from ctmc_ros.planning.deadline import Deadline
+from ctmc_ros.planning.exact.bounds import MARGIN, cheapest_reach
+from ctmc_ros.planning.exact.incumbent import Incumbent
+from ctmc_ros.planning.market import Market
+
+MOST_SENSORS = 20
+_CHUNK = 250  # sets extended at once; so few stay in the cache
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """The sets of one size, as sorted bit masks, that an affordable tour can begin with."""
+
+    sets: Ints
+    previous: NDArray[np.int8]  # (sets, sensors): the stop before, on the best way to end there
+    last: Ints  # the last stop of each set's cheapest tour
+    affordable: Ints  # the sets that are a whole tour
+
+
+def sift_subsets(problem: Problem, best: Incumbent, bound: float, deadline: Deadline) -> float:
+    """Improve `best` until it is optimal or the deadline passes. Returns the bound by then."""
+    layers = _held_karp(problem, deadline)
+    if layers is None:
+        return bound
+    sets = np.concatenate([layer.affordable for layer in layers])
+    ceilings = np.full(len(sets), bound)
+    market = Market(problem.weights, problem.capacity, problem.thresholds)
+    empty, sensors = market.save(), range(len(problem.charge))
+    closed = best.utility
+    while len(sets) and not deadline.passed():
+        top = len(sets) - 1 - int(ceilings[::-1].argmax())  # of equals, the largest set
+        members = int(sets[top])
+        market.restore(empty)
+        if sum(market.add(j) for j in sensors if members >> j & 1) > best.utility:
+            best.offer(_cheapest_tour(layers, members))
+        # One set's prices bound every set, and are tight for its own.
+        prices = np.where(problem.thresholds > 0, market.threshold_prices(), 1.0)
+        worth = (problem.weights * (1 - prices)).max(axis=1) * problem.capacity
+        totals = _sums(np.minimum(worth, market.alone), sets)
+        ceilings = np.minimum(ceilings, prices @ problem.thresholds + totals)
+        ceilings[top] = best.utility
+        alive = ceilings > best.to_beat
+        closed = max(closed, float(ceilings[~alive].max()))
+        sets, ceilings = sets[alive], ceilings[alive]
+    return max(closed, float(ceilings.max(initial=0.0)))
+
+
+def _sums(values: Floats, sets: Ints) -> Floats:
+    """The sum over each set's members, from a table for every byte of the mask."""
+    totals = np.zeros(len(sets))
+    for first in range(0, len(values), 8):
+        table = np.zeros(1)
+        for value in values[first : first + 8]:
+            table = np.concatenate([table, table + value])
+        totals += table[sets >> first & 255]
+    return totals
+
+
+def _held_karp(problem: Problem, deadline: Deadline) -> list[_Layer] | None:
+    sensors = len(problem.charge)
+    bits = 1 << np.arange(sensors)
+    budget = problem.budget * MARGIN
+    onward = np.ascontiguousarray((problem.travel[1:, 1:] + problem.charge).T)
+    stop = np.append(0.0, problem.charge)
+    allowed = budget - (cheapest_reach(problem.travel.T, stop) - stop)[1:]
+
+    sets, costs = bits, np.full((sensors, sensors), np.inf)
+    np.fill_diagonal(costs, problem.travel[0, 1:] + problem.charge)
+    previous = np.zeros(costs.shape, dtype=np.int8)
+    layers = []
+    while len(sets):
+        home = costs + problem.travel[1:, 0]
+        layers.append(_Layer(sets, previous, home.argmin(axis=1), sets[home.min(axis=1) <= budget]))
+        longer, through = np.empty(costs.shape), np.empty(costs.shape, dtype=np.int8)
+        for first in range(0, len(sets), _CHUNK):
+            if deadline.passed():
+                return None
+            chunk = slice(first, first + _CHUNK)
+            ways = costs[chunk, None, :] + onward
+            choice = through[chunk] = ways.argmin(axis=2)
+            longer[chunk] = np.take_along_axis(ways, choice[..., None], axis=2)[..., 0]
+        rows, ends = np.nonzero((longer <= allowed) & (sets[:, None] & bits == 0))
+        grown = sets[rows] | bits[ends]
+        reached = np.zeros(1 << sensors, dtype=bool)
+        reached[grown] = True
+        sets, places = np.flatnonzero(reached), reached.cumsum()[grown] - 1
+        costs = np.full((len(sets), sensors), np.inf)
+        previous = np.zeros(costs.shape, dtype=np.int8)
+        costs[places, ends], previous[places, ends] = longer[rows, ends], through[rows, ends]
+    return layers
+
+
+def _cheapest_tour(layers: list[_Layer], members: int) -> tuple[int, ...]:
+    tour: list[int] = []
+    for layer in reversed(layers[: members.bit_count()]):
+        row = np.searchsorted(layer.sets, members)
+        if not tour:
+            tour.append(int(layer.last[row]))
+        members ^= 1 << tour[-1]
+        if members:
+            tour.append(int(layer.previous[row, tour[-1]]))
+    return tuple(reversed(tour))

@@ -1,0 +1,1 @@
+"""The paper's RC-ratio and its baseline RAN."""

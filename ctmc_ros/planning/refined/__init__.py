@@ -1,0 +1,1 @@
+"""Local search from RC-ratio's tour. Start at `annealing`."""

@@ -1,0 +1,1 @@
+"""The mission report. Start at `page`."""

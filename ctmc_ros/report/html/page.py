@@ -1,0 +1,48 @@
+"""The mission report: one HTML file that needs nothing else."""
+
+import html
+import json
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+from ctmc_ros.report import output
+from ctmc_ros.report.history import History
+from ctmc_ros.report.html import sections
+from ctmc_ros.report.html.markup import as_html
+from ctmc_ros.report.html.replay import Replay
+from ctmc_ros.report.scenery import COLOURS
+
+
+def write_report(history: History, path: Path) -> str:
+    """Gives a warning if the map could not be drawn, and else nothing."""
+    replay = Replay(history)
+    texts = {
+        "signature": output.SIGNATURE,
+        "name": history.scenario.name,
+        "source": f"{history.date.replace('T', ' ').replace('+00:00', ' UTC')} · "
+        f"{history.journal.name}",
+        "outcome": history.outcome(),
+        "outcome_class": "home" if history.state.finished else "away",
+        "warning": replay.scenery.warning,
+    }
+    page = Template(_asset("page.html")).substitute(
+        {key: html.escape(text) for key, text in texts.items()},
+        colours=" ".join(f"--{name}: {colour};" for name, colour in COLOURS.items()),
+        style=_asset("page.css"),
+        script=_asset("replay.js"),
+        # Inside a script element, only "<" can begin something that ends it.
+        data=json.dumps(replay.data(), separators=(",", ":")).replace("<", r"\u003c"),
+        headline=as_html(sections.headline(history)),
+        log=as_html(sections.log(history)),
+        stops=as_html(sections.stops(history)),
+        left_out=as_html(sections.left_out(history)),
+        tasks=as_html(sections.tasks(history)),
+        energy=as_html(*sections.energy(history)),
+    )
+    output.write(path, page.encode(errors="replace"))
+    return replay.scenery.warning
+
+
+def _asset(name: str) -> str:
+    return (files("ctmc_ros.report.html") / name).read_text(encoding="utf-8")

@@ -1,0 +1,130 @@
+"""A plan as a picture: the tour on the site, and which sensors serve each task."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from ctmc_ros.model.plan import Plan, by_task, task_utilities
+from ctmc_ros.model.scenario import Scenario, Task
+from ctmc_ros.report.labels import Label
+from ctmc_ros.report.plots.sheet import Sheet, plain_style, verbatim
+from ctmc_ros.report.scenery import COLOURS, Scenery
+from ctmc_ros.report.wording import shorten
+
+_MOST_ROWS = 40  # tasks in one column
+_MOST_COLUMNS = 3
+_MOST_STOPS_WITH_TASKS = 16  # beyond this, the tasks would crowd the map
+_LETTER = 0.075  # inches, as are the next two
+_BAR = 0.9
+_ROW = 0.32
+
+
+def plot_plan(scenario: Scenario, plan: Plan, path: Path) -> None:
+    earned = task_utilities(scenario.tasks, plan.allocation)
+    unserved = [key for key, utility in earned.items() if utility == 0]
+    scenery = Scenery(scenario, plan.path)
+    with plain_style():
+        panel = _TaskPanel(scenario, plan, earned, scenery)
+        sheet = Sheet(scenario, scenery, panel_width=panel.width, notes=panel.notes)
+        sheet.heading(
+            f"{shorten(scenario.name, 36)}: a tour of {len(plan.stops)} of "
+            f"{len(scenario.sensors)} sensors",
+            f"Utility {plan.utility:.1f} by {plan.algorithm}  ·  {plan.energy:.0f} J of "
+            f"{scenario.charger.budget:g} J  ·  {len(earned) - len(unserved)} of {len(earned)} "
+            "tasks served",
+        )
+        _draw_tour(sheet, scenario, plan)
+        panel.draw(sheet)
+        sheet.save(path)
+
+
+def _draw_tour(sheet: Sheet, scenario: Scenario, plan: Plan) -> None:
+    by_id, blue = scenario.sensor_by_id, COLOURS["plan"]
+    stops = [by_id[key] for key in plan.tour]
+    special = {*plan.tour, *plan.unreachable}
+    others = [sensor for sensor in scenario.sensors if sensor.id not in special]
+    sheet.route(plan.path, "tour", arrows=True, color=blue, lw=1.6)
+    for stop, sensor in zip(plan.stops, stops, strict=True):
+        sheet.mark([stop.pose, sensor], marker="", ls=":", color=blue, zorder=4)
+    sheet.mark([stop.pose for stop in plan.stops], color=blue, ms=4, zorder=4)
+    sheet.mark(stops, "sensor to charge, in order", color=blue, mec="white", zorder=6)
+    sheet.mark(
+        others, "sensor left out", mfc="white", mec=COLOURS["faint"], ms=sheet.marker_size / 2
+    )
+    unreachable = [by_id[key] for key in plan.unreachable]
+    sheet.mark(unreachable, "unreachable", marker="X", color=COLOURS["trouble"], mec="white", ms=12)
+    digits = {"color": "white", "size": 0.54 * sheet.marker_size, "weight": "bold", "zorder": 7}
+    digits |= {"ha": "center", "va": "center_baseline"}
+    labels = []
+    for number, sensor in enumerate(stops, start=1):
+        sheet.map.text(sensor.x, sensor.y, str(number), digits)
+        text, shares = shorten(sensor.id), plan.allocation[sensor.id]
+        if shares and len(stops) <= _MOST_STOPS_WITH_TASKS:
+            text += f" → {_largest_first(shares, 14)}"
+        labels.append(Label(text, sensor.x, sensor.y, needed=True))
+    labels += [Label(shorten(s.id), s.x, s.y, needed=s.id in special) for s in unreachable + others]
+    sheet.label(labels)
+
+
+def _largest_first(amounts: Mapping[str, float], letters: int) -> str:
+    """As many of the names as fit, and a count of the rest."""
+    names = [shorten(key) for key in sorted(amounts, key=lambda key: -amounts[key])]
+    count = len(names)
+    while count > 1 and len(", ".join(names[:count])) > letters:
+        count -= 1
+    return ", ".join(names[:count]) + (f" +{len(names) - count}" if count < len(names) else "")
+
+
+class _TaskPanel:
+    """A row for each task: how much of its threshold it earns, and from which sensors."""
+
+    def __init__(
+        self, scenario: Scenario, plan: Plan, earned: Mapping[str, float], scenery: Scenery
+    ) -> None:
+        across, up = scenery.high - scenery.low
+        self._most_rows = int(_MOST_ROWS * min(up / across, 1.0))
+        room = _MOST_COLUMNS * self._most_rows
+        self._earned, self._tasks = earned, list(scenario.tasks)
+        self.notes = []
+        if len(self._tasks) > room:
+            self._tasks = sorted(self._tasks, key=lambda task: -earned[task.id])[:room]
+            self.notes = [f"The {room} tasks that earn most are shown; ctmc plan prints them all."]
+        self._servers = {
+            key: _largest_first(joules, 30) for key, joules in by_task(plan.allocation).items()
+        }
+        self._name_width = (
+            _LETTER * max([4, *(len(shorten(task.id)) for task in self._tasks)]) + 0.1
+        )
+        servers_width = (
+            _LETTER * max([9, *(len(self._servers.get(task.id, "")) for task in self._tasks)])
+            + 0.35
+        )
+        self._column_width = self._name_width + _BAR + servers_width
+        self._columns = math.ceil(len(self._tasks) / self._most_rows)
+        self.width = self._columns * self._column_width
+
+    def draw(self, sheet: Sheet) -> None:
+        for column in range(self._columns):
+            rows = math.ceil(len(self._tasks) / self._columns)
+            axes = sheet.panel(column * self._column_width, self._column_width)
+            axes.set(xlim=(0, self._column_width), ylim=(max(rows + 1, sheet.height / _ROW), 0))
+            axes.set_axis_off()
+            self._draw_column(axes, self._tasks[column * rows : (column + 1) * rows])
+        if self._tasks:
+            meaning = "share of the task's threshold"
+            sheet.explain(meaning, color=COLOURS["charge"], lw=7, solid_capstyle="butt")
+
+    def _draw_column(self, axes: Axes, tasks: Sequence[Task]) -> None:
+        left, right = self._name_width, self._name_width + _BAR + 0.1
+        for x, title in ((0, "Task"), (left, "Utility"), (right, "Served by")):
+            axes.text(x, 0.4, title, weight="bold", va="center")
+        for row, task in enumerate(tasks, start=1):
+            y, earned = row + 0.5, self._earned[task.id]
+            colour = COLOURS["ink" if earned else "trouble"]
+            servers = self._servers[task.id] if earned else "unserved"
+            axes.text(0, y, verbatim(shorten(task.id)), va="center", color=colour)
+            axes.text(right, y, verbatim(servers), va="center", color=colour)
+            widths = [_BAR, _BAR * earned / task.threshold if earned else 0]
+            axes.barh([y, y], widths, 0.55, left, color=["#e8eaed", COLOURS["charge"]])

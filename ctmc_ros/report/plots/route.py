@@ -1,0 +1,85 @@
+"""A mission as a picture: the first plan against the way driven, and each sensor's charge."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from ctmc_ros.model.scenario import Sensor
+from ctmc_ros.report.fates import Verdict
+from ctmc_ros.report.history import FirstPlan, History
+from ctmc_ros.report.plots.sheet import Sheet, plain_style
+from ctmc_ros.report.scenery import COLOURS, Scenery
+from ctmc_ros.report.wording import clock, shorten
+
+_MOST_NOTES = 6
+_THINNEST_SLICE = 0.01  # of a disc
+
+
+def plot_route(history: History, path: Path) -> None:
+    scenario, state, plan = history.scenario, history.state, history.plan or FirstPlan()
+    tracks = history.tracks()
+    scenery = Scenery(scenario, [*plan.path, *(pose for track in tracks for pose in track)])
+    with plain_style():
+        sheet = Sheet(scenario, scenery, notes=_notes(history, plan))
+        sheet.heading(
+            f"{shorten(scenario.name, 26)}: {len(state.charged)} of {len(scenario.sensors)} "
+            "sensors charged",
+            f"Utility {sum(history.earned.values()):.1f} by the robot's estimate, "
+            f"{sum(plan.earned.values()):.1f} planned  ·  {state.spent:.0f} J of "
+            f"{scenario.charger.budget:g} J  ·  {clock(state.time)} min",
+        )
+        sheet.route(plan.path, "first plan", arrows=False, color=COLOURS["plan"], lw=6, alpha=0.3)
+        for track in tracks:
+            sheet.route(track, "driven", arrows=True, color=COLOURS["ink"], lw=1.5)
+        if state.pose is not None and not state.finished:
+            sheet.mark([state.pose], "car, last seen", marker="D", ms=8, color=COLOURS["beam"])
+        _draw_sensors(sheet, history, plan)
+        sheet.save(path)
+
+
+def _notes(history: History, plan: FirstPlan) -> list[str]:
+    skips = [f"Skipped {shorten(key)}: {reason}." for key, reason in history.state.skipped.items()]
+    if len(skips) > _MOST_NOTES:
+        skips[_MOST_NOTES - 1 :] = [f"Skipped {len(skips) - _MOST_NOTES + 1} more: see the report."]
+    changes = {"Added at a replan": [key for key in history.state.charged if key not in plan.gains]}
+    for verdict in (Verdict.DROPPED, Verdict.TURNED_HOME, Verdict.WAITING):
+        changes[verdict.value] = [
+            key for key in plan.gains if history.fates[key].verdict is verdict
+        ]
+    lists = [f"{change}: {', '.join(map(shorten, ids))}." for change, ids in changes.items() if ids]
+    return [f"{history.outcome()}.", *skips, *lists]
+
+
+def _draw_sensors(sheet: Sheet, history: History, plan: FirstPlan) -> None:
+    sensors, state = history.scenario.sensors, history.state
+    sheet.mark(sensors, color="white", mew=0)
+    for sensor in sensors:
+        held = state.holds(sensor.id)
+        initial = min(history.initial(sensor.id), held)
+        _draw_slice(sheet, sensor, 0.0, initial, COLOURS["initial"])
+        _draw_slice(sheet, sensor, initial, held, COLOURS["charge"])
+    sheet.explain("charge delivered", marker="o", ls="", color=COLOURS["charge"])
+    if any(history.initial(sensor.id) for sensor in sensors):
+        sheet.explain("charge at the start", marker="o", ls="", color=COLOURS["initial"])
+    planned = [sensor for sensor in sensors if sensor.id in plan.gains]
+    others = [sensor for sensor in sensors if sensor.id not in plan.gains]
+    sheet.mark(planned, "in the first plan", mfc="none", mec=COLOURS["plan"], mew=1.8)
+    sheet.mark(others, "other sensor", mfc="none", mec=COLOURS["faint"], mew=0.8)
+    for verdict, colour in ((Verdict.SKIPPED, "trouble"), (Verdict.UNREACHABLE, "ink")):
+        crossed = [sensor for sensor in sensors if history.fates[sensor.id].verdict is verdict]
+        size = 0.6 * sheet.marker_size
+        sheet.mark(
+            crossed, verdict.value.lower(), marker="x", ms=size, mew=2, color=COLOURS[colour]
+        )
+    sheet.label(history.labels())
+
+
+def _draw_slice(sheet: Sheet, sensor: Sensor, low: float, high: float, colour: str) -> None:
+    """From `low` to `high` joules, clockwise from the top; a full disc is the capacity."""
+    if high - low > _THINNEST_SLICE * sensor.capacity > 0:
+        angles = np.linspace(low, high, 41) * math.tau / sensor.capacity
+        outline = np.vstack([(0, 0), np.stack([np.sin(angles), np.cos(angles)], axis=1), (0, 0)])
+        # Matplotlib scales a marker by its largest coordinate.
+        size = sheet.marker_size * np.abs(outline).max()
+        sheet.mark([sensor], marker=outline, ms=size, color=colour, mew=0)

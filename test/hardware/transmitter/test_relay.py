@@ -1,0 +1,79 @@
+from contextlib import closing
+
+import pytest
+from gpiozero import Device
+from gpiozero.pins.mock import MockFactory
+from support.waiting import until
+
+from ctmc_ros.hardware.checkup import check_relay
+from ctmc_ros.hardware.transmitter.relay import RelaySettings, open_relay
+from ctmc_ros.model.errors import InputError
+
+
+@pytest.fixture
+def pins(monkeypatch):
+    factory = MockFactory()
+    monkeypatch.setattr(Device, "pin_factory", factory)
+    yield factory
+    factory.reset()
+
+
+@pytest.mark.parametrize("active_high", [True, False])
+def test_a_gpio_relay_starts_off_and_follows_its_polarity(pins, active_high):
+    with closing(open_relay(RelaySettings("gpio", pin=23, active_high=active_high))) as relay:
+        pin = pins.pin(23)
+        assert (pin.function, pin.state) == ("output", not active_high)
+        relay.switch(True)
+        assert pin.state == active_high
+        relay.switch(False)
+        assert pin.state != active_high
+
+
+def test_a_pin_that_cannot_open_is_an_error(pins):
+    with pytest.raises(InputError, match="cannot open GPIO 99"):
+        open_relay(RelaySettings("gpio", pin=99))
+
+
+@pytest.mark.parametrize("active_high", [True, False])
+def test_the_doctor_never_drives_the_pin(pins, monkeypatch, active_high):
+    functions, pin = [], pins.pin(23)
+    set_function = pin._set_function
+    monkeypatch.setattr(pin, "_set_function", lambda f: functions.append(f) or set_function(f))
+    assert check_relay(RelaySettings("gpio", pin=23, active_high=active_high)).status == "ok"
+    assert set(functions) == {"input"}
+
+
+def test_the_doctor_sees_a_pin_that_rests_at_on(pins, monkeypatch):
+    monkeypatch.setattr(pins.pin(23), "_get_state", lambda: True)  # a board's own pull-up
+    diagnosis = check_relay(RelaySettings("gpio", pin=23))
+    assert diagnosis.status == "fail"
+    assert "--active-low" in diagnosis.mend
+
+
+def test_a_usb_relay_sends_the_lcus_commands_starting_with_off(board):
+    with closing(open_relay(RelaySettings("usb", str(board.link)))) as relay:
+        relay.switch(True)
+    received = bytearray()
+    until(lambda: received.extend(board.read()) or len(received) >= 8)
+    assert received.hex(" ") == "a0 01 00 a1 a0 01 01 a2"
+
+
+def test_a_usb_relay_that_takes_no_more_bytes_is_an_error_and_no_hang(board):
+    with (
+        closing(open_relay(RelaySettings("usb", str(board.link)))) as relay,
+        pytest.raises(InputError, match="lost the relay"),
+    ):
+        for _ in range(10**6):
+            relay.switch(False)
+
+
+def test_a_missing_port_a_plain_file_and_an_unknown_back_end_are_errors(tmp_path):
+    with pytest.raises(InputError, match="does not exist"):
+        open_relay(RelaySettings("usb", str(tmp_path / "none")))
+    notes = tmp_path / "notes.txt"
+    notes.write_text("keep")
+    with pytest.raises(InputError, match="not a usable serial port"):
+        open_relay(RelaySettings("usb", str(notes)))
+    assert notes.read_text() == "keep"
+    with pytest.raises(InputError, match="gpio or usb"):
+        RelaySettings("simulated")
