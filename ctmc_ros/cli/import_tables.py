@@ -49,9 +49,8 @@ def run(args: argparse.Namespace) -> int:
     write_scenario(scenario, args.output, comments)
     print(f"Wrote {args.output}: {len(scenario.sensors)} sensors, {len(scenario.tasks)} tasks.")
     print("Assumed:", *notes, sep="\n  ")
-    print(
-        *review(args.output).lines, f"Next: ctmc simulate {shlex.quote(str(args.output))}", sep="\n"
-    )
+    simulate = f"ctmc simulate {shlex.quote(str(args.output))} --journal-dir missions"
+    print(*review(args.output).lines, f"Next: {simulate}", sep="\n")
     return 0
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import shlex
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -57,8 +58,10 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps({"format": 1, "runs": records}))
     else:
         facts = summaries[0].facts() if args.runs == 1 else _describe_all(summaries)
-        journals = records[0].get("journal") if args.runs == 1 else args.journal_dir
-        print(format_facts(facts | {"Journal": str(journals or "")}))
+        if journal_path := records[-1].get("journal"):
+            facts["Journal"] = journal_path if args.runs == 1 else str(args.journal_dir)
+            facts["Next"] = f"ctmc report {shlex.quote(journal_path)}"
+        print(format_facts(facts))
     return 0
 
 

@@ -89,7 +89,7 @@ class Itinerary:
         if self._held_when_planned is None:
             return "the mission was resumed"
         if len(self._state.skipped) > self._skips_when_planned:
-            return "a stop failed"
+            return f"{list(self._state.skipped)[-1]} was skipped"
         if any(
             abs(self._watch.holds(sensor) - self._held_when_planned[sensor.id])
             > _STATE_CHANGE * sensor.capacity

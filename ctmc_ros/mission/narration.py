@@ -1,5 +1,7 @@
 """A journal's events in words."""
 
+import math
+
 from ctmc_ros.mission.journal import Event
 
 HOMEWARD_REASONS = {
@@ -22,6 +24,8 @@ def narrate(event: Event) -> str | None:
             return f"going on without a new plan: {reason}"
         case "leg_failed":
             return f"the leg to {sensor or 'the depot'} failed: {reason}"
+        case "adjust":
+            return f"aiming at {sensor} for more power: {_move(event['turn'], event['advance'])}"
         case "leave":
             return f"left {sensor}: {reason}"
         case "skip":
@@ -31,3 +35,9 @@ def narrate(event: Event) -> str | None:
         case "end":
             return f"{event['outcome']}: {event['message']}"
     return None
+
+
+def _move(turn: float, advance: float) -> str:
+    turning = f"{abs(math.degrees(turn)):.0f}° {'left' if turn > 0 else 'right'}"
+    rolling = f"{abs(100 * advance):.0f} cm {'ahead' if advance > 0 else 'back'}"
+    return ", ".join(words for words, amount in ((turning, turn), (rolling, advance)) if amount)

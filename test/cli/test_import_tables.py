@@ -1,5 +1,6 @@
 import json
 import math
+import shlex
 import shutil
 from pathlib import Path
 
@@ -69,6 +70,16 @@ def test_the_example_site_is_simulated_at_once(run, capsys):
     (mission,) = json.loads(capsys.readouterr().out)["runs"]
     assert (mission["outcome"], mission["returned"]) == ("completed", True)
     assert len(mission["charged"]) == 7
+
+
+def test_each_command_names_the_next_up_to_the_report(run, capsys):
+    printed = run("-o", "my site.yaml")[1]
+    for command in ("simulate", "report"):
+        words = shlex.split(printed.partition("Next:")[2])
+        assert words[:2] == ["ctmc", command]
+        assert main(words[1:]) == 0
+        printed = capsys.readouterr().out
+    assert "Charging mission: my site" in Path(printed.strip()).read_text(encoding="utf-8")
 
 
 def test_titles_of_published_data_sets(run):

@@ -102,6 +102,7 @@ def test_a_dead_sensor_is_given_up_early_and_its_energy_goes_to_another():
     assert len(first_plan) == 2
     assert mission.state.skipped == {first_plan[0]: "the sensor is silent"}
     assert mission.of_kind("skip")[0]["energy"]["charge"] < 20
+    assert mission.of_kind("plan")[1]["reason"] == f"{first_plan[0]} was skipped"
     assert sorted(mission.state.charged) == sorted(set(places) - {first_plan[0]})
 
 

@@ -91,6 +91,16 @@ def test_a_resume_breaks_the_track_and_forgets_the_earlier_ending(read):
     assert resumed.outcome().startswith("Unfinished")
 
 
+@pytest.mark.parametrize(
+    ("turn", "advance", "words"),
+    [(0.3, 0.08, "17° left, 8 cm ahead"), (-0.15, 0, "9° right"), (0, -0.15, "15 cm back")],
+)
+def test_the_log_tells_why_the_car_moved_at_a_stop(read, turn, advance, words):
+    script = Script(yard_data(in_a_row()))
+    script.add(7, "adjust", sensor="a", turn=turn, advance=advance)
+    assert read(script.events).log == [(7, f"aiming at a for more power: {words}")]
+
+
 def test_it_agrees_with_the_executive(read):
     events = simulated_events(yard_data(in_a_row()))
     history = read(events)
