@@ -17,7 +17,7 @@ from ctmc_ros.hardware.sensors.link import Link, wait_for_input
 from ctmc_ros.hardware.sensors.tracker import SensorTracker
 from ctmc_ros.hardware.serial_port import ACCESS_POINT_PORT
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.msg import Allocations, SensorReading, SensorState, SensorStates
+from ctmc_ros.msg import Allocations, SensorReading, SensorState, SensorStates, TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import seconds
 from ctmc_ros.nodes.common.robot_pose import RobotPose
@@ -62,6 +62,7 @@ class SensorBridge(BaseNode):
         self._light = self.create_publisher(Illuminance, "sensors/illuminance", _BACKLOG)
         self._pose = RobotPose(self)
         self.create_subscription(Allocations, "mission/allocation", self._on_allocation, LATCHED)
+        self.create_subscription(TransmitterState, "transmitter/state", self._on_rf, _BACKLOG)
         self.create_wall_timer(_STATES_PERIOD, self._publish_states)
 
         self._lock = threading.Lock()
@@ -111,7 +112,8 @@ class SensorBridge(BaseNode):
                 self._account_for(message, index)
         if Hello() in messages or (link.two_way and not was_two_way):
             self._send_tasks(self._tasks, index)
-        if link.fault != self._faults[index]:
+        # A simulator's ports are not missed before its clock has started.
+        if link.fault != self._faults[index] and self.seconds():
             self._faults[index] = link.fault
             if link.fault:
                 self.get_logger().warning(f"{link.fault}; trying on")
@@ -160,6 +162,11 @@ class SensorBridge(BaseNode):
                 self._states[sensor.id].stale = sensor.access_point not in heard
             header = Header(stamp=self.stamp())
             self._states_out.publish(SensorStates(header=header, sensors=[*self._states.values()]))
+
+    def _on_rf(self, message: TransmitterState) -> None:
+        if not message.on:
+            with self._lock:
+                self._tracker.beam_is_off()
 
     def _on_allocation(self, message: Allocations) -> None:
         # A sensor that has lost its tasks must hear of that too.

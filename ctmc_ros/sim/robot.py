@@ -71,6 +71,7 @@ class World:
 
     def off(self) -> None:
         self.transmitting = False
+        self._tracker.beam_is_off()
 
     def on_time(self) -> float:
         return self._steps_on * STEP

@@ -11,7 +11,8 @@ from support.scenarios import yard_file
 from support.waiting import until
 
 from ctmc_ros.hardware.sensors.access_point import Packet, format_packet
-from ctmc_ros.msg import Allocation, Allocations, SensorReading, SensorStates
+from ctmc_ros.model.radio import Radio
+from ctmc_ros.msg import Allocation, Allocations, SensorReading, SensorStates, TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.sim.devices import EmulatedAccessPoint
 
@@ -78,6 +79,23 @@ def test_a_shared_id_needs_the_cars_pose(bridge):
         lambda: poses.publish(PoseStamped()) or readings[-1].sensor_id == "near",
     )
     assert bridge.state("twin").energy == 0
+
+
+def test_the_time_with_rf_off_is_no_harvest(bridge):
+    readings = bridge.peer.record(SensorReading, "sensor_readings")
+    rf = bridge.peer.node.create_publisher(TransmitterState, "transmitter/state", LATCHED)
+    # So weak that one packet stands for seconds, and a gap of this test's for less.
+    data, whole = format_packet(Packet(3, 2, 0.5)), 0.5e-3 * Radio().packet_interval(0.5e-3)
+
+    def last_harvest_is_whole():
+        return readings[-1].harvested == pytest.approx(whole)
+
+    send_until(bridge.access_point, data, lambda: readings and not last_harvest_is_whole())
+    send_until(
+        bridge.access_point,
+        data,
+        lambda: rf.publish(TransmitterState(on=False)) or last_harvest_is_whole(),
+    )
 
 
 def test_only_the_sensors_of_an_unplugged_port_are_stale(bridge):

@@ -58,7 +58,7 @@ class SaturatedRun:
         if interval is None:
             interval = self._mean_interval()
         elif len(self._gaps) >= _WINDOW // 2:  # a short run can look sharp by chance
-            self._losses.count(max(round(gap / interval), 1))
+            self._losses.count(round(gap / interval))
         interval = min(max(interval, self._fastest), self._slowest)
         self.power = self._radio.packet_energy / (interval - self._radio.packet_pause)
         # The whole window is valued anew, so that early, rough estimates are put right.
@@ -88,7 +88,8 @@ class SaturatedRun:
             return None
         interval = typical
         for _ in range(2):
-            slots = sum(max(round(gap / interval), 1) for gap in gaps)
+            # A packet that was held up makes a long gap, and those behind it gaps of no interval.
+            slots = max(sum(round(gap / interval) for gap in gaps), len(gaps))
             interval = sum(gaps) / slots
         # Times read off a coarse clock are whole multiples too, but imply too many losses.
         likely_lost = max(self._losses.share, _USUAL_LOSS) * slots

@@ -7,14 +7,13 @@ from ctmc_ros.hardware.sensors.access_point import Packet
 from ctmc_ros.hardware.sensors.attribution import Namesakes, sensors_by_address
 from ctmc_ros.hardware.sensors.gateway import Report
 from ctmc_ros.hardware.sensors.packet_rate import MAX_POWER, LossRate, SaturatedRun
-from ctmc_ros.model.geometry import Pose, distance, wrap
+from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.radio import RSSI_MAX, RSSI_MIN
 from ctmc_ros.model.scenario import Scenario
 
 # A longer gap than this many intervals, and the delay on top, is a silence: the beam was off.
 _MOST_INTERVALS = 3.5
 _MOST_DELAY = 0.25  # s
-_LEAST_MOVE, _LEAST_TURN = 0.03, 0.08  # m and rad; less is the noise of localisation
 _MID_RANGE = math.sqrt(RSSI_MIN * RSSI_MAX)
 _BELOW_RANGE = RSSI_MIN / 2
 
@@ -35,7 +34,6 @@ class _Track:
     heard: float | None = None
     power: float = 0.0
     run: SaturatedRun | None = None
-    seen_from: Pose | None = None
     reports: bool = False  # it says what it holds, so estimates are not added
 
 
@@ -48,9 +46,14 @@ class SensorTracker:
             for address, sensors in sensors_by_address(scenario).items()
         }
         self._losses = LossRate()
+        self._heard_in_this_beam: set[str] = set()
 
     def energy(self, sensor_id: str) -> float:
         return self._tracks[sensor_id].energy
+
+    def beam_is_off(self) -> None:
+        """A gap across a break, however short, must not pass for lost packets."""
+        self._heard_in_this_beam.clear()
 
     def add(
         self, packet: Packet, time: float, robot: Pose | None, access_point: int = 0
@@ -64,9 +67,9 @@ class SensorTracker:
         track = self._tracks[sensor.id]
         # A clock that has jumped back says nothing about the gap.
         gap = math.inf if track.heard is None or time < track.heard else time - track.heard
-        if _has_moved(track.seen_from, robot):
-            gap = math.inf  # RF is off while the car moves, so the gap holds no lost packets
-        track.seen_from = robot
+        if sensor.id not in self._heard_in_this_beam:
+            gap = math.inf
+        self._heard_in_this_beam.add(sensor.id)
         if not packet.decoded:
             received = self._without_rssi(track, gap)
         elif rssi is None:
@@ -123,9 +126,3 @@ class SensorTracker:
 
     def _is_silence(self, gap: float, power: float) -> bool:
         return gap > _MOST_INTERVALS * self._radio.packet_interval(power) + _MOST_DELAY
-
-
-def _has_moved(before: Pose | None, now: Pose | None) -> bool:
-    if before is None or now is None:
-        return False
-    return distance(before, now) > _LEAST_MOVE or abs(wrap(now.yaw - before.yaw)) > _LEAST_TURN

@@ -159,8 +159,16 @@ def test_only_near_namesakes_on_one_access_point_clash():
     assert "a and b" in clash
 
 
-def test_the_break_for_a_move_of_the_car_is_not_taken_for_lost_packets():
+def test_a_break_in_the_beam_is_not_taken_for_lost_packets():
     tracker, packet = SensorTracker(ALONE), Packet(0, 0, 40.0)
     one = tracker.add(packet, 0.0, CAR).harvested
     assert tracker.add(packet, 0.7, CAR).harvested == pytest.approx(3 * one, rel=0.01)
-    assert tracker.add(packet, 1.4, Pose(0, 0, 0.15)).harvested == one
+    tracker.beam_is_off()
+    assert tracker.add(packet, 1.4, CAR).harvested == one
+
+
+def test_a_late_packet_is_not_taken_for_a_lost_one():
+    tracker, interval = SensorTracker(ALONE), Radio().packet_interval(0.07)
+    times = [interval * (n + 0.6 * (n % 15 == 6)) for n in range(120)]
+    readings = [tracker.add(Packet(0, 0), time, CAR) for time in times]
+    assert harvest(readings) == pytest.approx(0.07 * interval * len(times), rel=0.02)
