@@ -129,7 +129,8 @@ def _world(scenario: Scenario, wiring: Wiring, model: dict[str, Any], **extras: 
         "real_time_factor": wiring.speed_up,
         "real_time_update_rate": wiring.speed_up / _STEP,  # Gazebo 11 goes by this one
         # With ODE's iterative solver and steps this long, a parked car creeps at 1 cm/s.
-        "ode": {"solver": {"type": "world"}},
+        # The direct one needs slightly soft constraints, or it complains at most steps.
+        "ode": {"solver": {"type": "world"}, "constraints": {"cfm": 1e-5}},
     }
     sun = {
         "@name": "sun",
