@@ -9,7 +9,8 @@ from ctmc_ros.cli import arguments
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.sim.gazebo.world import Wiring, gazebo11_world, gz_bridge, gz_world
-from ctmc_ros.site.map_export import MAP_FILES, suits_amcl, write_map
+from ctmc_ros.site.localisation import suits_amcl
+from ctmc_ros.site.map_export import MAP_FILES, write_map
 from ctmc_ros.site.nav2_map import map_files
 
 

@@ -1,6 +1,5 @@
-"""The map that Nav2 gets for a scenario, and whether a lidar can find its place on it."""
+"""The map that Nav2 gets for a scenario."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +12,8 @@ from ctmc_ros.site.grid import Grid
 from ctmc_ros.site.raster import empty_grid, site_grid
 
 MAP_FILES = ("map.yaml", "map.png")
-LIDAR_RANGE = 8.0  # m
 
 _FREE, _UNKNOWN, _OCCUPIED = 254, 205, 0  # the greys of Nav2's map saver
-_RAYS = 36
-_LEAST_RETURNS = 0.5  # the share of the rays that have to hit something
 
 
 def nav2_grid(scenario: Scenario) -> Grid:
@@ -43,23 +39,6 @@ def write_map(scenario: Scenario, folder: Path) -> Path:
     }
     description.write_text(yaml.safe_dump(fields, sort_keys=False, default_flow_style=None))
     return description
-
-
-def suits_amcl(scenario: Scenario) -> bool:
-    """True on a recorded map, or if obstacles surround the depot and every sensor within range."""
-    grid = site_grid(scenario)
-    if grid is None or scenario.map is not None:
-        return grid is not None
-    angles = np.linspace(0, math.tau, _RAYS, endpoint=False)
-    ranges = np.arange(0, LIDAR_RANGE, grid.resolution / 2)
-    rays = np.stack([np.cos(angles), np.sin(angles)], axis=-1)[:, None] * ranges[:, None]
-    for x, y in [scenario.depot[:2], *((sensor.x, sensor.y) for sensor in scenario.sensors)]:
-        cells = np.rint(grid.to_cells(rays + np.array([x, y]))).astype(int)
-        # The grid's border is free ground, so rays that leave it hit nothing.
-        cells = np.clip(cells, 0, np.array(grid.occupied.shape) - 1)
-        if grid.occupied[cells[..., 0], cells[..., 1]].any(axis=1).mean() < _LEAST_RETURNS:
-            return False
-    return True
 
 
 def _unturned(grid: Grid) -> Grid:

@@ -59,8 +59,7 @@ class System:
     def assert_all_done(self, state):
         truth = self.truth()
         assert sorted(state.charged) == ["a", "b"]
-        # A busy machine bunches packets, which blurs the estimate of a saturated sensor's charge.
-        assert all(sensor.energy > 0.7 * sensor.capacity for sensor in truth.sensors)
+        assert all(sensor.energy > 0.85 * sensor.capacity for sensor in truth.sensors)
         assert math.hypot(truth.pose.position.x, truth.pose.position.y) < 0.3
         assert truth.energy_drawn <= 900
         return truth

@@ -6,7 +6,7 @@ import yaml
 from scipy.ndimage import label
 
 from ctmc_ros.model.files.reading import load_scenario
-from ctmc_ros.site.map_export import nav2_grid, suits_amcl, write_map
+from ctmc_ros.site.map_export import nav2_grid, write_map
 from ctmc_ros.site.nav2_map import read_map
 from ctmc_ros.site.raster import site_grid
 
@@ -42,10 +42,3 @@ def test_a_turned_map_is_set_upright_with_its_walls_closed(tmp_path, yaw):
     assert 0.95 < upright.occupied.sum() / turned.occupied.sum() < 1.1
     areas = np.bincount(label(~upright.blocked, np.ones((3, 3)))[0].ravel())[1:]
     assert (areas > 1000).sum() == 2  # the room, and the ground round it
-
-
-def test_amcl_is_chosen_only_where_the_lidar_has_something_to_see(tmp_path):
-    assert suits_amcl(OFFICE)
-    assert suits_amcl(replace(OFFICE, obstacles=(), map=write_map(OFFICE, tmp_path)))
-    assert not suits_amcl(load_scenario("soccer_field"))
-    assert not suits_amcl(replace(OFFICE, obstacles=()))

@@ -11,7 +11,8 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.adapters.nav2.parameters import Setup, nav2_parameters
 from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
 from ctmc_ros.nodes.launching.parts import node, own_node, scratch_folder, share
-from ctmc_ros.site.map_export import suits_amcl, write_map
+from ctmc_ros.site.localisation import suits_amcl
+from ctmc_ros.site.map_export import write_map
 
 # In order of starting, each with its package.
 _SERVERS = {

@@ -6,7 +6,7 @@ from typing import Any
 
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.sim.gazebo.sdf import box, collision, cylinder, pose, sphere, visual
-from ctmc_ros.site.map_export import LIDAR_RANGE
+from ctmc_ros.site.localisation import LIDAR_RANGE
 
 BASE_FRAME, LIDAR_FRAME = "base_link", "lidar"
 LEFT_WHEEL, RIGHT_WHEEL = "left_wheel_joint", "right_wheel_joint"
@@ -24,7 +24,7 @@ _RED, _BLACK, _WHITE = (0.8, 0.1, 0.1, 1), (0.08, 0.08, 0.08, 1), (0.95, 0.95, 0
 
 
 @dataclass(frozen=True)
-class Car:
+class CarModel:
     scenario: Scenario
 
     @property

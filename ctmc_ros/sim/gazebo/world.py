@@ -8,7 +8,7 @@ from typing import Any
 
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.sim.gazebo import car
-from ctmc_ros.sim.gazebo.car import BASE_FRAME, LIDAR_FRAME, Car, lidar_sensor
+from ctmc_ros.sim.gazebo.car import BASE_FRAME, LIDAR_FRAME, CarModel, lidar_sensor
 from ctmc_ros.sim.gazebo.scenery import overview, scenery
 from ctmc_ros.sim.gazebo.sdf import document
 
@@ -29,7 +29,7 @@ def gazebo11_world(scenario: Scenario, wiring: Wiring) -> str:
         library = f"libgazebo_ros_{name}.so"
         return {"@name": f"car_{name}", "@filename": library, "ros": ros, **settings}
 
-    body = Car(scenario)
+    body = CarModel(scenario)
     drive = plugin(
         "diff_drive",
         "/tf:=tf",
@@ -59,7 +59,7 @@ def gz_world(scenario: Scenario, wiring: Wiring) -> str:
         names = {"@name": f"gz::sim::systems::{name}", "@filename": f"gz-sim-{library}-system"}
         return {**names, **settings}
 
-    body, prefix = Car(scenario), wiring.namespace
+    body, prefix = CarModel(scenario), wiring.namespace
     drive = plugin(
         "diff-drive",
         "DiffDrive",
