@@ -1,6 +1,7 @@
 """A minimal path follower for a differential drive. It does not see obstacles."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -76,9 +77,10 @@ class Follower:
         self._last_motion: tuple[Pose, float] | None = None
 
     def prepare(self, interrupted: Callable[[], bool]) -> None:
-        deadline = self._clock.now() + self._patience
+        # Wall time, as simulated time reads 0 until its first tick arrives, and then leaps.
+        deadline = time.monotonic() + self._patience
         while self.pose() is None and not interrupted():
-            if self._clock.now() > deadline:
+            if time.monotonic() > deadline:
                 raise RobotError(f"no odometry has come for {self._patience:g} s")
             self._clock.wait()
 
