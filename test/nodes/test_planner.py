@@ -1,4 +1,5 @@
 import math
+import re
 import subprocess
 import sys
 from contextlib import closing
@@ -161,6 +162,12 @@ def test_parameters_are_described_and_diagnostics_flow(bare):
     assert "rc-ratio" in reply.descriptors[0].description
     reports = bare.peer.record(DiagnosticArray, "diagnostics")
     assert until(lambda: reports)[0].status[0].name == f"{bare.peer.namespace}/planner"
+
+
+def test_a_node_takes_no_messages_through_shared_memory(bare):
+    assert bare.ask(goal()).code == Result.OK
+    mapped = Path(f"/proc/{bare.node.process.pid}/maps").read_text()
+    assert not re.search(r"/dev/shm/fast(rtps|dds)_port", mapped)
 
 
 def test_live_sensor_states_count_and_ctrl_c_ends_a_search_cleanly(peer):

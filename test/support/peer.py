@@ -9,12 +9,14 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from support.waiting import until
 
+from ctmc_ros.nodes.common.transport import avoid_shared_memory
 from ctmc_ros.nodes.launching.processes import NodeProcess
 
 
 class Peer:
     def __init__(self, folder):
         self.folder, self.namespace = folder, f"/test_{secrets.token_hex(4)}"
+        avoid_shared_memory()
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         self.node = rclpy.create_node("peer", namespace=self.namespace, context=self._context)

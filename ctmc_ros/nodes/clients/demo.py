@@ -21,6 +21,7 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.msg import SimulatorTruth
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.common.conversions import pose_from_msg
+from ctmc_ros.nodes.common.transport import avoid_shared_memory
 from ctmc_ros.nodes.launching.processes import NodeProcess, simulated_system
 from ctmc_ros.sim.summary import Summary, summarise
 
@@ -43,6 +44,7 @@ def run_demo(
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     else:
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    avoid_shared_memory()
     namespace = f"/demo_{secrets.token_hex(3)}"
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ctmc_demo_")))

@@ -21,6 +21,7 @@ from rclpy.signals import SignalHandlerOptions
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.nodes.common.transport import avoid_shared_memory
 
 Value = TypeVar("Value")
 Health = tuple[bytes, str, Mapping[str, object]]  # a DiagnosticStatus level, a summary, details
@@ -103,6 +104,7 @@ def run_node(make_node: Callable[[], BaseNode]) -> int:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _frame: signals.append(received))
+    avoid_shared_memory()
     # rclpy's own handlers shut the context down at once, and nothing can be published after that.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:

@@ -12,6 +12,7 @@ from launch.substitutions import LaunchConfiguration
 
 from ctmc_ros.hardware.transmitter.relay import BACKENDS
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.nodes.common.transport import avoid_shared_memory
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM
 
 _SWITCH = ("true", "false", "True", "False")
@@ -80,6 +81,7 @@ def described_launch(
     actions: Callable[[Arguments], list[Any]], *names: str, **defaults: str
 ) -> LaunchDescription:
     """A launch with these arguments. Those in `names` keep their usual default."""
+    avoid_shared_memory()  # for Nav2 and Gazebo too
     declared = [
         DeclareLaunchArgument(
             name,
