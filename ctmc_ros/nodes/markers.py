@@ -114,7 +114,7 @@ class Markers(BaseNode):
         if len(tasks) > len(lines):
             lines.append(f"+{len(tasks) - len(lines)}")
         place = Pose(self._corner.x + 6 * self._size, self._corner.y - len(lines) * self._size / 2)
-        return self._text(place, ["Planned/most", *lines])
+        return self._text(place, ["Planned", *lines])
 
     def _car(self) -> Any:
         width = max(2 * self._scenario.charger.radius, self._size)

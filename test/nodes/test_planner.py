@@ -1,5 +1,6 @@
 import math
 import re
+import signal
 import subprocess
 import sys
 from contextlib import closing
@@ -185,6 +186,13 @@ def test_live_sensor_states_count_and_ctrl_c_ends_a_search_cleanly(peer):
     until(lambda: heard)
     assert planner.node.stop() == 0
     assert "Traceback" not in planner.node.log.read_text()
+
+
+def test_ctrl_c_over_and_over_still_gives_a_clean_exit(peer):
+    node = peer.start("planner", {})
+    until(lambda: "ready" in node.log.read_text())
+    until(lambda: node.process.send_signal(signal.SIGINT) or node.process.poll() is not None)
+    assert node.process.returncode == 0
 
 
 def test_a_bad_parameter_stops_the_start_with_a_message(peer):

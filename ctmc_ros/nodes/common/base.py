@@ -29,6 +29,7 @@ Health = tuple[bytes, str, Mapping[str, object]]  # a DiagnosticStatus level, a 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Matches any publisher, and never works through a backlog.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_EXIT_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class BaseNode(Node):
@@ -102,7 +103,7 @@ class BaseNode(Node):
 def run_node(make_node: Callable[[], BaseNode]) -> int:
     """Spin a node until a signal comes or it sets `exiting`, and give the exit status."""
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _EXIT_SIGNALS:
         signal.signal(number, lambda received, _frame: signals.append(received))
     avoid_shared_memory()
     # rclpy's own handlers shut the context down at once, and nothing can be published after that.
@@ -127,4 +128,7 @@ def run_node(make_node: Callable[[], BaseNode]) -> int:
         executor.shutdown()
         node.destroy_node()
         rclpy.try_shutdown()
+    # Python drops our handlers as it exits, and launch may pass on a signal that we had already.
+    for number in _EXIT_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
     return 0
