@@ -18,7 +18,8 @@ from ctmc_ros.site.roadmap import Roadmap
 from ctmc_ros.site.stand_off import ranked_places
 
 _LEAST_MARGIN = 0.04  # m beside the car, in the narrowest gap that it will try
-_WANTED_MARGIN = 0.15  # m; three times a usual localisation error
+_WANTED_MARGIN = 0.15  # m where it stands; three times a usual localisation error
+_WAY_MARGIN = 0.22  # m where it drives, as it also strays from the line
 _SIGHT_MARGIN = 0.25  # rad
 _MOST_TRACED_DETOURS = 500  # beyond this, detours are priced on the roadmap without straightening
 
@@ -29,6 +30,7 @@ class Site:
     def __init__(self, scenario: Scenario) -> None:
         self.grid = site_grid(scenario)
         self.wanted_room = scenario.charger.radius + _WANTED_MARGIN
+        self._way_room = scenario.charger.radius + _WAY_MARGIN
         self._least_room = scenario.charger.radius + _LEAST_MARGIN
         self._scenario = scenario
         self._sensor_points = _points(scenario.sensors)
@@ -37,7 +39,7 @@ class Site:
         self._clearance: Clearance | None = None
         if self.grid is not None:
             self._clearance = Clearance(self.grid, enclosed=scenario.map is not None)
-            self._roadmap = Roadmap(self._clearance, self._least_room, self.wanted_room)
+            self._roadmap = Roadmap(self._clearance, self._least_room, self._way_room)
         if self.room_at(scenario.depot) < scenario.charger.radius:
             raise InputError(
                 f"depot: ({scenario.depot.x:g}, {scenario.depot.y:g}) is not on free ground with "
@@ -87,7 +89,7 @@ class Site:
         if self._clearance is None:
             return lengths
         first, second = np.triu_indices(len(poses), 1)
-        detour = ~self._clearance.lines_free(points[first], points[second], self.wanted_room)
+        detour = ~self._clearance.lines_free(points[first], points[second], self._way_room)
         first, second = first[detour], second[detour]
         if len(first) > _MOST_TRACED_DETOURS:
             lengths[first, second] = self._roadmap.lengths(points)[first, second]
@@ -102,7 +104,7 @@ class Site:
         if (
             self._clearance is None
             or a == b
-            or self._clearance.lines_free(start, end, self.wanted_room)[0]
+            or self._clearance.lines_free(start, end, self._way_room)[0]
         ):
             return [Pose(*a), Pose(*b)]
         way = self._roadmap.way(start, end)

@@ -46,8 +46,18 @@ def test_poses_face_their_sensor_in_plain_sight_and_ways_keep_clear(seed):
 
 def test_the_way_round_a_wall_is_nearly_the_shortest():
     site = Site(yard({}, obstacles=[wall(2, -3, 2, 3)]))
-    shortest = 2 * math.hypot(2, 3.05 + 0.27)
-    assert site.distance(Pose(0, 0), Pose(4, 0)) == pytest.approx(shortest, rel=0.04)
+    # A tangent and an arc round each corner of the wall's end, and 0.1 m between them.
+    room, corner = 0.34, math.hypot(1.95, 3.05)
+    turn = math.atan2(3.05, 1.95) + math.asin(room / corner)
+    shortest = 2 * (math.sqrt(corner**2 - room**2) + room * turn) + 0.1
+    assert site.distance(Pose(0, 0), Pose(4, 0)) == pytest.approx(shortest, rel=0.03)
+
+
+def test_a_way_leaves_room_for_a_car_that_strays():
+    scenario = yard({}, obstacles=[{"x": 2, "y": 0, "radius": 0.2}])
+    path = Site(scenario).path(Pose(0, 0), Pose(4, 0))
+    points = np.vstack([along(a, b) for a, b in pairwise(path)])
+    assert min(room_at(point, scenario.obstacles) for point in points) > 0.12 + 0.19
 
 
 def test_distances_on_the_roadmap_are_near_the_traced_ones(monkeypatch):
