@@ -91,16 +91,14 @@ class _TaskPanel:
         if len(self._tasks) > room:
             self._tasks = sorted(self._tasks, key=lambda task: -earned[task.id])[:room]
             self.notes = [f"The {room} tasks that earn most are shown; ctmc plan prints them all."]
+        joules = by_task(plan.allocation)
         self._servers = {
-            key: _largest_first(joules, 30) for key, joules in by_task(plan.allocation).items()
+            task.id: _largest_first(joules.get(task.id, {}), 30) for task in self._tasks
         }
         self._name_width = (
             _LETTER * max([4, *(len(shorten(task.id)) for task in self._tasks)]) + 0.1
         )
-        servers_width = (
-            _LETTER * max([9, *(len(self._servers.get(task.id, "")) for task in self._tasks)])
-            + 0.35
-        )
+        servers_width = _LETTER * max([9, *map(len, self._servers.values())]) + 0.35
         self._column_width = self._name_width + _BAR + servers_width
         self._columns = math.ceil(len(self._tasks) / self._most_rows)
         self.width = self._columns * self._column_width

@@ -154,8 +154,14 @@ def test_reports_replace_the_estimate():
 
 
 def test_only_near_namesakes_on_one_access_point_clash():
-    places = {"a": (0, 0), "b": (0.5, 0), "far": (5, 0), "other": (0, 0.1, {"access_point": 1})}
-    (clash,) = id_clashes(yard(places, sensor={"node": 0}))
+    zero = {"node": 0}  # which "a" has by default
+    places = {
+        "a": (0, 0),
+        "b": (0.5, 0, zero),
+        "far": (5, 0, zero),
+        "other": (0, 0.1, zero | {"access_point": 1}),
+    }
+    (clash,) = id_clashes(yard(places))
     assert "a and b" in clash
 
 
