@@ -202,8 +202,9 @@ class Navigator(BaseNode):
         began = time.monotonic()
         while not requests.cancel:
             waited = time.monotonic() - began
-            bridge = self._listener.online or waited > min(_BRIDGE_PATIENCE, self._patience / 2)
-            if self._leases.ready and bridge:
+            settled = self._listener.online and self._leases.has_clock
+            overdue = waited > min(_BRIDGE_PATIENCE, self._patience / 2)
+            if self._leases.ready and (settled or overdue):
                 break
             if waited > self._patience:
                 raise RobotError(f"the transmitter has not appeared in {self._patience:g} s")

@@ -13,6 +13,10 @@ from support.peer import Peer
 from support.robot import Robot
 from support.waiting import until
 
+from ctmc_ros.msg import TransmitterState
+from ctmc_ros.nodes.common.base import LATCHED
+from ctmc_ros.srv import Lease
+
 OWN_NETWORK = ["unshare", "--map-root-user", "--net"]
 
 
@@ -42,6 +46,24 @@ def test_a_whole_mission(robot):
     assert estimates == pytest.approx([sensor.energy for sensor in truth.sensors], rel=0.15)
     # 1.2 J at about 40 mW, from a transmitter that draws 3 W.
     assert robot.transmitter_states[-1].energy_used == pytest.approx(90, rel=0.5)
+
+
+def test_a_mission_waits_until_the_transmitter_hears_the_clock(tmp_path):
+    with closing(Robot(Peer(tmp_path), speed_up=10)) as robot:
+        # A stand-in driver, as the real one's discovery of /clock cannot be held up.
+        robot.peer.node.create_service(Lease, "transmitter/lease", lambda _, reply: reply)
+        driver = robot.peer.node.create_publisher(TransmitterState, "transmitter/state", LATCHED)
+        state = TransmitterState(blocked_by="the clock is paused")
+        driver.publish(state)
+        robot.start("simulator", "planner", "sensor_bridge", "navigator")
+        until(lambda: robot.sensor_states, "the bridge")
+        robot.begin_mission()
+        began = robot.truths[-1].header.stamp.sec
+        until(lambda: robot.truths[-1].header.stamp.sec > began + 3, "the clock")
+        assert robot.truths[-1].pose.position.x == 0
+        state.header.stamp = robot.truths[-1].header.stamp
+        driver.publish(state)
+        until(lambda: robot.truths[-1].pose.position.x > 0.1, "the car to leave")
 
 
 def test_a_mission_survives_an_unplug_of_the_access_point(robot):

@@ -8,6 +8,7 @@ from typing import Any
 from ctmc_ros.mission.protocols import Clock
 from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode
+from ctmc_ros.nodes.common.conversions import seconds
 from ctmc_ros.srv import Lease
 
 _LEASE = 0.5  # s of wall time
@@ -27,6 +28,11 @@ class Leases:
     @property
     def ready(self) -> bool:
         return self._heard is not None and bool(self._client.service_is_ready())
+
+    @property
+    def has_clock(self) -> bool:
+        """Simulated time reads 0 until the driver has found /clock, and it refuses RF till then."""
+        return self._heard is not None and seconds(self._heard[0].header.stamp) > 0
 
     @property
     def emergency_stop(self) -> bool:
