@@ -1,0 +1,68 @@
+"""Stock robots that can carry the transmitter."""
+
+import math
+from dataclasses import dataclass
+
+from ctmc_ros.model.radio import CUT_OUT_DISTANCE, PAPER_RECEIVED_POWER
+from ctmc_ros.model.scenario import Charger
+
+_WATT_HOUR = 3600.0  # J
+USABLE_SHARE = 0.7  # of a battery, for one tour; the rest covers ageing and a start below full
+
+
+@dataclass(frozen=True)
+class RobotProfile:
+    title: str
+    radius: float  # m, of a circle round the middle of its axle
+    speed: float  # m/s, its top speed
+    running_power: float  # W
+    parked_power: float  # W
+    battery: float  # J when new and full
+    lidar_x: float  # m ahead of the axle
+    lidar_yaw: float  # rad
+
+    @property
+    def most_budget(self) -> float:
+        """Joules that one tour may take from the battery."""
+        return USABLE_SHARE * self.battery
+
+    def stamped_cmd_vel(self, distribution: str) -> bool:
+        """Whether its base takes TwistStamped, not Twist, under this ROS distribution."""
+        return distribution >= "jazzy"  # distributions are named in alphabetical order
+
+    def charger(self, budget: float) -> Charger:
+        return Charger(
+            budget=budget,
+            travel_cost=round(self.running_power / self.speed, 2),
+            charge_cost=Charger.transmit_power / PAPER_RECEIVED_POWER,
+            speed=self.speed,
+            parked_power=self.parked_power,
+            radius=self.radius,
+            safe_distance=max(Charger.safe_distance, round(self.radius + CUT_OUT_DISTANCE, 3)),
+        )
+
+
+# Sizes, speeds, batteries and lidars are from the makers' manuals and URDF files. Neither maker
+# gives the motors' draw, so the step from parked to running power is an assumption.
+ROBOTS = {
+    "turtlebot3": RobotProfile(
+        title="TurtleBot 3 Burger",
+        radius=0.125,  # to its rear corners
+        speed=0.22,
+        running_power=8.0,  # the battery over its stated run time of 2.5 h
+        parked_power=7.0,
+        battery=20 * _WATT_HOUR,
+        lidar_x=-0.032,
+        lidar_yaw=0.0,
+    ),
+    "turtlebot4": RobotProfile(
+        title="TurtleBot 4",
+        radius=0.175,
+        speed=0.31,
+        running_power=20.0,
+        parked_power=15.0,  # its electronics' nominal draw; the Lite's is 10.6 W
+        battery=26 * _WATT_HOUR,
+        lidar_x=-0.04,
+        lidar_yaw=math.pi / 2,
+    ),
+}
