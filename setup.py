@@ -26,6 +26,7 @@ setup(
         "numpy>=1.21",
         "openpyxl>=3.0.9",
         "pillow>=9.0",
+        "pyproj>=3.3",
         "pyserial>=3.5",
         "pyyaml>=5.4",
         "scipy>=1.8",
