@@ -9,7 +9,9 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState
 
+from ctmc_ros.hardware.battery import LOW_SHARE, Battery, BatteryReport
 from ctmc_ros.mission.protocols import RobotError
+from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 from ctmc_ros.nodes.common.conversions import pose_from_msg, seconds
@@ -18,7 +20,6 @@ _PERIOD = 0.099  # s on the node's clock between control periods
 _LONGEST_WAIT = 0.2  # s of wall time
 _STALE = 1.0  # s on the node's clock
 _STILL = 0.01  # m/s; slower than this is a parked car's noise
-_SECONDS_AN_HOUR = 3600
 
 
 class Motion:
@@ -32,8 +33,8 @@ class Motion:
         self._stamp = self._ticked_at = self._heard_at = -math.inf
         self._metres = 0.0
         self._last_advance = self.now(), time.monotonic()
-        self._battery: BatteryState | None = None
-        self._drawn: float | None = None
+        self._battery = _battery(node)
+        self._flaws_told: set[str] = set()
         node.create_subscription(Odometry, "odom", self._on_odometry, NEWEST)
         node.create_subscription(
             BatteryState, "battery_state", self._on_battery, qos_profile_sensor_data
@@ -61,7 +62,10 @@ class Motion:
         return self._metres
 
     def battery_drawn(self) -> float | None:
-        return self._drawn
+        return self._battery.drawn()
+
+    def battery_low(self) -> bool:
+        return self._battery.low
 
     def odometry_pose(self) -> Pose | None:
         if self._odometry is None or self.now() - self._heard_at > _STALE:
@@ -80,17 +84,32 @@ class Motion:
             self._due.set()
 
     def _on_battery(self, message: BatteryState) -> None:
-        """Differences of charge, as voltage times the whole charge would swing with the load."""
-        if not (math.isfinite(_amp_hours(message)) and 0 < message.voltage < math.inf):
-            return
-        before, self._battery = self._battery, message
-        used = 0.0 if before is None else _amp_hours(before) - _amp_hours(message)
-        self._drawn = (self._drawn or 0.0) + used * message.voltage * _SECONDS_AN_HOUR
+        battery, log = self._battery, self._node.get_logger()
+        was_low = battery.low
+        battery.see(battery_report(message), self.now())
+        if battery.flaw and battery.flaw not in self._flaws_told:
+            self._flaws_told.add(battery.flaw)
+            log.warning(f"battery_state is unusable for the budget: {battery.flaw}")
+        if battery.low and not was_low:
+            log.warning(f"the battery is low, at {message.voltage:.1f} V")
 
 
-def _amp_hours(battery: BatteryState) -> float:
-    """NaN if unknown. Many drivers leave unmeasured fields at 0 in place of NaN."""
-    if battery.charge > 0:
-        return float(battery.charge)
-    capacity = battery.capacity if battery.capacity > 0 else battery.design_capacity
-    return float(battery.percentage * capacity) if 0 < battery.percentage <= 1 else math.nan
+def battery_report(message: BatteryState) -> BatteryReport:
+    charging = (message.POWER_SUPPLY_STATUS_CHARGING, message.POWER_SUPPLY_STATUS_FULL)
+    return BatteryReport(
+        message.voltage,
+        message.charge,
+        message.capacity if message.capacity > 0 else message.design_capacity,
+        message.percentage,
+        charging=message.power_supply_status in charging or message.current > 0,
+    )
+
+
+def _battery(node: BaseNode) -> Battery:
+    share = node.setting("low_battery", LOW_SHARE, "Below this share of a full battery, go home")
+    voltage = node.setting("low_voltage", 0.0, "Below this many volts, go home; 0 for no limit")
+    if not 0 <= share < 1:
+        raise InputError(f"parameter low_battery needs a share from 0 to below 1, not {share}")
+    if not 0 <= voltage < math.inf:
+        raise InputError(f"parameter low_voltage needs a number from 0 up, not {voltage}")
+    return Battery(share, voltage)
