@@ -5,3 +5,4 @@ bool transmitting
 float64 energy_drawn  # J
 uint32 collisions     # with the scenario's obstacles
 SensorState[] sensors
+string[] harmed       # ids of the sensors that were touched or overdriven

@@ -8,6 +8,7 @@ import numpy as np
 
 from ctmc_ros.model.arrays import Values
 from ctmc_ros.model.geometry import wrap
+from ctmc_ros.model.harvester import Harvester
 
 PAPER_RECEIVED_POWER = 0.040  # W, section VII-A
 RSSI_MIN = 0.04e-3  # W; outside this range the access point prints dashes
@@ -25,14 +26,23 @@ class Radio:
     a: float = 9.35e-3  # W m^2, fitted to measurements with the patch antenna
     b: float = 0.05  # m
     beam_width: float = math.radians(60)  # between the half-power directions
-    efficiency: float = 1.0  # J stored for each J received
+    efficiency: float = 1.0  # J stored for each J received, where no harvester is stated
     packet_energy: float = 5.9e-3  # J received for each packet sent
     packet_pause: float = 0.085  # s that a packet takes on top of gathering that energy
+    max_power: float = 0.2  # W; +23 dBm, above which Powercast's harvesters may be damaged
+    harvester: Harvester | None = None
 
     def power(self, distance: Values, off_axis: Values | float = 0.0) -> Values:
         """Watts received at a distance and an angle from the transmitter's heading."""
         power: Values = self.a / (distance + self.b) ** 2 * _lobe(off_axis, self.beam_width)
         return power
+
+    def stored_power(self, received: Values) -> Values:
+        """Watts that a sensor stores of those that it receives."""
+        if self.harvester is None:
+            return received * self.efficiency
+        stored: Values = self.harvester.stored_power(received)
+        return stored
 
     def packet_interval(self, power: float) -> float:
         """Seconds between the packets of a node that receives this many watts."""

@@ -1,5 +1,6 @@
 """What a scenario file describes, in metres, joules, watts, seconds and radians."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +8,10 @@ from pathlib import Path
 
 from ctmc_ros.model.geometry import Pose, bearing, distance
 from ctmc_ros.model.radio import PAPER_RECEIVED_POWER, Radio, antenna_gain
+
+USUAL_SURVEY_ERROR = 0.05  # m; a careful tape measure
+# A car that passes at this many standard deviations touches one sensor in 4,000.
+CLEARANCE_SIGMAS = 3.5
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,8 @@ class Sensor:
     facing: float | None = None  # where its antenna points; None receives from every side
     node: int | None = None  # radio id; None: its place in the list, modulo 8
     access_point: int = 0  # which of the bridge's ports hears it
+    radius: float = 0.05  # of its body; 0 if it is mounted out of the car's way
+    drain: float = 0.0  # W that it loses whatever the tasks
 
     @property
     def need(self) -> float:
@@ -47,6 +54,8 @@ class Charger:
     safe_distance: float = 0.3  # the car never aims to be nearer to a sensor than this
     stop_time: float = 5.0  # lost at each stop to turning and settling, at running power
     reserve: float = 0.01  # the share of the budget that a mission plans to bring home
+    pose_error: float = 0.05  # m, the standard deviation of its localisation on each axis
+    power_tolerance: float = 0.2  # the share by which its powers may exceed their ratings
 
     @property
     def running_power(self) -> float:
@@ -68,6 +77,23 @@ class Obstacle:
 
 
 @dataclass(frozen=True)
+class Datum:
+    """The map frame's origin in degrees of WGS 84. There x points east and y north."""
+
+    latitude: float
+    longitude: float
+
+
+@dataclass(frozen=True)
+class Service:
+    """How a network is served over time."""
+
+    period: float = 86400.0  # s in which each task earns up to its threshold
+    tours: int = 1  # the most that a car makes in a period
+    hours: str | None = None  # local time in which it may work, as "22:00-06:00"; None: always
+
+
+@dataclass(frozen=True)
 class Scenario:
     name: str
     depot: Pose
@@ -80,6 +106,9 @@ class Scenario:
     radio: Radio | None = None
     ground: str = "floor"  # "floor" or "grass"; only drawn
     markings: tuple[tuple[tuple[float, float], ...], ...] = ()  # painted lines
+    survey_error: float | None = None  # m, the standard deviation of sensors' places on each axis
+    datum: Datum | None = None
+    service: Service | None = None
 
     @cached_property
     def sensor_by_id(self) -> Mapping[str, Sensor]:
@@ -93,6 +122,18 @@ class Scenario:
         # A sensor cannot store more than the charger spends, whatever beta says.
         stored_power = self.charger.transmit_power / max(self.charger.charge_cost, 1.0)
         return Radio(efficiency=stored_power / PAPER_RECEIVED_POWER)
+
+    @cached_property
+    def place_error(self) -> float:
+        """The standard deviation, on each axis, of a sensor's place as seen from the car."""
+        survey = USUAL_SURVEY_ERROR if self.survey_error is None else self.survey_error
+        return math.hypot(survey, self.charger.pose_error)
+
+    def keep_clear(self, sensor: Sensor) -> float:
+        """The least metres from the car's centre to a sensor's listed place, on any way."""
+        if not sensor.radius:
+            return 0.0
+        return self.charger.radius + sensor.radius + CLEARANCE_SIGMAS * self.place_error
 
     def received_power(self, sensor: Sensor, car: Pose) -> float:
         """Watts that reach a sensor from a transmitting car, with nothing in between."""

@@ -3,15 +3,18 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
 from ctmc_ros.model.files.findings import MAX_FINDINGS, Field, Finding, show, suggestion
 from ctmc_ros.model.files.schema import conform, scenario_schema, schema_findings
+from ctmc_ros.model.harvester import PARTS
 from ctmc_ros.model.scenario import Charger
 
 FORMAT = 1
 CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_CLOCK_TIME = r"(?:[01]?\d|2[0-3]):[0-5]\d"
+_HOURS = re.compile(f"{_CLOCK_TIME}-(?:{_CLOCK_TIME}|24:00)")
 _SUGGESTED_IDS = 10  # each suggestion compares with every sensor's id
 
 
@@ -152,4 +155,43 @@ def _distances(data: Mapping[str, Any]) -> Iterator[Finding]:
             yield Finding(("distances", index, index), message)
 
 
-_RULES = (_ids, _names, _residuals, _weights, _stand_off, _shapes, _distances)
+def _harvester(data: Mapping[str, Any]) -> Iterator[Finding]:
+    radio, field = data.get("radio"), ("radio", "harvester")
+    if not isinstance(radio, dict) or "harvester" not in radio:
+        return
+    if "efficiency" in radio:
+        yield Finding(field, "replaces efficiency; leave one of them out")
+    harvester = radio["harvester"]
+    if isinstance(harvester, str) and harvester.lower() not in PARTS:
+        yield Finding(
+            field,
+            f"must be {', '.join(PARTS)} or a list of [W received, share stored], "
+            f"not {show(harvester)}",
+        )
+    if not isinstance(harvester, list):
+        return
+    rows = [row for row in harvester if isinstance(row, list) and len(row) == 2]
+    if len(rows) < len(harvester) or not all(isinstance(x, float) for row in rows for x in row):
+        return  # the schema says why
+    for index, (power, share) in enumerate(rows):
+        if not 0 < power <= 10:
+            message = f"the power is in W, above 0 and at most 10, but is {show(power)}"
+            yield Finding((*field, index), message)
+        if share > 1:
+            message = f"the share stored is at most 1, so write {show(share)} % as {share / 100:g}"
+            yield Finding((*field, index), message)
+    if any(a[0] >= b[0] for a, b in pairwise(rows)):
+        yield Finding(field, "the powers must rise from row to row")
+    if rows and not any(share for _, share in rows):
+        yield Finding(field, "stores nothing at any power")
+
+
+def _hours(data: Mapping[str, Any]) -> Iterator[Finding]:
+    service = data.get("service")
+    hours = service.get("hours") if isinstance(service, dict) else None
+    if isinstance(hours, str) and not _HOURS.fullmatch(hours):
+        message = f'needs two local times, as in "22:00-06:00", not {show(hours)}'
+        yield Finding(("service", "hours"), message)
+
+
+_RULES = (_ids, _names, _residuals, _weights, _stand_off, _shapes, _distances, _harvester, _hours)

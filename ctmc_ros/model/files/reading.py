@@ -10,8 +10,9 @@ from ctmc_ros.model.files.checks import check_data
 from ctmc_ros.model.files.document import Document, read_document
 from ctmc_ros.model.files.findings import Finding, refusal, suggestion
 from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.harvester import PARTS, Harvester
 from ctmc_ros.model.radio import Radio
-from ctmc_ros.model.scenario import Charger, Obstacle, Scenario, Sensor, Task
+from ctmc_ros.model.scenario import Charger, Datum, Obstacle, Scenario, Sensor, Service, Task
 
 SHIPPED = Path(__file__).parents[2] / "scenarios"
 
@@ -63,10 +64,20 @@ def _build(data: Mapping[str, Any], folder: Path, default_name: str) -> Scenario
         distances=tuple(map(tuple, data["distances"])) if "distances" in data else None,
         obstacles=tuple(Obstacle(**obstacle) for obstacle in data.get("obstacles", ())),
         map=map_path(folder, data["map"]) if "map" in data else None,
-        radio=Radio(**data["radio"]) if "radio" in data else None,
+        radio=_radio(**data["radio"]) if "radio" in data else None,
         ground=data.get("ground", Scenario.ground),
         markings=tuple(tuple((x, y) for x, y in line) for line in data.get("markings", ())),
+        survey_error=data.get("survey_error"),
+        datum=Datum(**data["datum"]) if "datum" in data else None,
+        service=Service(**data["service"]) if "service" in data else None,
     )
+
+
+def _radio(harvester: str | list[list[float]] | None = None, **figures: float) -> Radio:
+    if isinstance(harvester, list):
+        part = Harvester.from_table(tuple((power, share) for power, share in harvester))
+        return Radio(**figures, harvester=part)
+    return Radio(**figures, harvester=PARTS[harvester.lower()] if harvester else None)
 
 
 def map_path(folder: Path, name: str) -> Path:

@@ -39,7 +39,7 @@ def conform(value: Any, schema: Schema) -> Any:
     if isinstance(value, Mapping):
         return _conform_mapping(value, schema) if kind == "object" else {}
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
-        if kind != "array":
+        if "items" not in schema:
             return []
         if len(value) > schema.get("maxItems", math.inf):
             return [None] * len(value)

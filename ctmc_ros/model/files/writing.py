@@ -11,6 +11,7 @@ from typing import Any
 from ctmc_ros.model.files.checks import CONTROL_CHARACTER, FORMAT
 from ctmc_ros.model.files.disk import replace_file
 from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.harvester import Harvester
 from ctmc_ros.model.scenario import Scenario
 
 # Text that no usual YAML reader takes for anything else.
@@ -68,6 +69,8 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, Pose):
         return {"x": value.x, "y": value.y} | ({"yaw": value.yaw} if value.yaw else {})
+    if isinstance(value, Harvester):
+        return value.name or _plain(value.curve)
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
     if isinstance(value, Mapping):
