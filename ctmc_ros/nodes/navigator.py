@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from rclpy.action import ActionClient
 from rclpy.action.server import ServerGoalHandle
 from std_srvs.srv import Trigger
 
@@ -18,9 +17,11 @@ from ctmc_ros.mission.executive import Executive
 from ctmc_ros.mission.follower import Follower
 from ctmc_ros.mission.journal import Event, Journal, default_journal_dir
 from ctmc_ros.mission.protocols import Drive, Robot, RobotError
-from ctmc_ros.mission.state import MissionState, unfinished_mission
+from ctmc_ros.mission.state import MissionState
 from ctmc_ros.mission.watch import Requests
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.nodes.adapters.assignment import assigned_scenario, resumable_mission
 from ctmc_ros.nodes.adapters.leases import Leases
 from ctmc_ros.nodes.adapters.listener import BridgeListener
 from ctmc_ros.nodes.adapters.mission_topics import MissionTopics, feedback
@@ -75,8 +76,7 @@ class Navigator(BaseNode):
         self._offer("return_home", Requests.recall)
         self.create_wall_timer(0.05, self._pass_on_cancel)
         if self.setting("autostart", False, "Run a mission at start, or resume an unfinished one"):
-            self._starter = ActionClient(self, RunMission, "run_mission")
-            self._start_timer = self.create_wall_timer(0.2, self._autostart)
+            self.call_soon(self._autostart)
 
     def health(self) -> Health:
         level, summary = self._status
@@ -114,13 +114,11 @@ class Navigator(BaseNode):
         self.create_service(Trigger, name, serve)
 
     def _autostart(self) -> None:
-        if self._starter.server_is_ready():
-            self._start_timer.cancel()
-            try:
-                resume = unfinished_mission(self._journal_dir, self._scenario) is not None
-            except InputError:
-                resume = True  # so that the mission fails with the cause, and nothing is forgotten
-            self._starter.send_goal_async(RunMission.Goal(resume=resume))
+        try:
+            resume = resumable_mission(self._journal_dir, self._scenario) is not None
+        except (InputError, OSError):
+            resume = True  # so that the mission fails with the cause, and nothing is forgotten
+        self._server.start_own_goal(RunMission.Goal(resume=resume))
 
     def _pass_on_cancel(self) -> None:
         if mission := self._mission:
@@ -155,11 +153,12 @@ class Navigator(BaseNode):
     def _run_mission(self, handle: ServerGoalHandle, requests: Requests) -> Any:
         goal = handle.request
         self._planner.algorithm = goal.algorithm and check_algorithm(goal.algorithm)
+        scenario = assigned_scenario(goal, self._scenario)
         self._status = DiagnosticStatus.OK, "waiting for the other nodes"
         self._wait_for_the_others(requests)
         if requests.cancel:
             return Result(code=Result.CANCELLED, message=requests.cancel)
-        journal, state = self._open(resume=goal.resume)
+        journal, state = self._open(scenario, resume=goal.resume)
 
         def on_event(event: Event) -> None:
             journal.append(event)
@@ -186,10 +185,10 @@ class Navigator(BaseNode):
             journal=str(journal.path),
         )
 
-    def _open(self, *, resume: bool) -> tuple[Journal, MissionState]:
+    def _open(self, scenario: Scenario, *, resume: bool) -> tuple[Journal, MissionState]:
         if not resume:
-            return Journal.create(self._journal_dir), MissionState(self._scenario)
-        found = unfinished_mission(self._journal_dir, self._scenario)
+            return Journal.create(self._journal_dir), MissionState(scenario)
+        found = resumable_mission(self._journal_dir, self._scenario)
         if found is None:
             raise InputError(
                 f"resume: the newest journal in {self._journal_dir} is not of an unfinished "

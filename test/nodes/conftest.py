@@ -1,10 +1,43 @@
+import threading
 from contextlib import closing
 
 import pytest
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
 from support.peer import Peer
+
+from ctmc_ros.nodes.common.base import BaseNode
 
 
 @pytest.fixture
 def peer(tmp_path):
     with closing(Peer(tmp_path)) as peer:
         yield peer
+
+
+class _Navigator(BaseNode):
+    def health(self):
+        return b"\0", "", {}
+
+
+@pytest.fixture
+def spun_node(peer):
+    """Beside the peer, and spun as the navigator is: in another thread than its adapters' caller."""
+    remaps = ["-r", f"__ns:={peer.namespace}", "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
+    rclpy.init(args=["--ros-args", *remaps], signal_handler_options=SignalHandlerOptions.NO)
+    node, executor = _Navigator("navigator"), SingleThreadedExecutor()
+    executor.add_node(node)
+
+    def spin():
+        while not node.exiting.is_set():
+            executor.spin_once(timeout_sec=0.05)
+
+    thread = threading.Thread(target=spin)
+    thread.start()
+    yield node
+    node.exiting.set()
+    thread.join()
+    executor.shutdown()
+    node.destroy_node()
+    rclpy.shutdown()

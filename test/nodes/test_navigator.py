@@ -4,8 +4,9 @@ import math
 import signal
 
 import pytest
-from action_msgs.msg import GoalStatus
-from rclpy.action import ActionClient
+from action_msgs.msg import GoalStatus, GoalStatusArray
+from action_msgs.srv import CancelGoal
+from rclpy.action import ActionClient, ActionServer
 from std_srvs.srv import Trigger
 from support.scenarios import yard_file
 from support.waiting import until
@@ -14,7 +15,7 @@ from ctmc_ros.action import RunMission
 from ctmc_ros.mission.journal import newest_journal
 from ctmc_ros.mission.state import restore
 from ctmc_ros.model.files.reading import load_scenario
-from ctmc_ros.msg import Allocations, SimulatorTruth
+from ctmc_ros.msg import Allocations, Sensor, SimulatorTruth
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.launching.processes import simulated_system
 
@@ -152,3 +153,35 @@ def test_an_emergency_stop_ends_the_mission(system):
     result = system.result()
     assert (result.code, result.message) == (Result.CANCELLED, "the emergency stop is latched")
     system.assert_at_rest()
+
+
+def test_a_goal_that_brings_one_tour_charges_only_that_and_can_be_resumed(system):
+    system.begin(sensors=[Sensor(id="a", capacity=0.5)])
+    system.reach("driving", times=4)
+    system.handle.cancel_goal_async()
+    assert system.result().code == Result.CANCELLED
+    system.begin(resume=True)
+    assert (system.result().code, system.result().charged) == (Result.COMPLETED, ["a"])
+    a, b = (sensor.energy for sensor in system.truth().sensors)
+    assert (a, b) == pytest.approx((0.5, 0.0), abs=0.1)
+
+
+def test_autostart_starts_no_other_navigator_and_can_be_cancelled(peer):
+    foreign = []
+    ActionServer(peer.node, RunMission, "run_mission", foreign.append, goal_callback=foreign.append)
+    statuses = peer.record(GoalStatusArray, "run_mission/_action/status", LATCHED)
+    source = yard_file(peer.folder / "yard.json", FAR_APART)
+    settings = {"drive": "follower", "autostart": True, "journal_dir": str(peer.folder)}
+    peer.start("navigator", {"scenario": source, **settings})
+
+    def seen(status):
+        return any(goal.status == status for heard in statuses for goal in heard.status_list)
+
+    until(lambda: seen(GoalStatus.STATUS_EXECUTING))
+    until(
+        lambda: (
+            peer.call(CancelGoal, "run_mission/_action/cancel_goal")
+            and seen(GoalStatus.STATUS_CANCELED)
+        )
+    )
+    assert not foreign

@@ -64,7 +64,7 @@ def _scenario(
             if math.isfinite(live.get(sensor["id"], math.nan)):
                 sensor["residual"] = min(max(live[sensor["id"]], 0.0), sensor["capacity"])
     if goal.tasks:
-        data["tasks"] = [_task_data(index, task) for index, task in enumerate(goal.tasks)]
+        data["tasks"] = [task_data(index, task) for index, task in enumerate(goal.tasks)]
     else:
         ids = {sensor["id"] for sensor in data["sensors"]}
         for task in data["tasks"]:
@@ -86,7 +86,7 @@ def _sensor_data(sensor: Any) -> dict[str, Any]:
     }
 
 
-def _task_data(index: int, task: Any) -> dict[str, Any]:
+def task_data(index: int, task: Any) -> dict[str, Any]:
     if len(task.sensor_ids) != len(task.weights):
         raise InputError(
             f"tasks[{index}].weights: has {len(task.weights)} values "

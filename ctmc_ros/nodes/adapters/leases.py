@@ -1,13 +1,12 @@
 """The mission's `Transmitter`, over the driver's lease service."""
 
 import math
-import threading
 import time
-from typing import Any
 
 from ctmc_ros.mission.protocols import Clock
 from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode
+from ctmc_ros.nodes.common.calls import ServiceCall
 from ctmc_ros.nodes.common.conversions import seconds
 from ctmc_ros.srv import Lease
 
@@ -17,9 +16,9 @@ _RENEWAL = 0.1  # s of wall time between requests while on
 
 class Leases:
     def __init__(self, node: BaseNode, clock: Clock) -> None:
-        self._clock = clock
+        self._node, self._clock = node, clock
         self._client = node.create_client(Lease, "transmitter/lease")
-        self._pending: Any = None
+        self._pending: ServiceCall | None = None
         self._asked_at = (-math.inf, -math.inf)  # wall time and the mission's clock
         self._heard: tuple[TransmitterState, float, float] | None = None
         self._before_restart = self._on_time = 0.0
@@ -41,7 +40,7 @@ class Leases:
     def renew(self) -> None:
         wall, now = time.monotonic(), self._clock.now()
         since = wall - self._asked_at[0]
-        waiting = self._pending is not None and not self._pending.done()
+        waiting = self._pending is not None and not self._pending.answered.is_set()
         on = self._heard is not None and self._heard[0].on
         if now == self._asked_at[1] or since < (_RENEWAL if on or waiting else 0.0):
             return
@@ -50,9 +49,7 @@ class Leases:
 
     def off(self) -> None:
         """Returns once the driver has answered, or the lease has lapsed anyway."""
-        answered = threading.Event()
-        self._ask(0.0).add_done_callback(lambda _future: answered.set())
-        answered.wait(_LEASE)
+        self._ask(0.0).answered.wait(_LEASE)
 
     def on_time(self) -> float:
         if self._heard is not None:
@@ -66,10 +63,10 @@ class Leases:
     def refusal(self) -> str:
         return "" if self._heard is None else str(self._heard[0].blocked_by)
 
-    def _ask(self, duration: float) -> Any:
-        if self._pending is not None and not self._pending.done():
-            self._client.remove_pending_request(self._pending)
-        self._pending = self._client.call_async(Lease.Request(duration=duration))
+    def _ask(self, duration: float) -> ServiceCall:
+        if self._pending is not None and not self._pending.answered.is_set():
+            self._pending.forget()
+        self._pending = ServiceCall(self._node, self._client, Lease.Request(duration=duration))
         return self._pending
 
     def _on_state(self, state: TransmitterState) -> None:

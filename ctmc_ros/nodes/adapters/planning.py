@@ -10,6 +10,7 @@ from ctmc_ros.action import PlanTour
 from ctmc_ros.mission.protocols import PlanningError, PlanRequest
 from ctmc_ros.model.plan import Plan
 from ctmc_ros.nodes.common.base import BaseNode
+from ctmc_ros.nodes.common.calls import ActionCall
 from ctmc_ros.nodes.common.conversions import map_header, plan_from_result, request_to_goal
 
 _POLL = 0.01  # s
@@ -31,30 +32,29 @@ class PlannerClient:
         patience = self._patience if request.first else _ACCEPTANCE
         if not _wait(self._client.server_is_ready, patience if request.first else 0, interrupted):
             raise PlanningError("the planner is not running: nothing serves plan_tour")
-        handle = self._send(goal, _TRIES if request.first else 1, interrupted)
-        answer = handle.get_result_async()
-        if not _wait(answer.done, goal.time_limit + patience, interrupted):
-            handle.cancel_goal_async()
+        call = self._send(goal, _TRIES if request.first else 1, interrupted)
+        if not _wait(lambda: call.answer is not None, goal.time_limit + patience, interrupted):
+            call.cancel()
             raise PlanningError(f"the planner gave no plan in {goal.time_limit + patience:g} s")
-        result = answer.result().result
+        result = call.answer.result
         if result.code != result.OK:
             raise PlanningError(f"the planner refused: {result.message}")
         return plan_from_result(result)
 
-    def _send(self, goal: Any, tries: int, interrupted: Callable[[], bool]) -> Any:
+    def _send(self, goal: Any, tries: int, interrupted: Callable[[], bool]) -> ActionCall:
         for _ in range(tries):
-            sent = self._client.send_goal_async(goal)
-            if _wait(sent.done, _ACCEPTANCE, interrupted) and sent.result().accepted:
-                return sent.result()
-            sent.add_done_callback(_cancel_if_accepted)
+            call = ActionCall(self._node, self._client, goal)
+            if _accepted(call, interrupted):
+                return call
+            call.cancel()
             if interrupted():
                 break
         raise PlanningError("the planner does not accept the goal")
 
 
-def _cancel_if_accepted(sent: Any) -> None:
-    if sent.result().accepted:
-        sent.result().cancel_goal_async()
+def _accepted(call: ActionCall, interrupted: Callable[[], bool]) -> bool:
+    _wait(lambda: call.accepted is not None, _ACCEPTANCE, interrupted)
+    return bool(call.accepted)
 
 
 def _wait(condition: Callable[[], bool], seconds: float, interrupted: Callable[[], bool]) -> bool:

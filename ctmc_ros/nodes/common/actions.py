@@ -2,9 +2,11 @@
 
 import threading
 import traceback
+import uuid
 from collections.abc import Callable
 from typing import Any
 
+from action_msgs.msg import GoalInfo
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -41,6 +43,21 @@ class ThreadedActionServer:
             cancel_callback=lambda _goal: CancelResponse.ACCEPT,
             result_timeout=_RESULT_TIMEOUT,
         )
+
+    def start_own_goal(self, goal: Any) -> None:
+        """On this server alone, where a client would reach every server of the same name.
+
+        Others can follow and cancel it like any goal. rclpy has no call for this, so the goal is
+        entered as its server would enter it.
+        """
+        key, info = uuid.uuid4().bytes, GoalInfo(stamp=self._node.stamp())
+        info.goal_id.uuid = list(key)
+        server = self._server
+        handle = server._goal_handles[key] = ServerGoalHandle(server, info, goal)
+        if hasattr(server, "_result_futures"):  # older releases keep it in the handle
+            server._result_futures[key] = Future()
+            server.add_future(server._result_futures[key])
+        handle.execute()
 
     def _admit(self, _goal: Any) -> Any:
         return GoalResponse.REJECT if self._node.exiting.is_set() else GoalResponse.ACCEPT

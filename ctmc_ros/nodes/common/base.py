@@ -4,6 +4,7 @@ import math
 import signal
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -38,6 +39,13 @@ class BaseNode(Node):
         self.exiting = threading.Event()
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self.create_wall_timer(1.0, self._publish_diagnostics)
+        self._errands: deque[Callable[[], object]] = deque()
+        self._errand_bell = self.create_guard_condition(self._run_errands)
+
+    def call_soon(self, errand: Callable[[], object]) -> None:
+        """From any thread. Errands run in their order, on the thread that spins the node."""
+        self._errands.append(errand)
+        self._errand_bell.trigger()
 
     def setting(self, name: str, default: Value, description: str) -> Value:
         """Declare a parameter that is read once, at start."""
@@ -85,6 +93,10 @@ class BaseNode(Node):
 
     def close(self) -> None:
         """Release devices. Runs on every exit, while publishing still works."""
+
+    def _run_errands(self) -> None:
+        while self._errands:
+            self._errands.popleft()()
 
     def _publish_diagnostics(self) -> None:
         level, summary, details = self.health()

@@ -1,0 +1,74 @@
+"""One tour's sensors and tasks, as a RunMission goal hands them to the navigator."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ctmc_ros.mission.journal import newest_journal
+from ctmc_ros.mission.state import MissionState, restore
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.files.reading import scenario_from_data
+from ctmc_ros.model.files.writing import scenario_to_data
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.nodes.adapters.goals import task_data
+
+_MARK = ", one tour"  # ends the name of a scenario that a goal has changed
+_SAME_PLACE = 1e-3  # m
+
+
+def assigned_scenario(goal: Any, loaded: Scenario) -> Scenario:
+    """Sensors that the goal leaves out serve no task, so they are only in the way."""
+    if not (goal.sensors or goal.tasks):
+        return loaded
+    if goal.resume:
+        raise InputError("resume: takes no sensors or tasks, as the journal has them")
+    data = scenario_to_data(loaded) | {"name": loaded.name + _MARK}
+    entries = {entry["id"]: entry for entry in data["sensors"]}
+    chosen: set[str] = set() if goal.sensors else set(entries)
+    for index, sensor in enumerate(goal.sensors):
+        _check_sensor(f"sensors[{index}]", sensor, loaded, chosen)
+        entries[sensor.id] |= {"capacity": sensor.capacity, "residual": sensor.residual}
+        chosen.add(sensor.id)
+    if goal.tasks:
+        data["tasks"] = [task_data(index, task) for index, task in enumerate(goal.tasks)]
+        for index, task in enumerate(goal.tasks):
+            if others := set(task.sensor_ids) - chosen:
+                raise InputError(f"tasks[{index}].sensor_ids: {min(others)!r} is not in sensors")
+    for task in data["tasks"]:
+        task["weights"] = {k: w for k, w in task.get("weights", {}).items() if k in chosen}
+    return scenario_from_data(data)
+
+
+def resumable_mission(folder: Path, loaded: Scenario) -> tuple[Path, MissionState] | None:
+    """The newest journal, if it can go on, and is of this scenario or of one tour in it."""
+    path = newest_journal(folder)
+    # A crash within the first line leaves nothing to resume, and nothing spent.
+    if path is None or b"\n" not in path.read_bytes():
+        return None
+    state = restore(path)[0]
+    ours = state.scenario == loaded or (
+        state.scenario.name == loaded.name + _MARK and _ground(state.scenario) == _ground(loaded)
+    )
+    return (path, state) if ours and not state.finished else None
+
+
+def _check_sensor(where: str, sensor: Any, loaded: Scenario, earlier: set[str]) -> None:
+    """The transmitter and the bridge go by the scenario, so a goal cannot add or move a sensor."""
+    known = loaded.sensor_by_id.get(sensor.id)
+    if known is None:
+        raise InputError(f"{where}.id: the navigator's scenario has no sensor {sensor.id!r}")
+    if sensor.id in earlier:
+        raise InputError(f"{where}.id: {sensor.id!r} is repeated")
+    place = sensor.position.x, sensor.position.y
+    if place != (0, 0) and not math.dist(place, (known.x, known.y)) < _SAME_PLACE:
+        raise InputError(
+            f"{where}.position: the navigator's scenario has {sensor.id!r} at "
+            f"({known.x:g}, {known.y:g})"
+        )
+
+
+def _ground(scenario: Scenario) -> Scenario:
+    """Without all that a goal can change."""
+    sensors = tuple(replace(sensor, capacity=0.0, residual=0.0) for sensor in scenario.sensors)
+    return replace(scenario, name="", sensors=sensors, tasks=())
