@@ -33,5 +33,5 @@ setup(
         "tqdm>=4.57",
         "transforms3d>=0.3.1",
     ],
-    entry_points={"console_scripts": ["ctmc = ctmc_ros.cli.main:main"]},
+    entry_points={"console_scripts": ["ctmc = ctmc_ros.cli.start:start"]},
 )

@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from ctmc_ros.cli.start import INTERRUPTED, interruptible, start
 from ctmc_ros.model.errors import InputError
 
 # Each module has `add_arguments(parser)` and `run(args) -> int`, and is imported only when used.
@@ -21,7 +22,7 @@ COMMANDS = {
     "experiment": ("experiment", "reproduce the paper's evaluation"),
     "listen": ("listen", "show packets from an access point or a capture"),
     "doctor": ("doctor", "check a robot's ports, relay, Nav2 and scenario"),
-    "calibrate": ("calibrate", "fit the power curve to measurements"),
+    "calibrate": ("calibrate", "fit the power curve or a harvester's to measurements"),
 }
 
 
@@ -39,7 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # accented ids under an ASCII locale
     try:
-        return int(args.run(args))
+        with interruptible():
+            return int(args.run(args))
     except BrokenPipeError:
         # The reader, such as `head`, has left; keep the final flush from failing too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -48,8 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"ctmc {args.command}: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        return 130
+        return INTERRUPTED
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(start())
