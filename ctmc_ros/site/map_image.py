@@ -1,70 +1,94 @@
 """The pixels of a map's image."""
 
-import io
 import re
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ctmc_ros.model.arrays import Mask
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.files.disk import read_bytes
 
-_MAX_PIXELS = 50_000_000
+MAX_PIXELS = 50_000_000
 _IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
 _PGM_HEADER = re.compile(rb"P([25])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")
-_TOO_LARGE = f"has more than the limit of {_MAX_PIXELS:,} pixels"
+_HEADER_BYTES = 4096
+_MOST_BYTES_A_SHADE = 8  # in plain PGM: five digits and the space round them
+_TOO_LARGE = (
+    f"more than the limit of {MAX_PIXELS:,} pixels; crop it to the site and move `origin` to "
+    "match, or halve its width and height and double `resolution`"
+)
 
 Shades = NDArray[np.uint8]
 
 
 def read_image(path: Path) -> tuple[Shades, Mask | None]:
-    """Each pixel's brightness, and which pixels are not wholly opaque."""
-    content = read_bytes(path)
+    """Each pixel's brightness, and which pixels are not wholly opaque.
+
+    The size is checked from the header alone, so a huge image costs no time and no memory.
+    """
     try:
-        if header := _PGM_HEADER.match(content[:4096]):
-            return _read_pgm(header, content[header.end() :]), None
-        return _read_with_pillow(content)
+        with path.open("rb") as file:
+            start = file.read(_HEADER_BYTES)
+            if start.startswith(b"version https://git-lfs"):
+                raise InputError("is only a Git LFS pointer; get the image with `git lfs pull`")
+            if header := _PGM_HEADER.match(start):
+                file.seek(header.end())
+                return _read_pgm(header, file), None
+            file.seek(0)
+            return _read_with_pillow(file)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, ValueError, OverflowError, SyntaxError, EOFError) as error:
-        raise InputError(f"{path}: the image is damaged: {error}") from None
+        if reason := getattr(error, "strerror", None):
+            raise InputError(f"{path}: cannot be read: {reason}") from None
+        raise InputError(f"{path}: the image is damaged: {error}; copy or save it again") from None
 
 
-def _read_pgm(header: re.Match[bytes], body: bytes) -> Shades:
+def _check_size(width: int, height: int) -> None:
+    if width * height > MAX_PIXELS:
+        raise InputError(f"has {width} x {height}, {_TOO_LARGE}")
+
+
+def _read_pgm(header: re.Match[bytes], file: BinaryIO) -> Shades:
     """Ubuntu 22.04's Pillow cannot read plain PGM, and misreads a white other than 255."""
     width, height, white = map(int, header.groups()[1:])
-    if width * height > _MAX_PIXELS:
-        raise InputError(_TOO_LARGE)
+    _check_size(width, height)
     if not (width and height and 0 < white < 65536):
         raise ValueError("its header is impossible")
+    count = width * height
     values: NDArray[Any]
     if header[1] == b"5":
-        values = np.frombuffer(body, "u1" if white < 256 else ">u2", width * height)
+        kind = np.dtype("u1" if white < 256 else ">u2")
+        values = np.frombuffer(file.read(count * kind.itemsize), kind)
     else:
-        words = re.finditer(rb"\S+", re.sub(rb"#[^\n]*", b"", body))
-        values = np.fromiter((int(word[0]) for word in words), np.uint16, width * height)
+        text = re.sub(rb"#[^\n]*", b"", file.read(_HEADER_BYTES + count * _MOST_BYTES_A_SHADE))
+        if re.search(rb"[^\d\s]", text):
+            raise ValueError("its pixels are not all numbers")
+        values = np.fromstring(text, np.uint16, sep=" ")[:count]
+    if len(values) < count:
+        raise ValueError(f"it ends after {len(values):,} of its {count:,} pixels")
     shades = (np.arange(65536) * 255 / white).round().clip(0, 255).astype(np.uint8)
     image: Shades = shades[values].reshape(height, width)
     return image
 
 
-def _read_with_pillow(content: bytes) -> tuple[Shades, Mask | None]:
+def _read_with_pillow(file: BinaryIO) -> tuple[Shades, Mask | None]:
     from PIL import Image, UnidentifiedImageError  # only scenarios with a map pay for this
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            image = Image.open(io.BytesIO(content), formats=_IMAGE_FORMATS)
+            image = Image.open(file, formats=_IMAGE_FORMATS)
     except Image.DecompressionBombError:
-        raise InputError(_TOO_LARGE) from None
+        raise InputError(f"has {_TOO_LARGE}") from None
     except UnidentifiedImageError:
-        raise InputError("is not a PGM, PNG, BMP, JPEG, TIFF or GIF image") from None
-    if image.width * image.height > _MAX_PIXELS:
-        raise InputError(_TOO_LARGE)
+        raise InputError(
+            "is not a PGM, PNG, BMP, JPEG, TIFF or GIF image; save it as one"
+        ) from None
+    _check_size(image.width, image.height)
     return _pixels(image)
 
 

@@ -1,8 +1,10 @@
 """Nav2 maps, read by the rules of Jazzy's map_server (nav2_map_server/src/map_io.cpp)."""
 
 import math
+import os
+import re
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,16 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.site.grid import Grid
 from ctmc_ros.site.map_image import read_image
 
-_IMAGE_SUFFIXES = (".pgm", ".png", ".bmp")
+_IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif")
+_USUAL = {
+    "image": "map.pgm",
+    "resolution": "0.05",
+    "origin": "[0, 0, 0]",
+    "negate": "0",
+    "occupied_thresh": "0.65",
+    "free_thresh": "0.196",
+}
+_NOT_A_NUMBER = re.compile(r"[-+]?\.?nan(\(\w*\))?", re.IGNORECASE)  # by C, YAML and Windows
 _MODES = ("trinary", "scale", "raw")
 _TRUTH = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(
     ("false", "no", "off", "n"), False
@@ -23,6 +34,9 @@ _TRUTH = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(
 _LETHAL = 100  # Nav2's static layer takes any lower occupancy as free
 _UNKNOWN = -1
 _SAVED_UNKNOWN = 205  # the grey in which map_saver draws unknown cells
+_SAVED_FREE = 254
+_PALEST_GREY = 235  # anything lighter is a white
+_BACKGROUND_SHARE = 0.05  # of the pixels; blurred edges put far fewer into any one shade
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,7 @@ class _Settings:
     image: Path
     resolution: float
     origin: Pose
+    yaw_is_nan: bool
     free_thresh: float
     occupied_thresh: float
     negate: bool
@@ -56,11 +71,22 @@ def map_warnings(path: Path) -> list[str]:
     """Where a valid map probably does not mean what its maker thinks."""
     settings = _read_settings(path)
     found = []
-    grey_is_free = settings.mode == "trinary" and _occupancy_by_shade(settings)[_SAVED_UNKNOWN] == 0
-    if grey_is_free and (read_image(settings.image)[0] == _SAVED_UNKNOWN).any():
+    counts = _shade_counts(settings.image)
+    if settings.mode == "raw":
+        if counts[_SAVED_FREE] and not counts[_LETHAL]:
+            found.append(
+                "with mode: raw, black counts as free ground and white as unexplored, here as in "
+                f"Nav2; set mode: trinary in {path.name}"
+            )
+    elif remedy := _remedy_for_free_grey(settings, counts):
         found.append(
-            f"with free_thresh {settings.free_thresh:g}, the map's unexplored grey counts as free "
-            f"ground, here as in Nav2; set it to 0.196 in {path.name} to keep the car out"
+            "the map's unexplored grey counts as free ground, here as in Nav2; "
+            f"set {remedy} in {path.name} to keep the car out"
+        )
+    if settings.yaw_is_nan:
+        found.append(
+            "the yaw of the map's origin is not a number, and is read as 0; "
+            f"write 0 in {path.name}, as Nav2 cannot use it"
         )
     if settings.origin.yaw:
         found.append(
@@ -68,6 +94,35 @@ def map_warnings(path: Path) -> list[str]:
             "save the map unrotated before driving with Nav2"
         )
     return found
+
+
+def _shade_counts(image: Path) -> NDArray[np.int64]:
+    """Of the opaque pixels. Row by row, as bincount makes eight bytes of each."""
+    shades, transparent = read_image(image)
+    counts = np.zeros(256, np.int64)
+    for index, row in enumerate(shades):
+        counts += np.bincount(row if transparent is None else row[~transparent[index]], None, 256)
+    return counts
+
+
+def _remedy_for_free_grey(settings: _Settings, counts: NDArray[np.int64]) -> str:
+    """The keys that would keep the car off grey pixels; empty if it is kept off already."""
+    occupancy = _occupancy_by_shade(settings)
+    passable = np.where((occupancy != _UNKNOWN) & (occupancy != _LETHAL), counts, 0)
+    if settings.negate:
+        passable = passable[::-1]
+    grey = passable[: _PALEST_GREY + 1] > 0
+    # A grey paler than map_saver's is unexplored only as the background of a white floor.
+    pale = slice(_SAVED_UNKNOWN + 1, _PALEST_GREY + 1)
+    grey[pale] = (passable[pale] > _BACKGROUND_SHARE * counts.sum()) & passable[pale.stop :].any()
+    if not grey.any():
+        return ""
+    palest = max(int(np.flatnonzero(grey)[-1]), _SAVED_UNKNOWN)
+    free_thresh = (math.ceil(1000 * (255 - palest) / 255) - 1) / 1000
+    keys = ["mode: trinary"] if settings.mode == "scale" else []
+    if settings.free_thresh > free_thresh:
+        keys.append(f"free_thresh: {free_thresh:g}")
+    return " and ".join(keys)
 
 
 def _occupancy_by_shade(settings: _Settings) -> NDArray[np.int8]:
@@ -94,9 +149,11 @@ def _read_settings(path: Path) -> _Settings:
     data = document.data
     if not isinstance(data, dict):
         raise InputError(f"{path}: is not a Nav2 map, which has keys such as image and resolution")
-    for key in ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh"):
+    for key, usual in _USUAL.items():
         if data.get(key) is None:
-            raise InputError(f"{path}: {key}: is missing, and a Nav2 map needs it")
+            raise InputError(
+                f"{path}: {key}: is missing; a Nav2 map needs a line like {key}: {usual}"
+            )
     if document.repeated_keys:
         raise InputError(document.repeated_keys[0].in_file(path))
     image, origin = data["image"], data["origin"]
@@ -110,15 +167,38 @@ def _read_settings(path: Path) -> _Settings:
     negate = _TRUTH.get(str(data["negate"]).lower())
     if negate is None:
         negate = _number(document, "negate", data["negate"], 0, 1) != 0
+    yaw_is_nan = bool(_NOT_A_NUMBER.fullmatch(str(origin[2])))
+    if yaw_is_nan:  # map_saver has written that for a map with no orientation
+        origin = [*origin[:2], 0]
     return _Settings(
-        image=path.parent / image,
+        image=_find_image(document, image),
         resolution=_number(document, "resolution", data["resolution"], 1e-4, 100),
         origin=Pose(*(_number(document, "origin", value, -1e8, 1e8) for value in origin)),
+        yaw_is_nan=yaw_is_nan,
         free_thresh=_number(document, "free_thresh", data["free_thresh"], 0, 1),
         occupied_thresh=_number(document, "occupied_thresh", data["occupied_thresh"], 0, 1),
         negate=negate,
         mode=mode,
     )
+
+
+def _find_image(document: Document, name: str) -> Path:
+    """Nav2 would not find a moved image either, so the one that is meant is only pointed to."""
+    folder = document.path.parent
+    if os.path.isfile(folder / name):  # noqa: PTH113 (pathlib raises on an impossible name)
+        return folder / name
+    stated = PureWindowsPath(name.casefold())  # splits at either kind of slash
+    images = sorted(file for file in folder.glob("*") if file.suffix.lower() in _IMAGE_SUFFIXES)
+    likely = (
+        [file for file in images if file.name.casefold() == stated.name]
+        or [file for file in images if file.stem.casefold() == stated.stem]
+        or [file for file in images if file.stem == document.path.stem]
+        or (images if len(images) == 1 else [])
+    )
+    remedy = "copy the image beside this file, and give its name alone"
+    if likely:
+        remedy = f"{likely[0].name} lies beside this file, so write image: {likely[0].name}"
+    raise _error(document, "image", f"there is no file {show(name)}; {remedy}")
 
 
 def _number(document: Document, key: str, text: Any, least: float, most: float) -> float:

@@ -1,10 +1,14 @@
+import io
 import math
+import re
+import tracemalloc
 
 import numpy as np
 import pytest
 from PIL import Image
 
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.site.map_image import MAX_PIXELS
 from ctmc_ros.site.nav2_map import map_warnings, read_map
 
 SHADES = np.array([[0, 205, 254], [254, 128, 100]], dtype=np.uint8)
@@ -88,23 +92,99 @@ def test_warnings(save):
     assert map_warnings(save(SHADES[1:], free_thresh=0.25)) == []
 
 
+def room(grey):
+    """A white floor with a wall, and a grey beyond it."""
+    return np.repeat(np.array([[254, 254, 0, grey]], np.uint8), 4, axis=0)
+
+
+@pytest.mark.parametrize(
+    ("picture", "changes"),
+    [
+        (room(205), {"mode": "scale"}),
+        (room(128), {"mode": "scale", "free_thresh": 0.25}),
+        (room(204), {"free_thresh": 0.25}),
+        (room(200), {"free_thresh": 0.25}),
+        (room(211), {}),
+        (255 - room(205), {"free_thresh": 0.25, "negate": 1}),
+        (255 - room(205), {"mode": "scale", "negate": 1}),
+    ],
+)
+def test_any_free_grey_is_warned_of_with_a_remedy_that_works(save, picture, changes):
+    assert drawn(save(picture, **changes))[0] == "..#."
+    (warning,) = map_warnings(save(picture, **changes))
+    assert "unexplored grey counts as free" in warning
+    mended = save(picture, **changes | dict(re.findall(r"(\w+): ([\w.]+)", warning)))
+    assert (drawn(mended)[0], map_warnings(mended)) == ("..#?", [])
+
+
+def test_greys_that_are_meant_get_no_warning(save):
+    blurred = np.array([[0, 229, *[254] * 30]], np.uint8)
+    assert map_warnings(save(blurred)) == []
+    assert map_warnings(save(np.array([[0, 220, 220]], np.uint8))) == []  # a tinted floor plan
+    alpha = np.where(room(205) == 205, 0, 255).astype(np.uint8)
+    assert map_warnings(save(np.dstack([room(205), alpha]), "a.png", mode="scale")) == []
+
+
+def test_an_ordinary_image_in_raw_mode(save):
+    assert "set mode: trinary" in map_warnings(save(room(205), mode="raw"))[0]
+    assert map_warnings(save(np.array([[0, 100, 255]], np.uint8), mode="raw")) == []
+
+
+@pytest.mark.parametrize("yaw", ["-nan", "nan", ".NaN", "-nan(ind)"])
+def test_a_yaw_that_is_no_number_is_zero(save, yaw):
+    path = save(origin=f"[1, 2, {yaw}]")
+    assert read_map(path).origin == (1, 2, 0)
+    assert "read as 0" in map_warnings(path)[0]
+
+
+@pytest.mark.parametrize(
+    "stated",
+    ["/home/ana/lab.pgm", r"C:\maps\lab.pgm", "package://lab/maps/lab.pgm", "Lab.PGM", "lab.png"],
+)
+def test_an_image_that_has_moved_is_pointed_to(save, stated):
+    save(name="another.pgm")
+    with pytest.raises(InputError, match=r"map.yaml:1: image: .* write image: lab.pgm$"):
+        read_map(save(name="lab.pgm", image=stated))
+
+
+def test_an_image_over_the_limit_is_refused_from_its_header(save):
+    side = math.isqrt(MAX_PIXELS) + 1
+    png = io.BytesIO()
+    Image.new("1", (side, side)).save(png, "png")
+    for start in (png.getvalue()[:100], b"P5 %d %d 255\n" % (side, side)):
+        with pytest.raises(InputError, match=rf"{side} x {side}, more than the limit .* crop"):
+            read_map(save(start))
+
+
+def test_reading_takes_a_few_bytes_for_each_pixel(save):
+    path = save(np.full((1500, 1500), 205, np.uint8), free_thresh=0.25)
+    tracemalloc.start()
+    try:
+        assert map_warnings(path) and read_map(path)
+        assert tracemalloc.get_traced_memory()[1] < 5 * 1500**2
+    finally:
+        tracemalloc.stop()
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"resolution": None}, "resolution: is missing"),
         ({"resolution": 0}, "map.yaml:2: resolution: needs a number from"),
         ({"origin": [0, 0]}, "origin: needs three numbers"),
-        ({"origin": "[0, 0, nan]"}, "origin: needs a number"),
+        ({"origin": "[nan, 0, 0]"}, "origin: needs a number"),
         ({"free_thresh": 25}, "free_thresh: needs a number from 0 to 1"),
         ({"negate": "maybe"}, "negate: needs a number"),
         ({"mode": "binary"}, "mode: must be one of"),
-        ({"image": "gone.pgm"}, "gone.pgm: cannot be read"),
+        ({"image": "gone.pgm"}, "no file 'gone.pgm'"),
         ({"picture": b"hello"}, "is not a PGM"),
         ({"picture": b"P5 30 20 255\n12"}, "the image is damaged"),
-        ({"picture": b"P5 10000 10000 255\n"}, "limit of 50,000,000 pixels"),
-        ({"picture": b"P6 9000 9000 255\n"}, "limit of 50,000,000 pixels"),
-        ({"picture": b"P6 90000 90000 255\n"}, "limit of 50,000,000 pixels"),
+        ({"picture": b"P5 10000 10000 255\n"}, f"limit of {MAX_PIXELS:,} pixels"),
+        ({"picture": b"P6 9000 9000 255\n"}, f"limit of {MAX_PIXELS:,} pixels"),
+        ({"picture": b"P6 90000 90000 255\n"}, f"limit of {MAX_PIXELS:,} pixels"),
         ({"picture": b"P2 2 2 255\n1 2 3"}, "the image is damaged"),
+        ({"picture": b"P2 2 1 255\n1 x"}, "not all numbers"),
+        ({"picture": b"version https://git-lfs.github.com/spec/v1\n"}, "git lfs pull"),
         ({"picture": b"P5 0 0 255\n"}, "the image is damaged"),
     ],
 )

@@ -6,19 +6,22 @@ from pathlib import Path
 from ctmc_ros.model.errors import InputError
 
 MAX_FILE_BYTES = 64_000_000
+_CHUNK_BYTES = 1 << 20  # a read reserves all that it asks for
 
 
 def read_bytes(path: Path) -> bytes:
+    content = bytearray()
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
+            while len(content) <= MAX_FILE_BYTES and (chunk := file.read(_CHUNK_BYTES)):
+                content += chunk
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except ValueError:
         raise InputError(f"{str(path)!r} is not a possible file name") from None
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
-    return content
+    return bytes(content)
 
 
 def replace_file(path: Path, content: bytes) -> None:
