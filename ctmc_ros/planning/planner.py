@@ -74,11 +74,12 @@ def plan_on_site(
     tour = list(solution.tour)
     sensors = [priced.sensors[j] for j in tour]
     poses = [job.start or scenario.depot, *(priced.poses[j] for j in tour)]
-    if not costs.stand_off and site.grid is None:
+    straight = site.is_open and not costs.stand_off
+    if straight:
         poses[1:] = [Pose(b.x, b.y, bearing(a, b)) for a, b in pairwise(poses)]
     path = [poses[0]]
     for here, there in pairwise([*poses, scenario.depot]):
-        path += site.path_or_line(here, there)[1:]
+        path += [there] if straight else site.path_or_line(here, there)[1:]
     return Plan(
         algorithm=job.options.algorithm,
         stops=tuple(

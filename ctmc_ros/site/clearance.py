@@ -1,16 +1,22 @@
-"""How far each place is from the nearest obstacle, and which straight lines are free."""
+"""How far each place is from the nearest obstacle, and what can be seen from it."""
 
 import math
+from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+from numpy.typing import NDArray
+from scipy.ndimage import distance_transform_edt, map_coordinates
 
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Located
 from ctmc_ros.site.grid import Grid
+from ctmc_ros.site.progress import batches
 
-_SAMPLES_A_STEP = 24
-_SEGMENTS_A_BATCH = 20_000
+_TILE = 512  # cells; bounds the memory of a step, and the time to answer a stop
+_EXACT_ROOM = 2.0  # m; more room than this may be understated, by up to two blocks' diagonals
+_BLOCK = 8  # cells
+_SIGHT_SAMPLES = 500_000  # in a batch
 _DEEPEST_MOUNT = 0.15  # m; a sensor further inside an obstacle is shut in
 
 
@@ -22,13 +28,17 @@ class Clearance:
         if enclosed:
             blocked[[0, -1], :] = blocked[:, [0, -1]] = True
         # To the edge of the nearest blocked cell, so negative inside one.
-        self.cells: Floats = (distance_transform_edt(~blocked) - 0.5) * grid.resolution
+        self.cells = _cells_to_blocked(blocked, math.ceil(_EXACT_ROOM / grid.resolution) + 2)
+        self.cells -= 0.5
+        self.cells *= grid.resolution
         self._last_cell = np.array(blocked.shape) - 1
         self._cos, self._sin = math.cos(grid.origin.yaw), math.sin(grid.origin.yaw)
 
     def at(self, points: Floats) -> Floats:
-        """Metres of free ground round (..., 2) points."""
-        return self._at_cells(self.grid.to_cells(points))
+        """Metres of free ground round the cells of (..., 2) points."""
+        index = self.cells_of(points)
+        values: Floats = self.cells[index[..., 0], index[..., 1]].astype(float)
+        return values
 
     def at_place(self, place: Located) -> float:
         """`at` for one place, without NumPy's overhead: the simulator asks at every step."""
@@ -38,23 +48,42 @@ class Clearance:
         rows, columns = self.cells.shape
         return float(self.cells[min(max(row, 0), rows - 1), min(max(column, 0), columns - 1)])
 
-    def lines_free(self, starts: Floats, ends: Floats, room: Floats | float) -> Mask:
-        """Whether each segment keeps `room` metres from every obstacle."""
-        starts, ends = np.broadcast_arrays(np.atleast_2d(starts), np.atleast_2d(ends))
-        rooms = np.broadcast_to(room, len(starts))
-        free = np.empty(len(starts), dtype=bool)
-        for first in range(0, len(starts), _SEGMENTS_A_BATCH):
-            batch = slice(first, first + _SEGMENTS_A_BATCH)
-            free[batch] = self._trace(starts[batch], ends[batch], rooms[batch])
-        return free
+    def between(self, cells: Floats) -> Floats:
+        """The room at (2, ...) fractional rows and columns, without the steps of `at`."""
+        values: Floats = map_coordinates(self.cells, cells, float, order=1, mode="nearest")
+        return values
+
+    def cells_of(self, points: Floats) -> NDArray[np.intp]:
+        """The row and column of each point, or of the nearest cell on the grid's edge."""
+        cells = self.grid.to_cells(points) + 0.5
+        index: NDArray[np.intp] = np.minimum(np.maximum(cells, 0), self._last_cell).astype(np.intp)
+        return index
 
     def in_sight(self, sensor: Located, points: Floats) -> Mask:
         """Whether nothing but the sensor's own mount lies between it and each point."""
-        centre = np.array([sensor.x, sensor.y])
-        offsets = np.atleast_2d(points) - centre
+        centre, points = np.array([sensor.x, sensor.y]), np.atleast_2d(points)
+        offsets = points - centre
         lengths = np.maximum(np.hypot(*offsets.T), 1e-9)
         skipped = np.minimum(self._mount_depth(sensor, centre), lengths)
-        return self.lines_free(centre + offsets * (skipped / lengths)[:, None], points, 0.0)
+        return self.unblocked(centre + offsets * (skipped / lengths)[:, None], points)
+
+    def unblocked(self, starts: Floats, ends: Floats) -> Mask:
+        """Whether each segment meets no blocked cell, nor slips between two that touch."""
+        offsets = ends - starts
+        steps = np.ceil(2 * np.hypot(*offsets.T) / self.grid.resolution).clip(1, None)
+        # A segment that is longer than this lies mostly off the grid.
+        steps = np.minimum(steps, 8 * self._last_cell.sum() + 1)
+        most = int(steps.max(initial=1))
+        free = np.empty(len(starts), dtype=bool)
+        for batch in batches(len(starts), _SIGHT_SAMPLES / most):
+            shares = np.minimum(np.arange(most + 1) / steps[batch, None], 1)
+            index = self.cells_of(starts[batch, None] + shares[..., None] * offsets[batch, None])
+            rows, columns = index[..., 0], index[..., 1]
+            pinched = (self.cells[rows[:, 1:], columns[:, :-1]] < 0) & (
+                self.cells[rows[:, :-1], columns[:, 1:]] < 0
+            )
+            free[batch] = ~((self.cells[rows, columns] < 0).any(axis=1) | pinched.any(axis=1))
+        return free
 
     def _mount_depth(self, sensor: Located, centre: Floats) -> float:
         """A sensor on a wall or a post lies inside it on the grid: by how much?"""
@@ -67,27 +96,38 @@ class Clearance:
         emerged = (self.at(centre + depths[:, None, None] * directions) > 0).any(axis=1)
         return float(depths[emerged.argmax()]) + step if emerged.any() else 0.0
 
-    def _at_cells(self, cells: Floats) -> Floats:
-        index = np.minimum(np.maximum(cells + 0.5, 0), self._last_cell).astype(np.intp)
-        values: Floats = self.cells[index[..., 0], index[..., 1]]
-        return values
 
-    def _trace(self, starts: Floats, ends: Floats, rooms: Floats) -> Mask:
-        """Sample every half cell near obstacles, and leap over ground known to be free."""
-        origins = self.grid.to_cells(starts)
-        offsets = self.grid.to_cells(ends) - origins
-        lengths = np.hypot(*offsets.T)
-        directions = offsets / np.maximum(lengths, 1e-9)[:, None]
-        samples = np.arange(_SAMPLES_A_STEP) / 2
-        free = np.ones(len(starts), dtype=bool)
-        active, reached = np.arange(len(starts)), np.zeros(len(starts))
-        while active.size:
-            along = np.minimum(reached[:, None] + samples, lengths[active, None])
-            cells = origins[active, None] + along[..., None] * directions[active, None]
-            slack = self._at_cells(cells) - rooms[active, None]
-            hit = (slack < 0).any(axis=1)
-            free[active[hit]] = False
-            going = ~hit & (along[:, -1] < lengths[active])
-            reached = along[:, -1] + np.maximum(slack[:, -1] / self.grid.resolution - 1, 0.5)
-            active, reached = active[going], reached[going]
-        return free
+def tiles(shape: tuple[int, ...], what: str, size: int = _TILE) -> Iterator[tuple[slice, slice]]:
+    corners = list(product(range(0, shape[0], size), range(0, shape[1], size)))
+    for batch in batches(len(corners), 1, what):
+        top, left = corners[batch.start]
+        yield slice(top, min(top + size, shape[0])), slice(left, min(left + size, shape[1]))
+
+
+def _cells_to_blocked(blocked: Mask, exact: int) -> NDArray[np.float32]:
+    """The distance transform, tile by tile: exact up to `exact` cells, and a lower bound beyond."""
+    blocks = blocked
+    for axis in (0, 1):
+        blocks = np.logical_or.reduceat(blocks, np.arange(0, blocked.shape[axis], _BLOCK), axis)
+    far = (_transform(blocks) - math.sqrt(2)) * _BLOCK
+    distances = np.empty(blocked.shape, dtype=np.float32)
+    for rows, columns in tiles(blocked.shape, "measuring the map", max(_TILE, 2 * exact)):
+        top, left = max(rows.start - exact, 0), max(columns.start - exact, 0)
+        window = blocked[top : rows.stop + exact, left : columns.stop + exact]
+        near = _transform(window)[
+            rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
+        ]
+        if window.shape != blocked.shape:
+            bound = far[np.ix_(np.r_[rows] // _BLOCK, np.r_[columns] // _BLOCK)]
+            near = np.maximum(np.minimum(near, exact), bound)
+        distances[rows, columns] = near
+    return distances
+
+
+def _transform(blocked: Mask) -> Floats:
+    if not blocked.any():
+        return np.full(blocked.shape, 1e9)
+    if blocked.all():
+        return np.zeros(blocked.shape)
+    distances: Floats = distance_transform_edt(~blocked)
+    return distances

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.costs import Costs
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.problem import Problem, weight_matrix
 from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.site.site import Site
@@ -46,7 +47,8 @@ def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = Non
     travel = costs.travel_cost * metres + costs.stop_cost
     travel[0, 0] = 0.0
     if start is not None and start[:2] != scenario.depot[:2]:
-        from_start = np.array([site.distance(start, pose) for pose in (scenario.depot, *poses)])
+        measure = site.distance if stands_off else distance
+        from_start = np.array([measure(start, pose) for pose in (scenario.depot, *poses)])
         if math.isinf(from_start.max()):
             raise InputError(f"start: there is no way from ({start.x:g}, {start.y:g}) to the depot")
         travel[0] = costs.travel_cost * from_start + costs.stop_cost
@@ -86,8 +88,12 @@ def charge_energy(scenario: Scenario, sensor: Sensor, pose: Pose, costs: Costs) 
 
 
 def _metres(scenario: Scenario, site: Site, poses: list[Pose], *, stands_off: bool) -> Floats:
-    if scenario.distances is None:
+    if scenario.distances is None and stands_off:
         return site.distances([scenario.depot, *poses])
+    if scenario.distances is None:
+        points = np.array([pose[:2] for pose in (scenario.depot, *poses)], dtype=float)
+        straight: Floats = cdist(points, points)
+        return straight
     stated = np.array(scenario.distances, dtype=float)
     if not stands_off:
         return stated

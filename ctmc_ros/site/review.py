@@ -7,8 +7,6 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from ctmc_ros.model.costs import Costs, paper_costs, real_costs
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.document import Document, read_document
@@ -17,7 +15,7 @@ from ctmc_ros.model.files.reading import map_path, scenario_from_document
 from ctmc_ros.model.files.slips import likely_slips
 from ctmc_ros.model.geometry import distance
 from ctmc_ros.model.problem import check_size
-from ctmc_ros.model.scenario import Scenario, Sensor
+from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.site.nav2_map import map_warnings, read_map
 from ctmc_ros.site.pricing import price
 from ctmc_ros.site.site import Site
@@ -28,14 +26,17 @@ class Review(NamedTuple):
     errors: int
 
 
-def review(path: Path) -> Review:
-    """An error is what `ctmc plan` would refuse. Slips are looked for once the fields are valid."""
+def review(path: Path, site: Site | None = None) -> Review:
+    """An error is what `ctmc plan` would refuse. Slips are looked for once the fields are valid.
+
+    A caller that has the file's site already may pass it, to save the work.
+    """
     document = read_document(path)
     scenario, errors = scenario_from_document(document)
     warnings = [Finding((), document.encoding_note)] if document.encoding_note else []
     _review_map(document, errors, warnings)
     if scenario is not None:
-        site = None if errors else _open_site(scenario, errors)
+        site = None if errors else _open_site(scenario, site, errors)
         warnings += islice(_slips(scenario, site), MAX_FINDINGS)
     lines = [error.in_file(path, "error: ") for error in document.locate(errors)]
     lines += [warning.in_file(path, "warning: ") for warning in document.locate(warnings)]
@@ -54,14 +55,14 @@ def _review_map(document: Document, errors: list[Finding], warnings: list[Findin
         errors.append(Finding(("map",), str(error)))
 
 
-def _open_site(scenario: Scenario, errors: list[Finding]) -> Site | None:
+def _open_site(scenario: Scenario, site: Site | None, errors: list[Finding]) -> Site | None:
     field = "sensors"
     try:
         check_size(len(scenario.sensors), 0)
         field = "tasks"
         check_size(0, len(scenario.tasks))
         field = "depot"
-        return Site(scenario)
+        return site or Site(scenario)
     except InputError as error:
         errors.append(Finding((field,), str(error).removeprefix(f"{field}: ")))
         return None
@@ -73,25 +74,10 @@ def _slips(scenario: Scenario, site: Site | None) -> Iterator[Finding]:
         for index, sensor in enumerate(scenario.sensors):
             if site.stand_off(sensor) is None:
                 unreachable.add(sensor.id)
-                message = f"{show(sensor.id)} is unreachable: {_why_unreachable(sensor, site)}"
+                message = f"{show(sensor.id)} is unreachable: {site.why_unreachable(sensor)}"
                 yield Finding(("sensors", index), message)
         yield from _budget(scenario, site)
     yield from likely_slips(scenario, unreachable)
-
-
-def _why_unreachable(sensor: Sensor, site: Site) -> str:
-    if site.grid is None:
-        return "other sensors leave a mission no place to stand"
-    row, column = site.grid.to_cells(np.array([sensor.x, sensor.y])) + 0.5
-    rows, columns = site.grid.occupied.shape
-    if not (0 <= row < rows and 0 <= column < columns):
-        return "it is outside the map; are its units and origin the map's?"
-    if site.grid.unknown[int(row), int(column)]:
-        return "it is in an unexplored part of the map"
-    if site.grid.occupied[int(row), int(column)]:
-        return "it is inside an obstacle"
-    side = "near it" if sensor.facing is None else "on the side that it faces"
-    return f"the car has no way from the depot to a free place {side}"
 
 
 def _budget(scenario: Scenario, site: Site) -> Iterator[Finding]:

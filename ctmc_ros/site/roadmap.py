@@ -1,7 +1,10 @@
-"""Shortest ways round obstacles, on a graph that is dense only near them."""
+"""A graph of waypoints, each joined to the nearest that it can reach in each direction.
 
-from functools import lru_cache
-from typing import Any
+That is a Yao graph: it has few edges, and yet its ways are nearly the shortest.
+"""
+
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -9,106 +12,179 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import cKDTree
 
 from ctmc_ros.model.arrays import Floats, Ints, Mask
-from ctmc_ros.site.clearance import Clearance
+from ctmc_ros.site.discs import norm, ring
+from ctmc_ros.site.free_space import FreeSpace
+from ctmc_ros.site.progress import batches
+from ctmc_ros.site.waypoints import waypoints
 
-_NEIGHBOURS = 20  # a lattice's first 20 give 16 directions, so lengths within 3 %
-_WIDEST_SPACING = 16  # cells
-_TIGHT_PENALTY = 2.0  # a metre through a narrow gap counts as this many
-_TIGHT_SHORTCUT = 0.6  # m; the longest straightened piece that may lack the wanted room
-_CACHE_BYTES = 200e6
+_DIRECTIONS = 24
+_TRIES = 3  # waypoints in each direction
+_NEIGHBOURS = 64  # from all waypoints, from every 8th, from every 64th and so on
+_THINNING = 8
+_NEAREST = 12  # a place is on the roadmap if it can reach one of so many nearest waypoints
+_LINKS = 32  # kept for a place
+_POINTS_A_BATCH = 500
+_CRAMPED_DEPOT_COST = 1e3  # m; ways lead through such a depot only if nothing else joins them
+
+
+class Links(NamedTuple):
+    """How places join the roadmap, a row for each. Unused columns cost infinity."""
+
+    nodes: Ints
+    costs: Floats
+
+
+class Trees(NamedTuple):
+    """The cheapest ways from some places to every waypoint, a row for each."""
+
+    costs: Floats
+    metres: Floats
+    parents: Ints  # negative at the first waypoint of a way
 
 
 class Roadmap:
-    def __init__(self, clearance: Clearance, least_room: float, wanted_room: float) -> None:
-        """Ways keep `wanted_room` from obstacles where they can, and `least_room` always."""
-        self._clearance = clearance
-        self._wanted_room = wanted_room
-        self._points, self._room = _place_nodes(clearance, least_room)
-        self._index = cKDTree(self._points)
-        self._graph = self._connect(least_room)
-        self._region = connected_components(self._graph, directed=False)[1]
-        trees_kept = int(_CACHE_BYTES / (12 * max(len(self._points), 1)))
-        self._tree = lru_cache(maxsize=trees_kept)(self._grow_tree)
+    """Holds only what the depot has a way to."""
 
-    def entries(self, points: Floats) -> Ints:
-        """The node at which each point joins the graph, or -1."""
-        count = min(4, len(self._points))
-        if not count:
-            return np.full(len(points), -1)
-        nearest = self._index.query(points, k=count)[1].reshape(len(points), count)
-        visible = self._clearance.lines_free(
-            np.repeat(points, count, axis=0), self._points[nearest.ravel()], 0.0
-        ).reshape(nearest.shape)
-        first = nearest[np.arange(len(points)), visible.argmax(axis=1)]
-        return np.where(visible.any(axis=1), first, -1)
+    def __init__(self, space: FreeSpace, depot: Floats) -> None:
+        self._space = space
+        self._depot_cost = 0.0 if space.holds(depot[None])[0] else _CRAMPED_DEPOT_COST
+        exits = surroundings(depot) if self._depot_cost else np.empty((0, 2))
+        self._place(np.vstack([depot, exits[space.holds(exits)], waypoints(space)]))
+        graph = self._connect()
+        regions = connected_components(graph, directed=False)[1]
+        kept = np.flatnonzero(regions == regions[0])
+        self.graph = graph[kept][:, kept].tocsr()
+        self._place(self.points[kept])
 
-    def connected(self, points: Floats, target: Floats) -> Mask:
-        entries = self.entries(np.vstack([target, points]))
-        if entries[0] < 0:
-            return np.zeros(len(points), dtype=bool)
-        same: Mask = self._region[entries[1:]] == self._region[entries[0]]
-        return same & (entries[1:] >= 0)
+    def reaches(self, points: Floats) -> Mask:
+        reached = np.zeros(len(points), dtype=bool)
+        count = min(_NEAREST, len(self.points))
+        for ranks in ([1], [2, 3], range(4, count + 1)):
+            left, wanted = np.flatnonzero(~reached), [rank for rank in ranks if rank <= count]
+            if left.size and wanted:
+                nodes = self._levels[0][1].query(points[left], k=wanted)[1]
+                costs = self._costs(np.repeat(points[left], len(wanted), axis=0), nodes.ravel())
+                reached[left] = (costs < np.inf).reshape(nodes.shape).any(axis=1)
+        return reached
 
-    def lengths(self, points: Floats) -> Floats:
-        """Between all pairs of connected points; a few per cent above `way`, and far quicker."""
-        entries = self.entries(points)
-        approach = np.hypot(*(points - self._points[entries]).T)
-        between: Floats = np.array([self._tree(int(entry))[0][entries] for entry in entries])
-        lengths: Floats = between + approach + approach[:, None]
-        return lengths
+    def links(self, points: Floats) -> Links:
+        nodes, _, rank = self._candidates(points)
+        tried = rank < 2
+        tried[:, :_NEAREST] = True
+        costs = np.full(nodes.shape, np.inf)
+        costs[tried] = self._costs(points[np.nonzero(tried)[0]], nodes[tried])
+        # Each direction's nearest comes before any direction's second.
+        order = np.argsort(np.where(costs < np.inf, rank, np.inf), axis=1, kind="stable")
+        kept = np.arange(len(points))[:, None], order[:, :_LINKS]
+        return Links(nodes[kept], costs[kept])
 
-    def way(self, start: Floats, end: Floats) -> Floats | None:
-        """The corners of the way from start to end, both included."""
-        first, last = self.entries(np.array([start, end]))
-        if min(first, last) < 0 or self._region[first] != self._region[last]:
-            return None
-        toward_end = self._tree(int(last))[1]
-        nodes = [first]
-        while nodes[-1] != last:
-            nodes.append(toward_end[nodes[-1]])
-        return self._straighten(np.vstack([start, self._points[nodes], end]))
+    def trees(
+        self, roots: Floats, links: Links, limit: float = np.inf, weights: Floats | None = None
+    ) -> Trees:
+        """Each root is added as a node that is only left. No way is dearer than `limit`."""
+        size, graph, linked = len(self.points), self.graph, links.costs < np.inf
+        extended = csr_matrix(
+            (
+                np.concatenate([graph.data if weights is None else weights, links.costs[linked]]),
+                np.concatenate([graph.indices, links.nodes[linked].astype(graph.indices.dtype)]),
+                np.concatenate([graph.indptr, graph.nnz + linked.sum(axis=1).cumsum()]),
+            ),
+            shape=(size + len(roots),) * 2,
+        )
+        costs, parents = dijkstra(
+            extended, indices=size + np.arange(len(roots)), return_predecessors=True, limit=limit
+        )
+        costs, parents = costs[:, :size], parents[:, :size]
+        metres = _metres_from_roots(np.vstack([self.points, roots]), parents)
+        return Trees(costs, metres, np.where(parents < size, parents, -1))
 
-    def _straighten(self, points: Floats) -> Floats:
-        room = self._clearance.at(points)
-        kept = [0]
-        while (here := kept[-1]) < len(points) - 1:
-            ahead = points[here + 1 :]
-            # A shortcut may be as tight as what it replaces, but only a short one.
-            tightest = np.minimum(np.minimum.accumulate(room[here:])[1:], self._wanted_room)
-            short = np.hypot(*(ahead - points[here]).T) < _TIGHT_SHORTCUT
-            needed = np.where(short, np.maximum(tightest, 0), self._wanted_room)
-            free = self._clearance.lines_free(points[here], ahead, needed)
-            kept.append(here + 1 + int(np.flatnonzero(free).max(initial=0)))
-        return points[kept]
+    def edges(self) -> tuple[Floats, Floats]:
+        """Both ends of each, in the order of `graph.data`."""
+        starts = np.repeat(self.points, np.diff(self.graph.indptr), axis=0)
+        return starts, self.points[self.graph.indices]
 
-    def _grow_tree(self, root: int) -> tuple[Floats, Ints]:
-        lengths, parents = dijkstra(self._graph, indices=root, return_predecessors=True)
-        return lengths, parents
+    def _place(self, points: Floats) -> None:
+        self.points = points
+        nodes = np.arange(len(points))
+        self._levels = [(nodes, cKDTree(points))]
+        # At random, since waypoints come in regular patterns; with a seed, so that ways repeat.
+        nodes = np.random.default_rng(0).permutation(nodes)
+        while len(nodes) > _NEIGHBOURS:
+            nodes = nodes[: max(len(nodes) // _THINNING, _NEIGHBOURS)]
+            self._levels.append((nodes, cKDTree(points[nodes])))
 
-    def _connect(self, least_room: float) -> Any:
-        size = len(self._points)
-        if size < 2:
-            return csr_matrix((size, size))
-        lengths, others = self._index.query(self._points, k=min(_NEIGHBOURS + 1, size))
-        lengths, others = lengths[:, 1:], others[:, 1:]
-        slack = self._room - least_room
-        # Free without looking: their discs of free ground overlap, or their cells touch.
-        touching = lengths < 1.5 * self._clearance.grid.resolution
-        free = touching | (slack[:, None] + slack[others] >= lengths)
-        tight = np.minimum(self._room[:, None], self._room[others]) < self._wanted_room
-        weights = np.where(tight, _TIGHT_PENALTY, 1.0) * lengths
-        graph = csr_matrix((weights[free], (np.nonzero(free)[0], others[free])), (size, size))
+    def _costs(self, starts: Floats, nodes: Ints) -> Floats:
+        costs = self._space.costs(starts, self.points[nodes])
+        # SciPy takes an edge that costs nothing for no edge.
+        priced: Floats = costs + np.where(nodes == 0, self._depot_cost, 0.0) + 1e-9
+        return priced
+
+    def _candidates(self, points: Floats) -> tuple[Ints, Ints, Ints]:
+        """Waypoints round each point, nearest first, with their direction and rank within it."""
+        found, repeated, seen = [], [], np.full((len(points), 1), -1.0)
+        for level, index in self._levels:
+            ranges, nearest = index.query(points, k=range(1, min(_NEIGHBOURS, len(level)) + 1))
+            found.append(level[nearest])
+            repeated.append(ranges <= seen)
+            seen = ranges[:, -1:]
+        nodes = np.hstack(found)
+        offsets = self.points[nodes] - points[:, None]
+        turn = np.arctan2(offsets[..., 1], offsets[..., 0]) * (_DIRECTIONS / math.tau)
+        direction = np.rint(turn).astype(np.int8) % _DIRECTIONS
+        direction[np.hstack(repeated) | ~offsets.any(axis=-1)] = _DIRECTIONS
+        order = np.arange(len(points))[:, None], np.argsort(direction, axis=1, kind="stable")
+        column = np.arange(nodes.shape[1])
+        begins = np.diff(direction[order], axis=1, prepend=-1) != 0
+        rank = np.empty_like(nodes)
+        rank[order] = column - np.maximum.accumulate(begins * column, axis=1)
+        rank[direction == _DIRECTIONS] = nodes.shape[1] + _TRIES
+        return nodes, direction, rank
+
+    def _connect(self) -> Any:
+        size, edges = len(self.points), []
+        for batch in batches(size, _POINTS_A_BATCH, "joining corners"):
+            points = self.points[batch]
+            nodes, direction, rank = self._candidates(points)
+            if batch.start == 0 and self._depot_cost:
+                rank[0, rank[0] < nodes.shape[1]] = 0  # few directions lead out of it
+            joined = np.zeros((len(points), _DIRECTIONS + 1), dtype=bool)
+            for attempt in range(_TRIES):
+                rows, columns = np.nonzero(rank == attempt)
+                wanted = ~joined[rows, direction[rows, columns]]
+                rows, columns = rows[wanted], columns[wanted]
+                ends = nodes[rows, columns]
+                costs = self._costs(points[rows], ends)
+                costs[rows + batch.start == 0] += self._depot_cost
+                free = costs < np.inf
+                joined[rows[free], direction[rows, columns][free]] = True
+                pairs = np.stack([rows + batch.start, ends]).astype(np.int32)
+                edges.append((pairs[:, free], costs[free]))
+        pairs = np.hstack([pair for pair, _ in edges])
+        costs = np.concatenate([cost for _, cost in edges])
+        graph = csr_matrix((costs, (pairs[0], pairs[1])), shape=(size, size))
         return graph.maximum(graph.T).tocsr()
 
 
-def _place_nodes(clearance: Clearance, least_room: float) -> tuple[Floats, Floats]:
-    """Nested lattices: each is used until there is room for one twice as coarse."""
-    slack_in_cells = (clearance.cells - least_room) / clearance.grid.resolution
-    chosen = np.zeros(slack_in_cells.shape, dtype=bool)
-    spacing = 1
-    while spacing <= _WIDEST_SPACING:
-        slack = slack_in_cells[::spacing, ::spacing]
-        limit = np.inf if spacing == _WIDEST_SPACING else 4 * spacing
-        chosen[::spacing, ::spacing] |= (slack >= 0) & (slack < limit)
-        spacing *= 2
-    return clearance.grid.to_points(np.argwhere(chosen)), clearance.cells[chosen]
+def surroundings(point: Floats) -> Floats:
+    """Places to leave a cramped one for, nearest first."""
+    radii = np.array([0.15, 0.3, 0.5, 0.8, 1.2])
+    places: Floats = point + (radii[:, None, None] * ring(24)).reshape(-1, 2)
+    return places
+
+
+def _metres_from_roots(points: Floats, parents: Ints) -> Floats:
+    """Sums the lengths up each tree, over twice as many edges in every round."""
+    count, size = parents.shape
+    rows, nodes = np.nonzero(parents >= 0)
+    above = parents[rows, nodes]
+    # The last entry stands for the roots, and leads to itself at no length.
+    slot = np.full(count * size, len(rows))
+    slot[rows * size + nodes] = np.arange(len(rows))
+    up = np.append(np.where(above < size, slot[rows * size + above % size], len(rows)), len(rows))
+    sums = np.append(norm(points[nodes] - points[above]), 0.0)
+    while up.min() < len(rows):
+        sums += sums[up]
+        up = up[up]
+    sums[-1] = np.inf
+    metres: Floats = sums[slot].reshape(count, size)
+    return metres

@@ -2,58 +2,98 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
-from itertools import pairwise
+from functools import cached_property, lru_cache
+from itertools import combinations, pairwise
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Located, Pose, bearing, distance, path_length
 from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.site.clearance import Clearance
+from ctmc_ros.site.discs import Discs, norm
+from ctmc_ros.site.free_space import FreeSpace
+from ctmc_ros.site.margins import Margins
+from ctmc_ros.site.progress import batches
 from ctmc_ros.site.raster import site_grid
-from ctmc_ros.site.roadmap import Roadmap
+from ctmc_ros.site.reachability import Diagnosis
+from ctmc_ros.site.roadmap import surroundings
 from ctmc_ros.site.stand_off import ranked_places
+from ctmc_ros.site.ways import Ways
 
-_LEAST_MARGIN = 0.04  # m beside the car, in the narrowest gap that it will try
-_WANTED_MARGIN = 0.15  # m where it stands; three times a usual localisation error
-_WAY_MARGIN = 0.22  # m where it drives, as it also strays from the line
+_ADJUSTING_ROOM = 0.15  # m
 _SIGHT_MARGIN = 0.25  # rad
-_MOST_TRACED_DETOURS = 500  # beyond this, detours are priced on the roadmap without straightening
+_AVOIDED_RADIUS = 0.15  # m beyond the car's own
+_FEW_POSES = 21
+_SAME_PLACE = 1e-9  # m
+
+Point = tuple[float, float]
 
 
 class Site:
-    """On an open site, with no obstacles and no map, every way is a straight line."""
+    """Ways keep clear of obstacles and sensors. They are worked out when first asked for.
+
+    Points are (n, 2) arrays. `progress.supervised` lets a caller watch and stop long work.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.grid = site_grid(scenario)
-        self.wanted_room = scenario.charger.radius + _WANTED_MARGIN
-        self._way_room = scenario.charger.radius + _WAY_MARGIN
-        self._least_room = scenario.charger.radius + _LEAST_MARGIN
+        self.margins = Margins.of(scenario.charger)
+        self.wanted_room = self.margins.standing
         self._scenario = scenario
         self._sensor_points = _points(scenario.sensors)
         self._poses: dict[tuple[float, float, float | None], Pose | None] = {}
-        self._corners = lru_cache(maxsize=4 * _MOST_TRACED_DETOURS)(self._find_corners)
+        self._corners = lru_cache(maxsize=2000)(self._find_corners)
+        self._exit = lru_cache(maxsize=200)(self._find_exit)
+        self._built: Ways | None = None
         self._clearance: Clearance | None = None
         if self.grid is not None:
             self._clearance = Clearance(self.grid, enclosed=scenario.map is not None)
-            self._roadmap = Roadmap(self._clearance, self._least_room, self._way_room)
         if self.room_at(scenario.depot) < scenario.charger.radius:
             raise InputError(
                 f"depot: ({scenario.depot.x:g}, {scenario.depot.y:g}) is not on free ground with "
                 f"room for a car of radius {scenario.charger.radius:g} m"
             )
 
+    @property
+    def is_open(self) -> bool:
+        """No obstacles and no map: only the sensors are in the way."""
+        return self.grid is None
+
     def room_at(self, place: Located) -> float:
-        """Metres to the nearest obstacle."""
+        """Metres to the nearest obstacle. Sensors do not count."""
         return math.inf if self._clearance is None else self._clearance.at_place(place)
 
+    def room(self, points: Floats) -> Floats:
+        if self._clearance is None:
+            return np.full(len(points), np.inf)
+        return self._clearance.at(points)
+
     def in_sight(self, sensor: Located, place: Located) -> bool:
-        if self._clearance is None or self.room_at(place) > distance(sensor, place):
+        if self.grid is None or self.room_at(place) - self.grid.resolution > distance(
+            sensor, place
+        ):
             return True
-        return bool(self._clearance.in_sight(sensor, _points([place]))[0])
+        return bool(self.sees(sensor, _points([place]))[0])
+
+    def sees(self, sensor: Located, points: Floats) -> Mask:
+        """Whether no obstacle lies between the sensor and each point. Sensors block no sight."""
+        if self._clearance is None:
+            return np.ones(len(points), dtype=bool)
+        return self._clearance.in_sight(sensor, points)
+
+    def standable(self, points: Floats) -> Mask:
+        """Clear of obstacles and sensors, with a way from the depot and back."""
+        roadmap, standable = self._ways.roadmap, np.zeros(len(points), dtype=bool)
+        for batch in batches(len(points), 5000, "finding places to stand"):
+            free = batch.start + np.flatnonzero(self._space.holds(points[batch]))
+            standable[free] = roadmap.reaches(points[free])
+        return standable
+
+    def why_unreachable(self, sensor: Sensor) -> str:
+        """For a sensor that has no place to be charged from: a clause that says why."""
+        return self._diagnosis.why_unreachable(sensor)
 
     def stand_off(self, sensor: Sensor) -> Pose | None:
         """Where the car stands to charge a sensor; None if the depot has no way to such a place."""
@@ -62,20 +102,20 @@ class Site:
             self._poses[key] = self._choose_pose(sensor)
         return self._poses[key]
 
-    def path(self, start: Located, end: Pose) -> list[Pose] | None:
-        """The way's corners, each heading for the next, and then `end`."""
-        ends = (start.x, start.y), (end.x, end.y)
-        # One direction serves for both, so that there and back are equally long.
-        corners = self._corners(*sorted(ends))
+    def path(self, start: Located, end: Pose, avoid: Sequence[Located] = ()) -> list[Pose] | None:
+        """The way's corners, each heading for the next, and then `end`.
+
+        It passes none of the places to `avoid`, unless every way does.
+        """
+        avoided = tuple((place.x, place.y) for place in avoid)
+        corners = self._corners((start.x, start.y), (end.x, end.y), avoided)
         if corners is None:
             return None
-        if ends[0] > ends[1]:
-            corners = corners[::-1]
         return [Pose(a.x, a.y, bearing(a, b)) for a, b in pairwise(corners)] + [end]
 
-    def path_or_line(self, start: Located, end: Pose) -> list[Pose]:
-        """`path`, or the straight line for a car whose estimate has strayed into an obstacle."""
-        return self.path(start, end) or [Pose(start.x, start.y, bearing(start, end)), end]
+    def path_or_line(self, start: Located, end: Pose, avoid: Sequence[Located] = ()) -> list[Pose]:
+        """`path`, or the straight line for a car whose estimate has strayed off all ways."""
+        return self.path(start, end, avoid) or [Pose(start.x, start.y, bearing(start, end)), end]
 
     def distance(self, start: Located, end: Pose) -> float:
         """Metres of driving; infinite if there is no way."""
@@ -83,39 +123,89 @@ class Site:
         return math.inf if path is None else path_length(path)
 
     def distances(self, poses: Sequence[Pose]) -> Floats:
-        """`distance` between all pairs of poses that the depot has a way to."""
-        points = _points(poses)
-        lengths: Floats = cdist(points, points)
-        if self._clearance is None:
-            return lengths
-        first, second = np.triu_indices(len(poses), 1)
-        detour = ~self._clearance.lines_free(points[first], points[second], self._way_room)
-        first, second = first[detour], second[detour]
-        if len(first) > _MOST_TRACED_DETOURS:
-            lengths[first, second] = self._roadmap.lengths(points)[first, second]
-        else:
-            pairs = zip(first.tolist(), second.tolist(), strict=True)
-            lengths[first, second] = [self.distance(poses[i], poses[j]) for i, j in pairs]
-        lengths[second, first] = lengths[first, second]
-        return lengths
+        """`lengths` between all pairs, or for a few poses the very `distance`."""
+        if len(poses) > _FEW_POSES:
+            return self.lengths(_points(poses), _points(poses))
+        metres = np.zeros((len(poses), len(poses)))
+        pairs = list(combinations(range(len(poses)), 2))
+        for batch in batches(len(pairs), 5):
+            for a, b in pairs[batch]:
+                metres[a, b] = metres[b, a] = self.distance(poses[a], poses[b])
+        return metres
 
-    def _find_corners(self, a: tuple[float, float], b: tuple[float, float]) -> list[Pose] | None:
-        start, end = np.array(a), np.array(b)
-        if (
-            self._clearance is None
-            or a == b
-            or self._clearance.lines_free(start, end, self._way_room)[0]
-        ):
-            return [Pose(*a), Pose(*b)]
-        way = self._roadmap.way(start, end)
-        return None if way is None else [Pose(x, y) for x, y in way.tolist()]
+    def lengths(self, starts: Floats, ends: Floats) -> Floats:
+        """`distance` from each start to each end, or up to 3 % more. Asking again is cheap."""
+        if not len(starts) or not len(ends):
+            return np.zeros((len(starts), len(ends)))
+        metres = self._ways.lengths(starts, ends)
+        if metres.max() < np.inf:
+            return metres
+        exits, entries = self._exits(starts, leaving=True), self._exits(ends, leaving=False)
+        detours = self._ways.lengths(exits, entries)
+        detours += norm(exits - starts)[:, None] + norm(entries - ends)
+        return np.where(metres < np.inf, metres, detours)
+
+    @cached_property
+    def _space(self) -> FreeSpace:
+        radii = np.array([self._scenario.keep_clear(sensor) for sensor in self._scenario.sensors])
+        return FreeSpace(self._clearance, Discs(self._sensor_points, radii), self.margins)
+
+    @property
+    def _ways(self) -> Ways:
+        # Before Python 3.12, `cached_property` would make all sites wait for one lock.
+        if self._built is None:
+            self._built = Ways(self._space, np.array(self._scenario.depot[:2], dtype=float))
+        return self._built
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        return Diagnosis(self._scenario, self._clearance, self._space.discs)
+
+    def _find_corners(self, a: Point, b: Point, avoid: tuple[Point, ...]) -> list[Pose] | None:
+        start, end, discs = np.array(a, dtype=float), np.array(b, dtype=float), None
+        if avoid:
+            radius = self._scenario.charger.radius + _AVOIDED_RADIUS
+            discs = Discs(np.array(avoid), np.full(len(avoid), radius))
+        way = self._ways.way(start, end, discs)
+        if way is None:
+            first = self._exits(start[None], leaving=True)[0]
+            way = self._ways.way(first, self._exits(end[None], leaving=False)[0], discs)
+        if way is None:
+            return None
+        corners = [Pose(*a)]
+        for corner in (Pose(x, y) for x, y in way.tolist()):
+            if min(distance(corner, corners[-1]), distance(corner, Pose(*b))) > _SAME_PLACE:
+                corners.append(corner)
+        return [*corners, Pose(*b)]
+
+    def _exits(self, points: Floats, *, leaving: bool) -> Floats:
+        exits = np.array(points, dtype=float)
+        for at in np.flatnonzero(~self._ways.linked(exits)):
+            exits[at] = self._exit(Pose(*exits[at].tolist()), leaving)
+        return exits
+
+    def _find_exit(self, place: Pose, leaving: bool) -> Floats:
+        """A standable point near a place that has no line to the roadmap, or else the place."""
+        here, space = np.array(place[:2]), self._space
+        points = surroundings(here)
+        points = points[self.standable(points)]
+        costs = space.costs(np.broadcast_to(here, points.shape), points)
+        if leaving and not (costs < np.inf).any():
+            # The car is there already, so it takes the least tight line that it fits along.
+            points = points[self.sees(place, points)]
+            lines = np.linspace(here, points, 25)[1:].reshape(-1, 2)
+            needed = min(self._scenario.charger.radius, space.room(here[None])[0])
+            fits = (space.room(lines) >= needed).reshape(24, -1).all(axis=0)
+            lack = np.maximum(-space.slack(lines), 0).reshape(24, -1)
+            costs = np.where(fits, (lack**2).sum(axis=0) * norm(points - here), np.inf)
+        found: Floats = points[costs.argmin()] if (costs < np.inf).any() else here
+        return found
 
     def _choose_pose(self, sensor: Sensor) -> Pose | None:
         points = ranked_places(self._scenario, sensor, self._sensor_points, self._shortfall)
+        points = points[self.sees(sensor, points)]
+        points = points[self.standable(points)]
         if self._clearance is not None:
-            points = points[self._clearance.at(points) >= self._least_room]
-            points = points[self._clearance.in_sight(sensor, points)]
-            points = points[self._roadmap.connected(points, _points([self._scenario.depot]))]
             # The car never stops exactly on the pose, so prefer a sight line with room beside it.
             aside = (points - (sensor.x, sensor.y)) @ np.array([[0, 1], [-1, 0]]) * _SIGHT_MARGIN
             narrow = ~(
@@ -132,7 +222,7 @@ class Site:
         """Metres lacking for the car to stand at ease, with room to adjust its pose."""
         if self._clearance is None:
             return np.zeros(len(points))
-        return np.maximum(self.wanted_room + _WANTED_MARGIN - self._clearance.at(points), 0)
+        return np.maximum(self.wanted_room + _ADJUSTING_ROOM - self._clearance.at(points), 0)
 
 
 def _points(places: Sequence[Located]) -> Floats:

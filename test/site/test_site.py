@@ -7,7 +7,6 @@ from support.scenarios import cage, room_at, wall, yard
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
-from ctmc_ros.site import site as site_module
 from ctmc_ros.site.site import Site
 
 
@@ -60,17 +59,7 @@ def test_a_way_leaves_room_for_a_car_that_strays():
     assert min(room_at(point, scenario.obstacles) for point in points) > 0.12 + 0.19
 
 
-def test_distances_on_the_roadmap_are_near_the_traced_ones(monkeypatch):
-    scenario = cluttered(0)
-    site = Site(scenario)
-    poses = list(filter(None, map(site.stand_off, scenario.sensors)))
-    traced = site.distances(poses)
-    monkeypatch.setattr(site_module, "_MOST_TRACED_DETOURS", 0)
-    assert np.array_equal(traced, traced.T)
-    assert 1.0 < site.distances(poses).sum() / traced.sum() < 1.15
-
-
-@pytest.mark.parametrize(("gap", "passable"), [(0.2, False), (0.45, True)])
+@pytest.mark.parametrize(("gap", "passable"), [(0.2, False), (0.45, False), (0.6, True)])
 def test_a_door_must_be_wider_than_the_car(gap, passable):
     walls = cage(4, 0, 2)
     walls[2:3] = [wall(2, -2, 2, -gap / 2 - 0.05), wall(2, gap / 2 + 0.05, 2, 2)]

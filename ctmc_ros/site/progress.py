@@ -1,0 +1,43 @@
+"""Long work on a site reports how far it is, and can be stopped."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+OnProgress = Callable[[str, float], None]  # is given what is being done, and the share done
+
+# A site serves many jobs and works only on demand, so a supervisor belongs to the caller's thread.
+_supervisor: ContextVar[tuple[Callable[[], bool] | None, OnProgress | None]] = ContextVar(
+    "supervisor", default=(None, None)
+)
+
+
+class StoppedError(Exception):
+    """The work was stopped on request. The site stays usable."""
+
+
+@contextmanager
+def supervised(
+    should_stop: Callable[[], bool] | None = None, on_progress: OnProgress | None = None
+) -> Iterator[None]:
+    """Within this, a site raises `StoppedError` soon after `should_stop()` turns true."""
+    outer_stop, outer_progress = _supervisor.get()
+    token = _supervisor.set((should_stop or outer_stop, on_progress or outer_progress))
+    try:
+        yield
+    finally:
+        _supervisor.reset(token)
+
+
+def batches(count: int, size: float, what: str = "") -> Iterator[slice]:
+    """Slices of `range(count)`. Work that fits one batch is neither stopped nor reported."""
+    step = max(int(size), 1)
+    should_stop, on_progress = _supervisor.get() if count > step else (None, None)
+    for first in range(0, count, step):
+        if should_stop is not None and should_stop():
+            raise StoppedError
+        if on_progress is not None and what:
+            on_progress(what, first / count)
+        yield slice(first, min(first + step, count))
+    if on_progress is not None and what:
+        on_progress(what, 1.0)

@@ -1,0 +1,77 @@
+"""Why the car cannot charge a sensor."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import label
+
+from ctmc_ros.model.arrays import Floats, Mask
+from ctmc_ros.model.radio import antenna_gain
+from ctmc_ros.model.scenario import Scenario, Sensor
+from ctmc_ros.site.clearance import Clearance
+from ctmc_ros.site.discs import Discs, ring
+from ctmc_ros.site.margins import Margins
+
+_LEAST_ANTENNA_GAIN = 0.2
+_FURTHEST = 2.5  # multiples of the stand-off
+_SURELY_ENOUGH = 0.02  # m more than the least margin, at which a gap is always found
+
+
+class Diagnosis:
+    """Floods the grid from the depot, as a car with less care would drive."""
+
+    def __init__(self, scenario: Scenario, clearance: Clearance | None, discs: Discs) -> None:
+        self._scenario, self._clearance, self._discs = scenario, clearance, discs
+
+    def why_unreachable(self, sensor: Sensor) -> str:
+        crowded = "other sensors leave the car no place to stand, or no way there"
+        if self._clearance is None:
+            return crowded
+        grid, charger = self._clearance.grid, self._scenario.charger
+        places = self._places(sensor)
+        places = places[self._clearance.in_sight(sensor, places)]
+        cells = tuple(self._clearance.cells_of(places).T)
+        if self._careful[cells].any() and len(self._discs):
+            return crowded
+        if self._reckless[cells].any():
+            width = 2 * Margins.of(charger).least
+            return (
+                f"it is too risky at a pose error of {charger.pose_error:g} m: the car would fit, "
+                f"but needs {width:.2f} m of width to be sure of getting out again"
+            )
+        row, column = grid.to_cells(np.array([sensor.x, sensor.y])) + 0.5
+        rows, columns = grid.occupied.shape
+        if not (0 <= row < rows and 0 <= column < columns):
+            return "it is outside the map; are its units and origin the map's?"
+        if grid.unknown[int(row), int(column)]:
+            return "it is in an unexplored part of the map"
+        if grid.occupied[int(row), int(column)]:
+            return "it is inside an obstacle"
+        side = "near it" if sensor.facing is None else "on the side that it faces"
+        return f"the car has no way from the depot to a free place {side}"
+
+    @cached_property
+    def _careful(self) -> Mask:
+        return self._flood(Margins.of(self._scenario.charger).least + _SURELY_ENOUGH)
+
+    @cached_property
+    def _reckless(self) -> Mask:
+        return self._flood(self._scenario.charger.radius)
+
+    def _flood(self, room: float) -> Mask:
+        assert self._clearance is not None
+        regions = label(self._clearance.cells >= room, np.ones((3, 3)))[0]
+        home = regions[tuple(self._clearance.cells_of(np.array(self._scenario.depot[:2])))]
+        flooded: Mask = regions == (home or -1)
+        return flooded
+
+    def _places(self, sensor: Sensor) -> Floats:
+        charger, directions = self._scenario.charger, ring(72)
+        if sensor.facing is not None:
+            angles = np.arctan2(directions[:, 1], directions[:, 0])
+            directions = directions[antenna_gain(angles - sensor.facing) >= _LEAST_ANTENNA_GAIN]
+        nearest = max(self._scenario.keep_clear(sensor), charger.safe_distance)
+        ranges = np.linspace(nearest, max(_FURTHEST * charger.stand_off, nearest), 12)
+        offsets = (ranges[:, None, None] * directions).reshape(-1, 2)
+        places: Floats = offsets + np.array([sensor.x, sensor.y])
+        return places

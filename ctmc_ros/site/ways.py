@@ -1,0 +1,230 @@
+"""Ways between any places, and their lengths. Both come from one search, so they agree."""
+
+from collections import OrderedDict
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctmc_ros.model.arrays import Floats, Mask
+from ctmc_ros.site.discs import Discs, norm
+from ctmc_ros.site.free_space import FreeSpace
+from ctmc_ros.site.progress import batches
+from ctmc_ros.site.roadmap import Links, Roadmap, Trees
+
+_MOST_OVERPRICE = 0.029  # straightening stops here, so that the price holds
+_NEARLY_STRAIGHT = 1.02
+_CORNER_COST = 0.1  # m of driving that a corner is worth
+_SHORTCUT_SPAN = 10  # corners
+_AVOIDED_COST = 100.0  # m for each metre through a place to avoid
+_MANY_DISCS = 400  # with more, only short lines are tried before the roadmap
+_WORK_A_BATCH = 3e6  # edges and links; about 0.1 s
+
+Value = TypeVar("Value")
+Places = NDArray[np.complex128]  # x + iy, which sorts and hashes
+
+
+class Ways:
+    def __init__(self, space: FreeSpace, depot: Floats) -> None:
+        self._space, self._depot = space, depot
+        self.roadmap = Roadmap(space, depot)
+        many = len(space.discs) > _MANY_DISCS
+        self._longest_line = 8 * space.discs.spacing if many else np.inf
+        self._links: _Recent[tuple[Any, Any]] = _Recent(40_000)
+        self._rows: _Recent[tuple[Places, Floats]] = _Recent(40_000)
+        trees_kept = int(np.clip(2e6 / len(self.roadmap.points), 2, 500))
+        self._tree = lru_cache(maxsize=trees_kept)(self._grow_tree)
+
+    def linked(self, points: Floats) -> Mask:
+        """Whether each point has a straight line to the roadmap."""
+        linked: Mask = self._links_of(points).costs[:, 0] < np.inf
+        return linked
+
+    def lengths(self, starts: Floats, ends: Floats) -> Floats:
+        """Metres from each start to each end. What was asked before is looked up."""
+        if len(starts) > len(ends):
+            return self.lengths(ends, starts).T
+        keys, wanted = _keys(starts).tolist(), _keys(ends)
+        metres = np.full((len(starts), len(ends)), np.nan)
+        for batch in batches(len(keys), 3e5 / max(len(ends), 1)):
+            for row in range(batch.start, batch.stop):
+                if (known := self._rows.get(keys[row])) is not None:
+                    at = known[0].searchsorted(wanted) % len(known[0])
+                    metres[row] = np.where(known[0][at] == wanted, known[1][at], np.nan)
+        # A new start needs a search of its own, and a new end needs only one for all the starts.
+        missing = np.isnan(metres)
+        while missing.any():
+            rows, columns = _cover(missing)
+            if len(rows) <= len(columns):
+                metres[np.ix_(rows, columns)] = self._measure(starts[rows], ends[columns])
+            else:
+                found = self._measure(ends[columns], starts[rows]).T
+                metres[np.ix_(rows, columns)] = found
+                self._remember(starts[rows], ends[columns], found)
+            missing[np.ix_(rows, columns)] = False
+        return metres
+
+    def way(self, start: Floats, end: Floats, avoid: Discs | None = None) -> Floats | None:
+        """The corners from start to end, both included."""
+        # One direction serves for both, so that there and back are equally long. A search runs
+        # from the end, and the depot is the end that is asked for most.
+        first, last = (((place == self._depot).all(), *place) for place in (start, end))
+        if first <= last:
+            return self._search(start, end, avoid)
+        back = self._search(end, start, avoid)
+        return None if back is None else back[::-1]
+
+    def _search(self, start: Floats, end: Floats, avoid: Discs | None) -> Floats | None:
+        line, straight = np.array([start, end]), float(norm(end - start))
+        direct = np.inf
+        if straight <= self._longest_line:
+            direct = self._line_costs(line[:1], line[1:], avoid)[0]
+        if direct <= straight:
+            return line
+        links = self._links_of(line[:1], avoid)
+        x, y = end.tolist()
+        tree = self._tree(x, y) if avoid is None else self._grow_tree(x, y, avoid)
+        costs = links.costs[0] + tree.costs[0, links.nodes[0]]
+        nodes = [links.nodes[0, costs.argmin()]]
+        if direct <= costs.min() + _CORNER_COST:
+            return line if direct < np.inf else None
+        while (parent := tree.parents[0, nodes[-1]]) >= 0:
+            nodes.append(parent)
+        return self._straighten(np.vstack([start, self.roadmap.points[nodes], end]), avoid)
+
+    def _measure(self, starts: Floats, ends: Floats) -> Floats:
+        roadmap, links = self.roadmap, self._links_of(ends)
+        last_metres = norm(roadmap.points[links.nodes] - ends[:, None])
+        first = self._links_of(starts)
+        metres = np.empty((len(starts), len(ends)))
+        work = roadmap.graph.nnz + 4 * links.nodes.size + 1
+        for batch in batches(len(starts), _WORK_A_BATCH / work, "measuring ways"):
+            roots, leaving = starts[batch], Links(first.nodes[batch], first.costs[batch])
+            straight = norm(roots[:, None] - ends)
+            possible = (leaving.costs[:, :1] < np.inf) & (links.costs[:, 0] < np.inf)
+            # Most ways are not much longer than the line, so search that far first.
+            for limit in (2 * straight.max() + 10, np.inf):
+                trees = roadmap.trees(roots, leaving, limit)
+                totals = trees.costs[:, links.nodes] + links.costs
+                costs = totals.min(axis=2)
+                if (costs[possible] <= limit).all():
+                    break
+            last = np.arange(len(ends)), totals.argmin(axis=2)
+            found = np.take_along_axis(trees.metres, links.nodes[last], 1) + last_metres[last]
+            found = np.where(possible, found, np.inf)
+            bent = (found > _NEARLY_STRAIGHT * straight) & (straight <= self._longest_line)
+            rows, columns = np.nonzero(bent)
+            direct = self._line_costs(roots[rows], ends[columns])
+            bent[rows, columns] = (direct < np.inf) & (direct <= costs[bent] + _CORNER_COST)
+            metres[batch] = np.where(bent, straight, found)
+            self._remember(roots, ends, metres[batch])
+        return metres
+
+    def _remember(self, starts: Floats, ends: Floats, metres: Floats) -> None:
+        places, first = np.unique(_keys(ends), return_index=True)
+        for key, row in zip(_keys(starts).tolist(), metres[:, first], strict=True):
+            entry = places, row
+            # A row that has met this many ends holds mostly poses that the car has long left.
+            if (known := self._rows.get(key)) is not None and len(known[0]) < 5000:
+                merged, at = np.unique(np.concatenate([places, known[0]]), return_index=True)
+                entry = merged, np.concatenate([row, known[1]])[at]
+            self._rows.put(key, entry)
+
+    def _links_of(self, points: Floats, avoid: Discs | None = None) -> Links:
+        keys = _keys(points).tolist()
+        rows = [self._links.get(key) for key in keys]
+        new = [at for at, row in enumerate(rows) if row is None]
+        for batch in batches(len(new), 200, "joining stops"):
+            found = self.roadmap.links(points[new[batch]])
+            for at, nodes, costs in zip(new[batch], *found, strict=True):
+                rows[at] = nodes, costs
+                self._links.put(keys[at], (nodes, costs))
+        nodes, costs = (np.array([row[part] for row in rows if row]) for part in (0, 1))
+        if avoid is not None:
+            starts = np.repeat(points, nodes.shape[1], axis=0)
+            costs += _avoided(starts, self.roadmap.points[nodes.ravel()], avoid).reshape(
+                nodes.shape
+            )
+        return Links(nodes, costs)
+
+    def _grow_tree(self, x: float, y: float, avoid: Discs | None = None) -> Trees:
+        root, weights = np.array([[x, y]]), None
+        if avoid is not None:
+            weights = self.roadmap.graph.data + _avoided(*self.roadmap.edges(), avoid)
+        return self.roadmap.trees(root, self._links_of(root, avoid), weights=weights)
+
+    def _line_costs(self, starts: Floats, ends: Floats, avoid: Discs | None = None) -> Floats:
+        costs = self._space.costs(starts, ends)
+        return costs if avoid is None else costs + _avoided(starts, ends, avoid)
+
+    def _straighten(self, points: Floats, avoid: Discs | None) -> Floats:
+        """Leaves out corners where a line is as cheap, for as long as the way's price holds."""
+        shortest = norm(np.diff(points, axis=0)).sum() / (1 + _MOST_OVERPRICE)
+        while True:
+            count = len(points)
+            along = np.append(0, norm(np.diff(points, axis=0)).cumsum())
+            shortcuts = self._shortcuts(points, along, along[-1] - shortest, avoid)
+            kept, spare = np.ones(count, dtype=bool), along[-1] - shortest
+            for saving, first, last in sorted(shortcuts):
+                if saving <= spare:
+                    kept[first + 1 : last], spare = False, spare - saving
+            points = points[kept]
+            if count <= _SHORTCUT_SPAN + 1 or kept.all():
+                return points
+
+    def _shortcuts(
+        self, points: Floats, along: Floats, spare: float, avoid: Discs | None
+    ) -> list[tuple[float, int, int]]:
+        """The pieces of the cheapest way through some of the points, and the metres each saves."""
+        count = len(points)
+        pairs = [(a, b) for b in range(count) for a in range(max(b - _SHORTCUT_SPAN, 0), b)]
+        first, last = np.array(pairs).T
+        savings = along[last] - along[first] - norm(points[last] - points[first])
+        costs = self._line_costs(points[first], points[last], avoid) + _CORNER_COST
+        costs[savings > spare] = np.inf
+        best, before = [0.0] + [np.inf] * (count - 1), list(range(-1, count - 1))
+        for (a, b), cost in zip(pairs, costs.tolist(), strict=True):
+            if best[a] + cost < best[b]:
+                best[b], before[b] = best[a] + cost, a
+        corners = [count - 1]
+        while corners[-1]:
+            corners.append(before[corners[-1]])
+        saved = dict(zip(pairs, savings.tolist(), strict=True))
+        return [(saved[a, b], a, b) for b, a in pairwise(corners)]
+
+
+class _Recent(Generic[Value]):
+    """What is known of the places that were asked about last."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._values: OrderedDict[complex, Value] = OrderedDict()
+
+    def get(self, key: complex) -> Value | None:
+        value = self._values.pop(key, None)
+        if value is not None:
+            self._values[key] = value
+        return value
+
+    def put(self, key: complex, value: Value) -> None:
+        self._values[key] = value
+        if len(self._values) > self._size:
+            self._values.popitem(last=False)
+
+
+def _cover(missing: Mask) -> tuple[Any, Any]:
+    """Rows and columns of a block to measure next: the emptiest rows, with all that they lack."""
+    counts = missing.sum(axis=1)
+    rows = np.flatnonzero(counts > counts.max() / 2)
+    return rows, np.flatnonzero(missing[rows].any(axis=0))
+
+
+def _avoided(starts: Floats, ends: Floats, avoid: Discs) -> Floats:
+    which, _, _, inside = avoid.passes(starts, ends)
+    return np.bincount(which, _AVOIDED_COST * inside, len(starts)).astype(float)
+
+
+def _keys(points: Floats) -> Places:
+    return points[:, 0] + 1j * points[:, 1]
