@@ -70,6 +70,8 @@ class _Straight:
 class Follower:
     """A `Drive`."""
 
+    settles = False
+
     def __init__(self, base: Base, clock: Clock, speed: float, patience: float = 30.0) -> None:
         self._base, self._clock, self._speed, self._patience = base, clock, speed, patience
         self._moves: list[_Turn | _Line | _Straight] = []

@@ -41,7 +41,7 @@ class Site:
         self.grid = site_grid(scenario)
         self.margins = Margins.of(scenario.charger)
         self.wanted_room = self.margins.standing
-        self._scenario = scenario
+        self.scenario = scenario
         self._sensor_points = _points(scenario.sensors)
         self._poses: dict[tuple[float, float, float | None], Pose | None] = {}
         self._corners = lru_cache(maxsize=2000)(self._find_corners)
@@ -147,24 +147,24 @@ class Site:
 
     @cached_property
     def _space(self) -> FreeSpace:
-        radii = np.array([self._scenario.keep_clear(sensor) for sensor in self._scenario.sensors])
+        radii = np.array([self.scenario.keep_clear(sensor) for sensor in self.scenario.sensors])
         return FreeSpace(self._clearance, Discs(self._sensor_points, radii), self.margins)
 
     @property
     def _ways(self) -> Ways:
         # Before Python 3.12, `cached_property` would make all sites wait for one lock.
         if self._built is None:
-            self._built = Ways(self._space, np.array(self._scenario.depot[:2], dtype=float))
+            self._built = Ways(self._space, np.array(self.scenario.depot[:2], dtype=float))
         return self._built
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
-        return Diagnosis(self._scenario, self._clearance, self._space.discs)
+        return Diagnosis(self.scenario, self._clearance, self._space.discs)
 
     def _find_corners(self, a: Point, b: Point, avoid: tuple[Point, ...]) -> list[Pose] | None:
         start, end, discs = np.array(a, dtype=float), np.array(b, dtype=float), None
         if avoid:
-            radius = self._scenario.charger.radius + _AVOIDED_RADIUS
+            radius = self.scenario.charger.radius + _AVOIDED_RADIUS
             discs = Discs(np.array(avoid), np.full(len(avoid), radius))
         way = self._ways.way(start, end, discs)
         if way is None:
@@ -194,7 +194,7 @@ class Site:
             # The car is there already, so it takes the least tight line that it fits along.
             points = points[self.sees(place, points)]
             lines = np.linspace(here, points, 25)[1:].reshape(-1, 2)
-            needed = min(self._scenario.charger.radius, space.room(here[None])[0])
+            needed = min(self.scenario.charger.radius, space.room(here[None])[0])
             fits = (space.room(lines) >= needed).reshape(24, -1).all(axis=0)
             lack = np.maximum(-space.slack(lines), 0).reshape(24, -1)
             costs = np.where(fits, (lack**2).sum(axis=0) * norm(points - here), np.inf)
@@ -202,7 +202,7 @@ class Site:
         return found
 
     def _choose_pose(self, sensor: Sensor) -> Pose | None:
-        points = ranked_places(self._scenario, sensor, self._sensor_points, self._shortfall)
+        points = ranked_places(self.scenario, sensor, self._sensor_points, self._shortfall)
         points = points[self.sees(sensor, points)]
         points = points[self.standable(points)]
         if self._clearance is not None:
