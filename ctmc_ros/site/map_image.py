@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ctmc_ros.model.arrays import Mask
 from ctmc_ros.model.errors import InputError
 
-MAX_PIXELS = 50_000_000
+MAX_PIXELS = 25_000_000
 _IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
 _PGM_HEADER = re.compile(rb"P([25])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")
 _HEADER_BYTES = 4096
