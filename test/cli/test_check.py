@@ -110,3 +110,42 @@ def test_a_blocked_depot_is_an_error_beside_the_warnings(check):
 def test_the_schema_is_printed(capsys):
     assert main(["check", "--schema"]) == 0
     assert "sensors" in json.loads(capsys.readouterr().out)["required"]
+
+
+def with_radio(radio, charger):
+    return SOUND.replace("800", "8000").replace("charge_cost: 75", charger) + f"radio: {radio}\n"
+
+
+@pytest.mark.parametrize(
+    ("radio", "charger", "warning"),
+    [
+        ("{harvester: p1110b}", "charge_cost: 75", "charge_cost: 75 counts on more than the"),
+        ("{efficiency: 0.5}", "charge_cost: 75", "20.3 of the 40.6 mW at the stand-off"),
+        ("{efficiency: 0.9}", "charge_cost: 90", "efficiency: 0.9 is more than a Powercast"),
+        ("{harvester: p2110b}", "charge_cost: 630", "0.0631 to 10 mW; 0.92 m is within that"),
+        ("{harvester: p1110b}", "charge_cost: 1e4, stand_off: 3.2", "3 m is within that"),
+        ("{harvester: [[0.1, 0.5], [1, 0.5]]}", "charge_cost: 75", "no safe distance is within"),
+        ("{efficiency: 0.5, max_power: 0.03}", "charge_cost: 150", "30 mW may damage it"),
+    ],
+)
+def test_counting_on_more_than_the_part_gives(check, radio, charger, warning):
+    code, printed = check(with_radio(radio, charger))
+    assert code == 0
+    assert warning in printed
+
+
+@pytest.mark.parametrize(
+    ("radio", "charger"),
+    [
+        ("{harvester: p1110b}", "charge_cost: 118"),
+        ("{harvester: p2110b}", "charge_cost: 630, stand_off: 0.92"),
+        ("{efficiency: 0.5}", "charge_cost: 150"),
+    ],
+)
+def test_figures_that_the_part_meets(check, radio, charger):
+    assert check(with_radio(radio, charger)) == (0, "s.yaml: 0 errors, 0 warnings\n")
+
+
+def test_a_drain_that_no_charge_could_keep_up_with(check):
+    assert "is it in watts?" in check(SOUND.replace("ty: 2", "ty: 2, drain: 2"))[1]
+    assert "0 warnings" in check(SOUND.replace("ty: 2", "ty: 2, drain: 2e-6"))[1]

@@ -4,13 +4,18 @@ import math
 from collections.abc import Collection, Iterator
 
 from ctmc_ros.model.files.findings import Field, Finding, show
+from ctmc_ros.model.harvester import PARTS
 from ctmc_ros.model.radio import CUT_OUT_DISTANCE
+from ctmc_ros.model.rating import least_charge_cost, rated_stand_off
 from ctmc_ros.model.scenario import Scenario
+
+_ROUNDING = 1.02  # figures that are typed with two or three digits may be off by this factor
 
 
 def likely_slips(scenario: Scenario, unreachable: Collection[str]) -> Iterator[Finding]:
     """`unreachable` has the ids of the sensors that the car cannot get to."""
     yield from _charger(scenario)
+    yield from _harvester(scenario)
     yield from _sensors(scenario)
     yield from _tasks(scenario, unreachable)
     yield from _angles(scenario)
@@ -32,12 +37,51 @@ def _charger(scenario: Scenario) -> Iterator[Finding]:
         )
 
 
+def _harvester(scenario: Scenario) -> Iterator[Finding]:
+    """With no `radio`, a scenario is the paper's, and names no part to be held to."""
+    radio, charger = scenario.link, scenario.charger
+    power, part = float(radio.power(charger.stand_off)), radio.harvester
+    received = f"{charger.stand_off:g} m gives a sensor {power * 1e3:.3g} mW"
+    if part is not None and not part.rated[0] / _ROUNDING <= power <= part.rated[1] * _ROUNDING:
+        least, most = (f"{watts * 1e3:.3g}" for watts in part.rated)
+        metres = rated_stand_off(radio, charger.stand_off)
+        remedy = f"{metres:g} m is" if metres >= charger.safe_distance else "no safe distance is"
+        yield Finding(
+            ("charger", "stand_off"),
+            f"{received}, but the range of {part.name or 'its harvester'} is {least} to {most} mW; "
+            f"{remedy} within that",
+        )
+    elif power > radio.max_power:
+        yield Finding(
+            ("charger", "stand_off"),
+            f"{received}, and more than {radio.max_power * 1e3:g} mW may damage it; stand further",
+        )
+    if scenario.radio is None:
+        return
+    best = max(float(stock.stored_power(power)) / power for stock in PARTS.values())
+    if part is None and radio.efficiency > best * _ROUNDING:
+        yield Finding(
+            ("radio", "efficiency"),
+            f"{radio.efficiency:g} is more than a Powercast harvester gives at the stand-off's "
+            f"{power * 1e3:.3g} mW, which is {best:.2f} at best; name yours in radio.harvester",
+        )
+    cost = least_charge_cost(radio, charger.stand_off, charger.transmit_power)
+    if charger.charge_cost * _ROUNDING < cost < math.inf:
+        yield Finding(
+            ("charger", "charge_cost"),
+            f"{charger.charge_cost:g} counts on more than the harvester gives: it stores "
+            f"{charger.transmit_power / cost * 1e3:.3g} of the {power * 1e3:.3g} mW at the "
+            f"stand-off, which makes {cost:.4g}",
+        )
+
+
 def _sensors(scenario: Scenario) -> Iterator[Finding]:
     if not scenario.sensors:
         yield Finding(("sensors",), "there are none, so every tour is empty")
     serving = {
         sensor_id for task in scenario.tasks for sensor_id, weight in task.weights.items() if weight
     }
+    gain = scenario.link.stored_power(scenario.link.power(scenario.charger.stand_off))
     first_at: dict[tuple[float, float], str] = {}
     for index, sensor in enumerate(scenario.sensors):
         name = show(sensor.id)
@@ -45,6 +89,9 @@ def _sensors(scenario: Scenario) -> Iterator[Finding]:
             yield Finding(("sensors", index), f"{name} serves no task, so it is not worth a stop")
         if sensor.capacity == 0:
             yield Finding(("sensors", index, "capacity"), f"is 0, so {name} has nothing to give")
+        if sensor.drain > gain > 0:
+            message = f"{sensor.drain:g} W is more than {name} gains while it is charged"
+            yield Finding(("sensors", index, "drain"), f"{message}; is it in watts?")
         first = first_at.setdefault((sensor.x, sensor.y), sensor.id)
         if first != sensor.id and scenario.distances is None:
             yield Finding(("sensors", index), f"{name} is at the same place as {show(first)}")
