@@ -1,32 +1,72 @@
 """`ctmc import`: a scenario from tables and a Nav2 map."""
 
 import argparse
+import math
 import os
 import shlex
+from dataclasses import fields
 from pathlib import Path
 
 from ctmc_ros.cli import arguments
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.writing import write_scenario
-from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.harvester import PARTS
+from ctmc_ros.model.robots import ROBOTS
+from ctmc_ros.model.scenario import USUAL_SURVEY_ERROR, Sensor
 from ctmc_ros.site.nav2_map import map_files
 from ctmc_ros.site.review import review
-from ctmc_ros.tables.importing import import_scenario
+from ctmc_ros.tables.degrees import datum_at, range_fault
+from ctmc_ros.tables.importing import ImportOptions, import_scenario
+
+_LONGEST = 10  # m, as in the schema
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("sensors", type=Path, metavar="SENSOR_TABLE", help="CSV, TSV, text or xlsx with x and y")
+    add(
+        "sensors",
+        type=Path,
+        metavar="SENSOR_TABLE",
+        help="CSV, TSV, text or xlsx with x and y, or latitude and longitude",
+    )
     add("-o", "--output", type=Path, required=True, metavar="SCENARIO", help="the file to write")
     add("--tasks", type=Path, metavar="TABLE", help="default: one task for each sensor")
     add("--weights", type=Path, metavar="TABLE", help="rows of task, sensor, weight; or a matrix")
     add("--map", type=Path, metavar="YAML", help="a Nav2 map; default: open ground")
-    add("--depot", type=float, nargs=2, metavar=("X", "Y"), help="default: at or near the origin")
+    add(
+        "--depot",
+        type=float,
+        nargs=2,
+        metavar=("X", "Y"),
+        help="in metres or degrees, like the sensors; default: at or near the origin",
+    )
     add(
         "--budget",
         type=arguments.positive_number,
         metavar="J",
-        help="default: enough for every sensor",
+        help="default: enough for every sensor, as far as the robot's battery allows",
+    )
+    add("--robot", type=str.lower, choices=ROBOTS, help="default: the paper's car")
+    add("--harvester", type=str.lower, choices=PARTS, help="default: one that stores everything")
+    add(
+        "--sensor-radius",
+        type=_length,
+        metavar="M",
+        help=f"where the table has none; 0 if out of the car's way; default: {Sensor.radius:g}",
+    )
+    add(
+        "--survey-error",
+        type=_length,
+        metavar="M",
+        help=f"the standard deviation of the sensors' places; default: {USUAL_SURVEY_ERROR:g}",
+    )
+    add("--degrees", action="store_true", help="the tables' x is longitude and y latitude")
+    add(
+        "--datum",
+        type=float,
+        nargs=2,
+        metavar=("LAT", "LON"),
+        help="where (0, 0) is, in degrees; default: the first place of a table in degrees",
     )
     arguments.add_table_options(parser)
     add("--force", action="store_true", help="replace SCENARIO if it exists")
@@ -34,17 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _protect(args)
-    scenario, notes = import_scenario(
-        args.output.stem,
-        args.sensors,
-        tasks=args.tasks,
-        weights=args.weights,
-        map_file=args.map,
-        depot=Pose(*args.depot) if args.depot else None,
-        budget=args.budget,
-        encoding=args.encoding,
-        decimal=args.decimal,
-    )
+    _site, scenario, notes = import_scenario(args.output.stem, args.sensors, _options(args))
     comments = [f"Imported from {args.sensors.name}. Assumed:", *(f"  {note}" for note in notes)]
     write_scenario(scenario, args.output, comments)
     print(f"Wrote {args.output}: {len(scenario.sensors)} sensors, {len(scenario.tasks)} tasks.")
@@ -52,6 +82,27 @@ def run(args: argparse.Namespace) -> int:
     simulate = f"ctmc simulate {shlex.quote(str(args.output))} --journal-dir missions"
     print(*review(args.output).lines, f"Next: {simulate}", sep="\n")
     return 0
+
+
+def _length(text: str) -> float:
+    try:
+        metres = float(text)
+    except ValueError:
+        metres = math.nan
+    if not 0 <= metres <= _LONGEST:
+        raise argparse.ArgumentTypeError(f"needs metres from 0 to {_LONGEST}, not {text!r}")
+    return metres
+
+
+def _options(args: argparse.Namespace) -> ImportOptions:
+    stated = {field.name: getattr(args, field.name) for field in fields(ImportOptions)}
+    stated["robot"] = ROBOTS.get(args.robot)
+    if args.datum:
+        latitude, longitude = args.datum
+        if fault := range_fault(longitude, latitude):
+            raise InputError(f"--datum LAT LON: {fault}")
+        stated["datum"] = datum_at(longitude, latitude)
+    return ImportOptions(**stated)
 
 
 def _protect(args: argparse.Namespace) -> None:

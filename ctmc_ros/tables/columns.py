@@ -3,14 +3,17 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
-Units = Mapping[str, float]  # by lower-case name, the factor to metres, joules, watts or radians
+# By lower-case name, the factor or the function that gives metres, joules, watts or radians.
+# A number with no unit is in the first.
+Units = Mapping[str, float | Callable[[float], float]]
 
 
-def _units(factors: Mapping[str, float]) -> Units:
+def _units(factors: Units) -> Units:
     return {name: factor for names, factor in factors.items() for name in names.split()}
 
 
@@ -27,11 +30,23 @@ LENGTH = _units(
     }
 )
 ENERGY = _units({"j joule joules": 1.0, "mj": 1e-3, "kj": 1e3, "wh": 3600.0, "mwh": 3.6})
-POWER = _units({"w watt watts": 1.0, "mw": 1e-3, "uw μw": 1e-6})
+_WATTS = _units({"w watt watts": 1.0, "mw": 1e-3, "uw μw": 1e-6, "nw": 1e-9})
+POWER: Units = {**_WATTS, "dbm": lambda level: 1e-3 * 10 ** (min(level, 3000) / 10)}
+DRAIN: Units = {
+    **_WATTS,
+    **{
+        f"{energy}{per}{time}": joules / seconds
+        for energy, joules in (("j", 1.0), ("mj", 1e-3), ("wh", 3600.0), ("mwh", 3.6))
+        for time, seconds in (("day", 86400), ("d", 86400), ("h", 3600), ("hour", 3600))
+        for per in ("/", "per")
+    },
+}
+SHARE = _units({"share": 1.0, "% pct percent": 0.01})
+DEGREES = _units({"deg degree degrees ° dd decimaldegrees": 1.0})  # of latitude and longitude
 ANGLE = _units({"rad radian radians": 1.0, "deg degree degrees °": math.pi / 180})
 # Known only so that a title such as capacity_mAh is refused, and not passed over.
-_OTHER_UNITS = ("%", "pct", "percent", "mah", "ah", "v", "mv", "f", "mf", "px", "pixels", "dbm")
-_ALL_UNITS = frozenset([*LENGTH, *ENERGY, *POWER, *ANGLE, *_OTHER_UNITS])
+_OTHER_UNITS = ("mah", "ah", "ma", "ua", "μa", "v", "mv", "f", "mf", "px", "pixels")
+_ALL_UNITS = frozenset([*LENGTH, *ENERGY, *POWER, *DRAIN, *SHARE, *ANGLE, *_OTHER_UNITS])
 
 
 @dataclass(frozen=True)
@@ -42,8 +57,11 @@ class Column:
     units: Units | None = None  # None: text
     aliases: tuple[str, ...] = ()  # other titles; of several in one table, the earliest here wins
     required: bool = False
+    has_gaps: bool = False  # a required column whose cells may be empty
+    stands_in_for: str = ""  # an earlier column; this one is looked for only if that is missing
+    parse: Callable[[str], tuple[float, str]] | None = None  # for cells that are no plain numbers
 
-    @property
+    @cached_property
     def titles(self) -> tuple[str, ...]:
         return tuple(squeeze(title) for title in (self.name, *self.aliases))
 
@@ -60,12 +78,19 @@ def squeeze(title: str) -> str:
     return "".join(re.findall(r"[^\W_]|[%°]", folded))
 
 
+def unit_name(text: str) -> str:
+    """Like `squeeze`, but the stroke in J/day stays."""
+    return "/".join(filter(None, map(squeeze, text.split("/"))))
+
+
 def match_columns(titles: Sequence[str], columns: Sequence[Column]) -> dict[str, list[Match]]:
     """For each column that a row of titles has, its best matches: more than one is a tie."""
     readings = [_readings(title) for title in titles]
     found: dict[str, list[Match]] = {}
     taken: set[int] = set()
     for column in columns:
+        if column.stands_in_for in found:
+            continue
         names = column.titles
         matches = sorted(
             Match(names.index(name), position, unit)
@@ -84,9 +109,9 @@ def _readings(title: str) -> dict[str, str]:
     """Each name that a title may be, with the unit that is then left over."""
     title = title[:200]
     if bracketed := re.fullmatch(r"([^(\[]+)[(\[](?:in )?(.*)[)\]]\W*", title):
-        return {squeeze(bracketed[1]): squeeze(bracketed[2])}
+        return {squeeze(bracketed[1]): unit_name(bracketed[2])}
     readings = {squeeze(title): ""}
-    words = re.fullmatch(r"(.+?)(?:[ _]in[ _]|[\s_/,.-]+|(?=[%°]))([^\s_/,.-]+)", title)
-    if words and squeeze(words[2]) in _ALL_UNITS:
-        readings[squeeze(words[1])] = squeeze(words[2])
+    for gap in (*re.finditer(r"[ _]in[ _]", title), *re.finditer(r"[\s_/,.-]+|(?=[%°])", title)):
+        if gap.start() and (unit := unit_name(title[gap.end() :])) in _ALL_UNITS:
+            readings.setdefault(squeeze(title[: gap.start()]), unit)
     return readings

@@ -1,5 +1,6 @@
 """Finds the sheet, the delimiter and the row that hold a table's column titles."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -11,7 +12,6 @@ from ctmc_ros.tables.columns import Column, Match, match_columns, squeeze
 from ctmc_ros.tables.sheets import SPACES, Cell, Line, Sheet
 
 _SEARCHED_LINES = 50
-_GEOGRAPHIC = {"lat", "latitude", "lon", "lng", "longitude"}
 
 
 class NoHeaderError(InputError):
@@ -61,7 +61,8 @@ def find_header(
 
 
 def _missing(matches: dict[str, list[Match]], columns: Sequence[Column]) -> list[str]:
-    return [column.name for column in columns if column.required and column.name not in matches]
+    met = {*matches, *(column.stands_in_for for column in columns if column.name in matches)}
+    return [c.name for c in columns if c.required and not c.stands_in_for and c.name not in met]
 
 
 def _best_row(sheet: Sheet, columns: Sequence[Column]) -> Header | None:
@@ -80,12 +81,15 @@ def _best_row(sheet: Sheet, columns: Sequence[Column]) -> Header | None:
 
 
 def _no_header(path: Path, nearest: Header, columns: Sequence[Column]) -> NoHeaderError:
-    missing = " and ".join(_missing(nearest.matches, columns))
+    missing = _missing(nearest.matches, columns)
     found = ", ".join(show(title) for title in nearest.titles[:12] if title)
-    if _GEOGRAPHIC & {squeeze(title.split("(")[0]) for title in nearest.titles}:
-        hint = "convert latitude and longitude to metres in the map frame"
-    elif nearest.matches:
-        hint = "rename or add columns"
+    wanted = " and ".join(map(repr, missing))
+    if others := [repr(column.name) for column in columns if column.stands_in_for in missing]:
+        wanted += f", or {' and '.join(others)}"
+    if any(re.fullmatch(r"[-+]?[\d.,]+", title) for title in nearest.titles):
+        hint = f"the table needs a row of column titles, with {wanted}"
     else:
-        hint = "the table needs a row of column titles"
-    return NoHeaderError(f"{path}:{nearest.line}: no column for {missing} among {found}; {hint}")
+        hint = f"rename or add columns, to have {wanted}"
+    return NoHeaderError(
+        f"{path}:{nearest.line}: no column for {' and '.join(missing)} among {found}; {hint}"
+    )

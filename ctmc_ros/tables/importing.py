@@ -1,79 +1,172 @@
 """A whole scenario from tables and a map, with a stated default for all that they leave out."""
 
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.checks import FORMAT, check_data
-from ctmc_ros.model.files.findings import Finding, refusal
+from ctmc_ros.model.files.findings import Finding, refusal, show
 from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.rating import least_charge_cost, rated_stand_off
+from ctmc_ros.model.robots import USABLE_SHARE, RobotProfile
+from ctmc_ros.model.scenario import USUAL_SURVEY_ERROR, Charger, Datum, Scenario, Sensor
 from ctmc_ros.site.site import Site
 from ctmc_ros.tables.defaults import default_budget, default_depot
 from ctmc_ros.tables.network import Network
+from ctmc_ros.tables.places import Places
 
-_TRAVEL_COST = 13.33  # the paper's car (section VII-A): 4 W at 0.3 m/s
-_CHARGE_COST = 75.0  # 3 W for 40 mW
+# Section VII-A: 4 W at 0.3 m/s, and 3 W for 40 mW.
+_PAPERS_CAR = Charger(budget=0.0, travel_cost=13.33, charge_cost=75.0)
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """What the user has stated beside the sensor table."""
+
+    tasks: Path | None = None
+    weights: Path | None = None
+    map: Path | None = None
+    depot: tuple[float, float] | None = None  # in the tables' coordinates
+    budget: float | None = None
+    robot: RobotProfile | None = None
+    harvester: str | None = None
+    sensor_radius: float | None = None
+    survey_error: float | None = None
+    degrees: bool = False  # x and y are longitude and latitude
+    datum: Datum | None = None
+    encoding: str | None = None
+    decimal: str | None = None
 
 
 def import_scenario(
-    name: str,
-    sensors: Path,
-    *,
-    tasks: Path | None = None,
-    weights: Path | None = None,
-    map_file: Path | None = None,
-    depot: Pose | None = None,
-    budget: float | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> tuple[Scenario, list[str]]:
-    """The scenario, and a note on each thing that was assumed."""
-    network = Network(encoding, decimal)
+    name: str, sensors: Path, options: ImportOptions
+) -> tuple[Site, Scenario, list[str]]:
+    """The site, its scenario, and a note on each thing that was assumed."""
+    network = Network(options.encoding, options.decimal, Places(options.degrees, options.datum))
     network.read_sensors(sensors)
-    depot = depot or network.depot
-    data: dict[str, Any] = {
-        "format": FORMAT,
-        "name": name,
-        "depot": (depot or Pose(0.0, 0.0))._asdict(),
-        "charger": {
-            "budget": budget or 0,
-            "travel_cost": _TRAVEL_COST,
-            "charge_cost": _CHARGE_COST,
-        },
-        "sensors": network.sensors,
-        "tasks": [],
-        "map": map_file,
-    }
+    notes = network.notes
+    _note_datum(network, options)
+    depot = network.depot
+    if options.depot is not None:
+        depot, note = network.places.depot(*options.depot)
+        notes += [note] if note else []
+    _give_bodies(network, options)
+    data = _scenario_data(name, network, depot or Pose(0.0, 0.0), options)
     _check(data, network)  # first by themselves, or a wrong sensor would be blamed on its tasks
-    network.read_tasks(tasks, weights)
+    network.read_tasks(options.tasks, options.weights)
     data["tasks"] = network.tasks
     _check(data, network)
-    scenario = scenario_from_data(data)
+    scenario = _within_rating(scenario_from_data(data), notes)
 
-    notes = network.notes
     if depot is None:
         depot = default_depot(scenario)
         scenario = replace(scenario, depot=depot)
-        where = ", on free ground" if map_file else ""
+        where = ", on free ground" if options.map else ""
         notes.append(f"depot: ({depot.x:.10g}, {depot.y:.10g}){where}; set it with --depot")
     site = Site(scenario)  # refuses a stated depot that is not on free ground
-    if budget is None:
-        budget = default_budget(scenario, site)
-        scenario = replace(scenario, charger=replace(scenario.charger, budget=budget))
-        notes.append(f"budget: {budget:.10g} J, for every reachable sensor; set it with --budget")
+    budget = _budget(scenario, site, options, notes)
+    charger = replace(scenario.charger, budget=budget)
+    car = f"a {options.robot.title}" if options.robot else "the paper's car"
     notes.append(
-        f"charger: the paper's car, {_TRAVEL_COST:g} J/m and {_CHARGE_COST:g} J a J stored"
+        f"charger: {car}, {charger.travel_cost:g} J/m and {charger.charge_cost:g} J a J stored"
+        + ("" if options.robot else "; choose another with --robot")
     )
-    return scenario, notes
+    return site, replace(scenario, charger=charger), notes
+
+
+def _scenario_data(
+    name: str, network: Network, depot: Pose, options: ImportOptions
+) -> dict[str, Any]:
+    charger = options.robot.charger(0.0) if options.robot else _PAPERS_CAR
+    return {
+        "format": FORMAT,
+        "name": name,
+        "depot": depot._asdict(),
+        "charger": asdict(replace(charger, budget=options.budget or 0.0)),
+        "sensors": network.sensors,
+        "tasks": [],
+        "map": options.map,
+        "radio": {"harvester": options.harvester} if options.harvester else None,
+        "survey_error": options.survey_error,
+        "datum": asdict(network.places.datum) if network.places.datum else None,
+    }
+
+
+def _note_datum(network: Network, options: ImportOptions) -> None:
+    datum = network.places.datum
+    if datum is None:
+        return
+    if options.datum is None and options.map is not None:
+        raise InputError(
+            "the sensors have latitude and longitude, which do not say where they are on the map; "
+            "give the place of the map frame's (0, 0) with --datum LAT LON"
+        )
+    if options.datum is None:
+        network.notes.append(
+            f"datum: (0, 0) is the table's first place, latitude {datum.latitude:.10g} and "
+            f"longitude {datum.longitude:.10g}; set it with --datum"
+        )
+    network.notes.append(f"axes: x points east and y north{', on the map too' * bool(options.map)}")
+
+
+def _give_bodies(network: Network, options: ImportOptions) -> None:
+    bare = [sensor for sensor in network.sensors if "radius" not in sensor]
+    if options.sensor_radius is not None:
+        for sensor in bare:
+            sensor["radius"] = options.sensor_radius
+    elif bare:
+        network.notes.append(
+            f"radius: {Sensor.radius:g} m, for the {len(bare)} sensors without one; "
+            "--sensor-radius 0 says that they are out of the car's way"
+        )
+    if options.survey_error is None:
+        warning = ", which only RTK GPS reaches" if network.places.in_degrees else ""
+        network.notes.append(
+            f"survey_error: places are good to {USUAL_SURVEY_ERROR:g} m{warning}; "
+            "set it with --survey-error"
+        )
+
+
+def _within_rating(scenario: Scenario, notes: list[str]) -> Scenario:
+    radio, charger = scenario.link, scenario.charger
+    if radio.harvester is None:
+        notes.append("harvester: stores all that it receives, as in the paper; see --harvester")
+        return scenario
+    stand_off = rated_stand_off(radio, charger.stand_off)
+    cost = round(least_charge_cost(radio, stand_off, charger.transmit_power), 1)
+    notes.append(
+        f"stand_off: {stand_off:g} m, where a {radio.harvester.name} receives "
+        f"{radio.power(stand_off) * 1e3:.3g} mW, within its rating"
+    )
+    return replace(scenario, charger=replace(charger, stand_off=stand_off, charge_cost=cost))
+
+
+def _budget(scenario: Scenario, site: Site, options: ImportOptions, notes: list[str]) -> float:
+    robot = options.robot
+    if options.budget is not None:
+        if robot is not None and options.budget > robot.battery:
+            notes.append(f"budget: is more than the {robot.battery:g} J of the stock battery")
+        return options.budget
+    budget, reason = default_budget(scenario, site), "for every reachable sensor"
+    if robot is not None and budget > robot.most_budget:
+        budget = round(robot.most_budget)
+        reason = f"{100 * USABLE_SHARE:g} % of the battery; one tour may not reach every sensor"
+    notes.append(f"budget: {budget:.10g} J, {reason}; set it with --budget")
+    return budget
 
 
 def _check(data: dict[str, Any], network: Network) -> None:
     def in_table(error: Finding) -> str:
+        message = error.message
+        if error.field[::2] == ("sensors", "id") and network.id_title.casefold() != "id":
+            message += (
+                f". The ids are from {show(network.id_title)}; to use another column, title it 'id'"
+            )
         for depth in range(len(error.field), 0, -1):
             if origin := network.origins.get(error.field[:depth]):
-                return Finding(error.field[2:] or error.field, error.message).in_file(origin)
+                return Finding(error.field[2:] or error.field, message).in_file(origin)
         return str(error)
 
     if errors := check_data(data)[1]:

@@ -1,8 +1,9 @@
 """Sensors, tasks and weights from their tables, as scenario data."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,40 +12,40 @@ from ctmc_ros.model.files.findings import MAX_FINDINGS, Field, refusal, show, su
 from ctmc_ros.model.files.slips import more_than_a_turn
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.problem import check_size
-from ctmc_ros.tables.columns import ANGLE, ENERGY, LENGTH, NUMBER, Column
+from ctmc_ros.model.radio import RADIO_IDS
+from ctmc_ros.tables.columns import ANGLE, DRAIN, ENERGY, LENGTH, NUMBER, Column, squeeze
 from ctmc_ros.tables.header import NoHeaderError
-from ctmc_ros.tables.reading import Row, Table, read_table
+from ctmc_ros.tables.places import Places
+from ctmc_ros.tables.reading import Row, Table, is_empty, read_table
 
 # The paper's field experiment (section VII), but for the range, which it does not have.
 _CAPACITY = 1.0
 _THRESHOLD = 20.0
 _WEIGHT = 20.0
 _RANGE = 10.0
-
-
-def _axis(name: str, *, required: bool) -> Column:
-    words = ("pos", "position", "loc", "location", "coord", "coordinate")
-    titles = [title for word in words for title in (name + word, word + name)]
-    return Column(name, LENGTH, tuple(titles), required)
-
+_ACCESS_POINTS = 256
+_WHOLE_NUMBER = re.compile(r"'?([0-9]{1,9})(?:[.,]0*)?")
+_LARGEST_BODY = 0.5  # m; a larger `radius` is a sensor's range
 
 _SENSOR_TITLES = ("sensor id", "sensor", "mote id", "mote", "sensor name")
 _TASK_TITLES = ("task id", "task", "task name")
+_SURVEY_TITLES = ("point id", "point name", "point", "pt", "station id", "station", "device id")
+_OTHER_ID_TITLES = ("name", "label", "node id", "node", "no", "number", *_SURVEY_TITLES)
 _SENSORS = (
-    Column("id", None, (*_SENSOR_TITLES, "name", "label", "node id", "node", "no", "number")),
-    _axis("x", required=True),
-    _axis("y", required=True),
+    Column("id", None, (*_SENSOR_TITLES, *_OTHER_ID_TITLES)),
     Column("capacity", ENERGY, ("battery capacity", "energy capacity")),
     Column("residual", ENERGY, ("residual energy", "remaining energy", "remaining")),
     Column("facing", ANGLE, ("orientation", "heading", "yaw", "direction")),
-    Column("node", NUMBER, ("radio id", "node id")),
-    Column("access_point", NUMBER, ("ap",)),
+    Column("radius", LENGTH, ("body radius",)),
+    Column("drain", DRAIN, ("drain rate", "self discharge")),
+    Column("radio id", NUMBER),
+    # These often hold a network's own names and numbers, so they are looked at as text first.
+    Column("node", None, ("node id",), stands_in_for="radio id"),
+    Column("access_point", None, ("ap",)),
 )
 _TASKS = (
     Column("id", None, (*_TASK_TITLES, "name"), required=True),
     Column("threshold", NUMBER),
-    _axis("x", required=False),
-    _axis("y", required=False),
     Column("range", LENGTH, ("radius",)),
     Column("weight", NUMBER),
 )
@@ -61,16 +62,21 @@ class Network:
 
     encoding: str | None = None
     decimal: str | None = None
+    places: Places = field(default_factory=Places)
     depot: Pose | None = None
+    id_title: str = ""  # of the column that names the sensors
     sensors: list[dict[str, Any]] = field(default_factory=list)
     tasks: list[dict[str, Any]] = field(default_factory=list)
     origins: dict[Field, str] = field(default_factory=dict)  # "file:line"
     notes: list[str] = field(default_factory=list)
 
     def read_sensors(self, path: Path) -> None:
-        table = self._read(path, _SENSORS, "sensors")
-        rows = [row for row in table.rows if not self._take_depot(table, row)]
-        check_size(len(rows), 0)
+        table = self._read_placed(path, _SENSORS, "sensors")
+        table = replace(table, rows=tuple(r for r in table.rows if not self._take_depot(table, r)))
+        check_size(len(table.rows), 0)
+        self._check_facing(table)
+        rows = self._with_radios(self._with_bodies(table)).rows
+        self.id_title = table.titles.get("id", "")
         for number, row in enumerate(rows, 1):
             self.origins["sensors", len(self.sensors)] = f"{path}:{row.line}"
             name = row.texts.get("id", "") if "id" in table.units else f"s{number}"
@@ -96,7 +102,7 @@ class Network:
     def _read(
         self, path: Path, columns: Sequence[Column], name: str, *, read_others: bool = False
     ) -> Table:
-        table = read_table(
+        return read_table(
             path,
             columns,
             encoding=self.encoding,
@@ -104,15 +110,58 @@ class Network:
             sheet_name=name,
             read_others=read_others,
         )
+
+    def _read_placed(self, path: Path, columns: Sequence[Column], name: str) -> Table:
+        def read_with(axes: Sequence[Column]) -> Table:
+            table = self._read(path, (*axes, *columns), name)
+            return replace(table, notes=(*table.notes, *table.assumed_units((*axes, *columns))))
+
+        table = self.places.read(read_with, of_sensors=name == "sensors")
         self.notes += table.notes
-        if table.units.get("facing") == "":
-            for row in table.rows:
-                if more_than_a_turn(row.numbers.get("facing", 0)):
-                    raise InputError(
-                        f"{path}:{row.line}: facing: {row.numbers['facing']:g} radians is more "
-                        "than a full turn; for degrees, title the column 'facing (deg)'"
-                    )
-            self.notes.append(f"{path}: facing has no unit in its title, so it is in radians")
+        return table
+
+    def _check_facing(self, table: Table) -> None:
+        for row in table.rows:
+            facing = row.numbers.get("facing", 0)
+            if more_than_a_turn(facing) and not row.units.get("facing", table.units["facing"]):
+                raise InputError(
+                    f"{table.path}:{row.line}: facing: {facing:g} radians is more than a full "
+                    "turn; for degrees, title the column 'facing (deg)'"
+                )
+        if table.units_of("facing"):
+            self.notes.append("facing: anticlockwise from the x axis, and no compass bearing")
+
+    def _with_bodies(self, table: Table) -> Table:
+        largest = max((row.numbers.get("radius", 0.0) for row in table.rows), default=0.0)
+        if largest <= _LARGEST_BODY or "body" in squeeze(table.titles["radius"]):
+            return table
+        self.notes.append(
+            f"{table.path}: {show(table.titles['radius'])} is not used, as {largest:g} m looks "
+            "like a range; for the size of a sensor, title it 'body radius'"
+        )
+        return table.with_numbers("radius", {})
+
+    def _with_radios(self, table: Table) -> Table:
+        stated = {
+            row.line: row.numbers["radio id"] for row in table.rows if "radio id" in row.numbers
+        }
+        table = table.with_numbers("radio id", {}).with_numbers("node", stated)
+        for name, count, meaning in (
+            ("node", RADIO_IDS, "radio ids"),
+            ("access_point", _ACCESS_POINTS, "numbers of access points"),
+        ):
+            texts = {row.line: row.texts[name] for row in table.rows if name in row.texts}
+            texts = {line: text for line, text in texts.items() if not is_empty(text)}
+            if not texts:
+                continue
+            title = f"{table.path}: {show(table.titles[name])}"
+            wholes = {line: _WHOLE_NUMBER.fullmatch(text) for line, text in texts.items()}
+            numbers = {line: float(whole[1]) for line, whole in wholes.items() if whole}
+            if len(numbers) == len(texts) and max(numbers.values()) < count:
+                table = table.with_numbers(name, numbers)
+                self.notes.append(f"{title} gives the {meaning}")
+            else:
+                self.notes.append(f"{title} is not used, as {meaning} run from 0 to {count - 1}")
         return table
 
     def _take_depot(self, table: Table, row: Row) -> bool:
@@ -130,7 +179,7 @@ class Network:
             self.notes.append(f"{column}: {value}, for the {count} {things} without one")
 
     def _read_task_table(self, path: Path, *, has_weights: bool) -> None:
-        rows = self._read(path, _TASKS, "tasks").rows
+        rows = self._read_placed(path, _TASKS, "tasks").rows
         check_size(len(self.sensors), len(rows))
         problems = [f"{path}:{row.line}: {fault}" for row in rows for fault in _task_faults(row)]
         if problems:
@@ -190,7 +239,9 @@ class Network:
     def _weight_entries(self, path: Path) -> Iterator[tuple[int, str, str, float]]:
         """(line, task, sensor, weight) from a list of them, or from a matrix either way round."""
         try:
-            for row in self._read(path, _WEIGHTS, "weights").rows:
+            table = self._read(path, _WEIGHTS, "weights")
+            self.notes += table.notes
+            for row in table.rows:
                 yield row.line, row.texts["task"], row.texts["sensor"], row.numbers["weight"]
             return
         except NoHeaderError as error:
@@ -203,6 +254,7 @@ class Network:
                 continue
             if across.name in table.units:  # a list, then, whose weight column is not titled so
                 break
+            self.notes += table.notes
             for row in table.rows:
                 for title, weight in row.others.items():
                     ids = {down.name: row.texts[down.name], across.name: title}

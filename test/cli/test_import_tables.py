@@ -13,11 +13,14 @@ from ctmc_ros.cli.main import main
 from ctmc_ros.model.costs import real_costs
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.geometry import Pose, distance
+from ctmc_ros.model.robots import ROBOTS
+from ctmc_ros.model.scenario import Datum
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import plan
 
 EXAMPLE = Path(__file__).parents[2] / "examples/site"
 SENSORS = "id,x,y\na,1,0\nb,4,0\n"
+GPS = "lat,lon\n42,-71\n"
 
 
 @pytest.fixture
@@ -129,6 +132,164 @@ def test_a_stated_depot_and_budget(run):
     assert result().depot == Pose(-1, -2.5)
 
 
+@pytest.mark.parametrize("name", ROBOTS)
+def test_a_robots_figures_and_a_budget_that_suits_it(run, name):
+    robot = ROBOTS[name]
+    code, printed = run("--robot", name)
+    car = result().charger
+    assert (code, robot.title in printed, "warning" in printed) == (0, True, False)
+    assert (car.radius, car.speed, car.parked_power) == (
+        robot.radius,
+        robot.speed,
+        robot.parked_power,
+    )
+    assert car.running_power == pytest.approx(robot.running_power, rel=1e-3)
+    assert stops_of_a_mission() == 2
+    printed = run("--force", "--robot", name, sensors="x,y,capacity\n1,0,150\n4,0,150\n")[1]
+    assert result().charger.budget == pytest.approx(0.7 * robot.battery)
+    assert "% of the battery" in printed
+    assert "more than the" in run("--force", "--robot", name, "--budget", "1e6")[1]
+
+
+@pytest.mark.parametrize("part", ["p2110b", "P1110B"])
+def test_a_harvester_sets_the_stand_off_and_the_cost_of_charging(run, part):
+    code, printed = run("--harvester", part)
+    assert (code, "warning" in printed) == (0, False)
+    radio, car = result().link, result().charger
+    power = radio.power(car.stand_off)
+    assert radio.harvester.name == part.lower()
+    assert radio.harvester.rated[0] <= power <= radio.harvester.rated[1]
+    assert car.charge_cost == pytest.approx(3 / radio.stored_power(power), rel=1e-3)
+    assert stops_of_a_mission() == 2
+
+
+def test_bodies_and_the_survey_error(run):
+    sensors = "x,y,radius (cm)\n1,0,12\n4,0,\n"
+    assert "radius: 0.05 m, for the 1 sensors" in run(sensors=sensors)[1]
+    assert ([s.radius for s in result().sensors], result().survey_error) == ([0.12, 0.05], None)
+    run("--force", "--sensor-radius", "0", "--survey-error", "0.1", sensors=sensors)
+    assert ([s.radius for s in result().sensors], result().survey_error) == ([0.12, 0], 0.1)
+
+
+def test_a_sensing_radius_is_no_body(run):
+    assert "looks like a range" in run(sensors="x,y,radius\n3,0,6\n")[1]
+    assert result().sensors[0].radius == 0.05
+    run("--force", sensors="x,y,body radius\n3,0,0.6\n")
+    assert result().sensors[0].radius == 0.6
+
+
+@pytest.mark.parametrize(
+    ("title", "cell"),
+    [
+        ("drain", "2e-5"),
+        ("Drain (µW)", "20"),
+        ("drain_mW", "0.02"),
+        ("Drain [J/day]", "1.728"),
+        ("drain_j_per_day", "1.728"),
+        ("drain", "0.48 mWh/d"),
+    ],
+)
+def test_a_drain_in_its_units(run, title, cell):
+    run(sensors=f"x,y,{title},rain,altitude\n1,0,{cell},1,1\n")
+    assert result().sensors[0].drain == pytest.approx(2e-5)
+
+
+def test_numbers_without_a_unit_are_noted(run):
+    printed = run(sensors="x,y,capacity,residual (mJ)\n1,0,2,5\n")[1]
+    assert "no unit for 'x' and 'y', so metres are assumed" in printed
+    assert "no unit for 'capacity', so joules" in printed
+    assert "no unit" not in run("--force", sensors="x,y (m)\n3 ft,0\n")[1]
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "Point,Northing,Easting",
+        "Pt,N,E",
+        "Station,UTM_North (m),UTM_East (m)",
+        "name,POINT_Y,POINT_X",
+    ],
+)
+def test_a_surveyors_titles(run, titles):
+    run(sensors=f"{titles}\nP7,5300020.5,410010.25\n")
+    (sensor,) = result().sensors
+    assert (sensor.id, sensor.x, sensor.y) == ("P7", 410010.25, 5300020.5)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "nodes"),
+    [
+        ("3", "7.0", [3, 7]),
+        ("3", "n/a", [3, None]),
+        ("7", "8", [None, None]),
+        ("2041", "2042", [None, None]),
+        ("0x1A", "N-2", [None, None]),
+    ],
+)
+def test_node_numbers_are_radio_ids_only_if_they_all_can_be(run, first, second, nodes):
+    code, printed = run(sensors=f"Node,Label,x,y,AP\n{first},a,1,0,hall\n{second},b,4,0,roof\n")
+    assert (code, [sensor.node for sensor in result().sensors]) == (0, nodes)
+    assert ("'Node' is not used" in printed) == (nodes[0] is None)
+    assert "'AP' is not used" in printed
+
+
+# At 60 degrees of latitude on WGS 84, a degree is 111,412 m northward and 55,800 m eastward.
+SURVEYS = {
+    "titles": ([], "id,Latitude,Longitude\na,-60,-30\nb,-59.9995,-30.001\n"),
+    "short titles": ([], "id;GPS lng;GPS lat\na;-30;-60\nb;-30,001;-59,9995\n"),
+    "units": ([], "id,X (deg),Y (deg)\na,-30,-60\nb,-30.001,-59.9995\n"),
+    "marks in cells": ([], "id,x,y\na,-30°,-60°\nb,-30.001°,-59.9995°\n"),
+    "declared": (["--degrees"], "id,X,Y\na,-30,-60\nb,-30.001,-59.9995\n"),
+    "hemispheres": ([], "id,lat,lon\na,60 S,W 30\nb,59.9995°S,-30.001 W\n"),
+    "hemispheres in titles": ([], "id,Lat (°S),Long (°W)\na,60,30\nb,59.9995,30.001\n"),
+    "minutes and seconds": (
+        [],
+        "id\tlat\tlon\na\tS60°00'\t-30:00:00\nb\t59°59'58.2\"S\tW30 0.06\n",
+    ),
+    "up to 360": ([], "id,lat,lon\na,-60,330\nb,-59.9995,329.999\n"),
+}
+
+
+@pytest.mark.parametrize("form", SURVEYS)
+def test_degrees_are_projected_to_metres(run, form):
+    options, sensors = SURVEYS[form]
+    code, printed = run(*options, sensors=sensors)
+    assert (code, result().datum) == (0, Datum(-60, -30))
+    places = [value for sensor in result().sensors for value in (sensor.x, sensor.y)]
+    assert places == pytest.approx([0, 0, -55.8, 55.706], abs=0.002)
+    assert "only RTK GPS" in printed
+
+
+@pytest.mark.parametrize("depot", [["-30.0005", "-60"], ["-60", "-30.0005"], []])
+def test_the_depot_and_tasks_may_be_in_degrees_too(run, depot):
+    sensors = SURVEYS["titles"][1] + ("" if depot else "depot,-60,-30.0005\n")
+    tasks = "id,lat,lon,range,weight\nt,-60,-30.0005,55.8,2\n"
+    assert run(*(["--depot", *depot] if depot else []), sensors=sensors, tasks=tasks)[0] == 0
+    assert result().depot == pytest.approx((-27.9, 0, 0), abs=0.002)
+    assert weights() == {"t": {"a": 1}}
+
+
+def test_a_datum_puts_degrees_on_a_map_and_across_the_date_line(run):
+    options = ["--map", "site/map.yaml", "--datum", "60", "179.99999", "--depot", "1", "1"]
+    assert run(*options, sensors="lat,lon\n60.00003,-179.99997\n")[0] == 0
+    (sensor,) = result().sensors
+    assert (sensor.x, sensor.y) == pytest.approx((2.232, 3.342), abs=0.002)
+    assert (result().depot, result().datum) == (Pose(1, 1), Datum(60, 179.99999))
+
+
+@pytest.mark.parametrize(
+    "sensors",
+    [
+        "x,y,lat,lon\n1,2,unknown,\n",
+        "x,y\n12.125,40.5\n12.625,40.25\n",
+        "x,y\n10,10\n10.05,10\n",
+        "x (m),y (m)\n12.1251,40.5\n12.1253,40.5\n",
+    ],
+)
+def test_metres_stay_metres(run, sensors):
+    assert (run(sensors=sensors)[0], result().datum) == (0, None)
+
+
 def test_weights_fall_with_distance(run):
     run(tasks="task,x,y,range (cm),weight,threshold\nnear,0,0,400,8,5\nwide,4,0,,,\nall,,,,2,\n")
     assert weights() == {"near": {"a": 6}, "wide": {"a": 14, "b": 20}, "all": {"a": 2, "b": 2}}
@@ -187,6 +348,26 @@ def test_one_workbook_holds_all_three_tables(run):
         ([], {"weights": "sensor,t,t\na,1,2\n"}, "the column 't' is repeated"),
         ([], {"weights": "task,sensor,w\nt,a,1\n"}, "no column for weight"),
         ([], {"tasks": "id\nheat\n", "weights": "sensor,haet\na,1\n"}, "did you mean 'heat'?"),
+        ([], {"sensors": "X,Y\n-71.0589,42.3601\n-71.0581,42.3606\n"}, "add --degrees"),
+        ([], {"sensors": "E,N\n42.36,-121.05\n42.391,-121.11\n"}, "look like degrees"),
+        ([], {"sensors": "id,x,y\na,2.3522,48.8566\ndepot,2.352,48.857\n"}, "look like degrees"),
+        ([], {"sensors": "lat,lon\n-121,42\n"}, ":2: the latitude -121 is beyond 90"),
+        ([], {"sensors": "lat,lon\n42,-71\n42,71\n42,-71.001\n"}, "csv:3: is 9,9"),
+        ([], {"sensors": "lat,lon\n42 E,71\n"}, "latitude: 'e' is not a unit"),
+        ([], {"sensors": "lat,lon\n42.360.100,71\n"}, "latitude: needs degrees"),
+        ([], {"sensors": "lat,lon\n42 61,71\n"}, "latitude: needs degrees"),
+        ([], {"sensors": "x,lat\n1,2\n"}, "has x beside latitude"),
+        ([], {"sensors": "here,there\n1,2\n"}, "'x' and 'y', or 'longitude' and 'latitude'"),
+        ([], {"sensors": GPS, "tasks": "id,x,y\nt,1,1\n"}, "but the sensors have latitude"),
+        ([], {"tasks": "id,lat,lon\nt,42,-71\n"}, "but the sensors are in metres"),
+        (["--map", "site/map.yaml"], {"sensors": GPS}, "with --datum LAT LON"),
+        (["--datum", "-71", "42"], {"sensors": GPS}, "km from the datum"),
+        (["--datum", "-121", "42"], {"sensors": GPS}, "are the two swapped?"),
+        (["--depot", "0", "0"], {"sensors": GPS}, "give its longitude and latitude"),
+        ([], {"sensors": "x,y,radio id\n1,1,9\n"}, "sensors.csv:2: node: must be at most 7"),
+        ([], {"sensors": "x,y,direction\n1,1,inbound\n"}, "give it another title"),
+        ([], {"sensors": "x,y,drain_uA\n1,1,5\n"}, "use one of w, mw, uw, nw, j/day"),
+        ([], {"sensors": "Name,x,y\na,1,1\na,2,2\n"}, "The ids are from 'Name'"),
         (["--depot", "nan", "0"], {}, "depot.x: needs a finite number"),
         (["--map", "site/map.yaml", "--depot", "3", "2.4"], {}, "not on free ground"),
         (["--map", "gone.yaml"], {}, "gone.yaml: cannot be read"),

@@ -1,0 +1,112 @@
+"""Latitudes and longitudes: their columns, how they are written, and their place in metres."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.files.findings import show
+from ctmc_ros.model.scenario import Datum
+from ctmc_ros.tables.columns import DEGREES, Column, Units
+
+Point = tuple[float, float]  # x and y, or longitude and latitude
+
+_NUMBER = r"\d{1,3}(?:[.,]\d+)?"
+_SEXAGESIMAL = re.compile(
+    rf"(?P<before>[a-z]?) ?(?P<sign>[-+]?)(?P<degrees>{_NUMBER}) ?(?:deg|[°d:])?"
+    rf"(?: ?(?<!\d)(?P<minutes>{_NUMBER}) ?['m:]?(?: ?(?<!\d)(?P<seconds>{_NUMBER}) ?(?:\"|'')?)?)?"
+    r" ?(?P<after>[a-z]?)"
+)
+_LOOK_ALIKES = str.maketrans("\u2212\u2013º\u02da\u2032\u2019\u00b4\u2033\u201d", "--°°'''\"\"")
+_LARGEST_SPAN = 1.0  # degrees, about 100 km; a wider table could as well be a room in metres
+_LEAST_SPACING = 0.1  # m; nearer than this, sensors' bodies would touch
+
+
+def _read_degrees(text: str) -> tuple[float, str]:
+    """Degrees, perhaps with minutes and seconds, and the hemisphere's letter as their unit."""
+    plain = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES)).removeprefix("'")
+    parts = _SEXAGESIMAL.fullmatch(" ".join(plain.casefold().split()))
+    if parts and not (parts["before"] and parts["after"]):
+        steps = [
+            float(step.replace(",", "."))
+            for step in parts.group("degrees", "minutes", "seconds")
+            if step
+        ]
+        if all(step < 60 for step in steps[1:]) and all(step.is_integer() for step in steps[:-1]):
+            degrees = sum(step / 60**rank for rank, step in enumerate(steps))
+            return -degrees if parts["sign"] == "-" else degrees, parts["before"] or parts["after"]
+    raise InputError(f"needs degrees, as in -71.0589 or 71°03'32\"W, not {show(text)}")
+
+
+def _units(forward: str, backward: str) -> Units:
+    def spellings(side: str) -> list[str]:
+        return [mark + name for mark in ("", "°", "deg", "degrees") for name in (side[0], side)]
+
+    return {
+        **DEGREES,
+        **dict.fromkeys(["wgs84", *spellings(forward)], 1.0),
+        # People write both 71 W and -71 W.
+        **dict.fromkeys(spellings(backward), lambda degrees: -abs(degrees)),
+    }
+
+
+def degree_columns(x: Column, y: Column, *, declared: bool) -> tuple[Column, Column]:
+    """Longitude and latitude. They stand in for x and y, or if declared take their titles too."""
+
+    def column(axis: Column, names: Sequence[str], units: Units) -> Column:
+        marks = ("gps", "dd", "wgs84", "decimal", "dms", "sensor", "position", "location", "geo")
+        titles = [*names[1:], *(t for n in names for mark in marks for t in (mark + n, n + mark))]
+        return Column(
+            names[0],
+            units,
+            (*titles, *(axis.titles if declared else ())),
+            axis.required,
+            stands_in_for="" if declared else axis.name,
+            parse=_read_degrees,
+        )
+
+    return (
+        column(x, ("longitude", "lon", "lng", "long"), _units("east", "west")),
+        column(y, ("latitude", "lat"), _units("north", "south")),
+    )
+
+
+def look_like_degrees(points: Sequence[Point]) -> bool:
+    """Whether places that pass for metres make sense only as longitudes and latitudes."""
+    places = np.unique(np.array(points).reshape(-1, 2), axis=0)
+    if len(places) < 2 or abs(places).max() > 180 or (abs(places).max(axis=0) > 90).all():
+        return False
+    span = np.ptp(places, axis=0).max()
+    return bool(
+        span < min(_LARGEST_SPAN, abs(places).max() / 10)
+        and (places.round(2) != places).any()  # finer than a tape measure
+        and np.median(cKDTree(places).query(places, 2)[0][:, 1]) < _LEAST_SPACING
+    )
+
+
+def range_fault(longitude: float, latitude: float) -> str:
+    if not -90 <= latitude <= 90:
+        return f"the latitude {show(latitude)} is beyond 90 degrees; are the two swapped?"
+    if not -180 <= longitude <= 360:
+        return f"the longitude {show(longitude)} is not from -180 to 360 degrees"
+    return ""
+
+
+def datum_at(longitude: float, latitude: float) -> Datum:
+    return Datum(latitude, math.remainder(longitude, 360))
+
+
+def project(datum: Datum, points: Sequence[Point]) -> list[Point]:
+    """Metres east and north of the datum, to the millimetre.
+
+    Unlike UTM's, this projection's scale and north are true at the site, wherever that is.
+    """
+    from pyproj import Proj  # slow to import, and most tables are in metres
+
+    projection = Proj(proj="aeqd", lat_0=datum.latitude, lon_0=datum.longitude, ellps="WGS84")
+    places = (projection(*point) for point in points)
+    return [(round(x, 3) + 0.0, round(y, 3) + 0.0) for x, y in places]  # + 0.0 mends -0.0
