@@ -1,31 +1,28 @@
-"""`ctmc calibrate`: the power curve, the stand-off and beta from measurements."""
+"""`ctmc calibrate`: the power curve, a harvester's, the stand-off and beta from measurements."""
 
 import argparse
 import json
 import math
 import sys
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ctmc_ros.cli import arguments
-from ctmc_ros.hardware.sensors.calibration import fit_packet_timing, fit_power_curve
+from ctmc_ros.hardware.sensors.calibration import fit_harvester, fit_packet_timing, fit_power_curve
+from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.harvester import PARTS, Harvester
 from ctmc_ros.model.radio import PAPER_RECEIVED_POWER, Radio
+from ctmc_ros.model.rating import least_charge_cost, rated_stand_off
 from ctmc_ros.model.scenario import Charger
-from ctmc_ros.tables.columns import ANGLE, LENGTH, NUMBER, POWER, Column
-from ctmc_ros.tables.reading import Row, read_table
+from ctmc_ros.tables.measurements import read_measurements
+from ctmc_ros.tables.reading import Row, Table
 
-_COLUMNS = (
-    Column("distance", LENGTH, ("d", "range"), required=True),
-    Column("rssi", POWER, ("power", "received power")),
-    Column("angle", ANGLE, ("angle label",)),
-    Column("antenna"),
-    Column("packets_per_s", NUMBER, ("packet rate",)),
-)
+Fit = dict[str, Any]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,15 +30,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "table",
         metavar="MEASUREMENTS",
         type=Path,
-        help="a table with distance_m and rssi_mw, and optionally antenna, angle and packets_per_s",
+        help="a table with distance_m and rssi_mw, or with input_dbm and efficiency_percent",
     )
-    for flag, default, metavar, meaning in (
-        ("--power-mw", PAPER_RECEIVED_POWER * 1e3, "MW", "the power wanted at the stand-off"),
-        ("--efficiency", Radio.efficiency, "SHARE", "joules stored for each joule received"),
-        ("--transmit-power", Charger.transmit_power, "W", "what the transmitter draws"),
+    storing = parser.add_mutually_exclusive_group()
+    storing.add_argument(
+        "--harvester", type=str.lower, choices=PARTS, help="the sensors' part, for its curve"
+    )
+    for group, flag, default, metavar, meaning in (
+        (storing, "--efficiency", Radio.efficiency, "SHARE", "joules stored for each one received"),
+        (parser, "--power-mw", PAPER_RECEIVED_POWER * 1e3, "MW", "wanted at the stand-off"),
+        (parser, "--transmit-power", Charger.transmit_power, "W", "what the transmitter draws"),
     ):
         text = f"{meaning}; default: {default:g}"
-        parser.add_argument(
+        group.add_argument(
             flag, type=arguments.positive_number, default=default, metavar=metavar, help=text
         )
     arguments.add_table_options(parser)
@@ -51,55 +52,120 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.efficiency > 1:
         raise InputError(f"--efficiency needs a share up to 1, not {args.efficiency:g}")
-    table = read_table(args.table, _COLUMNS, encoding=args.encoding, decimal=args.decimal)
-    if not table.units.get("rssi"):
-        raise InputError(f"{args.table}: needs a column of power with its unit, such as rssi_mw")
-    by_antenna = defaultdict(list)
-    for row in table.rows:
-        for name in ("distance", "rssi", "packets_per_s"):
-            if row.numbers.get(name, 0.0) < 0:
-                raise InputError(f"{args.table}:{row.line}: {name} cannot be negative")
-        by_antenna[row.texts.get("antenna", "")].append(row)
-    fits = []
-    for antenna, rows in by_antenna.items():
-        try:
-            fits.append({"antenna": antenna or None, **_fit(rows, args)})
-        except InputError as error:
-            raise InputError(f"{args.table}: {antenna and antenna + ': '}{error}") from None
+    table = read_measurements(args.table, args.encoding, args.decimal)
+    curves, fits = [], []
+    if "distance" not in table.titles or any("efficiency" in row.numbers for row in table.rows):
+        curves = _fit_each(table, "efficiency", ("harvester", "source"), _fit_curve)
+    if "distance" in table.titles:
+        harvester = PARTS.get(args.harvester)
+        if harvester is None and len(curves) == 1 and args.efficiency == Radio.efficiency:
+            harvester = Harvester.from_table(curves[0]["radio"]["harvester"])
+        fits = _fit_each(table, "distance", ("antenna",), lambda rows: _fit(rows, harvester, args))
     for note in table.notes:
         print(note, file=sys.stderr)
-    print(json.dumps({"fits": fits}) if args.json else "\n\n".join(map(_describe, fits)))
+    if args.json:
+        print(json.dumps({"fits": fits, "harvesters": curves}))
+    else:
+        print(*map(_describe_curve, curves), *map(_describe, fits), sep="\n\n")
     return 0
 
 
-def _fit(rows: Sequence[Row], args: argparse.Namespace) -> dict[str, Any]:
-    distances, powers, angles, rates = (
-        np.array([row.numbers.get(name, 0.0) for row in rows])
-        for name in ("distance", "rssi", "angle", "packets_per_s")
-    )
-    used = (angles == 0) & (distances > 0) & (powers > 0)
+def _fit_each(
+    table: Table, measured: str, labels: Sequence[str], fit: Callable[[Sequence[Row]], Fit]
+) -> list[Fit]:
+    """A fit for each set of rows that have the same labels, and any of what is measured."""
+    groups = defaultdict(list)
+    for row in table.rows:
+        groups[tuple(row.texts.get(label) for label in labels)].append(row)
+    filled = {
+        names: rows
+        for names, rows in groups.items()
+        if any(row.numbers.keys() >= {measured, "rssi"} for row in rows)
+    }
+    fits = []
+    for names, rows in (filled or groups).items():
+        try:
+            fits.append({**dict(zip(labels, names, strict=True)), **fit(rows)})
+        except InputError as error:
+            raise InputError(
+                ": ".join([str(table.path), *filter(None, names), str(error)])
+            ) from None
+    return fits
+
+
+def _column(rows: Sequence[Row], name: str, empty: float = 0.0) -> Floats:
+    return np.array([row.numbers.get(name, empty) for row in rows])
+
+
+def _fit_curve(rows: Sequence[Row]) -> Fit:
+    powers, shares = _column(rows, "rssi"), _column(rows, "efficiency", math.nan)
+    used = (powers > 0) & ~np.isnan(shares)
+    powers, shares = powers[used], shares[used]
+    harvester = fit_harvester(powers, shares)
+    inside = powers.clip(*harvester.rated)
+    return {
+        "rows_used": int(used.sum()),
+        "rows_left_out": int((~used).sum()),
+        "rms": float(np.sqrt(np.mean((harvester.stored_power(inside) / inside - shares) ** 2))),
+        "radio": {"harvester": harvester.curve},
+    }
+
+
+def _fit(rows: Sequence[Row], harvester: Harvester | None, args: argparse.Namespace) -> Fit:
+    distances, powers = _column(rows, "distance"), _column(rows, "rssi")
+    used = (_column(rows, "angle") == 0) & (distances > 0) & (powers > 0)
     curve = fit_power_curve(distances[used], powers[used])
-    radio = {"a": curve.a, "b": curve.b, "efficiency": args.efficiency}
-    if timing := fit_packet_timing(powers, rates):
-        radio["packet_energy"], radio["packet_pause"] = timing
-    stand_off = max(math.sqrt(curve.a / (args.power_mw * 1e-3)) - curve.b, Charger.safe_distance)
-    power = float(Radio(curve.a, curve.b).power(stand_off))
+    keys: dict[str, Any] = {"a": curve.a, "b": curve.b}
+    if harvester is None:
+        keys["efficiency"] = args.efficiency
+    else:
+        keys["harvester"] = harvester.name or harvester.curve
+    if timing := fit_packet_timing(powers, _column(rows, "packets_per_s")):
+        keys["packet_energy"], keys["packet_pause"] = timing
+    radio = Radio(curve.a, curve.b, efficiency=args.efficiency, harvester=harvester)
+    wanted = math.sqrt(curve.a / (args.power_mw * 1e-3)) - curve.b
+    stand_off = max(rated_stand_off(radio, wanted), Charger.safe_distance)
+    charge_cost = least_charge_cost(radio, stand_off, args.transmit_power)
+    if math.isinf(charge_cost):
+        raise InputError(
+            f"the harvester stores nothing of the {radio.power(stand_off) * 1e3:.2g} mW at "
+            f"{stand_off:.2f} m; check the units, or raise --power-mw"
+        )
     return {
         "rows_used": int(used.sum()),
         "rows_left_out": int((~used).sum()),
         "nearest_measured": float(distances[used].min()),
         "rms_db": curve.rms_db,
-        "power_mw": power * 1e3,
-        "radio": radio,
+        "power_mw": float(radio.power(stand_off)) * 1e3,
+        "radio": keys,
         "charger": {
             "stand_off": stand_off,
             "transmit_power": args.transmit_power,
-            "charge_cost": args.transmit_power / (power * args.efficiency),
+            "charge_cost": charge_cost,
         },
     }
 
 
-def _describe(fit: dict[str, Any]) -> str:
+def _describe_curve(fit: Fit) -> str:
+    curve = fit["radio"]["harvester"]
+    name = ", ".join(filter(None, (fit["harvester"], fit["source"]))) or "Harvester"
+    power, share = max(curve, key=lambda row: row[1])
+    rows = [f"[{watts:g}, {stored:g}]," for watts, stored in curve]
+    return "\n".join(
+        [
+            f"{name}: {curve[0][0] * 1e3:.3g} to {curve[-1][0] * 1e3:.3g} mW, at best "
+            f"{100 * share:.0f} % at {power * 1e3:.3g} mW, {100 * fit['rms']:.1f} points RMS over "
+            f"{fit['rows_used']} rows ({fit['rows_left_out']} zero or empty)",
+            "  for the scenario:",
+            "    radio:",
+            "      harvester: [  # W received, share stored",
+            *(" " * 8 + " ".join(rows[first : first + 4]) for first in range(0, len(rows), 4)),
+            "      ]",
+        ]
+    )
+
+
+def _describe(fit: Fit) -> str:
     radio, charger = fit["radio"], fit["charger"]
     stand_off = charger["stand_off"]
     lines = [
@@ -115,6 +181,10 @@ def _describe(fit: dict[str, Any]) -> str:
         lines.append(f"  no row is nearer than {fit['nearest_measured']:g} m; measure there too")
     lines.append("  for the scenario:")
     for section in ("radio", "charger"):
-        keys = ", ".join(f"{key}: {value:.4g}" for key, value in fit[section].items())
+        keys = ", ".join(f"{key}: {_plain(value)}" for key, value in fit[section].items())
         lines.append(f"    {section}: {{{keys}{', ...' if section == 'charger' else ''}}}")
     return "\n".join(lines)
+
+
+def _plain(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else json.dumps(value).strip('"')

@@ -7,9 +7,11 @@ from scipy.optimize import minimize_scalar, nnls
 
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.harvester import Harvester
 
 _LARGEST_OFFSET = 2.0  # m; a fit that wants more is not looking at a falling curve
 _STEADY_POWER = 1e-3  # W; below this, leakage slows a node more than the model has it
+_SHARE_TOLERANCE = 0.005  # a row that changes a harvester's curve by less is left out
 
 
 class PowerCurve(NamedTuple):
@@ -45,3 +47,22 @@ def fit_packet_timing(powers: Floats, rates: Floats) -> tuple[float, float] | No
     # Scaled by the rate, so that each row counts by its relative error.
     (energy, pause), _ = nnls(np.stack([rates / powers, rates], axis=1), np.ones(len(rates)))
     return (float(energy), float(pause)) if energy > 0 else None
+
+
+def fit_harvester(powers: Floats, shares: Floats) -> Harvester:
+    """A short table through the mean of each decibel's measurements. Powers must be above 0."""
+    levels = 10 * np.log10(powers)
+    _, bins, counts = np.unique(np.floor(levels + 0.5), return_inverse=True, return_counts=True)
+    if len(counts) < 3 or not shares.any():
+        raise InputError(
+            "a fit needs an efficiency at three or more powers, 1 dB or more apart, and not all 0"
+        )
+    levels, shares = (np.bincount(bins, values) / counts for values in (levels, shares))
+    kept = [0, len(levels) - 1]
+    while True:
+        errors = abs(np.interp(levels, levels[kept], shares[kept]) - shares)
+        if errors.max() <= _SHARE_TOLERANCE:
+            break
+        kept = sorted([*kept, int(errors.argmax())])
+    rows = {float(f"{10 ** (levels[i] / 10):.4g}"): round(float(shares[i]), 3) for i in kept}
+    return Harvester.from_table(tuple(rows.items()))
