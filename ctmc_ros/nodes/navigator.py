@@ -203,14 +203,29 @@ class Navigator(BaseNode):
             waited = time.monotonic() - began
             settled = self._listener.online and self._leases.has_clock
             overdue = waited > min(_BRIDGE_PATIENCE, self._patience / 2)
-            if self._leases.ready and (settled or overdue):
+            stranger = self._stranger()
+            if self._leases.ready and (settled or overdue) and not stranger:
                 break
             if waited > self._patience:
-                raise RobotError(f"the transmitter has not appeared in {self._patience:g} s")
+                raise RobotError(stranger or f"the transmitter has not appeared in {self._patience:g} s")
             time.sleep(0.05)
         self._motion.restart_patience()
         self._drive.prepare(lambda: bool(requests.cancel))
         self._listener.readings()  # from before the mission, and already in the bridge's energies
+
+    def _stranger(self) -> str:
+        """A simulation must not command a real robot that shares its names."""
+        if not self.get_parameter("use_sim_time").value:
+            return ""
+        for topic in ("odom", "transmitter/state"):
+            if self.count_publishers(topic) > 1:
+                complaint = (
+                    f"two nodes publish {topic}, so a real robot may hear this simulation; "
+                    "give the simulation a namespace or a ROS_DOMAIN_ID of its own"
+                )
+                self.get_logger().warning(complaint, throttle_duration_sec=10)
+                return complaint
+        return ""
 
 
 def main() -> int:

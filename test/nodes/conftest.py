@@ -23,7 +23,7 @@ class _Navigator(BaseNode):
 
 @pytest.fixture
 def spun_node(peer):
-    """Beside the peer, and spun as the navigator is: in another thread than its adapters' caller."""
+    """Beside the peer. As in the navigator, another thread spins it than calls its adapters."""
     remaps = ["-r", f"__ns:={peer.namespace}", "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
     rclpy.init(args=["--ros-args", *remaps], signal_handler_options=SignalHandlerOptions.NO)
     node, executor = _Navigator("navigator"), SingleThreadedExecutor()

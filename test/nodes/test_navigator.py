@@ -6,6 +6,8 @@ import signal
 import pytest
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from action_msgs.srv import CancelGoal
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient, ActionServer
 from std_srvs.srv import Trigger
 from support.scenarios import yard_file
@@ -15,7 +17,7 @@ from ctmc_ros.action import RunMission
 from ctmc_ros.mission.journal import newest_journal
 from ctmc_ros.mission.state import restore
 from ctmc_ros.model.files.reading import load_scenario
-from ctmc_ros.msg import Allocations, Sensor, SimulatorTruth
+from ctmc_ros.msg import Allocations, Sensor, SimulatorTruth, TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.launching.processes import simulated_system
 
@@ -185,3 +187,22 @@ def test_autostart_starts_no_other_navigator_and_can_be_cancelled(peer):
         )
     )
     assert not foreign
+
+
+@pytest.mark.parametrize(
+    ("kind", "topic"), [(Odometry, "odom"), (TransmitterState, "transmitter/state")]
+)
+def test_a_simulation_commands_nothing_while_a_second_robot_shares_its_names(peer, kind, topic):
+    for _robot in range(2):
+        peer.node.create_publisher(kind, topic, LATCHED)
+    commands = peer.record(Twist, "cmd_vel")
+    source = yard_file(peer.folder / "yard.json", FAR_APART)
+    settings = {"drive": "follower", "use_sim_time": True, "patience": 1.0}
+    peer.start("navigator", {"scenario": source, **settings})
+    client = ActionClient(peer.node, RunMission, "run_mission")
+
+    def refusal():
+        return until(peer.send_goal(client, RunMission.Goal()).get_result_async().result).result
+
+    until(lambda: f"two nodes publish {topic}" in refusal().message)
+    assert not commands

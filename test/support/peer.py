@@ -3,6 +3,7 @@
 import secrets
 import signal
 import threading
+from functools import partial
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
@@ -45,10 +46,7 @@ class Peer:
         client = self._clients[service]
 
         def ask():
-            answered = threading.Event()
-            reply = client.call_async(kind.Request(**fields))
-            reply.add_done_callback(lambda _: answered.set())
-            return answered.wait(2.0) and reply.result()
+            return self._answer(lambda: client.call_async(kind.Request(**fields)), 2.0)
 
         return until(lambda: client.service_is_ready() and ask(), service)
 
@@ -56,12 +54,12 @@ class Peer:
         """Its handle. Likewise asks again if need be."""
 
         def accepted():
-            answered = threading.Event()
-            sent = client.send_goal_async(goal, on_feedback)
-            sent.add_done_callback(lambda _: answered.set())
-            return answered.wait(10.0) and sent.result()
+            return self._answer(lambda: client.send_goal_async(goal, on_feedback), 10.0)
 
-        return until(lambda: client.server_is_ready() and accepted(), "the goal's acceptance")
+        handle = until(lambda: client.server_is_ready() and accepted(), "the goal's acceptance")
+        for name in ("get_result_async", "cancel_goal_async"):
+            setattr(handle, name, partial(self._send, getattr(handle, name)))
+        return handle
 
     def close(self):
         for node in self._started:
@@ -75,6 +73,19 @@ class Peer:
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.try_shutdown()
+
+    def _send(self, request):
+        """The future of its answer, which rclpy can drop if another thread than its own sends."""
+        if threading.current_thread() is self._thread:
+            return request()
+        task = self._executor.create_task(request)
+        until(task.done, "the request to be sent")
+        return task.result()
+
+    def _answer(self, request, seconds):
+        answered, reply = threading.Event(), self._send(request)
+        reply.add_done_callback(lambda _: answered.set())
+        return answered.wait(seconds) and reply.result()
 
     def _spin(self):
         while not self._closing.is_set():

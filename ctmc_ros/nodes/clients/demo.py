@@ -1,6 +1,5 @@
 """One mission on the real nodes, each in its own process, against the built-in simulator."""
 
-import os
 import secrets
 import signal
 import tempfile
@@ -21,7 +20,7 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.msg import SimulatorTruth
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.common.conversions import pose_from_msg
-from ctmc_ros.nodes.common.transport import avoid_shared_memory
+from ctmc_ros.nodes.common.transport import avoid_shared_memory, stay_on_this_host
 from ctmc_ros.nodes.launching.processes import NodeProcess, simulated_system
 from ctmc_ros.sim.summary import Summary, summarise
 
@@ -39,11 +38,7 @@ def run_demo(
 ) -> tuple[Summary, Path]:
     """The outcome and the journal. Raises RobotError if a node fails."""
     # Loopback and a namespace of its own keep the demo away from real robots and other demos.
-    os.environ.pop("ROS_STATIC_PEERS", None)
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    else:
-        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    stay_on_this_host()
     avoid_shared_memory()
     namespace = f"/demo_{secrets.token_hex(3)}"
     with ExitStack() as stack:

@@ -1,7 +1,4 @@
-"""Keeps Fast DDS off shared memory, where a killed process can hang those that send to it.
-
-FASTDDS_BUILTIN_TRANSPORTS would not do, as discovery on localhost overrides it.
-"""
+"""How DDS carries the nodes' messages, and how far."""
 
 import os
 from pathlib import Path
@@ -11,7 +8,21 @@ _OLD_NAME, _NEW_NAME = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFIL
 
 
 def avoid_shared_memory() -> None:
-    """For this process and its children. Call it before ROS starts. A user's own profile wins."""
+    """For this process and its children. Call it before ROS starts. A user's own profile wins.
+
+    On Fast DDS's shared memory, a killed process can hang those that send to it.
+    FASTDDS_BUILTIN_TRANSPORTS would not do, as discovery on localhost overrides it.
+    """
     if _OLD_NAME not in os.environ and _NEW_NAME not in os.environ:
         old = os.environ.get("ROS_DISTRO") in ("humble", "jazzy")
         os.environ[_OLD_NAME if old else _NEW_NAME] = str(_PROFILE)
+
+
+def stay_on_this_host() -> None:
+    """Likewise for this process and its children, whatever a sourced ROS has set."""
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_SUPER_CLIENT"):
+        os.environ.pop(name, None)
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    else:
+        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"

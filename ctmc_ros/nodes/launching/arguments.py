@@ -1,6 +1,7 @@
 """The launch arguments, each described once, and their checked values."""
 
 import math
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,7 @@ from launch.substitutions import LaunchConfiguration
 
 from ctmc_ros.hardware.transmitter.relay import BACKENDS
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.robots import ROBOTS
 from ctmc_ros.nodes.common.transport import avoid_shared_memory
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM
 
@@ -24,11 +26,14 @@ _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "autostart": ("true", _SWITCH, "Run a mission at once"),
     "headless": ("false", _SWITCH, "Leave out Gazebo's window"),
     "journal_dir": ("", None, "Where each launch makes a folder for its journals"),
+    "localhost_only": ("true", _SWITCH, "Keep the simulation from robots on the network"),
     "localization": ("auto", ("auto", "amcl", "external"), "What gives the pose on the map"),
     "namespace": ("", None, "For all nodes and topics, TF included"),
+    "render_engine": ("ogre2", ("ogre2", "ogre"), "Of current Gazebo; ogre needs no modern GPU"),
+    "robot": ("", ("", *ROBOTS), "A stock robot, whose settings become the defaults"),
     "rviz": ("false", _SWITCH, "Open RViz"),
     "speed_up": ("1", None, "The most that simulated time may outrun real time"),
-    "stamped_cmd_vel": ("false", _SWITCH, "The base takes TwistStamped on cmd_vel, not Twist"),
+    "stamped_cmd_vel": ("", ("", *_SWITCH), "The base takes TwistStamped; by default, as `robot`"),
     "use_sim_time": ("false", _SWITCH, "Follow /clock"),
     # The physical robot's. Empty leaves the choice to the parameter file, and then to the node.
     "active_high": ("", ("", *_SWITCH), "A high pin switches RF on"),
@@ -65,6 +70,12 @@ class Arguments:
         if name and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
             raise InputError(f"namespace needs letters, digits, _ and /, not {name!r}")
         return name and f"/{name}"
+
+    @property
+    def stamped_cmd_vel(self) -> bool:
+        if self.text("stamped_cmd_vel") or not self.text("robot"):
+            return self.switch("stamped_cmd_vel")
+        return ROBOTS[self.text("robot")].stamped_cmd_vel(os.environ.get("ROS_DISTRO", ""))
 
     @property
     def speed_up(self) -> float:

@@ -59,20 +59,26 @@ def _gz(scenario: Scenario, wiring: Wiring, *, headless: bool) -> list[Any]:
     server = ["gz", "sim", "-s", "-r", str(world)]
     if not os.environ.get("DISPLAY"):
         server.append("--headless-rendering")  # the lidar is rendered
-    settings = [{"config_file": str(bridge)}]
+    settings = {"parameters": [{"config_file": str(bridge)}], "additional_env": _environment()}
+    window = ["gz", "sim", "-g", "--render-engine-gui", wiring.render_engine]
     return [
         _process("gazebo", server, on_exit=Shutdown(reason="Gazebo has ended")),
-        node("ros_gz_bridge", "parameter_bridge", wiring.namespace, parameters=settings),
-        *([] if headless else [_process("gazebo_window", ["gz", "sim", "-g"])]),
+        node("ros_gz_bridge", "parameter_bridge", wiring.namespace, **settings),
+        *([] if headless else [_process("gazebo_window", window)]),
     ]
 
 
+def _environment() -> dict[str, str]:
+    """For all that speaks Gazebo's own protocol, which meets only on a shared address."""
+    addresses = {key: os.environ.get(key, "127.0.0.1") for key in ("GAZEBO_IP", "GZ_IP")}
+    return {**addresses, "GAZEBO_MODEL_DATABASE_URI": ""}
+
+
 def _process(name: str, command: list[str], **options: Any) -> Any:
-    environment = {key: os.environ.get(key, "127.0.0.1") for key in ("GAZEBO_IP", "GZ_IP")}
     return ExecuteProcess(
         cmd=[sys.executable, "-m", process_group.__name__, *command],
         name=name,
-        additional_env={**environment, "GAZEBO_MODEL_DATABASE_URI": ""},
+        additional_env=_environment(),
         output="screen",
         **options,
     )

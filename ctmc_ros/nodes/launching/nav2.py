@@ -33,10 +33,10 @@ def nav2_launch() -> LaunchDescription:
             arguments.namespace,
             amcl=wants_amcl(arguments, scenario),
             use_sim_time=arguments.switch("use_sim_time"),
-            stamped=arguments.switch("stamped_cmd_vel"),
+            stamped=arguments.stamped_cmd_vel,
         )
 
-    names = ("scenario", "namespace", "use_sim_time", "localization", "stamped_cmd_vel")
+    names = ("scenario", "namespace", "use_sim_time", "localization", "robot", "stamped_cmd_vel")
     return described_launch(actions, *names)
 
 

@@ -1,5 +1,6 @@
 """Launches of the physical robot and of its base station."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,22 +9,30 @@ from launch.actions import Shutdown
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
+from ctmc_ros.model.robots import ROBOTS
+from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
 from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
 from ctmc_ros.nodes.launching.parts import own_node
 from ctmc_ros.nodes.launching.processes import Parameters
 
+_BOTH = ("params_file", "ports", "use_sim_time")
+# V. A TurtleBot 3's percentage only rescales its voltage, and 15 % is too late for three cells.
+_LOW_VOLTAGES = {"turtlebot3": 11.2}
+
 
 def robot_launch() -> LaunchDescription:
     def actions(arguments: Arguments) -> list[Any]:
         scenario = load_scenario(arguments.source("scenario"))
-        drive, stamped = arguments.text("drive"), arguments.switch("stamped_cmd_vel")
-        autostart = arguments.switch("autostart")
+        drive, stamped = arguments.text("drive"), arguments.stamped_cmd_vel
+        autostart, simulated = arguments.switch("autostart"), arguments.switch("use_sim_time")
         system: dict[str, Parameters] = {
             "transmitter": _relay(arguments),
             "planner": {"algorithm": arguments.text("algorithm")},
             "navigator": {"drive": drive, "stamped_cmd_vel": stamped, "autostart": autostart},
         }
+        if arguments.text("robot"):
+            system["navigator"] |= _stock_robot(arguments, scenario)
         if arguments.switch("bridge"):
             system["sensor_bridge"] = _ports(arguments)
         elif arguments.text("ports"):
@@ -32,21 +41,45 @@ def robot_launch() -> LaunchDescription:
         if drive == "nav2" and arguments.switch("nav2"):
             amcl = wants_amcl(arguments, scenario)
             namespace = arguments.namespace
-            nav2 = nav2_nodes(scenario, namespace, amcl=amcl, use_sim_time=False, stamped=stamped)
+            nav2 = nav2_nodes(scenario, namespace, amcl=amcl, use_sim_time=simulated, stamped=stamped)
             # First, as launch orphans what it has started if it then misses an executable.
             return [*nav2, *nodes]
         return nodes
 
     shared = ("scenario", "namespace", "algorithm", "localization", "stamped_cmd_vel")
-    own = ("drive", "nav2", "bridge", "backend", "port", "pin", "active_high")
-    return described_launch(actions, *shared, *own, "params_file", "ports", autostart="false")
+    own = ("robot", "drive", "nav2", "bridge", "backend", "port", "pin", "active_high")
+    return described_launch(actions, *shared, *own, *_BOTH, autostart="false")
 
 
 def base_station_launch() -> LaunchDescription:
     def actions(arguments: Arguments) -> list[Any]:
         return _nodes(arguments, {"sensor_bridge": _ports(arguments)}, vital=())
 
-    return described_launch(actions, "scenario", "namespace", "params_file", "ports")
+    return described_launch(actions, "scenario", "namespace", *_BOTH)
+
+
+def _stock_robot(arguments: Arguments, scenario: Scenario) -> Parameters:
+    """The navigator's settings for it. Clearances and budgets need its true size and speed."""
+    name, charger = arguments.text("robot"), scenario.charger
+    robot = ROBOTS[name]
+    if charger.radius < robot.radius or charger.speed > robot.speed:
+        raise InputError(
+            f"robot: a {robot.title} needs charger.radius of at least {robot.radius:g} and "
+            f"charger.speed of at most {robot.speed:g}, but the scenario has {charger.radius:g} "
+            f"and {charger.speed:g}; ctmc import --robot {name} writes them"
+        )
+    own = _params_file(arguments)
+    stated = own and re.search(rb"^[^#\n]*\blow_voltage\b", own.read_bytes(), re.MULTILINE)
+    return {"low_voltage": _LOW_VOLTAGES[name]} if name in _LOW_VOLTAGES and not stated else {}
+
+
+def _params_file(arguments: Arguments) -> Path | None:
+    if not arguments.text("params_file"):
+        return None
+    path = Path(arguments.text("params_file")).expanduser().resolve()
+    if not path.is_file():
+        raise InputError(f"params_file: {path} is no file")
+    return path
 
 
 def _relay(arguments: Arguments) -> Parameters:
@@ -71,18 +104,16 @@ def _nodes(
     arguments: Arguments, system: dict[str, Parameters], vital: tuple[str, ...]
 ) -> list[Any]:
     """None is restarted by itself: a new transmitter would forget a latched emergency stop."""
-    from_file = []
-    if name := arguments.text("params_file"):
-        path = Path(name).expanduser().resolve()
-        if not path.is_file():
-            raise InputError(f"params_file: {path} is no file")
-        from_file = ["--params-file", str(path)]
+    path = _params_file(arguments)
+    shared: Parameters = {"scenario": arguments.source("scenario")}
+    if arguments.switch("use_sim_time"):
+        shared["use_sim_time"] = True
     return [
         own_node(
             name,
             arguments.namespace,
-            {"scenario": arguments.source("scenario"), **settings},
-            ros_arguments=from_file,
+            shared | settings,
+            ros_arguments=["--params-file", str(path)] if path else [],
             on_exit=Shutdown(reason=f"the {name} has ended") if name in vital else None,
         )
         for name, settings in system.items()

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from launch.actions import Shutdown
 from ctmc_ros.mission.journal import default_journal_dir
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.nodes.common.transport import stay_on_this_host
 from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
 from ctmc_ros.nodes.launching.gazebo import gazebo_processes
 from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
@@ -27,26 +29,37 @@ def builtin_launch() -> LaunchDescription:
     def actions(arguments: Arguments) -> list[Any]:
         return _nodes(arguments, _system(arguments, load_scenario(arguments.source("scenario"))))
 
-    return described_launch(actions, *_SHARED, scenario="office")
+    return _simulation_launch(actions, scenario="office")
 
 
 def gazebo_launch(default_scenario: str) -> LaunchDescription:
     def actions(arguments: Arguments) -> list[Any]:
         namespace, scenario = arguments.namespace, load_scenario(arguments.source("scenario"))
         amcl = wants_amcl(arguments, scenario)
-        wiring = Wiring(not amcl, namespace, arguments.speed_up)
+        wiring = Wiring(not amcl, namespace, arguments.speed_up, arguments.text("render_engine"))
         actual = load_scenario(_actual(arguments))
         gazebo = gazebo_processes(actual, wiring, headless=arguments.switch("headless"))
         nav2 = nav2_nodes(scenario, namespace, amcl=amcl, use_sim_time=True, stamped=False)
         system = _system(arguments, scenario)
         system["simulator"]["car"] = "external"
-        system["transmitter"]["require_scan"] = True
+        # The lidar is above the sensors, so nothing that it sees may pass for one.
+        system["transmitter"] |= {"require_scan": True, "sensor_size": 0.01}
         system["navigator"] |= {"drive": "nav2", "patience": _GAZEBO_PATIENCE}
         return [*gazebo, *nav2, *_nodes(arguments, system)]
 
-    return described_launch(
-        actions, "headless", "localization", *_SHARED, scenario=default_scenario
-    )
+    names = ("headless", "localization", "render_engine")
+    return _simulation_launch(actions, *names, scenario=default_scenario)
+
+
+def _simulation_launch(
+    actions: Callable[[Arguments], list[Any]], *names: str, scenario: str
+) -> LaunchDescription:
+    def confined(arguments: Arguments) -> list[Any]:
+        if arguments.switch("localhost_only"):
+            stay_on_this_host()
+        return actions(arguments)
+
+    return described_launch(confined, *names, *_SHARED, "localhost_only", scenario=scenario)
 
 
 def _actual(arguments: Arguments) -> str:

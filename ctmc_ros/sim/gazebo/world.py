@@ -11,6 +11,7 @@ from ctmc_ros.sim.gazebo import car
 from ctmc_ros.sim.gazebo.car import BASE_FRAME, LIDAR_FRAME, CarModel, lidar_sensor
 from ctmc_ros.sim.gazebo.scenery import overview, scenery
 from ctmc_ros.sim.gazebo.sdf import document
+from ctmc_ros.sim.gazebo.sensor_bodies import sensor_bodies
 
 RATE = 20  # Hz of the odometry, the true pose and Gazebo 11's clock
 _STEP = 0.01  # s
@@ -21,6 +22,7 @@ class Wiring:
     true_odometry: bool  # `odom` is the true pose on the map, and not what the wheels count
     namespace: str = ""  # empty, or with a leading slash
     speed_up: float = 1.0
+    render_engine: str = "ogre2"  # current Gazebo renders the lidar with it
 
 
 def gazebo11_world(scenario: Scenario, wiring: Wiring) -> str:
@@ -92,7 +94,7 @@ def gz_world(scenario: Scenario, wiring: Wiring) -> str:
         plugin("physics", "Physics"),
         plugin("user-commands", "UserCommands"),
         plugin("scene-broadcaster", "SceneBroadcaster"),
-        plugin("sensors", "Sensors", render_engine="ogre2"),
+        plugin("sensors", "Sensors", render_engine=wiring.render_engine),
     ]
     return _world(scenario, wiring, model, plugin=systems)
 
@@ -142,4 +144,5 @@ def _world(scenario: Scenario, wiring: Wiring, model: dict[str, Any], **extras: 
     }
     scene = {"ambient": (0.5, 0.5, 0.5, 1), "background": (0.7, 0.8, 0.9, 1), "grid": False}
     parts = {"physics": physics, **extras, "scene": scene, "light": sun}
-    return document({"@name": "ctmc", **parts, "model": [*scenery(scenario), model]})
+    models = [*scenery(scenario), sensor_bodies(scenario), model]
+    return document({"@name": "ctmc", **parts, "model": models})
