@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +31,9 @@ from ctmc_ros.nodes.adapters.planning import PlannerClient
 from ctmc_ros.nodes.adapters.velocity import OdometryBase
 from ctmc_ros.nodes.common.actions import ThreadedActionServer
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
+from ctmc_ros.nodes.common.sites import ComingSite
 from ctmc_ros.planning.options import check_algorithm
+from ctmc_ros.site.progress import StoppedError
 from ctmc_ros.site.site import Site
 
 Result = RunMission.Result
@@ -50,6 +52,7 @@ class Navigator(BaseNode):
         super().__init__("navigator")
         self._scenario = self.scenario_setting()
         self._site = Site(self._scenario)
+        self._coming_site = ComingSite(lambda: self._site, self.exiting.is_set)
         self._patience = self.positive_setting(
             "patience", 60.0, "Seconds to wait for other nodes, and for paused simulated time"
         )
@@ -198,6 +201,8 @@ class Navigator(BaseNode):
 
     def _wait_for_the_others(self, requests: Requests) -> None:
         """The budget starts to count only once the robot can work."""
+        with suppress(StoppedError):
+            self._coming_site.get(lambda: bool(requests.cancel))
         began = time.monotonic()
         while not requests.cancel:
             waited = time.monotonic() - began
@@ -207,7 +212,9 @@ class Navigator(BaseNode):
             if self._leases.ready and (settled or overdue) and not stranger:
                 break
             if waited > self._patience:
-                raise RobotError(stranger or f"the transmitter has not appeared in {self._patience:g} s")
+                raise RobotError(
+                    stranger or f"the transmitter has not appeared in {self._patience:g} s"
+                )
             time.sleep(0.05)
         self._motion.restart_patience()
         self._drive.prepare(lambda: bool(requests.cancel))

@@ -19,12 +19,15 @@ from ctmc_ros.nodes.adapters.goals import read_goal
 from ctmc_ros.nodes.common.actions import ThreadedActionServer
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import map_header, plan_to_result
+from ctmc_ros.nodes.common.sites import ComingSite
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM, check_algorithm
 from ctmc_ros.planning.planner import Job, plan_on_site
 from ctmc_ros.site.pricing import OutOfRangeError
+from ctmc_ros.site.progress import StoppedError, supervised
 from ctmc_ros.site.site import Site
 
 Result = PlanTour.Result
+_Place = tuple[str, float, float]
 
 _FEEDBACK_PERIOD = 0.1  # s at least between messages
 _MOST_GOALS = 4  # at once; they share one core
@@ -43,10 +46,12 @@ class PlannerNode(BaseNode):
         )
         self._algorithm = check_algorithm(algorithm)
         self._scenario = load_scenario(source) if source else None
-        self._site: Site | None = None
+        self._site: ComingSite | None = None
+        self._other_site: tuple[set[_Place], ComingSite] | None = None  # of the latest such goal
         if self._scenario:
             check_size(len(self._scenario.sensors), len(self._scenario.tasks))
-            self._site = Site(self._scenario)
+            site = Site(self._scenario)  # here, so that a bad map stops the start
+            self._site = ComingSite(lambda: site, self.exiting.is_set)
         self._energies: dict[str, float] = {}
         self._slots = threading.Semaphore(_MOST_GOALS)
         self._last_message = "no goal yet"
@@ -70,6 +75,8 @@ class PlannerNode(BaseNode):
         try:
             job = read_goal(handle.request, self._scenario, self._energies, self._algorithm)
             result = self._solve(job, handle)
+        except StoppedError:
+            result = _refusal(Result.CANCELLED, "cancelled before there was a plan")
         except OutOfRangeError as error:
             result = _refusal(Result.OUT_OF_RANGE, str(error))
         except InputError as error:
@@ -101,7 +108,9 @@ class PlannerNode(BaseNode):
             send_feedback()
             return bool(handle.is_cancel_requested) or self.exiting.is_set()
 
-        plan = plan_on_site(self._site_for(job.scenario), job, should_stop, on_progress)
+        site = self._site_for(job.scenario).get(should_stop)
+        with supervised(should_stop):
+            plan = plan_on_site(site, job, should_stop, on_progress)
         result = plan_to_result(plan, map_header(self.stamp()))
         result.code = Result.CANCELLED if should_stop() else Result.OK
         parts = [f"{len(plan.stops)} stops, utility {plan.utility:.2f}, {plan.energy:.1f} J"]
@@ -110,14 +119,18 @@ class PlannerNode(BaseNode):
         result.message = "; ".join([*parts, *plan.notes])
         return result
 
-    def _site_for(self, scenario: Scenario) -> Site:
+    def _site_for(self, scenario: Scenario) -> ComingSite:
         """The loaded site serves unless the goal brings other places."""
-        if self._scenario and self._site and _places(scenario) <= _places(self._scenario):
+        places, kept = _places(scenario), self._other_site
+        if self._scenario and self._site and places <= _places(self._scenario):
             return self._site
-        return Site(scenario)
+        if kept is None or kept[0] != places:
+            kept = places, ComingSite(lambda: Site(scenario), self.exiting.is_set)
+            self._other_site = kept
+        return kept[1]
 
 
-def _places(scenario: Scenario) -> set[tuple[str, float, float]]:
+def _places(scenario: Scenario) -> set[_Place]:
     depot = ("depot", scenario.depot.x, scenario.depot.y)
     return {depot} | {("sensor", sensor.x, sensor.y) for sensor in scenario.sensors}
 

@@ -62,6 +62,10 @@ def test_an_early_ctrl_c_ends_a_program_in_silence(run, tmp_path, hook, module, 
     assert run([installed(module, tmp_path), "plan", "office"], hook) == (status, "")
 
 
+def test_so_it_does_for_a_node_under_python_m(run):
+    assert run([sys.executable, "-m", "ctmc_ros.nodes.planner"], while_loading("numpy")) == (0, "")
+
+
 def test_so_it_does_under_pip(run):
     module, name = re.search(r'"ctmc = (.*):(.*?)"', (ROOT / "setup.py").read_text()).groups()
     program = f"import sys; from {module} import {name}; sys.exit({name}())"

@@ -78,12 +78,22 @@ def test_a_mission_survives_an_unplug_of_the_access_point(robot):
     assert not any(sensor.stale for sensor in robot.sensor_states[-1].sensors)
 
 
-def test_the_robot_comes_home_when_the_link_to_the_base_station_is_cut(tmp_path):
+@pytest.fixture
+def own_network():
     if not (shutil.which("unshare") and shutil.which("ip")):
         pytest.skip("needs unshare (util-linux) and ip (iproute2)")
     trial = [*OWN_NETWORK, "ip", "link", "add", "type", "veth"]
     if (refusal := subprocess.run(trial, capture_output=True, text=True)).returncode:
         pytest.skip(f"cannot make network namespaces here: {refusal.stderr.strip()}")
+
+
+def test_a_simulation_does_not_reach_a_robot_on_the_same_network(own_network):
+    command = [*OWN_NETWORK, sys.executable, "-m", "support.neighbour"]
+    heard = subprocess.check_output(command, cwd=Path(__file__).parents[1], timeout=300)
+    assert heard.splitlines()[-1] == b"[1.0]"
+
+
+def test_the_robot_comes_home_when_the_link_to_the_base_station_is_cut(own_network, tmp_path):
     command = [*OWN_NETWORK, sys.executable, "-m", "support.two_hosts", str(tmp_path)]
     subprocess.run(command, cwd=Path(__file__).parents[1], check=True, timeout=900)
     facts = json.loads((tmp_path / "facts.json").read_text())

@@ -41,7 +41,8 @@ def configure(interface, address):
     ip(f"route add default dev {interface}")
 
 
-def main(folder):
+def two_hosts():
+    """This one and a new one, with a cable between them."""
     car = current_host()
     assert _LIBC.unshare(_CLONE_NEWNET) == 0
     base_station = current_host()
@@ -54,7 +55,11 @@ def main(folder):
     os.environ.pop("ROS_STATIC_PEERS", None)
     os.environ.pop("ROS_LOCALHOST_ONLY", None)
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET", FASTDDS_BUILTIN_TRANSPORTS="UDPv4")
+    return car, base_station
 
+
+def main(folder):
+    car, base_station = two_hosts()
     with contextlib.closing(Robot(Peer(folder), speed_up=10)) as robot:
         move_to(base_station)
         robot.start("sensor_bridge")

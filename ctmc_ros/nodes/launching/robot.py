@@ -41,7 +41,9 @@ def robot_launch() -> LaunchDescription:
         if drive == "nav2" and arguments.switch("nav2"):
             amcl = wants_amcl(arguments, scenario)
             namespace = arguments.namespace
-            nav2 = nav2_nodes(scenario, namespace, amcl=amcl, use_sim_time=simulated, stamped=stamped)
+            nav2 = nav2_nodes(
+                scenario, namespace, amcl=amcl, use_sim_time=simulated, stamped=stamped
+            )
             # First, as launch orphans what it has started if it then misses an executable.
             return [*nav2, *nodes]
         return nodes

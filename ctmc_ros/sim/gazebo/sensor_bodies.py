@@ -15,4 +15,8 @@ def sensor_bodies(scenario: Scenario) -> dict[str, Any]:
         for index, s in enumerate(scenario.sensors)
         if s.radius
     ]
-    return {"@name": "sensor_bodies", "static": True, "link": {"@name": "link", "collision": bodies}}
+    return {
+        "@name": "sensor_bodies",
+        "static": True,
+        "link": {"@name": "link", "collision": bodies},
+    }

@@ -61,7 +61,9 @@ def test_current_gazebo_gets_its_world_and_a_bridge(install, monkeypatch):
     assert [node.node_package for node in nodes] == ["ros_gz_bridge", "tf2_ros", "tf2_ros"]
     assert "<render_engine>ogre</render_engine>" in Path(world).read_text()
     for process in (server, nodes[0]):
-        pairs = [[perform_substitutions(LaunchContext(), w) for w in p] for p in process.additional_env]
+        pairs = [
+            [perform_substitutions(LaunchContext(), w) for w in p] for p in process.additional_env
+        ]
         assert ["GZ_IP", "127.0.0.1"] in pairs
 
 

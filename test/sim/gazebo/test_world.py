@@ -52,6 +52,16 @@ def test_things_stand_where_the_scenario_has_them(write):
     assert "<uri>" not in text  # nothing to download
 
 
+@pytest.mark.parametrize("write", WRITERS)
+def test_sensors_are_solid_below_the_lidar_unless_out_of_the_way(write):
+    sensors = (Sensor("wide", 1, 2, 1, radius=0.08), Sensor("on the wall", 3, 1, 1, radius=0))
+    found = models(write(replace(OFFICE, sensors=sensors), Wiring(true_odometry=False)))
+    (body,) = found["sensor_bodies"].iter("collision")
+    assert (numbers(body, "pose")[:2], numbers(body, ".//radius")) == ([1, 2], [0.08])
+    deck = numbers(found["car"], ".//collision/pose")[2]
+    assert deck < numbers(body, ".//length")[0] < LIDAR_HEIGHT
+
+
 def test_both_gazebos_have_the_same_car():
     def body(write):
         car = models(write(OFFICE, Wiring(true_odometry=False)))["car"]
