@@ -2,6 +2,7 @@
 
 import argparse
 
+from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import MAX_FINDINGS
 from ctmc_ros.model.files.reading import find_scenario
@@ -21,7 +22,8 @@ def run(args: argparse.Namespace) -> int:
     if args.schema:
         print(SCHEMA_FILE.read_text(encoding="utf-8"), end="")
         return 0
-    lines, errors = review(find_scenario(args.scenario))
+    with site_progress():
+        lines, errors = review(find_scenario(args.scenario))
     summary = (
         f"{args.scenario}: {_count(errors, 'error')}, {_count(len(lines) - errors, 'warning')}"
     )

@@ -8,6 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from ctmc_ros.cli import arguments
+from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.writing import write_scenario
 from ctmc_ros.model.harvester import PARTS
@@ -74,13 +75,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _protect(args)
-    _site, scenario, notes = import_scenario(args.output.stem, args.sensors, _options(args))
+    with site_progress():
+        site, scenario, notes = import_scenario(args.output.stem, args.sensors, _options(args))
     comments = [f"Imported from {args.sensors.name}. Assumed:", *(f"  {note}" for note in notes)]
     write_scenario(scenario, args.output, comments)
     print(f"Wrote {args.output}: {len(scenario.sensors)} sensors, {len(scenario.tasks)} tasks.")
     print("Assumed:", *notes, sep="\n  ")
     simulate = f"ctmc simulate {shlex.quote(str(args.output))} --journal-dir missions"
-    print(*review(args.output).lines, f"Next: {simulate}", sep="\n")
+    with site_progress():
+        warnings = review(args.output, site).lines
+    print(*warnings, f"Next: {simulate}", sep="\n")
     return 0
 
 

@@ -12,6 +12,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import show
 from ctmc_ros.model.scenario import Datum
 from ctmc_ros.tables.columns import DEGREES, Column, Units
+from ctmc_ros.tables.reading import Table
 
 Point = tuple[float, float]  # x and y, or longitude and latitude
 
@@ -54,7 +55,7 @@ def _units(forward: str, backward: str) -> Units:
     }
 
 
-def degree_columns(x: Column, y: Column, *, declared: bool) -> tuple[Column, Column]:
+def degree_columns(x: Column, y: Column, *, declared: bool) -> tuple[Column, ...]:
     """Longitude and latitude. They stand in for x and y, or if declared take their titles too."""
 
     def column(axis: Column, names: Sequence[str], units: Units) -> Column:
@@ -72,7 +73,27 @@ def degree_columns(x: Column, y: Column, *, declared: bool) -> tuple[Column, Col
     return (
         column(x, ("longitude", "lon", "lng", "long"), _units("east", "west")),
         column(y, ("latitude", "lat"), _units("north", "south")),
+        _hemisphere("e/w", ("longitude", "lon"), "" if declared else x.name),
+        _hemisphere("n/s", ("latitude", "lat"), "" if declared else y.name),
     )
+
+
+def _hemisphere(name: str, angles: Sequence[str], stands_in_for: str) -> Column:
+    words = ("ref", "dir", "direction", "hem", "hemisphere", name)
+    titles = [gps + angle + word for gps in ("", "gps") for angle in angles for word in words]
+    return Column(name, None, tuple(titles), stands_in_for=stands_in_for)
+
+
+def with_hemispheres(table: Table) -> Table:
+    """Receivers and cameras put S and W in columns of their own."""
+    for angle, side, backward in (("longitude", "e/w", "w"), ("latitude", "n/s", "s")):
+        signed = {
+            row.line: -abs(degrees) if row.texts.get(side, "")[:1].lower() == backward else degrees
+            for row in table.rows
+            if (degrees := row.numbers.get(angle)) is not None
+        }
+        table = table.with_numbers(angle, signed)
+    return table
 
 
 def look_like_degrees(points: Sequence[Point]) -> bool:

@@ -89,7 +89,7 @@ def _no_header(path: Path, nearest: Header, columns: Sequence[Column]) -> NoHead
     if any(re.fullmatch(r"[-+]?[\d.,]+", title) for title in nearest.titles):
         hint = f"the table needs a row of column titles, with {wanted}"
     else:
-        hint = f"rename or add columns, to have {wanted}"
+        hint = f"rename, split or add columns, to have {wanted}"
     return NoHeaderError(
         f"{path}:{nearest.line}: no column for {' and '.join(missing)} among {found}; {hint}"
     )

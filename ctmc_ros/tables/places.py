@@ -17,18 +17,22 @@ from ctmc_ros.tables.degrees import (
     look_like_degrees,
     project,
     range_fault,
+    with_hemispheres,
 )
 from ctmc_ros.tables.reading import Row, Table
 
 _ANGLES = ("longitude", "latitude")
+_AXIS_WORDS = (
+    *("pos", "position", "loc", "location", "coord", "coordinate", "sensor", "map"),
+    *("point", "st", "utm", "gps"),  # from ArcGIS, PostGIS and receivers
+)
 _WIDEST_SITE = 100e3  # m from its middle; the projection stretches 0.004 % there
 _DEPOT_RANGE = 10e3  # m from the nearest sensor
 
 
 def _axis(name: str, compass: str, *, required: bool) -> Column:
-    words = ("pos", "position", "loc", "location", "coord", "coordinate", "point", "utm", "map")
     names = [name, f"{compass}ing", compass]
-    titles = [title for n in names for word in ("", *words) for title in (n + word, word + n)]
+    titles = [title for n in names for word in ("", *_AXIS_WORDS) for title in (n + word, word + n)]
     titles += [f"utm {compass[0]}", *([compass[0]] if required else [])]
     return Column(name, {**LENGTH, **DEGREES}, tuple(titles), required)
 
@@ -59,7 +63,7 @@ class Places:
                 "give either x and y, or latitude and longitude"
             )
         if angular:
-            return self._projected(table, of_sensors=of_sensors)
+            return self._projected(with_hemispheres(table), of_sensors=of_sensors)
         if metric and self._own_datum:
             raise InputError(
                 f"{table.path}: has x and y, but the sensors have latitude and longitude; give the "

@@ -21,7 +21,7 @@ SPACES = " "
 _END = "\ufeff"  # decoding leaves none in the text
 _DELIMITERS = "\t;,|"
 # A quoted cell, or words; a unit in brackets stays with the title before it.
-_SINGLE_SPACED = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
+_SINGLE_SPACED = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]],?)?)')
 _WIDE_SPACED = re.compile(r'"([^"]*)"|(\S+(?: \S+)*)')
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
 

@@ -117,6 +117,21 @@ def test_the_depot_goes_in_the_room_with_the_most_sensors(run, origin):
     assert stops_of_a_mission() == 2
 
 
+@pytest.mark.parametrize("options", [[], ["--map", "site/map.yaml"]], ids=["open", "mapped"])
+def test_the_depot_keeps_as_clear_of_sensors_as_the_car_must(run, options):
+    run(*options, "--survey-error", "0.2", sensors="x,y\n0.7,0.3\n")
+    (sensor,) = result().sensors
+    assert distance(result().depot, sensor) >= result().keep_clear(sensor) > 0.8
+
+
+def test_long_work_shows_its_progress(run, monkeypatch):
+    sensors = "x,y\n" + "".join(f"{2 * index},2\n" for index in range(30))
+    monkeypatch.setattr("ctmc_ros.cli.progress._LINE_INTERVAL", 0)
+    assert "choosing stops: 33 %" in run(sensors=sensors)[1]
+    monkeypatch.setattr("ctmc_ros.cli.progress._LINE_INTERVAL", math.inf)
+    assert "choosing stops" not in run("--force", sensors=sensors)[1]
+
+
 def test_a_free_origin_is_the_depot_on_a_map(run):
     text = Path("site/map.yaml").read_text()
     Path("site/map.yaml").write_text(text.replace("-0.5, -0.5", "-1.5, -1.5"))
@@ -246,6 +261,7 @@ SURVEYS = {
         [],
         "id\tlat\tlon\na\tS60°00'\t-30:00:00\nb\t59°59'58.2\"S\tW30 0.06\n",
     ),
+    "hemisphere columns": ([], "lat,N/S,lon,LonRef\n60,S,30,West\n59.9995,S,30.001,West\n"),
     "up to 360": ([], "id,lat,lon\na,-60,330\nb,-59.9995,329.999\n"),
 }
 

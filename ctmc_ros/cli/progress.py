@@ -1,0 +1,33 @@
+"""Shows on standard error how far long work on a site is."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from ctmc_ros.site.progress import supervised
+
+_QUIET_TIME = 1.0  # s before a terminal gets a bar
+_LINE_INTERVAL = 3.0  # s between the lines that a log gets
+
+
+@contextmanager
+def site_progress() -> Iterator[None]:
+    """Quick work shows nothing."""
+    layout = "{desc} {bar} {percentage:3.0f} %"
+    bar = tqdm(total=1, bar_format=layout, leave=False, disable=None, delay=_QUIET_TIME, miniters=0)
+    last_line = time.monotonic()
+
+    def show(what: str, share: float) -> None:
+        nonlocal last_line
+        if not bar.disable:
+            bar.set_description_str(what, refresh=False)
+            bar.update(share - bar.n)
+        elif time.monotonic() - last_line >= _LINE_INTERVAL:
+            last_line = time.monotonic()
+            print(f"{what}: {100 * share:.0f} %", file=sys.stderr)
+
+    with bar, supervised(on_progress=show):
+        yield
