@@ -105,7 +105,8 @@ class Navigator(BaseNode):
                 f"drive nav2 needs Nav2 and tf2 ({error}); install them with rosdep, "
                 "or set drive to follower"
             ) from None
-        return Nav2Drive(Nav2Link(self, stamped=stamped), self._patience)
+        link = Nav2Link(self, self._motion.odometry_pose, stamped=stamped)
+        return Nav2Drive(link, self._motion, self._site, self._patience)
 
     def _offer(self, name: str, request: Callable[[Requests], None]) -> None:
         def serve(_request: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:

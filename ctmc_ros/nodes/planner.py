@@ -27,7 +27,7 @@ from ctmc_ros.site.progress import StoppedError, supervised
 from ctmc_ros.site.site import Site
 
 Result = PlanTour.Result
-_Place = tuple[str, float, float]
+_Place = tuple[str, float, float, float]
 
 _FEEDBACK_PERIOD = 0.1  # s at least between messages
 _MOST_GOALS = 4  # at once; they share one core
@@ -131,8 +131,8 @@ class PlannerNode(BaseNode):
 
 
 def _places(scenario: Scenario) -> set[_Place]:
-    depot = ("depot", scenario.depot.x, scenario.depot.y)
-    return {depot} | {("sensor", sensor.x, sensor.y) for sensor in scenario.sensors}
+    depot = ("depot", scenario.depot.x, scenario.depot.y, 0.0)
+    return {depot} | {("sensor", sensor.x, sensor.y, sensor.radius) for sensor in scenario.sensors}
 
 
 def _refusal(code: int, message: str) -> Any:

@@ -9,11 +9,15 @@ from ctmc_ros.nodes.common.base import BaseNode
 
 
 class Velocity:
-    def __init__(self, node: BaseNode, *, stamped: bool) -> None:
+    def __init__(self, node: BaseNode, topic: str = "cmd_vel", *, stamped: bool) -> None:
         self._node = node
         self.message_type = TwistStamped if stamped else Twist
-        self._publisher = node.create_publisher(self.message_type, "cmd_vel", 10)
+        self._publisher = node.create_publisher(self.message_type, topic, 10)
         self.topic = str(self._publisher.topic_name)
+
+    @property
+    def has_listener(self) -> bool:
+        return bool(self._publisher.get_subscription_count())
 
     def command(self, speed: float, turn_rate: float) -> None:
         twist = Twist()

@@ -3,26 +3,21 @@
 It spins rclpy's global executor, so only the mission's thread may call it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import rclpy
-from builtin_interfaces.msg import Duration
-from geometry_msgs.msg import Point
-from nav2_msgs.action import DriveOnHeading
 from nav2_simple_commander.robot_navigator import BasicNavigator, TaskResult
-from rclpy.action import ActionClient
 from rclpy.parameter import Parameter
 
 from ctmc_ros.mission.protocols import Leg
+from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.nav2.distributions import accepted, task_error
-from ctmc_ros.nodes.adapters.nav2.drive import Advance, Task, Turn
 from ctmc_ros.nodes.common.base import BaseNode
-from ctmc_ros.nodes.common.conversions import map_header, stamped_pose
+from ctmc_ros.nodes.common.conversions import map_header, path_to_msg, stamped_pose
 
 _ANSWER_TIME = 4.0  # s of wall time
-_NUDGE_SPEED = 0.12  # m/s
-_NUDGE_TIME = 8  # s
+_GLANCE = 0.015  # s of wall time; the commander's own 0.1 s would slow the mission's loop
 
 
 class _BoundedClient:
@@ -55,24 +50,28 @@ class Commander:
         # It never reads its clock, and following simulated time would keep it busy.
         nav.set_parameters([Parameter("use_sim_time", value=False)])
         nav.nav_to_pose_client = _BoundedClient(nav, nav.nav_to_pose_client)
-        nav.spin_client = _BoundedClient(nav, nav.spin_client)
-        nav.backup_client = _BoundedClient(nav, nav.backup_client)
-        self._ahead = _BoundedClient(nav, ActionClient(nav, DriveOnHeading, "drive_on_heading"))
+        nav.follow_path_client = _BoundedClient(nav, nav.follow_path_client)
 
     def ready(self) -> bool:
         return bool(self._nav.nav_to_pose_client.server_is_ready())
 
-    def start(self, task: Task) -> bool:
-        self._nav.result_future = None  # so that no wait is for an earlier task
-        try:
-            return accepted(lambda: self._send(task))
-        except TimeoutError as error:
-            self._node.get_logger().warning(f"Nav2 did not take {task}: {error}")
-            return False
+    def follows_paths(self) -> bool:
+        return bool(self._nav.follow_path_client.server_is_ready())
+
+    def follow(self, path: Sequence[Pose]) -> bool:
+        message = path_to_msg(path, map_header(self._node.stamp()))
+        return self._start(lambda: self._nav.followPath(message))
+
+    def go_to(self, goal: Pose) -> bool:
+        message = stamped_pose(goal, map_header(self._node.stamp()))
+        return self._start(lambda: self._nav.goToPose(message))
 
     def settled(self) -> bool:
-        """Whether the last task is over. Waits up to 0.1 s for that."""
-        return bool(self._nav.isTaskComplete())
+        """Whether the last goal is over."""
+        answer = self._nav.result_future
+        if answer is not None:
+            rclpy.spin_until_future_complete(self._nav, answer, timeout_sec=_GLANCE)
+        return answer is None or bool(answer.done() and self._nav.isTaskComplete())
 
     def progress(self) -> Leg:
         if not self.settled():
@@ -83,21 +82,10 @@ class Commander:
             self._node.get_logger().warning(f"Nav2: {reason}")
         return Leg.FAILED
 
-    def _send(self, task: Task) -> object:
-        if isinstance(task, Turn):
-            return self._nav.spin(float(task.radians), _NUDGE_TIME)
-        if not isinstance(task, Advance):
-            header = map_header(self._node.stamp())
-            return self._nav.goToPose(stamped_pose(task, header))
-        if task.metres < 0:
-            return self._nav.backup(-task.metres, _NUDGE_SPEED, _NUDGE_TIME)
-        self._ahead.wait_for_server(1.0)
-        goal = DriveOnHeading.Goal(
-            target=Point(x=float(task.metres)),
-            speed=_NUDGE_SPEED,
-            time_allowance=Duration(sec=_NUDGE_TIME),
-        )
-        handle = self._ahead.send_goal_async(goal).result()
-        if handle.accepted:
-            self._nav.result_future = handle.get_result_async()
-        return handle.accepted
+    def _start(self, send: Callable[[], object]) -> bool:
+        self._nav.result_future = None  # so that no wait is for an earlier goal
+        try:
+            return accepted(send)
+        except TimeoutError as error:
+            self._node.get_logger().warning(f"Nav2 did not take the goal: {error}")
+            return False

@@ -1,7 +1,4 @@
-"""Every difference between the Nav2 of Humble, Jazzy, Kilted and Lyrical that matters here.
-
-One more is avoided altogether: Humble's commander has no `driveOnHeading`, so none is used.
-"""
+"""Every difference between the Nav2 of Humble, Jazzy, Kilted and Lyrical that matters here."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,69 +1,29 @@
-"""The mission's `Drive` under Nav2: what to ask for, and what to make of the answers."""
+"""The mission's `Drive` under Nav2: one move at a time, and only while Nav2 is alive."""
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Protocol
 
-from ctmc_ros.mission.protocols import Leg, RobotError
-from ctmc_ros.model.geometry import Pose, distance, wrap
+from ctmc_ros.mission.protocols import Clock, Leg, RobotError
+from ctmc_ros.model.geometry import Pose, distance
+from ctmc_ros.nodes.adapters.nav2.journey import Ground, Journey
+from ctmc_ros.nodes.adapters.nav2.protocol import Nav2
+from ctmc_ros.nodes.adapters.nav2.route import SensorZones
+from ctmc_ros.nodes.adapters.nav2.steering import Nudge
+from ctmc_ros.site.site import Site
 
 _STARTUP_POLL = 0.05  # s
-_FAILURES_WHEN_WEDGED = 3  # in a row from one spot; a blocked stop accounts for only two
-_SAME_SPOT = 0.05  # m
-_BACK_OFF = 0.12  # m
-_AT_GOAL, _AIMED = 0.1, 0.2  # m and rad
-_POLLS_AT_GOAL = 8  # about a second, in which a leg normally ends by itself
-
-
-@dataclass(frozen=True)
-class Turn:
-    radians: float
-
-
-@dataclass(frozen=True)
-class Advance:
-    metres: float  # backwards if negative
-
-
-Task = Pose | Turn | Advance
-
-
-class Nav2(Protocol):
-    """Every call returns within seconds, whatever state Nav2 is in."""
-
-    def start(self, task: Task) -> bool:
-        """False if it was rejected, or not answered."""
-
-    def progress(self) -> Leg:
-        """Of the task that was last started."""
-
-    def cancel(self) -> None:
-        """End every goal on Nav2's servers, and command the base to stand."""
-
-    def pose(self) -> Pose | None: ...
-
-    def not_ready(self) -> str:
-        """What is still missing for a first goal, or nothing."""
-
-    def velocity_mismatch(self) -> str:
-        """How the two ends of cmd_vel disagree on its type, or nothing."""
-
-    def lost(self) -> str:
-        """Which servers have been silent or inactive for too long, or nothing."""
-
-    def alive_at(self) -> float:
-        """The latest `time.monotonic()` after which every server has said that it is active."""
+_LEASH = 0.25  # m that the car may go on after bt_navigator's last sign of life
 
 
 class Nav2Drive:
-    def __init__(self, nav2: Nav2, patience: float) -> None:
-        self._nav2, self._patience = nav2, patience
-        self._tasks: list[Task] = []  # the first is running
-        self._may_move = False  # Nav2 may hold a goal of ours
+    settles = True
+
+    def __init__(self, nav2: Nav2, clock: Clock, site: Site, patience: float) -> None:
+        self._nav2, self._clock, self._patience = nav2, clock, patience
+        self._ground = Ground(site.scenario.charger, SensorZones(site.scenario), site.path)
+        self._move: Journey | Nudge | None = None
         self._failed_at: float | None = None
-        self._failures: list[Pose] = []  # where the car stood at each failure since a success
-        self._polls_at_goal = 0
+        self._heartbeat: tuple[int, Pose | None] = (-1, None)  # its count, and the odometry then
 
     def prepare(self, interrupted: Callable[[], bool]) -> None:
         deadline = time.monotonic() + self._patience
@@ -75,86 +35,49 @@ class Nav2Drive:
             time.sleep(_STARTUP_POLL)
         if mismatch := self._nav2.velocity_mismatch():
             raise RobotError(mismatch)
-        self._may_move = True  # a navigator that crashed may have left a goal behind
-        self._failures = []
-        self.stop()
+        self._nav2.cancel()  # a navigator that crashed may have left a goal behind
+        self._nav2.stand()
 
     def go(self, path: Sequence[Pose]) -> None:
-        self._begin([Advance(-_BACK_OFF), path[-1]] if self._wedged() else [path[-1]])
+        self.stop()
+        self._move = Journey(self._nav2, self._clock, self._ground, path)
 
     def nudge(self, turn: float, advance: float) -> None:
-        moves: list[tuple[float, Task]] = [(turn, Turn(turn)), (advance, Advance(advance))]
-        self._begin([task for amount, task in moves if amount])
+        self.stop()
+        self._move = Nudge(self._nav2, self._clock, self._ground.charger, turn, advance)
 
     def poll(self) -> Leg:
         if lost := self._nav2.lost():
-            # The servers that are left may still be driving.
-            self._may_move = True
             self.stop()
             raise RobotError(f"Nav2 has stopped working: {lost}")
-        if self._tasks and self._lingers():
-            self._failures = []
+        if self._move and self._off_the_leash():
+            self._halt(self._move)
+        elif self._move and (leg := self._move.step()) is not Leg.UNDER_WAY:
             self.stop()
-        if self._tasks and (progress := self._nav2.progress()) is not Leg.UNDER_WAY:
-            self._may_move = progress is Leg.FAILED
-            self._finish_task(succeeded=progress is Leg.ENDED)
-            return Leg.UNDER_WAY  # the car brakes for one more period, at running power
+            self._failed_at = time.monotonic() if leg is Leg.FAILED else None
         if self._failed_at is None:
-            return Leg.UNDER_WAY if self._tasks else Leg.ENDED
+            return Leg.UNDER_WAY if self._move else Leg.ENDED
         # A dying Nav2 fails every leg. Sensors must not be skipped for that.
         return Leg.FAILED if self._nav2.alive_at() > self._failed_at else Leg.UNDER_WAY
 
     def stop(self) -> None:
-        self._tasks, self._failed_at = [], None
-        if self._may_move:
-            self._may_move = False
-            self._nav2.cancel()
+        if self._move:
+            self._halt(self._move)
+        self._move, self._failed_at, self._heartbeat = None, None, (-1, None)
 
     def pose(self) -> Pose | None:
         return self._nav2.pose()
 
-    def _begin(self, tasks: list[Task]) -> None:
-        self.stop()
-        self._tasks, self._polls_at_goal = tasks, 0
-        self._start_task()
+    def _halt(self, move: Journey | Nudge) -> None:
+        self._nav2.stand()
+        move.release()
+        self._nav2.stand()  # Nav2 may have sent another command before it let go
 
-    def _start_task(self) -> None:
-        if self._tasks:
-            self._may_move = True  # an unanswered goal may have arrived all the same
-            if not self._nav2.start(self._tasks[0]):
-                self._finish_task(succeeded=False)
-
-    def _finish_task(self, *, succeeded: bool) -> None:
-        task = self._tasks.pop(0)
-        if succeeded and isinstance(task, Pose):
-            self._failures = []
-        # Backing off is only an attempt to help the leg that follows it.
-        if succeeded or (self._tasks and isinstance(self._tasks[0], Pose)):
-            self._start_task()
-            return
-        self.stop()
-        self._failed_at = time.monotonic()
-        if isinstance(task, Pose) and (pose := self.pose()):
-            self._failures.append(pose)
-
-    def _lingers(self) -> bool:
-        """Whether the car stands at its goal, although Nav2 does not end the leg.
-
-        After AMCL has corrected the pose, Nav2's controller and its goal checker can place the goal
-        centimetres apart. The one then only turns on the spot, while the other waits.
-        """
-        goal, pose = self._tasks[0], self.pose()
-        there = (
-            isinstance(goal, Pose)
-            and pose is not None
-            and distance(pose, goal) < _AT_GOAL
-            and abs(wrap(pose.yaw - goal.yaw)) < _AIMED
-        )
-        self._polls_at_goal = self._polls_at_goal + 1 if there else 0
-        return self._polls_at_goal > _POLLS_AT_GOAL
-
-    def _wedged(self) -> bool:
-        """Nav2 plans no path out of the margin round an obstacle."""
-        pose = self.pose()
-        here = [spot for spot in self._failures if pose and distance(spot, pose) < _SAME_SPOT]
-        return len(here) >= _FAILURES_WHEN_WEDGED
+    def _off_the_leash(self) -> bool:
+        """By distance and not by time, so that it holds at any speed."""
+        count, pose = self._nav2.heartbeats(), self._nav2.odometry() or self._nav2.pose()
+        heard, anchor = self._heartbeat
+        if count != heard or anchor is None:
+            self._heartbeat = count, pose
+            return False
+        return pose is None or distance(anchor, pose) > _LEASH

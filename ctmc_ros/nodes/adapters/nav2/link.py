@@ -1,68 +1,112 @@
-"""The drive's `Nav2`, over ROS: tasks, the pose from TF, the servers' health and the brake."""
+"""The drive's `Nav2`, over ROS: goals, the pose from TF, the servers' health and the wheels."""
 
 import time
+from collections.abc import Callable, Sequence
 
 from action_msgs.srv import CancelGoal
+from nav2_msgs.action import ComputePathToPose
+from rclpy.action import ActionClient
 from rclpy.time import Time
 from tf2_ros import Buffer, TransformException, TransformListener
 
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.nodes.adapters.nav2.brake import Brake
 from ctmc_ros.nodes.adapters.nav2.commander import Commander
-from ctmc_ros.nodes.adapters.nav2.drive import Task
+from ctmc_ros.nodes.adapters.nav2.lidar import Lidar
+from ctmc_ros.nodes.adapters.nav2.protocol import Points
 from ctmc_ros.nodes.adapters.nav2.servers import Servers
+from ctmc_ros.nodes.adapters.nav2.wheels import Wheels
 from ctmc_ros.nodes.common.base import BaseNode
-from ctmc_ros.nodes.common.conversions import MAP_FRAME, seconds, yaw_of
+from ctmc_ros.nodes.common.calls import ActionCall, ServiceCall
+from ctmc_ros.nodes.common.conversions import (
+    MAP_FRAME,
+    map_header,
+    pose_from_msg,
+    seconds,
+    stamped_pose,
+    yaw_of,
+)
 
 _BASE_FRAME = "base_link"
 _ACTIONS = ("navigate_to_pose", "follow_path", "spin", "backup", "drive_on_heading")
-_CANCEL_TIME = 2.0  # s of wall time
+_CANCEL_TIME = 0.8  # s of wall time
 _STALE_POSE = 2.0  # s on the node's clock
 
 
 class Nav2Link:
     """Its callbacks run on the node's executor, and its methods on the mission's thread."""
 
-    def __init__(self, node: BaseNode, *, stamped: bool) -> None:
-        self._node = node
+    def __init__(
+        self, node: BaseNode, odometry: Callable[[], Pose | None], *, stamped: bool
+    ) -> None:
+        self._node, self._odometry = node, odometry
         self._commander = Commander(node)
-        self._brake = Brake(node, stamped=stamped)
-        self._servers = Servers(node)
+        self._wheels = Wheels(node, stamped=stamped)
+        self._servers = Servers(node, lambda: self._wheels.armed)
+        self._planner = ActionClient(node, ComputePathToPose, "compute_path_to_pose")
         self._cancellers = [
             node.create_client(CancelGoal, f"{action}/_action/cancel_goal") for action in _ACTIONS
         ]
         self._transforms = Buffer()
         self._listener = TransformListener(self._transforms, node)
+        self._lidar = Lidar(node, self._transforms, _BASE_FRAME)
 
-    def start(self, task: Task) -> bool:
-        self._brake.armed = True
-        return self._commander.start(task)
+    def follows_paths(self) -> bool:
+        return self._commander.follows_paths()
+
+    def follow(self, path: Sequence[Pose]) -> bool:
+        self._wheels.armed = True
+        return self._commander.follow(path)
+
+    def go_to(self, goal: Pose) -> bool:
+        self._wheels.armed = True
+        return self._commander.go_to(goal)
 
     def progress(self) -> Leg:
-        progress = self._commander.progress()
-        if progress is Leg.ENDED:
-            self._brake.armed = False
-        return progress
+        return self._commander.progress()
+
+    def ask_way(self, goal: Pose) -> Callable[[], list[Pose] | None]:
+        if not self._planner.server_is_ready():
+            return list
+        request = ComputePathToPose.Goal(goal=stamped_pose(goal, map_header(self._node.stamp())))
+        call = ActionCall(self._node, self._planner, request)
+
+        def answer() -> list[Pose] | None:
+            if call.answer is None:
+                return [] if call.accepted is False else None
+            return [pose_from_msg(pose.pose) for pose in call.answer.result.path.poses]
+
+        return answer
 
     def cancel(self) -> None:
         """An empty request cancels all goals, also the controller's if bt_navigator has died."""
-        self._brake.apply()
-        asked = [
-            (client, client.call_async(CancelGoal.Request()))
+        calls = [
+            ServiceCall(self._node, client, CancelGoal.Request())
             for client in self._cancellers
             if client.service_is_ready()
         ]
         deadline = time.monotonic() + _CANCEL_TIME
         # A goal that is sent before the last one has wound down would be ended with it.
         while time.monotonic() < deadline and not (
-            self._commander.settled() and all(reply.done() for _, reply in asked)
+            self._commander.settled() and all(call.answered.is_set() for call in calls)
         ):
-            time.sleep(0.01)
-        for client, reply in asked:
-            client.remove_pending_request(reply)
-        self._brake.apply()
-        self._brake.armed = False
+            time.sleep(0.005)
+        for call in calls:
+            call.forget()
+
+    def command(self, speed: float, turn_rate: float) -> None:
+        self._wheels.armed = True
+        self._wheels.command(speed, turn_rate)
+
+    def stand(self) -> None:
+        self._wheels.brake()
+        self._wheels.armed = False
+
+    def odometry(self) -> Pose | None:
+        return self._odometry()
+
+    def surroundings(self) -> Points | None:
+        return self._lidar.surroundings()
 
     def pose(self) -> Pose | None:
         try:
@@ -84,13 +128,20 @@ class Nav2Link:
                 f"TF has no fresh pose of {_BASE_FRAME} in {MAP_FRAME}; is localisation running, "
                 "with the same use_sim_time as the navigator?"
             )
+        if self.odometry() is None:
+            return "nothing fresh comes on odom"
+        if self.surroundings() is None:
+            return f"nothing fresh comes on scan, or TF does not link its frame to {_BASE_FRAME}"
         return ""
 
     def velocity_mismatch(self) -> str:
-        return self._brake.mismatch()
+        return self._wheels.mismatch()
 
     def lost(self) -> str:
         return self._servers.lost()
 
     def alive_at(self) -> float:
         return self._servers.alive_at()
+
+    def heartbeats(self) -> int:
+        return self._servers.heartbeats()

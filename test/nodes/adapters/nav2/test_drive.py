@@ -1,179 +1,248 @@
 import math
 import time
+from itertools import pairwise
 
+import numpy as np
 import pytest
+from support.scenarios import yard
+from support.stock_nav2 import RADIUS, StockNav2
 
 from ctmc_ros.mission.protocols import Leg, RobotError
-from ctmc_ros.model.geometry import Pose
-from ctmc_ros.nodes.adapters.nav2.drive import Advance, Nav2Drive, Turn
+from ctmc_ros.model.geometry import Pose, distance, wrap
+from ctmc_ros.nodes.adapters.nav2.drive import Nav2Drive
+from ctmc_ros.site.site import Site
 
-GOAL = Pose(2, 1, 0.5)
-PATH = [Pose(0, 0), Pose(1, 0), GOAL]
-
-
-class Scripted:
-    """A `Nav2` that does as the test says."""
-
-    def __init__(self):
-        self.calls, self.accepts, self.state = [], True, Leg.UNDER_WAY
-        self.place, self.alive = Pose(0, 0), math.inf
-        self.missing = self.mismatch = self.dead = ""
-
-    def start(self, task):
-        self.calls.append(task)
-        return self.accepts
-
-    def progress(self):
-        return self.state
-
-    def cancel(self):
-        self.calls.append("cancel")
-
-    def pose(self):
-        return self.place
-
-    def not_ready(self):
-        return self.missing
-
-    def velocity_mismatch(self):
-        return self.mismatch
-
-    def lost(self):
-        return self.dead
-
-    def alive_at(self):
-        return self.alive
+HOME, GOAL = Pose(0, 0), Pose(5, 0, 1.0)
+ASIDE = {"a": (0, 9)}
+OFF_THE_WAY = 0.05  # m that a car may stray from its way, towards a sensor
 
 
-def outcome(drive):
-    """After as many polls as two tasks and the braking take."""
-    return [drive.poll() for _ in range(3)][-1]
+class Trip:
+    def __init__(self, places=ASIDE, start=HOME, patience=0.1, **habits):
+        self.scenario = yard(places)
+        self.site, self.nav2 = Site(self.scenario), StockNav2(start, **habits)
+        self.drive = Nav2Drive(self.nav2, self.nav2, self.site, patience)
+
+    def go(self, goal=GOAL):
+        self.drive.go(self.site.path(self.nav2.car, goal))
+        return self
+
+    def run(self, until=lambda: False, seconds=90):
+        deadline = self.nav2.time + seconds
+        while (leg := self.drive.poll()) is Leg.UNDER_WAY and not until():
+            self.nav2.wait()
+            if self.nav2.time > deadline:
+                break
+        return leg
+
+    def run_to(self, x):
+        assert self.run(lambda: self.nav2.car.x > x) is Leg.UNDER_WAY
+        return self
+
+    def rest(self):
+        """Where the car comes to stand."""
+        for _ in range(10):
+            self.nav2.wait()
+        assert self.nav2.track[-1] == pytest.approx(self.nav2.track[-5])
+        return self.nav2.car
+
+    def assert_arrives(self, goal=GOAL):
+        assert self.run() is Leg.ENDED
+        assert distance(self.rest(), goal) < 0.05
+        assert abs(wrap(self.nav2.car.yaw - goal.yaw)) < 0.15
+        self.assert_touches_nothing()
+
+    def assert_touches_nothing(self, off_the_way=OFF_THE_WAY):
+        for sensor in self.scenario.sensors:
+            nearest = min(distance(pose, sensor) for pose in self.nav2.track)
+            assert nearest > self.scenario.keep_clear(sensor) - off_the_way
+        for x, y, radius in self.nav2.posts:
+            assert min(distance(pose, Pose(x, y)) for pose in self.nav2.track) > radius + RADIUS
 
 
-@pytest.fixture
-def nav2():
-    return Scripted()
+def through(*corners):
+    """A planner whose way has these corners, as far as they lie between the car and the goal."""
+
+    def plan(start, goal):
+        places = [start[:2], *(c for c in corners if start.x < c[0] < goal.x), goal[:2]]
+        return [Pose(*point) for a, b in pairwise(places) for point in np.linspace(a, b, 40)]
+
+    return plan
 
 
-@pytest.fixture
-def drive(nav2):
-    return Nav2Drive(nav2, patience=0.1)
+def test_nav2_drives_an_open_way_and_the_leg_still_ends_on_its_goal():
+    trip = Trip().go()
+    trip.assert_arrives()
+    assert trip.nav2.goals == ["follow"]
+    assert trip.nav2.driven_by_nav2 > 4.5
 
 
-def test_a_leg_is_one_goal(nav2, drive):
-    drive.go(PATH)
-    assert outcome(drive) is Leg.UNDER_WAY
-    nav2.state = Leg.ENDED
-    assert [drive.poll(), drive.poll()] == [Leg.UNDER_WAY, Leg.ENDED]  # braking counts too
-    drive.stop()
-    assert nav2.calls == [GOAL]
-
-
-def test_a_rejected_goal_does_not_inherit_the_last_success(nav2, drive):
-    nav2.state = Leg.ENDED
-    drive.go(PATH)
-    assert outcome(drive) is Leg.ENDED
-    nav2.accepts = False
-    drive.go(PATH)
-    assert outcome(drive) is Leg.FAILED
-    assert nav2.calls[-1] == "cancel"  # it may only have been the answer that was lost
-
-
-def test_a_new_leg_does_not_inherit_the_last_failure(nav2, drive):
-    nav2.state = Leg.FAILED
-    drive.go(PATH)
-    assert outcome(drive) is Leg.FAILED
-    nav2.state = Leg.UNDER_WAY
-    drive.go(PATH)
-    assert outcome(drive) is Leg.UNDER_WAY
-
-
+@pytest.mark.parametrize("paths", [True, False], ids=["paths", "goals only"])
 @pytest.mark.parametrize(
-    ("place", "leg"),
+    "places",
     [
-        (Pose(2.05, 1, 0.6), Leg.ENDED),
-        (Pose(2.2, 1, 0.5), Leg.UNDER_WAY),
-        (Pose(2, 1), Leg.UNDER_WAY),
+        {"a": (0.45, 0)},
+        {"a": (2.5, 0.05)},
+        {"a": (2, 0), "b": (2, 0.7), "c": (2, -0.7), "d": (2, 1.4), "e": (3.5, -0.6)},
+        {"a": (4.55, 0)},
     ],
+    ids=["at the start", "midway", "a row", "before the goal"],
 )
-def test_a_leg_that_lingers_at_its_goal_is_ended(nav2, drive, place, leg):
-    drive.go(PATH)
-    nav2.place = place
-    polls = [drive.poll() for _ in range(20)]
-    assert (polls[0], polls[-1]) == (Leg.UNDER_WAY, leg)
-    assert ("cancel" in nav2.calls) == (leg is Leg.ENDED)
+def test_the_car_keeps_clear_of_sensors_that_nav2_does_not_see(places, paths):
+    goal = Pose(5, 0, math.pi)
+    trip = Trip(places, paths=paths).go(goal)
+    trip.assert_arrives(goal)
+    assert set(trip.nav2.goals) == {"follow" if paths else "go_to"}
 
 
-def test_stop_cancels_a_running_goal_once(nav2, drive):
-    drive.go(PATH)
-    drive.stop()
-    drive.stop()
-    assert (nav2.calls, drive.poll()) == ([GOAL, "cancel"], Leg.ENDED)
+def test_the_car_turns_on_the_spot_before_nav2_may_swing_it_round():
+    Trip({"a": (-0.45, 0)}, start=Pose(0, 0, math.pi)).go().assert_arrives()
 
 
-def test_a_failure_counts_only_once_nav2_has_shown_life_after_it(nav2, drive):
-    nav2.alive, nav2.state = time.monotonic(), Leg.FAILED
-    drive.go(PATH)
-    assert outcome(drive) is Leg.UNDER_WAY
-    nav2.alive = time.monotonic() + 1
-    assert outcome(drive) is Leg.FAILED
+def test_a_recovery_that_backs_towards_a_sensor_is_cut_short():
+    trip = Trip({"a": (2.5, 0.5)}, paths=False).go()
+    trip.run_to(2.4)
+    trip.nav2.recovery = 0.0, -1.0
+    trip.run(lambda: trip.nav2.car.yaw < -1.3)
+    trip.nav2.recovery, cancels = (-0.15, 0.0), trip.nav2.cancels
+    trip.run(lambda: trip.nav2.cancels > cancels, seconds=2)
+    trip.nav2.recovery = None
+    trip.assert_arrives()
 
 
-def test_the_death_of_nav2_stops_the_car_and_names_the_server(nav2, drive):
-    drive.go(PATH)
-    nav2.dead = "controller_server does not answer"
+@pytest.mark.parametrize("paths", [True, False], ids=["paths", "goals only"])
+@pytest.mark.parametrize("places", [ASIDE, {"a": (3.4, 0.9)}], ids=["clear", "through a sensor"])
+def test_an_unmapped_obstacle_is_passed_by_nav2s_plan_but_round_the_sensors(places, paths):
+    trip = Trip(places, paths=paths)
+    trip.nav2.posts, trip.nav2.plan = [(2.2, -0.1, 0.2)], through((2.2, 0.7), (3.4, 0.8))
+    trip.go().assert_arrives()
+
+
+@pytest.mark.parametrize("post", [(2.5, 0, 0.2), (5, 0, 0.2)], ids=["no plan", "on the goal"])
+def test_a_blocked_leg_fails_with_the_car_standing_clear(post):
+    trip = Trip()
+    trip.nav2.posts = [post]
+    if post[0] == GOAL.x:
+        trip.nav2.plan = lambda start, _goal: [start, Pose(4.6, 0.3)]  # within its tolerance
+    assert trip.go().run() is Leg.FAILED
+    assert distance(trip.rest(), Pose(*post[:2])) > post[2] + RADIUS + 0.1
+
+
+def test_a_person_who_steps_aside_is_waited_for():
+    trip = Trip()
+    trip.nav2.posts = [(0.45, 0, 0.2)]
+    assert trip.go().run(seconds=3) is Leg.UNDER_WAY
+    trip.assert_touches_nothing()
+    trip.nav2.posts = []
+    trip.assert_arrives()
+
+
+def test_a_controller_that_gives_up_leaves_the_leg_to_the_behaviour_tree_once():
+    trip = Trip().go().run_to(1)
+    trip.nav2.give_up()
+    trip.run_to(2)
+    assert trip.nav2.goals == ["follow", "go_to"]
+    trip.nav2.give_up()
+    assert trip.run() is Leg.FAILED
+    trip.go().assert_arrives()  # a new leg does not inherit the failure
+
+
+def test_a_rejected_goal_fails_the_leg_and_is_cancelled():
+    trip = Trip()
+    trip.nav2.accepts = False
+    assert trip.go().run() is Leg.FAILED
+    assert trip.nav2.cancels == 1  # it may only have been the answer that was lost
+
+
+def test_stop_cancels_a_running_goal_once():
+    trip = Trip().go().run_to(1)
+    trip.drive.stop()
+    trip.drive.stop()
+    assert (trip.nav2.cancels, trip.drive.poll()) == (1, Leg.ENDED)
+    assert trip.rest().x < 1.1
+
+
+def test_a_failure_counts_only_once_nav2_has_shown_life_after_it():
+    trip = Trip()
+    trip.nav2.accepts, trip.nav2.alive = False, time.monotonic()
+    assert trip.go().run(seconds=1) is Leg.UNDER_WAY
+    trip.nav2.alive = time.monotonic() + 1
+    assert trip.run() is Leg.FAILED
+
+
+@pytest.mark.parametrize("paths", [True, False], ids=["paths", "goals only"])
+def test_the_car_stops_within_half_a_metre_of_bt_navigators_last_word(paths):
+    trip = Trip(paths=paths).go().run_to(1)
+    trip.nav2.beating = False
+    assert trip.run(seconds=8) is Leg.UNDER_WAY
+    assert trip.rest().x < 1.5
+    trip.nav2.beating = True  # it was only slow
+    trip.assert_arrives()
+
+
+def test_the_death_of_nav2_stops_the_car_and_names_the_server():
+    trip = Trip().go().run_to(1)
+    trip.nav2.dead = "controller_server does not answer"
     with pytest.raises(RobotError, match="Nav2 has stopped working: controller_server"):
-        drive.poll()
-    assert nav2.calls == [GOAL, "cancel"]
+        trip.drive.poll()
+    assert trip.rest().x < 1.1
 
 
+@pytest.mark.parametrize("delay", [0.02, 0.1, 0.2])
 @pytest.mark.parametrize(
-    ("turn", "advance", "tasks"),
-    [(0.2, -0.1, [Turn(0.2), Advance(-0.1)]), (0.0, 0.1, [Advance(0.1)]), (0.0, 0.0, [])],
+    ("turn", "advance"),
+    [(0, 0), (0.05, 0), (0, 0.02), (0.25, 0.25), (-1.2, 0.6), (0.3, -0.6), (3, -0.1)],
 )
-def test_a_nudge_turns_and_then_advances(nav2, drive, turn, advance, tasks):
-    nav2.state = Leg.ENDED
-    drive.nudge(turn, advance)
-    assert nav2.calls == tasks[:1]
-    assert outcome(drive) is Leg.ENDED
-    assert nav2.calls == tasks
+def test_a_nudge_is_exact_and_brisk_although_the_pose_on_the_map_jumps(turn, advance, delay):
+    trip = Trip(delay=delay)
+    trip.drive.nudge(turn, advance)
+    trip.run(seconds=0.2)
+    trip.nav2.map_error = Pose(0.1, -0.1, 0.1)
+    assert trip.run() is Leg.ENDED
+    assert trip.nav2.time < abs(turn) + abs(advance) / 0.3 + 2
+    assert distance(trip.rest(), Pose(0, 0, turn).ahead(advance)) < 0.01
+    assert abs(wrap(trip.nav2.car.yaw - turn)) < 0.03
+    assert not trip.nav2.goals
 
 
-def test_a_nudge_does_not_advance_after_a_failed_turn(nav2, drive):
-    nav2.state = Leg.FAILED
-    drive.nudge(0.2, 0.1)
-    assert outcome(drive) is Leg.FAILED
-    assert nav2.calls == [Turn(0.2), "cancel"]
+@pytest.mark.parametrize("side", [1, -1], ids=["ahead", "behind"])
+@pytest.mark.parametrize(("gap", "leg"), [(0.3, Leg.FAILED), (0.65, Leg.ENDED)])
+def test_a_nudge_stops_for_what_the_scan_shows_in_its_way(side, gap, leg):
+    trip = Trip(delay=0.2)
+    beside, own_mast = (0, 0.35, 0.2), (side * 0.05, 0, 0.01)
+    trip.nav2.posts = [(side * (gap + RADIUS + 0.2), 0.05, 0.2), beside, own_mast]
+    trip.drive.nudge(0, side * 0.6)
+    trip.run(seconds=0.1)
+    trip.nav2.posts.remove(own_mast)
+    assert trip.run() is leg
+    trip.rest()
+    trip.assert_touches_nothing()
 
 
-@pytest.mark.parametrize("wedged", [True, False])
-def test_a_car_that_keeps_failing_on_one_spot_backs_off(nav2, drive, wedged):
-    nav2.state = Leg.FAILED
-    for attempt in range(3):
-        nav2.place = Pose(0 if wedged else attempt, 0)
-        drive.go(PATH)
-        drive.poll()
-    assert set(nav2.calls) == {GOAL, "cancel"}
-    nav2.calls.clear()
-    drive.go(PATH)
-    drive.poll()  # the leg is tried even if backing off fails
-    assert nav2.calls == ([Advance(-0.12), GOAL] if wedged else [GOAL, "cancel"])
+def test_without_a_fresh_scan_the_car_does_not_advance():
+    trip = Trip()
+    trip.nav2.blind = True
+    trip.drive.nudge(0, 0.3)
+    assert (trip.run(), trip.rest()) == (Leg.FAILED, HOME)
 
 
-def test_the_wait_for_nav2_has_a_deadline_and_can_be_interrupted(nav2, drive):
-    nav2.missing = "bt_navigator is inactive"
+def test_the_wait_for_nav2_has_a_deadline_and_can_be_interrupted():
+    trip, patient = Trip(), Trip(patience=math.inf)
+    trip.nav2.missing = patient.nav2.missing = "bt_navigator is inactive"
     with pytest.raises(RobotError, match=r"not ready after 0\.1 s: bt_navigator is inactive"):
-        drive.prepare(lambda: False)
-    Nav2Drive(nav2, patience=math.inf).prepare(lambda: True)
-    assert nav2.calls == []
+        trip.drive.prepare(lambda: False)
+    patient.drive.prepare(lambda: True)
+    assert trip.nav2.cancels == patient.nav2.cancels == 0
 
 
-def test_a_goal_from_before_the_mission_is_cancelled(nav2, drive):
-    drive.prepare(lambda: False)
-    assert nav2.calls == ["cancel"]
+def test_a_goal_from_before_the_mission_is_cancelled():
+    trip = Trip()
+    trip.drive.prepare(lambda: False)
+    assert trip.nav2.cancels == 1
 
 
-def test_differing_velocity_types_are_an_error_and_not_a_car_that_stands(nav2, drive):
-    nav2.mismatch = "the base takes TwistStamped"
+def test_differing_velocity_types_are_an_error_and_not_a_car_that_stands():
+    trip = Trip()
+    trip.nav2.mismatch = "the base takes TwistStamped"
     with pytest.raises(RobotError, match="TwistStamped"):
-        drive.prepare(lambda: False)
+        trip.drive.prepare(lambda: False)

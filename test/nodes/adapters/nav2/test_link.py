@@ -1,60 +1,40 @@
 """The real commander and TF over DDS, against servers that misbehave on demand."""
 
+import math
 import threading
 import time
 
 import pytest
-import rclpy
-from geometry_msgs.msg import TransformStamped, Twist, TwistStamped
+from geometry_msgs.msg import Quaternion, TransformStamped, Twist, TwistStamped
 from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 from rclpy.action import ActionServer, GoalResponse
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import LaserScan
+from std_msgs.msg import Header
 from support.waiting import until
 
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.nodes.adapters.nav2.drive import Advance, Turn
-from ctmc_ros.nodes.common.base import BaseNode
+from ctmc_ros.nodes.common.base import LATCHED
+from ctmc_ros.nodes.common.conversions import path_to_msg
 
 pytest.importorskip("nav2_simple_commander", reason="Nav2 is not installed")
 
-from nav2_msgs.action import BackUp, DriveOnHeading, NavigateToPose, Spin
+from nav2_msgs.action import ComputePathToPose, FollowPath, NavigateToPose
 from tf2_msgs.msg import TFMessage
 
 from ctmc_ros.nodes.adapters.nav2.link import Nav2Link
 
-
-class Navigator(BaseNode):
-    def health(self):
-        return b"\0", "", {}
+GOAL = Pose(2, 1)
+PATH = [Pose(0, 0), GOAL]
 
 
 @pytest.fixture
-def link(peer):
-    """Spun as in the navigator: on an executor of its own, in another thread than the caller's."""
-    remaps = ["--ros-args", "-r", f"__ns:={peer.namespace}", "-r", "/tf:=tf"]
-    rclpy.init(args=remaps, signal_handler_options=SignalHandlerOptions.NO)
-    node, executor = Navigator("navigator"), SingleThreadedExecutor()
-    made = Nav2Link(node, stamped=False)
-    executor.add_node(node)
-
-    def spin():
-        while not node.exiting.is_set():
-            executor.spin_once(timeout_sec=0.05)
-
-    thread = threading.Thread(target=spin)
-    thread.start()
-    yield made
-    node.exiting.set()
-    thread.join()
-    executor.shutdown()
-    node.destroy_node()
-    rclpy.shutdown()
+def link(spun_node):
+    return Nav2Link(spun_node, lambda: Pose(0, 0), stamped=False)
 
 
-def serve(peer, action, name, admit=lambda _goal: GoalResponse.ACCEPT):
+def serve(peer, action, name, admit=lambda _goal: GoalResponse.ACCEPT, **result):
     """Gives the list of the goals that it has carried out."""
     goals = []
 
@@ -62,35 +42,48 @@ def serve(peer, action, name, admit=lambda _goal: GoalResponse.ACCEPT):
         goals.append(handle.request)
         handle.publish_feedback(action.Feedback())
         handle.succeed()
-        return action.Result()
+        return action.Result(**result)
 
     ActionServer(peer.node, action, name, execute, goal_callback=admit)
     return goals
 
 
-def carry_out(link, task):
+def carry_out(link, start):
     """Tries again, since a reply just after discovery can be lost."""
 
     def attempt():
         deadline = time.monotonic() + 5
-        started = link.start(task)
+        started = start()
         while started and time.monotonic() < deadline:
             if link.progress() is Leg.ENDED:
                 return True
         return False
 
-    until(attempt, task)
+    until(attempt)
 
 
-def test_each_task_reaches_its_action(peer, link):
-    legs = serve(peer, NavigateToPose, "navigate_to_pose")
-    spins, back = serve(peer, Spin, "spin"), serve(peer, BackUp, "backup")
-    ahead = serve(peer, DriveOnHeading, "drive_on_heading")
-    for task in (Pose(2, 1), Turn(-0.25), Advance(-0.125), Advance(0.25)):
-        carry_out(link, task)
-    assert (legs[-1].pose.header.frame_id, legs[-1].pose.pose.position.x) == ("map", 2)
-    assert (spins[-1].target_yaw, back[-1].target.x, ahead[-1].target.x) == (-0.25, 0.125, 0.25)
+def test_each_goal_reaches_its_action(peer, link):
+    hops, paths = (
+        serve(peer, NavigateToPose, "navigate_to_pose"),
+        serve(peer, FollowPath, "follow_path"),
+    )
+    carry_out(link, lambda: link.go_to(GOAL))
+    carry_out(link, lambda: link.follow(PATH))
+    assert (hops[-1].pose.header.frame_id, hops[-1].pose.pose.position.x) == ("map", 2)
+    assert (paths[-1].path.header.frame_id, len(paths[-1].path.poses)) == ("map", 2)
     assert link._commander._nav.getFeedback() is None  # none is kept for the next leg to see
+
+
+def test_the_planners_way_is_fetched_and_is_empty_without_a_planner(peer, link):
+    assert link.ask_way(GOAL)() == []
+    serve(peer, ComputePathToPose, "compute_path_to_pose", path=path_to_msg(PATH, Header()))
+    answers = []
+
+    def fetched():
+        answers.append(link.ask_way(GOAL))
+        return any(answer() == PATH for answer in answers)
+
+    until(fetched)
 
 
 def test_a_rejected_an_unanswered_and_an_unserved_goal_do_not_start(peer, link):
@@ -102,15 +95,15 @@ def test_a_rejected_an_unanswered_and_an_unserved_goal_do_not_start(peer, link):
 
     release.set()
     serve(peer, NavigateToPose, "navigate_to_pose", admit)
-    carry_out(link, Pose(1, 1))
+    carry_out(link, lambda: link.go_to(GOAL))
     answers.append(GoalResponse.REJECT)
-    assert not link.start(Pose(1, 1))
+    assert not link.go_to(GOAL)
     answers.append(GoalResponse.ACCEPT)
     release.clear()
-    assert not link.start(Pose(1, 1))
+    assert not link.go_to(GOAL)
     release.set()
-    assert not link.start(Turn(0.1))
-    carry_out(link, Pose(1, 1))
+    assert not (link.follows_paths() or link.follow(PATH))
+    carry_out(link, lambda: link.go_to(GOAL))
 
 
 def test_readiness_needs_no_amcl_but_active_servers_and_a_fresh_pose(peer, link):
@@ -143,7 +136,7 @@ def test_the_brake_acts_when_commands_cease_in_a_leg(peer, link):
         peer.node.create_publisher(Twist, "cmd_vel", 1),
     )
     serve(peer, NavigateToPose, "navigate_to_pose")
-    until(lambda: link.start(Pose(1, 1)) and controller.get_subscription_count() == 2)
+    until(lambda: link.go_to(GOAL) and controller.get_subscription_count() == 2)
     ahead = Twist()
     ahead.linear.x = 0.3
     for _ in range(3):  # the brake listens without asking for repeats
@@ -155,3 +148,41 @@ def test_a_base_that_takes_the_other_velocity_type_is_noticed(peer, link):
     assert not link.velocity_mismatch()
     peer.record(TwistStamped, "cmd_vel")
     assert "the base takes TwistStamped" in until(link.velocity_mismatch)
+
+
+def test_commands_go_through_nav2s_smoother_where_there_is_one(peer, link):
+    base = peer.record(Twist, "cmd_vel")
+    until(lambda: link.command(0.25, 0.0) or base)
+    smoother = peer.record(Twist, "cmd_vel_nav")
+    until(lambda: link.command(0.25, 0.0) or smoother)
+    link.command(0.125, 0.0)
+    link.stand()
+    until(lambda: base[-1] == smoother[-1] == Twist())
+    assert 0.125 in [twist.linear.x for twist in smoother]
+    assert 0.125 not in [twist.linear.x for twist in base]
+
+
+@pytest.mark.parametrize(
+    ("rotation", "point"),
+    [(Quaternion(z=0.5**0.5, w=0.5**0.5), -0.875), (Quaternion(x=1.0, w=0.0), 0.125 - 1j)],
+    ids=["turned", "upside down"],
+)
+def test_the_scan_is_placed_by_the_lidars_mounting(peer, link, rotation, point):
+    assert len(link.surroundings()) == 0  # a car without a lidar
+    scans = peer.node.create_publisher(LaserScan, "scan", 1)
+    until(lambda: link.surroundings() is None)
+    mount = TransformStamped(header=Header(frame_id="base_link"), child_frame_id="laser")
+    mount.transform.translation.x, mount.transform.rotation = 0.125, rotation
+    peer.node.create_publisher(TFMessage, "tf_static", LATCHED).publish(
+        TFMessage(transforms=[mount])
+    )
+    scan = LaserScan(header=Header(frame_id="laser"), angle_increment=math.pi / 2, range_max=8.0)
+    scan.ranges = [math.inf, 1.0, 0.0, math.nan]
+
+    def seen():
+        scans.publish(scan)
+        points = link.surroundings()
+        return None if points is None else points.tolist()
+
+    assert until(seen) == pytest.approx([point], abs=1e-6)
+    until(lambda: link.surroundings() is None, "the scan to go stale")

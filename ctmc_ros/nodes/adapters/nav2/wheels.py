@@ -1,4 +1,7 @@
-"""Stops the car when Nav2's commands cease. Gazebo's drive holds the last one for ever."""
+"""The navigator's own commands to a car under Nav2, and a brake for when anyone's cease.
+
+Gazebo's drive, like some real ones, holds the last command for ever.
+"""
 
 from typing import Any
 
@@ -9,15 +12,23 @@ _COMMAND_LIFE = 0.4  # s on the node's clock
 _PERIOD = 0.1
 
 
-class Brake:
+class Wheels:
     def __init__(self, node: BaseNode, *, stamped: bool) -> None:
         self.armed = False  # not while idle, when someone else may be steering
         self._node, self._velocity = node, Velocity(node, stamped=stamped)
+        # Stock Nav2 passes this one through its velocity smoother and its collision monitor.
+        self._upstream = Velocity(node, "cmd_vel_nav", stamped=stamped)
         self._commanded_at: float | None = None
         node.create_subscription(self._velocity.message_type, "cmd_vel", self._on_command, NEWEST)
         node.create_timer(_PERIOD, self._check)
 
-    def apply(self) -> None:
+    def command(self, speed: float, turn_rate: float) -> None:
+        """Not past a smoother, whose own last commands would come between these."""
+        outlet = self._upstream if self._upstream.has_listener else self._velocity
+        outlet.command(speed, turn_rate)
+
+    def brake(self) -> None:
+        self._upstream.command(0.0, 0.0)
         self._velocity.command(0.0, 0.0)
 
     def mismatch(self) -> str:
@@ -41,4 +52,4 @@ class Brake:
     def _check(self) -> None:
         since = self._commanded_at
         if self.armed and since is not None and self._node.seconds() - since > _COMMAND_LIFE:
-            self.apply()
+            self.brake()
