@@ -32,6 +32,8 @@ def read_image(path: Path) -> tuple[Shades, Mask | None]:
     try:
         with path.open("rb") as file:
             start = file.read(_HEADER_BYTES)
+            if not start:
+                raise InputError("is empty; copy or save it again")
             if start.startswith(b"version https://git-lfs"):
                 raise InputError("is only a Git LFS pointer; get the image with `git lfs pull`")
             if header := _PGM_HEADER.match(start):

@@ -25,7 +25,7 @@ _DEPOT_ROOM = 0.5  # m from the depot to obstacles and sensors, where the site h
 _NEAR = 20.0  # m; an origin further than this and the network's size away is not on the site
 _STAND_OFFS = np.array([1.0, 1.5, 2.5])  # multiples at which ground counts as serving a sensor
 _SPARE = 1.3  # real legs and stops cost more than planned
-_LEGS_A_BATCH = 25  # a site gives the lengths of all pairs, so fewer at once waste less
+_LEGS_A_BATCH = 24  # a site gives the lengths of all pairs, so fewer at once waste less
 
 
 def default_depot(scenario: Scenario) -> Pose:
@@ -104,10 +104,12 @@ def default_budget(scenario: Scenario, site: Site) -> float:
         if (pose := site.stand_off(sensor))
     ]
     tour = _nearest_neighbours(np.array([scenario.depot[:2], *(pose[:2] for _, pose in stops)]))
-    metres = sum(
-        float(np.trace(site.lengths(tour[:-1][legs], tour[1:][legs])))
-        for legs in batches(len(tour) - 1, _LEGS_A_BATCH, "measuring a tour")
-    )
+    metres = 0.0
+    for legs in batches(len(tour) - 1, _LEGS_A_BATCH, "measuring a tour"):
+        # One search from every other stop gives both its legs.
+        part = tour[legs.start : legs.stop + 1]
+        lengths = site.lengths(part[1::2], part[::2])
+        metres += float(np.trace(lengths) + np.trace(lengths, 1))
     charging = sum(charge_energy(scenario, sensor, pose, costs) for sensor, pose in stops)
     # Two more stops: the depot, and the reserve for a second try at the leg home.
     joules = _SPARE * (costs.travel_cost * metres + costs.stop_cost * (len(stops) + 2) + charging)

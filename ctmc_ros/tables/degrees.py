@@ -22,6 +22,7 @@ _SEXAGESIMAL = re.compile(
     rf"(?: ?(?<!\d)(?P<minutes>{_NUMBER}) ?['m:]?(?: ?(?<!\d)(?P<seconds>{_NUMBER}) ?(?:\"|'')?)?)?"
     r" ?(?P<after>[a-z]?)"
 )
+_SCIENTIFIC = re.compile(rf"[-+]?{_NUMBER}[eE][-+]\d\d?")
 _LOOK_ALIKES = str.maketrans("\u2212\u2013º\u02da\u2032\u2019\u00b4\u2033\u201d", "--°°'''\"\"")
 _LARGEST_SPAN = 1.0  # degrees, about 100 km; a wider table could as well be a room in metres
 _LEAST_SPACING = 0.1  # m; nearer than this, sensors' bodies would touch
@@ -30,6 +31,8 @@ _LEAST_SPACING = 0.1  # m; nearer than this, sensors' bodies would touch
 def _read_degrees(text: str) -> tuple[float, str]:
     """Degrees, perhaps with minutes and seconds, and the hemisphere's letter as their unit."""
     plain = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES)).removeprefix("'")
+    if _SCIENTIFIC.fullmatch(plain):
+        return float(plain.replace(",", ".")), ""
     parts = _SEXAGESIMAL.fullmatch(" ".join(plain.casefold().split()))
     if parts and not (parts["before"] and parts["after"]):
         steps = [

@@ -1,7 +1,6 @@
 """Sensors, tasks and weights from their tables, as scenario data."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,40 +8,21 @@ from typing import Any
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import MAX_FINDINGS, Field, refusal, show, suggestion
-from ctmc_ros.model.files.slips import more_than_a_turn
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.problem import check_size
-from ctmc_ros.model.radio import RADIO_IDS
-from ctmc_ros.tables.columns import ANGLE, DRAIN, ENERGY, LENGTH, NUMBER, Column, squeeze
+from ctmc_ros.tables.columns import LENGTH, NUMBER, Column
 from ctmc_ros.tables.header import NoHeaderError
 from ctmc_ros.tables.places import Places
-from ctmc_ros.tables.reading import Row, Table, is_empty, read_table
+from ctmc_ros.tables.reading import Row, Table, read_table
+from ctmc_ros.tables.sensors import SENSOR_COLUMNS, SENSOR_TITLES, interpret_sensors
 
 # The paper's field experiment (section VII), but for the range, which it does not have.
 _CAPACITY = 1.0
 _THRESHOLD = 20.0
 _WEIGHT = 20.0
 _RANGE = 10.0
-_ACCESS_POINTS = 256
-_WHOLE_NUMBER = re.compile(r"'?([0-9]{1,9})(?:[.,]0*)?")
-_LARGEST_BODY = 0.5  # m; a larger `radius` is a sensor's range
 
-_SENSOR_TITLES = ("sensor id", "sensor", "mote id", "mote", "sensor name")
 _TASK_TITLES = ("task id", "task", "task name")
-_SURVEY_TITLES = ("point id", "point name", "point", "pt", "station id", "station", "device id")
-_OTHER_ID_TITLES = ("name", "label", "node id", "node", "no", "number", *_SURVEY_TITLES)
-_SENSORS = (
-    Column("id", None, (*_SENSOR_TITLES, *_OTHER_ID_TITLES)),
-    Column("capacity", ENERGY, ("battery capacity", "energy capacity")),
-    Column("residual", ENERGY, ("residual energy", "remaining energy", "remaining")),
-    Column("facing", ANGLE, ("orientation", "heading", "yaw", "direction")),
-    Column("radius", LENGTH, ("body radius",)),
-    Column("drain", DRAIN, ("drain rate", "self discharge")),
-    Column("radio id", NUMBER),
-    # These often hold a network's own names and numbers, so they are looked at as text first.
-    Column("node", None, ("node id",), stands_in_for="radio id"),
-    Column("access_point", None, ("ap",)),
-)
 _TASKS = (
     Column("id", None, (*_TASK_TITLES, "name"), required=True),
     Column("threshold", NUMBER),
@@ -51,7 +31,7 @@ _TASKS = (
 )
 _WEIGHTS = (
     Column("task", None, _TASK_TITLES, required=True),
-    Column("sensor", None, _SENSOR_TITLES, required=True),
+    Column("sensor", None, SENSOR_TITLES, required=True),
     Column("weight", NUMBER, ("weights",), required=True),
 )
 
@@ -71,11 +51,12 @@ class Network:
     notes: list[str] = field(default_factory=list)
 
     def read_sensors(self, path: Path) -> None:
-        table = self._read_placed(path, _SENSORS, "sensors")
+        table = self._read_placed(path, SENSOR_COLUMNS, "sensors")
         table = replace(table, rows=tuple(r for r in table.rows if not self._take_depot(table, r)))
         check_size(len(table.rows), 0)
-        self._check_facing(table)
-        rows = self._with_radios(self._with_bodies(table)).rows
+        table = interpret_sensors(table)
+        self.notes += table.notes
+        rows = table.rows
         self.id_title = table.titles.get("id", "")
         for number, row in enumerate(rows, 1):
             self.origins["sensors", len(self.sensors)] = f"{path}:{row.line}"
@@ -116,53 +97,7 @@ class Network:
             table = self._read(path, (*axes, *columns), name)
             return replace(table, notes=(*table.notes, *table.assumed_units((*axes, *columns))))
 
-        table = self.places.read(read_with, of_sensors=name == "sensors")
-        self.notes += table.notes
-        return table
-
-    def _check_facing(self, table: Table) -> None:
-        for row in table.rows:
-            facing = row.numbers.get("facing", 0)
-            if more_than_a_turn(facing) and not row.units.get("facing", table.units["facing"]):
-                raise InputError(
-                    f"{table.path}:{row.line}: facing: {facing:g} radians is more than a full "
-                    "turn; for degrees, title the column 'facing (deg)'"
-                )
-        if table.units_of("facing"):
-            self.notes.append("facing: anticlockwise from the x axis, and no compass bearing")
-
-    def _with_bodies(self, table: Table) -> Table:
-        largest = max((row.numbers.get("radius", 0.0) for row in table.rows), default=0.0)
-        if largest <= _LARGEST_BODY or "body" in squeeze(table.titles["radius"]):
-            return table
-        self.notes.append(
-            f"{table.path}: {show(table.titles['radius'])} is not used, as {largest:g} m looks "
-            "like a range; for the size of a sensor, title it 'body radius'"
-        )
-        return table.with_numbers("radius", {})
-
-    def _with_radios(self, table: Table) -> Table:
-        stated = {
-            row.line: row.numbers["radio id"] for row in table.rows if "radio id" in row.numbers
-        }
-        table = table.with_numbers("radio id", {}).with_numbers("node", stated)
-        for name, count, meaning in (
-            ("node", RADIO_IDS, "radio ids"),
-            ("access_point", _ACCESS_POINTS, "numbers of access points"),
-        ):
-            texts = {row.line: row.texts[name] for row in table.rows if name in row.texts}
-            texts = {line: text for line, text in texts.items() if not is_empty(text)}
-            if not texts:
-                continue
-            title = f"{table.path}: {show(table.titles[name])}"
-            wholes = {line: _WHOLE_NUMBER.fullmatch(text) for line, text in texts.items()}
-            numbers = {line: float(whole[1]) for line, whole in wholes.items() if whole}
-            if len(numbers) == len(texts) and max(numbers.values()) < count:
-                table = table.with_numbers(name, numbers)
-                self.notes.append(f"{title} gives the {meaning}")
-            else:
-                self.notes.append(f"{title} is not used, as {meaning} run from 0 to {count - 1}")
-        return table
+        return self.places.read(read_with, of_sensors=name == "sensors")
 
     def _take_depot(self, table: Table, row: Row) -> bool:
         if row.texts.get("id", "").casefold() != "depot":
@@ -179,7 +114,9 @@ class Network:
             self.notes.append(f"{column}: {value}, for the {count} {things} without one")
 
     def _read_task_table(self, path: Path, *, has_weights: bool) -> None:
-        rows = self._read_placed(path, _TASKS, "tasks").rows
+        table = self._read_placed(path, _TASKS, "tasks")
+        self.notes += table.notes
+        rows = table.rows
         check_size(len(self.sensors), len(rows))
         problems = [f"{path}:{row.line}: {fault}" for row in rows for fault in _task_faults(row)]
         if problems:

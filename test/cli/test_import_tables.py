@@ -248,6 +248,11 @@ def test_node_numbers_are_radio_ids_only_if_they_all_can_be(run, first, second, 
     assert "'AP' is not used" in printed
 
 
+def test_node_numbers_that_name_the_sensors_can_be_radio_ids_too(run):
+    run(sensors="Node,x,y\n5,1,0\n2,4,0\n")
+    assert [(sensor.id, sensor.node) for sensor in result().sensors] == [("5", 5), ("2", 2)]
+
+
 # At 60 degrees of latitude on WGS 84, a degree is 111,412 m northward and 55,800 m eastward.
 SURVEYS = {
     "titles": ([], "id,Latitude,Longitude\na,-60,-30\nb,-59.9995,-30.001\n"),
@@ -262,6 +267,7 @@ SURVEYS = {
         "id\tlat\tlon\na\tS60°00'\t-30:00:00\nb\t59°59'58.2\"S\tW30 0.06\n",
     ),
     "hemisphere columns": ([], "lat,N/S,lon,LonRef\n60,S,30,West\n59.9995,S,30.001,West\n"),
+    "exponents": ([], "# lat lon\n-6.0e+01 -3.0e+01\n-5.99995e+01 -3.0001e+01\n"),
     "up to 360": ([], "id,lat,lon\na,-60,330\nb,-59.9995,329.999\n"),
 }
 

@@ -177,6 +177,7 @@ def test_reading_takes_a_few_bytes_for_each_pixel(save):
         ({"negate": "maybe"}, "negate: needs a number"),
         ({"mode": "binary"}, "mode: must be one of"),
         ({"image": "gone.pgm"}, "no file 'gone.pgm'"),
+        ({"picture": b""}, "map.pgm: is empty"),
         ({"picture": b"hello"}, "is not a PGM"),
         ({"picture": b"P5 30 20 255\n12"}, "the image is damaged"),
         ({"picture": b"P5 10000 10000 255\n"}, f"limit of {MAX_PIXELS:,} pixels"),
