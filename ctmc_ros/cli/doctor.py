@@ -3,7 +3,7 @@
 import argparse
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ctmc_ros.cli import arguments
 from ctmc_ros.hardware import checkup
@@ -17,6 +17,7 @@ from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.site.site import Site
 
 _LONGEST_RF_TEST = 30.0  # s
+_SOURCE_ROS = "source the setup.bash of your ROS 2 workspace"
 _LISTED = 10  # diagnoses of one kind
 
 
@@ -54,6 +55,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="switch RF ON for S seconds, with no interlock: keep people out of the beam",
     )
+    add(
+        "--guard-test",
+        type=arguments.positive_number,
+        nargs="?",
+        const=60.0,
+        metavar="S",
+        help="only this: stand in the beam with RF held off, with S seconds a step; default: 60",
+    )
     arguments.add_json(parser)
 
 
@@ -62,8 +71,10 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--rf-test takes {_LONGEST_RF_TEST:g} s at most, not {args.rf_test:g}")
     if args.rf_test and args.only == "base-station":
         raise InputError("--rf-test needs the robot's relay, which --only base-station leaves out")
+    if args.guard_test and (args.rf_test or args.only == "base-station"):
+        raise InputError("--guard-test goes with neither --rf-test nor --only base-station")
     diagnoses = []
-    for diagnosis in _examine(args):
+    for diagnosis in _test_guard(args) if args.guard_test else _examine(args):
         diagnoses.append(diagnosis)
         if not args.json:
             print(f"{diagnosis.status:<5} {diagnosis.check}: {diagnosis.detail}", flush=True)
@@ -87,7 +98,7 @@ def _examine(args: argparse.Namespace) -> Iterator[Diagnosis]:
     yield relay
     if args.backend == "gpio":
         yield from checkup.check_pi()
-    if args.rf_test and relay.status == "ok":
+    if args.rf_test and relay.status != "fail" and relay.mend != checkup.IN_USE:
         print(f"RF goes on for {args.rf_test:g} s", file=sys.stderr)
         yield checkup.pulse_relay(wiring, args.rf_test)
     elif args.rf_test:
@@ -121,5 +132,13 @@ def _check_ros(namespace: str, timeout: float) -> list[Diagnosis]:
         from ctmc_ros.nodes.clients.probe import probe
     except ImportError as error:
         detail = f"{error}, so Nav2 and TF were not checked"
-        return [Diagnosis("ROS", "fail", detail, "source the setup.bash of your ROS 2 workspace")]
+        return [Diagnosis("ROS", "fail", detail, _SOURCE_ROS), checkup.check_steering([])]
     return probe(namespace, timeout)
+
+
+def _test_guard(args: argparse.Namespace) -> Iterable[Diagnosis]:
+    try:
+        from ctmc_ros.nodes.clients.guard_proof import prove_guard
+    except ImportError as error:
+        return [Diagnosis("ROS", "fail", f"{error}, so the guard was not tested", _SOURCE_ROS)]
+    return [prove_guard(args.namespace, args.guard_test, lambda line: print(line, file=sys.stderr))]

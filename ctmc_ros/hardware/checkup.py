@@ -3,17 +3,24 @@
 import importlib.metadata
 import re
 import time
-import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from ctmc_ros.hardware.battery import LOW_SHARE, Battery
 from ctmc_ros.hardware.sensors.link import Link, wait_for_input
 from ctmc_ros.hardware.serial_port import PortInUseError
 from ctmc_ros.hardware.transmitter.guarded_relay import GuardedRelay
-from ctmc_ros.hardware.transmitter.relay import GPIO_ADVICE, RelaySettings, UsbRelay
+from ctmc_ros.hardware.transmitter.relay import (
+    GPIO_ADVICE,
+    RelaySettings,
+    UsbRelay,
+    load_gpiozero,
+    pin_library_risk,
+)
 from ctmc_ros.model.errors import InputError
 
-_IN_USE = "fine if that is our node; otherwise stop the program that uses it"
+IN_USE = "fine if that is our node; otherwise stop the program that uses it"
 
 
 class Diagnosis(NamedTuple):
@@ -88,6 +95,34 @@ def check_pi(root: Path = Path("/")) -> list[Diagnosis]:
     return diagnoses
 
 
+def check_steering(topic_types: Iterable[str]) -> Diagnosis:
+    """Nothing tells for sure how a car steers, so the limit is stated whatever is found."""
+    limit = "steered (Ackermann) cars are not supported"
+    if any(name.startswith("ackermann_msgs/") for name in topic_types):
+        mend = "use a car that turns on the spot, such as one with a differential drive"
+        return Diagnosis("steering", "fail", f"{limit}, and this one takes steering commands", mend)
+    return Diagnosis("steering", "ok", f"{limit}; the car is taken to turn on the spot")
+
+
+def check_battery(battery: Battery | None) -> Diagnosis:
+    """`battery` is None if no report came."""
+    name, mend = "battery", "state the car's powers and power_tolerance in the scenario with care"
+    if battery is None:
+        detail = "no battery_state came, so energy is only estimated and a low battery goes unseen"
+        return Diagnosis(name, "warn", detail, mend)
+    if battery.share < LOW_SHARE:
+        return Diagnosis(name, "warn", f"it is low, at {battery.share:.0%}", "charge it")
+    if battery.flaw:
+        detail = f"battery_state is unusable for the budget: {battery.flaw}"
+        return Diagnosis(name, "warn", detail, f"{mend}, and set the navigator's low_voltage")
+    if battery.drawn() is None:
+        detail = (
+            "battery_state has only a percentage, which counts once it falls at a steady voltage"
+        )
+        return Diagnosis(name, "ok", detail)
+    return Diagnosis(name, "ok", "battery_state gives the charge")
+
+
 def _check_strict_gpiod(root: Path) -> Diagnosis:
     name = "GPIO setting"
     config = root / "boot/firmware/config.txt"
@@ -106,24 +141,22 @@ def _check_strict_gpiod(root: Path) -> Diagnosis:
 
 def _check_pin(settings: RelaySettings) -> Diagnosis:
     try:
-        import gpiozero
-
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            # Only read, with a weak pull towards off: driving it could switch RF on.
-            with gpiozero.InputDevice(settings.pin, pull_up=not settings.active_high) as pin:
-                rests_on = pin.is_active
+        # Only read, with a weak pull towards off: driving it could switch RF on.
+        with load_gpiozero().InputDevice(settings.pin, pull_up=not settings.active_high) as pin:
+            rests_on = pin.is_active
     except Exception as error:  # the pin libraries' errors share no base class
         return Diagnosis("relay", "fail", f"cannot open GPIO {settings.pin} ({error})", GPIO_ADVICE)
     if rests_on:
         mend = "check the polarity (--active-low); best is active high with a pull-down resistor"
         return Diagnosis("relay", "fail", f"{settings} rests at the level that means on", mend)
+    if risk := pin_library_risk():
+        return Diagnosis("relay", "warn", risk, "unset it, and install python3-lgpio")
     return Diagnosis("relay", "ok", f"{settings} is free, and rests at the level that means off")
 
 
 def _port_diagnosis(name: str, error: InputError) -> Diagnosis:
     if isinstance(error, PortInUseError):
-        return Diagnosis(name, "warn", str(error), _IN_USE)
+        return Diagnosis(name, "warn", str(error), IN_USE)
     detail, _, mend = str(error).partition("; ")
     return Diagnosis(name, "fail", detail, mend)
 

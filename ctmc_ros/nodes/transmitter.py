@@ -1,5 +1,6 @@
 """The TX91501's driver: RF is on only during a short lease that every interlock allows."""
 
+import cmath
 import math
 import sys
 import time
@@ -15,12 +16,17 @@ from std_srvs.srv import Trigger
 
 from ctmc_ros.hardware.transmitter.guarded_relay import GuardedRelay
 from ctmc_ros.hardware.transmitter.interlocks import Interlocks, Limits
-from ctmc_ros.hardware.transmitter.keep_out import KeepOut, Scan, Zone
-from ctmc_ros.hardware.transmitter.relay import RelaySettings
+from ctmc_ros.hardware.transmitter.keep_out import KeepOut, Zone
+from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME, Mounting, StatedMounting
+from ctmc_ros.hardware.transmitter.relay import RelaySettings, pin_library_risk
+from ctmc_ros.hardware.transmitter.scan import Scan
 from ctmc_ros.hardware.transmitter.settings import Settings
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.geometry import Pose
 from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED, NEWEST, BaseNode, Health, run_node
+from ctmc_ros.nodes.common.conversions import pose_from_msg
+from ctmc_ros.nodes.common.frames import HeardFrames
 from ctmc_ros.nodes.common.robot_pose import RobotPose
 from ctmc_ros.site.raster import site_grid
 from ctmc_ros.srv import Lease
@@ -39,7 +45,7 @@ class Transmitter(BaseNode):
             "require_scan", not self._simulated, "Refuse RF until a scan has come"
         )
         self._interlocks = Interlocks(self._settings(Limits), require_scan)
-        zone = self._settings(Zone)
+        zone, self._stated = self._settings(Zone), self._settings(StatedMounting)
         self._wiring = RelaySettings(
             self.setting("backend", RelaySettings.backend, "The relay: gpio or usb"),
             self.setting("port", RelaySettings.port, "The USB relay's serial port"),
@@ -53,6 +59,8 @@ class Transmitter(BaseNode):
         self._published: tuple[bool, str] | None = None
         self._published_at = -math.inf
         self._button_pressed = False
+        self._odometry = Pose(0.0, 0.0)
+        self._mounting: Mounting | None = None
 
         # First of all, so that a relay left on goes off even if the scenario is at fault.
         self._relay = GuardedRelay(self._wiring, open_timeout)
@@ -61,7 +69,7 @@ class Transmitter(BaseNode):
         self._keep_out = KeepOut(scenario, site_grid(scenario), zone)
 
         self._state = self.create_publisher(TransmitterState, "transmitter/state", LATCHED)
-        self._pose = RobotPose(self)
+        self._pose, self._frames = RobotPose(self), HeardFrames(self)
         self.create_subscription(Bool, "emergency_stop", self._on_button, 10)
         self.create_subscription(Odometry, "odom", self._on_odometry, NEWEST)
         self.create_subscription(LaserScan, "scan", self._on_scan, NEWEST)
@@ -70,6 +78,8 @@ class Transmitter(BaseNode):
         self.create_service(Lease, "transmitter/lease", self._on_lease)
         self.create_wall_timer(_TICK, self._enforce)
         self.get_logger().info(f"{self._wiring}: off")
+        if self._wiring.backend == "gpio" and (risk := pin_library_risk()):
+            self.get_logger().warning(risk)
 
     def health(self) -> Health:
         interlocks = self._interlocks
@@ -78,6 +88,9 @@ class Transmitter(BaseNode):
             "on_time": round(interlocks.on_time, 1),
             "watchdog_pid": self._relay.watchdog_pid,
             "watchdog_restarts": self._relay.restarts,
+            "lidar": self._mounting or "unknown",
+            "beam": interlocks.scan_objection(time.monotonic()) or "clear",
+            "intruder": _in_words(self._keep_out.intruder),
         }
         if interlocks.emergency_stop or self._relay_fault:
             return DiagnosticStatus.ERROR, interlocks.blocked_by, details
@@ -144,17 +157,36 @@ class Transmitter(BaseNode):
     def _on_odometry(self, message: Odometry) -> None:
         twist, interlocks = message.twist.twist, self._interlocks
         speed = math.hypot(twist.linear.x, twist.linear.y)
+        if math.isfinite(sum(pose := pose_from_msg(message.pose.pose))):
+            self._odometry = pose
         interlocks.see_odometry(speed, twist.angular.z, time.monotonic())
         if interlocks.on and interlocks.moving:
             self._enforce()
 
     def _on_scan(self, message: LaserScan) -> None:
         ranges = np.asarray(message.ranges, dtype=float)
-        scan = Scan(ranges, message.angle_min, message.angle_increment, message.range_min)
-        objection = self._keep_out.objection(scan, self._pose.current())
+        fan = message.angle_min, message.angle_increment
+        scan = Scan(ranges, *fan, message.range_min, message.range_max)
+        self._find_mounting(message.header.frame_id)
+        robot = self._pose.current()
+        objection = self._keep_out.objection(scan, self._mounting, robot, self._odometry)
         self._interlocks.see_scan(objection, time.monotonic())
         if objection:
             self._enforce()
+
+    def _find_mounting(self, frame: str) -> None:
+        found = self._frames.mounting(frame)
+        if found is not None:
+            self._frames.keep_to_static()
+        before, self._mounting = self._mounting, self._stated.over(found)
+        if self._mounting is None:
+            self.get_logger().warning(
+                f"no TF from {BASE_FRAME} to the scan's frame {frame!r} yet, and no scan_yaw: "
+                "anything unexplained on any side keeps RF off",
+                once=True,
+            )
+        elif self._mounting != before:
+            self.get_logger().info(f"the lidar is at {self._mounting}")
 
     def _on_button(self, message: Bool) -> None:
         self._button_pressed = message.data
@@ -171,6 +203,7 @@ class Transmitter(BaseNode):
             reply.message = "emergency_stop is still true; release the button or publish false"
             return reply
         self._interlocks.emergency_stop = False
+        self._keep_out.forget_hidden()
         self._enforce()
         reply.success = True
         return reply
@@ -180,6 +213,14 @@ class Transmitter(BaseNode):
             self._interlocks.emergency_stop = True
             self._enforce()
             self.get_logger().warning("emergency stop: RF is off until transmitter/reset is called")
+
+
+def _in_words(place: complex | None) -> str:
+    if place is None:
+        return "none so far"
+    metres, angle = cmath.polar(place)
+    side = "left" if angle > 0 else "right"
+    return f"{metres:.2f} m away and {abs(math.degrees(angle)):.0f} degrees to the {side}"
 
 
 def main() -> int:

@@ -31,7 +31,10 @@ def test_sound_devices_pass_and_rf_stays_off(doctor, board, access_point):
         "office", "--backend", "usb", "--port", board.link, "--access-point", access_point.link
     )
     statuses = {name: check["status"] for name, check in found.items()}
-    assert statuses == {"scenario": "ok", "access point": "ok", "relay": "ok", "ROS": "fail"}
+    assert statuses == dict.fromkeys(["scenario", "access point", "relay", "steering"], "ok") | {
+        "ROS": "fail"
+    }
+    assert "steered (Ackermann) cars are not supported" in found["steering"]["detail"]
     assert until(board.commands) == [False]
 
 
@@ -48,7 +51,7 @@ def test_rf_goes_on_when_asked_and_off_again(doctor, board):
 def test_missing_things_fail(doctor, tmp_path):
     none = tmp_path / "none"
     found = doctor(none, "--backend", "usb", "--port", none, "--access-point", none, "--rf-test", 1)
-    assert {check["status"] for check in found.values()} == {"fail"}
+    assert {check["status"] for name, check in found.items() if name != "steering"} == {"fail"}
     assert "udev" in found["relay"]["mend"]
 
 
@@ -86,6 +89,11 @@ def test_slips_in_the_scenario(doctor, access_point, tmp_path, second, detail):
         tmp_path / "site.yaml", "--only", "base-station", "--access-point", access_point.link
     )
     assert detail in found["scenario"]["detail"]
+
+
+def test_the_guard_is_never_tested_together_with_rf(capsys):
+    assert main(["doctor", "--guard-test", "--rf-test", "1"]) == 2
+    assert "neither --rf-test" in capsys.readouterr().err
 
 
 def test_a_long_rf_test_is_refused(capsys, tmp_path):

@@ -39,3 +39,8 @@ def test_the_gpiozero_that_picks_the_wrong_chip(tmp_path, monkeypatch, kernel, v
     monkeypatch.setattr("importlib.metadata.version", lambda _: version)
     diagnoses = pi(tmp_path, {"proc/sys/kernel/osrelease": kernel})
     assert ("gpiozero" in [diagnosis.check for diagnosis in diagnoses]) == warns
+
+
+def test_a_car_that_takes_steering_commands_fails():
+    assert checkup.check_steering(["geometry_msgs/msg/Twist"]).status == "ok"
+    assert checkup.check_steering(["ackermann_msgs/msg/AckermannDriveStamped"]).status == "fail"

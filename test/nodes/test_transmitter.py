@@ -1,13 +1,14 @@
+import importlib.util
 import math
 from contextlib import closing
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
-from std_msgs.msg import Bool
+from std_msgs.msg import Bool, Header
 from std_srvs.srv import Trigger
 from support.peer import Peer
 from support.scenarios import yard_file
@@ -29,6 +30,7 @@ class Car:
     def __init__(self, peer, board):
         self.peer, self.board = peer, board
         self.speed, self.ahead, self.ticking = 0.0, 0.38, True
+        self.frame, self.body = "base_link", None  # the scan's degrees at which a body is
         self.states = peer.record(TransmitterState, "transmitter/state", LATCHED)
         self._time = Clock()
         kinds = {"odom": Odometry, "scan": LaserScan, "robot_pose": PoseStamped, "clock": Clock}
@@ -53,8 +55,11 @@ class Car:
         for name, message in (("odom", odometry), ("robot_pose", pose), ("clock", self._time)):
             self._out[name].publish(message)
         if self.ahead:
-            ranges = [self.ahead] * 8 + [math.inf] * 352
-            self._out["scan"].publish(LaserScan(angle_increment=math.radians(1), ranges=ranges))
+            ranges = [self.ahead] * 8 + [3.0] * 352
+            if (body := self.body) is not None:
+                ranges[body - 20 : body + 20] = [0.25] * 40
+            header, step = Header(frame_id=self.frame), math.radians(1)
+            self._out["scan"].publish(LaserScan(header=header, angle_increment=step, ranges=ranges))
 
 
 @pytest.fixture(scope="module")
@@ -134,6 +139,51 @@ def test_a_real_robot_needs_a_scan_and_gpio_takes_leases(peer, monkeypatch):
     until(lambda: car.lease().reason == "no scan")
     car.ahead = 0.38
     until(lambda: car.lease().granted and car.states[-1].on)
+
+
+def turned_lidar(peer, board, **parameters):
+    """As on a TurtleBot 4, the car's front is at the scan's 270 degrees."""
+    relay = {"backend": "usb", "port": str(board.link), "scenario": scenario_in(peer.folder)}
+    peer.start("transmitter", relay | parameters)
+    car = Car(peer, board)
+    car.frame, car.ahead = "rplidar_link", 3.0
+    car.switch_on()
+    return car
+
+
+def expect_to_guard_the_front_alone(car):
+    car.body = 270
+    car.expect_off("in the beam")
+    car.body = 90
+    car.switch_on()
+
+
+def test_without_tf_a_body_on_any_side_keeps_rf_off(peer, board):
+    car = turned_lidar(peer, board)
+    car.body = 270
+    car.expect_off("mounting is unknown")
+
+
+def test_a_stated_mounting_needs_no_tf(peer, board):
+    expect_to_guard_the_front_alone(turned_lidar(peer, board, scan_yaw=math.pi / 2))
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("tf2_msgs"), reason="tf2 is not installed")
+@pytest.mark.parametrize(
+    ("topic", "yaw", "stated"),
+    [("tf_static", 90, {}), ("tf", 90, {}), ("tf_static", 0, {"scan_yaw": math.pi / 2})],
+)
+def test_the_mounting_comes_from_tf_unless_it_is_stated(peer, board, topic, yaw, stated):
+    from tf2_msgs.msg import TFMessage
+
+    link = TransformStamped(header=Header(frame_id="base_link"), child_frame_id="rplidar_link")
+    turn, half = link.transform.rotation, math.radians(yaw) / 2
+    turn.z, turn.w = math.sin(half), math.cos(half)
+    publisher = peer.node.create_publisher(TFMessage, topic, LATCHED)
+    publisher.publish(TFMessage(transforms=[link]))
+    if topic == "tf":
+        peer.node.create_timer(0.1, lambda: publisher.publish(TFMessage(transforms=[link])))
+    expect_to_guard_the_front_alone(turned_lidar(peer, board, **stated))
 
 
 def test_a_back_end_that_cannot_open_is_an_error(peer):

@@ -49,6 +49,11 @@ class Interlocks:
     def see_scan(self, objection: str, wall: float) -> None:
         self._scan = (wall, objection)
 
+    def scan_objection(self, wall: float) -> str:
+        if self._scan is None or self._scan[0] < wall - self._limits.input_timeout:
+            return "no scan"
+        return self._scan[1]
+
     def update(self, wall: float, clock: float, relay_fault: str) -> None:
         """Count the time that has passed, and end the lease if it has lapsed or is forbidden."""
         self._count_time(wall, clock)
@@ -84,19 +89,16 @@ class Interlocks:
         self._wall, self._clock = wall, clock
 
     def _objection(self, wall: float, relay_fault: str) -> str:
-        oldest = wall - self._limits.input_timeout
         if self.emergency_stop:
             return "emergency stop"
         if relay_fault:
             return relay_fault
         if wall - self._ticked > _CLOCK_STALL:
             return "the clock is paused"
-        if self._odometry_seen < oldest:
+        if self._odometry_seen < wall - self._limits.input_timeout:
             return "no odometry"
         if self.moving:
             return "the car is moving"
         if self._stretch >= self._limits.max_on_time:
             return "cooling down after max_on_time"
-        if self._scan is None:
-            return ""
-        return "no scan" if self._scan[0] < oldest else self._scan[1]
+        return "" if self._scan is None else self.scan_objection(wall)

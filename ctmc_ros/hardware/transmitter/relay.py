@@ -1,9 +1,9 @@
 """The relays that switch the TX91501's supply. It has no command port, and radiates when fed."""
 
 import os
-import warnings
+import tempfile
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from ctmc_ros.hardware.serial_port import PORT_ERRORS, RELAY_PORT, open_port
 from ctmc_ros.model.errors import InputError
@@ -13,6 +13,7 @@ GPIO_ADVICE = (
     "it needs a Raspberry Pi with python3-lgpio, access to /dev/gpiochip*, and a pin that no other "
     "program holds"
 )
+_PIN_LIBRARY = "GPIOZERO_PIN_FACTORY"
 _LCUS_BAUD = 9600
 _LCUS_COMMANDS = {True: bytes.fromhex("A0 01 01 A2"), False: bytes.fromhex("A0 01 00 A1")}
 
@@ -48,6 +49,33 @@ def open_relay(settings: RelaySettings) -> Relay:
     return GpioRelay(settings.pin, settings.active_high)
 
 
+def load_gpiozero() -> Any:
+    """With lgpio, or not at all unless the user has named another pin library.
+
+    Left to itself, gpiozero falls back to libraries that hold no kernel line. With those the kernel
+    cannot release the pin when its process is killed.
+    """
+    import gpiozero  # slow to import on a Pi, and the USB relay does without
+
+    if gpiozero.Device.pin_factory is None and not os.environ.get(_PIN_LIBRARY):
+        # lgpio makes a pipe in the working directory, which under systemd is not writable.
+        os.environ.setdefault("LG_WD", tempfile.gettempdir())
+        from gpiozero.pins.lgpio import LGPIOFactory
+
+        gpiozero.Device.pin_factory = LGPIOFactory()
+    return gpiozero
+
+
+def pin_library_risk() -> str:
+    """What is wrong with the pin library that the user has named, if any."""
+    name = os.environ.get(_PIN_LIBRARY) or "lgpio"
+    if name.lower() == "lgpio":
+        return ""
+    if name.lower() == "mock":
+        return f"{_PIN_LIBRARY} is mock, so no real pin is switched"
+    return f"{_PIN_LIBRARY} is {name}, which keeps the pin high if the watchdog is killed"
+
+
 class UsbRelay:
     """An LCUS-1 board. Status replies differ between boards, so none is asked for."""
 
@@ -76,13 +104,9 @@ class GpioRelay:
     def __init__(self, pin: int, active_high: bool) -> None:
         # gpiozero passes on whatever its pin library raises, and those share no base class.
         try:
-            import gpiozero  # slow to import on a Pi, and the USB relay does without
-
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # one for each pin library that is not installed
-                self._output = gpiozero.OutputDevice(
-                    pin, active_high=active_high, initial_value=False
-                )
+            self._output = load_gpiozero().OutputDevice(
+                pin, active_high=active_high, initial_value=False
+            )
         except Exception as error:
             raise InputError(f"cannot open GPIO {pin} ({error}); {GPIO_ADVICE}") from None
 

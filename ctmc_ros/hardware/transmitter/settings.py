@@ -13,11 +13,16 @@ def described(default: float, description: str, *, signed: bool = False) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    """Each field is `described`, finite and, unless signed, above 0: none can be switched off."""
+    """Each field is `described`, finite and, unless signed, above 0: none can be switched off.
+
+    One whose default is NaN may stay so, which means that it was not stated.
+    """
 
     def __post_init__(self) -> None:
         for setting in fields(self):
             value, signed = getattr(self, setting.name), setting.metadata["signed"]
+            if math.isnan(value) and setting.default != setting.default:
+                continue
             if not math.isfinite(value) or (value <= 0 and not signed):
                 wanted = "a finite number" if signed else "a number above 0"
                 raise InputError(f"{setting.name} needs {wanted}, not {value}")

@@ -2,6 +2,8 @@
 
 import importlib.util
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import rclpy
@@ -9,13 +11,16 @@ from nav_msgs.msg import Odometry
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
-from sensor_msgs.msg import LaserScan
+from sensor_msgs.msg import BatteryState, LaserScan
 
-from ctmc_ros.hardware.checkup import Diagnosis
+from ctmc_ros.hardware.battery import Battery
+from ctmc_ros.hardware.checkup import Diagnosis, check_battery, check_steering
+from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.nodes.adapters.odometry import battery_report
 from ctmc_ros.nodes.common.base import NEWEST
+from ctmc_ros.nodes.common.frames import HeardFrames
 
 _START_DRIVER = "start the car's driver, with the same ROS_DOMAIN_ID and namespace"
 _START_NAV2 = "start your Nav2, or ours with robot.launch.py"
@@ -23,39 +28,53 @@ _INSTALL_NAV2 = "sudo apt install ros-$ROS_DISTRO-navigation2"
 _ASK_AGAIN = 1.0  # s; a first reply can be lost
 
 
-class _Probe(Node):
-    def __init__(self, namespace: str, context: Any) -> None:
-        super().__init__("ctmc_doctor", namespace=namespace, context=context)
-        self._heard: set[str] = set()
-        self._parents: dict[str, str] = {}  # of TF frames
+class _Probe:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._heard: dict[str, str] = {}  # each topic's frame
+        self._frames = HeardFrames(node)
+        self._battery: Battery | None = None
         self._nav2_state = ""
-        self.create_subscription(Odometry, "odom", lambda _: self._heard.add("odom"), NEWEST)
-        self.create_subscription(LaserScan, "scan", lambda _: self._heard.add("scan"), NEWEST)
-        self._has_tf = importlib.util.find_spec("tf2_msgs") is not None
+        self._listen(Odometry, "odom")
+        self._listen(LaserScan, "scan")
+        node.create_subscription(BatteryState, "battery_state", self._on_battery, NEWEST)
         self._has_nav2 = importlib.util.find_spec("nav2_simple_commander") is not None
-        if self._has_tf:
-            self._listen_to_tf()
         if self._has_nav2:
             self._ask_nav2()
 
     def diagnoses(self) -> list[Diagnosis]:
-        topics = [
+        found = [
             Diagnosis(topic, "ok", "messages arrive")
             if topic in self._heard
             else Diagnosis(topic, "fail", "no message came, so RF would stay off", _START_DRIVER)
             for topic in ("odom", "scan")
         ]
-        return [*topics, self._tf_diagnosis(), self._nav2_diagnosis()]
+        if "scan" in self._heard:
+            found.append(self._lidar_diagnosis(self._heard["scan"]))
+        found += [self._tf_diagnosis(), self._nav2_diagnosis()]
+        return [*found, check_battery(self._battery), check_steering(self._own_topic_types())]
 
-    def _listen_to_tf(self) -> None:
-        from tf2_msgs.msg import TFMessage
+    def _listen(self, kind: Any, topic: str) -> None:
+        def note(message: Any) -> None:
+            self._heard[topic] = message.header.frame_id
 
-        def note(message: TFMessage) -> None:
-            self._parents |= {t.child_frame_id: t.header.frame_id for t in message.transforms}
+        self._node.create_subscription(kind, topic, note, NEWEST)
 
-        static = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self.create_subscription(TFMessage, "tf", note, 100)
-        self.create_subscription(TFMessage, "tf_static", note, static)
+    def _on_battery(self, message: BatteryState) -> None:
+        self._battery = self._battery or Battery()
+        self._battery.see(battery_report(message), time.monotonic())
+
+    def _own_topic_types(self) -> list[str]:
+        prefix = self._node.get_namespace().rstrip("/") + "/"
+        topics = self._node.get_topic_names_and_types()
+        return [kind for name, kinds in topics if name.startswith(prefix) for kind in kinds]
+
+    def _lidar_diagnosis(self, frame: str) -> Diagnosis:
+        if mounting := self._frames.mounting(frame):
+            return Diagnosis("lidar", "ok", f"TF has it at {mounting}")
+        detail = f"TF does not have the scan's frame {frame!r} level on {BASE_FRAME}"
+        mend = "publish it, or set the transmitter's scan_yaw; else things on any side keep RF off"
+        return Diagnosis("lidar", "warn", detail, mend)
 
     def _ask_nav2(self) -> None:
         from lifecycle_msgs.srv import GetState
@@ -63,19 +82,17 @@ class _Probe(Node):
         def note(reply: Any) -> None:
             self._nav2_state = reply.result().current_state.label
 
-        client = self.create_client(GetState, "bt_navigator/get_state")
-        self.create_timer(
+        client = self._node.create_client(GetState, "bt_navigator/get_state")
+        self._node.create_timer(
             _ASK_AGAIN, lambda: client.call_async(GetState.Request()).add_done_callback(note)
         )
 
     def _tf_diagnosis(self) -> Diagnosis:
-        if not self._has_tf:
+        if not self._frames.available:
             return Diagnosis("TF", "fail", "tf2 is not installed", _INSTALL_NAV2)
-        chain = ["base_link"]
-        while chain[0] != "map" and self._parents.get(chain[0], chain[0]) not in chain:
-            chain.insert(0, self._parents[chain[0]])
-        if chain[0] == "map":
-            return Diagnosis("TF", "ok", " -> ".join(chain))
+        chain = self._frames.chain(BASE_FRAME)
+        if "map" in chain:
+            return Diagnosis("TF", "ok", " -> ".join(chain[chain.index("map") :]))
         if len(chain) == 1:
             return Diagnosis("TF", "fail", "nothing leads to base_link", _START_DRIVER)
         mend = "start AMCL and give it the car's pose, or start your outside position source"
@@ -94,22 +111,28 @@ class _Probe(Node):
         return Diagnosis("Nav2", "ok", "bt_navigator is active")
 
 
-def probe(namespace: str, timeout: float) -> list[Diagnosis]:
-    """Listen until all is well or the time is up."""
+@contextmanager
+def spinning(name: str, namespace: str) -> Iterator[tuple[Node, Callable[[], None]]]:
+    """A node in a context of its own, and a function that spins it for a moment."""
     context = rclpy.Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
     try:
-        node = _Probe(namespace, context)
+        node = Node(name, namespace=namespace, context=context)
         executor = SingleThreadedExecutor(context=context)
         executor.add_node(node)
-        end = time.monotonic() + timeout
-        while time.monotonic() < end and any(found.status != "ok" for found in node.diagnoses()):
-            executor.spin_once(timeout_sec=0.1)
-        diagnoses = node.diagnoses()
+        yield node, lambda: executor.spin_once(timeout_sec=0.1)
         executor.shutdown()
         node.destroy_node()
-        return diagnoses
     except InvalidNamespaceException:
         raise InputError(f"{namespace!r} is not a valid ROS namespace") from None
     finally:
         context.try_shutdown()
+
+
+def probe(namespace: str, timeout: float) -> list[Diagnosis]:
+    """Listen until all is well or the time is up."""
+    with spinning("ctmc_doctor", namespace) as (node, spin):
+        listener, end = _Probe(node), time.monotonic() + timeout
+        while time.monotonic() < end and any(d.status != "ok" for d in listener.diagnoses()):
+            spin()
+        return listener.diagnoses()

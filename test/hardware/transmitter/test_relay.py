@@ -1,3 +1,5 @@
+import sys
+import types
 from contextlib import closing
 
 import pytest
@@ -48,6 +50,31 @@ def test_the_doctor_sees_a_pin_that_rests_at_on(pins, monkeypatch):
     diagnosis = check_relay(RelaySettings("gpio", pin=23))
     assert diagnosis.status == "fail"
     assert "--active-low" in diagnosis.mend
+
+
+@pytest.fixture
+def only_rpi_gpio(monkeypatch):
+    """A machine without lgpio, on which gpiozero would fall back to RPi.GPIO."""
+    monkeypatch.setattr(Device, "pin_factory", None)
+    monkeypatch.setenv("LG_WD", ".")
+    monkeypatch.delenv("GPIOZERO_PIN_FACTORY", raising=False)
+    monkeypatch.setitem(sys.modules, "lgpio", None)
+    fallback = types.SimpleNamespace(RPiGPIOFactory=MockFactory)
+    monkeypatch.setitem(sys.modules, "gpiozero.pins.rpigpio", fallback)
+
+
+def test_gpio_never_falls_back_from_lgpio(only_rpi_gpio):
+    with pytest.raises(InputError, match="python3-lgpio"):
+        open_relay(RelaySettings("gpio"))
+    assert check_relay(RelaySettings("gpio")).status == "fail"
+
+
+def test_another_pin_library_has_to_be_named_and_is_warned_of(only_rpi_gpio, monkeypatch):
+    monkeypatch.setenv("GPIOZERO_PIN_FACTORY", "rpigpio")
+    monkeypatch.setattr(Device, "pin_factory", MockFactory())
+    diagnosis = check_relay(RelaySettings("gpio"))
+    assert diagnosis.status == "warn"
+    assert "keeps the pin high" in diagnosis.detail
 
 
 def test_a_usb_relay_sends_the_lcus_commands_starting_with_off(board):

@@ -4,6 +4,7 @@ import itertools
 import pytest
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import BatteryState, LaserScan
 from std_msgs.msg import Header
 from support.waiting import until
 
@@ -34,6 +35,14 @@ def test_tells_what_is_there_from_what_is_missing(peer):
     for check in ("scan", "TF", "Nav2"):
         assert diagnoses[check].status == "fail"
         assert diagnoses[check].mend
+
+
+def test_warns_of_a_turtlebot3s_battery_and_of_a_lidar_that_tf_lacks(peer):
+    repeat(peer, "scan", LaserScan(header=Header(frame_id="laser")))
+    repeat(peer, "battery_state", BatteryState(voltage=12.0, percentage=83.3, design_capacity=1.8))
+    found = diagnoses_once(peer, lambda f: "lidar" in f and "unusable" in f["battery"].detail)
+    assert (found["lidar"].status, found["battery"].status) == ("warn", "warn")
+    assert "not supported" in found["steering"].detail
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("tf2_msgs"), reason="tf2 is not installed")

@@ -1,0 +1,102 @@
+"""A laser scan laid out round the car. Places are x + iy in metres, and directions are units."""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctmc_ros.hardware.transmitter.mounting import Mounting
+from ctmc_ros.model.arrays import Floats, Ints, Mask
+from ctmc_ros.model.geometry import Pose
+
+Points = NDArray[np.complex128]
+
+POST_WIDTH = 0.04  # m; the car's own posts are narrower than this, and a limb is wider
+_THING_GAP = 0.06  # m between neighbouring returns that parts two things
+_WIDEST_DROPOUT = math.radians(18)
+
+
+class Scan(NamedTuple):
+    ranges: Floats
+    angle_min: float
+    angle_increment: float
+    range_min: float
+    range_max: float = math.inf
+
+
+class Thing(NamedTuple):
+    """Neighbouring returns."""
+
+    rays: Ints
+    nearest: complex  # to the lidar
+    centre: complex  # if it is round
+    width: float  # across the rays
+    depth: float  # along them
+
+
+class View:
+    """The rays in the car's frame, from behind it round to the left."""
+
+    def __init__(self, scan: Scan, mounting: Mounting) -> None:
+        angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
+        rays = np.exp(1j * (mounting.yaw + (-angles if mounting.upside_down else angles)))
+        order = np.argsort(np.angle(rays))
+        ranges = scan.ranges[order]
+        self.lidar = complex(mounting.x, mounting.y)
+        self.rays: Points = rays[order]
+        self.step = abs(scan.angle_increment)
+        self.range_min = scan.range_min if 0 < scan.range_min < math.inf else 0.0
+        self.range_max = scan.range_max if scan.range_max > self.range_min else math.inf
+        # REP 117 has -inf for too near to measure. Many drivers give +inf, 0 or NaN for that too.
+        self.too_near: Mask = ranges == -math.inf
+        measured = (ranges > 0) & (ranges < self.range_max)
+        self.seen: Mask = self.too_near | measured
+        ranges = np.where(self.too_near, max(self.range_min, 0.01), ranges)
+        self.ranges: Floats = np.where(self.seen, ranges, math.inf)
+        self.points: Points = self.lidar + np.where(self.seen, ranges, 0.0) * self.rays
+
+    @cached_property
+    def gaps(self) -> list[Ints]:
+        """Runs of rays with no return, wide enough for a limb inside the least range."""
+        missing = np.flatnonzero(~self.seen)
+        apart = (missing - np.roll(missing, 1)) % len(self.rays) != 1
+        least = min(_WIDEST_DROPOUT, 1.2 * POST_WIDTH / max(self.range_min, POST_WIDTH))
+        return [run for run in _split_ring(missing, apart) if len(run) * self.step >= least]
+
+    def is_dark_toward(self, place: complex) -> bool:
+        ray = np.argmax((self.rays * np.conj(place - self.lidar)).real)
+        return any(ray in gap for gap in self.gaps)
+
+    def things(self, among: Mask) -> list[Thing]:
+        rays = np.flatnonzero(among)
+        points = self.points[rays]
+        apart = np.abs(points - np.roll(points, 1)) > _THING_GAP + self.step * self.ranges[rays]
+        return [self._thing(run) for run in _split_ring(rays, apart)]
+
+    def _thing(self, rays: Ints) -> Thing:
+        ranges, directions = self.ranges[rays], self.rays[rays]
+        middle = directions[len(rays) // 2]
+        width = float((np.ptp(np.angle(directions / middle)) + self.step) * ranges.mean())
+        # The lidar sees only the near side, which for a round post is this far from its centre.
+        centre = self.points[rays].mean() + 0.4 * width * middle
+        nearest = self.points[rays[np.argmin(ranges)]]
+        return Thing(rays, complex(nearest), complex(centre), width, float(np.ptp(ranges)))
+
+
+def placed(points: Any, pose: Pose) -> Any:
+    """From the frame that `pose` describes into the frame that it is given in."""
+    return complex(pose.x, pose.y) + points * np.exp(1j * pose.yaw)
+
+
+def seen_from(pose: Pose, points: Any) -> Any:
+    """The inverse of `placed`."""
+    return (points - complex(pose.x, pose.y)) * np.exp(-1j * pose.yaw)
+
+
+def _split_ring(items: Ints, starts_a_run: Mask) -> list[Ints]:
+    starts = np.flatnonzero(starts_a_run)
+    if not len(starts):
+        return [items] if len(items) else []
+    return list(np.split(np.roll(items, -starts[0]), starts[1:] - starts[0]))

@@ -1,0 +1,115 @@
+"""`ctmc doctor --guard-test`: a person proves the running transmitter's guard, with RF held off."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from ctmc_ros.hardware.checkup import Diagnosis
+from ctmc_ros.hardware.transmitter.keep_out import IN_BEAM, ON_ANY_SIDE
+from ctmc_ros.msg import TransmitterState
+from ctmc_ros.nodes.clients.probe import spinning
+from ctmc_ros.nodes.common.base import LATCHED
+
+_CHECK = "guard test"
+_STEADY = 3  # reports in a row, a second apart; someone who only walks past does not count
+_ASK_AGAIN = 1.0  # s; a first reply can be lost
+_STILL_LATCHED = "RF stays off until transmitter/reset is called"
+
+
+class _StepError(Exception):
+    """What went wrong, and how to mend it."""
+
+
+class _GuardTest:
+    def __init__(self, node: Node, spin: Callable[[], None], patience: float) -> None:
+        self._spin, self._patience = spin, patience
+        self._state: TransmitterState | None = None
+        self._reports: list[dict[str, str]] = []
+        self._transmitter = f"{node.get_namespace().rstrip('/')}/transmitter"
+        self._stop = node.create_client(Trigger, "transmitter/emergency_stop")
+        self._reset = node.create_client(Trigger, "transmitter/reset")
+        node.create_subscription(TransmitterState, "transmitter/state", self._on_state, LATCHED)
+        node.create_subscription(DiagnosticArray, "diagnostics", self._on_diagnostics, 10)
+
+    def run(self, tell: Callable[[str], None]) -> Diagnosis:
+        stopped_before = self._latch()
+        tell("RF is held off. Face the car to a wall 2 m off, and keep all else a metre away.")
+        self._expect(("clear",), "the guard objects to the empty beam", "clear the car's front")
+        tell("Now stand 0.3 m in front of the transmitter, and stay there.")
+        seen = self._expect(
+            (IN_BEAM, ON_ANY_SIDE),
+            "the guard did not see you",
+            "do not run a mission; check the lidar's height, and its TF or scan_yaw",
+        )
+        tell("The guard sees you. Now step a metre back.")
+        self._expect(("clear",), "the guard still objects", "step back slowly, straight away")
+        detail = f"the guard saw you {seen['intruder']}, and cleared when you left"
+        if stopped_before or not self._call(self._reset):
+            detail += f"; {_STILL_LATCHED}"
+        if seen["beam"] == ON_ANY_SIDE:
+            mend = "publish TF from base_link to the scan's frame, or set scan_yaw"
+            return Diagnosis(_CHECK, "warn", f"{detail}; the lidar's mounting is unknown", mend)
+        return Diagnosis(_CHECK, "ok", detail)
+
+    def _latch(self) -> bool:
+        """Latch the emergency stop, and say whether it was latched already."""
+        mend = "start robot.launch.py, with the same ROS_DOMAIN_ID and namespace"
+        if not self._wait(lambda: self._state is not None):
+            raise _StepError("the transmitter node does not run", mend)
+        before = self._held_off()
+        if not (self._call(self._stop) and self._wait(self._held_off)):
+            raise _StepError("the transmitter node does not take an emergency stop", mend)
+        return before
+
+    def _held_off(self) -> bool:
+        return self._state is not None and self._state.emergency_stop and not self._state.on
+
+    def _expect(self, verdicts: tuple[str, ...], failure: str, mend: str) -> dict[str, str]:
+        def steady() -> bool:
+            if not self._held_off():
+                raise _StepError("the emergency stop was reset: LEAVE THE BEAM", "test again")
+            last = self._reports[-_STEADY:]
+            return len(last) == _STEADY and all(report.get("beam") in verdicts for report in last)
+
+        self._reports.clear()
+        if not self._wait(steady):
+            said = self._reports[-1].get("beam") if self._reports else "nothing"
+            raise _StepError(f"{failure} (it says: {said}); {_STILL_LATCHED}", mend)
+        return self._reports[-1]
+
+    def _call(self, client: Any) -> bool:
+        end = time.monotonic() + self._patience
+        while time.monotonic() < end:
+            reply = client.call_async(Trigger.Request())
+            if self._wait(reply.done, _ASK_AGAIN):
+                return bool(reply.result().success)
+        return False
+
+    def _wait(self, condition: Callable[[], bool], seconds: float | None = None) -> bool:
+        end = time.monotonic() + (seconds or self._patience)
+        while not (met := condition()) and time.monotonic() < end:
+            self._spin()
+        return met
+
+    def _on_state(self, state: TransmitterState) -> None:
+        self._state = state
+
+    def _on_diagnostics(self, array: DiagnosticArray) -> None:
+        self._reports += [
+            {entry.key: entry.value for entry in status.values}
+            for status in array.status
+            if status.name == self._transmitter
+        ]
+
+
+def prove_guard(namespace: str, patience: float, tell: Callable[[str], None]) -> Diagnosis:
+    """`tell` gives the person their instructions, each with `patience` seconds to follow it."""
+    with spinning("ctmc_guard_test", namespace) as (node, spin):
+        try:
+            return _GuardTest(node, spin, patience).run(tell)
+        except _StepError as error:
+            return Diagnosis(_CHECK, "fail", *error.args)
