@@ -149,3 +149,8 @@ def test_figures_that_the_part_meets(check, radio, charger):
 def test_a_drain_that_no_charge_could_keep_up_with(check):
     assert "is it in watts?" in check(SOUND.replace("ty: 2", "ty: 2, drain: 2"))[1]
     assert "0 warnings" in check(SOUND.replace("ty: 2", "ty: 2, drain: 2e-6"))[1]
+
+
+def test_a_survey_too_rough_to_charge_by(check):
+    assert "survey_error: keeps the car 7 m from each" in check(SOUND + "survey_error: 2\n")[1]
+    assert "0 warnings" in check(SOUND + "survey_error: 0.1\n")[1]

@@ -7,7 +7,7 @@ from ctmc_ros.model.files.findings import Field, Finding, show
 from ctmc_ros.model.harvester import PARTS
 from ctmc_ros.model.radio import CUT_OUT_DISTANCE
 from ctmc_ros.model.rating import least_charge_cost, rated_stand_off
-from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.scenario import CLEARANCE_SIGMAS, Scenario
 
 _ROUNDING = 1.02  # figures that are typed with two or three digits may be off by this factor
 
@@ -16,6 +16,7 @@ def likely_slips(scenario: Scenario, unreachable: Collection[str]) -> Iterator[F
     """`unreachable` has the ids of the sensors that the car cannot get to."""
     yield from _charger(scenario)
     yield from _harvester(scenario)
+    yield from _errors(scenario)
     yield from _sensors(scenario)
     yield from _tasks(scenario, unreachable)
     yield from _angles(scenario)
@@ -72,6 +73,17 @@ def _harvester(scenario: Scenario) -> Iterator[Finding]:
             f"{charger.charge_cost:g} counts on more than the harvester gives: it stores "
             f"{charger.transmit_power / cost * 1e3:.3g} of the {power * 1e3:.3g} mW at the "
             f"stand-off, which makes {cost:.4g}",
+        )
+
+
+def _errors(scenario: Scenario) -> Iterator[Finding]:
+    charger, survey_error = scenario.charger, scenario.survey_error or 0.0
+    margin = CLEARANCE_SIGMAS * scenario.place_error
+    if margin > 2 * charger.stand_off and any(sensor.radius for sensor in scenario.sensors):
+        yield Finding(
+            ("survey_error",) if survey_error > charger.pose_error else ("charger", "pose_error"),
+            f"keeps the car {margin:.2g} m from each sensor, where little of the power arrives; "
+            "measure more closely, or mount the sensors out of the way and give them radius 0",
         )
 
 
