@@ -1,8 +1,6 @@
 """How far each place is from the nearest obstacle, and what can be seen from it."""
 
 import math
-from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +8,9 @@ from scipy.ndimage import distance_transform_edt, map_coordinates
 
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Located
-from ctmc_ros.site.grid import Grid
+from ctmc_ros.site.grid import TILE, Grid, tiles
 from ctmc_ros.site.progress import batches
 
-_TILE = 512  # cells; bounds the memory of a step, and the time to answer a stop
 _EXACT_ROOM = 2.0  # m; more room than this may be understated, by up to two blocks' diagonals
 _BLOCK = 8  # cells
 _SIGHT_SAMPLES = 500_000  # in a batch
@@ -51,6 +48,17 @@ class Clearance:
     def between(self, cells: Floats) -> Floats:
         """The room at (2, ...) fractional rows and columns, without the steps of `at`."""
         values: Floats = map_coordinates(self.cells, cells, float, order=1, mode="nearest")
+        return values
+
+    def below(self, cells: Floats, limit: float) -> Floats:
+        """`between`, but quicker: it may be a cell off where the room is above the limit."""
+        rows, columns = (
+            np.minimum(np.maximum(axis + 0.5, 0), last).astype(np.intp)
+            for axis, last in zip(cells, self._last_cell.tolist(), strict=True)
+        )
+        values: Floats = self.cells.take(rows * self.cells.shape[1] + columns).astype(float)
+        near = (values < limit + 0.75 * self.grid.resolution) & (values > 0)
+        values[near] = self.between(cells[:, near])
         return values
 
     def cells_of(self, points: Floats) -> NDArray[np.intp]:
@@ -97,13 +105,6 @@ class Clearance:
         return float(depths[emerged.argmax()]) + step if emerged.any() else 0.0
 
 
-def tiles(shape: tuple[int, ...], what: str, size: int = _TILE) -> Iterator[tuple[slice, slice]]:
-    corners = list(product(range(0, shape[0], size), range(0, shape[1], size)))
-    for batch in batches(len(corners), 1, what):
-        top, left = corners[batch.start]
-        yield slice(top, min(top + size, shape[0])), slice(left, min(left + size, shape[1]))
-
-
 def _cells_to_blocked(blocked: Mask, exact: int) -> NDArray[np.float32]:
     """The distance transform, tile by tile: exact up to `exact` cells, and a lower bound beyond."""
     blocks = blocked
@@ -111,7 +112,7 @@ def _cells_to_blocked(blocked: Mask, exact: int) -> NDArray[np.float32]:
         blocks = np.logical_or.reduceat(blocks, np.arange(0, blocked.shape[axis], _BLOCK), axis)
     far = (_transform(blocks) - math.sqrt(2)) * _BLOCK
     distances = np.empty(blocked.shape, dtype=np.float32)
-    for rows, columns in tiles(blocked.shape, "measuring the map", max(_TILE, 2 * exact)):
+    for rows, columns in tiles(blocked.shape, "measuring the map", max(TILE, 2 * exact)):
         top, left = max(rows.start - exact, 0), max(columns.start - exact, 0)
         window = blocked[top : rows.stop + exact, left : columns.stop + exact]
         near = _transform(window)[

@@ -11,7 +11,7 @@ from ctmc_ros.model.arrays import Floats, Ints
 SPARE = 0.08  # m outside a disc that a way keeps too, where that is nearly free
 _CLOSE_PENALTY = 0.5  # extra cost of a metre along the very edge
 _ROUNDING = 1e-6  # m
-_FEW_PAIRS = 30_000  # of segments and discs; up to this, looking at them all is quickest
+_FEW_PAIRS = 4_000  # of segments and discs; up to this, looking at them all is quickest
 
 
 class Discs:
@@ -21,7 +21,8 @@ class Discs:
         self._widest = float(self.radii.max(initial=0)) + SPARE
         self._index = cKDTree(self.centres)
         area = np.ptp(self.centres, axis=0).max() ** 2 if len(solid) else 0.0
-        self.spacing = max(math.sqrt(area / max(len(solid), 1)), 2 * self._widest)  # m, typical
+        self._spacing = max(math.sqrt(area / max(len(solid), 1)), 2 * self._widest)
+        self.free_run = self._spacing**2 / (2 * self._widest)  # m that a line gets, on average
 
     def __len__(self) -> int:
         return len(self.radii)
@@ -76,20 +77,23 @@ class Discs:
     def _candidates(self, starts: Floats, offsets: Floats, lengths: Floats) -> tuple[Ints, Ints]:
         if len(starts) * len(self) <= _FEW_PAIRS:
             return np.divmod(np.arange(len(starts) * len(self)), max(len(self), 1))
-        pieces = np.ceil(lengths / (2 * self.spacing)).clip(1, 64).astype(np.intp)
+        pieces = np.ceil(lengths / (2 * self._spacing)).clip(1, 64).astype(np.intp)
         owner = np.repeat(np.arange(len(starts)), pieces)
         shares = (np.arange(len(owner)) - (pieces.cumsum() - pieces)[owner] + 0.5) / pieces[owner]
         middles = starts[owner] + shares[:, None] * offsets[owner]
         piece, discs = self._near(middles, (lengths / pieces / 2)[owner])
-        return np.divmod(np.unique(owner[piece] * len(self) + discs), len(self))
+        pairs = np.sort(owner[piece] * len(self) + discs)
+        return np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(self))
 
     def _near(self, points: Floats, ranges: Floats) -> tuple[Ints, Ints]:
         if not len(self) or not len(points):
             return np.empty(0, np.intp), np.empty(0, np.intp)
-        found = self._index.query_ball_point(points, ranges + self._widest, return_sorted=False)
+        ranges = ranges + self._widest
+        some = np.flatnonzero(self._index.query(points)[0] <= ranges)
+        found = self._index.query_ball_point(points[some], ranges[some], return_sorted=False)
         counts = np.fromiter(map(len, found), np.intp, len(found))
         discs = np.fromiter(chain.from_iterable(found), np.intp, counts.sum())
-        return np.repeat(np.arange(len(points)), counts), discs
+        return np.repeat(some, counts), discs
 
 
 def norm(offsets: Floats) -> Floats:

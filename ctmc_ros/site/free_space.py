@@ -9,7 +9,7 @@ from ctmc_ros.site.margins import Margins
 from ctmc_ros.site.progress import batches
 
 _SEGMENTS_A_BATCH = 10_000
-_SAMPLES_A_ROUND = 20_000
+_SAMPLES_A_ROUND = 8_000
 _TOLERANCE = 0.005  # m; the grid's distances ripple by this much along a slanted wall
 _LEAST_GAIN = 0.1  # m of room for each metre driven, from a place that has too little
 _USUAL_CELL = 0.05  # m
@@ -69,9 +69,10 @@ class FreeSpace:
         active, done = np.arange(len(a)), np.zeros(len(a))
         while active.size:
             count, step = counts[active, None], steps[active, None]
-            width = min(max(_SAMPLES_A_ROUND // len(active), 6), (count[:, 0] - done).max())
+            width = min(max(_SAMPLES_A_ROUND // len(active), 4), (count[:, 0] - done).max())
             at = np.minimum(done[:, None] + np.arange(0.5, width), count)
-            room = clearance.between(ends[:, 0, active, None] + at * strides[:, active, None])
+            cells = ends[:, 0, active, None] + at * strides[:, active, None]
+            room = clearance.below(cells, self.wanted_room)
             needed: Floats | float = self.least_room
             if cramped[active].any():
                 leaving = at_ends[0, active, None] + _LEAST_GAIN * at * step
@@ -82,7 +83,7 @@ class FreeSpace:
             extra = (lack * (_TIGHT_PENALTY + _RISK_PENALTY * lack * lack)).sum(axis=1) * step[:, 0]
             extra[(room < needed - _TOLERANCE).any(axis=1)] = np.inf
             penalties[active] += extra
-            roomy = np.maximum(room[:, -1] - self.wanted_room - clearance.grid.resolution, 0)
+            roomy = np.maximum(room[:, -1] - self.wanted_room - 1.5 * clearance.grid.resolution, 0)
             done = done + width + np.floor(roomy / self._step)
             going = (done < count[:, 0]) & (extra < np.inf)
             active, done = active[going], done[going]

@@ -1,7 +1,9 @@
 """An occupancy grid in the map frame."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,9 @@ from numpy.typing import NDArray
 
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Pose
+from ctmc_ros.site.progress import batches
+
+TILE = 512  # cells; bounds the memory of a step, and the time to answer a stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,3 +42,10 @@ class Grid:
         return np.stack(
             [self.origin.x + cos * x - sin * y, self.origin.y + sin * x + cos * y], axis=-1
         )
+
+
+def tiles(shape: tuple[int, ...], what: str, size: int = TILE) -> Iterator[tuple[slice, slice]]:
+    corners = list(product(range(0, shape[0], size), range(0, shape[1], size)))
+    for batch in batches(len(corners), 1, what):
+        top, left = corners[batch.start]
+        yield slice(top, min(top + size, shape[0])), slice(left, min(left + size, shape[1]))

@@ -8,7 +8,7 @@ from PIL import Image
 
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.site.grid import Grid
+from ctmc_ros.site.grid import Grid, tiles
 from ctmc_ros.site.raster import empty_grid, site_grid
 
 MAP_FILES = ("map.yaml", "map.png")
@@ -49,12 +49,14 @@ def _unturned(grid: Grid) -> Grid:
     width, height = np.ceil((corners.max(axis=0) - low) / grid.resolution).astype(int)
     occupied = np.zeros((height, width), dtype=bool)
     upright = Grid(occupied, np.ones_like(occupied), grid.resolution, Pose(*low.tolist()))
-    points = upright.to_points(np.moveaxis(np.indices(occupied.shape), 0, -1))
-    cells = np.rint(grid.to_cells(points)).astype(int)
-    inside = ((cells >= 0) & (cells < (rows, columns))).all(axis=-1)
-    occupied[inside] = grid.occupied[tuple(cells[inside].T)]
-    upright.unknown[inside] = grid.unknown[tuple(cells[inside].T)]
+    for tile in tiles(occupied.shape, "turning the map"):
+        points = upright.to_points(np.moveaxis(np.mgrid[tile], 0, -1))
+        cells = np.rint(grid.to_cells(points)).astype(int)
+        inside = ((cells >= 0) & (cells < (rows, columns))).all(axis=-1)
+        occupied[tile][inside] = grid.occupied[tuple(cells[inside].T)]
+        upright.unknown[tile][inside] = grid.unknown[tuple(cells[inside].T)]
     # Sampling alone could leave holes in a thin wall.
-    walls = np.rint(upright.to_cells(grid.to_points(np.argwhere(grid.occupied)))).astype(int)
-    occupied[tuple(walls.T)] = True
+    for tile in tiles(grid.occupied.shape, "turning the map"):
+        walls = np.argwhere(grid.occupied[tile]) + np.array([tile[0].start, tile[1].start])
+        occupied[tuple(np.rint(upright.to_cells(grid.to_points(walls))).astype(int).T)] = True
     return upright

@@ -62,7 +62,10 @@ def _open_site(scenario: Scenario, site: Site | None, errors: list[Finding]) -> 
         field = "tasks"
         check_size(0, len(scenario.tasks))
         field = "depot"
-        return site or Site(scenario)
+        site = site or Site(scenario)
+        field = "map"
+        site.distance(scenario.depot, scenario.depot)  # refuses a map with too many corners
+        return site
     except InputError as error:
         errors.append(Finding((field,), str(error).removeprefix(f"{field}: ")))
         return None

@@ -19,7 +19,7 @@ from ctmc_ros.site.waypoints import waypoints
 
 _DIRECTIONS = 24
 _TRIES = 3  # waypoints in each direction
-_NEIGHBOURS = 64  # from all waypoints, from every 8th, from every 64th and so on
+_NEIGHBOURS = 64  # from all waypoints; half as many from every 8th, every 64th and so on
 _THINNING = 8
 _NEAREST = 12  # a place is on the roadmap if it can reach one of so many nearest waypoints
 _LINKS = 32  # kept for a place
@@ -38,7 +38,6 @@ class Trees(NamedTuple):
     """The cheapest ways from some places to every waypoint, a row for each."""
 
     costs: Floats
-    metres: Floats
     parents: Ints  # negative at the first waypoint of a way
 
 
@@ -78,9 +77,7 @@ class Roadmap:
         kept = np.arange(len(points))[:, None], order[:, :_LINKS]
         return Links(nodes[kept], costs[kept])
 
-    def trees(
-        self, roots: Floats, links: Links, limit: float = np.inf, weights: Floats | None = None
-    ) -> Trees:
+    def trees(self, links: Links, limit: float, weights: Floats | None = None) -> Trees:
         """Each root is added as a node that is only left. No way is dearer than `limit`."""
         size, graph, linked = len(self.points), self.graph, links.costs < np.inf
         extended = csr_matrix(
@@ -89,14 +86,26 @@ class Roadmap:
                 np.concatenate([graph.indices, links.nodes[linked].astype(graph.indices.dtype)]),
                 np.concatenate([graph.indptr, graph.nnz + linked.sum(axis=1).cumsum()]),
             ),
-            shape=(size + len(roots),) * 2,
+            shape=(size + len(linked),) * 2,
         )
         costs, parents = dijkstra(
-            extended, indices=size + np.arange(len(roots)), return_predecessors=True, limit=limit
+            extended, indices=size + np.arange(len(linked)), return_predecessors=True, limit=limit
         )
-        costs, parents = costs[:, :size], parents[:, :size]
-        metres = _metres_from_roots(np.vstack([self.points, roots]), parents)
-        return Trees(costs, metres, np.where(parents < size, parents, -1))
+        parents = parents[:, :size]
+        return Trees(costs[:, :size], np.where(parents < size, parents, -1))
+
+    def metres(self, roots: Floats, trees: Trees, nodes: Ints) -> Floats:
+        """From each tree's root to the nodes in its row. They all climb their trees together."""
+        places = self.points[:, 0] + 1j * self.points[:, 1]
+        metres, at = np.zeros(nodes.size), nodes.flatten()
+        rows = np.repeat(np.arange(len(roots)), nodes.shape[1])
+        climbing = np.arange(nodes.size)
+        while climbing.size:
+            above = trees.parents[rows[climbing], at[climbing]]
+            climbing, above = climbing[above >= 0], above[above >= 0]
+            metres[climbing] += abs(places[above] - places[at[climbing]])
+            at[climbing] = above
+        return (metres + norm(self.points[at] - roots[rows])).reshape(nodes.shape)
 
     def edges(self) -> tuple[Floats, Floats]:
         """Both ends of each, in the order of `graph.data`."""
@@ -109,8 +118,8 @@ class Roadmap:
         self._levels = [(nodes, cKDTree(points))]
         # At random, since waypoints come in regular patterns; with a seed, so that ways repeat.
         nodes = np.random.default_rng(0).permutation(nodes)
-        while len(nodes) > _NEIGHBOURS:
-            nodes = nodes[: max(len(nodes) // _THINNING, _NEIGHBOURS)]
+        while len(nodes) > _NEIGHBOURS // 2:
+            nodes = nodes[: max(len(nodes) // _THINNING, _NEIGHBOURS // 2)]
             self._levels.append((nodes, cKDTree(points[nodes])))
 
     def _costs(self, starts: Floats, nodes: Ints) -> Floats:
@@ -123,15 +132,16 @@ class Roadmap:
         """Waypoints round each point, nearest first, with their direction and rank within it."""
         found, repeated, seen = [], [], np.full((len(points), 1), -1.0)
         for level, index in self._levels:
-            ranges, nearest = index.query(points, k=range(1, min(_NEIGHBOURS, len(level)) + 1))
+            count = min(_NEIGHBOURS // (2 if found else 1), len(level))
+            ranges, nearest = index.query(points, k=range(1, count + 1))
             found.append(level[nearest])
             repeated.append(ranges <= seen)
             seen = ranges[:, -1:]
         nodes = np.hstack(found)
-        offsets = self.points[nodes] - points[:, None]
-        turn = np.arctan2(offsets[..., 1], offsets[..., 0]) * (_DIRECTIONS / math.tau)
+        x, y = (self.points[:, axis][nodes] - points[:, axis, None] for axis in (0, 1))
+        turn = np.arctan2(y, x, dtype=np.float32) * (_DIRECTIONS / math.tau)
         direction = np.rint(turn).astype(np.int8) % _DIRECTIONS
-        direction[np.hstack(repeated) | ~offsets.any(axis=-1)] = _DIRECTIONS
+        direction[np.hstack(repeated) | ((x == 0) & (y == 0))] = _DIRECTIONS
         order = np.arange(len(points))[:, None], np.argsort(direction, axis=1, kind="stable")
         column = np.arange(nodes.shape[1])
         begins = np.diff(direction[order], axis=1, prepend=-1) != 0
@@ -170,21 +180,3 @@ def surroundings(point: Floats) -> Floats:
     radii = np.array([0.15, 0.3, 0.5, 0.8, 1.2])
     places: Floats = point + (radii[:, None, None] * ring(24)).reshape(-1, 2)
     return places
-
-
-def _metres_from_roots(points: Floats, parents: Ints) -> Floats:
-    """Sums the lengths up each tree, over twice as many edges in every round."""
-    count, size = parents.shape
-    rows, nodes = np.nonzero(parents >= 0)
-    above = parents[rows, nodes]
-    # The last entry stands for the roots, and leads to itself at no length.
-    slot = np.full(count * size, len(rows))
-    slot[rows * size + nodes] = np.arange(len(rows))
-    up = np.append(np.where(above < size, slot[rows * size + above % size], len(rows)), len(rows))
-    sums = np.append(norm(points[nodes] - points[above]), 0.0)
-    while up.min() < len(rows):
-        sums += sums[up]
-        up = up[up]
-    sums[-1] = np.inf
-    metres: Floats = sums[slot].reshape(count, size)
-    return metres

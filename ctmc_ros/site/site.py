@@ -25,6 +25,7 @@ from ctmc_ros.site.ways import Ways
 _ADJUSTING_ROOM = 0.15  # m
 _SIGHT_MARGIN = 0.25  # rad
 _AVOIDED_RADIUS = 0.15  # m beyond the car's own
+_FIRST_CHOICES = 24  # one of them nearly always serves
 _FEW_POSES = 21
 _SAME_PLACE = 1e-9  # m
 
@@ -130,7 +131,7 @@ class Site:
         pairs = list(combinations(range(len(poses)), 2))
         for batch in batches(len(pairs), 5):
             for a, b in pairs[batch]:
-                metres[a, b] = metres[b, a] = self.distance(poses[a], poses[b])
+                metres[a, b] = metres[b, a] = self.distance(*sorted([poses[a], poses[b]]))
         return metres
 
     def lengths(self, starts: Floats, ends: Floats) -> Floats:
@@ -203,19 +204,20 @@ class Site:
 
     def _choose_pose(self, sensor: Sensor) -> Pose | None:
         points = ranked_places(self.scenario, sensor, self._sensor_points, self._shortfall)
-        points = points[self.sees(sensor, points)]
-        points = points[self.standable(points)]
-        if self._clearance is not None:
+        found = []
+        for some in np.split(points, [_FIRST_CHOICES]):
+            some = some[self.sees(sensor, some)]
+            some = some[self.standable(some)]
             # The car never stops exactly on the pose, so prefer a sight line with room beside it.
-            aside = (points - (sensor.x, sensor.y)) @ np.array([[0, 1], [-1, 0]]) * _SIGHT_MARGIN
-            narrow = ~(
-                self._clearance.in_sight(sensor, points + aside)
-                & self._clearance.in_sight(sensor, points - aside)
-            )
-            points = points[np.argsort(narrow, kind="stable")]
-        if not len(points):
+            aside = (some - (sensor.x, sensor.y)) @ np.array([[0, 1], [-1, 0]]) * _SIGHT_MARGIN
+            wide = self.sees(sensor, np.vstack([some + aside, some - aside])).reshape(2, -1)
+            found += some[:1].tolist()
+            if wide.all(axis=0).any():
+                found = some[wide.all(axis=0)].tolist()
+                break
+        if not found:
             return None
-        place = Pose(*points[0].tolist())
+        place = Pose(*found[0])
         return Pose(place.x, place.y, bearing(place, sensor))
 
     def _shortfall(self, points: Floats) -> Floats:

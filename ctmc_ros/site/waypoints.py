@@ -6,9 +6,10 @@ import numpy as np
 
 from ctmc_ros.model.arrays import Floats, Ints
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.site.clearance import Clearance, tiles
+from ctmc_ros.site.clearance import Clearance
 from ctmc_ros.site.discs import SPARE, norm, ring
 from ctmc_ros.site.free_space import FreeSpace
+from ctmc_ros.site.grid import tiles
 
 MOST_WAYPOINTS = 300_000
 
@@ -96,6 +97,10 @@ def _round_obstacles(clearance: Clearance, cells: Floats, outline: float) -> Flo
     rank[corners] = -np.inf
     facing = np.floor(turn / 2 + 0.5) % (_SIDES / 2)
     along_walls = _best_of_each(np.vstack([cells // (_WALL_SPACING * reach), facing]), rank)
+    # Two walls that meet need only one between them.
+    along_walls = along_walls[
+        _best_of_each(cells[:, along_walls] // (2 * reach), rank[along_walls])
+    ]
     chosen = np.union1d(corners, along_walls)
     return clearance.grid.to_points((cells - outward * (room - outline) / size)[:, chosen].T)
 

@@ -1,7 +1,6 @@
 """Ways between any places, and their lengths. Both come from one search, so they agree."""
 
 from collections import OrderedDict
-from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
@@ -19,7 +18,7 @@ _NEARLY_STRAIGHT = 1.02
 _CORNER_COST = 0.1  # m of driving that a corner is worth
 _SHORTCUT_SPAN = 10  # corners
 _AVOIDED_COST = 100.0  # m for each metre through a place to avoid
-_MANY_DISCS = 400  # with more, only short lines are tried before the roadmap
+_MANY_DISCS = 100  # with more, a line that is sure to meet one is not tried
 _WORK_A_BATCH = 3e6  # edges and links; about 0.1 s
 
 Value = TypeVar("Value")
@@ -31,11 +30,10 @@ class Ways:
         self._space, self._depot = space, depot
         self.roadmap = Roadmap(space, depot)
         many = len(space.discs) > _MANY_DISCS
-        self._longest_line = 8 * space.discs.spacing if many else np.inf
+        self._longest_line = 4 * space.discs.free_run if many else np.inf
         self._links: _Recent[tuple[Any, Any]] = _Recent(40_000)
         self._rows: _Recent[tuple[Places, Floats]] = _Recent(40_000)
-        trees_kept = int(np.clip(2e6 / len(self.roadmap.points), 2, 500))
-        self._tree = lru_cache(maxsize=trees_kept)(self._grow_tree)
+        self._homeward = self._tree(depot)
 
     def linked(self, points: Floats) -> Mask:
         """Whether each point has a straight line to the roadmap."""
@@ -57,7 +55,7 @@ class Ways:
         missing = np.isnan(metres)
         while missing.any():
             rows, columns = _cover(missing)
-            if len(rows) <= len(columns):
+            if len(rows) <= len(columns) and not self._is_depot(ends[columns]):
                 metres[np.ix_(rows, columns)] = self._measure(starts[rows], ends[columns])
             else:
                 found = self._measure(ends[columns], starts[rows]).T
@@ -70,7 +68,7 @@ class Ways:
         """The corners from start to end, both included."""
         # One direction serves for both, so that there and back are equally long. A search runs
         # from the end, and the depot is the end that is asked for most.
-        first, last = (((place == self._depot).all(), *place) for place in (start, end))
+        first, last = ((self._is_depot(place), *place) for place in (start, end))
         if first <= last:
             return self._search(start, end, avoid)
         back = self._search(end, start, avoid)
@@ -84,9 +82,12 @@ class Ways:
         if direct <= straight:
             return line
         links = self._links_of(line[:1], avoid)
-        x, y = end.tolist()
-        tree = self._tree(x, y) if avoid is None else self._grow_tree(x, y, avoid)
-        costs = links.costs[0] + tree.costs[0, links.nodes[0]]
+        homeward = avoid is None and self._is_depot(end)
+        for limit in _limits(straight):
+            tree = self._homeward if homeward else self._tree(end, avoid, limit)
+            costs = links.costs[0] + tree.costs[0, links.nodes[0]]
+            if min(costs.min(), direct) <= limit:
+                break
         nodes = [links.nodes[0, costs.argmin()]]
         if direct <= costs.min() + _CORNER_COST:
             return line if direct < np.inf else None
@@ -104,15 +105,14 @@ class Ways:
             roots, leaving = starts[batch], Links(first.nodes[batch], first.costs[batch])
             straight = norm(roots[:, None] - ends)
             possible = (leaving.costs[:, :1] < np.inf) & (links.costs[:, 0] < np.inf)
-            # Most ways are not much longer than the line, so search that far first.
-            for limit in (2 * straight.max() + 10, np.inf):
-                trees = roadmap.trees(roots, leaving, limit)
+            for limit in _limits(straight.max()):
+                trees = self._homeward if self._is_depot(roots) else roadmap.trees(leaving, limit)
                 totals = trees.costs[:, links.nodes] + links.costs
                 costs = totals.min(axis=2)
                 if (costs[possible] <= limit).all():
                     break
             last = np.arange(len(ends)), totals.argmin(axis=2)
-            found = np.take_along_axis(trees.metres, links.nodes[last], 1) + last_metres[last]
+            found = roadmap.metres(roots, trees, links.nodes[last]) + last_metres[last]
             found = np.where(possible, found, np.inf)
             bent = (found > _NEARLY_STRAIGHT * straight) & (straight <= self._longest_line)
             rows, columns = np.nonzero(bent)
@@ -121,6 +121,9 @@ class Ways:
             metres[batch] = np.where(bent, straight, found)
             self._remember(roots, ends, metres[batch])
         return metres
+
+    def _is_depot(self, points: Floats) -> bool:
+        return bool(points.size == 2 and (points == self._depot).all())
 
     def _remember(self, starts: Floats, ends: Floats, metres: Floats) -> None:
         places, first = np.unique(_keys(ends), return_index=True)
@@ -149,11 +152,11 @@ class Ways:
             )
         return Links(nodes, costs)
 
-    def _grow_tree(self, x: float, y: float, avoid: Discs | None = None) -> Trees:
-        root, weights = np.array([[x, y]]), None
+    def _tree(self, root: Floats, avoid: Discs | None = None, limit: float = np.inf) -> Trees:
+        weights = None
         if avoid is not None:
             weights = self.roadmap.graph.data + _avoided(*self.roadmap.edges(), avoid)
-        return self.roadmap.trees(root, self._links_of(root, avoid), weights=weights)
+        return self.roadmap.trees(self._links_of(root[None], avoid), limit, weights)
 
     def _line_costs(self, starts: Floats, ends: Floats, avoid: Discs | None = None) -> Floats:
         costs = self._space.costs(starts, ends)
@@ -212,6 +215,11 @@ class _Recent(Generic[Value]):
         self._values[key] = value
         if len(self._values) > self._size:
             self._values.popitem(last=False)
+
+
+def _limits(straight: float) -> tuple[float, float]:
+    """Most ways are not much longer than the line, so a search goes only so far at first."""
+    return 1.6 * straight + 10, np.inf
 
 
 def _cover(missing: Mask) -> tuple[Any, Any]:

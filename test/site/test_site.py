@@ -59,14 +59,6 @@ def test_a_way_leaves_room_for_a_car_that_strays():
     assert min(room_at(point, scenario.obstacles) for point in points) > 0.12 + 0.19
 
 
-@pytest.mark.parametrize(("gap", "passable"), [(0.2, False), (0.45, False), (0.6, True)])
-def test_a_door_must_be_wider_than_the_car(gap, passable):
-    walls = cage(4, 0, 2)
-    walls[2:3] = [wall(2, -2, 2, -gap / 2 - 0.05), wall(2, gap / 2 + 0.05, 2, 2)]
-    scenario = yard({"a": (4, 1)}, obstacles=walls)
-    assert (Site(scenario).stand_off(scenario.sensors[0]) is not None) == passable
-
-
 def test_a_sensor_on_a_wall_is_charged_from_its_own_side():
     block = {"x": 5, "y": 5, "width": 1, "depth": 1}
     scenario = yard({"behind": (2.05, 0), "inside": (5, 5)}, obstacles=[wall(2, -3, 2, 3), block])
@@ -84,3 +76,16 @@ def test_a_directional_sensor_is_charged_from_the_front():
 def test_a_depot_inside_an_obstacle_is_refused():
     with pytest.raises(InputError, match=r"depot: .* not on free ground"):
         Site(yard({}, obstacles=[wall(0, -1, 0, 1)]))
+
+
+@pytest.mark.parametrize(
+    ("gap", "pose_error", "reason"),
+    [(0.2, 0.05, "no way"), (0.4, 0.05, "too risky"), (0.4, 0.01, None), (0.6, 0.1, "too risky")],
+)
+def test_a_gap_is_entered_only_with_room_for_the_pose_error(gap, pose_error, reason):
+    walls = cage(4, 0, 2)
+    walls[2:3] = [wall(2, -2, 2, -gap / 2 - 0.05), wall(2, gap / 2 + 0.05, 2, 2)]
+    scenario = yard({"a": (4, 1)}, obstacles=walls, charger={"pose_error": pose_error})
+    site, sensor = Site(scenario), scenario.sensors[0]
+    assert (site.stand_off(sensor) is None) == bool(reason)
+    assert reason is None or reason in site.why_unreachable(sensor)
