@@ -1,9 +1,17 @@
+import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from ctmc_ros.nodes.common.transport import stay_on_this_host
 from ctmc_ros.sim.devices import EmulatedAccessPoint, EmulatedRelay
+
+# For `support`. Ubuntu 22.04's pytest has no `pythonpath` setting.
+sys.path.insert(0, str(Path(__file__).parent))
+# Also where pytest is started without ./run.
+stay_on_this_host()
 
 # The same examples on every run, however busy the machine is.
 settings.register_profile(
