@@ -9,6 +9,9 @@ from scipy.spatial import cKDTree
 from ctmc_ros.model.arrays import Floats, Ints
 
 SPARE = 0.08  # m outside a disc that a way keeps too, where that is nearly free
+SIDES = 8  # of the polygon on which a way rounds a corner or a disc
+TO_VERTEX = 1 / math.cos(math.pi / SIDES)
+
 _CLOSE_PENALTY = 0.5  # extra cost of a metre along the very edge
 _ROUNDING = 1e-6  # m
 _FEW_PAIRS = 4_000  # of segments and discs; up to this, looking at them all is quickest
@@ -58,6 +61,12 @@ class Discs:
         half = np.sqrt(reach[met] ** 2 - aside[met] ** 2)
         inside = np.minimum(along[met] + half, length[met]) - np.maximum(along[met] - half, 0)
         return which[met], discs[met], nearest[met], inside
+
+    def polygons(self) -> Floats:
+        """The vertices of one round each disc, whose sides keep `SPARE` from it."""
+        outer = (self.radii + SPARE) * TO_VERTEX
+        vertices: Floats = self.centres[:, None] + outer[:, None, None] * ring(SIDES, 0.5)
+        return vertices.reshape(-1, 2)
 
     def gaps(self, widest: float) -> tuple[Floats, Floats]:
         """The middle of each gap between two discs that is at most so wide, and its direction."""

@@ -17,6 +17,7 @@ _CORNER_ERROR = 0.35  # cells by which interpolation can overstate the room at a
 # Extra cost of a metre at the least margin. The first part buys room that is nearly free. The
 # second is the price of a failed leg, whose odds rise steeply as the margin shrinks.
 _TIGHT_PENALTY, _RISK_PENALTY = 0.5, 8.0
+_AVOIDED_PENALTY = 100.0
 
 
 class FreeSpace:
@@ -43,7 +44,7 @@ class FreeSpace:
     def holds(self, points: Floats) -> Mask:
         return self.slack(points) >= 0
 
-    def costs(self, starts: Floats, ends: Floats) -> Floats:
+    def costs(self, starts: Floats, ends: Floats, avoid: Discs | None = None) -> Floats:
         """Infinite where the car may not drive. An end that lacks room may be left or entered."""
         costs = norm(ends - starts)
         for batch in batches(len(starts), _SEGMENTS_A_BATCH):
@@ -53,7 +54,7 @@ class FreeSpace:
             if len(self.discs):
                 free = np.flatnonzero(part < np.inf)
                 part[free] += self.discs.penalties(a[free], b[free])
-        return costs
+        return costs if avoid is None else costs + avoidance(starts, ends, avoid)
 
     def _penalties(self, clearance: Clearance, a: Floats, b: Floats, lengths: Floats) -> Floats:
         """Samples each segment evenly, in rounds, and leaps over ground known to be roomy."""
@@ -88,3 +89,9 @@ class FreeSpace:
             going = (done < count[:, 0]) & (extra < np.inf)
             active, done = active[going], done[going]
         return penalties
+
+
+def avoidance(starts: Floats, ends: Floats, avoid: Discs) -> Floats:
+    """The extra cost of segments that cross places to avoid. It is finite, as some ways must."""
+    which, _, _, inside = avoid.passes(starts, ends)
+    return np.bincount(which, _AVOIDED_PENALTY * inside, len(starts)).astype(float)

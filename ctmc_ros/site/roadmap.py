@@ -77,12 +77,12 @@ class Roadmap:
         kept = np.arange(len(points))[:, None], order[:, :_LINKS]
         return Links(nodes[kept], costs[kept])
 
-    def trees(self, links: Links, limit: float, weights: Floats | None = None) -> Trees:
+    def trees(self, links: Links, limit: float) -> Trees:
         """Each root is added as a node that is only left. No way is dearer than `limit`."""
         size, graph, linked = len(self.points), self.graph, links.costs < np.inf
         extended = csr_matrix(
             (
-                np.concatenate([graph.data if weights is None else weights, links.costs[linked]]),
+                np.concatenate([graph.data, links.costs[linked]]),
                 np.concatenate([graph.indices, links.nodes[linked].astype(graph.indices.dtype)]),
                 np.concatenate([graph.indptr, graph.nnz + linked.sum(axis=1).cumsum()]),
             ),
@@ -107,11 +107,6 @@ class Roadmap:
             at[climbing] = above
         return (metres + norm(self.points[at] - roots[rows])).reshape(nodes.shape)
 
-    def edges(self) -> tuple[Floats, Floats]:
-        """Both ends of each, in the order of `graph.data`."""
-        starts = np.repeat(self.points, np.diff(self.graph.indptr), axis=0)
-        return starts, self.points[self.graph.indices]
-
     def _place(self, points: Floats) -> None:
         self.points = points
         nodes = np.arange(len(points))
@@ -130,7 +125,8 @@ class Roadmap:
 
     def _candidates(self, points: Floats) -> tuple[Ints, Ints, Ints]:
         """Waypoints round each point, nearest first, with their direction and rank within it."""
-        found, repeated, seen = [], [], np.full((len(points), 1), -1.0)
+        found: list[Ints] = []
+        repeated, seen = [], np.full((len(points), 1), -1.0)
         for level, index in self._levels:
             count = min(_NEIGHBOURS // (2 if found else 1), len(level))
             ranges, nearest = index.query(points, k=range(1, count + 1))

@@ -7,14 +7,12 @@ import numpy as np
 from ctmc_ros.model.arrays import Floats, Ints
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.site.clearance import Clearance
-from ctmc_ros.site.discs import SPARE, norm, ring
+from ctmc_ros.site.discs import SIDES, SPARE, TO_VERTEX, norm, ring
 from ctmc_ros.site.free_space import FreeSpace
 from ctmc_ros.site.grid import tiles
 
 MOST_WAYPOINTS = 300_000
 
-_SIDES = 8  # of the polygon on which a way rounds a corner or a sensor
-_TO_VERTEX = 1 / math.cos(math.pi / _SIDES)
 # These are in multiples of the wanted room.
 _CORNER_SPACING = 1.5
 _WALL_SPACING = 10.0
@@ -27,7 +25,7 @@ def waypoints(space: FreeSpace) -> Floats:
     if (clearance := space.clearance) is not None:
         for rows, columns in tiles(clearance.cells.shape, "finding corners"):
             room, corner = clearance.cells[rows, columns], np.array([rows.start, columns.start])
-            outline = _TO_VERTEX * space.wanted_room
+            outline = TO_VERTEX * space.wanted_room
             cell = clearance.grid.resolution
             near = (room >= space.least_room) & (room < outline + cell)
             cells = np.argwhere(near & (room >= outline)) + corner
@@ -47,11 +45,11 @@ def waypoints(space: FreeSpace) -> Floats:
 def _round_sensors(space: FreeSpace) -> Floats:
     """A polygon round each, and where something else crowds it, the middle of what is left."""
     discs = space.discs
-    outer = (discs.radii + SPARE) * _TO_VERTEX
-    vertices = (discs.centres[:, None] + outer[:, None, None] * ring(_SIDES, 0.5)).reshape(-1, 2)
-    found = [vertices[space.discs.slack(vertices) >= SPARE / 2]]
+    outer = (discs.radii + SPARE) * TO_VERTEX
+    vertices = discs.polygons()
+    vertices = vertices[discs.slack(vertices) >= SPARE / 2]
     if space.clearance is None:
-        return found[0]
+        return vertices
     near_wall = space.room(discs.centres) < outer + space.wanted_room
     radii = np.linspace(discs.radii, outer, 8)[1:, near_wall].T
     rays = discs.centres[near_wall, None, None] + radii[:, None, :, None] * ring(16)[:, None]
@@ -60,7 +58,7 @@ def _round_sensors(space: FreeSpace) -> Floats:
     best = slack.argmax(axis=1)
     middles = rays[np.arange(len(rays)), best]
     crowded = space.room(middles) - space.least_room < 2 * SPARE
-    return np.vstack([*found, middles[crowded]])
+    return np.vstack([vertices, middles[crowded]])
 
 
 def _between_sensors(space: FreeSpace) -> Floats:
@@ -85,7 +83,7 @@ def _round_obstacles(clearance: Clearance, cells: Floats, outline: float) -> Flo
     room = clearance.between(cells)
     aside = outward[::-1] * np.array([[0.7], [-0.7]]) * reach
     bulge = (clearance.between(cells + aside) + clearance.between(cells - aside)) / 2 - room
-    turn = np.arctan2(*outward) * _SIDES / math.tau % _SIDES
+    turn = np.arctan2(*outward) * SIDES / math.tau % SIDES
     side, off_vertex = np.floor(turn), abs(turn % 1 - 0.5)
 
     corners = np.flatnonzero((bulge > _LEAST_BULGE * outline) & (off_vertex < 0.3))
@@ -95,7 +93,7 @@ def _round_obstacles(clearance: Clearance, cells: Floats, outline: float) -> Flo
         corners = corners[_unrepeated(cells[:, corners], side[corners], _CORNER_SPACING * reach)]
     rank = -bulge
     rank[corners] = -np.inf
-    facing = np.floor(turn / 2 + 0.5) % (_SIDES / 2)
+    facing = np.floor(turn / 2 + 0.5) % (SIDES / 2)
     along_walls = _best_of_each(np.vstack([cells // (_WALL_SPACING * reach), facing]), rank)
     # Two walls that meet need only one between them.
     along_walls = along_walls[

@@ -1,23 +1,20 @@
 """Ways between any places, and their lengths. Both come from one search, so they agree."""
 
 from collections import OrderedDict
-from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ctmc_ros.model.arrays import Floats, Mask
+from ctmc_ros.site.detours import detour
 from ctmc_ros.site.discs import Discs, norm
 from ctmc_ros.site.free_space import FreeSpace
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.roadmap import Links, Roadmap, Trees
+from ctmc_ros.site.straightening import CORNER_COST, straightened
 
-_MOST_OVERPRICE = 0.029  # straightening stops here, so that the price holds
 _NEARLY_STRAIGHT = 1.02
-_CORNER_COST = 0.1  # m of driving that a corner is worth
-_SHORTCUT_SPAN = 10  # corners
-_AVOIDED_COST = 100.0  # m for each metre through a place to avoid
 _MANY_DISCS = 100  # with more, a line that is sure to meet one is not tried
 _WORK_A_BATCH = 3e6  # edges and links; about 0.1 s
 
@@ -33,7 +30,7 @@ class Ways:
         self._longest_line = 4 * space.discs.free_run if many else np.inf
         self._links: _Recent[tuple[Any, Any]] = _Recent(40_000)
         self._rows: _Recent[tuple[Places, Floats]] = _Recent(40_000)
-        self._homeward = self._tree(depot)
+        self._homeward = self.roadmap.trees(self._links_of(depot[None]), np.inf)
 
     def linked(self, points: Floats) -> Mask:
         """Whether each point has a straight line to the roadmap."""
@@ -66,47 +63,49 @@ class Ways:
 
     def way(self, start: Floats, end: Floats, avoid: Discs | None = None) -> Floats | None:
         """The corners from start to end, both included."""
+        if avoid is not None:
+            corners = detour(self.roadmap, self._space, np.array([start, end]), avoid)
+            return None if corners is None else straightened(corners, self._space, avoid)
         # One direction serves for both, so that there and back are equally long. A search runs
         # from the end, and the depot is the end that is asked for most.
         first, last = ((self._is_depot(place), *place) for place in (start, end))
         if first <= last:
-            return self._search(start, end, avoid)
-        back = self._search(end, start, avoid)
+            return self._search(start, end)
+        back = self._search(end, start)
         return None if back is None else back[::-1]
 
-    def _search(self, start: Floats, end: Floats, avoid: Discs | None) -> Floats | None:
+    def _search(self, start: Floats, end: Floats) -> Floats | None:
         line, straight = np.array([start, end]), float(norm(end - start))
         direct = np.inf
         if straight <= self._longest_line:
-            direct = self._line_costs(line[:1], line[1:], avoid)[0]
+            direct = self._space.costs(line[:1], line[1:])[0]
         if direct <= straight:
             return line
-        links = self._links_of(line[:1], avoid)
-        homeward = avoid is None and self._is_depot(end)
+        links = self._links_of(line[:1])
         for limit in _limits(straight):
-            tree = self._homeward if homeward else self._tree(end, avoid, limit)
+            tree = self._trees(line[1:], limit)
             costs = links.costs[0] + tree.costs[0, links.nodes[0]]
             if min(costs.min(), direct) <= limit:
                 break
-        nodes = [links.nodes[0, costs.argmin()]]
-        if direct <= costs.min() + _CORNER_COST:
+        if direct <= costs.min() + CORNER_COST:
             return line if direct < np.inf else None
+        nodes = [links.nodes[0, costs.argmin()]]
         while (parent := tree.parents[0, nodes[-1]]) >= 0:
             nodes.append(parent)
-        return self._straighten(np.vstack([start, self.roadmap.points[nodes], end]), avoid)
+        return straightened(np.vstack([start, self.roadmap.points[nodes], end]), self._space)
 
     def _measure(self, starts: Floats, ends: Floats) -> Floats:
         roadmap, links = self.roadmap, self._links_of(ends)
         last_metres = norm(roadmap.points[links.nodes] - ends[:, None])
-        first = self._links_of(starts)
+        linked = self.linked(starts)
         metres = np.empty((len(starts), len(ends)))
         work = roadmap.graph.nnz + 4 * links.nodes.size + 1
         for batch in batches(len(starts), _WORK_A_BATCH / work, "measuring ways"):
-            roots, leaving = starts[batch], Links(first.nodes[batch], first.costs[batch])
+            roots = starts[batch]
             straight = norm(roots[:, None] - ends)
-            possible = (leaving.costs[:, :1] < np.inf) & (links.costs[:, 0] < np.inf)
+            possible = linked[batch, None] & (links.costs[:, 0] < np.inf)
             for limit in _limits(straight.max()):
-                trees = self._homeward if self._is_depot(roots) else roadmap.trees(leaving, limit)
+                trees = self._trees(roots, limit)
                 totals = trees.costs[:, links.nodes] + links.costs
                 costs = totals.min(axis=2)
                 if (costs[possible] <= limit).all():
@@ -116,8 +115,8 @@ class Ways:
             found = np.where(possible, found, np.inf)
             bent = (found > _NEARLY_STRAIGHT * straight) & (straight <= self._longest_line)
             rows, columns = np.nonzero(bent)
-            direct = self._line_costs(roots[rows], ends[columns])
-            bent[rows, columns] = (direct < np.inf) & (direct <= costs[bent] + _CORNER_COST)
+            direct = self._space.costs(roots[rows], ends[columns])
+            bent[rows, columns] = (direct < np.inf) & (direct <= costs[bent] + CORNER_COST)
             metres[batch] = np.where(bent, straight, found)
             self._remember(roots, ends, metres[batch])
         return metres
@@ -135,7 +134,7 @@ class Ways:
                 entry = merged, np.concatenate([row, known[1]])[at]
             self._rows.put(key, entry)
 
-    def _links_of(self, points: Floats, avoid: Discs | None = None) -> Links:
+    def _links_of(self, points: Floats) -> Links:
         keys = _keys(points).tolist()
         rows = [self._links.get(key) for key in keys]
         new = [at for at, row in enumerate(rows) if row is None]
@@ -145,57 +144,12 @@ class Ways:
                 rows[at] = nodes, costs
                 self._links.put(keys[at], (nodes, costs))
         nodes, costs = (np.array([row[part] for row in rows if row]) for part in (0, 1))
-        if avoid is not None:
-            starts = np.repeat(points, nodes.shape[1], axis=0)
-            costs += _avoided(starts, self.roadmap.points[nodes.ravel()], avoid).reshape(
-                nodes.shape
-            )
         return Links(nodes, costs)
 
-    def _tree(self, root: Floats, avoid: Discs | None = None, limit: float = np.inf) -> Trees:
-        weights = None
-        if avoid is not None:
-            weights = self.roadmap.graph.data + _avoided(*self.roadmap.edges(), avoid)
-        return self.roadmap.trees(self._links_of(root[None], avoid), limit, weights)
-
-    def _line_costs(self, starts: Floats, ends: Floats, avoid: Discs | None = None) -> Floats:
-        costs = self._space.costs(starts, ends)
-        return costs if avoid is None else costs + _avoided(starts, ends, avoid)
-
-    def _straighten(self, points: Floats, avoid: Discs | None) -> Floats:
-        """Leaves out corners where a line is as cheap, for as long as the way's price holds."""
-        shortest = norm(np.diff(points, axis=0)).sum() / (1 + _MOST_OVERPRICE)
-        while True:
-            count = len(points)
-            along = np.append(0, norm(np.diff(points, axis=0)).cumsum())
-            shortcuts = self._shortcuts(points, along, along[-1] - shortest, avoid)
-            kept, spare = np.ones(count, dtype=bool), along[-1] - shortest
-            for saving, first, last in sorted(shortcuts):
-                if saving <= spare:
-                    kept[first + 1 : last], spare = False, spare - saving
-            points = points[kept]
-            if count <= _SHORTCUT_SPAN + 1 or kept.all():
-                return points
-
-    def _shortcuts(
-        self, points: Floats, along: Floats, spare: float, avoid: Discs | None
-    ) -> list[tuple[float, int, int]]:
-        """The pieces of the cheapest way through some of the points, and the metres each saves."""
-        count = len(points)
-        pairs = [(a, b) for b in range(count) for a in range(max(b - _SHORTCUT_SPAN, 0), b)]
-        first, last = np.array(pairs).T
-        savings = along[last] - along[first] - norm(points[last] - points[first])
-        costs = self._line_costs(points[first], points[last], avoid) + _CORNER_COST
-        costs[savings > spare] = np.inf
-        best, before = [0.0] + [np.inf] * (count - 1), list(range(-1, count - 1))
-        for (a, b), cost in zip(pairs, costs.tolist(), strict=True):
-            if best[a] + cost < best[b]:
-                best[b], before[b] = best[a] + cost, a
-        corners = [count - 1]
-        while corners[-1]:
-            corners.append(before[corners[-1]])
-        saved = dict(zip(pairs, savings.tolist(), strict=True))
-        return [(saved[a, b], a, b) for b, a in pairwise(corners)]
+    def _trees(self, roots: Floats, limit: float) -> Trees:
+        if self._is_depot(roots):
+            return self._homeward
+        return self.roadmap.trees(self._links_of(roots), limit)
 
 
 class _Recent(Generic[Value]):
@@ -227,11 +181,6 @@ def _cover(missing: Mask) -> tuple[Any, Any]:
     counts = missing.sum(axis=1)
     rows = np.flatnonzero(counts > counts.max() / 2)
     return rows, np.flatnonzero(missing[rows].any(axis=0))
-
-
-def _avoided(starts: Floats, ends: Floats, avoid: Discs) -> Floats:
-    which, _, _, inside = avoid.passes(starts, ends)
-    return np.bincount(which, _AVOIDED_COST * inside, len(starts)).astype(float)
 
 
 def _keys(points: Floats) -> Places:

@@ -146,6 +146,11 @@ def test_a_way_avoids_places_where_it_can():
     assert site.path(Pose(0, 0), Pose(4, 0), avoid=[Pose(4, 0)]) is not None
 
 
+def test_the_way_round_an_avoided_place_in_the_open_is_short():
+    path = Site(yard({"a": (0, 20)})).path(Pose(5, 0), Pose(0, 0), avoid=[Pose(4.6, 0)])
+    assert nearest(path, [(4.6, 0)]) > 0.27 and path_length(path) < 5.5
+
+
 def test_a_wide_door_is_worth_a_detour_from_a_narrow_one():
     walls = [wall(2, -6, 2, -0.35), wall(2, 0.35, 2, 0.5), wall(2, 1.7, 2, 6)]
     charger = {"pose_error": 0.065}

@@ -9,6 +9,7 @@ import numpy as np
 
 from ctmc_ros.model.geometry import Pose, bearing, distance
 from ctmc_ros.model.scenario import Obstacle, Scenario, Sensor
+from ctmc_ros.sim.gazebo.map_walls import wall_boxes
 from ctmc_ros.sim.gazebo.sdf import Colour, box, collision, cylinder, pose, visual
 from ctmc_ros.site.extent import extent
 from ctmc_ros.site.grid import Grid
@@ -50,7 +51,7 @@ def scenery(scenario: Scenario) -> list[Model]:
         *(_sensor(index, sensor, spot) for index, sensor in enumerate(scenario.sensors)),
     ]
     if scenario.map is not None:
-        models.append(_map_walls(read_map(scenario.map)))
+        models.append(_map_walls(scenario, read_map(scenario.map)))
     return models
 
 
@@ -109,7 +110,7 @@ def _crossbar(scenario: Scenario) -> Iterator[Model]:
 
 
 def _sensor(index: int, sensor: Sensor, spot: float) -> Model:
-    """Below the lidar and without collision, as sensors take no floor space in plans."""
+    """Below the lidar; `sensor_bodies` makes it solid."""
     parts = [
         visual("spot", cylinder(spot, _PAINT), (0, 0, 3 * _PAINT, 0), _ORANGE),
         visual("board", box(0.06, 0.08, 0.03), (0, 0, 0.015, 0), _BLACK),
@@ -119,28 +120,15 @@ def _sensor(index: int, sensor: Sensor, spot: float) -> Model:
     return _model(_name("sensor", index, sensor.id), at, visual=parts)
 
 
-def _map_walls(grid: Grid) -> Model:
-    solid, drawn = [], []
-    for index, (row, column, rows, columns) in enumerate(_rectangles(grid)):
-        size = grid.resolution
-        shape = box(columns * size, rows * size, _MAP_WALL_HEIGHT)
-        place = ((column + columns / 2) * size, (row + rows / 2) * size, _MAP_WALL_HEIGHT / 2, 0)
+def _map_walls(scenario: Scenario, grid: Grid) -> Model:
+    visited = np.array([scenario.depot[:2], *((at.x, at.y) for at in scenario.sensors)])
+    solid, drawn, size = [], [], grid.resolution
+    for index, wall in enumerate(wall_boxes(grid, visited)):
+        shape = box(wall.length * size, wall.width * size, _MAP_WALL_HEIGHT)
+        place = (wall.x * size, wall.y * size, _MAP_WALL_HEIGHT / 2, wall.yaw)
         solid.append(collision(f"wall_{index}", shape, place))
         drawn.append(visual(f"wall_{index}", shape, place, _COLOURS["wall"]))
     return _model("map_walls", grid.origin, collision=solid, visual=drawn)
-
-
-def _rectangles(grid: Grid) -> Iterator[tuple[int, int, int, int]]:
-    """The occupied cells as (row, column, rows, columns); equal runs in adjacent rows are one."""
-    began: dict[tuple[int, int], int] = {}
-    for row, cells in enumerate(np.pad(grid.occupied, ((0, 1), (1, 1)))):
-        edges = np.flatnonzero(cells[1:] != cells[:-1]).tolist()
-        runs = set(zip(edges[::2], edges[1::2], strict=True))
-        for start, end in sorted(began.keys() - runs):
-            first = began.pop((start, end))
-            yield first, start, row - first, end - start
-        for run in runs:
-            began.setdefault(run, row)
 
 
 def overview(scenario: Scenario) -> tuple[float, ...]:

@@ -1,0 +1,112 @@
+"""A map's occupied cells as few boxes, since every shape slows Gazebo's loading and its lidar."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import binary_dilation
+from scipy.spatial import cKDTree
+
+from ctmc_ros.model.arrays import Floats, Mask
+from ctmc_ros.site.grid import Grid
+
+MOST_BOXES = 1000
+
+_HALF_STRIP = 2.0  # cells either side of a line that count as the same wall
+_LONGEST_STEP = 2.9  # cells along a wall from one to the next; a longer gap stays open
+_SEARCH = 40.0  # cells round the first in which a wall's direction is sought
+_ANGLES = np.linspace(0, math.pi, 60, endpoint=False)
+_RAGGED = 0.1  # the share of a wall's cells that may stick out of its box on each side
+
+
+class Box(NamedTuple):
+    """In cells, from the outer corner of the grid's first."""
+
+    x: float
+    y: float
+    length: float
+    width: float
+    yaw: float = 0.0
+
+
+def wall_boxes(grid: Grid, visited: Floats) -> list[Box]:
+    """The very cells if few boxes can cover them, and else straight walls fitted to them.
+
+    If even those are too many, the ones that look smallest from the `visited` points are left out.
+    """
+    boxes = list(islice(_rectangles(grid.occupied), MOST_BOXES + 1))
+    if len(boxes) <= MOST_BOXES:
+        return boxes
+    faces = grid.occupied & binary_dilation(~grid.blocked, np.ones((3, 3)))
+    boxes = list(_fitted(np.argwhere(faces)[:, ::-1] + 0.5))
+    if len(boxes) <= MOST_BOXES:
+        return boxes
+    away = cKDTree(grid.to_cells(visited)[:, ::-1]).query([box[:2] for box in boxes])[0]
+    smallness = away / np.array([box.length for box in boxes])
+    return [boxes[index] for index in np.sort(smallness.argsort()[:MOST_BOXES])]
+
+
+def _rectangles(occupied: Mask) -> Iterator[Box]:
+    """Equal runs of cells in adjacent rows are one."""
+    began: dict[tuple[int, int], int] = {}
+    for row, cells in enumerate(np.pad(occupied, ((0, 1), (1, 1)))):
+        edges = np.flatnonzero(cells[1:] != cells[:-1]).tolist()
+        runs = set(zip(edges[::2], edges[1::2], strict=True))
+        for start, end in sorted(began.keys() - runs):
+            first = began.pop((start, end))
+            yield Box((start + end) / 2, (first + row) / 2, end - start, row - first)
+        for run in runs:
+            began.setdefault(run, row)
+
+
+def _fitted(cells: Floats) -> Iterator[Box]:
+    """Grows a wall from each cell that none has yet, in the direction that takes the most cells."""
+    index, left = cKDTree(cells), np.ones(len(cells), dtype=bool)
+    # In the map's own order every wall would begin at a corner, where its direction is unclear.
+    for seed in np.random.default_rng(0).permutation(len(cells)):
+        if not left[seed]:
+            continue
+        near = np.array(index.query_ball_point(cells[seed], _SEARCH))
+        strips = _strips(cells[near] - cells[seed], _ANGLES)
+        wall = near[strips[(strips & left[near]).sum(axis=1).argmax()]]
+        reach = _SEARCH
+        # The cells found so far give a better line, along which the wall may go on.
+        while (box := _box(cells[wall])).length > reach / 2:
+            reach *= 2
+            near = np.array(index.query_ball_point(box[:2], reach))
+            longer = near[_strips(cells[near] - box[:2], np.array([box.yaw]))[0]]
+            if len(longer) <= len(wall) or seed not in longer:
+                break
+            wall = longer
+        along = cells[wall] @ (math.cos(box.yaw), math.sin(box.yaw))
+        new = along[left[wall]]
+        wall = wall[(along >= new.min() - 1) & (along <= new.max() + 1)]
+        left[wall] = False
+        yield _box(cells[wall])
+
+
+def _strips(offsets: Floats, angles: Floats) -> Mask:
+    """For each angle, the cells that lie along that line in an unbroken run through the origin."""
+    cos, sin, (x, y) = np.cos(angles)[:, None], np.sin(angles)[:, None], offsets.T
+    along, within = x * cos + y * sin, abs(y * cos - x * sin) <= _HALF_STRIP
+    for ahead in (along, -along):
+        steps = np.sort(np.where(within & (ahead > 0), ahead, 1e9), axis=1)
+        steps = np.pad(steps, ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1e9)))
+        last = (np.diff(steps, axis=1) > _LONGEST_STEP).argmax(axis=1)
+        within &= ahead <= steps[np.arange(len(angles)), last, None]
+    return np.asarray(within)
+
+
+def _box(cells: Floats) -> Box:
+    middle = cells.mean(axis=0)
+    x, y = (cells - middle).T
+    yaw = math.atan2(2 * x @ y, x @ x - y @ y) / 2  # the principal axis
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    along, across = x * cos + y * sin, np.sort(y * cos - x * sin)
+    ragged = int(_RAGGED * len(cells))
+    low, high = across[ragged], across[-1 - ragged]
+    u, v = (along.min() + along.max()) / 2, (low + high) / 2
+    centre = middle + np.array([u * cos - v * sin, u * sin + v * cos])
+    return Box(float(centre[0]), float(centre[1]), np.ptp(along) + 1, high - low + 1, yaw)

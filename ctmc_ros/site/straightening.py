@@ -1,0 +1,51 @@
+"""Fewer corners for a way that was found on the roadmap."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ctmc_ros.model.arrays import Floats
+from ctmc_ros.site.discs import Discs, norm
+from ctmc_ros.site.free_space import FreeSpace
+
+CORNER_COST = 0.1  # m of driving that a corner is worth
+
+_MOST_OVERPRICE = 0.029  # a way is priced by its length before straightening
+_SHORTCUT_SPAN = 10  # corners
+
+
+def straightened(points: Floats, space: FreeSpace, avoid: Discs | None = None) -> Floats:
+    """Leaves out corners where a line is as cheap, for as long as the way's price holds."""
+    shortest = norm(np.diff(points, axis=0)).sum() / (1 + _MOST_OVERPRICE)
+    while True:
+        count = len(points)
+        along = np.append(0, norm(np.diff(points, axis=0)).cumsum())
+        shortcuts = _shortcuts(points, along, along[-1] - shortest, space, avoid)
+        kept, spare = np.ones(count, dtype=bool), along[-1] - shortest
+        for saving, first, last in sorted(shortcuts):
+            if saving <= spare:
+                kept[first + 1 : last], spare = False, spare - saving
+        points = points[kept]
+        if count <= _SHORTCUT_SPAN + 1 or kept.all():
+            return points
+
+
+def _shortcuts(
+    points: Floats, along: Floats, spare: float, space: FreeSpace, avoid: Discs | None
+) -> list[tuple[float, int, int]]:
+    """The pieces of the cheapest way through some of the points, and the metres each saves."""
+    count = len(points)
+    pairs = [(a, b) for b in range(count) for a in range(max(b - _SHORTCUT_SPAN, 0), b)]
+    first, last = np.array(pairs).T
+    savings = along[last] - along[first] - norm(points[last] - points[first])
+    costs = space.costs(points[first], points[last], avoid) + CORNER_COST
+    costs[savings > spare] = np.inf
+    best, before = [0.0] + [np.inf] * (count - 1), list(range(-1, count - 1))
+    for (a, b), cost in zip(pairs, costs.tolist(), strict=True):
+        if best[a] + cost < best[b]:
+            best[b], before[b] = best[a] + cost, a
+    corners = [count - 1]
+    while corners[-1]:
+        corners.append(before[corners[-1]])
+    saved = dict(zip(pairs, savings.tolist(), strict=True))
+    return [(saved[a, b], a, b) for b, a in pairwise(corners)]
