@@ -99,9 +99,9 @@ class _Servo:
 
     def observe(self, now: float, error: float) -> bool:
         """Whether it has settled."""
-        if self._before is not None and now > self._before[0]:
-            self._closing = wrap(self._before[1] - error) / (now - self._before[0])
-        self._before = now, error
+        then, before = self._before = self._before or (now, error)
+        if now > then:  # a simulated clock may tick less often than the odometry
+            self._closing, self._before = wrap(before - error) / (now - then), (now, error)
         return not self.rate and abs(self._closing) < self.least and abs(error) < self.tolerance
 
     def steer(self, error: float) -> float:

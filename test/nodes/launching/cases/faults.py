@@ -47,12 +47,15 @@ class Fault(launched.Watcher):
         self.assertFalse(self.truth().transmitting)
         rolled = distance(place, self.assert_stands())
         print(f"measured: rolled on for {rolled:.2f} m")
-        # A controller that survives drives on, watching for obstacles, until it is cancelled.
-        self.assertLess(rolled, 1.5 if VICTIM == "nav2" else 20)
+        self.assertLess(rolled, 0.5)
 
     def interrupt_the_navigator(self, proc_info):
-        goals = self.record(GoalStatusArray, "navigate_to_pose/_action/status", LATCHED)
+        goals = self.record(GoalStatusArray, "follow_path/_action/status", LATCHED)
         commands = self.record(Twist, "cmd_vel")
+        self.until(
+            lambda: goals and goals[-1].status_list[-1].status == GoalStatus.STATUS_EXECUTING,
+            "a goal",
+        )
         self.until_driving()
         (navigator,) = launched.processes(proc_info, "navigator")
         os.kill(navigator.process_details["pid"], signal.SIGINT)
