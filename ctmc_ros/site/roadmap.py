@@ -7,6 +7,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import cKDTree
@@ -123,7 +124,7 @@ class Roadmap:
         priced: Floats = costs + np.where(nodes == 0, self._depot_cost, 0.0) + 1e-9
         return priced
 
-    def _candidates(self, points: Floats) -> tuple[Ints, Ints, Ints]:
+    def _candidates(self, points: Floats) -> tuple[Ints, NDArray[np.int8], Ints]:
         """Waypoints round each point, nearest first, with their direction and rank within it."""
         found: list[Ints] = []
         repeated, seen = [], np.full((len(points), 1), -1.0)

@@ -9,12 +9,13 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 from scipy.spatial import cKDTree
 
-from ctmc_ros.model.arrays import Floats, Mask
+from ctmc_ros.model.arrays import Floats, Ints, Mask
 from ctmc_ros.site.grid import Grid
 
 MOST_BOXES = 1000
 
-_HALF_STRIP = 2.0  # cells either side of a line that count as the same wall
+_HALF_STRIPS = (2.0, 1.2, 0.6)  # cells either side of a line that count as one wall, in turn
+_MOST_OVERHANG = 2.5  # cells from a box's side to the middle of an occupied one
 _LONGEST_STEP = 2.9  # cells along a wall from one to the next; a longer gap stays open
 _SEARCH = 40.0  # cells round the first in which a wall's direction is sought
 _ANGLES = np.linspace(0, math.pi, 60, endpoint=False)
@@ -40,7 +41,7 @@ def wall_boxes(grid: Grid, visited: Floats) -> list[Box]:
     if len(boxes) <= MOST_BOXES:
         return boxes
     faces = grid.occupied & binary_dilation(~grid.blocked, np.ones((3, 3)))
-    boxes = list(_fitted(np.argwhere(faces)[:, ::-1] + 0.5))
+    boxes = list(_fitted(np.argwhere(faces)[:, ::-1].astype(float) + 0.5))
     if len(boxes) <= MOST_BOXES:
         return boxes
     away = cKDTree(grid.to_cells(visited)[:, ::-1]).query([box[:2] for box in boxes])[0]
@@ -62,35 +63,52 @@ def _rectangles(occupied: Mask) -> Iterator[Box]:
 
 
 def _fitted(cells: Floats) -> Iterator[Box]:
-    """Grows a wall from each cell that none has yet, in the direction that takes the most cells."""
+    """Grows a wall from each cell that none has yet."""
     index, left = cKDTree(cells), np.ones(len(cells), dtype=bool)
     # In the map's own order every wall would begin at a corner, where its direction is unclear.
     for seed in np.random.default_rng(0).permutation(len(cells)):
         if not left[seed]:
             continue
-        near = np.array(index.query_ball_point(cells[seed], _SEARCH))
-        strips = _strips(cells[near] - cells[seed], _ANGLES)
-        wall = near[strips[(strips & left[near]).sum(axis=1).argmax()]]
-        reach = _SEARCH
-        # The cells found so far give a better line, along which the wall may go on.
-        while (box := _box(cells[wall])).length > reach / 2:
-            reach *= 2
-            near = np.array(index.query_ball_point(box[:2], reach))
-            longer = near[_strips(cells[near] - box[:2], np.array([box.yaw]))[0]]
-            if len(longer) <= len(wall) or seed not in longer:
+        for half_strip in _HALF_STRIPS:
+            wall = _wall(index, left, seed, half_strip)
+            box = _box(cells[wall])
+            if index.query(_sides(box))[0].max() <= _MOST_OVERHANG:
                 break
-            wall = longer
-        along = cells[wall] @ (math.cos(box.yaw), math.sin(box.yaw))
-        new = along[left[wall]]
-        wall = wall[(along >= new.min() - 1) & (along <= new.max() + 1)]
         left[wall] = False
-        yield _box(cells[wall])
+        yield box
 
 
-def _strips(offsets: Floats, angles: Floats) -> Mask:
+def _wall(index: cKDTree, left: Mask, seed: int, half_strip: float) -> Ints:
+    """The cells along the line through the seed that takes the most of those that are left."""
+    cells, reach = index.data, _SEARCH
+    near = np.array(index.query_ball_point(cells[seed], reach))
+    strips = _strips(cells[near] - cells[seed], _ANGLES, half_strip)
+    wall: Ints = near[strips[(strips & left[near]).sum(axis=1).argmax()]]
+    # The cells found so far give a better line, along which the wall may go on.
+    while (box := _box(cells[wall])).length > reach / 2:
+        reach *= 2
+        near = np.array(index.query_ball_point(box[:2], reach))
+        longer = near[_strips(cells[near] - box[:2], np.array([box.yaw]), half_strip)[0]]
+        if len(longer) <= len(wall) or seed not in longer:
+            break
+        wall = longer
+    along = cells[wall] @ (math.cos(box.yaw), math.sin(box.yaw))
+    new = along[left[wall]]
+    wall = wall[(along >= new.min() - 1) & (along <= new.max() + 1)]
+    return wall
+
+
+def _sides(box: Box) -> Floats:
+    """Points along its two long sides."""
+    along = np.linspace(-box.length / 2, box.length / 2, math.ceil(box.length) + 1)
+    points = np.add.outer(along, [-0.5j * box.width, 0.5j * box.width]) * np.exp(1j * box.yaw)
+    return np.column_stack([points.real.ravel() + box.x, points.imag.ravel() + box.y])
+
+
+def _strips(offsets: Floats, angles: Floats, half_strip: float) -> Mask:
     """For each angle, the cells that lie along that line in an unbroken run through the origin."""
     cos, sin, (x, y) = np.cos(angles)[:, None], np.sin(angles)[:, None], offsets.T
-    along, within = x * cos + y * sin, abs(y * cos - x * sin) <= _HALF_STRIP
+    along, within = x * cos + y * sin, abs(y * cos - x * sin) <= half_strip
     for ahead in (along, -along):
         steps = np.sort(np.where(within & (ahead > 0), ahead, 1e9), axis=1)
         steps = np.pad(steps, ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1e9)))
