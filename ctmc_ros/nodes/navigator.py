@@ -52,7 +52,7 @@ class Navigator(BaseNode):
         super().__init__("navigator")
         self._scenario = self.scenario_setting()
         self._site = Site(self._scenario)
-        self._coming_site = ComingSite(lambda: self._site, self.exiting.is_set)
+        self._coming_site = ComingSite(lambda: self._site)
         self._patience = self.positive_setting(
             "patience", 60.0, "Seconds to wait for other nodes, and for paused simulated time"
         )

@@ -51,7 +51,7 @@ class PlannerNode(BaseNode):
         if self._scenario:
             check_size(len(self._scenario.sensors), len(self._scenario.tasks))
             site = Site(self._scenario)  # here, so that a bad map stops the start
-            self._site = ComingSite(lambda: site, self.exiting.is_set)
+            self._site = ComingSite(lambda: site)
         self._energies: dict[str, float] = {}
         self._slots = threading.Semaphore(_MOST_GOALS)
         self._last_message = "no goal yet"
@@ -125,7 +125,7 @@ class PlannerNode(BaseNode):
         if self._scenario and self._site and places <= _places(self._scenario):
             return self._site
         if kept is None or kept[0] != places:
-            kept = places, ComingSite(lambda: Site(scenario), self.exiting.is_set)
+            kept = places, ComingSite(lambda: Site(scenario))
             self._other_site = kept
         return kept[1]
 

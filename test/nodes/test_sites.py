@@ -17,7 +17,7 @@ def never():
 
 def test_a_cancel_does_not_wait_for_a_site_and_the_work_is_kept():
     site, may_finish = Site(yard(THREE)), threading.Event()
-    coming = ComingSite(lambda: may_finish.wait() and site, never)
+    coming = ComingSite(lambda: may_finish.wait() and site)
     with pytest.raises(StoppedError):
         coming.get(lambda: True)
     may_finish.set()
@@ -27,4 +27,4 @@ def test_a_cancel_does_not_wait_for_a_site_and_the_work_is_kept():
 def test_a_bad_site_is_reported_to_whoever_waits_for_it():
     walled_in = replace(yard(THREE), obstacles=(Obstacle(0, 0, radius=0.5),))
     with pytest.raises(InputError, match="depot"):
-        ComingSite(lambda: Site(walled_in), never).get(never)
+        ComingSite(lambda: Site(walled_in)).get(never)

@@ -20,7 +20,7 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.msg import SimulatorTruth
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.common.conversions import pose_from_msg
-from ctmc_ros.nodes.common.transport import avoid_shared_memory, stay_on_this_host
+from ctmc_ros.nodes.common.transport import stay_on_this_host
 from ctmc_ros.nodes.launching.processes import NodeProcess, simulated_system
 from ctmc_ros.sim.summary import Summary, summarise
 
@@ -39,7 +39,6 @@ def run_demo(
     """The outcome and the journal. Raises RobotError if a node fails."""
     # Loopback and a namespace of its own keep the demo away from real robots and other demos.
     stay_on_this_host()
-    avoid_shared_memory()
     namespace = f"/demo_{secrets.token_hex(3)}"
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ctmc_demo_")))

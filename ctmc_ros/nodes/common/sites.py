@@ -13,11 +13,12 @@ _POLL = 0.05  # s
 
 
 class ComingSite:
-    """Making a large site and finding its ways takes seconds. The work ends once `unwanted()`."""
+    """Making a large site and finding its ways takes seconds. The work ends with the program."""
 
-    def __init__(self, make: Callable[[], Site], unwanted: Callable[[], bool]) -> None:
+    def __init__(self, make: Callable[[], Site]) -> None:
         self._site: Future[Site] = Future()
-        threading.Thread(target=self._prepare, args=(make, unwanted), daemon=True).start()
+        # No daemon, as Python's exit would abort the process if it met this one in C++ code.
+        threading.Thread(target=self._prepare, args=(make,)).start()
 
     def get(self, should_stop: Callable[[], bool]) -> Site:
         """Raises what making it has raised, or StoppedError once `should_stop()`."""
@@ -26,9 +27,9 @@ class ComingSite:
                 raise StoppedError
         return self._site.result()
 
-    def _prepare(self, make: Callable[[], Site], unwanted: Callable[[], bool]) -> None:
+    def _prepare(self, make: Callable[[], Site]) -> None:
         try:
-            with supervised(unwanted):
+            with supervised(lambda: not threading.main_thread().is_alive()):
                 site = make()
                 site.standable(np.array([site.scenario.depot[:2]], dtype=float))
         except Exception as error:

@@ -20,8 +20,11 @@ def avoid_shared_memory() -> None:
 
 def stay_on_this_host() -> None:
     """Likewise for this process and its children, whatever a sourced ROS has set."""
-    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_SUPER_CLIENT"):
+    peers = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_SUPER_CLIENT")
+    # A DDS profile can name peers too, as a TurtleBot 4's does.
+    for name in (*peers, _OLD_NAME, _NEW_NAME, "CYCLONEDDS_URI"):
         os.environ.pop(name, None)
+    avoid_shared_memory()
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     else:
