@@ -14,7 +14,7 @@ setup(
     license=manifest.findtext("license"),
     packages=find_packages(include=["ctmc_ros", "ctmc_ros.*"]),
     package_data={
-        "ctmc_ros": ["py.typed", "scenarios/*.yaml"],
+        "ctmc_ros": ["py.typed", "scenarios/*.yaml", "scenarios/*/map.*"],
         "": ["*.css", "*.html", "*.js", "*.json"],
     },
     python_requires=">=3.10",

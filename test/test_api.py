@@ -37,12 +37,16 @@ def test_real_costs_count_stops_parking_efficiency_and_the_reserve():
     scenario = yard({"a": (3.43, 0)}, charger=charger, radio={"efficiency": 0.5})
     costs = api.real_costs(scenario)
     plan = api.plan(scenario, costs=costs)
-    dwell = 1 / (0.5 * 9.35e-3 / 0.48**2)
+    metres = 3.43 - plan.stops[0].pose.x
+    dwell = 1 / (0.5 * 9.35e-3 / (metres + 0.05) ** 2)
+    assert 0.43 < metres < 0.5
     assert plan.stops[0].dwell_time == pytest.approx(dwell)
     assert plan.charge_energy == pytest.approx(4 * dwell)
-    assert plan.travel_energy == pytest.approx(13.33 * 6 + 2 * 10 * 3.999)
+    driving = 13.33 * 2 * plan.stops[0].pose.x
+    assert plan.travel_energy == pytest.approx(driving + 2 * 10 * 3.999 + costs.approach_cost)
     assert costs.reserve == pytest.approx(100 + 39.99)
-    assert not api.plan(scenario, costs=replace(costs, budget=plan.energy + 139)).stops
+    assert 0.5 * plan.utility < plan.forecast < plan.utility
+    assert not api.plan(scenario, costs=replace(costs, budget=plan.travel_energy + 139)).stops
 
 
 def test_a_start_away_from_the_depot():

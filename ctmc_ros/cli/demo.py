@@ -17,11 +17,14 @@ from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.report.history import History
 from ctmc_ros.report.html.page import write_report
 from ctmc_ros.report.plots.route import plot_route
+from ctmc_ros.sim.conditions import CONDITIONS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_scenario(parser)
     arguments.add_algorithm(parser)
+    parser.add_argument("--conditions", choices=CONDITIONS, default="ideal")
+    arguments.add_seed(parser)
     parser.add_argument(
         "--speed-up",
         type=arguments.positive_number,
@@ -59,6 +62,8 @@ def run(args: argparse.Namespace) -> int:
                 args.algorithm,
                 args.speed_up,
                 progress.show,
+                args.conditions,
+                args.seed,
             )
     except RobotError as error:
         print(f"ctmc demo: {error}", file=sys.stderr)

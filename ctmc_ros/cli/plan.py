@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ctmc_ros.cli import arguments
+from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.cli.table import format_facts, format_table
 from ctmc_ros.model.costs import paper_costs, real_costs
 from ctmc_ros.model.files.reading import load_scenario
@@ -49,7 +50,8 @@ def run(args: argparse.Namespace) -> int:
         upper_bound=args.upper_bound,
     )
     costs = real_costs(scenario) if args.real_costs else paper_costs(scenario)
-    result = plan(scenario, options, costs=costs)
+    with site_progress():
+        result = plan(scenario, options, costs=costs)
     print(json.dumps(_as_data(result)) if args.json else _as_text(scenario, result))
     if picture is not None:
         from ctmc_ros.report.plots.plan import plot_plan
@@ -74,11 +76,17 @@ def _as_data(result: Plan) -> dict[str, Any]:
         "algorithm": result.algorithm,
         "tour": result.tour,
         "stops": [
-            {"sensor": stop.sensor_id, **stop.pose._asdict(), "dwell_time": stop.dwell_time}
+            {
+                "sensor": stop.sensor_id,
+                **stop.pose._asdict(),
+                "dwell_time": stop.dwell_time,
+                "energy": stop.energy,
+            }
             for stop in result.stops
         ],
         "allocation": result.allocation,
         "utility": result.utility,
+        "forecast": result.forecast,
         "energy": {
             "travel": result.travel_energy,
             "charge": result.charge_energy,
@@ -122,6 +130,7 @@ def _stop_table(result: Plan) -> str:
             f"{stop.pose.x:.2f}",
             f"{stop.pose.y:.2f}",
             f"{stop.dwell_time:.1f}",
+            f"{stop.energy:.3g}",
             ", ".join(
                 f"{task_id} {joules:.3g}"
                 for task_id, joules in result.allocation[stop.sensor_id].items()
@@ -129,11 +138,15 @@ def _stop_table(result: Plan) -> str:
         ]
         for number, stop in enumerate(result.stops, start=1)
     ]
-    return format_table(["Stop", "Sensor", "x", "y", "Dwell s", "Tasks (J)"], rows, "><>>><")
+    return format_table(
+        ["Stop", "Sensor", "x", "y", "Dwell s", "Holds J", "Tasks (J)"], rows, "><>>>><"
+    )
 
 
 def _utility(result: Plan) -> str:
     parts = [f"{result.utility:.2f}"]
+    if result.forecast is not None:
+        parts.append(f"expect {result.forecast:.2f} in the field")
     if result.optimal:
         parts.append("proven optimal")
     elif result.upper_bound is not None:

@@ -7,14 +7,14 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from ctmc_ros.site.progress import supervised
+from ctmc_ros.site.progress import OnProgress, supervised
 
 _QUIET_TIME = 1.0  # s before a terminal gets a bar
 _LINE_INTERVAL = 3.0  # s between the lines that a log gets
 
 
 @contextmanager
-def site_progress() -> Iterator[None]:
+def site_progress() -> Iterator[OnProgress]:
     """Quick work shows nothing."""
     layout = "{desc} {bar} {percentage:3.0f} %"
     bar = tqdm(total=1, bar_format=layout, leave=False, disable=None, delay=_QUIET_TIME, miniters=0)
@@ -30,4 +30,4 @@ def site_progress() -> Iterator[None]:
             print(f"{what}: {100 * share:.0f} %", file=sys.stderr)
 
     with bar, supervised(on_progress=show):
-        yield
+        yield show

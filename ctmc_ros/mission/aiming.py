@@ -1,115 +1,149 @@
-"""Where a sensor really is, as seen from the car, and which small move pays for itself.
+"""Which small move at a stop is safe, and pays for itself."""
 
-The belief is a weighted cloud of guesses at the sensor's place, the car's heading error and the
-sensor's gain. One reading cannot tell left from right, so a move is valued together with the best
-move after it, given what it will show.
-"""
-
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from ctmc_ros.mission.follower import TURN_RATE
-from ctmc_ros.model.arrays import Floats, Ints
-from ctmc_ros.model.geometry import Pose, distance
-from ctmc_ros.model.radio import CUT_OUT_DISTANCE, antenna_gain
+from ctmc_ros.model.arrays import Floats, Mask
+from ctmc_ros.model.belief import READING_ERROR, REFLECTING, STEADY, Belief
+from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
+from ctmc_ros.model.radio import RSSI_MAX
 from ctmc_ros.model.scenario import Scenario, Sensor
+from ctmc_ros.model.stop import MOVE_RISK, STOP_RISK, TURN_RATE, least_distance, stop_rules
 
-_GUESSES = 3000
-_GUESSES_FOR_A_CHOICE = 200
-_OUTCOMES = 5  # readings that a move is expected to tell apart
+_TURNS = (-0.45, -0.3, -0.15, 0.0, 0.15, 0.3, 0.45)  # rad from facing the listed place
+_FURTHER = (0.0, 0.015, 0.035, 0.07, 0.12, 0.2, 0.35)  # m beyond the nearest allowed distance
+_SIDE_STEP = 0.09  # m; about a quarter of a wavelength, from a trough to a crest
+_LEAST_TURN, _LEAST_ADVANCE = 0.05, 0.01  # rad and m
+_RATE_ERROR = 1.5  # dB, of a power that is above the RSSI's range
+_GUESSES_FOR_A_CHOICE = 40
+_QUANTILES = np.array([-1.28, -0.52, 0.0, 0.52, 1.28])  # of a normal, for five equal shares
+_LEAST_SAVING = 0.025  # of the cost of staying put
+_OVER_RATING = 1.25  # one dB above the rated input, where Powercast's curves end
+_OVER_RATING_PENALTY = 2.0  # times the cost
 
-# Standard deviations that suit a tape-measured site and lidar localisation.
-_PLACE_ERROR = 0.12  # m on each axis, the sensor's and the car's together
-_HEADING_ERROR = 0.1  # rad
-_GAIN_ERROR = 2.0  # dB
-_READING_ERROR = 0.8  # dB
-_DEAD_SENSORS = 0.05
-_SURPRISE = 1e-3  # the chance of a silence that a guess does not explain
-
-_TURNS = (-0.9, -0.65, -0.45, -0.3, -0.15, 0.0, 0.15, 0.3, 0.45, 0.65, 0.9)  # rad
-_ADVANCES = (-0.15, -0.08, 0.0, 0.04, 0.08, 0.12, 0.16, 0.22, 0.3)  # m
-_LEAST_SAVING = 0.02  # of the cost of staying put
-_DARKNESS = 1e-9  # W
+Nudge = tuple[float, float]  # a turn and then an advance
 
 
-@dataclass(frozen=True)
-class Prices:
-    """Joules from the budget."""
+class Move(NamedTuple):
+    nudges: tuple[Nudge, ...]
+    end: Pose
 
-    moving: float  # a second of moving
-    move: float  # any move, on top of its seconds at full speed
-    charging: float  # a second of charging
-    most: float  # what it would take to give the sensor up instead
+
+class Stakes(NamedTuple):
+    """What a move costs and what it can save."""
+
+    need: float  # J that the sensor has yet to store
+    charging: float  # W from the budget while it does
+    running: float  # W while the car moves
+    nudge: float  # J for each nudge, on top of its seconds at full speed
+    most: float  # J that the stop can spend at all
 
 
 class Aim:
-    def __init__(self, scenario: Scenario, sensor: Sensor) -> None:
-        self._scenario, self._sensor = scenario, sensor
-        draws = np.random.default_rng(0).standard_normal((4, _GUESSES))
-        self._x = sensor.x + _PLACE_ERROR * draws[0]
-        self._y = sensor.y + _PLACE_ERROR * draws[1]
-        self._heading_error = _HEADING_ERROR * draws[2]
-        self._gain = 10 ** (_GAIN_ERROR * draws[3] / 10)
-        self._weights = np.full(_GUESSES, 1 / _GUESSES)
-        self._alive = 1 - _DEAD_SENSORS
+    """One stop. `waves` is the log-odds, from earlier stops, that the room has standing waves."""
+
+    def __init__(self, scenario: Scenario, sensor: Sensor, planned: Pose, waves: float) -> None:
+        self._scenario, self._sensor, self._planned = scenario, sensor, planned
+        self._belief, self._rules = Belief(scenario, sensor), stop_rules(scenario)
+        self._earlier_waves = waves
+        self._risk_left = STOP_RISK
+        self._power = 0.0
+
+    @property
+    def waves(self) -> float:
+        evidence = self._belief.evidence
+        return self._earlier_waves + evidence(REFLECTING) - evidence(STEADY)
 
     def observe(self, pose: Pose, power: float) -> None:
-        error = 10 * np.log10(self._powers(np.array([pose]))[0] / max(power, _DARKNESS))
-        # Heavy tails, as reflections and the car's own drift are not in the guesses.
-        self._alive = 1.0
-        self._weigh((1 + (error / _READING_ERROR) ** 2 / 6) ** -3.5)
-
-    def observe_silence(self, pose: Pose, below: float) -> None:
-        likelihoods = np.where(self._powers(np.array([pose]))[0] < below, 1.0, _SURPRISE)
-        alive_and_silent = self._alive * float(self._weights @ likelihoods)
-        self._alive = alive_and_silent / (alive_and_silent + 1 - self._alive)
-        self._weigh(likelihoods)
+        self._power = power
+        self._belief.observe(pose, power, _RATE_ERROR if power >= RSSI_MAX else READING_ERROR)
 
     def best_move(
-        self, pose: Pose, need: float, prices: Prices, allowed: Callable[[Pose], bool]
-    ) -> tuple[float, float] | None:
-        """The turn and advance that make `need` joules received cheapest; None to stay."""
-        believed = Pose(float(self._weights @ self._x), float(self._weights @ self._y))
-        nearest = min(self._scenario.charger.safe_distance, distance(pose, believed))
-        options = [(0.0, 0.0, pose)]
-        for turn, advance in product(_TURNS, _ADVANCES):
-            target = Pose(pose.x, pose.y, pose.yaw + turn).ahead(advance)
-            if (turn or advance) and distance(target, believed) >= nearest and allowed(target):
-                options.append((turn, advance, target))
-        turns, advances = np.array([option[:2] for option in options]).T
+        self, pose: Pose, stakes: Stakes, allowed: Callable[[Floats], Mask]
+    ) -> Move | None:
+        """None to stay. From too much power, any safe move beats staying."""
+        moves = self._moves(pose)
+        ends = np.array([move.end for move in moves]).reshape(-1, 3)
+        risks = self._belief.predict(ends).chance_above(self._scenario.link.max_power)
+        safe = risks <= min(MOVE_RISK, self._risk_left)
+        safe[safe] = allowed(ends[safe])
+        if not safe.any():
+            return None
+        moves = [move for move, keep in zip(moves, safe, strict=True) if keep]
+        moving = np.array([self._energy(move, stakes) for move in moves])
+        charging = self._charging(self._likely_powers(ends[safe]), stakes)
+        if self._power > self._rules.too_much:
+            best = int((moving + charging.mean(axis=1)).argmin())
+        else:
+            # A move that turns out badly is no loss of more than the move that mends it.
+            staying = float(self._charging(np.array(self._power), stakes))
+            mending = stakes.nudge + stakes.running * _TURNS[-1] / TURN_RATE
+            savings = np.maximum(staying - charging, -2 * mending).mean(axis=1) - moving
+            best = int(savings.argmax())
+            if savings[best] <= _LEAST_SAVING * staying:
+                return None
+        self._risk_left -= float(risks[safe][best])
+        return moves[best]
 
+    def _moves(self, pose: Pose) -> list[Move]:
+        """None of them ends where the readings so far promise more than the target power."""
+        sensor, radio = self._sensor, self._scenario.link
+        now, facing = distance(pose, sensor), bearing(pose, sensor)
+        head_on = self._scenario.received_power(sensor, pose._replace(yaw=facing))
+        gain = head_on / radio.power(now) * 10 ** (self._belief.surplus / 10)
+        nearest = radio.range_for(self._rules.target_power / gain)
+        nearest = max(nearest, least_distance(self._scenario, sensor) + 1e-3)
+        ranges = [nearest + extra for extra in _FURTHER]
+        # The planned pose is where an obstacle or a neighbour ends the approach.
+        ranges += [each for each in (distance(self._planned, sensor),) if each > nearest]
+        moves = []
+        for offset in _TURNS:
+            turn = wrap(facing + offset - pose.yaw)
+            turn *= abs(turn) >= _LEAST_TURN
+            angle = pose.yaw + turn - facing
+            along, aside = now * math.cos(angle), now * math.sin(angle)
+            advances = [along - math.sqrt(r**2 - aside**2) for r in ranges if r > abs(aside)]
+            advances = [advance for advance in advances if abs(advance) >= _LEAST_ADVANCE]
+            turned = pose._replace(yaw=pose.yaw + turn)
+            for advance in [*advances, *([0.0] if turn and now >= nearest - _FURTHER[2] else [])]:
+                moves.append(Move(((turn, advance),), turned.ahead(advance)))
+        for side in (-1, 1):
+            for end_range in ranges[:3]:
+                angle = facing + side * _SIDE_STEP / end_range
+                moves.append(_to(pose, Pose(sensor.x, sensor.y, angle).ahead(-end_range)))
+        return moves
+
+    def _energy(self, move: Move, stakes: Stakes) -> float:
+        speed = self._scenario.charger.speed
+        seconds = sum(abs(turn) / TURN_RATE + abs(advance) / speed for turn, advance in move.nudges)
+        return stakes.running * seconds + stakes.nudge * len(move.nudges)
+
+    def _likely_powers(self, poses: Floats) -> Floats:
+        """Watts at each pose in some equally likely cases, by the channel that fits best."""
+        prediction = self._belief.predict(poses, REFLECTING if self.waves > 0 else STEADY)
         marks = (np.arange(_GUESSES_FOR_A_CHOICE) + 0.5) / _GUESSES_FOR_A_CHOICE
-        sample = np.minimum(np.searchsorted(np.cumsum(self._weights), marks), _GUESSES - 1)
-        powers = self._powers(np.array([option[2] for option in options]), sample)
-        charging = np.minimum(prices.charging * need / powers, prices.most)
-        seconds = abs(turns - turns[:, None]) / TURN_RATE
-        seconds += abs(advances - advances[:, None]) / self._scenario.charger.speed
-        moving = np.where(seconds > 0, prices.move + prices.moving * seconds, 0.0)
-        moving /= max(self._alive, _SURPRISE)  # a move is wasted on a dead sensor
+        sample = np.searchsorted(np.cumsum(prediction.weights), marks)
+        levels = prediction.means[:, sample, None] + prediction.spreads[:, None, None] * _QUANTILES
+        powers: Floats = 10 ** (levels.reshape(len(poses), -1) / 10)
+        return powers
 
-        # Guesses that would give a like reading at a pose share the best next move from it.
-        ranks = np.argsort(np.argsort(powers, axis=1), axis=1)
-        outcome = ranks * _OUTCOMES // _GUESSES_FOR_A_CHOICE
-        alike = outcome[:, None, :] == np.arange(_OUTCOMES)[:, None]
-        afterwards = alike @ charging.T * (_OUTCOMES / _GUESSES_FOR_A_CHOICE) + moving[:, None, :]
-        expected = moving[0] + afterwards.min(axis=2).mean(axis=1)
-        expected[0] = (1 - _LEAST_SAVING) * charging[0].mean()
-        best = int(expected.argmin())
-        return options[best][:2] if best else None
+    def _charging(self, powers: Floats, stakes: Stakes) -> Floats:
+        """Joules from the budget. Past its end, what is not delivered counts at the same rate."""
+        radio = self._scenario.link
+        joules = stakes.need * stakes.charging / np.maximum(radio.stored_power(powers), 1e-12)
+        if radio.harvester is not None:
+            over = powers > _OVER_RATING * radio.harvester.rated[1]
+            joules = np.where(over, _OVER_RATING_PENALTY * joules, joules)
+        joules = np.where(joules > stakes.most, stakes.most * (2 - stakes.most / joules), joules)
+        return np.asarray(joules, dtype=float)
 
-    def _weigh(self, likelihoods: Floats) -> None:
-        weights = self._weights * likelihoods
-        self._weights = weights / weights.sum()
 
-    def _powers(self, poses: Floats, guesses: Ints | slice = slice(None)) -> Floats:
-        """Watts for each of (n, 3) poses under each guess."""
-        x, y = self._x[guesses] - poses[:, :1], self._y[guesses] - poses[:, 1:2]
-        ranges, bearings = np.hypot(x, y), np.arctan2(y, x)
-        off_axis = bearings - poses[:, 2:] - self._heading_error[guesses]
-        powers = self._scenario.link.power(ranges, off_axis) * self._gain[guesses]
-        if self._sensor.facing is not None:
-            powers *= antenna_gain(bearings + np.pi - self._sensor.facing)
-        return np.where(ranges < CUT_OUT_DISTANCE, _DARKNESS, powers)
+def _to(pose: Pose, end: Pose) -> Move:
+    """Forward or backward, whichever turns less, and then round to the end's heading."""
+    heading, metres = bearing(pose, end), distance(pose, end)
+    if abs(wrap(heading - pose.yaw)) > math.pi / 2:
+        heading, metres = heading + math.pi, -metres
+    return Move(((wrap(heading - pose.yaw), metres), (wrap(end.yaw - heading), 0.0)), end)

@@ -4,16 +4,17 @@ from collections.abc import Callable
 from statistics import median
 
 from ctmc_ros.mission import driving
-from ctmc_ros.mission.aiming import Aim, Prices
-from ctmc_ros.mission.follower import TURN_RATE
+from ctmc_ros.mission.aiming import Aim, Stakes
 from ctmc_ros.mission.watch import Watch
+from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Sensor
+from ctmc_ros.model.stop import PACKETS_A_READING, stop_rules
 
-_FAINT = 0.08  # of the expected power; a sensor that gets less counts as silent
-_PACKETS_A_MEASUREMENT = 4  # the first may have been gathered at the previous pose
-_MOST_MOVES = 5
-_MOVE_TIME = 1.5  # s that a move takes on top of its length, until one has been timed
+_FAINT = 0.1  # of the expected power; a sensor that gets less counts as silent
+_MOST_MOVES = 8
+_MOST_RETREATS = 3  # from too much power; these are made even after the last move
 _REFUSAL_PATIENCE = 10.0  # s
+_RECENT = 3  # packets
 
 
 class NotChargingError(Exception):
@@ -21,52 +22,55 @@ class NotChargingError(Exception):
 
 
 class Charging:
-    """Stops of one mission. `worth(sensor)` gives the most joules that filling it may take."""
+    """Stops of one mission."""
 
-    def __init__(self, watch: Watch, worth: Callable[[Sensor], float]) -> None:
-        self._watch, self._worth = watch, worth
-        self._radio, charger = watch.scenario.link, watch.scenario.charger
-        self._charging_power = charger.transmit_power + charger.parked_power
-        self._move_time = _MOVE_TIME
+    def __init__(self, watch: Watch) -> None:
+        self._watch, self._radio = watch, watch.scenario.link
+        self._too_much = stop_rules(watch.scenario).too_much
+        self._waves = 0.0  # the log-odds that the room has standing waves
 
-    def for_dwell(self, sensor: Sensor, seconds: float) -> str:
+    def for_dwell(self, sensor: Sensor, seconds: float) -> None:
         """Open loop: take it on trust that the sensor is full after so long."""
         self._watch.record("receiving")
         self._transmit(sensor, lambda on_time, _powers: on_time >= seconds)
         self._watch.set_held(sensor, sensor.capacity)
-        return "the planned time is over"
 
-    def by_measurement(self, sensor: Sensor) -> str:
-        """Says why the car leaves."""
-        watch = self._watch
-        aim = Aim(watch.scenario, sensor)
-        expected = watch.scenario.received_power(sensor, watch.pose())
-        silence = 1.3 * self._radio.packet_interval(_FAINT * expected)
-        moves, settled = 0, False
-        while self._need(sensor) > 0:
-            power = self._measure(sensor, silence, to_the_end=settled)
-            if self._need(sensor) <= 0:
-                break
-            if power is None:
-                aim.observe_silence(watch.pose(), _FAINT * expected)
-            else:
-                aim.observe(watch.pose(), power)
-            worth, wasted = self._worth(sensor), silence if power is None else 0.0
-            settled = moves >= _MOST_MOVES or not self._adjust(sensor, aim, worth, wasted)
-            moves += not settled
-            if settled and power is None:
+    def by_measurement(
+        self, sensor: Sensor, planned: Pose, level_at: Callable[[float | None], float]
+    ) -> float:
+        """Aim, and charge to `level_at(watts stored)`, which it gives back; None for as planned."""
+        watch, aim = self._watch, Aim(self._watch.scenario, sensor, planned, self._waves)
+        faint = _FAINT * watch.scenario.received_power(sensor, watch.pose())
+        silence = 1.2 * self._radio.packet_interval(faint)
+        level, moves, retreats = level_at(None), 0, 0
+        try:
+            power = self._listen(sensor, level, silence, to_the_end=False)
+            if sensor.id not in watch.state.charged:
                 raise NotChargingError("the sensor is silent")
-            if settled and power and self._charging_power * self._need(sensor) / power > worth:
-                return f"at {1e3 * power:.1f} mW the energy earns more elsewhere"
-        self._note_receiving(sensor)
-        return "the sensor is full"
+            while watch.holds(sensor) < level:
+                aim.observe(watch.pose(), power or faint)
+                if power and power > self._too_much:
+                    retreats += 1
+                    watch.switch_off()
+                    if retreats > _MOST_RETREATS or not self._move(sensor, aim, level, planned):
+                        raise NotChargingError(f"{1e3 * power:.0f} mW is too much for the sensor")
+                elif moves < _MOST_MOVES and self._move(sensor, aim, level, planned):
+                    moves += 1
+                elif power is None:
+                    raise NotChargingError("the sensor has fallen silent")
+                else:
+                    level = level_at(float(self._radio.stored_power(power)))
+                    power = self._listen(sensor, level, silence, to_the_end=True)
+                    continue
+                power = self._listen(sensor, level, silence, to_the_end=False)
+        finally:
+            self._waves = aim.waves
+        return level
 
-    def _need(self, sensor: Sensor) -> float:
-        """Joules that it has yet to receive."""
-        return (sensor.capacity - self._watch.holds(sensor)) / self._radio.efficiency
-
-    def _measure(self, sensor: Sensor, silence: float, *, to_the_end: bool) -> float | None:
-        """Charge until the power is known, or falls to half `to_the_end`. None for silence."""
+    def _listen(
+        self, sensor: Sensor, level: float, silence: float, *, to_the_end: bool
+    ) -> float | None:
+        """Charge until the power is known or, `to_the_end`, has changed much. None for silence."""
         watch, clock = self._watch, self._watch.robot.clock
         blind_power = watch.scenario.received_power(sensor, watch.pose())
         heard, credited_until = 0, 0.0
@@ -81,22 +85,28 @@ class Charging:
                 self._note_receiving(sensor)
             elif listened_until is None:
                 # With the link down, silence means nothing: go by the clock, as the paper does.
-                power = powers[-1] if powers else blind_power
-                watch.credit(sensor, power * self._radio.efficiency * (on_time - credited_until))
+                stored = self._radio.stored_power(powers[-1] if powers else blind_power)
+                watch.credit(sensor, float(stored) * (on_time - credited_until))
                 credited_until = on_time
                 self._note_receiving(sensor)
-            elif on_time - credited_until > silence * (2 if powers else 1):
+            elif on_time - credited_until > silence * (2 if powers or to_the_end else 1):
                 # The bridge's word that it was listening may come later than the silence.
                 silent_from = clock.now() if silent_from is None else silent_from
                 silent = listened_until >= silent_from
-            if silent or self._need(sensor) <= 0:
+            # A sensor counts as charged only once it has been heard, however little it needs.
+            if silent or (watch.holds(sensor) >= level and sensor.id in watch.state.charged):
                 return True
-            if len(powers) < _PACKETS_A_MEASUREMENT:
+            if not powers or not powers[-1]:  # a gateway's first report gives no power
                 return False
-            return not to_the_end or max(powers[-3:]) < median(powers[:3]) / 2
+            if not to_the_end:
+                return len(powers) >= PACKETS_A_READING or powers[-1] > self._too_much
+            recent = powers[-_RECENT:]
+            return median(recent) > self._too_much or max(recent) < median(powers[:_RECENT]) / 2
 
         powers = self._transmit(sensor, done)
-        return None if silent or not powers else median(powers[-3:]) or None
+        if silent or not powers:
+            return None
+        return (median(powers[-_RECENT:]) if to_the_end else powers[-1]) or None
 
     def _transmit(self, sensor: Sensor, done: Callable[[float, list[float]], bool]) -> list[float]:
         """Keep RF on until `done(seconds on, the sensor's powers so far)`, and give the powers."""
@@ -107,7 +117,11 @@ class Charging:
         while not done(last_on_time - began, powers):
             watch.transmitting = True
             transmitter.renew()
-            powers += [reading.power for reading in watch.tick() if reading.sensor_id == sensor.id]
+            readings = watch.tick()
+            powers += [reading.power for reading in readings if reading.sensor_id == sensor.id]
+            for other in readings:
+                if other.sensor_id not in (None, sensor.id) and other.power > self._too_much:
+                    raise NotChargingError(f"its neighbour {other.sensor_id} gets too much power")
             on_time = transmitter.on_time()
             if on_time > last_on_time:
                 last_on_time, last_seen_on = on_time, watch.time()
@@ -120,29 +134,24 @@ class Charging:
         if sensor.id not in self._watch.state.charged:
             self._watch.record("receiving")
 
-    def _adjust(self, sensor: Sensor, aim: Aim, worth: float, wasted: float) -> bool:
-        """Move if that pays, with `wasted` seconds of listening in vain likely to follow."""
-        watch, need = self._watch, self._need(sensor)
-        running_power = watch.ledger.running_power
-        prices = Prices(
-            moving=running_power,
-            move=running_power * self._move_time + self._charging_power * wasted,
-            charging=self._charging_power,
-            most=worth,
+    def _move(self, sensor: Sensor, aim: Aim, level: float, planned: Pose) -> bool:
+        """False if no move is both safe and worth making."""
+        watch, ledger, start = self._watch, self._watch.ledger, self._watch.pose()
+        stakes = Stakes(
+            need=level - watch.holds(sensor),
+            charging=ledger.charging_power,
+            running=ledger.running_power,
+            nudge=watch.costs().approach_cost,
+            most=max(watch.spare(), 1e-9),
         )
-        if watch.spare() < 3 * prices.move:
-            return False
-        start = watch.pose()
-        move = aim.best_move(start, need, prices, driving.may_stand(watch, start))
+        move = aim.best_move(start, stakes, driving.may_stand(watch, sensor, start, planned))
         if move is None:
             return False
-        turn, advance = move
-        began = watch.time()
         watch.switch_off()
-        watch.record("adjust", turn=turn, advance=advance)
-        driving.nudge(watch, turn, advance)
-        at_full_speed = abs(turn) / TURN_RATE + abs(advance) / watch.scenario.charger.speed
-        self._move_time += (max(watch.time() - began - at_full_speed, 0.0) - self._move_time) / 2
-        if not driving.keep_distance(watch, sensor):
-            raise NotChargingError("the car cannot get back to the safe distance")
+        for turn, advance in move.nudges:
+            watch.record("adjust", turn=turn, advance=advance)
+            if driving.nudge(watch, turn, advance):
+                break
+        if fault := driving.make_safe(watch, sensor, move.end):
+            raise NotChargingError(fault)
         return True

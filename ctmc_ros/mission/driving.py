@@ -1,64 +1,47 @@
-"""Legs: drive, check the pose, try again."""
+"""Legs: drive, keep clear of sensors, make the last approach, try again."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.mission.watch import Watch
+from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Pose, bearing, distance, path_length, wrap
 from ctmc_ros.model.scenario import Sensor
+from ctmc_ros.model.stop import straight_in, turning
+from ctmc_ros.site.approaches import Approach, approaches_on
 
 _TRIES_FOR_A_STOP = 2
 _TRIES_FOR_HOME = 6
-_STOP_RADIUS = 0.2  # m
-_NEARNESS_TOLERANCE = 0.05  # m inside the safe distance, for the error of arriving
-_APPROACH_MARGIN = 0.01  # m outside the safe distance
+_ARRIVED = 0.35  # m; stock Nav2 ends a leg 0.25 m from its goal, and the estimate may shift after
+_ON_THE_SPOT = 0.03  # m
+_AIMED = 0.35  # rad; a first reading is good enough, and the move after it turns the rest
+_NEARNESS_TOLERANCE = 0.02  # m
+_STRAYING = 1.5  # standard deviations into a sensor's clearance, at which the car is halted
+_LEAST_STRAYING = 0.05  # m
 _LONGEST_ADJUSTMENT = 0.8  # m
 _NUDGE_TIME = 15.0  # s at most
 
 
-def close_in(watch: Watch, sensor: Sensor, stand_off: Pose) -> Pose:
-    """As near to the sensor as is safe and roomy, since power falls with distance squared."""
-    allowed = may_stand(watch, stand_off)
-    most = distance(stand_off, sensor) - watch.scenario.charger.safe_distance - _APPROACH_MARGIN
-    pose = stand_off
-    for share in (0.25, 0.5, 0.75, 1.0):
-        if most <= 0 or not allowed(stand_off.ahead(share * most)):
-            break
-        pose = stand_off.ahead(share * most)
-    return pose
-
-
-def may_stand(watch: Watch, start: Pose) -> Callable[[Pose], bool]:
-    """Whether a pose by `start` is no nearer to anything than is safe, or than `start` is."""
-    site, safe = watch.site, watch.scenario.charger.safe_distance
-    reach = safe + _LONGEST_ADJUSTMENT
-    limits = [
-        (sensor, min(safe, distance(start, sensor)))
-        for sensor in watch.scenario.sensors
-        if distance(start, sensor) < reach
-    ]
-    room = min(site.wanted_room, site.room_at(start))
-    return lambda pose: (
-        distance(start, pose) <= _LONGEST_ADJUSTMENT
-        and site.room_at(pose) >= room
-        and all(distance(pose, sensor) >= least for sensor, least in limits)
-    )
-
-
-def drive_to_stop(watch: Watch, sensor: Sensor, goal: Pose) -> str | None:
-    """None once the car may charge from where it stands; otherwise why it may not."""
-    fault = _pose_fault(watch, sensor, goal)
+def drive_to_stop(watch: Watch, sensor: Sensor, approach: Approach, *, adjusts: bool) -> str | None:
+    """None once RF may go on from where the car stands; otherwise why it may not."""
+    goal, fault = approach.begin, None
+    failed_at: list[Pose] = []
     for _ in range(_TRIES_FOR_A_STOP):
-        if fault is None:
-            break
         watch.enter("driving", sensor.id)
-        # A drive's word is not enough either way: Nav2 can succeed far from a blocked goal.
-        fault = _drive(watch, goal)
+        if fault or distance(watch.pose(), goal) > (_ARRIVED / 2 if adjusts else 0.0):
+            fault = drive_path(watch, watch.site.path_or_line(watch.pose(), goal, failed_at))
+            failed_at.append(watch.pose().ahead(watch.scenario.charger.radius))
+        # A drive's word is not enough: Nav2 can succeed far from a blocked goal.
+        if fault is None and distance(watch.pose(), goal) > _ARRIVED:
+            fault = f"the car stopped {distance(watch.pose(), goal):.2f} m from its goal"
+        if fault is None and adjusts:
+            fault = _square_up(watch, sensor, approach)
         if fault is None:
-            keep_distance(watch, sensor)
-            fault = _pose_fault(watch, sensor, goal)
-        if fault is not None:
-            watch.record("leg_failed", reason=fault)
+            return None
+        watch.record("leg_failed", reason=fault)
     return fault
 
 
@@ -70,64 +53,140 @@ def drive_home(watch: Watch) -> str | None:
     for _ in range(_TRIES_FOR_HOME):
         if watch.is_home():
             break
-        path = watch.site.path_or_line(watch.pose(), depot)
-        # Turning to the depot's heading would spend energy on nothing.
-        fault = _drive(watch, Pose(depot.x, depot.y, path[-2].yaw))
+        fault = drive_path(watch, straight_in(watch.site.path_or_line(watch.pose(), depot)))
+        if fault is None and not watch.is_home():
+            finish_leg(watch, depot)
         if not watch.is_home():
             fault = fault or f"the drive stopped {distance(watch.pose(), depot):.2f} m short"
             watch.record("leg_failed", reason=fault)
     return None if watch.is_home() else fault
 
 
-def nudge(watch: Watch, turn: float, advance: float) -> None:
-    watch.switch_off()
-    watch.robot.drive.nudge(turn, advance)
-    _follow(watch, _NUDGE_TIME)
+def drive_path(watch: Watch, path: Sequence[Pose]) -> str | None:
+    """None if the drive ends the leg by its own account; otherwise what went wrong."""
+    charger, odometer = watch.scenario.charger, watch.robot.gauges.odometer
+    began, rolled, turns = watch.time(), odometer(), turning(path, watch.pose().yaw)
+    watch.robot.drive.go(path)
+    # Room for a detour round something that is not on the map.
+    fault = _follow(watch, 2.5 * path_length(path) / charger.speed + 4 * charger.stop_time + 15)
+    if fault is None:
+        metres = min(path_length(path), max(odometer() - rolled, 0.0))
+        watch.ledger.learn_from_leg(metres, turns, watch.time() - began)
+    return fault
 
 
-def keep_distance(watch: Watch, sensor: Sensor) -> bool:
-    """Back away if the car has ended up too near. False if it still is."""
-    if _too_near(watch, watch.pose(), sensor):
-        nudge(watch, 0.0, distance(watch.pose(), sensor) - watch.scenario.charger.safe_distance)
-    return not _too_near(watch, watch.pose(), sensor)
-
-
-def _pose_fault(watch: Watch, sensor: Sensor, goal: Pose) -> str | None:
+def finish_leg(watch: Watch, goal: Pose) -> None:
+    """The last stretch, which a stock Nav2 leaves out."""
     pose = watch.pose()
-    if distance(pose, goal) > _STOP_RADIUS:
-        return f"the car stopped {distance(pose, goal):.2f} m from its goal"
-    off_axis = abs(wrap(bearing(pose, sensor) - pose.yaw))
-    if off_axis > watch.scenario.link.beam_width / 2:
-        return f"the car stopped facing {off_axis:.2f} rad away from the sensor"
-    if _too_near(watch, pose, sensor):
+    if _ON_THE_SPOT < distance(pose, goal) <= _ARRIVED:
+        nudge(watch, wrap(bearing(pose, goal) - pose.yaw), distance(pose, goal))
+
+
+def nudge(watch: Watch, turn: float, advance: float) -> str | None:
+    watch.switch_off()
+    began = watch.time()
+    watch.robot.drive.nudge(turn, advance)
+    fault = _follow(watch, _NUDGE_TIME)
+    if fault is None:
+        watch.ledger.learn_from_move(abs(advance), abs(turn), watch.time() - began)
+    return fault
+
+
+def may_stand(watch: Watch, sensor: Sensor, start: Pose, planned: Pose) -> Callable[[Floats], Mask]:
+    """Whether the car may go straight to each of (n, 3) poses, and charge from there."""
+    site, approaches, origin = watch.site, approaches_on(watch.site), np.array([start[:2]])
+    room = min(site.wanted_room, site.room_at(start), site.room_at(planned))
+    spare = min(float(approaches.distance_to_spare(origin)[0]), 0.0)
+
+    def allowed(poses: Floats) -> Mask:
+        ends = poses[:, :2]
+        good: Mask = np.hypot(*(ends - origin).T) <= _LONGEST_ADJUSTMENT
+        good &= approaches.spares_others(sensor, poses)
+        for points in (ends, (ends + origin) / 2):
+            good &= (site.room(points) >= room) & (approaches.distance_to_spare(points) >= spare)
+        good[good] = site.sees(sensor, ends[good])
+        return good
+
+    return allowed
+
+
+def make_safe(watch: Watch, sensor: Sensor, meant: Pose) -> str | None:
+    """Back away if the car is nearer than it meant to be. None if RF may then go on."""
+
+    def too_near_by() -> float:
+        return distance(meant, sensor) - distance(watch.pose(), sensor)
+
+    tolerance = _NEARNESS_TOLERANCE + watch.scenario.charger.pose_error / 2
+    if too_near_by() > tolerance:
+        nudge(watch, 0.0, -too_near_by())
+    pose = watch.pose()
+    if too_near_by() > 2 * tolerance:
         return f"the car stopped only {distance(pose, sensor):.2f} m from the sensor"
     if not watch.site.in_sight(sensor, pose):
         return "the car stopped with an obstacle between it and the sensor"
     return None
 
 
-def _too_near(watch: Watch, pose: Pose, sensor: Sensor) -> bool:
-    return distance(pose, sensor) < watch.scenario.charger.safe_distance - _NEARNESS_TOLERANCE
+def _square_up(watch: Watch, sensor: Sensor, approach: Approach) -> str | None:
+    """Begin from where the leg has ended if that will do, as every move costs energy."""
+    begin = distance(approach.begin, sensor)
+    if not _will_do(watch, sensor, approach):
+        finish_leg(watch, approach.begin)
+    pose = watch.pose()
+    turn, back = wrap(bearing(pose, sensor) - pose.yaw), distance(pose, sensor) - begin
+    spared = approaches_on(watch.site).spares_others(sensor, np.array([pose]))[0]
+    aimed = min(_AIMED, watch.scenario.link.beam_width / 3)
+    if abs(turn) > aimed or back < -_NEARNESS_TOLERANCE or not spared:
+        nudge(watch, turn, min(back, 0.0))
+    pose = watch.pose()
+    if (off_axis := abs(wrap(bearing(pose, sensor) - pose.yaw))) > 1.5 * aimed:
+        return f"the car stopped facing {off_axis:.2f} rad away from the sensor"
+    return make_safe(watch, sensor, approach.begin)
 
 
-def _drive(watch: Watch, goal: Pose) -> str | None:
-    path = watch.site.path_or_line(watch.pose(), goal)
-    charger, began = watch.scenario.charger, watch.time()
-    watch.robot.drive.go(path)
-    # Room for a detour round something that is not on the map.
-    fault = _follow(watch, 2.5 * path_length(path) / charger.speed + 4 * charger.stop_time + 15)
-    if fault is None:
-        watch.ledger.learn_from_leg(path_length(path), watch.time() - began)
-    return fault
+def _will_do(watch: Watch, sensor: Sensor, approach: Approach) -> bool:
+    """Whether the stop can be made as planned along the line from the car to the sensor."""
+    pose, scenario = watch.pose(), watch.scenario
+    centre = Pose(sensor.x, sensor.y, bearing(pose, sensor))
+    poses = [centre.ahead(-distance(each, sensor)) for each in (approach.begin, approach.pose)]
+    planned = scenario.received_power(sensor, approach.pose)
+    as_strong = scenario.received_power(sensor, poses[1]) > 0.85 * planned
+    free = may_stand(watch, sensor, pose, approach.pose)(np.array(poses)).all()
+    return bool(as_strong and free and watch.site.in_sight(sensor, pose))
 
 
 def _follow(watch: Watch, seconds: float) -> str | None:
     watch.account()
-    deadline = watch.time() + seconds
+    deadline, guard = watch.time() + seconds, _SensorGuard(watch)
     watch.leg = watch.robot.drive.poll()
     while watch.leg is Leg.UNDER_WAY:
         watch.tick()
-        if watch.time() > deadline:
+        late = f"the leg took more than {seconds:.0f} s" if watch.time() > deadline else None
+        if fault := late or guard.fault():
             watch.halt()
-            return f"the leg took more than {seconds:.0f} s"
+            return fault
     return "the drive gave up on the leg" if watch.leg is Leg.FAILED else None
+
+
+class _SensorGuard:
+    """Whatever the drive, the car does not go on into a sensor that its lidar cannot see."""
+
+    def __init__(self, watch: Watch) -> None:
+        self._drive, self._approaches = watch.robot.drive, approaches_on(watch.site)
+        self._looked_from = watch.pose()
+        self._spare = self._approaches.nearest_body(self._looked_from)[1]
+        straying = max(_STRAYING * watch.scenario.place_error, _LEAST_STRAYING)
+        # A car that starts inside a clearance may leave it, and needs room to turn.
+        self._limit = min(-straying, self._spare - _LEAST_STRAYING)
+
+    def fault(self) -> str | None:
+        pose = self._drive.pose()
+        if pose is None or self._spare == math.inf:
+            return None
+        if distance(pose, self._looked_from) < self._spare - self._limit:
+            return None
+        self._looked_from = pose
+        sensor, self._spare = self._approaches.nearest_body(pose)
+        if sensor is not None and self._spare < self._limit:
+            return f"the car came too near to {sensor.id}"
+        return None

@@ -4,11 +4,12 @@ import contextlib
 import enum
 from collections.abc import Callable
 from datetime import datetime, timezone
+from functools import partial
 
 from ctmc_ros.mission import driving, journal
 from ctmc_ros.mission.charging import Charging, NotChargingError
 from ctmc_ros.mission.itinerary import Itinerary
-from ctmc_ros.mission.narration import HOMEWARD_REASONS
+from ctmc_ros.mission.narration import HOMEWARD_REASONS, skips_in_words
 from ctmc_ros.mission.protocols import PlanningError, Robot, RobotError
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.mission.watch import PROGRESS_PERIOD, Interruption, Requests, Watch
@@ -16,6 +17,7 @@ from ctmc_ros.model.files.writing import scenario_to_data
 from ctmc_ros.model.geometry import Pose, path_length
 from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.planning.planner import allocate
+from ctmc_ros.site.approaches import Approach
 from ctmc_ros.site.site import Site
 
 
@@ -44,7 +46,7 @@ class Executive:
         self._requests = requests or Requests()
         self._watch = Watch(robot, site, state, self._requests, on_event)
         self._itinerary = Itinerary(self._watch)
-        self._charging = Charging(self._watch, self._itinerary.worth)
+        self._charging = Charging(self._watch)
 
     def start(self) -> journal.Event:
         scenario = self._state.scenario
@@ -97,8 +99,9 @@ class Executive:
         watch, state, requests = self._watch, self._state, self._requests
         while not requests.cancel:
             try:
-                if state.homeward is None and requests.return_home:
-                    watch.record("homeward", reason="recalled")
+                if state.homeward is None and (reason := watch.reason_to_return()):
+                    watch.pause_overruled = reason == "battery"
+                    watch.record("homeward", reason=reason)
                 elif watch.pause_wanted():
                     self._wait()
                 elif state.homeward is None:
@@ -106,13 +109,26 @@ class Executive:
                 elif fault := driving.drive_home(watch):
                     return "failed", f"the car cannot get home: {fault}"
                 else:
-                    outcome = "recalled" if state.homeward == "recalled" else "completed"
-                    return outcome, f"the car is home, as {HOMEWARD_REASONS[state.homeward]}"
+                    return self._outcome_at_home(state.homeward)
             except Interruption:
                 watch.halt()
                 if state.homeward is None and watch.spare() < 0:
                     watch.record("homeward", reason="budget")
         return "cancelled", requests.cancel
+
+    def _outcome_at_home(self, reason: str) -> tuple[str, str]:
+        state, message = self._state, f"the car is home, as {HOMEWARD_REASONS[reason]}"
+        if reason in ("recalled", "battery"):
+            return "recalled", message
+        plan = state.first_plan
+        if state.charged or plan is None:
+            return "completed", message
+        if plan["unreachable"] and not plan["tour"] and not state.delivered():
+            out_of_reach = len(plan["unreachable"])
+            return "failed", f"no sensor could be charged; {out_of_reach} cannot be reached safely"
+        if plan["tour"]:
+            return "failed", f"no sensor could be charged; {message}"
+        return "completed", message
 
     def _wait(self) -> None:
         """Stand still, unless standing drains what the way home needs."""
@@ -139,41 +155,56 @@ class Executive:
             watch.record("homeward", reason="done")
             return
         sensor = state.scenario.sensor_by_id[state.tour[0]]
+        visit = self._visit if self._policy is Policy.CLOSED_LOOP else self._visit_as_the_paper
         try:
-            reason = self._visit(sensor)
+            reason, level = visit(sensor)
         except NotChargingError as error:
             watch.switch_off()
             kind = "leave" if sensor.id in state.charged else "skip"
             watch.record(kind, sensor=sensor.id, reason=str(error))
         else:
             watch.switch_off()
-            watch.record("leave", reason=reason)
+            watch.record("leave", reason=reason, level=level)
 
-    def _visit(self, sensor: Sensor) -> str:
+    def _visit(self, sensor: Sensor) -> tuple[str, float]:
+        """Says why the car leaves, and the joules that the sensor was meant to hold."""
         watch, itinerary = self._watch, self._itinerary
-        closed_loop = self._policy is Policy.CLOSED_LOOP
-        pose = watch.site.stand_off(sensor)
+        approach = itinerary.approach(sensor)
+        if approach is None:
+            raise NotChargingError("there is no way to it")
+        if not itinerary.affords(sensor, approach):
+            raise NotChargingError("the budget no longer covers it")
+        self._arrive(sensor, approach, adjusts=True)
+        held, spent = watch.holds(sensor), watch.ledger.spent
+        level = self._charging.by_measurement(
+            sensor, approach.pose, partial(itinerary.level, sensor)
+        )
+        given = watch.holds(sensor) - held
+        itinerary.learn_from_stop(sensor, approach, given, watch.ledger.spent - spent)
+        if sensor.is_full(watch.holds(sensor)):
+            return "the sensor is full", level
+        share = watch.holds(sensor) / sensor.capacity
+        return f"it holds {100 * share:.0f} %, and further energy earns more elsewhere", level
+
+    def _visit_as_the_paper(self, sensor: Sensor) -> tuple[str, float]:
+        charger, pose = self._state.scenario.charger, self._watch.site.stand_off(sensor)
         if pose is None:
             raise NotChargingError("there is no way to it")
-        if closed_loop and not itinerary.affords(sensor, pose):
-            raise NotChargingError("the budget no longer covers it")
-        goal = driving.close_in(watch, sensor, pose) if closed_loop else pose
-        if fault := driving.drive_to_stop(watch, sensor, goal):
+        self._arrive(sensor, Approach(pose, pose, 0.0, 0.0), adjusts=False)
+        self._charging.for_dwell(sensor, charger.charge_cost * sensor.need / charger.transmit_power)
+        return "the planned time is over", sensor.capacity
+
+    def _arrive(self, sensor: Sensor, approach: Approach, *, adjusts: bool) -> None:
+        if fault := driving.drive_to_stop(self._watch, sensor, approach, adjusts=adjusts):
             raise NotChargingError(fault)
-        watch.enter("charging", sensor.id)
-        if not closed_loop:
-            charger = watch.scenario.charger
-            dwell = charger.charge_cost * sensor.need / charger.transmit_power
-            return self._charging.for_dwell(sensor, dwell)
-        rated, spent = itinerary.rated_cost(sensor, pose), watch.ledger.spent
-        reason = self._charging.by_measurement(sensor)
-        given = rated - itinerary.rated_cost(sensor, pose)
-        itinerary.learn_from_stop(given, watch.ledger.spent - spent)
-        return reason
+        self._watch.enter("charging", sensor.id)
 
     def _finish(self, outcome: str, message: str) -> journal.Event:
         watch, state = self._watch, self._state
         watch.record("progress")  # so that the state has the last joules heard of
+        if state.skipped:
+            stops = len(state.skipped) + len(state.charged)
+            message += f"; {skips_in_words(state.skipped, stops)}"
         allocation, utility = allocate(state.scenario, state.delivered())
         return watch.record(
             "end",

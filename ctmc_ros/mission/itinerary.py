@@ -1,149 +1,162 @@
-"""The stops to come: planned at the start, and again when the plan no longer fits the facts."""
+"""The stops to come: asked of the planner at the start, and again when the facts have changed."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from statistics import fmean
+
+import numpy as np
+from scipy.linalg import block_diag
 
 from ctmc_ros.mission.protocols import PlanningError, PlanRequest
 from ctmc_ros.mission.watch import Interruption, Watch
-from ctmc_ros.model.costs import Costs, paper_costs, real_costs
-from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.plan import Plan, task_utilities
+from ctmc_ros.model.costs import Costs, paper_costs
+from ctmc_ros.model.geometry import Pose, distance
+from ctmc_ros.model.plan import Plan
+from ctmc_ros.model.problem import weight_matrix
 from ctmc_ros.model.scenario import Scenario, Sensor
-from ctmc_ros.planning.planner import allocate
-from ctmc_ros.site.pricing import charge_energy
+from ctmc_ros.model.stop import approach_energy, charge_price
+from ctmc_ros.planning.allocation import allocate
+from ctmc_ros.planning.real.charges import best_charges
+from ctmc_ros.site.approaches import Approach, approaches_on
 
 _TRUST_IN_CHARGE_COST = 4.0  # stops that the rated cost counts for against measured ones
-_DRIFT = 0.4  # of a stop's cost; a tour that is further than this from the budget is replanned
+_DRIFT_OF_A_STOP, _DRIFT_OF_THE_BUDGET = 0.25, 0.04  # a tour that is off by both is replanned
 _STATE_CHANGE = 0.15  # of a sensor's capacity
-_OVERRUN, _THRIFT = 0.9, 0.3  # of a typical charge
-_LEAST_CHARGE = 0.1  # of the need; a stop is not made for less
-_SURPLUS_RETURN = 0.8  # what joules that no stop is planned for will earn, likewise
-_USABLE_SURPLUS = 1.5  # mean stops
-_NEGLIGIBLE = 1e-9
-_MARGINAL_RETURN = 0.85  # what the last joules of a tour earn, as a share of its average
+_FEEBLE = 0.7  # of the planned power
+_MARGINAL_RETURN = 0.75  # what one more stop earns for each joule, as a share of the tour's average
+_LEAST_CHARGE = 0.1  # of what was planned; a stop is not made for less
 
 
 class Itinerary:
     def __init__(self, watch: Watch) -> None:
         self._watch, self._state, self._scenario = watch, watch.state, watch.scenario
-        needs = [sensor.need for sensor in self._scenario.sensors]
-        typical_charge = real_costs(self._scenario).charge_cost * fmean(needs or [0.0])
-        self._rated_for_charging = self._spent_on_charging = _TRUST_IN_CHARGE_COST * typical_charge
-        self._typical_charge = typical_charge
+        self._charge_ratio, self._stops_measured = 1.0, _TRUST_IN_CHARGE_COST
         self._held_when_planned: dict[str, float] | None = None
-        self._surplus_when_planned = 0.0
-        self._skips_when_planned = 0
+        self._surplus_when_planned, self._skips_when_planned = 0.0, 0
+        self._return_when_planned = 0.0  # utility for each joule of the tour
 
     def plan_as_the_paper(self) -> None:
-        costs = replace(paper_costs(self._scenario), stand_off=True)
-        self._adopt(self._ask(self._scenario, costs, first=True), "start")
+        request = PlanRequest(self._scenario, paper_costs(self._scenario), self._start(), True)
+        self._adopt(self._ask(request), "start")
 
     def keep_up_to_date(self) -> None:
         """Raises PlanningError only if there has never been a plan."""
-        reason = self._reason_to_replan()
+        state, reason = self._state, self._reason_to_replan()
         if reason is None:
             return
         self._watch.enter("planning")
+        first = state.planned_utility is None
+        costs = self._watch.costs(hopeful=True) if first else self._costs()
+        done = tuple(key for key in (*state.charged, *state.skipped) if key not in state.tour)
+        request = PlanRequest(
+            self._as_known(), costs, self._start(), first, done, tuple(state.tour)
+        )
         try:
-            self._replan(reason)
+            plan = self._ask(request)
         except PlanningError as error:
-            if self._state.planned_utility is None:
+            if first:
                 raise
             self._watch.record("no_plan", reason=str(error))
+        else:
+            if first or plan.stops or state.tour:
+                self._adopt(plan, reason)
+            gain = plan.utility - allocate(self._scenario, state.delivered())[1]
+            self._return_when_planned = max(gain, 0.0) / max(plan.energy, 1e-9)
         self._held_when_planned = {s.id: self._watch.holds(s) for s in self._candidates()}
-        self._surplus_when_planned = self._surplus(self._state.tour)
-        self._skips_when_planned = len(self._state.skipped)
+        self._surplus_when_planned = self._surplus(costs)
+        self._skips_when_planned = len(state.skipped)
 
-    def learn_from_stop(self, rated: float, spent: float) -> None:
-        """What a stop's charge should have cost by `rated_cost`, and what it did."""
-        self._rated_for_charging += rated
-        self._spent_on_charging += spent
+    def approach(self, sensor: Sensor) -> Approach | None:
+        """The planned one. A journal from before plans had poses gets the usual one."""
+        options = approaches_on(self._watch.site).to(sensor)
+        stop = self._state.stops.get(sensor.id)
+        if stop is None or not options:
+            return options[0] if options else None
+        return min(options, key=lambda each: distance(each.pose, stop.pose))
 
-    def rated_cost(self, sensor: Sensor, pose: Pose) -> float:
-        return charge_energy(self._scenario, self._now(sensor), pose, real_costs(self._scenario))
-
-    def affords(self, sensor: Sensor, pose: Pose) -> bool:
+    def affords(self, sensor: Sensor, approach: Approach) -> bool:
         """Whether the car can go there, give a useful part of the charge, and get home."""
         costs = self._costs()
-        charge = charge_energy(self._scenario, self._now(sensor), pose, costs)
-        return self._surplus([sensor.id]) + charge >= _LEAST_CHARGE * charge
+        left = self._left_for_charging([approach], self._watch.pose(), costs)
+        return left >= _LEAST_CHARGE * self._planned_charge(sensor, approach, costs)
 
-    def worth(self, sensor: Sensor) -> float:
-        """The most joules that filling the sensor in hand may take and still beat other uses."""
-        later = self._state.tour[1:]
-        with_it = self._utility([sensor.id, *later])
-        gain, whole_gain = with_it - self._utility(later), with_it - self._utility([])
-        if gain <= _NEGLIGIBLE * with_it:
-            return 0.0
-        worth = gain / whole_gain * self._costs().budget / _MARGINAL_RETURN
-        all_planned = len(self._candidates()) == len(self._state.tour)
-        return max(worth, self._surplus(later)) if all_planned else worth
+    def level(self, sensor: Sensor, stored_power: float | None) -> float:
+        """The joules to leave in the sensor in hand, now that it stores so many watts."""
+        if stored_power is None:
+            return self._state.level(sensor.id)
+        watch, costs, scenario = self._watch, self._costs(), self._scenario
+        later = self._stops(self._state.tour[1:])
+        stops = [sensor, *(each for each, _ in later)]
+        serving = set(self._state.delivered()) - {each.id for each in stops}
+        sensors = [*stops, *(scenario.sensor_by_id[key] for key in sorted(serving))]
+        held = np.array([watch.holds(each) for each in sensors])
+        room, prices = np.zeros(len(sensors)), np.zeros(len(sensors))
+        room[: len(stops)] = [each.capacity - watch.holds(each) for each in stops]
+        prices[0] = watch.ledger.charging_power / max(stored_power, 1e-12)
+        prices[1 : len(stops)] = [charge_price(scenario, costs, a.stored_power) for _, a in later]
+        budget = self._left_for_charging([each for _, each in later], watch.pose(), costs)
+        thresholds = np.array([task.threshold for task in scenario.tasks], dtype=float)
+        weights = weight_matrix(sensors, scenario.tasks)
+        if self._is_feeble(sensor, stored_power):
+            # Joules saved here would buy a stop that no plan has yet. That is one more sensor.
+            weights = block_diag(weights, _MARGINAL_RETURN * self._return_when_planned)
+            extra = min(prices[0] * room[0], max(budget, 0.0))
+            thresholds = np.append(thresholds, extra * weights[-1, -1])
+            held, room, prices = np.append(held, 0), np.append(room, extra), np.append(prices, 1)
+        given = best_charges(weights, thresholds, held, room, prices, budget).given[0]
+        return sensor.capacity if given >= room[0] * (1 - 1e-6) else float(held[0] + given)
+
+    def learn_from_stop(
+        self, sensor: Sensor, approach: Approach, given: float, spent: float
+    ) -> None:
+        """Giving so many joules, aiming included, took `spent` from the budget."""
+        costs = self._watch.costs()
+        rated = given * charge_price(self._scenario, costs, approach.stored_power)
+        if rated > 0:
+            weight = min(given / sensor.capacity, 1.0)
+            self._stops_measured += weight
+            ratio = max(spent - approach_energy(approach.metres, costs), 0.0) / rated
+            self._charge_ratio += (ratio - self._charge_ratio) * weight / self._stops_measured
+
+    def _is_feeble(self, sensor: Sensor, stored_power: float) -> bool:
+        """Whether it stores far less than planned, while other sensors have no stop."""
+        approach = self.approach(sensor)
+        others_wait = len(self._candidates()) > len(self._state.tour)
+        return (
+            others_wait and approach is not None and stored_power < _FEEBLE * approach.stored_power
+        )
 
     def _reason_to_replan(self) -> str | None:
-        if self._state.planned_utility is None:
+        watch, state = self._watch, self._state
+        if state.planned_utility is None:
             return "start"
         candidates = self._candidates()
         if not candidates:
             return None
         if self._held_when_planned is None:
             return "the mission was resumed"
-        if len(self._state.skipped) > self._skips_when_planned:
-            return f"{list(self._state.skipped)[-1]} was skipped"
+        if len(state.skipped) > self._skips_when_planned:
+            return f"{list(state.skipped)[-1]} was skipped"
         if any(
-            abs(self._watch.holds(sensor) - self._held_when_planned[sensor.id])
+            abs(watch.holds(sensor) - self._held_when_planned[sensor.id])
             > _STATE_CHANGE * sensor.capacity
+            or (sensor.id in state.tour and sensor.is_full(watch.holds(sensor)))
             for sensor in candidates
         ):
             return "sensor states changed"
-        if not self._state.tour:
-            return "energy is left"
-        stop = self._costs().stop_cost + self._typical_charge
-        if abs(self._surplus(self._state.tour) - self._surplus_when_planned) > _DRIFT * stop:
-            return "costs drifted"
-        return None
+        costs = self._costs()
+        surplus = self._surplus(costs)
+        if not state.tour:
+            return "energy is left" if surplus > costs.stop_cost else None
+        share = max(_DRIFT_OF_A_STOP / len(state.tour), _DRIFT_OF_THE_BUDGET)
+        drift = abs(surplus - self._surplus_when_planned)
+        return "costs drifted" if drift > share * costs.budget else None
 
-    def _replan(self, reason: str) -> None:
-        costs, tour, remainder = self._costs(), self._state.tour, self._remainder()
-        first = self._state.planned_utility is None
-        # A part charge is useful too, so a tour may overrun by most of its last one. The first
-        # plan is the mission's promise, and may not.
-        budget = costs.budget + (0.0 if first else _OVERRUN * self._typical_charge)
-        plan = self._ask(remainder, replace(costs, budget=budget), first=first)
-        # The planner spends any surplus for the least gain, though it may buy a stop later.
-        can_buy = len(plan.stops) + len(plan.unreachable) < len(remainder.sensors)
-        while plan.stops and can_buy:
-            budget = plan.energy + costs.reserve - _THRIFT * self._typical_charge
-            if budget <= costs.budget - self._watch.spare():
-                break
-            thrifty = self._ask(remainder, replace(costs, budget=budget), first=False)
-            fewer = len(thrifty.stops) < len(plan.stops)
-            if (first and fewer) or self._prospect(thrifty.tour) <= self._prospect(plan.tour):
-                break
-            plan = thrifty
-        # A quick search can miss the tour in hand.
-        if not tour or self._prospect(plan.tour) > self._prospect(tour):
-            self._adopt(plan, reason)
+    def _surplus(self, costs: Costs) -> float:
+        stops = self._stops(self._state.tour)
+        left = self._left_for_charging([each for _, each in stops], self._watch.pose(), costs)
+        return left - sum(self._planned_charge(*stop, costs) for stop in stops)
 
-    def _prospect(self, tour: Sequence[str]) -> float:
-        """A tour's utility, less the charge that it cannot afford or plus a use for its surplus."""
-        utility, surplus = self._utility(tour), self._surplus(tour)
-        gain = utility - self._utility([])
-        if surplus < 0:
-            return utility + gain * surplus / max(len(tour) * self._typical_charge, -surplus)
-        # A surplus pays only through the luck of later stops, so little near the end.
-        share = _SURPLUS_RETURN * len(tour) / (len(tour) + 1)
-        budget = max(self._costs().budget, _NEGLIGIBLE)
-        # Beyond a few stops' worth, a surplus shows that the budget is not what limits the tour.
-        usable = min(surplus, _USABLE_SURPLUS * (budget - surplus) / max(len(tour), 1))
-        return utility + share * gain * usable / budget
-
-    def _ask(self, scenario: Scenario, costs: Costs, *, first: bool) -> Plan:
+    def _ask(self, request: PlanRequest) -> Plan:
         watch = self._watch
-        start = watch.pose()
-        if self._state.planned_utility is None and watch.is_home():
-            start = self._scenario.depot
-        request = PlanRequest(scenario, costs, start, first)
         try:
             return watch.robot.planner.plan(request, watch.interrupted)
         except PlanningError:
@@ -154,65 +167,60 @@ class Itinerary:
             watch.account()
 
     def _adopt(self, plan: Plan, reason: str) -> None:
+        def rounded(pose: Pose) -> list[float]:
+            return [round(value, 3) for value in pose]
+
         self._watch.record(
             "plan",
             reason=reason,
             algorithm=plan.algorithm,
             tour=list(plan.tour),
+            stops=[{"pose": rounded(stop.pose), "energy": stop.energy} for stop in plan.stops],
             utility=plan.utility,
+            forecast=plan.forecast,
             allocation=plan.allocation,
             travel_energy=plan.travel_energy,
             charge_energy=plan.charge_energy,
-            path=[[round(value, 3) for value in pose] for pose in plan.path],
+            path=[rounded(pose) for pose in plan.path],
             unreachable=list(plan.unreachable),
         )
 
+    def _start(self) -> Pose:
+        at_first = self._state.planned_utility is None and self._watch.is_home()
+        return self._scenario.depot if at_first else self._watch.pose()
+
     def _costs(self) -> Costs:
         costs = self._watch.costs()
-        rated = self._rated_for_charging
-        ratio = self._spent_on_charging / rated if rated > 0 else 1.0
-        return replace(costs, charge_cost=costs.charge_cost * ratio)
+        return replace(costs, charge_cost=costs.charge_cost * self._charge_ratio)
 
     def _candidates(self) -> list[Sensor]:
         """Those not yet done with; a stop that was interrupted is still in the tour."""
         state = self._state
-        done = {*state.charged, *state.skipped} - set(state.tour)
+        done = {*state.delivered(), *state.skipped} - set(state.tour)
         return [sensor for sensor in self._scenario.sensors if sensor.id not in done]
 
-    def _now(self, sensor: Sensor) -> Sensor:
-        return replace(sensor, residual=self._watch.holds(sensor))
+    def _as_known(self) -> Scenario:
+        """With what sensors hold now. A skipped one cannot be counted on."""
+        watch, skipped = self._watch, self._state.skipped
+        sensors = [
+            replace(sensor, residual=0.0 if sensor.id in skipped else watch.holds(sensor))
+            for sensor in self._scenario.sensors
+        ]
+        return replace(self._scenario, sensors=tuple(sensors))
 
-    def _remainder(self) -> Scenario:
-        """The sensors still to visit, and what the charged ones leave of the tasks."""
-        sensors = [self._now(sensor) for sensor in self._candidates()]
-        ids = {sensor.id for sensor in sensors}
-        delivered = {key: held for key, held in self._state.delivered().items() if key not in ids}
-        earned = task_utilities(self._scenario.tasks, allocate(self._scenario, delivered)[0])
-        tasks = tuple(
-            replace(
-                task,
-                threshold=max(task.threshold - earned[task.id], 0.0),
-                weights={key: weight for key, weight in task.weights.items() if key in ids},
-            )
-            for task in self._scenario.tasks
-        )
-        return replace(self._scenario.with_sensors(sensors), tasks=tasks)
+    def _stops(self, tour: list[str]) -> list[tuple[Sensor, Approach]]:
+        sensors = [self._scenario.sensor_by_id[key] for key in tour]
+        return [(sensor, each) for sensor in sensors if (each := self.approach(sensor))]
 
-    def _utility(self, tour: Sequence[str]) -> float:
-        """At the end of the mission, if these sensors are filled as well."""
-        by_id = self._scenario.sensor_by_id
-        held = {key: self._watch.holds(by_id[key]) for key in self._state.charged}
-        return allocate(self._scenario, held | {key: by_id[key].capacity for key in tour})[1]
+    def _planned_charge(self, sensor: Sensor, approach: Approach, costs: Costs) -> float:
+        need = max(self._state.level(sensor.id) - self._watch.holds(sensor), 0.0)
+        return need * charge_price(self._scenario, costs, approach.stored_power)
 
-    def _surplus(self, tour: Sequence[str]) -> float:
-        """Joules beyond the reserve that are left after these stops and the way home."""
-        watch, costs = self._watch, self._costs()
-        here, cost = watch.pose(), 0.0
-        for sensor_id in tour:
-            sensor = self._scenario.sensor_by_id[sensor_id]
-            pose = watch.site.stand_off(sensor) or here
-            cost += watch.leg_cost(here, pose, costs)
-            cost += charge_energy(self._scenario, self._now(sensor), pose, costs)
-            here = pose
-        cost += watch.leg_cost(here, self._scenario.depot, costs)
-        return costs.budget - costs.reserve - cost
+    def _left_for_charging(self, approaches: list[Approach], here: Pose, costs: Costs) -> float:
+        """Joules beyond the reserve, less the driving to these stops and home."""
+        watch, left = self._watch, costs.budget - costs.reserve
+        for approach in approaches:
+            left -= watch.leg_cost(here, approach.begin, costs)
+            left -= approach_energy(approach.metres, costs)
+            here = approach.pose
+        return left - watch.way_home_cost(here, costs)

@@ -1,6 +1,9 @@
 """A journal's events in words."""
 
 import math
+import re
+from collections import Counter
+from collections.abc import Mapping
 
 from ctmc_ros.mission.journal import Event
 
@@ -8,6 +11,7 @@ HOMEWARD_REASONS = {
     "done": "the tour is done",
     "budget": "the budget is used up",
     "recalled": "it was called back",
+    "battery": "the battery is low",
 }
 
 
@@ -25,16 +29,28 @@ def narrate(event: Event) -> str | None:
         case "leg_failed":
             return f"the leg to {sensor or 'the depot'} failed: {reason}"
         case "adjust":
-            return f"aiming at {sensor} for more power: {_move(event['turn'], event['advance'])}"
+            return f"aiming at {sensor}: {_move(event['turn'], event['advance'])}"
         case "leave":
             return f"left {sensor}: {reason}"
         case "skip":
             return f"skipped {sensor}: {reason}"
         case "homeward":
             return f"heading home, as {HOMEWARD_REASONS[reason]}"
+        case "harm":
+            return f"the simulator saw harm to {', '.join(event['harmed'])}"
         case "end":
             return f"{event['outcome']}: {event['message']}"
     return None
+
+
+def skips_in_words(skipped: Mapping[str, str], stops: int) -> str:
+    """How many of the stops were skipped, and their most common cause."""
+    kinds = {reason: re.sub(r"[\d.]+", "", reason) for reason in skipped.values()}
+    kind, count = Counter(kinds[reason] for reason in skipped.values()).most_common(1)[0]
+    cause = next(reason for reason in kinds if kinds[reason] == kind)
+    which = "" if count == len(skipped) else f"{count} of them "
+    verb = "was" if len(skipped) == 1 else "were"
+    return f"{len(skipped)} of {stops} stops {verb} skipped, {which}because {cause}"
 
 
 def _move(turn: float, advance: float) -> str:

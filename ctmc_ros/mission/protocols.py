@@ -37,6 +37,8 @@ class Clock(Protocol):
 class Drive(Protocol):
     """One thread makes every call, and none may block for long. Any may raise RobotError."""
 
+    settles: bool  # each leg takes the charger's stop_time, as under Nav2, and not just its turns
+
     def prepare(self, interrupted: Callable[[], bool]) -> None:
         """Block until the drive can take a goal, or `interrupted()` is true."""
 
@@ -86,13 +88,17 @@ class Gauges(Protocol):
     def battery_drawn(self) -> float | None:
         """Joules drawn since any fixed moment; None without a battery reading."""
 
+    def battery_low(self) -> bool: ...
+
 
 @dataclass(frozen=True)
 class PlanRequest:
-    scenario: Scenario  # the sensors still to visit, and what is left of the tasks
+    scenario: Scenario  # with what the sensors hold now
     costs: Costs
     start: Pose
     first: bool  # later plans are made while the car waits, so they should be quick
+    visited: tuple[str, ...] = ()  # ids of the sensors that are done with
+    earlier_tour: tuple[str, ...] = ()
 
 
 class TourPlanner(Protocol):

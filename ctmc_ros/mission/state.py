@@ -3,12 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
-from ctmc_ros.mission.journal import Event, newest_journal, read_journal
+from ctmc_ros.mission.journal import Event, read_journal
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario
+
+
+class PlannedStop(NamedTuple):
+    pose: Pose
+    energy: float  # J that the sensor is to hold afterwards
 
 
 @dataclass
@@ -23,10 +29,12 @@ class MissionState:
     sensor_id: str | None = None  # the stop in hand
     held: dict[str, float] = field(default_factory=dict)  # J, where it differs from the scenario
     tour: list[str] = field(default_factory=list)  # the stops to come
-    planned_utility: float | None = None  # of the first plan
+    stops: dict[str, PlannedStop] = field(default_factory=dict)  # by id; older journals have none
+    first_plan: Event | None = None
     charged: list[str] = field(default_factory=list)  # stopped for, and known or assumed alive
     skipped: dict[str, str] = field(default_factory=dict)  # why, by id
-    homeward: str | None = None  # why the car has turned home: "done", "budget" or "recalled"
+    homeward: str | None = None  # why the car has turned home: see HOMEWARD_REASONS
+    harmed: list[str] = field(default_factory=list)  # known only from a simulator
     ending: Event | None = None
 
     def apply(self, event: Event) -> None:
@@ -40,8 +48,11 @@ class MissionState:
         match event["event"]:
             case "plan":
                 self.tour = [self.scenario.sensor_by_id[stop].id for stop in event["tour"]]
-                if self.planned_utility is None:
-                    self.planned_utility = float(event["utility"])
+                self.stops = {
+                    key: PlannedStop(Pose(*map(float, stop["pose"])), float(stop["energy"]))
+                    for key, stop in zip(self.tour, event.get("stops", ()), strict=False)
+                }
+                self.first_plan = self.first_plan or event | {"utility": float(event["utility"])}
             case "receiving" if event["sensor"] not in self.charged:
                 self.charged.append(self.scenario.sensor_by_id[event["sensor"]].id)
             case "leave":
@@ -55,6 +66,12 @@ class MissionState:
                 self.ending = None
             case "end":
                 self.ending = event
+            case "harm":
+                self.harmed = [self.scenario.sensor_by_id[key].id for key in event["harmed"]]
+
+    @property
+    def planned_utility(self) -> float | None:
+        return None if self.first_plan is None else float(self.first_plan["utility"])
 
     @property
     def spent(self) -> float:
@@ -68,24 +85,23 @@ class MissionState:
     def holds(self, sensor_id: str) -> float:
         return self.held.get(sensor_id, self.scenario.sensor_by_id[sensor_id].residual)
 
+    def level(self, sensor_id: str) -> float:
+        """The joules that a planned stop is to leave in its sensor."""
+        stop = self.stops.get(sensor_id)
+        return self.scenario.sensor_by_id[sensor_id].capacity if stop is None else stop.energy
+
     def delivered(self) -> dict[str, float]:
-        """What the charged sensors hold."""
-        return {sensor_id: self.holds(sensor_id) for sensor_id in self.charged}
+        """What the sensors that serve their tasks hold: the charged ones, and the full."""
+        full = [
+            sensor.id
+            for sensor in self.scenario.sensors
+            if sensor.is_full(self.holds(sensor.id)) and sensor.id not in self.skipped
+        ]
+        return {sensor_id: self.holds(sensor_id) for sensor_id in (*self.charged, *full)}
 
     def expected(self) -> dict[str, float]:
-        """What the charged sensors will hold if the tour goes to plan."""
-        by_id = self.scenario.sensor_by_id
-        return self.delivered() | {sensor_id: by_id[sensor_id].capacity for sensor_id in self.tour}
-
-
-def unfinished_mission(folder: Path, scenario: Scenario) -> tuple[Path, MissionState] | None:
-    """The newest journal, if its mission was in this scenario and can go on."""
-    path = newest_journal(folder)
-    # A crash within the first line leaves nothing to resume, and nothing spent.
-    if path is None or b"\n" not in path.read_bytes():
-        return None
-    state = restore(path)[0]
-    return None if state.finished or state.scenario != scenario else (path, state)
+        """What those will hold if the tour goes to plan."""
+        return self.delivered() | {sensor_id: self.level(sensor_id) for sensor_id in self.tour}
 
 
 def restore(path: Path) -> tuple[MissionState, Sequence[Event]]:

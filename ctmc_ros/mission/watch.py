@@ -10,8 +10,9 @@ from ctmc_ros.mission.ledger import Ledger
 from ctmc_ros.mission.protocols import Leg, Robot, RobotError
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.costs import Costs, real_costs
-from ctmc_ros.model.geometry import Located, Pose, distance, path_length
+from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.scenario import Sensor
+from ctmc_ros.model.stop import leg_energy, straight_in
 from ctmc_ros.site.site import Site
 
 PROGRESS_PERIOD = 1.0  # s between progress events; the most that a crash can lose
@@ -46,7 +47,7 @@ class Watch:
     ) -> None:
         self.robot, self.site, self.state, self.requests = robot, site, state, requests
         self.scenario = state.scenario
-        self.ledger = Ledger(self.scenario.charger, state.energy)
+        self.ledger = Ledger(self.scenario.charger, state.energy, settles=robot.drive.settles)
         self.leg = Leg.ENDED
         self.transmitting = False
         self.pause_overruled = False
@@ -94,8 +95,13 @@ class Watch:
         return (
             bool(requests.cancel)
             or self.pause_wanted() != (self._phase == "paused")
-            or (requests.return_home and self.state.homeward is None)
+            or (self.state.homeward is None and self.reason_to_return() is not None)
         )
+
+    def reason_to_return(self) -> str | None:
+        if self.requests.return_home:
+            return "recalled"
+        return "battery" if self.robot.gauges.battery_low() else None
 
     def pause_wanted(self) -> bool:
         return self.requests.pause and not self.pause_overruled
@@ -165,12 +171,16 @@ class Watch:
             self.robot.transmitter.off()
             self.transmitting = False
 
-    def costs(self) -> Costs:
+    def costs(self, *, hopeful: bool = False) -> Costs:
         """As they stand now; the budget is what is left."""
-        return self.ledger.update(self._rated_costs)
+        return self.ledger.update(self._rated_costs, hopeful=hopeful)
 
-    def leg_cost(self, start: Located, end: Pose, costs: Costs) -> float:
-        return path_length(self.site.path_or_line(start, end)) * costs.travel_cost + costs.stop_cost
+    def leg_cost(self, start: Pose, end: Pose, costs: Costs) -> float:
+        return leg_energy(self.site.path_or_line(start, end), start.yaw, costs)
+
+    def way_home_cost(self, start: Pose, costs: Costs) -> float:
+        way = straight_in(self.site.path_or_line(start, self.scenario.depot))
+        return leg_energy(way, start.yaw, costs)
 
     def is_home(self) -> bool:
         pose = self._fresh_pose()
@@ -178,9 +188,8 @@ class Watch:
 
     def spare(self) -> float:
         """Joules that may be spent here and now, with the way home and the reserve set aside."""
-        costs, depot = self.costs(), self.scenario.depot
-        pose = self._fresh_pose() or self.state.pose or depot
-        return costs.budget - costs.reserve - self.leg_cost(pose, depot, costs)
+        costs, pose = self.costs(), self._fresh_pose() or self.state.pose or self.scenario.depot
+        return costs.budget - costs.reserve - self.way_home_cost(pose, costs)
 
     def must_turn_home(self) -> bool:
         if self.ledger.spent < self._safe_until_spent:

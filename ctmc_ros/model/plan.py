@@ -15,6 +15,7 @@ class Stop:
     pose: Pose
     dwell_time: float  # s with the transmitter on
     charge_energy: float  # J that the stop takes from the budget
+    energy: float = 0.0  # J that the sensor holds when the car leaves
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Plan:
     optimal: bool = False  # proven
     notes: tuple[str, ...] = ()  # such as a time limit that cut the search short
     solve_seconds: float = 0.0
+    forecast: float | None = None  # the utility to expect in the field; with real costs only
 
     @property
     def tour(self) -> tuple[str, ...]:

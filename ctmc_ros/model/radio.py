@@ -37,12 +37,24 @@ class Radio:
         power: Values = self.a / (distance + self.b) ** 2 * _lobe(off_axis, self.beam_width)
         return power
 
+    def range_for(self, power: float) -> float:
+        """The distance on the beam's axis at which this many watts are received."""
+        return math.sqrt(self.a / power) - self.b
+
     def stored_power(self, received: Values) -> Values:
         """Watts that a sensor stores of those that it receives."""
         if self.harvester is None:
             return received * self.efficiency
         stored: Values = self.harvester.stored_power(received)
         return stored
+
+    def received_for(self, stored: float) -> float:
+        """The least watts received that would explain these watts stored."""
+        if self.harvester is None:
+            return stored / self.efficiency
+        powers = np.array([power for power, _ in self.harvester.curve])
+        rising = np.maximum.accumulate(self.stored_power(powers))
+        return float(np.interp(stored, [0.0, *rising], [0.0, *powers]))
 
     def packet_interval(self, power: float) -> float:
         """Seconds between the packets of a node that receives this many watts."""

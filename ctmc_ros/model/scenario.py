@@ -12,6 +12,7 @@ from ctmc_ros.model.radio import PAPER_RECEIVED_POWER, Radio, antenna_gain
 USUAL_SURVEY_ERROR = 0.05  # m; a careful tape measure
 # A car that passes at this many standard deviations touches one sensor in 4,000.
 CLEARANCE_SIGMAS = 3.5
+FULL = 0.95  # of its capacity; a sensor that holds this much serves its tasks without a visit
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,9 @@ class Sensor:
     @property
     def need(self) -> float:
         return self.capacity - self.residual
+
+    def is_full(self, joules: float) -> bool:
+        return joules >= FULL * self.capacity
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,10 @@ class Charger:
     @property
     def running_power(self) -> float:
         return self.travel_cost * self.speed
+
+    @property
+    def charging_power(self) -> float:
+        return self.transmit_power + self.parked_power
 
 
 @dataclass(frozen=True)
@@ -122,6 +130,11 @@ class Scenario:
         # A sensor cannot store more than the charger spends, whatever beta says.
         stored_power = self.charger.transmit_power / max(self.charger.charge_cost, 1.0)
         return Radio(efficiency=stored_power / PAPER_RECEIVED_POWER)
+
+    @cached_property
+    def stored_at_stand_off(self) -> float:
+        """The watts stored to which a `charge_cost` refers."""
+        return max(float(self.link.stored_power(self.link.power(self.charger.stand_off))), 1e-12)
 
     @cached_property
     def place_error(self) -> float:

@@ -14,7 +14,6 @@ from std_srvs.srv import Trigger
 
 from ctmc_ros.action import RunMission
 from ctmc_ros.mission.executive import Executive
-from ctmc_ros.mission.follower import Follower
 from ctmc_ros.mission.journal import Event, Journal, default_journal_dir
 from ctmc_ros.mission.protocols import Drive, Robot, RobotError
 from ctmc_ros.mission.state import MissionState
@@ -33,6 +32,8 @@ from ctmc_ros.nodes.common.actions import ThreadedActionServer
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
 from ctmc_ros.nodes.common.sites import ComingSite
 from ctmc_ros.planning.options import check_algorithm
+from ctmc_ros.sim.conditions import named_conditions
+from ctmc_ros.sim.drive import simulated_drive
 from ctmc_ros.site.progress import StoppedError
 from ctmc_ros.site.site import Site
 
@@ -95,7 +96,10 @@ class Navigator(BaseNode):
         )
         if kind == "follower":
             base = OdometryBase(self, self._motion, self._scenario.depot, stamped=stamped)
-            return Follower(base, self._motion, self._scenario.charger.speed, self._patience)
+            conditions = self.setting("conditions", "ideal", "In the demo, the follower's faults")
+            faults = named_conditions(conditions), self.setting("seed", 0, "For those faults")
+            speed, motion = self._scenario.charger.speed, self._motion
+            return simulated_drive(base, motion, motion, speed, *faults, self._patience)
         if kind != "nav2":
             raise InputError(f"parameter drive needs nav2 or follower, not {kind!r}")
         try:

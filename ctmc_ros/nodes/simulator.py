@@ -7,7 +7,6 @@ import contextlib
 import sys
 import time
 from pathlib import Path
-from random import Random
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -22,10 +21,9 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.msg import SensorReading, SensorState, SimulatorTruth
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import map_header, pose_from_msg, pose_to_msg, seconds
-from ctmc_ros.sim.car import STEP, Car
-from ctmc_ros.sim.conditions import IDEAL
+from ctmc_ros.sim.car import STEP, car_and_network
+from ctmc_ros.sim.conditions import CONDITIONS, named_conditions
 from ctmc_ros.sim.devices import EmulatedAccessPoint, EmulatedRelay
-from ctmc_ros.sim.network import Network
 from ctmc_ros.site.site import Site
 
 _COMMAND_LIFE = 5  # steps; the car stops if cmd_vel does
@@ -53,9 +51,11 @@ class Simulator(BaseNode):
         speed_up = self.positive_setting(
             "speed_up", 1.0, "The most that the built-in car's clock may outrun real time"
         )
-        site = Site(scenario)
-        self._car = Car(scenario, site, IDEAL, Random(0))
-        self._network = Network(scenario, site, IDEAL, Random(0))
+        conditions = self.setting("conditions", "ideal", f"One of {', '.join(CONDITIONS)}")
+        seed = self.setting("seed", 0, "For the draws of the conditions")
+        self._car, self._network = car_and_network(
+            scenario, Site(scenario), named_conditions(conditions), seed
+        )
         self._stamp = Time()
         self._steps = 0
         self._command, self._commanded_at_step = (0.0, 0.0), -_COMMAND_LIFE
@@ -84,9 +84,9 @@ class Simulator(BaseNode):
         self.create_wall_timer(max(self._shortest_step / 2, 0.01), self._step_if_due)
 
     def health(self) -> Health:
-        collisions = self._car.collisions
-        level = DiagnosticStatus.WARN if collisions else DiagnosticStatus.OK
-        return level, f"{collisions} collisions", {"time": seconds(self._stamp)}
+        collisions, harmed = self._car.collisions, ", ".join(self._network.harmed())
+        level = DiagnosticStatus.WARN if collisions or harmed else DiagnosticStatus.OK
+        return level, f"{collisions} collisions", {"time": seconds(self._stamp), "harmed": harmed}
 
     def close(self) -> None:
         self._devices.close()
@@ -128,9 +128,9 @@ class Simulator(BaseNode):
         odometry.twist.twist.linear.x = float(car.speed)
         odometry.twist.twist.angular.z = float(car.turn_rate)
         self._odometry.publish(odometry)
-        if self._steps % _BATTERY_STEPS == 0:
+        if self._steps % _BATTERY_STEPS == 0 and (drawn := car.gauge_reading()) is not None:
             full = _BATTERY_SIZE * self._scenario.charger.budget
-            charge = max(full - car.energy_drawn, 0.0) / _BATTERY_VOLTAGE / 3600
+            charge = max(full - drawn, 0.0) / _BATTERY_VOLTAGE / 3600
             header = Header(stamp=self._stamp)
             self._battery.publish(
                 BatteryState(header=header, voltage=_BATTERY_VOLTAGE, charge=charge, present=True)
@@ -167,6 +167,7 @@ class Simulator(BaseNode):
                     SensorState(id=s.id, capacity=float(s.capacity), energy=float(energies[s.id]))
                     for s in self._scenario.sensors
                 ],
+                harmed=self._network.harmed(),
             )
         )
 

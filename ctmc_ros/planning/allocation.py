@@ -1,9 +1,17 @@
 """The best division of given sensors' energy among tasks."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.plan import Allocation
+from ctmc_ros.model.problem import weight_matrix
+from ctmc_ros.model.scenario import Scenario, Sensor, Task
 from ctmc_ros.planning.market import Market
+
+_NEGLIGIBLE = 1e-12  # J; what a linear programme leaves behind in place of 0
 
 
 def utility(weights: Floats, allocation: Floats, thresholds: Floats) -> float:
@@ -14,9 +22,36 @@ def utility(weights: Floats, allocation: Floats, thresholds: Floats) -> float:
 def optimal_allocation(weights: Floats, energies: Floats, thresholds: Floats) -> Floats:
     """Joules from each sensor to each task that earn the most, in the shape of `weights`."""
     holding = np.flatnonzero(energies > 0)
-    market = Market(weights[holding], energies[holding], thresholds)
-    for sensor in range(len(holding)):
-        market.add(sensor)
+    market = cleared_market(weights[holding], energies[holding], thresholds)
     allocation = np.zeros(weights.shape)
     allocation[holding] = market.allocation()
     return allocation
+
+
+def cleared_market(weights: Floats, energies: Floats, thresholds: Floats) -> Market:
+    market = Market(weights, energies, thresholds)
+    for sensor in range(len(energies)):
+        market.add(sensor)
+    return market
+
+
+def allocate(scenario: Scenario, energies: Mapping[str, float]) -> tuple[Allocation, float]:
+    """The best allocation of the joules that some sensors hold, by id, and its utility."""
+    unknown = sorted(set(energies) - set(scenario.sensor_by_id))
+    if unknown:
+        raise InputError(f"energies: the scenario has no sensor {unknown[0]!r}")
+    amounts = np.array(list(energies.values()), dtype=float)
+    if not (np.isfinite(amounts) & (amounts >= 0)).all():
+        raise InputError("energies: each must be a finite number of joules, 0 or more")
+    sensors = [scenario.sensor_by_id[sensor_id] for sensor_id in energies]
+    weights = weight_matrix(sensors, scenario.tasks)
+    thresholds = np.array([task.threshold for task in scenario.tasks], dtype=float)
+    shares = optimal_allocation(weights, amounts, thresholds)
+    return by_id(shares, sensors, scenario.tasks), utility(weights, shares, thresholds)
+
+
+def by_id(shares: Floats, sensors: Sequence[Sensor], tasks: Sequence[Task]) -> Allocation:
+    return {
+        sensor.id: {tasks[i].id: float(row[i]) for i in np.flatnonzero(row > _NEGLIGIBLE).tolist()}
+        for sensor, row in zip(sensors, shares, strict=True)
+    }

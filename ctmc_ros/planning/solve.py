@@ -19,6 +19,8 @@ from ctmc_ros.planning.refined.annealing import Annealing, Effort
 from ctmc_ros.planning.refined.search import Search
 from ctmc_ros.planning.surrogate import greedy_allocation
 
+STOPPED = "stopped on request; this is the best plan found until then"
+
 _CLOSING_SECONDS, _CLOSING_SECONDS_A_WEIGHT = 0.01, 3e-8
 _MOVES_BEFORE_SIFTING = 200  # sifting needs no good start; this is for an early stop
 _BOUND_WORK = 60_000  # for a bound without a time limit; see BranchAndCut.run
@@ -46,8 +48,15 @@ def solve(
 
     `should_stop` is polled often. `on_progress` is given each better tour and its utility.
     """
-    check_size(*problem.weights.shape)
     deadline = Deadline.after(options.time_limit, should_stop)
+    return solve_until(problem, options, deadline, on_progress)
+
+
+def solve_until(
+    problem: Problem, options: Options, deadline: Deadline, on_progress: Progress | None = None
+) -> Solution:
+    """`solve` as one stage of a longer job, whose deadline replaces the options' time limit."""
+    check_size(*problem.weights.shape)
     # Writing out the answer takes time too, in proportion to the allocation's size.
     closing = _CLOSING_SECONDS + _CLOSING_SECONDS_A_WEIGHT * problem.weights.size
     deadline = deadline.earlier(min(closing, deadline.remaining() / 4))
@@ -65,7 +74,7 @@ def solve(
     if bounded:
         solution = _bound(problem, solution, exact, deadline, report)
     if deadline.cancelled():
-        solution = _noted(solution, "stopped on request; this is the best plan found until then")
+        solution = _noted(solution, STOPPED)
     return solution
 
 

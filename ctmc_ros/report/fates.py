@@ -15,8 +15,10 @@ _FULL = 0.995  # of a capacity or a threshold
 
 
 class Verdict(enum.Enum):
+    HARMED = "Harmed"
     CHARGED = "Charged"
     PARTLY_CHARGED = "Partly charged"
+    FULL = "Full without a stop"
     SKIPPED = "Skipped"
     UNREACHABLE = "Unreachable"
     TURNED_HOME = "Turned home first"
@@ -55,6 +57,11 @@ def sensor_fates(final: MissionState, events: Sequence[Event]) -> dict[str, Fate
         fates[key] = fates[key]._replace(
             verdict=Verdict.CHARGED if full else Verdict.PARTLY_CHARGED
         )
+    for key in set(final.delivered()) - set(final.charged):
+        fates[key] = Fate(Verdict.FULL, "it serves its tasks with what it holds")
+    for key in final.harmed:
+        reason = "the simulator saw the car touch it, or give it more than its limit"
+        fates[key] = Fate(Verdict.HARMED, reason, fates[key].time)
     order = sorted(fates, key=lambda key: list(Verdict).index(fates[key].verdict))
     return {key: fates[key] for key in [*final.charged, *order]}
 

@@ -34,9 +34,9 @@ class Frame:
 
 @dataclass(frozen=True)
 class FirstPlan:
-    """What the mission set out to do. Later plans cover only what was left."""
+    """What the mission set out to do. Later plans start from where the car stood."""
 
-    gains: Mapping[str, float] = field(default_factory=dict)  # J that would fill each stop
+    gains: Mapping[str, float] = field(default_factory=dict)  # J for each stop's sensor
     earned: Mapping[str, float] = field(default_factory=dict)  # utility by task
     energy: Mapping[str, float] = field(default_factory=dict)  # J by use
     path: Sequence[Pose] = ()
@@ -90,6 +90,8 @@ class History:
         if ending is None:
             return "Unfinished: the mission is still running, or the navigator stopped"
         outcome = f"{str(ending['outcome']).capitalize()}: {ending['message']}"
+        if self.state.harmed:
+            outcome += f"; harmed: {', '.join(self.state.harmed)}"
         return outcome if ending.get("returned") else f"{outcome} (the car is not at the depot)"
 
     def _replay(self, events: Sequence[Event]) -> None:
@@ -135,9 +137,8 @@ class History:
 
 
 def _first_plan(state: MissionState, event: Event, path: Sequence[Pose]) -> FirstPlan:
-    by_id = state.scenario.sensor_by_id
     return FirstPlan(
-        gains={key: by_id[key].capacity - state.holds(key) for key in state.tour},
+        gains={key: state.level(key) - state.holds(key) for key in state.tour},
         earned=task_utilities(state.scenario.tasks, event["allocation"]),
         energy={"travel": float(event["travel_energy"]), "charge": float(event["charge_energy"])},
         path=path,

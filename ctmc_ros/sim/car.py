@@ -1,21 +1,41 @@
 """A differential-drive car with a battery and an imperfect idea of its pose."""
 
 import math
+from collections.abc import Sequence
 from random import Random
 
 from ctmc_ros.model.geometry import Pose, distance, wrap
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.sim.conditions import Conditions
+from ctmc_ros.sim.conditions import GAUGE_STEPS, Conditions
+from ctmc_ros.sim.network import Network, VirtualSensor
 from ctmc_ros.site.site import Site
 
 STEP = 0.1  # s
 _MOST_TURN_RATE = 1.5  # rad/s
 _STILL = 0.01  # m/s or rad/s
 _ERROR_MEMORY = 1.0  # m of wheel travel over which localisation forgets its error
+_LOOK_ROUND = 1.0  # m after which the car lists anew the sensors that it could touch
+
+
+def car_and_network(
+    scenario: Scenario, site: Site, conditions: Conditions, seed: int
+) -> tuple["Car", Network]:
+    # Separate streams, so that every policy meets the same sensors and the same car.
+    network = Network(scenario, site, conditions, Random(f"network {seed}"))
+    gauge = conditions.gauges[seed % len(conditions.gauges)]
+    return Car(scenario, site, conditions, Random(f"car {seed}"), network.nodes, gauge), network
 
 
 class Car:
-    def __init__(self, scenario: Scenario, site: Site, conditions: Conditions, rng: Random) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        site: Site,
+        conditions: Conditions,
+        rng: Random,
+        sensors: Sequence[VirtualSensor] = (),
+        gauge: str = "fine",
+    ) -> None:
         self._charger, self._site, self._rng = scenario.charger, site, rng
         self.pose = scenario.depot
         self.speed = self.turn_rate = 0.0
@@ -23,8 +43,15 @@ class Car:
         self.energy_drawn = 0.0
         self.collisions = 0
         self._touching = False
+        self._sensors = sensors
+        self._near: list[VirtualSensor] = []
+        self._near_to = Pose(math.inf, math.inf)
+        charger, standing = scenario.charger, conditions.most_extra_standing_power
         extra = rng.uniform(0, conditions.most_extra_running_power)
-        self._running_power = scenario.charger.running_power * (1 + extra)
+        self.running_power = charger.running_power * (1 + extra)
+        self.parked_power = charger.parked_power * (1 + rng.uniform(0, standing))
+        self.transmit_power = charger.transmit_power * (1 + rng.uniform(0, standing))
+        self._gauge_step, self._gauge_phase = GAUGE_STEPS[gauge], rng.random()
         self._spreads = (conditions.pose_error, conditions.pose_error, conditions.heading_error)
         self._errors = [rng.gauss(0, spread) for spread in self._spreads]
 
@@ -33,13 +60,14 @@ class Car:
         x, y, yaw = self._errors
         return Pose(self.pose.x + x, self.pose.y + y, wrap(self.pose.yaw + yaw))
 
-    def step(
-        self, speed: float, turn_rate: float, *, transmitting: bool, settling: bool = False
-    ) -> None:
+    def gauge_reading(self) -> float | None:
+        """Joules drawn, in the gauge's steps; a run begins anywhere within one."""
+        step = self._gauge_step
+        return None if step is None else (self.energy_drawn / step + self._gauge_phase) // 1 * step
+
+    def step(self, speed: float, turn_rate: float, *, transmitting: bool) -> None:
         charger = self._charger
-        self._draw(
-            STEP, running=settling or speed != 0 or turn_rate != 0, transmitting=transmitting
-        )
+        self._draw(STEP, running=speed != 0 or turn_rate != 0, transmitting=transmitting)
         speed = max(-charger.speed, min(speed, charger.speed))
         self.turn_rate = max(-_MOST_TURN_RATE, min(turn_rate, _MOST_TURN_RATE))
         x, y, yaw = self.pose
@@ -60,14 +88,28 @@ class Car:
         self.pose = pose
 
     def _draw(self, seconds: float, *, running: bool, transmitting: bool) -> None:
-        power = self._running_power if running else self._charger.parked_power
-        self.energy_drawn += seconds * (power + self._charger.transmit_power * transmitting)
+        power = self.running_power if running else self.parked_power
+        self.energy_drawn += seconds * (power + self.transmit_power * transmitting)
 
     def _collides(self, moved: Pose) -> bool:
-        touching = self._site.room_at(moved) < self._charger.radius
+        touching = self._hits_a_sensor(moved) or self._site.room_at(moved) < self._charger.radius
         self.collisions += touching and not self._touching
         self._touching = touching
         return touching
+
+    def _hits_a_sensor(self, moved: Pose) -> bool:
+        def gap(place: Pose, node: VirtualSensor) -> float:
+            return distance(place, node.sensor) - node.sensor.radius - self._charger.radius
+
+        if distance(moved, self._near_to) > _LOOK_ROUND:
+            self._near_to = moved
+            self._near = [
+                n for n in self._sensors if n.sensor.radius and gap(moved, n) < _LOOK_ROUND
+            ]
+        hit = [n for n in self._near if (now := gap(moved, n)) < 0 and now < gap(self.pose, n)]
+        for node in hit:
+            node.harm()
+        return bool(hit)
 
     def _drift(self, metres: float) -> None:
         """A Gauss-Markov step, which keeps each error's spread as it is."""

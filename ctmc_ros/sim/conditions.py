@@ -1,6 +1,11 @@
 """How the world differs from the scenario."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.scenario import Scenario
+
+GAUGE_STEPS = {"none": None, "coarse": 0.01 * 20 * 3600, "fine": 0.1}  # J; coarse is 1 % of 20 Wh
 
 
 @dataclass(frozen=True)
@@ -9,9 +14,17 @@ class Conditions:
     pose_error: float = 0.0  # m, standard deviation on each axis
     heading_error: float = 0.0  # rad, standard deviation
     gain_error: float = 0.0  # dB, standard deviation
+    standing_waves: float = 0.0  # dB, root mean square
     least_stop_time: float = 0.0  # s that a leg takes beyond its length at full speed
     settling_time: float = 0.0  # s after each adjustment
-    most_extra_running_power: float = 0.0  # share; a run draws its own, uniformly from 0 up
+    arrival_gap: float = 0.0  # m from its goal at which a leg ends
+    arrival_angle: float = 0.0  # rad likewise
+    # Shares; each is drawn uniformly from 0 up, for a sensor or for a run.
+    most_harvest_loss: float = 0.0
+    most_extra_running_power: float = 0.0
+    most_extra_standing_power: float = 0.0  # the parked car's and the transmitter's
+    gauges: tuple[str, ...] = ("fine",)  # runs take these in turn
+    packet_delay: float = 0.0  # s at most
     packet_loss: float = 0.0  # probabilities
     dead_sensor: float = 0.0
     leg_failure: float = 0.0
@@ -30,4 +43,29 @@ FIELD = Conditions(
     dead_sensor=0.05,
     leg_failure=0.05,
 )
-CONDITIONS = {"ideal": IDEAL, "field": FIELD}
+HARDWARE = replace(
+    FIELD,
+    sensor_place_error=0.05,
+    gain_error=1.0,
+    standing_waves=1.8,
+    arrival_gap=0.25,
+    arrival_angle=0.25,
+    most_harvest_loss=0.15,
+    most_extra_standing_power=0.2,
+    gauges=tuple(GAUGE_STEPS),
+    packet_delay=0.2,
+)
+CONDITIONS = {"ideal": IDEAL, "field": FIELD, "hardware": HARDWARE}
+
+
+def named_conditions(name: str) -> Conditions:
+    if name not in CONDITIONS:
+        raise InputError(f"conditions must be one of {', '.join(CONDITIONS)}, not {name!r}")
+    return CONDITIONS[name]
+
+
+def as_surveyed(scenario: Scenario, conditions: Conditions) -> Scenario:
+    """A scenario that states no survey error gets that of a rougher survey in the conditions."""
+    rougher = replace(scenario, survey_error=conditions.sensor_place_error)
+    unstated = scenario.survey_error is None and rougher.place_error > scenario.place_error
+    return rougher if unstated else scenario

@@ -1,19 +1,21 @@
-"""The radio channel and the virtual sensors. Energy arrives by where the car really is."""
+"""The virtual sensors and their packets. Energy arrives by where the car really is."""
 
 import math
 from dataclasses import dataclass, replace
 from random import Random
+from typing import NamedTuple
 
 from ctmc_ros.hardware.sensors.access_point import PACKET_NUMBERS, Packet, format_packet
 from ctmc_ros.hardware.sensors.attribution import radio_id
 from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
 from ctmc_ros.model.radio import CUT_OUT_DISTANCE, RSSI_MAX, RSSI_MIN
 from ctmc_ros.model.scenario import Scenario, Sensor
+from ctmc_ros.sim import physics
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.site.site import Site
 
-_HARVESTER_THRESHOLD = 0.063e-3  # W; -12 dBm, below which a P2110B gives nothing
 _INTERVAL_JITTER = 0.02  # standard deviation, as a share of the packet interval
+_NEGLIGIBLE = 1e-6  # W; no crest of a standing wave makes this wake a node
 
 
 @dataclass(frozen=True)
@@ -28,17 +30,31 @@ class Transmission:
 @dataclass
 class VirtualSensor:
     sensor: Sensor  # where it really is
+    listed: Sensor
     radio_id: int
     gain: float
+    waves: physics.StandingWaves
+    quality: float  # the share that it stores of what the scenario's harvester would
     alive: bool
     energy: float
+    harmed: bool = False  # touched or overdriven
     last_heard: float = 0.0
     progress: float = 0.0  # toward the next packet, which leaves at 1
+
+    def harm(self) -> None:
+        self.harmed, self.alive = True, False
+
+
+class _Lit(NamedTuple):
+    node: VirtualSensor
+    received: float  # W
+    stored: float  # W
+    packet_rate: float
 
 
 class Network:
     def __init__(self, scenario: Scenario, site: Site, conditions: Conditions, rng: Random) -> None:
-        self._scenario, self._site, self._conditions, self._rng = scenario, site, conditions, rng
+        self._radio, self._site, self._conditions, self._rng = scenario.link, site, conditions, rng
         self.nodes = [
             VirtualSensor(
                 sensor=replace(
@@ -46,8 +62,11 @@ class Network:
                     x=rng.gauss(sensor.x, conditions.sensor_place_error),
                     y=rng.gauss(sensor.y, conditions.sensor_place_error),
                 ),
+                listed=sensor,
                 radio_id=radio_id(index, sensor),
                 gain=10 ** (rng.gauss(0, conditions.gain_error) / 10),
+                waves=physics.StandingWaves(conditions.standing_waves, rng),
+                quality=1 - rng.uniform(0, conditions.most_harvest_loss),
                 alive=rng.random() >= conditions.dead_sensor,
                 energy=sensor.residual,
             )
@@ -55,48 +74,66 @@ class Network:
         ]
         self._time = 0.0
         self._packets_heard = dict.fromkeys((s.access_point for s in scenario.sensors), 0)
+        self._on_the_air: list[tuple[float, _Lit]] = []  # with their times of arrival
         self._lit_from: Pose | None = None
-        self._lit: list[tuple[VirtualSensor, float]] = []
+        self._lit: list[_Lit] = []
 
     def energies(self) -> dict[str, float]:
         """What each sensor can put to use, so nothing for a dead one."""
         return {node.sensor.id: node.energy if node.alive else 0.0 for node in self.nodes}
 
+    def harmed(self) -> list[str]:
+        return [node.sensor.id for node in self.nodes if node.harmed]
+
+    def power_at(self, node: VirtualSensor, car: Pose) -> float:
+        """Watts that reach a node from a transmitting car."""
+        power = node.gain * physics.free_space_power(self._radio, car, node.sensor)
+        # A misplaced sensor is on its desk or wall, not inside it: sight goes by the listing.
+        if power < _NEGLIGIBLE or not self._site.in_sight(node.listed, car):
+            return 0.0
+        return power * node.waves.gain_at(car)
+
     def step(self, seconds: float, transmitter: Pose | None) -> list[Transmission]:
         """`transmitter` is the car's true pose while the relay is on."""
-        self._time += seconds
-        if transmitter is None:
-            return []
+        began, self._time = self._time, self._time + seconds
         if transmitter != self._lit_from:
             self._lit_from, self._lit = transmitter, self._illuminate(transmitter)
-        radio = self._scenario.link
-        sent = []
-        for node, power in self._lit:
-            stored = power * radio.efficiency * seconds
-            node.energy = min(node.energy + stored, node.sensor.capacity)
-            interval = radio.packet_interval(power)
-            node.progress += seconds / interval
-            while node.progress >= 1:
-                delay = max(seconds - (node.progress - 1) * interval, 0.0)
-                node.progress -= self._rng.gauss(1, _INTERVAL_JITTER)
-                if self._rng.random() >= self._conditions.packet_loss:
-                    sent.append((delay, node, power))
-        sent.sort(key=lambda packet: packet[0])
-        return [self._print(*packet) for packet in sent]
+        for lit in self._lit:
+            if lit.node.alive:
+                self._charge(lit, seconds)
+        if not self._on_the_air:
+            return []
+        self._on_the_air.sort(key=lambda packet: packet[0])
+        arrived = [packet for packet in self._on_the_air if packet[0] <= self._time]
+        del self._on_the_air[: len(arrived)]
+        return [self._print(max(time - began, 0.0), lit) for time, lit in arrived]
 
-    def _illuminate(self, car: Pose) -> list[tuple[VirtualSensor, float]]:
+    def _charge(self, lit: _Lit, seconds: float) -> None:
+        node, rng = lit.node, self._rng
+        node.energy = min(node.energy + lit.stored * seconds, node.sensor.capacity)
+        node.progress += seconds * lit.packet_rate
+        while node.progress >= 1:
+            sent = self._time - (node.progress - 1) / lit.packet_rate
+            node.progress -= rng.gauss(1, _INTERVAL_JITTER)
+            if rng.random() >= self._conditions.packet_loss:
+                delay = rng.uniform(0, self._conditions.packet_delay)
+                self._on_the_air.append((sent + delay, lit))
+
+    def _illuminate(self, car: Pose | None) -> list[_Lit]:
+        if car is None or any(_cuts_out(car, node.sensor) for node in self.nodes):
+            return []
         lit = []
-        for node, listed in zip(self.nodes, self._scenario.sensors, strict=True):
-            in_front = abs(wrap(bearing(car, node.sensor) - car.yaw)) < math.pi / 2
-            if in_front and distance(car, node.sensor) < CUT_OUT_DISTANCE:
-                return []
-            power = node.gain * self._scenario.received_power(node.sensor, car)
-            # A misplaced sensor is on its desk or wall, not inside it: sight goes by the listing.
-            if node.alive and power >= _HARVESTER_THRESHOLD and self._site.in_sight(listed, car):
-                lit.append((node, power))
+        for node in self.nodes:
+            power = self.power_at(node, car)
+            if power > self._radio.max_power:
+                node.harm()
+            if rate := physics.packet_rate(self._radio, power):
+                stored = node.quality * physics.harvest(self._radio, power)
+                lit.append(_Lit(node, power, stored, rate))
         return lit
 
-    def _print(self, delay: float, node: VirtualSensor, power: float) -> Transmission:
+    def _print(self, delay: float, lit: _Lit) -> Transmission:
+        node, power = lit.node, lit.received
         access_point = node.sensor.access_point
         self._packets_heard[access_point] += 1
         packet = Packet(
@@ -112,3 +149,8 @@ class Network:
         )
         node.last_heard = self._time
         return Transmission(delay, access_point, format_packet(packet))
+
+
+def _cuts_out(car: Pose, sensor: Sensor) -> bool:
+    near = distance(car, sensor) < CUT_OUT_DISTANCE
+    return near and abs(wrap(bearing(car, sensor) - car.yaw)) < math.pi / 2

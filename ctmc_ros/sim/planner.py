@@ -11,26 +11,35 @@ from ctmc_ros.planning.planner import Job, plan_on_site
 from ctmc_ros.site.site import Site
 
 _REPLAN_ITERATIONS = 60  # a count, where a time limit would make runs differ
+_FIRST_PLANS_KEPT = 4  # they differ with the policy, and with whether there is a gauge
 
 
 class LocalPlanner:
-    """It keeps the first plan, which the runs of one scenario share."""
+    """It keeps first plans, which the runs of one scenario share."""
 
     def __init__(self, site: Site, options: Options) -> None:
         self._site, self._options = site, options
-        self._first: tuple[PlanRequest, Plan] | None = None
+        self._firsts: list[tuple[PlanRequest, Plan]] = []
 
     def plan(self, request: PlanRequest, interrupted: Callable[[], bool]) -> Plan:
-        if self._first is not None and self._first[0] == request:
-            return self._first[1]
+        for known, plan in self._firsts if request.first else ():
+            if known == request:
+                return plan
         options = self._options
         if not request.first:
             options = replace(options, max_iterations=_REPLAN_ITERATIONS)
-        job = Job(request.scenario, request.costs, request.start, options)
+        job = Job(
+            request.scenario,
+            request.costs,
+            request.start,
+            options,
+            request.visited,
+            request.earlier_tour,
+        )
         try:
             plan = plan_on_site(self._site, job)
         except InputError as error:
             raise PlanningError(str(error)) from None
         if request.first:
-            self._first = request, plan
+            self._firsts = [(request, plan), *self._firsts[: _FIRST_PLANS_KEPT - 1]]
         return plan

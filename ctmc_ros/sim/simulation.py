@@ -11,7 +11,7 @@ from ctmc_ros.planning.options import Options
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.sim.planner import LocalPlanner
 from ctmc_ros.sim.robot import World
-from ctmc_ros.sim.summary import Summary, summarise
+from ctmc_ros.sim.summary import Summary, harm_event, summarise
 from ctmc_ros.site.site import Site
 
 
@@ -31,5 +31,8 @@ class Simulation:
         site = self._site
         world = World(self._scenario, site, conditions, seed)
         state = MissionState(self._scenario)
-        Executive(world.robot(self._planner), site, state, policy=policy, on_event=on_event).start()
-        return summarise(state, world.network.energies(), world.car.pose, world.car.energy_drawn)
+        robot, car, network = world.robot(self._planner), world.car, world.network
+        ending = Executive(robot, site, state, policy=policy, on_event=on_event).start()
+        if network.harmed():
+            on_event(harm_event(ending, network.harmed()))
+        return summarise(state, network.energies(), car.pose, car.energy_drawn, network.harmed())

@@ -1,8 +1,9 @@
 """A simulated mission's outcome, by the simulator's truth and not the robot's belief."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from ctmc_ros.mission.journal import Event
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.planning.planner import allocate
@@ -23,25 +24,34 @@ class Summary:
     energy_spent: float
     budget: float
     duration: float  # s
+    harmed: list[str]  # touched, or given more than their limit
+    forecast_utility: float | None  # of the first plan
 
     def facts(self) -> dict[str, str]:
+        expected = self.forecast_utility
+        forecast = "" if expected is None else f"{expected:.1f} forecast for the field, "
         return {
             "Outcome": f"{self.outcome}: {self.message}",
             "Charged": ", ".join(self.charged) or "none",
             "Skipped": "; ".join(f"{key} ({reason})" for key, reason in self.skipped.items()),
+            "Harmed": ", ".join(self.harmed) or "none",
             "Utility": f"{self.delivered_utility:.1f} delivered, {self.planned_utility:.1f} "
-            f"planned, {self.estimated_utility:.1f} by the robot's estimate",
+            f"planned, {forecast}{self.estimated_utility:.1f} by the robot's estimate",
             "Energy": f"{self.energy_spent:.1f} J of {self.budget:g} J in {self.duration:.0f} s",
         }
 
 
 def summarise(
-    state: MissionState, true_energies: Mapping[str, float], true_pose: Pose, energy_drawn: float
+    state: MissionState,
+    true_energies: Mapping[str, float],
+    true_pose: Pose,
+    energy_drawn: float,
+    harmed: Sequence[str] = (),
 ) -> Summary:
     """`state` is that of a mission that has ended."""
     assert state.ending is not None
     scenario = state.scenario
-    delivered = {sensor_id: true_energies[sensor_id] for sensor_id in state.charged}
+    delivered = {sensor_id: true_energies[sensor_id] for sensor_id in state.delivered()}
     return Summary(
         outcome=state.ending["outcome"],
         message=state.ending["message"],
@@ -54,4 +64,12 @@ def summarise(
         energy_spent=energy_drawn,
         budget=scenario.charger.budget,
         duration=state.time,
+        harmed=list(harmed),
+        forecast_utility=(state.first_plan or {}).get("forecast"),
     )
+
+
+def harm_event(ending: Event, harmed: Sequence[str]) -> Event:
+    """The simulator's word, for the journal of a mission that has ended. The robot never has it."""
+    common = {key: ending[key] for key in ("t", "phase", "sensor", "pose", "rf", "energy")}
+    return {"event": "harm", **common, "harmed": list(harmed)}

@@ -9,10 +9,16 @@ from scipy.spatial.distance import cdist
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.costs import Costs
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.geometry import Pose, distance
+from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.problem import Problem, weight_matrix
 from ctmc_ros.model.scenario import Scenario, Sensor
+from ctmc_ros.model.stop import approach_energy, charge_price
+from ctmc_ros.site.approaches import Approach, approaches_on
+from ctmc_ros.site.progress import batches
 from ctmc_ros.site.site import Site
+
+_USUAL_TURNING = 2.0  # rad a leg, before its poses are chosen
+_SENSORS_A_BATCH = 10
 
 
 class OutOfRangeError(InputError):
@@ -23,61 +29,70 @@ class OutOfRangeError(InputError):
 class Priced:
     """Each sequence follows the problem's sensors, which are the reachable ones."""
 
-    problem: Problem
+    problem: Problem  # with the first of each sensor's approaches
     sensors: list[Sensor]
-    poses: list[Pose]
-    dwell_times: Floats  # s
+    approaches: list[list[Approach]]
     unreachable: tuple[str, ...]
+    stated: Floats | None  # the scenario's own distances, in the layout of `problem.travel`
+
+    def least_metres(self, row: int, column: int) -> float:
+        return 0.0 if self.stated is None else float(self.stated[row, column])
 
 
 def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = None) -> Priced:
     if start is not None and not all(map(math.isfinite, start)):
         raise InputError(f"start: needs finite numbers, not {tuple(start)}")
-    stands_off = costs.stand_off or site.grid is not None
-    placed = [
-        (sensor, site.stand_off(sensor) if stands_off else Pose(sensor.x, sensor.y))
-        for sensor in scenario.sensors
+    start = scenario.depot if start is None else start
+    found = [
+        _approaches(scenario, site, costs, sensor)
+        for batch in batches(len(scenario.sensors), _SENSORS_A_BATCH, "placing stops")
+        for sensor in scenario.sensors[batch]
     ]
-    sensors = [sensor for sensor, pose in placed if pose is not None]
-    poses = [pose for _, pose in placed if pose is not None]
-    if len(sensors) < len(placed):
+    unreachable = tuple(s.id for s, each in zip(scenario.sensors, found, strict=True) if not each)
+    sensors = [sensor for sensor, each in zip(scenario.sensors, found, strict=True) if each]
+    approaches = [each for each in found if each]
+    if unreachable:
         scenario = scenario.with_sensors(sensors)
 
-    metres = _metres(scenario, site, poses, stands_off=stands_off)
+    away = start[:2] != scenario.depot[:2]
+    usual = [each[0] for each in approaches]
+    drives = costs.stand_off or not site.is_open
+    metres = _metres(site, start, scenario.depot, usual, costs)
+    if math.isinf(metres[0, 0]):
+        raise InputError(f"start: there is no way from ({start.x:g}, {start.y:g}) to the depot")
+    stated = None if scenario.distances is None else np.array(scenario.distances, dtype=float)
+    if stated is not None:
+        if away:
+            stated[0] = metres[0]
+        # A stated distance cannot make the real car's way shorter than a straight line.
+        metres = np.maximum(stated, metres) if drives else stated
     travel = costs.travel_cost * metres + costs.stop_cost
-    travel[0, 0] = 0.0
-    if start is not None and start[:2] != scenario.depot[:2]:
-        measure = site.distance if stands_off else distance
-        from_start = np.array([measure(start, pose) for pose in (scenario.depot, *poses)])
-        if math.isinf(from_start.max()):
-            raise InputError(f"start: there is no way from ({start.x:g}, {start.y:g}) to the depot")
-        travel[0] = costs.travel_cost * from_start + costs.stop_cost
+    if costs.stand_off:
+        travel += costs.turn_cost * _USUAL_TURNING
+        travel[:, 1:] += [approach_energy(each.metres, costs) for each in usual]
+    travel[0, 0] *= away
     if travel[0, 0] > costs.budget:
         raise OutOfRangeError(
             f"budget: {costs.budget:g} J does not cover the {travel[0, 0]:.1f} J from the start "
             "to the depot"
         )
 
-    charge = np.array(
-        [
-            charge_energy(scenario, sensor, pose, costs)
-            if stands_off
-            else costs.charge_cost * sensor.need
-            for sensor, pose in zip(sensors, poses, strict=True)
-        ]
-    )
+    def charge(sensor: Sensor, approach: Approach) -> float:
+        if costs.stand_off:
+            return sensor.need * charge_price(scenario, costs, approach.stored_power)
+        if drives:
+            return charge_energy(scenario, sensor, approach.pose, costs)
+        return costs.charge_cost * sensor.need
+
     problem = Problem(
         travel=travel,
-        charge=charge,
+        charge=np.array(list(map(charge, sensors, usual)), dtype=float),
         capacity=np.array([sensor.capacity for sensor in sensors], dtype=float),
         weights=weight_matrix(sensors, scenario.tasks),
         thresholds=np.array([task.threshold for task in scenario.tasks], dtype=float),
         budget=max(costs.budget - costs.reserve, float(travel[0, 0])),
     )
-    charger = scenario.charger
-    charging_power = charger.transmit_power + (charger.parked_power if costs.stand_off else 0.0)
-    unreachable = tuple(sensor.id for sensor, pose in placed if pose is None)
-    return Priced(problem, sensors, poses, charge / charging_power, unreachable)
+    return Priced(problem, sensors, approaches, unreachable, stated)
 
 
 def charge_energy(scenario: Scenario, sensor: Sensor, pose: Pose, costs: Costs) -> float:
@@ -87,16 +102,22 @@ def charge_energy(scenario: Scenario, sensor: Sensor, pose: Pose, costs: Costs) 
     return costs.charge_cost * sensor.need * max(loss, 1.0)
 
 
-def _metres(scenario: Scenario, site: Site, poses: list[Pose], *, stands_off: bool) -> Floats:
-    if scenario.distances is None and stands_off:
-        return site.distances([scenario.depot, *poses])
-    if scenario.distances is None:
-        points = np.array([pose[:2] for pose in (scenario.depot, *poses)], dtype=float)
-        straight: Floats = cdist(points, points)
-        return straight
-    stated = np.array(scenario.distances, dtype=float)
-    if not stands_off:
-        return stated
-    # A stated distance cannot make the real car's way shorter than a straight line.
-    metres: Floats = np.maximum(stated, site.distances([scenario.depot, *poses]))
-    return metres
+def _approaches(scenario: Scenario, site: Site, costs: Costs, sensor: Sensor) -> list[Approach]:
+    """The paper's costs know one pose a sensor, and on an open site that is its own place."""
+    if costs.stand_off:
+        return approaches_on(site).to(sensor)
+    pose = Pose(sensor.x, sensor.y) if site.is_open else site.stand_off(sensor)
+    return [] if pose is None else [Approach(pose, pose, scenario.stored_at_stand_off, 0.0)]
+
+
+def _metres(site: Site, start: Pose, depot: Pose, usual: list[Approach], costs: Costs) -> Floats:
+    if not (costs.stand_off or site.is_open):
+        # The paper's plan is not measured again afterwards, so it gets the very ways.
+        poses = [depot, *(each.pose for each in usual)]
+        metres = site.distances(poses)
+        if start[:2] != depot[:2]:
+            metres[0] = [site.distance(start, pose) for pose in poses]
+        return metres
+    starts = np.array([start, *(each.pose for each in usual)], dtype=float)[:, :2]
+    ends = np.array([depot, *(each.begin for each in usual)], dtype=float)[:, :2]
+    return site.lengths(starts, ends) if costs.stand_off else np.asarray(cdist(starts, ends))

@@ -27,6 +27,8 @@ def ranked_places(
     charger, radio = scenario.charger, scenario.link
     radii = [charger.stand_off, (charger.stand_off + charger.safe_distance) / 2]
     radii += [charger.stand_off * multiple for multiple in _FURTHER]
+    if scenario.keep_clear(sensor) > charger.stand_off:
+        radii.append(scenario.keep_clear(sensor) + 1e-3)
     ring = (sensor.facing or 0.0) + np.linspace(0, math.tau, _DIRECTIONS, endpoint=False)
     ranges, angles = np.repeat(radii, _DIRECTIONS), np.tile(ring, len(radii))
     centre = np.array([sensor.x, sensor.y])

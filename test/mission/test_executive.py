@@ -9,7 +9,7 @@ from ctmc_ros.mission.executive import Policy
 from ctmc_ros.mission.protocols import Leg, PlanningError, RobotError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.geometry import Pose, distance
-from ctmc_ros.sim.conditions import FIELD, IDEAL
+from ctmc_ros.sim.conditions import FIELD, HARDWARE, IDEAL, as_surveyed
 
 PHASES = [("planning", 0), ("driving", 2), ("charging", 2), ("returning", 2)]
 
@@ -29,7 +29,8 @@ def test_with_an_ample_budget_no_useful_stop_is_traded_for_a_surplus():
     row = {f"s{n}": (n, 1) for n in range(1, 8)}
     scenario = yard(row | {"far": (4, -9), "useless": (0, 2)}, budget=2000)
     far = replace(scenario.tasks[7], threshold=0.5)
-    mission = Mission(replace(scenario, tasks=(*scenario.tasks[:7], far)))
+    thirsty = replace(IDEAL, most_extra_running_power=1.0)
+    mission = Mission(replace(scenario, tasks=(*scenario.tasks[:7], far)), thirsty, seed=1)
     mission.run()
     assert len(mission.of_kind("plan")) > 1
     for plan in mission.of_kind("plan"):
@@ -44,9 +45,10 @@ def test_nothing_affordable_is_an_answer():
 
 
 @pytest.mark.parametrize("policy", Policy)
-@pytest.mark.parametrize("seed", range(6))
-def test_field_missions_come_home_within_budget(policy, seed):
-    mission = Mission(load_scenario("office"), FIELD, seed, policy)
+@pytest.mark.parametrize("conditions", [FIELD, HARDWARE], ids=["field", "hardware"])
+@pytest.mark.parametrize("seed", range(3))
+def test_disturbed_missions_come_home_within_budget(policy, conditions, seed):
+    mission = Mission(as_surveyed(load_scenario("office"), conditions), conditions, seed, policy)
     assert mission.run()["outcome"] == "completed"
     mission.assert_home_within_budget()
 
@@ -75,27 +77,9 @@ def test_measuring_fills_a_weak_sensor_that_the_nominal_dwell_leaves_short():
     assert filled[Policy.CLOSED_LOOP] > 0.97
 
 
-@pytest.mark.parametrize("side", [-1, 1])
-def test_the_car_turns_to_a_misplaced_sensor_and_keeps_its_distance(side):
-    mission = Mission(yard({"a": (2, 0)}))
-    mission.misplace("a", y=0.25 * side)
-    mission.run()
-    pose = Pose(*mission.of_kind("leave")[0]["pose"])
-    assert mission.scenario.received_power(mission.node("a").sensor, pose) > 0.035  # from 0.015
-    for event in mission.events:
-        assert distance(Pose(*event["pose"]), mission.scenario.sensors[0]) > 0.28
-
-
-def test_the_car_backs_away_from_a_sensor_so_near_that_the_transmitter_cuts_out():
-    mission = Mission(yard({"a": (2, 0)}))
-    mission.misplace("a", x=1.82)
-    mission.run()
-    assert mission.filled("a") > 0.9
-
-
 def test_a_dead_sensor_is_given_up_early_and_its_energy_goes_to_another():
     places = {"a": (1.5, 0), "b": (1.5, 1), "c": (0.5, 1.5)}
-    mission = Mission(yard(places, budget=320))
+    mission = Mission(yard(places, budget=280))
     mission.spoil_first_stop(alive=False)
     mission.run()
     first_plan = mission.of_kind("plan")[0]["tour"]
@@ -129,7 +113,7 @@ def test_a_neighbour_in_the_beam_is_credited():
 
 
 def test_a_change_of_a_sensors_state_leads_to_a_new_plan():
-    mission = Mission(yard({"a": (1.5, 0), "b": (1.5, 1), "c": (0.5, 1.5)}, budget=300))
+    mission = Mission(yard({"a": (1.5, 0), "b": (1.5, 1), "c": (0.5, 1.5)}, budget=280))
     news = []
     listen = mission.world.readings
     mission.world.readings = lambda: listen() + [news.pop() for _ in list(news)]
@@ -187,7 +171,7 @@ def test_with_the_link_down_the_car_charges_by_the_clock():
 
 def test_without_the_planner_the_mission_goes_on_with_what_is_affordable():
     thirsty = replace(IDEAL, most_extra_running_power=1.0)
-    mission = Mission(yard({"a": (3, 0), "b": (6, 3), "c": (0, 6)}, budget=640), thirsty, seed=1)
+    mission = Mission(yard({"a": (3, 0), "b": (6, 3), "c": (0, 6)}, budget=560), thirsty, seed=1)
 
     def refuse(*_):
         raise PlanningError("gone")

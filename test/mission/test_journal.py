@@ -6,8 +6,9 @@ from support.missions import Mission, in_phase
 from support.scenarios import THREE, yard
 
 from ctmc_ros.mission.journal import Journal, newest_journal, read_journal
-from ctmc_ros.mission.state import restore, unfinished_mission
+from ctmc_ros.mission.state import restore
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.nodes.adapters.assignment import resumable_mission
 
 
 class PowerCutError(BaseException):
@@ -38,7 +39,7 @@ def test_a_mission_resumes_after_a_power_cut_with_a_torn_line(tmp_path, phase, a
     crash(mission, Journal.create(tmp_path), in_phase(phase, after))
     before = newest_journal(tmp_path).read_bytes()
 
-    path, mission.state = unfinished_mission(tmp_path, mission.scenario)
+    path, mission.state = resumable_mission(tmp_path, mission.scenario)
     assert mission.state.spent == pytest.approx(mission.world.car.energy_drawn, abs=1)
     mission.hooks[:] = [Journal.reopen(path).append]
     assert mission.executive().resume()["outcome"] == "completed"
@@ -49,7 +50,7 @@ def test_a_mission_resumes_after_a_power_cut_with_a_torn_line(tmp_path, phase, a
     assert 0 <= mission.state.spent - mission.world.car.energy_drawn + 1 < 15
     assert path.read_bytes().startswith(before)
     assert restore(path)[0] == mission.state
-    assert unfinished_mission(tmp_path, mission.scenario) is None
+    assert resumable_mission(tmp_path, mission.scenario) is None
 
 
 def test_driving_that_went_on_after_a_crash_is_counted(tmp_path):
@@ -57,7 +58,7 @@ def test_driving_that_went_on_after_a_crash_is_counted(tmp_path):
     crash(mission, Journal.create(tmp_path), in_phase("driving", 1))
     for _ in range(200):
         mission.world.car.step(0.3, 0.0, transmitting=False)
-    mission.state, mission.hooks[:] = unfinished_mission(tmp_path, mission.scenario)[1], []
+    mission.state, mission.hooks[:] = resumable_mission(tmp_path, mission.scenario)[1], []
     mission.executive().resume()
     assert mission.state.spent >= mission.world.car.energy_drawn
 
@@ -94,8 +95,8 @@ def test_a_stored_format_1_journal_opens_whole():
 
 def test_another_scenarios_mission_is_not_resumed(tmp_path):
     crash(Mission(yard(THREE)), Journal.create(tmp_path), in_phase("driving"))
-    assert unfinished_mission(tmp_path, yard(THREE)) is not None
-    assert unfinished_mission(tmp_path, yard(THREE, budget=999)) is None
+    assert resumable_mission(tmp_path, yard(THREE)) is not None
+    assert resumable_mission(tmp_path, yard(THREE, budget=999)) is None
 
 
 def test_journals_are_numbered_and_have_one_writer(tmp_path):

@@ -98,7 +98,7 @@ def test_a_resume_breaks_the_track_and_forgets_the_earlier_ending(read):
 def test_the_log_tells_why_the_car_moved_at_a_stop(read, turn, advance, words):
     script = Script(yard_data(in_a_row()))
     script.add(7, "adjust", sensor="a", turn=turn, advance=advance)
-    assert read(script.events).log == [(7, f"aiming at a for more power: {words}")]
+    assert read(script.events).log == [(7, f"aiming at a: {words}")]
 
 
 def test_it_agrees_with_the_executive(read):

@@ -1,3 +1,7 @@
+import ast
+import math
+from dataclasses import replace
+from pathlib import Path
 from random import Random
 from statistics import fmean, stdev
 
@@ -6,10 +10,15 @@ from support.missions import Mission
 from support.scenarios import wall, yard
 
 from ctmc_ros.hardware.sensors.decoder import Decoder
-from ctmc_ros.model.geometry import Pose
-from ctmc_ros.sim.car import Car
-from ctmc_ros.sim.conditions import FIELD, IDEAL
+from ctmc_ros.mission.executive import Policy
+from ctmc_ros.mission.journal import Journal
+from ctmc_ros.model.geometry import Pose, distance
+from ctmc_ros.report.history import History
+from ctmc_ros.sim import physics
+from ctmc_ros.sim.car import Car, car_and_network
+from ctmc_ros.sim.conditions import FIELD, HARDWARE, IDEAL, as_surveyed
 from ctmc_ros.sim.network import Network
+from ctmc_ros.sim.simulation import Simulation
 from ctmc_ros.site.site import Site
 
 
@@ -71,3 +80,73 @@ def test_a_field_leg_loses_five_seconds_at_running_power():
     arrival = next(event for event in mission.events if event["phase"] == "charging")
     assert arrival["t"] >= rolled[0] / 0.3 + 5 - 1e-6
     assert arrival["energy"]["travel"] >= 3.99 * arrival["t"] - 0.2
+
+
+@pytest.mark.parametrize(("radius", "harmed"), [(0.05, ["a"]), (0.0, [])])
+def test_a_sensor_is_solid_unless_it_is_out_of_the_way(radius, harmed):
+    scenario = yard({"a": (1, 0.1)}, sensor={"radius": radius})
+    car, network = car_and_network(scenario, Site(scenario), IDEAL, 0)
+    for _ in range(100):
+        car.step(0.3, 0, transmitting=False)
+    assert (network.harmed(), car.pose.x < 1) == (harmed, bool(harmed))
+
+
+def test_an_overdriven_sensor_is_dead():
+    scenario = yard({"a": (2, 0)}, radio={"max_power": 0.1})
+    network = Network(scenario, Site(scenario), IDEAL, Random(0))
+    assert network.step(1.0, Pose(1.7, 0))
+    assert not network.step(1.0, Pose(1.78, 0)) + network.step(1.0, Pose(1.5, 0))
+    assert (network.harmed(), network.energies()) == (["a"], {"a": 0})
+
+
+def test_harm_is_in_the_summary_and_the_report(tmp_path):
+    scenario = yard({"a": (2, 0)}, radio={"max_power": 0.03})
+    journal = Journal.create(tmp_path)
+    summary = Simulation(scenario).run(IDEAL, Policy.OPEN_LOOP, 0, journal.append)
+    assert (summary.harmed, summary.facts()["Harmed"]) == (["a"], "a")
+    history = History(journal.path)
+    assert history.fates["a"].verdict.value == "Harmed"
+    assert history.outcome().endswith("harmed: a")
+
+
+def test_hardware_conditions_have_the_stated_sizes():
+    scenario = yard({f"s{i}": (i, 0) for i in range(600)}, charger={"parked_power": 1})
+    site = Site(scenario)
+    nodes = car_and_network(scenario, site, HARDWARE, 0)[1].nodes
+    assert stdev(node.sensor.y for node in nodes) == pytest.approx(0.05, rel=0.1)
+    assert stdev(10 * math.log10(node.gain) for node in nodes) == pytest.approx(1, rel=0.1)
+    assert fmean(node.quality for node in nodes) == pytest.approx(0.925, abs=0.006)
+    waves = [[10 * math.log10(n.waves.gain_at(Pose(x / 8, 1))) for n in nodes] for x in range(20)]
+    assert stdev(level for row in waves for level in row) == pytest.approx(1.8, rel=0.04)
+    assert max(map(max, waves)) == pytest.approx(6)
+    few = yard({}, charger={"parked_power": 1})
+    cars = [car_and_network(few, site, HARDWARE, seed)[0] for seed in range(90)]
+    for powers in ([car.parked_power for car in cars], [car.transmit_power / 3 for car in cars]):
+        assert (min(powers), max(powers)) == pytest.approx((1, 1.2), abs=0.02)
+    for car in cars:
+        car.energy_drawn = 1000.05
+    readings = [car.gauge_reading() for car in cars]
+    assert (set(readings[0::3]), set(readings[1::3])) == ({None}, {720, 1440})
+    assert readings[2::3] == pytest.approx([1000] * 30, abs=0.11)
+
+
+def test_a_hardware_leg_ends_as_under_stock_nav2():
+    world = Mission(yard({}), replace(HARDWARE, leg_failure=0, pose_error=0, heading_error=0)).world
+    goal = Pose(2, 0, 1.5)
+    world.drive.go([Pose(0, 0), goal])
+    while world.drive.poll().name == "UNDER_WAY":
+        world.wait()
+    assert distance(world.pose(), goal) == pytest.approx(0.25, abs=0.035)
+    assert goal.yaw - world.pose().yaw == pytest.approx(0.25, abs=0.035)
+
+
+def test_the_physics_call_none_of_the_robots_formulas():
+    tree = ast.parse(Path(physics.__file__).read_text())
+    used = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+    assert not used & {"power", "stored_power", "packet_interval", "received_power"}
+
+
+def test_only_an_unstated_survey_error_is_taken_from_the_conditions():
+    assert as_surveyed(yard({}), FIELD).survey_error == 0.1
+    assert as_surveyed(yard({}), HARDWARE).survey_error is None
+    assert as_surveyed(yard({}, survey_error=0.02), FIELD).survey_error == 0.02

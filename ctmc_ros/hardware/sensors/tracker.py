@@ -77,7 +77,8 @@ class SensorTracker:
         else:
             received = self._in_range(track, gap, max(rssi, _BELOW_RANGE))
         track.heard = time
-        harvested = 0.0 if track.reports else received * self._radio.efficiency
+        share = float(self._radio.stored_power(track.power)) / track.power
+        harvested = 0.0 if track.reports else received * share
         track.energy = min(track.energy + harvested, track.capacity)
         return Reading(sensor.id, time, track.power, harvested)
 
@@ -91,7 +92,7 @@ class SensorTracker:
         # The first report corrects the scenario's figure, which is no harvest.
         harvested = max(residual - track.energy, 0.0) if track.reports else 0.0
         if report.rssi_mw is None and track.heard is not None and time > track.heard:
-            power = harvested / self._radio.efficiency / (time - track.heard)
+            power = self._radio.received_for(harvested / (time - track.heard))
         track.energy, track.heard, track.reports = residual, time, True
         return Reading(report.sensor, time, power, harvested, residual)
 

@@ -8,13 +8,20 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped
 
 from ctmc_ros.action import PlanTour
-from ctmc_ros.model.costs import AMOUNTS, LARGEST, check_amount, paper_costs, real_costs
+from ctmc_ros.model.costs import (
+    AMOUNTS,
+    LARGEST,
+    REAL_AMOUNTS,
+    check_amount,
+    paper_costs,
+    real_costs,
+)
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.checks import FORMAT
 from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.model.files.writing import scenario_to_data
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.nodes.common.conversions import MAP_FRAME, pose_from_msg
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import Job
@@ -28,7 +35,7 @@ def read_goal(
     """Raises InputError, naming the field."""
     given: dict[str, Any] = {
         name: check_amount(name, getattr(goal, name))
-        for name in AMOUNTS
+        for name in (*AMOUNTS, *REAL_AMOUNTS)
         if getattr(goal, name) != PlanTour.Goal.FROM_SCENARIO
     }
     options = Options(
@@ -39,7 +46,8 @@ def read_goal(
     )
     scenario = _scenario(goal, loaded, live_energies, given)
     costs = real_costs(scenario) if goal.real_costs else paper_costs(scenario)
-    return Job(scenario, replace(costs, **given), _pose("start", goal.start), options)
+    start, visited, earlier = _pose("start", goal.start), goal.visited, goal.earlier_tour
+    return Job(scenario, replace(costs, **given), start, options, tuple(visited), tuple(earlier))
 
 
 def _scenario(
@@ -58,7 +66,7 @@ def _scenario(
     if depot := _pose("depot", goal.depot):
         data["depot"] = depot._asdict()
     if goal.sensors:
-        data["sensors"] = [_sensor_data(sensor) for sensor in goal.sensors]
+        data["sensors"] = [_sensor_data(sensor, loaded) for sensor in goal.sensors]
     else:
         for sensor in data["sensors"]:
             if math.isfinite(live.get(sensor["id"], math.nan)):
@@ -75,13 +83,16 @@ def _scenario(
     return replace(scenario, distances=loaded.with_sensors(scenario.sensors).distances)
 
 
-def _sensor_data(sensor: Any) -> dict[str, Any]:
+def _sensor_data(sensor: Any, loaded: Scenario | None) -> dict[str, Any]:
+    known = loaded.sensor_by_id.get(sensor.id) if loaded else None
+    usual_radius = known.radius if known else Sensor.radius
     return {
         "id": sensor.id,
         "x": sensor.position.x,
         "y": sensor.position.y,
         "capacity": sensor.capacity,
         "residual": sensor.residual,
+        "radius": usual_radius if sensor.radius < 0 else sensor.radius,
         **({"facing": sensor.facing} if sensor.has_facing else {}),
     }
 

@@ -5,7 +5,7 @@ import signal
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,18 @@ from rclpy.action import ActionClient
 from rclpy.signals import SignalHandlerOptions
 
 from ctmc_ros.action import RunMission
+from ctmc_ros.mission.journal import Journal
 from ctmc_ros.mission.protocols import RobotError
 from ctmc_ros.mission.state import restore
+from ctmc_ros.model.files.writing import write_scenario
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.msg import SimulatorTruth
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.common.conversions import pose_from_msg
 from ctmc_ros.nodes.common.transport import stay_on_this_host
 from ctmc_ros.nodes.launching.processes import NodeProcess, simulated_system
-from ctmc_ros.sim.summary import Summary, summarise
+from ctmc_ros.sim.conditions import CONDITIONS, as_surveyed
+from ctmc_ros.sim.summary import Summary, harm_event, summarise
 
 _START_PATIENCE = 120.0  # s
 _CANCEL_PATIENCE = 5.0  # s
@@ -35,6 +38,8 @@ def run_demo(
     algorithm: str,
     speed_up: float,
     on_feedback: Callable[[Any], None],
+    conditions: str = "ideal",
+    seed: int = 0,
 ) -> tuple[Summary, Path]:
     """The outcome and the journal. Raises RobotError if a node fails."""
     # Loopback and a namespace of its own keep the demo away from real robots and other demos.
@@ -43,7 +48,12 @@ def run_demo(
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ctmc_demo_")))
         nodes = []
+        if (surveyed := as_surveyed(scenario, CONDITIONS[conditions])) is not scenario:
+            source = str(scratch / "scenario.json")
+            write_scenario(surveyed, Path(source))
         system = simulated_system(source, scenario, scratch, journal_dir.resolve(), speed_up)
+        for name in ("simulator", "navigator"):
+            system[name] |= {"conditions": conditions, "seed": seed}
         for name, parameters in system.items():
             nodes.append(
                 NodeProcess(name, parameters, scratch / f"{name}.log", namespace=namespace)
@@ -60,7 +70,11 @@ def run_demo(
     energies = {sensor.id: sensor.energy for sensor in truth.sensors}
     journal = Path(result.journal)
     state = restore(journal)[0]
-    return summarise(state, energies, pose_from_msg(truth.pose), truth.energy_drawn), journal
+    if truth.harmed and state.ending is not None:
+        with closing(Journal.reopen(journal)) as record:
+            record.append(harm_event(state.ending, truth.harmed))
+    pose = pose_from_msg(truth.pose)
+    return summarise(state, energies, pose, truth.energy_drawn, truth.harmed), journal
 
 
 class _Client:

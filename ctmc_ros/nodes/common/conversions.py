@@ -73,6 +73,7 @@ def sensor_to_msg(sensor: Sensor) -> Any:
         residual=float(sensor.residual),
         has_facing=sensor.facing is not None,
         facing=float(sensor.facing or 0.0),
+        radius=float(sensor.radius),
     )
 
 
@@ -98,6 +99,11 @@ def request_to_goal(request: PlanRequest, header: Header) -> Any:
         real_costs=costs.stand_off,
         depot=stamped_pose(scenario.depot, header),
         start=stamped_pose(request.start, header),
+        turn_cost=float(costs.turn_cost),
+        approach_cost=float(costs.approach_cost),
+        tolerance=float(costs.tolerance),
+        visited=list(request.visited),
+        earlier_tour=list(request.earlier_tour),
     )
 
 
@@ -110,6 +116,7 @@ def plan_to_result(plan: Plan, header: Header) -> Any:
                 pose=stamped_pose(stop.pose, header),
                 dwell_time=stop.dwell_time,
                 charge_energy=stop.charge_energy,
+                energy=float(stop.energy),
             )
             for stop in plan.stops
         ],
@@ -118,10 +125,11 @@ def plan_to_result(plan: Plan, header: Header) -> Any:
         rc_ratio_utility=_or_nan(plan.rc_ratio_utility),
         upper_bound=_or_nan(plan.upper_bound),
         optimal=bool(plan.optimal),
-        travel_energy=plan.travel_energy,
-        charge_energy=plan.charge_energy,
+        travel_energy=float(plan.travel_energy),
+        charge_energy=float(plan.charge_energy),
         path=path_to_msg(plan.path, header),
         unreachable=list(plan.unreachable),
+        forecast=_or_nan(plan.forecast),
     )
 
 
@@ -130,7 +138,13 @@ def plan_from_result(result: Any) -> Plan:
     return Plan(
         algorithm=result.algorithm,
         stops=tuple(
-            Stop(stop.sensor_id, pose_from_msg(stop.pose.pose), stop.dwell_time, stop.charge_energy)
+            Stop(
+                stop.sensor_id,
+                pose_from_msg(stop.pose.pose),
+                stop.dwell_time,
+                stop.charge_energy,
+                stop.energy,
+            )
             for stop in result.stops
         ),
         allocation=allocation_from_msgs(result.allocation),
@@ -139,6 +153,7 @@ def plan_from_result(result: Any) -> Plan:
         charge_energy=result.charge_energy,
         path=tuple(pose_from_msg(pose.pose) for pose in result.path.poses),
         unreachable=tuple(result.unreachable),
+        forecast=None if math.isnan(result.forecast) else result.forecast,
     )
 
 

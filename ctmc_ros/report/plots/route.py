@@ -66,11 +66,12 @@ def _draw_sensors(sheet: Sheet, history: History, plan: FirstPlan) -> None:
     others = [sensor for sensor in sensors if sensor.id not in plan.gains]
     sheet.mark(planned, "in the first plan", mfc="none", mec=COLOURS["plan"], mew=1.8)
     sheet.mark(others, "other sensor", mfc="none", mec=COLOURS["faint"], mew=0.8)
-    for verdict, colour in ((Verdict.SKIPPED, "trouble"), (Verdict.UNREACHABLE, "ink")):
+    marks = (Verdict.SKIPPED, "trouble", "x"), (Verdict.UNREACHABLE, "ink", "x")
+    for verdict, colour, marker in (*marks, (Verdict.HARMED, "trouble", "+")):
         crossed = [sensor for sensor in sensors if history.fates[sensor.id].verdict is verdict]
         size = 0.6 * sheet.marker_size
         sheet.mark(
-            crossed, verdict.value.lower(), marker="x", ms=size, mew=2, color=COLOURS[colour]
+            crossed, verdict.value.lower(), marker=marker, ms=size, mew=2, color=COLOURS[colour]
         )
     sheet.label(history.labels())
 

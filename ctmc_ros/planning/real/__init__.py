@@ -1,0 +1,1 @@
+"""Tours at real costs: the pose of each stop, part charges, and a forecast."""
