@@ -8,19 +8,25 @@ from ctmc_ros.model.plan import Plan, Stop
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import allocate, plan
+from ctmc_ros.service.schedule import Period, Schedule, Tour, Visit, schedule
 
 __all__ = [
     "Costs",
     "InputError",
     "Options",
+    "Period",
     "Plan",
     "Pose",
     "Scenario",
+    "Schedule",
     "Stop",
+    "Tour",
+    "Visit",
     "allocate",
     "load_scenario",
     "paper_costs",
     "plan",
     "real_costs",
     "scenario_from_data",
+    "schedule",
 ]

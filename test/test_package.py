@@ -16,6 +16,7 @@ LAYERS = (
     "planning",
     "hardware",
     "mission",
+    "service",
     "sim",
     "report",
     "nodes",

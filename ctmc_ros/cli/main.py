@@ -13,6 +13,7 @@ from ctmc_ros.model.errors import InputError
 # Each module has `add_arguments(parser)` and `run(args) -> int`, and is imported only when used.
 COMMANDS = {
     "plan": ("plan", "plan a charging tour"),
+    "schedule": ("schedule", "plan the tours of many periods"),
     "simulate": ("simulate", "run missions in the built-in simulator, without ROS"),
     "demo": ("demo", "run a mission on the ROS nodes, against the built-in simulator"),
     "report": ("report", "turn a mission's journal into an HTML page"),

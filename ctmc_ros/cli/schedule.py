@@ -1,0 +1,125 @@
+"""`ctmc schedule`: many periods as a table, as JSON or as a picture."""
+
+import argparse
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+from ctmc_ros.cli import arguments
+from ctmc_ros.cli.table import format_facts, format_table
+from ctmc_ros.model.costs import paper_costs, real_costs
+from ctmc_ros.model.files.reading import load_scenario
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.report.wording import shorten
+from ctmc_ros.service.schedule import DEFAULT_POLICY, POLICIES, Period, Schedule, schedule
+
+_MOST_STOPS, _MOST_TASKS = 8, 15  # that a table lists
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_scenario(parser)
+    parser.add_argument(
+        "--periods", type=arguments.positive_count, default=7, metavar="N", help="default: 7"
+    )
+    parser.add_argument(
+        "--policy", choices=POLICIES, default=DEFAULT_POLICY, help="default: %(default)s"
+    )
+    parser.add_argument(
+        "--time-limit", type=arguments.positive_number, metavar="S", help="for the whole schedule"
+    )
+    arguments.add_seed(parser)
+    parser.add_argument(
+        "--real-costs",
+        action="store_true",
+        help="price stops, the radio link and a reserve as a mission does, and keep to the hours",
+    )
+    parser.add_argument(
+        "--plot",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help="draw it as .png or .svg; default: the scenario's file name with _schedule.png",
+    )
+    arguments.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    scenario = load_scenario(args.scenario)
+    picture = Path(args.plot or f"{Path(args.scenario).stem}_schedule.png")
+    if args.plot is not None:
+        # Matplotlib is slow to load, so only --plot imports it.
+        from ctmc_ros.report.plots.schedule import plot_schedule
+        from ctmc_ros.report.plots.sheet import check_picture_path
+
+        check_picture_path(picture)
+    result = schedule(
+        scenario,
+        args.periods,
+        policy=args.policy,
+        time_limit=args.time_limit,
+        seed=args.seed,
+        costs=real_costs(scenario) if args.real_costs else paper_costs(scenario),
+        one_more_tour=True,
+    )
+    print(json.dumps({"format": 1, **asdict(result)}) if args.json else _as_text(scenario, result))
+    if args.plot is not None:
+        plot_schedule(scenario, result, picture)
+        print(f"Drew {picture}", file=sys.stderr)
+    return 0
+
+
+def _as_text(scenario: Scenario, result: Schedule) -> str:
+    periods = result.periods
+    rows = [
+        [
+            str(number),
+            f"{period.utility:.1f}",
+            f"{period.travel_energy:.0f}",
+            f"{period.charge_energy:.0f}",
+            _stops(period),
+        ]
+        for number, period in enumerate(periods, start=1)
+    ]
+    parts = [
+        f"{scenario.name}: {sum(len(period.tours) for period in periods)} tours in {len(periods)} "
+        f"periods, by {result.policy} in {result.solve_seconds:.2f} s",
+        format_table(
+            ["Period", "Utility", "Travel J", "Charge J", "Stops (J given)"], rows, ">>>><"
+        ),
+    ]
+    if result.starved:
+        parts.append(_starved_table(scenario, result))
+    facts = {
+        "Utility": f"{result.utility:.1f} of the {result.most_utility:.1f} that all tasks can earn",
+        "Starved tasks": f"{len(result.starved)} of {len(scenario.tasks)}",
+        "One more tour": result.what_a_tour_brings() if result.starved else "",
+        "Unreachable": ", ".join(result.unreachable),
+        "Note": "; ".join(result.notes),
+    }
+    return "\n\n".join([*parts, format_facts(facts)])
+
+
+def _stops(period: Period) -> str:
+    tours = []
+    for tour in period.tours:
+        stops = [f"{shorten(stop.sensor)} {stop.joules:.3g}" for stop in tour.stops[:_MOST_STOPS]]
+        more = len(tour.stops) - len(stops)
+        tours.append(", ".join(stops) + (f" and {more} more" if more else ""))
+    return " | ".join(tours) or "stays docked"
+
+
+def _starved_table(scenario: Scenario, result: Schedule) -> str:
+    thresholds = {task.id: task.threshold for task in scenario.tasks}
+    rows = [
+        [
+            shorten(key),
+            f"{missed:.1f}",
+            f"{1 - missed / thresholds[key] / len(result.periods):.0%}",
+            str(sum(period.earned[key] == 0 for period in result.periods)),
+        ]
+        for key, missed in list(result.starved.items())[:_MOST_TASKS]
+    ]
+    table = format_table(["Starved task", "Misses", "Earns", "Periods with nothing"], rows, "<>>>")
+    more = len(result.starved) - len(rows)
+    return table + (f"\nand {more} that miss less" if more else "")

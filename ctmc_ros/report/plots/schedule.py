@@ -1,0 +1,86 @@
+"""A schedule's picture: what each period earns and costs, and which tasks starve when."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.report import output
+from ctmc_ros.report.plots.sheet import check_picture_path, plain_style, verbatim
+from ctmc_ros.report.scenery import COLOURS
+from ctmc_ros.report.wording import shorten
+from ctmc_ros.service.schedule import Schedule
+
+_MOST_TASKS = 30
+_ROW = 0.17  # inches
+
+
+def plot_schedule(scenario: Scenario, schedule: Schedule, path: Path) -> None:
+    periods, starved = schedule.periods, list(schedule.starved)[:_MOST_TASKS]
+    numbers = np.arange(1, len(periods) + 1)
+    heights = [2.0, 1.5, *([0.5 + _ROW * len(starved)] if starved else [])]
+    with plain_style():
+        figure = Figure(figsize=(9, sum(heights) + 1.6), constrained_layout=True)
+        grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+        panels = [figure.add_subplot(grid[row]) for row in range(len(heights))]
+        verdict = "every task is met"
+        if starved:
+            verdict = f"one more tour: {schedule.what_a_tour_brings()}"
+        figure.suptitle(
+            verbatim(f"{shorten(scenario.name, 50)}, by {schedule.policy}")
+            + f"\nUtility {schedule.utility:.0f} of {schedule.most_utility:.0f}; {verdict}",
+            size=11,
+        )
+        earning, spending = panels[:2]
+        earning.bar(
+            numbers, [each.utility for each in periods], color=COLOURS["charge"], label="earned"
+        )
+        most = schedule.most_utility / len(periods)
+        earning.axhline(most, color=COLOURS["ink"], ls="--", lw=1, label="all tasks met")
+        travel = [each.travel_energy for each in periods]
+        charge = [each.charge_energy for each in periods]
+        spending.bar(numbers, travel, color=COLOURS["ink"], label="travel")
+        spending.bar(numbers, charge, bottom=travel, color=COLOURS["beam"], label="charging")
+        for axes, label in ((earning, "Utility"), (spending, "The car's energy (J)")):
+            axes.set_ylabel(label)
+            axes.set_ylim(bottom=0)
+            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        if starved:
+            _draw_starved(figure, panels[2], scenario, schedule, starved)
+        for axes in panels:
+            axes.set_xlim(0.5, len(periods) + 0.5)
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        panels[-1].set_xlabel("Period")
+        check_picture_path(path)
+        kind, content = path.suffix.lower()[1:], io.BytesIO()
+        signed = {"Software" if kind == "png" else "Creator": output.SIGNATURE}
+        figure.savefig(content, format=kind, dpi=110, metadata=signed)
+    output.write(path, content.getvalue())
+
+
+def _draw_starved(
+    figure: Figure, axes: Axes, scenario: Scenario, schedule: Schedule, shown: list[str]
+) -> None:
+    thresholds = {task.id: task.threshold for task in scenario.tasks}
+    missed = [
+        [100 - 100 * p.earned[key] / thresholds[key] for p in schedule.periods] for key in shown
+    ]
+    image = axes.imshow(
+        missed,
+        cmap=LinearSegmentedColormap.from_list("missed", ["white", COLOURS["trouble"]]),
+        vmin=0,
+        vmax=100,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(0.5, len(schedule.periods) + 0.5, len(shown) - 0.5, -0.5),
+    )
+    axes.set_yticks(range(len(shown)), [verbatim(shorten(key)) for key in shown], size=8)
+    count = len(schedule.starved)
+    which = f"The {len(shown)} most starved of {count}" if count > len(shown) else "Starved"
+    axes.set_title(f"{which} tasks", loc="left", size=10)
+    figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.02, 1)), label="Missed (%)")

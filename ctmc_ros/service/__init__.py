@@ -1,0 +1,1 @@
+"""Keeping a network alive over many periods. Start at `schedule`, then `dispatcher`."""

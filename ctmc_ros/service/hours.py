@@ -1,0 +1,84 @@
+"""When the car may work, and where periods begin: both by the local clock."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+
+from ctmc_ros.model.scenario import Service
+
+_DAY = 86400.0  # s
+_EPOCH = datetime(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Times are seconds since 1970 in UTC.
+
+    Periods of whole days follow the local clock, so one with a change to or from summer time is an
+    hour shorter or longer. Others are counted in plain seconds. Either way the count only rises,
+    by one at a time, and a period begins when `hours` do, or else at midnight.
+    """
+
+    service: Service
+    zone: tzinfo | None = None  # None: the computer's own
+
+    def period(self, time: float) -> int:
+        guess = math.floor((time - self._opens + self._offset) / self.service.period)
+        while self.start(guess) > time:
+            guess -= 1
+        while self.start(guess + 1) <= time:
+            guess += 1
+        return guess
+
+    def start(self, period: int) -> float:
+        reading = period * self.service.period + self._opens
+        return reading - self._offset if self.service.period % _DAY else self._when(reading)
+
+    def window(self, time: float) -> tuple[float, float]:
+        """The hours that hold this time, or else the next: when they begin and end."""
+        if self.open_seconds >= _DAY:
+            return -math.inf, math.inf
+        day = math.floor(time / _DAY) - 3
+        while True:
+            reading = day * _DAY + self._opens
+            opens, closes = self._when(reading), self._when(reading + self.open_seconds, early=True)
+            if closes > max(time, opens):
+                return opens, closes
+            day += 1
+
+    def is_open(self, time: float) -> bool:
+        return self.window(time)[0] <= time
+
+    def text(self, time: float) -> str:
+        return datetime.fromtimestamp(time, self.zone).strftime("%a %Y-%m-%d %H:%M")
+
+    @property
+    def open_seconds(self) -> float:
+        """In a day."""
+        if self.service.hours is None:
+            return _DAY
+        return (_seconds(self.service.hours.split("-")[1]) - self._opens) % _DAY or _DAY
+
+    @property
+    def _opens(self) -> float:
+        return _seconds(self.service.hours.split("-")[0]) if self.service.hours else 0.0
+
+    @property
+    def _offset(self) -> float:
+        """Seconds that the local clock was ahead of UTC on one fixed winter's day."""
+        reading = (datetime(2025, 1, 15) - _EPOCH).total_seconds()
+        return reading - self._when(reading)
+
+    def _when(self, reading: float, *, early: bool = False) -> float:
+        """When the local clock shows this many seconds since 1970.
+
+        At a change of the clocks a reading comes twice or never. Hours then shrink to be sure.
+        """
+        shown = (_EPOCH + timedelta(seconds=reading)).replace(tzinfo=self.zone)
+        both = shown.timestamp(), shown.replace(fold=1).timestamp()
+        return min(both) if early else max(both)
+
+
+def _seconds(text: str) -> float:
+    hours, minutes = text.split(":")
+    return 3600.0 * int(hours) + 60.0 * int(minutes)

@@ -1,0 +1,236 @@
+"""Schedules in a scenario's own terms: whom to visit when, how much to give, and who spends it."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+
+import numpy as np
+
+from ctmc_ros.model.costs import Costs, paper_costs
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.plan import Allocation
+from ctmc_ros.model.problem import Problem, check_size, weight_matrix
+from ctmc_ros.model.scenario import Scenario, Sensor, Service
+from ctmc_ros.planning.deadline import Deadline
+from ctmc_ros.planning.options import Options
+from ctmc_ros.service.hours import Calendar
+from ctmc_ros.service.scheduling import horizon as arrays
+from ctmc_ros.service.scheduling.horizon import Horizon
+from ctmc_ros.service.scheduling.look_ahead import look_ahead
+from ctmc_ros.service.scheduling.rules import RULES, Past, follow_rule
+from ctmc_ros.site.pricing import price
+from ctmc_ros.site.site import Site
+
+DEFAULT_POLICY = "look-ahead"
+POLICIES = (DEFAULT_POLICY, *RULES)
+CAR = "car"  # the name of the one car
+MOST_PERIODS = 10_000
+
+_STARVED = 1 - 1e-6  # a task that earns less than this share of its threshold
+_SECOND_SEARCH = 0.2  # the share of the effort that tries one more tour a period
+_CLOSING_SECONDS, _CLOSING_SECONDS_AN_ENTRY = 0.02, 4e-6
+
+
+@dataclass(frozen=True)
+class Visit:
+    sensor: str
+    joules: float  # that the sensor stores
+
+
+@dataclass(frozen=True)
+class Tour:
+    car: str
+    stops: tuple[Visit, ...]
+
+
+@dataclass(frozen=True)
+class Period:
+    tours: tuple[Tour, ...]
+    allocation: Allocation
+    utility: float
+    earned: Mapping[str, float]  # by task id
+    held: Mapping[str, float]  # J at the period's end, by sensor id
+    travel_energy: float  # J
+    charge_energy: float  # J
+
+
+@dataclass(frozen=True)
+class Schedule:
+    policy: str
+    periods: tuple[Period, ...]
+    utility: float
+    most_utility: float  # with every task met in every period
+    starved: Mapping[str, float]  # the utility that each task misses in all, largest first
+    one_more_tour: float | None  # the utility that one more tour a period would add, if asked
+    unreachable: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    solve_seconds: float = 0.0
+
+    def what_a_tour_brings(self) -> str:
+        gain = self.one_more_tour
+        if gain is None:
+            return "not worked out"
+        if gain <= (1 - _STARVED) * self.utility:
+            return "no gain was found"
+        return f"{gain:.1f} more" + (f" (+{gain / self.utility:.1%})" if self.utility else "")
+
+
+def schedule(
+    scenario: Scenario,
+    periods: int,
+    *,
+    policy: str = DEFAULT_POLICY,
+    time_limit: float | None = None,
+    seed: int = 0,
+    costs: Costs | None = None,
+    one_more_tour: bool = False,
+    should_stop: Callable[[], bool] | None = None,
+) -> Schedule:
+    """Plan the tours and allocations of some periods, at `costs` (the paper's by default).
+
+    `time_limit` is in seconds and covers everything, the second search for `one_more_tour` too.
+    Once `should_stop()` is true the best schedule so far is returned.
+    """
+    began = time.perf_counter()
+    check_policy(policy)
+    Options(seed=seed, time_limit=time_limit)  # checks them
+    if (
+        isinstance(periods, bool)
+        or not isinstance(periods, Integral)
+        or not 0 < periods <= MOST_PERIODS
+    ):
+        raise InputError(
+            f"periods must be a whole number from 1 to {MOST_PERIODS}, not {periods!r}"
+        )
+    deadline = Deadline.after(time_limit, should_stop)
+    entries = periods * (len(scenario.sensors) + len(scenario.tasks))
+    closing = _CLOSING_SECONDS + _CLOSING_SECONDS_AN_ENTRY * entries
+    deadline = deadline.earlier(min(closing, deadline.remaining() / 4))
+    scheduler = Scheduler(scenario, Site(scenario), costs or paper_costs(scenario))
+    held = {sensor.id: sensor.residual for sensor in scenario.sensors}
+    drains = {sensor.id: sensor.drain for sensor in scenario.sensors}
+    tours = scheduler.service.tours
+
+    def search(
+        tours: int, deadline: Deadline, effort: float, start: Sequence[arrays.Period] = ()
+    ) -> list[arrays.Period]:
+        horizon = scheduler.horizon(held, drains, (tours,) * periods)
+        if policy in RULES:
+            return follow_rule(policy, horizon, Past(horizon.drain), deadline)
+        return look_ahead(horizon, deadline, int(seed), None if deadline.limited else effort, start)
+
+    share = 1 - _SECOND_SEARCH if one_more_tour and policy not in RULES else 1.0
+    best = search(tours, deadline.share(share), 1.0)
+    found = scheduler.described(best)
+    notes = []
+    if deadline.cancelled():
+        notes.append("stopped on request; this is the best schedule found until then")
+    elif policy in RULES and deadline.passed():
+        notes.append(f"the time limit cut {policy} short, and the last periods are left empty")
+    utility = sum(period.utility for period in found)
+    starved = _starved(scenario, found)
+    gain = 0.0 if one_more_tour and not starved else None
+    if one_more_tour and starved and not deadline.passed():
+        more = arrays.utility(search(tours + 1, deadline, _SECOND_SEARCH, best))
+        if not deadline.cancelled() and not (policy in RULES and deadline.passed()):
+            gain = max(more - utility, 0.0)
+    return Schedule(
+        policy=policy,
+        periods=found,
+        utility=utility,
+        most_utility=periods * sum(task.threshold for task in scenario.tasks),
+        starved=starved,
+        one_more_tour=gain,
+        unreachable=scheduler.unreachable,
+        notes=tuple(notes),
+        solve_seconds=time.perf_counter() - began,
+    )
+
+
+def check_policy(name: str) -> str:
+    if name not in POLICIES:
+        raise InputError(f"policy must be one of {', '.join(POLICIES)}, not {name!r}")
+    return name
+
+
+class Scheduler:
+    """Translates between a scenario and the arrays that the policies work on.
+
+    A sensor that the car cannot reach stays in them, as it serves tasks with what it holds.
+    """
+
+    def __init__(self, scenario: Scenario, site: Site, costs: Costs) -> None:
+        check_size(len(scenario.sensors), len(scenario.tasks))
+        self.scenario, self.service = scenario, scenario.service or Service()
+        if costs.stand_off:
+            seconds = min(Calendar(self.service).open_seconds, self.service.period)
+            costs = replace(costs, budget=min(costs.budget, energy_within(scenario, seconds)))
+        empty = scenario.with_sensors([replace(s, residual=0.0) for s in scenario.sensors])
+        priced = price(empty, site, costs)
+        self.unreachable = priced.unreachable
+        self.sensors: Sequence[Sensor] = scenario.sensors
+        self._problem = _with_all_sensors(priced.problem, [s.id for s in priced.sensors], scenario)
+
+    def horizon(
+        self, held: Mapping[str, float], drains: Mapping[str, float], tours: tuple[int, ...]
+    ) -> Horizon:
+        """From joules and watts by sensor id, and the most tours in each period."""
+        return Horizon(
+            self._problem,
+            np.array([held[sensor.id] for sensor in self.sensors], dtype=float),
+            np.array([drains[s.id] * self.service.period for s in self.sensors], dtype=float),
+            tours,
+        )
+
+    def described(self, periods: Sequence[arrays.Period]) -> tuple[Period, ...]:
+        return tuple(map(self._described, periods))
+
+    def _described(self, period: arrays.Period) -> Period:
+        ids, tasks = [sensor.id for sensor in self.sensors], [t.id for t in self.scenario.tasks]
+        allocation: dict[str, dict[str, float]] = {}
+        for (sensor, task), joules in sorted(period.shares.items()):
+            allocation.setdefault(ids[sensor], {})[tasks[task]] = joules
+        return Period(
+            tours=tuple(
+                Tour(CAR, tuple(Visit(ids[sensor], float(joules)) for sensor, joules in stops))
+                for stops in period.tours
+            ),
+            allocation=allocation,
+            utility=float(period.earned.sum()),
+            earned=dict(zip(tasks, period.earned.tolist(), strict=True)),
+            held=dict(zip(ids, period.held.tolist(), strict=True)),
+            travel_energy=float(period.travel_energy),
+            charge_energy=float(period.charge_energy),
+        )
+
+
+def energy_within(scenario: Scenario, seconds: float) -> float:
+    """A budget that a tour has spent after so long, whether it drives or charges."""
+    charger = scenario.charger
+    charging = charger.transmit_power + charger.parked_power
+    return seconds * min(charger.running_power or charging, charging)
+
+
+def _with_all_sensors(problem: Problem, reachable: Sequence[str], scenario: Scenario) -> Problem:
+    """The way to each of the others costs more than the budget."""
+    if len(reachable) == len(scenario.sensors):
+        return problem
+    index = {sensor.id: row for row, sensor in enumerate(scenario.sensors)}
+    rows = np.array([index[key] for key in reachable], dtype=np.intp)
+    capacity = np.array([sensor.capacity for sensor in scenario.sensors], dtype=float)
+    travel = np.full((len(index) + 1,) * 2, 2 * problem.budget + problem.travel.max() + 1)
+    travel[np.ix_([0, *rows + 1], [0, *rows + 1])] = problem.travel
+    charge = capacity * scenario.charger.charge_cost
+    charge[rows] = problem.charge
+    weights = weight_matrix(scenario.sensors, scenario.tasks)
+    return replace(problem, travel=travel, charge=charge, capacity=capacity, weights=weights)
+
+
+def _starved(scenario: Scenario, periods: Sequence[Period]) -> dict[str, float]:
+    missed = {}
+    for task in scenario.tasks:
+        earned = [period.earned[task.id] for period in periods]
+        if min(earned) < _STARVED * task.threshold:
+            missed[task.id] = task.threshold * len(periods) - sum(earned)
+    return dict(sorted(missed.items(), key=lambda item: -item[1]))

@@ -1,0 +1,139 @@
+"""The best charges and allocations for given routes, over all periods: a linear programme.
+
+An empty sensor loses no drain, which no linear programme can express. So it is told in which
+periods each sensor is *live*: there it pays the drain, and in the others it counts as empty.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import coo_matrix
+
+from ctmc_ros.model.arrays import Floats, Ints, Mask
+from ctmc_ros.planning.deadline import Deadline
+from ctmc_ros.service.scheduling.horizon import Accounts, Horizon, Period
+from ctmc_ros.service.scheduling.routing import Route
+
+_THRIFT = 1e-5  # what a joule given costs, as a share of the least that one can earn
+_OVERDRAFT = 30.0  # what an unpaid joule of drain costs, in the most that one can earn
+_DUST = 1e-9  # of a typical share
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    routes: tuple[Route, ...]  # for every tour that the horizon allows, in their order
+    live: Mask  # (periods, sensors)
+
+
+def best_amounts(horizon: Horizon, outline: Outline, deadline: Deadline) -> list[Period] | None:
+    """None if the time runs out."""
+    problem, live = horizon.problem, outline.live
+    period_of = np.array(horizon.period_of, dtype=np.intp)
+    stop_tour = np.array([n for n, route in enumerate(outline.routes) for _ in route], np.intp)
+    stop_sensor = np.array([sensor for route in outline.routes for sensor in route], np.intp)
+    pair_sensor, pair_task = np.nonzero(problem.weights * (problem.thresholds > 0))
+    share_period, pair = np.nonzero(live[:, pair_sensor])
+    shares = share_period, pair_sensor[pair], pair_task[pair]
+    gifts, joules = np.zeros(len(stop_tour)), np.zeros(len(pair))
+    if len(pair):
+        found = _solve(
+            horizon, outline, (period_of[stop_tour], stop_sensor, stop_tour), shares, deadline
+        )
+        if found is None:
+            return None
+        gifts, joules = found
+
+    accounts = Accounts(horizon)
+    for period in range(len(horizon.tours)):
+        for tour in np.flatnonzero(period_of == period):
+            accounts.drive(
+                [*zip(outline.routes[tour], gifts[stop_tour == tour].tolist(), strict=True)]
+            )
+        accounts.lose_drain()
+        now = np.flatnonzero((share_period == period) & (joules > 0))
+        pairs = zip(shares[1][now].tolist(), shares[2][now].tolist(), strict=True)
+        accounts.spend(dict(zip(pairs, joules[now].tolist(), strict=True)))
+    return accounts.periods
+
+
+def _solve(
+    horizon: Horizon,
+    outline: Outline,
+    stops: tuple[Ints, Ints, Ints],
+    shares: tuple[Ints, Ints, Ints],
+    deadline: Deadline,
+) -> tuple[Floats, Floats] | None:
+    """Joules for each stop (period, sensor, tour) and each share (period, sensor, task)."""
+    problem, live = horizon.problem, outline.live
+    stop_period, stop_sensor, stop_tour = stops
+    share_period, share_sensor, share_task = shares
+    weights, thresholds = problem.weights[share_sensor, share_task], problem.thresholds[share_task]
+    # The solver's tolerances are absolute, so joules are counted in typical shares.
+    unit = float(np.median(np.minimum(thresholds / weights, problem.capacity[share_sensor]))) or 1.0
+    live_period, live_sensor = np.nonzero(live)
+    count = len(live_period)
+    place = np.full((len(live) + 1, live.shape[1]), -1)
+    place[live_period, live_sensor] = np.arange(count)
+    stop_place, next_place = place[stop_period, stop_sensor], place[live_period + 1, live_sensor]
+
+    # Columns: gifts, shares, what is kept at the end of a live period, and unpaid drain.
+    sizes = [len(stop_tour), len(weights), count, count]
+    gift, share, kept, unpaid = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+    # Rows: each live period's balance and its capacity, the cells, and the budgets.
+    cells, cell = np.unique(
+        share_period * len(problem.thresholds) + share_task, return_inverse=True
+    )
+    first_cell, first_budget = 2 * count, 2 * count + len(cells)
+    useful, carried = stop_place >= 0, next_place >= 0
+    entries: list[tuple[Ints, Ints, Floats | float]] = [
+        (place[share_period, share_sensor], share, 1.0),
+        (np.arange(count), kept, 1.0),
+        (np.arange(count), unpaid, -1.0),
+        (stop_place[useful], gift[useful], -1.0),
+        (next_place[carried], kept[carried], -1.0),
+        (count + stop_place[useful], gift[useful], 1.0),
+        (count + next_place[carried], kept[carried], 1.0),
+        (first_cell + cell, share, weights * unit / thresholds),
+        (
+            first_budget + stop_tour,
+            gift,
+            horizon.rate[stop_sensor] * unit / (problem.budget or 1.0),
+        ),
+    ]
+    stock = np.where(live_period == 0, horizon.held[live_sensor], 0.0)
+    spare = [problem.budget - problem.travel_energy(route) for route in outline.routes]
+    limits = np.concatenate(
+        [
+            (stock - horizon.drain[live_sensor]) / unit,
+            np.maximum(problem.capacity[live_sensor] - stock, 0.0) / unit,
+            np.ones(len(cells)),
+            np.maximum(spare, 0.0) / (problem.budget or 1.0),
+        ]
+    )
+    rows = np.concatenate([row for row, _, _ in entries])
+    columns = np.concatenate([column for _, column, _ in entries])
+    values = np.concatenate([np.broadcast_to(value, row.shape) for row, _, value in entries])
+
+    costs, most = np.zeros(sum(sizes)), np.full(sum(sizes), np.inf)
+    typical = float(np.median(weights))
+    thrift = _THRIFT * float(weights.min()) / typical
+    costs[gift] = thrift * horizon.rate[stop_sensor] / (horizon.rate.max() or 1.0)
+    # Where a task can be met in several ways, this takes the one that leaves the sensors most.
+    costs[share] = thrift / 10 - weights / typical
+    costs[unpaid] = _OVERDRAFT * weights.max() / typical
+    most[gift[~useful]] = 0.0
+    if deadline.passed():
+        return None
+    result = linprog(
+        costs,
+        A_ub=coo_matrix((values, (rows, columns)), shape=(len(limits), len(costs))),
+        b_ub=limits,
+        bounds=np.column_stack([np.zeros(len(costs)), most]),
+        method="highs-ds",
+        options={"time_limit": deadline.remaining()} if deadline.limited else {},
+    )
+    if result.status != 0:
+        return None
+    amounts = np.where(result.x > _DUST, result.x * unit, 0.0)
+    return amounts[gift], amounts[share]
