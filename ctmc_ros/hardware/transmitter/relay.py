@@ -14,6 +14,12 @@ GPIO_ADVICE = (
     "program holds"
 )
 _PIN_LIBRARY = "GPIOZERO_PIN_FACTORY"
+# gpiozero 1.6.2, as in Ubuntu 22.04, still uses the names from before lgpio 0.2.
+_RENAMED_IN_LGPIO = {
+    "SET_BIAS_DISABLE": "SET_PULL_NONE",
+    "SET_BIAS_PULL_DOWN": "SET_PULL_DOWN",
+    "SET_BIAS_PULL_UP": "SET_PULL_UP",
+}
 _LCUS_BAUD = 9600
 _LCUS_COMMANDS = {True: bytes.fromhex("A0 01 01 A2"), False: bytes.fromhex("A0 01 00 A1")}
 
@@ -60,8 +66,12 @@ def load_gpiozero() -> Any:
     if gpiozero.Device.pin_factory is None and not os.environ.get(_PIN_LIBRARY):
         # lgpio makes a pipe in the working directory, which under systemd is not writable.
         os.environ.setdefault("LG_WD", tempfile.gettempdir())
+        import lgpio
         from gpiozero.pins.lgpio import LGPIOFactory
 
+        for old, new in _RENAMED_IN_LGPIO.items():
+            if not hasattr(lgpio, old):
+                setattr(lgpio, old, getattr(lgpio, new))
         gpiozero.Device.pin_factory = LGPIOFactory()
     return gpiozero
 

@@ -1,6 +1,7 @@
 import sys
 import types
 from contextlib import closing
+from unittest import mock
 
 import pytest
 from gpiozero import Device
@@ -67,6 +68,20 @@ def test_gpio_never_falls_back_from_lgpio(only_rpi_gpio):
     with pytest.raises(InputError, match="python3-lgpio"):
         open_relay(RelaySettings("gpio"))
     assert check_relay(RelaySettings("gpio")).status == "fail"
+
+
+def test_lgpio_is_preferred_and_its_present_names_serve_any_gpiozero(only_rpi_gpio, monkeypatch):
+    lgpio = mock.Mock()
+    del lgpio.SET_BIAS_DISABLE, lgpio.SET_BIAS_PULL_DOWN, lgpio.SET_BIAS_PULL_UP
+    lgpio.gpio_get_mode.return_value = 2  # an output
+    monkeypatch.setitem(sys.modules, "lgpio", lgpio)
+    monkeypatch.setattr("gpiozero.pins.local.LocalPiFactory._get_revision", lambda _: 0xC03111)
+    try:
+        with closing(open_relay(RelaySettings("gpio", pin=23))) as relay:
+            relay.switch(True)
+    finally:
+        sys.modules.pop("gpiozero.pins.lgpio", None)
+    assert [call.args[1:] for call in lgpio.gpio_write.call_args_list] == [(23, False), (23, True)]
 
 
 def test_another_pin_library_has_to_be_named_and_is_warned_of(only_rpi_gpio, monkeypatch):
