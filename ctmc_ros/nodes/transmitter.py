@@ -17,6 +17,7 @@ from std_srvs.srv import Trigger
 from ctmc_ros.hardware.transmitter.guarded_relay import GuardedRelay
 from ctmc_ros.hardware.transmitter.interlocks import Interlocks, Limits
 from ctmc_ros.hardware.transmitter.keep_out import KeepOut, Zone
+from ctmc_ros.hardware.transmitter.latch import LatchFile
 from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME, Mounting, StatedMounting
 from ctmc_ros.hardware.transmitter.relay import RelaySettings, pin_library_risk
 from ctmc_ros.hardware.transmitter.scan import Scan
@@ -64,6 +65,12 @@ class Transmitter(BaseNode):
 
         # First of all, so that a relay left on goes off even if the scenario is at fault.
         self._relay = GuardedRelay(self._wiring, open_timeout)
+        self._latch_file = LatchFile(
+            self.setting("latch_file", "", "A file that keeps the emergency stop across restarts")
+        )
+        if self._latch_file.is_set():
+            self._interlocks.emergency_stop = True
+            self.get_logger().warning("the emergency stop is still latched; call transmitter/reset")
         scenario = self.scenario_setting()
         self._power = scenario.charger.transmit_power
         self._keep_out = KeepOut(scenario, site_grid(scenario), zone)
@@ -202,6 +209,11 @@ class Transmitter(BaseNode):
         if self._button_pressed:
             reply.message = "emergency_stop is still true; release the button or publish false"
             return reply
+        try:
+            self._latch_file.clear()
+        except OSError as error:
+            reply.message = f"cannot remove latch_file: {error}"
+            return reply
         self._interlocks.emergency_stop = False
         self._keep_out.forget_hidden()
         self._enforce()
@@ -213,6 +225,10 @@ class Transmitter(BaseNode):
             self._interlocks.emergency_stop = True
             self._enforce()
             self.get_logger().warning("emergency stop: RF is off until transmitter/reset is called")
+            try:
+                self._latch_file.set()
+            except OSError as error:
+                self.get_logger().error(f"the stop will not outlast a restart: {error}")
 
 
 def _in_words(place: complex | None) -> str:

@@ -186,6 +186,20 @@ def test_the_mounting_comes_from_tf_unless_it_is_stated(peer, board, topic, yaw,
     expect_to_guard_the_front_alone(turned_lidar(peer, board, **stated))
 
 
+def test_with_a_latch_file_the_emergency_stop_outlasts_a_kill(peer, board):
+    latch = peer.folder / "state" / "stopped"
+    relay = {"backend": "usb", "port": str(board.link), "scenario": scenario_in(peer.folder)}
+    first = peer.start("transmitter", relay | {"latch_file": str(latch)})
+    assert peer.call(Trigger, "transmitter/emergency_stop").success
+    first.process.kill()
+    peer.start("transmitter", relay | {"latch_file": str(latch), "open_timeout": PATIENCE})
+    car = Car(peer, board)
+    assert car.lease().reason == "emergency stop"
+    assert peer.call(Trigger, "transmitter/reset").success
+    assert not latch.exists()
+    car.switch_on()
+
+
 def test_a_back_end_that_cannot_open_is_an_error(peer):
     parameters = {"backend": "usb", "port": str(peer.folder / "none"), "open_timeout": 0}
     node = peer.start("transmitter", {"scenario": "office"} | parameters)

@@ -1,7 +1,7 @@
 """Whether laser scans show something in the beam that the scenario does not explain."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ctmc_ros.model.arrays import Mask
 from ctmc_ros.model.geometry import Pose, distance, wrap
 from ctmc_ros.model.scenario import CLEARANCE_SIGMAS, USUAL_SURVEY_ERROR, Scenario, Sensor
 from ctmc_ros.site.grid import Grid
+from ctmc_ros.site.raster import site_grid
 
 IN_BEAM = "something unexpected is in the beam"
 ON_ANY_SIDE = "something unexpected is near, and the lidar's mounting is unknown"
@@ -24,6 +25,7 @@ NOT_ALL_ROUND = "the scan does not cover every side, and the lidar's mounting is
 
 _NOISE = 0.05  # m; the most that a lidar's ranges stray
 _USUAL_OFFSET = 0.05  # m from the car's centre to its lidar
+_HIGHEST_LIDAR = 0.4  # m; a lidar may look over a lower obstacle
 _STANCE = 0.32  # m between the centres of a standing person's legs
 _MISSING_WALL = math.radians(10)  # less may be a wall's edge, or the shadow of the car's post
 _CLEAR_SCANS = 3  # after an objection, so that someone who is seen only now and then keeps RF off
@@ -47,7 +49,11 @@ class KeepOut:
     def __init__(self, scenario: Scenario, grid: Grid | None, zone: Zone) -> None:
         self.intruder: complex | None = None  # the nearest that was last seen in the zone
         self._zone, self._charger = zone, scenario.charger
-        self._walls, self._mapped = Walls(grid), grid is not None
+        self._walls = Walls(grid)
+        tall = tuple(thing for thing in scenario.obstacles if thing.height >= _HIGHEST_LIDAR)
+        if tall != scenario.obstacles:
+            grid = site_grid(replace(scenario, obstacles=tall))
+        self._tall_walls, self._mapped = Walls(grid), grid is not None
         self._half_beam = scenario.link.beam_width / 2
         self._sensors = [sensor for sensor in scenario.sensors if sensor.radius]
         self._places = np.array([complex(s.x, s.y) for s in self._sensors], dtype=complex)
@@ -124,7 +130,7 @@ class KeepOut:
         if fit is None:
             return NO_RETURNS if dark and self._mapped else ""
         reach = min(self._zone.wall_range, 0.9 * view.range_max - self._zone.pose_tolerance)
-        walls = (self._walls.angle_in_range(view, gap, fit[0], reach) for gap in dark)
+        walls = (self._tall_walls.angle_in_range(view, gap, fit[0], reach) for gap in dark)
         return NO_RETURNS if any(angle >= _MISSING_WALL for angle in walls) else ""
 
     def _reach(self) -> float:

@@ -232,6 +232,12 @@ def test_missing_returns_pass_where_they_are_few_or_aside_or_the_wall_is_out_of_
     assert not Bench(hall, wall_range=3.0).once((0.1, 0.04))
 
 
+def test_a_lidar_may_look_over_a_low_obstacle():
+    kerb = {"x": 2, "y": 2, "width": 4, "depth": 0.2}
+    assert Bench(yard({"a": (0, 0)}, obstacles=[kerb])).judge(PLAIN.scan()) == NO_RETURNS
+    assert not Bench(yard({"a": (0, 0)}, obstacles=[kerb | {"height": 0.1}])).judge(PLAIN.scan())
+
+
 def test_a_reading_of_too_near_blocks_however_narrow():
     scan = PLAIN.scan()
     scan.ranges[180:183] = -math.inf
