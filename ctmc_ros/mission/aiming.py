@@ -20,7 +20,7 @@ _LEAST_TURN, _LEAST_ADVANCE = 0.05, 0.01  # rad and m
 _RATE_ERROR = 1.5  # dB, of a power that is above the RSSI's range
 _GUESSES_FOR_A_CHOICE = 40
 _QUANTILES = np.array([-1.28, -0.52, 0.0, 0.52, 1.28])  # of a normal, for five equal shares
-_LEAST_SAVING = 0.025  # of the cost of staying put
+_LEAST_SAVING = 0.05  # of the cost of staying put
 _OVER_RATING = 1.25  # one dB above the rated input, where Powercast's curves end
 _OVER_RATING_PENALTY = 2.0  # times the cost
 
@@ -78,12 +78,13 @@ class Aim:
         if self._power > self._rules.too_much:
             best = int((moving + charging.mean(axis=1)).argmin())
         else:
-            # A move that turns out badly is no loss of more than the move that mends it.
+            # A move that turns out badly is followed by another, or by one back to a steady power.
             staying = float(self._charging(np.array(self._power), stakes))
-            mending = stakes.nudge + stakes.running * _TURNS[-1] / TURN_RATE
-            savings = np.maximum(staying - charging, -2 * mending).mean(axis=1) - moving
-            best = int(savings.argmax())
-            if savings[best] <= _LEAST_SAVING * staying:
+            again = min(charging.mean(axis=1).min(), math.inf if self.waves > 0 else staying)
+            again += float(np.median(moving))
+            expected = moving + np.minimum(charging, again).mean(axis=1)
+            best = int(expected.argmin())
+            if expected[best] >= (1 - _LEAST_SAVING) * staying:
                 return None
         self._risk_left -= float(risks[safe][best])
         return moves[best]

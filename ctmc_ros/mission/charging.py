@@ -27,7 +27,7 @@ class Charging:
     def __init__(self, watch: Watch) -> None:
         self._watch, self._radio = watch, watch.scenario.link
         self._too_much = stop_rules(watch.scenario).too_much
-        self._waves = 0.0  # the log-odds that the room has standing waves
+        self._waves = 1.0  # the log-odds that the room has standing waves; most rooms do
 
     def for_dwell(self, sensor: Sensor, seconds: float) -> None:
         """Open loop: take it on trust that the sensor is full after so long."""

@@ -1,8 +1,5 @@
 """From the joules that the car should have drawn by its ratings to those that it counts."""
 
-import numpy as np
-
-from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.scenario import Charger
 
 Parts = tuple[float, float, float]  # J for driving, for the transmitter and for the parked car
@@ -20,10 +17,12 @@ class GaugeAccount:
     def __init__(self, charger: Charger) -> None:
         self.reading: float | None = None  # J drawn
         self.driving = self.standing = self._top = 1 + charger.power_tolerance  # times the rating
-        self._powers = charger.running_power, charger.charging_power
         self._has_stepped = False
         self._settled, self._rated_at_step = [0.0] * 3, [0.0] * 3
-        self._steps = np.zeros((2, 3))  # mostly driving, mostly standing: own, other and gauged J
+        # For steps that were mostly driving, and mostly standing: own, other and gauged joules.
+        trusts = (charger.running_power, charger.charging_power)
+        priors = [_TRUST_IN_TOLERANCE * power + 1e-12 for power in trusts]
+        self._steps = [(prior, 0.0, self._top * prior) for prior in priors]
 
     def counted(self, rated: Parts) -> list[float]:
         factors = self.driving, self.standing, self.standing
@@ -36,19 +35,20 @@ class GaugeAccount:
             return
         counted = self.counted(rated)
         if self._has_stepped:
-            guess = np.subtract(counted, self._settled)
-            shares = guess / guess.sum() if guess.any() else np.array([0.0, 0.0, 1.0])
-            counted = (self._settled + (reading - previous) * shares).tolist()
-            self._learn(np.subtract(rated, self._rated_at_step), reading - previous)
+            guess = [a - b for a, b in zip(counted, self._settled, strict=True)]
+            guess = guess if any(guess) else [0.0, 0.0, 1.0]
+            scale = (reading - previous) / sum(guess)
+            counted = [a + scale * b for a, b in zip(self._settled, guess, strict=True)]
+            driving, *standing = (a - b for a, b in zip(rated, self._rated_at_step, strict=True))
+            self._learn((driving, sum(standing)), reading - previous)
         self._settled, self._rated_at_step, self._has_stepped = counted, list(rated), True
 
-    def _learn(self, rated: Floats, gauged: float) -> None:
+    def _learn(self, uses: tuple[float, float], gauged: float) -> None:
         """A step that mixes driving and standing bounds each one's power, given the other's."""
-        uses = float(rated[0]), float(rated[1:].sum())
         kind = int(uses[1] > uses[0])
-        self._steps[kind] += uses[kind], uses[1 - kind], gauged
-        trust = _TRUST_IN_TOLERANCE * self._powers[kind] + 1e-12
-        own, other, total = np.add(self._steps[kind], (trust, 0.0, self._top * trust)).tolist()
+        own, other, total = self._steps[kind]
+        own, other, total = own + uses[kind], other + uses[1 - kind], total + gauged
+        self._steps[kind] = own, other, total
         least, most = (total - self._top * other) / own, (total - other) / own
         # The way home is never priced below the rating, whatever the gauge has shown.
         factor = max(min(max(self._top, least), most), 1.0)

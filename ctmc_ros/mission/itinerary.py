@@ -58,7 +58,7 @@ class Itinerary:
         else:
             if first or plan.stops or state.tour:
                 self._adopt(plan, reason)
-            gain = plan.utility - allocate(self._scenario, state.delivered())[1]
+            gain = (plan.forecast or plan.utility) - allocate(self._scenario, state.delivered())[1]
             self._return_when_planned = max(gain, 0.0) / max(plan.energy, 1e-9)
         self._held_when_planned = {s.id: self._watch.holds(s) for s in self._candidates()}
         self._surplus_when_planned = self._surplus(costs)

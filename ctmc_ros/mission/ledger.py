@@ -95,7 +95,7 @@ class Ledger:
             turn_cost=0.0 if self._settles else running_power / TURN_RATE,
             approach_cost=move_cost,
             # The leg home may need a second try, and a move to make up for ending short.
-            reserve=rated.reserve + max(stop_cost + 2 * move_cost - rated.stop_cost, 0.0),
+            reserve=rated.reserve + max(stop_cost + move_cost - rated.stop_cost, 0.0),
             tolerance=rated.tolerance if hopes else 0.0,
         )
 

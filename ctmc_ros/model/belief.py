@@ -20,22 +20,21 @@ from ctmc_ros.model.radio import antenna_gain
 from ctmc_ros.model.scenario import Scenario, Sensor
 
 _HEADING_ERROR = 0.08  # rad, the standard deviation of lidar localisation
-_WAVE_REACH = 0.04  # m; an eighth of a wavelength, beyond which standing waves have changed
 READING_ERROR = 0.4  # dB; mostly the drift of the pose estimate during a stop
 
 
 @dataclass(frozen=True)
 class Channel:
-    """Standard deviations in dB."""
-
-    gain: float  # of one sensor, wherever the car is
-    waves: float  # from place to place
+    gain: float  # dB, the standard deviation of a sensor's own gain
+    waves: float  # dB, likewise from place to place
+    reach: float = 0.075  # m over which diffuse standing waves change, at 33 cm wavelength
 
 
 # Measurements of a TX91501 scatter by about 2 dB round the fit. How much of that moves with the
-# car depends on the room, so safety always assumes standing waves.
+# car depends on the room, so safety assumes the waves of one strong reflection, which are steepest.
 REFLECTING = Channel(gain=1.2, waves=1.8)
 STEADY = Channel(gain=2.0, waves=0.0)
+_WORST = Channel(gain=1.2, waves=1.8, reach=0.04)
 
 
 @dataclass(frozen=True)
@@ -73,10 +72,10 @@ class Belief:
 
     @property
     def surplus(self) -> float:
-        """dB above the model at the listed place: the mean reading's, or the last one's if more."""
-        return max(fmean(self._surpluses), self._surpluses[-1])
+        """dB by which the mean reading exceeds the model at the listed place."""
+        return fmean(self._surpluses)
 
-    def predict(self, poses: Floats, channel: Channel = REFLECTING) -> Prediction:
+    def predict(self, poses: Floats, channel: Channel = _WORST) -> Prediction:
         """At (n, 3) poses."""
         inverse, log_weights = self._fit(channel)
         weights = np.exp(log_weights - log_weights.max())
@@ -114,7 +113,7 @@ def decibels(watts: float) -> float:
 
 
 def _covariance(a: Floats, b: Floats, channel: Channel) -> Floats:
-    alike = np.exp(-((cdist(a, b) / _WAVE_REACH) ** 2))
+    alike = np.exp(-((cdist(a, b) / channel.reach) ** 2))
     covariance: Floats = channel.gain**2 + channel.waves**2 * alike
     return covariance
 

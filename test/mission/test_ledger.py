@@ -67,4 +67,4 @@ def test_slow_legs_raise_the_cost_of_a_stop_and_the_reserve():
         ledger.learn_from_leg(metres, 1.0, metres / 0.5 + 9)
     costs = ledger.update(COSTS)
     assert costs.stop_cost == pytest.approx(1.2 * 45, rel=0.15)
-    assert costs.reserve == pytest.approx(10 + costs.stop_cost + 2 * costs.approach_cost)
+    assert costs.reserve == pytest.approx(10 + costs.stop_cost + costs.approach_cost)
