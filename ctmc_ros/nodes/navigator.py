@@ -1,5 +1,6 @@
 """Carries out missions, as the RunMission action."""
 
+import math
 import sys
 import threading
 import time
@@ -72,6 +73,7 @@ class Navigator(BaseNode):
 
         self._one_mission = threading.Lock()
         self._mission: tuple[ServerGoalHandle, Requests] | None = None
+        self._turn_home_at = math.inf  # on the mission's clock
         self._status = (DiagnosticStatus.OK, "idle")
         successes = (Result.COMPLETED, Result.RECALLED)
         self._server = ThreadedActionServer(self, RunMission, "run_mission", self._serve, successes)
@@ -131,6 +133,8 @@ class Navigator(BaseNode):
     def _pass_on_cancel(self) -> None:
         if mission := self._mission:
             handle, requests = mission
+            if self._motion.now() >= self._turn_home_at and not requests.return_home:
+                requests.recall()
             if self._leases.emergency_stop:
                 requests.cancel = "the emergency stop is latched"
             elif handle.is_cancel_requested:
@@ -144,7 +148,9 @@ class Navigator(BaseNode):
     def _serve(self, handle: ServerGoalHandle) -> Any:
         if not self._one_mission.acquire(blocking=False):
             return Result(code=Result.FAILED, message="another mission is running")
-        requests = Requests()
+        allowed = handle.request.time_allowed
+        requests = Requests(return_home=allowed == 0)
+        self._turn_home_at = self._motion.now() + allowed if allowed >= 0 else math.inf
         self._mission = handle, requests
         try:
             result = self._run_mission(handle, requests)

@@ -206,3 +206,11 @@ def test_a_simulation_commands_nothing_while_a_second_robot_shares_its_names(pee
 
     until(lambda: f"two nodes publish {topic}" in refusal().message)
     assert not commands
+
+
+def test_the_car_turns_home_when_its_time_is_up(system):
+    system.begin(time_allowed=0.0)
+    assert (system.result().code, system.result().returned) == (Result.RECALLED, True)
+    assert "driving" not in {feedback.phase for feedback in system.feedback}
+    system.begin(time_allowed=10.0)
+    assert (system.result().code, system.result().charged) == (Result.RECALLED, [])
