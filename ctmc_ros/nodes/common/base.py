@@ -22,6 +22,7 @@ from rclpy.signals import SignalHandlerOptions
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.nodes.common.deadline import exit_within
 from ctmc_ros.nodes.common.transport import avoid_shared_memory
 
 Value = TypeVar("Value")
@@ -31,6 +32,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Matches any publisher, and never works through a backlog.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _EXIT_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_TEARDOWN_TIME = 3  # s; launch sends its next signal after 5 s
 
 
 class BaseNode(Node):
@@ -124,19 +126,23 @@ def run_node(make_node: Callable[[], BaseNode]) -> int:
         node = make_node()
     except (InputError, OSError, ParameterException) as error:
         print(f"cannot start: {error}", file=sys.stderr)
+        exit_within(_TEARDOWN_TIME, 2)
         rclpy.try_shutdown()
         return 2
     # Not the global executor, which Nav2's simple commander spins.
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    status = 1
     try:
         while not node.exiting.is_set() or node.busy():
             executor.spin_once(timeout_sec=0.05)
             if signals:
                 node.exiting.set()
         executor.spin_once(timeout_sec=0)  # sends the last result
+        status = 0
     finally:
         node.close()
+        exit_within(_TEARDOWN_TIME, status)
         executor.shutdown()
         node.destroy_node()
         rclpy.try_shutdown()
