@@ -50,6 +50,17 @@ def room(name, places, boxes=(), **changes):
     return yard_file(FOLDER / f"{name}.json", places, **usual | changes)
 
 
+def given_shares(events, scenario, truth):
+    """What each stop truly gave, as a share of what it was meant to give."""
+    levels, held = {}, {sensor.id: sensor.energy for sensor in truth.sensors}
+    for event in events:
+        levels |= {stop["sensor"]: stop["energy"] for stop in event.get("stops", ())}
+        if "level" in event:
+            levels[event["sensor"]] = event["level"]
+    before = {sensor.id: sensor.residual for sensor in scenario.sensors}
+    return {key: (held[key] - before[key]) / (level - before[key]) for key, level in levels.items()}
+
+
 def processes(proc_info, executable):
     return [p for p in proc_info.processes() if p.process_details["name"].startswith(executable)]
 
@@ -153,15 +164,16 @@ class Watcher(unittest.TestCase):
         self.assertLess(abs(wrap(first.yaw - last.yaw)), 0.02)
         return last
 
-    def assert_success(self, state, actual, charged):
-        """By the simulator's truth: home within budget, those sensors full, nothing touched."""
+    def assert_success(self, state, events, actual, charged):
+        """By the simulator's truth: home within budget, those sensors charged, no harm done."""
         truth = self.truth()
         self.assertEqual(state.ending["outcome"], "completed", state.ending["message"])
         self.assertLess(distance(pose_from_msg(truth.pose), actual.depot), 0.3)
         self.assertLessEqual(truth.energy_drawn, actual.charger.budget)
         self.assertFalse(truth.transmitting)
         self.assertEqual(truth.collisions, 0)
-        shares = {sensor.id: sensor.energy / sensor.capacity for sensor in truth.sensors}
+        self.assertEqual(list(truth.harmed), [])
+        shares = given_shares(events, actual, truth)
         self.assertTrue(charged)
         for sensor_id in charged:
             self.assertIn(sensor_id, state.charged)
@@ -176,4 +188,7 @@ class Watcher(unittest.TestCase):
         """Gazebo keeps the car out of obstacles, so a contact shows as a gap of nothing."""
         nearest = min(room_at(pose, actual.obstacles) for pose in self.poses())
         print(f"measured: least gap {nearest - actual.charger.radius:.3f} m")
+        self.assertGreater(nearest, actual.charger.radius + 0.005)
+        nearest = min(distance(pose, s) - s.radius for pose in self.poses() for s in actual.sensors)
+        print(f"measured: least gap to a sensor {nearest - actual.charger.radius:.3f} m")
         self.assertGreater(nearest, actual.charger.radius + 0.005)

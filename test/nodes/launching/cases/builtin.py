@@ -25,8 +25,8 @@ class Mission(launched.Watcher):
         self.until(lambda: arrays, "markers")
         self.assertEqual([m.color.g for m in drawn(arrays[0], "sensors")], [0, 0])
         self.begin_mission()
-        state, _ = self.ended_mission()
-        self.assert_success(state, load_scenario(SCENARIO), ["a", "b"])
+        state, events = self.ended_mission()
+        self.assert_success(state, events, load_scenario(SCENARIO), ["a", "b"])
 
         self.until(lambda: all(m.color.r < 0.2 for m in drawn(arrays[-1], "sensors")), "green")
         self.until(lambda: ":0/" not in drawn(arrays[-1], "tasks")[0].text, "the task's utility")

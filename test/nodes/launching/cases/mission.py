@@ -25,7 +25,7 @@ class Mission(launched.Watcher):
         self.assertFalse(set(state.skipped) & set(first))
         full = state.charged[:-1] if state.homeward == "budget" else state.charged
         self.assertGreaterEqual(len(full), len(first))
-        self.assert_success(state, scenario, full)
+        self.assert_success(state, events, scenario, full)
 
 
 Exits = launched.clean_exits()

@@ -29,7 +29,7 @@ class Mission(launched.Watcher):
         state, events = self.ended_mission(patience=1200)
         actual = load_scenario(ACTUAL)
         self.assert_no_contact(actual)
-        self.assert_success(state, actual, ["behind", "plain"])
+        self.assert_success(state, events, actual, ["behind", "plain"])
         self.assertEqual(list(state.skipped), ["blocked"])
         at_blocked = [event for event in events if event["sensor"] == "blocked"]
         self.assertEqual(sum(event["event"] == "leg_failed" for event in at_blocked), 2)
