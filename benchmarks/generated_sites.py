@@ -27,7 +27,7 @@ def floor(width, depth, count, rng):
     return np.where(walls, OCCUPIED, FREE), places
 
 
-def cramped(width, depth, count, rng):
+def chairs(width, depth, count, rng):
     """One room of chairs, with gaps of every width between them and the sensors among them."""
     legs = np.zeros((int(depth / CELL), int(width / CELL)), dtype=bool)
     seats = np.mgrid[0.6 : width - 0.4 : 1.0, 0.6 : depth - 0.4 : 1.0].reshape(2, -1).T
@@ -39,6 +39,16 @@ def cramped(width, depth, count, rng):
         legs[rows, columns] = True
     places = seats[rng.choice(len(seats), count, replace=False)]
     return np.where(_enclosed(legs), OCCUPIED, FREE), places
+
+
+def legs(width, depth, count, rng):
+    """One room with rows of thin legs, whose gaps are about the narrowest that the car enters."""
+    posts = np.zeros((int(depth / CELL), int(width / CELL)), dtype=bool)
+    rows, columns = (np.cumsum(rng.integers(10, 15, 40)) for _ in range(2))
+    rows, columns = rows[rows < len(posts)], 30 + columns[columns < posts.shape[1] - 30]
+    posts[np.ix_(rows, columns)] = True
+    places = rng.uniform((2.8, 0.4), (width - 0.4, depth - 0.4), (count, 2))
+    return np.where(_enclosed(posts), OCCUPIED, FREE), places
 
 
 def slam(width, depth, count, rng):
@@ -60,7 +70,7 @@ def slam(width, depth, count, rng):
     return turned, places, (ORIGIN - margin * CELL, ORIGIN)
 
 
-KINDS = {"floor": floor, "cramped": cramped, "slam": slam}
+KINDS = {"floor": floor, "chairs": chairs, "legs": legs, "slam": slam}
 
 
 def write_site(folder, kind, width, depth, count, seed=0):

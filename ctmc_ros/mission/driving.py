@@ -10,11 +10,10 @@ from ctmc_ros.mission.watch import Watch
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Pose, bearing, distance, path_length, wrap
 from ctmc_ros.model.scenario import Sensor
-from ctmc_ros.model.stop import straight_in, turning
+from ctmc_ros.model.stop import turning
 from ctmc_ros.site.approaches import Approach, approaches_on
 
 _TRIES_FOR_A_STOP = 2
-_TRIES_FOR_HOME = 6
 _ARRIVED = 0.35  # m; stock Nav2 ends a leg 0.25 m from its goal, and the estimate may shift after
 _ON_THE_SPOT = 0.03  # m
 _AIMED = 0.35  # rad; a first reading is good enough, and the move after it turns the rest
@@ -43,23 +42,6 @@ def drive_to_stop(watch: Watch, sensor: Sensor, approach: Approach, *, adjusts: 
             return None
         watch.record("leg_failed", reason=fault)
     return fault
-
-
-def drive_home(watch: Watch) -> str | None:
-    """None once the car is home; otherwise why it is not."""
-    watch.enter("returning")
-    depot = watch.scenario.depot
-    fault = None
-    for _ in range(_TRIES_FOR_HOME):
-        if watch.is_home():
-            break
-        fault = drive_path(watch, straight_in(watch.site.path_or_line(watch.pose(), depot)))
-        if fault is None and not watch.is_home():
-            finish_leg(watch, depot)
-        if not watch.is_home():
-            fault = fault or f"the drive stopped {distance(watch.pose(), depot):.2f} m short"
-            watch.record("leg_failed", reason=fault)
-    return None if watch.is_home() else fault
 
 
 def drive_path(watch: Watch, path: Sequence[Pose]) -> str | None:

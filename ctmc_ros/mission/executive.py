@@ -6,7 +6,7 @@ from collections.abc import Callable
 from datetime import datetime, timezone
 from functools import partial
 
-from ctmc_ros.mission import driving, journal
+from ctmc_ros.mission import driving, homing, journal
 from ctmc_ros.mission.charging import Charging, NotChargingError
 from ctmc_ros.mission.itinerary import Itinerary
 from ctmc_ros.mission.narration import HOMEWARD_REASONS, skips_in_words
@@ -106,7 +106,7 @@ class Executive:
                     self._wait()
                 elif state.homeward is None:
                     self._next_stop()
-                elif fault := driving.drive_home(watch):
+                elif fault := homing.drive_home(watch):
                     return "failed", f"the car cannot get home: {fault}"
                 else:
                     return self._outcome_at_home(state.homeward)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ctmc_ros.mission.journal import Event, read_journal
+from ctmc_ros.mission.trail import Trail
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.model.geometry import Pose
@@ -25,6 +26,7 @@ class MissionState:
         default_factory=lambda: {"travel": 0.0, "charge": 0.0, "parked": 0.0}
     )
     pose: Pose | None = None
+    trail: Trail = field(default_factory=Trail, compare=False)
     phase: str = "planning"
     sensor_id: str | None = None  # the stop in hand
     held: dict[str, float] = field(default_factory=dict)  # J, where it differs from the scenario
@@ -43,6 +45,7 @@ class MissionState:
         self.phase, self.sensor_id = event["phase"], event["sensor"]
         if event["pose"] is not None:
             self.pose = Pose(*map(float, event["pose"]))
+            self.trail.add(self.pose)
         for sensor_id, joules in event.get("held", {}).items():
             self.held[self.scenario.sensor_by_id[sensor_id].id] = float(joules)
         match event["event"]:

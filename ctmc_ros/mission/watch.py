@@ -17,6 +17,7 @@ from ctmc_ros.site.site import Site
 
 PROGRESS_PERIOD = 1.0  # s between progress events; the most that a crash can lose
 _HOME_RADIUS = 0.25  # m
+_RETRY_METRES = 1.2  # of driving cost as much as stalling, backing off and turning
 _POSE_PATIENCE = 10.0  # s
 
 
@@ -66,6 +67,8 @@ class Watch:
         self.robot.clock.wait()
         readings = self.account()
         self.leg = self.robot.drive.poll()
+        if self.leg is Leg.UNDER_WAY and (pose := self._fresh_pose()):
+            self.state.trail.add(pose)
         if self.time() - self.state.time >= PROGRESS_PERIOD:
             self.record("progress")
         if self.interrupted() or (self.state.homeward is None and self.must_turn_home()):
@@ -180,7 +183,8 @@ class Watch:
 
     def way_home_cost(self, start: Pose, costs: Costs) -> float:
         way = straight_in(self.site.path_or_line(start, self.scenario.depot))
-        return leg_energy(way, start.yaw, costs)
+        another_try = costs.stop_cost + _RETRY_METRES * costs.travel_cost
+        return leg_energy(way, start.yaw, costs) + self.site.spare_tries(way) * another_try
 
     def is_home(self) -> bool:
         pose = self._fresh_pose()

@@ -8,8 +8,9 @@ from scipy.ndimage import label
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.radio import antenna_gain
 from ctmc_ros.model.scenario import Scenario, Sensor
+from ctmc_ros.model.stop import least_distance, stop_rules
 from ctmc_ros.site.clearance import Clearance
-from ctmc_ros.site.discs import Discs, ring
+from ctmc_ros.site.discs import ring
 from ctmc_ros.site.margins import Margins
 
 _LEAST_ANTENNA_GAIN = 0.2
@@ -20,24 +21,31 @@ _SURELY_ENOUGH = 0.02  # m more than the least margin, at which a gap is always 
 class Diagnosis:
     """Floods the grid from the depot, as a car with less care would drive."""
 
-    def __init__(self, scenario: Scenario, clearance: Clearance | None, discs: Discs) -> None:
-        self._scenario, self._clearance, self._discs = scenario, clearance, discs
+    def __init__(self, scenario: Scenario, clearance: Clearance | None) -> None:
+        self._scenario, self._clearance = scenario, clearance
 
     def why_unreachable(self, sensor: Sensor) -> str:
         crowded = "other sensors leave the car no place to stand, or no way there"
+        scenario = self._scenario
+        nearest = max(least_distance(scenario, sensor), stop_rules(scenario).nearest)
+        if not scenario.link.stored_power(scenario.link.power(nearest)):
+            return (
+                f"the car has to stay {nearest:.2f} m from it, which is too far for its harvester; "
+                "survey its place more closely"
+            )
         if self._clearance is None:
             return crowded
         grid, charger = self._clearance.grid, self._scenario.charger
         places = self._places(sensor)
         places = places[self._clearance.in_sight(sensor, places)]
         cells = tuple(self._clearance.cells_of(places).T)
-        if self._careful[cells].any() and len(self._discs):
-            return crowded
+        if self._careful[cells].any():
+            return crowded if len(scenario.sensors) > 1 else "the car has no place to stop near it"
         if self._reckless[cells].any():
             width = 2 * Margins.of(charger).least
             return (
                 f"it is too risky at a pose error of {charger.pose_error:g} m: the car would fit, "
-                f"but needs {width:.2f} m of width to be sure of getting out again"
+                f"but needs gaps over {width:.2f} m to be sure of getting out again"
             )
         row, column = grid.to_cells(np.array([sensor.x, sensor.y])) + 0.5
         rows, columns = grid.occupied.shape
@@ -70,8 +78,8 @@ class Diagnosis:
         if sensor.facing is not None:
             angles = np.arctan2(directions[:, 1], directions[:, 0])
             directions = directions[antenna_gain(angles - sensor.facing) >= _LEAST_ANTENNA_GAIN]
-        nearest = max(self._scenario.keep_clear(sensor), charger.safe_distance)
-        ranges = np.linspace(nearest, max(_FURTHEST * charger.stand_off, nearest), 12)
+        nearest = max(least_distance(self._scenario, sensor), stop_rules(self._scenario).begin)
+        ranges = np.linspace(nearest, max(_FURTHEST * charger.stand_off, 1.5 * nearest), 12)
         offsets = (ranges[:, None, None] * directions).reshape(-1, 2)
         places: Floats = offsets + np.array([sensor.x, sensor.y])
         return places

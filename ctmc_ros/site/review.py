@@ -16,8 +16,10 @@ from ctmc_ros.model.files.slips import likely_slips
 from ctmc_ros.model.geometry import distance
 from ctmc_ros.model.problem import check_size
 from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.nav2_map import map_warnings, read_map
 from ctmc_ros.site.pricing import price
+from ctmc_ros.site.progress import batches
 from ctmc_ros.site.site import Site
 
 
@@ -74,8 +76,9 @@ def _open_site(scenario: Scenario, site: Site | None, errors: list[Finding]) -> 
 def _slips(scenario: Scenario, site: Site | None) -> Iterator[Finding]:
     unreachable = set()
     if site is not None:
-        for index, sensor in enumerate(scenario.sensors):
-            if site.stand_off(sensor) is None:
+        for batch in batches(len(scenario.sensors), 1, "placing stops"):
+            index, sensor = batch.start, scenario.sensors[batch.start]
+            if not approaches_on(site).to(sensor):
                 unreachable.add(sensor.id)
                 message = f"{show(sensor.id)} is unreachable: {site.why_unreachable(sensor)}"
                 yield Finding(("sensors", index), message)

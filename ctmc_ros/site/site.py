@@ -14,12 +14,13 @@ from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.site.clearance import Clearance
 from ctmc_ros.site.discs import Discs, norm
 from ctmc_ros.site.free_space import FreeSpace
-from ctmc_ros.site.margins import Margins
+from ctmc_ros.site.margins import Margins, spare_tries
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.raster import site_grid
 from ctmc_ros.site.reachability import Diagnosis
 from ctmc_ros.site.roadmap import surroundings
 from ctmc_ros.site.stand_off import ranked_places
+from ctmc_ros.site.straightening import sampled
 from ctmc_ros.site.ways import Ways
 
 _ADJUSTING_ROOM = 0.15  # m
@@ -27,6 +28,7 @@ _SIGHT_MARGIN = 0.25  # rad
 _AVOIDED_RADIUS = 0.15  # m beyond the car's own
 _FIRST_CHOICES = 24  # one of them nearly always serves
 _FEW_POSES = 21
+_RISK_STEP = 0.05  # m
 _SAME_PLACE = 1e-9  # m
 
 Point = tuple[float, float]
@@ -47,6 +49,8 @@ class Site:
         self._poses: dict[tuple[float, float, float | None], Pose | None] = {}
         self._corners = lru_cache(maxsize=2000)(self._find_corners)
         self._exit = lru_cache(maxsize=200)(self._find_exit)
+        # The simulator asks at every step, mostly for a car that stands still.
+        self._sight = lru_cache(maxsize=64)(self._find_sight)
         self._built: Ways | None = None
         self._clearance: Clearance | None = None
         if self.grid is not None:
@@ -76,7 +80,7 @@ class Site:
             sensor, place
         ):
             return True
-        return bool(self.sees(sensor, _points([place]))[0])
+        return self._sight(Pose(sensor.x, sensor.y), (place.x, place.y))
 
     def sees(self, sensor: Located, points: Floats) -> Mask:
         """Whether no obstacle lies between the sensor and each point. Sensors block no sight."""
@@ -117,6 +121,14 @@ class Site:
     def path_or_line(self, start: Located, end: Pose, avoid: Sequence[Located] = ()) -> list[Pose]:
         """`path`, or the straight line for a car whose estimate has strayed off all ways."""
         return self.path(start, end, avoid) or [Pose(start.x, start.y, bearing(start, end)), end]
+
+    def spare_tries(self, path: Sequence[Located]) -> float:
+        """The further tries to keep energy for, as the car may touch an obstacle along a way."""
+        if self._clearance is None:
+            return 0.0
+        charger = self.scenario.charger
+        room = self._space.room(sampled(path, _RISK_STEP))
+        return spare_tries(room - charger.radius, _RISK_STEP, charger.pose_error)
 
     def distance(self, start: Located, end: Pose) -> float:
         """Metres of driving; infinite if there is no way."""
@@ -160,7 +172,10 @@ class Site:
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
-        return Diagnosis(self.scenario, self._clearance, self._space.discs)
+        return Diagnosis(self.scenario, self._clearance)
+
+    def _find_sight(self, sensor: Pose, place: Point) -> bool:
+        return bool(self.sees(sensor, np.array([place]))[0])
 
     def _find_corners(self, a: Point, b: Point, avoid: tuple[Point, ...]) -> list[Pose] | None:
         start, end, discs = np.array(a, dtype=float), np.array(b, dtype=float), None

@@ -1,10 +1,12 @@
 """Fewer corners for a way that was found on the roadmap."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.geometry import Located
 from ctmc_ros.site.discs import Discs, norm
 from ctmc_ros.site.free_space import FreeSpace
 
@@ -28,6 +30,14 @@ def straightened(points: Floats, space: FreeSpace, avoid: Discs | None = None) -
         points = points[kept]
         if count <= _SHORTCUT_SPAN + 1 or kept.all():
             return points
+
+
+def sampled(way: Sequence[Located], step: float) -> Floats:
+    """Points every so many metres along a way, from its start."""
+    corners = np.array([(corner.x, corner.y) for corner in way], dtype=float)
+    along = np.append(0, norm(np.diff(corners, axis=0)).cumsum())
+    wanted = np.arange(0.0, along[-1] + 1e-9, step)
+    return np.column_stack([np.interp(wanted, along, axis) for axis in corners.T])
 
 
 def _shortcuts(
