@@ -94,8 +94,8 @@ def _wall(index: cKDTree, left: Mask, seed: int, half_strip: float) -> Ints:
         wall = longer
     along = cells[wall] @ (math.cos(box.yaw), math.sin(box.yaw))
     new = along[left[wall]]
-    wall = wall[(along >= new.min() - 1) & (along <= new.max() + 1)]
-    return wall
+    trimmed: Ints = wall[(along >= new.min() - 1) & (along <= new.max() + 1)]
+    return trimmed
 
 
 def _sides(box: Box) -> Floats:
