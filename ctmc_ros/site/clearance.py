@@ -8,10 +8,11 @@ from scipy.ndimage import distance_transform_edt, map_coordinates
 
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Located
-from ctmc_ros.site.grid import TILE, Grid, tiles
+from ctmc_ros.site.grid import Grid, tiles
 from ctmc_ros.site.progress import batches
 
 _EXACT_ROOM = 2.0  # m; more room than this may be understated, by up to two blocks' diagonals
+_MOST_EXACT = 256  # cells, so that very fine ones take no more memory
 _BLOCK = 8  # cells
 _SIGHT_SAMPLES = 500_000  # in a batch
 _DEEPEST_MOUNT = 0.15  # m; a sensor further inside an obstacle is shut in
@@ -25,7 +26,8 @@ class Clearance:
         if enclosed:
             blocked[[0, -1], :] = blocked[:, [0, -1]] = True
         # To the edge of the nearest blocked cell, so negative inside one.
-        self.cells = _cells_to_blocked(blocked, math.ceil(_EXACT_ROOM / grid.resolution) + 2)
+        exact = min(math.ceil(_EXACT_ROOM / grid.resolution) + 2, _MOST_EXACT)
+        self.cells = _cells_to_blocked(blocked, exact)
         self.cells -= 0.5
         self.cells *= grid.resolution
         self._last_cell = np.array(blocked.shape) - 1
@@ -60,6 +62,11 @@ class Clearance:
         near = (values < limit + 0.75 * self.grid.resolution) & (values > 0)
         values[near] = self.between(cells[:, near])
         return values
+
+    def outside(self, cells: Floats) -> Floats:
+        """At least so many metres lie between (2, n) rows and columns and the grid."""
+        beyond: Floats = np.maximum(-cells, cells - self._last_cell[:, None]).max(axis=0)
+        return beyond * self.grid.resolution
 
     def cells_of(self, points: Floats) -> NDArray[np.intp]:
         """The row and column of each point, or of the nearest cell on the grid's edge."""
@@ -112,7 +119,7 @@ def _cells_to_blocked(blocked: Mask, exact: int) -> NDArray[np.float32]:
         blocks = np.logical_or.reduceat(blocks, np.arange(0, blocked.shape[axis], _BLOCK), axis)
     far = (_transform(blocks) - math.sqrt(2)) * _BLOCK
     distances = np.empty(blocked.shape, dtype=np.float32)
-    for rows, columns in tiles(blocked.shape, "measuring the map", max(TILE, 2 * exact)):
+    for rows, columns in tiles(blocked.shape, "measuring the map"):
         top, left = max(rows.start - exact, 0), max(columns.start - exact, 0)
         window = blocked[top : rows.stop + exact, left : columns.stop + exact]
         near = _transform(window)[

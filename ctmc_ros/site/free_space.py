@@ -84,7 +84,8 @@ class FreeSpace:
             extra = (lack * (_TIGHT_PENALTY + _RISK_PENALTY * lack * lack)).sum(axis=1) * step[:, 0]
             extra[(room < needed - _TOLERANCE).any(axis=1)] = np.inf
             penalties[active] += extra
-            roomy = np.maximum(room[:, -1] - self.wanted_room - 1.5 * clearance.grid.resolution, 0)
+            known = np.maximum(room[:, -1], clearance.outside(cells[..., -1]))
+            roomy = np.maximum(known - self.wanted_room - 1.5 * clearance.grid.resolution, 0)
             done = done + width + np.floor(roomy / self._step)
             going = (done < count[:, 0]) & (extra < np.inf)
             active, done = active[going], done[going]

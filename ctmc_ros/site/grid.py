@@ -13,7 +13,7 @@ from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.site.progress import batches
 
-TILE = 512  # cells; bounds the memory of a step, and the time to answer a stop
+_TILE = 512  # cells; bounds the memory of a step, and the time to answer a stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +44,8 @@ class Grid:
         )
 
 
-def tiles(shape: tuple[int, ...], what: str, size: int = TILE) -> Iterator[tuple[slice, slice]]:
-    corners = list(product(range(0, shape[0], size), range(0, shape[1], size)))
+def tiles(shape: tuple[int, ...], what: str) -> Iterator[tuple[slice, slice]]:
+    corners = list(product(range(0, shape[0], _TILE), range(0, shape[1], _TILE)))
     for batch in batches(len(corners), 1, what):
         top, left = corners[batch.start]
-        yield slice(top, min(top + size, shape[0])), slice(left, min(left + size, shape[1]))
+        yield slice(top, min(top + _TILE, shape[0])), slice(left, min(left + _TILE, shape[1]))

@@ -16,11 +16,14 @@ from ctmc_ros.model.files.slips import likely_slips
 from ctmc_ros.model.geometry import distance
 from ctmc_ros.model.problem import check_size
 from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.stop import stop_rules
 from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.nav2_map import map_warnings, read_map
 from ctmc_ros.site.pricing import price
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.site import Site
+
+_FURTHEST_STOP = 4.0  # multiples of the distance at which a stop begins
 
 
 class Review(NamedTuple):
@@ -93,7 +96,7 @@ def _budget(scenario: Scenario, site: Site) -> Iterator[Finding]:
     ):
         cheapest = math.inf
         for joules in _round_trips(scenario, site, costs):
-            cheapest = min(cheapest, joules + costs.reserve)
+            cheapest = joules + costs.reserve
             if cheapest <= costs.budget:
                 break
         if costs.budget < cheapest < math.inf:
@@ -103,12 +106,17 @@ def _budget(scenario: Scenario, site: Site) -> Iterator[Finding]:
 
 
 def _round_trips(scenario: Scenario, site: Site, costs: Costs) -> Iterator[float]:
-    """Joules to charge each reachable sensor alone, nearest first, as the planner prices them."""
+    """The least joules so far to charge one sensor alone, trying the nearest first."""
     rows = sorted(enumerate(scenario.sensors, 1), key=lambda row: distance(scenario.depot, row[1]))
+    cheapest, reach = math.inf, _FURTHEST_STOP * stop_rules(scenario).begin
     for row, sensor in rows:
+        least_metres = 2 * (distance(scenario.depot, sensor) - reach)
+        if scenario.distances is None and costs.travel_cost * least_metres > cheapest:
+            return
         alone = replace(scenario, sensors=(sensor,), tasks=(), distances=None)
         if (stated := scenario.distances) is not None:
             alone = replace(alone, distances=((0.0, stated[0][row]), (stated[row][0], 0.0)))
         priced = price(alone, site, costs)
         if priced.sensors:
-            yield priced.problem.energy([0])
+            cheapest = min(cheapest, priced.problem.energy([0]))
+            yield cheapest

@@ -127,8 +127,9 @@ class Site:
         if self._clearance is None:
             return 0.0
         charger = self.scenario.charger
-        room = self._space.room(sampled(path, _RISK_STEP))
-        return spare_tries(room - charger.radius, _RISK_STEP, charger.pose_error)
+        step = max(self._clearance.grid.resolution, _RISK_STEP)
+        room = self._space.room(sampled(path, step))
+        return spare_tries(room - charger.radius, step, charger.pose_error)
 
     def distance(self, start: Located, end: Pose) -> float:
         """Metres of driving; infinite if there is no way."""

@@ -132,6 +132,11 @@ def test_a_car_that_has_strayed_to_a_thin_wall_leaves_it_on_its_own_side():
         assert site.path(Pose(x, 0), Pose(0, 0)) is not None
 
 
+def test_a_start_far_off_the_grid_has_its_way():
+    site = Site(yard({}, obstacles=[wall(2, -1, 2, 1)]))
+    assert site.distance(Pose(1e9, 0), Pose(0, 0)) == pytest.approx(1e9)
+
+
 def test_there_is_no_way_out_of_a_closed_room():
     site = Site(yard({}, obstacles=cage(4, 0, 1)))
     assert site.path(Pose(3.3, 0), Pose(0, 0)) is None
