@@ -27,7 +27,7 @@ _ADJUSTING_ROOM = 0.15  # m
 _SIGHT_MARGIN = 0.25  # rad
 _AVOIDED_RADIUS = 0.15  # m beyond the car's own
 _FIRST_CHOICES = 24  # one of them nearly always serves
-_FEW_POSES = 21
+_FEW_POSES = 21  # tracing all the ways between so many takes half a second
 _RISK_STEP = 0.05  # m
 _SAME_PLACE = 1e-9  # m
 
@@ -76,9 +76,8 @@ class Site:
         return self._clearance.at(points)
 
     def in_sight(self, sensor: Located, place: Located) -> bool:
-        if self.grid is None or self.room_at(place) - self.grid.resolution > distance(
-            sensor, place
-        ):
+        cell = 0.0 if self.grid is None else self.grid.resolution
+        if self.room_at(place) - cell > distance(sensor, place):
             return True
         return self._sight(Pose(sensor.x, sensor.y), (place.x, place.y))
 

@@ -17,6 +17,8 @@ from ctmc_ros.site.straightening import CORNER_COST, straightened
 _NEARLY_STRAIGHT = 1.02
 _MANY_DISCS = 100  # with more, a line that is sure to meet one is not tried
 _WORK_A_BATCH = 3e6  # edges and links; about 0.1 s
+_PLACES_KEPT = 40_000
+_LONGEST_ROW = 5000
 
 Value = TypeVar("Value")
 Places = NDArray[np.complex128]  # x + iy, which sorts and hashes
@@ -28,8 +30,8 @@ class Ways:
         self.roadmap = Roadmap(space, depot)
         many = len(space.discs) > _MANY_DISCS
         self._longest_line = 4 * space.discs.free_run if many else np.inf
-        self._links: _Recent[tuple[Any, Any]] = _Recent(40_000)
-        self._rows: _Recent[tuple[Places, Floats]] = _Recent(40_000)
+        self._links: _Recent[tuple[Any, Any]] = _Recent(_PLACES_KEPT)
+        self._rows: _Recent[tuple[Places, Floats]] = _Recent(_PLACES_KEPT)
         self._homeward = self.roadmap.trees(self._links_of(depot[None]), np.inf)
 
     def linked(self, points: Floats) -> Mask:
@@ -117,7 +119,8 @@ class Ways:
             rows, columns = np.nonzero(bent)
             direct = self._space.costs(roots[rows], ends[columns])
             bent[rows, columns] = (direct < np.inf) & (direct <= costs[bent] + CORNER_COST)
-            metres[batch] = np.where(bent, straight, found)
+            # Rounded, so that a result does not depend on the end that it was first summed from.
+            metres[batch] = np.where(bent, straight, found).round(9)
             self._remember(roots, ends, metres[batch])
         return metres
 
@@ -129,7 +132,7 @@ class Ways:
         for key, row in zip(_keys(starts).tolist(), metres[:, first], strict=True):
             entry = places, row
             # A row that has met this many ends holds mostly poses that the car has long left.
-            if (known := self._rows.get(key)) is not None and len(known[0]) < 5000:
+            if (known := self._rows.get(key)) is not None and len(known[0]) < _LONGEST_ROW:
                 merged, at = np.unique(np.concatenate([places, known[0]]), return_index=True)
                 entry = merged, np.concatenate([row, known[1]])[at]
             self._rows.put(key, entry)
