@@ -13,7 +13,7 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.site.clearance import Clearance
 from ctmc_ros.site.discs import norm, ring
-from ctmc_ros.site.grid import Grid
+from ctmc_ros.site.grid import Grid, tiles
 from ctmc_ros.site.margins import Margins
 from ctmc_ros.site.pricing import charge_energy
 from ctmc_ros.site.progress import batches
@@ -22,6 +22,7 @@ from ctmc_ros.site.site import Site
 
 _ORIGIN = Pose(0.0, 0.0)  # on a map made by SLAM, where the robot started
 _DEPOT_ROOM = 0.5  # m from the depot to obstacles and sensors, where the site has that much
+_LEAST_AREA = 1.0  # m^2 for the car's centre; less is a pocket among furniture
 _NEAR = 20.0  # m; an origin further than this and the network's size away is not on the site
 _STAND_OFFS = np.array([1.0, 1.5, 2.5])  # multiples at which ground counts as serving a sensor
 _SPARE = 1.3  # real legs and stops cost more than planned
@@ -76,7 +77,11 @@ def _best_area(scenario: Scenario, clearance: Clearance, sensors: Floats, room: 
         places = centre + offsets
         cells = clearance.cells_of(places[clearance.in_sight(sensor, places)])
         served[np.unique(areas[tuple(cells.T)])] += 1
-    served[0] = -1  # the label of blocked ground
+    sizes = np.zeros(count + 1)
+    for tile in tiles(areas.shape, "choosing a depot"):
+        sizes += np.bincount(areas[tile].ravel(), minlength=count + 1)
+    sizes[0] = 0  # the label of blocked ground
+    served[sizes < min(_LEAST_AREA / clearance.grid.resolution**2, sizes.max())] = -1
     # Of areas that serve equally many, the one nearest the sensors is the inside of the building.
     middle = sensors.mean(axis=0) if len(sensors) else np.zeros(2)
     cell = _nearest_cell(clearance.grid, (served == served.max())[areas], middle)

@@ -8,6 +8,7 @@ import numpy as np
 import openpyxl
 import pytest
 from PIL import Image
+from support.maps import saved_map
 
 from ctmc_ros.cli.main import main
 from ctmc_ros.model.costs import real_costs
@@ -424,3 +425,11 @@ def test_the_folder_can_be_moved(run):
     run("--map", "site/map.yaml", "-o", "site/lab.yaml")
     Path("site").rename("moved")
     assert load_scenario("moved/lab.yaml").map == Path("moved/map.yaml").resolve()
+
+
+def test_sensors_among_chair_legs_are_too_risky_and_get_no_depot_between_the_legs(run, tmp_path):
+    legs = np.zeros((90, 130), dtype=bool)
+    legs[35::9, 50::9] = True
+    code, printed = run("--map", saved_map(tmp_path, legs), sensors="x,y\n3.5,2.4\n4.5,2.8\n")
+    assert code == 0 and result().depot == Pose(0, 0)
+    assert printed.count("too risky at a pose error of 0.05 m") == 2
