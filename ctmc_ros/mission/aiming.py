@@ -14,7 +14,7 @@ from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.model.stop import MOVE_RISK, STOP_RISK, TURN_RATE, least_distance, stop_rules
 
 _TURNS = (-0.45, -0.3, -0.15, 0.0, 0.15, 0.3, 0.45)  # rad from facing the listed place
-_FURTHER = (0.0, 0.015, 0.035, 0.07, 0.12, 0.2, 0.35)  # m beyond the nearest allowed distance
+_FURTHER = (0.0, 0.015, 0.035, 0.06, 0.09, 0.14, 0.22, 0.35)  # m beyond the nearest allowed distance
 _SIDE_STEP = 0.09  # m; about a quarter of a wavelength, from a trough to a crest
 _LEAST_TURN, _LEAST_ADVANCE = 0.05, 0.01  # rad and m
 _RATE_ERROR = 1.5  # dB, of a power that is above the RSSI's range
@@ -90,16 +90,17 @@ class Aim:
         return moves[best]
 
     def _moves(self, pose: Pose) -> list[Move]:
-        """None of them ends where the readings so far promise more than the target power."""
+        """They end nearer than the rules say only as far as the readings have been weak."""
         sensor, radio = self._sensor, self._scenario.link
         now, facing = distance(pose, sensor), bearing(pose, sensor)
         head_on = self._scenario.received_power(sensor, pose._replace(yaw=facing))
         gain = head_on / radio.power(now) * 10 ** (self._belief.surplus / 10)
-        nearest = radio.range_for(self._rules.target_power / gain)
+        on_target = radio.range_for(self._rules.target_power / gain)
+        nearest = min(on_target, self._rules.nearest)
         nearest = max(nearest, least_distance(self._scenario, sensor) + 1e-3)
         ranges = [nearest + extra for extra in _FURTHER]
         # The planned pose is where an obstacle or a neighbour ends the approach.
-        ranges += [each for each in (distance(self._planned, sensor),) if each > nearest]
+        ranges += [each for each in (distance(self._planned, sensor), on_target) if each > nearest]
         moves = []
         for offset in _TURNS:
             turn = wrap(facing + offset - pose.yaw)

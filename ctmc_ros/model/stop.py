@@ -19,8 +19,8 @@ from ctmc_ros.model.scenario import Scenario, Sensor
 
 # Chances of overdriving a sensor, by the belief.
 BEGIN_RISK = 5e-5  # when RF first goes on
-MOVE_RISK = 2e-4  # after one move
-STOP_RISK = 4e-4  # after all the moves of a stop
+MOVE_RISK = 4e-4  # after one move
+STOP_RISK = 8e-4  # after all the moves of a stop
 
 PACKETS_A_READING = 2  # the first may have been sent from the previous pose
 _BACK_OFF_SHARE = 0.6  # of the damage limit; power above the RSSI's range is known only roughly
@@ -33,7 +33,7 @@ LEAST_APPROACH = 0.03  # m; a shorter one does not pay for its move
 class StopRules:
     begin: float  # m from the car's centre to the sensor, when RF first goes on
     nearest: float  # m after closing in, if the reading was as the radio model says
-    target_power: float  # W received there; the car never moves where it expects more
+    target_power: float  # W received there; a weaker sensor may be approached until it gets this
     too_much: float  # W; from this the car backs off at once
 
 
