@@ -9,7 +9,7 @@ from ctmc_ros.mission.protocols import PlanningError, PlanRequest
 from ctmc_ros.mission.watch import Interruption, Watch
 from ctmc_ros.model.costs import Costs, paper_costs
 from ctmc_ros.model.geometry import Pose, distance
-from ctmc_ros.model.plan import Plan
+from ctmc_ros.model.plan import Plan, task_utilities
 from ctmc_ros.model.problem import weight_matrix
 from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.model.stop import approach_energy, charge_price
@@ -31,7 +31,7 @@ class Itinerary:
         self._charge_ratio, self._stops_measured = 1.0, _TRUST_IN_CHARGE_COST
         self._held_when_planned: dict[str, float] | None = None
         self._surplus_when_planned, self._skips_when_planned = 0.0, 0
-        self._return_when_planned = 0.0  # utility for each joule of the tour
+        self._other_stops_return = 0.0  # utility for each joule, of a stop that no plan has yet
 
     def plan_as_the_paper(self) -> None:
         request = PlanRequest(self._scenario, paper_costs(self._scenario), self._start(), True)
@@ -58,8 +58,7 @@ class Itinerary:
         else:
             if first or plan.stops or state.tour:
                 self._adopt(plan, reason)
-            gain = (plan.forecast or plan.utility) - allocate(self._scenario, state.delivered())[1]
-            self._return_when_planned = max(gain, 0.0) / max(plan.energy, 1e-9)
+            self._other_stops_return = self._return_of_another_stop(plan)
         self._held_when_planned = {s.id: self._watch.holds(s) for s in self._candidates()}
         self._surplus_when_planned = self._surplus(costs)
         self._skips_when_planned = len(state.skipped)
@@ -95,9 +94,10 @@ class Itinerary:
         budget = self._left_for_charging([each for _, each in later], watch.pose(), costs)
         thresholds = np.array([task.threshold for task in scenario.tasks], dtype=float)
         weights = weight_matrix(sensors, scenario.tasks)
-        if self._is_feeble(sensor, stored_power):
-            # Joules saved here would buy a stop that no plan has yet. That is one more sensor.
-            weights = block_diag(weights, _MARGINAL_RETURN * self._return_when_planned)
+        planned = self.approach(sensor)
+        if later and planned is not None and stored_power < _FEEBLE * planned.stored_power:
+            # Joules saved here could buy another stop, which enters as one more sensor.
+            weights = block_diag(weights, self._other_stops_return)
             extra = min(prices[0] * room[0], max(budget, 0.0))
             thresholds = np.append(thresholds, extra * weights[-1, -1])
             held, room, prices = np.append(held, 0), np.append(room, extra), np.append(prices, 1)
@@ -116,13 +116,16 @@ class Itinerary:
             ratio = max(spent - approach_energy(approach.metres, costs), 0.0) / rated
             self._charge_ratio += (ratio - self._charge_ratio) * weight / self._stops_measured
 
-    def _is_feeble(self, sensor: Sensor, stored_power: float) -> bool:
-        """Whether it stores far less than planned, while other sensors have no stop."""
-        approach = self.approach(sensor)
-        others_wait = len(self._candidates()) > len(self._state.tour)
-        return (
-            others_wait and approach is not None and stored_power < _FEEBLE * approach.stored_power
-        )
+    def _return_of_another_stop(self, plan: Plan) -> float:
+        """0 unless the plan leaves out a sensor that some unmet task could use."""
+        earned = task_utilities(self._scenario.tasks, plan.allocation)
+        unmet = [task for task in self._scenario.tasks if earned[task.id] < 0.99 * task.threshold]
+        left_out = {s.id for s in self._candidates()} - {*plan.tour, *plan.unreachable}
+        if not any(task.weights.get(key) for task in unmet for key in left_out):
+            return 0.0
+        served = allocate(self._scenario, self._state.delivered())[1]
+        gain = max((plan.forecast or plan.utility) - served, 0.0)
+        return _MARGINAL_RETURN * gain / max(plan.energy, 1e-9)
 
     def _reason_to_replan(self) -> str | None:
         watch, state = self._watch, self._state

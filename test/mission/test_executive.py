@@ -99,6 +99,14 @@ def test_the_car_leaves_a_feeble_sensor_when_others_need_the_energy():
     assert left["energy"]["charge"] < 40
 
 
+def test_a_feeble_sensor_keeps_its_energy_when_no_other_has_a_use_for_it():
+    scenario = yard(THREE | {"useless": (1, -2)})
+    mission = Mission(replace(scenario, tasks=scenario.tasks[:3]))
+    mission.spoil_first_stop(gain=0.25)
+    mission.run()
+    assert all(mission.filled(key) > 0.95 for key in THREE)
+
+
 def test_a_neighbour_in_the_beam_is_credited():
     mission = Mission(yard({"a": (2, 0), "b": (2.4, 0)}))
     held = []
