@@ -123,7 +123,7 @@ def _fit(rows: Sequence[Row], harvester: Harvester | None, args: argparse.Namesp
     if timing := fit_packet_timing(powers, _column(rows, "packets_per_s")):
         keys["packet_energy"], keys["packet_pause"] = timing
     radio = Radio(curve.a, curve.b, efficiency=args.efficiency, harvester=harvester)
-    wanted = math.sqrt(curve.a / (args.power_mw * 1e-3)) - curve.b
+    wanted = radio.range_for(args.power_mw * 1e-3)
     stand_off = max(rated_stand_off(radio, wanted), Charger.safe_distance)
     charge_cost = least_charge_cost(radio, stand_off, args.transmit_power)
     if math.isinf(charge_cost):

@@ -93,6 +93,7 @@ def _describe_all(summaries: list[Summary]) -> dict[str, str]:
     spent = [each.energy_spent for each in summaries]
     return {
         "Runs": f"{len(summaries)}, of which {safe} came home within budget",
+        "Left out": summaries[0].left_out_in_words(),
         "Harmed": f"{sum(len(each.harmed) for each in summaries)} sensors in "
         f"{sum(len(each.charged) + len(each.skipped) for each in summaries)} stops",
         "Mean utility": f"{fmean(each.delivered_utility for each in summaries):.1f} delivered, "

@@ -14,7 +14,7 @@ from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.model.stop import MOVE_RISK, STOP_RISK, TURN_RATE, least_distance, stop_rules
 
 _TURNS = (-0.45, -0.3, -0.15, 0.0, 0.15, 0.3, 0.45)  # rad from facing the listed place
-_FURTHER = (0.0, 0.015, 0.035, 0.06, 0.09, 0.14, 0.22, 0.35)  # m beyond the nearest allowed distance
+_FURTHER = (0.0, 0.015, 0.035, 0.06, 0.09, 0.14, 0.22, 0.35)  # m beyond the nearest allowed
 _SIDE_STEP = 0.09  # m; about a quarter of a wavelength, from a trough to a crest
 _LEAST_TURN, _LEAST_ADVANCE = 0.05, 0.01  # rad and m
 _RATE_ERROR = 1.5  # dB, of a power that is above the RSSI's range
@@ -51,6 +51,7 @@ class Aim:
         self._earlier_waves = waves
         self._risk_left = STOP_RISK
         self._power = 0.0
+        self._least = least_distance(scenario, sensor) + 1e-3
 
     @property
     def waves(self) -> float:
@@ -59,6 +60,11 @@ class Aim:
 
     def observe(self, pose: Pose, power: float) -> None:
         self._power = power
+        if power > self._rules.too_much:
+            # Whatever the other readings say, the car stays where this one would be halved.
+            radio = self._scenario.link
+            gain = power / radio.power(distance(pose, self._sensor))
+            self._least = max(self._least, radio.range_for(self._rules.too_much / 2 / gain))
         self._belief.observe(pose, power, _RATE_ERROR if power >= RSSI_MAX else READING_ERROR)
 
     def best_move(
@@ -96,8 +102,7 @@ class Aim:
         head_on = self._scenario.received_power(sensor, pose._replace(yaw=facing))
         gain = head_on / radio.power(now) * 10 ** (self._belief.surplus / 10)
         on_target = radio.range_for(self._rules.target_power / gain)
-        nearest = min(on_target, self._rules.nearest)
-        nearest = max(nearest, least_distance(self._scenario, sensor) + 1e-3)
+        nearest = max(min(on_target, self._rules.nearest), self._least)
         ranges = [nearest + extra for extra in _FURTHER]
         # The planned pose is where an obstacle or a neighbour ends the approach.
         ranges += [each for each in (distance(self._planned, sensor), on_target) if each > nearest]
@@ -110,7 +115,10 @@ class Aim:
             advances = [along - math.sqrt(r**2 - aside**2) for r in ranges if r > abs(aside)]
             advances = [advance for advance in advances if abs(advance) >= _LEAST_ADVANCE]
             turned = pose._replace(yaw=pose.yaw + turn)
-            for advance in [*advances, *([0.0] if turn and now >= nearest - _FURTHER[2] else [])]:
+            for advance in [
+                *advances,
+                *([0.0] if turn and now >= self._least - _FURTHER[2] else []),
+            ]:
                 moves.append(Move(((turn, advance),), turned.ahead(advance)))
         for side in (-1, 1):
             for end_range in ranges[:3]:

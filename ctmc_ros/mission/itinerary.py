@@ -186,7 +186,12 @@ class Itinerary:
             charge_energy=plan.charge_energy,
             path=[rounded(pose) for pose in plan.path],
             unreachable=list(plan.unreachable),
+            **({"left_out": self._why_left_out(plan)} if self._state.first_plan is None else {}),
         )
+
+    def _why_left_out(self, plan: Plan) -> dict[str, str]:
+        by_id, site = self._scenario.sensor_by_id, self._watch.site
+        return {key: site.why_unreachable(by_id[key]) for key in plan.unreachable}
 
     def _start(self) -> Pose:
         at_first = self._state.planned_utility is None and self._watch.is_home()

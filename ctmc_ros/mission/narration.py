@@ -23,6 +23,9 @@ def narrate(event: Event) -> str | None:
             return f"resumed with {sum(event['energy'].values()):.0f} J spent"
         case "plan":
             stops = ", ".join(event["tour"]) or "no stops"
+            stops += "".join(
+                f"; {key} is left out, as {why}" for key, why in event.get("left_out", {}).items()
+            )
             return f"planned {stops}" if reason == "start" else f"replanned, as {reason}: {stops}"
         case "no_plan":
             return f"going on without a new plan: {reason}"

@@ -13,11 +13,11 @@ from ctmc_ros.model.costs import Costs, real_costs
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.model.stop import leg_energy, straight_in
+from ctmc_ros.site.pricing import energy_for_retries
 from ctmc_ros.site.site import Site
 
 PROGRESS_PERIOD = 1.0  # s between progress events; the most that a crash can lose
 _HOME_RADIUS = 0.25  # m
-_RETRY_METRES = 1.2  # of driving cost as much as stalling, backing off and turning
 _POSE_PATIENCE = 10.0  # s
 
 
@@ -183,8 +183,7 @@ class Watch:
 
     def way_home_cost(self, start: Pose, costs: Costs) -> float:
         way = straight_in(self.site.path_or_line(start, self.scenario.depot))
-        another_try = costs.stop_cost + _RETRY_METRES * costs.travel_cost
-        return leg_energy(way, start.yaw, costs) + self.site.spare_tries(way) * another_try
+        return leg_energy(way, start.yaw, costs) + energy_for_retries(self.site, way, costs)
 
     def is_home(self) -> bool:
         pose = self._fresh_pose()

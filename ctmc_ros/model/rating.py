@@ -9,7 +9,7 @@ def rated_stand_off(radio: Radio, wanted: float) -> float:
     """The wanted metres, or the nearest centimetre at which the harvester is within its rating."""
     if radio.harvester is None:
         return wanted
-    furthest, nearest = (math.sqrt(radio.a / power) - radio.b for power in radio.harvester.rated)
+    furthest, nearest = (radio.range_for(power) for power in radio.harvester.rated)
     if wanted < nearest:
         return math.ceil(100 * nearest) / 100
     return wanted if wanted <= furthest else math.floor(100 * furthest) / 100

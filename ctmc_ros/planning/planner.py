@@ -24,6 +24,7 @@ from ctmc_ros.site.site import Site
 
 __all__ = ["Job", "allocate", "plan", "plan_on_site"]
 
+_MOST_EXPLAINED = 3  # unreachable sensors; `ctmc check` explains all
 _LEAST_SEARCH = 0.2  # of the time limit, however long the site took to price
 
 TourProgress = Callable[[tuple[str, ...], float], None]
@@ -87,6 +88,9 @@ def plan_on_site(
             result = real_plan(tours, job, deadline, report)
         else:
             result = _paper_plan(site, priced, job, deadline, report)
+    if not (job.visited or job.earlier_tour or deadline.cancelled()):
+        left_out = [scenario.sensor_by_id[key] for key in priced.unreachable[:_MOST_EXPLAINED]]
+        notes += tuple(f"{s.id} is left out, as {site.why_unreachable(s)}" for s in left_out)
     return replace(result, notes=(*notes, *result.notes), solve_seconds=time.monotonic() - began)
 
 

@@ -11,6 +11,7 @@ from ctmc_ros.model.plan import task_utilities
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.report.wording import clock
 
+_NO_SPOT = "the car can get to no free spot with a clear view of it"
 _FULL = 0.995  # of a capacity or a threshold
 
 
@@ -46,7 +47,7 @@ def sensor_fates(final: MissionState, events: Sequence[Event]) -> dict[str, Fate
             fates |= dict.fromkeys(set(before) - set(state.tour), _removal(event, state.time))
         if event["event"] == "plan":
             for key in event["unreachable"]:
-                reason = "the car can get to no free spot with a clear view of it"
+                reason = (first_plan or {}).get("left_out", {}).get(key, _NO_SPOT)
                 fates[scenario.sensor_by_id[key].id] = Fate(Verdict.UNREACHABLE, reason, state.time)
     ending = final.ending
     cut_short = f"the mission ended ({ending['message']})" if ending else "the journal ends"

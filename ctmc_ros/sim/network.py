@@ -1,5 +1,6 @@
 """The virtual sensors and their packets. Energy arrives by where the car really is."""
 
+import heapq
 import math
 from dataclasses import dataclass, replace
 from random import Random
@@ -40,6 +41,7 @@ class VirtualSensor:
     harmed: bool = False  # touched or overdriven
     last_heard: float = 0.0
     progress: float = 0.0  # toward the next packet, which leaves at 1
+    charged_until: float = 0.0  # s; while it is lit, `energy` and `progress` are as of then
 
     def harm(self) -> None:
         self.harmed, self.alive = True, False
@@ -77,9 +79,12 @@ class Network:
         self._on_the_air: list[tuple[float, _Lit]] = []  # with their times of arrival
         self._lit_from: Pose | None = None
         self._lit: list[_Lit] = []
+        self._due: list[tuple[float, int]] = []  # a heap: when each lit node next sends
 
     def energies(self) -> dict[str, float]:
         """What each sensor can put to use, so nothing for a dead one."""
+        for lit in self._lit:
+            self._charge(lit, self._time)
         return {node.sensor.id: node.energy if node.alive else 0.0 for node in self.nodes}
 
     def harmed(self) -> list[str]:
@@ -97,10 +102,9 @@ class Network:
         """`transmitter` is the car's true pose while the relay is on."""
         began, self._time = self._time, self._time + seconds
         if transmitter != self._lit_from:
-            self._lit_from, self._lit = transmitter, self._illuminate(transmitter)
-        for lit in self._lit:
-            if lit.node.alive:
-                self._charge(lit, seconds)
+            self._shine_from(transmitter, began)
+        while self._due and self._due[0][0] <= self._time:
+            self._send(*heapq.heappop(self._due))
         if not self._on_the_air:
             return []
         self._on_the_air.sort(key=lambda packet: packet[0])
@@ -108,16 +112,33 @@ class Network:
         del self._on_the_air[: len(arrived)]
         return [self._print(max(time - began, 0.0), lit) for time, lit in arrived]
 
-    def _charge(self, lit: _Lit, seconds: float) -> None:
-        node, rng = lit.node, self._rng
-        node.energy = min(node.energy + lit.stored * seconds, node.sensor.capacity)
+    def _shine_from(self, car: Pose | None, now: float) -> None:
+        for lit in self._lit:
+            self._charge(lit, now)
+        self._lit_from, self._lit, self._due = car, self._illuminate(car), []
+        for index, lit in enumerate(self._lit):
+            lit.node.charged_until = now
+            self._schedule(index)
+
+    def _charge(self, lit: _Lit, until: float) -> None:
+        node = lit.node
+        seconds, node.charged_until = until - node.charged_until, until
         node.progress += seconds * lit.packet_rate
-        while node.progress >= 1:
-            sent = self._time - (node.progress - 1) / lit.packet_rate
-            node.progress -= rng.gauss(1, _INTERVAL_JITTER)
-            if rng.random() >= self._conditions.packet_loss:
-                delay = rng.uniform(0, self._conditions.packet_delay)
-                self._on_the_air.append((sent + delay, lit))
+        if node.alive:
+            node.energy = min(node.energy + lit.stored * seconds, node.sensor.capacity)
+
+    def _schedule(self, index: int) -> None:
+        lit = self._lit[index]
+        wait = max(1 - lit.node.progress, 0.0) / lit.packet_rate
+        heapq.heappush(self._due, (lit.node.charged_until + wait, index))
+
+    def _send(self, time: float, index: int) -> None:
+        lit, rng = self._lit[index], self._rng
+        self._charge(lit, time)
+        lit.node.progress -= rng.gauss(1, _INTERVAL_JITTER)
+        self._schedule(index)
+        if lit.node.alive and rng.random() >= self._conditions.packet_loss:
+            self._on_the_air.append((time + rng.uniform(0, self._conditions.packet_delay), lit))
 
     def _illuminate(self, car: Pose | None) -> list[_Lit]:
         if car is None or any(_cuts_out(car, node.sensor) for node in self.nodes):

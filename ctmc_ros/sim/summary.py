@@ -26,6 +26,10 @@ class Summary:
     duration: float  # s
     harmed: list[str]  # touched, or given more than their limit
     forecast_utility: float | None  # of the first plan
+    left_out: dict[str, str]  # why it cannot be reached, by id
+
+    def left_out_in_words(self) -> str:
+        return "; ".join(f"{key} ({why})" for key, why in self.left_out.items())
 
     def facts(self) -> dict[str, str]:
         expected = self.forecast_utility
@@ -34,6 +38,7 @@ class Summary:
             "Outcome": f"{self.outcome}: {self.message}",
             "Charged": ", ".join(self.charged) or "none",
             "Skipped": "; ".join(f"{key} ({reason})" for key, reason in self.skipped.items()),
+            "Left out": self.left_out_in_words(),
             "Harmed": ", ".join(self.harmed) or "none",
             "Utility": f"{self.delivered_utility:.1f} delivered, {self.planned_utility:.1f} "
             f"planned, {forecast}{self.estimated_utility:.1f} by the robot's estimate",
@@ -66,6 +71,7 @@ def summarise(
         duration=state.time,
         harmed=list(harmed),
         forecast_utility=(state.first_plan or {}).get("forecast"),
+        left_out=(state.first_plan or {}).get("left_out", {}),
     )
 
 

@@ -1,6 +1,7 @@
 """From a scenario on its site to the arrays that the algorithms work on."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from ctmc_ros.site.progress import batches
 from ctmc_ros.site.site import Site
 
 _USUAL_TURNING = 2.0  # rad a leg, before its poses are chosen
+_RETRY_METRES = 1.2  # of driving cost as much as stalling, backing off and turning
 _SENSORS_A_BATCH = 10
 
 
@@ -81,7 +83,7 @@ def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = Non
         if costs.stand_off:
             return sensor.need * charge_price(scenario, costs, approach.stored_power)
         if drives:
-            return charge_energy(scenario, sensor, approach.pose, costs)
+            return _charge_from(scenario, sensor, approach.pose, costs)
         return costs.charge_cost * sensor.need
 
     problem = Problem(
@@ -95,11 +97,16 @@ def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = Non
     return Priced(problem, sensors, approaches, unreachable, stated)
 
 
-def charge_energy(scenario: Scenario, sensor: Sensor, pose: Pose, costs: Costs) -> float:
+def _charge_from(scenario: Scenario, sensor: Sensor, pose: Pose, costs: Costs) -> float:
     """J to fill a sensor from a pose, which costs more if it is a worse one than the stand-off."""
     at_stand_off = float(scenario.link.power(scenario.charger.stand_off))
     loss = round(at_stand_off / scenario.received_power(sensor, pose), 9)
     return costs.charge_cost * sensor.need * max(loss, 1.0)
+
+
+def energy_for_retries(site: Site, way: Sequence[Pose], costs: Costs) -> float:
+    """J to keep back, as the car may touch an obstacle along a tight way home."""
+    return site.spare_tries(way) * (costs.stop_cost + _RETRY_METRES * costs.travel_cost)
 
 
 def _approaches(scenario: Scenario, site: Site, costs: Costs, sensor: Sensor) -> list[Approach]:

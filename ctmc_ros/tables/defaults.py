@@ -11,11 +11,12 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.schema import scenario_schema
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.stop import approach_energy, charge_price
+from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.clearance import Clearance
 from ctmc_ros.site.discs import norm, ring
 from ctmc_ros.site.grid import Grid, tiles
 from ctmc_ros.site.margins import Margins
-from ctmc_ros.site.pricing import charge_energy
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.raster import site_grid
 from ctmc_ros.site.site import Site
@@ -25,7 +26,7 @@ _DEPOT_ROOM = 0.5  # m from the depot to obstacles and sensors, where the site h
 _LEAST_AREA = 1.0  # m^2 for the car's centre; less is a pocket among furniture
 _NEAR = 20.0  # m; an origin further than this and the network's size away is not on the site
 _STAND_OFFS = np.array([1.0, 1.5, 2.5])  # multiples at which ground counts as serving a sensor
-_SPARE = 1.3  # real legs and stops cost more than planned
+_SPARE = 1.15  # real legs and stops cost more than planned
 _LEGS_A_BATCH = 24  # a site gives the lengths of all pairs, so fewer at once waste less
 
 
@@ -103,21 +104,28 @@ def default_budget(scenario: Scenario, site: Site) -> float:
     """Enough for a mission to every reachable sensor, rounded up to two digits."""
     costs, sensors = real_costs(scenario), scenario.sensors
     stops = [
-        (sensor, pose)
+        (sensor, options[0])
         for batch in batches(len(sensors), 10, "choosing stops")
         for sensor in sensors[batch]
-        if (pose := site.stand_off(sensor))
+        if (options := approaches_on(site).to(sensor))
     ]
-    tour = _nearest_neighbours(np.array([scenario.depot[:2], *(pose[:2] for _, pose in stops)]))
+    tour = _nearest_neighbours(
+        np.array([scenario.depot[:2], *(each.pose[:2] for _, each in stops)])
+    )
     metres = 0.0
     for legs in batches(len(tour) - 1, _LEGS_A_BATCH, "measuring a tour"):
         # One search from every other stop gives both its legs.
         part = tour[legs.start : legs.stop + 1]
         lengths = site.lengths(part[1::2], part[::2])
         metres += float(np.trace(lengths) + np.trace(lengths, 1))
-    charging = sum(charge_energy(scenario, sensor, pose, costs) for sensor, pose in stops)
+    charging = sum(
+        approach_energy(each.metres, costs)
+        + sensor.need * charge_price(scenario, costs, each.stored_power)
+        for sensor, each in stops
+    )
     # Two more stops: the depot, and the reserve for a second try at the leg home.
     joules = _SPARE * (costs.travel_cost * metres + costs.stop_cost * (len(stops) + 2) + charging)
+    joules *= 1 + costs.tolerance  # as a car with no fine gauge counts
     step = 10.0 ** (math.floor(math.log10(joules)) - 1)
     most: float = scenario_schema()["properties"]["charger"]["properties"]["budget"]["maximum"]
     return min(math.ceil(joules / step) * step, most)

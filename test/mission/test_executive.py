@@ -79,7 +79,7 @@ def test_measuring_fills_a_weak_sensor_that_the_nominal_dwell_leaves_short():
 
 def test_a_dead_sensor_is_given_up_early_and_its_energy_goes_to_another():
     places = {"a": (1.5, 0), "b": (1.5, 1), "c": (0.5, 1.5)}
-    mission = Mission(yard(places, budget=280))
+    mission = Mission(yard(places, budget=265))
     mission.spoil_first_stop(alive=False)
     mission.run()
     first_plan = mission.of_kind("plan")[0]["tour"]
@@ -121,7 +121,7 @@ def test_a_neighbour_in_the_beam_is_credited():
 
 
 def test_a_change_of_a_sensors_state_leads_to_a_new_plan():
-    mission = Mission(yard({"a": (1.5, 0), "b": (1.5, 1), "c": (0.5, 1.5)}, budget=280))
+    mission = Mission(yard({"a": (1.5, 0), "b": (1.5, 1), "c": (0.5, 1.5)}, budget=265))
     news = []
     listen = mission.world.readings
     mission.world.readings = lambda: listen() + [news.pop() for _ in list(news)]

@@ -8,7 +8,7 @@ from support.scenarios import THREE, cage, yard
 
 from ctmc_ros.mission.protocols import PlanningError
 from ctmc_ros.model.files.reading import load_scenario
-from ctmc_ros.model.geometry import Pose, distance, path_length
+from ctmc_ros.model.geometry import Pose, bearing, distance, path_length, wrap
 from ctmc_ros.sim.conditions import FIELD, IDEAL
 
 STOCK_ARRIVAL = replace(IDEAL, arrival_gap=0.25, arrival_angle=0.25, least_stop_time=5.0)
@@ -124,7 +124,9 @@ def test_the_car_turns_to_a_misplaced_sensor_and_keeps_its_distance(side):
     mission.misplace("a", y=0.3 * side)
     powers = powers_received(mission, "a")
     mission.run()
-    assert powers[-1] > 2 * powers[0]
+    last = Pose(*mission.of_kind("leave")[0]["pose"])
+    assert abs(wrap(bearing(last, mission.node("a").sensor) - last.yaw)) < 0.15  # from 0.43
+    assert powers[-1] > 1.5 * powers[0]
     least = mission.scenario.keep_clear(mission.scenario.sensors[0])
     assert (
         min(distance(pose, mission.scenario.sensors[0]) for pose in track(mission)) > least - 0.02

@@ -16,6 +16,7 @@ MAX_POWER = 0.2  # W; +23 dBm, the most that a P2110B survives
 _WINDOW = 64  # gaps
 _RECENT = 3  # gaps that must agree before a rate is believed
 _USUAL_LOSS = 0.1  # a share of lost packets that is believed without earlier evidence
+_BUNCHED = 0.7  # of the shortest interval; a packet that comes sooner has been held up
 _SHARP = 0.22  # the most that gaps may scatter, as a share of the interval, to be counted in slots
 
 
@@ -46,19 +47,26 @@ class SaturatedRun:
         self._gaps: deque[float] = deque()
         self._settled = 0.0  # J received in the gaps that have left the window
         self._credited = 0.0
+        self._beat: float | None = None  # s between packets, when that was last plain to see
 
     def add(self, gap: float) -> float:
         """Take in the seconds since the last packet, and give the joules newly received."""
+        if not self._gaps and gap < _BUNCHED * self._fastest:
+            # The backlog of a hold-up that came before this run would pass for a fast rate.
+            return self._radio.packet_energy
         self._gaps.append(gap)
         if len(self._gaps) > _WINDOW:
             self._settle(1)
         if self._rate_changed():
             self._settle(len(self._gaps) - _RECENT)
+            self._beat = None
         interval = self._counted_interval(self._gaps)
-        if interval is None:
-            interval = self._mean_interval()
-        elif len(self._gaps) >= _WINDOW // 2:  # a short run can look sharp by chance
-            self._losses.count(round(gap / interval))
+        if interval is not None and len(self._gaps) >= _WINDOW // 2:  # a short run may be chance
+            self._beat = interval
+        # Every gap counts: the long one before a late packet is made up for by short ones after it.
+        if self._beat is not None:
+            self._losses.count(gap / self._beat)
+        interval = interval or self._mean_interval()
         interval = min(max(interval, self._fastest), self._slowest)
         self.power = self._radio.packet_energy / (interval - self._radio.packet_pause)
         # The whole window is valued anew, so that early, rough estimates are put right.
@@ -83,6 +91,8 @@ class SaturatedRun:
 
     def _counted_interval(self, gaps: Sequence[float]) -> float | None:
         """The interval, if each gap is plainly a whole number of them."""
+        if min(gaps) < _BUNCHED * self._fastest:
+            return None  # packets have been held up, so a long gap is no sign of a loss
         typical = sorted(gaps)[len(gaps) // 3]  # below the median, as losses only lengthen gaps
         if len(gaps) < _RECENT or typical < 0.95 * self._fastest:
             return None

@@ -14,16 +14,19 @@ from ctmc_ros.model.stop import approach_energy, leg_energy, straight_in
 from ctmc_ros.planning.allocation import allocate, optimal_allocation
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.job import Job
+from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.real.forecast import forecast
 from ctmc_ros.planning.real.improvement import affordable, improve
 from ctmc_ros.planning.real.tours import Order, Route, Tour, Tours
-from ctmc_ros.planning.solve import Solution, solve_until
+from ctmc_ros.planning.solve import STOPPED, Solution, solve_until
+from ctmc_ros.site.pricing import energy_for_retries
 
 _SEARCH_SHARE = 0.7  # of the time, for the search with usual poses and whole charges
 _OVERRUN = 0.5  # of a typical stop; better poses and a part charge make up for it
 _MOST_OF_THE_BUDGET = 0.5  # that the search with whole charges lets one sensor take
 _WORTH_A_CHANGE = 1.01  # times the utility of the tour in hand
 _PATIENCE, _QUICK_PATIENCE, _QUICK_ITERATIONS = 25, 3, 100
+_LONG_TOUR = 25  # stops; a quick search from nothing cannot beat such a tour in hand
 _LEAST_SPILL = 0.005  # of a sensor's own power
 
 
@@ -34,26 +37,34 @@ def real_plan(tours: Tours, job: Job, deadline: Deadline, on_progress: Progress)
         return _with_whole_charges(tours, solution, options.algorithm)
 
     plain = replace(options, upper_bound=False)
-    solution = solve_until(_loosened(problem), plain, deadline.share(_SEARCH_SHARE))
     quick = (options.max_iterations or math.inf) <= _QUICK_ITERATIONS
+    baseline = None if quick else _rc_ratio_utility(tours, problem, deadline)
     patience = _QUICK_PATIENCE if quick else _PATIENCE
-    tour = affordable(tours, solution.tour)
-    on_progress(tour.route.order, tour.utility)
     number_of = {sensor.id: number for number, sensor in enumerate(tours.priced.sensors)}
     earlier = tuple(dict.fromkeys(number_of[k] for k in job.earlier_tour if k in number_of))
-    if earlier and (kept := affordable(tours, earlier)).utility * _WORTH_A_CHANGE >= tour.utility:
-        tour = kept
+    tour = affordable(tours, earlier)
+    notes: tuple[str, ...] = ()
+    if not (quick and len(earlier) > _LONG_TOUR):
+        solution = solve_until(_loosened(problem), plain, deadline.share(_SEARCH_SHARE))
+        fresh, notes = affordable(tours, solution.tour), solution.notes
+        if not earlier or fresh.utility > _WORTH_A_CHANGE * tour.utility:
+            tour = fresh
+    on_progress(tour.route.order, tour.utility)
     tour = _as_driven(tours, improve(tours, tour, patience, deadline))
     on_progress(tour.route.order, tour.utility)
 
     plan = _plan(tours, tour.route, _levels(tours, tour), options.algorithm)
-    baseline = solve_until(problem, replace(plain, algorithm="rc-ratio"), deadline)
     return replace(
         plan,
-        rc_ratio_utility=None if baseline.notes else baseline.utility + _served(tours),
+        rc_ratio_utility=baseline,
         upper_bound=max(_all_filled(tours), plan.utility) if options.upper_bound else None,
-        notes=solution.notes,
+        notes=(STOPPED,) if deadline.cancelled() else notes,
     )
+
+
+def _rc_ratio_utility(tours: Tours, problem: Problem, deadline: Deadline) -> float | None:
+    solution = solve_until(problem, Options("rc-ratio"), deadline.share(1 - _SEARCH_SHARE))
+    return None if solution.notes else solution.utility + _served(tours)
 
 
 def _what_is_left(tours: Tours) -> Problem:
@@ -98,13 +109,14 @@ def _as_driven(tours: Tours, tour: Tour) -> Tour:
 
 
 def _measured(tours: Tours, route: Route) -> Route:
-    costs, joules = tours.costs, 0.0
+    costs, joules, legs = tours.costs, 0.0, _legs(tours, route)
     rows = pairwise((0, *(sensor + 1 for sensor in route.order), 0))
-    for (yaw, way), (row, column) in zip(_legs(tours, route), rows, strict=True):
+    for (yaw, way), (row, column) in zip(legs, rows, strict=True):
         lacking = max(tours.priced.least_metres(row, column) - path_length(way), 0.0)
         joules += leg_energy(way, yaw, costs) + costs.travel_cost * lacking
     joules += sum(approach_energy(each.metres, costs) for each in route.approaches)
-    return replace(route, travel=joules) if route.order else route
+    risk = energy_for_retries(tours.site, legs[-1][1], costs)
+    return replace(route, travel=joules, kept_back=risk) if route.order else route
 
 
 def _legs(tours: Tours, route: Route) -> list[tuple[float, list[Pose]]]:

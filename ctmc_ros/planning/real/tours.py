@@ -31,6 +31,7 @@ class Route:
     approaches: tuple[Approach, ...]
     travel: float  # J for the legs and the approaches
     score: float  # J with full charges and unease; what the poses were chosen by
+    kept_back: float = 0.0  # J for further tries at a tight way home
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,8 @@ class Tours:
 
     def charge(self, route: Route, spilled: Floats | float = 0.0) -> Tour | None:
         """None if the budget does not cover the driving. Stops may get `spilled` joules free."""
-        if route.order and route.travel > self.budget:
+        left = self.budget - route.travel - route.kept_back
+        if route.order and left < 0:
             return None
         rows, none = list(route.order), np.zeros(len(self.serving))
         free = np.minimum(spilled, self.room[rows])
@@ -109,7 +111,7 @@ class Tours:
             held,
             np.concatenate([self.room[rows] - free, none]),
             np.concatenate([self.prices(route.approaches), none]),
-            self.budget - route.travel,
+            left,
         )
         return Tour(route, held, charges)
 

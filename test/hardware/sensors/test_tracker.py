@@ -178,3 +178,22 @@ def test_a_late_packet_is_not_taken_for_a_lost_one():
     times = [interval * (n + 0.6 * (n % 15 == 6)) for n in range(120)]
     readings = [tracker.add(Packet(0, 0), time, CAR) for time in times]
     assert harvest(readings) == pytest.approx(0.07 * interval * len(times), rel=0.02)
+
+
+def test_packets_that_a_busy_computer_holds_up_are_not_taken_for_lost_ones():
+    shares = []
+    for seed in range(6):
+        random, tracker, now = np.random.default_rng(seed), SensorTracker(ALONE), 0.0
+        for power in random.uniform(0.05, 0.13, 9):
+            tracker.beam_is_off()
+            now = began = busy_until = now + 20
+            estimate = 0.0
+            while estimate < 1:
+                now += Radio().packet_interval(power) * random.normal(1, 0.02)
+                if random.random() < 0.05:
+                    busy_until = max(busy_until, now + random.exponential(0.2))
+                stamp = max(now, busy_until) // 0.05 * 0.05  # Gazebo's clock ticks at 20 Hz
+                estimate += tracker.add(Packet(0, 0, None), stamp, CAR).harvested
+            shares.append((now - began) * power)
+    assert min(shares) > 0.9
+    assert np.mean(shares) == pytest.approx(1, abs=0.02)
