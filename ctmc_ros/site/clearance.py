@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt, map_coordinates
 
 from ctmc_ros.model.arrays import Floats, Mask
-from ctmc_ros.model.geometry import Located
+from ctmc_ros.model.geometry import Located, distance
 from ctmc_ros.site.grid import Grid, tiles
 from ctmc_ros.site.progress import batches
 
@@ -41,11 +41,7 @@ class Clearance:
 
     def at_place(self, place: Located) -> float:
         """`at` for one place, without NumPy's overhead: the simulator asks at every step."""
-        x, y = place.x - self.grid.origin.x, place.y - self.grid.origin.y
-        row = int((self._cos * y - self._sin * x) / self.grid.resolution)
-        column = int((self._cos * x + self._sin * y) / self.grid.resolution)
-        rows, columns = self.cells.shape
-        return float(self.cells[min(max(row, 0), rows - 1), min(max(column, 0), columns - 1)])
+        return float(self.cells.item(self._cell_of(place.x, place.y)))
 
     def between(self, cells: Floats) -> Floats:
         """The room at (2, ...) fractional rows and columns, without the steps of `at`."""
@@ -82,6 +78,24 @@ class Clearance:
         skipped = np.minimum(self._mount_depth(sensor, centre), lengths)
         return self.unblocked(centre + offsets * (skipped / lengths)[:, None], points)
 
+    def in_sight_of_place(self, sensor: Located, place: Located) -> bool:
+        """`in_sight` for one place: the same samples, but leaping over free ground."""
+        if self.at_place(sensor) < 0:
+            return bool(self.in_sight(sensor, np.array([[place.x, place.y]]))[0])
+        size, room = self.grid.resolution, self.cells.item
+        steps = max(math.ceil(2 * distance(sensor, place) / size), 1)
+        x, y = (place.x - sensor.x) / steps, (place.y - sensor.y) / steps
+        at, before = 0, self._cell_of(sensor.x, sensor.y)
+        while at < steps:
+            leap = max(int(2 * room(before) / size) - 3, 1)
+            at = min(at + leap, steps)
+            cell = self._cell_of(sensor.x + at * x, sensor.y + at * y)
+            pinched = leap == 1 and max(room(before[0], cell[1]), room(cell[0], before[1])) < 0
+            if pinched or room(cell) < 0:
+                return False
+            before = cell
+        return True
+
     def unblocked(self, starts: Floats, ends: Floats) -> Mask:
         """Whether each segment meets no blocked cell, nor slips between two that touch."""
         offsets = ends - starts
@@ -99,6 +113,13 @@ class Clearance:
             )
             free[batch] = ~((self.cells[rows, columns] < 0).any(axis=1) | pinched.any(axis=1))
         return free
+
+    def _cell_of(self, x: float, y: float) -> tuple[int, int]:
+        x, y = x - self.grid.origin.x, y - self.grid.origin.y
+        row = int((self._cos * y - self._sin * x) / self.grid.resolution)
+        column = int((self._cos * x + self._sin * y) / self.grid.resolution)
+        rows, columns = self.cells.shape
+        return min(max(row, 0), rows - 1), min(max(column, 0), columns - 1)
 
     def _mount_depth(self, sensor: Located, centre: Floats) -> float:
         """A sensor on a wall or a post lies inside it on the grid: by how much?"""

@@ -49,8 +49,6 @@ class Site:
         self._poses: dict[tuple[float, float, float | None], Pose | None] = {}
         self._corners = lru_cache(maxsize=2000)(self._find_corners)
         self._exit = lru_cache(maxsize=200)(self._find_exit)
-        # The simulator asks at every step, mostly for a car that stands still.
-        self._sight = lru_cache(maxsize=64)(self._find_sight)
         self._built: Ways | None = None
         self._clearance: Clearance | None = None
         if self.grid is not None:
@@ -76,10 +74,7 @@ class Site:
         return self._clearance.at(points)
 
     def in_sight(self, sensor: Located, place: Located) -> bool:
-        cell = 0.0 if self.grid is None else self.grid.resolution
-        if self.room_at(place) - cell > distance(sensor, place):
-            return True
-        return self._sight(Pose(sensor.x, sensor.y), (place.x, place.y))
+        return self._clearance is None or self._clearance.in_sight_of_place(sensor, place)
 
     def sees(self, sensor: Located, points: Floats) -> Mask:
         """Whether no obstacle lies between the sensor and each point. Sensors block no sight."""
@@ -173,9 +168,6 @@ class Site:
     @cached_property
     def _diagnosis(self) -> Diagnosis:
         return Diagnosis(self.scenario, self._clearance)
-
-    def _find_sight(self, sensor: Pose, place: Point) -> bool:
-        return bool(self.sees(sensor, np.array([place]))[0])
 
     def _find_corners(self, a: Point, b: Point, avoid: tuple[Point, ...]) -> list[Pose] | None:
         start, end, discs = np.array(a, dtype=float), np.array(b, dtype=float), None

@@ -14,12 +14,13 @@ CORNER_COST = 0.1  # m of driving that a corner is worth
 
 _MOST_OVERPRICE = 0.029  # a way is priced by its length before straightening
 _SHORTCUT_SPAN = 10  # corners
+_PASSES = 2
 
 
 def straightened(points: Floats, space: FreeSpace, avoid: Discs | None = None) -> Floats:
     """Leaves out corners where a line is as cheap, for as long as the way's price holds."""
     shortest = norm(np.diff(points, axis=0)).sum() / (1 + _MOST_OVERPRICE)
-    while True:
+    for _ in range(_PASSES):
         count = len(points)
         along = np.append(0, norm(np.diff(points, axis=0)).cumsum())
         shortcuts = _shortcuts(points, along, along[-1] - shortest, space, avoid)
@@ -29,7 +30,8 @@ def straightened(points: Floats, space: FreeSpace, avoid: Discs | None = None) -
                 kept[first + 1 : last], spare = False, spare - saving
         points = points[kept]
         if count <= _SHORTCUT_SPAN + 1 or kept.all():
-            return points
+            break
+    return points
 
 
 def sampled(way: Sequence[Located], step: float) -> Floats:
@@ -48,8 +50,8 @@ def _shortcuts(
     pairs = [(a, b) for b in range(count) for a in range(max(b - _SHORTCUT_SPAN, 0), b)]
     first, last = np.array(pairs).T
     savings = along[last] - along[first] - norm(points[last] - points[first])
-    costs = space.costs(points[first], points[last], avoid) + CORNER_COST
-    costs[savings > spare] = np.inf
+    costs, allowed = np.full(len(pairs), np.inf), savings <= spare
+    costs[allowed] = space.costs(points[first[allowed]], points[last[allowed]], avoid) + CORNER_COST
     best, before = [0.0] + [np.inf] * (count - 1), list(range(-1, count - 1))
     for (a, b), cost in zip(pairs, costs.tolist(), strict=True):
         if best[a] + cost < best[b]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 from scipy.ndimage import distance_transform_edt
-from support.maps import saved_map
+from support.maps import blots, saved_map
 from support.scenarios import yard
 
 from ctmc_ros.model.geometry import Pose
@@ -37,6 +37,17 @@ def test_nothing_is_seen_or_charged_through_a_slanted_wall_of_one_pixel(tmp_path
     outside = np.linspace(corner(0, 3), corner(1, 3), 300) - 1
     for sensor in site.scenario.sensors:
         assert not site.sees(sensor, outside).any()
+        assert not any(site.in_sight(sensor, Pose(*place)) for place in outside)
         assert site.sees(sensor, inside).all()
         assert site.stand_off(sensor) is None
         assert "no way" in site.why_unreachable(sensor)
+
+
+def test_one_place_sees_what_many_see():
+    occupied = blots(0)
+    grid = Grid(occupied, np.zeros_like(occupied), 0.05, Pose(1, -1, 0.3))
+    clearance, rng = Clearance(grid, enclosed=True), np.random.default_rng(0)
+    for centre in grid.to_points(rng.uniform(0, 200, (40, 2))):
+        sensor, places = Pose(*centre), centre + rng.normal(0, 1.5, (50, 2))
+        one_by_one = [clearance.in_sight_of_place(sensor, Pose(*place)) for place in places]
+        assert one_by_one == clearance.in_sight(sensor, places).tolist()
