@@ -1,14 +1,15 @@
 """Fewer corners for a way that was found on the roadmap."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.geometry import Located
-from ctmc_ros.site.discs import Discs, norm
-from ctmc_ros.site.free_space import FreeSpace
+from ctmc_ros.site.discs import norm
+
+LineCosts = Callable[[Floats, Floats], Floats]  # of segments, given their starts and ends
 
 CORNER_COST = 0.1  # m of driving that a corner is worth
 
@@ -17,13 +18,13 @@ _SHORTCUT_SPAN = 10  # corners
 _PASSES = 2
 
 
-def straightened(points: Floats, space: FreeSpace, avoid: Discs | None = None) -> Floats:
+def straightened(points: Floats, line_costs: LineCosts) -> Floats:
     """Leaves out corners where a line is as cheap, for as long as the way's price holds."""
     shortest = norm(np.diff(points, axis=0)).sum() / (1 + _MOST_OVERPRICE)
     for _ in range(_PASSES):
         count = len(points)
         along = np.append(0, norm(np.diff(points, axis=0)).cumsum())
-        shortcuts = _shortcuts(points, along, along[-1] - shortest, space, avoid)
+        shortcuts = _shortcuts(points, along, along[-1] - shortest, line_costs)
         kept, spare = np.ones(count, dtype=bool), along[-1] - shortest
         for saving, first, last in sorted(shortcuts):
             if saving <= spare:
@@ -43,7 +44,7 @@ def sampled(way: Sequence[Located], step: float) -> Floats:
 
 
 def _shortcuts(
-    points: Floats, along: Floats, spare: float, space: FreeSpace, avoid: Discs | None
+    points: Floats, along: Floats, spare: float, line_costs: LineCosts
 ) -> list[tuple[float, int, int]]:
     """The pieces of the cheapest way through some of the points, and the metres each saves."""
     count = len(points)
@@ -51,7 +52,7 @@ def _shortcuts(
     first, last = np.array(pairs).T
     savings = along[last] - along[first] - norm(points[last] - points[first])
     costs, allowed = np.full(len(pairs), np.inf), savings <= spare
-    costs[allowed] = space.costs(points[first[allowed]], points[last[allowed]], avoid) + CORNER_COST
+    costs[allowed] = line_costs(points[first[allowed]], points[last[allowed]]) + CORNER_COST
     best, before = [0.0] + [np.inf] * (count - 1), list(range(-1, count - 1))
     for (a, b), cost in zip(pairs, costs.tolist(), strict=True):
         if best[a] + cost < best[b]:

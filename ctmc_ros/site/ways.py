@@ -1,6 +1,7 @@
 """Ways between any places, and their lengths. Both come from one search, so they agree."""
 
 from collections import OrderedDict
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ _NEARLY_STRAIGHT = 1.02
 _MANY_DISCS = 100  # with more, a line that is sure to meet one is not tried
 _WORK_A_BATCH = 3e6  # edges and links; about 0.1 s
 _PLACES_KEPT = 40_000
+_LINES_KEPT = 100_000
 _LONGEST_ROW = 5000
 
 Value = TypeVar("Value")
@@ -32,6 +34,7 @@ class Ways:
         self._longest_line = 4 * space.discs.free_run if many else np.inf
         self._links: _Recent[tuple[Any, Any]] = _Recent(_PLACES_KEPT)
         self._rows: _Recent[tuple[Places, Floats]] = _Recent(_PLACES_KEPT)
+        self._lines: dict[tuple[complex, complex], float] = {}
         self._homeward = self.roadmap.trees(self._links_of(depot[None]), np.inf)
 
     def linked(self, points: Floats) -> Mask:
@@ -67,7 +70,8 @@ class Ways:
         """The corners from start to end, both included."""
         if avoid is not None:
             corners = detour(self.roadmap, self._space, np.array([start, end]), avoid)
-            return None if corners is None else straightened(corners, self._space, avoid)
+            line_costs = partial(self._space.costs, avoid=avoid)
+            return None if corners is None else straightened(corners, line_costs)
         # One direction serves for both, so that there and back are equally long. A search runs
         # from the end, and the depot is the end that is asked for most.
         first, last = ((self._is_depot(place), *place) for place in (start, end))
@@ -94,7 +98,18 @@ class Ways:
         nodes = [links.nodes[0, costs.argmin()]]
         while (parent := tree.parents[0, nodes[-1]]) >= 0:
             nodes.append(parent)
-        return straightened(np.vstack([start, self.roadmap.points[nodes], end]), self._space)
+        return straightened(np.vstack([start, self.roadmap.points[nodes], end]), self._line_costs)
+
+    def _line_costs(self, starts: Floats, ends: Floats) -> Floats:
+        """Remembered, as ways home from anywhere share most of their corners."""
+        if len(self._lines) > _LINES_KEPT:
+            self._lines = {}
+        known = self._lines
+        keys = list(zip(_keys(starts).tolist(), _keys(ends).tolist(), strict=True))
+        new = [at for at, key in enumerate(keys) if key not in known]
+        costs = self._space.costs(starts[new], ends[new]).tolist()
+        known.update(zip((keys[at] for at in new), costs, strict=True))
+        return np.array([known[key] for key in keys])
 
     def _measure(self, starts: Floats, ends: Floats) -> Floats:
         roadmap, links = self.roadmap, self._links_of(ends)
