@@ -23,7 +23,7 @@ class StockNav2:
         self.missing = self.mismatch = self.dead = ""
         self.map_error = Pose(0, 0)
         self.posts = []  # (x, y, radius) of what the lidar sees
-        self.blind = False
+        self.blind, self.located, self.warnings = False, True, []
         self.plan = lambda _start, _goal: []
         self.recovery = None  # a command that it gives in place of its controller's
         self.goals, self.cancels, self.driven_by_nav2 = [], 0, 0.0
@@ -80,7 +80,7 @@ class StockNav2:
         self._command = 0.0, 0.0
 
     def pose(self):
-        return self.map_error.compose(self.car)
+        return self.map_error.compose(self.car) if self.located else None
 
     def odometry(self):
         return Pose(7, -3, 2).compose(self.car)
@@ -90,6 +90,9 @@ class StockNav2:
         points = [complex(x, y) + radius * rim for x, y, radius in self.posts]
         seen = np.array(points, dtype=complex).ravel() - complex(self.car.x, self.car.y)
         return None if self.blind else seen * np.exp(-1j * self.car.yaw)
+
+    def warn(self, text):
+        self.warnings.append(text)
 
     def not_ready(self):
         return self.missing

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from ctmc_ros.mission.protocols import Clock, Leg, RobotError
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.nodes.adapters.nav2.journey import Ground, Journey
-from ctmc_ros.nodes.adapters.nav2.protocol import Nav2
+from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2
 from ctmc_ros.nodes.adapters.nav2.route import SensorZones
 from ctmc_ros.nodes.adapters.nav2.steering import Nudge
 from ctmc_ros.site.site import Site
@@ -50,11 +50,15 @@ class Nav2Drive:
         if lost := self._nav2.lost():
             self.stop()
             raise RobotError(f"Nav2 has stopped working: {lost}")
-        if self._move and self._off_the_leash():
-            self._halt(self._move)
-        elif self._move and (leg := self._move.step()) is not Leg.UNDER_WAY:
+        try:
+            if self._move and self._off_the_leash():
+                self._halt(self._move)
+            elif self._move and self._move.step():
+                self.stop()
+        except MoveError as error:
             self.stop()
-            self._failed_at = time.monotonic() if leg is Leg.FAILED else None
+            self._nav2.warn(str(error))
+            self._failed_at = time.monotonic()
         if self._failed_at is None:
             return Leg.UNDER_WAY if self._move else Leg.ENDED
         # A dying Nav2 fails every leg. Sensors must not be skipped for that.

@@ -14,9 +14,9 @@ from ctmc_ros.mission.protocols import Clock, Leg
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
 from ctmc_ros.model.scenario import Charger
-from ctmc_ros.nodes.adapters.nav2.protocol import Nav2
+from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2
 from ctmc_ros.nodes.adapters.nav2.route import Route, SensorZones, Way, as_point, detour
-from ctmc_ros.nodes.adapters.nav2.steering import WaryFollower
+from ctmc_ros.nodes.adapters.nav2.steering import BLOCKED, WaryFollower
 
 _HANDOVER = 0.33  # m before a stretch's end; stock Nav2 stops the car at 0.25
 _LEAST_STRETCH = 0.8  # m that are worth a goal
@@ -49,24 +49,27 @@ class Journey:
         self._nav2_until: float | None = None  # where the stretch ends that Nav2 has in hand
         self._own_until = 0.0
         self._hopping = not nav2.follows_paths()
-        self._before = path[0]
+        self._before, self._located_at = path[0], clock.now()
         self._asked_at = -math.inf
         self._answer: Callable[[], list[Pose] | None] | None = None
 
-    def step(self) -> Leg:
-        pose = self._nav2.pose()
+    def step(self) -> bool:
+        """Whether the car has arrived."""
+        pose, now = self._nav2.pose(), self._clock.now()
         if pose is None:
-            return Leg.FAILED
+            self._nav2.stand()
+            self.release()
+            if now - self._located_at > _BLOCKED_TIME:
+                raise MoveError("TF has no fresh pose of the car")
+            return False
         self._route.advance(pose, (self._nav2_until or 0.0) if self._hopping else 0.0)
         obstructions = self._look_ahead(pose)
-        if self._nav2_until is not None and not self._supervise(pose, obstructions):
-            return Leg.FAILED
-        self._before = pose
-        if self._nav2_until is None and (until := self._stretch_for_nav2(pose, obstructions)):
-            return Leg.UNDER_WAY if self._hand_over(until) else Leg.FAILED
         if self._nav2_until is not None:
-            return Leg.UNDER_WAY
-        return self._steer(pose)
+            self._supervise(pose, obstructions)
+        self._before, self._located_at = pose, now
+        if self._nav2_until is None and (until := self._stretch_for_nav2(pose, obstructions)):
+            self._hand_over(until)
+        return self._nav2_until is None and self._steer(pose)
 
     def release(self) -> None:
         """Take the car back from Nav2. The next step goes on from wherever it is then."""
@@ -75,19 +78,23 @@ class Journey:
             self._nav2_until = None
             self._nav2.cancel()
 
-    def _steer(self, pose: Pose) -> Leg:
+    def _steer(self, pose: Pose) -> bool:
         if self._follower is None:
             route, ground = self._route, self._ground
             if distance(pose, route.at(route.done)) > _ON_ROUTE:
                 rest = route.rest(route.done + _REJOIN)
                 back = ground.way(pose, rest[0])
                 if back is None:
-                    return Leg.FAILED
+                    raise MoveError("there is no way back to the route")
                 self._take(Route([*back, *rest[1:]], ground.zones), own_until=_REJOIN)
             self._follower = WaryFollower(
                 self._nav2, self._clock, ground.charger, ground.zones, self._route
             )
-        return Leg.FAILED if self._follower.waiting > _BLOCKED_TIME else self._follower.poll()
+        if self._follower.waiting > _BLOCKED_TIME:
+            raise MoveError(BLOCKED)
+        if (leg := self._follower.poll()) is Leg.FAILED:
+            raise MoveError("the car does not follow its commands")
+        return leg is Leg.ENDED
 
     def _stretch_for_nav2(self, pose: Pose, obstructions: Floats) -> float | None:
         route = self._route
@@ -106,19 +113,22 @@ class Journey:
         room = float(self._ground.zones.gaps(np.array([as_point(pose)]))[0])
         return min(until, max(route.done + max(_LEAST_HOP, room), beyond))
 
-    def _hand_over(self, until: float) -> bool:
+    def _hand_over(self, until: float) -> None:
         self._follower, self._nav2_until = None, until
         if self._hopping:
-            return self._nav2.go_to(self._route.at(until))
-        return self._nav2.follow(self._route.poses_until(until))
+            taken = self._nav2.go_to(self._route.at(until))
+        else:
+            taken = self._nav2.follow(self._route.poses_until(until))
+        if not taken:
+            raise MoveError("Nav2 does not take the goal")
 
-    def _supervise(self, pose: Pose, obstructions: Floats) -> bool:
-        """Takes the car back where need be. False if Nav2 has given up."""
+    def _supervise(self, pose: Pose, obstructions: Floats) -> None:
+        """Takes the car back where need be."""
         route, progress = self._route, self._nav2.progress()
         arrived = route.done > (self._nav2_until or 0.0) - _HANDOVER
         hindered = obstructions.min(initial=math.inf) < route.done + _WAIT_BEFORE
         if progress is Leg.FAILED and self._hopping:
-            return False
+            raise MoveError("Nav2 has given up")
         if progress is Leg.FAILED:
             # The user's behaviour tree may know better, such as which of two controllers to use.
             self._hopping = True
@@ -128,9 +138,8 @@ class Journey:
         elif progress is Leg.ENDED and not arrived:
             self._own_until = route.done + _REJOIN
         elif not arrived and (self._hopping or not hindered):
-            return True
+            return
         self.release()
-        return True
 
     def _strays(self, pose: Pose) -> bool:
         """Also backwards, as in one of Nav2's recoveries."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from action_msgs.srv import CancelGoal
 from nav2_msgs.action import ComputePathToPose
 from rclpy.action import ActionClient
+from rclpy.qos import QoSProfile
 from rclpy.time import Time
 from tf2_ros import Buffer, TransformException, TransformListener
 
@@ -30,6 +31,7 @@ from ctmc_ros.nodes.common.conversions import (
 _BASE_FRAME = "base_link"
 _ACTIONS = ("navigate_to_pose", "follow_path", "spin", "backup", "drive_on_heading")
 _CANCEL_TIME = 0.8  # s of wall time
+_TF_BACKLOG = 20  # messages; with the usual 100, a busy computer would steer by a pose seconds old
 _STALE_POSE = 2.0  # s on the node's clock
 
 
@@ -48,7 +50,7 @@ class Nav2Link:
             node.create_client(CancelGoal, f"{action}/_action/cancel_goal") for action in _ACTIONS
         ]
         self._transforms = Buffer()
-        self._listener = TransformListener(self._transforms, node)
+        self._listener = TransformListener(self._transforms, node, qos=QoSProfile(depth=_TF_BACKLOG))
         self._lidar = Lidar(node, self._transforms, _BASE_FRAME)
 
     def follows_paths(self) -> bool:
@@ -101,6 +103,9 @@ class Nav2Link:
     def stand(self) -> None:
         self._wheels.brake()
         self._wheels.armed = False
+
+    def warn(self, text: str) -> None:
+        self._node.get_logger().warning(text)
 
     def odometry(self) -> Pose | None:
         return self._odometry()

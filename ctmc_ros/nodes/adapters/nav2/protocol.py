@@ -12,6 +12,10 @@ from ctmc_ros.model.geometry import Pose
 Points = NDArray[np.complex128]  # x + iy, in m
 
 
+class MoveError(Exception):
+    """A leg or a nudge has failed. The message says why."""
+
+
 class Nav2(Protocol):
     """Every call returns within seconds, whatever state Nav2 is in."""
 
@@ -46,6 +50,8 @@ class Nav2(Protocol):
 
     def surroundings(self) -> Points | None:
         """What the lidar sees, in the car's frame; None while its scan is overdue."""
+
+    def warn(self, text: str) -> None: ...
 
     def not_ready(self) -> str:
         """What is still missing for a first goal, or nothing."""

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctmc_ros.mission.follower import TURN_RATE, Follower
-from ctmc_ros.mission.protocols import Clock, Leg
+from ctmc_ros.mission.protocols import Clock
 from ctmc_ros.model.geometry import Pose, wrap
 from ctmc_ros.model.scenario import Charger
-from ctmc_ros.nodes.adapters.nav2.protocol import Nav2, Points
+from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2, Points
 from ctmc_ros.nodes.adapters.nav2.route import Route, SensorZones, as_point
+
+BLOCKED = "the scan shows something in the way, or is overdue"
 
 _SIDE_GAP = 0.01  # m
 _LEAST_GAP = 0.02  # m to what lies beyond the move's end
@@ -128,14 +130,17 @@ class Nudge:
         seconds = abs(turn) / TURN_RATE + abs(advance) / charger.speed
         self._deadline = clock.now() + 2 * seconds + _SPARE_TIME
 
-    def step(self) -> Leg:
+    def step(self) -> bool:
+        """Whether it is done."""
         pose, now = self._nav2.odometry(), self._clock.now()
-        if pose is None or self._target is None or now > self._deadline:
-            return Leg.FAILED
+        if pose is None or self._target is None:
+            raise MoveError("nothing fresh comes on odom")
+        if now > self._deadline:
+            raise MoveError("the car does not follow its commands in a small move")
         x, aside, yaw = self._target.relative(pose)
         left, turn = -x, -yaw
         if self._along.observe(now, left) & self._round.observe(now, turn):
-            return Leg.ENDED
+            return True
         self._under_way = self._under_way or abs(turn) < _SET_OFF
         wanted = self._along.steer(left) if self._under_way else 0.0
         if self._under_way and abs(left) > _FINAL:
@@ -145,7 +150,9 @@ class Nudge:
         self._nav2.command(speed, self._round.steer(turn))
         if speed or not wanted:
             self._free_at = now
-        return Leg.FAILED if now - self._free_at > _BLOCKED_TIME else Leg.UNDER_WAY
+        if now - self._free_at > _BLOCKED_TIME:
+            raise MoveError(BLOCKED)
+        return False
 
     def release(self) -> None:
         """Nav2 holds nothing of a nudge."""

@@ -126,6 +126,7 @@ def test_a_blocked_leg_fails_with_the_car_standing_clear(post):
         trip.nav2.plan = lambda start, _goal: [start, Pose(4.6, 0.3)]  # within its tolerance
     assert trip.go().run() is Leg.FAILED
     assert distance(trip.rest(), Pose(*post[:2])) > post[2] + RADIUS + 0.1
+    assert "something in the way" in trip.nav2.warnings[-1]
 
 
 def test_a_person_who_steps_aside_is_waited_for():
@@ -135,6 +136,16 @@ def test_a_person_who_steps_aside_is_waited_for():
     trip.assert_touches_nothing()
     trip.nav2.posts = []
     trip.assert_arrives()
+
+
+@pytest.mark.parametrize(("seconds", "leg"), [(2, Leg.UNDER_WAY), (5, Leg.FAILED)])
+def test_the_car_stands_while_its_pose_is_unknown(seconds, leg):
+    trip = Trip().go().run_to(1)
+    trip.nav2.located = False
+    assert trip.run(seconds=seconds) is leg
+    assert trip.rest().x < 1.1
+    trip.nav2.located = True
+    (trip.go() if leg is Leg.FAILED else trip).assert_arrives()
 
 
 def test_a_controller_that_gives_up_leaves_the_leg_to_the_behaviour_tree_once():
