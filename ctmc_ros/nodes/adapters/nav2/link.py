@@ -57,11 +57,11 @@ class Nav2Link:
         return self._commander.follows_paths()
 
     def follow(self, path: Sequence[Pose]) -> bool:
-        self._wheels.armed = True
+        self._wheels.let_go()
         return self._commander.follow(path)
 
     def go_to(self, goal: Pose) -> bool:
-        self._wheels.armed = True
+        self._wheels.let_go()
         return self._commander.go_to(goal)
 
     def progress(self) -> Leg:

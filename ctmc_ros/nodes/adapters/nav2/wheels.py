@@ -9,7 +9,8 @@ from ctmc_ros.nodes.adapters.velocity import Velocity
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 
 _COMMAND_LIFE = 0.4  # s on the node's clock
-_PERIOD = 0.1
+_OWN_COMMAND_LIFE = 0.25  # s; a smoother would hold it for 1 s, while a slow disk stalls the mission
+_PERIOD = 0.05
 
 
 class Wheels:
@@ -19,15 +20,22 @@ class Wheels:
         # Stock Nav2 passes this one through its velocity smoother and its collision monitor.
         self._upstream = Velocity(node, "cmd_vel_nav", stamped=stamped)
         self._commanded_at: float | None = None
+        self._steered_at: float | None = None
         node.create_subscription(self._velocity.message_type, "cmd_vel", self._on_command, NEWEST)
         node.create_timer(_PERIOD, self._check)
 
     def command(self, speed: float, turn_rate: float) -> None:
         """Not past a smoother, whose own last commands would come between these."""
         outlet = self._upstream if self._upstream.has_listener else self._velocity
+        self._steered_at = self._node.seconds() if speed or turn_rate else None
         outlet.command(speed, turn_rate)
 
+    def let_go(self) -> None:
+        """Nav2 steers from now on."""
+        self.armed, self._steered_at = True, None
+
     def brake(self) -> None:
+        self._steered_at = None
         self._upstream.command(0.0, 0.0)
         self._velocity.command(0.0, 0.0)
 
@@ -50,6 +58,8 @@ class Wheels:
         self._commanded_at = self._node.seconds() if twist.linear.x or twist.angular.z else None
 
     def _check(self) -> None:
-        since = self._commanded_at
+        steered_at, since = self._steered_at, self._commanded_at
+        if steered_at is not None and self._node.seconds() - steered_at > _OWN_COMMAND_LIFE:
+            self.command(0.0, 0.0)
         if self.armed and since is not None and self._node.seconds() - since > _COMMAND_LIFE:
             self.brake()

@@ -150,6 +150,12 @@ def test_a_base_that_takes_the_other_velocity_type_is_noticed(peer, link):
     assert "the base takes TwistStamped" in until(link.velocity_mismatch)
 
 
+def test_the_navigators_own_command_lapses_although_a_smoother_repeats_it(peer, link):
+    smoother = peer.record(Twist, "cmd_vel_nav")
+    until(lambda: link.command(0.25, 0.0) or smoother)
+    until(lambda: smoother[-1] == Twist())
+
+
 def test_commands_go_through_nav2s_smoother_where_there_is_one(peer, link):
     base = peer.record(Twist, "cmd_vel")
     until(lambda: link.command(0.25, 0.0) or base)
