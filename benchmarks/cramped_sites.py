@@ -14,6 +14,7 @@ from pathlib import Path
 from statistics import fmean
 
 from generated_sites import write_site
+from tqdm import tqdm
 
 from ctmc_ros.api import load_scenario
 from ctmc_ros.cli.table import format_table
@@ -51,7 +52,7 @@ def generated(folder, kind, seed, conditions):
 
 def row(scenario, conditions, seeds):
     simulation, runs, failed, homeward = Simulation(scenario), [], 0, 0
-    for seed in seeds:
+    for seed in tqdm(seeds, scenario.name, mininterval=5):
         events = []
         runs.append(run := simulation.run(conditions, Policy.CLOSED_LOOP, seed, events.append))
         phases = [event["phase"] for event in events if event["event"] == "leg_failed"]
