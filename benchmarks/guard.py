@@ -51,7 +51,6 @@ def measure(scenario, anywhere, count, seed, known):
             tried[column] += outcome is not None
             wrong[column] += bool(outcome)
     rates = [f"{wrong[column]} of {tried[column]}" for column in COLUMNS]
-    print(*rates, sep=", ", file=sys.stderr)
     return [*rates, f"{1e3 * seconds / count / SCANS:.1f}"]
 
 

@@ -14,6 +14,7 @@ from ctmc_ros.hardware.serial_port import ACCESS_POINT_PORT
 from ctmc_ros.hardware.transmitter.relay import BACKENDS, RelaySettings
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
+from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.site import Site
 
 _LONGEST_RF_TEST = 30.0  # s
@@ -111,7 +112,8 @@ def _check_scenario(source: str, ports: int) -> Iterator[Diagnosis]:
     try:
         scenario = load_scenario(source)
         site = Site(scenario)
-        unreachable = [sensor.id for sensor in scenario.sensors if site.stand_off(sensor) is None]
+        approaches = approaches_on(site)
+        unreachable = [sensor.id for sensor in scenario.sensors if not approaches.to(sensor)]
     except InputError as error:
         yield Diagnosis(name, "fail", str(error), "`ctmc check` lists every problem with its line")
         return
