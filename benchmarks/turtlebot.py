@@ -112,7 +112,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         add_sensors(scenario, Path(folder))
         for number in range(1, arguments.missions + 1):
-            node = rclpy.create_node("turtlebot_benchmark")
+            node = rclpy.create_node(f"turtlebot_benchmark_{number}")
             outcome = mission(node, source, Path(folder), arguments.launch_arguments)
             node.destroy_node()
             print(f"Mission {number}: {row(scenario, *outcome)}", flush=True)
