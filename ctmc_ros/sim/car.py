@@ -67,7 +67,11 @@ class Car:
 
     def step(self, speed: float, turn_rate: float, *, transmitting: bool) -> None:
         charger = self._charger
-        self._draw(STEP, running=speed != 0 or turn_rate != 0, transmitting=transmitting)
+        running = speed != 0 or turn_rate != 0
+        self._draw(STEP, running=running, transmitting=transmitting)
+        if not running:
+            self.speed = self.turn_rate = 0.0
+            return
         speed = max(-charger.speed, min(speed, charger.speed))
         self.turn_rate = max(-_MOST_TURN_RATE, min(turn_rate, _MOST_TURN_RATE))
         x, y, yaw = self.pose
