@@ -54,7 +54,9 @@ def given_shares(events, scenario, truth):
     """What each stop truly gave, as a share of what it was meant to give."""
     levels, held = {}, {sensor.id: sensor.energy for sensor in truth.sensors}
     for event in events:
-        levels |= {stop["sensor"]: stop["energy"] for stop in event.get("stops", ())}
+        if event["event"] == "plan":
+            stops = zip(event["tour"], event["stops"], strict=True)
+            levels |= {key: stop["energy"] for key, stop in stops}
         if "level" in event:
             levels[event["sensor"]] = event["level"]
     before = {sensor.id: sensor.residual for sensor in scenario.sensors}
@@ -174,6 +176,7 @@ class Watcher(unittest.TestCase):
         self.assertEqual(truth.collisions, 0)
         self.assertEqual(list(truth.harmed), [])
         shares = given_shares(events, actual, truth)
+        print("measured:", {key: round(shares[key], 3) for key in state.charged})
         self.assertTrue(charged)
         for sensor_id in charged:
             self.assertIn(sensor_id, state.charged)
