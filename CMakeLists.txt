@@ -30,7 +30,7 @@ function(install_entry_point name module destination)
 endfunction()
 
 install_entry_point(ctmc cli.main bin)
-foreach(node markers nav2_starter navigator planner sensor_bridge simulator transmitter)
+foreach(node dispatcher markers nav2_starter navigator planner sensor_bridge simulator transmitter)
   install_entry_point(${node} nodes.${node} lib/${PROJECT_NAME})
 endforeach()
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ctmc_ros.cli import arguments
+from ctmc_ros.cli import arguments, periods
 from ctmc_ros.cli.table import format_facts
 from ctmc_ros.mission.protocols import RobotError
 from ctmc_ros.model.errors import InputError
@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_algorithm(parser)
     parser.add_argument("--conditions", choices=CONDITIONS, default="ideal")
     arguments.add_seed(parser)
+    periods.add_arguments(parser)
     parser.add_argument(
         "--speed-up",
         type=arguments.positive_number,
@@ -53,6 +54,8 @@ def run(args: argparse.Namespace) -> int:
         ) from None
 
     print(f"Starting the nodes for {scenario.name}", file=sys.stderr)
+    if periods.wanted(args):
+        return periods.demo(args, scenario)
     try:
         with _Progress(scenario.charger.budget) as progress:
             summary, journal = run_demo(

@@ -16,6 +16,7 @@ COMMANDS = {
     "schedule": ("schedule", "plan the tours of many periods"),
     "simulate": ("simulate", "run missions in the built-in simulator, without ROS"),
     "demo": ("demo", "run a mission on the ROS nodes, against the built-in simulator"),
+    "status": ("status", "say what a service is doing, and what needs a person"),
     "report": ("report", "turn a mission's journal into an HTML page"),
     "import": ("import_tables", "make a scenario from tables and a Nav2 map"),
     "check": ("check", "list a scenario's problems and likely slips"),

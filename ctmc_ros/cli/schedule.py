@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ctmc_ros.cli import arguments
+from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.cli.table import format_facts, format_table
 from ctmc_ros.model.costs import paper_costs, real_costs
 from ctmc_ros.model.files.reading import load_scenario
@@ -53,15 +54,16 @@ def run(args: argparse.Namespace) -> int:
         from ctmc_ros.report.plots.sheet import check_picture_path
 
         check_picture_path(picture)
-    result = schedule(
-        scenario,
-        args.periods,
-        policy=args.policy,
-        time_limit=args.time_limit,
-        seed=args.seed,
-        costs=real_costs(scenario) if args.real_costs else paper_costs(scenario),
-        one_more_tour=True,
-    )
+    with site_progress():
+        result = schedule(
+            scenario,
+            args.periods,
+            policy=args.policy,
+            time_limit=args.time_limit,
+            seed=args.seed,
+            costs=real_costs(scenario) if args.real_costs else paper_costs(scenario),
+            one_more_tour=True,
+        )
     print(json.dumps({"format": 1, **asdict(result)}) if args.json else _as_text(scenario, result))
     if args.plot is not None:
         plot_schedule(scenario, result, picture)

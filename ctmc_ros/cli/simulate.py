@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from ctmc_ros.cli import arguments
+from ctmc_ros.cli import arguments, periods
 from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.cli.table import format_facts
 from ctmc_ros.mission.executive import Policy
@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_algorithm(parser)
     parser.add_argument("--runs", type=arguments.positive_count, default=1, metavar="N")
     arguments.add_seed(parser)
+    periods.add_arguments(parser)
     parser.add_argument(
         "--journal-dir",
         type=Path,
@@ -48,6 +49,8 @@ def run(args: argparse.Namespace) -> int:
     if args.gauge:
         conditions = replace(conditions, gauges=(args.gauge,))
     scenario = as_surveyed(stated, conditions)
+    if periods.wanted(args):
+        return periods.simulate(args, scenario, conditions)
     summaries: list[Summary] = []
     records: list[dict[str, Any]] = []
     with site_progress() as show:

@@ -48,10 +48,11 @@ class Executive:
         self._itinerary = Itinerary(self._watch)
         self._charging = Charging(self._watch)
 
-    def start(self) -> journal.Event:
+    def start(self, *, live: bool = True) -> journal.Event:
+        """With `live`, what the listener knows of the sensors replaces the scenario's residuals."""
         scenario = self._state.scenario
         for sensor_id, joules in self._robot.listener.energies().items():
-            if sensor_id in scenario.sensor_by_id:
+            if live and sensor_id in scenario.sensor_by_id:
                 self._watch.set_held(scenario.sensor_by_id[sensor_id], joules)
         self._watch.record(
             "start",

@@ -185,7 +185,7 @@ class Navigator(BaseNode):
         with closing(journal):
             self.get_logger().info(f"journal: {journal.path}")
             executive = Executive(robot, self._site, state, requests=requests, on_event=on_event)
-            ending = executive.resume() if goal.resume else executive.start()
+            ending = executive.resume() if goal.resume else executive.start(live=not goal.sensors)
         return Result(
             code=_CODES[ending["outcome"]],
             message=ending["message"],

@@ -3,6 +3,7 @@
 import math
 import sys
 import threading
+import time
 from collections import Counter
 from collections.abc import Iterable
 
@@ -17,10 +18,20 @@ from ctmc_ros.hardware.sensors.link import Link, wait_for_input
 from ctmc_ros.hardware.sensors.tracker import SensorTracker
 from ctmc_ros.hardware.serial_port import ACCESS_POINT_PORT
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.msg import Allocations, SensorReading, SensorState, SensorStates, TransmitterState
+from ctmc_ros.model.scenario import Service
+from ctmc_ros.msg import (
+    Allocations,
+    SensorReading,
+    SensorState,
+    SensorStates,
+    ServiceState,
+    TransmitterState,
+)
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import seconds
 from ctmc_ros.nodes.common.robot_pose import RobotPose
+from ctmc_ros.service.estimates import Estimate
+from ctmc_ros.service.state import TOUR_TASK
 
 _STATES_PERIOD = 0.2  # s of wall time
 _BACKLOG = 200  # messages
@@ -51,6 +62,10 @@ class SensorBridge(BaseNode):
             for sensor in self._scenario.sensors
         }
         self._tasks: dict[str, dict[str, float]] = {}  # by sensor, as last allocated
+        self._period = 0  # of those tasks, in a service
+        self._in_a_service = False
+        self._estimates = {sensor.id: Estimate.of(sensor) for sensor in self._scenario.sensors}
+        self._estimated_at = self._steady()
         self._counts = Counter({"packets": 0, "unattributed": 0, "bad_lines": 0})
         self._warn_of_slips()
 
@@ -62,6 +77,7 @@ class SensorBridge(BaseNode):
         self._light = self.create_publisher(Illuminance, "sensors/illuminance", _BACKLOG)
         self._pose = RobotPose(self)
         self.create_subscription(Allocations, "mission/allocation", self._on_allocation, LATCHED)
+        self.create_subscription(ServiceState, "service/state", self._on_service, LATCHED)
         self.create_subscription(TransmitterState, "transmitter/state", self._on_rf, _BACKLOG)
         self.create_wall_timer(_STATES_PERIOD, self._publish_states)
 
@@ -157,11 +173,48 @@ class SensorBridge(BaseNode):
 
     def _publish_states(self) -> None:
         with self._lock:
+            self._let_time_pass()
             heard = {index for index, link in enumerate(self._links) if not link.fault}
             for sensor in self._scenario.sensors:
                 self._states[sensor.id].stale = sensor.access_point not in heard
             header = Header(stamp=self.stamp())
             self._states_out.publish(SensorStates(header=header, sensors=[*self._states.values()]))
+
+    def _steady(self) -> float:
+        """The system clock of a Pi jumps when it finds a time server."""
+        return self.seconds() if self.get_parameter("use_sim_time").value else time.monotonic()
+
+    def _let_time_pass(self) -> None:
+        before, self._estimated_at = self._estimated_at, self._steady()
+        # Simulated time reads 0 until the clock has been heard.
+        elapsed = max(self._estimated_at - before, 0.0) if before else 0.0
+        for name, estimate in self._estimates.items():
+            estimate.held = self._tracker.energy(name)
+            estimate.let_pass(elapsed)
+            self._tracker.set_energy(name, estimate.held)
+            self._states[name].energy = float(estimate.held)
+
+    def _on_service(self, message: ServiceState) -> None:
+        """The dispatcher's estimates outlast a restart, but lack the charges of a running tour."""
+        left = max(seconds(message.period_end) - seconds(message.header.stamp), 0.0)
+        rows = zip(
+            message.sensor_ids, message.energies, message.drains, message.unspent, strict=False
+        )
+        with self._lock:
+            self._let_time_pass()
+            behind = message.phase == "touring" and self._in_a_service
+            age = self.seconds() - seconds(message.header.stamp) if message.period else 0.0
+            for name, energy, drain, unspent in rows:
+                if name in self._estimates and 0 <= energy + drain + unspent < math.inf:
+                    estimate = self._estimates[name] = Estimate(math.inf, energy, drain)
+                    estimate.allot(unspent, left)
+                    estimate.let_pass(max(age, 0.0))
+                    if not (behind or self._tracker.reports_itself(name)):
+                        self._tracker.set_energy(name, estimate.held)
+            self._in_a_service = True
+        if message.allotted and message.period != self._period:
+            allocation = Allocations(header=message.header, sensors=message.allocation)
+            self._hand_out(allocation, message.period)
 
     def _on_rf(self, message: TransmitterState) -> None:
         if not message.on:
@@ -169,6 +222,14 @@ class SensorBridge(BaseNode):
                 self._tracker.beam_is_off()
 
     def _on_allocation(self, message: Allocations) -> None:
+        """In a service, a mission's tasks only steer its tour."""
+        steering = any(
+            task.startswith(TOUR_TASK) for each in message.sensors for task in each.task_ids
+        )
+        if not (steering or self._in_a_service):
+            self._hand_out(message, 0)
+
+    def _hand_out(self, message: Allocations, period: int) -> None:
         # A sensor that has lost its tasks must hear of that too.
         tasks: dict[str, dict[str, float]] = {sensor_id: {} for sensor_id in self._tasks}
         for entry in message.sensors:
@@ -185,15 +246,21 @@ class SensorBridge(BaseNode):
                 tasks[entry.sensor_id] = dict(zip(entry.task_ids, entry.energies, strict=True))
         self._allocations.publish(message)
         with self._lock:
-            changed = [name for name in tasks if tasks[name] != self._tasks.get(name)]
-            self._tasks = tasks
+            changed = [name for name in tasks if period or tasks[name] != self._tasks.get(name)]
+            self._tasks, self._period = tasks, period
+            if not period:
+                self._let_time_pass()
+                lasts = (self._scenario.service or Service()).period
+                for name, shares in tasks.items():
+                    self._estimates[name].allot(sum(shares.values()), lasts)
             for index in range(len(self._links)):
                 self._send_tasks(changed, index)
 
     def _send_tasks(self, sensor_ids: Iterable[str], index: int) -> None:
         for name in sensor_ids:
             if self._scenario.sensor_by_id[name].access_point == index:
-                self._links[index].send(name, format_allocation(name, self._tasks[name]))
+                line = format_allocation(name, self._tasks[name], self._period)
+                self._links[index].send(name, line)
 
 
 def main() -> int:

@@ -19,6 +19,7 @@ from std_msgs.msg import Header
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.msg import SensorReading, SensorState, SimulatorTruth
+from ctmc_ros.nodes.adapters.upkeep import SimulatedUpkeep
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import map_header, pose_from_msg, pose_to_msg, seconds
 from ctmc_ros.sim.car import STEP, car_and_network
@@ -76,6 +77,11 @@ class Simulator(BaseNode):
             self.create_subscription(Odometry, "ground_truth", self._on_ground_truth, 10)
             return
         self._shortest_step = STEP / speed_up
+        self._service = None
+        if self.setting("service", False, "Charge at the depot, drain sensors and skip idle time"):
+            self._service = SimulatedUpkeep(
+                self, scenario, self._car, self._network, conditions, seed
+            )
         self._clock_out = self.create_publisher(Clock, "/clock", 1)
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         self._battery = self.create_publisher(BatteryState, "battery_state", 10)
@@ -117,6 +123,10 @@ class Simulator(BaseNode):
         fresh = self._steps - self._commanded_at_step < _COMMAND_LIFE
         car.step(*(self._command if fresh else (0.0, 0.0)), transmitting=on)
         self._steps += 1
+        if self._service:
+            self._steps += self._service.step(
+                self._steps * STEP, parked=not (fresh and any(self._command))
+            )
         whole, nanoseconds = divmod(self._steps * round(STEP * 1e9), 10**9)
         self._stamp = Time(sec=whole, nanosec=nanoseconds)
         self._clock_out.publish(Clock(clock=self._stamp))
@@ -128,7 +138,9 @@ class Simulator(BaseNode):
         odometry.twist.twist.linear.x = float(car.speed)
         odometry.twist.twist.angular.z = float(car.turn_rate)
         self._odometry.publish(odometry)
-        if self._steps % _BATTERY_STEPS == 0 and (drawn := car.gauge_reading()) is not None:
+        if self._service:
+            self._battery.publish(self._service.battery_state(self._stamp))
+        elif self._steps % _BATTERY_STEPS == 0 and (drawn := car.gauge_reading()) is not None:
             full = _BATTERY_SIZE * self._scenario.charger.budget
             charge = max(full - drawn, 0.0) / _BATTERY_VOLTAGE / 3600
             header = Header(stamp=self._stamp)

@@ -49,9 +49,6 @@ class Calendar:
     def is_open(self, time: float) -> bool:
         return self.window(time)[0] <= time
 
-    def text(self, time: float) -> str:
-        return datetime.fromtimestamp(time, self.zone).strftime("%a %Y-%m-%d %H:%M")
-
     @property
     def open_seconds(self) -> float:
         """In a day."""

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -169,15 +170,22 @@ class Scheduler:
         empty = scenario.with_sensors([replace(s, residual=0.0) for s in scenario.sensors])
         priced = price(empty, site, costs)
         self.unreachable = priced.unreachable
+        places = np.array([each[0].pose[:2] for each in priced.approaches]).reshape(-1, 2)
+        self._ways_home = partial(site.lengths, places, np.array([scenario.depot[:2]]))
         self.sensors: Sequence[Sensor] = scenario.sensors
-        self._problem = _with_all_sensors(priced.problem, [s.id for s in priced.sensors], scenario)
+        self.problem = _with_all_sensors(priced.problem, [s.id for s in priced.sensors], scenario)
+
+    @property
+    def longest_way_home(self) -> float:
+        """Metres, from any stop."""
+        return float(self._ways_home().max(initial=0.0))
 
     def horizon(
         self, held: Mapping[str, float], drains: Mapping[str, float], tours: tuple[int, ...]
     ) -> Horizon:
         """From joules and watts by sensor id, and the most tours in each period."""
         return Horizon(
-            self._problem,
+            self.problem,
             np.array([held[sensor.id] for sensor in self.sensors], dtype=float),
             np.array([drains[s.id] * self.service.period for s in self.sensors], dtype=float),
             tours,

@@ -12,7 +12,14 @@ from support.waiting import until
 
 from ctmc_ros.hardware.sensors.access_point import Packet, format_packet
 from ctmc_ros.model.radio import Radio
-from ctmc_ros.msg import Allocation, Allocations, SensorReading, SensorStates, TransmitterState
+from ctmc_ros.msg import (
+    Allocation,
+    Allocations,
+    SensorReading,
+    SensorStates,
+    ServiceState,
+    TransmitterState,
+)
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.sim.devices import EmulatedAccessPoint
 
@@ -139,3 +146,34 @@ def test_a_gateway_reports_energy_and_gets_its_sensors_tasks(bridge):
     allocate(near=[1.0])
     assert next_line() == ("battery", {})
     assert bridge.access_point.read() == b""
+
+
+def test_estimates_fall_with_the_drain_and_the_allotment_and_a_service_takes_over(peer):
+    with closing(EmulatedAccessPoint(peer.folder / "port")) as gateway:
+        places = {"drained": (1, 0, {"drain": 0.5}), "tasked": (2, 0)}
+        full = {"capacity": 9, "residual": 9}
+        source = yard_file(peer.folder / "yard.json", places, sensor=full, service={"period": 1})
+        peer.start("sensor_bridge", {"scenario": source, "ports": [str(gateway.link)]})
+        states = peer.record(SensorStates, "sensor_states")
+
+        def energies():
+            return [sensor.energy for sensor in until(lambda: states)[-1].sensors]
+
+        until(lambda: energies()[0] < 8.9)
+        assert energies()[1] == 9
+        shares = [Allocation(sensor_id="tasked", task_ids=["ttasked"], energies=[2.0])]
+        missions = peer.node.create_publisher(Allocations, "mission/allocation", LATCHED)
+        missions.publish(Allocations(sensors=shares))
+        until(lambda: energies()[1] == pytest.approx(7))
+
+        lines = bytearray()
+        service = peer.node.create_publisher(ServiceState, "service/state", LATCHED)
+        known = {"sensor_ids": ["tasked"], "energies": [3.0], "drains": [0.0], "unspent": [0.0]}
+        for period in (1, 2):
+            service.publish(ServiceState(period=period, allotted=True, allocation=shares, **known))
+            line = b'"tasks":{"ttasked":2.0},"period":%d}' % period
+            hello = b'{"format": 1, "type": "hello"}\n' if period == 1 else b""
+            send_until(
+                gateway, hello, lambda line=line: lines.extend(gateway.read()) or line in lines
+            )
+        until(lambda: energies()[1] == 3)

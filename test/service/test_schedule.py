@@ -11,12 +11,6 @@ from ctmc_ros.service.scheduling import look_ahead
 RULES = POLICIES[1:]
 
 
-@pytest.fixture(autouse=True)
-def short_searches(monkeypatch):
-    monkeypatch.setattr(look_ahead, "_USUAL_MOVES_A_TOUR", 60)
-    monkeypatch.setattr(look_ahead, "_USUAL_LEAST_MOVES", 400)
-
-
 def visits(result):
     return [[stop.sensor for tour in p.tours for stop in tour.stops] for p in result.periods]
 
@@ -79,6 +73,15 @@ def test_a_long_horizon_is_searched_in_windows_that_join_up():
     scenario = yard({"a": (2, 0)}, sensor={"capacity": 7, "drain": 0.1 / DAY})
     result = api.schedule(scenario, 27)
     assert len(result.periods) == 27 and audit(scenario, result)[0] == pytest.approx(540)
+
+
+def test_of_too_many_weights_the_best_are_used(monkeypatch):
+    monkeypatch.setattr(look_ahead, "_MOST_WEIGHTS", 6)
+    data = yard_data({"a": (1, 0), "b": (2, 0), "c": (3, 0)})
+    for task in data["tasks"]:
+        task["weights"] = dict.fromkeys("abc", 1) | task["weights"]
+    scenario = api.scenario_from_data(data)
+    assert audit(scenario, api.schedule(scenario, 1))[0] == pytest.approx(30)
 
 
 def test_each_rule_has_its_order():

@@ -65,7 +65,8 @@ def _number(key: str, value: Any) -> float:
     return float(value)
 
 
-def format_allocation(sensor_id: str, energies: Mapping[str, float]) -> bytes:
-    """The line that tells a sensor how many joules each task gets."""
+def format_allocation(sensor_id: str, energies: Mapping[str, float], period: int = 0) -> bytes:
+    """The line that tells a sensor how many joules each task gets, in a service for one period."""
     message = {"format": FORMAT, "type": "allocation", "sensor": sensor_id, "tasks": dict(energies)}
+    message |= {"period": period} if period else {}
     return json.dumps(message, separators=(",", ":")).encode() + b"\n"

@@ -51,6 +51,13 @@ class SensorTracker:
     def energy(self, sensor_id: str) -> float:
         return self._tracks[sensor_id].energy
 
+    def set_energy(self, sensor_id: str, joules: float) -> None:
+        track = self._tracks[sensor_id]
+        track.energy = min(max(joules, 0.0), track.capacity)
+
+    def reports_itself(self, sensor_id: str) -> bool:
+        return self._tracks[sensor_id].reports
+
     def beam_is_off(self) -> None:
         """A gap across a break, however short, must not pass for lost packets."""
         self._heard_in_this_beam.clear()

@@ -4,8 +4,8 @@ import secrets
 import signal
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from ctmc_ros.msg import SimulatorTruth
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.common.conversions import pose_from_msg
 from ctmc_ros.nodes.common.transport import stay_on_this_host
-from ctmc_ros.nodes.launching.processes import NodeProcess, simulated_system
+from ctmc_ros.nodes.launching.processes import NodeProcess, Parameters, simulated_system
 from ctmc_ros.sim.conditions import CONDITIONS, as_surveyed
 from ctmc_ros.sim.summary import Summary, harm_event, summarise
 
@@ -42,27 +42,15 @@ def run_demo(
     seed: int = 0,
 ) -> tuple[Summary, Path]:
     """The outcome and the journal. Raises RobotError if a node fails."""
-    # Loopback and a namespace of its own keep the demo away from real robots and other demos.
-    stay_on_this_host()
-    namespace = f"/demo_{secrets.token_hex(3)}"
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ctmc_demo_")))
-        nodes = []
         if (surveyed := as_surveyed(scenario, CONDITIONS[conditions])) is not scenario:
             source = str(scratch / "scenario.json")
             write_scenario(surveyed, Path(source))
         system = simulated_system(source, scenario, scratch, journal_dir.resolve(), speed_up)
         for name in ("simulator", "navigator"):
             system[name] |= {"conditions": conditions, "seed": seed}
-        for name, parameters in system.items():
-            nodes.append(
-                NodeProcess(name, parameters, scratch / f"{name}.log", namespace=namespace)
-            )
-            stack.callback(nodes[-1].stop)
-        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-        stack.callback(rclpy.try_shutdown)
-        client = _Client(namespace, nodes)
-        stack.callback(client.node.destroy_node)
+        client = stack.enter_context(running_nodes(system, scratch))
         result = client.run_mission(algorithm, on_feedback)
         if not result.journal:
             raise RobotError(f"the mission did not start: {result.message}")
@@ -77,21 +65,40 @@ def run_demo(
     return summarise(state, energies, pose, truth.energy_drawn, truth.harmed), journal
 
 
-class _Client:
+@contextmanager
+def running_nodes(system: dict[str, Parameters], scratch: Path) -> Iterator["Client"]:
+    # Loopback and a namespace of its own keep the demo away from real robots and other demos.
+    stay_on_this_host()
+    namespace = f"/demo_{secrets.token_hex(3)}"
+    with ExitStack() as stack:
+        nodes = []
+        for name, parameters in system.items():
+            nodes.append(
+                NodeProcess(name, parameters, scratch / f"{name}.log", namespace=namespace)
+            )
+            stack.callback(nodes[-1].stop)
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        stack.callback(rclpy.try_shutdown)
+        client = Client(namespace, nodes)
+        stack.callback(client.node.destroy_node)
+        yield client
+
+
+class Client:
     def __init__(self, namespace: str, nodes: list[NodeProcess]) -> None:
         self.node = rclpy.create_node("demo", namespace=namespace)
         self._nodes = nodes
         self._missions = ActionClient(self.node, RunMission, "run_mission")
 
     def run_mission(self, algorithm: str, on_feedback: Callable[[Any], None]) -> Any:
-        if not self._spin_until(self._missions.server_is_ready, _START_PATIENCE):
+        if not self.spin_until(self._missions.server_is_ready, _START_PATIENCE):
             raise RobotError(f"the navigator has not appeared in {_START_PATIENCE:g} s")
         # The server may not have discovered this client yet, and its answer would be lost.
         self.fresh_truth()
         sent = self._missions.send_goal_async(
             RunMission.Goal(algorithm=algorithm), lambda message: on_feedback(message.feedback)
         )
-        if not self._spin_until(sent.done, _START_PATIENCE) or not sent.result().accepted:
+        if not self.spin_until(sent.done, _START_PATIENCE) or not sent.result().accepted:
             raise RobotError("the navigator does not accept the mission")
         handle = sent.result()
         answer = handle.get_result_async()
@@ -99,12 +106,12 @@ class _Client:
         previous = signal.signal(signal.SIGINT, lambda number, _frame: interrupts.append(number))
         try:
             # The mission's own waits all have deadlines.
-            self._spin_until(lambda: answer.done() or bool(interrupts), float("inf"))
+            self.spin_until(lambda: answer.done() or bool(interrupts), float("inf"))
         finally:
             signal.signal(signal.SIGINT, previous)
         if not answer.done():
             handle.cancel_goal_async()
-            if not self._spin_until(answer.done, _CANCEL_PATIENCE):
+            if not self.spin_until(answer.done, _CANCEL_PATIENCE):
                 raise KeyboardInterrupt
         return answer.result().result
 
@@ -114,12 +121,12 @@ class _Client:
         subscription = self.node.create_subscription(
             SimulatorTruth, "simulator/truth", heard.append, LATCHED
         )
-        if not self._spin_until(lambda: len(heard) >= 3, _START_PATIENCE):
+        if not self.spin_until(lambda: len(heard) >= 3, _START_PATIENCE):
             raise RobotError("the simulator does not answer")
         self.node.destroy_subscription(subscription)
         return heard[-1]
 
-    def _spin_until(self, condition: Callable[[], bool], seconds: float) -> bool:
+    def spin_until(self, condition: Callable[[], bool], seconds: float) -> bool:
         deadline = time.monotonic() + seconds
         while not condition():
             for node in self._nodes:

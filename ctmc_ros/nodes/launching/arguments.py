@@ -39,12 +39,15 @@ _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "active_high": ("", ("", *_SWITCH), "A high pin switches RF on"),
     "backend": ("", ("", *BACKENDS), "The kind of relay"),
     "bridge": ("false", _SWITCH, "Run the sensor bridge here too, with no base station"),
+    "dock_id": ("", None, "The dock's name in the database of Nav2's docking server"),
+    "docking": ("", ("", "nav2", "create3", "arrival"), "How a service docks; nav2 with a dock_id"),
     "drive": ("nav2", ("nav2", "follower"), "The follower needs only cmd_vel and odom"),
     "nav2": ("true", _SWITCH, "Start our Nav2; false if yours runs"),
     "params_file": ("", None, "A ROS parameter file for our nodes; launch arguments override it"),
     "pin": ("", None, "The GPIO relay's pin, in BCM numbering"),
     "port": ("", None, "The USB relay's serial port"),
     "ports": ("", None, "The access points' serial ports, with commas between them"),
+    "service": ("false", _SWITCH, "Run the dispatcher, which makes tours period after period"),
 }
 
 

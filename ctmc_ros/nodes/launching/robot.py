@@ -7,6 +7,7 @@ from typing import Any
 from launch import LaunchDescription
 from launch.actions import Shutdown
 
+from ctmc_ros.mission.journal import default_journal_dir
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.robots import ROBOTS
@@ -16,6 +17,7 @@ from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
 from ctmc_ros.nodes.launching.parts import own_node
 from ctmc_ros.nodes.launching.processes import Parameters
 
+_RESPAWN_DELAY = 5.0  # s
 _BOTH = ("params_file", "ports", "use_sim_time")
 # V. A TurtleBot 3's percentage only rescales its voltage, and 15 % is too late for three cells.
 _LOW_VOLTAGES = {"turtlebot3": 11.2}
@@ -37,6 +39,7 @@ def robot_launch() -> LaunchDescription:
             system["sensor_bridge"] = _ports(arguments)
         elif arguments.text("ports"):
             raise InputError("ports needs bridge:=true, or goes to base_station.launch.py")
+        _add_service(arguments, system)
         nodes = _nodes(arguments, system, vital=("transmitter", "navigator"))
         if drive == "nav2" and arguments.switch("nav2"):
             amcl = wants_amcl(arguments, scenario)
@@ -50,7 +53,8 @@ def robot_launch() -> LaunchDescription:
 
     shared = ("scenario", "namespace", "algorithm", "localization", "stamped_cmd_vel")
     own = ("robot", "drive", "nav2", "bridge", "backend", "port", "pin", "active_high")
-    return described_launch(actions, *shared, *own, *_BOTH, autostart="false")
+    service = ("service", "docking", "dock_id")
+    return described_launch(actions, *shared, *own, *service, *_BOTH, autostart="false")
 
 
 def base_station_launch() -> LaunchDescription:
@@ -58,6 +62,21 @@ def base_station_launch() -> LaunchDescription:
         return _nodes(arguments, {"sensor_bridge": _ports(arguments)}, vital=())
 
     return described_launch(actions, "scenario", "namespace", *_BOTH)
+
+
+def _add_service(arguments: Arguments, system: dict[str, Parameters]) -> None:
+    dock: Parameters = {
+        name: arguments.text(name) for name in ("docking", "dock_id") if arguments.text(name)
+    }
+    if not arguments.switch("service"):
+        if dock:
+            raise InputError(f"{next(iter(dock))} needs service:=true")
+    elif arguments.switch("autostart"):
+        raise InputError("autostart runs one mission, so it does not go with service:=true")
+    else:
+        system["dispatcher"] = dock
+        stop = Path(default_journal_dir()).expanduser() / arguments.namespace[1:] / "emergency_stop"
+        system["transmitter"]["latch_file"] = str(stop)
 
 
 def _stock_robot(arguments: Arguments, scenario: Scenario) -> Parameters:
@@ -105,8 +124,11 @@ def _ports(arguments: Arguments) -> Parameters:
 def _nodes(
     arguments: Arguments, system: dict[str, Parameters], vital: tuple[str, ...]
 ) -> list[Any]:
-    """None is restarted by itself: a new transmitter would forget a latched emergency stop."""
-    path = _params_file(arguments)
+    """Only a service restarts them, as only there a transmitter remembers an emergency stop."""
+    path, lasting = _params_file(arguments), "dispatcher" in system
+    options = ["--params-file", str(path)] if path else []
+    if lasting:
+        options.append("--disable-external-lib-logs")  # ROS's log files would grow for ever
     shared: Parameters = {"scenario": arguments.source("scenario")}
     if arguments.switch("use_sim_time"):
         shared["use_sim_time"] = True
@@ -115,8 +137,12 @@ def _nodes(
             name,
             arguments.namespace,
             shared | settings,
-            ros_arguments=["--params-file", str(path)] if path else [],
-            on_exit=Shutdown(reason=f"the {name} has ended") if name in vital else None,
+            ros_arguments=options,
+            on_exit=Shutdown(reason=f"the {name} has ended")
+            if name in vital and not lasting
+            else None,
+            respawn=lasting,
+            respawn_delay=_RESPAWN_DELAY,
         )
         for name, settings in system.items()
     ]

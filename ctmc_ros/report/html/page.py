@@ -26,11 +26,11 @@ def write_report(history: History, path: Path) -> str:
         "outcome_class": "home" if history.state.finished else "away",
         "warning": replay.scenery.warning,
     }
-    page = Template(_asset("page.html")).substitute(
+    page = Template(asset("page.html")).substitute(
         {key: html.escape(text) for key, text in texts.items()},
-        colours=" ".join(f"--{name}: {colour};" for name, colour in COLOURS.items()),
-        style=_asset("page.css"),
-        script=_asset("replay.js"),
+        colours=colours(),
+        style=asset("page.css"),
+        script=asset("replay.js"),
         # Inside a script element, only "<" can begin something that ends it.
         data=json.dumps(replay.data(), separators=(",", ":")).replace("<", r"\u003c"),
         headline=as_html(sections.headline(history)),
@@ -44,5 +44,9 @@ def write_report(history: History, path: Path) -> str:
     return replay.scenery.warning
 
 
-def _asset(name: str) -> str:
+def colours() -> str:
+    return " ".join(f"--{name}: {colour};" for name, colour in COLOURS.items())
+
+
+def asset(name: str) -> str:
     return (files("ctmc_ros.report.html") / name).read_text(encoding="utf-8")

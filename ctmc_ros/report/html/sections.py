@@ -18,7 +18,7 @@ _USES = {"travel": "Driving", "charge": "Transmitting", "parked": "Standing"}
 def headline(history: History) -> Element:
     state, scenario, plan = history.state, history.scenario, history.plan or FirstPlan()
     metres = sum(path_length(track) for track in history.tracks())
-    cards = [
+    facts = [
         (
             "Utility delivered",
             f"{sum(history.earned.values()):.1f}",
@@ -32,9 +32,14 @@ def headline(history: History) -> Element:
         ("Energy spent", f"{state.spent:.0f} J", f"of a budget of {scenario.charger.budget:g} J"),
         ("Time", f"{clock(state.time)} min", f"{metres:.1f} m driven"),
     ]
+    return cards(facts)
+
+
+def cards(facts: list[tuple[str, str, str]]) -> Element:
+    """Each a title, a figure and a remark."""
     return tag(
         "div.cards",
-        *(tag("div", tag("small", a), tag("strong", b), tag("small", c)) for a, b, c in cards),
+        *(tag("div", tag("small", a), tag("strong", b), tag("small", c)) for a, b, c in facts),
     )
 
 

@@ -1,6 +1,5 @@
 """A schedule's picture: what each period earns and costs, and which tasks starve when."""
 
-import io
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.report import output
-from ctmc_ros.report.plots.sheet import check_picture_path, plain_style, verbatim
+from ctmc_ros.report.plots.sheet import plain_style, save_figure, verbatim
 from ctmc_ros.report.scenery import COLOURS
 from ctmc_ros.report.wording import shorten
 from ctmc_ros.service.schedule import Schedule
@@ -56,11 +54,7 @@ def plot_schedule(scenario: Scenario, schedule: Schedule, path: Path) -> None:
             axes.set_xlim(0.5, len(periods) + 0.5)
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         panels[-1].set_xlabel("Period")
-        check_picture_path(path)
-        kind, content = path.suffix.lower()[1:], io.BytesIO()
-        signed = {"Software" if kind == "png" else "Creator": output.SIGNATURE}
-        figure.savefig(content, format=kind, dpi=110, metadata=signed)
-    output.write(path, content.getvalue())
+        save_figure(figure, path)
 
 
 def _draw_starved(

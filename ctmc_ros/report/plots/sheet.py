@@ -39,6 +39,14 @@ def check_picture_path(path: Path) -> None:
     output.check_writable(path)
 
 
+def save_figure(figure: Figure, path: Path) -> None:
+    check_picture_path(path)
+    suffix, content = path.suffix.lower(), io.BytesIO()
+    metadata = {_SIGNED_FIELD[suffix]: output.SIGNATURE}
+    figure.savefig(content, format=suffix[1:], dpi=110, metadata=metadata)
+    output.write(path, content.getvalue())
+
+
 def verbatim(text: str) -> str:
     """Matplotlib reads what lies between dollar signs as a formula."""
     return text.encode(errors="replace").decode().replace("$", r"\$")
@@ -140,7 +148,6 @@ class Sheet:
             )
 
     def save(self, path: Path) -> None:
-        check_picture_path(path)
         width, height = self.figure.get_size_inches()
         rows = math.ceil(len(self._legend) / (width // _LEGEND_COLUMN))
         self.figure.legend(
@@ -152,10 +159,7 @@ class Sheet:
             columnspacing=1.4,
             frameon=False,
         )
-        suffix, content = path.suffix.lower(), io.BytesIO()
-        metadata = {_SIGNED_FIELD[suffix]: output.SIGNATURE}
-        self.figure.savefig(content, format=suffix[1:], dpi=110, metadata=metadata)
-        output.write(path, content.getvalue())
+        save_figure(self.figure, path)
 
     def _add_axes(self, left: float, width: float) -> Axes:
         across, up = self.figure.get_size_inches()

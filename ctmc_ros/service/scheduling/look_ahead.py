@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from random import Random
 
 import numpy as np
@@ -18,6 +19,7 @@ _WINDOW, _OVERLAP = 24, 6  # periods searched together, and those of them that a
 _USUAL_MOVES_A_TOUR, _USUAL_LEAST_MOVES = 300, 5000
 _MOVES_A_SENSOR_AND_TOUR = 80  # beyond which a new start is of more use
 _WORK_A_MOVE = 1500  # cells; a move that looks at more counts as several
+_MOST_WEIGHTS = 30_000
 _MOST_STARTS = 12
 _MOVES_A_PROGRAMME, _SHARES_A_MOVE = 4, 60  # what a linear programme costs
 _JUDGING = 0.2  # the share of the effort that judges drafts, in the second half of a cooling
@@ -40,6 +42,7 @@ def look_ahead(
     """
     if effort is None and not deadline.limited:
         effort = 1.0
+    horizon = _thinned(horizon)
     roads, random, total = Roads(horizon.problem), Random(seed), len(horizon.tours)
     windows = max(math.ceil((total - _OVERLAP) / (_WINDOW - _OVERLAP)), 1)
     periods: list[Period] = []
@@ -51,6 +54,19 @@ def look_ahead(
         search = _Search(part, roads, random, deadline.share(1 / left))
         periods += search.run(effort, start[len(periods) :][: len(part.tours)])[:kept]
     return periods
+
+
+def _thinned(horizon: Horizon) -> Horizon:
+    """Of very many weights, only each sensor's and each task's best are used."""
+    weights = horizon.problem.weights
+    if np.count_nonzero(weights) <= _MOST_WEIGHTS:
+        return horizon
+    kept = np.zeros(weights.shape, dtype=bool)
+    for axis, length in enumerate(weights.shape):
+        count = min(_MOST_WEIGHTS // sum(weights.shape), length)
+        best = np.argpartition(-weights, count - 1, axis=axis).take(range(count), axis=axis)
+        np.put_along_axis(kept, best, True, axis=axis)
+    return replace(horizon, problem=replace(horizon.problem, weights=weights * kept))
 
 
 class _Search:

@@ -1,0 +1,145 @@
+"""`--periods` of `ctmc simulate` and `ctmc demo`: a service in place of one mission."""
+
+import argparse
+import json
+import sys
+import tempfile
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from ctmc_ros.cli import arguments
+from ctmc_ros.cli.progress import site_progress
+from ctmc_ros.cli.table import format_facts
+from ctmc_ros.mission.protocols import RobotError
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.planning.options import DEFAULT_ALGORITHM
+from ctmc_ros.report.html.service import write_service_page
+from ctmc_ros.service import store
+from ctmc_ros.service.schedule import DEFAULT_POLICY, POLICIES
+from ctmc_ros.service.settings import Settings
+from ctmc_ros.sim.conditions import Conditions
+from ctmc_ros.sim.service import ServiceSimulation
+from ctmc_ros.site.progress import supervised
+from ctmc_ros.site.site import Site
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--periods",
+        type=arguments.positive_count,
+        metavar="N",
+        help="run a service for so many periods, in place of one mission",
+    )
+    parser.add_argument(
+        "--schedule", choices=POLICIES, help=f"the service's policy; default: {DEFAULT_POLICY}"
+    )
+
+
+def wanted(args: argparse.Namespace) -> bool:
+    if args.schedule and not args.periods:
+        raise InputError("--schedule needs --periods")
+    single = args.algorithm != DEFAULT_ALGORITHM or vars(args).get("policy") == "open-loop"
+    if args.periods and single:
+        raise InputError("--algorithm and --policy are for one mission; --periods takes --schedule")
+    return bool(args.periods)
+
+
+def simulate(args: argparse.Namespace, scenario: Scenario, conditions: Conditions) -> int:
+    settings = Settings(policy=args.schedule or DEFAULT_POLICY)
+    runs: list[dict[str, Any]] = []
+    with site_progress() as show:
+        site = Site(scenario)
+
+        def on_period(done: int) -> None:
+            show("simulating", (len(runs) + done / args.periods) / args.runs)
+
+        for seed in range(args.seed, args.seed + args.runs):
+            with ExitStack() as stack:
+                if args.journal_dir is None:
+                    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ctmc_")))
+                else:
+                    folder = _new_folder(args.journal_dir)
+                simulation = ServiceSimulation(scenario, site, folder, conditions, seed)
+                with supervised(on_progress=lambda _what, _share: None):  # each tour has its own
+                    outcome = simulation.run(args.periods, settings, on_period)
+                runs.append({"seed": seed, "utility": outcome.utility, **asdict(outcome)})
+                if args.journal_dir is not None:
+                    runs[-1]["page"] = str(write_service_page(folder))
+    if args.json:
+        print(json.dumps({"format": 1, "runs": runs}))
+    else:
+        print(format_facts(_facts(runs, args.periods * sum(t.threshold for t in scenario.tasks))))
+    return 0
+
+
+def demo(args: argparse.Namespace, scenario: Scenario) -> int:
+    from ctmc_ros.nodes.clients.service_demo import run_service_demo
+
+    folder = _new_folder(args.journal_dir)
+    try:
+        truth = run_service_demo(
+            scenario,
+            folder,
+            args.periods,
+            {"speed_up": args.speed_up, "conditions": args.conditions, "seed": args.seed},
+            args.schedule or DEFAULT_POLICY,
+            lambda line: print(line, file=sys.stderr),
+        )
+    except RobotError as error:
+        print(f"ctmc demo: {error}", file=sys.stderr)
+        return 1
+    snapshot, page = store.read(folder), str(write_service_page(folder))
+    utilities = [period.utility for period in snapshot.periods]
+    result = {
+        "estimated_utilities": utilities,
+        "tours": snapshot.state.tours,
+        "harmed": list(truth.harmed),
+        "needs": snapshot.state.needs(),
+        "page": page,
+    }
+    facts = {
+        "Utility": ", ".join(f"{each:.1f}" for each in utilities) + " by the robot's estimate",
+        "Tours": str(snapshot.state.tours),
+        "Harmed": ", ".join(truth.harmed),
+        "Needs a person": "; ".join(snapshot.state.needs()),
+        "Page": page,
+    }
+    print(json.dumps({"format": 1, **result}) if args.json else format_facts(facts))
+    return 0
+
+
+def _new_folder(parent: Path) -> Path:
+    """A simulated service must not go on from another's store."""
+    parent.mkdir(parents=True, exist_ok=True)
+    number = 1
+    while (parent / f"service-{number}").exists():
+        number += 1
+    (parent / f"service-{number}").mkdir()
+    return parent / f"service-{number}"
+
+
+def _facts(runs: list[dict[str, Any]], most: float) -> dict[str, str]:
+    def mean(key: str) -> float:
+        return fmean(run[key] for run in runs)
+
+    def total(key: str) -> float:
+        return float(sum(run[key] for run in runs))
+
+    return {
+        "Runs": f"{len(runs)}, of which {total('stranded'):g} left the car stranded",
+        "Utility": f"{mean('utility'):.1f} of {most:g}, {mean('estimated_utility'):.1f} by the "
+        "robot's estimate",
+        "Tours": f"{mean('tours'):g} for {mean('energy_spent'):.0f} J; "
+        f"{total('over_budget'):g} over budget",
+        "Docking": f"{mean('failed_dockings'):g} failed; the battery was never below "
+        f"{min(run['lowest_battery'] for run in runs):.0%}",
+        "Outside hours": f"{total('rf_outside_hours'):.0f} s of RF, "
+        f"{total('away_outside_hours'):.0f} s on a tour",
+        "Harmed": ", ".join(key for run in runs for key in run["harmed"]),
+        "Needs a person": "; ".join(runs[-1]["needs"]) if len(runs) == 1 else "",
+        "Page": ", ".join(run.get("page", "") for run in runs if "page" in run),
+    }

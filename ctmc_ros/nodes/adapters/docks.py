@@ -1,0 +1,143 @@
+"""The dispatcher's `Dock`: Nav2's docking server, a Create 3's actions, or plain arrival."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from action_msgs.msg import GoalStatus
+from rclpy.action import ActionClient
+
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.nodes.common.base import BaseNode
+from ctmc_ros.nodes.common.calls import ActionCall
+from ctmc_ros.service.protocols import Dock, Tick
+
+_POLL = 0.05  # s
+_ACCEPTANCE, _CANCELLING = 10.0, 3.0  # s
+_NAV2_FAULTS = {
+    0: "the docking server gave up",
+    901: "dock_id is not in the docking server's database",
+    902: "the dock's type is not valid",
+    903: "the car did not reach the staging pose",
+    904: "the dock was not detected",
+    905: "the approach failed",
+    906: "the battery did not start to charge",
+}
+
+
+class Arrival:
+    """The depot itself charges the car, or a person does."""
+
+    def leave(self, tick: Tick) -> str:
+        return ""
+
+    def enter(self, tick: Tick) -> str:
+        return ""
+
+
+class Manoeuvre:
+    """One action. `fault(result, succeeded)` says what went wrong, or nothing."""
+
+    def __init__(
+        self,
+        node: BaseNode,
+        action: Any,
+        name: str,
+        goal: Any,
+        fault: Callable[[Any, bool], str],
+        patience: float,
+    ) -> None:
+        self._node, self._name, self._goal, self._fault = node, name, goal, fault
+        self._client, self._patience = ActionClient(node, action, name), patience
+
+    def __call__(self, tick: Tick) -> str:
+        if not wait(self._client.server_is_ready, min(self._patience, 30.0), tick):
+            return f"nothing serves {self._name}"
+        if self._node.count_publishers(f"{self._name}/_action/status") > 1:
+            return f"two nodes serve {self._name}"
+        call = ActionCall(self._node, self._client, self._goal)
+        if wait(lambda: call.accepted is not None, _ACCEPTANCE, tick) and not call.accepted:
+            return f"{self._name} refuses the goal"
+        if not (call.accepted and wait(lambda: call.answer is not None, self._patience, tick)):
+            call.cancel()
+            wait(lambda: call.answer is not None, _CANCELLING, lambda: False)
+            return f"{self._name} did not finish"
+        return self._fault(call.answer.result, call.answer.status == GoalStatus.STATUS_SUCCEEDED)
+
+
+class ActionDock:
+    def __init__(self, leave: Manoeuvre, enter: Manoeuvre) -> None:
+        self._leave, self._enter = leave, enter
+
+    def leave(self, tick: Tick) -> str:
+        return self._leave(tick)
+
+    def enter(self, tick: Tick) -> str:
+        return self._enter(tick)
+
+
+def make_dock(node: BaseNode) -> Dock:
+    dock_id = node.setting("dock_id", "", "The dock's name in the database of Nav2's server")
+    dock_type = node.setting("dock_type", "", "Its plugin's name, if that server has several")
+    kind = node.setting("docking", "", "nav2, create3 or arrival; default: nav2 with a dock_id")
+    patience = node.positive_setting("dock_patience", 180.0, "Seconds to dock or undock in")
+    kind = kind or ("nav2" if dock_id else "arrival")
+    try:
+        if kind == "nav2":
+            return _nav2_dock(node, dock_id, dock_type, patience)
+        if kind == "create3":
+            return _create3_dock(node, patience)
+    except ImportError as error:
+        needed = "nav2_msgs from Jazzy on" if kind == "nav2" else "irobot_create_msgs"
+        raise InputError(f"docking {kind} needs {needed} ({error})") from None
+    if kind != "arrival":
+        raise InputError(f"parameter docking needs nav2, create3 or arrival, not {kind!r}")
+    return Arrival()
+
+
+def wait(condition: Callable[[], bool], seconds: float, tick: Tick) -> bool:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if tick() or time.monotonic() > deadline:
+            return False
+        time.sleep(_POLL)
+    return True
+
+
+def _nav2_dock(node: BaseNode, dock_id: str, dock_type: str, patience: float) -> Dock:
+    if not dock_id:
+        raise InputError("docking nav2 needs the parameter dock_id")
+    from nav2_msgs.action import DockRobot, UndockRobot
+
+    def fault(result: Any, succeeded: bool) -> str:
+        # `success` is true by default, also in the empty result of an aborted goal.
+        if succeeded and result.success:
+            return ""
+        return _NAV2_FAULTS.get(result.error_code, f"error {result.error_code}")
+
+    def not_left(result: Any, succeeded: bool) -> str:
+        # The server aborts with no error code if it does not take the car for docked.
+        return fault(result, succeeded) if result.error_code else ""
+
+    leaving = UndockRobot.Goal(dock_type=dock_type, max_undocking_time=patience)
+    entering = DockRobot.Goal(dock_id=dock_id, max_staging_time=patience)
+    return ActionDock(
+        Manoeuvre(node, UndockRobot, "undock_robot", leaving, not_left, patience),
+        Manoeuvre(node, DockRobot, "dock_robot", entering, fault, patience),
+    )
+
+
+def _create3_dock(node: BaseNode, patience: float) -> Dock:
+    from irobot_create_msgs.action import Dock as DockAction
+    from irobot_create_msgs.action import Undock
+
+    def not_left(result: Any, succeeded: bool) -> str:
+        return "" if succeeded and not result.is_docked else "it is still on the dock"
+
+    def not_entered(result: Any, succeeded: bool) -> str:
+        return "" if succeeded and result.is_docked else "it did not find the dock"
+
+    return ActionDock(
+        Manoeuvre(node, Undock, "undock", Undock.Goal(), not_left, patience),
+        Manoeuvre(node, DockAction, "dock", DockAction.Goal(), not_entered, patience),
+    )

@@ -1,0 +1,73 @@
+"""What the simulator node adds for a service: a depot that charges, drains, and skipped time."""
+
+import math
+from typing import Any
+
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Header
+
+from ctmc_ros.model.geometry import distance
+from ctmc_ros.model.plan import Allocation
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.msg import ServiceState
+from ctmc_ros.nodes.common.base import LATCHED, BaseNode
+from ctmc_ros.nodes.common.conversions import allocation_from_msgs, seconds
+from ctmc_ros.sim.car import STEP, Car
+from ctmc_ros.sim.conditions import named_conditions
+from ctmc_ros.sim.network import Network
+from ctmc_ros.sim.upkeep import DOCK_REACH, CarBattery, Consumption, Wear
+
+_VOLTAGE = 12.0
+
+
+class SimulatedUpkeep:
+    def __init__(
+        self,
+        node: BaseNode,
+        scenario: Scenario,
+        car: Car,
+        network: Network,
+        conditions: str,
+        seed: int,
+    ) -> None:
+        error = Wear.under(named_conditions(conditions)).drain_error
+        self._consumption = Consumption(scenario, network, error, seed)
+        self._battery = CarBattery(car, scenario.charger.budget)
+        self._car, self._depot = car, scenario.depot
+        self._charging, self._idle_until = False, 0.0
+        self._period = 0  # of the newest allocation
+        self._due: list[tuple[float, Allocation]] = []  # each with the end of its period
+        node.create_subscription(ServiceState, "service/state", self._on_service, LATCHED)
+
+    def step(self, now: float, *, parked: bool) -> int:
+        """After each of the car's steps. Gives the number of further steps to skip."""
+        skipped = (
+            math.ceil((self._idle_until - now) / STEP) if parked and self._idle_until > now else 0
+        )
+        self._charging = parked and distance(self._car.pose, self._depot) <= DOCK_REACH
+        if self._charging:
+            self._battery.charge((1 + skipped) * STEP)
+        else:
+            self._battery.stand(skipped * STEP)
+        self._consumption.drain((1 + skipped) * STEP)
+        while self._due and self._due[0][0] <= now + skipped * STEP:
+            self._consumption.spend(self._due.pop(0)[1])
+        return skipped
+
+    def battery_state(self, stamp: Any) -> Any:
+        """Without a gauge it has only a percentage, as a TurtleBot 3's does."""
+        battery, gauged, amp_hours = self._battery, self._battery.gauged(), 1 / _VOLTAGE / 3600
+        message = BatteryState(header=Header(stamp=stamp), voltage=_VOLTAGE, present=True)
+        message.percentage = 100 * max(battery.level, 0.0) / battery.capacity
+        if gauged is not None:
+            message.charge, message.capacity = gauged * amp_hours, battery.capacity * amp_hours
+            message.percentage /= 100
+        return message
+
+    def _on_service(self, message: ServiceState) -> None:
+        self._idle_until = seconds(message.idle_until)
+        if message.allotted and message.period != self._period:
+            self._period = message.period
+            self._due.append(
+                (seconds(message.period_end), allocation_from_msgs(message.allocation))
+            )

@@ -1,0 +1,72 @@
+"""A few periods of a service on the real nodes, against the built-in simulator."""
+
+import math
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ctmc_ros.mission.protocols import RobotError
+from ctmc_ros.model.files.writing import write_scenario
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.msg import ServiceState
+from ctmc_ros.nodes.clients.demo import running_nodes
+from ctmc_ros.nodes.common.base import LATCHED
+from ctmc_ros.nodes.launching.processes import Parameters, simulated_system
+from ctmc_ros.sim.conditions import CONDITIONS, as_surveyed
+
+_PLANNING_TIME = 2.0  # s
+
+
+def service_system(
+    source: str, scenario: Scenario, ports: Path, folder: Path, speed_up: float
+) -> dict[str, Parameters]:
+    """As `simulated_system`, with the dispatcher."""
+    system = simulated_system(source, scenario, ports, folder, speed_up)
+    system["simulator"]["service"] = True
+    system["transmitter"]["latch_file"] = str(folder / "emergency_stop")
+    system["dispatcher"] = {
+        "scenario": source,
+        "use_sim_time": True,
+        "journal_dir": str(folder),
+        "planning_time": _PLANNING_TIME,
+    }
+    return system
+
+
+def run_service_demo(
+    scenario: Scenario,
+    folder: Path,
+    periods: int,
+    world: dict[str, Any],
+    policy: str,
+    say: Callable[[str], None],
+) -> Any:
+    """Until the last period has its allocation. Gives the simulator's truth at that time.
+
+    `world` has the simulator's `speed_up`, `conditions` and `seed`.
+    """
+    with tempfile.TemporaryDirectory(prefix="ctmc_demo_") as name:
+        scratch = Path(name)
+        source = scratch / "scenario.json"
+        write_scenario(as_surveyed(scenario, CONDITIONS[world["conditions"]]), source)
+        system = service_system(str(source), scenario, scratch, folder.resolve(), world["speed_up"])
+        system["simulator"] |= world
+        system["navigator"] |= {key: world[key] for key in ("conditions", "seed")}
+        system["dispatcher"]["policy"] = policy
+        with running_nodes(system, scratch) as client:
+            latest, allotted = [ServiceState()], set()
+
+            def on_state(state: ServiceState) -> None:
+                if (state.period, state.activity) != (latest[0].period, latest[0].activity):
+                    say(f"period {state.period}: {state.activity}")
+                latest[0] = state
+                allotted.update([state.period] if state.allotted else [])
+
+            client.node.create_subscription(ServiceState, "service/state", on_state, LATCHED)
+            client.spin_until(
+                lambda: len(allotted) >= periods or latest[0].activity == "stopped", math.inf
+            )
+            if latest[0].activity == "stopped":
+                raise RobotError("; ".join(latest[0].needs))
+            return client.fresh_truth()

@@ -1,0 +1,145 @@
+"""The service's page: one HTML file with no script, beside the store that it shows."""
+
+import html
+from collections.abc import Sequence
+from pathlib import Path
+from string import Template
+from urllib.parse import quote
+from xml.etree.ElementTree import Element
+
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.report import output
+from ctmc_ros.report.history import History
+from ctmc_ros.report.html.markup import Content, as_html, table, tag
+from ctmc_ros.report.html.page import asset, colours, write_report
+from ctmc_ros.report.html.sections import cards
+from ctmc_ros.report.wording import clock
+from ctmc_ros.service import store
+from ctmc_ros.service.estimates import Estimate
+from ctmc_ros.service.status import local_time, next_tour
+from ctmc_ros.service.store import PeriodRecord, Snapshot, TourRecord
+
+_SHOWN_PERIODS = 100
+_WIDTH, _HEIGHT = 1000, 100  # of a chart's own coordinates, which are stretched to fit
+
+
+def write_service_page(folder: Path) -> Path:
+    """With the replays that its tours still lack."""
+    snapshot = store.read(folder)
+    state, periods = snapshot.state, snapshot.periods[-_SHOWN_PERIODS:]
+    tours = [tour for tour in snapshot.tours if not periods or tour.period >= periods[0].number]
+    needs = [tag("li", need) for need in state.needs()]
+    texts = {
+        "signature": output.SIGNATURE,
+        "name": state.name,
+        "moment": f"As of {local_time(state.time)}." if state.time else "",
+    }
+    page = Template(asset("service.html")).substitute(
+        {key: html.escape(text) for key, text in texts.items()},
+        colours=colours(),
+        style=asset("page.css") + asset("service.css"),
+        headline=as_html(_headline(snapshot, periods)),
+        needs=as_html(tag("ul.warning", *needs) if needs else tag("p", "Nothing.")),
+        utility=as_html(*_utility(periods, state.most_utility)),
+        sensors=as_html(*(_sensor(key, snapshot, periods) for key in state.sensors)),
+        tours=as_html(_tours(folder, tours)),
+    )
+    output.write(folder / store.PAGE, page.encode(errors="replace"))
+    return folder / store.PAGE
+
+
+def _headline(snapshot: Snapshot, periods: Sequence[PeriodRecord]) -> Element:
+    state = snapshot.state
+    span = periods[-1].number - periods[0].number + 1 if periods else 0
+    mean = sum(period.utility for period in periods) / (span or 1)
+    return cards(
+        [
+            ("The car", state.activity, f"in period {state.period}"),
+            ("Next tour", next_tour(state), f"{state.tours} so far"),
+            ("Utility a period", f"{mean:.1f}", f"of {state.most_utility:g}, over {span} periods"),
+        ]
+    )
+
+
+def _utility(periods: Sequence[PeriodRecord], most: float) -> list[Element]:
+    if not periods:
+        return [tag("p", "No period has its allocation yet.")]
+    first, last = periods[0], periods[-1]
+    top = max(most, *(period.utility for period in periods)) or 1.0
+    width = _WIDTH / (last.number - first.number + 1)
+    bars = []
+    for period in periods:
+        height = _HEIGHT * period.utility / top
+        box = {"x": (period.number - first.number + 0.1) * width, "y": _HEIGHT - height}
+        box |= {"width": 0.8 * width, "height": height}
+        words = f"Period {period.number}, from {local_time(period.start)}: {period.utility:.1f}"
+        bars.append(tag("rect", tag("title", words), **{k: f"{v:.2f}" for k, v in box.items()}))
+    ends = [f"Period {each.number}, {local_time(each.start)}" for each in (first, last)]
+    return [
+        tag("p.faint", f"The top is {top:g}{', with every task met' * (top == most)}."),
+        _chart("Utility by period", *bars),
+        tag("div.ends", *(tag("small", end) for end in dict.fromkeys(ends))),
+    ]
+
+
+def _sensor(key: str, snapshot: Snapshot, periods: Sequence[PeriodRecord]) -> Element:
+    estimate, now = snapshot.state.sensors[key], snapshot.state.time or 0.0
+    points = [
+        (time, held[key])
+        for period in periods
+        for time, held in ((period.start, period.opening), (period.allotted_at, period.charged))
+        if key in held
+    ]
+    points.append((now, estimate.held))
+    began = min(periods[0].start if periods else now, now)
+    scale = _WIDTH / (now - began or 1.0), _HEIGHT / (estimate.capacity or 1.0)
+    places = [((time - began) * scale[0], _HEIGHT - joules * scale[1]) for time, joules in points]
+    outline = [(places[0][0], _HEIGHT), *places, (places[-1][0], _HEIGHT)]
+    area = tag("polygon", points=" ".join(f"{x:.0f},{y:.0f}" for x, y in outline))
+    return tag(
+        "figure.missed" if estimate.misses else "figure",
+        tag("figcaption", tag("b", key), tag("small", _holding(estimate))),
+        _chart(f"The charge of {key} over time", area),
+    )
+
+
+def _holding(estimate: Estimate) -> str:
+    if estimate.misses:
+        return estimate.why_missed
+    drain = f", drain {1e6 * estimate.drain:.3g} µW" if estimate.watched else ""
+    return f"{estimate.held:.2f} of {estimate.capacity:g} J{drain}"
+
+
+def _chart(label: str, *shapes: Element) -> Element:
+    box = f"0 0 {_WIDTH} {_HEIGHT}"
+    return tag(
+        "svg", *shapes, viewBox=box, preserveAspectRatio="none", role="img", aria_label=label
+    )
+
+
+def _tours(folder: Path, tours: Sequence[TourRecord]) -> Element:
+    if not tours:
+        return tag("p", "None yet.")
+    rows: list[list[Content]] = [
+        [
+            str(tour.period),
+            local_time(tour.start),
+            clock(tour.seconds),
+            f"{tour.energy:.0f}",
+            ", ".join(f"{key}\u00a0{joules:.2g}" for key, joules in tour.given.items()),
+            tour.message,
+            _replay(folder / tour.journal),
+        ]
+        for tour in reversed(tours)
+    ]
+    return table(["Period", "Start", "Min", "Car J", "Given (J)", "Outcome", ""], rows, (0, 2, 3))
+
+
+def _replay(journal: Path) -> Content:
+    replay = journal.with_suffix(".html")
+    try:
+        if not replay.exists():
+            write_report(History(journal), replay)
+    except (InputError, OSError):
+        return ""  # an old tour's journal has been removed
+    return tag("a", "Replay", href=quote(replay.name))

@@ -1,0 +1,90 @@
+"""What a sensor is believed to hold, lose and cost, as time passes and news comes."""
+
+from dataclasses import dataclass
+
+from ctmc_ros.model.scenario import Sensor
+
+_TRUST_IN_DRAIN, _DRAIN_MEMORY = 0.25, 10.0  # periods of reports
+_TRUST_IN_RATE = 0.3  # of a capacity: the charge that the rated cost counts for
+_KEPT = 0.8  # of earlier stops' weight, at each new one
+_LONGEST_REST = 63  # periods
+
+
+@dataclass
+class Estimate:
+    capacity: float  # J
+    held: float  # J
+    listed_drain: float  # W, as the scenario has it
+    measured_drain: float = 0.0  # W; noise can make it negative
+    watched: float = 0.0  # s of reports behind `measured_drain`
+    allotted: float = 0.0  # J that its tasks have yet to take
+    allotted_for: float = 0.0  # s over which they do
+    used: float = 0.0  # J a period that it has lately been allotted
+    report: float | None = None  # J at its last report, unless it has been charged since
+    since_report: float = 0.0  # s
+    spent_since_report: float = 0.0  # J on tasks
+    given: float = 0.0  # J at recent stops
+    cost: float = 0.0  # J that those took from the car
+    misses: int = 0  # stops in a row that gave it nothing
+    why_missed: str = ""
+    next_try: int = 0  # the first period in which it may be visited
+
+    @classmethod
+    def of(cls, sensor: Sensor) -> "Estimate":
+        return cls(sensor.capacity, sensor.residual, sensor.drain)
+
+    @property
+    def drain(self) -> float:
+        return max(self.measured_drain, 0.0) if self.watched else self.listed_drain
+
+    def follow_edit(self, sensor: Sensor) -> None:
+        """A new `drain` replaces what was learnt. A new `residual` is only for new sensors."""
+        if sensor.drain != self.listed_drain:
+            self.listed_drain, self.watched = sensor.drain, 0.0
+        self.capacity, self.held = sensor.capacity, min(self.held, sensor.capacity)
+
+    def let_pass(self, seconds: float) -> None:
+        """Tasks are taken to spend their allotment evenly."""
+        share = seconds / self.allotted_for if seconds < self.allotted_for else 1.0
+        spent = self.allotted * share
+        self.allotted -= spent
+        self.allotted_for = max(self.allotted_for - seconds, 0.0)
+        self.held = max(self.held - self.drain * seconds - spent, 0.0)
+        self.since_report += seconds
+        self.spent_since_report += spent
+
+    def allot(self, joules: float, seconds: float) -> None:
+        self.allotted, self.allotted_for = joules, seconds
+
+    def credit(self, joules: float) -> None:
+        self.held, self.report = min(self.held + joules, self.capacity), None
+
+    def hear(self, residual: float, period: float, *, charged: bool = False) -> None:
+        """A gateway's report. What was lost since the last, beyond the tasks' share, is drain.
+
+        While the sensor may be `charged`, that says nothing.
+        """
+        self.held = min(residual, self.capacity)
+        # An empty sensor stops losing, at some unknown time.
+        if self.report is not None and self.held > 0 and not charged:
+            weight = self.watched or _TRUST_IN_DRAIN * period
+            before = self.measured_drain if self.watched else self.listed_drain
+            lost = self.report - self.held - self.spent_since_report
+            self.measured_drain = (before * weight + lost) / (weight + self.since_report)
+            self.watched = min(weight + self.since_report, _DRAIN_MEMORY * period)
+        self.report = self.held if self.held and not charged else None
+        self.since_report = self.spent_since_report = 0.0
+
+    def rate(self, rated: float) -> float:
+        """The car's joules for each one stored, by its stops and by the rating."""
+        trust = _TRUST_IN_RATE * self.capacity or 1.0
+        return (self.cost + trust * rated) / (self.given + trust)
+
+    def note_stop(self, given: float, cost: float) -> None:
+        self.given, self.cost = _KEPT * self.given + given, _KEPT * self.cost + cost
+        self.misses, self.why_missed, self.next_try = 0, "", 0
+
+    def note_miss(self, reason: str, period: int) -> None:
+        """It is tried again after 1, 2, 4 ... periods."""
+        self.next_try = period + min(2 ** min(self.misses, 30), _LONGEST_REST + 1)
+        self.misses, self.why_missed = self.misses + 1, reason

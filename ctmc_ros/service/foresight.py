@@ -1,0 +1,143 @@
+"""The dispatcher's plans: a schedule from the present moment, with what has been learnt."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctmc_ros.model.costs import real_costs
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.planning.deadline import Deadline
+from ctmc_ros.service.hours import Calendar
+from ctmc_ros.service.schedule import Period, Scheduler
+from ctmc_ros.service.scheduling import horizon as arrays
+from ctmc_ros.service.scheduling.look_ahead import look_ahead
+from ctmc_ros.service.scheduling.rules import RULES, Past, follow_rule
+from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.state import Assignment, ServiceState
+from ctmc_ros.site.site import Site
+
+_SHORT_EFFORT = 0.1
+_AFTER_A_PLAN = 0.3  # of the effort, for an allocation that has its period's plan to start from
+_SLOWNESS = 2.0  # the way home may take this many times its rated time
+_TIME_TO_DOCK = 120.0  # s
+_LARGEST_MARGIN = 0.25  # of the hours, for docking
+
+
+@dataclass(frozen=True)
+class Forecast:
+    now: Period  # the rest of this period
+    tour: Assignment | None  # to make now
+    next_tour: float | None  # when the first of a later period is due
+
+
+class Foresight:
+    def __init__(
+        self, scenario: Scenario, site: Site, calendar: Calendar, settings: Settings
+    ) -> None:
+        self._scenario, self._calendar, self._settings = scenario, calendar, settings
+        self._scheduler = Scheduler(scenario, site, real_costs(scenario))
+        self._rows = {sensor.id: row for row, sensor in enumerate(scenario.sensors)}
+        self._earlier: tuple[int, Sequence[arrays.Period]] = (0, ())  # a plan, and its first period
+        self._way = self._scheduler.longest_way_home / scenario.charger.speed
+        shortest = min(calendar.open_seconds, calendar.service.period)
+        self._margin = _SLOWNESS * self._way + min(_TIME_TO_DOCK, _LARGEST_MARGIN * shortest)
+        if shortest <= self._margin + self._way:
+            raise InputError(
+                f"service: a tour needs more than {self._margin + self._way:.0f} s for its ways "
+                f"and for docking, but period and hours leave {shortest:g} s"
+            )
+        self.unreachable = self._scheduler.unreachable
+
+    def slot(self, time: float, period_end: float) -> tuple[float, float] | None:
+        """The next chance for a tour in a period: when it can leave, and must turn home."""
+        while time < period_end:
+            opens, closes = self._calendar.window(time)
+            leave, turn = max(time, opens), min(closes, period_end) - self._margin
+            if turn - leave > self._way:
+                return leave, turn
+            time = closes
+        return None
+
+    def rated_travel(self, visited: Sequence[str]) -> float:
+        rows = [self._rows[key] for key in visited if key in self._rows]
+        return self._scheduler.problem.travel_energy(rows)
+
+    def plan(
+        self, state: ServiceState, turn_home_by: float | None, give_up: Callable[[], bool]
+    ) -> Forecast:
+        """With `turn_home_by`, the tours left to this period may be made, the first one now."""
+        assert state.time is not None
+        service, settings, calendar = self._calendar.service, self._settings, self._calendar
+        following = calendar.period(state.period_end)
+        slots = [
+            self.slot(max(calendar.start(n), state.period_end), calendar.start(n + 1))
+            for n in range(following, following + settings.horizon - 1)
+        ]
+        left = 0 if turn_home_by is None else service.tours - state.tours_made
+        horizon = self._horizon(state, (left, *(service.tours if s else 0 for s in slots)))
+        share = _AFTER_A_PLAN if not left and self._earlier[0] == state.period else 1.0
+        deadline = Deadline.after(
+            settings.planning_time and share * settings.planning_time, give_up
+        )
+        if settings.policy in RULES:
+            used = np.array([estimate.used for estimate in state.sensors.values()])
+            past = Past(used, self._rows.get(state.last_filled or ""))
+            found = follow_rule(
+                settings.policy, replace(horizon, tours=horizon.tours[:1]), past, deadline
+            )
+            if found[0].tours and past.last_filled is not None:
+                state.last_filled = self._scenario.sensors[past.last_filled].id
+            later = slots
+        else:
+            start = self._earlier[1][max(state.period - self._earlier[0], 0) :]
+            effort = None if deadline.limited else share * _SHORT_EFFORT
+            found = look_ahead(horizon, deadline, state.period, effort, start)
+            self._earlier = state.period, found
+            later = [slot for slot, period in zip(slots, found[1:], strict=True) if period.tours]
+        now = self._scheduler.described(found[:1])[0]
+        tour = None
+        if now.tours and turn_home_by is not None:
+            tour = Assignment(state.time, turn_home_by)
+            for stop in now.tours[0].stops:
+                sensor, held = (
+                    self._scenario.sensor_by_id[stop.sensor],
+                    state.sensors[stop.sensor].held,
+                )
+                # A mission would pass over a sensor that is so near its level.
+                if not replace(sensor, capacity=held + stop.joules).is_full(held):
+                    tour.levels[sensor.id] = min(held + stop.joules, sensor.capacity)
+                    tour.worths[sensor.id] = _worth(horizon, found, self._rows[sensor.id])
+        next_tour = next((slot[0] for slot in later if slot), None)
+        return Forecast(now, tour if tour and tour.levels else None, next_tour)
+
+    def _horizon(self, state: ServiceState, tours: tuple[int, ...]) -> arrays.Horizon:
+        assert state.time is not None
+        estimates, period = state.sensors, self._calendar.service.period
+        # A period's whole drain is taken later, so the part that has gone is put back.
+        gone = max(period - (state.period_end - state.time), 0.0)
+        horizon = self._scheduler.horizon(
+            {key: each.held + each.drain * gone for key, each in estimates.items()},
+            {key: each.drain for key, each in estimates.items()},
+            tours,
+        )
+        problem = horizon.problem
+        rates = [
+            each.rate(rated)
+            for each, rated in zip(estimates.values(), horizon.rate.tolist(), strict=True)
+        ]
+        travel = problem.travel * state.travel_factor
+        resting = [row + 1 for row, e in enumerate(estimates.values()) if e.next_try > state.period]
+        travel[:, resting] += 2 * problem.budget + 1
+        learnt = replace(problem, travel=travel, charge=np.array(rates) * problem.capacity)
+        return replace(horizon, problem=learnt)
+
+
+def _worth(horizon: arrays.Horizon, periods: Sequence[arrays.Period], sensor: int) -> float:
+    """What a sensor's joules earn in a plan, on average."""
+    weights = horizon.problem.weights[sensor]
+    uses = [(i, x) for period in periods for (j, i), x in period.shares.items() if j == sensor]
+    if not uses:
+        return float(weights.max()) or 1.0
+    return float(sum(weights[task] * joules for task, joules in uses) / sum(x for _, x in uses))

@@ -1,0 +1,79 @@
+"""All that the dispatcher knows of the world, be it real or simulated."""
+
+import enum
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from ctmc_ros.model.scenario import Scenario
+
+Tick = Callable[[], bool]  # to be called often while waiting; true means give up
+
+
+class Charge(NamedTuple):
+    """Of the car's battery."""
+
+    share: float  # of a full one; it may only follow the voltage
+    joules: float | None = None  # above its low mark, if the gauge counts them
+
+
+class Reply(enum.Enum):
+    ENDED = enum.auto()  # the journal has the rest
+    UNKNOWN = enum.auto()  # the navigator is missing, has gone quiet or is busy
+    REFUSED = enum.auto()  # no mission ran
+    UNRESUMABLE = enum.auto()
+    ASTRAY = enum.auto()  # a mission ran, but its journal is in another folder
+
+
+class Clock(Protocol):
+    def now(self) -> float | None:
+        """Seconds since 1970 in UTC; None while the clock is not known to be set."""
+
+    def steady(self) -> float:
+        """Seconds since any fixed moment, without jumps."""
+
+    def idle(self, seconds: float) -> None:
+        """Nothing is due for so long, so a simulation can skip it. May return early."""
+
+    def pause(self) -> None:
+        """Let a moment pass before something is tried again."""
+
+
+class Dock(Protocol):
+    """Each call blocks, and gives the fault or else nothing."""
+
+    def leave(self, tick: Tick) -> str: ...
+
+    def enter(self, tick: Tick) -> str: ...
+
+
+class Missions(Protocol):
+    """The navigator. It writes its journals into the store's folder."""
+
+    def missing(self) -> str:
+        """Why it cannot be given a tour, if so."""
+
+    def run(self, tour: Scenario | None, seconds: float, tick: Tick) -> tuple[Reply, str]:
+        """Start a tour, or with None resume the last one. It turns home after so many seconds."""
+
+    def recall(self) -> None: ...
+
+    def doing(self) -> str:
+        """What a running mission does; empty if none is heard of."""
+
+
+class Senses(Protocol):
+    def charge(self) -> Charge | None:
+        """None without a fresh reading."""
+
+    def emergency_stop(self) -> bool: ...
+
+    def reports(self) -> list[tuple[str, float]]:
+        """Sensors' own word of the joules that they hold, since the last call."""
+
+
+@dataclass(frozen=True)
+class Car:
+    dock: Dock
+    missions: Missions
+    senses: Senses

@@ -1,0 +1,22 @@
+"""What an operator can choose about a dispatcher."""
+
+from dataclasses import dataclass
+
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.service.schedule import DEFAULT_POLICY, check_policy
+
+_MOST_HORIZON = 100
+
+
+@dataclass(frozen=True)
+class Settings:
+    policy: str = DEFAULT_POLICY
+    horizon: int = 14  # periods that a plan covers
+    planning_time: float | None = None  # s for a plan; None for a short search that repeats
+    charge_patience: float = 600.0  # s in which the charge must rise on the dock
+    recharge_time: float = 4 * 3600.0  # s on the dock between tours, without a battery reading
+
+    def __post_init__(self) -> None:
+        check_policy(self.policy)
+        if not 1 <= self.horizon <= _MOST_HORIZON:
+            raise InputError(f"horizon needs 1 to {_MOST_HORIZON} periods, not {self.horizon}")

@@ -1,0 +1,169 @@
+"""The service's state and history in SQLite. A save is on the disk whole, or not at all."""
+
+import fcntl
+import json
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.service.state import ServiceState
+
+FORMAT = 1
+FILE, PAGE, _LOCK = "service.db", "service.html", "service.lock"
+KEPT_RECORDS = 400  # of periods, and of tours
+KEPT_JOURNALS = 30  # with their replays
+
+_LOCK_TRIES = 20  # `is_running` holds the lock for a moment too
+_TABLES = ("state", "periods", "tours")
+
+
+@dataclass(frozen=True)
+class PeriodRecord:
+    number: int
+    start: float  # s since 1970
+    allotted_at: float
+    utility: float  # of the allocation
+    opening: dict[str, float]  # J by sensor at the start
+    charged: dict[str, float]  # J by sensor when the allocation was made
+
+
+@dataclass(frozen=True)
+class TourRecord:
+    number: int
+    period: int
+    start: float
+    journal: str  # the file's name
+    message: str
+    planned: int  # stops
+    given: dict[str, float]  # J by sensor
+    skipped: dict[str, str]
+    energy: float  # J from the car
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    state: ServiceState
+    periods: list[PeriodRecord]
+    tours: list[TourRecord]
+
+
+class Store:
+    """For the one dispatcher of a folder. Others call `read`."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder, self._lock = folder, (folder / _LOCK).open("ab")
+        self._unsaved: list[PeriodRecord | TourRecord] = []
+        try:
+            self._take_lock()
+            with _connected(folder) as database:
+                if not _format(folder, database):
+                    columns = "(number INTEGER PRIMARY KEY, data TEXT NOT NULL)"
+                    tables = "".join(f"CREATE TABLE {name} {columns};" for name in _TABLES)
+                    database.executescript(f"BEGIN; {tables} PRAGMA user_version={FORMAT}; COMMIT;")
+            self.state = read(folder).state
+        except (InputError, OSError):
+            self.close()
+            raise
+
+    def add(self, record: PeriodRecord | TourRecord) -> None:
+        """It is written with the next save, together with the state that counts it."""
+        self._unsaved = [*self._unsaved[-2 * KEPT_RECORDS :], record]
+
+    def save(self) -> None:
+        """Raises InputError. Nothing is dropped then, and a later save can succeed."""
+        rows = [("state", 0, asdict(self.state))]
+        for record in self._unsaved:
+            table = "tours" if isinstance(record, TourRecord) else "periods"
+            rows.append((table, record.number, asdict(record)))
+        with _connected(self.folder) as database:
+            for table, number, data in rows:
+                text = json.dumps(data, separators=(",", ":"))
+                database.execute(f"REPLACE INTO {table} VALUES (?, ?)", (number, text))
+                database.execute(f"DELETE FROM {table} WHERE number <= ?", (number - KEPT_RECORDS,))
+            database.commit()
+            if any(table == "tours" for table, _, _ in rows):
+                self._remove_old_journals(database)
+        self._unsaved = []
+
+    def close(self) -> None:
+        self._lock.close()
+
+    def _take_lock(self) -> None:
+        for _ in range(_LOCK_TRIES):
+            try:
+                return fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                time.sleep(0.05)
+        raise InputError(f"{self.folder}: another dispatcher is using this folder")
+
+    def _remove_old_journals(self, database: sqlite3.Connection) -> None:
+        """Only those of the service's own tours."""
+        query = "SELECT data FROM tours WHERE number <= ?"
+        for (text,) in database.execute(query, (self.state.tours - KEPT_JOURNALS,)).fetchall():
+            record = TourRecord(**json.loads(text))
+            if record.planned:
+                (self.folder / record.journal).unlink(missing_ok=True)
+                (self.folder / record.journal).with_suffix(".html").unlink(missing_ok=True)
+
+
+def read(folder: Path) -> Snapshot:
+    if not (folder / FILE).is_file():
+        raise InputError(f"{folder}: no service has run here, as there is no {FILE}")
+    with _connected(folder) as database:
+        if not _format(folder, database):
+            return Snapshot(ServiceState(), [], [])
+        database.execute("BEGIN")
+        texts = [
+            database.execute(f"SELECT data FROM {table} ORDER BY number").fetchall()
+            for table in _TABLES
+        ]
+    try:
+        states, periods, tours = ([json.loads(text) for (text,) in rows] for rows in texts)
+        return Snapshot(
+            ServiceState.from_data(states[0]) if states else ServiceState(),
+            [PeriodRecord(**each) for each in periods],
+            [TourRecord(**each) for each in tours],
+        )
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{folder / FILE}: a record is damaged: {error}") from None
+
+
+def is_running(folder: Path) -> bool:
+    try:
+        with (folder / _LOCK).open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except FileNotFoundError:
+        return False
+    except BlockingIOError:
+        return True
+    return False
+
+
+@contextmanager
+def _connected(folder: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(sqlite3.connect(folder / FILE, timeout=30)) as database:
+            # Unlike FULL, this also waits until the removal of the rollback journal is on the disk.
+            database.execute("PRAGMA synchronous=EXTRA")
+            yield database
+    except (sqlite3.Error, OSError) as error:
+        raise InputError(f"{folder / FILE}: {error}") from None
+
+
+def _format(folder: Path, database: sqlite3.Connection) -> int:
+    """0 for an empty file."""
+    version: int = database.execute("PRAGMA user_version").fetchone()[0]
+    if version > FORMAT:
+        raise InputError(
+            f"{folder / FILE}: format {version} is newer than this release reads ({FORMAT}); "
+            "upgrade ctmc_ros"
+        )
+    if not version and database.execute("SELECT 1 FROM sqlite_master").fetchone():
+        raise InputError(f"{folder / FILE}: is some other program's database")
+    return version

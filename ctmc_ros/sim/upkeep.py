@@ -1,0 +1,76 @@
+"""What really happens between tours: the car's battery, and the sensors' drain and tasks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from random import Random
+
+from ctmc_ros.model.plan import Allocation, task_utilities
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.sim.car import Car
+from ctmc_ros.sim.conditions import HARDWARE, Conditions
+from ctmc_ros.sim.network import Network
+
+DOCK_REACH = 0.5  # m from the depot
+_BUDGETS_A_BATTERY = 5.0
+_FILLING_TIME = 2.5 * 3600  # s from empty
+
+
+@dataclass(frozen=True)
+class Wear:
+    """Disturbances that only a service meets."""
+
+    dock_failure: float = 0.0  # half of these say so, and half touch the dock and do not charge
+    drain_error: float = 0.0  # the most that a true drain is off, as a share
+
+    @classmethod
+    def under(cls, conditions: Conditions) -> "Wear":
+        return cls(0.1, 0.3) if replace(conditions, gauges=HARDWARE.gauges) == HARDWARE else cls()
+
+
+class CarBattery:
+    def __init__(self, car: Car, budget: float) -> None:
+        self.capacity = _BUDGETS_A_BATTERY * (budget or 1.0)  # J
+        self._car, self._gained = car, 0.0  # J from the dock, less those for standing about
+
+    @property
+    def level(self) -> float:
+        return self.capacity - self._car.energy_drawn + self._gained
+
+    def charge(self, seconds: float) -> None:
+        self._gained += min(self.capacity * seconds / _FILLING_TIME, self.capacity - self.level)
+
+    def stand(self, seconds: float) -> None:
+        """For time that the car's own steps do not count."""
+        self._gained -= self._car.parked_power * seconds
+
+    def gauged(self) -> float | None:
+        """The level as the car's gauge counts it, if it has one."""
+        drawn = self._car.gauge_reading()
+        return None if drawn is None else self.capacity - drawn + self._gained
+
+
+class Consumption:
+    """The drain comes first: tasks get what is left of their allotment at the period's end."""
+
+    def __init__(self, scenario: Scenario, network: Network, drain_error: float, seed: int) -> None:
+        random = Random(f"drains {seed}")
+        self._tasks, self._nodes = scenario.tasks, network.nodes
+        self.drains = {
+            s.id: s.drain * random.uniform(1 - drain_error, 1 + drain_error)
+            for s in scenario.sensors
+        }
+
+    def drain(self, seconds: float) -> None:
+        for node in self._nodes:
+            node.energy = max(node.energy - self.drains[node.sensor.id] * seconds, 0.0)
+
+    def spend(self, allocation: Allocation) -> float:
+        """Gives the utility."""
+        spent: dict[str, Mapping[str, float]] = {}
+        for node in self._nodes:
+            shares = allocation.get(node.sensor.id, {})
+            if node.alive and (wanted := sum(shares.values())):
+                part = min(node.energy / wanted, 1.0)
+                spent[node.sensor.id] = {task: part * joules for task, joules in shares.items()}
+                node.energy = max(node.energy - wanted, 0.0)
+        return sum(task_utilities(self._tasks, spent).values())

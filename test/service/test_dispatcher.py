@@ -1,0 +1,304 @@
+from contextlib import closing, suppress
+from dataclasses import replace
+from itertools import count, pairwise
+from zoneinfo import ZoneInfo
+
+import pytest
+from support.schedules import DAY
+from support.services import Killed, Service, small_network
+
+from ctmc_ros.mission.journal import read_journal
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.service import store
+from ctmc_ros.service.logbook import Logbook
+from ctmc_ros.service.protocols import Reply
+from ctmc_ros.sim import service as simulated
+from ctmc_ros.sim.upkeep import Wear
+
+NEAR = pytest.approx([0, 0], abs=0.03)  # J; an estimate from packets
+
+
+@pytest.fixture
+def service(tmp_path):
+    return Service(tmp_path)
+
+
+def clear(service):
+    with closing(store.Store(service.folder)) as kept:
+        logbook = Logbook(service.scenario, kept, service.clock)
+        logbook.keep_time()
+        logbook.clearance.set()
+        logbook.take_clearance()
+
+
+def in_the_first_charge(service, action):
+    """Do something once, when the first sensor has about half of its charge."""
+    wait = service.world.wait
+
+    def waiting():
+        wait()
+        if max(node.energy for node in service.world.network.nodes) > 0.25:
+            service.world.wait = wait
+            action()
+
+    service.world.wait = waiting
+
+
+def die():
+    raise Killed
+
+
+def test_it_meets_every_task_and_stays_docked_when_no_tour_is_needed(service):
+    outcome = service.until(4, horizon=4)
+    assert outcome.utilities == pytest.approx([4] * 4, rel=0.08)
+    assert service.tour_periods() == [1, 3] and service.errors() == NEAR
+    assert (outcome.stranded, outcome.needs, outcome.away_outside_hours) == (False, [], 0)
+
+
+def test_it_comes_home_before_short_hours_end_though_the_car_is_slow(tmp_path):
+    scenario = small_network(service={"hours": "22:00-22:03"}, sensor={"capacity": 5})
+    scenario = replace(scenario, tasks=tuple(replace(t, threshold=50) for t in scenario.tasks))
+    service = Service(tmp_path, scenario)
+    wait = service.world.wait
+    service.world.wait = lambda: wait() or service.world.skip(0.1)  # all takes twice as long
+    outcome = service.until(1)
+    assert "called back" in service.kept().tours[0].message and outcome.utility > 0
+    assert (outcome.rf_outside_hours, outcome.away_outside_hours) == (0, 0)
+
+
+def test_hours_that_are_too_short_for_any_tour_are_refused(tmp_path):
+    service = Service(tmp_path, small_network({"a": (9, 0)}, {"hours": "22:00-22:01"}))
+    with pytest.raises(InputError, match="period and hours leave 60 s"):
+        service.until(1)
+
+
+def test_a_change_to_summer_time_neither_skips_nor_doubles_a_period(tmp_path, monkeypatch):
+    monkeypatch.setattr(simulated, "_FIRST_DAY", (2026, 3, 27))
+    scenario = small_network(service={"hours": "02:30-05:00"}, sensor={"capacity": 0.25})
+    service = Service(tmp_path, scenario, zone=ZoneInfo("Europe/Berlin"))
+    outcome = service.until(4)
+    starts = [period.start for period in service.kept().periods]
+    assert [b - a for a, b in pairwise(starts)] == [DAY, DAY, DAY - 3600]
+    assert service.tour_periods() == [1, 2, 3, 4] and outcome.away_outside_hours == 0
+
+
+def test_a_kill_at_any_save_counts_each_charge_once(tmp_path, monkeypatch):
+    """Before each of a period's saves in turn, which is also after the one before it."""
+    save, scenario = store.Store.save, small_network({"a": (1, 0)}, sensor={"capacity": 0.25})
+    for fatal in count():
+        saves = count()
+        monkeypatch.setattr(
+            store.Store,
+            "save",
+            lambda kept, n=saves, f=fatal: die() if next(n) == f else save(kept),
+        )
+        service = Service(tmp_path / str(fatal), scenario)
+        with suppress(Killed):
+            service.until(1, policy="round-robin")
+            break
+        outcome = service.until(1, policy="round-robin")
+        (period,) = service.kept().periods
+        assert period.charged == {"a": pytest.approx(0.25, abs=0.02)}, fatal
+        assert (outcome.tours, outcome.utilities) == (1, [pytest.approx(2, rel=0.1)]), fatal
+        assert service.tour_periods() == [1]
+    assert fatal >= 8
+
+
+def test_a_tour_that_is_cut_off_goes_on(service):
+    in_the_first_charge(service, die)
+    with pytest.raises(Killed):
+        service.until(1)
+    outcome = service.until(1)
+    assert outcome.tours == 1 and outcome.utilities == [pytest.approx(4, rel=0.08)]
+    assert service.errors() == pytest.approx([0, 0], abs=0.05)  # a second is not in the journal
+
+
+def test_after_a_power_cut_that_outlasts_the_hours_the_car_only_comes_home(service):
+    in_the_first_charge(service, die)
+    with pytest.raises(Killed):
+        service.until(1)
+    service.world.skip(10 * 3600)
+    on_time = service.world.on_time()
+    outcome = service.until(1)
+    assert service.world.on_time() == on_time and not outcome.stranded
+    assert sum(service.kept().tours[0].given.values()) == pytest.approx(0.25, abs=0.05)
+
+
+def test_a_restart_of_the_computer_in_a_tour_needs_a_person(service):
+    in_the_first_charge(service, die)
+    with pytest.raises(Killed):
+        service.until(1)
+    with closing(store.Store(service.folder)) as kept:
+        Logbook(service.scenario, kept, service.clock).note_boot("another")
+    assert "check the car's pose" in service.kept().state.hold
+
+
+@pytest.mark.parametrize("damage", ["journal", "scenario"])
+def test_a_tour_that_cannot_be_resumed_is_brought_home(service, damage):
+    in_the_first_charge(service, die)
+    with pytest.raises(Killed):
+        service.until(1)
+    if damage == "journal":
+        (journal,) = service.folder.glob("*.jsonl")
+        journal.write_bytes(b"rubbish\n" + journal.read_bytes())
+    else:
+        run = service.car.missions.run
+        service.car.missions.run = lambda tour, *rest: (
+            run(tour, *rest) if tour else (Reply.UNRESUMABLE, "resume: another scenario")
+        )
+    outcome = service.until(1)
+    assert not outcome.stranded and service.kept().state.phase == "docked"
+    assert bool(outcome.needs) and (outcome.utility > 0) == (damage == "scenario")
+
+
+def test_an_emergency_stop_holds_across_restarts_until_it_is_cleared(service):
+    service.car.senses.emergency_stop = iter([True, *[False] * 9999]).__next__
+    service.until(1)
+    outcome = service.until(2)
+    assert outcome.tours == 0 and "emergency stop" in outcome.needs[0]
+    clear(service)
+    assert (service.until(3).tours, service.kept().state.needs()) == (1, [])
+
+
+def test_a_cancelled_tour_waits_for_a_person_while_its_charges_serve(service):
+    in_the_first_charge(
+        service, lambda: setattr(service.car.missions._requests, "cancel", "on request")
+    )
+    outcome = service.until(1)
+    assert outcome.stranded and "cancelled (on request)" in outcome.needs[0] and outcome.utility > 1
+    clear(service)
+    assert not service.until(2).stranded and service.errors() == NEAR
+
+
+def test_a_dock_is_trusted_only_once_the_charge_rises(tmp_path):
+    service = Service(tmp_path, small_network(budget=300))
+    enter, told = service.car.dock.enter, []
+
+    def touch_without_contact(tick):
+        told.append(service.kept().state.needs())
+        enter(tick)
+        service.world.charging = len(told) > 2
+        return ""
+
+    service.car.dock.enter = touch_without_contact
+    assert service.until(1).needs == [] and service.world.charging
+    again = ["the battery's charge does not rise on the dock; docking again"]
+    assert told == [[], again, again]
+
+
+def test_a_dock_that_never_works_is_reported_and_the_car_waits_for_its_battery(tmp_path):
+    scenario = small_network(sensor={"capacity": 0.25}, budget=250)
+    service = Service(tmp_path, scenario, wear=Wear(dock_failure=1.0))
+    outcome = service.until(8, policy="round-robin", charge_patience=3000)
+    needs = "; ".join(outcome.needs)
+    assert "after 8 tries" in needs and "not filled the battery" in needs
+    assert 2 <= outcome.tours < 8 and outcome.lowest_battery > 0.15
+
+
+def test_without_a_battery_reading_it_goes_by_time_and_says_so(tmp_path):
+    scenario = small_network(service={"tours": 2}, sensor={"capacity": 0.25}, budget=140)
+    service = Service(tmp_path, scenario)
+    service.car.senses.charge = lambda: None
+    outcome = service.until(1, policy="round-robin", recharge_time=7200)
+    first, second = service.kept().tours
+    assert second.start - first.start >= 7200 and "no battery reading" in outcome.needs[0]
+
+
+def test_a_car_that_cannot_undock_makes_no_tour(service):
+    service.car.dock.leave = lambda _tick: "it is stuck"
+    outcome = service.until(1)
+    assert (outcome.tours, outcome.needs) == (0, ["the car cannot undock: it is stuck"])
+    assert len(service.kept().periods) == 1
+
+
+def test_a_silent_sensor_is_tried_ever_more_rarely_and_reported(tmp_path):
+    service = Service(tmp_path, small_network({"a": (1, 0)}))
+    service.node("a").alive = False
+    outcome = service.until(9)
+    assert service.tour_periods() == [1, 2, 4, 8]
+    assert "a took no charge at its last 4 stops (the sensor is silent)" in outcome.needs[-1]
+
+
+def test_reports_correct_the_estimate_and_teach_the_drain(tmp_path):
+    scenario = replace(small_network({"a": (1, 0)}, sensor={"residual": 0.5}), tasks=())
+    service = Service(tmp_path, scenario)
+    service.node("a").energy = 0.4
+    service.world.consumption.drains["a"] = true = 0.08 / DAY
+    service.car.senses.reports = lambda: [("a", service.node("a").energy), ("stranger", 1.0)]
+    service.until(4)
+    estimate = service.kept().state.sensors["a"]
+    assert (estimate.drain, estimate.held) == pytest.approx((true, 0.08), rel=0.06)
+
+
+def test_a_charge_that_reports_have_told_of_is_not_added_again(service):
+    service.scenario = small_network(sensor={"capacity": 5})
+
+    def reports():
+        return (
+            [(key, service.node(key).energy) for key in "ab"]
+            if service.car.missions.doing()
+            else []
+        )
+
+    service.car.senses.reports = reports
+    service.until(1, horizon=1)
+    assert service.kept().periods[0].charged == pytest.approx({"a": 0.25, "b": 0.25}, abs=0.04)
+
+
+def test_a_clock_that_is_behind_stops_the_tours_until_it_is_set_or_vouched_for(service):
+    service.until(2, horizon=1)
+    service.clock.now = lambda: service.world.date - 30 * DAY
+    outcome = service.until(4, horizon=1)
+    assert service.tour_periods() == [1, 2] and "the clock is before" in outcome.needs[0]
+    clear(service)
+    service.until(6, horizon=1)
+    assert service.tour_periods() == [1, 2, 3]
+
+
+def test_a_clock_that_is_not_set_yet_and_then_jumps_ahead(service):
+    service.until(1)
+    service.clock.now = lambda: None
+    assert service.until(4).needs == ["the clock is not known to be set"]
+    service.clock.now = lambda: service.world.date
+    assert service.until(5).needs == []
+    assert service.tour_periods() == [1, 5]
+
+
+def test_editing_the_scenario_keeps_what_is_known_of_the_sensors_that_remain(service):
+    service.until(1, horizon=2)
+    before = service.kept().state.sensors["a"]
+    edited = small_network({"new": (3, 3, {"residual": 0.1}), "a": (1.5, 0)}, {"period": 3600})
+    with closing(store.Store(service.folder)) as kept:
+        Logbook(edited, kept, service.clock).save()
+    sensors = service.kept().state.sensors
+    assert list(sensors) == ["new", "a"] and (sensors["a"], sensors["new"].held) == (before, 0.1)
+    assert before.held > 0.1
+
+
+def test_a_mission_that_a_person_starts_is_counted_too(service):
+    service.until(1, horizon=1)
+    service.car.missions.run(service.scenario, 1000.0, lambda: False)
+    assert service.until(2, horizon=1).tours == 2 and service.errors() == NEAR
+    assert service.kept().state.sensors["a"].held > 0.2
+
+
+def test_a_full_disk_ends_the_tours_but_strands_no_car(service, monkeypatch):
+    def full(_store):
+        raise InputError("the disk is full")
+
+    in_the_first_charge(service, lambda: monkeypatch.setattr(store.Store, "save", full))
+    outcome = service.until(3, horizon=1)
+    assert (outcome.tours, outcome.stranded) == (1, False) and "disk is full" in outcome.needs[0]
+
+
+def test_the_folder_does_not_grow(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "KEPT_RECORDS", 4)
+    monkeypatch.setattr(store, "KEPT_JOURNALS", 2)
+    earlier = tmp_path / "0001-earlier.jsonl"
+    earlier.write_text("a person's own\n")
+    service = Service(tmp_path, small_network({"a": (1, 0)}, sensor={"capacity": 0.25}))
+    service.until(6, policy="round-robin")
+    assert service.tour_periods() == [p.number for p in service.kept().periods] == [3, 4, 5, 6]
+    journals = sorted(tmp_path.glob("*.jsonl"))
+    assert [path.name[:4] for path in journals] == ["0001", "0006", "0007"]
+    assert read_journal(journals[-1])[-1]["returned"]

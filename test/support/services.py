@@ -1,0 +1,53 @@
+"""An in-process service whose world a test can disturb."""
+
+from dataclasses import replace
+
+from support.scenarios import yard
+from support.schedules import DAY
+
+from ctmc_ros.service import store
+from ctmc_ros.service.settings import Settings
+from ctmc_ros.sim.conditions import IDEAL
+from ctmc_ros.sim.service import ServiceSimulation
+from ctmc_ros.site.site import Site
+
+
+class Killed(BaseException):
+    """As a kill, nothing handles it."""
+
+
+def small_network(places=None, service=None, sensor=None, **more):
+    """Each task takes 0.2 J a period and the drain 0.05 J, so a full sensor lasts two periods."""
+    scenario = yard(
+        places or {"a": (1.5, 0), "b": (1.5, 1.5)},
+        sensor={"capacity": 0.5, "drain": 0.05 / DAY} | (sensor or {}),
+        service={"hours": "22:00-06:00"} | (service or {}),
+        **more,
+    )
+    return replace(scenario, tasks=tuple(replace(task, threshold=2) for task in scenario.tasks))
+
+
+class Service(ServiceSimulation):
+    def __init__(self, folder, scenario=None, conditions=IDEAL, **more):
+        scenario = scenario or small_network()
+        super().__init__(scenario, Site(scenario), folder, conditions, **more)
+
+    def until(self, periods, **settings):
+        """Each call starts a new dispatcher on the same store."""
+        return self.run(periods, Settings(**{"horizon": 3} | settings))
+
+    def kept(self):
+        return store.read(self.folder)
+
+    def node(self, sensor_id):
+        return next(node for node in self.world.network.nodes if node.sensor.id == sensor_id)
+
+    def tour_periods(self):
+        return [tour.period for tour in self.kept().tours]
+
+    def errors(self):
+        """Joules by which each estimate is above the truth, at the end of a period."""
+        self.world.settle()
+        return [
+            each.held - self.node(key).energy for key, each in self.kept().state.sensors.items()
+        ]
