@@ -86,6 +86,7 @@ def may_stand(watch: Watch, sensor: Sensor, start: Pose, planned: Pose) -> Calla
         good &= approaches.spares_others(sensor, poses)
         for points in (ends, (ends + origin) / 2):
             good &= (site.room(points) >= room) & (approaches.distance_to_spare(points) >= spare)
+        good[good] = site.leads_home(ends[good]) | (ends[good] == origin).all(axis=1)
         good[good] = site.sees(sensor, ends[good])
         return good
 

@@ -86,6 +86,11 @@ class _Tactics:
             yield self._detour()
             yield self._run_up(choice)
         yield self._trail()
+        # Each failure leaves the car somewhere else, so these may be new ways by now.
+        for errors in (0.5, -0.5) * 3:
+            yield self._usual()
+            yield self._sidestep(errors, gently=True)
+            yield self._trail()
 
     def _usual(self) -> list[Pose] | None:
         return self._site.path(self._watch.pose(), self._depot, self._avoided)

@@ -90,6 +90,10 @@ class Site:
             standable[free] = roadmap.reaches(points[free])
         return standable
 
+    def leads_home(self, points: Floats) -> Mask:
+        """Whether a safe way home starts at each point, even if it lies within a margin."""
+        return self._ways.roadmap.reaches(points)
+
     def why_unreachable(self, sensor: Sensor) -> str:
         """For a sensor that has no place to be charged from: a clause that says why."""
         return self._diagnosis.why_unreachable(sensor)

@@ -1,12 +1,15 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from support.missions import Mission, in_phase
 from support.scenarios import cage, wall, yard
 
+from ctmc_ros.mission.driving import may_stand
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.mission.trail import Trail, corners_of
+from ctmc_ros.mission.watch import Watch
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.scenario import Obstacle
 from ctmc_ros.site.site import Site
@@ -80,6 +83,16 @@ def test_a_car_that_cannot_move_tries_no_way_twice_ends_with_its_trail_and_gives
     assert 6 <= len(ways) == len({tuple(way) for way in ways})
     trail = mission.state.trail.back()
     assert all(min(distance(corner, at) for at in trail) < 0.1 for corner in ways[-1])
+
+
+def test_closing_in_leads_through_no_gap_that_is_too_narrow_to_leave_by():
+    walls = cage(5, 0, 1)
+    walls[2:3] = [wall(4, -1, 4, -0.27), wall(4, 0.27, 4, 1)]
+    mission = Mission(yard({"a": (5.2, 0)}, obstacles=walls))
+    watch = Watch(mission.robot, mission.site, mission.state, mission.requests, lambda _: None)
+    start = Pose(3.95, 0)
+    allowed = may_stand(watch, mission.scenario.sensors[0], start, start)
+    assert allowed(np.array([[3.7, 0, 0], [4.6, 0, 0]])).tolist() == [True, False]
 
 
 def test_a_journal_restores_the_trail():
