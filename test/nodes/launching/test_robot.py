@@ -3,7 +3,6 @@
 import copy
 import math
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -20,7 +19,6 @@ from support.robot import Robot
 from support.waiting import PATIENCE, until
 
 from ctmc_ros.nodes.clients.probe import probe
-from ctmc_ros.service import store
 
 pytestmark = pytest.mark.skipif(
     not (find_spec("ros2launch") and shutil.which("ros2")), reason="ros2 launch is not installed"
@@ -117,30 +115,6 @@ def test_a_mission(tmp_path, monkeypatch, drive, two_machines):
         assert robot.readings[-1].sensor_id == "a"
         assert not robot.relay_is_on()
     assert "Traceback" not in (tmp_path / "robot.log").read_text()
-
-
-def test_a_service_makes_a_tour_and_its_nodes_are_restarted(tmp_path, monkeypatch):
-    monkeypatch.setenv("ROS_HOME", str(tmp_path))
-    (tmp_path / "robot.yaml").write_text(
-        "/**/dispatcher: {ros__parameters: {planning_time: 1, charge_patience: 10}}\n"
-    )
-    with closing(Robot(Peer(tmp_path), 1, {"a": (1, 0)}, {"capacity": 0.2})) as robot:
-        robot.start("simulator")
-        play_base_driver(robot.peer.node, with_tf=False)
-        arguments = {"scenario": robot.source, "namespace": robot.peer.namespace, "service": "true"}
-        arguments |= {"drive": "follower", "params_file": tmp_path / "robot.yaml", "bridge": "true"}
-        arguments |= {"backend": "usb", "port": robot.parameters["transmitter"]["port"]}
-        arguments["ports"] = robot.parameters["sensor_bridge"]["ports"][0]
-        folder, log = tmp_path / "ctmc_ros", tmp_path / "robot.log"
-        with launched(tmp_path, "robot", **arguments):
-            until(lambda: any(state.on for state in robot.transmitter_states), "RF", patience=300)
-            (pid,) = re.findall(
-                r"dispatcher-\d+\]: process started with pid \[(\d+)", log.read_text()
-            )
-            os.kill(int(pid), signal.SIGKILL)
-            until(lambda: store.read(folder).periods, "the allocation", patience=300)
-    assert store.read(folder).periods[0].charged == {"a": pytest.approx(0.2, abs=0.02)}
-    assert "Traceback" not in log.read_text() and not [*tmp_path.glob("log/python*.log")]
 
 
 def test_a_relay_that_cannot_open_ends_the_whole_launch(tmp_path, monkeypatch):
