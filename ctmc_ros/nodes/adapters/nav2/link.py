@@ -50,7 +50,9 @@ class Nav2Link:
             node.create_client(CancelGoal, f"{action}/_action/cancel_goal") for action in _ACTIONS
         ]
         self._transforms = Buffer()
-        self._listener = TransformListener(self._transforms, node, qos=QoSProfile(depth=_TF_BACKLOG))
+        self._listener = TransformListener(
+            self._transforms, node, qos=QoSProfile(depth=_TF_BACKLOG)
+        )
         self._lidar = Lidar(node, self._transforms, _BASE_FRAME)
 
     def follows_paths(self) -> bool:

@@ -9,7 +9,7 @@ from ctmc_ros.nodes.adapters.velocity import Velocity
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 
 _COMMAND_LIFE = 0.4  # s on the node's clock
-_OWN_COMMAND_LIFE = 0.25  # s; a smoother would hold it for 1 s, while a slow disk stalls the mission
+_OWN_COMMAND_LIFE = 0.25  # s; a slow disk can stall the mission, and a smoother holds on for 1 s
 _PERIOD = 0.05
 
 
