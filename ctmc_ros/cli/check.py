@@ -13,7 +13,10 @@ from ctmc_ros.site.review import review
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     choice = parser.add_mutually_exclusive_group(required=True)
     choice.add_argument(
-        "scenario", nargs="?", metavar="SCENARIO", help="a scenario file, or office or soccer_field"
+        "scenario",
+        nargs="?",
+        metavar="SCENARIO",
+        help="a scenario file, or office, soccer_field or lab",
     )
     choice.add_argument("--schema", action="store_true", help="print the JSON Schema for editors")
 

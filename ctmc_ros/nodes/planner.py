@@ -39,7 +39,7 @@ class PlannerNode(BaseNode):
         source = self.setting(
             "scenario",
             "",
-            "A scenario file, office or soccer_field; empty if goals bring their own",
+            "A scenario file or a shipped name; empty if goals bring their own",
         )
         algorithm = self.setting(
             "algorithm", DEFAULT_ALGORITHM, f"For goals that name none: {', '.join(ALGORITHMS)}"

@@ -196,6 +196,16 @@ def test_a_failed_replan_keeps_the_plan_in_hand():
     assert mission.state.charged == mission.of_kind("plan")[0]["tour"][1:]
 
 
+def test_the_first_plan_counts_on_what_a_sensor_gets_in_passing():
+    places = {"a": (2, 0, {"facing": 3.14}), "behind": (2.35, 0, {"radius": 0})}
+    scenario = yard(places, budget=1000, sensor={"capacity": 0.5}, radio={"harvester": "p2110b"})
+    mission = Mission(scenario)
+    ending, plan = mission.run(), mission.of_kind("plan")[0]
+    assert plan["charge_energy"] < 0.8 * 2 * 3 * 0.5 / 0.0048  # less than two whole charges
+    assert ending["utility"] == pytest.approx(plan["utility"], rel=0.03)
+    assert ending["energy"]["charge"] == pytest.approx(plan["charge_energy"], rel=0.1)
+
+
 def test_full_sensors_serve_without_a_visit():
     mission = Mission(yard(THREE))
     mission.world.energies = lambda: {"a": 1.0, "b": 0.99}

@@ -70,9 +70,9 @@ class BaseNode(Node):
         return value
 
     def scenario_setting(self) -> Scenario:
-        source = self.setting("scenario", "", "A scenario file, or office or soccer_field")
+        source = self.setting("scenario", "", "A scenario file, or office, soccer_field or lab")
         if not source:
-            raise InputError("parameter scenario needs a file, or office or soccer_field")
+            raise InputError("parameter scenario needs a file, or office, soccer_field or lab")
         return load_scenario(source)
 
     def create_wall_timer(self, period: float, callback: Callable[[], None]) -> Any:
