@@ -136,7 +136,8 @@ def test_a_gateway_reports_energy_and_gets_its_sensors_tasks(bridge):
         b'{"format": 1, "type": "state", "sensor": "battery", "residual": -4}\n'
         b'{"format": 1, "type": "state", "sensor": "battery", "residual": 7}\n'
     )
-    until(lambda: bridge.state("battery").energy == 7)
+    # From its report on, the estimate falls by the 2 J allotted over a day.
+    until(lambda: bridge.state("battery").energy == pytest.approx(7, abs=0.01))
     assert "residual needs a number" in bridge.node.log.read_text()
     assert next_line() == ("battery", {"t": 2.0})
     bridge.gateway.write(b'{"format": 1, "type": "hello"}\n')
