@@ -25,7 +25,7 @@ from ctmc_ros.site.site import Site
 __all__ = ["Job", "allocate", "plan", "plan_on_site"]
 
 _MOST_EXPLAINED = 3  # unreachable sensors; `ctmc check` explains all
-_LEAST_SEARCH = 0.2  # of the time limit, however long the site took to price
+_LEAST_SEARCH = 0.5  # of the time limit, however long the site took to price
 
 TourProgress = Callable[[tuple[str, ...], float], None]
 

@@ -35,7 +35,6 @@ def real_plan(tours: Tours, job: Job, deadline: Deadline, on_progress: Progress)
 
     plain = replace(options, upper_bound=False)
     quick = (options.max_iterations or math.inf) <= _QUICK_ITERATIONS
-    baseline = None if quick else _rc_ratio_utility(tours, problem, deadline)
     patience = _QUICK_PATIENCE if quick else _PATIENCE
     number_of = {sensor.id: number for number, sensor in enumerate(tours.priced.sensors)}
     earlier = tuple(dict.fromkeys(number_of[k] for k in job.earlier_tour if k in number_of))
@@ -59,14 +58,15 @@ def real_plan(tours: Tours, job: Job, deadline: Deadline, on_progress: Progress)
     plan = _plan(tours, tour.route, _levels(tours, tour), options.algorithm)
     return replace(
         plan,
-        rc_ratio_utility=baseline,
+        rc_ratio_utility=None if quick else _rc_ratio_utility(tours, problem, deadline),
         upper_bound=max(_all_filled(tours), plan.utility) if options.upper_bound else None,
         notes=(STOPPED,) if deadline.cancelled() else notes,
     )
 
 
 def _rc_ratio_utility(tours: Tours, problem: Problem, deadline: Deadline) -> float | None:
-    solution = solve_until(problem, Options("rc-ratio"), deadline.share(1 - _SEARCH_SHARE))
+    """Only for comparison, so it gets the time that is left."""
+    solution = solve_until(problem, Options("rc-ratio"), deadline)
     return None if solution.notes else solution.utility + _served(tours)
 
 
