@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats
-from ctmc_ros.model.geometry import Pose, distance, path_length
+from ctmc_ros.model.geometry import Pose, path_length
+from ctmc_ros.model.radio import antenna_gain
 from ctmc_ros.model.stop import approach_energy, leg_energy, straight_in
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.real.tours import Route, Tour, Tours
@@ -75,17 +76,21 @@ def legs(tours: Tours, route: Route) -> list[tuple[float, list[Pose]]]:
 
 def _spills(tours: Tours, route: Route, numbers: Sequence[int]) -> Floats:
     """Watts that each stop stores in each of these sensors."""
-    scenario, radio = tours.scenario, tours.scenario.link
-    reach = radio.range_for(_LEAST_SPILL * radio.power(scenario.charger.stand_off))
-    spills = np.zeros((len(route.order), len(numbers)))
-    for column, number in enumerate(numbers):
-        sensor = tours.priced.sensors[number]
-        least = _LEAST_SPILL * tours.priced.approaches[number][0].stored_power
-        for stop, approach in enumerate(route.approaches):
-            if distance(approach.pose, sensor) < reach:
-                power = radio.stored_power(scenario.received_power(sensor, approach.pose))
-                if power >= least and tours.site.in_sight(sensor, approach.pose):
-                    spills[stop, column] = power
+    radio, sensors = tours.scenario.link, [tours.priced.sensors[number] for number in numbers]
+    poses = np.array([each.pose for each in route.approaches]).reshape(-1, 3)
+    places = np.array([(s.x, s.y, s.facing or 0.0) for s in sensors]).reshape(-1, 3)
+    east, north = places[:, 0] - poses[:, :1], places[:, 1] - poses[:, 1:2]
+    ranges, bearings = np.hypot(east, north), np.arctan2(north, east)
+    directional = np.array([s.facing is not None for s in sensors], dtype=bool)
+    gains = np.where(directional, antenna_gain(bearings + np.pi - places[:, 2]), 1.0)
+    spills: Floats = radio.stored_power(radio.power(ranges, bearings - poses[:, 2:]) * gains)
+    own = np.array([tours.priced.approaches[number][0].stored_power for number in numbers])
+    reach = radio.range_for(_LEAST_SPILL * radio.power(tours.scenario.charger.stand_off))
+    spills[(spills < _LEAST_SPILL * own) | (ranges >= reach)] = 0.0
+    others = np.array(route.order)[:, None] != np.array(numbers)
+    spills *= others
+    for stop, column in [] if tours.site.is_open else np.argwhere(spills).tolist():
+        spills[stop, column] *= tours.site.in_sight(sensors[column], route.approaches[stop].pose)
     return spills
 
 
