@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,6 +55,7 @@ class Namesakes:
         self._facing = np.array([sensor.facing or 0.0 for sensor in sensors])
         self._directional = np.array([sensor.facing is not None for sensor in sensors])
         self._robot: Pose | None = None
+        self._likeliest = lru_cache(maxsize=64)(self._choose)  # a node's RSSI repeats at a stop
 
     def sender(self, robot: Pose | None, rssi: float | None) -> tuple[Sensor | None, float]:
         """The likeliest sender, and the watts that it should be receiving (0 if unknown)."""
@@ -61,6 +63,9 @@ class Namesakes:
             return (self._sensors[0] if len(self._sensors) == 1 else None), 0.0
         if robot != self._robot:
             self._look_from(robot)
+        return self._likeliest(rssi)
+
+    def _choose(self, rssi: float | None) -> tuple[Sensor, float]:
         best = 0
         if len(self._sensors) > 1:
             # Dashes are nearly always saturation, since a node below the range hardly ever sends.
@@ -73,6 +78,7 @@ class Namesakes:
 
     def _look_from(self, robot: Pose) -> None:
         self._robot = robot
+        self._likeliest.cache_clear()
         east, north = self._x - robot.x, self._y - robot.y
         ranges = np.maximum(np.hypot(east, north), 2 * _PLACE_ERROR)
         bearings = np.arctan2(north, east)
