@@ -58,10 +58,12 @@ def run(args: argparse.Namespace) -> int:
         for done, seed in enumerate(range(args.seed, args.seed + args.runs)):
             record: dict[str, Any] = {"seed": seed}
             with ExitStack() as stack:
-                listeners = [partial(_show_run, show, done, args.runs, scenario.charger.budget)]
+                listeners: list[Callable[[Event], None]] = [
+                    partial(_show_run, show, done, args.runs, scenario.charger.budget)
+                ]
                 if args.journal_dir is not None:
                     journal = stack.enter_context(closing(Journal.create(args.journal_dir)))
-                    listeners.append(partial(journal.append))
+                    listeners.append(journal.append)
                     record["journal"] = str(journal.path)
                 on_event = partial(_tell, listeners)
                 summaries.append(simulation.run(conditions, Policy(args.policy), seed, on_event))

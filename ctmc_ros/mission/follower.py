@@ -8,8 +8,8 @@ from typing import Protocol
 
 from ctmc_ros.mission.protocols import Clock, Leg, RobotError
 from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
+from ctmc_ros.model.stop import TURN_RATE
 
-TURN_RATE = 1.0  # rad/s
 _LOOKAHEAD = 0.35  # m
 _STEERING_GAIN = 2.5  # 1/s
 _BRAKING_GAIN = 4.0  # 1/s; low enough for a command that takes effect a period late

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctmc_ros.mission.follower import TURN_RATE, Follower
+from ctmc_ros.mission.follower import Follower
 from ctmc_ros.mission.protocols import Clock
 from ctmc_ros.model.geometry import Pose, wrap
 from ctmc_ros.model.scenario import Charger
+from ctmc_ros.model.stop import TURN_RATE
 from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2, Points
 from ctmc_ros.nodes.adapters.nav2.route import Route, SensorZones, as_point
 
