@@ -1,11 +1,13 @@
 """What a scenario file describes, in metres, joules, watts, seconds and radians."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, bearing, distance
 from ctmc_ros.model.radio import PAPER_RECEIVED_POWER, Radio, antenna_gain
 
@@ -13,6 +15,8 @@ USUAL_SURVEY_ERROR = 0.05  # m; a careful tape measure
 # A car that passes at this many standard deviations touches one sensor in 4,000.
 CLEARANCE_SIGMAS = 3.5
 FULL = 0.95  # of its capacity; a sensor that holds this much serves its tasks without a visit
+ONLY_CAR = "car"  # the id of the car of a scenario that has no fleet
+_LONGEST_NAMESPACE = 60  # leaves room for topics within the 255 characters of DDS
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,27 @@ class Charger:
 
 
 @dataclass(frozen=True)
+class Car:
+    """One of a fleet, with the keys that it shares with the others filled in."""
+
+    id: str
+    depot: Pose
+    charger: Charger
+
+    @property
+    def namespace(self) -> str:
+        return namespace_of(self.id)
+
+
+def namespace_of(car_id: str) -> str:
+    """A car's ROS namespace, without a slash: the id itself wherever ROS allows that."""
+    spelt = "".join(letter if letter.isascii() else f"u{ord(letter):x}" for letter in car_id)
+    name = "_".join(re.findall(r"[A-Za-z0-9]+", spelt))
+    name = name if name[:1].isalpha() else f"car_{name}"
+    return name[:_LONGEST_NAMESPACE].rstrip("_")
+
+
+@dataclass(frozen=True)
 class Obstacle:
     """A box (width along x and depth along y, then turned by yaw) or, with a radius, a cylinder."""
 
@@ -117,6 +142,30 @@ class Scenario:
     survey_error: float | None = None  # m, the standard deviation of sensors' places on each axis
     datum: Datum | None = None
     service: Service | None = None
+    fleet: tuple[Car, ...] = ()  # without one, `depot` and `charger` are the only car's
+
+    @property
+    def cars(self) -> tuple[Car, ...]:
+        return self.fleet or (Car(ONLY_CAR, self.depot, self.charger),)
+
+    def of_car(self, car_id: str) -> "Scenario":
+        """The same site and sensors with that car alone, and no fleet.
+
+        `distances` knows only the shared depot, so the legs of another one are straight lines.
+        """
+        car = next((car for car in self.cars if car.id == car_id), None)
+        if car is None:
+            known = ", ".join(car.id for car in self.cars)
+            raise InputError(f"car: the scenario has no car {car_id!r}, only {known}")
+        if not self.fleet:
+            return self
+        distances = self.distances
+        if distances is not None and car.depot[:2] != self.depot[:2]:
+            legs = [distance(car.depot, sensor) for sensor in self.sensors]
+            rows = ((leg, *row[1:]) for leg, row in zip(legs, distances[1:], strict=True))
+            distances = ((0.0, *legs), *rows)
+        alone = replace(self, depot=car.depot, charger=car.charger, distances=distances, fleet=())
+        return alone if alone.link == self.link else replace(alone, radio=self.link)
 
     @cached_property
     def sensor_by_id(self) -> Mapping[str, Sensor]:
@@ -124,12 +173,17 @@ class Scenario:
 
     @cached_property
     def link(self) -> Radio:
-        """The stated radio, or else the stock one with the efficiency that beta implies."""
+        """The stated radio, or else the stock one with the efficiency that the shared beta implies.
+
+        It is the sensors' physics, and so the same for every car.
+        """
         if self.radio is not None:
             return self.radio
-        # A sensor cannot store more than the charger spends, whatever beta says.
-        stored_power = self.charger.transmit_power / max(self.charger.charge_cost, 1.0)
-        return Radio(efficiency=stored_power / PAPER_RECEIVED_POWER)
+        efficiency = _implied_efficiency(self.charger)
+        if any(_implied_efficiency(car.charger) != efficiency for car in self.fleet):
+            # Such a car's own scenario has to state it, within the range that a file allows.
+            efficiency = min(max(efficiency, 1e-6), 1.0)
+        return Radio(efficiency=efficiency)
 
     @cached_property
     def stored_at_stand_off(self) -> float:
@@ -163,3 +217,8 @@ class Scenario:
         if self.distances is not None and -1 not in rows:
             distances = tuple(tuple(self.distances[i][j] for j in rows) for i in rows)
         return replace(self, sensors=tuple(sensors), distances=distances)
+
+
+def _implied_efficiency(charger: Charger) -> float:
+    # A sensor cannot store more than the charger spends, whatever beta says.
+    return charger.transmit_power / max(charger.charge_cost, 1.0) / PAPER_RECEIVED_POWER

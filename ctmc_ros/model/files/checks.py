@@ -9,7 +9,7 @@ from typing import Any
 from ctmc_ros.model.files.findings import MAX_FINDINGS, Field, Finding, show, suggestion
 from ctmc_ros.model.files.schema import conform, scenario_schema, schema_findings
 from ctmc_ros.model.harvester import PARTS
-from ctmc_ros.model.scenario import Charger
+from ctmc_ros.model.scenario import Charger, namespace_of
 
 FORMAT = 1
 CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -65,7 +65,7 @@ def _exceeds(a: Any, b: Any) -> bool:
 
 
 def _ids(data: Mapping[str, Any]) -> Iterator[Finding]:
-    for key in ("sensors", "tasks"):
+    for key in ("sensors", "tasks", "fleet"):
         first: dict[str, Field] = {}
         for field, entry in _entries(data, key):
             name = entry.get("id")
@@ -78,10 +78,20 @@ def _ids(data: Mapping[str, Any]) -> Iterator[Finding]:
                 yield Finding((*field, "id"), "must not be empty")
 
 
+def _namespaces(data: Mapping[str, Any]) -> Iterator[Finding]:
+    first: dict[str, str] = {}
+    for field, car in _entries(data, "fleet"):
+        if isinstance(name := car.get("id"), str):
+            namespace = namespace_of(name)
+            if (other := first.setdefault(namespace, name)) != name:
+                message = f"{show(name)} and {show(other)} give the same ROS namespace, {namespace}"
+                yield Finding((*field, "id"), message)
+
+
 def _names(data: Mapping[str, Any]) -> Iterator[Finding]:
     """These end up in terminals, XML and ROS strings, which cannot hold every character."""
     texts: list[tuple[Field, Any]] = [((key,), data.get(key)) for key in ("name", "map")]
-    for key, label in (("sensors", "id"), ("tasks", "id"), ("obstacles", "name")):
+    for key, label in (("sensors", "id"), ("tasks", "id"), ("fleet", "id"), ("obstacles", "name")):
         texts += [((*field, label), entry.get(label)) for field, entry in _entries(data, key)]
     for field, text in texts:
         if isinstance(text, str) and CONTROL_CHARACTER.search(text):
@@ -113,13 +123,18 @@ def _weights(data: Mapping[str, Any]) -> Iterator[Finding]:
 
 
 def _stand_off(data: Mapping[str, Any]) -> Iterator[Finding]:
-    charger = data.get("charger")
-    if isinstance(charger, dict):
-        stand_off = charger.get("stand_off", Charger.stand_off)
-        safe = charger.get("safe_distance", Charger.safe_distance)
+    shared = data.get("charger")
+    if not isinstance(shared, dict):
+        return
+    for field, owner in [((), data), *_entries(data, "fleet")]:
+        own = owner.get("charger")
+        if not isinstance(own, dict) or not own.keys() & {"stand_off", "safe_distance"}:
+            continue
+        stand_off = (shared | own).get("stand_off", Charger.stand_off)
+        safe = (shared | own).get("safe_distance", Charger.safe_distance)
         if _exceeds(safe, stand_off):
             yield Finding(
-                ("charger", "stand_off" if "stand_off" in charger else "safe_distance"),
+                (*field, "charger", "stand_off" if "stand_off" in own else "safe_distance"),
                 f"stand_off ({show(stand_off)}) must be at least safe_distance ({show(safe)})",
             )
 
@@ -194,4 +209,15 @@ def _hours(data: Mapping[str, Any]) -> Iterator[Finding]:
         yield Finding(("service", "hours"), message)
 
 
-_RULES = (_ids, _names, _residuals, _weights, _stand_off, _shapes, _distances, _harvester, _hours)
+_RULES = (
+    _ids,
+    _namespaces,
+    _names,
+    _residuals,
+    _weights,
+    _stand_off,
+    _shapes,
+    _distances,
+    _harvester,
+    _hours,
+)

@@ -12,7 +12,7 @@ from ctmc_ros.model.files.findings import Finding, refusal, suggestion
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.harvester import PARTS, Harvester
 from ctmc_ros.model.radio import Radio
-from ctmc_ros.model.scenario import Charger, Datum, Obstacle, Scenario, Sensor, Service, Task
+from ctmc_ros.model.scenario import Car, Charger, Datum, Obstacle, Scenario, Sensor, Service, Task
 
 SHIPPED = Path(__file__).parents[2] / "scenarios"
 
@@ -70,7 +70,13 @@ def _build(data: Mapping[str, Any], folder: Path, default_name: str) -> Scenario
         survey_error=data.get("survey_error"),
         datum=Datum(**data["datum"]) if "datum" in data else None,
         service=Service(**data["service"]) if "service" in data else None,
+        fleet=tuple(_car(car, data) for car in data.get("fleet", ())),
     )
+
+
+def _car(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Car:
+    depot, charger = (shared[key] | own.get(key, {}) for key in ("depot", "charger"))
+    return Car(own["id"], Pose(**depot), Charger(**charger))
 
 
 def _radio(harvester: str | list[list[float]] | None = None, **figures: float) -> Radio:

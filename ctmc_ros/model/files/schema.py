@@ -4,8 +4,9 @@ import json
 import math
 import re
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, reduce
 from numbers import Real
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,14 @@ _DECIMAL_COMMA = "write decimals with a point, and no thousands separator"
 
 @cache
 def scenario_schema() -> Schema:
-    schema: Schema = json.loads(SCHEMA_FILE.read_text(encoding="utf-8"))
+    """With each `$ref` replaced by what it names."""
+    text = SCHEMA_FILE.read_text(encoding="utf-8")
+    whole = json.loads(text)
+
+    def resolved(node: dict[str, Any]) -> Any:
+        return reduce(getitem, node["$ref"].split("/")[1:], whole) if "$ref" in node else node
+
+    schema: Schema = json.loads(text, object_hook=resolved)
     return schema
 
 
@@ -168,6 +176,8 @@ def _explain(error: Any) -> str:
             return f"must be at most {limit:g}, but is {show(value)}"
         case "exclusiveMaximum":
             return f"must be below {limit:g}, but is {show(value)}"
+        case "minItems" if limit == 1:
+            return "must not be empty"
         case "minItems":
             return f"needs at least {limit} entries, but has {len(value)}"
         case "maxItems":

@@ -12,7 +12,7 @@ from ctmc_ros.model.files.checks import CONTROL_CHARACTER, FORMAT
 from ctmc_ros.model.files.disk import replace_file
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.harvester import Harvester
-from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.scenario import Car, Scenario
 
 # Text that no usual YAML reader takes for anything else.
 _BARE = re.compile(r"(?!(?:yes|no|on|off|true|false|null)\Z)[a-z][\w./-]*", re.IGNORECASE)
@@ -21,7 +21,21 @@ _ESCAPES = {code: f"\\u{code:04x}" for code in (0xA0, 0x2028, 0x2029, 0xFEFF)}  
 
 def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
     """Plain data for JSON or YAML, without the keys that have their defaults."""
-    return {"format": FORMAT, **_plain(scenario)}
+    data = {"format": FORMAT, **_plain(scenario)}
+    if scenario.fleet:
+        data["fleet"] = [_own_keys(car, scenario) for car in scenario.fleet]
+    return data
+
+
+def _own_keys(car: Car, scenario: Scenario) -> dict[str, Any]:
+    """What differs from the shared keys, even where it has the default's value."""
+    data: dict[str, Any] = {"id": car.id}
+    if car.depot != scenario.depot:
+        data["depot"] = car.depot._asdict() if scenario.depot.yaw else _plain(car.depot)
+    own, shared = dataclasses.asdict(car.charger), dataclasses.asdict(scenario.charger)
+    if own != shared:
+        data["charger"] = {key: value for key, value in own.items() if value != shared[key]}
+    return data
 
 
 def write_scenario(scenario: Scenario, path: Path, comments: Sequence[str] = ()) -> None:
