@@ -27,6 +27,7 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED, NEWEST, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import pose_from_msg
+from ctmc_ros.nodes.common.fleet import membership
 from ctmc_ros.nodes.common.frames import HeardFrames
 from ctmc_ros.nodes.common.robot_pose import RobotPose
 from ctmc_ros.site.raster import site_grid
@@ -71,7 +72,7 @@ class Transmitter(BaseNode):
         if self._latch_file.is_set():
             self._interlocks.emergency_stop = True
             self.get_logger().warning("the emergency stop is still latched; call transmitter/reset")
-        scenario = self.scenario_setting()
+        scenario = membership(self, self.scenario_setting()).scenario
         self._power = scenario.charger.transmit_power
         self._keep_out = KeepOut(scenario, site_grid(scenario), zone)
 

@@ -1,7 +1,7 @@
 """The mission's `TourPlanner`, over the PlanTour action."""
 
-import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rclpy.action import ActionClient
@@ -12,11 +12,13 @@ from ctmc_ros.model.plan import Plan
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.calls import ActionCall
 from ctmc_ros.nodes.common.conversions import map_header, plan_from_result, request_to_goal
+from ctmc_ros.nodes.common.waiting import wait
 
-_POLL = 0.01  # s
 _REPLAN_SHARE = 0.1  # of the planning time
 _ACCEPTANCE = 3.0  # s; a goal sent just after discovery can be lost, and is then sent again
 _TRIES = 3
+
+_wait = partial(wait, poll=0.01)  # the car stands meanwhile
 
 
 class PlannerClient:
@@ -55,12 +57,3 @@ class PlannerClient:
 def _accepted(call: ActionCall, interrupted: Callable[[], bool]) -> bool:
     _wait(lambda: call.accepted is not None, _ACCEPTANCE, interrupted)
     return bool(call.accepted)
-
-
-def _wait(condition: Callable[[], bool], seconds: float, interrupted: Callable[[], bool]) -> bool:
-    deadline = time.monotonic() + seconds
-    while not condition():
-        if interrupted() or time.monotonic() > deadline:
-            return False
-        time.sleep(_POLL)
-    return True

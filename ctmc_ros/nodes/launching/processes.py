@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ctmc_ros.hardware.sensors.attribution import access_point_count
-from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.scenario import Car, Scenario
 
 _GRACE = 10.0  # s to exit in
 _PR_SET_PDEATHSIG = 1
@@ -28,11 +28,13 @@ class NodeProcess:
         namespace: str = "/",
     ) -> None:
         self.name, self.log = name, log
-        command = [sys.executable, "-m", f"ctmc_ros.nodes.{name}", "--ros-args"]
-        command += ["-r", f"__ns:={namespace}", "-r", f"/clock:={namespace.rstrip('/')}/clock"]
+        own_namespace, executable = place_of(name, namespace)
+        command = [sys.executable, "-m", f"ctmc_ros.nodes.{executable}", "--ros-args"]
+        command += ["-r", f"__ns:={own_namespace}", "-r", f"/clock:={namespace.rstrip('/')}/clock"]
         for key, value in parameters.items():
             command += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
         set_process_option = ctypes.CDLL(None).prctl
+        log.parent.mkdir(exist_ok=True)
         with log.open("ab") as output:
             self.process = subprocess.Popen(
                 command,
@@ -56,6 +58,22 @@ class NodeProcess:
             return self.process.wait()
 
 
+def place_of(name: str, namespace: str) -> tuple[str, str]:
+    """The namespace and the executable of a node such as "planner", or "a/planner" on a car."""
+    car, _, executable = name.rpartition("/")
+    return f"{namespace.rstrip('/')}/{car}" if car else namespace, executable
+
+
+def settings_of(system: Mapping[str, Parameters], executable: str) -> list[Parameters]:
+    """Of each node of that kind."""
+    return [each for name, each in system.items() if place_of(name, "")[1] == executable]
+
+
+def relay_of(car: Car, scenario: Scenario, relay_port: str) -> str:
+    """Where the simulator puts a car's relay."""
+    return f"{relay_port}_{car.namespace}" if len(scenario.cars) > 1 else relay_port
+
+
 def simulated_system(
     source: str, scenario: Scenario, ports: Path, journal_dir: Path, speed_up: float
 ) -> dict[str, Parameters]:
@@ -64,15 +82,22 @@ def simulated_system(
     count = access_point_count(scenario)
     access_points = [str(ports / f"access_point_{index}") for index in range(count)]
     shared = {"scenario": source, "use_sim_time": True}
-    return {
+    system: dict[str, Parameters] = {
         "simulator": {
             "scenario": source,
             "relay_port": relay,
             "access_point_ports": access_points,
             "speed_up": speed_up,
         },
-        "planner": {**shared},
         "sensor_bridge": {**shared, "ports": access_points},
-        "transmitter": {**shared, "backend": "usb", "port": relay, "open_timeout": 60.0},
-        "navigator": {**shared, "drive": "follower", "journal_dir": str(journal_dir)},
     }
+    several = len(scenario.cars) > 1
+    for car in scenario.cars:
+        prefix, own = (f"{car.namespace}/", {**shared, "car": car.id}) if several else ("", shared)
+        usb = {"backend": "usb", "port": relay_of(car, scenario, relay), "open_timeout": 60.0}
+        system[f"{prefix}planner"] = {**own}
+        system[f"{prefix}transmitter"] = {**own, **usb}
+        system[f"{prefix}navigator"] = {**own, "drive": "follower", "journal_dir": str(journal_dir)}
+    if several:
+        system["dispatcher"] = {**shared, "journal_dir": str(journal_dir), "mode": "once"}
+    return system
