@@ -6,3 +6,4 @@ float64 rssi            # W, as reported
 float64 power           # W received, estimated also where the RSSI is out of range
 float64 harvested       # J stored since this sensor's previous packet, estimated
 float64 residual        # J, from nodes that report what they hold
+string car              # of several cars, the one whose beam explains it; otherwise empty

@@ -13,3 +13,7 @@ string[] sensor_ids
 float64[] energies  # J held; during a tour, without its charges
 float64[] drains    # W
 float64[] unspent   # J that tasks have yet to take in this period
+# Each car's own phase and activity. Above, the phase is touring while any car's is.
+string[] car_ids
+string[] car_phases
+string[] car_activities

@@ -58,7 +58,9 @@ class DispatcherNode(BaseNode):
             "wait_for_time_sync", has_hours, "Distrust a clock that no server has set"
         )
         self._folder, self._senses = Path(folder).expanduser(), Topics(self)
-        self._car = Car(make_dock(self), Tours(self, self._folder), self._senses)
+        self._car = Car(
+            make_dock(self), Tours(self, self._folder, "", scenario.charger.budget), self._senses
+        )
         self._store = Store(self._folder)
         clock = NodeClock(self, wait_for_sync=sync, on_idle=self._publish)
         self._log = Logbook(scenario, self._store, clock, self._on_save)

@@ -20,8 +20,9 @@ from ctmc_ros.mission.protocols import Drive, Robot, RobotError
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.mission.watch import Requests
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.scenario import Scenario, namespace_of
 from ctmc_ros.nodes.adapters.assignment import assigned_scenario, resumable_mission
+from ctmc_ros.nodes.adapters.journals import ON_BOARD, JournalServer
 from ctmc_ros.nodes.adapters.leases import Leases
 from ctmc_ros.nodes.adapters.listener import BridgeListener
 from ctmc_ros.nodes.adapters.mission_topics import MissionTopics, feedback
@@ -31,6 +32,7 @@ from ctmc_ros.nodes.adapters.planning import PlannerClient
 from ctmc_ros.nodes.adapters.velocity import OdometryBase
 from ctmc_ros.nodes.common.actions import ThreadedActionServer
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
+from ctmc_ros.nodes.common.fleet import membership
 from ctmc_ros.nodes.common.sites import ComingSite
 from ctmc_ros.planning.options import check_algorithm
 from ctmc_ros.sim.conditions import named_conditions
@@ -52,7 +54,8 @@ _BRIDGE_PATIENCE = 15.0  # s; after that the mission starts without it and charg
 class Navigator(BaseNode):
     def __init__(self) -> None:
         super().__init__("navigator")
-        self._scenario = self.scenario_setting()
+        member = membership(self, self.scenario_setting())
+        self._scenario = member.scenario
         self._site = Site(self._scenario)
         self._coming_site = ComingSite(lambda: self._site)
         self._patience = self.positive_setting(
@@ -64,10 +67,13 @@ class Navigator(BaseNode):
         self._journal_dir = Path(
             self.setting("journal_dir", default_journal_dir(), "Where journals are kept")
         ).expanduser()
+        if member.car:
+            self._journal_dir = self._journal_dir / ON_BOARD / namespace_of(member.car)
+            JournalServer(self, self._journal_dir)
         self._motion = Motion(self, self._patience, self._show_pose)
         self._drive = self._make_drive()
         self._leases = Leases(self, self._motion)
-        self._listener = BridgeListener(self, self._motion)
+        self._listener = BridgeListener(self, self._motion, member)
         self._planner = PlannerClient(self, planning_time, self._patience)
         self._topics = MissionTopics(self)
 
@@ -195,7 +201,7 @@ class Navigator(BaseNode):
             planned_utility=state.planned_utility or 0.0,
             estimated_utility=float(ending["utility"]),
             energy_spent=float(state.spent),
-            budget=float(self._scenario.charger.budget),
+            budget=float(state.scenario.charger.budget),
             journal=str(journal.path),
         )
 

@@ -1,4 +1,4 @@
-"""One tour's sensors and tasks, as a RunMission goal hands them to the navigator."""
+"""One tour's sensors, tasks and budget, as a RunMission goal hands them to the navigator."""
 
 import math
 from dataclasses import replace
@@ -19,11 +19,17 @@ _SAME_PLACE = 1e-3  # m
 
 def assigned_scenario(goal: Any, loaded: Scenario) -> Scenario:
     """Sensors that the goal leaves out serve no task, so they are only in the way."""
-    if not (goal.sensors or goal.tasks):
+    if not (goal.sensors or goal.tasks) and goal.budget < 0:
         return loaded
     if goal.resume:
-        raise InputError("resume: takes no sensors or tasks, as the journal has them")
+        raise InputError("resume: takes no sensors, tasks or budget, as the journal has them")
     data = scenario_to_data(loaded) | {"name": loaded.name + _MARK}
+    if not goal.budget <= loaded.charger.budget:
+        raise InputError(
+            f"budget: needs at most the scenario's {loaded.charger.budget:g} J, not {goal.budget:g}"
+        )
+    if goal.budget >= 0:
+        data["charger"]["budget"] = goal.budget
     entries = {entry["id"]: entry for entry in data["sensors"]}
     chosen: set[str] = set() if goal.sensors else set(entries)
     for index, sensor in enumerate(goal.sensors):
@@ -71,4 +77,5 @@ def _check_sensor(where: str, sensor: Any, loaded: Scenario, earlier: set[str]) 
 def _ground(scenario: Scenario) -> Scenario:
     """Without all that a goal can change."""
     sensors = tuple(replace(sensor, capacity=0.0, residual=0.0) for sensor in scenario.sensors)
-    return replace(scenario, name="", sensors=sensors, tasks=())
+    charger = replace(scenario.charger, budget=0.0)
+    return replace(scenario, name="", charger=charger, sensors=sensors, tasks=())

@@ -9,6 +9,7 @@ from ctmc_ros.hardware.sensors.tracker import Reading
 from ctmc_ros.mission.protocols import Clock
 from ctmc_ros.msg import SensorReading, SensorStates
 from ctmc_ros.nodes.common.base import BaseNode
+from ctmc_ros.nodes.common.fleet import Member
 
 _HEARTBEAT_PATIENCE = 2.0  # s of wall time
 _BACKLOG = 200  # messages
@@ -17,13 +18,14 @@ _BACKLOG = 200  # messages
 class BridgeListener:
     """Times are those of arrival, as the base station's clock may differ from the robot's."""
 
-    def __init__(self, node: BaseNode, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(self, node: BaseNode, clock: Clock, member: Member) -> None:
+        self._clock, self._car = clock, member.car
         self._readings: deque[Reading] = deque(maxlen=10 * _BACKLOG)
         self._energies: dict[str, float] = {}  # of the sensors whose port is up
         self._heartbeat = (-math.inf, -math.inf)  # the mission's clock and wall time
-        node.create_subscription(SensorReading, "sensor_readings", self._on_reading, _BACKLOG)
-        node.create_subscription(SensorStates, "sensor_states", self._on_states, 1)
+        readings, states = member.shared("sensor_readings"), member.shared("sensor_states")
+        node.create_subscription(SensorReading, readings, self._on_reading, _BACKLOG)
+        node.create_subscription(SensorStates, states, self._on_states, 1)
 
     @property
     def online(self) -> bool:
@@ -39,6 +41,8 @@ class BridgeListener:
         return self._heartbeat[0] if sensor_id in self.energies() else None
 
     def _on_reading(self, message: SensorReading) -> None:
+        if self._car and message.car != self._car:
+            return  # no journal may count another car's charge
         if message.sensor_id and 0 <= message.power + message.harvested < math.inf:
             residual = message.residual if math.isfinite(message.residual) else None
             self._readings.append(

@@ -33,6 +33,14 @@ def test_sensors_that_are_left_out_stay_but_serve_no_task():
     assert [dict(task.weights) for task in tour.tasks] == [{"a": 10}, {}, {}]
 
 
+@pytest.mark.parametrize("joules", [0.0, 250.0])
+def test_a_budget_alone_changes_nothing_else(joules):
+    tour = assigned(budget=joules)
+    assert replace(tour, name=YARD.name) == replace(
+        YARD, charger=replace(YARD.charger, budget=joules)
+    )
+
+
 def test_tasks_alone_may_use_any_sensor():
     tour = assigned(tasks=[Task(id="x", threshold=1.0, sensor_ids=["c"], weights=[2.0])])
     assert (tour.sensors, [task.weights for task in tour.tasks]) == (YARD.sensors, [{"c": 2}])
@@ -47,6 +55,9 @@ def test_tasks_alone_may_use_any_sensor():
         ({"sensors": [Sensor(id="a", capacity=-1.0)]}, "capacity"),
         ({"sensors": [A], "tasks": [Task(id="x", sensor_ids=["b"], weights=[1.0])]}, "'b' is not"),
         ({"sensors": [A], "resume": True}, "resume"),
+        ({"budget": 10.0, "resume": True}, "resume"),
+        ({"budget": 1000.5}, "budget: needs at most the scenario's 1000 J"),
+        ({"budget": float("nan")}, "budget"),
     ],
 )
 def test_a_bad_goal_is_refused_by_its_field(fields, complaint):
@@ -59,6 +70,7 @@ def test_a_bad_goal_is_refused_by_its_field(fields, complaint):
     [
         (YARD, YARD, True),
         (assigned(sensors=[A]), YARD, True),
+        (assigned(budget=10.0), YARD, True),
         (assigned(sensors=[A]), yard(THREE | {"c": (1, 3)}, sensor={"node": 3}), False),
         (YARD, replace(YARD, tasks=YARD.tasks[:1]), False),
     ],
