@@ -1,6 +1,6 @@
 """What a tour costs: by the paper's model, or as a mission expects to find it."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario
@@ -55,3 +55,11 @@ def real_costs(scenario: Scenario) -> Costs:
         approach_cost=ADJUSTMENT_TIME * charger.running_power,
         tolerance=charger.power_tolerance,
     )
+
+
+def costs_of_car(costs: Costs, shared: Scenario, alone: Scenario) -> Costs:
+    """One car's costs of that kind. What `costs` changes from the scenario's holds for all."""
+    kind = real_costs if costs.stand_off else paper_costs
+    usual = asdict(kind(shared))
+    changed = {name: value for name, value in asdict(costs).items() if value != usual[name]}
+    return replace(kind(alone), **changed)

@@ -11,6 +11,7 @@ from ctmc_ros.model.scenario import Sensor, Task
 
 MAX_SENSORS = 3000
 MAX_TASKS = 3000
+MAX_LEGS = 40_000_000  # in the matrices of all kinds of car; four kinds at the most sensors
 
 Progress = Callable[[tuple[int, ...], float], None]  # is given a better tour and its utility
 
@@ -41,6 +42,11 @@ class Problem:
         return self.travel_energy(tour) + self.charge_energy(tour)
 
 
+# A problem for each car, on the same sensors. They differ in travel, charge and budget only.
+Fleet = Sequence[Problem]
+Tours = tuple[tuple[int, ...], ...]  # one for each car
+
+
 def weight_matrix(sensors: Sequence[Sensor], tasks: Sequence[Task]) -> Floats:
     """Weights as (sensors, tasks). Weights of sensors that are not listed are dropped."""
     row_of = {sensor.id: row for row, sensor in enumerate(sensors)}
@@ -56,3 +62,12 @@ def check_size(sensors: int, tasks: int) -> None:
     for name, count, limit in (("sensors", sensors, MAX_SENSORS), ("tasks", tasks, MAX_TASKS)):
         if count > limit:
             raise InputError(f"{count} {name} are too many: the planner takes at most {limit}")
+
+
+def check_kinds(kinds: int, sensors: int) -> None:
+    most = MAX_LEGS // (sensors + 1) ** 2
+    if kinds > most:
+        raise InputError(
+            f"{kinds} cars that differ in more than their budgets are too many: "
+            f"with {sensors} sensors the planner takes at most {most}"
+        )

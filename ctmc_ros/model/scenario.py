@@ -149,15 +149,16 @@ class Scenario:
         return self.fleet or (Car(ONLY_CAR, self.depot, self.charger),)
 
     def of_car(self, car_id: str) -> "Scenario":
-        """The same site and sensors with that car alone, and no fleet.
-
-        `distances` knows only the shared depot, so the legs of another one are straight lines.
-        """
+        """The same site and sensors with that car alone, and no fleet."""
         car = next((car for car in self.cars if car.id == car_id), None)
         if car is None:
             known = ", ".join(car.id for car in self.cars)
             raise InputError(f"car: the scenario has no car {car_id!r}, only {known}")
-        if not self.fleet:
+        return self.with_car(car)
+
+    def with_car(self, car: Car) -> "Scenario":
+        """`distances` knows only the shared depot, so the legs of another are straight lines."""
+        if not self.fleet and (car.depot, car.charger) == (self.depot, self.charger):
             return self
         distances = self.distances
         if distances is not None and car.depot[:2] != self.depot[:2]:

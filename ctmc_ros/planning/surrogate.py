@@ -21,7 +21,7 @@ class Surrogate:
             self._tasks[sensor, : len(tasks)] = tasks
             self._weights[sensor, : len(tasks)] = row[tasks]
         self._energies = energies
-        self._room = thresholds.astype(float)
+        self.room = thresholds.astype(float)  # by task
         self.allocation = np.zeros(weights.shape)
         self.value = 0.0
 
@@ -35,12 +35,12 @@ class Surrogate:
         served = earned > 0
         tasks = self._tasks[sensor, served]
         self.allocation[sensor, tasks] = spent[served]
-        self._room[tasks] -= earned[served]
+        self.room[tasks] -= earned[served]
         self.value += float(earned.sum())
 
     def _fill(self, sensors: Ints) -> tuple[Floats, Floats]:
         weights = self._weights[sensors]
-        room = self._room[self._tasks[sensors]] * (weights > 0)
+        room = self.room[self._tasks[sensors]] * (weights > 0)
         needed = np.divide(room, weights, out=np.zeros_like(room), where=weights > 0)
         before = np.zeros_like(needed)
         np.cumsum(needed[:, :-1], axis=1, out=before[:, 1:])

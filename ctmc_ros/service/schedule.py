@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from ctmc_ros.model.costs import Costs, paper_costs
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.plan import Allocation
-from ctmc_ros.model.problem import Problem, check_size, weight_matrix
+from ctmc_ros.model.problem import check_size
 from ctmc_ros.model.scenario import Scenario, Sensor, Service
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.options import Options
@@ -20,12 +19,18 @@ from ctmc_ros.service.scheduling import horizon as arrays
 from ctmc_ros.service.scheduling.horizon import Horizon
 from ctmc_ros.service.scheduling.look_ahead import look_ahead
 from ctmc_ros.service.scheduling.rules import RULES, Past, follow_rule
-from ctmc_ros.site.pricing import price
+from ctmc_ros.site.fleet import (
+    CarOnSite,
+    cars_on_site,
+    first_site,
+    joint_problems,
+    out_of_reach,
+    price_cars,
+)
 from ctmc_ros.site.site import Site
 
 DEFAULT_POLICY = "look-ahead"
 POLICIES = (DEFAULT_POLICY, *RULES)
-CAR = "car"  # the name of the one car
 MOST_PERIODS = 10_000
 
 _STARVED = 1 - 1e-6  # a task that earns less than this share of its threshold
@@ -63,7 +68,7 @@ class Schedule:
     utility: float
     most_utility: float  # with every task met in every period
     starved: Mapping[str, float]  # the utility that each task misses in all, largest first
-    one_more_tour: float | None  # the utility that one more tour a period would add, if asked
+    one_more_tour: float | None  # the utility that one more tour a car and period would add
     unreachable: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     solve_seconds: float = 0.0
@@ -88,7 +93,7 @@ def schedule(
     one_more_tour: bool = False,
     should_stop: Callable[[], bool] | None = None,
 ) -> Schedule:
-    """Plan the tours and allocations of some periods, at `costs` (the paper's by default).
+    """Plan all tours and allocations of some periods, at `costs` (the paper's by default).
 
     `time_limit` is in seconds and covers everything, the second search for `one_more_tour` too.
     Once `should_stop()` is true the best schedule so far is returned.
@@ -108,7 +113,7 @@ def schedule(
     entries = periods * (len(scenario.sensors) + len(scenario.tasks))
     closing = _CLOSING_SECONDS + _CLOSING_SECONDS_AN_ENTRY * entries
     deadline = deadline.earlier(min(closing, deadline.remaining() / 4))
-    scheduler = Scheduler(scenario, Site(scenario), costs or paper_costs(scenario))
+    scheduler = Scheduler(scenario, first_site(scenario), costs or paper_costs(scenario))
     held = {sensor.id: sensor.residual for sensor in scenario.sensors}
     drains = {sensor.id: sensor.drain for sensor in scenario.sensors}
     tours = scheduler.service.tours
@@ -158,37 +163,60 @@ def check_policy(name: str) -> str:
 class Scheduler:
     """Translates between a scenario and the arrays that the policies work on.
 
-    A sensor that the car cannot reach stays in them, as it serves tasks with what it holds.
+    A sensor that no car can reach stays in them, as it serves tasks with what it holds. `site`
+    may be that of any car, and keeps the others' ways for the next scheduler.
     """
 
     def __init__(self, scenario: Scenario, site: Site, costs: Costs) -> None:
         check_size(len(scenario.sensors), len(scenario.tasks))
         self.scenario, self.service = scenario, scenario.service or Service()
-        if costs.stand_off:
-            seconds = min(Calendar(self.service).open_seconds, self.service.period)
-            costs = replace(costs, budget=min(costs.budget, energy_within(scenario, seconds)))
-        empty = scenario.with_sensors([replace(s, residual=0.0) for s in scenario.sensors])
-        priced = price(empty, site, costs)
-        self.unreachable = priced.unreachable
-        places = np.array([each[0].pose[:2] for each in priced.approaches]).reshape(-1, 2)
-        self._ways_home = partial(site.lengths, places, np.array([scenario.depot[:2]]))
         self.sensors: Sequence[Sensor] = scenario.sensors
-        self.problem = _with_all_sensors(priced.problem, [s.id for s in priced.sensors], scenario)
+        empty = scenario.with_sensors([replace(s, residual=0.0) for s in scenario.sensors])
+        self.cars = [self._within_hours(car) for car in cars_on_site(empty, site, costs)]
+        self._priced = price_cars(self.cars)
+        self.unreachable = out_of_reach(self._priced)
+        self.fleet = joint_problems(self.cars, self._priced, scenario.sensors)
+        self.problem = self.fleet[0]
+
+    def _within_hours(self, car: CarOnSite) -> CarOnSite:
+        if not car.costs.stand_off:
+            return car
+        seconds = min(Calendar(self.service).open_seconds, self.service.period)
+        budget = min(car.costs.budget, energy_within(car.scenario, seconds))
+        return replace(car, costs=replace(car.costs, budget=budget))
 
     @property
     def longest_way_home(self) -> float:
-        """Metres, from any stop."""
-        return float(self._ways_home().max(initial=0.0))
+        """Metres, for any car from any stop."""
+        return max(self.longest_ways_home().values())
+
+    def longest_ways_home(self) -> dict[str, float]:
+        """Metres from any stop, by car id."""
+        metres = {}
+        for car, priced in zip(self.cars, self._priced, strict=True):
+            places = np.array([each[0].pose[:2] for each in priced.approaches]).reshape(-1, 2)
+            ways = car.site.lengths(places, np.array([car.scenario.depot[:2]]))
+            metres[car.id] = float(ways.max(initial=0.0))
+        return metres
 
     def horizon(
-        self, held: Mapping[str, float], drains: Mapping[str, float], tours: tuple[int, ...]
+        self,
+        held: Mapping[str, float],
+        drains: Mapping[str, float],
+        tours: tuple[int, ...],
+        first_tours: Mapping[str, int] | None = None,
     ) -> Horizon:
-        """From joules and watts by sensor id, and the most tours in each period."""
+        """From joules and watts by sensor id, and the most tours for a car in each period.
+
+        `first_tours` has those left in the first period by car id; a car that it lacks has none.
+        """
         return Horizon(
             self.problem,
             np.array([held[sensor.id] for sensor in self.sensors], dtype=float),
             np.array([drains[s.id] * self.service.period for s in self.sensors], dtype=float),
             tours,
+            self.fleet[1:],
+            None if first_tours is None else tuple(first_tours.get(c.id, 0) for c in self.cars),
         )
 
     def described(self, periods: Sequence[arrays.Period]) -> tuple[Period, ...]:
@@ -201,8 +229,8 @@ class Scheduler:
             allocation.setdefault(ids[sensor], {})[tasks[task]] = joules
         return Period(
             tours=tuple(
-                Tour(CAR, tuple(Visit(ids[sensor], float(joules)) for sensor, joules in stops))
-                for stops in period.tours
+                Tour(self.cars[car].id, tuple(Visit(ids[j], float(joules)) for j, joules in stops))
+                for car, stops in zip(period.cars, period.tours, strict=True)
             ),
             allocation=allocation,
             utility=float(period.earned.sum()),
@@ -218,21 +246,6 @@ def energy_within(scenario: Scenario, seconds: float) -> float:
     charger = scenario.charger
     charging = charger.transmit_power + charger.parked_power
     return seconds * min(charger.running_power or charging, charging)
-
-
-def _with_all_sensors(problem: Problem, reachable: Sequence[str], scenario: Scenario) -> Problem:
-    """The way to each of the others costs more than the budget."""
-    if len(reachable) == len(scenario.sensors):
-        return problem
-    index = {sensor.id: row for row, sensor in enumerate(scenario.sensors)}
-    rows = np.array([index[key] for key in reachable], dtype=np.intp)
-    capacity = np.array([sensor.capacity for sensor in scenario.sensors], dtype=float)
-    travel = np.full((len(index) + 1,) * 2, 2 * problem.budget + problem.travel.max() + 1)
-    travel[np.ix_([0, *rows + 1], [0, *rows + 1])] = problem.travel
-    charge = capacity * scenario.charger.charge_cost
-    charge[rows] = problem.charge
-    weights = weight_matrix(scenario.sensors, scenario.tasks)
-    return replace(problem, travel=travel, charge=charge, capacity=capacity, weights=weights)
 
 
 def _starved(scenario: Scenario, periods: Sequence[Period]) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import combinations, pairwise
 
@@ -10,7 +11,7 @@ import numpy as np
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Located, Pose, bearing, distance, path_length
-from ctmc_ros.model.scenario import Scenario, Sensor
+from ctmc_ros.model.scenario import Car, Charger, Scenario, Sensor
 from ctmc_ros.site.clearance import Clearance
 from ctmc_ros.site.discs import Discs, norm
 from ctmc_ros.site.free_space import FreeSpace
@@ -50,6 +51,7 @@ class Site:
         self._corners = lru_cache(maxsize=2000)(self._find_corners)
         self._exit = lru_cache(maxsize=200)(self._find_exit)
         self._built: Ways | None = None
+        self._others: dict[tuple[Point, Charger], Site] = {}
         self._clearance: Clearance | None = None
         if self.grid is not None:
             self._clearance = Clearance(self.grid, enclosed=scenario.map is not None)
@@ -58,6 +60,15 @@ class Site:
                 f"depot: ({scenario.depot.x:g}, {scenario.depot.y:g}) is not on free ground with "
                 f"room for a car of radius {scenario.charger.radius:g} m"
             )
+
+    def of_car(self, car: Car) -> "Site":
+        """The same ground for a car of another depot or build. Cars that are alike share one."""
+        key = _build_of(car.depot, car.charger)
+        if key == _build_of(self.scenario.depot, self.scenario.charger):
+            return self
+        if key not in self._others:
+            self._others[key] = Site(self.scenario.with_car(car))
+        return self._others[key]
 
     @property
     def is_open(self) -> bool:
@@ -236,6 +247,11 @@ class Site:
         if self._clearance is None:
             return np.zeros(len(points))
         return np.maximum(self.wanted_room + _ADJUSTING_ROOM - self._clearance.at(points), 0)
+
+
+def _build_of(depot: Pose, charger: Charger) -> tuple[Point, Charger]:
+    """All of a car that may shape its ways and poses."""
+    return depot[:2], replace(charger, budget=0.0, travel_cost=0.0, charge_cost=0.0)
 
 
 def _points(places: Sequence[Located]) -> Floats:

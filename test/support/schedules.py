@@ -5,6 +5,7 @@ from itertools import pairwise
 from random import Random
 
 from ctmc_ros.model.files.reading import scenario_from_data
+from ctmc_ros.model.files.writing import scenario_to_data
 
 DAY = 86400
 
@@ -47,20 +48,28 @@ def random_network(seed, sensors, tasks, budget, tours=1, side=16):
     )
 
 
-def metres(scenario, sensors):
-    ring = [scenario.depot, *sensors, scenario.depot]
+def metres(car, sensors):
+    ring = [car.depot, *sensors, car.depot]
     return sum(math.hypot(a.x - b.x, a.y - b.y) for a, b in pairwise(ring))
 
 
+def with_fleet(scenario, *cars):
+    return scenario_from_data(scenario_to_data(scenario) | {"fleet": list(cars)})
+
+
 def audit(scenario, schedule):
-    """The utility and the car's energy at the paper's costs. Asserts that every limit is kept."""
-    charger, by_id, service = scenario.charger, scenario.sensor_by_id, scenario.service
+    """The utility and the cars' energy at the paper's costs. Asserts that every limit is kept."""
+    by_id, service = scenario.sensor_by_id, scenario.service
     held = {sensor.id: sensor.residual for sensor in scenario.sensors}
     utility = energy = 0.0
     for period in schedule.periods:
-        assert len(period.tours) <= (service.tours if service else 1)
+        cars, owners = [tour.car for tour in period.tours], {}
         for tour in period.tours:
-            cost = charger.travel_cost * metres(scenario, [by_id[s.sensor] for s in tour.stops])
+            assert cars.count(tour.car) <= (service.tours if service else 1)
+            assert all(owners.setdefault(s.sensor, tour.car) == tour.car for s in tour.stops)
+            (car,) = (car for car in scenario.cars if car.id == tour.car)
+            charger = car.charger
+            cost = charger.travel_cost * metres(car, [by_id[s.sensor] for s in tour.stops])
             assert tour.stops and len({stop.sensor for stop in tour.stops}) == len(tour.stops)
             for stop in tour.stops:
                 held[stop.sensor] += stop.joules

@@ -47,9 +47,8 @@ def best_amounts(horizon: Horizon, outline: Outline, deadline: Deadline) -> list
     accounts = Accounts(horizon)
     for period in range(len(horizon.tours)):
         for tour in np.flatnonzero(period_of == period):
-            accounts.drive(
-                [*zip(outline.routes[tour], gifts[stop_tour == tour].tolist(), strict=True)]
-            )
+            stops = zip(outline.routes[tour], gifts[stop_tour == tour].tolist(), strict=True)
+            accounts.drive(horizon.slots[tour].car, list(stops))
         accounts.lose_drain()
         now = np.flatnonzero((share_period == period) & (joules > 0))
         pairs = zip(shares[1][now].tolist(), shares[2][now].tolist(), strict=True)
@@ -85,6 +84,11 @@ def _solve(
         share_period * len(problem.thresholds) + share_task, return_inverse=True
     )
     first_cell, first_budget = 2 * count, 2 * count + len(cells)
+    cars, budgets = (
+        np.array([slot.car for slot in horizon.slots], np.intp),
+        np.array(horizon.budgets),
+    )
+    rates, scales = horizon.rates[cars[stop_tour], stop_sensor], np.where(budgets > 0, budgets, 1.0)
     useful, carried = stop_place >= 0, next_place >= 0
     entries: list[tuple[Ints, Ints, Floats | float]] = [
         (place[share_period, share_sensor], share, 1.0),
@@ -95,20 +99,18 @@ def _solve(
         (count + stop_place[useful], gift[useful], 1.0),
         (count + next_place[carried], kept[carried], 1.0),
         (first_cell + cell, share, weights * unit / thresholds),
-        (
-            first_budget + stop_tour,
-            gift,
-            horizon.rate[stop_sensor] * unit / (problem.budget or 1.0),
-        ),
+        (first_budget + stop_tour, gift, rates * unit / scales[stop_tour]),
     ]
     stock = np.where(live_period == 0, horizon.held[live_sensor], 0.0)
-    spare = [problem.budget - problem.travel_energy(route) for route in outline.routes]
+    spare = budgets - [
+        horizon.fleet[k].travel_energy(r) for k, r in zip(cars, outline.routes, strict=True)
+    ]
     limits = np.concatenate(
         [
             (stock - horizon.drain[live_sensor]) / unit,
             np.maximum(problem.capacity[live_sensor] - stock, 0.0) / unit,
             np.ones(len(cells)),
-            np.maximum(spare, 0.0) / (problem.budget or 1.0),
+            np.maximum(spare, 0.0) / scales,
         ]
     )
     rows = np.concatenate([row for row, _, _ in entries])
@@ -118,7 +120,7 @@ def _solve(
     costs, most = np.zeros(sum(sizes)), np.full(sum(sizes), np.inf)
     typical = float(np.median(weights))
     thrift = _THRIFT * float(weights.min()) / typical
-    costs[gift] = thrift * horizon.rate[stop_sensor] / (horizon.rate.max() or 1.0)
+    costs[gift] = thrift * rates / (horizon.rates.max() or 1.0)
     # Where a task can be met in several ways, this takes the one that leaves the sensors most.
     costs[share] = thrift / 10 - weights / typical
     costs[unpaid] = _OVERDRAFT * weights.max() / typical

@@ -19,8 +19,10 @@ _BUILD_TRIES = 3  # that may fail for a tour
 
 
 class Annealing:
-    def __init__(self, horizon: Horizon, roads: Roads, random: Random, deadline: Deadline) -> None:
-        self._horizon, self._roads, self._random, self._deadline = horizon, roads, random, deadline
+    def __init__(
+        self, horizon: Horizon, roads: Sequence[Roads], random: Random, deadline: Deadline
+    ) -> None:
+        self._horizon, self._random, self._deadline = horizon, random, deadline
         self.draft = Draft(horizon, roads)
         self._moves = Moves(horizon, self.draft, random)
         self._tours = range(len(self.draft.period_of))
@@ -56,7 +58,7 @@ class Annealing:
             draft.reprice(tour)
         self._score = self._evaluate()
         stops = max(map(len, draft.state.routes))
-        heat = _HOT * (_COLD / _HOT) ** progress * self._horizon.problem.budget / (stops + 2)
+        heat = _HOT * (_COLD / _HOT) ** progress * max(draft.budgets) / (stops + 2)
         for _ in self._tours:
             if self._deadline.passed():
                 break
@@ -70,13 +72,13 @@ class Annealing:
         for period in range(draft.periods):
             for tour in self._tours:
                 if draft.period_of[tour] == period:
-                    accounts.drive(draft.gifts(tour))
+                    accounts.drive(draft.car_of[tour], draft.gifts(tour))
             accounts.lose_drain()
             accounts.spend(draft.shares(period))
         return accounts.periods
 
     def _try(self, move: Callable[[int], None], tour: int, temperature: float) -> None:
-        draft, roads = self.draft, self._roads
+        draft = self.draft
         before, prices = draft.state, draft.prices[:]
         state = draft.state = before.copied()
         move(tour)
@@ -85,6 +87,7 @@ class Annealing:
             return
         for each, route in enumerate(state.routes):
             if route != before.routes[each]:
+                roads = draft.roads[each]
                 state.routes[each] = roads.shortened(route, self._deadline.passed)
                 state.energy[each] += roads.energy(state.routes[each]) - roads.energy(route)
             draft.reprice(each)

@@ -6,6 +6,7 @@ a cell from another if it serves it more cheaply.
 """
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -59,13 +60,15 @@ class State(NamedTuple):
 
 
 class Draft:
-    def __init__(self, horizon: Horizon, roads: Roads) -> None:
+    def __init__(self, horizon: Horizon, roads: Sequence[Roads]) -> None:
         problem = horizon.problem
-        self.roads, self.tariff = roads, Tariff(horizon)
-        self._budget = problem.budget
+        self.car_of = [slot.car for slot in horizon.slots]
+        self.roads = [roads[car] for car in self.car_of]  # by tour, as are budgets and rates
+        self.tariff, self.budgets = Tariff(horizon), horizon.budgets
         self.periods, self.tasks = len(horizon.tours), len(problem.thresholds)
         self.period_of = horizon.period_of
-        self.rate: list[float] = horizon.rate.tolist()
+        rates: list[list[float]] = horizon.rates.tolist()
+        self.rates = [*(rates[car] for car in self.car_of), rates[0]]  # the last is for STOCK
         self._capacity: list[float] = problem.capacity.tolist()
         self._held: list[float] = horizon.held.tolist()
         self._drain: list[float] = horizon.drain.tolist()
@@ -106,9 +109,9 @@ class Draft:
         state, period = self.state, self.period_of[tour]
         if (sensor, period) in state.lots:
             return False
-        route = state.routes[tour]
-        detour, place = self.roads.cheapest_place(route, sensor)
-        if state.energy[tour] + detour > self._budget < self.roads.energy(route) + detour:
+        route, roads = state.routes[tour], self.roads[tour]
+        detour, place = roads.cheapest_place(route, sensor)
+        if state.energy[tour] + detour > self.budgets[tour] < roads.energy(route) + detour:
             return False
         offer = self._offer(sensor, period, tour, discount * detour)
         if offer is None or offer.gain <= 0:
@@ -128,7 +131,7 @@ class Draft:
         tour = state.lots.pop(key).tour
         route = state.routes[tour]
         place = route.index(sensor)
-        state.energy[tour] -= self.roads.saving(route, place)
+        state.energy[tour] -= self.roads[tour].saving(route, place)
         state.routes[tour] = route[:place] + route[place + 1 :]
         state.stops[sensor] = tuple(each for each in state.stops[sensor] if each != period)
         self.upset.append(self.lot_at(sensor, period))
@@ -142,7 +145,7 @@ class Draft:
         offer = self._offer(sensor, period, tour, 0.0)
         if prune and period != STOCK:
             route = self.state.routes[tour]
-            saving = self.prices[tour] * self.roads.saving(route, route.index(sensor))
+            saving = self.prices[tour] * self.roads[tour].saving(route, route.index(sensor))
             if (offer.gain if offer else 0.0) <= saving:
                 self.drop_stop(key)
                 return
@@ -155,9 +158,9 @@ class Draft:
         return Outline(tuple(self.state.routes), live)
 
     def gifts(self, tour: int) -> list[tuple[int, float]]:
-        lots, period = self.state.lots, self.period_of[tour]
+        lots, period, rate = self.state.lots, self.period_of[tour], self.rates[tour]
         return [
-            (j, lots[j, period].cost / self.rate[j] if self.rate[j] else self._capacity[j])
+            (j, lots[j, period].cost / rate[j] if rate[j] else self._capacity[j])
             for j in self.state.routes[tour]
         ]
 
@@ -172,7 +175,7 @@ class Draft:
     def _offer(self, sensor: int, period: int, tour: int, detour: float) -> Offer | None:
         """The best lot for a stop, whose gain counts what an earlier lot of the sensor forfeits."""
         state, stops = self.state, self.state.stops[sensor]
-        rate, drain, price = self.rate[sensor], self._drain[sensor], self.prices[tour]
+        rate, drain, price = self.rates[tour][sensor], self._drain[sensor], self.prices[tour]
         index = bisect_right(stops, period)
         end = stops[index] if index < len(stops) else self.periods
         if period == STOCK:
@@ -278,7 +281,8 @@ class Draft:
         if lot.last < period:
             return 0.0
         price, limit = self.prices[lot.tour], period * self.tasks
-        loss = -price * self.rate[sensor] * self._drain[sensor] * (lot.last - period + 1)
+        rate = self.rates[lot.tour][sensor]
+        loss = -price * rate * self._drain[sensor] * (lot.last - period + 1)
         for cell in lot.cells:
             for supply in self.state.supplies[cell] if cell >= limit else ():
                 if supply[0] == key:
@@ -291,7 +295,7 @@ class Draft:
         lot, limit = lots[key], period * self.tasks
         if lot.last < period:
             return
-        refund = self.rate[key[0]] * self._drain[key[0]] * (lot.last - period + 1)
+        refund = self.rates[lot.tour][key[0]] * self._drain[key[0]] * (lot.last - period + 1)
         for cell in lot.cells:
             if cell >= limit:
                 others = []
@@ -314,7 +318,7 @@ class Draft:
     def _accept(self, key: Key, offer: Offer) -> None:
         _, energy, stops, lots, lack, supplies = self.state
         (sensor, period), lot = key, offer.lot
-        rate = self.rate[sensor]
+        rate = self.rates[lot.tour][sensor]
         for cell, units, weight, loser in offer.takes:
             if loser is not None:
                 self._take(loser, cell, units)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats
-from ctmc_ros.model.problem import Problem
+from ctmc_ros.model.problem import Fleet, Problem
 
 Stops = tuple[tuple[int, float], ...]  # a tour: each sensor, and the joules that it is given
 
@@ -14,23 +16,60 @@ _INSIDE = 1 - 1e-12  # keeps rounding from overstepping a limit
 _DUST = 1e-9  # of a sensor's capacity
 
 
+class Slot(NamedTuple):
+    """A tour that may be made."""
+
+    period: int
+    car: int
+
+
 @dataclass(frozen=True, eq=False)
 class Horizon:
     problem: Problem  # of one tour, with `charge` for filling an empty sensor
     held: Floats  # J in each sensor at the start
     drain: Floats  # J that each loses in a period
-    tours: tuple[int, ...]  # the most in each period
+    tours: tuple[int, ...]  # the most that a car makes in each period
+    others: Fleet = ()  # the problems of the cars after the first
+    first_tours: tuple[int, ...] | None = None  # by car, in place of `tours[0]`
+
+    @property
+    def fleet(self) -> Fleet:
+        return (self.problem, *self.others)
+
+    def with_fleet(self, fleet: Fleet) -> "Horizon":
+        return replace(self, problem=fleet[0], others=fleet[1:])
+
+    @cached_property
+    def rates(self) -> Floats:
+        """Each car's joules for each one that a sensor stores, as (cars, sensors)."""
+        capacity = self.problem.capacity
+        return np.array([car.charge for car in self.fleet]) / np.where(capacity > 0, capacity, 1.0)
 
     @property
     def rate(self) -> Floats:
-        """The car's joules for each one that a sensor stores."""
-        capacity = self.problem.capacity
-        return self.problem.charge / np.where(capacity > 0, capacity, 1.0)
+        """The first car's."""
+        first: Floats = self.rates[0]
+        return first
+
+    @cached_property
+    def slots(self) -> list[Slot]:
+        """By period, then round by round."""
+        slots = []
+        for period, count in enumerate(self.tours):
+            counts = (not period and self.first_tours) or (count,) * len(self.fleet)
+            for turn in range(max(counts)):
+                slots += [Slot(period, car) for car, most in enumerate(counts) if turn < most]
+        return slots
 
     @property
     def period_of(self) -> list[int]:
-        """For each tour that may be made."""
-        return [period for period, count in enumerate(self.tours) for _ in range(count)]
+        return [slot.period for slot in self.slots]
+
+    @property
+    def budgets(self) -> list[float]:
+        """J for each slot."""
+        fleet = self.fleet
+        return [fleet[slot.car].budget for slot in self.slots]
 
     @property
     def useful(self) -> list[int]:
@@ -40,12 +79,14 @@ class Horizon:
         return [int(sensor) for sensor in np.flatnonzero(serves & (problem.capacity > self.drain))]
 
     def part(self, first: int, count: int, held: Floats) -> "Horizon":
-        return replace(self, held=held, tours=self.tours[first : first + count])
+        tours, first_tours = self.tours[first : first + count], None if first else self.first_tours
+        return replace(self, held=held, tours=tours, first_tours=first_tours)
 
 
 @dataclass(frozen=True, eq=False)
 class Period:
     tours: tuple[Stops, ...]
+    cars: tuple[int, ...]  # of each tour
     shares: dict[tuple[int, int], float]  # J by sensor and task
     earned: Floats  # by task
     held: Floats  # J at the end
@@ -54,16 +95,24 @@ class Period:
 
 
 class Accounts:
-    """Plays periods by the model's rules. Whatever oversteps a limit is cut down to it."""
+    """Plays periods by the model's rules. Whatever oversteps a limit is cut down to it.
+
+    Cars drive at once, so within a period a sensor belongs to the first car that stops there.
+    """
 
     def __init__(self, horizon: Horizon) -> None:
-        self._horizon, self._rate = horizon, horizon.rate
+        self._horizon, self._rates = horizon, horizon.rates
         self.held = horizon.held.astype(float)
         self.periods: list[Period] = []
-        self._tours: list[Stops] = []
+        self._tours: list[tuple[int, Stops]] = []  # each with its car
 
-    def drive(self, stops: Sequence[tuple[int, float]]) -> None:
-        problem = self._horizon.problem
+    def taken(self, car: int) -> set[int]:
+        """The sensors that other cars have had in this period."""
+        return {j for other, stops in self._tours if other != car for j, _ in stops}
+
+    def drive(self, car: int, stops: Sequence[tuple[int, float]]) -> None:
+        problem, rate, taken = self._horizon.fleet[car], self._rates[car], self.taken(car)
+        stops = [stop for stop in stops if stop[0] not in taken]
         room = problem.capacity - self.held
         gifts = {j: max(min(joules, float(room[j]) * _INSIDE), 0.0) for j, joules in stops}
         tour = list(gifts)
@@ -74,19 +123,19 @@ class Accounts:
             if idle and problem.travel_energy(rest) <= problem.travel_energy(tour) / _INSIDE:
                 tour = rest
         spare = problem.budget * _INSIDE - problem.travel_energy(tour)
-        cost = sum(gifts[j] * float(self._rate[j]) for j in tour)
+        cost = sum(gifts[j] * float(rate[j]) for j in tour)
         if spare < 0 or not any(gifts[j] for j in tour):
             return
         share = spare / cost if cost > spare else 1.0
-        self._tours.append(tuple((j, gifts[j] * share) for j in tour))
-        self.held[tour] += [joules for _, joules in self._tours[-1]]
+        self._tours.append((car, tuple((j, gifts[j] * share) for j in tour)))
+        self.held[tour] += [gifts[j] * share for j in tour]
 
     def lose_drain(self) -> None:
         self.held = np.maximum(self.held - self._horizon.drain, 0.0)
 
     def spend(self, shares: dict[tuple[int, int], float]) -> None:
         """Ends the period."""
-        problem = self._horizon.problem
+        problem, fleet, tours = self._horizon.problem, self._horizon.fleet, self._tours
         sensors, tasks = np.array([*shares], dtype=np.intp).reshape(-1, 2).T
         joules = np.array([*shares.values()], dtype=float)
         wanted = np.bincount(sensors, joules, len(self.held))
@@ -97,14 +146,15 @@ class Accounts:
         self.held = np.maximum(self.held - np.bincount(sensors, joules, len(self.held)), 0.0)
         self.periods.append(
             Period(
-                tours=tuple(self._tours),
+                tours=tuple(stops for _, stops in tours),
+                cars=tuple(car for car, _ in tours),
                 shares={
                     key: each for key, each in zip(shares, joules.tolist(), strict=True) if each
                 },
                 earned=np.minimum(offered, problem.thresholds),
                 held=self.held.copy(),
-                travel_energy=sum(problem.travel_energy([j for j, _ in t]) for t in self._tours),
-                charge_energy=sum(x * float(self._rate[j]) for t in self._tours for j, x in t),
+                travel_energy=sum(fleet[k].travel_energy([j for j, _ in t]) for k, t in tours),
+                charge_energy=sum(x * float(self._rates[k, j]) for k, t in tours for j, x in t),
             )
         )
         self._tours = []

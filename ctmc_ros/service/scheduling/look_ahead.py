@@ -13,7 +13,7 @@ from ctmc_ros.service.scheduling.amounts import Outline, best_amounts
 from ctmc_ros.service.scheduling.annealing import Annealing
 from ctmc_ros.service.scheduling.horizon import Accounts, Horizon, Period, beats, utility
 from ctmc_ros.service.scheduling.polish import Variations, outline_of, routes_of
-from ctmc_ros.service.scheduling.routing import Roads, Route
+from ctmc_ros.service.scheduling.routing import Roads, Route, roads_of
 
 _WINDOW, _OVERLAP = 24, 6  # periods searched together, and those of them that are searched again
 _USUAL_MOVES_A_TOUR, _USUAL_LEAST_MOVES = 300, 5000
@@ -43,7 +43,7 @@ def look_ahead(
     if effort is None and not deadline.limited:
         effort = 1.0
     horizon = _thinned(horizon)
-    roads, random, total = Roads(horizon.problem), Random(seed), len(horizon.tours)
+    roads, random, total = roads_of(horizon.fleet), Random(seed), len(horizon.tours)
     windows = max(math.ceil((total - _OVERLAP) / (_WINDOW - _OVERLAP)), 1)
     periods: list[Period] = []
     for left in range(windows, 0, -1):
@@ -66,11 +66,14 @@ def _thinned(horizon: Horizon) -> Horizon:
         count = min(_MOST_WEIGHTS // sum(weights.shape), length)
         best = np.argpartition(-weights, count - 1, axis=axis).take(range(count), axis=axis)
         np.put_along_axis(kept, best, True, axis=axis)
-    return replace(horizon, problem=replace(horizon.problem, weights=weights * kept))
+    weights = weights * kept
+    return horizon.with_fleet([replace(car, weights=weights) for car in horizon.fleet])
 
 
 class _Search:
-    def __init__(self, horizon: Horizon, roads: Roads, random: Random, deadline: Deadline) -> None:
+    def __init__(
+        self, horizon: Horizon, roads: Sequence[Roads], random: Random, deadline: Deadline
+    ) -> None:
         self._horizon, self._roads, self._random, self._deadline = horizon, roads, random, deadline
         idle = Accounts(horizon)
         for _ in horizon.tours:
@@ -87,7 +90,7 @@ class _Search:
         horizon, deadline = self._horizon, self._deadline
         if not horizon.useful or deadline.passed():
             return self._best
-        tours = max(sum(horizon.tours), 1)
+        tours = max(len(horizon.slots), 1)
         enough = _MOVES_A_SENSOR_AND_TOUR * len(horizon.useful) * tours
         moves = float(_MOST_STARTS * enough)
         if effort is not None:

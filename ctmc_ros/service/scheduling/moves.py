@@ -4,6 +4,7 @@ from random import Random
 
 import numpy as np
 
+from ctmc_ros.model.arrays import Floats, Ints
 from ctmc_ros.service.scheduling.draft import STOCK, Draft, Key
 from ctmc_ros.service.scheduling.horizon import Horizon
 from ctmc_ros.service.scheduling.routing import Route
@@ -26,22 +27,20 @@ class Moves:
         self._draft, self._random = draft, random
         self._useful = horizon.useful
         useful = np.array(self._useful)
-        travel = problem.travel[1:, 1:]
-        self._near: list[list[int]] = [
-            useful[(travel[j, useful] + travel[useful, j]).argsort()[:_NEIGHBOURS]].tolist()
-            for j in range(len(travel))
-        ]
+        distinct = {id(car.travel): car.travel for car in horizon.fleet}
+        near = {key: _neighbours(travel[1:, 1:], useful) for key, travel in distinct.items()}
+        self._near = [near[id(horizon.fleet[car].travel)] for car in draft.car_of]  # by tour
         self._rivals = [
             [(int(j), float(row[j])) for j in useful[(-row[useful]).argsort()[:_RIVALS]] if row[j]]
             for row in problem.weights.T
         ]
-        self._span = _REACH * max(horizon.tours)
+        self._span = _REACH * max(horizon.tours) * len(horizon.fleet)
 
     def build(self, tour: int) -> None:
         """Offer a tour the neighbourhood of some sensor."""
         self._begin()
         centre = self._random.choice(self._useful)
-        self._recreate([(sensor, tour) for sensor in self._near[centre]], [tour])
+        self._recreate([(sensor, tour) for sensor in self._near[tour][centre]], [tour])
 
     def adopt(self, tour: int, route: Route) -> None:
         self._begin()
@@ -78,7 +77,9 @@ class Moves:
                 )
         if random.random() < _ELSEWHERE_CHANCE:
             centre = random.choice(self._useful)
-        near = [sensor for sensor in self._near[centre][: 2 * wanted] if random.random() < 0.5]
+        near = [
+            sensor for sensor in self._near[tour][centre][: 2 * wanted] if random.random() < 0.5
+        ]
         offers += [(sensor, random.choice(tours)) for sensor in near]
         offers = list(dict.fromkeys(offers))
         random.shuffle(offers)
@@ -90,7 +91,7 @@ class Moves:
         routes, period_of = draft.state.routes, draft.period_of
         tours = range(first, min(first + _RETIMED_REACHES * self._span, len(routes)))
         owed: dict[int, list[int]] = {}  # the cells that each has served
-        for sensor in self._near[centre][: 1 + int(_MOST_RETIMED * random() ** 2)]:
+        for sensor in self._near[first][centre][: 1 + int(_MOST_RETIMED * random() ** 2)]:
             known = len(draft.freed)
             for tour in tours:
                 if sensor in routes[tour]:
@@ -118,7 +119,7 @@ class Moves:
         draft, random = self._draft, self._random.random
         route = draft.state.routes[tour]
         if not whole:
-            nearest = next((sensor for sensor in self._near[centre] if sensor in route), None)
+            nearest = next((j for j in self._near[tour][centre] if j in route), None)
             if nearest is None:
                 return []
             length = int(random() * (_LONGEST_STRING + 0.7) + 0.3)
@@ -169,8 +170,15 @@ class Moves:
                     key = draft.lot_at(sensor, period)
                     lot = lots[key]
                     alive = lot.last >= period - 2 and lot.cells
-                    if alive and weight > draft.prices[lot.tour] * draft.rate[sensor]:
+                    if alive and weight > draft.prices[lot.tour] * draft.rates[lot.tour][sensor]:
                         keys.append(key)
                         if self._random.random() < 0.7:
                             break
         return keys
+
+
+def _neighbours(travel: Floats, useful: Ints) -> list[list[int]]:
+    return [
+        useful[(travel[j, useful] + travel[useful, j]).argsort()[:_NEIGHBOURS]].tolist()
+        for j in range(len(travel))
+    ]

@@ -9,17 +9,18 @@ from random import Random
 import numpy as np
 
 from ctmc_ros.service.scheduling.amounts import Outline
-from ctmc_ros.service.scheduling.horizon import Horizon, Period
+from ctmc_ros.service.scheduling.horizon import Horizon, Period, Slot
 from ctmc_ros.service.scheduling.routing import Roads, Route
 
 
 def routes_of(horizon: Horizon, periods: Sequence[Period]) -> tuple[Route, ...]:
     """One for each tour that the horizon allows in these periods."""
-    routes: list[Route] = []
-    for period, most in zip(periods, horizon.tours, strict=False):
-        routes += [tuple(sensor for sensor, _ in stops) for stops in period.tours[:most]]
-        routes += [()] * (most - len(period.tours))
-    return tuple(routes)
+    made: dict[Slot, list[Route]] = {}
+    for number, period in enumerate(periods):
+        for car, stops in zip(period.cars, period.tours, strict=True):
+            made.setdefault(Slot(number, car), []).append(tuple(sensor for sensor, _ in stops))
+    slots = [slot for slot in horizon.slots if slot.period < len(periods)]
+    return tuple(made[slot].pop(0) if made.get(slot) else () for slot in slots)
 
 
 def outline_of(horizon: Horizon, periods: Sequence[Period]) -> Outline:
@@ -32,10 +33,11 @@ def outline_of(horizon: Horizon, periods: Sequence[Period]) -> Outline:
 
 
 class Variations:
-    def __init__(self, horizon: Horizon, roads: Roads, random: Random) -> None:
-        self._roads, self._random = roads, random
+    def __init__(self, horizon: Horizon, roads: Sequence[Roads], random: Random) -> None:
+        self._slots, self._cars, self._random = horizon.slots, len(horizon.fleet), random
+        self._roads = [roads[slot.car] for slot in horizon.slots]  # by tour
         self._useful, self._period_of = horizon.useful, horizon.period_of
-        self._budget = horizon.problem.budget
+        self._budgets = horizon.budgets
 
     def of(self, outline: Outline) -> Outline:
         random = self._random
@@ -52,7 +54,10 @@ class Variations:
         """Marks the sensors of new stops as live for a while."""
         random, routes = self._random, list(outline.routes)
         tour = random.randrange(len(routes))
-        other = min(max(tour + random.choice((-2, -1, -1, 1, 1, 2)), 0), len(routes) - 1)
+        step = random.choice((-2, -1, -1, 1, 1, 2))
+        if self._cars > 1:
+            step *= random.randint(1, self._cars)
+        other = min(max(tour + step, 0), len(routes) - 1)
         kind = random.random()
         if kind < 0.15:
             routes[tour], routes[other] = routes[other], routes[tour]
@@ -66,14 +71,23 @@ class Variations:
                 if kind < 0.4:
                     sensor, tour = leaving, other
             if not 0.4 <= kind < 0.55 and sensor not in routes[tour]:
-                place = self._roads.cheapest_place(routes[tour], sensor)[1]
+                place = self._roads[tour].cheapest_place(routes[tour], sensor)[1]
                 routes[tour] = (*routes[tour][:place], sensor, *routes[tour][place:])
         for tour, route in enumerate(routes):
             if route != outline.routes[tour]:
-                routes[tour] = self._roads.shortened(route, lambda: False)
+                routes[tour] = self._roads[tour].shortened(route, lambda: False)
                 first = self._period_of[tour]
                 for sensor in set(route) - set(outline.routes[tour]):
                     last = random.randrange(first, len(outline.live))
                     outline.live[first : last + 1, sensor] = True
-        fits = all(self._roads.energy(route) <= self._budget for route in routes)
-        return tuple(routes) if fits else outline.routes
+        return tuple(routes) if self._allowed(routes) else outline.routes
+
+    def _allowed(self, routes: Sequence[Route]) -> bool:
+        """Each is within its budget, and no two cars stop at one sensor in a period."""
+        owners: dict[tuple[int, int], int] = {}
+        for tour, (route, (period, car)) in enumerate(zip(routes, self._slots, strict=True)):
+            if self._roads[tour].energy(route) > self._budgets[tour]:
+                return False
+            if any(owners.setdefault((period, sensor), car) != car for sensor in route):
+                return False
+        return True

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ctmc_ros.model.problem import Problem
+from ctmc_ros.model.problem import Fleet, Problem
 from ctmc_ros.planning.rows import fast_rows
 
 Route = tuple[int, ...]
@@ -72,3 +72,10 @@ class Roads:
             if detour < self.saving(route, old) - self._rounding:
                 route = (*rest[:place], sensor, *rest[place:])
         return route
+
+
+def roads_of(fleet: Fleet) -> list[Roads]:
+    """By car. Cars that share their travel costs share these too."""
+    distinct = {id(car.travel): car for car in fleet}
+    roads = {key: Roads(car) for key, car in distinct.items()}
+    return [roads[id(car.travel)] for car in fleet]

@@ -1,6 +1,9 @@
-"""The usual rules, as baselines. Each gets the best allocation of every single period."""
+"""The usual rules, as baselines. Each gets the best allocation of every single period.
 
-from collections.abc import Callable, Iterable
+A fleet follows them one car after another, each with the sensors as the one before left them.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -11,8 +14,9 @@ from ctmc_ros.planning.allocation import optimal_allocation
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.greedy.nearest import nearest_neighbour_tour
 from ctmc_ros.planning.greedy.rc_ratio import rc_ratio
+from ctmc_ros.planning.greedy.turns import left_over
 from ctmc_ros.service.scheduling.horizon import Accounts, Horizon, Period
-from ctmc_ros.service.scheduling.routing import Roads, Route
+from ctmc_ros.service.scheduling.routing import Roads, Route, roads_of
 
 _ASKS_BELOW = 0.3  # of a sensor's capacity
 _TRACE = 1e-3  # of a sensor's capacity
@@ -21,10 +25,12 @@ _MEMORY = 0.5  # the weight of earlier periods in what a sensor has lately used
 
 @dataclass
 class Past:
-    """What the rules remember of earlier periods."""
+    """What the rules remember of earlier tours."""
 
     used: Floats  # J a period that each sensor has lately spent on tasks
     last_filled: int | None = None
+    ring: Route | None = None  # the one that all cars go round
+    taken: Sequence[int] = ()  # the sensors that other cars have had in this period
 
 
 class Rule(Protocol):
@@ -40,11 +46,12 @@ class RcRatio:
     """The paper's tour for what the sensors hold."""
 
     def __init__(self, horizon: Horizon) -> None:
-        self._problem, self._rate = horizon.problem, horizon.rate
+        self._problem, self._rate = horizon.problem, horizon.rates[0]
 
     def order(self, held: Floats, past: Past, deadline: Deadline) -> Iterable[int]:
         charge = self._rate * (self._problem.capacity - held)
-        return rc_ratio(replace(self._problem, charge=charge), deadline).tour
+        left = left_over(replace(self._problem, charge=charge), past.taken)
+        return rc_ratio(left, deadline).tour
 
 
 class NearestJob:
@@ -54,7 +61,7 @@ class NearestJob:
         self._horizon = horizon
 
     def order(self, held: Floats, past: Past, deadline: Deadline) -> Iterable[int]:
-        return nearest_neighbour_tour(self._horizon.problem, _asking(self._horizon, held))
+        return nearest_neighbour_tour(self._horizon.problem, _asking(self._horizon, held, past))
 
 
 class EarliestDeadline:
@@ -66,7 +73,7 @@ class EarliestDeadline:
     def order(self, held: Floats, past: Past, deadline: Deadline) -> Iterable[int]:
         # Among empty sensors, the one that was used most comes first.
         lasts = (held + _TRACE * self._horizon.problem.capacity) / (past.used + 1e-12)
-        return sorted(_asking(self._horizon, held), key=lambda sensor: float(lasts[sensor]))
+        return sorted(_asking(self._horizon, held, past), key=lambda sensor: float(lasts[sensor]))
 
 
 class RoundRobin:
@@ -74,16 +81,15 @@ class RoundRobin:
 
     def __init__(self, horizon: Horizon) -> None:
         self._horizon = horizon
-        self._ring: tuple[int, ...] | None = None
 
     def order(self, held: Floats, past: Past, deadline: Deadline) -> Iterable[int]:
-        if self._ring is None:
+        if past.ring is None:
             problem = self._horizon.problem
             ring = nearest_neighbour_tour(problem, self._horizon.useful)
-            self._ring = Roads(problem).shortened(ring, deadline.passed)
-        ring = self._ring
+            past.ring = Roads(problem).shortened(ring, deadline.passed)
+        ring = past.ring
         start = ring.index(past.last_filled) + 1 if past.last_filled in ring else 0
-        return ring[start:] + ring[:start]
+        return [sensor for sensor in ring[start:] + ring[:start] if sensor not in past.taken]
 
 
 RULES: dict[str, Callable[[Horizon], Rule]] = {
@@ -96,15 +102,20 @@ RULES: dict[str, Callable[[Horizon], Rule]] = {
 
 def follow_rule(name: str, horizon: Horizon, past: Past, deadline: Deadline) -> list[Period]:
     """`past` is brought up to date. After the deadline, periods pass with nothing done."""
-    rule = RULES[name](horizon)
-    problem, accounts, roads = horizon.problem, Accounts(horizon), Roads(horizon.problem)
-    for tours in horizon.tours:
-        for _ in range(tours):
+    alone = [horizon.with_fleet([car]) for car in horizon.fleet]
+    rules = [RULES[name](each) for each in alone]
+    problem, accounts, roads = horizon.problem, Accounts(horizon), roads_of(horizon.fleet)
+    cars: list[list[int]] = [[] for _ in horizon.tours]
+    for slot in horizon.slots:
+        cars[slot.period].append(slot.car)
+    for turns in cars:
+        for car in turns:
             if not deadline.passed():
-                order = rule.order(accounts.held, past, deadline)
-                route, gifts = _fill(horizon, roads, accounts.held, order)
+                past.taken = sorted(accounts.taken(car))
+                order = rules[car].order(accounts.held, past, deadline)
+                route, gifts = _fill(alone[car], roads[car], accounts.held, order)
                 past.last_filled = next(reversed(gifts), past.last_filled)
-                accounts.drive([(sensor, gifts[sensor]) for sensor in route])
+                accounts.drive(car, [(sensor, gifts[sensor]) for sensor in route])
         accounts.lose_drain()
         usable = accounts.held.copy()
         shares = {}
@@ -116,8 +127,10 @@ def follow_rule(name: str, horizon: Horizon, past: Past, deadline: Deadline) -> 
     return accounts.periods
 
 
-def _asking(horizon: Horizon, held: Floats) -> list[int]:
-    return [j for j in horizon.useful if held[j] < _ASKS_BELOW * horizon.problem.capacity[j]]
+def _asking(horizon: Horizon, held: Floats, past: Past) -> list[int]:
+    asks = held < _ASKS_BELOW * horizon.problem.capacity
+    asks[list(past.taken)] = False
+    return [j for j in horizon.useful if asks[j]]
 
 
 def _fill(
@@ -128,7 +141,7 @@ def _fill(
     The order decides who is served. The car takes them along a short route, and one that is out
     of its reach is passed over.
     """
-    problem, rate = horizon.problem, horizon.rate
+    problem, rate = horizon.problem, horizon.rates[0]
     left, gifts = problem.budget, {}
     route: Route = ()
     for sensor in order:

@@ -1,0 +1,110 @@
+"""A fleet on its site: each car's own ways, costs and prices, and the problems that they share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.costs import Costs, costs_of_car
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.problem import Fleet, check_kinds, weight_matrix
+from ctmc_ros.model.scenario import Car, Scenario, Sensor
+from ctmc_ros.site.pricing import Priced, price
+from ctmc_ros.site.site import Site
+
+
+@dataclass(frozen=True)
+class CarOnSite:
+    id: str
+    scenario: Scenario  # with this car alone
+    site: Site
+    costs: Costs
+
+
+def first_site(scenario: Scenario) -> Site:
+    """A site to start from. No car needs to use the shared depot, so it is the first car's."""
+    car = scenario.cars[0]
+    try:
+        return Site(scenario.with_car(car))
+    except InputError as error:
+        raise _of_car(car, error) if scenario.fleet else error from None
+
+
+def cars_on_site(scenario: Scenario, site: Site, costs: Costs) -> list[CarOnSite]:
+    """`site` may be that of any car. Without a fleet, it and the costs are taken as they are."""
+    if not scenario.fleet:
+        return [CarOnSite(scenario.cars[0].id, scenario, site, costs)]
+    cars = []
+    for car in scenario.fleet:
+        alone = scenario.with_car(car)
+        try:
+            own = site.of_car(car)
+        except InputError as error:
+            raise _of_car(car, error) from None
+        cars.append(CarOnSite(car.id, alone, own, costs_of_car(costs, scenario, alone)))
+    return cars
+
+
+def _of_car(car: Car, error: InputError) -> InputError:
+    return InputError(f"car {car.id}: {error}")
+
+
+def price_cars(cars: Sequence[CarOnSite], start: Pose | None = None) -> list[Priced]:
+    """Cars that differ only in their budgets are priced once, and share their arrays."""
+    if start is not None and len(cars) > 1:
+        raise InputError(f"start: is for one car, but the fleet has {len(cars)}")
+    kinds = [
+        (
+            car.scenario.depot,
+            replace(car.scenario.charger, budget=0.0),
+            replace(car.costs, budget=0.0, reserve=0.0),
+        )
+        for car in cars
+    ]
+    check_kinds(len(set(kinds)), len(cars[0].scenario.sensors))
+    found: list[Priced] = []
+    for index, car in enumerate(cars):
+        if (first := kinds.index(kinds[index])) == index:
+            found.append(price(car.scenario, car.site, car.costs, start))
+        else:
+            budget = max(car.costs.budget - car.costs.reserve, 0.0)
+            found.append(
+                replace(found[first], problem=replace(found[first].problem, budget=budget))
+            )
+    return found
+
+
+def out_of_reach(priced: Sequence[Priced]) -> tuple[str, ...]:
+    """The ids of the sensors that no car can get to."""
+    by_all = set(priced[0].unreachable).intersection(*(each.unreachable for each in priced))
+    return tuple(key for key in priced[0].unreachable if key in by_all)
+
+
+def joint_problems(
+    cars: Sequence[CarOnSite], priced: Sequence[Priced], sensors: Sequence[Sensor]
+) -> Fleet:
+    """Each car's problem on all these sensors. The way to one that it cannot reach is too dear."""
+    if all(len(each.sensors) == len(sensors) for each in priced):
+        return [each.problem for each in priced]
+    index = {sensor.id: row for row, sensor in enumerate(sensors)}
+    capacity = np.array([sensor.capacity for sensor in sensors], dtype=float)
+    weights = weight_matrix(sensors, cars[0].scenario.tasks)
+    most = max(each.problem.budget for each in priced)
+    widened: dict[int, tuple[Floats, Floats]] = {}
+    problems = []
+    for car, each in zip(cars, priced, strict=True):
+        own = each.problem
+        if id(own.travel) not in widened:
+            rows = np.array([index[sensor.id] for sensor in each.sensors], dtype=np.intp)
+            travel = np.full((len(index) + 1,) * 2, 2 * most + own.travel.max() + 1)
+            travel[np.ix_([0, *rows + 1], [0, *rows + 1])] = own.travel
+            charge = capacity * car.scenario.charger.charge_cost
+            charge[rows] = own.charge
+            widened[id(own.travel)] = travel, charge
+        travel, charge = widened[id(own.travel)]
+        problems.append(
+            replace(own, travel=travel, charge=charge, capacity=capacity, weights=weights)
+        )
+    return problems
