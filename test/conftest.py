@@ -17,7 +17,7 @@ sys.path.insert(0, str(Path(__file__).parent))
 stay_on_this_host()
 # Discovery on localhost finds only a few dozen nodes in a domain, and each costs all the others.
 if worker := os.environ.get("PYTEST_XDIST_WORKER"):
-    os.environ["ROS_DOMAIN_ID"] = str(101 - int(worker.removeprefix("gw")) % 100)
+    os.environ["ROS_DOMAIN_ID"] = str(60 + int(worker.removeprefix("gw")) % 40)
 
 # The same examples on every run, however busy the machine is.
 settings.register_profile(
@@ -29,6 +29,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("repeatable")
+
+
+def pytest_collection_modifyitems(items):
+    """The nodes' long tests come first, so that none keeps the other workers waiting at the end."""
+    if worker:
+        items.sort(key=lambda item: "nodes/" not in item.nodeid)
 
 
 @pytest.fixture(autouse=True)
