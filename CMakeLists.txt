@@ -17,7 +17,7 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${interfac
 # Before Lyrical, ament_python_install_package clashes with the generator's package of the same
 # name (rosidl_python#141), so the code is installed as plain files into that package.
 ament_get_python_install_dir(python_dir)
-foreach(part cli hardware mission model nodes planning report scenarios service sim site tables)
+foreach(part cli hardware mission model nodes planning report scenarios service sim site tables traffic)
   install(DIRECTORY ctmc_ros/${part} DESTINATION "${python_dir}/${PROJECT_NAME}"
     PATTERN __pycache__ EXCLUDE PATTERN "*.pyc" EXCLUDE)
 endforeach()

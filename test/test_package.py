@@ -15,6 +15,7 @@ LAYERS = (
     "tables",
     "planning",
     "hardware",
+    "traffic",
     "mission",
     "service",
     "sim",

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from statistics import median
 
-from ctmc_ros.mission import driving
+from ctmc_ros.mission import driving, yielding
 from ctmc_ros.mission.aiming import Aim, Stakes
 from ctmc_ros.mission.watch import Watch
 from ctmc_ros.model.geometry import Pose
@@ -31,6 +31,7 @@ class Charging:
 
     def for_dwell(self, sensor: Sensor, seconds: float) -> None:
         """Open loop: take it on trust that the sensor is full after so long."""
+        yielding.wait_for_beam(self._watch, seconds)
         self._watch.record("receiving")
         self._transmit(sensor, lambda on_time, _powers: on_time >= seconds)
         self._watch.set_held(sensor, sensor.capacity)
@@ -73,6 +74,8 @@ class Charging:
         """Charge until the power is known or, `to_the_end`, has changed much. None for silence."""
         watch, clock = self._watch, self._watch.robot.clock
         blind_power = watch.scenario.received_power(sensor, watch.pose())
+        blind_storing = max(float(self._radio.stored_power(blind_power)), 1e-12)
+        yielding.wait_for_beam(watch, (level - watch.holds(sensor)) / blind_storing)
         heard, credited_until = 0, 0.0
         silent_from: float | None = None
         silent = False

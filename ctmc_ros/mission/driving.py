@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ctmc_ros.mission import yielding
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.mission.watch import Watch
 from ctmc_ros.model.arrays import Floats, Mask
@@ -46,6 +47,31 @@ def drive_to_stop(watch: Watch, sensor: Sensor, approach: Approach, *, adjusts: 
 
 def drive_path(watch: Watch, path: Sequence[Pose]) -> str | None:
     """None if the drive ends the leg by its own account; otherwise what went wrong."""
+    if (link := watch.robot.traffic) is None:
+        return _drive(watch, path)
+    try:
+        while True:
+            way = yielding.wait_for_way(watch, link, path, exact=False)
+            fault = _drive(watch, way)
+            link.release()
+            if fault != yielding.UNANSWERED and (fault or way[-1] == path[-1]):
+                return fault
+            path = watch.site.path_or_line(watch.pose(), path[-1])
+    except yielding.BlockedError as error:
+        link.release()
+        return str(error)
+
+
+def step_aside(watch: Watch) -> None:
+    """For a car that cannot wait until this one has finished its stop."""
+    watch.asked_aside, link = False, watch.robot.traffic
+    if link and (way := yielding.way_to_step_aside(watch, link)):
+        watch.enter("driving", watch.state.sensor_id)
+        watch.record("give_way", reason="a car that cannot wait")
+        _move_if_granted(watch, way, lambda: _drive(watch, way))
+
+
+def _drive(watch: Watch, path: Sequence[Pose]) -> str | None:
     charger, odometer = watch.scenario.charger, watch.robot.gauges.odometer
     began, rolled, turns = watch.time(), odometer(), turning(path, watch.pose().yaw)
     watch.robot.drive.go(path)
@@ -66,6 +92,30 @@ def finish_leg(watch: Watch, goal: Pose) -> None:
 
 def nudge(watch: Watch, turn: float, advance: float) -> str | None:
     watch.switch_off()
+    if watch.robot.traffic is None or not advance:
+        return _nudge(watch, turn, advance)
+    start = watch.pose()
+    way = [start, start._replace(yaw=start.yaw + turn).ahead(advance)]
+    fault = _move_if_granted(watch, way, lambda: _nudge(watch, turn, advance))
+    if fault and abs(left := wrap(way[-1].yaw - watch.pose().yaw)) > _AIMED:
+        _nudge(watch, left, 0.0)  # a turn takes no ground
+    return fault
+
+
+def _move_if_granted(watch: Watch, way: list[Pose], move: Callable[[], str | None]) -> str | None:
+    link = watch.robot.traffic
+    assert link is not None
+    try:
+        yielding.wait_for_way(watch, link, way, exact=True)
+    except yielding.BlockedError as error:
+        fault: str | None = str(error)
+    else:
+        fault = move()
+    link.release()
+    return fault
+
+
+def _nudge(watch: Watch, turn: float, advance: float) -> str | None:
     began = watch.time()
     watch.robot.drive.nudge(turn, advance)
     fault = _follow(watch, _NUDGE_TIME)
@@ -141,11 +191,13 @@ def _will_do(watch: Watch, sensor: Sensor, approach: Approach) -> bool:
 def _follow(watch: Watch, seconds: float) -> str | None:
     watch.account()
     deadline, guard = watch.time() + seconds, _SensorGuard(watch)
+    link = watch.robot.traffic
+    cars = yielding.CarGuard(link) if link and link.claim.drives else None
     watch.leg = watch.robot.drive.poll()
     while watch.leg is Leg.UNDER_WAY:
         watch.tick()
         late = f"the leg took more than {seconds:.0f} s" if watch.time() > deadline else None
-        if fault := late or guard.fault():
+        if fault := late or guard.fault() or (cars.fault() if cars else None):
             watch.halt()
             return fault
     return "the drive gave up on the leg" if watch.leg is Leg.FAILED else None

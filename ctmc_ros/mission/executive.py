@@ -83,6 +83,8 @@ class Executive:
         )
 
     def _run(self, when_ready: Callable[[], None]) -> journal.Event:
+        if self._robot.traffic:
+            self._robot.traffic.begin()
         try:
             with contextlib.suppress(Interruption):
                 when_ready()
@@ -92,6 +94,8 @@ class Executive:
         finally:
             with contextlib.suppress(RobotError):
                 self._watch.halt()
+            if self._robot.traffic:
+                self._robot.traffic.end()
         if self._watch.journal_fault:
             outcome, message = "failed", f"{self._watch.journal_fault}; {message}"
         return self._finish(outcome, message)
@@ -105,6 +109,8 @@ class Executive:
                     watch.record("homeward", reason=reason)
                 elif watch.pause_wanted():
                     self._wait()
+                elif watch.asked_aside and state.homeward is None:
+                    driving.step_aside(watch)
                 elif state.homeward is None:
                     self._next_stop()
                 elif fault := homing.drive_home(watch):
@@ -119,7 +125,7 @@ class Executive:
 
     def _outcome_at_home(self, reason: str) -> tuple[str, str]:
         state, message = self._state, f"the car is home, as {HOMEWARD_REASONS[reason]}"
-        if reason in ("recalled", "battery"):
+        if reason in ("recalled", "battery", "link"):
             return "recalled", message
         plan = state.first_plan
         if state.charged or plan is None:
@@ -155,7 +161,7 @@ class Executive:
         if not state.tour:
             watch.record("homeward", reason="done")
             return
-        sensor = state.scenario.sensor_by_id[state.tour[0]]
+        sensor = self._itinerary.next_sensor()
         visit = self._visit if self._policy is Policy.CLOSED_LOOP else self._visit_as_the_paper
         try:
             reason, level = visit(sensor)
@@ -175,6 +181,7 @@ class Executive:
             raise NotChargingError("there is no way to it")
         if not itinerary.affords(sensor, approach):
             raise NotChargingError("the budget no longer covers it")
+        itinerary.announce(sensor, approach)
         self._arrive(sensor, approach, adjusts=True)
         held, spent = watch.holds(sensor), watch.ledger.spent
         level = self._charging.by_measurement(

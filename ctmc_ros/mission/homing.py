@@ -32,12 +32,15 @@ _SAMPLE = 0.05  # m
 def drive_home(watch: Watch) -> str | None:
     """None once the car is home; otherwise why it is not."""
     watch.enter("returning")
+    if watch.robot.traffic:
+        watch.robot.traffic.intend(frozenset(), 0.0)
     depot, fault = watch.scenario.depot, None
     if watch.is_home():
         return None
     for way in _Tactics(watch).ways():
         fault = drive_path(watch, straight_in(way))
-        if fault is None and not watch.is_home():
+        # A car that parks short would block the others' ways home.
+        if fault is None and (watch.robot.traffic or not watch.is_home()):
             finish_leg(watch, depot)
         if watch.is_home():
             return None

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from ctmc_ros.mission.protocols import PlanningError, PlanRequest
 from ctmc_ros.mission.watch import Interruption, Watch
 from ctmc_ros.model.costs import Costs, paper_costs
-from ctmc_ros.model.geometry import Pose, distance
+from ctmc_ros.model.geometry import Pose, distance, path_length
 from ctmc_ros.model.plan import Plan, task_utilities
 from ctmc_ros.model.problem import weight_matrix
 from ctmc_ros.model.scenario import Scenario, Sensor
@@ -16,12 +16,14 @@ from ctmc_ros.model.stop import approach_energy, charge_price
 from ctmc_ros.planning.allocation import allocate
 from ctmc_ros.planning.real.charges import best_charges
 from ctmc_ros.site.approaches import Approach, approaches_on
+from ctmc_ros.traffic.passing import is_free
 
 _TRUST_IN_CHARGE_COST = 4.0  # stops that the rated cost counts for against measured ones
 _DRIFT_OF_A_STOP, _DRIFT_OF_THE_BUDGET = 0.25, 0.04  # a tour that is off by both is replanned
 _STATE_CHANGE = 0.15  # of a sensor's capacity
 _FEEBLE = 0.7  # of the planned power
 _MARGINAL_RETURN = 0.75  # what one more stop earns for each joule, as a share of the tour's average
+_STOPS_TO_CHOOSE_FROM = 4
 _LEAST_CHARGE = 0.1  # of what was planned; a stop is not made for less
 
 
@@ -63,9 +65,33 @@ class Itinerary:
         self._surplus_when_planned = self._surplus(costs)
         self._skips_when_planned = len(state.skipped)
 
+    def next_sensor(self) -> Sensor:
+        """The tour's first, unless it costs less to put that off than to wait for another beam."""
+        tour, link = self._state.tour, self._watch.robot.traffic
+        stops = self._stops(tour) if link and self._scenario.charger.parked_power else []
+        if not stops or not self._waiting_cost(stops[0][1]):
+            return self._scenario.sensor_by_id[tour[0]]
+        costs, here, approaches = self._costs(), self._watch.pose(), [each for _, each in stops]
+
+        def left_with_first(at: int) -> float:
+            order = [approaches[at], *approaches[:at], *approaches[at + 1 :]]
+            return self._left_for_charging(order, here, costs) - self._waiting_cost(order[0])
+
+        return stops[max(range(min(len(stops), _STOPS_TO_CHOOSE_FROM)), key=left_with_first)][0]
+
+    def announce(self, sensor: Sensor, approach: Approach) -> None:
+        """Tell the other cars what this stop will light, and until when."""
+        if link := self._watch.robot.traffic:
+            need = max(self._state.level(sensor.id) - self._watch.holds(sensor), 0.0)
+            seconds = self._time_to(approach) + need / max(approach.stored_power, 1e-12)
+            link.intend(link.beams.lit_from(approach.begin), seconds)
+
     def approach(self, sensor: Sensor) -> Approach | None:
         """The planned one. A journal from before plans had poses gets the usual one."""
         options = approaches_on(self._watch.site).to(sensor)
+        if link := self._watch.robot.traffic:
+            parked = [other for other in link.others() if not other.out]
+            options = [each for each in options if is_free(each, link.room, parked)] or options
         stop = self._state.stops.get(sensor.id)
         if stop is None or not options:
             return options[0] if options else None
@@ -82,7 +108,7 @@ class Itinerary:
         if stored_power is None:
             return self._state.level(sensor.id)
         watch, costs, scenario = self._watch, self._costs(), self._scenario
-        later = self._stops(self._state.tour[1:])
+        later = self._stops([key for key in self._state.tour if key != sensor.id])
         stops = [sensor, *(each for each, _ in later)]
         serving = set(self._state.delivered()) - {each.id for each in stops}
         sensors = [*stops, *(scenario.sensor_by_id[key] for key in sorted(serving))]
@@ -115,6 +141,17 @@ class Itinerary:
             self._stops_measured += weight
             ratio = max(spent - approach_energy(approach.metres, costs), 0.0) / rated
             self._charge_ratio += (ratio - self._charge_ratio) * weight / self._stops_measured
+
+    def _waiting_cost(self, approach: Approach) -> float:
+        link = self._watch.robot.traffic
+        assert link is not None
+        lit = link.beams.lit_from(approach.begin)
+        busy = max((other.busy_for for other in link.others() if other.beam & lit), default=0.0)
+        return busy and max(busy - self._time_to(approach), 0) * self._scenario.charger.parked_power
+
+    def _time_to(self, approach: Approach) -> float:
+        way = self._watch.site.path_or_line(self._watch.pose(), approach.begin)
+        return path_length(way) / self._scenario.charger.speed
 
     def _return_of_another_stop(self, plan: Plan) -> float:
         """0 unless the plan leaves out a sensor that some unmet task could use."""

@@ -12,6 +12,7 @@ HOMEWARD_REASONS = {
     "budget": "the budget is used up",
     "recalled": "it was called back",
     "battery": "the battery is low",
+    "link": "the link to the other cars is lost",
 }
 
 
@@ -31,6 +32,10 @@ def narrate(event: Event) -> str | None:
             return f"going on without a new plan: {reason}"
         case "leg_failed":
             return f"the leg to {sensor or 'the depot'} failed: {reason}"
+        case "wait":
+            return f"waiting {reason}"
+        case "give_way":
+            return f"giving way to {reason}"
         case "adjust":
             return f"aiming at {sensor}: {_move(event['turn'], event['advance'])}"
         case "leave":

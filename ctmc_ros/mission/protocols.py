@@ -10,6 +10,7 @@ from ctmc_ros.model.costs import Costs
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.plan import Plan
 from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.traffic.link import Link
 
 
 class RobotError(Exception):
@@ -114,3 +115,4 @@ class Robot:
     listener: Listener
     gauges: Gauges
     planner: TourPlanner
+    traffic: Link | None = None  # for one of several cars

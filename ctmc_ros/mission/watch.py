@@ -1,7 +1,7 @@
 """What goes on in every phase: counting energy, hearing sensors, journalling, obeying requests."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ctmc_ros.hardware.sensors.tracker import Reading
@@ -10,7 +10,7 @@ from ctmc_ros.mission.ledger import Ledger
 from ctmc_ros.mission.protocols import Leg, Robot, RobotError
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.costs import Costs, real_costs
-from ctmc_ros.model.geometry import Pose, distance
+from ctmc_ros.model.geometry import Pose, distance, path_length
 from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.model.stop import leg_energy, straight_in
 from ctmc_ros.site.pricing import energy_for_retries
@@ -19,6 +19,8 @@ from ctmc_ros.site.site import Site
 PROGRESS_PERIOD = 1.0  # s between progress events; the most that a crash can lose
 _HOME_RADIUS = 0.25  # m
 _POSE_PATIENCE = 10.0  # s
+_PASSING_CARS = 1.5  # m that the way home may be longer among other cars
+_QUEUEING = 0.5  # of its own way home; so long a car may have to wait for each other one
 
 
 @dataclass
@@ -53,8 +55,13 @@ class Watch:
         self.transmitting = False
         self.pause_overruled = False
         self.journal_fault = ""
+        self.asked_aside = False  # by another car
         self._on_event = on_event
-        self._rated_costs = real_costs(self.scenario)
+        self._rated_costs = costs = real_costs(self.scenario)
+        self._other_cars = len(robot.traffic.cars) - 1 if robot.traffic else 0
+        if self._other_cars:
+            reserve = costs.reserve + _PASSING_CARS * costs.travel_cost
+            self._rated_costs = replace(costs, reserve=reserve)
         self._phase, self._sensor_id = state.phase, state.sensor_id
         self._newly_held: dict[str, float] = {}
         self._meters = self._read_meters()
@@ -72,6 +79,8 @@ class Watch:
         if self.time() - self.state.time >= PROGRESS_PERIOD:
             self.record("progress")
         if self.interrupted() or (self.state.homeward is None and self.must_turn_home()):
+            raise Interruption
+        if self._other_cars and self._phase == "charging" and self._is_asked_aside():
             raise Interruption
         return readings
 
@@ -104,6 +113,8 @@ class Watch:
     def reason_to_return(self) -> str | None:
         if self.requests.return_home:
             return "recalled"
+        if self.robot.traffic and self.robot.traffic.is_cut_off():
+            return "link"
         return "battery" if self.robot.gauges.battery_low() else None
 
     def pause_wanted(self) -> bool:
@@ -168,11 +179,15 @@ class Watch:
         self.robot.drive.stop()
         self.account()
         self.leg = Leg.ENDED
+        if self.robot.traffic:
+            self.robot.traffic.release()
 
     def switch_off(self) -> None:
         if self.transmitting:
             self.robot.transmitter.off()
             self.transmitting = False
+            if self.robot.traffic:
+                self.robot.traffic.release()
 
     def costs(self, *, hopeful: bool = False) -> Costs:
         """As they stand now; the budget is what is left."""
@@ -183,7 +198,10 @@ class Watch:
 
     def way_home_cost(self, start: Pose, costs: Costs) -> float:
         way = straight_in(self.site.path_or_line(start, self.scenario.depot))
-        return leg_energy(way, start.yaw, costs) + energy_for_retries(self.site, way, costs)
+        joules = leg_energy(way, start.yaw, costs) + energy_for_retries(self.site, way, costs)
+        charger = self.scenario.charger
+        queueing = self._other_cars and _QUEUEING * self._other_cars * path_length(way)
+        return joules + queueing * charger.parked_power / charger.speed
 
     def is_home(self) -> bool:
         pose = self._fresh_pose()
@@ -201,6 +219,10 @@ class Watch:
         # A joule spent on driving can add another to the way home, and costs may drift meanwhile.
         self._safe_until_spent = self.ledger.spent + spare / 4
         return spare < 0
+
+    def _is_asked_aside(self) -> bool:
+        self.asked_aside = self.robot.traffic is not None and self.robot.traffic.is_asked_aside()
+        return self.asked_aside
 
     def _fresh_pose(self) -> Pose | None:
         try:

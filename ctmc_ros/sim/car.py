@@ -14,16 +14,36 @@ STEP = 0.1  # s
 _MOST_TURN_RATE = 1.5  # rad/s
 _STILL = 0.01  # m/s or rad/s
 _ERROR_MEMORY = 1.0  # m of wheel travel over which localisation forgets its error
+_SEEDS_A_CAR = 10**9
 _LOOK_ROUND = 1.0  # m after which the car lists anew the sensors that it could touch
 
 
 def car_and_network(
     scenario: Scenario, site: Site, conditions: Conditions, seed: int
 ) -> tuple["Car", Network]:
-    # Separate streams, so that every policy meets the same sensors and the same car.
+    (car,), network = cars_and_network(scenario, site, conditions, seed)
+    return car, network
+
+
+def cars_and_network(
+    scenario: Scenario, site: Site, conditions: Conditions, seed: int
+) -> tuple[list["Car"], Network]:
+    """In the order of `scenario.cars`. The site gives only the walls, so any car's will do."""
+    # Separate streams, so that every policy meets the same sensors and the same cars.
     network = Network(scenario, site, conditions, Random(f"network {seed}"))
-    gauge = conditions.gauges[seed % len(conditions.gauges)]
-    return Car(scenario, site, conditions, Random(f"car {seed}"), network.nodes, gauge), network
+    cars = []
+    for rank, each in enumerate(scenario.cars):
+        gauge = conditions.gauges[(seed + rank) % len(conditions.gauges)]
+        rng = Random(f"car {car_seed(seed, rank)}")
+        cars.append(Car(scenario.of_car(each.id), site, conditions, rng, network.nodes, gauge))
+    for car in cars:
+        car.others = [other for other in cars if other is not car]
+    return cars, network
+
+
+def car_seed(seed: int, rank: int) -> int:
+    """For the draws of a fleet's car. The first has those of a car on its own."""
+    return seed + rank * _SEEDS_A_CAR
 
 
 class Car:
@@ -41,7 +61,9 @@ class Car:
         self.speed = self.turn_rate = 0.0
         self.odometer = 0.0
         self.energy_drawn = 0.0
-        self.collisions = 0
+        self.collisions = 0  # with anything
+        self.others: list[Car] = []
+        self.cars_touched = 0
         self._touching = False
         self._sensors = sensors
         self._near: list[VirtualSensor] = []
@@ -96,10 +118,20 @@ class Car:
         self.energy_drawn += seconds * (power + self.transmit_power * transmitting)
 
     def _collides(self, moved: Pose) -> bool:
+        if bumps := bool(self.others) and self._hits_a_car(moved):
+            self.cars_touched += not self._touching
         touching = self._hits_a_sensor(moved) or self._site.room_at(moved) < self._charger.radius
+        touching |= bumps
         self.collisions += touching and not self._touching
         self._touching = touching
         return touching
+
+    def _hits_a_car(self, moved: Pose) -> bool:
+        return any(
+            distance(moved, other.pose)
+            < min(self._charger.radius + other._charger.radius, distance(self.pose, other.pose))
+            for other in self.others
+        )
 
     def _hits_a_sensor(self, moved: Pose) -> bool:
         def gap(place: Pose, node: VirtualSensor) -> float:

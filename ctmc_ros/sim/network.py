@@ -77,7 +77,7 @@ class Network:
         self._time = 0.0
         self._packets_heard = dict.fromkeys((s.access_point for s in scenario.sensors), 0)
         self._on_the_air: list[tuple[float, _Lit]] = []  # with their times of arrival
-        self._lit_from: Pose | None = None
+        self._lit_from: tuple[Pose | None, ...] = ()
         self._lit: list[_Lit] = []
         self._due: list[tuple[float, int]] = []  # a heap: when each lit node next sends
 
@@ -98,11 +98,11 @@ class Network:
             return 0.0
         return power * node.waves.gain_at(car)
 
-    def step(self, seconds: float, transmitter: Pose | None) -> list[Transmission]:
-        """`transmitter` is the car's true pose while the relay is on."""
+    def step(self, seconds: float, *transmitters: Pose | None) -> list[Transmission]:
+        """Each transmitter is a car's true pose while its relay is on."""
         began, self._time = self._time, self._time + seconds
-        if transmitter != self._lit_from:
-            self._shine_from(transmitter, began)
+        if transmitters != self._lit_from:
+            self._shine_from(transmitters, began)
         while self._due and self._due[0][0] <= self._time:
             self._send(*heapq.heappop(self._due))
         if not self._on_the_air:
@@ -112,10 +112,10 @@ class Network:
         del self._on_the_air[: len(arrived)]
         return [self._print(max(time - began, 0.0), lit) for time, lit in arrived]
 
-    def _shine_from(self, car: Pose | None, now: float) -> None:
+    def _shine_from(self, cars: tuple[Pose | None, ...], now: float) -> None:
         for lit in self._lit:
             self._charge(lit, now)
-        self._lit_from, self._lit, self._due = car, self._illuminate(car), []
+        self._lit_from, self._lit, self._due = cars, self._illuminate(cars), []
         for index, lit in enumerate(self._lit):
             lit.node.charged_until = now
             self._schedule(index)
@@ -140,13 +140,14 @@ class Network:
         if lit.node.alive and rng.random() >= self._conditions.packet_loss:
             self._on_the_air.append((time + rng.uniform(0, self._conditions.packet_delay), lit))
 
-    def _illuminate(self, car: Pose | None) -> list[_Lit]:
-        if car is None or any(_cuts_out(car, node.sensor) for node in self.nodes):
-            return []
+    def _illuminate(self, cars: tuple[Pose | None, ...]) -> list[_Lit]:
+        beams = [c for c in cars if c and not any(_cuts_out(c, n.sensor) for n in self.nodes)]
         lit = []
-        for node in self.nodes:
-            power = self.power_at(node, car)
-            if power > self._radio.max_power:
+        for node in self.nodes if beams else ():
+            powers = [self.power_at(node, car) for car in beams]
+            power = sum(powers)
+            # Two transmitters drift in and out of phase, and it is the peak that harms.
+            if sum(map(math.sqrt, powers)) ** 2 > self._radio.max_power:
                 node.harm()
             if rate := physics.packet_rate(self._radio, power):
                 stored = node.quality * physics.harvest(self._radio, power)

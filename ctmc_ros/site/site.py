@@ -116,13 +116,15 @@ class Site:
             self._poses[key] = self._choose_pose(sensor)
         return self._poses[key]
 
-    def path(self, start: Located, end: Pose, avoid: Sequence[Located] = ()) -> list[Pose] | None:
+    def path(
+        self, start: Located, end: Pose, avoid: Sequence[Located] = (), radius: float = 0.0
+    ) -> list[Pose] | None:
         """The way's corners, each heading for the next, and then `end`.
 
-        It passes none of the places to `avoid`, unless every way does.
+        It passes none of the places to `avoid`, nor within `radius` of one, unless every way does.
         """
         avoided = tuple((place.x, place.y) for place in avoid)
-        corners = self._corners((start.x, start.y), (end.x, end.y), avoided)
+        corners = self._corners((start.x, start.y), (end.x, end.y), avoided, radius)
         if corners is None:
             return None
         return [Pose(a.x, a.y, bearing(a, b)) for a, b in pairwise(corners)] + [end]
@@ -184,10 +186,12 @@ class Site:
     def _diagnosis(self) -> Diagnosis:
         return Diagnosis(self.scenario, self._clearance)
 
-    def _find_corners(self, a: Point, b: Point, avoid: tuple[Point, ...]) -> list[Pose] | None:
+    def _find_corners(
+        self, a: Point, b: Point, avoid: tuple[Point, ...], radius: float
+    ) -> list[Pose] | None:
         start, end, discs = np.array(a, dtype=float), np.array(b, dtype=float), None
         if avoid:
-            radius = self.scenario.charger.radius + _AVOIDED_RADIUS
+            radius = max(radius, self.scenario.charger.radius + _AVOIDED_RADIUS)
             discs = Discs(np.array(avoid), np.full(len(avoid), radius))
         way = self._ways.way(start, end, discs)
         if way is None:

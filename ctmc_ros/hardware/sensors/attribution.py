@@ -61,20 +61,26 @@ class Namesakes:
         """The likeliest sender, and the watts that it should be receiving (0 if unknown)."""
         if robot is None:
             return (self._sensors[0] if len(self._sensors) == 1 else None), 0.0
+        return self._best_fit(robot, rssi)[:2]
+
+    def fit(self, robot: Pose, rssi: float | None) -> float:
+        """The log-likelihood, but for a constant, that this car's beam has caused the packet."""
+        return self._best_fit(robot, rssi)[2]
+
+    def _best_fit(self, robot: Pose, rssi: float | None) -> tuple[Sensor, float, float]:
         if robot != self._robot:
             self._look_from(robot)
         return self._likeliest(rssi)
 
-    def _choose(self, rssi: float | None) -> tuple[Sensor, float]:
-        best = 0
-        if len(self._sensors) > 1:
-            # Dashes are nearly always saturation, since a node below the range hardly ever sends.
-            misfit = np.log(self._expected / (rssi or RSSI_MAX))
-            if not rssi:
-                misfit = np.minimum(misfit, 0.0)
-            # The more power a node gets the more packets it sends, which makes the prior.
-            best = int(np.argmax(np.log(self._expected) - 0.5 * (misfit / self._spread) ** 2))
-        return self._sensors[best], float(self._expected[best])
+    def _choose(self, rssi: float | None) -> tuple[Sensor, float, float]:
+        # Dashes are nearly always saturation, since a node below the range hardly ever sends.
+        misfit = np.log(self._expected / (rssi or RSSI_MAX))
+        if not rssi:
+            misfit = np.minimum(misfit, 0.0)
+        # The more power a node gets the more packets it sends, which makes the prior.
+        fits = np.log(self._expected) - 0.5 * (misfit / self._spread) ** 2
+        best = int(fits.argmax())
+        return self._sensors[best], float(self._expected[best]), float(fits[best])
 
     def _look_from(self, robot: Pose) -> None:
         self._robot = robot

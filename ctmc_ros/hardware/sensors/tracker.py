@@ -1,6 +1,8 @@
 """What each sensor receives and holds, estimated from its packets."""
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ctmc_ros.hardware.sensors.access_point import Packet
@@ -25,6 +27,7 @@ class Reading:
     power: float  # W received, estimated where the RSSI is out of range
     harvested: float  # J stored since that sensor's previous packet
     residual: float | None = None  # J, from nodes that report what they hold
+    car: str = ""  # of a fleet, the one whose beam explains it
 
 
 @dataclass
@@ -39,14 +42,12 @@ class _Track:
 
 class SensorTracker:
     def __init__(self, scenario: Scenario) -> None:
-        self._radio = scenario.link
+        self._scenario, self._radio = scenario, scenario.link
         self._tracks = {s.id: _Track(s.capacity, s.residual) for s in scenario.sensors}
-        self._namesakes = {
-            address: Namesakes(sensors, self._radio)
-            for address, sensors in sensors_by_address(scenario).items()
-        }
+        self._addresses = sensors_by_address(scenario)
+        self._namesakes: dict[tuple[str, int, int], Namesakes] = {}  # each keeps its car's view
         self._losses = LossRate()
-        self._heard_in_this_beam: set[str] = set()
+        self._heard_in_beam: dict[str, set[str]] = defaultdict(set)  # by car
 
     def energy(self, sensor_id: str) -> float:
         return self._tracks[sensor_id].energy
@@ -58,25 +59,40 @@ class SensorTracker:
     def reports_itself(self, sensor_id: str) -> bool:
         return self._tracks[sensor_id].reports
 
-    def beam_is_off(self) -> None:
+    def beam_is_off(self, car: str = "") -> None:
         """A gap across a break, however short, must not pass for lost packets."""
-        self._heard_in_this_beam.clear()
+        self._heard_in_beam[car].clear()
+
+    def add_among(
+        self, packet: Packet, time: float, beams: Mapping[str, Pose], access_point: int = 0
+    ) -> Reading:
+        """As `add`, with the poses of the cars that transmit or have just stopped."""
+        rssi = None if packet.rssi_mw is None else packet.rssi_mw * 1e-3
+
+        def fit(car: str) -> float:
+            namesakes = self._seen_by(car, access_point, packet.node)
+            return namesakes.fit(beams[car], rssi) if namesakes else 0.0
+
+        car = max(beams, key=fit, default="")
+        return self.add(packet, time, beams.get(car), access_point, car)
 
     def add(
-        self, packet: Packet, time: float, robot: Pose | None, access_point: int = 0
+        self, packet: Packet, time: float, robot: Pose | None, access_point: int = 0, car: str = ""
     ) -> Reading:
         """Account for a packet that arrived at `time`, with the car at `robot` if that is known."""
         rssi = None if packet.rssi_mw is None else packet.rssi_mw * 1e-3
-        namesakes = self._namesakes.get((access_point, packet.node))
+        namesakes = self._seen_by(car, access_point, packet.node)
         sensor, expected = namesakes.sender(robot, rssi) if namesakes else (None, 0.0)
         if sensor is None:
             return Reading(None, time, rssi or 0.0, 0.0)
         track = self._tracks[sensor.id]
         # A clock that has jumped back says nothing about the gap.
         gap = math.inf if track.heard is None or time < track.heard else time - track.heard
-        if sensor.id not in self._heard_in_this_beam:
+        if sensor.id not in self._heard_in_beam[car]:
             gap = math.inf
-        self._heard_in_this_beam.add(sensor.id)
+        for each in self._heard_in_beam.values():
+            each.discard(sensor.id)
+        self._heard_in_beam[car].add(sensor.id)
         if not packet.decoded:
             received = self._without_rssi(track, gap)
         elif rssi is None:
@@ -87,10 +103,12 @@ class SensorTracker:
         share = float(self._radio.stored_power(track.power)) / track.power
         harvested = 0.0 if track.reports else received * share
         track.energy = min(track.energy + harvested, track.capacity)
-        return Reading(sensor.id, time, track.power, harvested)
+        return Reading(sensor.id, time, track.power, harvested, car=car)
 
-    def add_report(self, report: Report, time: float) -> Reading:
-        """Account for a gateway's report, which replaces any estimate."""
+    def add_report(
+        self, report: Report, time: float, beams: Mapping[str, Pose] | None = None
+    ) -> Reading:
+        """Account for a gateway's report, which replaces any estimate. `beams` are a fleet's."""
         track = self._tracks.get(report.sensor)
         power = (report.rssi_mw or 0.0) * 1e-3
         if track is None:
@@ -101,7 +119,15 @@ class SensorTracker:
         if report.rssi_mw is None and track.heard is not None and time > track.heard:
             power = self._radio.received_for(harvested / (time - track.heard))
         track.energy, track.heard, track.reports = residual, time, True
-        return Reading(report.sensor, time, power, harvested, residual)
+        sensor, lit = self._scenario.sensor_by_id[report.sensor], beams or {}
+        car = max(lit, key=lambda key: self._scenario.received_power(sensor, lit[key]), default="")
+        return Reading(report.sensor, time, power, harvested, residual, car)
+
+    def _seen_by(self, car: str, access_point: int, node: int) -> Namesakes | None:
+        key, sensors = (car, access_point, node), self._addresses.get((access_point, node))
+        if sensors and key not in self._namesakes:
+            self._namesakes[key] = Namesakes(sensors, self._radio)
+        return self._namesakes.get(key)
 
     def _in_range(self, track: _Track, gap: float, power: float) -> float:
         before, track.power, track.run = track.power, power, None

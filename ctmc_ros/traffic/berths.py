@@ -1,0 +1,106 @@
+"""Cars may share a depot on paper, but each needs a place of its own to stand."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.geometry import Pose, bearing, distance
+from ctmc_ros.model.scenario import Car, Scenario
+from ctmc_ros.model.stop import stop_rules
+from ctmc_ros.site.approaches import approaches_on
+from ctmc_ros.site.discs import ring
+from ctmc_ros.site.site import Site
+from ctmc_ros.traffic.board import Claim, room_for
+from ctmc_ros.traffic.passing import way_round
+
+_PARKING_ERROR = 0.07  # m for each car
+_RANGES = np.array([1.02, 1.3, 1.6, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0])  # times the least spacing
+_BY_A_SENSOR = 3.0  # m of driving that it is worth to leave a sensor's surroundings free
+_TRIED = 40
+_PROBES = 6  # stops to which every car should have a way while the others are parked
+
+
+def with_berths(scenario: Scenario) -> Scenario:
+    """A car whose depot is too near an earlier one's gets a place nearby, which blocks no way."""
+    kept: list[Car] = []
+    for car in scenario.fleet:
+        if all(distance(car.depot, other.depot) >= _spacing(car, other) for other in kept):
+            kept.append(car)
+    if len(kept) == len(scenario.fleet):
+        return scenario
+    sites: dict[object, Site] = {}
+    for car in [car for car in scenario.fleet if car not in kept]:
+        key = car.depot, car.charger
+        sites[key] = sites.get(key) or Site(scenario.of_car(car.id))
+        kept.append(replace(car, depot=_berth(sites[key], car, kept)))
+    by_id = {car.id: car for car in kept}
+    return replace(scenario, fleet=tuple(by_id[car.id] for car in scenario.fleet), distances=None)
+
+
+def moved_in_words(stated: Scenario, placed: Scenario) -> str:
+    """Where to put the cars that share a depot; empty if none do."""
+    return "; ".join(
+        f"{new.id} starts at ({new.depot.x:g}, {new.depot.y:g}), as its depot is taken"
+        for old, new in zip(stated.fleet, placed.fleet, strict=True)
+        if old.depot != new.depot
+    )
+
+
+def _spacing(car: Car, other: Car) -> float:
+    return room_for(car.charger) + room_for(other.charger) + 2 * _PARKING_ERROR
+
+
+def _berth(site: Site, car: Car, placed: Sequence[Car]) -> Pose:
+    spacings = np.array([_spacing(car, other) for other in placed])
+    depot = np.array([car.depot[:2]])
+    # To the centimetre, so that every computer comes to the same place.
+    places = (depot + spacings.max() * _RANGES[:, None, None] * ring(24)).reshape(-1, 2).round(2)
+    places = places[(cdist(places, [other.depot[:2] for other in placed]) >= spacings).all(axis=1)]
+    places = places[site.room(places) >= site.margins.driving]
+    places = places[site.standable(places)]
+    if not len(places):
+        raise InputError(
+            f"fleet: {car.id} shares its depot, and there is no room beside it; give it a depot "
+            f"at least {spacings.max():.2f} m from the others"
+        )
+    sensors = np.array([(s.x, s.y) for s in site.scenario.sensors]).reshape(-1, 2)
+    crowding = cdist(places, sensors) < stop_rules(site.scenario).begin + spacings.max()
+    costs = site.lengths(depot, places)[0] + _BY_A_SENSOR * crowding.any(axis=1)
+    neighbours = [
+        other for other in placed if distance(other.depot, car.depot) < 10 * spacings.max()
+    ]
+    probes, tried = _probes(site, car.depot), []
+    for x, y in places[np.argsort(costs.round(2), kind="stable")[:_TRIED]].tolist():
+        berth = Pose(x, y, car.depot.yaw)
+        tried.append((_ways_blocked(site, [*neighbours, replace(car, depot=berth)], probes), berth))
+        if not tried[-1][0]:
+            break
+    return min(tried, key=lambda each: each[0])[1]
+
+
+def _probes(site: Site, depot: Pose) -> list[Pose]:
+    """The furthest stop in each direction."""
+    sectors: dict[int, Pose] = {}
+    for sensor in sorted(site.scenario.sensors, key=lambda each: -distance(each, depot)):
+        sector = int(bearing(depot, sensor) / (2 * np.pi) % 1 * _PROBES)
+        if sector not in sectors and (approaches := approaches_on(site).to(sensor)):
+            sectors[sector] = approaches[0].begin
+    return list(sectors.values())
+
+
+def _ways_blocked(site: Site, cars: Sequence[Car], probes: Sequence[Pose]) -> int:
+    parked = [Claim(car.id, car.depot, room_for(car.charger) + _PARKING_ERROR) for car in cars]
+    return sum(
+        way_round(
+            site,
+            site.path_or_line(own.pose, probe),
+            own.room - _PARKING_ERROR,
+            [other for other in parked if other is not own],
+        )
+        is None
+        for own in parked
+        for probe in probes
+    )

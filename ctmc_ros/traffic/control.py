@@ -1,0 +1,164 @@
+"""Grants ways and beams, so that no two meet. Cars sort out who goes first among themselves."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctmc_ros.model.geometry import Pose, distance, path_length
+from ctmc_ros.model.scenario import Car, Scenario
+from ctmc_ros.site.approaches import approaches_on
+from ctmc_ros.site.site import Site
+from ctmc_ros.traffic.board import TURN_GAP, Board, Claim, leash_length, room_for
+from ctmc_ros.traffic.ground import clears, first_metres
+
+_SILENCE = 5.0  # s
+_SLOWNESS = 2.0  # a way may take this many times its rated time
+_SETTLING = 6  # stop times in a turn, for legs that fail
+_SAME_PLACE = 0.01  # m
+
+
+def turn_time(scenario: Scenario, site: Site) -> float:
+    """Seconds in which any car gets home from any stop."""
+    approaches = (approaches_on(site).to(sensor) for sensor in scenario.sensors)
+    stops = np.array([each[0].pose[:2] for each in approaches if each]).reshape(-1, 2)
+    metres = site.lengths(np.array([car.depot[:2] for car in scenario.cars]), stops)
+    return max(
+        _SLOWNESS * float(row[row < math.inf].max(initial=0.0)) / car.charger.speed
+        + _SETTLING * car.charger.stop_time
+        + TURN_GAP
+        for car, row in zip(scenario.cars, metres, strict=True)
+    )
+
+
+@dataclass
+class _Entry:
+    car: Car
+    rank: int
+    claim: Claim
+    heard: float = -math.inf
+    home_by: float = -math.inf  # the end of its turn, if it never hears another board
+    asked: float = 0.0
+    goal: Pose | None = None  # of its last way
+    cleared: bool = False  # a person says that it is not where it was last heard
+
+
+class TrafficControl:
+    """It needs no store, as every claim says what its car holds. One thread at a time may call.
+
+    A way is granted only once every car that is out has seen the request. So a car that loses
+    the link knows where the others will come to rest, and they stay there until its turn is over.
+    """
+
+    def __init__(self, scenario: Scenario, turn: float) -> None:
+        self._turn = turn
+        self._entries = {
+            car.id: _Entry(car, rank, Claim(car.id, car.depot, room_for(car.charger)))
+            for rank, car in enumerate(scenario.cars)
+        }
+
+    def expect(self, car: str, pose: Pose, now: float) -> None:
+        """After a restart: this car was last known to be on a mission there."""
+        entry = self._entries[car]
+        if entry.heard == -math.inf:
+            entry.claim, entry.heard = replace(entry.claim, pose=pose, out=True), now
+            entry.home_by = now + self._turn_ends(entry, Board((), self._turn))
+
+    def forget_the_lost(self, now: float) -> None:
+        """A person has brought the cars that were given up back to their depots."""
+        for entry in self._entries.values():
+            entry.cleared |= self._given_up(entry, now)
+
+    def silence(self, car: str, now: float) -> float:
+        """Seconds since a car on a mission was last heard; 0 for a parked one."""
+        entry = self._entries[car]
+        return now - entry.heard if entry.claim.out else 0.0
+
+    def hear(self, claim: Claim, now: float) -> Board:
+        """The answer, for all cars. A stranger's claim changes nothing."""
+        entry = self._entries.get(claim.car)
+        if entry is not None:
+            if claim.request != entry.claim.request:
+                entry.asked = now
+            elif entry.claim.granted and not self._given_up(entry, now):
+                claim = replace(claim, granted=True)
+            entry.claim, entry.heard, entry.cleared = claim, now, False
+            entry.home_by = max(entry.home_by, now + self._turn_ends(entry, Board((), self._turn)))
+        self._grant(now)
+        hold = max((e.home_by - now for e in self._out(now) if self._silent(e, now)), default=0.0)
+        claims = [each for e in self._entries.values() for each in self._shown(e, now)]
+        board = Board(tuple(claims), self._turn, hold)
+        if entry is not None and not self._silent(entry, now):
+            entry.home_by = max(entry.home_by, now + self._turn_ends(entry, board))
+        return board
+
+    def _grant(self, now: float) -> None:
+        """In the order of asking, but a car that waits for a standing one holds nobody up."""
+        waiting = [e for e in self._out(now) if e.claim.request and not e.claim.granted]
+        next_up: list[Claim] = []
+        for entry in sorted(waiting, key=lambda each: each.asked):
+            claim = entry.claim
+            if self._silent(entry, now):
+                continue
+            others = [
+                each
+                for other in self._entries.values()
+                if other is not entry
+                for each in self._shown(other, now)
+            ]
+            if not claim.way:
+                free = not any(o.granted and not o.way and o.beam & claim.beam for o in others)
+            else:
+                blockers = [
+                    o for o in others if not clears(claim.way, o.ground, claim.room + o.room)
+                ]
+                free = not blockers and self._all_know(entry, now)
+                free = free and all(clears(claim.way, o.way, claim.room + o.room) for o in next_up)
+                if blockers and all(_passes_by(claim, other) for other in blockers):
+                    next_up.append(claim)
+            if free:
+                entry.claim = replace(claim, granted=True)
+                entry.goal = claim.way[-1] if claim.way else entry.goal
+
+    def _all_know(self, entry: _Entry, now: float) -> bool:
+        """A leg that was broken off may still be finished, as the others expect its car there."""
+        claim = entry.claim
+        unaware = [
+            e for e in self._out(now) if e is not entry and claim.request not in e.claim.seen
+        ]
+        if not unaware:
+            return True
+        if entry.goal is None or distance(entry.goal, claim.way[-1]) > _SAME_PLACE:
+            return False
+        seconds = _SLOWNESS * path_length(claim.way) / entry.car.charger.speed
+        return all(now + seconds < e.heard - e.claim.unanswered + self._turn for e in unaware)
+
+    def _shown(self, entry: _Entry, now: float) -> list[Claim]:
+        """A car that has been given up is either dead where it was last heard, or at home."""
+        claim, car = entry.claim, entry.car
+        if not self._given_up(entry, now):
+            return [claim]
+        home = Claim(car.id, car.depot, claim.room, sent=claim.sent)
+        way = first_metres(claim.ground, leash_length(car.charger))
+        last = replace(home, pose=claim.pose, granted=True, way=way)
+        return [home] if entry.cleared else [last, home]
+
+    def _out(self, now: float) -> list[_Entry]:
+        return [e for e in self._entries.values() if e.claim.out and not self._given_up(e, now)]
+
+    @staticmethod
+    def _turn_ends(entry: _Entry, board: Board) -> float:
+        return board.turn_begins(entry.rank) + board.turn + TURN_GAP
+
+    @staticmethod
+    def _given_up(entry: _Entry, now: float) -> bool:
+        return entry.claim.out and now > entry.home_by
+
+    @staticmethod
+    def _silent(entry: _Entry, now: float) -> bool:
+        return max(now - entry.heard, entry.claim.unanswered) > _SILENCE
+
+
+def _passes_by(claim: Claim, other: Claim) -> bool:
+    """Whether the other car is on its way to a place where it is no hindrance."""
+    return other.out and other.drives and clears(claim.way, other.way[-1:], claim.room + other.room)
