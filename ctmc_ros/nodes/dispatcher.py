@@ -14,7 +14,7 @@ from std_srvs.srv import Trigger
 from ctmc_ros.mission.journal import default_journal_dir
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.msg import ServiceState
-from ctmc_ros.nodes.adapters.docks import make_dock
+from ctmc_ros.nodes.adapters.docks import make_docks
 from ctmc_ros.nodes.adapters.surroundings import NodeClock, Topics
 from ctmc_ros.nodes.adapters.tours import Tours
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
@@ -59,7 +59,9 @@ class DispatcherNode(BaseNode):
         )
         self._folder, self._senses = Path(folder).expanduser(), Topics(self)
         self._car = Car(
-            make_dock(self), Tours(self, self._folder, "", scenario.charger.budget), self._senses
+            make_docks(self, [""])[0],
+            Tours(self, self._folder, "", scenario.charger.budget),
+            self._senses,
         )
         self._store = Store(self._folder)
         clock = NodeClock(self, wait_for_sync=sync, on_idle=self._publish)

@@ -1,19 +1,23 @@
-"""Draws the site, the sensors' charge and tasks, the car and its beam for RViz."""
+"""Draws the site, the sensors' charge and tasks, the cars and their beams for RViz."""
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Point, PoseStamped, Vector3
+from nav_msgs.msg import Path
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.plan import Allocation, task_utilities
-from ctmc_ros.model.scenario import Sensor
-from ctmc_ros.msg import Allocations, SensorStates, TransmitterState
+from ctmc_ros.model.scenario import Car, Sensor
+from ctmc_ros.msg import Allocations, Board, SensorStates, TransmitterState
+from ctmc_ros.nodes.adapters.traffic import board_from_msg
 from ctmc_ros.nodes.common.base import LATCHED, NEWEST, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import (
     MAP_FRAME,
@@ -21,6 +25,7 @@ from ctmc_ros.nodes.common.conversions import (
     pose_from_msg,
     pose_to_msg,
 )
+from ctmc_ros.nodes.common.fleet import BOARD, posted, prefixes
 from ctmc_ros.site.extent import extent
 
 _PERIOD = 0.25  # s of wall time
@@ -30,22 +35,60 @@ _BEAM_SLICES = 8
 _MOST_TASK_LINES = 25
 _GREY, _WHITE, _BLUE = (0.6, 0.6, 0.6, 0.7), (1, 1, 1, 1), (0.2, 0.45, 1, 1)
 _YELLOW = (1, 0.85, 0, 0.6)
+# For several cars; none is a sensor's red, yellow or green.
+_LIVERIES = ((0.3, 0.75, 1), (1, 0.45, 0.9), (1, 0.6, 0.2), (0.65, 0.55, 1), (0.3, 1, 0.85))
+
+
+@dataclass
+class _Shown:
+    car: Car
+    colour: tuple[float, ...]
+    pose: Pose
+    transmitting: bool = False
+    tour: Sequence[Pose] = ()
+    track: Sequence[Pose] = ()
+    way: Sequence[Pose] = ()  # as granted
+    room: float = 0.0  # m to each side of that
+
+    def listen(self, node: BaseNode, prefix: str) -> None:
+        def on_rf(message: TransmitterState) -> None:
+            self.transmitting = message.on
+
+        def on_pose(message: PoseStamped) -> None:
+            self.pose = pose_from_msg(message.pose)
+
+        def on_plan(message: Path) -> None:
+            self.tour = [pose_from_msg(each.pose) for each in message.poses]
+
+        def on_track(message: Path) -> None:
+            self.track = [
+                Pose(each.pose.position.x, each.pose.position.y) for each in message.poses
+            ]
+
+        node.create_subscription(TransmitterState, f"{prefix}transmitter/state", on_rf, LATCHED)
+        node.create_subscription(PoseStamped, f"{prefix}robot_pose", on_pose, NEWEST)
+        if prefix:  # RViz shows an only car's paths itself
+            node.create_subscription(Path, f"{prefix}mission/plan", on_plan, LATCHED)
+            node.create_subscription(Path, f"{prefix}mission/track", on_track, LATCHED)
 
 
 class Markers(BaseNode):
     def __init__(self) -> None:
         super().__init__("markers")
-        self._scenario = scenario = self.scenario_setting()
+        self._scenario = scenario = posted(self.scenario_setting())
         low, self._corner = extent(scenario)
         self._size = max(_LEAST_SIZE, _SIZE_SHARE * distance(low, self._corner))
         self._energies = {sensor.id: sensor.residual for sensor in scenario.sensors}
         self._allocation: Allocation = {}
-        self._pose, self._transmitting = scenario.depot, False
+        colours = cycle(_LIVERIES if scenario.fleet else [_WHITE[:3]])
+        self._cars = [_Shown(car, next(colours), car.depot) for car in scenario.cars]
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
         self.create_subscription(SensorStates, "sensor_states", self._on_states, 1)
         self.create_subscription(Allocations, "sensor_allocations", self._on_allocations, LATCHED)
-        self.create_subscription(TransmitterState, "transmitter/state", self._on_rf, LATCHED)
-        self.create_subscription(PoseStamped, "robot_pose", self._on_pose, NEWEST)
+        for shown, prefix in zip(self._cars, prefixes(scenario).values(), strict=True):
+            shown.listen(self, prefix)
+        if scenario.fleet:
+            self.create_subscription(Board, BOARD, self._on_board, NEWEST)
         self.create_wall_timer(_PERIOD, self._publish)
 
     def health(self) -> Health:
@@ -61,24 +104,33 @@ class Markers(BaseNode):
             for sensor_id, shares in allocation_from_msgs(message.sensors).items()
         }
 
-    def _on_rf(self, message: TransmitterState) -> None:
-        self._transmitting = message.on
-
-    def _on_pose(self, message: PoseStamped) -> None:
-        self._pose = pose_from_msg(message.pose)
+    def _on_board(self, message: Board) -> None:
+        """Only this tells where a car is outside a mission."""
+        claims = {claim.car: claim for claim in reversed(board_from_msg(message).claims)}
+        for shown in self._cars:
+            if claim := claims.get(shown.car.id):
+                shown.way, shown.room = claim.ground if claim.drives else (), claim.room
+                shown.pose = shown.pose if claim.out else claim.pose
 
     def _publish(self) -> None:
         if not self._markers.get_subscription_count():
             return
-        sensors = self._scenario.sensors
+        sensors, cars, size = self._scenario.sensors, self._cars, self._size
         groups = {
             "site": list(self._site()),
             "sensors": [self._sensor(sensor) for sensor in sensors],
             "labels": [self._label(sensor) for sensor in sensors],
             "tasks": [self._tasks()],
-            "car": [self._car()],
-            "beam": [self._beam()],
+            "car": [self._car(each) for each in cars],
+            "beam": [self._beam(each) for each in cars],
         }
+        if self._scenario.fleet:
+            groups |= {
+                "names": [self._name(each) for each in cars],
+                "tours": [_line(each.tour, size / 6, (*each.colour, 0.5)) for each in cars],
+                "tracks": [_line(each.track, size / 3, (*each.colour, 1)) for each in cars],
+                "ways": [_line(each.way, 2 * each.room, (*each.colour, 0.2)) for each in cars],
+            }
         for name, group in groups.items():
             for index, marker in enumerate(group):
                 marker.ns, marker.id = name, index
@@ -86,7 +138,8 @@ class Markers(BaseNode):
 
     def _site(self) -> Iterator[Any]:
         spot = (3 * self._size, 3 * self._size, 0.01)
-        yield _marker(Marker.CYLINDER, self._scenario.depot, spot, _BLUE)
+        for car in self._scenario.cars:
+            yield _marker(Marker.CYLINDER, car.depot, spot, _BLUE)
         for thing in self._scenario.obstacles:
             kind = Marker.CYLINDER if thing.radius else Marker.CUBE
             size = (2 * thing.radius or thing.width, 2 * thing.radius or thing.depth, thing.height)
@@ -116,18 +169,22 @@ class Markers(BaseNode):
         place = Pose(self._corner.x + 6 * self._size, self._corner.y - len(lines) * self._size / 2)
         return self._text(place, ["Planned", *lines])
 
-    def _car(self) -> Any:
-        width = max(2 * self._scenario.charger.radius, self._size)
-        return _marker(Marker.CYLINDER, self._pose, (width, width, 0.1), _WHITE)
+    def _car(self, shown: _Shown) -> Any:
+        width = max(2 * shown.car.charger.radius, self._size)
+        return _marker(Marker.CYLINDER, shown.pose, (width, width, 0.1), (*shown.colour, 1))
 
-    def _beam(self) -> Any:
-        half, reach = self._scenario.link.beam_width / 2, 2 * self._scenario.charger.stand_off
+    def _name(self, shown: _Shown) -> Any:
+        below = shown.car.charger.radius + self._size
+        return self._text(Pose(shown.pose.x, shown.pose.y - below), [shown.car.namespace])
+
+    def _beam(self, shown: _Shown) -> Any:
+        half, reach = self._scenario.link.beam_width / 2, 2 * shown.car.charger.stand_off
         angles = [half * (2 * step / _BEAM_SLICES - 1) for step in range(_BEAM_SLICES + 1)]
         rim = [Point(x=reach * math.cos(angle), y=reach * math.sin(angle)) for angle in angles]
-        beam = _marker(Marker.TRIANGLE_LIST, self._pose, (1, 1, 1), _YELLOW)
+        beam = _marker(Marker.TRIANGLE_LIST, shown.pose, (1, 1, 1), _YELLOW)
         beam.pose.position.z = 0.05
         beam.points = [p for step in range(_BEAM_SLICES) for p in (Point(), *rim[step : step + 2])]
-        beam.action = Marker.ADD if self._transmitting else Marker.DELETE
+        beam.action = Marker.ADD if shown.transmitting else Marker.DELETE
         return beam
 
     def _text(self, place: Pose, lines: list[str]) -> Any:
@@ -135,6 +192,13 @@ class Markers(BaseNode):
         text = _marker(Marker.TEXT_VIEW_FACING, place, (0, 0, self._size), _WHITE)
         text.pose.position.z, text.text = 1.0, "\n".join(lines).strip()
         return text
+
+
+def _line(corners: Sequence[Pose], width: float, colour: tuple[float, ...]) -> Any:
+    line = _marker(Marker.LINE_STRIP, Pose(0.0, 0.0), (width, 0, 0), colour)
+    line.points = [Point(x=float(x), y=float(y), z=0.02) for x, y, _ in corners]
+    line.action = Marker.ADD if len(corners) > 1 else Marker.DELETE
+    return line
 
 
 def _marker(kind: int, place: Pose, size: tuple[float, ...], colour: tuple[float, ...]) -> Any:

@@ -29,16 +29,19 @@ from ctmc_ros.nodes.adapters.mission_topics import MissionTopics, feedback
 from ctmc_ros.nodes.adapters.nav2.drive import Nav2Drive
 from ctmc_ros.nodes.adapters.odometry import Motion
 from ctmc_ros.nodes.adapters.planning import PlannerClient
+from ctmc_ros.nodes.adapters.traffic import CarEnd
 from ctmc_ros.nodes.adapters.velocity import OdometryBase
 from ctmc_ros.nodes.common.actions import ThreadedActionServer
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
-from ctmc_ros.nodes.common.fleet import membership
+from ctmc_ros.nodes.common.fleet import Member, membership
 from ctmc_ros.nodes.common.sites import ComingSite
 from ctmc_ros.planning.options import check_algorithm
+from ctmc_ros.sim.car import car_seed
 from ctmc_ros.sim.conditions import named_conditions
 from ctmc_ros.sim.drive import simulated_drive
 from ctmc_ros.site.progress import StoppedError
 from ctmc_ros.site.site import Site
+from ctmc_ros.traffic.link import Link
 
 Result = RunMission.Result
 
@@ -71,7 +74,11 @@ class Navigator(BaseNode):
             self._journal_dir = self._journal_dir / ON_BOARD / namespace_of(member.car)
             JournalServer(self, self._journal_dir)
         self._motion = Motion(self, self._patience, self._show_pose)
-        self._drive = self._make_drive()
+        self._drive = self._make_drive(member)
+        self._traffic: Link | None = None
+        if member.car:
+            traffic = CarEnd(self, member, self._motion.now, self._drive.pose)
+            self._motion.on_odometry, self._traffic = traffic.report, traffic.link
         self._leases = Leases(self, self._motion)
         self._listener = BridgeListener(self, self._motion, member)
         self._planner = PlannerClient(self, planning_time, self._patience)
@@ -97,7 +104,7 @@ class Navigator(BaseNode):
     def busy(self) -> bool:
         return self._server.running > 0
 
-    def _make_drive(self) -> Drive:
+    def _make_drive(self, member: Member) -> Drive:
         kind = self.setting("drive", "nav2", "nav2, or follower for cmd_vel and odom alone")
         stamped = self.setting(
             "stamped_cmd_vel", False, "The base takes TwistStamped on cmd_vel, not Twist"
@@ -105,7 +112,8 @@ class Navigator(BaseNode):
         if kind == "follower":
             base = OdometryBase(self, self._motion, self._scenario.depot, stamped=stamped)
             conditions = self.setting("conditions", "ideal", "In the demo, the follower's faults")
-            faults = named_conditions(conditions), self.setting("seed", 0, "For those faults")
+            seed = car_seed(self.setting("seed", 0, "For those faults"), member.rank)
+            faults = named_conditions(conditions), seed
             speed, motion = self._scenario.charger.speed, self._motion
             return simulated_drive(base, motion, motion, speed, *faults, self._patience)
         if kind != "nav2":
@@ -187,7 +195,9 @@ class Navigator(BaseNode):
             self._status = DiagnosticStatus.OK, f"{state.phase} {state.sensor_id or ''}".strip()
 
         motion = self._motion
-        robot = Robot(motion, self._drive, self._leases, self._listener, motion, self._planner)
+        robot = Robot(
+            motion, self._drive, self._leases, self._listener, motion, self._planner, self._traffic
+        )
         with closing(journal):
             self.get_logger().info(f"journal: {journal.path}")
             executive = Executive(robot, self._site, state, requests=requests, on_event=on_event)

@@ -19,6 +19,7 @@ from ctmc_ros.nodes.adapters.goals import read_goal
 from ctmc_ros.nodes.common.actions import ThreadedActionServer
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import map_header, plan_to_result
+from ctmc_ros.nodes.common.fleet import membership
 from ctmc_ros.nodes.common.sites import ComingSite
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM, check_algorithm
 from ctmc_ros.planning.planner import Job, plan_on_site
@@ -45,7 +46,8 @@ class PlannerNode(BaseNode):
             "algorithm", DEFAULT_ALGORITHM, f"For goals that name none: {', '.join(ALGORITHMS)}"
         )
         self._algorithm = check_algorithm(algorithm)
-        self._scenario = load_scenario(source) if source else None
+        member = membership(self, load_scenario(source), required=False) if source else None
+        self._scenario = member.scenario if member else None
         self._site: ComingSite | None = None
         self._other_site: tuple[set[_Place], ComingSite] | None = None  # of the latest such goal
         if self._scenario:
@@ -55,7 +57,8 @@ class PlannerNode(BaseNode):
         self._energies: dict[str, float] = {}
         self._slots = threading.Semaphore(_MOST_GOALS)
         self._last_message = "no goal yet"
-        self.create_subscription(SensorStates, "sensor_states", self._on_states, 1)
+        states = member.shared("sensor_states") if member else "sensor_states"
+        self.create_subscription(SensorStates, states, self._on_states, 1)
         self._server = ThreadedActionServer(self, PlanTour, "plan_tour", self._serve, (Result.OK,))
         self.get_logger().info(f"ready, with {source or 'no scenario'}")
 

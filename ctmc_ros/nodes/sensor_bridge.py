@@ -27,8 +27,10 @@ from ctmc_ros.msg import (
     ServiceState,
     TransmitterState,
 )
+from ctmc_ros.nodes.adapters.beams import Beams
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import seconds
+from ctmc_ros.nodes.common.fleet import prefixes
 from ctmc_ros.nodes.common.robot_pose import RobotPose
 from ctmc_ros.service.estimates import Estimate
 from ctmc_ros.service.state import TOUR_TASK
@@ -75,10 +77,16 @@ class SensorBridge(BaseNode):
         self._temperature = self.create_publisher(Temperature, "sensors/temperature", _BACKLOG)
         self._humidity = self.create_publisher(RelativeHumidity, "sensors/humidity", _BACKLOG)
         self._light = self.create_publisher(Illuminance, "sensors/illuminance", _BACKLOG)
-        self._pose = RobotPose(self)
-        self.create_subscription(Allocations, "mission/allocation", self._on_allocation, LATCHED)
+        self._beams: Beams | None = None
+        if len(self._scenario.cars) > 1:
+            self._beams = Beams(self, self._scenario, self._steady, self._on_beam_off)
+        else:
+            self._pose = RobotPose(self)
+            self.create_subscription(TransmitterState, "transmitter/state", self._on_rf, _BACKLOG)
+        for prefix in prefixes(self._scenario).values():
+            topic = f"{prefix}mission/allocation"
+            self.create_subscription(Allocations, topic, self._on_allocation, LATCHED)
         self.create_subscription(ServiceState, "service/state", self._on_service, LATCHED)
-        self.create_subscription(TransmitterState, "transmitter/state", self._on_rf, _BACKLOG)
         self.create_wall_timer(_STATES_PERIOD, self._publish_states)
 
         self._lock = threading.Lock()
@@ -139,10 +147,13 @@ class SensorBridge(BaseNode):
     def _account_for(self, message: Packet | Report, index: int) -> None:
         stamp = self.stamp()
         now = seconds(stamp)
-        if isinstance(message, Packet):
+        beams = self._beams.lit() if self._beams else None
+        if isinstance(message, Report):
+            reading = self._tracker.add_report(message, now, beams)
+        elif beams is None:
             reading = self._tracker.add(message, now, self._pose.current(), index)
         else:
-            reading = self._tracker.add_report(message, now)
+            reading = self._tracker.add_among(message, now, beams, index)
         self._counts["packets"] += 1
         self._readings.publish(
             SensorReading(
@@ -153,6 +164,7 @@ class SensorBridge(BaseNode):
                 power=reading.power,
                 harvested=reading.harvested,
                 residual=math.nan if reading.residual is None else float(reading.residual),
+                car=reading.car,
             )
         )
         if reading.sensor_id is None:
@@ -175,8 +187,9 @@ class SensorBridge(BaseNode):
         with self._lock:
             self._let_time_pass()
             heard = {index for index, link in enumerate(self._links) if not link.fault}
+            timed = self.seconds() > 0  # until /clock is heard, no packet's rate can be told
             for sensor in self._scenario.sensors:
-                self._states[sensor.id].stale = sensor.access_point not in heard
+                self._states[sensor.id].stale = not (timed and sensor.access_point in heard)
             header = Header(stamp=self.stamp())
             self._states_out.publish(SensorStates(header=header, sensors=[*self._states.values()]))
 
@@ -218,8 +231,11 @@ class SensorBridge(BaseNode):
 
     def _on_rf(self, message: TransmitterState) -> None:
         if not message.on:
-            with self._lock:
-                self._tracker.beam_is_off()
+            self._on_beam_off("")
+
+    def _on_beam_off(self, car: str) -> None:
+        with self._lock:
+            self._tracker.beam_is_off(car)
 
     def _on_allocation(self, message: Allocations) -> None:
         """In a service, a mission's tasks only steer its tour."""

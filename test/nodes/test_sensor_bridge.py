@@ -1,10 +1,13 @@
 import json
 import math
+import time
 from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import pytest
+from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Illuminance, RelativeHumidity, Temperature
 from support.peer import Peer
 from support.scenarios import yard_file
@@ -15,6 +18,8 @@ from ctmc_ros.model.radio import Radio
 from ctmc_ros.msg import (
     Allocation,
     Allocations,
+    Board,
+    Claim,
     SensorReading,
     SensorStates,
     ServiceState,
@@ -178,3 +183,48 @@ def test_estimates_fall_with_the_drain_and_the_allotment_and_a_service_takes_ove
                 gateway, hello, lambda line=line: lines.extend(gateway.read()) or line in lines
             )
         until(lambda: energies()[1] == 3)
+
+
+def test_each_packet_goes_to_the_beam_that_explains_it(peer, access_point):
+    fleet = [{"id": "a"}, {"id": "b", "depot": {"x": 5, "y": 5}}]
+    source = yard_file(peer.folder / "yard.json", PLACES, sensor={"capacity": 50}, fleet=fleet)
+    settings = {"scenario": source, "ports": [str(access_point.link)], "use_sim_time": True}
+    peer.start("sensor_bridge", settings)
+    states = peer.record(SensorStates, "sensor_states")
+    until(lambda: len(states) > 5)
+    assert states[-1].sensors[0].stale  # for want of a clock, though its port is open
+    readings, news = peer.record(SensorReading, "sensor_readings"), {}
+
+    def tell(topic, message):
+        publisher = news[topic][0] if topic in news else None
+        news[topic] = publisher or peer.node.create_publisher(type(message), topic, 10), message
+
+    def car(name, x, y, on):
+        pose = PoseStamped()
+        pose.pose.position.x, pose.pose.position.y = x, y
+        tell(f"{name}/robot_pose", pose)
+        tell(f"{name}/transmitter/state", TransmitterState(on=on))
+
+    def credited(node, sensor, car):
+        def heard():
+            for publisher, message in news.values():
+                publisher.publish(message)
+            time.sleep(0.01)  # spares the bridge a flood
+            return readings and (readings[-1].sensor_id, readings[-1].car) == (sensor, car)
+
+        readings.clear()
+        send_until(access_point, format_packet(Packet(1, node, 40.0)), heard)
+
+    tell("clock", Clock(clock=Time(sec=1)))
+    car("a", 0.0, 0.0, on=True)
+    car("b", 4.5, 0.0, on=True)
+    credited(1, "near", "a")
+    credited(2, "alone", "b")
+    until(lambda: not states[-1].sensors[0].stale)
+    # Car b falls silent in its stop. Its beam counts only while the board grants it.
+    del news["b/robot_pose"], news["b/transmitter/state"]
+    car("a", 4.2, 0.0, on=True)
+    tell("traffic/board", Board(claims=[Claim(car="a", granted=True)]))
+    credited(2, "alone", "a")
+    tell("traffic/board", Board(claims=[Claim(car="b", granted=True)]))
+    credited(2, "alone", "b")

@@ -1,7 +1,6 @@
 """The dispatcher's `Dock`: Nav2's docking server, a Create 3's actions, or plain arrival."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from action_msgs.msg import GoalStatus
@@ -10,9 +9,9 @@ from rclpy.action import ActionClient
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.calls import ActionCall
+from ctmc_ros.nodes.common.waiting import wait
 from ctmc_ros.service.protocols import Dock, Tick
 
-_POLL = 0.05  # s
 _ACCEPTANCE, _CANCELLING = 10.0, 3.0  # s
 _NAV2_FAULTS = {
     0: "the docking server gave up",
@@ -76,7 +75,8 @@ class ActionDock:
         return self._enter(tick)
 
 
-def make_dock(node: BaseNode) -> Dock:
+def make_docks(node: BaseNode, prefixes: Sequence[str]) -> list[Dock]:
+    """One for each car, given what begins the names of its actions."""
     dock_id = node.setting("dock_id", "", "The dock's name in the database of Nav2's server")
     dock_type = node.setting("dock_type", "", "Its plugin's name, if that server has several")
     kind = node.setting("docking", "", "nav2, create3 or arrival; default: nav2 with a dock_id")
@@ -84,27 +84,18 @@ def make_dock(node: BaseNode) -> Dock:
     kind = kind or ("nav2" if dock_id else "arrival")
     try:
         if kind == "nav2":
-            return _nav2_dock(node, dock_id, dock_type, patience)
+            return [_nav2_dock(node, prefix, dock_id, dock_type, patience) for prefix in prefixes]
         if kind == "create3":
-            return _create3_dock(node, patience)
+            return [_create3_dock(node, prefix, patience) for prefix in prefixes]
     except ImportError as error:
         needed = "nav2_msgs from Jazzy on" if kind == "nav2" else "irobot_create_msgs"
         raise InputError(f"docking {kind} needs {needed} ({error})") from None
     if kind != "arrival":
         raise InputError(f"parameter docking needs nav2, create3 or arrival, not {kind!r}")
-    return Arrival()
+    return [Arrival() for _ in prefixes]
 
 
-def wait(condition: Callable[[], bool], seconds: float, tick: Tick) -> bool:
-    deadline = time.monotonic() + seconds
-    while not condition():
-        if tick() or time.monotonic() > deadline:
-            return False
-        time.sleep(_POLL)
-    return True
-
-
-def _nav2_dock(node: BaseNode, dock_id: str, dock_type: str, patience: float) -> Dock:
+def _nav2_dock(node: BaseNode, prefix: str, dock_id: str, dock_type: str, patience: float) -> Dock:
     if not dock_id:
         raise InputError("docking nav2 needs the parameter dock_id")
     from nav2_msgs.action import DockRobot, UndockRobot
@@ -122,12 +113,12 @@ def _nav2_dock(node: BaseNode, dock_id: str, dock_type: str, patience: float) ->
     leaving = UndockRobot.Goal(dock_type=dock_type, max_undocking_time=patience)
     entering = DockRobot.Goal(dock_id=dock_id, max_staging_time=patience)
     return ActionDock(
-        Manoeuvre(node, UndockRobot, "undock_robot", leaving, not_left, patience),
-        Manoeuvre(node, DockRobot, "dock_robot", entering, fault, patience),
+        Manoeuvre(node, UndockRobot, f"{prefix}undock_robot", leaving, not_left, patience),
+        Manoeuvre(node, DockRobot, f"{prefix}dock_robot", entering, fault, patience),
     )
 
 
-def _create3_dock(node: BaseNode, patience: float) -> Dock:
+def _create3_dock(node: BaseNode, prefix: str, patience: float) -> Dock:
     from irobot_create_msgs.action import Dock as DockAction
     from irobot_create_msgs.action import Undock
 
@@ -138,6 +129,6 @@ def _create3_dock(node: BaseNode, patience: float) -> Dock:
         return "" if succeeded and result.is_docked else "it did not find the dock"
 
     return ActionDock(
-        Manoeuvre(node, Undock, "undock", Undock.Goal(), not_left, patience),
-        Manoeuvre(node, DockAction, "dock", DockAction.Goal(), not_entered, patience),
+        Manoeuvre(node, Undock, f"{prefix}undock", Undock.Goal(), not_left, patience),
+        Manoeuvre(node, DockAction, f"{prefix}dock", DockAction.Goal(), not_entered, patience),
     )

@@ -34,6 +34,7 @@ class Motion:
         self._metres = 0.0
         self._last_advance = self.now(), time.monotonic()
         self._battery = _battery(node)
+        self.on_odometry: Callable[[], None] = lambda: None  # on the thread that spins the node
         self._flaws_told: set[str] = set()
         node.create_subscription(Odometry, "odom", self._on_odometry, NEWEST)
         node.create_subscription(
@@ -82,6 +83,7 @@ class Motion:
         if not 0 <= stamp - self._ticked_at < _PERIOD:
             self._ticked_at = stamp
             self._due.set()
+        self.on_odometry()
 
     def _on_battery(self, message: BatteryState) -> None:
         battery, log = self._battery, self._node.get_logger()

@@ -1,6 +1,7 @@
 """What the simulator node adds for a service: a depot that charges, drains, and skipped time."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from sensor_msgs.msg import BatteryState
@@ -10,9 +11,10 @@ from ctmc_ros.model.geometry import distance
 from ctmc_ros.model.plan import Allocation
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.msg import ServiceState
+from ctmc_ros.nodes.adapters.simulated_car import SimulatedCar
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode
 from ctmc_ros.nodes.common.conversions import allocation_from_msgs, seconds
-from ctmc_ros.sim.car import STEP, Car
+from ctmc_ros.sim.car import STEP
 from ctmc_ros.sim.conditions import named_conditions
 from ctmc_ros.sim.network import Network
 from ctmc_ros.sim.upkeep import DOCK_REACH, CarBattery, Consumption, Wear
@@ -25,38 +27,39 @@ class SimulatedUpkeep:
         self,
         node: BaseNode,
         scenario: Scenario,
-        car: Car,
+        cars: Sequence[SimulatedCar],
         network: Network,
         conditions: str,
         seed: int,
     ) -> None:
         error = Wear.under(named_conditions(conditions)).drain_error
         self._consumption = Consumption(scenario, network, error, seed)
-        self._battery = CarBattery(car, scenario.charger.budget)
-        self._car, self._depot = car, scenario.depot
-        self._charging, self._idle_until = False, 0.0
+        self._batteries = {car: CarBattery(car.body, car.listing.charger.budget) for car in cars}
+        self._idle_until = 0.0
         self._period = 0  # of the newest allocation
         self._due: list[tuple[float, Allocation]] = []  # each with the end of its period
         node.create_subscription(ServiceState, "service/state", self._on_service, LATCHED)
 
-    def step(self, now: float, *, parked: bool) -> int:
-        """After each of the car's steps. Gives the number of further steps to skip."""
+    def step(self, now: float) -> int:
+        """After each of the cars' steps. Gives the number of further steps to skip."""
+        parked = all(car.parked for car in self._batteries)
         skipped = (
             math.ceil((self._idle_until - now) / STEP) if parked and self._idle_until > now else 0
         )
-        self._charging = parked and distance(self._car.pose, self._depot) <= DOCK_REACH
-        if self._charging:
-            self._battery.charge((1 + skipped) * STEP)
-        else:
-            self._battery.stand(skipped * STEP)
+        for car, battery in self._batteries.items():
+            if car.parked and distance(car.body.pose, car.listing.depot) <= DOCK_REACH:
+                battery.charge((1 + skipped) * STEP)
+            else:
+                battery.stand(skipped * STEP)
         self._consumption.drain((1 + skipped) * STEP)
         while self._due and self._due[0][0] <= now + skipped * STEP:
             self._consumption.spend(self._due.pop(0)[1])
         return skipped
 
-    def battery_state(self, stamp: Any) -> Any:
+    def battery_state(self, car: SimulatedCar, stamp: Any) -> Any:
         """Without a gauge it has only a percentage, as a TurtleBot 3's does."""
-        battery, gauged, amp_hours = self._battery, self._battery.gauged(), 1 / _VOLTAGE / 3600
+        battery = self._batteries[car]
+        gauged, amp_hours = battery.gauged(), 1 / _VOLTAGE / 3600
         message = BatteryState(header=Header(stamp=stamp), voltage=_VOLTAGE, present=True)
         message.percentage = 100 * max(battery.level, 0.0) / battery.capacity
         if gauged is not None:

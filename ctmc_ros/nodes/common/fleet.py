@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.common.base import BaseNode
+from ctmc_ros.traffic.berths import with_berths
+
+CLAIM, BOARD = "traffic/claim", "traffic/board"  # in each car's namespace, and in the shared one
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,10 @@ class Member:
     fleet: Scenario
     car: str = ""  # empty unless it is one of several
     parent: str = ""  # the shared namespace, with a slash at its end
+
+    @property
+    def rank(self) -> int:
+        return [car.id for car in self.fleet.cars].index(self.car) if self.car else 0
 
     def shared(self, topic: str) -> str:
         return self.parent + topic
@@ -50,7 +57,7 @@ def membership(node: BaseNode, loaded: Scenario, *, required: bool = True) -> Me
 
 def posted(loaded: Scenario) -> Scenario:
     """With each car's `depot` where it stands. A fleet of one becomes a scenario without one."""
-    return loaded.of_car(loaded.cars[0].id) if len(loaded.cars) == 1 else loaded
+    return loaded.of_car(loaded.cars[0].id) if len(loaded.cars) == 1 else with_berths(loaded)
 
 
 def prefixes(scenario: Scenario) -> dict[str, str]:

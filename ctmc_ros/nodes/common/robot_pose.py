@@ -14,9 +14,14 @@ _MAX_AGE = 2.0  # s of wall time
 
 
 class RobotPose:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, prefix: str = "") -> None:
         self._last: tuple[float, Pose | None] = (-math.inf, None)
-        node.create_subscription(PoseStamped, "robot_pose", self._receive, NEWEST)
+        node.create_subscription(PoseStamped, f"{prefix}robot_pose", self._receive, NEWEST)
+
+    @property
+    def last(self) -> Pose | None:
+        """However old it is."""
+        return self._last[1]
 
     def current(self) -> Pose | None:
         """None outside a mission, and while the navigator is out of reach."""

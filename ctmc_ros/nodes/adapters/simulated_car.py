@@ -1,0 +1,95 @@
+"""One car of the simulator node, with its relay and its topics."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Header
+
+from ctmc_ros.model.scenario import Car as Listing
+from ctmc_ros.msg import CarTruth
+from ctmc_ros.nodes.common.base import BaseNode
+from ctmc_ros.nodes.common.conversions import pose_from_msg, pose_to_msg, seconds
+from ctmc_ros.sim.car import Car
+from ctmc_ros.sim.devices import EmulatedRelay
+
+_COMMAND_LIFE = 5  # steps; the car stops if cmd_vel does
+_BATTERY_VOLTAGE = 12.0
+_BATTERY_SIZE = 4.0  # budgets, so that a few missions can follow each other
+_LONGEST_GAP = 1.0  # s between an outside simulator's poses
+
+
+class SimulatedCar:
+    def __init__(self, listing: Listing, prefix: str, body: Car, relay: EmulatedRelay) -> None:
+        self.listing, self.prefix, self.body, self._relay = listing, prefix, body, relay
+        self.transmitting = False  # in the last step
+        self.parked = True
+        self.commanded_at = -math.inf  # in wall time
+        self._command, self._command_age = (0.0, 0.0), _COMMAND_LIFE  # in steps
+        self._followed_at = 0.0
+
+    @property
+    def has_answered(self) -> bool:
+        """With a command, since the last step."""
+        return self._command_age == 0
+
+    def connect(self, node: BaseNode, on_command: Callable[[], None]) -> None:
+        """For a built-in car."""
+
+        def take(twist: Twist) -> None:
+            self._command, self._command_age = (twist.linear.x, twist.angular.z), 0
+            self.commanded_at = time.monotonic()
+            on_command()
+
+        self._odometry = node.create_publisher(Odometry, f"{self.prefix}odom", 10)
+        self.battery = node.create_publisher(BatteryState, f"{self.prefix}battery_state", 10)
+        node.create_subscription(Twist, f"{self.prefix}cmd_vel", take, 1)
+
+    def step(self) -> None:
+        command = self._command if self._command_age < _COMMAND_LIFE else (0.0, 0.0)
+        self.transmitting, self.parked = self._relay.poll(), not any(command)
+        self.body.step(*command, transmitting=self.transmitting)
+        self._command_age += 1
+
+    def follow(self, message: Odometry) -> bool:
+        """Another simulator's word. False if it does not go on from the last."""
+        before, self._followed_at = self._followed_at, seconds(message.header.stamp)
+        pose, elapsed = pose_from_msg(message.pose.pose), self._followed_at - before
+        self.transmitting = self._relay.poll()
+        if not 0 < elapsed < _LONGEST_GAP:
+            self.body.pose = pose
+            return False
+        self.body.follow(pose, elapsed, transmitting=self.transmitting)
+        return True
+
+    def publish_odometry(self, stamp: Time) -> None:
+        odometry = Odometry(header=Header(stamp=stamp, frame_id="odom"))
+        odometry.child_frame_id = "base_link"
+        odometry.pose.pose = pose_to_msg(self.listing.depot.relative(self.body.estimate))
+        odometry.twist.twist.linear.x = float(self.body.speed)
+        odometry.twist.twist.angular.z = float(self.body.turn_rate)
+        self._odometry.publish(odometry)
+
+    def publish_gauge(self, stamp: Time) -> None:
+        """Of a battery that is never charged."""
+        if (drawn := self.body.gauge_reading()) is not None:
+            full = _BATTERY_SIZE * self.listing.charger.budget
+            charge = max(full - drawn, 0.0) / _BATTERY_VOLTAGE / 3600
+            header = Header(stamp=stamp)
+            self.battery.publish(
+                BatteryState(header=header, voltage=_BATTERY_VOLTAGE, charge=charge, present=True)
+            )
+
+    def truth(self) -> Any:
+        return CarTruth(
+            id=self.listing.id,
+            pose=pose_to_msg(self.body.pose),
+            transmitting=self._relay.poll(),
+            energy_drawn=float(self.body.energy_drawn),
+            collisions=self.body.collisions,
+        )

@@ -1,0 +1,105 @@
+"""Claims and boards over ROS. Any may be lost, so neither end ever works through a backlog."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+from ctmc_ros import msg
+from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.nodes.common.base import NEWEST, BaseNode
+from ctmc_ros.nodes.common.fleet import BOARD, CLAIM, Member, prefixes
+from ctmc_ros.traffic.board import Board, Claim
+from ctmc_ros.traffic.control import TrafficControl
+from ctmc_ros.traffic.link import Link
+
+_NUMBERS = ("room", "sent", "unanswered", "busy_for", "offer")
+
+
+class CarEnd:
+    """A navigator's. It reports for as long as the node lives, since a parked car takes up room."""
+
+    def __init__(
+        self,
+        node: BaseNode,
+        member: Member,
+        now: Callable[[], float],
+        pose: Callable[[], Pose | None],
+    ) -> None:
+        self.link, self._pose = Link(member.car, member.fleet, now), pose
+        self._claims = node.create_publisher(msg.Claim, CLAIM, NEWEST)
+        node.create_subscription(msg.Board, member.shared(BOARD), self._on_board, NEWEST)
+
+    def report(self) -> None:
+        if claim := self.link.report(self._pose()):
+            self._claims.publish(claim_to_msg(claim))
+
+    def _on_board(self, message: Any) -> None:
+        if all(map(_is_sound, message.claims)) and math.isfinite(message.turn + message.hold):
+            self.link.hear(board_from_msg(message))
+            self.report()
+
+
+class ControlEnd:
+    """The dispatcher's. It answers on the thread that spins the node, whatever is being planned."""
+
+    def __init__(self, node: BaseNode, scenario: Scenario, now: Callable[[], float]) -> None:
+        self._node, self._now = node, now
+        self.control: TrafficControl | None = None  # nothing is answered until there is one
+        self.lock = threading.Lock()  # for any call of the control
+        self._boards = node.create_publisher(msg.Board, BOARD, NEWEST)
+        for car, prefix in prefixes(scenario).items():
+            node.create_subscription(msg.Claim, prefix + CLAIM, partial(self._answer, car), NEWEST)
+
+    def _answer(self, car: str, message: Any) -> None:
+        if message.car != car or not _is_sound(message):
+            self._node.get_logger().warning(
+                f"ignoring a claim of car {car!r} that has another's id or unusable numbers",
+                throttle_duration_sec=10.0,
+            )
+        # Simulated time reads 0 until the clock has been heard.
+        elif self.control is not None and (now := self._now()):
+            with self.lock:
+                board = self.control.hear(claim_from_msg(message), now)
+            self._boards.publish(board_to_msg(board))
+
+
+def claim_to_msg(claim: Claim) -> Any:
+    values = vars(claim) | {name: float(getattr(claim, name)) for name in _NUMBERS}
+    values |= {name: bool(values[name]) for name in ("out", "granted", "urgent")}
+    places = {"pose": _flat([claim.pose]), "way": _flat(claim.way)}
+    return msg.Claim(**values | places | {"seen": list(claim.seen), "beam": sorted(claim.beam)})
+
+
+def claim_from_msg(message: Any) -> Claim:
+    values: dict[str, Any] = {field.name: getattr(message, field.name) for field in fields(Claim)}
+    way = message.way.tolist()
+    values |= {
+        "pose": Pose(*message.pose.tolist()),
+        "way": tuple(Pose(*way[start : start + 3]) for start in range(0, len(way), 3)),
+        "seen": tuple(message.seen),
+        "beam": frozenset(message.beam),
+    }
+    return Claim(**values)
+
+
+def board_to_msg(board: Board) -> Any:
+    claims = [claim_to_msg(claim) for claim in board.claims]
+    return msg.Board(claims=claims, turn=float(board.turn), hold=float(board.hold))
+
+
+def board_from_msg(message: Any) -> Board:
+    return Board(tuple(map(claim_from_msg, message.claims)), message.turn, message.hold)
+
+
+def _flat(poses: Sequence[Pose]) -> list[float]:
+    return [float(number) for pose in poses for number in pose]
+
+
+def _is_sound(claim: Any) -> bool:
+    """A NaN would make a car seem clear of every way."""
+    numbers = (*claim.pose, *claim.way, claim.room, claim.sent, claim.unanswered, claim.busy_for)
+    return len(claim.way) % 3 == 0 and all(map(math.isfinite, numbers))
