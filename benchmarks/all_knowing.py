@@ -15,10 +15,10 @@ from ctmc_ros.model.stop import charge_price, stop_rules
 from ctmc_ros.planning.deadline import NO_DEADLINE
 from ctmc_ros.planning.job import Job
 from ctmc_ros.planning.real.plan import real_plan
-from ctmc_ros.planning.real.tours import Tours
 from ctmc_ros.sim import physics
 from ctmc_ros.sim.car import car_and_network
 from ctmc_ros.site.approaches import approaches_on
+from ctmc_ros.site.fleet import CarOnSite, PricedFleet
 from ctmc_ros.site.pricing import price
 
 LOSSES = ("Weaker poses", "Aiming", "Left unspent", "Wasted legs")
@@ -60,9 +60,11 @@ def ladder(scenario, site, conditions, seed, summary, events):
         charge = np.array([s.need * charge_price(living, less, max(p)) for s, p in needs])
         problem = replace(priced.problem, charge=charge, budget=max(less.budget - less.reserve, 0))
         known = replace(priced, problem=problem, approaches=approaches)
-        tours = Tours(living, site, known, less, scenario.depot, [], NO_DEADLINE)
+        fleet = PricedFleet(
+            [CarOnSite("car", living, site, less)], [known], known.sensors, [problem]
+        )
         job = Job(living, less, None, OPTIONS)
-        return real_plan(tours, job, NO_DEADLINE, lambda *_: None).utility
+        return real_plan(fleet, [], job, NO_DEADLINE, lambda *_: None).utility
 
     at_stops = [(a, b) for a, b in pairwise(events) if a["phase"] == "charging"]
     aiming = sum(b["energy"]["travel"] - a["energy"]["travel"] for a, b in at_stops)

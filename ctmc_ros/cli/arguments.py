@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from pathlib import Path
 
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM
 
@@ -24,6 +25,27 @@ def add_algorithm(parser: argparse.ArgumentParser) -> None:
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=_seed, default=0, metavar="N", help="default: 0")
+
+
+def add_plot(parser: argparse.ArgumentParser, subject: str) -> None:
+    parser.add_argument(
+        "--plot",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help=f"draw it as .png or .svg; default: the scenario's file name with _{subject}.png",
+    )
+
+
+def picture_path(args: argparse.Namespace, subject: str) -> Path | None:
+    """Checked before the search. Matplotlib is slow to load, so only --plot imports it."""
+    if args.plot is None:
+        return None
+    from ctmc_ros.report.plots.sheet import check_picture_path
+
+    path = Path(args.plot or f"{Path(args.scenario).stem}_{subject}.png")
+    check_picture_path(path)
+    return path
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:

@@ -1,17 +1,17 @@
-"""`ctmc plan`: a tour as a table, as JSON or as a picture."""
+"""`ctmc plan`: tours as a table, as JSON or as a picture."""
 
 import argparse
 import json
 import sys
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
-from ctmc_ros.cli import arguments
+from ctmc_ros.cli import arguments, more_cars
 from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.cli.table import format_facts, format_table
 from ctmc_ros.model.costs import paper_costs, real_costs
 from ctmc_ros.model.files.reading import load_scenario
-from ctmc_ros.model.plan import Plan, task_utilities
+from ctmc_ros.model.plan import CarTour, Plan, task_utilities
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import plan
@@ -30,29 +30,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="price stops, the radio link and a reserve as a mission does, not as the paper does",
     )
-    parser.add_argument(
-        "--plot",
-        nargs="?",
-        const="",
-        metavar="FILE",
-        help="draw the plan as .png or .svg; default: the scenario's file name with _plan.png",
-    )
+    more_cars.add_argument(parser)
+    arguments.add_plot(parser, "plan")
     arguments.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario)
-    picture = None if args.plot is None else _picture_path(args)
+    picture = arguments.picture_path(args, "plan")
     options = Options(
         algorithm=args.algorithm,
         seed=args.seed,
-        time_limit=args.time_limit,
+        time_limit=more_cars.time_limit(args),
         upper_bound=args.upper_bound,
     )
     costs = real_costs(scenario) if args.real_costs else paper_costs(scenario)
     with site_progress():
         result = plan(scenario, options, costs=costs)
-    print(json.dumps(_as_data(result)) if args.json else _as_text(scenario, result))
+        more = more_cars.outcomes(
+            scenario,
+            args.more_cars,
+            _outcome(result),
+            lambda larger: _outcome(plan(larger, replace(options, upper_bound=False), costs=costs)),
+        )
+    if args.json:
+        print(json.dumps(_as_data(result) | more_cars.as_data(more)))
+    else:
+        print(_as_text(scenario, result) + more_cars.as_text(more))
     if picture is not None:
         from ctmc_ros.report.plots.plan import plot_plan
 
@@ -61,13 +65,12 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _picture_path(args: argparse.Namespace) -> Path:
-    """Checked before the search. Matplotlib is slow to load, so only --plot imports it."""
-    from ctmc_ros.report.plots.sheet import check_picture_path
+def _outcome(result: Plan) -> more_cars.Outcome:
+    return more_cars.Outcome(len(result.tours), result.utility, result.energy)
 
-    path = Path(args.plot or f"{Path(args.scenario).stem}_plan.png")
-    check_picture_path(path)
-    return path
+
+def _energy(driven: Plan | CarTour) -> dict[str, float]:
+    return {"travel": driven.travel_energy, "charge": driven.charge_energy, "total": driven.energy}
 
 
 def _as_data(result: Plan) -> dict[str, Any]:
@@ -75,23 +78,23 @@ def _as_data(result: Plan) -> dict[str, Any]:
         "format": 1,
         "algorithm": result.algorithm,
         "tour": result.tour,
+        "tours": {tour.car: tour.tour for tour in result.tours},
         "stops": [
             {
                 "sensor": stop.sensor_id,
                 **stop.pose._asdict(),
                 "dwell_time": stop.dwell_time,
                 "energy": stop.energy,
+                "car": tour.car,
             }
-            for stop in result.stops
+            for tour in result.tours
+            for stop in tour.stops
         ],
         "allocation": result.allocation,
         "utility": result.utility,
         "forecast": result.forecast,
-        "energy": {
-            "travel": result.travel_energy,
-            "charge": result.charge_energy,
-            "total": result.energy,
-        },
+        "energy": _energy(result),
+        "energies": {tour.car: _energy(tour) for tour in result.tours},
         "unreachable": result.unreachable,
         "rc_ratio_utility": result.rc_ratio_utility,
         "upper_bound": result.upper_bound,
@@ -106,15 +109,18 @@ def _as_text(scenario: Scenario, result: Plan) -> str:
         f"{scenario.name}: {len(result.stops)} of {len(scenario.sensors)} sensors, "
         f"by {result.algorithm} in {result.solve_seconds:.2f} s",
         "",
-        _stop_table(result) if result.stops else "No useful stop fits the budget.",
+        _stop_table(scenario, result) if result.stops else "No useful stop fits the budget.",
         "",
     ]
     earned = task_utilities(scenario.tasks, result.allocation)
     unserved = [task_id for task_id, utility in earned.items() if utility == 0]
     facts = {
         "Utility": _utility(result),
-        "Energy": f"{result.travel_energy:.1f} J travel + {result.charge_energy:.1f} J charging = "
-        f"{result.energy:.1f} J of {scenario.charger.budget:g} J",
+        "Energy": _spending(result, sum(car.charger.budget for car in scenario.cars)),
+        **{
+            f"Car {car.id}": _spending(tour, car.charger.budget) if tour.stops else "stays docked"
+            for car, tour in zip(scenario.fleet, result.tours, strict=False)
+        },
         "Unserved tasks": ", ".join(unserved) or "none",
         "Unreachable": ", ".join(result.unreachable),
         "Note": "; ".join(result.notes),
@@ -122,9 +128,15 @@ def _as_text(scenario: Scenario, result: Plan) -> str:
     return "\n".join([*lines, format_facts(facts)])
 
 
-def _stop_table(result: Plan) -> str:
+def _spending(driven: Plan | CarTour, budget: float) -> str:
+    parts = f"{driven.travel_energy:.1f} J travel + {driven.charge_energy:.1f} J charging"
+    return f"{parts} = {driven.energy:.1f} J of {budget:g} J"
+
+
+def _stop_table(scenario: Scenario, result: Plan) -> str:
     rows = [
         [
+            tour.car,
             str(number),
             stop.sensor_id,
             f"{stop.pose.x:.2f}",
@@ -136,11 +148,12 @@ def _stop_table(result: Plan) -> str:
                 for task_id, joules in result.allocation[stop.sensor_id].items()
             ),
         ]
-        for number, stop in enumerate(result.stops, start=1)
+        for tour in result.tours
+        for number, stop in enumerate(tour.stops, start=1)
     ]
-    return format_table(
-        ["Stop", "Sensor", "x", "y", "Dwell s", "Holds J", "Tasks (J)"], rows, "><>>>><"
-    )
+    header = ["Car", "Stop", "Sensor", "x", "y", "Dwell s", "Holds J", "Tasks (J)"]
+    first = 0 if scenario.fleet else 1
+    return format_table(header[first:], [row[first:] for row in rows], "<><>>>><"[first:])
 
 
 def _utility(result: Plan) -> str:

@@ -4,9 +4,9 @@ import argparse
 import json
 import sys
 from dataclasses import asdict
-from pathlib import Path
+from functools import partial
 
-from ctmc_ros.cli import arguments
+from ctmc_ros.cli import arguments, more_cars
 from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.cli.table import format_facts, format_table
 from ctmc_ros.model.costs import paper_costs, real_costs
@@ -35,40 +35,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="price stops, the radio link and a reserve as a mission does, and keep to the hours",
     )
-    parser.add_argument(
-        "--plot",
-        nargs="?",
-        const="",
-        metavar="FILE",
-        help="draw it as .png or .svg; default: the scenario's file name with _schedule.png",
-    )
+    more_cars.add_argument(parser)
+    arguments.add_plot(parser, "schedule")
     arguments.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario)
-    picture = Path(args.plot or f"{Path(args.scenario).stem}_schedule.png")
-    if args.plot is not None:
-        # Matplotlib is slow to load, so only --plot imports it.
-        from ctmc_ros.report.plots.schedule import plot_schedule
-        from ctmc_ros.report.plots.sheet import check_picture_path
-
-        check_picture_path(picture)
+    picture = arguments.picture_path(args, "schedule")
+    search = partial(
+        schedule,
+        periods=args.periods,
+        policy=args.policy,
+        time_limit=more_cars.time_limit(args),
+        seed=args.seed,
+        costs=real_costs(scenario) if args.real_costs else paper_costs(scenario),
+    )
     with site_progress():
-        result = schedule(
+        result = search(scenario, one_more_tour=True)
+        more = more_cars.outcomes(
             scenario,
-            args.periods,
-            policy=args.policy,
-            time_limit=args.time_limit,
-            seed=args.seed,
-            costs=real_costs(scenario) if args.real_costs else paper_costs(scenario),
-            one_more_tour=True,
+            args.more_cars,
+            _outcome(scenario, result),
+            lambda larger: _outcome(larger, search(larger)),
         )
-    print(json.dumps({"format": 1, **asdict(result)}) if args.json else _as_text(scenario, result))
-    if args.plot is not None:
+    if args.json:
+        print(json.dumps({"format": 1, **asdict(result), **more_cars.as_data(more)}))
+    else:
+        print(_as_text(scenario, result) + more_cars.as_text(more))
+    if picture is not None:
+        from ctmc_ros.report.plots.schedule import plot_schedule
+
         plot_schedule(scenario, result, picture)
         print(f"Drew {picture}", file=sys.stderr)
     return 0
+
+
+def _outcome(scenario: Scenario, result: Schedule) -> more_cars.Outcome:
+    energy = sum(period.travel_energy + period.charge_energy for period in result.periods)
+    return more_cars.Outcome(len(scenario.cars), result.utility, energy)
 
 
 def _as_text(scenario: Scenario, result: Schedule) -> str:
@@ -79,7 +84,7 @@ def _as_text(scenario: Scenario, result: Schedule) -> str:
             f"{period.utility:.1f}",
             f"{period.travel_energy:.0f}",
             f"{period.charge_energy:.0f}",
-            _stops(period),
+            _stops(scenario, period),
         ]
         for number, period in enumerate(periods, start=1)
     ]
@@ -95,20 +100,23 @@ def _as_text(scenario: Scenario, result: Schedule) -> str:
     facts = {
         "Utility": f"{result.utility:.1f} of the {result.most_utility:.1f} that all tasks can earn",
         "Starved tasks": f"{len(result.starved)} of {len(scenario.tasks)}",
-        "One more tour": result.what_a_tour_brings() if result.starved else "",
+        "One more tour" + " a car" * (len(scenario.cars) > 1): result.what_a_tour_brings()
+        if result.starved
+        else "",
         "Unreachable": ", ".join(result.unreachable),
         "Note": "; ".join(result.notes),
     }
     return "\n\n".join([*parts, format_facts(facts)])
 
 
-def _stops(period: Period) -> str:
+def _stops(scenario: Scenario, period: Period) -> str:
     tours = []
     for tour in period.tours:
         stops = [f"{shorten(stop.sensor)} {stop.joules:.3g}" for stop in tour.stops[:_MOST_STOPS]]
         more = len(tour.stops) - len(stops)
-        tours.append(", ".join(stops) + (f" and {more} more" if more else ""))
-    return " | ".join(tours) or "stays docked"
+        car = f"{shorten(tour.car)}: " if scenario.fleet else ""
+        tours.append(car + ", ".join(stops) + (f" and {more} more" if more else ""))
+    return " | ".join(tours) or ("all stay docked" if len(scenario.cars) > 1 else "stays docked")
 
 
 def _starved_table(scenario: Scenario, result: Schedule) -> str:

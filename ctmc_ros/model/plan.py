@@ -1,4 +1,4 @@
-"""A tour in the scenario's own terms."""
+"""Tours in the scenario's own terms."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,28 @@ class Stop:
 
 
 @dataclass(frozen=True)
+class CarTour:
+    """One car's part of a plan."""
+
+    car: str
+    stops: tuple[Stop, ...]
+    travel_energy: float  # J
+    charge_energy: float  # J
+    path: tuple[Pose, ...]  # from its start through its stops to its depot
+
+    @property
+    def tour(self) -> tuple[str, ...]:
+        return tuple(stop.sensor_id for stop in self.stops)
+
+    @property
+    def energy(self) -> float:
+        return self.travel_energy + self.charge_energy
+
+
+@dataclass(frozen=True)
 class Plan:
+    """With several cars, the stops and the path are theirs joined, and energies their sums."""
+
     algorithm: str
     stops: tuple[Stop, ...]
     allocation: Allocation
@@ -34,6 +55,22 @@ class Plan:
     notes: tuple[str, ...] = ()  # such as a time limit that cut the search short
     solve_seconds: float = 0.0
     forecast: float | None = None  # the utility to expect in the field; with real costs only
+    tours: tuple[CarTour, ...] = ()  # one for each car, even if it stays at its depot
+
+    @classmethod
+    def of(
+        cls, algorithm: str, tours: Sequence[CarTour], allocation: Allocation, utility: float
+    ) -> "Plan":
+        return cls(
+            algorithm=algorithm,
+            stops=tuple(stop for tour in tours for stop in tour.stops),
+            allocation=allocation,
+            utility=utility,
+            travel_energy=sum(tour.travel_energy for tour in tours),
+            charge_energy=sum(tour.charge_energy for tour in tours),
+            path=tuple(pose for tour in tours for pose in tour.path),
+            tours=tuple(tours),
+        )
 
     @property
     def tour(self) -> tuple[str, ...]:

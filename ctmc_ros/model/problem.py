@@ -47,6 +47,10 @@ Fleet = Sequence[Problem]
 Tours = tuple[tuple[int, ...], ...]  # one for each car
 
 
+def joined(tours: Tours) -> tuple[int, ...]:
+    return tuple(sensor for tour in tours for sensor in tour)
+
+
 def weight_matrix(sensors: Sequence[Sensor], tasks: Sequence[Task]) -> Floats:
     """Weights as (sensors, tasks). Weights of sensors that are not listed are dropped."""
     row_of = {sensor.id: row for row, sensor in enumerate(sensors)}

@@ -8,7 +8,7 @@ from itertools import pairwise
 from ctmc_ros.model.costs import Costs, paper_costs
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, bearing
-from ctmc_ros.model.plan import Plan, Stop
+from ctmc_ros.model.plan import CarTour, Plan, Stop
 from ctmc_ros.model.problem import Progress, check_size
 from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.planning.allocation import allocate, by_id
@@ -16,9 +16,9 @@ from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.job import Job
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.real.plan import real_plan
-from ctmc_ros.planning.real.tours import Tours
 from ctmc_ros.planning.solve import STOPPED, solve_until
-from ctmc_ros.site.pricing import Priced, price
+from ctmc_ros.site.fleet import CarOnSite, PricedFleet, cars_on_site, first_site, out_of_reach
+from ctmc_ros.site.pricing import Priced
 from ctmc_ros.site.progress import StoppedError, supervised
 from ctmc_ros.site.site import Site
 
@@ -44,11 +44,13 @@ def plan(
     The tour runs from `start` (the depot by default) to the depot, at `costs` (the paper's by
     default). Once `should_stop()` is true the best plan so far is returned. `on_progress` is given
     each better tour and its utility.
+
+    A fleet's tours are chosen together, each at its own car's costs of the same kind. What `costs`
+    changes from the scenario's holds for every car, and `start` needs a fleet of one.
     """
     began = time.monotonic()
-    check_size(len(scenario.sensors), len(scenario.tasks))
     job = Job(scenario, costs or paper_costs(scenario), start, options or Options())
-    return plan_on_site(Site(scenario), job, should_stop, on_progress, began)
+    return plan_on_site(first_site(scenario), job, should_stop, on_progress, began)
 
 
 def plan_on_site(
@@ -63,35 +65,37 @@ def plan_on_site(
     The time limit counts from `began` on the monotonic clock, by default from now.
     """
     began = time.monotonic() if began is None else began
-    scenario, start = job.scenario, job.start or job.scenario.depot
+    scenario = job.scenario
     check_size(len(scenario.sensors), len(scenario.tasks))
     serving = _serving(job)
     others = [sensor for sensor in scenario.sensors if sensor.id not in serving]
     try:
         with supervised(should_stop):
-            priced = price(
-                scenario.with_sensors(others) if serving else scenario, site, job.costs, job.start
-            )
+            cars = cars_on_site(scenario, site, job.costs)
+            fleet = PricedFleet.of(cars, others if serving else None, job.start)
     except StoppedError:
-        empty = Plan(job.options.algorithm, (), {}, 0.0, 0.0, 0.0, (start, scenario.depot))
+        idle = [CarTour(c.id, (), 0.0, 0.0, (job.start or c.depot, c.depot)) for c in scenario.cars]
+        empty = Plan.of(job.options.algorithm, idle, {}, 0.0)
         return replace(empty, notes=(STOPPED,), solve_seconds=time.monotonic() - began)
 
     def report(tour: tuple[int, ...], value: float) -> None:
         if on_progress is not None:
-            on_progress(tuple(priced.sensors[j].id for j in tour), value)
+            on_progress(tuple(fleet.sensors[j].id for j in tour), value)
 
     seconds, notes = _time_left(job.options.time_limit, time.monotonic() - began)
     deadline = Deadline.after(seconds, should_stop)
     with supervised(lambda: False):  # from here on, a request to stop keeps the best plan so far
         if job.costs.stand_off:
-            tours = Tours(scenario, site, priced, job.costs, start, [*serving.values()], deadline)
-            result = real_plan(tours, job, deadline, report)
+            result = real_plan(fleet, [*serving.values()], job, deadline, report)
         else:
-            result = _paper_plan(site, priced, job, deadline, report)
+            result = _paper_plan(fleet, job, deadline, report)
+    unreachable = out_of_reach(fleet.priced)
     if not (job.visited or job.earlier_tour or deadline.cancelled()):
-        left_out = [scenario.sensor_by_id[key] for key in priced.unreachable[:_MOST_EXPLAINED]]
-        notes += tuple(f"{s.id} is left out, as {site.why_unreachable(s)}" for s in left_out)
-    return replace(result, notes=(*notes, *result.notes), solve_seconds=time.monotonic() - began)
+        left_out = [scenario.sensor_by_id[key] for key in unreachable[:_MOST_EXPLAINED]]
+        why = cars[0].site.why_unreachable
+        notes += tuple(f"{sensor.id} is left out, as {why(sensor)}" for sensor in left_out)
+    notes, seconds = (*notes, *result.notes), time.monotonic() - began
+    return replace(result, unreachable=unreachable, notes=notes, solve_seconds=seconds)
 
 
 def _serving(job: Job) -> dict[str, Sensor]:
@@ -112,32 +116,39 @@ def _time_left(limit: float | None, used: float) -> tuple[float | None, tuple[st
     return seconds, (f"pricing the site took {used:.2g} s, so the search had only {seconds:.2g} s",)
 
 
-def _paper_plan(site: Site, priced: Priced, job: Job, deadline: Deadline, report: Progress) -> Plan:
-    scenario, problem = job.scenario, priced.problem
-    solution = solve_until(problem, job.options, deadline, report)
+def _paper_plan(fleet: PricedFleet, job: Job, deadline: Deadline, report: Progress) -> Plan:
+    solution = solve_until(fleet.problems, job.options, deadline, report)
+    tours = [
+        _paper_tour(car, priced, job.start or car.scenario.depot, order)
+        for car, priced, order in zip(
+            fleet.cars, fleet.priced, fleet.own_numbers(solution.tours), strict=True
+        )
+    ]
     tour = list(solution.tour)
-    sensors = [priced.sensors[j] for j in tour]
-    poses = [job.start or scenario.depot, *(priced.approaches[j][0].pose for j in tour)]
-    if site.is_open:
-        poses[1:] = [Pose(b.x, b.y, bearing(a, b)) for a, b in pairwise(poses)]
-    path = [poses[0]]
-    for here, there in pairwise([*poses, scenario.depot]):
-        path += [there] if site.is_open else site.path_or_line(here, there)[1:]
-    charges, power = problem.charge[tour].tolist(), scenario.charger.transmit_power
-    return Plan(
-        algorithm=job.options.algorithm,
-        stops=tuple(
-            Stop(sensor.id, pose, joules / power, joules, sensor.capacity)
-            for sensor, pose, joules in zip(sensors, poses[1:], charges, strict=True)
-        ),
-        allocation=by_id(solution.allocation[tour], sensors, scenario.tasks),
-        utility=solution.utility,
-        travel_energy=problem.travel_energy(tour),
-        charge_energy=problem.charge_energy(tour),
-        path=tuple(path),
-        unreachable=priced.unreachable,
+    sensors = [fleet.sensors[j] for j in tour]
+    allocation = by_id(solution.allocation[tour], sensors, job.scenario.tasks)
+    return replace(
+        Plan.of(job.options.algorithm, tours, allocation, solution.utility),
         rc_ratio_utility=solution.rc_ratio_utility,
         upper_bound=solution.upper_bound,
         optimal=solution.optimal,
         notes=solution.notes,
     )
+
+
+def _paper_tour(car: CarOnSite, priced: Priced, start: Pose, order: tuple[int, ...]) -> CarTour:
+    scenario, site, problem = car.scenario, car.site, priced.problem
+    sensors = [priced.sensors[j] for j in order]
+    poses = [start, *(priced.approaches[j][0].pose for j in order)]
+    if site.is_open:
+        poses[1:] = [Pose(b.x, b.y, bearing(a, b)) for a, b in pairwise(poses)]
+    path = [poses[0]]
+    for here, there in pairwise([*poses, scenario.depot]):
+        path += [there] if site.is_open else site.path_or_line(here, there)[1:]
+    charges, power = problem.charge[list(order)].tolist(), scenario.charger.transmit_power
+    stops = tuple(
+        Stop(sensor.id, pose, joules / power, joules, sensor.capacity)
+        for sensor, pose, joules in zip(sensors, poses[1:], charges, strict=True)
+    )
+    travel, charge = problem.travel_energy(order), problem.charge_energy(order)
+    return CarTour(car.id, stops, travel, charge, tuple(path))

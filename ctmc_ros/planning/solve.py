@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ctmc_ros.model.arrays import Floats
-from ctmc_ros.model.problem import Problem, Progress, check_size
+from ctmc_ros.model.problem import Fleet, Problem, Progress, Tours, check_size, joined
 from ctmc_ros.planning.allocation import utility
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.exact import subsets
@@ -14,6 +14,7 @@ from ctmc_ros.planning.exact.branch_and_cut import BranchAndCut, within_reach
 from ctmc_ros.planning.exact.incumbent import GAP, Incumbent
 from ctmc_ros.planning.greedy.random_order import random_order
 from ctmc_ros.planning.greedy.rc_ratio import rc_ratio
+from ctmc_ros.planning.greedy.turns import in_turn
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.refined.annealing import Annealing, Effort
 from ctmc_ros.planning.refined.search import Search
@@ -28,7 +29,7 @@ _BOUND_WORK = 60_000  # for a bound without a time limit; see BranchAndCut.run
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    tour: tuple[int, ...]
+    tours: Tours
     allocation: Floats  # J, (sensors, tasks)
     utility: float
     rc_ratio_utility: float | None = None
@@ -36,9 +37,13 @@ class Solution:
     optimal: bool = False  # proven
     notes: tuple[str, ...] = ()
 
+    @property
+    def tour(self) -> tuple[int, ...]:
+        return joined(self.tours)
+
 
 def solve(
-    problem: Problem,
+    problem: Problem | Fleet,
     options: Options,
     *,
     should_stop: Callable[[], bool] | None = None,
@@ -46,45 +51,60 @@ def solve(
 ) -> Solution:
     """The best plan that the algorithm finds. It is feasible however early the search ends.
 
-    `should_stop` is polled often. `on_progress` is given each better tour and its utility.
+    `should_stop` is polled often. `on_progress` is given each better plan, as its tours joined,
+    and its utility.
     """
     deadline = Deadline.after(options.time_limit, should_stop)
-    return solve_until(problem, options, deadline, on_progress)
+    fleet = [problem] if isinstance(problem, Problem) else problem
+    check_size(*fleet[0].weights.shape)
+    return solve_until(fleet, options, deadline, on_progress)
 
 
 def solve_until(
-    problem: Problem, options: Options, deadline: Deadline, on_progress: Progress | None = None
+    fleet: Fleet, options: Options, deadline: Deadline, on_progress: Progress | None = None
 ) -> Solution:
     """`solve` as one stage of a longer job, whose deadline replaces the options' time limit."""
-    check_size(*problem.weights.shape)
     # Writing out the answer takes time too, in proportion to the allocation's size.
-    closing = _CLOSING_SECONDS + _CLOSING_SECONDS_A_WEIGHT * problem.weights.size
+    closing = _CLOSING_SECONDS + _CLOSING_SECONDS_A_WEIGHT * fleet[0].weights.size
     deadline = deadline.earlier(min(closing, deadline.remaining() / 4))
     report = on_progress or _ignore
     exact = options.algorithm == "exact"
     bounded = exact or options.upper_bound
 
-    solution = _greedy(problem, options, deadline)
+    solution = _greedy(fleet, options, deadline)
     report(solution.tour, solution.utility)
     if options.algorithm in ("refined", "exact"):
         share = 1.0
         if bounded:
-            share = (0.2 if exact else 0.4) if within_reach(problem) else 0.9
-        solution = _refine(problem, options, solution, deadline, share, report)
+            share = (0.2 if exact else 0.4) if _provable(fleet) else 0.9
+        solution = _refine(fleet, options, solution, deadline, share, report)
     if bounded:
-        solution = _bound(problem, solution, exact, deadline, report)
+        solution = _bound(fleet, solution, exact, deadline, report)
     if deadline.cancelled():
         solution = _noted(solution, STOPPED)
     return solution
 
 
-def _greedy(problem: Problem, options: Options, deadline: Deadline) -> Solution:
-    random = options.algorithm == "random"
-    found = random_order(problem, options.seed, deadline) if random else rc_ratio(problem, deadline)
-    allocation = greedy_allocation(problem, found.selection)
+def _provable(fleet: Fleet) -> bool:
+    """Branch and cut knows one car."""
+    few = len(fleet[0].charge) <= subsets.MOST_SENSORS
+    return few or (len(fleet) == 1 and within_reach(fleet[0]))
+
+
+def _greedy(fleet: Fleet, options: Options, deadline: Deadline) -> Solution:
+    problem, random = fleet[0], options.algorithm == "random"
+    found = in_turn(
+        fleet,
+        lambda car: (
+            random_order(car, options.seed, deadline) if random else rc_ratio(car, deadline)
+        ),
+    )
+    allocation = greedy_allocation(problem, [sensor for car in found for sensor in car.selection])
     value = utility(problem.weights, allocation, problem.thresholds)
-    solution = Solution(found.tour, allocation, value, None if random else value)
-    if not found.complete:
+    solution = Solution(
+        tuple(car.tour for car in found), allocation, value, None if random else value
+    )
+    if not all(car.complete for car in found):
         cause = "the request to stop" if deadline.cancelled() else "the time limit"
         name = "RAN" if random else "RC-ratio"
         solution = _noted(solution, f"{cause} cut {name} short; a full run may earn more")
@@ -92,7 +112,7 @@ def _greedy(problem: Problem, options: Options, deadline: Deadline) -> Solution:
 
 
 def _refine(
-    problem: Problem,
+    fleet: Fleet,
     options: Options,
     start: Solution,
     deadline: Deadline,
@@ -100,8 +120,9 @@ def _refine(
     report: Progress,
 ) -> Solution:
     """Improve on a plan, with this share of the time that is left once the search is set up."""
-    search = None if deadline.passed() else Search(problem, deadline, report)
-    if search is None or not search.start_from(start.tour):
+    problem = fleet[0]
+    search = None if deadline.passed() else Search(fleet, deadline, report)
+    if search is None or not search.start_from(start.tours):
         return _noted(start, "no time was left to refine the tour or its greedy allocation")
     search.tidy()
     most_moves = options.max_iterations
@@ -111,36 +132,38 @@ def _refine(
     Annealing(search, effort, options.seed).run()
     search.tidy()
     search.go_to(search.best)
-    allocation = search.selection.allocation(search.best_tour)
+    allocation = search.selection.allocation(joined(search.best_tours))
     value = utility(problem.weights, allocation, problem.thresholds)
     if value < start.utility * (1 - 1e-9):
         return start
     # Equal utilities can differ in their last digits; that must not read as a loss to RC-ratio.
     value = max(value, start.utility)
-    return replace(start, tour=search.best_tour, allocation=allocation, utility=value)
+    return replace(start, tours=search.best_tours, allocation=allocation, utility=value)
 
 
 def _bound(
-    problem: Problem, solution: Solution, exact: bool, deadline: Deadline, report: Progress
+    fleet: Fleet, solution: Solution, exact: bool, deadline: Deadline, report: Progress
 ) -> Solution:
     """Add an upper bound. For `exact`, go on until it meets the plan, which may then improve."""
-    reachable = within_reach(problem)
-    bound = knapsack_bound(problem, solution.utility, deadline.share(0.2 if reachable else 0.9))
-    best = Incumbent(problem, solution.tour, solution.allocation, report if exact else _ignore)
+    problem, reachable = fleet[0], _provable(fleet)
+    bound = knapsack_bound(fleet, solution.utility, deadline.share(0.2 if reachable else 0.9))
+    best = Incumbent(fleet, solution.tours, solution.allocation, report if exact else _ignore)
     if reachable and bound > best.to_beat and not deadline.passed():
         if len(problem.charge) <= subsets.MOST_SENSORS:
-            bound = subsets.sift_subsets(problem, best, bound, deadline)
+            bound = subsets.sift_subsets(fleet, best, bound, deadline)
         else:
             tree = BranchAndCut(problem, best, bound)
             tree.run(deadline, math.inf if exact or deadline.limited else _BOUND_WORK)
             bound = tree.bound
     if exact and best.utility > solution.utility:
         solution = replace(
-            solution, tour=best.tour, allocation=best.allocation, utility=best.utility
+            solution, tours=best.tours, allocation=best.allocation, utility=best.utility
         )
     optimal = bound <= solution.utility * (1 + GAP)
     if exact and not optimal:
         reason = "the search ended first" if reachable else "the problem is too large for a proof"
+        if not reachable and len(fleet) > 1:
+            reason = f"with several cars, a proof takes at most {subsets.MOST_SENSORS} sensors"
         solution = _noted(solution, f"not proven optimal: {reason}")
     return replace(solution, upper_bound=max(bound, solution.utility), optimal=optimal)
 

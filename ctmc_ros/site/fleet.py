@@ -9,7 +9,7 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.costs import Costs, costs_of_car
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.problem import Fleet, check_kinds, weight_matrix
+from ctmc_ros.model.problem import Fleet, Tours, check_kinds, weight_matrix
 from ctmc_ros.model.scenario import Car, Scenario, Sensor
 from ctmc_ros.site.pricing import Priced, price
 from ctmc_ros.site.site import Site
@@ -108,3 +108,36 @@ def joint_problems(
             replace(own, travel=travel, charge=charge, capacity=capacity, weights=weights)
         )
     return problems
+
+
+@dataclass(frozen=True)
+class PricedFleet:
+    """Each car numbers the sensors that it can reach. The problems number those that any can."""
+
+    cars: Sequence[CarOnSite]
+    priced: Sequence[Priced]
+    sensors: Sequence[Sensor]
+    problems: Fleet
+
+    @classmethod
+    def of(
+        cls, cars: Sequence[CarOnSite], only: Sequence[Sensor] | None, start: Pose | None
+    ) -> "PricedFleet":
+        """For stops at `only` these sensors, or at any."""
+        some = cars
+        if only is not None:
+            some = [replace(car, scenario=car.scenario.with_sensors(only)) for car in cars]
+        priced = price_cars(some, start)
+        lost = set(out_of_reach(priced))
+        sensors = [sensor for sensor in some[0].scenario.sensors if sensor.id not in lost]
+        return cls(cars, priced, sensors, joint_problems(cars, priced, sensors))
+
+    def own_numbers(self, tours: Tours) -> Tours:
+        return tuple(
+            self.numbers(car, [self.sensors[j].id for j in tour]) for car, tour in enumerate(tours)
+        )
+
+    def numbers(self, car: int, ids: Sequence[str]) -> tuple[int, ...]:
+        """A car's own, for those of the sensors that it can reach."""
+        number_of = {sensor.id: number for number, sensor in enumerate(self.priced[car].sensors)}
+        return tuple(number_of[key] for key in ids if key in number_of)

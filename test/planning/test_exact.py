@@ -36,7 +36,7 @@ def test_exact_and_the_bounds_agree_with_enumeration(seed, either_method):
     assert solution.optimal
     assert solution.utility == pytest.approx(best, rel=1e-6)
     assert solution.upper_bound == pytest.approx(best, rel=2e-6)
-    assert knapsack_bound(problem, 0.0, NO_DEADLINE) >= best * (1 - 1e-9)
+    assert knapsack_bound([problem], 0.0, NO_DEADLINE) >= best * (1 - 1e-9)
 
     baseline = solve(problem, Options("random", upper_bound=True))
     assert baseline.tour == solve(problem, Options("random")).tour
@@ -51,7 +51,7 @@ def test_with_no_plan_and_few_columns_the_bound_is_valid_after_every_step(seed, 
     if not best:
         problem = replace(SIMULATION, sensors=5, tasks=3, budget=1800).draw(seed)
         best = optimum(problem)
-    found = Incumbent(problem, (), problem.weights * 0, lambda *_: None)
+    found = Incumbent([problem], ((),), problem.weights * 0, lambda *_: None)
     tree = BranchAndCut(problem, found, problem.thresholds.sum())
     for _ in range(2000):
         tree.run(NO_DEADLINE, most_work=1)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -30,6 +31,21 @@ def awkward_problem(seed, most_sensors=7):
     weights *= rng.random(weights.shape) < rng.uniform(0.3, 1.2)
     budget = travel[0, 0] + float(rng.integers(0, 5 * sensors + 10))
     return Problem(travel, charge, capacity, weights, thresholds, budget)
+
+
+def awkward_fleet(seed, most_sensors=6):
+    """Two or three cars: alike, or with another budget, or with other ways and costs too."""
+    first, rng = awkward_problem(seed, most_sensors), np.random.default_rng([seed, 1])
+    first = replace(first, budget=(first.budget + first.travel[0, 0]) / 2)
+    fleet = [first]
+    for kind in rng.integers(0, 3, rng.integers(1, 3)):
+        travel, charge = first.travel, first.charge
+        if kind == 2:
+            order = rng.permutation(len(travel))
+            travel, charge = 0.7 * travel[np.ix_(order, order)], 1.3 * charge
+        budget = travel[0, 0] + rng.integers(0, 15) if kind else first.budget
+        fleet.append(replace(first, travel=travel, charge=charge, budget=float(budget)))
+    return fleet
 
 
 def energy(problem, tour):
@@ -74,12 +90,25 @@ def optimum(problem):
     return max(best_utility_of(problem, chosen) for chosen in affordable)
 
 
+def fleet_optimum(fleet):
+    """By enumeration of every way to share the sensors out."""
+    everyone, served = range(len(fleet[0].charge)), {frozenset()}
+    tours = [t for size in range(len(everyone) + 1) for t in itertools.permutations(everyone, size)]
+    for car in fleet:
+        own = {frozenset(tour) for tour in tours if energy(car, tour) <= car.budget}
+        served = {a | b for a in served for b in own if not a & b}
+    largest = [chosen for chosen in served if not any(chosen < other for other in served)]
+    return max(best_utility_of(fleet[0], chosen) for chosen in largest)
+
+
 def check_plan(problem, solution):
-    tour, allocation = solution.tour, solution.allocation
+    fleet = problem if isinstance(problem, list) else [problem]
+    problem, tour, allocation = fleet[0], solution.tour, solution.allocation
     assert len(set(tour)) == len(tour)
     assert all(type(sensor) is int and 0 <= sensor < len(problem.charge) for sensor in tour)
-    assert problem.energy(tour) <= problem.budget
-    assert energy(problem, tour) <= problem.budget * (1 + 1e-14)
+    for car, own in zip(fleet, solution.tours, strict=True):
+        assert car.energy(own) <= car.budget
+        assert energy(car, own) <= car.budget * (1 + 1e-14)
     assert allocation.shape == problem.weights.shape
     assert (allocation >= 0).all()
     for sensor, joules in enumerate(allocation):

@@ -32,7 +32,7 @@ _CHARGER_FIELDS = ("budget", "travel_cost", "charge_cost")
 def read_goal(
     goal: Any, loaded: Scenario | None, live_energies: Mapping[str, float], default_algorithm: str
 ) -> Job:
-    """Raises InputError, naming the field."""
+    """Raises InputError, naming the field. Of a fleet, the goal is for the first car."""
     given: dict[str, Any] = {
         name: check_amount(name, getattr(goal, name))
         for name in (*AMOUNTS, *REAL_AMOUNTS)
@@ -44,6 +44,7 @@ def read_goal(
         time_limit=check_amount("time_limit", goal.time_limit) or None,
         upper_bound=goal.want_upper_bound,
     )
+    loaded = loaded and loaded.with_car(loaded.cars[0])
     scenario = _scenario(goal, loaded, live_energies, given)
     costs = real_costs(scenario) if goal.real_costs else paper_costs(scenario)
     start, visited, earlier = _pose("start", goal.start), goal.visited, goal.earlier_tour

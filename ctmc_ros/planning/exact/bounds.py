@@ -3,7 +3,7 @@
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats, Mask
-from ctmc_ros.model.problem import Problem
+from ctmc_ros.model.problem import Fleet, Problem
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.surrogate import values_alone
 
@@ -34,23 +34,21 @@ def cheapest_reach(travel: Floats, stop: Floats) -> Floats:
     return cost
 
 
-def knapsack_bound(problem: Problem, known_utility: float, deadline: Deadline) -> float:
+def knapsack_bound(fleet: Fleet, known_utility: float, deadline: Deadline) -> float:
     """An upper bound that charges each stop only half of its shortest legs in and out.
 
     For any prices from 0 to 1, utility <= prices . thresholds + what each visited sensor can earn
     at weights * (1 - prices). Subgradient steps look for prices that make this small.
     """
+    problem = fleet[0]
     if deadline.passed():
         every_sensor = problem.capacity @ problem.weights.max(axis=1, initial=0.0)
         return float(min(every_sensor, problem.thresholds.sum()))
-    usable = usable_arcs(problem)
-    shortest = [problem.travel.min(axis, where=usable, initial=np.inf) for axis in (0, 1)]
-    legs = (shortest[0] + shortest[1]) / 2
-    sensors = np.flatnonzero(np.isfinite(legs[1:]) & problem.weights.any(axis=1))
+    costs, budget = _pooled(fleet, deadline)
+    sensors = np.flatnonzero(np.isfinite(costs) & problem.weights.any(axis=1))
     if not len(sensors):
         return 0.0
-    costs = legs[1:][sensors] + problem.charge[sensors]
-    budget = max(problem.budget * MARGIN - legs[0], 0.0)
+    costs = costs[sensors]
     weights, capacity = problem.weights[sensors], problem.capacity[sensors]
     alone = values_alone(weights, capacity, problem.thresholds)
     rows, tasks = np.nonzero(weights)
@@ -75,6 +73,20 @@ def knapsack_bound(problem: Problem, known_utility: float, deadline: Deadline) -
         prices += step * (bound - known_utility) * surplus / (surplus @ surplus)
         prices = prices.clip(0.0, 1.0)
     return best
+
+
+def _pooled(fleet: Fleet, deadline: Deadline) -> tuple[Floats, float]:
+    """The least share of a car's budget that each stop takes, and the shares that there are."""
+    costs, budget = np.full(len(fleet[0].charge), np.inf), 0.0
+    for number, car in enumerate(fleet):
+        legs = np.zeros(len(car.travel))
+        if not number or not deadline.passed():
+            usable = usable_arcs(car)
+            shortest = [car.travel.min(axis, where=usable, initial=np.inf) for axis in (0, 1)]
+            legs = (shortest[0] + shortest[1]) / 2
+        np.minimum(costs, (legs[1:] + car.charge) / (car.budget or 1.0), out=costs)
+        budget += max(car.budget * MARGIN - legs[0], 0.0) / (car.budget or 1.0)
+    return costs, budget
 
 
 def _fractional_knapsack(values: Floats, costs: Floats, budget: float) -> Floats:

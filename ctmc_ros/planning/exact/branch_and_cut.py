@@ -47,7 +47,7 @@ class BranchAndCut:
         self._open: list[tuple[float, int, _Node]] = []
         self._order = count()
         self._closed_bound = 0.0
-        self._push(_Node(bound, self._relaxation.first_columns(best.tour)))
+        self._push(_Node(bound, self._relaxation.first_columns(best.tours[0])))
 
     @property
     def bound(self) -> float:
@@ -127,6 +127,6 @@ class BranchAndCut:
         while node:
             tour.append(int(node) - 1)
             node = following[node]
-        self._best.offer(tuple(tour))
+        self._best.offer((tuple(tour),))
         # The tour may be over the budget by less than HiGHS can see, so look on without it.
         return [Branch(model.arcs[driven], 1, int(driven.sum()) - 1)]

@@ -1,30 +1,31 @@
 """The best plan that an exact search knows."""
 
 from ctmc_ros.model.arrays import Floats
-from ctmc_ros.model.problem import Problem, Progress
+from ctmc_ros.model.problem import Fleet, Progress, Tours, joined
 from ctmc_ros.planning.allocation import optimal_allocation, utility
 
 GAP = 1e-6  # relative; a plan this close to the bound counts as optimal
 
 
 class Incumbent:
-    def __init__(
-        self, problem: Problem, tour: tuple[int, ...], allocation: Floats, report: Progress
-    ) -> None:
-        self._problem, self._report = problem, report
-        self.tour, self.allocation = tour, allocation
-        self.utility = utility(problem.weights, allocation, problem.thresholds)
+    def __init__(self, fleet: Fleet, tours: Tours, allocation: Floats, report: Progress) -> None:
+        self._fleet, self._report = fleet, report
+        self.tours, self.allocation = tours, allocation
+        self.utility = utility(fleet[0].weights, allocation, fleet[0].thresholds)
 
     @property
     def to_beat(self) -> float:
         return self.utility * (1 + GAP)
 
-    def offer(self, tour: tuple[int, ...]) -> None:
-        problem = self._problem
+    def offer(self, tours: Tours) -> None:
+        problem, tour = self._fleet[0], joined(tours)
         energies = problem.capacity * 0.0
         energies[list(tour)] = problem.capacity[list(tour)]
         allocation = optimal_allocation(problem.weights, energies, problem.thresholds)
         value = utility(problem.weights, allocation, problem.thresholds)
-        if value > self.utility * (1 + 1e-9) and problem.energy(tour) <= problem.budget:
-            self.tour, self.allocation, self.utility = tour, allocation, value
+        fits = all(
+            car.energy(own) <= car.budget for car, own in zip(self._fleet, tours, strict=True)
+        )
+        if value > self.utility * (1 + 1e-9) and fits:
+            self.tours, self.allocation, self.utility = tours, allocation, value
             self._report(tour, value)

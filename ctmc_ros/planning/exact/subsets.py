@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ctmc_ros.model.arrays import Floats, Ints
-from ctmc_ros.model.problem import Problem
+from ctmc_ros.model.arrays import Floats, Ints, Mask
+from ctmc_ros.model.problem import Fleet, Problem, Tours
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.exact.bounds import MARGIN, cheapest_reach
 from ctmc_ros.planning.exact.incumbent import Incumbent
@@ -29,12 +29,67 @@ class _Layer:
     affordable: Ints  # the sets that are a whole tour
 
 
-def sift_subsets(problem: Problem, best: Incumbent, bound: float, deadline: Deadline) -> float:
+class _Shares:
+    """The sets that a fleet can serve, and how its cars can share one out."""
+
+    def __init__(self, deadline: Deadline) -> None:
+        self._deadline = deadline
+        self._layers: list[list[_Layer]] = []  # by car
+        self._own: list[Ints] = []  # the sets that each car can afford, with the empty one first
+        self._covered: list[Mask] = []  # by set: whether it is a union of tours of the first cars
+
+    def work_out(self, fleet: Fleet) -> bool:
+        """False if the time runs out."""
+        known: dict[tuple[int, int, float], list[_Layer] | None] = {}
+        for car in fleet:
+            kind = id(car.travel), id(car.charge), car.budget
+            layers = known[kind] = known.get(kind) or _held_karp(car, self._deadline)
+            if layers is None or self._deadline.passed():
+                return False
+            self._layers.append(layers)
+            self._own.append(np.concatenate([[0], *(layer.affordable for layer in layers)]))
+            covered = np.zeros(1 << len(car.charge), dtype=bool)
+            covered[self._own[-1]] = True
+            self._covered.append(_unions(self._covered[-1], covered) if self._covered else covered)
+        return True
+
+    def sets(self) -> Ints:
+        """Larger ones tend to come later."""
+        return self._own[0][1:] if len(self._own) == 1 else np.flatnonzero(self._covered[-1])[1:]
+
+    def tours(self, members: int, cars: int | None = None) -> Tours | None:
+        """None where the tours would have to overlap, as when the way past a sensor is shorter."""
+        car = (len(self._own) if cars is None else cars) - 1
+        if not car:
+            return (_cheapest_tour(self._layers[0], members),)
+        own = self._own[car][self._own[car] & ~members == 0]
+        for part in own[self._covered[car - 1][members ^ own]].tolist():
+            if self._deadline.passed():
+                break
+            if rest := self.tours(members ^ part, car):
+                return (*rest, _cheapest_tour(self._layers[car], part))
+        return None
+
+
+def _unions(these: Mask, those: Mask) -> Mask:
+    """Every union of a set from each family: count subsets, multiply, and undo the counting."""
+    pairs = _over_subsets(these.astype(np.int64), 1) * _over_subsets(those.astype(np.int64), 1)
+    return _over_subsets(pairs, -1) > 0
+
+
+def _over_subsets(values: NDArray[np.int64], sign: int) -> NDArray[np.int64]:
+    for bit in range(len(values).bit_length() - 1):
+        halves = values.reshape(-1, 2, 1 << bit)
+        halves[:, 1] += sign * halves[:, 0]
+    return values
+
+
+def sift_subsets(fleet: Fleet, best: Incumbent, bound: float, deadline: Deadline) -> float:
     """Improve `best` until it is optimal or the deadline passes. Returns the bound by then."""
-    layers = _held_karp(problem, deadline)
-    if layers is None:
+    problem, shares = fleet[0], _Shares(deadline)
+    if not shares.work_out(fleet):
         return bound
-    sets = np.concatenate([layer.affordable for layer in layers])
+    sets = shares.sets()
     ceilings = np.full(len(sets), bound)
     market = Market(problem.weights, problem.capacity, problem.thresholds)
     empty, sensors = market.save(), range(len(problem.charge))
@@ -44,7 +99,10 @@ def sift_subsets(problem: Problem, best: Incumbent, bound: float, deadline: Dead
         members = int(sets[top])
         market.restore(empty)
         if sum(market.add(j) for j in sensors if members >> j & 1) > best.utility:
-            best.offer(_cheapest_tour(layers, members))
+            if tours := shares.tours(members):
+                best.offer(tours)
+            elif deadline.passed():
+                break
         # One set's prices bound every set, and are tight for its own.
         prices = np.where(problem.thresholds > 0, market.threshold_prices(), 1.0)
         worth = (problem.weights * (1 - prices)).max(axis=1) * problem.capacity

@@ -36,7 +36,7 @@ def as_driven(tours: Tours, tour: Tour) -> Tour:
 def with_lit_neighbours(tours: Tours, tour: Tour, deadline: Deadline) -> Tour:
     """The search prices each sensor's whole need, though other stops may give it much of that."""
     order = tour.route.order
-    others = [j for j in np.flatnonzero(tours.room > 0).tolist() if j not in order]
+    others = [j for j in np.flatnonzero((tours.room > 0) & ~tours.taken).tolist() if j not in order]
     if not order or not others or deadline.passed():
         return tour
     seconds = dwell_times(tours, tour.route, tour.charges.given[: len(order)])

@@ -96,7 +96,7 @@ def _other_selections(tours: Tours, tour: Tour) -> list[Order]:
     detours = _insertions(problem.travel, np.array([-1, *order, -1]) + 1, everyone).min(axis=1)
     leeway = _POSE_LEEWAY * tours.costs.travel_cost
     adding = worth - price * np.maximum(detours - leeway, 0.0)
-    adding[worth <= _NOISE * tour.utility] = adding[list(order)] = -np.inf
+    adding[worth <= _NOISE * tour.utility] = adding[list(order)] = adding[tours.taken] = -np.inf
     savings = _savings(tours, order)
     dropping = price * savings - worth[list(order)]
 
@@ -132,10 +132,16 @@ def _insertions(travel: Floats, nodes: Ints, entering: Ints) -> Floats:
     return extra
 
 
-def _with(tours: Tours, order: Order, sensor: int) -> Order:
+def cheapest_addition(tours: Tours, order: Order, sensor: int) -> tuple[float, Order]:
+    """The joules of the shortest detour to a sensor, and the order with it."""
     nodes = np.array([-1, *order, -1]) + 1
-    place = int(_insertions(tours.priced.problem.travel, nodes, np.array([sensor + 1])).argmin())
-    return (*order[:place], sensor, *order[place:])
+    (detours,) = _insertions(tours.priced.problem.travel, nodes, np.array([sensor + 1]))
+    place = int(detours.argmin())
+    return float(detours[place]), (*order[:place], sensor, *order[place:])
+
+
+def _with(tours: Tours, order: Order, sensor: int) -> Order:
+    return cheapest_addition(tours, order, sensor)[1]
 
 
 def _without(order: Order, index: int) -> Order:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,17 +12,18 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.costs import Costs
 from ctmc_ros.model.geometry import Pose, wrap
 from ctmc_ros.model.problem import weight_matrix
-from ctmc_ros.model.scenario import Scenario, Sensor
+from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.model.stop import ROLLING_TURN, approach_energy, charge_price
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.real.charges import Charges, best_charges
 from ctmc_ros.site.approaches import Approach
+from ctmc_ros.site.fleet import CarOnSite
 from ctmc_ros.site.pricing import Priced
-from ctmc_ros.site.site import Site
 
 _END = -1  # the start at the beginning of a tour, and the depot at its end
 
 Order = tuple[int, ...]
+Charged = Sequence[Sensor]  # those of a tour, each with the residual that it is left with
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,28 +47,47 @@ class Tour:
 
 
 class Tours:
+    """Those that one car could make."""
+
     def __init__(
         self,
-        scenario: Scenario,
-        site: Site,
+        car: CarOnSite,
         priced: Priced,
-        costs: Costs,
         start: Pose,
         serving: Sequence[Sensor],
         deadline: Deadline,
     ) -> None:
         self._deadline = deadline
         self._options: dict[int, list[Approach]] = {}
-        self.scenario, self.site, self.priced, self.costs = scenario, site, priced, costs
-        self.start, self.serving = start, serving
+        self.car, self.scenario, self.site, self.costs = car.id, car.scenario, car.site, car.costs
+        self.priced, self.start = priced, start
         self.budget = priced.problem.budget
         self.held = np.array([sensor.residual for sensor in priced.sensors], dtype=float)
         self.room = priced.problem.capacity - self.held
-        self.thresholds = np.array([task.threshold for task in scenario.tasks], dtype=float)
-        self.serving_weights = weight_matrix(serving, scenario.tasks)
-        self.serving_held = np.array([sensor.residual for sensor in serving], dtype=float)
+        self.thresholds = np.array([task.threshold for task in self.scenario.tasks], dtype=float)
+        self._serve_with(serving)
         self._legs: dict[tuple[int, int], Floats] = {}
         self._stops: dict[int, tuple[Floats, Floats]] = {}
+
+    def beside(self, charged: Charged) -> "Tours":
+        """With sensors that other cars charge."""
+        if not charged:
+            return self
+        other = copy(self)
+        other._serve_with([*self.serving, *charged])
+        return other
+
+    def _serve_with(self, serving: Sequence[Sensor]) -> None:
+        self.serving = serving
+        self.serving_weights = weight_matrix(serving, self.scenario.tasks)
+        self.serving_held = np.array([sensor.residual for sensor in serving], dtype=float)
+        ids = {sensor.id for sensor in serving}
+        self.taken = np.array([sensor.id in ids for sensor in self.priced.sensors], dtype=bool)
+
+    def charged(self, tour: Tour) -> Charged:
+        levels = (tour.held + tour.charges.given).tolist()
+        stops = zip(tour.route.order, levels, strict=False)
+        return [replace(self.priced.sensors[j], residual=joules) for j, joules in stops]
 
     def at_costs(self, costs: Costs, route: Route) -> "Tours":
         """For weighing a route's own stops anew."""
@@ -161,3 +181,8 @@ class Tours:
             joules += costs.turn_cost * turns + costs.stop_cost
             self._legs[a, b] = np.where(metres < math.inf, joules, math.inf)
         return self._legs[a, b]
+
+
+def beside(tours: Tours, charged: Sequence[Charged], car: int) -> Tours:
+    """A car's tours while all the others keep to theirs."""
+    return tours.beside([s for other, each in enumerate(charged) if other != car for s in each])

@@ -3,6 +3,7 @@
 import math
 from random import Random
 
+from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.refined.moves import Moves, Tariff
 from ctmc_ros.planning.refined.search import Search, Snapshot
@@ -28,7 +29,7 @@ class Effort:
     def __init__(self, search: Search, deadline: Deadline, most_moves: int | None) -> None:
         self._market, self._deadline = search.selection.market, deadline
         self._seconds = deadline.remaining()
-        sensors = len(search.problem.charge)
+        sensors = search.route.sensors
         if deadline.limited:
             self._most_moves = 10 * sensors**2 + sensors**3 // 2
             self._most_work = math.inf
@@ -58,14 +59,17 @@ class Annealing:
     def __init__(self, search: Search, effort: Effort, seed: int) -> None:
         self._search, self._effort = search, effort
         self._random = Random(int(seed))
-        self._tariff = Tariff(search.problem.budget)
-        self._moves = Moves(search.route, search.selection, self._tariff, self._random)
+        self._tariffs = [Tariff(car.budget) for car in search.fleet]
+        self._moves = Moves(search.route, search.selection, self._tariffs, self._random)
         best = search.best
-        energy = (best.stops and best.energy) or search.problem.budget or 1.0
+        energy = math.fsum(best.energy) if best.stops else 0.0
+        energy = energy or max(car.budget for car in search.fleet) or 1.0
         stops = max(best.stops, 1)
         # J. Where travel is nearly free, the choice of sensors still needs some heat.
-        self._leg = max(search.problem.travel_energy(search.best_tour), energy / 5) / stops
-        self._tariff.reach = (0.02 + 2 / stops) * energy
+        travel = sum(map(Problem.travel_energy, search.fleet, search.best_tours))
+        self._leg = max(travel, energy / 5) / stops
+        for tariff in self._tariffs:
+            tariff.reach = (0.02 / len(search.fleet) + 2 / stops) * energy
         self._price = 0.8 * max(best.utility, *search.selection.market.alone, 0.0) / energy
         self._price_range = self._price * 1e-6, self._price * 1e6
 
@@ -93,14 +97,15 @@ class Annealing:
         """A tour to one random sensor, which grows into a plan for that part of the site."""
         search = self._search
         search.go_to(search.empty)
-        sensor = self._random.randrange(len(search.problem.charge))
-        search.route.insert(sensor + 1, *search.route.cheapest_place(sensor + 1, 0))
+        sensor = self._random.randrange(search.route.sensors)
+        car = self._random.randrange(len(search.fleet))
+        search.route.insert(sensor, *search.route.cheapest_place(sensor, car))
         search.commit([], [sensor], -math.inf)
         return search.current
 
     def _cool(self, start: Snapshot, end: float, hot: float) -> Snapshot:
         """Anneal until `end` of the effort is spent. Returns the plan that scored highest."""
-        search, tariff = self._search, self._tariff
+        search = self._search
         search.go_to(start)
         begin = previous = self._effort.spent()
         top = start
@@ -108,9 +113,16 @@ class Annealing:
         while (spent := self._effort.spent()) < end:
             # A short search has few moves in which to find the price.
             step = 1 + min(_PRICE_STEP + 5 * (spent - previous), 0.1)
-            price = self._price * (step if search.current.energy > tariff.budget else 1 / step)
+            price = self._price * (
+                step
+                if any(
+                    e > t.budget for e, t in zip(search.current.energy, self._tariffs, strict=True)
+                )
+                else 1 / step
+            )
             self._price, previous = min(max(price, lowest), highest), spent
-            tariff.below, tariff.above = self._price / _SPREAD, self._price * _SPREAD
+            for tariff in self._tariffs:
+                tariff.below, tariff.above = self._price / _SPREAD, self._price * _SPREAD
             self._move(hot * (_COLD / hot) ** ((spent - begin) / (end - begin)))
             if self._score(search.current) > self._score(top):
                 top = search.current
@@ -121,17 +133,22 @@ class Annealing:
         begin = self._effort.spent()
         while (spent := self._effort.spent()) < 1:
             done = (spent - begin) / (1 - begin)
-            self._tariff.below = self._price * (1 - done) ** 2 / 2
-            self._tariff.above = self._price * (3 + 30 * done)
+            for tariff in self._tariffs:
+                tariff.below = self._price * (1 - done) ** 2 / 2
+                tariff.above = self._price * (3 + 30 * done)
             self._move(_FINISH_HOT * (_FINISH_COLD / _FINISH_HOT) ** done)
 
     def _score(self, plan: Snapshot) -> float:
-        return plan.utility - self._tariff.cost(plan.energy)
+        return plan.utility - sum(map(Tariff.cost, self._tariffs, plan.energy))
 
     def _move(self, temperature: float) -> None:
         search = self._search
         leaving, entering = self._moves.propose()
         slack = -temperature * self._price * self._leg * math.log(1 - self._random.random())
-        needed = self._score(search.current) - slack + self._tariff.cost(search.route.energy)
+        needed = (
+            self._score(search.current)
+            - slack
+            + sum(map(Tariff.cost, self._tariffs, search.route.energy))
+        )
         search.commit(leaving, entering, needed)
         self._effort.moves += 1

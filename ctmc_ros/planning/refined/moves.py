@@ -7,7 +7,7 @@ here; the annealing then works out the true utility of the moves that might be a
 from dataclasses import dataclass
 from random import Random
 
-from ctmc_ros.planning.refined.route import Route
+from ctmc_ros.planning.refined.route import Routes
 from ctmc_ros.planning.refined.selection import Selection
 
 _MOST_REMOVED = 12
@@ -35,10 +35,12 @@ class Tariff:
 
 
 class Moves:
-    def __init__(self, route: Route, selection: Selection, tariff: Tariff, random: Random) -> None:
-        self._route, self._selection, self._tariff = route, selection, tariff
+    def __init__(
+        self, route: Routes, selection: Selection, tariffs: list[Tariff], random: Random
+    ) -> None:
+        self._route, self._selection, self._tariffs = route, selection, tariffs
         self._random = random.random
-        self._alone = [0.0, *selection.market.alone]
+        self._alone = selection.market.alone
         self._value = self._alone[:]  # by node
 
     def propose(self) -> tuple[list[int], list[int]]:
@@ -56,10 +58,13 @@ class Moves:
         if self._selection.contested:
             self._estimate(removed, offered)
 
-        gap = gaps[0] if gaps else 0
+        gap = list(route.depots)
+        for node in reversed(gaps):
+            gap[route.car[node]] = node
         added = offered[:1] if random() < _FORCE_CHANCE else []
         for node in added:
-            route.insert(node, *route.cheapest_place(node, gap))
+            car = int(random() * len(gap))
+            route.insert(node, *route.cheapest_place(node, car, gap[car]))
         candidates = self._ordered(removed + offered[len(added) :])
         # Too many go in at a discount, and those that do not pay beside the others go out again.
         refused = self._fill(candidates, gap, min(1.0, _LEAST_DISCOUNT + random()), added)
@@ -67,8 +72,8 @@ class Moves:
         self._prune(added)
         self._fill(refused, gap, 1.0, added)
         return (
-            [node - 1 for node in removed if after[node] < 0],
-            [node - 1 for node in offered if after[node] >= 0],
+            [node for node in removed if after[node] < 0],
+            [node for node in offered if after[node] >= 0],
         )
 
     def _ruin(self, centre: int) -> tuple[list[int], list[int]]:
@@ -82,13 +87,13 @@ class Moves:
         removed: list[int] = []
         gaps = []
         for node in (centre, *route.neighbours[centre]):
-            if after[node] < 0 or not node:
+            if after[node] < 0 or node >= route.sensors:
                 continue
             length = 1 + int(random() * min(longest, count - len(removed)))
             for _ in range(int(random() * length)):
-                node = before[node] or node
+                node = before[node] if before[node] < route.sensors else node
             gaps.append(before[node])
-            while length and node:
+            while length and node < route.sensors:
                 following = after[node]
                 route.remove(node)
                 removed.append(node)
@@ -113,11 +118,11 @@ class Moves:
         random, alone, selection = self._random, self._alone, self._selection
         hope = random()
         for node in removed:
-            marginal = selection.least_loss(node - 1)
+            marginal = selection.least_loss(node)
             self._value[node] = marginal + (alone[node] - marginal) * hope * random()
         hope = random()
         for node in offered:
-            marginal = selection.most_gain(node - 1)
+            marginal = selection.most_gain(node)
             bonus = (alone[node] - marginal) * hope * random()
             self._value[node] = marginal * (1 - 0.2 * random()) + bonus
 
@@ -132,28 +137,30 @@ class Moves:
             nodes.reverse()
         return nodes
 
-    def _fill(self, nodes: list[int], gap: int, discount: float, added: list[int]) -> list[int]:
+    def _fill(
+        self, nodes: list[int], gaps: list[int], discount: float, added: list[int]
+    ) -> list[int]:
         """Insert each node that pays, and note it in `added`. Returns the near misses."""
-        route, cost, value = self._route, self._tariff.cost, self._value
+        route, value = self._route, self._value
         refused = []
-        now = cost(route.energy)
         for node in nodes:
-            place, energy = route.cheapest_place(node, gap)
-            then = cost(route.energy + energy)
-            price = discount * (then - now)
+            price, place, energy = min(self._offer(node, *gap) for gap in enumerate(gaps))
+            price *= discount
             if value[node] > price:
                 route.insert(node, place, energy)
                 added.append(node)
-                now = then
             elif value[node] > _SECOND_LOOK * price:
                 refused.append(node)
         return refused
 
+    def _offer(self, node: int, car: int, gap: int) -> tuple[float, int, float]:
+        place, energy = self._route.cheapest_place(node, car, gap)
+        cost, now = self._tariffs[car].cost, self._route.energy[car]
+        return cost(now + energy) - cost(now), place, energy
+
     def _prune(self, nodes: list[int]) -> None:
-        route, cost = self._route, self._tariff.cost
-        now = cost(route.energy)
+        route = self._route
         for node in nodes:
-            then = cost(route.energy - route.saving(node))
-            if self._value[node] < now - then:
+            cost, now = self._tariffs[route.car[node]].cost, route.energy[route.car[node]]
+            if self._value[node] < cost(now) - cost(now - route.saving(node)):
                 route.remove(node)
-                now = then

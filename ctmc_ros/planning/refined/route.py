@@ -1,79 +1,95 @@
-"""A tour that is cheap to change. Node 0 is the depot and node j + 1 is sensor j."""
+"""The fleet's tours, cheap to change. Node j is sensor j, and the cars' depots follow."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats
-from ctmc_ros.model.problem import Problem
+from ctmc_ros.model.problem import Fleet, Tours
 from ctmc_ros.planning.rows import fast_rows
 
 ABSENT = -1
 _NEIGHBOURS = 64  # kept for each node
 _PLACES = 4  # a node is tried beside this many of the nearest stops
 
-State = tuple[list[int], list[int], float, int]
+State = tuple[list[int], list[int], list[int], list[float], int]
 
 
-class Route:
-    """A ring of nodes, linked both ways."""
+class Routes:
+    """For each car a ring of nodes through its depot, linked both ways."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._travel = fast_rows(np.ascontiguousarray(problem.travel, dtype=float))
-        self._charge: list[float] = [0.0, *problem.charge.tolist()]
-        self._rounding = 1e-12 * min(problem.budget, float(problem.travel.max()))
-        self.neighbours = _neighbours(problem.travel)  # of each node, nearest first
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self.sensors = sensors = len(fleet[0].charge)
+        self.depots = range(sensors, sensors + len(fleet))
+        rows = [*range(1, sensors + 1), *[0] * len(fleet)]  # of each node in a problem's matrix
+        distinct = {id(car.travel): car.travel for car in fleet}
+        tables = {
+            key: fast_rows(np.asarray(travel, dtype=float)[np.ix_(rows, rows)])
+            for key, travel in distinct.items()
+        }
+        self._travel = [tables[id(car.travel)] for car in fleet]
+        self._charge: list[list[float]] = [car.charge.tolist() for car in fleet]
+        self._rounding = [1e-12 * min(car.budget, float(car.travel.max())) for car in fleet]
+        self.neighbours = _neighbours(fleet)  # of each node, nearest first
         self.after: list[int] = []
         self.before: list[int] = []
-        self.follow((), problem.energy(()))
+        self.car: list[int] = []  # of each node that is on a route
+        self.energy: list[float] = []  # by car
+        self.follow(((),) * len(fleet))
 
-    def follow(self, tour: Sequence[int], energy: float) -> None:
-        self.after[:] = self.before[:] = [ABSENT] * len(self._charge)
-        ring = [0, *(sensor + 1 for sensor in tour)]
-        for node, following in zip(ring, [*ring[1:], 0], strict=True):
-            self.after[node], self.before[following] = following, node
-        self.energy, self.stops = energy, len(tour)
+    def follow(self, tours: Tours) -> None:
+        self.after[:] = self.before[:] = self.car[:] = [ABSENT] * self.depots.stop
+        for car, (depot, tour) in enumerate(zip(self.depots, tours, strict=True)):
+            for node, following in zip([depot, *tour], [*tour, depot], strict=True):
+                self.after[node], self.before[following], self.car[node] = following, node, car
+        self.energy[:] = [car.energy(tour) for car, tour in zip(self._fleet, tours, strict=True)]
+        self.stops = sum(map(len, tours))
 
     def save(self) -> State:
-        return self.after[:], self.before[:], self.energy, self.stops
+        return self.after[:], self.before[:], self.car[:], self.energy[:], self.stops
 
     def restore(self, state: State) -> None:
-        self.after[:], self.before[:], self.energy, self.stops = state
+        self.after[:], self.before[:], self.car[:], self.energy[:], self.stops = state
 
-    def tour(self) -> tuple[int, ...]:
-        sensors, node = [], self.after[0]
-        while node:
-            sensors.append(node - 1)
-            node = self.after[node]
+    def tour(self, car: int) -> tuple[int, ...]:
+        after, depot = self.after, self.depots[car]
+        sensors, node = [], after[depot]
+        while node != depot:
+            sensors.append(node)
+            node = after[node]
         return tuple(sensors)
 
+    def tours(self) -> Tours:
+        return tuple(map(self.tour, range(len(self.depots))))
+
     def saving(self, node: int) -> float:
-        travel, left, right = self._travel, self.before[node], self.after[node]
+        car, left, right = self.car[node], self.before[node], self.after[node]
+        travel = self._travel[car]
         detour: float = travel[left][node] + travel[node][right] - travel[left][right]
-        return detour + self._charge[node]
+        return detour + self._charge[car][node]
 
     def remove(self, node: int) -> None:
-        self.energy -= self.saving(node)
+        self.energy[self.car[node]] -= self.saving(node)
         left, right = self.before[node], self.after[node]
         self.after[left], self.before[right] = right, left
         self.after[node] = ABSENT
         self.stops -= 1
 
-    def cheapest_place(self, node: int, gap: int) -> tuple[int, float]:
-        """The stop to put `node` after, and the energy that this would add.
+    def cheapest_place(self, node: int, car: int, gap: int = 0) -> tuple[int, float]:
+        """The stop of a car to put `node` after, and the energy that this would add.
 
         Tried are the legs at the nearest stops, and the one after `gap`, which may be long.
         """
-        travel, after, before = self._travel, self.after, self.before
+        travel, after, before, cars = self._travel[car], self.after, self.before, self.car
         out = travel[node]
-        place = gap = gap if after[gap] >= 0 else 0
+        place = gap = gap if after[gap] >= 0 and cars[gap] == car else self.sensors + car
         best = travel[gap][node] + out[after[gap]] - travel[gap][after[gap]]
         places = _PLACES
-        if self.stops > 2 * _PLACES:
+        if self.stops > 2 * _PLACES * len(self.depots):
             for stop in self.neighbours[node]:
                 right = after[stop]
-                if right < 0:
+                if right < 0 or cars[stop] != car:
                     continue
                 row = travel[stop]
                 detour = row[node] + out[right] - row[right]
@@ -94,23 +110,26 @@ class Route:
                 if detour < best:
                     best, place = detour, stop
                 stop = right
-        return place, best + self._charge[node]
+        return place, best + self._charge[car][node]
 
     def insert(self, node: int, place: int, energy: float) -> None:
         right = self.after[place]
         self.after[place] = self.before[right] = node
         self.before[node], self.after[node] = place, right
-        self.energy += energy
+        car = self.car[node] = self.car[place]
+        self.energy[car] += energy
         self.stops += 1
 
     def untangle(self, nodes: list[int]) -> None:
         """2-opt around these nodes, and around every change that it makes. Empties the list."""
-        travel, after, before = self._travel, self.after, self.before
+        after, before, cars = self.after, self.before, self.car
         while nodes:
             node = nodes.pop()
-            right, left, out = after[node], before[node], travel[node]
+            right, left, car = after[node], before[node], cars[node]
             if right < 0:
                 continue
+            travel = self._travel[car]
+            out = travel[node]
             onward, inward = out[right], travel[left][node]
             longer = onward if onward > inward else inward
             for other in self.neighbours[node]:
@@ -118,7 +137,7 @@ class Route:
                 if joined >= longer:
                     break
                 beyond = after[other]
-                if beyond < 0:
+                if beyond < 0 or cars[other] != car:
                     continue
                 if joined + travel[right][beyond] < onward + travel[other][beyond] and (
                     self._reverse(node, other)
@@ -134,13 +153,14 @@ class Route:
 
     def _reverse(self, first: int, last: int) -> bool:
         """Turn round the stretch between the legs that leave two stops, if that saves energy."""
-        travel, after, before = self._travel, self.after, self.before
+        after, before, car = self.after, self.before, self.car[first]
         if after[first] == last or after[last] == first:
             return False
+        travel, depot = self._travel[car], self.sensors + car
         node = after[first]
-        while node and node != last:
+        while node not in (depot, last):
             node = after[node]
-        if not node:  # the depot must stay outside the stretch
+        if node == depot:  # it must stay outside the stretch
             first, last = last, first
         start, end = after[first], after[last]
         change = travel[first][last] + travel[start][end] - travel[first][start] - travel[last][end]
@@ -149,7 +169,7 @@ class Route:
             right = after[node]
             change += travel[right][node] - travel[node][right]
             node = right
-        if change >= -self._rounding:
+        if change >= -self._rounding[car]:
             return False
         node = start
         while node != end:
@@ -157,16 +177,34 @@ class Route:
             after[node], before[node] = before[node], right
             node = right
         after[first], before[last], after[start], before[end] = last, first, end, start
-        self.energy += change
+        self.energy[car] += change
         return True
 
 
-def _neighbours(travel: Floats) -> list[list[int]]:
-    count = min(_NEIGHBOURS, len(travel) - 1)
+def _neighbours(fleet: Fleet) -> list[list[int]]:
+    """Between sensors, by the car that finds them nearest, measured in its own typical legs."""
+    sensors = len(fleet[0].charge)
+    apart = np.full((sensors + len(fleet),) * 2, math.inf)
+    distinct = {id(car.travel): car.travel for car in fleet}
+    units = {key: _typical(travel) for key, travel in distinct.items()}
+    between = apart[:sensors, :sensors]
+    for key, travel in distinct.items():
+        if units[key] or not any(units.values()):
+            np.minimum(between, (travel + travel.T)[1:, 1:] / (units[key] or 1.0), out=between)
+    for depot, car in enumerate(fleet, start=sensors):
+        # A tour may end elsewhere than it starts, and a sensor near either end is a neighbour.
+        legs = 2 * np.minimum(car.travel[0, 1:], car.travel[1:, 0])
+        apart[depot, :sensors] = apart[:sensors, depot] = legs / (units[id(car.travel)] or 1.0)
+    np.fill_diagonal(apart, math.inf)
     neighbours = []
-    for node, row in enumerate(travel):
-        apart = row + travel[:, node]
-        apart[node] = math.inf
-        near = (apart <= np.partition(apart, count)[count]).nonzero()[0]
-        neighbours.append(near[apart[near].argsort(kind="stable")[:count]].tolist())
+    for node, row in enumerate(apart):
+        count = min(_NEIGHBOURS, len(row) - 1 if node < sensors else sensors)
+        near = (row <= np.partition(row, count)[count]).nonzero()[0]
+        neighbours.append(near[row[near].argsort(kind="stable")[:count]].tolist())
     return neighbours
+
+
+def _typical(travel: Floats) -> float:
+    """J of a short leg from the depot. The median would count sensors that are out of reach."""
+    legs = travel[0][travel[0] > 0]
+    return float(np.quantile(legs, 0.1)) if len(legs) else 0.0

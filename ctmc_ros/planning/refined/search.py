@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from operator import itemgetter, le
 
-from ctmc_ros.model.problem import Problem, Progress
+from ctmc_ros.model.problem import Fleet, Problem, Progress, Tours, joined
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.refined import route, selection
 
 _NOISE = 1e-9  # relative; running sums drift by less than this
+_ENERGY = itemgetter(1)
 
 
 @dataclass(frozen=True)
 class Snapshot:
     utility: float
-    energy: float
+    energy: tuple[float, ...]  # by car
     stops: int
     route: route.State
     selection: selection.State
@@ -22,23 +24,24 @@ class Snapshot:
 class Search:
     """`route` is changed freely; then `commit` either keeps the change or takes it back."""
 
-    def __init__(self, problem: Problem, deadline: Deadline, on_progress: Progress) -> None:
-        self.problem = problem
-        self.route = route.Route(problem)
-        self.selection = selection.Selection(problem)
+    def __init__(self, fleet: Fleet, deadline: Deadline, on_progress: Progress) -> None:
+        self.fleet = fleet
+        self.route = route.Routes(fleet)
+        self.selection = selection.Selection(fleet[0])
+        self._limits = [car.budget * (1 + _NOISE) for car in fleet]
         self.empty = self.current = self.best = self._snapshot()
-        self.best_tour: tuple[int, ...] = ()
+        self.best_tours: Tours = ((),) * len(fleet)
         self._out_of_time = deadline.passed
         self._on_progress = on_progress
 
-    def start_from(self, tour: tuple[int, ...]) -> bool:
-        """Returns False if the time ran out before the tour's allocation was optimal."""
-        for sensor in tour:
+    def start_from(self, tours: Tours) -> bool:
+        """Returns False if the time ran out before the tours' allocation was optimal."""
+        for sensor in joined(tours):
             if not self.selection.change([], [sensor], -math.inf, self._out_of_time):
                 return False
-        self.route.follow(tour, self.problem.energy(tour))
+        self.route.follow(tours)
         self.current = self.best = self._snapshot()
-        self.best_tour = tour
+        self.best_tours = tours
         return True
 
     def go_to(self, snapshot: Snapshot) -> None:
@@ -48,7 +51,7 @@ class Search:
 
     def commit(self, leaving: list[int], entering: list[int], needed: float) -> None:
         """Keep the changed route if its utility is at least `needed`. A record counts anyway."""
-        affordable = self.route.energy <= self.problem.budget * (1 + _NOISE)
+        affordable = all(map(le, self.route.energy, self._limits))
         record = self.best.utility * (1 - _NOISE) if affordable else math.inf
         if self.selection.change(leaving, entering, min(needed, record), self._out_of_time):
             if self.selection.utility >= record:
@@ -59,49 +62,51 @@ class Search:
         self.go_to(self.current)
 
     def tidy(self) -> None:
-        """Shorten the best route, drop stops that earn nothing, and add what still fits."""
+        """Shorten the best routes, drop stops that earn nothing, and add what still fits."""
         self.go_to(self.best)
         ring = self.route
-        ring.untangle([0, *(sensor + 1 for sensor in self.best_tour)])
+        ring.untangle([*ring.depots, *joined(self.best_tours)])
         self.commit([], [], -math.inf)
-        for sensor in self.best_tour:
+        for sensor in joined(self.best_tours):
             keep = self.current.utility * (1 - _NOISE / 10)
             if self._out_of_time():
                 return
-            if ring.saving(sensor + 1) >= 0:
-                ring.remove(sensor + 1)
+            if ring.saving(sensor) >= 0:
+                ring.remove(sensor)
                 self.commit([sensor], [], keep)
 
-        offers = []
+        offers, cars = [], range(len(self.fleet))
         for node, following in enumerate(ring.after):
-            if following < 0 and (gain := self.selection.most_gain(node - 1)):
+            if following < 0 and (gain := self.selection.most_gain(node)):
                 if self._out_of_time():
                     return
-                offers.append((ring.cheapest_place(node, 0)[1] / gain, node))
+                offers.append((min(ring.cheapest_place(node, car)[1] for car in cars) / gain, node))
         for _, node in sorted(offers):
             if self._out_of_time():
                 return
-            place, energy = ring.cheapest_place(node, 0)
-            if ring.energy + energy <= self.problem.budget:
-                ring.insert(node, place, energy)
-                self.commit([], [node - 1], self.current.utility * (1 + 2 * _NOISE))
+            for place, energy in sorted((ring.cheapest_place(node, k) for k in cars), key=_ENERGY):
+                car = ring.car[place]
+                if ring.energy[car] + energy <= self.fleet[car].budget:
+                    ring.insert(node, place, energy)
+                    self.commit([], [node], self.current.utility * (1 + 2 * _NOISE))
+                    break
 
     def _consider_record(self) -> None:
         best, utility = self.best, self.selection.utility
         richer = utility > best.utility * (1 + _NOISE)
-        energy = self.route.energy
-        leaner = energy < best.energy * (1 - _NOISE) or (
-            energy <= best.energy * (1 + _NOISE) and self.route.stops < best.stops
+        energy, least = sum(self.route.energy), sum(best.energy)
+        leaner = energy < least * (1 - _NOISE) or (
+            energy <= least * (1 + _NOISE) and self.route.stops < best.stops
         )
         if richer or leaner:
-            tour = self.route.tour()
-            # The running sum has drifted; only the problem's own account decides.
-            self.route.energy = self.problem.energy(tour)
-            if self.route.energy <= self.problem.budget:
-                self.best, self.best_tour = self._snapshot(), tour
+            tours = self.route.tours()
+            # The running sums have drifted; only the problems' own accounts decide.
+            self.route.energy[:] = map(Problem.energy, self.fleet, tours)
+            if all(map(le, self.route.energy, (car.budget for car in self.fleet))):
+                self.best, self.best_tours = self._snapshot(), tours
                 if richer:
-                    self._on_progress(tour, utility)
+                    self._on_progress(joined(tours), utility)
 
     def _snapshot(self) -> Snapshot:
         ring, chosen = self.route, self.selection
-        return Snapshot(chosen.utility, ring.energy, ring.stops, ring.save(), chosen.save())
+        return Snapshot(chosen.utility, tuple(ring.energy), ring.stops, ring.save(), chosen.save())

@@ -1,0 +1,37 @@
+import json
+
+import pytest
+from support.scenarios import yard_file
+
+from ctmc_ros.cli.main import main
+
+STAR = {"east": (10, 0), "west": (-11, 0), "north": (0, 12)}  # a budget of 420 J buys one
+FLEET = [{"id": "a"}, {"id": "b", "depot": {"y": 9}}]
+COMMANDS = [["plan"], ["schedule", "--periods", "1", "--policy", "rc-ratio"]]
+
+
+def test_a_plan_tells_each_cars_tour(tmp_path, capsys):
+    file = yard_file(tmp_path / "yard.json", STAR, budget=420, fleet=FLEET)
+    assert main(["plan", file, "--json"]) == 0
+    plan = json.loads(capsys.readouterr().out)
+    assert (plan["tours"], plan["tour"]) == ({"a": ["east"], "b": ["north"]}, ["east", "north"])
+    assert [stop["car"] for stop in plan["stops"]] == ["a", "b"]
+    assert plan["energies"]["b"]["travel"] == pytest.approx(13.33 * 6)
+    assert plan["energy"]["total"] == pytest.approx(13.33 * 26 + 150)
+    assert main(["plan", file]) == 0
+    assert "80.0 J travel + 75.0 J charging = 155.0 J of 420 J" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_what_more_cars_would_bring(command, tmp_path, capsys):
+    file = yard_file(tmp_path / "yard.json", STAR, budget=420)
+    assert main([*command, file, "--more-cars", "3", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["utility"] == pytest.approx(10)
+    found = [(row["cars"], round(row["utility"])) for row in result["more_cars"]]
+    assert found == [(1, 10), (2, 20), (3, 30), (4, 30)]
+    assert main([*command, file, "--more-cars", "3"]) == 0
+    text = capsys.readouterr().out
+    assert "10.0 (+50.0%)" in text and text.endswith("nothing\n")
+    assert main([*command, file, "--more-cars", "21"]) == 2
+    assert "at most 20" in capsys.readouterr().err
