@@ -148,6 +148,11 @@ class Scenario:
     def cars(self) -> tuple[Car, ...]:
         return self.fleet or (Car(ONLY_CAR, self.depot, self.charger),)
 
+    @property
+    def depots(self) -> tuple[Pose, ...]:
+        """The cars' depots, each once."""
+        return tuple(dict.fromkeys(car.depot for car in self.cars))
+
     def of_car(self, car_id: str) -> "Scenario":
         """The same site and sensors with that car alone, and no fleet."""
         car = next((car for car in self.cars if car.id == car_id), None)

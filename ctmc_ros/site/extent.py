@@ -8,7 +8,7 @@ from ctmc_ros.model.scenario import Scenario
 
 def extent(scenario: Scenario) -> tuple[Pose, Pose]:
     """The lower left and upper right corners of all that there is to see."""
-    places: list[Located] = [scenario.depot, *scenario.sensors, *scenario.obstacles]
+    places: list[Located] = [*scenario.depots, *scenario.sensors, *scenario.obstacles]
     points = [(place.x, place.y) for place in places]
     points += [point for line in scenario.markings for point in line]
     return Pose(*np.min(points, axis=0).tolist()), Pose(*np.max(points, axis=0).tolist())

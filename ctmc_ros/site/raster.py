@@ -29,7 +29,7 @@ def site_grid(scenario: Scenario) -> Grid | None:
 
 def empty_grid(scenario: Scenario) -> Grid:
     points = [(place.x, place.y) for place in scenario.sensors]
-    points.append((scenario.depot.x, scenario.depot.y))
+    points += [depot[:2] for depot in (scenario.depot, *scenario.depots)]
     for obstacle in scenario.obstacles:
         cos, sin = abs(math.cos(obstacle.yaw)), abs(math.sin(obstacle.yaw))
         half_x = obstacle.radius or (cos * obstacle.width + sin * obstacle.depth) / 2
