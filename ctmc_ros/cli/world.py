@@ -12,6 +12,7 @@ from ctmc_ros.sim.gazebo.world import Wiring, gazebo11_world, gz_bridge, gz_worl
 from ctmc_ros.site.localisation import suits_amcl
 from ctmc_ros.site.map_export import MAP_FILES, write_map
 from ctmc_ros.site.nav2_map import map_files
+from ctmc_ros.traffic.berths import with_berths
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,13 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    scenario = load_scenario(args.scenario)
+    scenario = with_berths(load_scenario(args.scenario))
     folder = args.output or Path(f"{Path(args.scenario).stem}_world")
     wiring = Wiring(true_odometry=not suits_amcl(scenario))
     texts = {
         "gazebo11.world": gazebo11_world(scenario, wiring),
         "gz.sdf": gz_world(scenario, wiring),
-        "gz_bridge.yaml": yaml.safe_dump(gz_bridge(wiring), sort_keys=False),
+        "gz_bridge.yaml": yaml.safe_dump(gz_bridge(scenario, wiring), sort_keys=False),
     }
     files = [folder / name for name in (*texts, *MAP_FILES)]
     sources = map_files(scenario.map) if scenario.map else ()

@@ -30,7 +30,6 @@ from ctmc_ros.nodes.launching.parts import share
 
 FOLDER = Path(os.environ["CTMC_TEST_FOLDER"])
 PATIENCE = 300.0  # s of wall time
-GAZEBO = {"headless": "true", "speed_up": os.environ.get("CTMC_TEST_SPEED_UP", "2")}
 
 
 def description(name, **arguments):

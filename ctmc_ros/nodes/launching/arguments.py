@@ -14,8 +14,10 @@ from launch.substitutions import LaunchConfiguration
 from ctmc_ros.hardware.transmitter.relay import BACKENDS
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.robots import ROBOTS
+from ctmc_ros.model.scenario import Scenario, namespace_of
 from ctmc_ros.nodes.common.transport import avoid_shared_memory
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM
+from ctmc_ros.traffic.berths import with_berths
 
 _SWITCH = ("true", "false", "True", "False")
 # By name: the default, the choices and the description.
@@ -24,6 +26,7 @@ _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "actual": ("", None, "The scenario as the simulator has it, if not as the robot is told"),
     "algorithm": (DEFAULT_ALGORITHM, ALGORITHMS, "The planner's algorithm"),
     "autostart": ("true", _SWITCH, "Run a mission at once"),
+    "car": ("", None, "The id of this car, if the scenario has several"),
     "headless": ("false", _SWITCH, "Leave out Gazebo's window"),
     "journal_dir": ("", None, "Where each launch makes a folder for its journals"),
     "localhost_only": ("true", _SWITCH, "Keep the simulation from robots on the network"),
@@ -47,7 +50,7 @@ _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "pin": ("", None, "The GPIO relay's pin, in BCM numbering"),
     "port": ("", None, "The USB relay's serial port"),
     "ports": ("", None, "The access points' serial ports, with commas between them"),
-    "service": ("false", _SWITCH, "Run the dispatcher, which makes tours period after period"),
+    "service": ("false", _SWITCH, "Make tours period after period"),
 }
 
 
@@ -73,6 +76,15 @@ class Arguments:
         if name and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
             raise InputError(f"namespace needs letters, digits, _ and /, not {name!r}")
         return name and f"/{name}"
+
+    def own_car(self, scenario: Scenario) -> tuple[Scenario, str]:
+        """The scenario of the car that `car` names, and that car's namespace."""
+        car_id, cars = self.text("car"), scenario.cars
+        if len(cars) > 1 and not car_id:
+            known = ", ".join(car.id for car in cars)
+            raise InputError(f"the scenario has several cars, so car needs one of {known}")
+        alone = with_berths(scenario).of_car(car_id or cars[0].id)
+        return alone, self.namespace + (f"/{namespace_of(car_id)}" if len(cars) > 1 else "")
 
     @property
     def stamped_cmd_vel(self) -> bool:

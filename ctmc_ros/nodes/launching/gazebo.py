@@ -14,7 +14,7 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.launching import process_group
 from ctmc_ros.nodes.launching.parts import node, scratch_folder
 from ctmc_ros.sim.gazebo.car import BASE_FRAME, LIDAR_FRAME, LIDAR_HEIGHT
-from ctmc_ros.sim.gazebo.world import RATE, Wiring, gazebo11_world, gz_bridge, gz_world
+from ctmc_ros.sim.gazebo.world import RATE, Wiring, gazebo11_world, gz_bridge, gz_world, wired_cars
 
 
 def installed_gazebo() -> str:
@@ -33,10 +33,11 @@ def installed_gazebo() -> str:
 def gazebo_processes(scenario: Scenario, wiring: Wiring, *, headless: bool) -> list[Any]:
     start = _gazebo11 if installed_gazebo() == "gazebo_ros" else _gz
     actions = start(scenario, wiring, headless=headless)
-    actions.append(_fixed_transform(wiring, BASE_FRAME, LIDAR_FRAME, LIDAR_HEIGHT))
-    if wiring.true_odometry:
-        # Stands in for an outside position source, such as RTK.
-        actions.append(_fixed_transform(wiring, "map", "odom", 0.0))
+    for _, own in wired_cars(scenario, wiring):
+        actions.append(_fixed_transform(own, BASE_FRAME, LIDAR_FRAME, LIDAR_HEIGHT))
+        if wiring.true_odometry:
+            # Stands in for an outside position source, such as RTK.
+            actions.append(_fixed_transform(own, "map", "odom", 0.0))
     return actions
 
 
@@ -55,9 +56,14 @@ def _gz(scenario: Scenario, wiring: Wiring, *, headless: bool) -> list[Any]:
     world = scratch_folder() / "gz.sdf"
     world.write_text(gz_world(scenario, wiring), encoding="utf-8")
     bridge = world.with_name("gz_bridge.yaml")
-    bridge.write_text(yaml.safe_dump(gz_bridge(wiring)))
+    bridge.write_text(yaml.safe_dump(gz_bridge(scenario, wiring)))
     server = ["gz", "sim", "-s", "-r", str(world)]
     if not os.environ.get("DISPLAY"):
+        if wiring.render_engine == "ogre":
+            raise InputError(
+                "render_engine ogre needs a display, even when headless: set DISPLAY, or put "
+                "`xvfb-run -a` before the command"
+            )
         server.append("--headless-rendering")  # the lidar is rendered
     settings = {"parameters": [{"config_file": str(bridge)}], "additional_env": _environment()}
     window = ["gz", "sim", "-g", "--render-engine-gui", wiring.render_engine]

@@ -27,17 +27,17 @@ _SERVERS = {
 
 def nav2_launch() -> LaunchDescription:
     def actions(arguments: Arguments) -> list[Any]:
-        scenario = load_scenario(arguments.source("scenario"))
+        scenario, namespace = arguments.own_car(load_scenario(arguments.source("scenario")))
         return nav2_nodes(
             scenario,
-            arguments.namespace,
+            namespace,
             amcl=wants_amcl(arguments, scenario),
             use_sim_time=arguments.switch("use_sim_time"),
             stamped=arguments.stamped_cmd_vel,
         )
 
     names = ("scenario", "namespace", "use_sim_time", "localization", "robot", "stamped_cmd_vel")
-    return described_launch(actions, *names)
+    return described_launch(actions, *names, "car")
 
 
 def wants_amcl(arguments: Arguments, scenario: Scenario) -> bool:

@@ -19,13 +19,15 @@ from ctmc_ros.nodes.launching.processes import Parameters
 
 _RESPAWN_DELAY = 5.0  # s
 _BOTH = ("params_file", "ports", "use_sim_time")
+_SERVICE = ("service", "docking", "dock_id")
 # V. A TurtleBot 3's percentage only rescales its voltage, and 15 % is too late for three cells.
 _LOW_VOLTAGES = {"turtlebot3": 11.2}
 
 
 def robot_launch() -> LaunchDescription:
     def actions(arguments: Arguments) -> list[Any]:
-        scenario = load_scenario(arguments.source("scenario"))
+        site = load_scenario(arguments.source("scenario"))
+        scenario, namespace = arguments.own_car(site)
         drive, stamped = arguments.text("drive"), arguments.stamped_cmd_vel
         autostart, simulated = arguments.switch("autostart"), arguments.switch("use_sim_time")
         system: dict[str, Parameters] = {
@@ -35,15 +37,27 @@ def robot_launch() -> LaunchDescription:
         }
         if arguments.text("robot"):
             system["navigator"] |= _stock_robot(arguments, scenario)
-        if arguments.switch("bridge"):
+        if len(site.cars) > 1:
+            _refuse(
+                arguments,
+                ("autostart", "bridge", "ports", "docking", "dock_id"),
+                "goes to base_station.launch.py, as the scenario has several cars",
+            )
+            for settings in system.values():
+                settings["car"] = arguments.text("car")
+        elif arguments.switch("bridge"):
             system["sensor_bridge"] = _ports(arguments)
         elif arguments.text("ports"):
             raise InputError("ports needs bridge:=true, or goes to base_station.launch.py")
-        _add_service(arguments, system)
-        nodes = _nodes(arguments, system, vital=("transmitter", "navigator"))
+        dock = _dock(arguments)
+        if arguments.switch("service"):
+            stop = Path(default_journal_dir()).expanduser() / namespace[1:] / "emergency_stop"
+            system["transmitter"]["latch_file"] = str(stop)
+            if len(site.cars) == 1:
+                system["dispatcher"] = dock
+        nodes = _nodes(arguments, namespace, system, vital=("transmitter", "navigator"))
         if drive == "nav2" and arguments.switch("nav2"):
             amcl = wants_amcl(arguments, scenario)
-            namespace = arguments.namespace
             nav2 = nav2_nodes(
                 scenario, namespace, amcl=amcl, use_sim_time=simulated, stamped=stamped
             )
@@ -53,18 +67,32 @@ def robot_launch() -> LaunchDescription:
 
     shared = ("scenario", "namespace", "algorithm", "localization", "stamped_cmd_vel")
     own = ("robot", "drive", "nav2", "bridge", "backend", "port", "pin", "active_high")
-    service = ("service", "docking", "dock_id")
-    return described_launch(actions, *shared, *own, *service, *_BOTH, autostart="false")
+    return described_launch(actions, *shared, "car", *own, *_SERVICE, *_BOTH, autostart="false")
 
 
 def base_station_launch() -> LaunchDescription:
     def actions(arguments: Arguments) -> list[Any]:
-        return _nodes(arguments, {"sensor_bridge": _ports(arguments)}, vital=())
+        system = {"sensor_bridge": _ports(arguments)}
+        if len(load_scenario(arguments.source("scenario")).cars) == 1:
+            reason = "goes to robot.launch.py, as the scenario has one car"
+            _refuse(arguments, ("autostart", *_SERVICE), reason)
+        else:
+            mode = "once" if arguments.switch("autostart") else "traffic"
+            mode = "service" if arguments.switch("service") else mode
+            system["dispatcher"] = {**_dock(arguments), "mode": mode}
+        return _nodes(arguments, arguments.namespace, system, vital=("dispatcher",))
 
-    return described_launch(actions, "scenario", "namespace", *_BOTH)
+    return described_launch(actions, "scenario", "namespace", *_SERVICE, *_BOTH, autostart="false")
 
 
-def _add_service(arguments: Arguments, system: dict[str, Parameters]) -> None:
+def _refuse(arguments: Arguments, names: tuple[str, ...], reason: str) -> None:
+    for name in names:
+        if arguments.text(name).lower() not in ("", "false"):
+            raise InputError(f"{name} {reason}")
+
+
+def _dock(arguments: Arguments) -> Parameters:
+    """The dispatcher's settings for docking, which only a service does."""
     dock: Parameters = {
         name: arguments.text(name) for name in ("docking", "dock_id") if arguments.text(name)
     }
@@ -73,10 +101,7 @@ def _add_service(arguments: Arguments, system: dict[str, Parameters]) -> None:
             raise InputError(f"{next(iter(dock))} needs service:=true")
     elif arguments.switch("autostart"):
         raise InputError("autostart runs one mission, so it does not go with service:=true")
-    else:
-        system["dispatcher"] = dock
-        stop = Path(default_journal_dir()).expanduser() / arguments.namespace[1:] / "emergency_stop"
-        system["transmitter"]["latch_file"] = str(stop)
+    return dock
 
 
 def _stock_robot(arguments: Arguments, scenario: Scenario) -> Parameters:
@@ -122,10 +147,10 @@ def _ports(arguments: Arguments) -> Parameters:
 
 
 def _nodes(
-    arguments: Arguments, system: dict[str, Parameters], vital: tuple[str, ...]
+    arguments: Arguments, namespace: str, system: dict[str, Parameters], vital: tuple[str, ...]
 ) -> list[Any]:
     """Only a service restarts them, as only there a transmitter remembers an emergency stop."""
-    path, lasting = _params_file(arguments), "dispatcher" in system
+    path, lasting = _params_file(arguments), arguments.switch("service")
     options = ["--params-file", str(path)] if path else []
     if lasting:
         options.append("--disable-external-lib-logs")  # ROS's log files would grow for ever
@@ -135,7 +160,7 @@ def _nodes(
     return [
         own_node(
             name,
-            arguments.namespace,
+            namespace,
             shared | settings,
             ros_arguments=options,
             on_exit=Shutdown(reason=f"the {name} has ended")

@@ -27,6 +27,10 @@ def rviz_view(scenario: Scenario) -> Path:
         "Y": (low.y + high.y) / 2,
         "Scale": _PIXELS / max(distance(low, high), 1.0),
     }
+    if len(scenario.cars) > 1:  # each serves the map, and the markers draw their tours
+        displays = {d["Topic"]["Value"]: d for d in config["Visualization Manager"]["Displays"]}
+        displays["map"]["Topic"]["Value"] = f"{scenario.cars[0].namespace}/map"
+        config["Visualization Manager"]["Displays"] = [displays["map"], displays["markers"]]
     view = scratch_folder() / "mission.rviz"
     view.write_text(yaml.safe_dump(config, sort_keys=False))
     return view

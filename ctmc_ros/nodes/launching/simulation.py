@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from launch import LaunchDescription
 from launch.actions import Shutdown
 
 from ctmc_ros.mission.journal import default_journal_dir
+from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.common.transport import stay_on_this_host
@@ -17,11 +19,14 @@ from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
 from ctmc_ros.nodes.launching.gazebo import gazebo_processes
 from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
 from ctmc_ros.nodes.launching.parts import own_node, scratch_folder
-from ctmc_ros.nodes.launching.processes import Parameters, simulated_system
+from ctmc_ros.nodes.launching.processes import Parameters, place_of, settings_of, simulated_system
 from ctmc_ros.nodes.launching.rviz import rviz_node
-from ctmc_ros.sim.gazebo.world import Wiring
+from ctmc_ros.sim.gazebo.world import Wiring, wired_cars
+from ctmc_ros.traffic.berths import with_berths
 
 _SHARED = ("actual", "algorithm", "autostart", "journal_dir", "namespace", "rviz", "speed_up")
+# Without one of these, the rest would run on to no purpose. A fleet outlives a car's "a/navigator".
+_VITAL = ("dispatcher", "navigator", "simulator")
 _GAZEBO_PATIENCE = 300.0  # s; its first start is slow, and people pause it to look round
 
 
@@ -34,18 +39,24 @@ def builtin_launch() -> LaunchDescription:
 
 def gazebo_launch(default_scenario: str) -> LaunchDescription:
     def actions(arguments: Arguments) -> list[Any]:
-        namespace, scenario = arguments.namespace, load_scenario(arguments.source("scenario"))
+        namespace, stated = arguments.namespace, load_scenario(arguments.source("scenario"))
+        system = _system(arguments, stated)
+        scenario, actual = with_berths(stated), load_scenario(_actual(arguments))
+        if actual.fleet == stated.fleet:  # the cars are put where the robots take them to be
+            actual = replace(actual, fleet=scenario.fleet)
         amcl = wants_amcl(arguments, scenario)
         wiring = Wiring(not amcl, namespace, arguments.speed_up, arguments.text("render_engine"))
-        actual = load_scenario(_actual(arguments))
-        gazebo = gazebo_processes(actual, wiring, headless=arguments.switch("headless"))
-        nav2 = nav2_nodes(scenario, namespace, amcl=amcl, use_sim_time=True, stamped=False)
-        system = _system(arguments, scenario)
+        started = gazebo_processes(
+            with_berths(actual), wiring, headless=arguments.switch("headless")
+        )
+        for model, own in wired_cars(scenario, wiring):
+            alone = scenario.of_car(model.car.id)
+            started += nav2_nodes(alone, own.namespace, amcl=amcl, use_sim_time=True, stamped=False)
         system["simulator"]["car"] = "external"
         # The lidar is above the sensors, so nothing that it sees may pass for one.
-        system["transmitter"] |= {"require_scan": True, "sensor_size": 0.01}
-        system["navigator"] |= {"drive": "nav2", "patience": _GAZEBO_PATIENCE}
-        return [*gazebo, *nav2, *_nodes(arguments, system)]
+        _update(system, "transmitter", require_scan=True, sensor_size=0.01)
+        _update(system, "navigator", drive="nav2", patience=_GAZEBO_PATIENCE)
+        return [*started, *_nodes(arguments, system)]
 
     names = ("headless", "localization", "render_engine")
     return _simulation_launch(actions, *names, scenario=default_scenario)
@@ -68,12 +79,27 @@ def _actual(arguments: Arguments) -> str:
 
 def _system(arguments: Arguments, scenario: Scenario) -> dict[str, Parameters]:
     source, speed_up = arguments.source("scenario"), arguments.speed_up
+    if arguments.text("actual") and _names(load_scenario(_actual(arguments))) != _names(scenario):
+        raise InputError("actual needs the same cars as scenario")
     system = simulated_system(source, scenario, scratch_folder(), _journals(arguments), speed_up)
     system["simulator"]["scenario"] = _actual(arguments)
-    system["planner"]["algorithm"] = arguments.text("algorithm")
-    system["navigator"]["autostart"] = arguments.switch("autostart")
+    _update(system, "planner", algorithm=arguments.text("algorithm"))
+    if "dispatcher" in system:
+        system["dispatcher"]["mode"] = "once" if arguments.switch("autostart") else "traffic"
+    else:
+        system["navigator"]["autostart"] = arguments.switch("autostart")
     system["markers"] = {"scenario": source}
     return system
+
+
+def _names(scenario: Scenario) -> set[str]:
+    """An only car goes by none."""
+    return {car.id for car in scenario.cars} if len(scenario.cars) > 1 else set()
+
+
+def _update(system: dict[str, Parameters], executable: str, **settings: object) -> None:
+    for each in settings_of(system, executable):
+        each.update(settings)
 
 
 def _journals(arguments: Arguments) -> Path:
@@ -86,12 +112,11 @@ def _journals(arguments: Arguments) -> Path:
 
 def _nodes(arguments: Arguments, system: dict[str, Parameters]) -> list[Any]:
     namespace = arguments.namespace
-    # Without either of these, the rest would run on to no purpose.
-    vital = {name: Shutdown(reason=f"the {name} has ended") for name in ("navigator", "simulator")}
-    nodes = [
-        own_node(name, namespace, settings, on_exit=vital.get(name))
-        for name, settings in system.items()
-    ]
+    nodes = []
+    for name, settings in system.items():
+        own_namespace, executable = place_of(name, namespace)
+        ending = Shutdown(reason=f"the {name} has ended") if name in _VITAL else None
+        nodes.append(own_node(executable, own_namespace, settings, on_exit=ending))
     if arguments.switch("rviz"):
         nodes.append(rviz_node(load_scenario(arguments.source("scenario")), namespace))
     return nodes

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.scenario import Car
 from ctmc_ros.sim.gazebo.sdf import box, collision, cylinder, pose, sphere, visual
 from ctmc_ros.site.localisation import LIDAR_RANGE
 
@@ -20,16 +20,18 @@ _CASTER_RADIUS = 0.015  # m
 _LIDAR_RATE = 5  # Hz
 _LIDAR_RAYS = 180
 _LIDAR_NOISE = 0.01  # m
+_LIDAR_RADIUS = 0.03  # m; within its least range, so it does not see itself
 _RED, _BLACK, _WHITE = (0.8, 0.1, 0.1, 1), (0.08, 0.08, 0.08, 1), (0.95, 0.95, 0.95, 1)
 
 
 @dataclass(frozen=True)
 class CarModel:
-    scenario: Scenario
+    car: Car
+    in_fleet: bool = False
 
     @property
     def radius(self) -> float:
-        return max(self.scenario.charger.radius, _LEAST_RADIUS)
+        return max(self.car.charger.radius, _LEAST_RADIUS)
 
     @property
     def wheel_separation(self) -> float:
@@ -42,10 +44,10 @@ class CarModel:
 
     def model(self, lidar: dict[str, Any], plugins: list[dict[str, Any]]) -> dict[str, Any]:
         """At the depot. `lidar` is the sensor, in the words of one Gazebo."""
-        depot = self.scenario.depot
+        depot = self.car.depot
         wheels = {LEFT_WHEEL: 1, RIGHT_WHEEL: -1}
         return {
-            "@name": "car",
+            "@name": f"car_{self.car.namespace}" if self.in_fleet else "car",
             "pose": pose((depot.x, depot.y, 0, depot.yaw)),
             "link": [
                 {**self._body(), "sensor": lidar},
@@ -69,6 +71,9 @@ class CarModel:
         deck, on_deck = cylinder(radius, 0.03), (0, 0, 0.088, 0)
         slippery = {"surface": {"friction": {"ode": {"mu": 0, "mu2": 0}}}}
         caster, behind = sphere(_CASTER_RADIUS), (-0.85 * radius, 0, _CASTER_RADIUS, 0)
+        # Cars see each other's lidars, as real ones of one make do.
+        height, middle = (0.11, 0.155) if self.in_fleet else (0.075, 0.14)
+        lidar = ("lidar", cylinder(_LIDAR_RADIUS, height), (0, 0, middle, 0))
         return {
             "@name": BASE_FRAME,
             # Low and behind the axle, so that the car rests on its caster even when it brakes.
@@ -79,13 +84,14 @@ class CarModel:
             "collision": [
                 collision("deck", deck, on_deck),
                 {**collision("caster", caster, behind), **slippery},
+                *([collision(*lidar)] if self.in_fleet else []),
             ],
             "visual": [
                 visual("deck", deck, on_deck, _RED),
                 visual("chassis", box(1.8 * radius, radius / 2, 0.05), (0, 0, 0.05, 0), _BLACK),
                 visual("caster", caster, behind, _WHITE),
                 visual("transmitter", box(0.03, radius, 0.07), (0.7 * radius, 0, 0.138, 0), _WHITE),
-                visual("lidar", cylinder(0.03, 0.075), (0, 0, 0.14, 0), _BLACK),
+                visual(*lidar, _BLACK),
             ],
         }
 

@@ -43,9 +43,13 @@ def scenery(scenario: Scenario) -> list[Model]:
     low, high = extent(scenario)
     spot = max(_LEAST_SPOT, _SPOT_SHARE * distance(low, high))
     depot = visual("spot", cylinder(2 * spot, _PAINT), (0, 0, 2 * _PAINT, 0), _BLUE)
+    several = len(scenario.cars) > 1
     models = [
         _ground(scenario, low, high),
-        _model("depot", scenario.depot, visual=depot),
+        *(
+            _model(f"depot_{car.namespace}" if several else "depot", car.depot, visual=depot)
+            for car in scenario.cars
+        ),
         *(_obstacle(index, obstacle) for index, obstacle in enumerate(scenario.obstacles)),
         *_crossbar(scenario),
         *(_sensor(index, sensor, spot) for index, sensor in enumerate(scenario.sensors)),
@@ -121,7 +125,8 @@ def _sensor(index: int, sensor: Sensor, spot: float) -> Model:
 
 
 def _map_walls(scenario: Scenario, grid: Grid) -> Model:
-    visited = np.array([scenario.depot[:2], *((at.x, at.y) for at in scenario.sensors)])
+    depots = [car.depot[:2] for car in scenario.cars]
+    visited = np.array([*depots, *((at.x, at.y) for at in scenario.sensors)])
     solid, drawn, size = [], [], grid.resolution
     for index, wall in enumerate(wall_boxes(grid, visited)):
         shape = box(wall.length * size, wall.width * size, _MAP_WALL_HEIGHT)

@@ -1,9 +1,10 @@
 """A whole world, for Gazebo 11 with gazebo_ros or for current Gazebo with ros_gz.
 
 Both give ROS the same: `cmd_vel` (Twist), `odom`, `scan`, `ground_truth`, `tf` and `/clock`.
+Each of several cars has all but the last in a namespace of its own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ctmc_ros.model.scenario import Scenario
@@ -14,7 +15,9 @@ from ctmc_ros.sim.gazebo.sdf import document
 from ctmc_ros.sim.gazebo.sensor_bodies import sensor_bodies
 
 RATE = 20  # Hz of the odometry, the true pose and Gazebo 11's clock
-_STEP = 0.01  # s
+_GAZEBO11_STEP = 0.01  # s
+# s. Current Gazebo sends the clock at every step, and each message wakes every node.
+_GZ_STEP = 0.025
 
 
 @dataclass(frozen=True)
@@ -25,13 +28,58 @@ class Wiring:
     render_engine: str = "ogre2"  # current Gazebo renders the lidar with it
 
 
+def wired_cars(scenario: Scenario, wiring: Wiring) -> list[tuple[CarModel, Wiring]]:
+    if len(scenario.cars) == 1:
+        return [(CarModel(scenario.cars[0]), wiring)]
+    return [
+        (
+            CarModel(each, in_fleet=True),
+            replace(wiring, namespace=f"{wiring.namespace}/{each.namespace}"),
+        )
+        for each in scenario.cars
+    ]
+
+
 def gazebo11_world(scenario: Scenario, wiring: Wiring) -> str:
+    cars = [_gazebo11_car(*each) for each in wired_cars(scenario, wiring)]
+    view = {"camera": {"@name": "user_camera", "pose": overview(scenario)}}
+    return _world(scenario, wiring, _GAZEBO11_STEP, cars, gui=view)
+
+
+def gz_world(scenario: Scenario, wiring: Wiring) -> str:
+    cars = [_gz_car(*each) for each in wired_cars(scenario, wiring)]
+    systems = [
+        _gz_plugin("physics", "Physics"),
+        _gz_plugin("user-commands", "UserCommands"),
+        _gz_plugin("scene-broadcaster", "SceneBroadcaster"),
+        _gz_plugin("sensors", "Sensors", render_engine=wiring.render_engine),
+    ]
+    return _world(scenario, wiring, _GZ_STEP, cars, plugin=systems)
+
+
+def gz_bridge(scenario: Scenario, wiring: Wiring) -> list[dict[str, str]]:
+    """ros_gz_bridge's configuration for `gz_world`."""
+    topics = [("/clock", "/clock", "rosgraph_msgs/msg/Clock", "Clock")]
+    for _, own in wired_cars(scenario, wiring):
+        topics += _bridged_topics(own)
+    return [
+        {
+            "ros_topic_name": ros_topic,
+            "gz_topic_name": gz_topic,
+            "ros_type_name": ros_type,
+            "gz_type_name": f"gz.msgs.{gz_type}",
+            "direction": "ROS_TO_GZ" if gz_type == "Twist" else "GZ_TO_ROS",
+        }
+        for ros_topic, gz_topic, ros_type, gz_type in topics
+    ]
+
+
+def _gazebo11_car(body: CarModel, wiring: Wiring) -> dict[str, Any]:
     def plugin(name: str, *remappings: str, **settings: Any) -> dict[str, Any]:
         ros = {"namespace": wiring.namespace or "/", "remapping": list(remappings)}
         library = f"libgazebo_ros_{name}.so"
         return {"@name": f"car_{name}", "@filename": library, "ros": ros, **settings}
 
-    body = CarModel(scenario)
     drive = plugin(
         "diff_drive",
         "/tf:=tf",
@@ -51,18 +99,17 @@ def gazebo11_world(scenario: Scenario, wiring: Wiring) -> str:
     scan = plugin(
         "ray_sensor", "~/out:=scan", output_type="sensor_msgs/LaserScan", frame_name=LIDAR_FRAME
     )
-    model = body.model({**lidar_sensor("ray", "ray"), "plugin": scan}, [drive, truth])
-    view = {"camera": {"@name": "user_camera", "pose": overview(scenario)}}
-    return _world(scenario, wiring, model, gui=view)
+    return body.model({**lidar_sensor("ray", "ray"), "plugin": scan}, [drive, truth])
 
 
-def gz_world(scenario: Scenario, wiring: Wiring) -> str:
-    def plugin(library: str, name: str, **settings: Any) -> dict[str, Any]:
-        names = {"@name": f"gz::sim::systems::{name}", "@filename": f"gz-sim-{library}-system"}
-        return {**names, **settings}
+def _gz_plugin(library: str, name: str, **settings: Any) -> dict[str, Any]:
+    names = {"@name": f"gz::sim::systems::{name}", "@filename": f"gz-sim-{library}-system"}
+    return {**names, **settings}
 
-    body, prefix = CarModel(scenario), wiring.namespace
-    drive = plugin(
+
+def _gz_car(body: CarModel, wiring: Wiring) -> dict[str, Any]:
+    prefix = wiring.namespace
+    drive = _gz_plugin(
         "diff-drive",
         "DiffDrive",
         left_joint=car.LEFT_WHEEL,
@@ -78,7 +125,7 @@ def gz_world(scenario: Scenario, wiring: Wiring) -> str:
         child_frame_id=BASE_FRAME,
         odom_publish_frequency=RATE,
     )
-    truth = plugin(
+    truth = _gz_plugin(
         "odometry-publisher",
         "OdometryPublisher",
         odom_topic=f"{prefix}/truth/odom",
@@ -89,47 +136,31 @@ def gz_world(scenario: Scenario, wiring: Wiring) -> str:
     )
     # Without gz_frame_id, scans name a frame that TF lacks, and Nav2 drops every one.
     lidar = {**lidar_sensor("gpu_lidar", "lidar"), "topic": f"{prefix}/scan"}
-    model = body.model({**lidar, "gz_frame_id": LIDAR_FRAME}, [drive, truth])
-    systems = [
-        plugin("physics", "Physics"),
-        plugin("user-commands", "UserCommands"),
-        plugin("scene-broadcaster", "SceneBroadcaster"),
-        plugin("sensors", "Sensors", render_engine=wiring.render_engine),
-    ]
-    return _world(scenario, wiring, model, plugin=systems)
+    return body.model({**lidar, "gz_frame_id": LIDAR_FRAME}, [drive, truth])
 
 
-def gz_bridge(wiring: Wiring) -> list[dict[str, str]]:
-    """ros_gz_bridge's configuration for `gz_world`."""
+def _bridged_topics(wiring: Wiring) -> list[tuple[str, str, str, str]]:
+    """One car's: ROS's name and Gazebo's, and ROS's type and Gazebo's."""
     prefix = wiring.namespace
     odometry = f"{prefix}/truth" if wiring.true_odometry else f"{prefix}/wheels"
-    topics = [
-        ("/clock", "/clock", "rosgraph_msgs/msg/Clock", "Clock"),
+    return [
         (f"{prefix}/cmd_vel", f"{prefix}/cmd_vel", "geometry_msgs/msg/Twist", "Twist"),
         (f"{prefix}/scan", f"{prefix}/scan", "sensor_msgs/msg/LaserScan", "LaserScan"),
         (f"{prefix}/odom", f"{odometry}/odom", "nav_msgs/msg/Odometry", "Odometry"),
         (f"{prefix}/tf", f"{odometry}/tf", "tf2_msgs/msg/TFMessage", "Pose_V"),
         (f"{prefix}/ground_truth", f"{prefix}/truth/odom", "nav_msgs/msg/Odometry", "Odometry"),
     ]
-    return [
-        {
-            "ros_topic_name": ros_topic,
-            "gz_topic_name": gz_topic,
-            "ros_type_name": ros_type,
-            "gz_type_name": f"gz.msgs.{gz_type}",
-            "direction": "ROS_TO_GZ" if gz_type == "Twist" else "GZ_TO_ROS",
-        }
-        for ros_topic, gz_topic, ros_type, gz_type in topics
-    ]
 
 
-def _world(scenario: Scenario, wiring: Wiring, model: dict[str, Any], **extras: Any) -> str:
+def _world(
+    scenario: Scenario, wiring: Wiring, step: float, cars: list[dict[str, Any]], **extras: Any
+) -> str:
     physics = {
         "@name": "physics",
         "@type": "ode",
-        "max_step_size": _STEP,
+        "max_step_size": step,
         "real_time_factor": wiring.speed_up,
-        "real_time_update_rate": wiring.speed_up / _STEP,  # Gazebo 11 goes by this one
+        "real_time_update_rate": wiring.speed_up / step,  # Gazebo 11 goes by this one
         # With ODE's iterative solver and steps this long, a parked car creeps at 1 cm/s.
         # The direct one needs slightly soft constraints, or it complains at most steps.
         "ode": {"solver": {"type": "world"}, "constraints": {"cfm": 1e-5}},
@@ -144,5 +175,5 @@ def _world(scenario: Scenario, wiring: Wiring, model: dict[str, Any], **extras: 
     }
     scene = {"ambient": (0.5, 0.5, 0.5, 1), "background": (0.7, 0.8, 0.9, 1), "grid": False}
     parts = {"physics": physics, **extras, "scene": scene, "light": sun}
-    models = [*scenery(scenario), sensor_bodies(scenario), model]
+    models = [*scenery(scenario), sensor_bodies(scenario), *cars]
     return document({"@name": "ctmc", **parts, "model": models})

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from support.scenarios import yard_file
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
@@ -12,14 +13,18 @@ from ctmc_ros.sim.gazebo.world import Wiring, gz_world
 
 pytest.importorskip("launch_ros", reason="launch is not installed")
 
+from ament_index_python import get_packages_with_prefixes
 from launch import LaunchContext
 from launch.utilities import perform_substitutions
+from launch_ros.utilities import evaluate_parameters
 
 from ctmc_ros.nodes.launching.arguments import Arguments
 from ctmc_ros.nodes.launching.gazebo import gazebo_processes, installed_gazebo
-from ctmc_ros.nodes.launching.robot import robot_launch
+from ctmc_ros.nodes.launching.nav2 import nav2_launch
+from ctmc_ros.nodes.launching.robot import base_station_launch, robot_launch
 from ctmc_ros.nodes.launching.rviz import rviz_view
 from ctmc_ros.nodes.launching.simulation import builtin_launch
+from ctmc_ros.traffic.berths import with_berths
 
 
 @pytest.fixture
@@ -52,19 +57,30 @@ def test_current_gazebo_gets_its_world_and_a_bridge(install, monkeypatch):
     install("gz", "ros_gz_bridge", "tf2_ros")
     monkeypatch.delenv("DISPLAY", raising=False)
     monkeypatch.delenv("GZ_IP", raising=False)
-    scenario, wiring = load_scenario("soccer_field"), Wiring(True, "/car1", render_engine="ogre")
+    scenario, wiring = load_scenario("soccer_field"), Wiring(True, "/car1")
     server, *nodes = gazebo_processes(scenario, wiring, headless=True)
     *command, world, option = (perform_substitutions(LaunchContext(), w) for w in server.cmd)
     assert command[2:] == ["ctmc_ros.nodes.launching.process_group", "gz", "sim", "-s", "-r"]
     assert option == "--headless-rendering"
     assert Path(world).read_text() == gz_world(scenario, wiring)
     assert [node.node_package for node in nodes] == ["ros_gz_bridge", "tf2_ros", "tf2_ros"]
-    assert "<render_engine>ogre</render_engine>" in Path(world).read_text()
     for process in (server, nodes[0]):
         pairs = [
             [perform_substitutions(LaunchContext(), w) for w in p] for p in process.additional_env
         ]
         assert ["GZ_IP", "127.0.0.1"] in pairs
+
+
+def test_the_older_render_engine_needs_a_display(install, monkeypatch):
+    install("gz", "ros_gz_bridge", "tf2_ros")
+    scenario, wiring = load_scenario("office"), Wiring(False, render_engine="ogre")
+    monkeypatch.setenv("DISPLAY", ":7")
+    server, *_ = gazebo_processes(scenario, wiring, headless=True)
+    world = Path(perform_substitutions(LaunchContext(), server.cmd[-1]))
+    assert "<render_engine>ogre</render_engine>" in world.read_text()
+    monkeypatch.delenv("DISPLAY")
+    with pytest.raises(InputError, match="ogre needs a display"):
+        gazebo_processes(scenario, wiring, headless=True)
 
 
 def test_rviz_looks_at_the_site_and_follows_its_namespace():
@@ -119,3 +135,74 @@ def test_the_velocity_type_follows_the_robot(monkeypatch, distribution, robot, s
 def test_a_scenario_for_a_smaller_car_than_the_robot_is_refused():
     with pytest.raises(InputError, match=r"charger\.radius of at least 0\.175"):
         described(robot_launch(), scenario="office", robot="turtlebot4")
+
+
+@pytest.fixture
+def two_cars(tmp_path):
+    """They share a depot."""
+    return yard_file(tmp_path / "two.json", {"s": (3, 0)}, fleet=[{"id": "a"}, {"id": "Car 2"}])
+
+
+def started(launch, **arguments):
+    """The parameters of each node, by its namespace and executable."""
+    context, found = LaunchContext(), {}
+    for node in described(launch, **arguments):
+        node._perform_substitutions(context)
+        (settings,) = evaluate_parameters(context, node._Node__parameters)
+        namespace = node.expanded_node_namespace.replace(node.UNSPECIFIED_NODE_NAMESPACE, "")
+        found[f"{namespace}/{node.node_executable}"] = settings
+    return found
+
+
+def test_a_fleets_robot_runs_only_its_own_cars_nodes(two_cars):
+    arguments = {"scenario": two_cars, "namespace": "site", "drive": "follower", "service": "true"}
+    nodes = started(robot_launch(), **arguments, car="Car 2")
+    assert set(nodes) == {f"/site/Car_2/{name}" for name in ("planner", "navigator", "transmitter")}
+    assert {settings["car"] for settings in nodes.values()} == {"Car 2"}
+    assert nodes["/site/Car_2/transmitter"]["latch_file"].endswith("/site/Car_2/emergency_stop")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "mode"),
+    [({}, "traffic"), ({"autostart": "true"}, "once"), ({"service": "true"}, "service")],
+)
+def test_a_fleets_base_station_has_the_dispatcher(two_cars, arguments, mode):
+    nodes = started(base_station_launch(), scenario=two_cars, **arguments)
+    assert set(nodes) == {"/sensor_bridge", "/dispatcher"}
+    assert nodes["/dispatcher"]["mode"] == mode
+
+
+@pytest.mark.parametrize(("autostart", "mode"), [("true", "once"), ("false", "traffic")])
+def test_a_simulated_fleet_is_started_by_its_dispatcher(two_cars, tmp_path, autostart, mode):
+    arguments = {"autostart": autostart, "algorithm": "rc-ratio", "localhost_only": "false"}
+    nodes = started(builtin_launch(), scenario=two_cars, journal_dir=str(tmp_path), **arguments)
+    assert nodes["/dispatcher"]["mode"] == mode
+    for namespace in ("a", "Car_2"):
+        assert nodes[f"/{namespace}/planner"]["algorithm"] == "rc-ratio"
+        assert "autostart" not in nodes[f"/{namespace}/navigator"]
+
+
+def test_a_cars_nav2_starts_at_its_own_berth(two_cars):
+    if "nav2_amcl" not in get_packages_with_prefixes():
+        pytest.skip("Nav2 is not installed")
+    nodes = started(nav2_launch(), scenario=two_cars, car="Car 2", localization="amcl")
+    amcl = yaml.safe_load(nodes["/Car_2/amcl"].read_text())["/Car_2/amcl"]["ros__parameters"]
+    first, second = with_berths(load_scenario(two_cars)).cars
+    assert amcl["initial_pose"] == second.depot._asdict() != first.depot._asdict()
+
+
+@pytest.mark.parametrize(
+    ("launch", "arguments", "complaint"),
+    [
+        (robot_launch, {}, "car needs one of a, Car 2"),
+        (robot_launch, {"car": "c"}, "no car 'c'"),
+        (robot_launch, {"car": "a", "autostart": "true"}, "autostart goes to base_station"),
+        (robot_launch, {"car": "a", "bridge": "true"}, "bridge goes to base_station"),
+        (base_station_launch, {"dock_id": "home"}, "dock_id needs service:=true"),
+        (base_station_launch, {"scenario": "office", "service": "true"}, "service goes to robot"),
+        (builtin_launch, {"actual": "office", "localhost_only": "false"}, "the same cars"),
+    ],
+)
+def test_an_argument_that_does_not_suit_the_number_of_cars(two_cars, launch, arguments, complaint):
+    with pytest.raises(InputError, match=complaint):
+        described(launch(), **{"scenario": two_cars} | arguments)

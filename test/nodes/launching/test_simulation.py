@@ -1,17 +1,22 @@
 """Runs each launch_testing case of cases/ in a process, a ROS domain and a Gazebo of its own."""
 
+import fcntl
 import os
+import pty
 import random
 import signal
 import socket
 import subprocess
 import sys
+import termios
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from support.gazebo import GAZEBO
+from support.waiting import has_ended, until
 
 from ctmc_ros.model.errors import InputError
 
@@ -37,27 +42,41 @@ def gazebo():
 
 
 @pytest.fixture
-def run_case(tmp_path):
+def environment(tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    return {
+        **os.environ,
+        "CTMC_TEST_FOLDER": str(tmp_path),
+        "GAZEBO_MASTER_URI": f"http://127.0.0.1:{port}",
+        "GZ_PARTITION": f"ctmc_test_{port}",
+        "PYTHONPATH": os.pathsep.join([str(HERE.parents[1]), os.environ["PYTHONPATH"]]),
+        "ROS_DOMAIN_ID": str(random.randrange(215, 233)),
+        "ROS_HOME": str(tmp_path),
+    }
+
+
+def followers(leader):
+    """The command lines of the other processes in its session."""
+    found = []
+    for folder in Path("/proc").glob("[0-9]*"):
+        pid = int(folder.name)
+        with suppress(OSError):
+            if pid != leader.pid and os.getsid(pid) == leader.pid and not has_ended(pid):
+                found.append((folder / "cmdline").read_text().replace("\0", " "))
+    return found
+
+
+@pytest.fixture
+def run_case(tmp_path, environment):
     def run(name, variant=""):
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            port = probe.getsockname()[1]
-        environment = {
-            **os.environ,
-            "CTMC_TEST_FOLDER": str(tmp_path),
-            "CTMC_TEST_VARIANT": variant,
-            "GAZEBO_MASTER_URI": f"http://127.0.0.1:{port}",
-            "GZ_PARTITION": f"ctmc_test_{port}",
-            "PYTHONPATH": os.pathsep.join([str(HERE.parents[1]), os.environ["PYTHONPATH"]]),
-            "ROS_DOMAIN_ID": str(random.randrange(215, 233)),
-            "ROS_HOME": str(tmp_path),
-        }
         report, log = tmp_path / "report.xml", tmp_path / "launch.log"
         command = [sys.executable, "-uc", RUNNER, HERE / "cases" / f"{name}.py"]
         with log.open("w") as output:
             runner = subprocess.Popen(
                 [*command, "--junit-xml", report],
-                env=environment,
+                env=environment | {"CTMC_TEST_VARIANT": variant},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -65,14 +84,14 @@ def run_case(tmp_path):
             )
         try:
             status = runner.wait(7200)
+            left = followers(runner)
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(runner.pid, signal.SIGTERM)
             print(log.read_text(errors="replace")[-20000:])
         assert status == 0
         assert int(ElementTree.parse(report).getroot().get("tests")) >= 2
-        with pytest.raises(ConnectionRefusedError):  # Gazebo has not outlived the launch
-            socket.create_connection(("127.0.0.1", port)).close()
+        assert left == []
 
     return run
 
@@ -97,6 +116,38 @@ def test_an_unmapped_obstacle_is_driven_round_and_a_blocked_stop_skipped(gazebo,
 @pytest.mark.parametrize("victim", ["nav2", "bt_navigator", "navigator"])
 def test_the_car_stops_when_a_process_ends_in_mid_leg(gazebo, run_case, victim):
     run_case("faults", victim)
+
+
+def test_ctrl_c_in_a_terminal_leaves_no_process(gazebo, environment, tmp_path):
+    command = ["ros2", "launch", "ctmc_ros", "office.launch.py"]
+    command += [f"{key}:={value}" for key, value in GAZEBO.items()]
+    # The shell stays, as a user's does. Its end would hang up on whatever is left.
+    script = 'trap : INT; "$@"; echo "the launch gave $?"; read _'
+    log, (keyboard, terminal) = tmp_path / "launch.log", pty.openpty()
+    with log.open("w") as output:
+        shell = subprocess.Popen(
+            ["sh", "-c", script, "sh", *command],
+            env=environment | {"PYTHONUNBUFFERED": "1"},
+            stdin=terminal,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+            preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
+        )
+    try:
+        until(lambda: "Executing path" in log.read_text(), "the car to drive", patience=300)
+        assert any(line.startswith("gz") for line in followers(shell))
+        os.write(keyboard, b"\x03")
+        until(lambda: "the launch gave" in log.read_text(), "the launch's end", patience=120)
+        assert followers(shell) == []
+    finally:
+        os.killpg(shell.pid, signal.SIGTERM)
+        shell.wait()
+        os.close(keyboard)
+        os.close(terminal)
+        print(log.read_text()[-20000:])
+    assert "the launch gave 0" in log.read_text()
+    assert "process has died" not in log.read_text()
 
 
 def test_a_cancel_a_paused_clock_and_a_second_mission(gazebo, run_case):

@@ -10,7 +10,7 @@ import yaml
 
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.scenario import Obstacle, Sensor
+from ctmc_ros.model.scenario import Car, Obstacle, Sensor
 from ctmc_ros.sim.gazebo.car import LIDAR_FRAME, LIDAR_HEIGHT
 from ctmc_ros.sim.gazebo.world import Wiring, gazebo11_world, gz_bridge, gz_world
 from ctmc_ros.site.map_export import write_map
@@ -81,7 +81,7 @@ def test_the_bridge_carries_the_topics_that_the_plugins_have(true_odometry):
     wiring = Wiring(true_odometry, "/car1")
     car = models(gz_world(OFFICE, wiring))["car"]
     offered = {part.text for part in car.iter() if part.tag.endswith("topic")} | {"/clock"}
-    bridged = {entry["ros_topic_name"]: entry for entry in gz_bridge(wiring)}
+    bridged = {entry["ros_topic_name"]: entry for entry in gz_bridge(OFFICE, wiring)}
     assert {entry["gz_topic_name"] for entry in bridged.values()} <= offered
     names = ("cmd_vel", "scan", "odom", "tf", "ground_truth")
     assert set(bridged) == {"/clock", *(f"/car1/{name}" for name in names)}
@@ -90,6 +90,36 @@ def test_the_bridge_carries_the_topics_that_the_plugins_have(true_odometry):
     assert source.get("name").endswith("OdometryPublisher" if true_odometry else "DiffDrive")
     assert source.findtext("odom_frame" if true_odometry else "frame_id") == "odom"
     assert car.findtext(".//sensor/gz_frame_id") == LIDAR_FRAME
+
+
+@pytest.mark.parametrize("write", WRITERS)
+def test_each_of_several_cars_has_its_own_place_size_and_topics(write):
+    wide = Car("Big one", Pose(4, 1, 2), replace(OFFICE.charger, radius=0.25))
+    fleet = replace(OFFICE, fleet=(Car("a", OFFICE.depot, OFFICE.charger), wide))
+    wiring = Wiring(False, "/site")
+    found = models(write(fleet, wiring))
+    bridged = {entry["gz_topic_name"] for entry in gz_bridge(fleet, wiring)}
+    for car in fleet.cars:
+        model, prefix = found[f"car_{car.namespace}"], f"/site/{car.namespace}"
+        x, y, *_, yaw = numbers(model, "pose")
+        assert (x, y, yaw) == car.depot
+        assert numbers(found[f"depot_{car.namespace}"], "pose")[:2] == [x, y]
+        assert numbers(model, ".//collision//radius") == [car.charger.radius]
+        names = {p.text for p in model.iter() if p.tag.endswith(("topic", "namespace"))}
+        assert names
+        assert all(f"{name}/".startswith(f"{prefix}/") for name in names)
+        assert {f"{prefix}/cmd_vel", f"{prefix}/scan", f"{prefix}/wheels/tf"} <= bridged
+        # The other car's lidar meets it, and its own does not.
+        mast = model.find(".//collision[@name='lidar_collision']")
+        assert numbers(mast, "pose")[2] + numbers(mast, ".//length")[0] / 2 > LIDAR_HEIGHT
+        assert numbers(mast, ".//radius") < numbers(model, ".//range/min")
+
+
+@pytest.mark.parametrize("write", WRITERS)
+def test_a_fleet_of_one_is_one_car(write):
+    one = replace(OFFICE, fleet=(Car("a", Pose(4, 1), OFFICE.charger),))
+    cars = [models(write(each, Wiring(False)))["car"] for each in (one, one.of_car("a"))]
+    assert ElementTree.tostring(cars[0]) == ElementTree.tostring(cars[1])
 
 
 def test_a_maps_cells_become_walls(tmp_path):

@@ -6,6 +6,7 @@ import signal
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from geometry_msgs.msg import Twist
 from support import launched
+from support.gazebo import GAZEBO
 
 from ctmc_ros.model.geometry import distance
 from ctmc_ros.nodes.common.base import LATCHED
@@ -21,9 +22,7 @@ FAR = launched.room("far", {"near": (1.6, 0.7), "far": (40.0, 0.7)}, obstacles=[
 
 
 def generate_test_description():
-    return launched.description(
-        "soccer_field", scenario=FAR, algorithm="rc-ratio", **launched.GAZEBO
-    )
+    return launched.description("soccer_field", scenario=FAR, algorithm="rc-ratio", **GAZEBO)
 
 
 class Fault(launched.Watcher):

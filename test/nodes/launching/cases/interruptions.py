@@ -3,6 +3,7 @@
 import subprocess
 
 from support import launched
+from support.gazebo import GAZEBO
 
 from ctmc_ros.action import RunMission
 from ctmc_ros.msg import TransmitterState
@@ -13,7 +14,7 @@ ROOM = launched.room("room", {"a": (4.4, 4.4, {"capacity": 0.6})})
 
 
 def generate_test_description():
-    return launched.description("office", scenario=ROOM, autostart="false", **launched.GAZEBO)
+    return launched.description("office", scenario=ROOM, autostart="false", **GAZEBO)
 
 
 def pause_gazebo(paused):

@@ -3,6 +3,7 @@
 import os
 
 from support import launched
+from support.gazebo import GAZEBO
 
 from ctmc_ros.model.files.reading import load_scenario
 
@@ -10,7 +11,7 @@ WORLD = os.environ["CTMC_TEST_VARIANT"]
 
 
 def generate_test_description():
-    return launched.description(WORLD, **launched.GAZEBO)
+    return launched.description(WORLD, **GAZEBO)
 
 
 class Mission(launched.Watcher):

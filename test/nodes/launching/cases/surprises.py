@@ -1,6 +1,7 @@
 """Two boxes that the robot is not told of: one across its way, one where it should stand."""
 
 from support import launched
+from support.gazebo import GAZEBO
 
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.site.site import Site
@@ -17,9 +18,7 @@ ACTUAL = launched.room("actual", SENSORS, BOXES)
 
 
 def generate_test_description():
-    return launched.description(
-        "office", scenario=TOLD, actual=ACTUAL, namespace="car1", **launched.GAZEBO
-    )
+    return launched.description("office", scenario=TOLD, actual=ACTUAL, namespace="car1", **GAZEBO)
 
 
 class Mission(launched.Watcher):
