@@ -9,7 +9,9 @@ from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "scenario", metavar="SCENARIO", help="a scenario file, or office, soccer_field or lab"
+        "scenario",
+        metavar="SCENARIO",
+        help="a scenario file, or office, soccer_field, lab or two_cars",
     )
 
 

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "scenario",
         nargs="?",
         metavar="SCENARIO",
-        help="a scenario file, or office, soccer_field or lab",
+        help="a scenario file, or office, soccer_field, lab or two_cars",
     )
     choice.add_argument("--schema", action="store_true", help="print the JSON Schema for editors")
 

@@ -4,7 +4,8 @@ import argparse
 import json
 import sys
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from statistics import fmean
@@ -17,14 +18,13 @@ from ctmc_ros.mission.protocols import RobotError
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.planning.options import DEFAULT_ALGORITHM
-from ctmc_ros.report.html.service import write_service_page
 from ctmc_ros.service import store
 from ctmc_ros.service.schedule import DEFAULT_POLICY, POLICIES
 from ctmc_ros.service.settings import Settings
 from ctmc_ros.sim.conditions import Conditions
-from ctmc_ros.sim.service import ServiceSimulation
+from ctmc_ros.site.fleet import first_site
 from ctmc_ros.site.progress import supervised
-from ctmc_ros.site.site import Site
+from ctmc_ros.traffic.berths import with_berths
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,20 +49,21 @@ def wanted(args: argparse.Namespace) -> bool:
 
 
 def simulate(args: argparse.Namespace, scenario: Scenario, conditions: Conditions) -> int:
+    # Here, so that a single mission need not load the dispatcher and the pictures.
+    from ctmc_ros.report.html.service import write_service_page
+    from ctmc_ros.sim.service import ServiceSimulation
+
     settings = Settings(policy=args.schedule or DEFAULT_POLICY)
     runs: list[dict[str, Any]] = []
     with site_progress() as show:
-        site = Site(scenario)
+        scenario = with_berths(scenario)
+        site = first_site(scenario)
 
         def on_period(done: int) -> None:
             show("simulating", (len(runs) + done / args.periods) / args.runs)
 
         for seed in range(args.seed, args.seed + args.runs):
-            with ExitStack() as stack:
-                if args.journal_dir is None:
-                    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ctmc_")))
-                else:
-                    folder = _new_folder(args.journal_dir)
+            with store_folder(args.journal_dir, "service") as folder:
                 simulation = ServiceSimulation(scenario, site, folder, conditions, seed)
                 with supervised(on_progress=lambda _what, _share: None):  # each tour has its own
                     outcome = simulation.run(args.periods, settings, on_period)
@@ -78,8 +79,9 @@ def simulate(args: argparse.Namespace, scenario: Scenario, conditions: Condition
 
 def demo(args: argparse.Namespace, scenario: Scenario) -> int:
     from ctmc_ros.nodes.clients.service_demo import run_service_demo
+    from ctmc_ros.report.html.service import write_service_page
 
-    folder = _new_folder(args.journal_dir)
+    folder = store.new_folder(args.journal_dir, "service")
     try:
         truth = run_service_demo(
             scenario,
@@ -112,14 +114,14 @@ def demo(args: argparse.Namespace, scenario: Scenario) -> int:
     return 0
 
 
-def _new_folder(parent: Path) -> Path:
-    """A simulated service must not go on from another's store."""
-    parent.mkdir(parents=True, exist_ok=True)
-    number = 1
-    while (parent / f"service-{number}").exists():
-        number += 1
-    (parent / f"service-{number}").mkdir()
-    return parent / f"service-{number}"
+@contextmanager
+def store_folder(parent: Path | None, kind: str) -> Iterator[Path]:
+    """A new one, which is removed afterwards if there is no parent to keep it in."""
+    if parent is not None:
+        yield store.new_folder(parent, kind)
+        return
+    with tempfile.TemporaryDirectory(prefix="ctmc_") as name:
+        yield Path(name)
 
 
 def _facts(runs: list[dict[str, Any]], most: float) -> dict[str, str]:
@@ -130,7 +132,7 @@ def _facts(runs: list[dict[str, Any]], most: float) -> dict[str, str]:
         return float(sum(run[key] for run in runs))
 
     return {
-        "Runs": f"{len(runs)}, of which {total('stranded'):g} left the car stranded",
+        "Runs": f"{len(runs)}, of which {total('stranded'):g} left a car stranded",
         "Utility": f"{mean('utility'):.1f} of {most:g}, {mean('estimated_utility'):.1f} by the "
         "robot's estimate",
         "Tours": f"{mean('tours'):g} for {mean('energy_spent'):.0f} J; "
@@ -139,6 +141,7 @@ def _facts(runs: list[dict[str, Any]], most: float) -> dict[str, str]:
         f"{min(run['lowest_battery'] for run in runs):.0%}",
         "Outside hours": f"{total('rf_outside_hours'):.0f} s of RF, "
         f"{total('away_outside_hours'):.0f} s on a tour",
+        "Collisions": f"{total('collisions'):g} between cars" if total("collisions") else "",
         "Harmed": ", ".join(key for run in runs for key in run["harmed"]),
         "Needs a person": "; ".join(runs[-1]["needs"]) if len(runs) == 1 else "",
         "Page": ", ".join(run.get("page", "") for run in runs if "page" in run),

@@ -3,13 +3,12 @@
 import argparse
 import json
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 from ctmc_ros.cli import arguments, periods
 from ctmc_ros.cli.progress import site_progress
@@ -17,11 +16,14 @@ from ctmc_ros.cli.table import format_facts
 from ctmc_ros.mission.executive import Policy
 from ctmc_ros.mission.journal import Event, Journal
 from ctmc_ros.model.files.reading import load_scenario
+from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.planning.options import Options
-from ctmc_ros.sim.conditions import CONDITIONS, GAUGE_STEPS, as_surveyed
+from ctmc_ros.sim.conditions import CONDITIONS, GAUGE_STEPS, Conditions, as_surveyed
+from ctmc_ros.sim.fleet_summary import FleetSummary
 from ctmc_ros.sim.simulation import Simulation
 from ctmc_ros.sim.summary import Summary
 from ctmc_ros.site.progress import OnProgress
+from ctmc_ros.traffic.berths import moved_in_words, with_berths
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,37 +53,70 @@ def run(args: argparse.Namespace) -> int:
     scenario = as_surveyed(stated, conditions)
     if periods.wanted(args):
         return periods.simulate(args, scenario, conditions)
-    summaries: list[Summary] = []
-    records: list[dict[str, Any]] = []
+    notes = []
+    if scenario is not stated:
+        notes.append(
+            f"the robot was told the survey_error of these conditions, "
+            f"{scenario.survey_error:g} m, as the scenario states none"
+        )
     with site_progress() as show:
-        simulation = Simulation(scenario, Options(algorithm=args.algorithm))
-        for done, seed in enumerate(range(args.seed, args.seed + args.runs)):
-            record: dict[str, Any] = {"seed": seed}
-            with ExitStack() as stack:
-                listeners: list[Callable[[Event], None]] = [
-                    partial(_show_run, show, done, args.runs, scenario.charger.budget)
-                ]
-                if args.journal_dir is not None:
-                    journal = stack.enter_context(closing(Journal.create(args.journal_dir)))
-                    listeners.append(journal.append)
-                    record["journal"] = str(journal.path)
-                on_event = partial(_tell, listeners)
-                summaries.append(simulation.run(conditions, Policy(args.policy), seed, on_event))
-            records.append(asdict(summaries[-1]) | record)
+        placed = with_berths(scenario)
+        runs = _fleet_runs if len(placed.cars) > 1 else _single_runs
+        summaries, files = zip(*runs(args, placed, conditions, show), strict=True)
     if args.json:
+        seeds = range(args.seed, args.seed + args.runs)
+        rows = zip(summaries, seeds, files, strict=True)
+        records = [asdict(summary) | {"seed": seed} | paths for summary, seed, paths in rows]
         print(json.dumps({"format": 1, "runs": records}))
-    else:
-        facts = summaries[0].facts() if args.runs == 1 else _describe_all(summaries)
-        if scenario is not stated:
-            facts["Note"] = (
-                f"the robot was told the survey_error of these conditions, "
-                f"{scenario.survey_error:g} m, as the scenario states none"
-            )
-        if journal_path := records[-1].get("journal"):
-            facts["Journal"] = journal_path if args.runs == 1 else str(args.journal_dir)
-            facts["Next"] = f"ctmc report {shlex.quote(journal_path)}"
-        print(format_facts(facts))
+        return 0
+    facts = summaries[0].facts() if args.runs == 1 else _describe_all(summaries)
+    facts["Note"] = "; ".join(filter(None, [*notes, moved_in_words(scenario, placed)]))
+    if journal := files[-1].get("journal"):
+        facts["Journal"] = journal if args.runs == 1 else str(args.journal_dir)
+        facts["Next"] = f"ctmc report {shlex.quote(journal)}"
+    facts["Report"] = files[-1].get("report", "")
+    print(format_facts(facts))
     return 0
+
+
+def _single_runs(
+    args: argparse.Namespace, scenario: Scenario, conditions: Conditions, show: OnProgress
+) -> Iterator[tuple[Summary, dict[str, str]]]:
+    """Each with the files that it has left."""
+    scenario = scenario.of_car(scenario.cars[0].id)
+    simulation = Simulation(scenario, Options(algorithm=args.algorithm))
+    for done in range(args.runs):
+        files = {}
+        with ExitStack() as stack:
+            listeners: list[Callable[[Event], None]] = [
+                partial(_show_run, show, done, args.runs, scenario.charger.budget)
+            ]
+            if args.journal_dir is not None:
+                journal = stack.enter_context(closing(Journal.create(args.journal_dir)))
+                listeners.append(journal.append)
+                files["journal"] = str(journal.path)
+            on_event = partial(_tell, listeners)
+            summary = simulation.run(conditions, Policy(args.policy), args.seed + done, on_event)
+        yield summary, files
+
+
+def _fleet_runs(
+    args: argparse.Namespace, scenario: Scenario, conditions: Conditions, show: OnProgress
+) -> Iterator[tuple[Summary, dict[str, str]]]:
+    from ctmc_ros.report.html.service import write_service_page
+    from ctmc_ros.sim.fleet_mission import FleetSimulation
+
+    simulation = FleetSimulation(scenario, args.algorithm)
+    for done in range(args.runs):
+        show("simulating", done / args.runs)
+        with periods.store_folder(args.journal_dir, "mission") as folder:
+            begun = simulation.begin(folder, conditions, args.seed + done, Policy(args.policy))
+            summary = simulation.finish(begun)
+            if args.journal_dir is None:
+                cars = {key: replace(car, journals=[]) for key, car in summary.cars.items()}
+                yield replace(summary, cars=cars), {}
+            else:
+                yield summary, {"report": str(write_service_page(folder))}
 
 
 def _show_run(show: OnProgress, done: int, runs: int, budget: float, event: Event) -> None:
@@ -93,14 +128,16 @@ def _tell(listeners: Sequence[Callable[[Event], None]], event: Event) -> None:
         listener(event)
 
 
-def _describe_all(summaries: list[Summary]) -> dict[str, str]:
-    safe = sum(each.returned and each.energy_spent <= each.budget for each in summaries)
+def _describe_all(summaries: Sequence[Summary]) -> dict[str, str]:
+    safe = sum(each.safe for each in summaries)
+    collisions = [each.collisions for each in summaries if isinstance(each, FleetSummary)]
     spent = [each.energy_spent for each in summaries]
     return {
         "Runs": f"{len(summaries)}, of which {safe} came home within budget",
         "Left out": summaries[0].left_out_in_words(),
         "Harmed": f"{sum(len(each.harmed) for each in summaries)} sensors in "
         f"{sum(len(each.charged) + len(each.skipped) for each in summaries)} stops",
+        "Collisions": str(sum(collisions)) if collisions else "",
         "Mean utility": f"{fmean(each.delivered_utility for each in summaries):.1f} delivered, "
         f"{fmean(each.planned_utility for each in summaries):.1f} planned, "
         f"{fmean(each.estimated_utility for each in summaries):.1f} by the robot's estimate",

@@ -34,7 +34,7 @@ class Journal:
         folder.mkdir(parents=True, exist_ok=True)
         newest = newest_journal(folder)
         stamp = datetime.now(timezone.utc).strftime("%Y%m%dT%H%M%SZ")
-        for number in itertools.count(_number(newest) + 1 if newest else 1):
+        for number in itertools.count(journal_number(newest) + 1 if newest else 1):
             path = folder / f"{number:04d}-{stamp}{SUFFIX}"
             try:
                 journal = cls(path, path.open("xb"))
@@ -72,7 +72,7 @@ def default_journal_dir() -> str:
 
 
 def newest_journal(folder: Path) -> Path | None:
-    return max(folder.glob(f"[0-9][0-9][0-9][0-9]*-*{SUFFIX}"), key=_number, default=None)
+    return max(folder.glob(f"[0-9][0-9][0-9][0-9]*-*{SUFFIX}"), key=journal_number, default=None)
 
 
 def read_journal(path: Path) -> list[Event]:
@@ -95,7 +95,7 @@ def read_journal(path: Path) -> list[Event]:
     return events
 
 
-def _number(path: Path) -> int:
+def journal_number(path: Path) -> int:
     digits = path.name.partition("-")[0]
     return int(digits) if digits.isdecimal() else 0
 

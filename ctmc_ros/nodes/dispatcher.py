@@ -93,14 +93,19 @@ class DispatcherNode(BaseNode):
         exiting = self.exiting
         try:
             with supervised(exiting.is_set):
-                site = Site(self._scenario)
+                site, car = Site(self._scenario), self._scenario.cars[0].id
                 dispatcher = Dispatcher(
-                    self._scenario, site, self._car, self._log, self._settings, exiting.is_set
+                    self._scenario,
+                    site,
+                    {car: self._car},
+                    self._log,
+                    self._settings,
+                    exiting.is_set,
                 )
             self._log.note_boot(_BOOT_ID.read_text().strip())
             exiting.wait(_DISCOVERY)
             while not exiting.is_set():
-                dispatcher.step()
+                dispatcher.step(car)
             self._log.save()
         except StoppedError:
             pass

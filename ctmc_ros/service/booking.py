@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from ctmc_ros.mission.journal import SUFFIX, Event
+from ctmc_ros.mission.journal import SUFFIX, Event, journal_number
 from ctmc_ros.mission.state import MissionState, restore
+from ctmc_ros.mission.yielding import IN_THE_WAY, UNANSWERED
 from ctmc_ros.service.state import Assignment, ServiceState
 from ctmc_ros.service.store import TourRecord
 
-_NOT_THE_SENSOR = ("budget", "transmitter")  # in the reason for a skip
+_NOT_THE_SENSOR = ("budget", "transmitter", IN_THE_WAY, UNANSWERED)  # in the reason for a skip
 _TRAVEL_STEP = 0.3  # the weight of the latest tour in the cost of driving
 _TRAVEL_RANGE = (0.5, 2.0)
 
@@ -44,11 +45,6 @@ class Journalled:
         return costs
 
 
-def journal_number(path: Path) -> int:
-    digits = path.name.partition("-")[0]
-    return int(digits) if digits.isdecimal() else 0
-
-
 def journals_after(folder: Path, number: int) -> list[Path]:
     """Oldest first. A crash within the first line leaves a file that tells of nothing."""
 
@@ -66,16 +62,21 @@ def credit(state: ServiceState, tour: Assignment, journal: Journalled) -> None:
         if key in state.sensors and joules > tour.booked.get(key, 0.0):
             state.sensors[key].credit(joules - tour.booked.get(key, 0.0))
             tour.booked[key] = joules
+    left = {event["sensor"] for event in journal.events if event["event"] == "leave"}
+    for key in journal.mission.charged:
+        state.served[key] = key in left or state.served.get(key, False)
 
 
 def conclude(
     state: ServiceState,
+    car_id: str,
     tour: Assignment,
     journal: Journalled,
     rated_travel: Callable[[Sequence[str]], float],
 ) -> TourRecord:
     """Once for each journal: learn from it, and note that it is accounted for."""
     credit(state, tour, journal)
+    car = state.cars[car_id]
     mission, gains, costs = journal.mission, journal.gains(), journal.costs()
     for key in mission.charged:
         if key in state.sensors:
@@ -88,17 +89,19 @@ def conclude(
     visited = [key for key in costs if key is not None]
     if visited and mission.finished and (rated := rated_travel(visited)) > 0:
         ratio = min(max(costs[None] / rated, _TRAVEL_RANGE[0]), _TRAVEL_RANGE[1])
-        state.travel_factor += _TRAVEL_STEP * (ratio - state.travel_factor)
-    state.journal, state.tours = journal_number(journal.path), state.tours + 1
+        car.travel_factor += _TRAVEL_STEP * (ratio - car.travel_factor)
+    car.journal, car.spent = journal_number(journal.path), car.spent + mission.spent
+    state.tours += 1
     return TourRecord(
         number=state.tours,
         period=state.period,
         start=tour.start,
-        journal=journal.path.name,
+        journal=Path(car.folder, journal.path.name).as_posix(),
         message=mission.ending["message"] if mission.ending else "the mission broke off",
         planned=len(tour.levels),
         given={key: gains.get(key, 0.0) for key in mission.charged},
         skipped=mission.skipped,
         energy=mission.spent,
         seconds=mission.time,
+        car=car_id if car.folder else "",
     )

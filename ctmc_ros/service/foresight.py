@@ -1,16 +1,17 @@
 """The dispatcher's plans: a schedule from the present moment, with what has been learnt."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ctmc_ros.model.costs import real_costs
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.plan import Plan
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.service.hours import Calendar
-from ctmc_ros.service.schedule import Period, Scheduler
+from ctmc_ros.service.schedule import Period, Scheduler, Tour
 from ctmc_ros.service.scheduling import horizon as arrays
 from ctmc_ros.service.scheduling.look_ahead import look_ahead
 from ctmc_ros.service.scheduling.rules import RULES, Past, follow_rule
@@ -28,8 +29,9 @@ _LARGEST_MARGIN = 0.25  # of the hours, for docking
 @dataclass(frozen=True)
 class Forecast:
     now: Period  # the rest of this period
-    tour: Assignment | None  # to make now
+    tours: Mapping[str, Assignment]  # to make now, by car
     next_tour: float | None  # when the first of a later period is due
+    plan: Plan | None = None  # of a single mission
 
 
 class Foresight:
@@ -40,9 +42,13 @@ class Foresight:
         self._scheduler = Scheduler(scenario, site, real_costs(scenario))
         self._rows = {sensor.id: row for row, sensor in enumerate(scenario.sensors)}
         self._earlier: tuple[int, Sequence[arrays.Period]] = (0, ())  # a plan, and its first period
-        self._way = self._scheduler.longest_way_home / scenario.charger.speed
+        ways = self._scheduler.longest_ways_home()
+        seconds = [ways[car.id] / car.charger.speed for car in scenario.cars]
+        self._way = max(seconds)
         shortest = min(calendar.open_seconds, calendar.service.period)
-        self._margin = _SLOWNESS * self._way + min(_TIME_TO_DOCK, _LARGEST_MARGIN * shortest)
+        docking = min(_TIME_TO_DOCK, _LARGEST_MARGIN * shortest)
+        queueing = sum(seconds) - self._way  # cars may have to go home one after another
+        self._margin = _SLOWNESS * self._way + queueing + docking
         if shortest <= self._margin + self._way:
             raise InputError(
                 f"service: a tour needs more than {self._margin + self._way:.0f} s for its ways "
@@ -60,14 +66,19 @@ class Foresight:
             time = closes
         return None
 
-    def rated_travel(self, visited: Sequence[str]) -> float:
+    def rated_travel(self, car: str, visited: Sequence[str]) -> float:
         rows = [self._rows[key] for key in visited if key in self._rows]
-        return self._scheduler.problem.travel_energy(rows)
+        rank = [each.id for each in self._scenario.cars].index(car)
+        return self._scheduler.fleet[rank].travel_energy(rows)
 
     def plan(
-        self, state: ServiceState, turn_home_by: float | None, give_up: Callable[[], bool]
+        self,
+        state: ServiceState,
+        tours_left: Mapping[str, int],
+        turn_home_by: float,
+        give_up: Callable[[], bool],
     ) -> Forecast:
-        """With `turn_home_by`, the tours left to this period may be made, the first one now."""
+        """Each car in `tours_left` may make so many more in this period, the first one now."""
         assert state.time is not None
         service, settings, calendar = self._calendar.service, self._settings, self._calendar
         following = calendar.period(state.period_end)
@@ -75,8 +86,9 @@ class Foresight:
             self.slot(max(calendar.start(n), state.period_end), calendar.start(n + 1))
             for n in range(following, following + settings.horizon - 1)
         ]
-        left = 0 if turn_home_by is None else service.tours - state.tours_made
-        horizon = self._horizon(state, (left, *(service.tours if s else 0 for s in slots)))
+        left = max(tours_left.values(), default=0)
+        counts = (left, *(service.tours if slot else 0 for slot in slots))
+        horizon = self._horizon(state, counts, tours_left)
         share = _AFTER_A_PLAN if not left and self._earlier[0] == state.period else 1.0
         deadline = Deadline.after(
             settings.planning_time and share * settings.planning_time, give_up
@@ -97,41 +109,49 @@ class Foresight:
             self._earlier = state.period, found
             later = [slot for slot, period in zip(slots, found[1:], strict=True) if period.tours]
         now = self._scheduler.described(found[:1])[0]
-        tour = None
-        if now.tours and turn_home_by is not None:
-            tour = Assignment(state.time, turn_home_by)
-            for stop in now.tours[0].stops:
-                sensor, held = (
-                    self._scenario.sensor_by_id[stop.sensor],
-                    state.sensors[stop.sensor].held,
-                )
-                # A mission would pass over a sensor that is so near its level.
-                if not replace(sensor, capacity=held + stop.joules).is_full(held):
-                    tour.levels[sensor.id] = min(held + stop.joules, sensor.capacity)
-                    tour.worths[sensor.id] = _worth(horizon, found, self._rows[sensor.id])
-        next_tour = next((slot[0] for slot in later if slot), None)
-        return Forecast(now, tour if tour and tour.levels else None, next_tour)
+        tours = {}
+        for car, first in {tour.car: tour for tour in reversed(now.tours)}.items():
+            if levels := self._levels(state, first):
+                worths = {key: _worth(horizon, found, self._rows[key]) for key in levels}
+                tours[car] = Assignment(state.time, turn_home_by, levels, worths)
+        return Forecast(now, tours, next((slot[0] for slot in later if slot), None))
 
-    def _horizon(self, state: ServiceState, tours: tuple[int, ...]) -> arrays.Horizon:
+    def _levels(self, state: ServiceState, tour: Tour) -> dict[str, float]:
+        levels = {}
+        for stop in tour.stops:
+            sensor, held = self._scenario.sensor_by_id[stop.sensor], state.sensors[stop.sensor].held
+            # A mission would pass over a sensor that is so near its level.
+            if not replace(sensor, capacity=held + stop.joules).is_full(held):
+                levels[sensor.id] = min(held + stop.joules, sensor.capacity)
+        return levels
+
+    def _horizon(
+        self, state: ServiceState, tours: tuple[int, ...], tours_left: Mapping[str, int]
+    ) -> arrays.Horizon:
+        """The sensors of tours under way count as charged, and are left to those cars."""
         assert state.time is not None
         estimates, period = state.sensors, self._calendar.service.period
+        promised = state.promised() if tours_left else {}
+        held = state.held() | promised
         # A period's whole drain is taken later, so the part that has gone is put back.
         gone = max(period - (state.period_end - state.time), 0.0)
         horizon = self._scheduler.horizon(
-            {key: each.held + each.drain * gone for key, each in estimates.items()},
+            {key: held[key] + each.drain * gone for key, each in estimates.items()},
             {key: each.drain for key, each in estimates.items()},
             tours,
+            tours_left,
         )
-        problem = horizon.problem
-        rates = [
-            each.rate(rated)
-            for each, rated in zip(estimates.values(), horizon.rate.tolist(), strict=True)
-        ]
-        travel = problem.travel * state.travel_factor
-        resting = [row + 1 for row, e in enumerate(estimates.values()) if e.next_try > state.period]
-        travel[:, resting] += 2 * problem.budget + 1
-        learnt = replace(problem, travel=travel, charge=np.array(rates) * problem.capacity)
-        return replace(horizon, problem=learnt)
+        resting = [key for key, each in estimates.items() if each.next_try > state.period]
+        barred, learnt = [self._rows[key] + 1 for key in {*resting, *promised}], []
+        cars = zip(state.cars.values(), horizon.fleet, horizon.rates.tolist(), strict=True)
+        for car, problem, rated in cars:
+            rates = [each.rate(rate) for each, rate in zip(estimates.values(), rated, strict=True)]
+            travel = problem.travel * car.travel_factor
+            travel[:, barred] += 2 * problem.budget + 1
+            learnt.append(
+                replace(problem, travel=travel, charge=np.array(rates) * problem.capacity)
+            )
+        return horizon.with_fleet(learnt)
 
 
 def _worth(horizon: arrays.Horizon, periods: Sequence[arrays.Period], sensor: int) -> float:

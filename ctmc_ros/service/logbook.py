@@ -1,13 +1,12 @@
 """Keeps the service's state in step with the clock and the disk, and tells others of changes."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import tzinfo
 
-from ctmc_ros.mission.journal import newest_journal
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario, Service
-from ctmc_ros.service.booking import journal_number
 from ctmc_ros.service.hours import Calendar
 from ctmc_ros.service.protocols import Clock
 from ctmc_ros.service.status import local_time
@@ -21,6 +20,8 @@ _SAVE_REPORTS = 600.0  # s; spares a memory card
 
 
 class Logbook:
+    """Hold `lock` to use it or its state. `on_save` is called with the lock held."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -35,8 +36,7 @@ class Logbook:
         self._due = clock.steady()
         self.clearance = threading.Event()  # any thread may set it, for a person
         self._store, self._on_save = store, on_save
-        if not self.state.period and not self.state.tours:
-            self.state.journal = self._newest_journal()
+        self.lock = threading.RLock()
         self.state.follow_edit(scenario)
 
     def keep_time(self) -> None:
@@ -58,20 +58,20 @@ class Logbook:
             passed = self.calendar.period(now) - self.calendar.period(state.period_end)
             state.period += 1 + passed if state.period else 1
             self._place_period(now)
-            state.opening, state.allocation = state.held(), None
-            state.tours_made = state.false_starts = 0
-            state.dockings = min(state.dockings, 1)
+            state.opening, state.allocation, state.served = state.held(), None, {}
+            for car in state.cars.values():
+                car.begin_period()
             self.save()
 
     def hear(self, sensor_id: str, joules: float) -> None:
-        estimate, tour = self.state.sensors.get(sensor_id), self.state.tour
+        estimate = self.state.sensors.get(sensor_id)
         if estimate is None:
             return
-        before = estimate.held
-        estimate.hear(joules, self.calendar.service.period, charged=tour is not None)
-        if tour:
+        before, tours = estimate.held, [car.tour for car in self.state.cars.values() if car.tour]
+        estimate.hear(joules, self.calendar.service.period, charged=bool(tours))
+        for tour in tours:
             tour.booked[sensor_id] = tour.booked.get(sensor_id, 0.0) + estimate.held - before
-        self._save_within(_SAVE_REPORTS)
+        self.save_within(_SAVE_REPORTS)
 
     def hold(self, reason: str) -> None:
         if not self.state.hold:
@@ -79,9 +79,12 @@ class Logbook:
             self.save()
 
     def note_boot(self, boot: str) -> None:
-        """Localisation starts from the depot again, wherever the car stands."""
+        """Localisation starts from the depot again, wherever the car stands.
+
+        The cars of a fleet have computers of their own.
+        """
         before, self.state.boot = self.state.boot, boot
-        if before != boot and self.state.phase == "touring":
+        if before != boot and self.state.phase == "touring" and len(self.state.cars) == 1:
             self.hold("the computer restarted during a tour, so check the car's pose")
 
     def take_clearance(self) -> bool:
@@ -90,39 +93,37 @@ class Logbook:
             return False
         state, now = self.state, self.clock.now()
         state.hold, state.problems = "", {k: v for k, v in state.problems.items() if k == "reach"}
-        state.dockings = min(state.dockings, 1)
         for estimate in state.sensors.values():
             estimate.misses = estimate.next_try = 0
-        if state.tour:
-            state.tour.failures, state.tour.judged = 0, None
-        if now is not None and self.now is None:
-            state.time, state.docked_at, state.next_tour = now, None, None
+        set_back = now is not None and self.now is None
+        for car in state.cars.values():
+            car.hold, car.problems, car.dockings = "", {}, min(car.dockings, 1)
+            car.docked_at = None if set_back else car.docked_at
+            if car.tour:
+                car.tour.failures, car.tour.judged = 0, None
+        if now is not None and set_back:
+            state.time, state.next_tour = now, None
             self._place_period(now)
         self.save()
         self.clearance.clear()
         return True
 
-    def forget_removed_journals(self) -> None:
-        """Their numbers will be given out again."""
-        self.state.journal = min(self.state.journal, self._newest_journal())
-
-    def flag(self, kind: str, problem: str) -> None:
-        """An empty problem is one that has gone."""
-        problems = self.state.problems
+    def flag(self, kind: str, problem: str, problems: dict[str, str] | None = None) -> None:
+        """An empty problem is one that has gone. `problems` are a car's, or else the service's."""
+        problems = self.state.problems if problems is None else problems
         if problems.get(kind, "") != problem:
             problems.pop(kind, None)
             problems.update({kind: problem} if problem else {})
-            self._save_within(0.0)
+            self.save_within(0.0)
 
-    def enter(self, phase: str) -> None:
-        self.state.phase, self.state.activity = phase, "on a tour" if phase == "touring" else phase
-        self.save()
-
-    def say(self, activity: str, *, lasting: bool = True) -> None:
-        if activity != self.state.activity:
-            self.state.activity = activity
-            self._save_within(0.0 if lasting else _SAVE_NEWS)
-        self.save_if_due()
+    @contextmanager
+    def released(self) -> Iterator[None]:
+        """For a thread that holds the lock once, and is about to block."""
+        self.lock.release()
+        try:
+            yield
+        finally:
+            self.lock.acquire()
 
     def record(self, record: Record) -> None:
         self._store.add(record)
@@ -140,7 +141,7 @@ class Logbook:
             self._store.save()
         except InputError as error:
             self.state.problems["store"] = f"the state cannot be saved: {error}"
-            self._save_within(_SAVE_NEWS)
+            self.save_within(_SAVE_NEWS)
         self._on_save(record)
 
     def _place_period(self, now: float) -> None:
@@ -148,9 +149,5 @@ class Logbook:
         state.period_start, state.period_end = map(self.calendar.start, (number, number + 1))
         state.allot_by = (now + state.period_end) / 2
 
-    def _save_within(self, seconds: float) -> None:
+    def save_within(self, seconds: float) -> None:
         self._due = min(self._due, self.clock.steady() + seconds)
-
-    def _newest_journal(self) -> int:
-        newest = newest_journal(self.folder)
-        return journal_number(newest) if newest else 0

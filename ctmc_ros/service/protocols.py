@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario
 
 Tick = Callable[[], bool]  # to be called often while waiting; true means give up
@@ -48,7 +49,10 @@ class Dock(Protocol):
 
 
 class Missions(Protocol):
-    """The navigator. It writes its journals into the store's folder."""
+    """The navigator. Its journals, or copies of them, are in the car's folder of the store."""
+
+    def fetch_journals(self) -> str:
+        """Bring the copies up to date, or else say why not. It blocks for a moment."""
 
     def missing(self) -> str:
         """Why it cannot be given a tour, if so."""
@@ -70,6 +74,16 @@ class Senses(Protocol):
 
     def reports(self) -> list[tuple[str, float]]:
         """Sensors' own word of the joules that they hold, since the last call."""
+
+
+class Traffic(Protocol):
+    """A fleet's `TrafficControl`. Times are the clock's `steady` ones."""
+
+    def expect(self, car: str, pose: Pose, now: float) -> None: ...
+
+    def forget_the_lost(self, now: float) -> None: ...
+
+    def place(self, car: str) -> Pose: ...
 
 
 @dataclass(frozen=True)

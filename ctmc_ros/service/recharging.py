@@ -4,7 +4,7 @@ import enum
 import math
 
 from ctmc_ros.model.scenario import Charger
-from ctmc_ros.service.logbook import Logbook
+from ctmc_ros.service.car_log import CarLog
 from ctmc_ros.service.protocols import Car, Charge, Tick
 from ctmc_ros.service.settings import Settings
 
@@ -51,12 +51,12 @@ class ChargeWatch:
 
 class Recharging:
     def __init__(
-        self, charger: Charger, car: Car, logbook: Logbook, settings: Settings, tick: Tick
+        self, charger: Charger, car: Car, log: CarLog, settings: Settings, tick: Tick
     ) -> None:
         self._budget, self._dock, self._senses = charger.budget, car.dock, car.senses
-        self._log, self._state, self._settings, self._tick = logbook, logbook.state, settings, tick
+        self._log, self._state, self._settings, self._tick = log, log.car, settings, tick
         self.look_again = settings.charge_patience / _LOOKS  # s
-        self._last_reading = logbook.clock.steady()
+        self._last_reading = log.clock.steady()
         self.start_watching()
 
     def start_watching(self) -> None:
@@ -64,12 +64,16 @@ class Recharging:
 
     def dock(self) -> None:
         state = self._state
-        if state.dockings:
-            self._dock.leave(self._tick)  # it fails if the car is not on the dock, which is as good
-        fault = "" if self._tick() else self._dock.enter(self._tick)
+        with self._log.book.released():
+            if state.dockings:
+                self._dock.leave(
+                    self._tick
+                )  # it fails if the car is off the dock, which is as good
+            fault = "" if self._tick() else self._dock.enter(self._tick)
         if self._tick():
             return
-        state.dockings, state.docked_at, state.dock_fault = state.dockings + 1, state.time, fault
+        state.dockings, state.dock_fault = state.dockings + 1, fault
+        state.docked_at = self._log.book.state.time
         self.start_watching()
         self._log.enter("docked")
 
@@ -90,7 +94,8 @@ class Recharging:
 
     def covers_a_tour(self) -> bool:
         state, charge = self._state, self._senses.charge()
-        stay = math.inf if state.docked_at is None else (state.time or 0.0) - state.docked_at
+        now = self._log.book.state.time or 0.0
+        stay = math.inf if state.docked_at is None else now - state.docked_at
         long_enough = stay >= self._settings.recharge_time
         if charge is None:
             unread = "there is no battery reading, so nothing shows that the dock charges"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.planning.options import DEFAULT_ALGORITHM, check_algorithm
 from ctmc_ros.service.schedule import DEFAULT_POLICY, check_policy
 
 _MOST_HORIZON = 100
@@ -15,8 +16,11 @@ class Settings:
     planning_time: float | None = None  # s for a plan; None for a short search that repeats
     charge_patience: float = 600.0  # s in which the charge must rise on the dock
     recharge_time: float = 4 * 3600.0  # s on the dock between tours, without a battery reading
+    once: bool = False  # one joint mission in place of a service, planned by `algorithm`
+    algorithm: str = DEFAULT_ALGORITHM
 
     def __post_init__(self) -> None:
         check_policy(self.policy)
+        check_algorithm(self.algorithm)
         if not 1 <= self.horizon <= _MOST_HORIZON:
             raise InputError(f"horizon needs 1 to {_MOST_HORIZON} periods, not {self.horizon}")

@@ -10,9 +10,9 @@ def local_time(time: float) -> str:
 
 
 def next_tour(state: ServiceState) -> str:
-    if state.hold:
+    if state.stopped:
         return "once a person has cleared the stop"
-    if state.tour:
+    if any(car.tour for car in state.cars.values()):
         return "is planned when this one is over"
     if state.next_tour is None:
         return "not planned yet" if state.allocation is None else "none is needed yet"

@@ -6,13 +6,16 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
+from typing import Any
 
+from ctmc_ros.mission.journal import journal_number
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.service.state import ServiceState
+from ctmc_ros.model.scenario import ONLY_CAR
+from ctmc_ros.service.state import CarState, ServiceState
 
-FORMAT = 1
+FORMAT = 2
 FILE, PAGE, _LOCK = "service.db", "service.html", "service.lock"
 KEPT_RECORDS = 400  # of periods, and of tours
 KEPT_JOURNALS = 30  # with their replays
@@ -36,13 +39,14 @@ class TourRecord:
     number: int
     period: int
     start: float
-    journal: str  # the file's name
+    journal: str  # its path within the folder
     message: str
     planned: int  # stops
     given: dict[str, float]  # J by sensor
     skipped: dict[str, str]
     energy: float  # J from the car
     seconds: float
+    car: str = ""  # of a fleet
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,7 @@ class Store:
                 text = json.dumps(data, separators=(",", ":"))
                 database.execute(f"REPLACE INTO {table} VALUES (?, ?)", (number, text))
                 database.execute(f"DELETE FROM {table} WHERE number <= ?", (number - KEPT_RECORDS,))
+            database.execute(f"PRAGMA user_version={FORMAT}")
             database.commit()
             if any(table == "tours" for table, _, _ in rows):
                 self._remove_old_journals(database)
@@ -103,13 +108,17 @@ class Store:
         raise InputError(f"{self.folder}: another dispatcher is using this folder")
 
     def _remove_old_journals(self, database: sqlite3.Connection) -> None:
-        """Only those of the service's own tours."""
+        """Only those of the service's own tours. A car's newest marks how far it is copied."""
+        newest = {car.folder: car.journal for car in self.state.cars.values()}
         query = "SELECT data FROM tours WHERE number <= ?"
         for (text,) in database.execute(query, (self.state.tours - KEPT_JOURNALS,)).fetchall():
             record = TourRecord(**json.loads(text))
-            if record.planned:
-                (self.folder / record.journal).unlink(missing_ok=True)
-                (self.folder / record.journal).with_suffix(".html").unlink(missing_ok=True)
+            path = self.folder / record.journal
+            if record.planned and journal_number(path) != newest.get(
+                record.journal.rpartition("/")[0]
+            ):
+                path.unlink(missing_ok=True)
+                path.with_suffix(".html").unlink(missing_ok=True)
 
 
 def read(folder: Path) -> Snapshot:
@@ -119,12 +128,14 @@ def read(folder: Path) -> Snapshot:
         if not _format(folder, database):
             return Snapshot(ServiceState(), [], [])
         database.execute("BEGIN")
+        version = _format(folder, database)
         texts = [
             database.execute(f"SELECT data FROM {table} ORDER BY number").fetchall()
             for table in _TABLES
         ]
     try:
         states, periods, tours = ([json.loads(text) for (text,) in rows] for rows in texts)
+        states = [_from_format_1(state) if version == 1 else state for state in states]
         return Snapshot(
             ServiceState.from_data(states[0]) if states else ServiceState(),
             [PeriodRecord(**each) for each in periods],
@@ -132,6 +143,39 @@ def read(folder: Path) -> Snapshot:
         )
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / FILE}: a record is damaged: {error}") from None
+
+
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """It had the one car's fields among the service's."""
+    own = {each.name for each in fields(CarState)} - {"hold", "problems"}
+    car = {key: value for key, value in state.items() if key in own}
+    shared = {k: v for k, v in state["problems"].items() if k in ("clock", "reach", "store")}
+    car["problems"] = {k: v for k, v in state["problems"].items() if k not in shared}
+    rest = {key: value for key, value in state.items() if key not in own}
+    return rest | {"problems": shared, "cars": {ONLY_CAR: car}}
+
+
+def new_folder(parent: Path, kind: str) -> Path:
+    """For a store that must not go on from another."""
+    parent.mkdir(parents=True, exist_ok=True)
+    folder = parent / f"{kind}-{max(_numbers(parent, kind), default=0) + 1}"
+    folder.mkdir()
+    return folder
+
+
+def mission_folder(parent: Path) -> Path:
+    """For one mission of a fleet: that of the last if it is unfinished, and else a new one."""
+    last = parent / f"mission-{max(_numbers(parent, 'mission'), default=0)}"
+    if last.is_dir():
+        state = read(last).state if (last / FILE).is_file() else ServiceState()
+        if state.allocation is None or state.phase != "docked":
+            return last
+    return new_folder(parent, "mission")
+
+
+def _numbers(parent: Path, kind: str) -> list[int]:
+    ends = (path.name.removeprefix(f"{kind}-") for path in parent.glob(f"{kind}-*"))
+    return [int(end) for end in ends if end.isdecimal()]
 
 
 def is_running(folder: Path) -> bool:

@@ -1,57 +1,92 @@
-"""The car and the network as a `Robot`, in one process and as fast as it goes."""
+"""The cars and the network as `Robot`s, in one process and as fast as it goes."""
 
+import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from ctmc_ros.hardware.sensors.access_point import Packet
 from ctmc_ros.hardware.sensors.decoder import Decoder
 from ctmc_ros.hardware.sensors.tracker import Reading, SensorTracker
 from ctmc_ros.mission.protocols import Robot, TourPlanner
 from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.scenario import Car as ListedCar
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.sim.car import STEP, car_and_network
+from ctmc_ros.sim.car import STEP, Car, car_seed, cars_and_network
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.sim.drive import simulated_drive
 from ctmc_ros.site.site import Site
+from ctmc_ros.traffic.link import Link
+
+_AFTERGLOW = 1.0  # s in which a packet may still be due to a beam that is off
+
+
+class Field:
+    """The truth: the network, and a `World` for each car."""
+
+    def __init__(self, scenario: Scenario, site: Site, conditions: Conditions, seed: int) -> None:
+        cars, self.network = cars_and_network(scenario, site, conditions, seed)
+        self.tracker, self.steps = SensorTracker(scenario), 0
+        self._decoders: dict[int, Decoder] = defaultdict(Decoder)
+        self.worlds = [
+            World(self, car, each, conditions, car_seed(seed, rank))
+            for rank, (each, car) in enumerate(zip(scenario.cars, cars, strict=True))
+        ]
+        self.running = list(self.worlds)  # the others stand by, and nothing is counted for them
+
+    def wait(self) -> None:
+        self.step()
+
+    def step(self) -> None:
+        for sent in self.network.step(STEP, *[world.move() for world in self.running]):
+            for packet in self._decoders[sent.access_point].feed(sent.data):
+                assert isinstance(packet, Packet)
+                self._hear(packet, self.steps * STEP + sent.delay, sent.access_point)
+        self.steps += 1
+
+    def _hear(self, packet: Packet, time: float, access_point: int) -> None:
+        if len(self.worlds) == 1:
+            (world,) = self.worlds
+            world.heard.append(self.tracker.add(packet, time, world.pose(), access_point, world.id))
+            return
+        lit = [each for each in self.worlds if each.last_on > time - _AFTERGLOW] or self.worlds
+        beams = {world.id: world.pose() for world in lit}
+        reading = self.tracker.add_among(packet, time, beams, access_point)
+        for world in lit:
+            if world.id == reading.car and world.linked:
+                world.heard.append(reading)
 
 
 class World:
-    """The truth, and the clock, base, transmitter, listener and gauges that give a view of it."""
+    """One car's view of the field: its clock, base, transmitter, listener and gauges."""
 
-    def __init__(self, scenario: Scenario, site: Site, conditions: Conditions, seed: int) -> None:
-        self.car, self.network = car_and_network(scenario, site, conditions, seed)
-        self.drive = simulated_drive(self, self, self, scenario.charger.speed, conditions, seed)
-        self.transmitting = False
-        self._steps = self._steps_on = 0
+    def __init__(
+        self, field: Field, car: Car, listed: ListedCar, conditions: Conditions, seed: int
+    ) -> None:
+        self.field, self.car, self.network, self.id = field, car, field.network, listed.id
+        self.drive = simulated_drive(self, self, self, listed.charger.speed, conditions, seed)
+        self.transmitting, self.last_on = False, -math.inf
+        self.linked = True  # to the base station
+        self.is_battery_low: Callable[[], bool] = lambda: False
+        self.heard: list[Reading] = []
+        self._steps_on = 0
         self._command = (0.0, 0.0)
-        self._decoders: dict[int, Decoder] = defaultdict(Decoder)
-        self._tracker = SensorTracker(scenario)
-        self._readings: list[Reading] = []
 
-    def robot(self, planner: TourPlanner) -> Robot:
-        return Robot(
-            clock=self,
-            drive=self.drive,
-            transmitter=self,
-            listener=self,
-            gauges=self,
-            planner=planner,
-        )
+    def robot(self, planner: TourPlanner, traffic: Link | None = None) -> Robot:
+        return Robot(self, self.drive, self, self, self, planner, traffic)
 
     def now(self) -> float:
-        return self._steps * STEP
+        return self.field.steps * STEP
 
     def wait(self) -> None:
+        self.field.wait()
+
+    def move(self) -> Pose | None:
+        """One step. Gives the true pose if RF is on."""
         self.car.step(*self._command, transmitting=self.transmitting)
-        for sent in self.network.step(STEP, self.car.pose if self.transmitting else None):
-            for packet in self._decoders[sent.access_point].feed(sent.data):
-                assert isinstance(packet, Packet)
-                time = self.now() + sent.delay
-                self._readings.append(
-                    self._tracker.add(packet, time, self.pose(), sent.access_point)
-                )
-        self._steps += 1
-        self._steps_on += self.transmitting
+        if not self.transmitting:
+            return None
+        self._steps_on, self.last_on = self._steps_on + 1, self.now()
+        return self.car.pose
 
     def pose(self) -> Pose:
         return self.car.estimate
@@ -64,7 +99,7 @@ class World:
 
     def off(self) -> None:
         self.transmitting = False
-        self._tracker.beam_is_off()
+        self.field.tracker.beam_is_off(self.id)
 
     def on_time(self) -> float:
         return self._steps_on * STEP
@@ -73,14 +108,14 @@ class World:
         return ""
 
     def readings(self) -> list[Reading]:
-        readings, self._readings = self._readings, []
+        readings, self.heard = self.heard, []
         return readings
 
     def energies(self) -> Mapping[str, float]:
         return {}
 
     def listened_until(self, sensor_id: str) -> float | None:
-        return self.now()
+        return self.now() if self.linked else None
 
     def odometer(self) -> float:
         return self.car.odometer
@@ -89,4 +124,4 @@ class World:
         return self.car.gauge_reading()
 
     def battery_low(self) -> bool:
-        return False
+        return self.is_battery_low()

@@ -10,7 +10,7 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.planning.options import Options
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.sim.planner import LocalPlanner
-from ctmc_ros.sim.robot import World
+from ctmc_ros.sim.robot import Field
 from ctmc_ros.sim.summary import Summary, harm_event, summarise
 from ctmc_ros.site.site import Site
 
@@ -29,7 +29,7 @@ class Simulation:
         on_event: Callable[[Event], None] = lambda _event: None,
     ) -> Summary:
         site = self._site
-        world = World(self._scenario, site, conditions, seed)
+        (world,) = Field(self._scenario, site, conditions, seed).worlds
         state = MissionState(self._scenario)
         robot, car, network = world.robot(self._planner), world.car, world.network
         ending = Executive(robot, site, state, policy=policy, on_event=on_event).start()

@@ -8,7 +8,7 @@ from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.planning.planner import allocate
 
-_HOME_RADIUS = 0.5  # m; the robot's own 0.25 m, and its localisation error
+HOME_RADIUS = 0.5  # m; the robot's own 0.25 m, and its localisation error
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,10 @@ class Summary:
     harmed: list[str]  # touched, or given more than their limit
     forecast_utility: float | None  # of the first plan
     left_out: dict[str, str]  # why it cannot be reached, by id
+
+    @property
+    def safe(self) -> bool:
+        return self.returned and self.energy_spent <= self.budget
 
     def left_out_in_words(self) -> str:
         return "; ".join(f"{key} ({why})" for key, why in self.left_out.items())
@@ -60,7 +64,7 @@ def summarise(
     return Summary(
         outcome=state.ending["outcome"],
         message=state.ending["message"],
-        returned=distance(true_pose, scenario.depot) <= _HOME_RADIUS,
+        returned=distance(true_pose, scenario.depot) <= HOME_RADIUS,
         charged=state.charged,
         skipped=state.skipped,
         planned_utility=state.planned_utility or 0.0,

@@ -69,10 +69,9 @@ class TrafficControl:
         for entry in self._entries.values():
             entry.cleared |= self._given_up(entry, now)
 
-    def silence(self, car: str, now: float) -> float:
-        """Seconds since a car on a mission was last heard; 0 for a parked one."""
-        entry = self._entries[car]
-        return now - entry.heard if entry.claim.out else 0.0
+    def place(self, car: str) -> Pose:
+        """Where the car last said that it was."""
+        return self._entries[car].claim.pose
 
     def hear(self, claim: Claim, now: float) -> Board:
         """The answer, for all cars. A stranger's claim changes nothing."""

@@ -12,7 +12,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.service import store
 from ctmc_ros.service.logbook import Logbook
 from ctmc_ros.service.protocols import Reply
-from ctmc_ros.sim import service as simulated
+from ctmc_ros.sim import service_field as simulated
 from ctmc_ros.sim.upkeep import Wear
 
 NEAR = pytest.approx([0, 0], abs=0.03)  # J; an estimate from packets
@@ -60,7 +60,7 @@ def test_it_comes_home_before_short_hours_end_though_the_car_is_slow(tmp_path):
     scenario = replace(scenario, tasks=tuple(replace(t, threshold=50) for t in scenario.tasks))
     service = Service(tmp_path, scenario)
     wait = service.world.wait
-    service.world.wait = lambda: wait() or service.world.skip(0.1)  # all takes twice as long
+    service.world.wait = lambda: wait() or service.field.skip(0.1)  # all takes twice as long
     outcome = service.until(1)
     assert "called back" in service.kept().tours[0].message and outcome.utility > 0
     assert (outcome.rf_outside_hours, outcome.away_outside_hours) == (0, 0)
@@ -117,7 +117,7 @@ def test_after_a_power_cut_that_outlasts_the_hours_the_car_only_comes_home(servi
     in_the_first_charge(service, die)
     with pytest.raises(Killed):
         service.until(1)
-    service.world.skip(10 * 3600)
+    service.field.skip(10 * 3600)
     on_time = service.world.on_time()
     outcome = service.until(1)
     assert service.world.on_time() == on_time and not outcome.stranded
@@ -162,7 +162,7 @@ def test_an_emergency_stop_holds_across_restarts_until_it_is_cleared(service):
 
 def test_a_cancelled_tour_waits_for_a_person_while_its_charges_serve(service):
     in_the_first_charge(
-        service, lambda: setattr(service.car.missions._requests, "cancel", "on request")
+        service, lambda: setattr(service.car.missions.requests, "cancel", "on request")
     )
     outcome = service.until(1)
     assert outcome.stranded and "cancelled (on request)" in outcome.needs[0] and outcome.utility > 1
@@ -177,11 +177,11 @@ def test_a_dock_is_trusted_only_once_the_charge_rises(tmp_path):
     def touch_without_contact(tick):
         told.append(service.kept().state.needs())
         enter(tick)
-        service.world.charging = len(told) > 2
+        service.field.charging["car"] = len(told) > 2
         return ""
 
     service.car.dock.enter = touch_without_contact
-    assert service.until(1).needs == [] and service.world.charging
+    assert service.until(1).needs == [] and service.field.charging["car"]
     again = ["the battery's charge does not rise on the dock; docking again"]
     assert told == [[], again, again]
 
@@ -223,7 +223,7 @@ def test_reports_correct_the_estimate_and_teach_the_drain(tmp_path):
     scenario = replace(small_network({"a": (1, 0)}, sensor={"residual": 0.5}), tasks=())
     service = Service(tmp_path, scenario)
     service.node("a").energy = 0.4
-    service.world.consumption.drains["a"] = true = 0.08 / DAY
+    service.field.consumption.drains["a"] = true = 0.08 / DAY
     service.car.senses.reports = lambda: [("a", service.node("a").energy), ("stranger", 1.0)]
     service.until(4)
     estimate = service.kept().state.sensors["a"]
@@ -247,7 +247,7 @@ def test_a_charge_that_reports_have_told_of_is_not_added_again(service):
 
 def test_a_clock_that_is_behind_stops_the_tours_until_it_is_set_or_vouched_for(service):
     service.until(2, horizon=1)
-    service.clock.now = lambda: service.world.date - 30 * DAY
+    service.clock.now = lambda: service.field.date - 30 * DAY
     outcome = service.until(4, horizon=1)
     assert service.tour_periods() == [1, 2] and "the clock is before" in outcome.needs[0]
     clear(service)
@@ -259,7 +259,7 @@ def test_a_clock_that_is_not_set_yet_and_then_jumps_ahead(service):
     service.until(1)
     service.clock.now = lambda: None
     assert service.until(4).needs == ["the clock is not known to be set"]
-    service.clock.now = lambda: service.world.date
+    service.clock.now = lambda: service.field.date
     assert service.until(5).needs == []
     assert service.tour_periods() == [1, 5]
 

@@ -45,7 +45,7 @@ def test_a_folder_takes_one_dispatcher(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("script", "complaint"),
     [
-        ("PRAGMA user_version=2", "format 2 is newer"),
+        ("PRAGMA user_version=3", "format 3 is newer"),
         ("CREATE TABLE other (x)", "other program's"),
         (None, "not a database"),
     ],
@@ -69,6 +69,10 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
         database.executescript(Path(__file__).with_name("store_format_1.sql").read_text())
     snapshot = store.read(tmp_path)
     assert (snapshot.state.period, snapshot.state.phase) == (3, "touring")
-    assert snapshot.state.tour.levels and snapshot.state.sensors["a"].given > 0.4
+    (car,) = snapshot.state.cars.values()
+    assert car.tour.levels and car.journal == 2 and snapshot.state.sensors["a"].given > 0.4
     assert [period.number for period in snapshot.periods] == [1, 2]
     assert sorted(snapshot.tours[0].given) == ["a", "b"]
+    with closing(store.Store(tmp_path)) as kept:
+        kept.save()
+    assert store.read(tmp_path) == snapshot

@@ -9,7 +9,7 @@ from ctmc_ros.model.geometry import distance
 from ctmc_ros.planning.options import Options
 from ctmc_ros.sim.conditions import IDEAL
 from ctmc_ros.sim.planner import LocalPlanner
-from ctmc_ros.sim.robot import World
+from ctmc_ros.sim.robot import Field
 from ctmc_ros.site.site import Site
 
 
@@ -18,7 +18,7 @@ class Mission:
         self.scenario, self.policy = scenario, policy
         self.site = Site(scenario)
         self.planner = LocalPlanner(self.site, Options(max_iterations=200))
-        self.world = World(scenario, self.site, conditions, seed)
+        (self.world,) = Field(scenario, self.site, conditions, seed).worlds
         self.robot = self.world.robot(self.planner)
         self.requests, self.state, self.events = Requests(), MissionState(scenario), []
         self.hooks = []

@@ -31,6 +31,7 @@ class Service(ServiceSimulation):
     def __init__(self, folder, scenario=None, conditions=IDEAL, **more):
         scenario = scenario or small_network()
         super().__init__(scenario, Site(scenario), folder, conditions, **more)
+        self.world, self.car = self.field.worlds[0], self.cars[scenario.cars[0].id]
 
     def until(self, periods, **settings):
         """Each call starts a new dispatcher on the same store."""
@@ -47,7 +48,7 @@ class Service(ServiceSimulation):
 
     def errors(self):
         """Joules by which each estimate is above the truth, at the end of a period."""
-        self.world.settle()
+        self.field.settle()
         return [
             each.held - self.node(key).energy for key, each in self.kept().state.sensors.items()
         ]

@@ -9,10 +9,9 @@ import zlib
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ctmc_ros.mission.journal import SUFFIX, newest_journal
+from ctmc_ros.mission.journal import SUFFIX, journal_number, newest_journal
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.waiting import wait
-from ctmc_ros.service.booking import journal_number
 from ctmc_ros.service.store import KEPT_JOURNALS
 from ctmc_ros.srv import FetchJournal
 

@@ -1,0 +1,83 @@
+"""One joint mission of several cars without ROS."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ctmc_ros.mission.executive import Policy
+from ctmc_ros.model.plan import Plan
+from ctmc_ros.model.problem import check_size
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.planning.planner import Job, plan_on_site
+from ctmc_ros.service import store
+from ctmc_ros.service.one_mission import without_periods
+from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.state import ServiceState
+from ctmc_ros.sim.conditions import Conditions
+from ctmc_ros.sim.fleet_summary import CarTruth, FleetSummary, summarise_fleet
+from ctmc_ros.sim.service import ServiceSimulation, tour_planners
+from ctmc_ros.sim.upkeep import Wear
+from ctmc_ros.site.fleet import first_site
+from ctmc_ros.traffic.berths import with_berths
+
+
+class FleetSimulation:
+    """Its runs share their first plans."""
+
+    def __init__(self, scenario: Scenario, algorithm: str) -> None:
+        check_size(len(scenario.sensors), len(scenario.tasks))
+        self.scenario = without_periods(with_berths(scenario))
+        self.site, self._settings = (
+            first_site(self.scenario),
+            Settings(once=True, algorithm=algorithm),
+        )
+        self._planners = tour_planners(self.scenario, self.site)
+        self._first: tuple[Job, Plan] | None = None
+
+    def begin(
+        self,
+        folder: Path,
+        conditions: Conditions,
+        seed: int,
+        policy: Policy = Policy.CLOSED_LOOP,
+        *,
+        ghosts: bool = False,
+    ) -> ServiceSimulation:
+        """To be disturbed at will, and then given to `finish`."""
+        return ServiceSimulation(
+            self.scenario,
+            self.site,
+            folder,
+            conditions,
+            seed,
+            Wear(),
+            planners=self._planners,
+            policy=policy,
+            ghosts=ghosts,
+        )
+
+    def finish(self, run: ServiceSimulation) -> FleetSummary:
+        field = run.field
+
+        def is_over(state: ServiceState) -> bool:
+            """The dispatcher would wait for ever for a car that it has lost."""
+            heard = [state.cars[world.id] for world in field.worlds if world.linked]
+            at_rest = all(car.phase == "docked" or car.hold or state.hold for car in heard)
+            ended = state.allocation is not None or state.hold or all(car.hold for car in heard)
+            return bool(ended and at_rest and not field.running)
+
+        outcome = run.run_until(is_over, self._settings, planner=self._plan)
+        truths = {
+            world.id: CarTruth(world.car.pose, run.cars[world.id].missions.spent)
+            for world in field.worlds
+        }
+        energies, kept = field.network.energies(), store.read(run.folder)
+        return summarise_fleet(
+            self.scenario, kept, run.folder, truths, energies, outcome.harmed, outcome.collisions
+        )
+
+    def _plan(self, job: Job, give_up: Callable[[], bool]) -> Plan:
+        if self._first is not None and self._first[0] == job:
+            return self._first[1]
+        plan = plan_on_site(self.site, job, give_up)
+        self._first = self._first or (job, plan)
+        return plan
