@@ -88,9 +88,9 @@ class Simulator(BaseNode):
         self._clock_out = self.create_publisher(Clock, "/clock", 1)
         for each in self._cars:
             each.connect(self, self._step_if_due)
-        self._keeps_up = lambda: self._cars[0].has_answered
+        self._steps_ahead = lambda: int(self._cars[0].has_answered)
         if len(self._cars) > 1:
-            self._keeps_up = FleetPace(self, self._cars, lambda: self._steps * STEP).keeps_up
+            self._steps_ahead = FleetPace(self, self._cars, lambda: self._steps * STEP).steps_ahead
         self.create_subscription(SensorReading, "sensor_readings", self._on_reading, 200)
         self.create_wall_timer(max(self._shortest_step / 2, 0.01), self._step_if_due)
 
@@ -113,28 +113,30 @@ class Simulator(BaseNode):
         now = time.monotonic()
         if self._unanswered_packets and now - self._waiting_since > _BRIDGE_PATIENCE:
             self._unanswered_packets, self._bridge_answers = 0, False
-        in_step = self._keeps_up() and not self._unanswered_packets
-        period = self._shortest_step if in_step else max(STEP, self._shortest_step)
+        ahead = 0 if self._unanswered_packets else self._steps_ahead()
+        period = ahead * self._shortest_step or max(STEP, self._shortest_step)
         if now - self._stepped_at >= period:
             # Keeping the remainder holds the pace exactly; a long delay is not made up for.
             self._stepped_at = max(self._stepped_at + period, now - period / 2)
-            self._step()
+            self._advance(ahead or 1)
 
-    def _step(self) -> None:
-        for car in self._cars:
-            car.step()
-        self._steps += 1
-        if self._service:
-            self._steps += self._service.step(self._steps * STEP)
+    def _advance(self, steps: int) -> None:
+        gauge_due = self._steps % _BATTERY_STEPS + steps >= _BATTERY_STEPS
+        for _ in range(steps):
+            for car in self._cars:
+                car.step()
+            self._steps += 1
+            if self._service:
+                self._steps += self._service.step(self._steps * STEP)
         whole, nanoseconds = divmod(self._steps * round(STEP * 1e9), 10**9)
         self._stamp = Time(sec=whole, nanosec=nanoseconds)
         self._clock_out.publish(Clock(clock=self._stamp))
-        self._radiate(STEP)
+        self._radiate(steps * STEP)
         for car in self._cars:
             car.publish_odometry(self._stamp)
             if self._service:
                 car.battery.publish(self._service.battery_state(car, self._stamp))
-            elif self._steps % _BATTERY_STEPS == 0:
+            elif gauge_due:
                 car.publish_gauge(self._stamp)
 
     def _on_ground_truth(self, car: SimulatedCar, message: Odometry) -> None:

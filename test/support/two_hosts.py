@@ -34,6 +34,19 @@ def move_to(host):
     assert _LIBC.setns(host, _CLONE_NEWNET) == 0
 
 
+def new_host():
+    """This thread moves there."""
+    assert _LIBC.unshare(_CLONE_NEWNET) == 0
+    return current_host()
+
+
+def discover_over_cables():
+    """They lead nowhere else. Shared memory would get round a cut."""
+    os.environ.pop("ROS_STATIC_PEERS", None)
+    os.environ.pop("ROS_LOCALHOST_ONLY", None)
+    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET", FASTDDS_BUILTIN_TRANSPORTS="UDPv4")
+
+
 def configure(interface, address):
     ip("link set lo up")
     ip(f"address add {address}/24 dev {interface}")
@@ -44,17 +57,13 @@ def configure(interface, address):
 def two_hosts():
     """This one and a new one, with a cable between them."""
     car = current_host()
-    assert _LIBC.unshare(_CLONE_NEWNET) == 0
-    base_station = current_host()
+    base_station = new_host()
     ip(f"link add base0 type veth peer name car0 netns /proc/{os.getpid()}/fd/{car}")
     configure("base0", "192.0.2.2")
     move_to(car)
     configure("car0", "192.0.2.1")
     until(lambda: b"state UP" in subprocess.check_output(["ip", "link", "show", "car0"]))
-    # Discovery may use this link, which leads nowhere else. Shared memory would get round the cut.
-    os.environ.pop("ROS_STATIC_PEERS", None)
-    os.environ.pop("ROS_LOCALHOST_ONLY", None)
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET", FASTDDS_BUILTIN_TRANSPORTS="UDPv4")
+    discover_over_cables()
     return car, base_station
 
 

@@ -15,6 +15,7 @@ from ctmc_ros.traffic.board import LEASH, REPORT_PERIOD
 _FRESH = 2 * REPORT_PERIOD  # s
 _CUT_OFF = 2 * LEASH  # s without an answer, nearly all of them in real time
 _DEAD = 3.0  # s of wall time
+_STRIDE = 4  # steps at a time while all cars wait, which after a failure they do for minutes
 
 
 class FleetPace:
@@ -29,16 +30,17 @@ class FleetPace:
         for car in cars:
             node.create_subscription(Claim, car.prefix + CLAIM, partial(self._note, car), NEWEST)
 
-    def keeps_up(self) -> bool:
-        """Never while all are idle, as then the nodes start or plan."""
+    def steps_ahead(self) -> int:
+        """How many may be taken early. None while all are idle, as then the nodes start or plan."""
         out = [(car, heard, claim) for car, (heard, claim) in self._claims.items() if claim.out]
         if not out or self._now() - self._board_at > _FRESH:
-            return False
-        return all(
-            time.monotonic() - max(heard, car.commanded_at) > _DEAD
-            or (car.has_answered and not self._awaits_the_board(claim))
-            for car, heard, claim in out
-        )
+            return 0
+        lately = time.monotonic() - _DEAD
+        live = [(car, claim) for car, heard, claim in out if max(heard, car.commanded_at) > lately]
+        if any(not car.has_answered or self._awaits_the_board(claim) for car, claim in live):
+            return 0
+        still = all(car.parked and not car.transmitting for car in self._claims)
+        return _STRIDE if still and not any(claim.granted for _, claim in live) else 1
 
     def _awaits_the_board(self, claim: Any) -> bool:
         unreported = self._now() - claim.sent

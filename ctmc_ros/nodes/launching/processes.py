@@ -95,7 +95,8 @@ def simulated_system(
     for car in scenario.cars:
         prefix, own = (f"{car.namespace}/", {**shared, "car": car.id}) if several else ("", shared)
         usb = {"backend": "usb", "port": relay_of(car, scenario, relay), "open_timeout": 60.0}
-        system[f"{prefix}planner"] = {**own}
+        # A planner only stamps its answers, and a fleet's clock is costly enough without it.
+        system[f"{prefix}planner"] = {**own, "use_sim_time": not several}
         system[f"{prefix}transmitter"] = {**own, **usb}
         system[f"{prefix}navigator"] = {**own, "drive": "follower", "journal_dir": str(journal_dir)}
     if several:
