@@ -1,9 +1,11 @@
 """`ctmc demo`, which `./run demo` calls."""
 
 import argparse
+import importlib
 import json
 import sys
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +16,13 @@ from ctmc_ros.cli.table import format_facts
 from ctmc_ros.mission.protocols import RobotError
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
+from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.report.history import History
 from ctmc_ros.report.html.page import write_report
+from ctmc_ros.report.html.service import write_service_page
 from ctmc_ros.report.plots.route import plot_route
 from ctmc_ros.sim.conditions import CONDITIONS
+from ctmc_ros.sim.summary import Summary
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario)
     try:
-        from ctmc_ros.nodes.clients.demo import run_demo
+        importlib.import_module("ctmc_ros.nodes.clients.demo")
     except ImportError as error:
         raise InputError(
             f"this needs ROS 2 and the built package ({error}); use ./run demo in the checkout, "
@@ -56,26 +61,13 @@ def run(args: argparse.Namespace) -> int:
     print(f"Starting the nodes for {scenario.name}", file=sys.stderr)
     if periods.wanted(args):
         return periods.demo(args, scenario)
+    mission = _joint_mission if len(scenario.cars) > 1 else _one_mission
     try:
-        with _Progress(scenario.charger.budget) as progress:
-            summary, journal = run_demo(
-                args.scenario,
-                scenario,
-                args.journal_dir,
-                args.algorithm,
-                args.speed_up,
-                progress.show,
-                args.conditions,
-                args.seed,
-            )
+        with _Progress(sum(car.charger.budget for car in scenario.cars)) as progress:
+            summary, files = mission(args, scenario, progress)
     except RobotError as error:
         print(f"ctmc demo: {error}", file=sys.stderr)
         return 1
-    history = History(journal)
-    picture, report = journal.with_suffix(".png"), journal.with_suffix(".html")
-    plot_route(history, picture)
-    write_report(history, report)
-    files = {"journal": str(journal), "picture": str(picture), "report": str(report)}
     if args.json:
         print(json.dumps({"format": 1, **asdict(summary), **files}))
     else:
@@ -84,13 +76,54 @@ def run(args: argparse.Namespace) -> int:
     return 0 if summary.outcome == "completed" else 1
 
 
+def _one_mission(
+    args: argparse.Namespace, scenario: Scenario, progress: "_Progress"
+) -> tuple[Summary, dict[str, str]]:
+    """With the files that it has left."""
+    from ctmc_ros.nodes.clients.demo import run_demo
+
+    summary, journal = run_demo(
+        args.scenario,
+        scenario,
+        args.journal_dir,
+        args.algorithm,
+        args.speed_up,
+        partial(progress.show, ""),
+        args.conditions,
+        args.seed,
+    )
+    history = History(journal)
+    picture, report = journal.with_suffix(".png"), journal.with_suffix(".html")
+    plot_route(history, picture)
+    write_report(history, report)
+    return summary, {"journal": str(journal), "picture": str(picture), "report": str(report)}
+
+
+def _joint_mission(
+    args: argparse.Namespace, scenario: Scenario, progress: "_Progress"
+) -> tuple[Summary, dict[str, str]]:
+    from ctmc_ros.nodes.clients.fleet_demo import run_fleet_demo
+
+    summary, folder = run_fleet_demo(
+        scenario,
+        args.journal_dir,
+        args.algorithm,
+        args.speed_up,
+        progress.show,
+        args.conditions,
+        args.seed,
+    )
+    return summary, {"report": str(write_service_page(folder))}
+
+
 class _Progress:
     """A line for each step, and on a terminal a bar for the budget. All on standard error."""
 
     def __init__(self, budget: float) -> None:
         layout = "{desc:<16} {bar} {n:.0f} of {total:.0f} J"
         self._bar = tqdm(total=budget or 1, bar_format=layout, leave=False, disable=None)
-        self._step = ""
+        self._steps: dict[str, str] = {}  # by car
+        self._spent: dict[str, float] = {}
 
     def __enter__(self) -> "_Progress":
         return self
@@ -98,11 +131,12 @@ class _Progress:
     def __exit__(self, *_exception: object) -> None:
         self._bar.close()
 
-    def show(self, feedback: Any) -> None:
-        step = f"{feedback.phase} {feedback.sensor_id}".strip()
-        if step != self._step:
-            self._step = step
+    def show(self, car: str, feedback: Any) -> None:
+        step = f"{car and car + ':'} {feedback.phase} {feedback.sensor_id}".strip()
+        if step != self._steps.get(car):
+            self._steps[car] = step
             self._bar.set_description_str(step)
             stops = f"{feedback.stops_done} done, {feedback.stops_left} to go"
             tqdm.write(f"{feedback.energy_spent:7.0f} J  {step:<16} {stops}", file=sys.stderr)
-        self._bar.update(min(feedback.energy_spent, feedback.budget) - self._bar.n)
+        self._spent[car] = min(feedback.energy_spent, feedback.budget)
+        self._bar.update(sum(self._spent.values()) - self._bar.n)

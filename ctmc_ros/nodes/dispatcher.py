@@ -1,193 +1,191 @@
-"""Runs the service: it plans, sends the navigator its tours, docks the car and allots energy."""
+"""Runs the service: it plans, sends the navigators their tours, docks the cars and allots energy.
 
+For several cars it is also the traffic control.
+"""
+
+import math
 import sys
 import threading
 import traceback
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
-from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from ctmc_ros.mission.journal import default_journal_dir
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.msg import ServiceState
 from ctmc_ros.nodes.adapters.docks import make_docks
+from ctmc_ros.nodes.adapters.service_topics import ServiceTopics
 from ctmc_ros.nodes.adapters.surroundings import NodeClock, Topics
 from ctmc_ros.nodes.adapters.tours import Tours
-from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
-from ctmc_ros.nodes.common.conversions import allocation_to_msgs
-from ctmc_ros.report.html.service import write_service_page
+from ctmc_ros.nodes.adapters.traffic import ControlEnd
+from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
+from ctmc_ros.nodes.common.fleet import prefixes
+from ctmc_ros.nodes.common.waiting import wait
+from ctmc_ros.service import store
 from ctmc_ros.service.dispatcher import Dispatcher
-from ctmc_ros.service.logbook import Logbook, Record
+from ctmc_ros.service.logbook import Logbook
+from ctmc_ros.service.one_mission import without_periods
 from ctmc_ros.service.protocols import Car
 from ctmc_ros.service.settings import Settings
-from ctmc_ros.service.status import next_tour
-from ctmc_ros.service.store import Store
+from ctmc_ros.site.fleet import first_site
 from ctmc_ros.site.progress import StoppedError, supervised
 from ctmc_ros.site.site import Site
+from ctmc_ros.traffic.berths import moved_in_words, with_berths
+from ctmc_ros.traffic.control import turn_time
 
 _DISCOVERY = 3.0  # s in which a latched emergency stop and a running mission are heard of
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
-_LAST_SECOND = 2**31 - 1  # that a message's time can hold
 
 
 class DispatcherNode(BaseNode):
-    """The dispatcher and its state belong to one thread, and the page is written by another."""
+    """Each car has a thread, and so has the page. Traffic is answered by the one that spins."""
 
     def __init__(self) -> None:
         super().__init__("dispatcher")
-        self._scenario = scenario = self.scenario_setting()
-        usual = Settings()
+        stated = self.scenario_setting()
+        scenario, several = with_berths(stated), len(stated.cars) > 1
+        if moved := moved_in_words(stated, scenario):
+            self.get_logger().info(moved)
+        mode = self.setting("mode", "service", "service, once for one joint mission, or traffic")
+        if mode not in ("service", "once", "traffic"):
+            raise InputError(f"parameter mode needs service, once or traffic, not {mode!r}")
+        if mode != "service" and not several:
+            raise InputError(f"mode {mode} needs a scenario with several cars")
+        self._scenario = scenario = without_periods(scenario) if mode == "once" else scenario
+        has_hours = mode == "service" and bool(scenario.service and scenario.service.hours)
+        sync = self.setting(
+            "wait_for_time_sync", has_hours, "Distrust a clock that no server has set"
+        )
+        self._time = NodeClock(self, len(scenario.cars), wait_for_sync=sync, on_idle=self._on_idle)
+        self._traffic = ControlEnd(self, scenario, self._time.steady) if several else None
+        self._senses: dict[str, Topics] = {}
+        self._log: Logbook | None = None
+        self.exit_status = 0
+        self.create_service(Trigger, "service/clear", self._on_clear)
+        if mode != "traffic":
+            self._open_the_service(once=mode == "once")
+        self._threads = [self._start(self._work)]
+        if self._log:
+            pages = partial(self._topics.write_pages, self._threads[0].is_alive)
+            self._threads.append(self._start(pages))
+
+    def health(self) -> Health:
+        return self._topics.health if self._log else (DiagnosticStatus.OK, "granting ways", {})
+
+    def busy(self) -> bool:
+        return any(thread.is_alive() for thread in self._threads)
+
+    def close(self) -> None:
+        if self._log:
+            self._store.close()
+
+    def _open_the_service(self, *, once: bool) -> None:
+        scenario, usual = self._scenario, Settings()
         self._settings = Settings(
             self.setting("policy", usual.policy, "look-ahead, or one of the usual rules"),
             self.setting("horizon", usual.horizon, "The periods that a plan covers"),
-            self.positive_setting("planning_time", 20.0, "Seconds for a plan"),
+            self.positive_setting("planning_time", 5.0 if once else 20.0, "Seconds for a plan"),
             self.positive_setting(
                 "charge_patience", usual.charge_patience, "Seconds in which the charge must rise"
             ),
             self.positive_setting(
                 "recharge_time", usual.recharge_time, "Seconds that the battery takes to fill"
             ),
+            once,
+            self.setting("algorithm", usual.algorithm, "Plans the mission of mode once"),
         )
-        folder = self.setting("journal_dir", default_journal_dir(), "The same as the navigator's")
-        has_hours = bool(scenario.service and scenario.service.hours)
-        sync = self.setting(
-            "wait_for_time_sync", has_hours, "Distrust a clock that no server has set"
-        )
-        self._folder, self._senses = Path(folder).expanduser(), Topics(self)
-        self._car = Car(
-            make_docks(self, [""])[0],
-            Tours(self, self._folder, "", scenario.charger.budget),
-            self._senses,
-        )
-        self._store = Store(self._folder)
-        clock = NodeClock(self, wait_for_sync=sync, on_idle=self._publish)
-        self._log = Logbook(scenario, self._store, clock, self._on_save)
+        folder = Path(
+            self.setting("journal_dir", default_journal_dir(), "For one car, its navigator's")
+        ).expanduser()
+        names = prefixes(scenario)
+        docks = make_docks(self, list(names.values()))
+        folder = store.mission_folder(folder) if once else folder
+        self._cars = {}
+        for car, dock in zip(scenario.cars, docks, strict=True):
+            # Sensors' reports come to all cars alike, and must count once.
+            senses = Topics(self, names[car.id], hears_sensors=not self._senses)
+            tours = Tours(self, folder, names[car.id], car.charger.budget)
+            self._cars[car.id], self._senses[names[car.id]] = Car(dock, tours, senses), senses
+        self._store = store.Store(folder)
+        self._topics = ServiceTopics(self, self._store.state, folder)
+        self._log = Logbook(scenario, self._store, self._time, self._topics.on_save)
 
-        self._health: Health = DiagnosticStatus.OK, "starting", {}
-        self._told: list[str] = []
-        self._page_due = threading.Event()
-        self.exit_status = 0
-        self._states = self.create_publisher(ServiceState, "service/state", LATCHED)
-        self.create_service(Trigger, "service/clear", self._on_clear)
-        self._threads = [
-            threading.Thread(target=job, daemon=True) for job in (self._work, self._write_pages)
-        ]
-        for thread in self._threads:
-            thread.start()
+    def _start(self, job: Callable[[], None]) -> threading.Thread:
+        def guarded() -> None:
+            try:
+                job()
+            except StoppedError:
+                pass
+            except InputError as error:
+                print(f"cannot start: {error}", file=sys.stderr)
+                self.exit_status = 2
+                self.exiting.set()
+            except Exception:
+                self.get_logger().error(f"internal error: {traceback.format_exc()}")
+                self.exit_status = 1
+                self.exiting.set()
 
-    def health(self) -> Health:
-        return self._health
-
-    def busy(self) -> bool:
-        return any(thread.is_alive() for thread in self._threads)
-
-    def close(self) -> None:
-        self._store.close()
+        thread = threading.Thread(target=guarded, daemon=True)
+        thread.start()
+        return thread
 
     def _work(self) -> None:
+        exiting, traffic = self.exiting.is_set, self._traffic
+        with supervised(exiting):
+            site = first_site(self._scenario)
+            if traffic:
+                traffic.prepare(turn_time(self._scenario, site))
+                # Simulated time reads 0 until the clock has been heard.
+                wait(lambda: self._time.steady() > 0, math.inf, exiting)
+        if self._log:
+            self._dispatch(site, self._log)
+        elif traffic:
+            traffic.open()
+
+    def _dispatch(self, site: Site, log: Logbook) -> None:
         """A mission goes on without the dispatcher, and comes home by its own deadline."""
-        exiting = self.exiting
-        try:
-            with supervised(exiting.is_set):
-                site, car = Site(self._scenario), self._scenario.cars[0].id
-                dispatcher = Dispatcher(
-                    self._scenario,
-                    site,
-                    {car: self._car},
-                    self._log,
-                    self._settings,
-                    exiting.is_set,
-                )
-            self._log.note_boot(_BOOT_ID.read_text().strip())
-            exiting.wait(_DISCOVERY)
+        exiting, traffic = self.exiting, self._traffic
+        with supervised(exiting.is_set), log.lock:
+            dispatcher = Dispatcher(
+                self._scenario, site, self._cars, log, self._settings, exiting.is_set, traffic
+            )
+            log.note_boot(_BOOT_ID.read_text().strip())
+        if traffic:
+            traffic.open()  # not before it knows which cars were out when it last ran
+        exiting.wait(_DISCOVERY)
+
+        def see_to(car: str) -> None:
             while not exiting.is_set():
                 dispatcher.step(car)
-            self._log.save()
-        except StoppedError:
-            pass
-        except InputError as error:
-            print(f"cannot start: {error}", file=sys.stderr)
-            self.exit_status = 2
-        except Exception:
-            # What is in memory may be half changed, so it is not saved. A restart goes on.
-            self.get_logger().error(f"internal error: {traceback.format_exc()}")
-            self.exit_status = 1
-        finally:
-            exiting.set()
 
-    def _write_pages(self) -> None:
-        while not self.exiting.is_set() or self._threads[0].is_alive() or self._page_due.is_set():
-            if self._page_due.wait(0.2):
-                self._page_due.clear()
-                try:
-                    write_service_page(self._folder)
-                except (InputError, OSError) as error:
-                    self.get_logger().warning(f"the page cannot be written: {error}")
+        for thread in [self._start(partial(see_to, car)) for car in self._cars]:
+            thread.join()
+        # After an error, what is in memory may be half changed. A restart goes on from the disk.
+        if not self.exit_status:
+            with log.lock:
+                log.save()
 
-    def _on_save(self, record: Record | None) -> None:
-        state, needs = self._log.state, self._log.state.needs()
-        for need in needs:
-            if need not in self._told:
-                self.get_logger().warning(need)
-        if state.activity != self._health[2].get("activity"):
-            self.get_logger().info(f"period {state.period}: {state.activity}")
-        idle = state.hold or (state.phase == "docked" and state.activity != "planning")
-        if record or (
-            idle and (needs, state.activity) != (self._told, self._health[2].get("activity"))
-        ):
-            self._page_due.set()
-        level = DiagnosticStatus.WARN if needs else DiagnosticStatus.OK
-        details = {
-            "activity": state.activity,
-            "period": state.period,
-            "next_tour": next_tour(state),
-            "needs_a_person": "; ".join(needs) or "no",
-        }
-        summary = f"{state.activity}: {needs[0]}" if needs else state.activity
-        self._health, self._told = (
-            (DiagnosticStatus.ERROR if state.hold else level, summary, details),
-            needs,
-        )
-        self._publish(0.0)
-
-    def _publish(self, idle_until: float) -> None:
-        state = self._log.state
-        estimates = state.sensors.values()
-        self._states.publish(
-            ServiceState(
-                header=Header(stamp=_stamp(state.time)),
-                period=state.period,
-                period_end=_stamp(state.period_end),
-                phase=state.phase,
-                activity=state.activity,
-                next_tour=_stamp(state.next_tour),
-                idle_until=_stamp(idle_until),
-                needs=state.needs(),
-                allotted=state.allocation is not None,
-                allocation=allocation_to_msgs(state.allocation or {}),
-                sensor_ids=list(state.sensors),
-                energies=[float(each.held) for each in estimates],
-                drains=[float(each.drain) for each in estimates],
-                unspent=[float(each.allotted) for each in estimates],
-            )
-        )
+    def _on_idle(self, until: float) -> None:
+        if self._log:
+            with self._log.lock:
+                self._topics.publish(until)
 
     def _on_clear(self, _request: Trigger.Request, reply: Trigger.Response) -> Any:
-        if self._senses.latched:
-            reply.message = "the emergency stop is still latched; call transmitter/reset first"
-        else:
+        latched = [prefix for prefix, senses in self._senses.items() if senses.latched]
+        if latched:
+            reset = f"{latched[0]}transmitter/reset"
+            reply.message = f"the emergency stop is still latched; call {reset} first"
+            return reply
+        if self._log:
             self._log.clearance.set()
-            reply.success, reply.message = True, "the service goes on"
+        elif self._traffic:
+            self._traffic.forget_the_lost(self._time.steady())
+        reply.success, reply.message = True, "the service goes on"
         return reply
-
-
-def _stamp(time: float | None) -> Any:
-    whole, part = divmod(min(max(time or 0.0, 0.0), _LAST_SECOND), 1)
-    return Time(sec=int(whole), nanosec=int(part * 1e9))
 
 
 def main() -> int:

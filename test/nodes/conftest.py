@@ -1,3 +1,5 @@
+import shutil
+import subprocess
 import threading
 from contextlib import closing
 
@@ -6,6 +8,7 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from support.peer import Peer
+from support.two_hosts import OWN_NETWORK
 
 from ctmc_ros.nodes.common.base import BaseNode
 
@@ -14,6 +17,15 @@ from ctmc_ros.nodes.common.base import BaseNode
 def peer(tmp_path):
     with closing(Peer(tmp_path)) as peer:
         yield peer
+
+
+@pytest.fixture
+def own_network():
+    if not (shutil.which("unshare") and shutil.which("ip")):
+        pytest.skip("needs unshare (util-linux) and ip (iproute2)")
+    trial = [*OWN_NETWORK, "ip", "link", "add", "type", "veth"]
+    if (refusal := subprocess.run(trial, capture_output=True, text=True)).returncode:
+        pytest.skip(f"cannot make network namespaces here: {refusal.stderr.strip()}")
 
 
 class _Navigator(BaseNode):

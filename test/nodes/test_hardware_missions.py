@@ -2,7 +2,6 @@
 
 import json
 import math
-import shutil
 import subprocess
 import sys
 from contextlib import closing
@@ -11,13 +10,12 @@ from pathlib import Path
 import pytest
 from support.peer import Peer
 from support.robot import Robot
+from support.two_hosts import OWN_NETWORK
 from support.waiting import until
 
 from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.srv import Lease
-
-OWN_NETWORK = ["unshare", "--map-root-user", "--net"]
 
 
 @pytest.fixture
@@ -76,15 +74,6 @@ def test_a_mission_survives_an_unplug_of_the_access_point(robot):
     check_ends_well(robot, mission)
     assert len(robot.readings) > heard + 10
     assert not any(sensor.stale for sensor in robot.sensor_states[-1].sensors)
-
-
-@pytest.fixture
-def own_network():
-    if not (shutil.which("unshare") and shutil.which("ip")):
-        pytest.skip("needs unshare (util-linux) and ip (iproute2)")
-    trial = [*OWN_NETWORK, "ip", "link", "add", "type", "veth"]
-    if (refusal := subprocess.run(trial, capture_output=True, text=True)).returncode:
-        pytest.skip(f"cannot make network namespaces here: {refusal.stderr.strip()}")
 
 
 def test_a_simulation_does_not_reach_a_robot_on_the_same_network(own_network):

@@ -66,8 +66,8 @@ class Peer:
             node.process.send_signal(signal.SIGCONT)
         for node in reversed(self._started):
             node.stop()
-        for log in sorted(self.folder.glob("*.log")):
-            print(f"{log.name}:\n{log.read_text()}")
+        for log in sorted(self.folder.rglob("*.log")):
+            print(f"{log.relative_to(self.folder)}:\n{log.read_text()}")
         self._closing.set()
         self._thread.join()
         self._executor.shutdown()

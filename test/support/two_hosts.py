@@ -17,6 +17,8 @@ from support.peer import Peer
 from support.robot import Robot
 from support.waiting import until
 
+OWN_NETWORK = ["unshare", "--map-root-user", "--net"]
+
 _CLONE_NEWNET = 0x40000000
 _LIBC = ctypes.CDLL(None)
 

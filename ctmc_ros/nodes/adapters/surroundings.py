@@ -29,12 +29,13 @@ def clock_is_synchronised() -> bool:
 
 
 class NodeClock:
-    """`on_idle` is told, in simulated time only, until when nothing is due."""
+    """`on_idle` is told, in simulated time only, until when nothing is due for any car."""
 
     def __init__(
-        self, node: BaseNode, *, wait_for_sync: bool, on_idle: Callable[[float], None]
+        self, node: BaseNode, cars: int, *, wait_for_sync: bool, on_idle: Callable[[float], None]
     ) -> None:
-        self._node, self._on_idle = node, on_idle
+        self._node, self._cars, self._on_idle = node, cars, on_idle
+        self._idle: dict[int, float] = {}  # until when, by each car's thread
         self._simulated = node.get_parameter("use_sim_time").value
         self._is_set = self._simulated or not wait_for_sync
 
@@ -48,18 +49,20 @@ class NodeClock:
 
     def idle(self, seconds: float) -> None:
         until, latest = self.steady() + seconds, time.monotonic() + _LONGEST_IDLE
-        if self._simulated and self.now():
-            self._on_idle(until)
+        self._idle[threading.get_ident()] = until
+        if self._simulated and self.now() and len(idle := self._idle.copy()) == self._cars:
+            self._on_idle(min(idle.values()))
         while self.steady() < until and time.monotonic() < latest:
             if self._node.exiting.wait(_POLL if self._simulated else _PAUSE):
-                return
+                break
+        del self._idle[threading.get_ident()]
 
     def pause(self) -> None:
         self._node.exiting.wait(_PAUSE)
 
 
 class Topics:
-    def __init__(self, node: BaseNode) -> None:
+    def __init__(self, node: BaseNode, prefix: str, *, hears_sensors: bool) -> None:
         self._battery = Battery()
         self._charge: tuple[float, Charge | None] = (-math.inf, None)
         self._reports: dict[str, float] = {}  # the newest of each sensor
@@ -67,12 +70,13 @@ class Topics:
         self.latched = False
         self._pressed = False  # since the dispatcher last asked, even if it has been reset
         node.create_subscription(
-            BatteryState, "battery_state", self._on_battery, qos_profile_sensor_data
+            BatteryState, f"{prefix}battery_state", self._on_battery, qos_profile_sensor_data
         )
         node.create_subscription(
-            TransmitterState, "transmitter/state", self._on_transmitter, LATCHED
+            TransmitterState, f"{prefix}transmitter/state", self._on_transmitter, LATCHED
         )
-        node.create_subscription(SensorReading, "sensor_readings", self._on_reading, 200)
+        if hears_sensors:
+            node.create_subscription(SensorReading, "sensor_readings", self._on_reading, 200)
 
     def charge(self) -> Charge | None:
         heard, charge = self._charge

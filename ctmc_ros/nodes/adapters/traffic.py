@@ -47,12 +47,32 @@ class ControlEnd:
     """The dispatcher's. It answers on the thread that spins the node, whatever is being planned."""
 
     def __init__(self, node: BaseNode, scenario: Scenario, now: Callable[[], float]) -> None:
-        self._node, self._now = node, now
-        self.control: TrafficControl | None = None  # nothing is answered until there is one
-        self.lock = threading.Lock()  # for any call of the control
+        self._node, self._scenario, self._now = node, scenario, now
+        self._lock = threading.Lock()
+        self._is_open = False
         self._boards = node.create_publisher(msg.Board, BOARD, NEWEST)
         for car, prefix in prefixes(scenario).items():
             node.create_subscription(msg.Claim, prefix + CLAIM, partial(self._answer, car), NEWEST)
+
+    def prepare(self, turn: float) -> None:
+        self._control = TrafficControl(self._scenario, turn)
+
+    def open(self) -> None:
+        """Once it has been prepared. No claim is answered before."""
+        self._is_open = True
+
+    def expect(self, car: str, pose: Pose, now: float) -> None:
+        with self._lock:
+            self._control.expect(car, pose, now)
+
+    def forget_the_lost(self, now: float) -> None:
+        if self._is_open:
+            with self._lock:
+                self._control.forget_the_lost(now)
+
+    def place(self, car: str) -> Pose:
+        with self._lock:
+            return self._control.place(car)
 
     def _answer(self, car: str, message: Any) -> None:
         if message.car != car or not _is_sound(message):
@@ -60,10 +80,9 @@ class ControlEnd:
                 f"ignoring a claim of car {car!r} that has another's id or unusable numbers",
                 throttle_duration_sec=10.0,
             )
-        # Simulated time reads 0 until the clock has been heard.
-        elif self.control is not None and (now := self._now()):
-            with self.lock:
-                board = self.control.hear(claim_from_msg(message), now)
+        elif self._is_open:
+            with self._lock:
+                board = self._control.hear(claim_from_msg(message), self._now())
             self._boards.publish(board_to_msg(board))
 
 

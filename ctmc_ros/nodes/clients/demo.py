@@ -23,7 +23,12 @@ from ctmc_ros.msg import SimulatorTruth
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.common.conversions import pose_from_msg
 from ctmc_ros.nodes.common.transport import stay_on_this_host
-from ctmc_ros.nodes.launching.processes import NodeProcess, Parameters, simulated_system
+from ctmc_ros.nodes.launching.processes import (
+    NodeProcess,
+    Parameters,
+    settings_of,
+    simulated_system,
+)
 from ctmc_ros.sim.conditions import CONDITIONS, as_surveyed
 from ctmc_ros.sim.summary import Summary, harm_event, summarise
 
@@ -44,12 +49,10 @@ def run_demo(
     """The outcome and the journal. Raises RobotError if a node fails."""
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ctmc_demo_")))
-        if (surveyed := as_surveyed(scenario, CONDITIONS[conditions])) is not scenario:
-            source = str(scratch / "scenario.json")
-            write_scenario(surveyed, Path(source))
+        if as_surveyed(scenario, CONDITIONS[conditions]) is not scenario:
+            source = surveyed_file(scenario, conditions, scratch)
         system = simulated_system(source, scenario, scratch, journal_dir.resolve(), speed_up)
-        for name in ("simulator", "navigator"):
-            system[name] |= {"conditions": conditions, "seed": seed}
+        under_conditions(system, conditions, seed)
         client = stack.enter_context(running_nodes(system, scratch))
         result = client.run_mission(algorithm, on_feedback)
         if not result.journal:
@@ -63,6 +66,16 @@ def run_demo(
             record.append(harm_event(state.ending, truth.harmed))
     pose = pose_from_msg(truth.pose)
     return summarise(state, energies, pose, truth.energy_drawn, truth.harmed), journal
+
+
+def surveyed_file(scenario: Scenario, conditions: str, scratch: Path) -> str:
+    write_scenario(as_surveyed(scenario, CONDITIONS[conditions]), scratch / "scenario.json")
+    return str(scratch / "scenario.json")
+
+
+def under_conditions(system: dict[str, Parameters], conditions: str, seed: int) -> None:
+    for settings in (system["simulator"], *settings_of(system, "navigator")):
+        settings.update(conditions=conditions, seed=seed)
 
 
 @contextmanager

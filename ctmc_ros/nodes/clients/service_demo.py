@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ctmc_ros.mission.protocols import RobotError
-from ctmc_ros.model.files.writing import write_scenario
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.msg import ServiceState
-from ctmc_ros.nodes.clients.demo import running_nodes
+from ctmc_ros.nodes.clients.demo import running_nodes, surveyed_file, under_conditions
 from ctmc_ros.nodes.common.base import LATCHED
+from ctmc_ros.nodes.common.fleet import prefixes
 from ctmc_ros.nodes.launching.processes import Parameters, simulated_system
-from ctmc_ros.sim.conditions import CONDITIONS, as_surveyed
 
 _PLANNING_TIME = 2.0  # s
 
@@ -24,7 +23,8 @@ def service_system(
     """As `simulated_system`, with the dispatcher."""
     system = simulated_system(source, scenario, ports, folder, speed_up)
     system["simulator"]["service"] = True
-    system["transmitter"]["latch_file"] = str(folder / "emergency_stop")
+    for prefix in prefixes(scenario).values():
+        system[f"{prefix}transmitter"]["latch_file"] = str(folder / prefix / "emergency_stop")
     system["dispatcher"] = {
         "scenario": source,
         "use_sim_time": True,
@@ -48,11 +48,9 @@ def run_service_demo(
     """
     with tempfile.TemporaryDirectory(prefix="ctmc_demo_") as name:
         scratch = Path(name)
-        source = scratch / "scenario.json"
-        write_scenario(as_surveyed(scenario, CONDITIONS[world["conditions"]]), source)
-        system = service_system(str(source), scenario, scratch, folder.resolve(), world["speed_up"])
-        system["simulator"] |= world
-        system["navigator"] |= {key: world[key] for key in ("conditions", "seed")}
+        source = surveyed_file(scenario, world["conditions"], scratch)
+        system = service_system(source, scenario, scratch, folder.resolve(), world["speed_up"])
+        under_conditions(system, world["conditions"], world["seed"])
         system["dispatcher"]["policy"] = policy
         with running_nodes(system, scratch) as client:
             latest, allotted = [ServiceState()], set()

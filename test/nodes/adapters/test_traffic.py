@@ -11,7 +11,6 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.traffic import ControlEnd, board_from_msg, board_to_msg, claim_to_msg
 from ctmc_ros.nodes.common.base import NEWEST
 from ctmc_ros.traffic.board import Board, Claim
-from ctmc_ros.traffic.control import TrafficControl
 
 WAY = (Pose(0, 0), Pose(1.5, -2, 0.3))
 CLAIM = Claim(
@@ -30,7 +29,8 @@ def test_a_board_crosses_the_wire_whole():
 def test_a_claim_that_is_unusable_or_another_cars_changes_nothing(peer, spun_node):
     scenario = yard(THREE, fleet=[{"id": "a"}, {"id": "b", "depot": {"x": -2, "y": 0}}])
     end = ControlEnd(spun_node, scenario, lambda: 1.0)
-    end.control = TrafficControl(scenario, 60.0)
+    end.prepare(60.0)
+    end.open()
     boards = peer.record(msg.Board, "traffic/board", NEWEST)
     claims = peer.node.create_publisher(msg.Claim, "a/traffic/claim", NEWEST)
     odd_way = claim_to_msg(CLAIM)
