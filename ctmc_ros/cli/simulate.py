@@ -22,7 +22,7 @@ from ctmc_ros.sim.conditions import CONDITIONS, GAUGE_STEPS, Conditions, as_surv
 from ctmc_ros.sim.fleet_summary import FleetSummary
 from ctmc_ros.sim.simulation import Simulation
 from ctmc_ros.sim.summary import Summary
-from ctmc_ros.site.progress import OnProgress
+from ctmc_ros.site.progress import OnProgress, supervised
 from ctmc_ros.traffic.berths import moved_in_words, with_berths
 
 
@@ -111,7 +111,8 @@ def _fleet_runs(
         show("simulating", done / args.runs)
         with periods.store_folder(args.journal_dir, "mission") as folder:
             begun = simulation.begin(folder, conditions, args.seed + done, Policy(args.policy))
-            summary = simulation.finish(begun)
+            with supervised(on_progress=lambda _what, _share: None):  # each plan has its own
+                summary = simulation.finish(begun)
             if args.journal_dir is None:
                 cars = {key: replace(car, journals=[]) for key, car in summary.cars.items()}
                 yield replace(summary, cars=cars), {}

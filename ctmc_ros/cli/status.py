@@ -40,13 +40,17 @@ def run(args: argparse.Namespace) -> int:
         }
         data = {"format": 1, "running": running, "needs": needs, "sensors": sensors}
         data |= {"utility": period and period.utility, "last_tour": tour and asdict(tour)}
+        data["cars"] = {
+            key: {"phase": car.phase, "activity": car.activity} for key, car in state.cars.items()
+        }
         print(json.dumps(data | {key: getattr(state, key) for key in keys}))
     else:
         page = folder / store.PAGE
+        as_of = f" (as of {local_time(state.time)})" if state.time else ""
+        cars = {f"Car {key}": car.activity + as_of for key, car in state.cars.items()}
         facts = {
             "Service": f"{state.name}, period {state.period}",
-            "The car": state.activity
-            + (f" (as of {local_time(state.time)})" if state.time else ""),
+            **(cars if len(cars) > 1 else {"The car": state.activity + as_of}),
             "Next tour": next_tour(state),
             "Last tour": f"{local_time(tour.start)}, {len(tour.given)} charged: {tour.message}"
             if tour

@@ -25,10 +25,16 @@ COLOURS = {
     "beam": "#e69f00",
     "trouble": "#d55e00",
 }
+_CAR_COLOURS = ("#0072b2", "#cc79a7", "#009e73", "#e69f00", "#56b4e9", "#1f2933")
 _GROUND_AND_PAINT = {"floor": ("#faf8f3", "#d9d3c3"), "grass": ("#dcebcf", "#ffffff")}
 _SURROUNDINGS = 5.0  # m of a large site that are shown round the action, at least
 _MARGIN = 0.05  # of the view's longer side
 _SLIMMEST = 0.45  # the view's shorter side, as a share of its longer one
+
+
+def car_colour(rank: int) -> str:
+    """For the car at this place in its fleet."""
+    return _CAR_COLOURS[rank % len(_CAR_COLOURS)]
 
 
 class Scenery:

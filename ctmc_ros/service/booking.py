@@ -95,7 +95,7 @@ def conclude(
     return TourRecord(
         number=state.tours,
         period=state.period,
-        start=tour.start,
+        start=tour.left or tour.start,
         journal=Path(car.folder, journal.path.name).as_posix(),
         message=mission.ending["message"] if mission.ending else "the mission broke off",
         planned=len(tour.levels),

@@ -176,6 +176,7 @@ class Outing:
             self._give_up(self._car.problems.get("navigator", ""))
             return
         tour.booked = {}  # the mission starts from the estimates as they are now
+        tour.left = self._book.now
         reply, why = self._ask(tour.scenario(self._scenario, self._state.sensors))
         if reply is Reply.REFUSED and tour.levels:
             self._give_up(f"the navigator refuses the tour: {why}")

@@ -28,6 +28,7 @@ class Assignment:
     ours: bool = True  # or else a person started its mission
     failures: int = 0
     judged: int | None = 0  # journal events whose ending has been dealt with; None for all so far
+    left: float | None = None  # s since 1970 when the navigator was given it
     pose_doubted: bool = False  # and a person has been asked to check it
     budget: float | None = None  # J, if it is not the car's usual one
 

@@ -6,7 +6,7 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -81,13 +81,13 @@ class Store:
 
     def save(self) -> None:
         """Raises InputError. Nothing is dropped then, and a later save can succeed."""
-        rows = [("state", 0, asdict(self.state))]
+        rows: list[tuple[str, int, object]] = [("state", 0, self.state)]
         for record in self._unsaved:
             table = "tours" if isinstance(record, TourRecord) else "periods"
-            rows.append((table, record.number, asdict(record)))
+            rows.append((table, record.number, record))
         with _connected(self.folder) as database:
             for table, number, data in rows:
-                text = json.dumps(data, separators=(",", ":"))
+                text = json.dumps(data, separators=(",", ":"), default=vars)
                 database.execute(f"REPLACE INTO {table} VALUES (?, ?)", (number, text))
                 database.execute(f"DELETE FROM {table} WHERE number <= ?", (number - KEPT_RECORDS,))
             database.execute(f"PRAGMA user_version={FORMAT}")

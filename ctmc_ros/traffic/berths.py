@@ -18,7 +18,7 @@ from ctmc_ros.traffic.passing import way_round
 
 _PARKING_ERROR = 0.07  # m for each car
 _RANGES = np.array([1.02, 1.3, 1.6, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0])  # times the least spacing
-_BY_A_SENSOR = 3.0  # m of driving that it is worth to leave a sensor's surroundings free
+_BY_A_SENSOR = 1.0  # m of driving that it is worth to leave a sensor's surroundings free
 _TRIED = 40
 _PROBES = 6  # stops to which every car should have a way while the others are parked
 

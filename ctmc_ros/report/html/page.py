@@ -2,6 +2,7 @@
 
 import html
 import json
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -10,13 +11,13 @@ from ctmc_ros.report import output
 from ctmc_ros.report.history import History
 from ctmc_ros.report.html import sections
 from ctmc_ros.report.html.markup import as_html
-from ctmc_ros.report.html.replay import Replay
+from ctmc_ros.report.html.replay import OtherCar, Replay
 from ctmc_ros.report.scenery import COLOURS
 
 
-def write_report(history: History, path: Path) -> str:
+def write_report(history: History, path: Path, others: Sequence[OtherCar] = ()) -> str:
     """Gives a warning if the map could not be drawn, and else nothing."""
-    replay = Replay(history)
+    replay = Replay(history, others)
     texts = {
         "signature": output.SIGNATURE,
         "name": history.scenario.name,

@@ -82,11 +82,12 @@ function drawMap() {
   const map = byId("map");
   drawSite(map);
   draw(map, "polyline", { id: "plan" });
-  draw(map, "path", { id: "track" });
+  const track = draw(map, "path", { id: "track" });
   // On a large site, the car and its beam are drawn larger than they are.
   const size = Math.max(charger.radius * pixelsAMetre, 10);
   const reach = Math.max(1.6 * charger.standOff * pixelsAMetre, 42);
-  draw(map, "path", { id: "beam", d: slice(reach, -charger.beamWidth / 2, charger.beamWidth / 2) });
+  const d = slice(reach, -charger.beamWidth / 2, charger.beamWidth / 2);
+  const beam = draw(map, "path", { id: "beam", d });
   const sensors = mission.sensors.map((sensor) => drawSensor(map, sensor));
   for (const { text, at, faint } of mission.labels) {
     const look = { x: at[0], y: at[1], class: faint ? "faint" : "", "font-size": mission.font };
@@ -95,13 +96,24 @@ function drawMap() {
   // Where the stand-off is only a few pixels, the car must not hide the sensor that it charges.
   const nose = Math.min(size, charger.standOff * pixelsAMetre - radius);
   const corners = [[0, 0], [-2, 0.8], [-1.5, 0], [-2, -0.8]];
-  draw(map, "polygon", { id: "car", points: corners.map(([x, y]) => [nose + x * size, y * size]) });
+  const points = corners.map(([x, y]) => [nose + x * size, y * size]);
+  const others = mission.others.map((other) => drawOtherCar(map, other, d, points));
+  const body = draw(map, "polygon", { id: "car", points });
   drawScale(map);
-  return sensors;
+  return { sensors, cars: [{ frames, track, beam, body }, ...others] };
+}
+
+function drawOtherCar(map, { name, colour, frames }, d, points) {
+  const group = draw(map, "g", { class: "other", fill: colour, stroke: colour });
+  const entry = byId("key-unknown").parentNode.appendChild(document.createElement("li"));
+  entry.appendChild(document.createElement("i")).style.background = colour;
+  entry.append(`car ${name}`);
+  const [track, beam] = [draw(group, "path"), draw(group, "path", { class: "beam", d })];
+  return { frames, track, beam, body: draw(group, "polygon", { points }) };
 }
 
 // The journal has a pose about once a second; in between, the car moves evenly.
-function poseAt(index, time) {
+function poseAt(frames, index, time) {
   const [{ t, pose }, next] = [frames[index], frames[index + 1]];
   if (!pose || !next || next.gap || next.t <= t) return pose;
   const share = Math.max((time - t) / (next.t - t), 0);
@@ -110,18 +122,19 @@ function poseAt(index, time) {
   return pose.map((value, axis) => value + share * change[axis]);
 }
 
-function showCar(index, time) {
-  const pose = poseAt(index, time);
-  let track = "";
+function showCar({ frames, track, beam, body }, time) {
+  const index = Math.max(indexAt(frames, time), 0);
+  const pose = poseAt(frames, index, time);
+  let way = "";
   for (const frame of frames.slice(0, index + 1)) {
-    if (frame.pose) track += `${frame.gap || !track ? "M" : "L"}${frame.pose[0]} ${frame.pose[1]}`;
+    if (frame.pose) way += `${frame.gap || !way ? "M" : "L"}${frame.pose[0]} ${frame.pose[1]}`;
   }
-  byId("track").setAttribute("d", pose ? `${track}L${pose[0]} ${pose[1]}` : "");
-  byId("car").style.display = pose ? "" : "none";
-  byId("beam").style.display = pose && frames[index].rf ? "" : "none";
+  track.setAttribute("d", pose ? `${way}L${pose[0]} ${pose[1]}` : "");
+  body.style.display = pose ? "" : "none";
+  beam.style.display = pose && frames[index].rf ? "" : "none";
   if (!pose) return;
-  for (const id of ["car", "beam"]) {
-    byId(id).setAttribute("transform", `translate(${pose[0]} ${pose[1]}) rotate(${pose[2]})`);
+  for (const part of [body, beam]) {
+    part.setAttribute("transform", `translate(${pose[0]} ${pose[1]}) rotate(${pose[2]})`);
   }
 }
 
@@ -166,7 +179,7 @@ function showLog(time) {
   });
 }
 
-const sensors = drawMap();
+const { sensors, cars } = drawMap();
 let now = 0; // s of the mission
 let animation = null;
 
@@ -178,7 +191,7 @@ function show(time) {
   slider.value = now;
   slider.setAttribute("aria-valuetext", clock(now));
   byId("plan").setAttribute("points", mission.paths[frame.path]);
-  showCar(index, now);
+  for (const car of cars) showCar(car, now);
   for (const sensor of sensors) showSensor(sensor, now, tour);
   showStatus(frame, now, tour);
   showLog(now);

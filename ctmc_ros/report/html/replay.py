@@ -4,7 +4,7 @@ import base64
 import io
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,15 +16,25 @@ from ctmc_ros.report.scenery import Scenery
 _SIZE = 720  # pixels along the view's longer side
 
 
+class OtherCar(NamedTuple):
+    """One tour of a car that was out at the same time."""
+
+    name: str
+    colour: str
+    history: History
+    start: float  # s into the mission that is shown
+
+
 class Replay:
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, history: History, others: Sequence[OtherCar] = ()) -> None:
+        self._history, self._others = history, others
         self._driven = [pose for track in history.tracks() for pose in track]
         paths = {id(frame.path): frame.path for frame in history.frames}
         self._paths = list(paths.values())
         self._path_numbers = {key: number for number, key in enumerate(paths)}
         planned = [pose for path in self._paths for pose in path]
-        self.scenery = Scenery(history.scenario, self._driven + planned)
+        nearby = [other.history.scenario.depot for other in others]
+        self.scenery = Scenery(history.scenario, self._driven + planned + nearby)
         self._scale = _SIZE / float((self.scenery.high - self.scenery.low).max())
         count = len(history.scenario.sensors)
         self._font, self._radius = (17, 12) if count <= 15 else (14, 9) if count <= 60 else (10, 6)
@@ -54,6 +64,7 @@ class Replay:
             "sensors": [self._sensor(key) for key in scenario.sensor_by_id],
             "paths": [self._pixels(path) for path in self._paths],
             "tours": list(tours),
+            "others": [self._other(other) for other in self._others],
             "frames": [
                 {
                     "t": frame.time,
@@ -69,6 +80,18 @@ class Replay:
                 for frame in history.frames
             ],
         }
+
+    def _other(self, other: OtherCar) -> dict[str, Any]:
+        frames = [
+            {
+                "t": round(other.start + frame.time, 3),
+                "pose": frame.pose and self._pose(frame.pose),
+                "gap": frame.after_gap,
+                "rf": frame.rf,
+            }
+            for frame in other.history.frames
+        ]
+        return {"name": other.name, "colour": other.colour, "frames": frames}
 
     def _sensor(self, sensor_id: str) -> dict[str, Any]:
         history = self._history

@@ -4,20 +4,17 @@ import html
 from collections.abc import Sequence
 from pathlib import Path
 from string import Template
-from urllib.parse import quote
 from xml.etree.ElementTree import Element
 
-from ctmc_ros.model.errors import InputError
 from ctmc_ros.report import output
-from ctmc_ros.report.history import History
-from ctmc_ros.report.html.markup import Content, as_html, table, tag
-from ctmc_ros.report.html.page import asset, colours, write_report
+from ctmc_ros.report.html.markup import as_html, tag
+from ctmc_ros.report.html.page import asset, colours
 from ctmc_ros.report.html.sections import cards
-from ctmc_ros.report.wording import clock
+from ctmc_ros.report.html.tours import Tours
 from ctmc_ros.service import store
 from ctmc_ros.service.estimates import Estimate
 from ctmc_ros.service.status import local_time, next_tour
-from ctmc_ros.service.store import PeriodRecord, Snapshot, TourRecord
+from ctmc_ros.service.store import PeriodRecord, Snapshot
 
 _SHOWN_PERIODS = 100
 _WIDTH, _HEIGHT = 1000, 100  # of a chart's own coordinates, which are stretched to fit
@@ -28,21 +25,24 @@ def write_service_page(folder: Path) -> Path:
     snapshot = store.read(folder)
     state, periods = snapshot.state, snapshot.periods[-_SHOWN_PERIODS:]
     tours = [tour for tour in snapshot.tours if not periods or tour.period >= periods[0].number]
+    shown, once = Tours(folder, state, tours), state.first_plan is not None
     needs = [tag("li", need) for need in state.needs()]
     texts = {
         "signature": output.SIGNATURE,
         "name": state.name,
+        "kind": "mission" if once else "service",
         "moment": f"As of {local_time(state.time)}." if state.time else "",
     }
     page = Template(asset("service.html")).substitute(
         {key: html.escape(text) for key, text in texts.items()},
         colours=colours(),
         style=asset("page.css") + asset("service.css"),
-        headline=as_html(_headline(snapshot, periods)),
+        headline=as_html(_mission_headline(snapshot) if once else _headline(snapshot, periods)),
+        picture=as_html(*shown.picture()),
         needs=as_html(tag("ul.warning", *needs) if needs else tag("p", "Nothing.")),
         utility=as_html(*_utility(periods, state.most_utility)),
         sensors=as_html(*(_sensor(key, snapshot, periods) for key in state.sensors)),
-        tours=as_html(_tours(folder, tours)),
+        tours=as_html(shown.table()),
     )
     output.write(folder / store.PAGE, page.encode(errors="replace"))
     return folder / store.PAGE
@@ -54,11 +54,32 @@ def _headline(snapshot: Snapshot, periods: Sequence[PeriodRecord]) -> Element:
     mean = sum(period.utility for period in periods) / (span or 1)
     return cards(
         [
-            ("The car", state.activity, f"in period {state.period}"),
+            *_cars(snapshot),
             ("Next tour", next_tour(state), f"{state.tours} so far"),
             ("Utility a period", f"{mean:.1f}", f"of {state.most_utility:g}, over {span} periods"),
         ]
     )
+
+
+def _mission_headline(snapshot: Snapshot) -> Element:
+    delivered = f"{snapshot.periods[-1].utility:.1f}" if snapshot.periods else "not yet"
+    planned = f"{(snapshot.state.first_plan or {})['utility']:.1f} planned"
+    return cards([("Utility delivered", delivered, planned), *_cars(snapshot)])
+
+
+def _cars(snapshot: Snapshot) -> list[tuple[str, str, str]]:
+    state = snapshot.state
+    if len(state.cars) < 2:
+        return [("The car", state.activity, f"in period {state.period}")]
+    once = state.first_plan is not None
+    return [
+        (
+            f"Car {key}",
+            "home" if once and car.phase == "docked" else car.activity,
+            f"{car.spent:.0f} J" + ("" if once else f" in period {state.period}"),
+        )
+        for key, car in state.cars.items()
+    ]
 
 
 def _utility(periods: Sequence[PeriodRecord], most: float) -> list[Element]:
@@ -115,31 +136,3 @@ def _chart(label: str, *shapes: Element) -> Element:
     return tag(
         "svg", *shapes, viewBox=box, preserveAspectRatio="none", role="img", aria_label=label
     )
-
-
-def _tours(folder: Path, tours: Sequence[TourRecord]) -> Element:
-    if not tours:
-        return tag("p", "None yet.")
-    rows: list[list[Content]] = [
-        [
-            str(tour.period),
-            local_time(tour.start),
-            clock(tour.seconds),
-            f"{tour.energy:.0f}",
-            ", ".join(f"{key}\u00a0{joules:.2g}" for key, joules in tour.given.items()),
-            tour.message,
-            _replay(folder / tour.journal),
-        ]
-        for tour in reversed(tours)
-    ]
-    return table(["Period", "Start", "Min", "Car J", "Given (J)", "Outcome", ""], rows, (0, 2, 3))
-
-
-def _replay(journal: Path) -> Content:
-    replay = journal.with_suffix(".html")
-    try:
-        if not replay.exists():
-            write_report(History(journal), replay)
-    except (InputError, OSError):
-        return ""  # an old tour's journal has been removed
-    return tag("a", "Replay", href=quote(replay.name))
