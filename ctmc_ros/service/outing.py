@@ -235,6 +235,7 @@ class Outing:
         car, tour, ending = self._car, self._tour, journal.mission.ending
         record = booking.conclude(self._state, self._log.car_id, tour, journal, self._rated_travel)
         self._log.flag("lost", "")
+        self._log.flag("navigator", "")
         if tour.levels:
             outcome = ending["outcome"] if ending else "failed"
             problem = f"the last tour failed: {record.message}" if outcome == "failed" else ""

@@ -1,0 +1,36 @@
+from itertools import combinations
+
+import pytest
+from support.fleets import depots
+from support.scenarios import THREE, cage, wall, yard
+
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.geometry import distance
+from ctmc_ros.traffic.berths import moved_in_words, with_berths
+
+
+def test_cars_with_room_keep_their_depots():
+    scenario = yard(THREE, fleet=depots(a=(0, 0), b=(0, 1)))
+    assert with_berths(scenario) is scenario
+
+
+def test_cars_that_share_a_depot_stand_beside_it_and_leave_a_stated_one_alone():
+    scenario = yard(THREE, fleet=[{"id": "a"}, {"id": "b"}, {"id": "c"}, *depots(d=(-0.75, 0))])
+    placed = with_berths(scenario)
+    a, b, c, d = (car.depot for car in placed.cars)
+    assert (a[:2], d[:2]) == ((0, 0), (-0.75, 0)) and max(distance(a, b), distance(a, c)) < 1.5
+    assert min(distance(*pair) for pair in combinations((a, b, c, d), 2)) > 0.7
+    assert with_berths(placed) is placed and moved_in_words(scenario, placed).count("starts") == 2
+
+
+def test_a_berth_does_not_shut_the_first_car_in():
+    closet = [wall(-0.5, -0.5, -0.5, 0.5), *(wall(-0.5, y, 1.2, y) for y in (-0.5, 0.5))]
+    scenario = yard({"s": (4, 0)}, obstacles=closet, fleet=[{"id": "a"}, {"id": "b"}])
+    berth = with_berths(scenario).cars[1].depot
+    assert berth.x > 1.2 or abs(berth.y) > 0.5
+
+
+def test_a_depot_with_no_room_beside_it_is_refused():
+    scenario = yard(THREE, obstacles=cage(0, 0, 0.5), fleet=[{"id": "a"}, {"id": "b"}])
+    with pytest.raises(InputError, match="b shares its depot, and there is no room"):
+        with_berths(scenario)
