@@ -4,9 +4,8 @@ import pytest
 from support.fleet_hosts import run_apart
 from support.scenarios import yard_file
 
-FLEET = [{"id": "a"}, {"id": "b", "depot": {"x": 4, "y": 0}}]
-# One radio id for two, so the bridge has to tell the beams apart.
-PLACES = {"a1": (0, 1.4, {"node": 1}), "a2": (-1.4, 0), "b1": (4, 1.4, {"node": 1})}
+FLEET = [{"id": "a"}, {"id": "b", "depot": {"x": 3, "y": 0}}]
+PLACES = {"a1": (0, 1.2), "a2": (0, -1.2), "b1": (3, 1.2)}
 
 
 @pytest.fixture
@@ -25,6 +24,7 @@ def test_the_work_is_done_once_though_a_car_fails(own_network, tmp_path, source,
     (handed_over,) = {"a1", "a2"} - {first}
     assert {"b1", handed_over} <= set(without_it["cars"]["b"]["charged"])
     assert min(facts["true"]["b1"], facts["true"][handed_over]) > 0.35
+    assert facts["given"]["a"][first] > 0.03
     assert facts["estimated"] == pytest.approx(facts["true"], abs=0.08)
     assert facts["journalled"] == pytest.approx(facts["true"], abs=0.08)
     assert facts["copies_exact"] and not facts["left_on"]

@@ -127,7 +127,7 @@ def main(folder, source, car, failure, moment, conditions, seed):
             """A little way into its first leg, or its first stop."""
             truth = fleet.truth(car)
             if truth.transmitting if moment == "charging" else truth.energy_drawn:
-                return truth.energy_drawn > began.setdefault("at", truth.energy_drawn) + 10
+                return truth.energy_drawn > began.setdefault("at", truth.energy_drawn) + 15
             return False
 
         fleet.until(is_the_moment, f"{car} to be {moment}")
@@ -137,16 +137,18 @@ def main(folder, source, car, failure, moment, conditions, seed):
         fleet.start(killed) if failure == "kill" else hosts.link(car, "up")
         fleet.until(lambda: fleet.states[-1].activity == "done", "its return")
         facts["in_the_end"] = summary = fleet.outcome()
-    journalled = Counter()
-    copies = [Path(path) for each in summary["cars"].values() for path in each["journals"]]
-    for copy in copies:
-        journalled.update(Journalled.read(copy).gains())
+    given, copies = {key: Counter() for key in summary["cars"]}, []
+    for key, each in summary["cars"].items():
+        for copy in map(Path, each["journals"]):
+            given[key].update(Journalled.read(copy).gains())
+            copies.append(copy)
     originals = sorted((folder / "cars").rglob("*.jsonl"))
     facts |= {
         "true": {sensor.id: sensor.energy for sensor in fleet.truths[-1].sensors},
         "estimated": store.read(fleet.store).state.held(),
-        "journalled": journalled,
-        "copies_exact": [p.read_bytes() for p in copies] == [p.read_bytes() for p in originals],
+        "given": given,
+        "journalled": sum(given.values(), Counter()),
+        "copies_exact": [p.read_bytes() for p in sorted(copies)] == [p.read_bytes() for p in originals],
         "least_gap": min(_least_gap(truth.cars) for truth in fleet.truths),
         "left_on": fleet.truths[-1].transmitting,
     }
