@@ -19,7 +19,7 @@ from ctmc_ros.mission.journal import default_journal_dir
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.nodes.adapters.docks import make_docks
 from ctmc_ros.nodes.adapters.service_topics import ServiceTopics
-from ctmc_ros.nodes.adapters.surroundings import NodeClock, Topics
+from ctmc_ros.nodes.adapters.surroundings import NodeClock, Readings, Topics
 from ctmc_ros.nodes.adapters.tours import Tours
 from ctmc_ros.nodes.adapters.traffic import ControlEnd
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
@@ -104,10 +104,9 @@ class DispatcherNode(BaseNode):
         names = prefixes(scenario)
         docks = make_docks(self, list(names.values()))
         folder = store.mission_folder(folder) if once else folder
-        self._cars = {}
+        self._cars, readings = {}, Readings(self)
         for car, dock in zip(scenario.cars, docks, strict=True):
-            # Sensors' reports come to all cars alike, and must count once.
-            senses = Topics(self, names[car.id], hears_sensors=not self._senses)
+            senses = Topics(self, car.id, names[car.id], readings)
             tours = Tours(self, folder, names[car.id], car.charger.budget)
             self._cars[car.id], self._senses[names[car.id]] = Car(dock, tours, senses), senses
         self._store = store.Store(folder)

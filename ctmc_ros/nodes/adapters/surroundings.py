@@ -61,11 +61,39 @@ class NodeClock:
         self._node.exiting.wait(_PAUSE)
 
 
+class Readings:
+    """What the bridge has heard. Each piece is given out once, whichever car's senses ask."""
+
+    def __init__(self, node: BaseNode) -> None:
+        self._reports: dict[str, float] = {}  # the newest of each sensor
+        self._harvests: dict[str, dict[str, float]] = {}  # by car and sensor
+        self._lock = threading.Lock()
+        node.create_subscription(SensorReading, "sensor_readings", self._on_reading, 200)
+
+    def reports(self) -> list[tuple[str, float]]:
+        with self._lock:
+            reports, self._reports = self._reports, {}
+        return list(reports.items())
+
+    def harvests(self, car: str) -> list[tuple[str, float]]:
+        with self._lock:
+            return list(self._harvests.pop(car, {}).items())
+
+    def _on_reading(self, message: SensorReading) -> None:
+        key = message.sensor_id
+        with self._lock:
+            if key and 0 <= message.residual < math.inf:
+                self._reports[key] = message.residual
+            if key and message.car and 0 < message.harvested < math.inf:
+                harvests = self._harvests.setdefault(message.car, {})
+                harvests[key] = harvests.get(key, 0.0) + message.harvested
+
+
 class Topics:
-    def __init__(self, node: BaseNode, prefix: str, *, hears_sensors: bool) -> None:
+    def __init__(self, node: BaseNode, car: str, prefix: str, readings: Readings) -> None:
+        self._car, self._readings = car, readings
         self._battery = Battery()
         self._charge: tuple[float, Charge | None] = (-math.inf, None)
-        self._reports: dict[str, float] = {}  # the newest of each sensor
         self._lock = threading.Lock()
         self.latched = False
         self._pressed = False  # since the dispatcher last asked, even if it has been reset
@@ -75,8 +103,6 @@ class Topics:
         node.create_subscription(
             TransmitterState, f"{prefix}transmitter/state", self._on_transmitter, LATCHED
         )
-        if hears_sensors:
-            node.create_subscription(SensorReading, "sensor_readings", self._on_reading, 200)
 
     def charge(self) -> Charge | None:
         heard, charge = self._charge
@@ -88,9 +114,10 @@ class Topics:
         return pressed
 
     def reports(self) -> list[tuple[str, float]]:
-        with self._lock:
-            reports, self._reports = self._reports, {}
-        return list(reports.items())
+        return self._readings.reports()
+
+    def harvests(self) -> list[tuple[str, float]]:
+        return self._readings.harvests(self._car)
 
     def _on_battery(self, message: BatteryState) -> None:
         report = battery_report(message)
@@ -105,8 +132,3 @@ class Topics:
         with self._lock:
             self.latched = message.emergency_stop
             self._pressed |= self.latched
-
-    def _on_reading(self, message: SensorReading) -> None:
-        if message.sensor_id and 0 <= message.residual < math.inf:
-            with self._lock:
-                self._reports[message.sensor_id] = message.residual
