@@ -186,11 +186,12 @@ class Watcher(unittest.TestCase):
             f"{truth.energy_drawn:.0f} J ({state.spent:.0f} J by the robot's count)"
         )
 
-    def assert_no_contact(self, actual):
+    def assert_no_contact(self, actual, poses=None):
         """Gazebo keeps the car out of obstacles, so a contact shows as a gap of nothing."""
-        nearest = min(room_at(pose, actual.obstacles) for pose in self.poses())
+        poses = self.poses() if poses is None else poses
+        nearest = min(room_at(pose, actual.obstacles) for pose in poses)
         print(f"measured: least gap {nearest - actual.charger.radius:.3f} m")
         self.assertGreater(nearest, actual.charger.radius + 0.005)
-        nearest = min(distance(pose, s) - s.radius for pose in self.poses() for s in actual.sensors)
+        nearest = min(distance(pose, s) - s.radius for pose in poses for s in actual.sensors)
         print(f"measured: least gap to a sensor {nearest - actual.charger.radius:.3f} m")
         self.assertGreater(nearest, actual.charger.radius + 0.005)

@@ -79,10 +79,12 @@ def base_station_launch() -> LaunchDescription:
         else:
             mode = "once" if arguments.switch("autostart") else "traffic"
             mode = "service" if arguments.switch("service") else mode
-            system["dispatcher"] = {**_dock(arguments), "mode": mode}
+            algorithm = arguments.text("algorithm")
+            system["dispatcher"] = {**_dock(arguments), "mode": mode, "algorithm": algorithm}
         return _nodes(arguments, arguments.namespace, system, vital=("dispatcher",))
 
-    return described_launch(actions, "scenario", "namespace", *_SERVICE, *_BOTH, autostart="false")
+    names = ("scenario", "namespace", "algorithm", *_SERVICE, *_BOTH)
+    return described_launch(actions, *names, autostart="false")
 
 
 def _refuse(arguments: Arguments, names: tuple[str, ...], reason: str) -> None:

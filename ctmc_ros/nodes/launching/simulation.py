@@ -85,7 +85,8 @@ def _system(arguments: Arguments, scenario: Scenario) -> dict[str, Parameters]:
     system["simulator"]["scenario"] = _actual(arguments)
     _update(system, "planner", algorithm=arguments.text("algorithm"))
     if "dispatcher" in system:
-        system["dispatcher"]["mode"] = "once" if arguments.switch("autostart") else "traffic"
+        mode = "once" if arguments.switch("autostart") else "traffic"
+        system["dispatcher"] |= {"mode": mode, "algorithm": arguments.text("algorithm")}
     else:
         system["navigator"]["autostart"] = arguments.switch("autostart")
     system["markers"] = {"scenario": source}

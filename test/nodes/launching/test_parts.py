@@ -177,6 +177,7 @@ def test_a_simulated_fleet_is_started_by_its_dispatcher(two_cars, tmp_path, auto
     arguments = {"autostart": autostart, "algorithm": "rc-ratio", "localhost_only": "false"}
     nodes = started(builtin_launch(), scenario=two_cars, journal_dir=str(tmp_path), **arguments)
     assert nodes["/dispatcher"]["mode"] == mode
+    assert nodes["/dispatcher"]["algorithm"] == "rc-ratio"
     for namespace in ("a", "Car_2"):
         assert nodes[f"/{namespace}/planner"]["algorithm"] == "rc-ratio"
         assert "autostart" not in nodes[f"/{namespace}/navigator"]

@@ -57,15 +57,22 @@ def environment(tmp_path):
     }
 
 
-def followers(leader):
-    """The command lines of the other processes in its session."""
-    found = []
+def living():
+    """Each process's parent and session, by its id."""
+    found = {}
     for folder in Path("/proc").glob("[0-9]*"):
-        pid = int(folder.name)
         with suppress(OSError):
-            if pid != leader.pid and os.getsid(pid) == leader.pid and not has_ended(pid):
-                found.append((folder / "cmdline").read_text().replace("\0", " "))
+            state, parent, _, session = (folder / "stat").read_text().rpartition(")")[2].split()[:4]
+            if state != "Z":
+                found[int(folder.name)] = int(parent), int(session)
     return found
+
+
+def followers(leader):
+    """The others in its session, and their children, such as the relay's watchdog."""
+    processes = living()
+    inside = {pid for pid, (_, session) in processes.items() if session == leader.pid}
+    return {pid for pid, (parent, _) in processes.items() if {pid, parent} & inside} - {leader.pid}
 
 
 @pytest.fixture
@@ -91,7 +98,7 @@ def run_case(tmp_path, environment):
             print(log.read_text(errors="replace")[-20000:])
         assert status == 0
         assert int(ElementTree.parse(report).getroot().get("tests")) >= 2
-        assert left == []
+        assert left == set()
 
     return run
 
@@ -107,6 +114,11 @@ def test_the_built_in_simulator_runs_a_mission_and_draws_it(run_case):
 @pytest.mark.parametrize("world", ["office", "soccer_field"])
 def test_a_whole_mission_in_gazebo(gazebo, run_case, world):
     run_case("mission", world)
+
+
+@pytest.mark.parametrize("site", ["two_cars", "one_depot"])
+def test_two_cars_complete_a_mission_in_gazebo(gazebo, run_case, site):
+    run_case("fleet", site)
 
 
 def test_an_unmapped_obstacle_is_driven_round_and_a_blocked_stop_skipped(gazebo, run_case):
@@ -136,10 +148,12 @@ def test_ctrl_c_in_a_terminal_leaves_no_process(gazebo, environment, tmp_path):
         )
     try:
         until(lambda: "Executing path" in log.read_text(), "the car to drive", patience=300)
-        assert any(line.startswith("gz") for line in followers(shell))
+        started = followers(shell)
+        assert any(Path(f"/proc/{pid}/cmdline").read_text().startswith("gz") for pid in started)
         os.write(keyboard, b"\x03")
         until(lambda: "the launch gave" in log.read_text(), "the launch's end", patience=120)
-        assert followers(shell) == []
+        assert followers(shell) == set()
+        until(lambda: all(map(has_ended, started)), "the watchdog's end")
     finally:
         os.killpg(shell.pid, signal.SIGTERM)
         shell.wait()
