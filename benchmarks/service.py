@@ -5,6 +5,7 @@ python benchmarks/service.py policies [SCENARIO] [--periods 90] [--seed 0] [--po
 """
 
 import argparse
+import math
 import resource
 import sys
 import tempfile
@@ -24,23 +25,32 @@ from ctmc_ros.site.site import Site
 VICTIMS = ("dispatcher", "navigator", "sensor_bridge")
 
 
+class Meter:
+    """A core's speed changes with the machine's load, so time is also given in a fixed loop's."""
+
+    def __init__(self):
+        self.marks = {}  # by periods done: CPU seconds, yardsticks, and kB of memory
+        self._seconds, self._work, self._since = 0.0, 0.0, time.process_time()
+
+    def mark(self, earlier_periods):
+        now = time.process_time()
+        sum(math.hypot(n, 1) for n in range(500_000))
+        spent, self._since = now - self._since, time.process_time()
+        self._seconds += spent
+        self._work += spent / (self._since - now)
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        self.marks[earlier_periods + 1] = self._seconds, self._work, memory
+
+
 def compare_policies(source, periods, seed, policies):
     """Under `hardware` conditions, so 1 docking in 10 fails and drains are up to 30 % off."""
     scenario = as_surveyed(load_scenario(source), HARDWARE)
     site = Site(scenario)
     for policy in policies:
-        marks = {}
-
-        def mark(done, marks=marks):
-            marks[done + 1] = (
-                time.process_time(),
-                resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-            )
-
+        meter = Meter()
         with tempfile.TemporaryDirectory() as name:
-            began = time.process_time()
             simulation = ServiceSimulation(scenario, site, Path(name), HARDWARE, seed)
-            result = simulation.run(periods, Settings(policy=policy), mark)
+            result = simulation.run(periods, Settings(policy=policy), meter.mark)
             disk = sum(path.stat().st_size for path in Path(name).iterdir())
             database = (Path(name) / store.FILE).stat().st_size
         print(
@@ -53,10 +63,11 @@ def compare_policies(source, periods, seed, policies):
             f"harmed {result.harmed}, disk {disk / 1e6:.1f} MB "
             f"of which {database / 1e6:.2f} the store"
         )
-        for done in sorted({max(periods // 10, 1), periods} & set(marks)):
-            seconds, memory = marks[done]
+        for done in sorted({max(periods // 10, 1), periods} & set(meter.marks)):
+            seconds, work, memory = meter.marks[done]
             print(
-                f"  after {done} periods: {seconds - began:.0f} s of CPU, {memory / 1e3:.0f} MB",
+                f"  after {done} periods: {seconds:.0f} s of CPU, {work:.0f} yardsticks, "
+                f"{memory / 1e3:.0f} MB",
                 flush=True,
             )
 
