@@ -86,6 +86,8 @@ def one_run(simulation, seed, fault=None, seconds=0.0, *, ghosts=False):
             "harmed": len(summary.harmed),
             "stops": len(summary.charged) + len(summary.skipped),
             "skipped for a car": sum(IN_THE_WAY in why for why in summary.skipped.values()),
+            "packets": run.field.packets,
+            "miscredited": run.field.miscredited,
             "waits": sum(event["event"] == "wait" for event in events),
             "gave way": sum(event["event"] == "give_way" for event in events),
         }
@@ -111,10 +113,10 @@ def main():
             counts, real, ideal, most = Counter(), 0.0, 0.0, 0.0
             first = args.first_seed + number * args.runs
             for seed in range(first, first + args.runs):
-                ghosts = one_run(simulation, seed, ghosts=True)[0]
+                ghosts, alone = one_run(simulation, seed, ghosts=True)
                 seconds = ghosts.duration / len(ghosts.cars)
                 summary, found = one_run(simulation, seed, args.fault, seconds)
-                counts.update(found)
+                counts.update(found, **{"miscredited by ghosts": alone["miscredited"]})
                 real, ideal = real + summary.delivered_utility, ideal + ghosts.delivered_utility
                 most = max(most, *(c.energy_spent / c.budget for c in summary.cars.values()))
                 if any(found[key] for key in list(found)[:5]):

@@ -54,7 +54,8 @@ def drive_path(watch: Watch, path: Sequence[Pose]) -> str | None:
             way = yielding.wait_for_way(watch, link, path, exact=False)
             fault = _drive(watch, way)
             link.release()
-            if fault != yielding.UNANSWERED and (fault or way[-1] == path[-1]):
+            goes_on = fault in (yielding.UNANSWERED, yielding.LETS_ANOTHER_BY)
+            if not goes_on and (fault or way[-1] == path[-1]):
                 return fault
             path = watch.site.path_or_line(watch.pose(), path[-1])
     except yielding.BlockedError as error:
@@ -192,7 +193,7 @@ def _follow(watch: Watch, seconds: float) -> str | None:
     watch.account()
     deadline, guard = watch.time() + seconds, _SensorGuard(watch)
     link = watch.robot.traffic
-    cars = yielding.CarGuard(link) if link and link.claim.drives else None
+    cars = yielding.CarGuard(link, watch.scenario.charger) if link and link.claim.drives else None
     watch.leg = watch.robot.drive.poll()
     while watch.leg is Leg.UNDER_WAY:
         watch.tick()

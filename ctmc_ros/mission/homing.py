@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from ctmc_ros.mission.driving import drive_path, finish_leg
 from ctmc_ros.mission.trail import corners_of
 from ctmc_ros.mission.watch import Watch
+from ctmc_ros.mission.yielding import IN_THE_WAY
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.geometry import Pose, bearing, distance
 from ctmc_ros.model.stop import leg_energy, straight_in
@@ -38,6 +39,7 @@ def drive_home(watch: Watch) -> str | None:
     if watch.is_home():
         return None
     for way in _Tactics(watch).ways():
+        began = watch.time()
         fault = drive_path(watch, straight_in(way))
         # A car that parks short would block the others' ways home.
         if fault is None and (watch.robot.traffic or not watch.is_home()):
@@ -46,6 +48,8 @@ def drive_home(watch: Watch) -> str | None:
             return None
         fault = fault or f"the drive stopped {distance(watch.pose(), depot):.2f} m short"
         watch.record("leg_failed", reason=fault)
+        if IN_THE_WAY in fault and watch.time() == began:
+            break  # no way leads round that car
     return fault
 
 

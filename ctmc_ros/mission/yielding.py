@@ -6,13 +6,22 @@ from functools import cached_property
 
 from ctmc_ros.mission.watch import Watch
 from ctmc_ros.model.geometry import Pose, distance, path_length
+from ctmc_ros.model.scenario import Charger
 from ctmc_ros.traffic.board import Claim, leash_length
 from ctmc_ros.traffic.ground import first_metres, gap
 from ctmc_ros.traffic.link import Link
-from ctmc_ros.traffic.passing import at_rest, deadlock_with, hinders, way_aside, way_round
+from ctmc_ros.traffic.passing import (
+    at_rest,
+    deadlock_with,
+    hinders,
+    metres_to_clear,
+    way_aside,
+    way_round,
+)
 
 IN_THE_WAY = "another car is in the way"
 UNANSWERED = "the traffic control does not answer"
+LETS_ANOTHER_BY = "another car is through sooner"
 
 _FREE_DETOUR = 0.5  # m
 _WORTH_OF_TIME = 0.02  # of the running power; a wait that costs no energy still costs the hours
@@ -66,13 +75,13 @@ def way_to_step_aside(watch: Watch, link: Link) -> list[Pose] | None:
 
 
 class CarGuard:
-    """Halts a car that is out of touch, or that has left its way toward another car's.
-
-    Nav2 leaves it to get round a person.
+    """Halts a car that is out of touch, that holds up a much shorter leg, or that has left its
+    way toward another car's, as Nav2 may to get round a person.
     """
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, charger: Charger) -> None:
         self._link = link
+        self._halt = 2 * charger.stop_time * charger.speed  # m that it is worth not to halt
         self._looked_at: Claim | None = None
         self._shares: dict[str, float] = {}
 
@@ -88,6 +97,8 @@ class CarGuard:
             # A car that starts this near may leave.
             if share < min(_HALTING, 0.9 * self._shares.setdefault(other.car, share)):
                 return f"{IN_THE_WAY}: it came too near to {other.car}"
+        if link.obliges(lambda o: metres_to_clear(claim, o) > path_length(o.way) + self._halt):
+            return LETS_ANOTHER_BY
         return None
 
 
@@ -116,7 +127,7 @@ class _Wait:
             self._choices, self._chosen = _Choices(self._watch, link, self._path), None
         choices = self._choices
         if self._chosen or not choices.blockers:
-            link.bargain(math.nan, urgent=False)
+            link.bargain(math.nan, urgent=self._watch.scenario.charger.parked_power > 0)
             return self._chosen or choices.direct
         waited = self._watch.time() - self._began
         remaining = max(_busy_for(link, other) for other in choices.blockers)

@@ -97,10 +97,8 @@ class Logbook:
             estimate.misses = estimate.next_try = 0
         set_back = now is not None and self.now is None
         for car in state.cars.values():
-            car.hold, car.problems, car.dockings = "", {}, min(car.dockings, 1)
+            car.clear()
             car.docked_at = None if set_back else car.docked_at
-            if car.tour:
-                car.tour.failures, car.tour.judged = 0, None
         if now is not None and set_back:
             state.time, state.next_tour = now, None
             self._place_period(now)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ctmc_ros.mission.journal import journal_number
+from ctmc_ros.mission.yielding import IN_THE_WAY
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import distance
 from ctmc_ros.model.scenario import Scenario
@@ -223,6 +224,8 @@ class Outing:
                     self._log.hold(f"the tour was cancelled ({ending['message']})")
             elif not journal.mission.finished:
                 self._fail(f"the car is away from its dock: {ending['message']}")
+                if IN_THE_WAY in ending["message"]:
+                    self._log.idle(_LOOK_FOR_IT)
         return self._log.held
 
     def _fail(self, reason: str) -> None:
@@ -234,7 +237,7 @@ class Outing:
         """All of this is saved together, so a kill leaves the journal booked once or not at all."""
         car, tour, ending = self._car, self._tour, journal.mission.ending
         record = booking.conclude(self._state, self._log.car_id, tour, journal, self._rated_travel)
-        self._log.flag("lost", "")
+        self._note_its_return()
         self._log.flag("navigator", "")
         if tour.levels:
             outcome = ending["outcome"] if ending else "failed"
@@ -248,6 +251,14 @@ class Outing:
         car.activity = car.activity if then else "docking"
         self._book.record(record)
 
+    def _note_its_return(self) -> None:
+        """The cars that could not get past where a lost one was last heard try again."""
+        if "lost" in self._car.problems:
+            for other in self._state.cars.values():
+                if IN_THE_WAY in other.hold:
+                    other.clear()
+            self._log.flag("lost", "")
+
     def _fetch_the_car(self, *, ours: bool = True) -> None:
         self._car.tour = Assignment(self._state.time or 0.0, 0.0, ours=ours)
         self._log.enter("touring")
@@ -256,7 +267,7 @@ class Outing:
         """On a tour that never left."""
         self._log.flag("tour", problem)
         self._take_back()
-        self._log.flag("lost", "")
+        self._note_its_return()
         if problem:
             self._log.relieve()
         self._car.tour = None

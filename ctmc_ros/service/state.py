@@ -70,6 +70,12 @@ class CarState:
     activity: str = "starting"
     problems: dict[str, str] = field(default_factory=dict)  # that a person should know of, by kind
 
+    def clear(self) -> None:
+        """Try everything again."""
+        self.hold, self.problems, self.dockings = "", {}, min(self.dockings, 1)
+        if self.tour:
+            self.tour.failures, self.tour.judged = 0, None
+
     def begin_period(self) -> None:
         self.tours_made, self.false_starts, self.spent, self.relieved = 0, 0, 0.0, False
         self.dockings = min(self.dockings, 1)

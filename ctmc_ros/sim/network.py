@@ -26,6 +26,7 @@ class Transmission:
     delay: float  # s into the step
     access_point: int
     data: bytes
+    sender: str  # the sensor's id, which the packet does not hold
 
 
 @dataclass
@@ -145,7 +146,8 @@ class Network:
         lit = []
         for node in self.nodes if beams else ():
             powers = [self.power_at(node, car) for car in beams]
-            power = sum(powers)
+            if not (power := sum(powers)):
+                continue
             # Two transmitters drift in and out of phase, and it is the peak that harms.
             if sum(map(math.sqrt, powers)) ** 2 > self._radio.max_power:
                 node.harm()
@@ -170,7 +172,7 @@ class Network:
             dt_s=int(self._time - node.last_heard),
         )
         node.last_heard = self._time
-        return Transmission(delay, access_point, format_packet(packet))
+        return Transmission(delay, access_point, format_packet(packet), node.sensor.id)
 
 
 def _cuts_out(car: Pose, sensor: Sensor) -> bool:

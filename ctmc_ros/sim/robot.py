@@ -26,6 +26,7 @@ class Field:
     def __init__(self, scenario: Scenario, site: Site, conditions: Conditions, seed: int) -> None:
         cars, self.network = cars_and_network(scenario, site, conditions, seed)
         self.tracker, self.steps = SensorTracker(scenario), 0
+        self.packets = self.miscredited = 0  # the latter to a sensor that did not send them
         self._decoders: dict[int, Decoder] = defaultdict(Decoder)
         self.worlds = [
             World(self, car, each, conditions, car_seed(seed, rank))
@@ -40,20 +41,23 @@ class Field:
         for sent in self.network.step(STEP, *[world.move() for world in self.running]):
             for packet in self._decoders[sent.access_point].feed(sent.data):
                 assert isinstance(packet, Packet)
-                self._hear(packet, self.steps * STEP + sent.delay, sent.access_point)
+                reading = self._hear(packet, self.steps * STEP + sent.delay, sent.access_point)
+                self.packets += 1
+                self.miscredited += reading.sensor_id != sent.sender
         self.steps += 1
 
-    def _hear(self, packet: Packet, time: float, access_point: int) -> None:
+    def _hear(self, packet: Packet, time: float, access_point: int) -> Reading:
         if len(self.worlds) == 1:
             (world,) = self.worlds
             world.heard.append(self.tracker.add(packet, time, world.pose(), access_point, world.id))
-            return
+            return world.heard[-1]
         lit = [each for each in self.worlds if each.last_on > time - _AFTERGLOW] or self.worlds
         beams = {world.id: world.pose() for world in lit}
         reading = self.tracker.add_among(packet, time, beams, access_point)
         for world in lit:
             if world.id == reading.car and world.linked:
                 world.heard.append(reading)
+        return reading
 
 
 class World:

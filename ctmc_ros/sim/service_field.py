@@ -80,7 +80,7 @@ class ServiceField(Field):
         self.links: dict[str, Link] = {}
         if len(self.worlds) > 1 and not ghosts:
             self.control = TrafficControl(scenario, turn_time(scenario, site))
-            self.links = {each.id: Link(each.id, scenario, each.now) for each in self.worlds}
+            self.links = {w.id: Link(w.id, scenario, lambda: self.date) for w in self.worlds}
         for world in self.worlds if ghosts else ():
             world.car.others = []
 
@@ -94,12 +94,12 @@ class ServiceField(Field):
 
     def step(self) -> None:
         super().step()
-        if self.control is not None:
-            self._exchange_claims(self.control)
+        self._exchange_claims()
 
     def skip(self, seconds: float) -> None:
         self._skipped += seconds
         self.settle()
+        self._exchange_claims()
 
     def settle(self) -> None:
         """Bring the sensors, the batteries and the accounts up to the present."""
@@ -117,8 +117,10 @@ class ServiceField(Field):
         self.consumption.drain(self.date - self._settled)
         self._settled, self._settled_steps = self.date, self.steps
 
-    def _exchange_claims(self, control: TrafficControl) -> None:
+    def _exchange_claims(self) -> None:
         """Each answer takes a step."""
+        if (control := self.control) is None:
+            return
         board = None
         for world in self.worlds:
             if (claim := self.links[world.id].report(world.pose())) and world.linked:

@@ -42,11 +42,15 @@ class Claim:
     beam: frozenset[int] = frozenset()  # what it lights at this stop, or the next: see `beams`
     busy_for: float = 0.0  # s until it expects to leave that stop
     offer: float = math.nan  # how hard it finds it to break a deadlock; NaN outside one
-    urgent: bool = False  # a car that charges in its way should step aside
+    urgent: bool = False  # waiting is dear, so others should make way where that is cheaper
 
     @property
     def drives(self) -> bool:
         return self.granted and bool(self.way)
+
+    @property
+    def beams(self) -> bool:
+        return self.granted and not self.way
 
     @property
     def waits_for_a_way(self) -> bool:

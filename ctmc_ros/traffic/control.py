@@ -15,6 +15,7 @@ from ctmc_ros.traffic.ground import clears, first_metres
 _SILENCE = 5.0  # s
 _SLOWNESS = 2.0  # a way may take this many times its rated time
 _SETTLING = 6  # stop times in a turn, for legs that fail
+_BETWEEN_BEAMS = 1.5  # s for a relay to open, and for the last packets to arrive
 _SAME_PLACE = 0.01  # m
 
 
@@ -40,6 +41,8 @@ class _Entry:
     home_by: float = -math.inf  # the end of its turn, if it never hears another board
     asked: float = 0.0
     goal: Pose | None = None  # of its last way
+    last_beam: frozenset[int] = frozenset()
+    dark_at: float = -math.inf  # when that one can no longer be on, or be taken for on
     cleared: bool = False  # a person says that it is not where it was last heard
 
 
@@ -77,6 +80,8 @@ class TrafficControl:
         """The answer, for all cars. A stranger's claim changes nothing."""
         entry = self._entries.get(claim.car)
         if entry is not None:
+            if entry.claim.beams:
+                entry.last_beam, entry.dark_at = entry.claim.beam, now + _BETWEEN_BEAMS
             if claim.request != entry.claim.request:
                 entry.asked = now
             elif entry.claim.granted and not self._given_up(entry, now):
@@ -106,7 +111,9 @@ class TrafficControl:
                 for each in self._shown(other, now)
             ]
             if not claim.way:
-                free = not any(o.granted and not o.way and o.beam & claim.beam for o in others)
+                fading = [e for e in self._entries.values() if e is not entry and now < e.dark_at]
+                lit = [o.beam for o in others if o.beams] + [each.last_beam for each in fading]
+                free = not any(beam & claim.beam for beam in lit)
             else:
                 blockers = [
                     o for o in others if not clears(claim.way, o.ground, claim.room + o.room)

@@ -98,9 +98,13 @@ class Link:
         if self.board is self._looked_at:
             return False
         self._looked_at = self.board
+        return self.obliges(lambda other: hinders(self._claim, other.way, other.room))
+
+    def obliges(self, would_help: Callable[[Claim], bool]) -> bool:
+        """Whether to make way for an urgent request. Each is obliged once, lest two cars dither."""
         for other in self.others():
             new = other.urgent and other.waits_for_a_way and other.request not in self._obliged
-            if new and hinders(self._claim, other.way, other.room):
+            if new and would_help(other):
                 self._obliged.add(other.request)
                 return True
         return False

@@ -75,6 +75,12 @@ def way_aside(
     return None
 
 
+def metres_to_clear(own: Claim, other: Claim) -> float:
+    """Until a driving car has left another's way behind; 0 if it is on that way already."""
+    near = gaps(sampled(own.ground, _DISC_STEP), other.way) < own.room + other.room + _DISC_STEP
+    return 0.0 if near[0] else _DISC_STEP * float(np.flatnonzero(near).max(initial=0))
+
+
 def deadlock_with(own: Claim, others: Sequence[Claim]) -> list[Claim]:
     """The other cars that wait for this one while it waits for them, directly or not."""
     waiting = [own, *(other for other in others if other.out and other.waits_for_a_way)]

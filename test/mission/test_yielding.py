@@ -4,19 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support.fleets import Fleet, depots
-from support.scenarios import wall, yard
+from support.fleets import CORRIDOR, Fleet, depots
+from support.scenarios import yard
 
 from ctmc_ros.mission.state import restore
 from ctmc_ros.model.geometry import distance
 from ctmc_ros.sim.conditions import HARDWARE
 
 SMALL = {"capacity": 0.2}
-CORRIDOR = [  # two rooms, and 0.9 m between the walls that join them
-    *(wall(-1, y, 9, y) for y in (-2, 2)),
-    *(wall(x, -2, x, 2) for x in (-1, 9)),
-    *({"x": 4, "y": y, "width": 3, "depth": 1.5} for y in (-1.2, 1.2)),
-]
 
 
 def assert_all_went_well(fleet):
@@ -69,6 +64,20 @@ def test_a_car_that_charges_in_a_corridor_steps_aside_if_waiting_is_dear(tmp_pat
     assert ("a", "a car that cannot wait") in fleet.events("give_way")
 
 
+def test_a_long_leg_is_broken_off_for_a_short_one_if_waiting_is_dear(tmp_path):
+    places = {"far": (15, 0), "across": (12, 1.5)}
+    cars, charger = depots(a=(0, 0), b=(13.5, -2.5)), {"parked_power": 3}
+    scenario = yard(places, budget=3000, charger=charger, sensor=SMALL, fleet=cars)
+    fleet = Fleet(tmp_path, scenario, {"a": ["far"], "b": ["across"]})
+    a, b, seen = fleet.worlds["a"].car, fleet.worlds["b"].car, []
+    late = fleet.missions("b")
+    fleet.once(lambda: late.requests, lambda: setattr(late.requests, "pause", True))
+    fleet.once(lambda: a.odometer > 1, lambda: setattr(late.requests, "pause", False))
+    fleet.once(lambda: b.pose.y > 0.5, lambda: seen.append(a.pose.x))
+    assert_all_went_well(fleet)
+    assert 1 < seen[0] < 11
+
+
 def test_three_cars_share_a_depot(tmp_path):
     places = {"p": (3, 0), "q": (3, 2), "r": (1, 3)}
     scenario = yard(places, sensor=SMALL, fleet=[{"id": key} for key in "abc"])
@@ -87,7 +96,7 @@ def test_beams_are_on_together_only_if_they_light_nothing_in_common(tmp_path, ot
     scenario = yard(places, sensor={"capacity": 0.6}, fleet=depots(a=(0, 0), b=(4, other[1])))
     fleet = Fleet(tmp_path, scenario, {"a": ["p"], "b": ["q"]})
     assert_all_went_well(fleet)
-    assert fleet.beams_at_once == at_once
+    assert (fleet.beams_at_once, fleet.field.miscredited) == (at_once, 0)
     assert fleet.estimates() == pytest.approx({key: fleet.holds(key) for key in places}, abs=0.05)
 
 

@@ -3,7 +3,7 @@
 from contextlib import closing
 
 import pytest
-from support.fleets import Fleet, depots
+from support.fleets import CORRIDOR, Fleet, depots
 from support.scenarios import yard
 from support.services import Service, small_network
 
@@ -79,6 +79,23 @@ def test_when_every_link_fails_the_cars_go_home_one_after_another(fleet):
     summary = fleet.run()
     assert (moving, summary.safe, summary.collisions) == ({"a", "b"}, True, 0)
     assert summary.outcome == "failed"
+
+
+def test_a_car_that_is_shut_out_by_a_lost_one_comes_home_once_that_is_heard_again(tmp_path):
+    places, cars = {"first": (7.5, 1.2), "second": (7.5, -1.2)}, depots(a=(0, 1), b=(0, -1))
+    scenario = yard(places, sensor={"capacity": 0.5}, obstacles=CORRIDOR, fleet=cars)
+    fleet = Fleet(tmp_path, scenario, {"a": ["first"], "b": ["second"]})
+    a, b = (fleet.worlds[key].car for key in "ab")
+
+    def behind():
+        return "a" if a.pose.x < b.pose.x else "b"
+
+    fleet.once(lambda: min(a.pose.x, b.pose.x) > 3, lambda: fleet.missions(behind()).cut_link())
+    first = fleet.run()
+    assert not first.returned and "another car is in the way" in first.message
+    for car in "ab":
+        fleet.missions(car).restore()
+    assert fleet.finish(fleet.begun).returned and fleet.field.outcome.collisions == 0
 
 
 def test_a_car_that_is_missing_at_the_start_is_done_without(tmp_path):

@@ -76,3 +76,12 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
     with closing(store.Store(tmp_path)) as kept:
         kept.save()
     assert store.read(tmp_path) == snapshot
+
+
+def test_a_store_of_format_2_opens_whole(tmp_path):
+    with closing(sqlite3.connect(tmp_path / store.FILE)) as database:
+        database.executescript(Path(__file__).with_name("store_format_2.sql").read_text())
+    snapshot = store.read(tmp_path)
+    assert (snapshot.state.period, sorted(snapshot.state.promised())) == (2, ["p", "q"])
+    assert [car.folder for car in snapshot.state.cars.values()] == ["a", "b"]
+    assert sorted((t.car, *t.given) for t in snapshot.tours) == [("a", "p"), ("b", "q")]

@@ -1,5 +1,7 @@
 """An in-process mission of several cars, whose first tours a test chooses."""
 
+from support.scenarios import wall
+
 from ctmc_ros.mission.journal import read_journal
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.plan import CarTour, Plan, Stop
@@ -8,6 +10,11 @@ from ctmc_ros.sim.conditions import IDEAL
 from ctmc_ros.sim.fleet_mission import FleetSimulation
 
 LONGEST = 3000  # s; a mission that takes longer is deadlocked
+CORRIDOR = [  # two rooms, and 0.9 m between the walls that join them
+    *(wall(-1, y, 9, y) for y in (-2, 2)),
+    *(wall(x, -2, x, 2) for x in (-1, 9)),
+    *({"x": 4, "y": y, "width": 3, "depth": 1.5} for y in (-1.2, 1.2)),
+]
 
 
 def depots(**places):

@@ -75,7 +75,8 @@ def test_beams_that_light_the_same_thing_take_turns(control):
     control.hear(claim("a", request=1, beam=frozenset({0, -1})), 0)
     control.hear(claim("b", request=2, beam=frozenset({8, -1})), 0)
     assert granted(control.hear(claim("c", request=3, beam=frozenset({2, -3})), 0)) == ["a", "c"]
-    assert granted(control.hear(claim("a"), 1)) == ["b", "c"]
+    assert granted(control.hear(claim("a"), 1)) == ["c"]
+    assert granted(control.hear(claim("a"), 3)) == ["b", "c"]
 
 
 def test_a_strangers_claim_changes_nothing(control):
