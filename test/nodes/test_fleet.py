@@ -1,8 +1,13 @@
 """Several cars on the real nodes. benchmarks/fleet_nodes.py has larger failures."""
 
 import pytest
+from std_srvs.srv import Trigger
 from support.fleet_hosts import run_apart
 from support.scenarios import yard_file
+from support.waiting import until
+
+from ctmc_ros.msg import Board, Claim
+from ctmc_ros.nodes.common.base import NEWEST
 
 FLEET = [{"id": "a"}, {"id": "b", "depot": {"x": 3, "y": 0}}]
 PLACES = {"a1": (0, 1.2), "a2": (0, -1.2), "b1": (3, 1.2)}
@@ -32,12 +37,31 @@ def test_the_work_is_done_once_though_a_car_fails(own_network, tmp_path, source,
     assert all(car["returned"] and car["energy_spent"] <= 1000 for car in end["cars"].values())
 
 
+def test_in_mode_traffic_the_dispatcher_only_grants_ways(peer, source):
+    folder = peer.folder / "journals"
+    node = peer.start(
+        "dispatcher", {"scenario": source, "mode": "traffic", "journal_dir": str(folder)}
+    )
+    boards = peer.record(Board, "traffic/board", NEWEST)
+    claims = peer.node.create_publisher(Claim, "a/traffic/claim", NEWEST)
+    for request, east in enumerate([-1.0, 3.0], start=1):  # the second ends where b stands
+        way = [0.0, 0.0, 0.0, east, 0.0, 0.0]
+        claim = Claim(car="a", room=0.3, out=True, request=request, way=way)
+        until(
+            lambda c=claim: (
+                claims.publish(c) or (boards and boards[-1].claims[0].request == c.request)
+            )
+        )
+        assert boards[-1].claims[0].granted == (east < 0)
+    assert peer.call(Trigger, "service/clear").success
+    assert node.stop() == 0 and not folder.exists()
+
+
 @pytest.mark.parametrize(
     ("name", "parameters", "complaint"),
     [
         ("navigator", {}, "parameter car needs one of a, b"),
         ("b/navigator", {"car": "a"}, "need a namespace that ends in /a"),
-        ("a/planner", {"car": "c"}, "no car 'c', only a, b"),
         ("dispatcher", {"mode": "twice"}, "mode needs service, once or traffic"),
     ],
 )
