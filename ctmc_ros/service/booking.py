@@ -56,12 +56,17 @@ def journals_after(folder: Path, number: int) -> list[Path]:
     return sorted(filter(has_a_line, later), key=journal_number)
 
 
-def credit(state: ServiceState, tour: Assignment, journal: Journalled) -> None:
-    """Add what the estimates do not have yet, so that doing it again adds nothing."""
-    for key, joules in journal.gains().items():
+def book_gains(state: ServiceState, tour: Assignment, gains: dict[str, float]) -> None:
+    """`gains` are those of the whole tour so far."""
+    for key, joules in gains.items():
         if key in state.sensors and joules > tour.booked.get(key, 0.0):
             state.sensors[key].credit(joules - tour.booked.get(key, 0.0))
             tour.booked[key] = joules
+
+
+def credit(state: ServiceState, tour: Assignment, journal: Journalled) -> None:
+    """Add what the estimates do not have yet, so that doing it again adds nothing."""
+    book_gains(state, tour, journal.gains())
     left = {event["sensor"] for event in journal.events if event["event"] == "leave"}
     for key in journal.mission.charged:
         state.served[key] = key in left or state.served.get(key, False)

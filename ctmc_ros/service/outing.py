@@ -43,6 +43,7 @@ class Outing:
         traffic: Traffic | None,
     ) -> None:
         self._scenario, self._dock, self._missions = scenario, car.dock, car.missions
+        self._senses = car.senses
         self._log, self._book, self._state, self._car = log, log.book, log.book.state, log.car
         self._rated_travel, self._tick, self._traffic = rated_travel, tick, traffic
         self._unfetched = "its journals have not been fetched yet" if traffic else ""
@@ -73,6 +74,10 @@ class Outing:
     def supervise(self) -> None:
         """The mission has its own deadline, but that cannot follow a clock that jumps."""
         tour, log = self._car.tour, self._log
+        for key, joules in self._senses.harvests():
+            if tour:
+                tour.heard[key] = tour.heard.get(key, 0.0) + joules
+                self._missing_since = math.inf  # a car that is cut off finishes its stop
         if self._traffic and tour and tour.turn_home_by:
             if self._car.hold or self._is_lost(self._missions.missing()):
                 self._hand_over()
@@ -166,6 +171,7 @@ class Outing:
     def _hand_over(self) -> None:
         """If the car is heard of again, it only comes home, and its journal has the rest."""
         self.count_so_far()
+        booking.book_gains(self._state, self._tour, self._tour.heard)
         self._tour.turn_home_by = 0.0
         self._log.flag("lost", "" if self._car.hold else _LOST)
         self._log.relieve()
@@ -176,7 +182,7 @@ class Outing:
         if tour.levels and (not self._time_left() or now > tour.start + _START_PATIENCE):
             self._give_up(self._car.problems.get("navigator", ""))
             return
-        tour.booked = {}  # the mission starts from the estimates as they are now
+        tour.booked, tour.heard = {}, {}  # the mission starts from the estimates as they are now
         tour.left = self._book.now
         reply, why = self._ask(tour.scenario(self._scenario, self._state.sensors))
         if reply is Reply.REFUSED and tour.levels:

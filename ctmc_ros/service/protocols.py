@@ -75,6 +75,9 @@ class Senses(Protocol):
     def reports(self) -> list[tuple[str, float]]:
         """Sensors' own word of the joules that they hold, since the last call."""
 
+    def harvests(self) -> list[tuple[str, float]]:
+        """In a fleet, the joules that this car's beam was heard to give since the last call."""
+
 
 class Traffic(Protocol):
     """A fleet's `TrafficControl`. Times are the clock's `steady` ones."""

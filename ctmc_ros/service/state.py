@@ -25,6 +25,7 @@ class Assignment:
     levels: dict[str, float] = field(default_factory=dict)  # J to reach; none to only come home
     worths: dict[str, float] = field(default_factory=dict)  # utility a joule
     booked: dict[str, float] = field(default_factory=dict)  # J that the estimates already have
+    heard: dict[str, float] = field(default_factory=dict)  # J given, by the base station's word
     ours: bool = True  # or else a person started its mission
     failures: int = 0
     judged: int | None = 0  # journal events whose ending has been dealt with; None for all so far

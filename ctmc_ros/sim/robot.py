@@ -55,8 +55,9 @@ class Field:
         beams = {world.id: world.pose() for world in lit}
         reading = self.tracker.add_among(packet, time, beams, access_point)
         for world in lit:
-            if world.id == reading.car and world.linked:
-                world.heard.append(reading)
+            if world.id == reading.car and reading.sensor_id is not None:
+                world.harvests.append((reading.sensor_id, reading.harvested))
+                world.heard += [reading] * world.linked
         return reading
 
 
@@ -72,6 +73,7 @@ class World:
         self.linked = True  # to the base station
         self.is_battery_low: Callable[[], bool] = lambda: False
         self.heard: list[Reading] = []
+        self.harvests: list[tuple[str, float]] = []  # in a fleet, as the base station hears them
         self._steps_on = 0
         self._command = (0.0, 0.0)
 

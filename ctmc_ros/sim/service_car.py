@@ -71,6 +71,10 @@ class SimulatedSenses:
     def reports(self) -> list[tuple[str, float]]:
         return []
 
+    def harvests(self) -> list[tuple[str, float]]:
+        harvests, self._world.harvests = self._world.harvests, []
+        return harvests
+
 
 class SimulatedMissions:
     """`folder` stands for the dispatcher's copy of the journals."""

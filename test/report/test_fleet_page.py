@@ -20,7 +20,7 @@ def test_the_page_shows_every_car_and_each_replay_the_other(browser, tmp_path):
     page.goto(write_service_page(tmp_path).as_uri())
     assert f"Car {AWKWARD}" in page.locator(".cards").inner_text()
     assert page.locator("#tours img").evaluate("image => image.naturalWidth") > 500
-    page.locator("#tours tr", has_text="p\u00a0").locator("a").click()
+    page.locator("#tours a[href^=a]").click()
     assert f"car {AWKWARD}" in page.locator("#replay .key").inner_text()
 
     def at(seconds):

@@ -43,7 +43,7 @@ def test_a_car_without_a_link_finishes_its_stop_and_goes_home(fleet):
     in_its_first_charge(fleet, fleet.missions("a").cut_link)
     summary = fleet.run()
     assert_the_work_is_done(fleet)
-    assert summary.safe and len(summary.cars["b"].charged) >= 3
+    assert summary.safe and len(summary.cars["b"].charged) == 3  # so none was filled twice
 
 
 def test_a_car_that_is_heard_again_has_its_charges_counted_once(tmp_path):

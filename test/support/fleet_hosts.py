@@ -148,7 +148,8 @@ def main(folder, source, car, failure, moment, conditions, seed):
         "estimated": store.read(fleet.store).state.held(),
         "given": given,
         "journalled": sum(given.values(), Counter()),
-        "copies_exact": [p.read_bytes() for p in sorted(copies)] == [p.read_bytes() for p in originals],
+        "copies_exact": [p.read_bytes() for p in sorted(copies)]
+        == [p.read_bytes() for p in originals],
         "least_gap": min(_least_gap(truth.cars) for truth in fleet.truths),
         "left_on": fleet.truths[-1].transmitting,
     }
