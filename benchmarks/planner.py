@@ -1,9 +1,9 @@
 """The planners against their targets, a row at a time, on one core.
 
-    python benchmarks/planner.py --cases FOLDER --oplib FOLDER [ROW ...]
+    python benchmarks/planner.py --cases FOLDER --oplib FOLDER --top FOLDER [ROW ...]
 
-The row `orienteering` needs PyVRP 0.14, which nothing else does. The exit status is 1 if a target
-is missed.
+The rows `orienteering` and `teams` need PyVRP 0.14, which nothing else does. The exit status is 1
+if a target is missed.
 """
 
 import argparse
@@ -15,12 +15,16 @@ from pathlib import Path
 from statistics import fmean, median
 
 import numpy as np
-from planner_instances import draw_contested, draw_orienteering, draw_paper, read_cases, read_oplib
+from planner_instances import draw_contested, draw_orienteering, draw_paper, read_cases, read_oplib, read_top
 
+from ctmc_ros import api
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.solve import solve
+from ctmc_ros.site.pricing import price
+from ctmc_ros.site.site import Site
 
 PRIZE_RATIO = 3  # PyVRP did best with this, of 3, 10, 100 and 1000
+TEAM_PRIZE_RATIO = 10  # for each car
 
 
 def timed(problem, *options, **more):
@@ -83,6 +87,43 @@ def orienteering(args):
     return verdict(text, ours >= 99.5 and ours > fmean(theirs))
 
 
+def teams(args):
+    """refined through the API and PyVRP, 10 s, against the best known team orienteering scores"""
+    from planner_rival import pyvrp_score
+
+    ours, theirs, slowest = [], [], 0.0
+    for scenario, best in read_top(args.top):
+        began = time.perf_counter()
+        plan = api.plan(scenario, Options(seed=args.seed, time_limit=10))
+        took = time.perf_counter() - began
+        problem = price(scenario, Site(scenario), api.paper_costs(scenario)).problem
+        numbers = {sensor.id: number for number, sensor in enumerate(scenario.sensors)}
+        tours = [[numbers[key] for key in tour.tour] for tour in plan.tours]
+        assert len(set(plan.tour)) == len(plan.tour)
+        assert all(problem.energy(tour) <= problem.budget for tour in tours)
+        ours.append(100 * sum(problem.thresholds[tour].sum() for tour in tours) / best)
+        score = pyvrp_score(problem, 10, args.seed, TEAM_PRIZE_RATIO, len(tours), fineness=10_000)
+        theirs.append(100 * score / best)
+        slowest = max(slowest, took)
+        print(f"  {scenario.name:20} {ours[-1]:7.2f} % in {took:5.2f} s; PyVRP {theirs[-1]:6.2f} %")
+    mean = fmean(ours)
+    text = f"mean {mean:.2f} % (99.5 or more), PyVRP {fmean(theirs):.2f} %"
+    return verdict(text, mean >= 99.5 and mean > fmean(theirs) and slowest <= 10)
+
+
+def steady(args):
+    """refined, 5 s, on 20 fresh contested problems, against a run ten times as long"""
+    shares = []
+    for seed in range(200 + 20 * args.seed, 220 + 20 * args.seed):
+        instance = draw_contested(150, 75, 4500, seed)
+        short = timed(instance.problem, "refined", args.seed, 5)[0].utility
+        long = timed(instance.problem, "refined", args.seed + 1, 50)[0].utility
+        shares.append(100 * short / long)
+        print(f"  {instance.name:28} {shares[-1]:7.2f} % of {long:.2f}")
+    text = f"mean {fmean(shares):.2f} %, lowest {min(shares):.2f} % (99.5 or more)"
+    return verdict(text, min(shares) >= 99.5)
+
+
 def exact(args):
     """exact, 2 s for 10 sensors and 60 s for 20"""
     proven = []
@@ -137,7 +178,6 @@ def drawn(args):
     seeds = range(100 + 4 * args.seed, 104 + 4 * args.seed)
     kinds = [
         (1, [draw_paper(sensors, seed) for sensors in (40, 70) for seed in seeds]),
-        (5, [draw_contested(150, 75, 4500, seed) for seed in seeds[:3]]),
         (10, [draw_orienteering(250, seed) for seed in seeds[:2]]),
     ]
     for seconds, instances in kinds:
@@ -150,8 +190,9 @@ def drawn(args):
 
 ROWS = {
     row.__name__: row
-    for row in (paper, contested, orienteering, exact, bound, rc_ratio, large, drawn)
+    for row in (paper, contested, orienteering, teams, exact, bound, rc_ratio, large, drawn, steady)
 }
+FOLDERS = {"orienteering": "oplib", "teams": "top", "large": None, "drawn": None, "steady": None}
 
 
 def main():
@@ -159,6 +200,7 @@ def main():
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"{', '.join(ROWS)}; default: all")
     parser.add_argument("--cases", type=Path, help="scenarios, with an expected.json")
     parser.add_argument("--oplib", type=Path, help="OPLib instances, with their solutions")
+    parser.add_argument("--top", type=Path, help="team orienteering instances, with best_known.csv")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
         "--cpu-time", action="store_true", help="count this process's CPU time, on a busy machine"
@@ -171,7 +213,7 @@ def main():
     for name in names:
         if name not in ROWS:
             parser.error(f"there is no row {name!r}")
-        folder = {"orienteering": "oplib", "large": None, "drawn": None}.get(name, "cases")
+        folder = FOLDERS.get(name, "cases")
         if folder and not getattr(args, folder):
             parser.error(f"the row {name} needs --{folder}")
 

@@ -1,5 +1,6 @@
 """Instances for planner.py: read from folders, or drawn at random in the same kinds."""
 
+import csv
 import json
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ctmc_ros.model.costs import paper_costs
-from ctmc_ros.model.files.reading import load_scenario
+from ctmc_ros.model.files.reading import load_scenario, scenario_from_data
 from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.paper_settings import SIMULATION
 from ctmc_ros.site.pricing import price
@@ -48,6 +49,30 @@ def read_oplib(folder: Path) -> list[Instance]:
         best = float(_read_tsplib(path.with_suffix(".sol"))[0]["ROUTE_SCORE"])
         instances.append(Instance(path.stem, problem, best, depot_score=float(scores[0])))
     return sorted(instances, key=lambda instance: len(instance.problem.charge))
+
+
+def read_top(folder: Path):
+    """Chao, Golden and Wasil's NAME.txt files, as scenarios with their scores in best_known.csv."""
+    with (folder / "best_known.csv").open(encoding="utf-8") as file:
+        best = {row["instance"]: float(row["best_known"]) for row in csv.DictReader(file)}
+    for path in sorted(folder.glob("*.txt")):
+        lines = [line.split() for line in path.read_text().splitlines() if line.strip()]
+        cars, budget, rows = int(lines[1][1]), float(lines[2][1]), np.array(lines[3:], dtype=float)
+        # The first row leaves the first point, and the first column reaches the last.
+        metres = _distances(rows[:-1], rows[[-1, *range(1, len(rows) - 1)]])
+        metres[0, 0] = 0.0
+        places = {f"s{number}": row for number, row in enumerate(rows[1:-1].tolist(), start=1)}
+        data = {
+            "format": 1,
+            "name": path.stem,
+            "depot": {"x": rows[0, 0], "y": rows[0, 1]},
+            "charger": {"budget": budget, "travel_cost": 1, "charge_cost": 0},
+            "fleet": [{"id": f"c{number}"} for number in range(cars)],
+            "sensors": [{"id": k, "x": x, "y": y, "capacity": 1} for k, (x, y, _) in places.items()],
+            "tasks": [{"id": k, "threshold": s, "weights": {k: s}} for k, (*_, s) in places.items()],
+            "distances": metres,
+        }
+        yield scenario_from_data(data), best[path.stem]
 
 
 def _read_tsplib(path):
@@ -105,4 +130,4 @@ def draw_orienteering(nodes: int, seed: int) -> Instance:
 
 
 def _distances(these, those):
-    return np.hypot(these[:, :1] - those[:, 0], these[:, 1:] - those[:, 1])
+    return np.hypot(these[:, :1] - those[:, 0], these[:, 1:2] - those[:, 1])

@@ -44,6 +44,7 @@ class Market:
         rivals = np.count_nonzero(usable[:, usable.sum(axis=0) > 1], axis=1)
         self.shares_tasks = [bool(count) for count in rivals]
         self._least_worth = (_SPARE_WORTH * alone / np.where(alone > 0, energies, 1.0)).tolist()
+        self.pairs = int(usable.sum())
         self.work = 0  # pairs looked at: a measure of time that repeats
 
         self._price = [1.0] * tasks
@@ -87,6 +88,36 @@ class Market:
     def least_loss(self, sensor: int) -> float:
         """A quick lower bound on what `remove` would return."""
         return self._worth[sensor] * self._energies[sensor]
+
+    def room_without(self, sensors: list[int]) -> list[float]:
+        """What each task would lack if these sensors left, and no other changed its ways."""
+        room, inflow = self._room[:], self._inflow
+        for sensor in sensors:
+            for task, weight in zip(self._tasks[sensor], self._task_weights[sensor], strict=False):
+                if sensor in inflow[task]:
+                    room[task] += weight * inflow[task][sensor]
+        return room
+
+    def fill(
+        self, sensor: int, room: list[float], taken: list[tuple[int, float]] | None = None
+    ) -> float:
+        """What a sensor earns from this room, greedily. With `taken`, it uses the room up."""
+        if not self.shares_tasks[sensor]:
+            return self.alone[sensor]
+        left, earned = self._energies[sensor], 0.0
+        for task, weight in zip(self._tasks[sensor], self._task_weights[sensor], strict=False):
+            if units := room[task]:
+                last = left * weight <= units
+                if last:
+                    units = left * weight
+                earned += units
+                if taken is not None:
+                    room[task] -= units
+                    taken.append((task, units))
+                if last:
+                    break
+                left -= units / weight
+        return earned
 
     def add(self, sensor: int) -> float:
         """Bring a sensor into the set, and return the utility gained."""

@@ -1,16 +1,18 @@
 """The fleet's tours, cheap to change. Node j is sensor j, and the cars' depots follow."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.problem import Fleet, Tours
+from ctmc_ros.planning.exact.bounds import MARGIN, cheapest_reach
 from ctmc_ros.planning.rows import fast_rows
 
 ABSENT = -1
 _NEIGHBOURS = 64  # kept for each node
-_PLACES = 4  # a node is tried beside this many of the nearest stops
+_PLACES, _FLEET_PLACES = 4, 6  # a node is tried beside so many of the nearest stops
 
 State = tuple[list[int], list[int], list[int], list[float], int]
 
@@ -31,7 +33,12 @@ class Routes:
         self._travel = [tables[id(car.travel)] for car in fleet]
         self._charge: list[list[float]] = [car.charge.tolist() for car in fleet]
         self._rounding = [1e-12 * min(car.budget, float(car.travel.max())) for car in fleet]
-        self.neighbours = _neighbours(fleet)  # of each node, nearest first
+        least_charge = np.min([car.charge for car in fleet], axis=0)
+        self.least_charge: list[float] = least_charge.tolist()
+        self._places = _PLACES if len(fleet) == 1 else _FLEET_PLACES
+        usable = _within_reach(fleet, least_charge)
+        self.nodes = [*np.flatnonzero(usable).tolist(), *self.depots]  # that a tour can have
+        self.neighbours = _neighbours(fleet, usable)  # of each node, nearest first
         self.after: list[int] = []
         self.before: list[int] = []
         self.car: list[int] = []  # of each node that is on a route
@@ -76,41 +83,61 @@ class Routes:
         self.after[node] = ABSENT
         self.stops -= 1
 
-    def cheapest_place(self, node: int, car: int, gap: int = 0) -> tuple[int, float]:
-        """The stop of a car to put `node` after, and the energy that this would add.
+    def detour(self, node: int, place: int) -> float:
+        """The energy that a stop would add after another."""
+        car, right = self.car[place], self.after[place]
+        travel = self._travel[car]
+        extra: float = travel[place][node] + travel[node][right] - travel[place][right]
+        return extra + self._charge[car][node]
 
-        Tried are the legs at the nearest stops, and the one after `gap`, which may be long.
+    def between(self, start: int, end: int) -> list[int] | None:
+        """The stops from one node on to another. None if a depot comes first."""
+        stops, node = [], self.after[start]
+        while node != end:
+            if node >= self.sensors:
+                return None
+            stops.append(node)
+            node = self.after[node]
+        return stops
+
+    def cheapest_places(self, node: int, gaps: Sequence[int]) -> tuple[list[int], list[float]]:
+        """For each car, the stop to put `node` after, and the energy that this would add.
+
+        Tried are the legs at the nearest stops, and the one after each car's gap, which may be long.
         """
-        travel, after, before, cars = self._travel[car], self.after, self.before, self.car
-        out = travel[node]
-        place = gap = gap if after[gap] >= 0 and cars[gap] == car else self.sensors + car
-        best = travel[gap][node] + out[after[gap]] - travel[gap][after[gap]]
-        places = _PLACES
-        if self.stops > 2 * _PLACES * len(self.depots):
-            for stop in self.neighbours[node]:
-                right = after[stop]
-                if right < 0 or cars[stop] != car:
-                    continue
-                row = travel[stop]
-                detour = row[node] + out[right] - row[right]
-                if detour < best:
-                    best, place = detour, stop
-                row = travel[before[stop]]
-                detour = row[node] + out[stop] - row[stop]
-                if detour < best:
-                    best, place = detour, before[stop]
-                places -= 1
-                if not places:
-                    break
-        if places == _PLACES:
-            stop = after[gap]
+        tables, after, before, cars = self._travel, self.after, self.before, self.car
+        places, detours = list(gaps), []
+        for travel, stop in zip(tables, gaps, strict=False):
+            row, right = travel[stop], after[stop]
+            detours.append(row[node] + travel[node][right] - row[right])
+        left = self._places
+        for stop in self.neighbours[node] if self.stops > 2 * _PLACES else ():
+            right = after[stop]
+            if right < 0:
+                continue
+            car = cars[stop]
+            travel = tables[car]
+            row, out = travel[stop], travel[node]
+            detour = row[node] + out[right] - row[right]
+            if detour < detours[car]:
+                detours[car], places[car] = detour, stop
+            row = travel[before[stop]]
+            detour = row[node] + out[stop] - row[stop]
+            if detour < detours[car]:
+                detours[car], places[car] = detour, before[stop]
+            left -= 1
+            if not left:
+                break
+        for car, gap in enumerate(gaps):
+            stop = after[gap] if left == self._places else gap
             while stop != gap:
-                row, right = travel[stop], after[stop]
-                detour = row[node] + out[right] - row[right]
-                if detour < best:
-                    best, place = detour, stop
+                travel, right = tables[car], after[stop]
+                detour = travel[stop][node] + travel[node][right] - travel[stop][right]
+                if detour < detours[car]:
+                    detours[car], places[car] = detour, stop
                 stop = right
-        return place, best + self._charge[car][node]
+            detours[car] += self._charge[car][node]
+        return places, detours
 
     def insert(self, node: int, place: int, energy: float) -> None:
         right = self.after[place]
@@ -181,7 +208,18 @@ class Routes:
         return True
 
 
-def _neighbours(fleet: Fleet) -> list[list[int]]:
+def _within_reach(fleet: Fleet, least_charge: Floats) -> Mask:
+    usable, stop = np.zeros(len(least_charge), dtype=bool), np.append(0.0, least_charge)
+    largest = {id(car.travel): car for car in sorted(fleet, key=lambda car: car.budget)}
+    for car in largest.values():
+        usable |= car.travel[0, 1:] + car.travel[1:, 0] + least_charge <= car.budget * MARGIN
+        if not usable.all():
+            trips = cheapest_reach(car.travel, stop) + cheapest_reach(car.travel.T, stop) - stop
+            usable |= trips[1:] <= car.budget * MARGIN
+    return usable
+
+
+def _neighbours(fleet: Fleet, usable: Mask) -> list[list[int]]:
     """Between sensors, by the car that finds them nearest, measured in its own typical legs."""
     sensors = len(fleet[0].charge)
     apart = np.full((sensors + len(fleet),) * 2, math.inf)
@@ -196,10 +234,10 @@ def _neighbours(fleet: Fleet) -> list[list[int]]:
         legs = 2 * np.minimum(car.travel[0, 1:], car.travel[1:, 0])
         apart[depot, :sensors] = apart[:sensors, depot] = legs / (units[id(car.travel)] or 1.0)
     np.fill_diagonal(apart, math.inf)
-    neighbours = []
-    for node, row in enumerate(apart):
-        count = min(_NEIGHBOURS, len(row) - 1 if node < sensors else sensors)
-        near = (row <= np.partition(row, count)[count]).nonzero()[0]
+    apart[:, np.flatnonzero(~usable)] = math.inf
+    neighbours, count = [], min(_NEIGHBOURS, len(apart) - 1)
+    for row in apart:
+        near = ((row <= np.partition(row, count)[count]) & (row < math.inf)).nonzero()[0]
         neighbours.append(near[row[near].argsort(kind="stable")[:count]].tolist())
     return neighbours
 

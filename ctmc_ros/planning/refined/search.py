@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from operator import itemgetter, le
+from operator import le
 
 from ctmc_ros.model.problem import Fleet, Problem, Progress, Tours, joined
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.refined import route, selection
 
 _NOISE = 1e-9  # relative; running sums drift by less than this
-_ENERGY = itemgetter(1)
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,14 @@ class Search:
         self.best_tours = tours
         return True
 
+    def begin_anew(self, tours: Tours) -> Snapshot:
+        """From tours that need not be affordable. If the time runs out, from none."""
+        self.go_to(self.empty)
+        self.route.follow(tours)
+        self.route.untangle(list(joined(tours)))
+        self.commit([], list(joined(tours)), -math.inf)
+        return self.current
+
     def go_to(self, snapshot: Snapshot) -> None:
         self.route.restore(snapshot.route)
         self.selection.restore(snapshot.selection)
@@ -75,16 +82,17 @@ class Search:
                 ring.remove(sensor)
                 self.commit([sensor], [], keep)
 
-        offers, cars = [], range(len(self.fleet))
-        for node, following in enumerate(ring.after):
-            if following < 0 and (gain := self.selection.most_gain(node)):
+        offers = []
+        for node in ring.nodes:
+            if ring.after[node] < 0 and (gain := self.selection.most_gain(node)):
                 if self._out_of_time():
                     return
-                offers.append((min(ring.cheapest_place(node, car)[1] for car in cars) / gain, node))
+                offers.append((min(ring.cheapest_places(node, ring.depots)[1]) / gain, node))
         for _, node in sorted(offers):
             if self._out_of_time():
                 return
-            for place, energy in sorted((ring.cheapest_place(node, k) for k in cars), key=_ENERGY):
+            places, detours = ring.cheapest_places(node, ring.depots)
+            for energy, place in sorted(zip(detours, places, strict=True)):
                 car = ring.car[place]
                 if ring.energy[car] + energy <= self.fleet[car].budget:
                     ring.insert(node, place, energy)
