@@ -15,7 +15,14 @@ from pathlib import Path
 from statistics import fmean, median
 
 import numpy as np
-from planner_instances import draw_contested, draw_orienteering, draw_paper, read_cases, read_oplib, read_top
+from planner_instances import (
+    draw_contested,
+    draw_orienteering,
+    draw_paper,
+    read_cases,
+    read_oplib,
+    read_top,
+)
 
 from ctmc_ros import api
 from ctmc_ros.planning.options import Options

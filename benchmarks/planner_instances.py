@@ -68,8 +68,12 @@ def read_top(folder: Path):
             "depot": {"x": rows[0, 0], "y": rows[0, 1]},
             "charger": {"budget": budget, "travel_cost": 1, "charge_cost": 0},
             "fleet": [{"id": f"c{number}"} for number in range(cars)],
-            "sensors": [{"id": k, "x": x, "y": y, "capacity": 1} for k, (x, y, _) in places.items()],
-            "tasks": [{"id": k, "threshold": s, "weights": {k: s}} for k, (*_, s) in places.items()],
+            "sensors": [
+                {"id": k, "x": x, "y": y, "capacity": 1} for k, (x, y, _) in places.items()
+            ],
+            "tasks": [
+                {"id": k, "threshold": s, "weights": {k: s}} for k, (*_, s) in places.items()
+            ],
             "distances": metres,
         }
         yield scenario_from_data(data), best[path.stem]

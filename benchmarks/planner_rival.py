@@ -8,7 +8,14 @@ import pyvrp
 from ctmc_ros.model.problem import Problem
 
 
-def pyvrp_score(problem: Problem, seconds: float, seed: int, prize_ratio: float, cars: int = 1, fineness: int = 10) -> float:
+def pyvrp_score(
+    problem: Problem,
+    seconds: float,
+    seed: int,
+    prize_ratio: float,
+    cars: int = 1,
+    fineness: int = 10,
+) -> float:
     """Vehicles with a longest distance, and optional clients with prizes.
 
     PyVRP minimises distance plus lost prizes, so all prizes together are scaled to `prize_ratio`

@@ -61,5 +61,7 @@ def test_the_python_example():
 
 
 def test_the_scenario_example():
-    (text,) = blocks("docs/scenarios.md", "yaml")
+    text, fleet = blocks("docs/scenarios.md", "yaml")
     assert api.plan(api.scenario_from_data(yaml.safe_load(text))).tour == ("s1",)
+    plan = api.plan(api.scenario_from_data(yaml.safe_load(text + fleet)))
+    assert [(tour.car, tour.tour) for tour in plan.tours] == [("a", ("s1",)), ("b", ())]

@@ -1,13 +1,16 @@
 """`ctmc check`: all of a scenario's errors at once, and its likely slips."""
 
 import argparse
+from collections.abc import Iterator
 
 from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.files.findings import MAX_FINDINGS
+from ctmc_ros.model.files.findings import MAX_FINDINGS, Finding
 from ctmc_ros.model.files.reading import find_scenario
 from ctmc_ros.model.files.schema import SCHEMA_FILE
+from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.site.review import review
+from ctmc_ros.traffic.berths import moved_in_words, with_berths
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
         print(SCHEMA_FILE.read_text(encoding="utf-8"), end="")
         return 0
     with site_progress():
-        lines, errors = review(find_scenario(args.scenario))
+        lines, errors = review(find_scenario(args.scenario), more=_berths)
     summary = (
         f"{args.scenario}: {_count(errors, 'error')}, {_count(len(lines) - errors, 'warning')}"
     )
@@ -36,6 +39,17 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("\n".join([summary, *lines]))
     print(*lines, summary, sep="\n")
     return 0
+
+
+def _berths(scenario: Scenario) -> Iterator[Finding]:
+    """Where cars that share a depot have to stand. Stated distances are for planning only."""
+    if scenario.distances is None:
+        try:
+            words = moved_in_words(scenario, with_berths(scenario))
+        except InputError as error:
+            words = str(error).removeprefix("fleet: ")
+        if words:
+            yield Finding(("fleet",), words)
 
 
 def _count(number: int, noun: str) -> str:

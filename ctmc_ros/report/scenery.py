@@ -52,7 +52,7 @@ class Scenery:
             except (InputError, OSError) as error:
                 self.warning = f"The map is not drawn: {error}"
         self.background = self.ground if self.grid is None else COLOURS["unknown"]
-        self.low, self.high = self._view([scenario.depot, *scenario.sensors, *route])
+        self.low, self.high = self._view([*scenario.depots, *scenario.sensors, *route])
 
     def map_image(self, grid: Grid) -> Image.Image:
         """A pixel for each cell, with row 0 first."""

@@ -48,6 +48,7 @@ class Visit:
 class Tour:
     car: str
     stops: tuple[Visit, ...]
+    energy: float = 0.0  # J of the car's, for travel and charging
 
 
 @dataclass(frozen=True)
@@ -176,7 +177,6 @@ class Scheduler:
         self._priced = price_cars(self.cars)
         self.unreachable = out_of_reach(self._priced)
         self.fleet = joint_problems(self.cars, self._priced, scenario.sensors)
-        self.problem = self.fleet[0]
 
     def _within_hours(self, car: CarOnSite) -> CarOnSite:
         if not car.costs.stand_off:
@@ -184,11 +184,6 @@ class Scheduler:
         seconds = min(Calendar(self.service).open_seconds, self.service.period)
         budget = min(car.costs.budget, energy_within(car.scenario, seconds))
         return replace(car, costs=replace(car.costs, budget=budget))
-
-    @property
-    def longest_way_home(self) -> float:
-        """Metres, for any car from any stop."""
-        return max(self.longest_ways_home().values())
 
     def longest_ways_home(self) -> dict[str, float]:
         """Metres from any stop, by car id."""
@@ -211,11 +206,10 @@ class Scheduler:
         `first_tours` has those left in the first period by car id; a car that it lacks has none.
         """
         return Horizon(
-            self.problem,
+            self.fleet,
             np.array([held[sensor.id] for sensor in self.sensors], dtype=float),
             np.array([drains[s.id] * self.service.period for s in self.sensors], dtype=float),
             tours,
-            self.fleet[1:],
             None if first_tours is None else tuple(first_tours.get(c.id, 0) for c in self.cars),
         )
 
@@ -229,8 +223,10 @@ class Scheduler:
             allocation.setdefault(ids[sensor], {})[tasks[task]] = joules
         return Period(
             tours=tuple(
-                Tour(self.cars[car].id, tuple(Visit(ids[j], float(joules)) for j, joules in stops))
-                for car, stops in zip(period.cars, period.tours, strict=True)
+                Tour(self.cars[car].id, tuple(Visit(ids[j], float(x)) for j, x in stops), joules)
+                for car, stops, joules in zip(
+                    period.cars, period.tours, period.energies, strict=True
+                )
             ),
             allocation=allocation,
             utility=float(period.earned.sum()),

@@ -51,17 +51,17 @@ def _of_car(car: Car, error: InputError) -> InputError:
     return InputError(f"car {car.id}: {error}")
 
 
+def kind_of(car: Car) -> Car:
+    """Equal for cars that differ only in their ids and budgets."""
+    return Car("", car.depot, replace(car.charger, budget=0.0))
+
+
 def price_cars(cars: Sequence[CarOnSite], start: Pose | None = None) -> list[Priced]:
     """Cars that differ only in their budgets are priced once, and share their arrays."""
     if start is not None and len(cars) > 1:
         raise InputError(f"start: is for one car, but the fleet has {len(cars)}")
     kinds = [
-        (
-            car.scenario.depot,
-            replace(car.scenario.charger, budget=0.0),
-            replace(car.costs, budget=0.0, reserve=0.0),
-        )
-        for car in cars
+        (kind_of(car.scenario.cars[0]), replace(car.costs, budget=0.0, reserve=0.0)) for car in cars
     ]
     check_kinds(len(set(kinds)), len(cars[0].scenario.sensors))
     found: list[Priced] = []

@@ -1,7 +1,7 @@
 """All that is wrong or unlikely in a scenario file, its map and its site."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -10,14 +10,15 @@ from typing import NamedTuple
 from ctmc_ros.model.costs import Costs, paper_costs, real_costs
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.document import Document, read_document
-from ctmc_ros.model.files.findings import MAX_FINDINGS, Finding, show
+from ctmc_ros.model.files.findings import MAX_FINDINGS, Field, Finding, show
 from ctmc_ros.model.files.reading import map_path, scenario_from_document
-from ctmc_ros.model.files.slips import likely_slips
+from ctmc_ros.model.files.slips import likely_slips, of_car
 from ctmc_ros.model.geometry import distance
-from ctmc_ros.model.problem import check_size
+from ctmc_ros.model.problem import check_kinds, check_size
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.model.stop import stop_rules
 from ctmc_ros.site.approaches import approaches_on
+from ctmc_ros.site.fleet import kind_of
 from ctmc_ros.site.nav2_map import map_warnings, read_map
 from ctmc_ros.site.pricing import price
 from ctmc_ros.site.progress import batches
@@ -31,18 +32,24 @@ class Review(NamedTuple):
     errors: int
 
 
-def review(path: Path, site: Site | None = None) -> Review:
+def review(
+    path: Path,
+    site: Site | None = None,
+    more: Callable[[Scenario], Iterable[Finding]] | None = None,
+) -> Review:
     """An error is what `ctmc plan` would refuse. Slips are looked for once the fields are valid.
 
-    A caller that has the file's site already may pass it, to save the work.
+    A caller that has the file's site already may pass it, to save the work. `more` gives
+    further warnings on a scenario that has no error.
     """
     document = read_document(path)
     scenario, errors = scenario_from_document(document)
     warnings = [Finding((), document.encoding_note)] if document.encoding_note else []
     _review_map(document, errors, warnings)
     if scenario is not None:
-        site = None if errors else _open_site(scenario, site, errors)
-        warnings += islice(_slips(scenario, site), MAX_FINDINGS)
+        sites = [] if errors else _open_sites(scenario, site, errors)
+        warnings += islice(_slips(scenario, sites), MAX_FINDINGS)
+        warnings += more(scenario) if more and sites else ()
     lines = [error.in_file(path, "error: ") for error in document.locate(errors)]
     lines += [warning.in_file(path, "warning: ") for warning in document.locate(warnings)]
     return Review(lines, len(errors))
@@ -60,32 +67,47 @@ def _review_map(document: Document, errors: list[Finding], warnings: list[Findin
         errors.append(Finding(("map",), str(error)))
 
 
-def _open_site(scenario: Scenario, site: Site | None, errors: list[Finding]) -> Site | None:
-    field = "sensors"
+def _open_sites(scenario: Scenario, site: Site | None, errors: list[Finding]) -> list[Site]:
+    """One for each car, or none."""
+    for key, sizes in (
+        ("sensors", (len(scenario.sensors), 0)),
+        ("tasks", (0, len(scenario.tasks))),
+    ):
+        try:
+            check_size(*sizes)
+        except InputError as error:
+            errors.append(Finding((key,), str(error)))
+            return []
+    sites = []
+    for index, car in enumerate(scenario.cars):
+        shared = (car.depot, car.charger.radius) == (scenario.depot, scenario.charger.radius)
+        field: Field = ("depot",) if shared else ("fleet", index, "depot")
+        try:
+            site = site or Site(scenario.with_car(car))
+            sites.append(site.of_car(car) if scenario.fleet else site)
+            field = ("map",)
+            sites[-1].distance(car.depot, car.depot)  # refuses a map with too many corners
+        except InputError as error:
+            finding = Finding(field, str(error).removeprefix(f"{field[-1]}: "))
+            errors += [] if finding in errors else [finding]
     try:
-        check_size(len(scenario.sensors), 0)
-        field = "tasks"
-        check_size(0, len(scenario.tasks))
-        field = "depot"
-        site = site or Site(scenario)
-        field = "map"
-        site.distance(scenario.depot, scenario.depot)  # refuses a map with too many corners
-        return site
+        check_kinds(len({kind_of(car) for car in scenario.cars}), len(scenario.sensors))
     except InputError as error:
-        errors.append(Finding((field,), str(error).removeprefix(f"{field}: ")))
-        return None
+        errors.append(Finding(("fleet",), str(error)))
+    return [] if errors else sites
 
 
-def _slips(scenario: Scenario, site: Site | None) -> Iterator[Finding]:
+def _slips(scenario: Scenario, sites: Sequence[Site]) -> Iterator[Finding]:
     unreachable = set()
-    if site is not None:
-        for batch in batches(len(scenario.sensors), 1, "placing stops"):
-            index, sensor = batch.start, scenario.sensors[batch.start]
-            if not approaches_on(site).to(sensor):
-                unreachable.add(sensor.id)
-                message = f"{show(sensor.id)} is unreachable: {site.why_unreachable(sensor)}"
-                yield Finding(("sensors", index), message)
-        yield from _budget(scenario, site)
+    for batch in batches(len(scenario.sensors), 1, "placing stops") if sites else ():
+        index, sensor = batch.start, scenario.sensors[batch.start]
+        if not any(approaches_on(site).to(sensor) for site in sites):
+            unreachable.add(sensor.id)
+            message = f"{show(sensor.id)} is unreachable: {sites[0].why_unreachable(sensor)}"
+            yield Finding(("sensors", index), message)
+    for index, (car, site) in enumerate(zip(scenario.cars, sites, strict=False)):
+        for finding in _budget(scenario.with_car(car), site):
+            yield of_car(index, finding) if scenario.fleet else finding
     yield from likely_slips(scenario, unreachable)
 
 

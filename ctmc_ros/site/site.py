@@ -31,6 +31,7 @@ _FIRST_CHOICES = 24  # one of them nearly always serves
 _FEW_POSES = 21  # tracing all the ways between so many takes half a second
 _RISK_STEP = 0.05  # m
 _SAME_PLACE = 1e-9  # m
+_MOST_OTHERS = 16  # other cars' sites that are kept
 
 Point = tuple[float, float]
 
@@ -66,9 +67,11 @@ class Site:
         key = _build_of(car.depot, car.charger)
         if key == _build_of(self.scenario.depot, self.scenario.charger):
             return self
-        if key not in self._others:
-            self._others[key] = Site(self.scenario.with_car(car))
-        return self._others[key]
+        others = self._others  # replaced and never changed, as goals share a site between threads
+        if key not in others:
+            latest = list(others.items())[1 - _MOST_OTHERS :]
+            others = self._others = {**dict(latest), key: Site(self.scenario.with_car(car))}
+        return others[key]
 
     @property
     def is_open(self) -> bool:

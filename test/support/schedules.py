@@ -75,7 +75,7 @@ def audit(scenario, schedule):
                 held[stop.sensor] += stop.joules
                 cost += charger.charge_cost * stop.joules
                 assert stop.joules > 0 and held[stop.sensor] <= by_id[stop.sensor].capacity
-            assert cost <= charger.budget
+            assert cost <= charger.budget and math.isclose(cost, tour.energy, abs_tol=1e-9)
             energy += cost
         for key, sensor in by_id.items():
             shares = period.allocation.get(key, {})

@@ -13,13 +13,27 @@ _ROUNDING = 1.02  # figures that are typed with two or three digits may be off b
 
 
 def likely_slips(scenario: Scenario, unreachable: Collection[str]) -> Iterator[Finding]:
-    """`unreachable` has the ids of the sensors that the car cannot get to."""
-    yield from _charger(scenario)
-    yield from _harvester(scenario)
-    yield from _errors(scenario)
+    """`unreachable` has the ids of the sensors that no car can get to."""
+    shared = list(_build(scenario))
+    yield from shared
+    for index, car in enumerate(scenario.fleet):
+        for finding in _build(scenario.with_car(car)):
+            if finding.field[0] == "charger" and finding not in shared:
+                yield of_car(index, finding)
     yield from _sensors(scenario)
     yield from _tasks(scenario, unreachable)
     yield from _angles(scenario)
+
+
+def of_car(index: int, finding: Finding) -> Finding:
+    """A finding on one car's own scenario, at that car's place in the fleet."""
+    return Finding(("fleet", index, *finding.field), finding.message)
+
+
+def _build(scenario: Scenario) -> Iterator[Finding]:
+    yield from _charger(scenario)
+    yield from _harvester(scenario)
+    yield from _errors(scenario)
 
 
 def _charger(scenario: Scenario) -> Iterator[Finding]:
@@ -125,6 +139,11 @@ def _tasks(scenario: Scenario, unreachable: Collection[str]) -> Iterator[Finding
 
 def _angles(scenario: Scenario) -> Iterator[Finding]:
     angles: list[tuple[Field, float | None]] = [(("depot", "yaw"), scenario.depot.yaw)]
+    angles += [
+        (("fleet", i, "depot", "yaw"), car.depot.yaw)
+        for i, car in enumerate(scenario.fleet)
+        if car.depot.yaw != scenario.depot.yaw
+    ]
     angles += [(("sensors", i, "facing"), s.facing) for i, s in enumerate(scenario.sensors)]
     angles += [(("obstacles", i, "yaw"), o.yaw) for i, o in enumerate(scenario.obstacles)]
     for field, angle in angles:

@@ -49,7 +49,12 @@ class Tariff:
 
 class Moves:
     def __init__(
-        self, routes: Routes, selection: Selection, tariffs: list[Tariff], random: Random, style: Style
+        self,
+        routes: Routes,
+        selection: Selection,
+        tariffs: list[Tariff],
+        random: Random,
+        style: Style,
     ) -> None:
         self._routes, self._random, self._style = routes, random.random, style
         self._tariffs = tariffs
@@ -184,7 +189,9 @@ class Moves:
     def _force(self, node: int, gaps: list[int], added: list[int]) -> None:
         """Now and then with any car, as an idle one never pays for its first stop."""
         places, detours = self._routes.cheapest_places(node, gaps)
-        car = int(self._random() * len(gaps)) if self._random() < 0.3 else self._cheapest(detours)[1]
+        car = (
+            int(self._random() * len(gaps)) if self._random() < 0.3 else self._cheapest(detours)[1]
+        )
         self._routes.insert(node, places[car], detours[car])
         self._values.take(node)
         added.append(node)

@@ -103,7 +103,7 @@ class Routes:
     def cheapest_places(self, node: int, gaps: Sequence[int]) -> tuple[list[int], list[float]]:
         """For each car, the stop to put `node` after, and the energy that this would add.
 
-        Tried are the legs at the nearest stops, and the one after each car's gap, which may be long.
+        Tried are the legs at the nearest stops, and the long one that may follow each gap.
         """
         tables, after, before, cars = self._travel, self.after, self.before, self.car
         places, detours = list(gaps), []

@@ -1,4 +1,4 @@
-"""A plan as a picture: the tour on the site, and which sensors serve each task."""
+"""A plan as a picture: the tours on the site, and which sensors serve each task."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,15 +6,16 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 
-from ctmc_ros.model.plan import Plan, by_task, task_utilities
+from ctmc_ros.model.plan import CarTour, Plan, by_task, task_utilities
 from ctmc_ros.model.scenario import Scenario, Task
 from ctmc_ros.report.labels import Label
 from ctmc_ros.report.plots.sheet import Sheet, plain_style, verbatim
-from ctmc_ros.report.scenery import COLOURS, Scenery
+from ctmc_ros.report.scenery import COLOURS, Scenery, car_colour
 from ctmc_ros.report.wording import shorten
 
 _MOST_ROWS = 40  # tasks in one column
 _MOST_COLUMNS = 3
+_MOST_CARS_NAMED = 6  # in the legend
 _MOST_STOPS_WITH_TASKS = 16  # beyond this, the tasks would crowd the map
 _LETTER = 0.075  # inches, as are the next two
 _BAR = 0.9
@@ -28,44 +29,65 @@ def plot_plan(scenario: Scenario, plan: Plan, path: Path) -> None:
     with plain_style():
         panel = _TaskPanel(scenario, plan, earned, scenery)
         sheet = Sheet(scenario, scenery, panel_width=panel.width, notes=panel.notes)
+        who = f"{len(plan.tours)} cars charge" if len(plan.tours) > 1 else "a tour of"
+        budget = sum(car.charger.budget for car in scenario.cars)
         sheet.heading(
-            f"{shorten(scenario.name, 36)}: a tour of {len(plan.stops)} of "
+            f"{shorten(scenario.name, 36)}: {who} {len(plan.stops)} of "
             f"{len(scenario.sensors)} sensors",
             f"Utility {plan.utility:.1f} by {plan.algorithm}  ·  {plan.energy:.0f} J of "
-            f"{scenario.charger.budget:g} J  ·  {len(earned) - len(unserved)} of {len(earned)} "
+            f"{budget:g} J  ·  {len(earned) - len(unserved)} of {len(earned)} "
             "tasks served",
         )
-        _draw_tour(sheet, scenario, plan)
+        _draw_tours(sheet, scenario, plan)
         panel.draw(sheet)
         sheet.save(path)
 
 
-def _draw_tour(sheet: Sheet, scenario: Scenario, plan: Plan) -> None:
-    by_id, blue = scenario.sensor_by_id, COLOURS["plan"]
-    stops = [by_id[key] for key in plan.tour]
-    special = {*plan.tour, *plan.unreachable}
+def _draw_tours(sheet: Sheet, scenario: Scenario, plan: Plan) -> None:
+    by_id, special = scenario.sensor_by_id, {*plan.tour, *plan.unreachable}
     others = [sensor for sensor in scenario.sensors if sensor.id not in special]
-    sheet.route(plan.path, "tour", arrows=True, color=blue, lw=1.6)
-    for stop, sensor in zip(plan.stops, stops, strict=True):
-        sheet.mark([stop.pose, sensor], marker="", ls=":", color=blue, zorder=4)
-    sheet.mark([stop.pose for stop in plan.stops], color=blue, ms=4, zorder=4)
-    sheet.mark(stops, "sensor to charge, in order", color=blue, mec="white", zorder=6)
+    if len(plan.tours) > 1:
+        for rank, tour in enumerate(plan.tours):
+            _draw_tour(sheet, scenario, tour, _car_in_words(tour, rank), car_colour(rank))
+    else:
+        _draw_tour(sheet, scenario, plan, "tour", COLOURS["plan"])
+    colour = COLOURS["faint" if len(plan.tours) > 1 else "plan"]
+    if plan.stops:
+        sheet.explain("sensor to charge, in order", marker="o", ls="", color=colour, mec="white")
     sheet.mark(
         others, "sensor left out", mfc="white", mec=COLOURS["faint"], ms=sheet.marker_size / 2
     )
     unreachable = [by_id[key] for key in plan.unreachable]
     sheet.mark(unreachable, "unreachable", marker="X", color=COLOURS["trouble"], mec="white", ms=12)
-    digits = {"color": "white", "size": 0.54 * sheet.marker_size, "weight": "bold", "zorder": 7}
-    digits |= {"ha": "center", "va": "center_baseline"}
     labels = []
-    for number, sensor in enumerate(stops, start=1):
-        sheet.map.text(sensor.x, sensor.y, str(number), digits)
+    for sensor in map(by_id.__getitem__, plan.tour):
         text, shares = shorten(sensor.id), plan.allocation[sensor.id]
-        if shares and len(stops) <= _MOST_STOPS_WITH_TASKS:
+        if shares and len(plan.stops) <= _MOST_STOPS_WITH_TASKS:
             text += f" → {_largest_first(shares, 14)}"
         labels.append(Label(text, sensor.x, sensor.y, needed=True))
     labels += [Label(shorten(s.id), s.x, s.y, needed=s.id in special) for s in unreachable + others]
     sheet.label(labels)
+
+
+def _car_in_words(tour: CarTour, rank: int) -> str:
+    if rank >= _MOST_CARS_NAMED:
+        return "further cars"
+    return verbatim(f"{shorten(tour.car)}: {f'{tour.energy:.0f} J' if tour.stops else 'stays'}")
+
+
+def _draw_tour(
+    sheet: Sheet, scenario: Scenario, tour: Plan | CarTour, name: str, colour: str
+) -> None:
+    sensors = [scenario.sensor_by_id[key] for key in tour.tour]
+    sheet.route(tour.path, name, arrows=True, color=colour, lw=1.6)
+    for stop, sensor in zip(tour.stops, sensors, strict=True):
+        sheet.mark([stop.pose, sensor], marker="", ls=":", color=colour, zorder=4)
+    sheet.mark([stop.pose for stop in tour.stops], color=colour, ms=4, zorder=4)
+    sheet.mark(sensors, color=colour, mec="white", zorder=6)
+    digits = {"color": "white", "size": 0.54 * sheet.marker_size, "weight": "bold", "zorder": 7}
+    digits |= {"ha": "center", "va": "center_baseline"}
+    for number, sensor in enumerate(sensors, start=1):
+        sheet.map.text(sensor.x, sensor.y, str(number), digits)
 
 
 def _largest_first(amounts: Mapping[str, float], letters: int) -> str:

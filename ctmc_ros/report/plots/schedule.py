@@ -1,5 +1,6 @@
 """A schedule's picture: what each period earns and costs, and which tasks starve when."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,11 @@ from matplotlib.ticker import MaxNLocator
 
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.report.plots.sheet import plain_style, save_figure, verbatim
-from ctmc_ros.report.scenery import COLOURS
+from ctmc_ros.report.scenery import COLOURS, car_colour
 from ctmc_ros.report.wording import shorten
 from ctmc_ros.service.schedule import Schedule
 
-_MOST_TASKS = 30
+_MOST_TASKS, _MOST_CARS = 30, 6
 _ROW = 0.17  # inches
 
 
@@ -40,11 +41,13 @@ def plot_schedule(scenario: Scenario, schedule: Schedule, path: Path) -> None:
         )
         most = schedule.most_utility / len(periods)
         earning.axhline(most, color=COLOURS["ink"], ls="--", lw=1, label="all tasks met")
-        travel = [each.travel_energy for each in periods]
-        charge = [each.charge_energy for each in periods]
-        spending.bar(numbers, travel, color=COLOURS["ink"], label="travel")
-        spending.bar(numbers, charge, bottom=travel, color=COLOURS["beam"], label="charging")
-        for axes, label in ((earning, "Utility"), (spending, "The car's energy (J)")):
+        several = len(scenario.cars) > 1
+        below = np.zeros(len(periods))
+        for name, colour, joules in _by_car(scenario, schedule) if several else _by_use(schedule):
+            spending.bar(numbers, joules, bottom=below, color=colour, label=name)
+            below = below + joules
+        whose = "The cars'" if several else "The car's"
+        for axes, label in ((earning, "Utility"), (spending, f"{whose} energy (J)")):
             axes.set_ylabel(label)
             axes.set_ylim(bottom=0)
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -55,6 +58,22 @@ def plot_schedule(scenario: Scenario, schedule: Schedule, path: Path) -> None:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         panels[-1].set_xlabel("Period")
         save_figure(figure, path)
+
+
+def _by_use(schedule: Schedule) -> Iterator[tuple[str, str, list[float]]]:
+    yield "travel", COLOURS["ink"], [period.travel_energy for period in schedule.periods]
+    yield "charging", COLOURS["beam"], [period.charge_energy for period in schedule.periods]
+
+
+def _by_car(scenario: Scenario, schedule: Schedule) -> Iterator[tuple[str, str, list[float]]]:
+    def joules(cars: list[str]) -> list[float]:
+        return [sum(t.energy for t in period.tours if t.car in cars) for period in schedule.periods]
+
+    ids = [car.id for car in scenario.cars]
+    for rank, key in enumerate(ids[:_MOST_CARS]):
+        yield verbatim(f"car {shorten(key)}"), car_colour(rank), joules([key])
+    if further := ids[_MOST_CARS:]:
+        yield f"{len(further)} more", COLOURS["faint"], joules(further)
 
 
 def _draw_starved(

@@ -24,6 +24,7 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.report import output
 from ctmc_ros.report.labels import Label, place_labels
 from ctmc_ros.report.scenery import COLOURS, Scenery
+from ctmc_ros.report.wording import shorten
 
 _SIGNED_FIELD = {".png": "Software", ".svg": "Creator"}
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.7, 0.3, 0.95, 1.3  # inches round the map
@@ -92,8 +93,14 @@ class Sheet:
             self._write(0.15 + row * _LINE, line)
         self.map = self._add_axes(_LEFT, width)
         self._draw_site()
-        self.mark([scenario.depot], "depot", marker="s", color=COLOURS["ink"], ms=9, zorder=6)
-        self._depot = Label("depot", scenario.depot.x, scenario.depot.y, needed=True)
+        self.mark(scenario.depots, "depot", marker="s", color=COLOURS["ink"], ms=9, zorder=6)
+        cars: dict[tuple[float, float], list[str]] = {}
+        for car in scenario.cars:
+            cars.setdefault(car.depot[:2], []).append(car.id)
+        self._depots = [
+            Label(shorten(f"depot {', '.join(ids)}", 24) if len(cars) > 1 else "depot", *at, True)
+            for at, ids in cars.items()
+        ]
 
     def heading(self, title: str, subtitle: str) -> None:
         top = self._bottom + self.height
@@ -129,7 +136,7 @@ class Sheet:
         metres_a_point = self._metres_an_inch / 72
         plate = {"boxstyle": "round,pad=0.15", "fc": self._scenery.ground, "lw": 0, "alpha": 0.85}
         for label, x, y in place_labels(
-            [self._depot, *labels],
+            [*self._depots, *labels],
             np.array([(place.x, place.y) for place in self._route]).reshape(-1, 2),
             (self._scenery.low, self._scenery.high),
             self._font_size * metres_a_point,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -25,31 +26,25 @@ class Slot(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
-    problem: Problem  # of one tour, with `charge` for filling an empty sensor
+    fleet: Fleet  # each of one tour, with `charge` for filling an empty sensor
     held: Floats  # J in each sensor at the start
     drain: Floats  # J that each loses in a period
     tours: tuple[int, ...]  # the most that a car makes in each period
-    others: Fleet = ()  # the problems of the cars after the first
     first_tours: tuple[int, ...] | None = None  # by car, in place of `tours[0]`
 
     @property
-    def fleet(self) -> Fleet:
-        return (self.problem, *self.others)
+    def problem(self) -> Problem:
+        """The first car's, for what all have in common."""
+        return self.fleet[0]
 
     def with_fleet(self, fleet: Fleet) -> "Horizon":
-        return replace(self, problem=fleet[0], others=fleet[1:])
+        return replace(self, fleet=fleet)
 
     @cached_property
     def rates(self) -> Floats:
         """Each car's joules for each one that a sensor stores, as (cars, sensors)."""
         capacity = self.problem.capacity
         return np.array([car.charge for car in self.fleet]) / np.where(capacity > 0, capacity, 1.0)
-
-    @property
-    def rate(self) -> Floats:
-        """The first car's."""
-        first: Floats = self.rates[0]
-        return first
 
     @cached_property
     def slots(self) -> list[Slot]:
@@ -87,6 +82,7 @@ class Horizon:
 class Period:
     tours: tuple[Stops, ...]
     cars: tuple[int, ...]  # of each tour
+    energies: tuple[float, ...]  # J, likewise
     shares: dict[tuple[int, int], float]  # J by sensor and task
     earned: Floats  # by task
     held: Floats  # J at the end
@@ -144,17 +140,20 @@ class Accounts:
             tasks, joules * problem.weights[sensors, tasks], len(problem.thresholds)
         )
         self.held = np.maximum(self.held - np.bincount(sensors, joules, len(self.held)), 0.0)
+        travel = [fleet[car].travel_energy([j for j, _ in stops]) for car, stops in tours]
+        charge = [sum(x * float(self._rates[car, j]) for j, x in stops) for car, stops in tours]
         self.periods.append(
             Period(
                 tours=tuple(stops for _, stops in tours),
                 cars=tuple(car for car, _ in tours),
+                energies=tuple(map(add, travel, charge)),
                 shares={
                     key: each for key, each in zip(shares, joules.tolist(), strict=True) if each
                 },
                 earned=np.minimum(offered, problem.thresholds),
                 held=self.held.copy(),
-                travel_energy=sum(fleet[k].travel_energy([j for j, _ in t]) for k, t in tours),
-                charge_energy=sum(x * float(self._rates[k, j]) for k, t in tours for j, x in t),
+                travel_energy=sum(travel),
+                charge_energy=sum(charge),
             )
         )
         self._tours = []

@@ -1,0 +1,55 @@
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+from support.problems import check_plan
+
+from ctmc_ros.model.problem import Problem
+from ctmc_ros.planning.options import Options
+from ctmc_ros.planning.refined.beam import BeamSearch
+from ctmc_ros.planning.refined.moves import Tariff
+from ctmc_ros.planning.solve import solve
+
+
+def two_clusters():
+    """Twelve sensors in each, two to a task. The budget buys one; the further earns more."""
+    rng = np.random.default_rng(0)
+    points = np.vstack([[0, 0], rng.random((12, 2)) + np.array([2, 0]), rng.random((12, 2)) - 8])
+    travel = np.linalg.norm(points[:, None] - points, axis=2)
+    weights = np.repeat(np.diag(np.repeat([10.0, 12.0], 6)), 2, axis=0)
+    ones = np.ones(24)
+    return Problem(travel, 10 * ones, ones, weights, 2 * weights.max(axis=0), budget=147.0)
+
+
+def test_a_beam_finds_the_far_region_and_tours_unlike_it():
+    problem = two_clusters()
+    tours = list(BeamSearch(problem, 0.5, 12).tours(8, lambda: False))
+    assert set(tours[0]) >= set(range(12, 24))
+    assert any(np.median(tour) < 12 for tour in tours)
+    for better, other in combinations(tours, 2):
+        assert len(set(other)) == len(other) > 1.5 * len({*better} & {*other})
+        assert problem.energy(other) < 1.07 * problem.budget
+
+
+def test_a_beam_that_is_given_up_has_no_tours():
+    assert not list(BeamSearch(two_clusters(), 0.5, 12).tours(8, lambda: True))
+
+
+@pytest.mark.parametrize("zeroed", [[], ["travel"], ["charge"], ["travel", "charge", "budget"]])
+def test_refined_starts_from_a_beam_and_stays_feasible(zeroed, monkeypatch):
+    widths, tours = [], BeamSearch.tours
+    monkeypatch.setattr(BeamSearch, "tours", lambda *a: widths.append(a[1]) or tours(*a))
+    problem = two_clusters()
+    problem = replace(problem, **{name: getattr(problem, name) * 0 for name in zeroed})
+    solution = solve(problem, Options(max_iterations=900))
+    check_plan(problem, solution)
+    assert widths and solution.utility >= 144 - 1e-6
+
+
+@pytest.mark.parametrize("energy", [5, 10, 14])
+@pytest.mark.parametrize("more", [-7, 2, 8])
+def test_the_price_of_more_energy_is_the_change_in_cost(energy, more):
+    tariff = Tariff(10, below=1, above=3, reach=4)
+    change = tariff.cost(energy + more) - tariff.cost(energy)
+    assert tariff.extra(energy, more) == pytest.approx(change)
