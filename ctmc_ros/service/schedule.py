@@ -118,6 +118,7 @@ def schedule(
     held = {sensor.id: sensor.residual for sensor in scenario.sensors}
     drains = {sensor.id: sensor.drain for sensor in scenario.sensors}
     tours = scheduler.service.tours
+    notes: list[str] = []
 
     def search(
         tours: int, deadline: Deadline, effort: float, start: Sequence[arrays.Period] = ()
@@ -125,12 +126,12 @@ def schedule(
         horizon = scheduler.horizon(held, drains, (tours,) * periods)
         if policy in RULES:
             return follow_rule(policy, horizon, Past(horizon.drain), deadline)
-        return look_ahead(horizon, deadline, int(seed), None if deadline.limited else effort, start)
+        most = None if deadline.limited else effort
+        return look_ahead(horizon, deadline, int(seed), most, start, None if start else notes)
 
     share = 1 - _SECOND_SEARCH if one_more_tour and policy not in RULES else 1.0
     best = search(tours, deadline.share(share), 1.0)
     found = scheduler.described(best)
-    notes = []
     if deadline.cancelled():
         notes.append("stopped on request; this is the best schedule found until then")
     elif policy in RULES and deadline.passed():

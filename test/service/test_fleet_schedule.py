@@ -67,3 +67,10 @@ def test_a_car_with_no_tour_left_goes_in_the_next_period():
     horizon = scheduler.horizon(nothing, nothing, (1, 1), {"b": 1})
     now, later = scheduler.described(look_ahead(horizon, NO_DEADLINE, 0))
     assert (visits(now), sorted(visits(later))) == ({"b": ["east"]}, ["a", "b"])
+
+
+def test_with_no_time_to_look_ahead_a_rule_stands_in_and_a_note_says_so():
+    scenario = yard({"east": (10, 0), "west": (-11, 0)}, budget=400, fleet=ALIKE)
+    result = api.schedule(scenario, 2, time_limit=1e-9)
+    assert audit(scenario, result)[0] == pytest.approx(40)
+    assert "too short to look ahead" in result.notes[0]

@@ -78,7 +78,8 @@ class BeamSearch:
             if len(best):
                 finished.append((scores[best], _traced(steps, rows[best], 2 * self._stops)))
         if finished:
-            yield from _unlike(*map(np.concatenate, zip(*finished, strict=True)), nodes)
+            scores, tours = map(np.concatenate, zip(*finished, strict=True))
+            yield from _unlike(scores, tours, nodes)
 
     def _extended(self, beam: _Beam, width: int) -> tuple[_Beam, Ints]:
         nodes, energy = self._next[beam.last], beam.energy[:, None] + self._legs[beam.last]

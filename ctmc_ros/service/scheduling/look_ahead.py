@@ -14,6 +14,7 @@ from ctmc_ros.service.scheduling.annealing import Annealing
 from ctmc_ros.service.scheduling.horizon import Accounts, Horizon, Period, beats, utility
 from ctmc_ros.service.scheduling.polish import Variations, outline_of, routes_of
 from ctmc_ros.service.scheduling.routing import Roads, Route, roads_of
+from ctmc_ros.service.scheduling.rules import Past, follow_rule
 
 _WINDOW, _OVERLAP = 24, 6  # periods searched together, and those of them that are searched again
 _USUAL_MOVES_A_TOUR, _USUAL_LEAST_MOVES = 300, 5000
@@ -26,6 +27,7 @@ _JUDGING = 0.2  # the share of the effort that judges drafts, in the second half
 _SMALL = 400  # shares; up to this many, a programme is cheap enough to judge single changes
 _POLISHING = 0.4  # the share of the effort that does so
 _DETOUR = 0.01  # the share of the best utility that polishing may give up on its way
+_STAND_IN, _STAND_IN_SECONDS = "nearest-job", 0.1
 
 
 def look_ahead(
@@ -34,11 +36,13 @@ def look_ahead(
     seed: int,
     effort: float | None = None,
     start: Sequence[Period] = (),
+    notes: list[str] | None = None,
 ) -> list[Period]:
     """`effort` is a multiple of the usual, and None for all the time that there is.
 
     Without a time limit the result repeats, and long horizons take time in proportion. The search
     begins with the routes of `start`, which may cover fewer periods and tours than the horizon.
+    If the time was too short for it, a rule stands in, and `notes` gets a line that says so.
     """
     if effort is None and not deadline.limited:
         effort = 1.0
@@ -46,6 +50,7 @@ def look_ahead(
     roads, random, total = roads_of(horizon.fleet), Random(seed), len(horizon.tours)
     windows = max(math.ceil((total - _OVERLAP) / (_WINDOW - _OVERLAP)), 1)
     periods: list[Period] = []
+    searched = True
     for left in range(windows, 0, -1):
         kept = (total - len(periods) - _OVERLAP) // left if left > 1 else total
         part = horizon.part(
@@ -53,7 +58,16 @@ def look_ahead(
         )
         search = _Search(part, roads, random, deadline.share(1 / left))
         periods += search.run(effort, start[len(periods) :][: len(part.tours)])[:kept]
-    return periods
+        searched &= search.searched
+    if searched or not deadline.limited or deadline.cancelled():
+        return periods
+    if notes is not None:
+        notes.append(f"the time limit was too short to look ahead; {_STAND_IN} filled in")
+    # By this thread's own time, so that a busy computer does not cost the network a period.
+    end = time.thread_time() + _STAND_IN_SECONDS
+    grace = Deadline(cancelled=lambda: deadline.cancelled() or time.thread_time() > end)
+    ruled = follow_rule(_STAND_IN, horizon, Past(horizon.drain), grace)
+    return ruled if beats(ruled, periods) else periods
 
 
 def _thinned(horizon: Horizon) -> Horizon:
@@ -85,6 +99,7 @@ class _Search:
         self._programme_moves = _MOVES_A_PROGRAMME + shares / _SHARES_A_MOVE
         self._programme_seconds = 0.0
         self._judged: set[int] = set()
+        self.searched = not horizon.useful  # there was time for more than a first draft
 
     def run(self, effort: float | None, start: Sequence[Period]) -> list[Period]:
         horizon, deadline = self._horizon, self._deadline
@@ -111,6 +126,7 @@ class _Search:
         annealing.build(routes, deadline.share(0.6))
         draft, best = annealing.draft, annealing.as_it_stands()
         best = self._better(best, draft.outline(), deadline.share(0.4))
+        self.searched |= not deadline.passed()
         cooling = deadline.earlier(3 * self._programme_seconds)
         seconds, done, work, due = cooling.remaining(), 0, draft.work, 0.0
         while draft.period_of and not cooling.passed():
