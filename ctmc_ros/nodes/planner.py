@@ -1,24 +1,25 @@
-"""Serves tours as the PlanTour action."""
+"""Serves tours as the PlanTour action, and a fleet's as PlanFleet."""
 
 import math
 import sys
 import threading
 import time
+from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.action.server import ServerGoalHandle
 
-from ctmc_ros.action import PlanTour
+from ctmc_ros.action import PlanFleet, PlanTour
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.problem import check_size
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.msg import SensorStates
-from ctmc_ros.nodes.adapters.goals import read_goal
+from ctmc_ros.nodes.adapters.goals import read_fleet_goal, read_goal
 from ctmc_ros.nodes.common.actions import ThreadedActionServer
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
-from ctmc_ros.nodes.common.conversions import map_header, plan_to_result
+from ctmc_ros.nodes.common.conversions import map_header, plan_to_fleet_result, plan_to_result
 from ctmc_ros.nodes.common.fleet import membership
 from ctmc_ros.nodes.common.sites import ComingSite
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM, check_algorithm
@@ -27,7 +28,7 @@ from ctmc_ros.site.pricing import OutOfRangeError
 from ctmc_ros.site.progress import StoppedError, supervised
 from ctmc_ros.site.site import Site
 
-Result = PlanTour.Result
+Result = PlanTour.Result  # PlanFleet has the same codes
 _Place = tuple[str, float, float, float]
 
 _FEEDBACK_PERIOD = 0.1  # s at least between messages
@@ -46,8 +47,9 @@ class PlannerNode(BaseNode):
             "algorithm", DEFAULT_ALGORITHM, f"For goals that name none: {', '.join(ALGORITHMS)}"
         )
         self._algorithm = check_algorithm(algorithm)
-        member = membership(self, load_scenario(source), required=False) if source else None
-        self._scenario = member.scenario if member else None
+        self._fleet = load_scenario(source) if source else None
+        member = membership(self, self._fleet, required=False) if self._fleet else None
+        self._scenario = _first_car(member.scenario) if member else None  # for PlanTour
         self._site: ComingSite | None = None
         self._other_site: tuple[set[_Place], ComingSite] | None = None  # of the latest such goal
         if self._scenario:
@@ -59,7 +61,10 @@ class PlannerNode(BaseNode):
         self._last_message = "no goal yet"
         states = member.shared("sensor_states") if member else "sensor_states"
         self.create_subscription(SensorStates, states, self._on_states, 1)
-        self._server = ThreadedActionServer(self, PlanTour, "plan_tour", self._serve, (Result.OK,))
+        self._servers = [
+            ThreadedActionServer(self, action, name, partial(self._serve, action), (Result.OK,))
+            for action, name in ((PlanTour, "plan_tour"), (PlanFleet, "plan_fleet"))
+        ]
         self.get_logger().info(f"ready, with {source or 'no scenario'}")
 
     def health(self) -> Health:
@@ -67,30 +72,34 @@ class PlannerNode(BaseNode):
         return DiagnosticStatus.OK, summary, {"last_result": self._last_message}
 
     def busy(self) -> bool:
-        return self._server.running > 0
+        return any(server.running for server in self._servers)
 
     def _on_states(self, message: SensorStates) -> None:
         self._energies = {sensor.id: sensor.energy for sensor in message.sensors}
 
-    def _serve(self, handle: ServerGoalHandle) -> Any:
+    def _serve(self, action: Any, handle: ServerGoalHandle) -> Any:
+        refusal = partial(_refusal, action)
+        read, loaded = (
+            (read_goal, self._scenario) if action is PlanTour else (read_fleet_goal, self._fleet)
+        )
         if not self._slots.acquire(blocking=False):
-            return _refusal(Result.FAILED, f"busy with {_MOST_GOALS} goals; try again later")
+            return refusal(Result.FAILED, f"busy with {_MOST_GOALS} goals; try again later")
         try:
-            job = read_goal(handle.request, self._scenario, self._energies, self._algorithm)
-            result = self._solve(job, handle)
+            job = read(handle.request, loaded, self._energies, self._algorithm)
+            result = self._solve(action, job, handle)
         except StoppedError:
-            result = _refusal(Result.CANCELLED, "cancelled before there was a plan")
+            result = refusal(Result.CANCELLED, "cancelled before there was a plan")
         except OutOfRangeError as error:
-            result = _refusal(Result.OUT_OF_RANGE, str(error))
+            result = refusal(Result.OUT_OF_RANGE, str(error))
         except InputError as error:
-            result = _refusal(Result.INVALID_GOAL, str(error))
+            result = refusal(Result.INVALID_GOAL, str(error))
         finally:
             self._slots.release()
         self._last_message = result.message
         self.get_logger().info(result.message)
         return result
 
-    def _solve(self, job: Job, handle: ServerGoalHandle) -> Any:
+    def _solve(self, action: Any, job: Job, handle: ServerGoalHandle) -> Any:
         began = time.monotonic()
         unsent: Any = None
         sent_at = -math.inf
@@ -104,17 +113,18 @@ class PlannerNode(BaseNode):
         def on_progress(tour: tuple[str, ...], utility: float) -> None:
             nonlocal unsent
             elapsed = time.monotonic() - began
-            unsent = PlanTour.Feedback(tour=list(tour), utility=float(utility), elapsed=elapsed)
+            unsent = action.Feedback(tour=list(tour), utility=float(utility), elapsed=elapsed)
             send_feedback()
 
         def should_stop() -> bool:
             send_feedback()
             return bool(handle.is_cancel_requested) or self.exiting.is_set()
 
-        site = self._site_for(job.scenario).get(should_stop)
+        site = self._site_for(_first_car(job.scenario)).get(should_stop)
         with supervised(should_stop):
             plan = plan_on_site(site, job, should_stop, on_progress)
-        result = plan_to_result(plan, map_header(self.stamp()))
+        convert = plan_to_result if action is PlanTour else plan_to_fleet_result
+        result = convert(plan, map_header(self.stamp()))
         result.code = Result.CANCELLED if should_stop() else Result.OK
         parts = [f"{len(plan.stops)} stops, utility {plan.utility:.2f}, {plan.energy:.1f} J"]
         if plan.unreachable:
@@ -133,13 +143,19 @@ class PlannerNode(BaseNode):
         return kept[1]
 
 
+def _first_car(scenario: Scenario) -> Scenario:
+    return scenario.with_car(scenario.cars[0])
+
+
 def _places(scenario: Scenario) -> set[_Place]:
     depot = ("depot", scenario.depot.x, scenario.depot.y, 0.0)
     return {depot} | {("sensor", sensor.x, sensor.y, sensor.radius) for sensor in scenario.sensors}
 
 
-def _refusal(code: int, message: str) -> Any:
-    return Result(code=code, message=message, rc_ratio_utility=math.nan, upper_bound=math.nan)
+def _refusal(action: Any, code: int, message: str) -> Any:
+    return action.Result(
+        code=code, message=message, rc_ratio_utility=math.nan, upper_bound=math.nan
+    )
 
 
 def main() -> int:

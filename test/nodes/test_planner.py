@@ -14,11 +14,12 @@ from geometry_msgs.msg import Point
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.action import ActionClient
 from support.peer import Peer
+from support.scenarios import yard_file
 from support.waiting import until
 
-from ctmc_ros.action import PlanTour
+from ctmc_ros.action import PlanFleet, PlanTour
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.msg import Sensor, SensorState, SensorStates, Task
+from ctmc_ros.msg import Car, Sensor, SensorState, SensorStates, Task
 from ctmc_ros.nodes.common.conversions import pose_to_msg
 
 Goal, Result = PlanTour.Goal, PlanTour.Result
@@ -28,9 +29,11 @@ class Planner:
     def __init__(self, peer, **parameters):
         self.peer, self.node = peer, peer.start("planner", parameters)
         self.client = ActionClient(peer.node, PlanTour, "plan_tour")
+        self.fleet_client = ActionClient(peer.node, PlanFleet, "plan_fleet")
 
     def ask(self, goal):
-        answer = self.peer.send_goal(self.client, goal).get_result_async()
+        client = self.client if isinstance(goal, Goal) else self.fleet_client
+        answer = self.peer.send_goal(client, goal).get_result_async()
         until(answer.done, "the plan")
         return answer.result().result
 
@@ -200,3 +203,41 @@ def test_a_bad_parameter_stops_the_start_with_a_message(peer):
     assert node.process.wait(120) == 2
     assert "nowhere.yaml" in node.log.read_text()
     assert "Traceback" not in node.log.read_text()
+
+
+def tours(result):
+    return {tour.car: [stop.sensor_id for stop in tour.stops] for tour in result.tours}
+
+
+def test_a_fleet_is_planned_together_and_plan_tour_is_for_its_first_car(tmp_path):
+    fleet = [{"id": "a", "depot": {"x": 8}}, {"id": "b", "depot": {"x": -8}}]
+    places = {"east": (10, 0), "west": (-10, 0)}
+    file = yard_file(tmp_path / "yard.json", places, budget=200, fleet=fleet)
+    with closing(Peer(tmp_path)) as peer:
+        planner = Planner(peer, scenario=file)
+        result = planner.ask(PlanFleet.Goal(real_costs=True))
+        assert (result.code, tours(result)) == (Result.OK, {"a": ["east"], "b": ["west"]})
+        assert result.utility == pytest.approx(20) and 0 < result.forecast < 20
+        assert result.tours[1].path.poses[-1].pose.position.x == -8
+        result = planner.ask(PlanFleet.Goal(cars=[Car(id="b", budget=2000.0)]))
+        assert sorted(tours(result)["b"]) == ["east", "west"]
+        assert result.tours[0].travel_energy == pytest.approx(13.33 * 40)
+        assert [stop.sensor_id for stop in planner.ask(Goal()).stops] == ["east"]
+
+
+def test_a_goal_may_bring_its_own_cars(bare):
+    first = Car(id="near", budget=140.0, travel_cost=10.0, charge_cost=75.0)
+    second = Car(id="far")
+    second.depot.pose = pose_to_msg(Pose(50, 0))
+    network = {"sensors": [sensor(), sensor("b", 52.0)], "tasks": [task("ab", (10.0, 10.0))]}
+    result = bare.ask(PlanFleet.Goal(cars=[first, second], algorithm="exact", **network))
+    assert (tours(result), result.optimal) == ({"near": ["a"], "far": ["b"]}, True)
+    for cars, message in (
+        ([], "cars: needed"),
+        ([second], "cars[0].budget, cars[0].travel_cost"),
+        ([first, first], "cars[1].id: 'near' is repeated; cars[0] has"),
+        ([first, Car(id="x", budget=math.nan)], "cars[1].budget: needs"),
+        ([first, Car(id="x", budget=1e20)], "cars[1].budget: must be at most"),
+    ):
+        result = bare.ask(PlanFleet.Goal(cars=cars, **network))
+        assert result.code == Result.INVALID_GOAL and message in result.message

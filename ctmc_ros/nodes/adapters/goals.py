@@ -1,6 +1,7 @@
-"""A PlanTour goal, checked and completed from the planner's scenario."""
+"""A PlanTour or PlanFleet goal, checked and completed from the planner's scenario."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -32,40 +33,100 @@ _CHARGER_FIELDS = ("budget", "travel_cost", "charge_cost")
 def read_goal(
     goal: Any, loaded: Scenario | None, live_energies: Mapping[str, float], default_algorithm: str
 ) -> Job:
-    """Raises InputError, naming the field. Of a fleet, the goal is for the first car."""
+    """Raises InputError, naming the field. `loaded` has no fleet."""
     given: dict[str, Any] = {
         name: check_amount(name, getattr(goal, name))
         for name in (*AMOUNTS, *REAL_AMOUNTS)
         if getattr(goal, name) != PlanTour.Goal.FROM_SCENARIO
     }
-    options = Options(
-        algorithm=goal.algorithm or default_algorithm,
-        seed=goal.seed,
-        time_limit=check_amount("time_limit", goal.time_limit) or None,
-        upper_bound=goal.want_upper_bound,
+    options, scenario = (
+        _options(goal, default_algorithm),
+        _scenario(goal, loaded, live_energies, given),
     )
-    loaded = loaded and loaded.with_car(loaded.cars[0])
-    scenario = _scenario(goal, loaded, live_energies, given)
     costs = real_costs(scenario) if goal.real_costs else paper_costs(scenario)
     start, visited, earlier = _pose("start", goal.start), goal.visited, goal.earlier_tour
     return Job(scenario, replace(costs, **given), start, options, tuple(visited), tuple(earlier))
 
 
+def read_fleet_goal(
+    goal: Any, loaded: Scenario | None, live_energies: Mapping[str, float], default_algorithm: str
+) -> Job:
+    """Raises InputError, naming the field."""
+    options = _options(goal, default_algorithm)
+    cars = [_car_data(index, car) for index, car in enumerate(goal.cars)]
+    if loaded is None and not cars:
+        raise InputError("cars: needed, as the planner has no scenario")
+    # With no scenario, the cars share what the first one states.
+    shared = cars[0]["charger"] if loaded is None else {}
+    data = _loaded_data(goal, loaded, shared, "cars[0].")
+    if cars:
+        known = {car["id"]: car for car in data.get("fleet", ())}
+        for car in cars:
+            for key in ("depot", "charger"):
+                car[key] = known.get(car["id"], {}).get(key, {}) | car[key]
+        data["fleet"] = cars
+    try:
+        scenario = _with_network(data, goal, loaded, live_energies)
+    except InputError as error:
+        raise InputError(
+            re.sub(r"\bfleet(?=[\[:])|(?<=\])\.charger", _as_in_goal, str(error))
+        ) from None
+    costs = real_costs(scenario) if goal.real_costs else paper_costs(scenario)
+    return Job(scenario, costs, None, options)
+
+
+def _as_in_goal(key: re.Match[str]) -> str:
+    return "cars" if key[0] == "fleet" else ""
+
+
+def _car_data(index: int, car: Any) -> dict[str, Any]:
+    depot = _pose(f"cars[{index}].depot", car.depot)
+    charger = {
+        name: check_amount(f"cars[{index}].{name}", getattr(car, name))
+        for name in _CHARGER_FIELDS
+        if getattr(car, name) != car.FROM_SCENARIO
+    }
+    return {"id": car.id, "depot": depot._asdict() if depot else {}, "charger": charger}
+
+
+def _options(goal: Any, default_algorithm: str) -> Options:
+    return Options(
+        algorithm=goal.algorithm or default_algorithm,
+        seed=goal.seed,
+        time_limit=check_amount("time_limit", goal.time_limit) or None,
+        upper_bound=goal.want_upper_bound,
+    )
+
+
 def _scenario(
     goal: Any, loaded: Scenario | None, live: Mapping[str, float], given: Mapping[str, float]
 ) -> Scenario:
-    """The goal goes through the same checks as a file."""
+    data = _loaded_data(goal, loaded, given)
+    if depot := _pose("depot", goal.depot):
+        data["depot"] = depot._asdict()
+    return _with_network(data, goal, loaded, live)
+
+
+def _loaded_data(
+    goal: Any, loaded: Scenario | None, given: Mapping[str, float], prefix: str = ""
+) -> dict[str, Any]:
+    """With the charger's figures that are given. `prefix` says where the goal has them."""
     if loaded is None:
         missing = [name for name in ("sensors", "tasks") if not getattr(goal, name)]
-        missing += [name for name in _CHARGER_FIELDS if name not in given]
+        missing += [prefix + name for name in _CHARGER_FIELDS if name not in given]
         if missing:
             raise InputError(f"{', '.join(missing)}: needed, as the planner has no scenario")
         data: dict[str, Any] = {"format": FORMAT, "depot": {"x": 0.0, "y": 0.0}, "charger": {}}
     else:
         data = scenario_to_data(replace(loaded, distances=None))
     data["charger"].update({name: given[name] for name in _CHARGER_FIELDS if name in given})
-    if depot := _pose("depot", goal.depot):
-        data["depot"] = depot._asdict()
+    return data
+
+
+def _with_network(
+    data: dict[str, Any], goal: Any, loaded: Scenario | None, live: Mapping[str, float]
+) -> Scenario:
+    """The goal goes through the same checks as a file."""
     if goal.sensors:
         data["sensors"] = [_sensor_data(sensor, loaded) for sensor in goal.sensors]
     else:

@@ -12,10 +12,10 @@ from std_msgs.msg import Header
 from transforms3d.euler import quat2euler
 
 from ctmc_ros import msg
-from ctmc_ros.action import PlanTour
+from ctmc_ros.action import PlanFleet, PlanTour
 from ctmc_ros.mission.protocols import PlanRequest
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.plan import Allocation, Plan, Stop
+from ctmc_ros.model.plan import Allocation, CarTour, Plan, Stop
 from ctmc_ros.model.scenario import Sensor, Task
 
 MAP_FRAME = "map"
@@ -108,9 +108,30 @@ def request_to_goal(request: PlanRequest, header: Header) -> Any:
 
 
 def plan_to_result(plan: Plan, header: Header) -> Any:
-    return PlanTour.Result(
-        algorithm=plan.algorithm,
-        stops=[
+    return PlanTour.Result(**_outcome(plan), **_driven(plan, header))
+
+
+def plan_to_fleet_result(plan: Plan, header: Header) -> Any:
+    tours = [msg.CarTour(car=tour.car, **_driven(tour, header)) for tour in plan.tours]
+    return PlanFleet.Result(**_outcome(plan), tours=tours)
+
+
+def _outcome(plan: Plan) -> dict[str, Any]:
+    return {
+        "algorithm": plan.algorithm,
+        "allocation": allocation_to_msgs(plan.allocation),
+        "utility": float(plan.utility),
+        "rc_ratio_utility": _or_nan(plan.rc_ratio_utility),
+        "upper_bound": _or_nan(plan.upper_bound),
+        "optimal": bool(plan.optimal),
+        "unreachable": list(plan.unreachable),
+        "forecast": _or_nan(plan.forecast),
+    }
+
+
+def _driven(tour: Plan | CarTour, header: Header) -> dict[str, Any]:
+    return {
+        "stops": [
             msg.Stop(
                 sensor_id=stop.sensor_id,
                 pose=stamped_pose(stop.pose, header),
@@ -118,19 +139,12 @@ def plan_to_result(plan: Plan, header: Header) -> Any:
                 charge_energy=stop.charge_energy,
                 energy=float(stop.energy),
             )
-            for stop in plan.stops
+            for stop in tour.stops
         ],
-        allocation=allocation_to_msgs(plan.allocation),
-        utility=float(plan.utility),
-        rc_ratio_utility=_or_nan(plan.rc_ratio_utility),
-        upper_bound=_or_nan(plan.upper_bound),
-        optimal=bool(plan.optimal),
-        travel_energy=float(plan.travel_energy),
-        charge_energy=float(plan.charge_energy),
-        path=path_to_msg(plan.path, header),
-        unreachable=list(plan.unreachable),
-        forecast=_or_nan(plan.forecast),
-    )
+        "travel_energy": float(tour.travel_energy),
+        "charge_energy": float(tour.charge_energy),
+        "path": path_to_msg(tour.path, header),
+    }
 
 
 def plan_from_result(result: Any) -> Plan:
