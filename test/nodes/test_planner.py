@@ -205,6 +205,12 @@ def test_a_bad_parameter_stops_the_start_with_a_message(peer):
     assert "Traceback" not in node.log.read_text()
 
 
+def test_at_real_costs_a_goals_charge_cost_is_a_price(office):
+    usual = {"real_costs": True, "algorithm": "rc-ratio", "budget": 50_000.0}
+    low, high = (office.ask(Goal(charge_cost=cost, **usual)) for cost in (75.0, 150.0))
+    assert high.charge_energy == pytest.approx(2 * low.charge_energy, rel=0.1)
+
+
 def tours(result):
     return {tour.car: [stop.sensor_id for stop in tour.stops] for tour in result.tours}
 

@@ -140,6 +140,9 @@ def _with_network(
         for task in data["tasks"]:
             task["weights"] = {k: w for k, w in task.get("weights", {}).items() if k in ids}
     scenario = scenario_from_data(data)
+    if loaded and scenario.link != loaded.link:
+        # A goal's charge_cost is a price. As a change of the sensors' physics, it would cancel out.
+        scenario = replace(scenario, radio=loaded.link)
     if loaded is None or scenario.depot[:2] != loaded.depot[:2]:
         return scenario
     return replace(scenario, distances=loaded.with_sensors(scenario.sensors).distances)
