@@ -15,7 +15,7 @@ from ctmc_ros.hardware.transmitter.relay import BACKENDS, RelaySettings
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.site.approaches import approaches_on
-from ctmc_ros.site.site import Site
+from ctmc_ros.site.fleet import first_site
 
 _LONGEST_RF_TEST = 30.0  # s
 _SOURCE_ROS = "source the setup.bash of your ROS 2 workspace"
@@ -111,9 +111,9 @@ def _check_scenario(source: str, ports: int) -> Iterator[Diagnosis]:
     name = "scenario"
     try:
         scenario = load_scenario(source)
-        site = Site(scenario)
-        approaches = approaches_on(site)
-        unreachable = [sensor.id for sensor in scenario.sensors if not approaches.to(sensor)]
+        site = first_site(scenario)
+        by_car = [approaches_on(site.of_car(car)) for car in scenario.cars]
+        unreachable = [s.id for s in scenario.sensors if not any(each.to(s) for each in by_car)]
     except InputError as error:
         yield Diagnosis(name, "fail", str(error), "`ctmc check` lists every problem with its line")
         return

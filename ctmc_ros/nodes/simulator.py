@@ -26,7 +26,7 @@ from ctmc_ros.nodes.launching.processes import relay_of
 from ctmc_ros.sim.car import STEP, cars_and_network
 from ctmc_ros.sim.conditions import CONDITIONS, named_conditions
 from ctmc_ros.sim.devices import EmulatedAccessPoint, EmulatedRelay
-from ctmc_ros.site.site import Site
+from ctmc_ros.site.fleet import first_site
 
 _BRIDGE_PATIENCE = 3.0  # s of wall time; by then the navigator has given the bridge up too
 _BATTERY_STEPS = 5
@@ -52,7 +52,7 @@ class Simulator(BaseNode):
         conditions = self.setting("conditions", "ideal", f"One of {', '.join(CONDITIONS)}")
         seed = self.setting("seed", 0, "For the draws of the conditions")
         bodies, self._network = cars_and_network(
-            scenario, Site(scenario), named_conditions(conditions), seed
+            scenario, first_site(scenario), named_conditions(conditions), seed
         )
         self._stamp = Time()
         self._steps = 0

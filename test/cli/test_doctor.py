@@ -3,6 +3,7 @@ import sys
 from contextlib import closing
 
 import pytest
+from support.scenarios import cage, yard_file
 from support.waiting import until
 
 from ctmc_ros.cli.main import main
@@ -99,3 +100,11 @@ def test_the_guard_is_never_tested_together_with_rf(capsys):
 def test_a_long_rf_test_is_refused(capsys, tmp_path):
     assert main(["doctor", "--backend", "usb", "--port", str(tmp_path), "--rf-test", "600"]) == 2
     assert "30 s at most" in capsys.readouterr().err
+
+
+def test_a_sensor_that_any_car_reaches_is_sound(doctor, tmp_path, access_point):
+    fleet = [{"id": "a"}, {"id": "b", "depot": {"x": 5, "y": 0}}]
+    places, walls = {"out": (1, 2), "in": (6, 0)}, cage(5.5, 0, 1.5)
+    source = yard_file(tmp_path / "yard.json", places, fleet=fleet, obstacles=walls)
+    found = doctor(source, "--only", "base-station", "--access-point", access_point.link)
+    assert found["scenario"]["status"] == "ok"
