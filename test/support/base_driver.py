@@ -9,13 +9,13 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
 
-def play_base_driver(node, with_tf):
+def play_base_driver(node, with_tf, prefix=""):
     """What the simulator lacks: an empty scan, and TF from an outside position source."""
-    scans = node.create_publisher(LaserScan, "scan", 1)
+    scans = node.create_publisher(LaserScan, f"{prefix}scan", 1)
     if with_tf:
         from tf2_msgs.msg import TFMessage
 
-        transforms = node.create_publisher(TFMessage, "tf", 10)
+        transforms = node.create_publisher(TFMessage, f"{prefix}tf", 10)
 
     def on_odometry(odometry):
         header = Header(stamp=node.get_clock().now().to_msg(), frame_id="base_link")
@@ -33,4 +33,4 @@ def play_base_driver(node, with_tf):
             )
             transforms.publish(TFMessage(transforms=[origin, car]))
 
-    node.create_subscription(Odometry, "odom", on_odometry, 10)
+    node.create_subscription(Odometry, f"{prefix}odom", on_odometry, 10)

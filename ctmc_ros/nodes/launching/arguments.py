@@ -22,7 +22,7 @@ from ctmc_ros.traffic.berths import with_berths
 _SWITCH = ("true", "false", "True", "False")
 # By name: the default, the choices and the description.
 _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
-    "scenario": (None, None, "A scenario file, or office, soccer_field or lab"),
+    "scenario": (None, None, "A scenario file, or office, soccer_field, lab or two_cars"),
     "actual": ("", None, "The scenario as the simulator has it, if not as the robot is told"),
     "algorithm": (DEFAULT_ALGORITHM, ALGORITHMS, "The planner's algorithm"),
     "autostart": ("true", _SWITCH, "Run a mission at once"),

@@ -11,9 +11,14 @@ import pytest
 from support.base_driver import play_base_driver
 from support.peer import Peer
 from support.robot import Robot
+from support.scenarios import yard_file
 from support.waiting import PATIENCE, until
 
+from ctmc_ros.model.files.reading import load_scenario
+from ctmc_ros.msg import ServiceState, SimulatorTruth
 from ctmc_ros.nodes.clients.probe import probe
+from ctmc_ros.nodes.common.base import LATCHED
+from ctmc_ros.nodes.launching.processes import simulated_system
 
 pytestmark = pytest.mark.skipif(
     not (find_spec("ros2launch") and shutil.which("ros2")), reason="ros2 launch is not installed"
@@ -24,7 +29,7 @@ pytestmark = pytest.mark.skipif(
 def launched(folder, name, **arguments):
     command = ["ros2", "launch", "--noninteractive", "ctmc_ros", f"{name}.launch.py"]
     command += [f"{key}:={value}" for key, value in arguments.items()]
-    with (folder / f"{name}.log").open("w") as log:
+    with (folder / f"{arguments.get('car', name)}.log").open("w") as log:
         launch = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
         )
@@ -83,6 +88,34 @@ def test_a_mission(tmp_path, monkeypatch, drive, two_machines):
         assert robot.readings[-1].sensor_id == "a"
         assert not robot.relay_is_on()
     assert "Traceback" not in (tmp_path / "robot.log").read_text()
+
+
+def test_two_robots_and_their_base_station_share_a_mission(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    fleet = [{"id": "a"}, {"id": "b", "depot": {"x": 8, "y": 0}}]
+    places = {"west": (1, 0), "east": (9, 0)}
+    changes = {"budget": 150, "sensor": {"capacity": 0.2}, "fleet": fleet}
+    source = yard_file(tmp_path / "two.json", places, **changes)
+    system = simulated_system(source, load_scenario(source), tmp_path, tmp_path, 1.0)
+    with ExitStack() as stack:
+        peer = stack.enter_context(closing(Peer(tmp_path)))
+        truths = peer.record(SimulatorTruth, "simulator/truth", LATCHED)
+        states = peer.record(ServiceState, "service/state", LATCHED)
+        peer.start("simulator", system["simulator"])
+        until(lambda: truths, "the simulator")
+        shared = {"scenario": source, "namespace": peer.namespace}
+        for car in "ab":
+            play_base_driver(peer.node, with_tf=False, prefix=f"{car}/")
+            own = {"car": car, "backend": "usb", "port": system[f"{car}/transmitter"]["port"]}
+            stack.enter_context(launched(tmp_path, "robot", **shared, **own, drive="follower"))
+        ports = ",".join(system["sensor_bridge"]["ports"])
+        stack.enter_context(
+            launched(tmp_path, "base_station", **shared, ports=ports, autostart="true")
+        )
+        until(lambda: states and states[-1].activity == "done", "the mission's end", patience=300)
+        assert all(sensor.energy > 0.17 for sensor in truths[-1].sensors)
+        assert all(0 < car.energy_drawn <= 150 for car in truths[-1].cars)
+        assert not (truths[-1].transmitting or truths[-1].collisions)
 
 
 def test_a_relay_that_cannot_open_ends_the_whole_launch(tmp_path, monkeypatch):
