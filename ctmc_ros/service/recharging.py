@@ -66,9 +66,8 @@ class Recharging:
         state = self._state
         with self._log.book.released():
             if state.dockings:
-                self._dock.leave(
-                    self._tick
-                )  # it fails if the car is off the dock, which is as good
+                # It fails if the car is off the dock, which is as good.
+                self._dock.leave(self._tick)
             fault = "" if self._tick() else self._dock.enter(self._tick)
         if self._tick():
             return
