@@ -7,6 +7,7 @@ from support.problems import check_plan
 
 from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.options import Options
+from ctmc_ros.planning.refined import style
 from ctmc_ros.planning.refined.beam import BeamSearch
 from ctmc_ros.planning.refined.moves import Tariff
 from ctmc_ros.planning.solve import solve
@@ -38,6 +39,7 @@ def test_a_beam_that_is_given_up_has_no_tours():
 
 @pytest.mark.parametrize("zeroed", [[], ["travel"], ["charge"], ["travel", "charge", "budget"]])
 def test_refined_starts_from_a_beam_and_stays_feasible(zeroed, monkeypatch):
+    monkeypatch.setattr(style, "_LEAST_SENSORS", 0)
     widths, tours = [], BeamSearch.tours
     monkeypatch.setattr(BeamSearch, "tours", lambda *a: widths.append(a[1]) or tours(*a))
     problem = two_clusters()

@@ -90,13 +90,15 @@ class Annealing:
         rounds = _rounds(room * _HEAD_START if starts else room)
         rivals = [first, *starts]
         rivals += [self._fresh_start() for _ in range(2 ** (rounds - 1) - len(rivals))]
+        # One car's rivals that grew from nothing have little to teach each other.
+        grafts = bool(starts) or len(search.fleet) > 1
         begin = end = effort.spent()
         for number in range(rounds):
             hot = max(heat * _REHEAT**number, _COLD)
             for index, rival in enumerate(rivals):
                 end += (1 - self._style.finish - begin) / rounds / len(rivals)
                 rivals[index] = self._cool(rival, end, hot)
-            for rival in rivals if len(rivals) > 1 else ():
+            for rival in rivals if grafts and len(rivals) > 1 else ():
                 search.go_to(rival)
                 self._moves.learn_from(search.route.tours())
             rivals.sort(key=self._score, reverse=True)

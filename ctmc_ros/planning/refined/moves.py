@@ -213,15 +213,21 @@ class Moves:
         """Insert each node that pays, and note it in `added`. Returns the near misses."""
         routes, values = self._routes, self._values
         value_of, least_charge, local = values.of, routes.least_charge, self._style.local
+        alone, extra, energy = len(gaps) == 1, self._tariffs[0].extra, routes.energy
         refused, least = [], discount * self._tariffs[0].below
         for node in nodes:
             value = value_of(node)
             if value < least * least_charge[node]:
                 continue
-            places, detours = routes.cheapest_places(node, gaps)
-            price, car = self._cheapest(detours)
+            if alone:
+                place, detour = routes.cheapest_place(node, gaps)
+                price = extra(energy[0], detour)
+            else:
+                places, detours = routes.cheapest_places(node, gaps)
+                price, car = self._cheapest(detours)
+                place, detour = places[car], detours[car]
             if value > discount * price:
-                routes.insert(node, places[car], detours[car])
+                routes.insert(node, place, detour)
                 if local:
                     values.take(node)
                 added.append(node)

@@ -139,6 +139,31 @@ class Routes:
             detours[car] += self._charge[car][node]
         return places, detours
 
+    def cheapest_place(self, node: int, gaps: Sequence[int]) -> tuple[int, float]:
+        """`cheapest_places` for a fleet of one. It is the innermost loop, so it keeps no lists."""
+        travel, after, before, place = self._travel[0], self.after, self.before, gaps[0]
+        out, row, right = travel[node], travel[place], after[place]
+        best, left = row[node] + out[right] - row[right], _PLACES
+        for stop in self.neighbours[node] if self.stops > 2 * _PLACES else ():
+            right = after[stop]
+            if right < 0:
+                continue
+            row = travel[stop]
+            detour = row[node] + out[right] - row[right]
+            if detour < best:
+                best, place = detour, stop
+            row = travel[before[stop]]
+            detour = row[node] + out[stop] - row[stop]
+            if detour < best:
+                best, place = detour, before[stop]
+            left -= 1
+            if not left:
+                break
+        if left == _PLACES:
+            (place,), (energy,) = self.cheapest_places(node, gaps)
+            return place, energy
+        return place, best + self._charge[0][node]
+
     def insert(self, node: int, place: int, energy: float) -> None:
         right = self.after[place]
         self.after[place] = self.before[right] = node

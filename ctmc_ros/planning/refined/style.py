@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from ctmc_ros.planning.market import Market
 
 _FEW_TASKS = 12  # for a mean sensor
+_LEAST_SENSORS = 80  # on a smaller site, annealing gets from region to region by itself
 
 
 @dataclass(frozen=True)
 class Style:
-    local: bool  # sensors compete for tasks, each with only a few others
+    local: bool  # many sensors compete for tasks, each with only a few others
     most_removed: int  # stops in a usual move
     offered: float  # new sensors for each stop removed, at most
     spread: float  # a joule over the budget costs this much more than the price, one under it less
@@ -23,5 +24,6 @@ _LOCAL = Style(True, most_removed=8, offered=1.4, spread=1.2, finish=0.2, finish
 
 
 def style_for(market: Market) -> Style:
-    local = any(market.shares_tasks) and market.pairs <= _FEW_TASKS * len(market.alone)
-    return _LOCAL if local else _USUAL
+    sensors = len(market.alone)
+    local = any(market.shares_tasks) and market.pairs <= _FEW_TASKS * sensors
+    return _LOCAL if local and sensors >= _LEAST_SENSORS else _USUAL

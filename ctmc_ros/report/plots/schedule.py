@@ -29,7 +29,8 @@ def plot_schedule(scenario: Scenario, schedule: Schedule, path: Path) -> None:
         panels = [figure.add_subplot(grid[row]) for row in range(len(heights))]
         verdict = "every task is met"
         if starved:
-            verdict = f"one more tour: {schedule.what_a_tour_brings()}"
+            each = " a car" if len(scenario.cars) > 1 else ""
+            verdict = f"one more tour{each}: {schedule.what_a_tour_brings()}"
         figure.suptitle(
             verbatim(f"{shorten(scenario.name, 50)}, by {schedule.policy}")
             + f"\nUtility {schedule.utility:.0f} of {schedule.most_utility:.0f}; {verdict}",
@@ -37,7 +38,7 @@ def plot_schedule(scenario: Scenario, schedule: Schedule, path: Path) -> None:
         )
         earning, spending = panels[:2]
         earning.bar(
-            numbers, [each.utility for each in periods], color=COLOURS["charge"], label="earned"
+            numbers, [period.utility for period in periods], color=COLOURS["charge"], label="earned"
         )
         most = schedule.most_utility / len(periods)
         earning.axhline(most, color=COLOURS["ink"], ls="--", lw=1, label="all tasks met")
