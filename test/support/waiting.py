@@ -1,5 +1,6 @@
 """Tests wait on conditions."""
 
+import signal
 import time
 from pathlib import Path
 
@@ -13,6 +14,11 @@ def until(condition, what="the condition", patience=PATIENCE):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.002)
     return result
+
+
+def heed_ctrl_c():
+    """For a child's `preexec_fn`. Tests started with `&` ignore SIGINT, and launch keeps that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def has_ended(pid):

@@ -12,7 +12,7 @@ from support.base_driver import play_base_driver
 from support.peer import Peer
 from support.robot import Robot
 from support.scenarios import yard_file
-from support.waiting import PATIENCE, until
+from support.waiting import PATIENCE, heed_ctrl_c, until
 
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.msg import ServiceState, SimulatorTruth
@@ -31,7 +31,12 @@ def launched(folder, name, **arguments):
     command += [f"{key}:={value}" for key, value in arguments.items()]
     with (folder / f"{arguments.get('car', name)}.log").open("w") as log:
         launch = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+            preexec_fn=heed_ctrl_c,
         )
     try:
         yield launch

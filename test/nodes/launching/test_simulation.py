@@ -16,7 +16,7 @@ from xml.etree import ElementTree
 
 import pytest
 from support.gazebo import GAZEBO
-from support.waiting import has_ended, until
+from support.waiting import has_ended, heed_ctrl_c, until
 
 from ctmc_ros.model.errors import InputError
 
@@ -144,7 +144,7 @@ def test_ctrl_c_in_a_terminal_leaves_no_process(gazebo, environment, tmp_path):
             stdout=output,
             stderr=output,
             start_new_session=True,
-            preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
+            preexec_fn=lambda: (heed_ctrl_c(), fcntl.ioctl(0, termios.TIOCSCTTY, 0)),
         )
     try:
         until(lambda: "Executing path" in log.read_text(), "the car to drive", patience=300)
@@ -160,6 +160,7 @@ def test_ctrl_c_in_a_terminal_leaves_no_process(gazebo, environment, tmp_path):
         os.close(keyboard)
         os.close(terminal)
         print(log.read_text()[-20000:])
+    assert "user interrupted with ctrl-c" in log.read_text()
     assert "the launch gave 0" in log.read_text()
     assert "process has died" not in log.read_text()
 
