@@ -73,10 +73,8 @@ def robot_launch() -> LaunchDescription:
 def base_station_launch() -> LaunchDescription:
     def actions(arguments: Arguments) -> list[Any]:
         system = {"sensor_bridge": _ports(arguments)}
-        if len(load_scenario(arguments.source("scenario")).cars) == 1:
-            reason = "goes to robot.launch.py, as the scenario has one car"
-            _refuse(arguments, ("autostart", *_SERVICE), reason)
-        else:
+        # With one car these arguments are the robot's, and a launch that includes both shares them.
+        if len(load_scenario(arguments.source("scenario")).cars) > 1:
             mode = "once" if arguments.switch("autostart") else "traffic"
             mode = "service" if arguments.switch("service") else mode
             algorithm = arguments.text("algorithm")
