@@ -20,7 +20,8 @@ def test_json_has_the_fixed_keys(scenario, capsys):
     assert (data["format"], data["utility"]) == (1, pytest.approx(40))
     for period in data["periods"]:
         stops = [{"sensor": "east", "joules": pytest.approx(2)}]
-        assert period["tours"] == [{"car": "car", "stops": stops}]
+        energy = pytest.approx(20 * 13.33 + 2 * 75)
+        assert period["tours"] == [{"car": "car", "stops": stops, "energy": energy}]
         assert period["allocation"] == {"east": {"teast": pytest.approx(2)}}
         assert period["utility"] == pytest.approx(20)
 
