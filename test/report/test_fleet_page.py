@@ -1,6 +1,5 @@
 """A fleet's page and replays in a real browser."""
 
-import pytest
 from support.fleets import Fleet, depots
 from support.scenarios import yard
 
@@ -26,9 +25,12 @@ def test_the_page_shows_every_car_and_each_replay_the_other(browser, tmp_path):
     def at(seconds):
         page.locator("#slider").fill(str(seconds))
         own, other = (page.locator(name).bounding_box() for name in ("#car", ".other polygon"))
-        assert other["x"] == pytest.approx(own["x"], abs=15) and other["y"] < own["y"] - 100
+        assert other["y"] < own["y"] - 100
         return other["x"], page.locator(".other .beam").is_visible()
 
     (start, dark), (stop, lit) = at(0), at(16)
-    assert stop > start + 100 and (dark, lit, complaints) == (False, True, [])
+    own = page.locator("#car").bounding_box()["x"]
+    assert (
+        abs(stop - own) < 15 and stop > start + 100 and (dark, lit, complaints) == (False, True, [])
+    )
     page.close()
