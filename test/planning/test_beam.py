@@ -25,12 +25,21 @@ def two_clusters():
 
 def test_a_beam_finds_the_far_region_and_tours_unlike_it():
     problem = two_clusters()
-    tours = list(BeamSearch(problem, 0.5, 12).tours(8, lambda: False))
+    tours = list(BeamSearch(problem, 0.5, 12).tours(200, lambda: False))
     assert set(tours[0]) >= set(range(12, 24))
     assert any(np.median(tour) < 12 for tour in tours)
     for better, other in combinations(tours, 2):
         assert len(set(other)) == len(other) > 1.5 * len({*better} & {*other})
         assert problem.energy(other) < 1.07 * problem.budget
+
+
+def test_a_beam_with_fewer_tours_than_sensors_keeps_to_its_width(monkeypatch):
+    sizes, extended = [], BeamSearch._extended
+    monkeypatch.setattr(
+        BeamSearch, "_extended", lambda *a: sizes.append(len(a[1].last)) or extended(*a)
+    )
+    best = next(BeamSearch(two_clusters(), 0.5, 12).tours(5, lambda: False))
+    assert max(sizes) == 5 and set(best) >= set(range(12))
 
 
 def test_a_beam_that_is_given_up_has_no_tours():

@@ -5,6 +5,7 @@ grows thousands of tours at once, a stop a step, at the greedy utility H of sect
 last stop it keeps the best few that have passed through different districts.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from ctmc_ros.model.problem import Problem
 _SUCCESSORS = 12  # the nearest sensors that may follow a stop
 _TASKS = 4  # that a sensor is taken to serve
 _DISTRICTS = 16
-_MOST_WIDTH = 40  # tours for each last stop
+_MOST_ALIKE = 40  # tours for each last stop
 _BYTES_A_TOUR = 8000  # copying so many takes as long as extending a tour
 _MOST_TOURS = 10_000  # in the beam, where they are small
 _SHORT, _OVER = 2.0, 0.75  # mean stops by which a finished tour may miss the budget
@@ -55,10 +56,10 @@ class BeamSearch:
 
     @staticmethod
     def width(problem: Problem, stops: int, work: float) -> int:
-        """The widest beam that extends about so many small tours in all."""
+        """The most tours in a beam that extends about so many small ones in all."""
         sensors, tasks = problem.weights.shape
         size = 1 + (4 * tasks + sensors) / _BYTES_A_TOUR
-        return int(min(min(work / stops, _MOST_TOURS) / size / sensors, _MOST_WIDTH))
+        return int(min(min(work / stops, _MOST_TOURS) / size, _MOST_ALIKE * sensors))
 
     def tours(self, width: int, give_up: Callable[[], bool]) -> Iterator[tuple[int, ...]]:
         """The best first, and each unlike those before. They may be a little over the budget."""
@@ -92,8 +93,10 @@ class BeamSearch:
 
         kept = np.argsort(self._price * energy - utility, kind="stable")
         kept = kept[np.sort(np.unique((nodes << _DISTRICTS | districts)[kept], True)[1])]
-        kept = kept[np.argsort(nodes[kept].astype(np.int16), kind="stable")]
-        kept = kept[np.arange(len(kept)) - np.searchsorted(nodes[kept], nodes[kept]) < width]
+        alike = np.argsort(nodes[kept].astype(np.int16), kind="stable")
+        ends = nodes[kept[alike]]
+        rank = np.arange(len(kept)) - np.searchsorted(ends, ends)  # among those with that last stop
+        kept = kept[np.sort(alike[rank < math.ceil(width / len(self._problem.charge))])[:width]]
 
         parents, last, rows = rows[kept], nodes[kept], np.arange(len(kept))
         visited, room = beam.visited[parents], beam.room[parents]

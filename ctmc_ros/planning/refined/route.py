@@ -140,7 +140,10 @@ class Routes:
         return places, detours
 
     def cheapest_place(self, node: int, gaps: Sequence[int]) -> tuple[int, float]:
-        """`cheapest_places` for a fleet of one. It is the innermost loop, so it keeps no lists."""
+        """`cheapest_places` for a fleet of one. It is the innermost loop, so it keeps no lists.
+
+        Nor does it go along a long tour for a node that lies far from it, and so would seldom pay.
+        """
         travel, after, before, place = self._travel[0], self.after, self.before, gaps[0]
         out, row, right = travel[node], travel[place], after[place]
         best, left = row[node] + out[right] - row[right], _PLACES
@@ -159,7 +162,7 @@ class Routes:
             left -= 1
             if not left:
                 break
-        if left == _PLACES:
+        if left == _PLACES and self.stops <= _NEIGHBOURS:
             (place,), (energy,) = self.cheapest_places(node, gaps)
             return place, energy
         return place, best + self._charge[0][node]
@@ -253,7 +256,8 @@ def _neighbours(fleet: Fleet, usable: Mask) -> list[list[int]]:
     between = apart[:sensors, :sensors]
     for key, travel in distinct.items():
         if units[key] or not any(units.values()):
-            np.minimum(between, (travel + travel.T)[1:, 1:] / (units[key] or 1.0), out=between)
+            for row, out, back in zip(between, travel[1:, 1:], travel.T[1:, 1:], strict=True):
+                np.minimum(row, (out + back) / (units[key] or 1.0), out=row)
     for depot, car in enumerate(fleet, start=sensors):
         # A tour may end elsewhere than it starts, and a sensor near either end is a neighbour.
         legs = 2 * np.minimum(car.travel[0, 1:], car.travel[1:, 0])
