@@ -1,6 +1,7 @@
-"""A joint mission on the real nodes, in which one car is cut off or killed and later comes back.
+"""A joint mission on the real nodes, in which a car is cut off or killed and later comes back, or
+the dispatcher is killed and restarted.
 
-./run exec python benchmarks/fleet_nodes.py [SCENARIO] [--cars ID ...] [--failures cut kill]
+./run exec python benchmarks/fleet_nodes.py [SCENARIO] [--cars ID ...] [--failures cut kill restart]
     [--moments charging driving] [--conditions hardware] [--seed 0]
 
 Each car, the base station and the simulator have a network namespace of their own.
@@ -18,6 +19,8 @@ from ctmc_ros.sim.conditions import CONDITIONS
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 from support.fleet_hosts import run_apart
+
+FAILURES = ("cut", "kill", "restart")
 
 
 def describe(facts):
@@ -50,7 +53,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("scenario", nargs="?", default="two_cars")
     parser.add_argument("--cars", nargs="+", help="those that fail, each in turn; default: all")
-    parser.add_argument("--failures", nargs="+", choices=["cut", "kill"], default=["cut", "kill"])
+    parser.add_argument("--failures", nargs="+", choices=FAILURES, default=FAILURES)
     parser.add_argument(
         "--moments", nargs="+", choices=["charging", "driving"], default=["charging"]
     )

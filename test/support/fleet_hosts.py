@@ -94,10 +94,12 @@ class Fleet:
             with self._hosts.on(host):
                 self.nodes[name] = self._peer.start(name, self._system[name])
 
-    def kill(self, car):
-        names = [name for name in self.nodes if name.startswith(f"{car}/")]
+    def kill(self, prefix):
+        names = [name for name in self.nodes if name.startswith(prefix)]
         for name in names:
-            self.nodes.pop(name).process.kill()
+            process = self.nodes.pop(name).process
+            process.kill()
+            process.wait()
         return names
 
     def until(self, condition, what):
@@ -131,10 +133,15 @@ def main(folder, source, car, failure, moment, conditions, seed):
             return False
 
         fleet.until(is_the_moment, f"{car} to be {moment}")
-        killed = fleet.kill(car) if failure == "kill" else hosts.link(car, "down")
+        if failure == "cut":
+            hosts.link(car, "down")
+        killed = fleet.kill(f"{car}/") if failure == "kill" else []
+        if failure == "restart":
+            fleet.start(fleet.kill("dispatcher"))
         fleet.until(lambda: fleet.states[-1].allotted, "the work to be done without it")
         facts = {"without_it": fleet.outcome()}
-        fleet.start(killed) if failure == "kill" else hosts.link(car, "up")
+        hosts.link(car, "up")
+        fleet.start(killed)
         fleet.until(lambda: fleet.states[-1].activity == "done", "its return")
         facts["in_the_end"] = summary = fleet.outcome()
     given, copies = {key: Counter() for key in summary["cars"]}, []
@@ -162,7 +169,10 @@ def _least_gap(cars):
 
 
 def run_apart(folder, source, car, failure, moment="charging", conditions="ideal", seed=0):
-    """The facts of such a mission. `failure` is "cut" or "kill", and `moment` may be "driving"."""
+    """The facts of such a mission. `moment` may be "driving".
+
+    `failure` is "cut" or "kill" for the car, or "restart" for the dispatcher.
+    """
     words = json.dumps([str(source), car, failure, moment, conditions, seed])
     command = [*OWN_NETWORK, sys.executable, "-m", "support.fleet_hosts", str(folder), words]
     subprocess.run(command, cwd=Path(__file__).parents[1], check=True, timeout=4 * _PATIENCE)
