@@ -125,7 +125,7 @@ class Executive:
 
     def _outcome_at_home(self, reason: str) -> tuple[str, str]:
         state, message = self._state, f"the car is home, as {HOMEWARD_REASONS[reason]}"
-        if reason in ("recalled", "battery", "link"):
+        if reason in ("recalled", "battery", "link", "silence"):
             return "recalled", message
         plan = state.first_plan
         if state.charged or plan is None:

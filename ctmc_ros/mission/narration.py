@@ -13,6 +13,7 @@ HOMEWARD_REASONS = {
     "recalled": "it was called back",
     "battery": "the battery is low",
     "link": "the link to the other cars is lost",
+    "silence": "another car is out of touch, and waiting for it costs too much",
 }
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
-from ctmc_ros.mission.watch import Watch
+from ctmc_ros.mission.watch import Interruption, Watch
 from ctmc_ros.model.geometry import Pose, distance, path_length
 from ctmc_ros.model.scenario import Charger
 from ctmc_ros.traffic.board import Claim, leash_length
@@ -49,7 +49,7 @@ def wait_for_way(watch: Watch, link: Link, path: Sequence[Pose], *, exact: bool)
             considered = link.board
             if (way := wait.exact_way() if exact else wait.best_way()) != asked:
                 link.ask_for_way(asked := way)
-        watch.tick()
+        _stand(watch, link)
 
 
 def wait_for_beam(watch: Watch, seconds: float) -> None:
@@ -65,8 +65,19 @@ def wait_for_beam(watch: Watch, seconds: float) -> None:
         if not told and watch.time() > began + watch.scenario.charger.stop_time:
             told = True
             watch.record("wait", reason="until no other beam lights the same sensors or radio ids")
-        watch.tick()
+        _stand(watch, link)
     link.intend(None, seconds)
+
+
+def _stand(watch: Watch, link: Link) -> None:
+    """For one control period. A silent car's turn is sat out at home if that costs less."""
+    watch.tick()
+    joules = watch.scenario.charger.parked_power * link.held_up_for()
+    if joules and watch.state.homeward is None and not link.claim.granted:
+        there_and_back = 2 * watch.way_home_cost(watch.pose(), watch.costs())
+        if joules > min(there_and_back, watch.spare()):
+            watch.record("homeward", reason="silence")
+            raise Interruption
 
 
 def way_to_step_aside(watch: Watch, link: Link) -> list[Pose] | None:
@@ -200,7 +211,7 @@ class _Choices:
         if len(others) != len(self._resting) or (self.blockers and wanted != self._wanted):
             return False
         return all(
-            new.out == old.out and distance(new.pose, old.pose) < _SHIFT
+            (new.out, new.silent) == (old.out, old.silent) and distance(new.pose, old.pose) < _SHIFT
             for new, old in zip(map(at_rest, others), self._resting, strict=True)
         )
 
@@ -232,6 +243,8 @@ class _Choices:
 
 
 def _busy_for(link: Link, car: Claim) -> float:
+    if car.silent:
+        return link.held_up_for()
     return next(other.busy_for for other in link.others() if other.car == car.car)
 
 
@@ -246,9 +259,8 @@ def _way_without_a_link(
     for other in link.others():
         near = first_metres((other.pose, *other.way), leash_length(cars[other.car].charger))
         places.append(Claim(other.car, other.pose, other.room, granted=True, way=near))
-        if other.out:
-            ends = (*other.way[-1:], cars[other.car].depot)
-            places += [Claim(other.car, end, other.room) for end in ends]
+        ends = (*other.way[-1:], cars[other.car].depot)
+        places += [Claim(other.car, end, other.room) for end in ends]
     way = way_round(watch.site, path, link.room, places)
     if way is None or (exact and way != list(path)):
         raise BlockedError(f"{IN_THE_WAY}, or was when the link failed")

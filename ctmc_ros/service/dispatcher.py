@@ -154,7 +154,10 @@ class Dispatcher:
             return "until the store can be written"
         if not (self._once or member.recharging.covers_a_tour()):
             return "until the battery covers a tour"
-        return member.outing.navigator_missing() and "for the navigator"
+        if member.outing.navigator_missing():
+            return "for the navigator"
+        held_up = self._traffic and self._traffic.hold(self._log.clock.steady())
+        return "until a silent car has had its turn" if held_up else ""
 
     def _go_with_the_others(self, member: _Member, now: float, turn_home_by: float) -> None:
         due = [

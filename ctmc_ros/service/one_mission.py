@@ -15,6 +15,7 @@ from ctmc_ros.service.state import Assignment, ServiceState
 from ctmc_ros.site.site import Site
 
 _FOR_EVER = 1e10 + 1  # s
+_LEAST_REST = 0.1  # of a budget; a mission keeps about that much back, and would not set off
 _LEAST_WORTH = 1e-6  # utility a joule
 
 Planner = Callable[[Job, Callable[[], bool]], Plan]
@@ -91,5 +92,6 @@ class OneMission:
 
 
 def _with_the_rest(car: Car, state: ServiceState) -> Car:
-    budget = max(car.charger.budget - state.cars[car.id].spent, 0.0)
+    rest = car.charger.budget - state.cars[car.id].spent
+    budget = rest if rest >= _LEAST_REST * car.charger.budget else 0.0
     return replace(car, charger=replace(car.charger, budget=budget))

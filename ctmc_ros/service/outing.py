@@ -253,6 +253,7 @@ class Outing:
                 self._take_back()
             if outcome == "failed" or journal.mission.homeward in ("battery", "link"):
                 self._log.relieve()
+            car.tours_made -= journal.mission.homeward == "silence"
         car.tour, car.phase = then, "touring" if then else "docking"
         car.activity = car.activity if then else "docking"
         self._book.record(record)

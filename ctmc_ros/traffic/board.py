@@ -8,6 +8,7 @@ from ctmc_ros.model.scenario import Charger
 
 REPORT_PERIOD = 0.5  # s
 LEASH = 3.0  # s for which a car drives on without an answer
+SILENCE = 5.0  # s after which a car is out of touch
 TURN_GAP = 15.0  # s between two cars' turns; their links need not have failed at the same moment
 
 _BRAKING = 0.5  # s at full speed
@@ -34,7 +35,7 @@ class Claim:
     room: float  # m
     out: bool = False  # on a mission; otherwise it stays where it is
     sent: float = 0.0  # s on the car's clock; on a board, that is the answer
-    unanswered: float = 0.0  # s
+    unanswered: float = 0.0  # s; the control counts on for a car that it no longer hears
     seen: tuple[int, ...] = ()  # the requests on the last board that it has heard
     request: int = 0  # 0 for none
     granted: bool = False
@@ -53,6 +54,10 @@ class Claim:
         return self.granted and not self.way
 
     @property
+    def silent(self) -> bool:
+        return self.unanswered > SILENCE
+
+    @property
     def waits_for_a_way(self) -> bool:
         return bool(self.way) and not self.granted
 
@@ -68,11 +73,11 @@ class Board:
 
     claims: tuple[Claim, ...]
     turn: float  # s in which any car gets home
-    hold: float = 0.0  # s for which no way is granted, as a silent car may be going home
+    hold: float = 0.0  # s in which a silent car may go home, so that no new leg is granted
 
     def turn_begins(self, rank: int) -> float:
         """Seconds after this board at which a car that hears no other goes home.
 
-        The first turn is left for the legs that are under way.
+        The first turn is left for the legs that are under way, and for ways home.
         """
         return self.hold + self.turn + rank * (self.turn + TURN_GAP)

@@ -9,14 +9,13 @@ from ctmc_ros.model.geometry import Pose, distance, path_length
 from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.site import Site
-from ctmc_ros.traffic.board import TURN_GAP, Board, Claim, leash_length, room_for
+from ctmc_ros.traffic.board import SILENCE, TURN_GAP, Board, Claim, leash_length, room_for
 from ctmc_ros.traffic.ground import clears, first_metres
 
-_SILENCE = 5.0  # s
 _SLOWNESS = 2.0  # a way may take this many times its rated time
 _SETTLING = 6  # stop times in a turn, for legs that fail
 _BETWEEN_BEAMS = 1.5  # s for a relay to open, and for the last packets to arrive
-_SAME_PLACE = 0.01  # m
+_SAME_PLACE = 0.03  # m
 
 
 def turn_time(scenario: Scenario, site: Site) -> float:
@@ -38,7 +37,8 @@ class _Entry:
     rank: int
     claim: Claim
     heard: float = -math.inf
-    home_by: float = -math.inf  # the end of its turn, if it never hears another board
+    stands_until: float = -math.inf  # at least, if it never hears another board
+    home_by: float = -math.inf  # the end of its turn, likewise
     asked: float = 0.0
     goal: Pose | None = None  # of its last way
     last_beam: frozenset[int] = frozenset()
@@ -50,7 +50,7 @@ class TrafficControl:
     """It needs no store, as every claim says what its car holds. One thread at a time may call.
 
     A way is granted only once every car that is out has seen the request. So a car that loses
-    the link knows where the others will come to rest, and they stay there until its turn is over.
+    the link knows where the others will come to rest, and they are there or at home in its turn.
     """
 
     def __init__(self, scenario: Scenario, turn: float) -> None:
@@ -76,6 +76,10 @@ class TrafficControl:
         """Where the car last said that it was."""
         return self._entries[car].claim.pose
 
+    def hold(self, now: float) -> float:
+        """Seconds for which a silent car may yet be going home."""
+        return max((e.home_by - now for e in self._out(now) if self._silent(e, now)), default=0.0)
+
     def hear(self, claim: Claim, now: float) -> Board:
         """The answer, for all cars. A stranger's claim changes nothing."""
         entry = self._entries.get(claim.car)
@@ -87,11 +91,12 @@ class TrafficControl:
             elif entry.claim.granted and not self._given_up(entry, now):
                 claim = replace(claim, granted=True)
             entry.claim, entry.heard, entry.cleared = claim, now, False
-            entry.home_by = max(entry.home_by, now + self._turn_ends(entry, Board((), self._turn)))
+            quiet = Board((), self._turn)
+            entry.stands_until = now - claim.unanswered + quiet.turn_begins(entry.rank)
+            entry.home_by = max(entry.home_by, now + self._turn_ends(entry, quiet))
         self._grant(now)
-        hold = max((e.home_by - now for e in self._out(now) if self._silent(e, now)), default=0.0)
         claims = [each for e in self._entries.values() for each in self._shown(e, now)]
-        board = Board(tuple(claims), self._turn, hold)
+        board = Board(tuple(claims), self._turn, self.hold(now))
         if entry is not None and not self._silent(entry, now):
             entry.home_by = max(entry.home_by, now + self._turn_ends(entry, board))
         return board
@@ -127,22 +132,25 @@ class TrafficControl:
                 entry.goal = claim.way[-1] if claim.way else entry.goal
 
     def _all_know(self, entry: _Entry, now: float) -> bool:
-        """A leg that was broken off may still be finished, as the others expect its car there."""
+        """Or else expect the car at this way's end: at its depot, or where its last leg led."""
         claim = entry.claim
         unaware = [
             e for e in self._out(now) if e is not entry and claim.request not in e.claim.seen
         ]
         if not unaware:
             return True
-        if entry.goal is None or distance(entry.goal, claim.way[-1]) > _SAME_PLACE:
+        expected = (entry.car.depot, entry.goal or entry.car.depot)
+        if all(distance(place, claim.way[-1]) > _SAME_PLACE for place in expected):
             return False
-        seconds = _SLOWNESS * path_length(claim.way) / entry.car.charger.speed
-        return all(now + seconds < e.heard - e.claim.unanswered + self._turn for e in unaware)
+        ends = now + _SLOWNESS * path_length(claim.way) / entry.car.charger.speed
+        return all(ends < each.stands_until for each in unaware)
 
     def _shown(self, entry: _Entry, now: float) -> list[Claim]:
         """A car that has been given up is either dead where it was last heard, or at home."""
         claim, car = entry.claim, entry.car
         if not self._given_up(entry, now):
+            if claim.out and not claim.silent and self._silent(entry, now):
+                claim = replace(claim, unanswered=now - entry.heard)
             return [claim]
         home = Claim(car.id, car.depot, claim.room, sent=claim.sent)
         way = first_metres(claim.ground, leash_length(car.charger))
@@ -162,7 +170,7 @@ class TrafficControl:
 
     @staticmethod
     def _silent(entry: _Entry, now: float) -> bool:
-        return max(now - entry.heard, entry.claim.unanswered) > _SILENCE
+        return max(now - entry.heard, entry.claim.unanswered) > SILENCE
 
 
 def _passes_by(claim: Claim, other: Claim) -> bool:

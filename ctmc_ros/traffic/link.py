@@ -16,6 +16,7 @@ from ctmc_ros.traffic.passing import hinders
 
 _FIRST_ANSWER = 120.0  # s that a mission waits for it
 _ARRIVED = 0.35  # m
+_SHORT_GAP = 10.0  # s, as when Wi-Fi roams
 
 
 class Link:
@@ -38,6 +39,7 @@ class Link:
         self._looked_at: Board | None = None
         self._obliged: set[int] = set()
         self._began = self._answered = self._reported = self._busy_until = -math.inf
+        self._held_since = math.inf
         self._turn = (math.inf, math.inf)  # in which it goes home, if no further answer comes
 
     def report(self, pose: Pose | None) -> Claim | None:
@@ -62,6 +64,7 @@ class Link:
         seen = tuple(claim.request for claim in board.claims if claim.waits_for_a_way)
         with self._lock:
             self.board = board
+            self._held_since = min(self._held_since, self._now()) if board.hold else math.inf
             if self._claim.out and seen != self._claim.seen:
                 self._news |= not {*seen} <= {*self._claim.seen, self._claim.request}
                 self._claim = replace(self._claim, seen=seen)
@@ -112,6 +115,11 @@ class Link:
     def unanswered(self) -> float:
         """Seconds since the last report that is known to have arrived, or the mission's start."""
         return self._now() - max(self._answered, self._began) if self._claim.out else 0.0
+
+    def held_up_for(self) -> float:
+        """Seconds that a silent car may yet keep this one standing, unless it was a short gap."""
+        lasts = self._now() - self._held_since > _SHORT_GAP
+        return self.board.hold if self.board and lasts and self.is_up() else 0.0
 
     def is_up(self) -> bool:
         return self._now() - self._answered <= LEASH

@@ -31,8 +31,11 @@ def is_free(approach: Approach, room: float, cars: Sequence[Claim]) -> bool:
 
 
 def at_rest(claim: Claim) -> Claim:
-    """The car where it stands once it has driven what it has been granted."""
-    if not (claim.out and claim.drives):
+    """The car where it stands once it has driven what it has been granted.
+
+    A silent one may have stopped anywhere on that way.
+    """
+    if claim.silent or not (claim.out and claim.drives):
         return claim
     return Claim(claim.car, claim.way[-1], claim.room, out=True, busy_for=claim.busy_for)
 

@@ -46,6 +46,40 @@ def test_a_car_without_a_link_finishes_its_stop_and_goes_home(fleet):
     assert summary.safe and len(summary.cars["b"].charged) == 3  # so none was filled twice
 
 
+def costly_to_stand(folder, places, tours):
+    charger = {"parked_power": 3, "budget": 1200}
+    scenario = yard(places, sensor={"capacity": 0.4}, charger=charger, fleet=CARS)
+    return Fleet(folder, scenario, tours)
+
+
+def test_a_car_that_draws_power_sits_out_a_silent_ones_turn_at_home(tmp_path):
+    fleet = costly_to_stand(tmp_path, PLACES, {"a": ["a1", "a2"], "b": ["b1", "b2"]})
+    in_its_first_charge(fleet, fleet.missions("a").kill)
+    summary = fleet.run()
+    assert fleet.events("homeward")[0] == ("b", "silence")
+    assert sorted(summary.cars["b"].charged) == sorted(PLACES)
+    assert summary.cars["b"].returned and summary.cars["b"].energy_spent <= 1200
+
+
+def test_it_stays_out_through_a_short_gap(tmp_path):
+    fleet = costly_to_stand(tmp_path, PLACES, {"a": ["a1", "a2"], "b": ["b1", "b2"]})
+    link, clock, began = fleet.field.links["b"], fleet.worlds["b"], []
+    in_its_first_charge(fleet, fleet.missions("a").cut_link)
+    fleet.once(lambda: link.board and link.board.hold, lambda: began.append(clock.now()))
+    fleet.once(lambda: began and clock.now() > began[0] + 8, fleet.missions("a").restore)
+    assert len(fleet.run().charged) == 4 and began
+    assert fleet.events("homeward") == [("a", "done"), ("b", "done")]
+
+
+def test_the_way_home_leads_round_all_that_a_silent_car_may_have_driven(tmp_path):
+    places = {"a1": (2, 0), "a2": (3, 7), "b1": (7, 4), "b2": (7, 1)}
+    fleet = costly_to_stand(tmp_path, places, {"a": ["a1", "a2"], "b": ["b1", "b2"]})
+    (a, b), holds = fleet.field.links.values(), []
+    fleet.once(lambda: a.claim.drives and a.claim.way[-1].y > 5, fleet.missions("a").kill)
+    fleet.once(lambda: fleet.holds("b1") and b.claim.pose.x < 1, lambda: holds.append(b.board.hold))
+    assert fleet.run().collisions == 0 and holds[0] > 0
+
+
 def test_a_car_that_is_heard_again_has_its_charges_counted_once(tmp_path):
     """Half of a capacity is wanted, so a second count would not be cut off by it."""
     scenario = small_network(PLACES, sensor={"capacity": 5, "drain": 0}, fleet=CARS)

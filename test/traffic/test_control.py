@@ -64,11 +64,24 @@ def test_a_silent_car_holds_up_the_others_for_its_turn_and_then_only_blocks_its_
     assert granted(control.hear(claim("a", (0, 0), (3, 3.3), request=4), end + 3)) == ["a"]
 
 
+@pytest.mark.parametrize(("seconds", "in_time"), [(10, True), (2 * TURN, False)])
+def test_a_car_may_go_home_if_it_is_there_before_a_silent_ones_turn(control, seconds, in_time):
+    control.hear(claim("b", (3, 3), seen=()), 0)
+    board = control.hear(claim("a", (4, 0), (0, 0), request=1), seconds)
+    assert granted(board) == ["a"] * in_time
+    assert [each.silent for each in board.claims] == [False, True, False]
+
+
 def test_a_new_control_waits_for_the_cars_that_were_out_and_takes_their_word(control):
     control.expect("b", Pose(3, 3), 0)
     asking = claim("a", (0, 0), (8, 2), request=1)
     assert granted(control.hear(asking, 0)) == []
     assert granted(control.hear(claim("b", (5, 4), (5, -3), request=2, granted=True), 1)) == ["b"]
+
+
+def test_a_new_control_grants_no_way_home_as_any_car_may_be_in_its_turn(control):
+    control.expect("b", Pose(3, 3), 0)
+    assert granted(control.hear(claim("a", (4, 0), (0, 0), request=1), 0)) == []
 
 
 def test_beams_that_light_the_same_thing_take_turns(control):

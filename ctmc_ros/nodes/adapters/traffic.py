@@ -70,6 +70,10 @@ class ControlEnd:
             with self._lock:
                 self._control.forget_the_lost(now)
 
+    def hold(self, now: float) -> float:
+        with self._lock:
+            return self._control.hold(now)
+
     def place(self, car: str) -> Pose:
         with self._lock:
             return self._control.place(car)
