@@ -104,7 +104,8 @@ def demo(args: argparse.Namespace, scenario: Scenario) -> int:
         "page": page,
     }
     facts = {
-        "Utility": ", ".join(f"{each:.1f}" for each in utilities) + " by the robot's estimate",
+        "Utility": f"{sum(utilities):.1f} by the robot's estimate",
+        "By period": ", ".join(f"{each:.1f}" for each in utilities),
         "Tours": str(snapshot.state.tours),
         "Harmed": ", ".join(truth.harmed),
         "Needs a person": "; ".join(snapshot.state.needs()),
