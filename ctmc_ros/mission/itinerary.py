@@ -90,7 +90,7 @@ class Itinerary:
         """The planned one. A journal from before plans had poses gets the usual one."""
         options = approaches_on(self._watch.site).to(sensor)
         if link := self._watch.robot.traffic:
-            parked = [other for other in link.others() if not other.out]
+            parked = link.parked()
             options = [each for each in options if is_free(each, link.room, parked)] or options
         stop = self._state.stops.get(sensor.id)
         if stop is None or not options:

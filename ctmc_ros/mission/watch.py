@@ -15,6 +15,7 @@ from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.model.stop import leg_energy, straight_in
 from ctmc_ros.site.pricing import energy_for_retries
 from ctmc_ros.site.site import Site
+from ctmc_ros.traffic.passing import way_round
 
 PROGRESS_PERIOD = 1.0  # s between progress events; the most that a crash can lose
 _HOME_RADIUS = 0.25  # m
@@ -197,7 +198,12 @@ class Watch:
         return leg_energy(self.site.path_or_line(start, end), start.yaw, costs)
 
     def way_home_cost(self, start: Pose, costs: Costs) -> float:
-        way = straight_in(self.site.path_or_line(start, self.scenario.depot))
+        way = self.site.path_or_line(start, self.scenario.depot)
+        if link := self.robot.traffic:
+            # The others may be home first, and then they do not step aside.
+            parked = [*link.others_at_home, *link.parked()]
+            way = way_round(self.site, way, link.room, parked) or way
+        way = straight_in(way)
         joules = leg_energy(way, start.yaw, costs) + energy_for_retries(self.site, way, costs)
         charger = self.scenario.charger
         queueing = self._other_cars and _QUEUEING * self._other_cars * path_length(way)

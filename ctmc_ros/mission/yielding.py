@@ -255,12 +255,11 @@ def _way_without_a_link(
     if not link.has_its_turn():
         raise BlockedError("there is no link to the traffic control")
     cars = {car.id: car for car in link.cars}
-    places = []
+    places = list(link.others_at_home)
     for other in link.others():
         near = first_metres((other.pose, *other.way), leash_length(cars[other.car].charger))
         places.append(Claim(other.car, other.pose, other.room, granted=True, way=near))
-        ends = (*other.way[-1:], cars[other.car].depot)
-        places += [Claim(other.car, end, other.room) for end in ends]
+        places += [Claim(other.car, end, other.room) for end in other.way[-1:]]
     way = way_round(watch.site, path, link.room, places)
     if way is None or (exact and way != list(path)):
         raise BlockedError(f"{IN_THE_WAY}, or was when the link failed")

@@ -28,6 +28,11 @@ class Link:
     def __init__(self, car: str, scenario: Scenario, now: Callable[[], float]) -> None:
         own = scenario.of_car(car)
         self.car, self.cars, self.room = car, scenario.cars, room_for(own.charger)
+        self.others_at_home = [
+            Claim(each.id, each.depot, room_for(each.charger))
+            for each in scenario.cars
+            if each.id != car
+        ]
         self.beams = Beams(own)
         self.board: Board | None = None  # the newest
         self.broken_off: tuple[Pose, ...] = ()  # the rest of the last way, if it was left undriven
@@ -95,6 +100,9 @@ class Link:
     def others(self) -> list[Claim]:
         claims = self.board.claims if self.board else ()
         return [claim for claim in claims if claim.car != self.car]
+
+    def parked(self) -> list[Claim]:
+        return [other for other in self.others() if not other.out]
 
     def is_asked_aside(self) -> bool:
         """True once for each car that cannot wait for this one to finish its stop."""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from support.fleets import CORRIDOR, Fleet, depots
-from support.scenarios import yard
+from support.scenarios import wall, yard
 
 from ctmc_ros.mission.state import restore
 from ctmc_ros.model.geometry import distance
@@ -132,3 +132,11 @@ def test_a_car_stands_when_its_reports_go_unanswered_and_goes_on_afterwards(tmp_
     summary = fleet.run()
     assert 0.5 < distance(marks[0][1], marks[1][1]) < 1.05
     assert (summary.charged[0], summary.safe, fleet.events("leg_failed")) == ("east", True, [])
+
+
+def test_the_budget_covers_the_way_home_round_a_parked_car(tmp_path):
+    door = [wall(2, side * 0.45, 2, side * 4) for side in (-1, 1)]
+    changes = {"sensor": {"capacity": 20}, "charger": {"budget": 500}, "obstacles": door}
+    scenario = yard({"beyond": (4.5, 0)}, fleet=depots(a=(0, 0), b=(2, 0)), **changes)
+    a = Fleet(tmp_path, scenario, {"a": ["beyond"], "b": []}).run().cars["a"]
+    assert (a.charged, a.returned) == (["beyond"], True) and a.energy_spent <= 500
