@@ -1,13 +1,15 @@
 """Cars may share a depot on paper, but each needs a place of its own to stand."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.geometry import Pose, bearing, distance
+from ctmc_ros.model.geometry import Pose, bearing, distance, path_length
 from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.model.stop import stop_rules
 from ctmc_ros.site.approaches import approaches_on
@@ -19,8 +21,9 @@ from ctmc_ros.traffic.passing import way_round
 _PARKING_ERROR = 0.07  # m for each car
 _RANGES = np.array([1.02, 1.3, 1.6, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0])  # times the least spacing
 _BY_A_SENSOR = 1.0  # m of driving that it is worth to leave a sensor's surroundings free
+_FAIR_DETOUR, _NO_WAY = 1.0, 1e6  # m
 _TRIED = 40
-_PROBES = 6  # stops to which every car should have a way while the others are parked
+_PROBES = 6  # stops to which every car should have a short way while the others are parked
 
 
 def with_berths(scenario: Scenario) -> Scenario:
@@ -72,13 +75,17 @@ def _berth(site: Site, car: Car, placed: Sequence[Car]) -> Pose:
     neighbours = [
         other for other in placed if distance(other.depot, car.depot) < 10 * spacings.max()
     ]
-    probes, tried = _probes(site, car.depot), []
+    probes, best, least = _probes(site, car.depot), car.depot, math.inf
     for x, y in places[np.argsort(costs.round(2), kind="stable")[:_TRIED]].tolist():
-        berth = Pose(x, y, car.depot.yaw)
-        tried.append((_ways_blocked(site, [*neighbours, replace(car, depot=berth)], probes), berth))
-        if not tried[-1][0]:
+        berth, excess = Pose(x, y, car.depot.yaw), 0.0
+        for metres in _detours(site, [*neighbours, replace(car, depot=berth)], probes):
+            if (excess := excess + round(max(metres - _FAIR_DETOUR, 0.0), 1)) >= least:
+                break
+        else:
+            best, least = berth, excess
+        if not least:
             break
-    return min(tried, key=lambda each: each[0])[1]
+    return best
 
 
 def _probes(site: Site, depot: Pose) -> list[Pose]:
@@ -91,16 +98,11 @@ def _probes(site: Site, depot: Pose) -> list[Pose]:
     return list(sectors.values())
 
 
-def _ways_blocked(site: Site, cars: Sequence[Car], probes: Sequence[Pose]) -> int:
+def _detours(site: Site, cars: Sequence[Car], probes: Sequence[Pose]) -> Iterator[float]:
+    """Metres that the others, parked, add to each car's way to each probe."""
     parked = [Claim(car.id, car.depot, room_for(car.charger) + _PARKING_ERROR) for car in cars]
-    return sum(
-        way_round(
-            site,
-            site.path_or_line(own.pose, probe),
-            own.room - _PARKING_ERROR,
-            [other for other in parked if other is not own],
-        )
-        is None
-        for own in parked
-        for probe in probes
-    )
+    for own, probe in product(parked, probes):
+        direct = site.path_or_line(own.pose, probe)
+        others = [other for other in parked if other is not own]
+        way = way_round(site, direct, own.room - _PARKING_ERROR, others)
+        yield path_length(way) - path_length(direct) if way else _NO_WAY

@@ -5,8 +5,11 @@ from support.fleets import depots
 from support.scenarios import THREE, cage, wall, yard
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.geometry import distance
+from ctmc_ros.model.geometry import Pose, distance, path_length
+from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.berths import moved_in_words, with_berths
+from ctmc_ros.traffic.board import Claim
+from ctmc_ros.traffic.passing import way_round
 
 
 def test_cars_with_room_keep_their_depots():
@@ -28,6 +31,14 @@ def test_a_berth_does_not_shut_the_first_car_in():
     scenario = yard({"s": (4, 0)}, obstacles=closet, fleet=[{"id": "a"}, {"id": "b"}])
     berth = with_berths(scenario).cars[1].depot
     assert berth.x > 1.2 or abs(berth.y) > 0.5
+
+
+def test_a_berth_does_not_send_the_first_car_a_long_way_round():
+    lane = [wall(-1.5, y, 1.2, y) for y in (-0.5, 0.5)]
+    scenario = yard({"s": (4, 0)}, obstacles=lane, fleet=[{"id": "a"}, {"id": "b"}])
+    parked = Claim("b", with_berths(scenario).cars[1].depot, 0.3)
+    way = way_round(Site(scenario.of_car("a")), [Pose(0, 0), Pose(3, 0)], 0.3, [parked])
+    assert path_length(way) < 4
 
 
 def test_a_depot_with_no_room_beside_it_is_refused():
