@@ -172,6 +172,11 @@ def test_a_fleets_base_station_has_the_dispatcher(two_cars, arguments, mode):
     assert nodes["/dispatcher"]["mode"] == mode
 
 
+def test_one_cars_base_station_leaves_the_service_to_the_robot():
+    nodes = started(base_station_launch(), scenario="office", service="true")
+    assert set(nodes) == {"/sensor_bridge"}
+
+
 @pytest.mark.parametrize(("autostart", "mode"), [("true", "once"), ("false", "traffic")])
 def test_a_simulated_fleet_is_started_by_its_dispatcher(two_cars, tmp_path, autostart, mode):
     arguments = {"autostart": autostart, "algorithm": "rc-ratio", "localhost_only": "false"}
@@ -200,7 +205,6 @@ def test_a_cars_nav2_starts_at_its_own_berth(two_cars):
         (robot_launch, {"car": "a", "autostart": "true"}, "autostart goes to base_station"),
         (robot_launch, {"car": "a", "bridge": "true"}, "bridge goes to base_station"),
         (base_station_launch, {"dock_id": "home"}, "dock_id needs service:=true"),
-        (base_station_launch, {"scenario": "office", "service": "true"}, "service goes to robot"),
         (builtin_launch, {"actual": "office", "localhost_only": "false"}, "the same cars"),
     ],
 )

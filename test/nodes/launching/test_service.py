@@ -22,7 +22,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import BatteryState
 from support.base_driver import play_base_driver
 from support.scenarios import yard_file
-from support.waiting import has_ended, until
+from support.waiting import has_ended, heed_ctrl_c, until
 
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.msg import ServiceState, SimulatorTruth
@@ -58,6 +58,7 @@ def running(command, log, environment=None):
             stdout=output,
             stderr=output,
             start_new_session=True,
+            preexec_fn=heed_ctrl_c,
         )
     try:
         yield process
