@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import Shutdown
+from launch.actions import DeclareLaunchArgument, Shutdown
 
 from ctmc_ros.mission.journal import default_journal_dir
 from ctmc_ros.model.errors import InputError
@@ -28,6 +28,7 @@ _SHARED = ("actual", "algorithm", "autostart", "journal_dir", "namespace", "rviz
 # Without one of these, the rest would run on to no purpose. A fleet outlives a car's "a/navigator".
 _VITAL = ("dispatcher", "navigator", "simulator")
 _GAZEBO_PATIENCE = 300.0  # s; its first start is slow, and people pause it to look round
+_EXIT_PATIENCE = 5  # s for each car; launch's default
 
 
 def builtin_launch() -> LaunchDescription:
@@ -56,7 +57,10 @@ def gazebo_launch(default_scenario: str) -> LaunchDescription:
         # The lidar is above the sensors, so nothing that it sees may pass for one.
         _update(system, "transmitter", require_scan=True, sensor_size=0.01)
         _update(system, "navigator", drive="nav2", patience=_GAZEBO_PATIENCE)
-        return [*started, *_nodes(arguments, system)]
+        # Launch signals its processes one by one, but times them all from the first signal.
+        seconds = str(_EXIT_PATIENCE * len(scenario.cars))
+        patience = DeclareLaunchArgument("sigterm_timeout", default_value=seconds)
+        return [patience, *started, *_nodes(arguments, system)]
 
     names = ("headless", "localization", "render_engine")
     return _simulation_launch(actions, *names, scenario=default_scenario)
