@@ -39,6 +39,7 @@ class BlockedError(Exception):
 def wait_for_way(watch: Watch, link: Link, path: Sequence[Pose], *, exact: bool) -> list[Pose]:
     """The way that the car may now drive. Unless `exact`, it may differ, or only lead aside."""
     wait, asked, considered = _Wait(watch, link, path), None, None
+    standing = _Standing(watch, link)
     while True:
         if link.is_cut_off():
             link.take_way(way := _way_without_a_link(watch, link, path, exact=exact))
@@ -49,7 +50,7 @@ def wait_for_way(watch: Watch, link: Link, path: Sequence[Pose], *, exact: bool)
             considered = link.board
             if (way := wait.exact_way() if exact else wait.best_way()) != asked:
                 link.ask_for_way(asked := way)
-        _stand(watch, link)
+        standing.tick()
 
 
 def wait_for_beam(watch: Watch, seconds: float) -> None:
@@ -60,24 +61,14 @@ def wait_for_beam(watch: Watch, seconds: float) -> None:
     if not (link.claim.granted and lit <= link.claim.beam):
         watch.switch_off()
         link.ask_for_beam(lit)
+    standing = _Standing(watch, link)
     while not link.claim.granted:
         link.intend(None, seconds)
         if not told and watch.time() > began + watch.scenario.charger.stop_time:
             told = True
             watch.record("wait", reason="until no other beam lights the same sensors or radio ids")
-        _stand(watch, link)
+        standing.tick()
     link.intend(None, seconds)
-
-
-def _stand(watch: Watch, link: Link) -> None:
-    """For one control period. A silent car's turn is sat out at home if that costs less."""
-    watch.tick()
-    joules = watch.scenario.charger.parked_power * link.held_up_for()
-    if joules and watch.state.homeward is None and not link.claim.granted:
-        there_and_back = 2 * watch.way_home_cost(watch.pose(), watch.costs())
-        if joules > min(there_and_back, watch.spare()):
-            watch.record("homeward", reason="silence")
-            raise Interruption
 
 
 def way_to_step_aside(watch: Watch, link: Link) -> list[Pose] | None:
@@ -111,6 +102,25 @@ class CarGuard:
         if link.obliges(lambda o: metres_to_clear(claim, o) > path_length(o.way) + self._halt):
             return LETS_ANOTHER_BY
         return None
+
+
+class _Standing:
+    """Until a grant. A silent car's turn is sat out at home if that costs less."""
+
+    def __init__(self, watch: Watch, link: Link) -> None:
+        self._watch, self._link, self._weighed = watch, link, False
+
+    def tick(self) -> None:
+        watch, link = self._watch, self._link
+        watch.tick()
+        joules = watch.scenario.charger.parked_power * link.held_up_for()
+        if not joules or self._weighed or watch.state.homeward or link.claim.granted:
+            return
+        self._weighed = True  # the rest of that turn only gets cheaper
+        there_and_back = 2 * watch.way_home_cost(watch.pose(), watch.costs())
+        if joules > min(there_and_back, watch.spare()):
+            watch.record("homeward", reason="silence")
+            raise Interruption
 
 
 class _Wait:

@@ -10,6 +10,9 @@ from support.services import Service, small_network
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.service import store
 from ctmc_ros.service.logbook import Logbook
+from ctmc_ros.service.one_mission import OneMission
+from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.state import ServiceState
 
 PLACES = {"a1": (2, 0), "a2": (2, -2), "b1": (2, 4), "b2": (2, 6)}
 CARS = depots(a=(0, 0), b=(0, 4))
@@ -130,6 +133,17 @@ def test_a_car_that_is_shut_out_by_a_lost_one_comes_home_once_that_is_heard_agai
     for car in "ab":
         fleet.missions(car).restore()
     assert fleet.finish(fleet.begun).returned and fleet.field.outcome.collisions == 0
+
+
+@pytest.mark.parametrize(("spent", "tours"), [(850, 1), (905, 0)])
+def test_the_last_tenth_of_a_budget_buys_no_further_tour(tmp_path, spent, tours):
+    scenario = yard({"near": (1, 0)}, sensor={"capacity": 0.1}, fleet=CARS)
+    fleet = Fleet(tmp_path, scenario, None)
+    state = ServiceState(time=0.0)
+    state.follow_edit(fleet.scenario)
+    state.cars["a"].spent = spent
+    mission = OneMission(fleet.scenario, fleet.site, Settings(once=True))
+    assert len(mission.plan(state, {"a": 1}, 1e9, lambda: False).tours) == tours
 
 
 def test_a_car_that_is_missing_at_the_start_is_done_without(tmp_path):
