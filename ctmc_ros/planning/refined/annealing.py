@@ -22,7 +22,7 @@ _PROBE = 0.02  # the share of the effort after which the speed is known
 _BEAM = 0.12  # the share of the effort that a beam search may take
 _TOURS_A_MOVE = 90  # that a beam extends in the time of a move
 _LEAST_WIDTH, _LEAST_STOPS = 200, 8  # below these a beam is of no use
-_HEAD_START = 2.0  # a beam's tour shows its worth so many times as soon
+_HEAD_START = 4.0  # a beam's tour shows its worth so many times as soon
 
 _MOST_MOVES = 40_000  # without a time limit
 _MOST_WORK = 60_000_000  # likewise, in the market's units; bounds large, dense instances
