@@ -94,8 +94,8 @@ def best_power(scenario, site, node, planned):
     if radio.harvester is not None:
         limit = min(limit, 1.25 * radio.harvester.rated[1])
     points = SHIFTS + planned[:2]
-    room = min(site.wanted_room, site.room_at(planned))
-    points = points[(approaches.distance_to_spare(points) >= 0) & (site.room(points) >= room)]
+    room = min(site.wanted_clearance, site.clearance_at(planned))
+    points = points[(approaches.distance_to_spare(points) >= 0) & (site.clearance(points) >= room)]
     poses = [Pose(x, y, bearing(Pose(x, y), node.sensor)) for x, y in points.tolist()]
     powers = [
         node.gain * physics.free_space_power(radio, pose, node.sensor) * node.waves.gain_at(pose)

@@ -17,7 +17,7 @@ from pathlib import Path
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.service import store
 from ctmc_ros.service.schedule import POLICIES
-from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.sim.conditions import HARDWARE, as_surveyed
 from ctmc_ros.sim.service import ServiceSimulation
 from ctmc_ros.site.site import Site
@@ -50,7 +50,7 @@ def compare_policies(source, periods, seed, policies):
         meter = Meter()
         with tempfile.TemporaryDirectory() as name:
             simulation = ServiceSimulation(scenario, site, Path(name), HARDWARE, seed)
-            result = simulation.run(periods, Settings(policy=policy), meter.mark)
+            result = simulation.run(periods, DispatcherSettings(policy=policy), meter.mark)
             disk = sum(path.stat().st_size for path in Path(name).iterdir())
             database = (Path(name) / store.FILE).stat().st_size
         print(

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterable, Iterator
 
 from ctmc_ros.cli import arguments
-from ctmc_ros.hardware import checkup
-from ctmc_ros.hardware.checkup import Diagnosis
+from ctmc_ros.hardware import diagnostics
+from ctmc_ros.hardware.diagnostics import Diagnosis
 from ctmc_ros.hardware.sensors.access_point import BAUD
 from ctmc_ros.hardware.sensors.attribution import access_point_count, id_clashes
 from ctmc_ros.hardware.serial_port import ACCESS_POINT_PORT
@@ -91,17 +91,17 @@ def _examine(args: argparse.Namespace) -> Iterator[Diagnosis]:
     if args.scenario:
         yield from _check_scenario(args.scenario, len(ports))
     for port in ports:
-        yield checkup.check_access_point(port, args.baud, args.timeout)
+        yield diagnostics.check_access_point(port, args.baud, args.timeout)
     if args.only == "base-station":
         return
     wiring = RelaySettings(args.backend, args.port, args.pin, not args.active_low)
-    relay = checkup.check_relay(wiring)
+    relay = diagnostics.check_relay(wiring)
     yield relay
     if args.backend == "gpio":
-        yield from checkup.check_pi()
-    if args.rf_test and relay.status != "fail" and relay.mend != checkup.IN_USE:
+        yield from diagnostics.check_pi()
+    if args.rf_test and relay.status != "fail" and relay.mend != diagnostics.IN_USE:
         print(f"RF goes on for {args.rf_test:g} s", file=sys.stderr)
-        yield checkup.pulse_relay(wiring, args.rf_test)
+        yield diagnostics.pulse_relay(wiring, args.rf_test)
     elif args.rf_test:
         yield Diagnosis("RF test", "fail", "not tried", "see to the relay first")
     yield from _check_ros(args.namespace, args.timeout)
@@ -134,7 +134,7 @@ def _check_ros(namespace: str, timeout: float) -> list[Diagnosis]:
         from ctmc_ros.nodes.clients.probe import probe
     except ImportError as error:
         detail = f"{error}, so Nav2 and TF were not checked"
-        return [Diagnosis("ROS", "fail", detail, _SOURCE_ROS), checkup.check_steering([])]
+        return [Diagnosis("ROS", "fail", detail, _SOURCE_ROS), diagnostics.check_steering([])]
     return probe(namespace, timeout)
 
 

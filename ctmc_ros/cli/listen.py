@@ -12,7 +12,7 @@ from ctmc_ros.cli import arguments
 from ctmc_ros.hardware.sensors.access_point import BAUD, Packet
 from ctmc_ros.hardware.sensors.decoder import Decoder, Message
 from ctmc_ros.hardware.sensors.gateway import Report
-from ctmc_ros.hardware.sensors.link import Link, wait_for_input
+from ctmc_ros.hardware.sensors.link import SerialLink, wait_for_input
 from ctmc_ros.model.errors import InputError
 
 
@@ -60,7 +60,7 @@ def _from_capture(path: Path) -> Iterator[Message]:
 
 
 def _from_port(port: str, baud: int) -> Iterator[Message]:
-    link = Link(port, baud)
+    link = SerialLink(port, baud)
     link.open()
     connected = False
     try:

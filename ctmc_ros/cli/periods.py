@@ -20,7 +20,7 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.planning.options import DEFAULT_ALGORITHM
 from ctmc_ros.service import store
 from ctmc_ros.service.schedule import DEFAULT_POLICY, POLICIES
-from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.site.fleet import first_site
 from ctmc_ros.site.progress import supervised
@@ -53,7 +53,7 @@ def simulate(args: argparse.Namespace, scenario: Scenario, conditions: Condition
     from ctmc_ros.report.html.service import write_service_page
     from ctmc_ros.sim.service import ServiceSimulation
 
-    settings = Settings(policy=args.schedule or DEFAULT_POLICY)
+    settings = DispatcherSettings(policy=args.schedule or DEFAULT_POLICY)
     runs: list[dict[str, Any]] = []
     with site_progress() as show:
         scenario = with_berths(scenario)

@@ -128,7 +128,7 @@ def _nudge(watch: Watch, turn: float, advance: float) -> str | None:
 def may_stand(watch: Watch, sensor: Sensor, start: Pose, planned: Pose) -> Callable[[Floats], Mask]:
     """Whether the car may go straight to each of (n, 3) poses, and charge from there."""
     site, approaches, origin = watch.site, approaches_on(watch.site), np.array([start[:2]])
-    room = min(site.wanted_room, site.room_at(start), site.room_at(planned))
+    room = min(site.wanted_clearance, site.clearance_at(start), site.clearance_at(planned))
     spare = min(float(approaches.distance_to_spare(origin)[0]), 0.0)
 
     def allowed(poses: Floats) -> Mask:
@@ -136,7 +136,9 @@ def may_stand(watch: Watch, sensor: Sensor, start: Pose, planned: Pose) -> Calla
         good: Mask = np.hypot(*(ends - origin).T) <= _LONGEST_ADJUSTMENT
         good &= approaches.spares_others(sensor, poses)
         for points in (ends, (ends + origin) / 2):
-            good &= (site.room(points) >= room) & (approaches.distance_to_spare(points) >= spare)
+            good &= (site.clearance(points) >= room) & (
+                approaches.distance_to_spare(points) >= spare
+            )
         good[good] = site.leads_home(ends[good]) | (ends[good] == origin).all(axis=1)
         good[good] = site.sees(sensor, ends[good])
         return good
@@ -195,7 +197,7 @@ def _follow(watch: Watch, seconds: float) -> str | None:
     link = watch.robot.traffic
     cars = yielding.CarGuard(link, watch.scenario.charger) if link and link.claim.drives else None
     watch.leg = watch.robot.drive.poll()
-    while watch.leg is Leg.UNDER_WAY:
+    while watch.leg is Leg.MOVING:
         watch.tick()
         late = f"the leg took more than {seconds:.0f} s" if watch.time() > deadline else None
         if fault := late or guard.fault() or (cars.fault() if cars else None):

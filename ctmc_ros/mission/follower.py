@@ -101,7 +101,7 @@ class Follower:
     def poll(self) -> Leg:
         command = self._next_command()
         self._base.command(*(command or (0.0, 0.0)))
-        return self._result if command is None else Leg.UNDER_WAY
+        return self._result if command is None else Leg.MOVING
 
     def stop(self) -> None:
         self._begin([])

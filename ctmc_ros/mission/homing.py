@@ -117,7 +117,7 @@ class _Tactics:
             aside = [_beside(points, at, side) for at in (first, (first + count) // 2, count)]
             rest = _beyond(way, (count + 2) * _SAMPLE + _GENTLE_START)
             head = sampled([way[0], *aside, rest[0]], _SAMPLE)
-            room = self._site.room(head[1 : 2 * count + 1]).min(initial=np.inf)
+            room = self._site.clearance(head[1 : 2 * count + 1]).min(initial=np.inf)
             options.append((room, self._spares_sensors(head, points), [way[0], *aside, *rest]))
         room, spared, corners = sorted(options, key=lambda option: option[0])[errors > 0]
         # The pose may be wrong by the whole sidestep, which is the reason for it.
@@ -140,7 +140,7 @@ class _Tactics:
         places = np.array(pose[:2]) + _RUN_UP * ring(12)
         places = places[site.standable(places)]
         places = places[site.lengths(np.array([pose[:2]]), places)[0] < 1.5 * _RUN_UP]
-        places = places[np.argsort(-site.room(places), kind="stable")]
+        places = places[np.argsort(-site.clearance(places), kind="stable")]
         radius = self._watch.scenario.charger.radius
         ways = [site.path_or_line(pose, Pose(*place)) for place in places.tolist()]
         ways = [way for way in ways if not _passes(way, self._suspected[-1:], radius)]

@@ -10,7 +10,7 @@ from ctmc_ros.model.costs import Costs
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.plan import Plan
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.traffic.link import Link
+from ctmc_ros.traffic.client import TrafficClient
 
 
 class RobotError(Exception):
@@ -22,7 +22,7 @@ class PlanningError(Exception):
 
 
 class Leg(enum.Enum):
-    UNDER_WAY = enum.auto()
+    MOVING = enum.auto()
     ENDED = enum.auto()  # arrived by the drive's own account, or never started
     FAILED = enum.auto()
 
@@ -115,4 +115,4 @@ class Robot:
     listener: Listener
     gauges: Gauges
     planner: TourPlanner
-    traffic: Link | None = None  # for one of several cars
+    traffic: TrafficClient | None = None  # for one of several cars

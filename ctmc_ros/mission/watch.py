@@ -75,7 +75,7 @@ class Watch:
         self.robot.clock.wait()
         readings = self.account()
         self.leg = self.robot.drive.poll()
-        if self.leg is Leg.UNDER_WAY and (pose := self._fresh_pose()):
+        if self.leg is Leg.MOVING and (pose := self._fresh_pose()):
             self.state.trail.add(pose)
         if self.time() - self.state.time >= PROGRESS_PERIOD:
             self.record("progress")
@@ -92,7 +92,7 @@ class Watch:
             max(b - a, 0.0) for a, b in zip(before, self._meters, strict=True)
         )
         self._started += self._meters[0] - before[0] - seconds
-        self.ledger.add(seconds, metres, on_time, driving=self.leg is Leg.UNDER_WAY)
+        self.ledger.add(seconds, metres, on_time, driving=self.leg is Leg.MOVING)
         self.ledger.correct(self.robot.gauges.battery_drawn())
         readings = self.robot.listener.readings()
         for reading in readings:

@@ -7,9 +7,8 @@ from functools import cached_property
 from ctmc_ros.mission.watch import Interruption, Watch
 from ctmc_ros.model.geometry import Pose, distance, path_length
 from ctmc_ros.model.scenario import Charger
-from ctmc_ros.traffic.board import Claim, leash_length
-from ctmc_ros.traffic.ground import first_metres, gap
-from ctmc_ros.traffic.link import Link
+from ctmc_ros.traffic.client import TrafficClient
+from ctmc_ros.traffic.geometry import first_metres, gap
 from ctmc_ros.traffic.passing import (
     at_rest,
     deadlock_with,
@@ -18,6 +17,7 @@ from ctmc_ros.traffic.passing import (
     way_aside,
     way_round,
 )
+from ctmc_ros.traffic.reservations import Reservation, stopping_distance
 
 IN_THE_WAY = "another car is in the way"
 UNANSWERED = "the traffic control does not answer"
@@ -36,7 +36,9 @@ class BlockedError(Exception):
     """There is no way, and waiting will not bring one. The message says why."""
 
 
-def wait_for_way(watch: Watch, link: Link, path: Sequence[Pose], *, exact: bool) -> list[Pose]:
+def wait_for_way(
+    watch: Watch, link: TrafficClient, path: Sequence[Pose], *, exact: bool
+) -> list[Pose]:
     """The way that the car may now drive. Unless `exact`, it may differ, or only lead aside."""
     wait, asked, considered = _Wait(watch, link, path), None, None
     standing = _Standing(watch, link)
@@ -71,7 +73,7 @@ def wait_for_beam(watch: Watch, seconds: float) -> None:
     link.intend(None, seconds)
 
 
-def way_to_step_aside(watch: Watch, link: Link) -> list[Pose] | None:
+def way_to_step_aside(watch: Watch, link: TrafficClient) -> list[Pose] | None:
     pose = watch.pose()
     return way_aside(watch.site, pose, pose, link.room, link.others())
 
@@ -81,10 +83,10 @@ class CarGuard:
     way toward another car's, as Nav2 may to get round a person.
     """
 
-    def __init__(self, link: Link, charger: Charger) -> None:
+    def __init__(self, link: TrafficClient, charger: Charger) -> None:
         self._link = link
         self._halt = 2 * charger.stop_time * charger.speed  # m that it is worth not to halt
-        self._looked_at: Claim | None = None
+        self._looked_at: Reservation | None = None
         self._shares: dict[str, float] = {}
 
     def fault(self) -> str | None:
@@ -107,7 +109,7 @@ class CarGuard:
 class _Standing:
     """Until a grant. A silent car's turn is sat out at home if that costs less."""
 
-    def __init__(self, watch: Watch, link: Link) -> None:
+    def __init__(self, watch: Watch, link: TrafficClient) -> None:
         self._watch, self._link, self._weighed = watch, link, False
 
     def tick(self) -> None:
@@ -126,7 +128,7 @@ class _Standing:
 class _Wait:
     """For one leg."""
 
-    def __init__(self, watch: Watch, link: Link, path: Sequence[Pose]) -> None:
+    def __init__(self, watch: Watch, link: TrafficClient, path: Sequence[Pose]) -> None:
         self._watch, self._link, self._path = watch, link, list(path)
         self._began, self._locked_since = watch.time(), math.inf
         self._choices: _Choices | None = None
@@ -204,7 +206,7 @@ class _Wait:
 class _Choices:
     """The ways that there are while the other cars rest where they do."""
 
-    def __init__(self, watch: Watch, link: Link, path: list[Pose]) -> None:
+    def __init__(self, watch: Watch, link: TrafficClient, path: list[Pose]) -> None:
         self._watch, self._link, self._path = watch, link, path
         self._resting = [at_rest(other) for other in link.others()]
         self._wanted = [other.request for other in link.others() if other.waits_for_a_way]
@@ -216,7 +218,7 @@ class _Choices:
         self.direct = direct
         self.blockers = [other for other in self._resting if hinders(other, direct, link.room)]
 
-    def hold_for(self, others: Sequence[Claim]) -> bool:
+    def hold_for(self, others: Sequence[Reservation]) -> bool:
         wanted = [other.request for other in others if other.waits_for_a_way]
         if len(others) != len(self._resting) or (self.blockers and wanted != self._wanted):
             return False
@@ -252,14 +254,14 @@ class _Choices:
         return way, joules / max(watch.spare() + costs.reserve, 1e-9)
 
 
-def _busy_for(link: Link, car: Claim) -> float:
+def _busy_for(link: TrafficClient, car: Reservation) -> float:
     if car.silent:
         return link.held_up_for()
     return next(other.busy_for for other in link.others() if other.car == car.car)
 
 
 def _way_without_a_link(
-    watch: Watch, link: Link, path: Sequence[Pose], *, exact: bool
+    watch: Watch, link: TrafficClient, path: Sequence[Pose], *, exact: bool
 ) -> list[Pose]:
     """The others stand where they were, where they were going, or at home."""
     if not link.has_its_turn():
@@ -267,9 +269,9 @@ def _way_without_a_link(
     cars = {car.id: car for car in link.cars}
     places = list(link.others_at_home)
     for other in link.others():
-        near = first_metres((other.pose, *other.way), leash_length(cars[other.car].charger))
-        places.append(Claim(other.car, other.pose, other.room, granted=True, way=near))
-        places += [Claim(other.car, end, other.room) for end in other.way[-1:]]
+        near = first_metres((other.pose, *other.way), stopping_distance(cars[other.car].charger))
+        places.append(Reservation(other.car, other.pose, other.room, granted=True, way=near))
+        places += [Reservation(other.car, end, other.room) for end in other.way[-1:]]
     way = way_round(watch.site, path, link.room, places)
     if way is None or (exact and way != list(path)):
         raise BlockedError(f"{IN_THE_WAY}, or was when the link failed")

@@ -28,14 +28,14 @@ from ctmc_ros.nodes.common.waiting import wait
 from ctmc_ros.service import store
 from ctmc_ros.service.dispatcher import Dispatcher
 from ctmc_ros.service.logbook import Logbook
-from ctmc_ros.service.one_mission import without_periods
 from ctmc_ros.service.protocols import Car
-from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.settings import DispatcherSettings
+from ctmc_ros.service.single_mission import without_periods
 from ctmc_ros.site.fleet import first_site
 from ctmc_ros.site.progress import StoppedError, supervised
 from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.berths import moved_in_words, with_berths
-from ctmc_ros.traffic.control import turn_time
+from ctmc_ros.traffic.control import return_slot_length
 
 _DISCOVERY = 3.0  # s in which a latched emergency stop and a running mission are heard of
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
@@ -84,8 +84,8 @@ class DispatcherNode(BaseNode):
             self._store.close()
 
     def _open_the_service(self, *, once: bool) -> None:
-        scenario, usual = self._scenario, Settings()
-        self._settings = Settings(
+        scenario, usual = self._scenario, DispatcherSettings()
+        self._settings = DispatcherSettings(
             self.setting("policy", usual.policy, "look-ahead, or one of the usual rules"),
             self.setting("horizon", usual.horizon, "The periods that a plan covers"),
             self.positive_setting("planning_time", 5.0 if once else 20.0, "Seconds for a plan"),
@@ -137,7 +137,7 @@ class DispatcherNode(BaseNode):
         with supervised(exiting):
             site = first_site(self._scenario)
             if traffic:
-                traffic.prepare(turn_time(self._scenario, site))
+                traffic.prepare(return_slot_length(self._scenario, site))
                 # Simulated time reads 0 until the clock has been heard.
                 wait(lambda: self._time.steady() > 0, math.inf, exiting)
         if self._log:

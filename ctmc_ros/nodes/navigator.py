@@ -41,7 +41,7 @@ from ctmc_ros.sim.conditions import named_conditions
 from ctmc_ros.sim.drive import simulated_drive
 from ctmc_ros.site.progress import StoppedError
 from ctmc_ros.site.site import Site
-from ctmc_ros.traffic.link import Link
+from ctmc_ros.traffic.client import TrafficClient
 
 Result = RunMission.Result
 
@@ -75,7 +75,7 @@ class Navigator(BaseNode):
             JournalServer(self, self._journal_dir)
         self._motion = Motion(self, self._patience, self._show_pose)
         self._drive = self._make_drive(member)
-        self._traffic: Link | None = None
+        self._traffic: TrafficClient | None = None
         if member.car:
             traffic = CarEnd(self, member, self._motion.now, self._drive.pose)
             self._motion.on_odometry, self._traffic = traffic.report, traffic.link

@@ -14,7 +14,7 @@ from std_msgs.msg import Header
 from ctmc_ros.hardware.sensors.access_point import BAUD, Packet
 from ctmc_ros.hardware.sensors.attribution import access_point_count, id_clashes
 from ctmc_ros.hardware.sensors.gateway import Hello, Report, format_allocation
-from ctmc_ros.hardware.sensors.link import Link, wait_for_input
+from ctmc_ros.hardware.sensors.link import SerialLink, wait_for_input
 from ctmc_ros.hardware.sensors.tracker import SensorTracker
 from ctmc_ros.hardware.serial_port import ACCESS_POINT_PORT
 from ctmc_ros.model.errors import InputError
@@ -55,7 +55,7 @@ class SensorBridge(BaseNode):
             raise InputError(f"baud needs a number above 0, not {baud}")
         self._scenario = self.scenario_setting()
         self._tracker = SensorTracker(self._scenario)
-        self._links = [Link(port, baud) for port in ports]
+        self._links = [SerialLink(port, baud) for port in ports]
         self._faults = [link.fault for link in self._links]
         self._states = {
             sensor.id: SensorState(
@@ -125,7 +125,7 @@ class SensorBridge(BaseNode):
         finally:
             self.exiting.set()  # a deaf bridge must not go on sending its heartbeat
 
-    def _read(self, index: int, link: Link) -> None:
+    def _read(self, index: int, link: SerialLink) -> None:
         was_two_way = link.two_way
         messages = link.poll()
         for message in messages:

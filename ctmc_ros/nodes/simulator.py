@@ -16,9 +16,9 @@ from rosgraph_msgs.msg import Clock
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.msg import SensorReading, SensorState, SimulatorTruth
+from ctmc_ros.nodes.adapters.consumption import SimulatedConsumption
 from ctmc_ros.nodes.adapters.pace import FleetPace
 from ctmc_ros.nodes.adapters.simulated_car import SimulatedCar
-from ctmc_ros.nodes.adapters.upkeep import SimulatedUpkeep
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import map_header, seconds
 from ctmc_ros.nodes.common.fleet import posted, prefixes
@@ -82,7 +82,7 @@ class Simulator(BaseNode):
         self._shortest_step = STEP / speed_up
         self._service = None
         if self.setting("service", False, "Charge at the depot, drain sensors and skip idle time"):
-            self._service = SimulatedUpkeep(
+            self._service = SimulatedConsumption(
                 self, scenario, self._cars, self._network, conditions, seed
             )
         self._clock_out = self.create_publisher(Clock, "/clock", 1)

@@ -21,7 +21,7 @@ from ctmc_ros.hardware.transmitter.latch import LatchFile
 from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME, Mounting, StatedMounting
 from ctmc_ros.hardware.transmitter.relay import RelaySettings, pin_library_risk
 from ctmc_ros.hardware.transmitter.scan import Scan
-from ctmc_ros.hardware.transmitter.settings import Settings
+from ctmc_ros.hardware.transmitter.settings import TransmitterSettings
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.msg import TransmitterState
@@ -33,7 +33,7 @@ from ctmc_ros.nodes.common.robot_pose import RobotPose
 from ctmc_ros.site.raster import site_grid
 from ctmc_ros.srv import Lease
 
-Group = TypeVar("Group", bound=Settings)
+Group = TypeVar("Group", bound=TransmitterSettings)
 
 _TICK = 0.05  # s of wall time
 _STATE_PERIOD = 0.2

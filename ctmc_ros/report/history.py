@@ -12,8 +12,8 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.plan import Allocation, task_utilities
 from ctmc_ros.planning.planner import allocate
-from ctmc_ros.report.fates import Fate, Verdict, sensor_fates
 from ctmc_ros.report.labels import Label
+from ctmc_ros.report.stop_outcomes import Fate, Verdict, sensor_fates
 from ctmc_ros.report.wording import shorten
 
 

@@ -7,14 +7,14 @@ from functools import partial
 
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.service.car_log import CarLog
-from ctmc_ros.service.foresight import Forecast, Foresight
 from ctmc_ros.service.logbook import Logbook
-from ctmc_ros.service.one_mission import OneMission, Planner
 from ctmc_ros.service.outing import Outing
 from ctmc_ros.service.protocols import Car, Traffic
 from ctmc_ros.service.recharging import Recharging
+from ctmc_ros.service.rolling_horizon import Forecast, RollingHorizonPlanner
 from ctmc_ros.service.scheduling.rules import lately_used
-from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.settings import DispatcherSettings
+from ctmc_ros.service.single_mission import Planner, SingleMissionPlanner
 from ctmc_ros.service.store import PeriodRecord
 from ctmc_ros.site.site import Site
 
@@ -46,17 +46,17 @@ class Dispatcher:
         site: Site,
         cars: Mapping[str, Car],
         logbook: Logbook,
-        settings: Settings,
+        settings: DispatcherSettings,
         exiting: Callable[[], bool] = lambda: False,
         traffic: Traffic | None = None,
         planner: Planner | None = None,
     ) -> None:
         self._log, self._state, self._exiting = logbook, logbook.state, exiting
         self._once, self._traffic, self._planning = settings.once, traffic, False
-        self._foresight: Foresight | OneMission = (
-            OneMission(scenario, site, settings, planner)
+        self._foresight: RollingHorizonPlanner | SingleMissionPlanner = (
+            SingleMissionPlanner(scenario, site, settings, planner)
             if settings.once
-            else Foresight(scenario, site, logbook.calendar, settings)
+            else RollingHorizonPlanner(scenario, site, logbook.calendar, settings)
         )
         self._members: dict[str, _Member] = {}
         for each in scenario.cars:

@@ -6,7 +6,7 @@ import math
 from ctmc_ros.model.scenario import Charger
 from ctmc_ros.service.car_log import CarLog
 from ctmc_ros.service.protocols import Car, Charge, Tick
-from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.settings import DispatcherSettings
 
 _MOST_DOCKINGS = 8  # in a row; then again in the next period
 _LOOKS = 5  # at the battery, within the patience for a rise
@@ -51,7 +51,7 @@ class ChargeWatch:
 
 class Recharging:
     def __init__(
-        self, charger: Charger, car: Car, log: CarLog, settings: Settings, tick: Tick
+        self, charger: Charger, car: Car, log: CarLog, settings: DispatcherSettings, tick: Tick
     ) -> None:
         self._budget, self._dock, self._senses = charger.budget, car.dock, car.senses
         self._log, self._state, self._settings, self._tick = log, log.car, settings, tick

@@ -186,7 +186,7 @@ class Scheduler:
         budget = min(car.costs.budget, energy_within(car.scenario, seconds))
         return replace(car, costs=replace(car.costs, budget=budget))
 
-    def longest_ways_home(self) -> dict[str, float]:
+    def longest_paths_home(self) -> dict[str, float]:
         """Metres from any stop, by car id."""
         metres = {}
         for car, priced in zip(self.cars, self._priced, strict=True):

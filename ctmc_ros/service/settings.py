@@ -10,7 +10,7 @@ _MOST_HORIZON = 100
 
 
 @dataclass(frozen=True)
-class Settings:
+class DispatcherSettings:
     policy: str = DEFAULT_POLICY
     horizon: int = 14  # periods that a plan covers
     planning_time: float | None = None  # s for a plan; None for a short search that repeats

@@ -20,14 +20,14 @@ _LOOK_ROUND = 1.0  # m after which the car lists anew the sensors that it could 
 
 def car_and_network(
     scenario: Scenario, site: Site, conditions: Conditions, seed: int
-) -> tuple["Car", Network]:
+) -> tuple["CarBody", Network]:
     (car,), network = cars_and_network(scenario, site, conditions, seed)
     return car, network
 
 
 def cars_and_network(
     scenario: Scenario, site: Site, conditions: Conditions, seed: int
-) -> tuple[list["Car"], Network]:
+) -> tuple[list["CarBody"], Network]:
     """In the order of `scenario.cars`. The site gives only the walls, so any car's will do."""
     # Separate streams, so that every policy meets the same sensors and the same cars.
     network = Network(scenario, site, conditions, Random(f"network {seed}"))
@@ -35,7 +35,7 @@ def cars_and_network(
     for rank, each in enumerate(scenario.cars):
         gauge = conditions.gauges[(seed + rank) % len(conditions.gauges)]
         rng = Random(f"car {car_seed(seed, rank)}")
-        cars.append(Car(scenario.of_car(each.id), site, conditions, rng, network.nodes, gauge))
+        cars.append(CarBody(scenario.of_car(each.id), site, conditions, rng, network.nodes, gauge))
     for car in cars:
         car.others = [other for other in cars if other is not car]
     return cars, network
@@ -46,7 +46,7 @@ def car_seed(seed: int, rank: int) -> int:
     return seed + rank * _SEEDS_A_CAR
 
 
-class Car:
+class CarBody:
     def __init__(
         self,
         scenario: Scenario,
@@ -62,7 +62,7 @@ class Car:
         self.odometer = 0.0
         self.energy_drawn = 0.0
         self.collisions = 0  # with anything
-        self.others: list[Car] = []
+        self.others: list[CarBody] = []
         self.cars_touched = 0
         self._touching = False
         self._sensors = sensors
@@ -120,7 +120,9 @@ class Car:
     def _collides(self, moved: Pose) -> bool:
         if bumps := bool(self.others) and self._hits_a_car(moved):
             self.cars_touched += not self._touching
-        touching = self._hits_a_sensor(moved) or self._site.room_at(moved) < self._charger.radius
+        touching = (
+            self._hits_a_sensor(moved) or self._site.clearance_at(moved) < self._charger.radius
+        )
         touching |= bumps
         self.collisions += touching and not self._touching
         self._touching = touching

@@ -67,7 +67,7 @@ class _StockDrive(Follower):
             self._begin([], Leg.FAILED)
         self._end_short()
         leg = super().poll()
-        if self._moving and leg is not Leg.UNDER_WAY:
+        if self._moving and leg is not Leg.MOVING:
             self._moving, self._settled_at = False, now + self._conditions.settling_time
             self._goal = self._fails_at = None
             if self._began is not None:
@@ -77,7 +77,7 @@ class _StockDrive(Follower):
         if now >= self._settled_at:
             return leg
         self._base.command(0.0, _DITHER)
-        return Leg.UNDER_WAY
+        return Leg.MOVING
 
     def stop(self) -> None:
         super().stop()

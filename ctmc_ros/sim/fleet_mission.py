@@ -9,13 +9,13 @@ from ctmc_ros.model.problem import check_size
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.planning.planner import Job, plan_on_site
 from ctmc_ros.service import store
-from ctmc_ros.service.one_mission import without_periods
-from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.settings import DispatcherSettings
+from ctmc_ros.service.single_mission import without_periods
 from ctmc_ros.service.state import ServiceState
 from ctmc_ros.sim.conditions import Conditions
+from ctmc_ros.sim.consumption import ServiceFaults
 from ctmc_ros.sim.fleet_summary import CarTruth, FleetSummary, summarise_fleet
 from ctmc_ros.sim.service import ServiceSimulation, tour_planners
-from ctmc_ros.sim.upkeep import Wear
 from ctmc_ros.site.fleet import first_site
 from ctmc_ros.traffic.berths import with_berths
 
@@ -28,7 +28,7 @@ class FleetSimulation:
         self.scenario = without_periods(with_berths(scenario))
         self.site, self._settings = (
             first_site(self.scenario),
-            Settings(once=True, algorithm=algorithm),
+            DispatcherSettings(once=True, algorithm=algorithm),
         )
         self._planners = tour_planners(self.scenario, self.site)
         self._first: tuple[Job, Plan] | None = None
@@ -49,7 +49,7 @@ class FleetSimulation:
             folder,
             conditions,
             seed,
-            Wear(),
+            ServiceFaults(),
             planners=self._planners,
             policy=policy,
             ghosts=ghosts,

@@ -9,13 +9,12 @@ from ctmc_ros.hardware.sensors.decoder import Decoder
 from ctmc_ros.hardware.sensors.tracker import Reading, SensorTracker
 from ctmc_ros.mission.protocols import Robot, TourPlanner
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.scenario import Car as ListedCar
-from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.sim.car import STEP, Car, car_seed, cars_and_network
+from ctmc_ros.model.scenario import Car, Scenario
+from ctmc_ros.sim.car import STEP, CarBody, car_seed, cars_and_network
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.sim.drive import simulated_drive
 from ctmc_ros.site.site import Site
-from ctmc_ros.traffic.link import Link
+from ctmc_ros.traffic.client import TrafficClient
 
 _AFTERGLOW = 1.0  # s in which a packet may still be due to a beam that is off
 
@@ -65,7 +64,7 @@ class World:
     """One car's view of the field: its clock, base, transmitter, listener and gauges."""
 
     def __init__(
-        self, field: Field, car: Car, listed: ListedCar, conditions: Conditions, seed: int
+        self, field: Field, car: CarBody, listed: Car, conditions: Conditions, seed: int
     ) -> None:
         self.field, self.car, self.network, self.id = field, car, field.network, listed.id
         self.drive = simulated_drive(self, self, self, listed.charger.speed, conditions, seed)
@@ -77,7 +76,7 @@ class World:
         self._steps_on = 0
         self._command = (0.0, 0.0)
 
-    def robot(self, planner: TourPlanner, traffic: Link | None = None) -> Robot:
+    def robot(self, planner: TourPlanner, traffic: TrafficClient | None = None) -> Robot:
         return Robot(self, self.drive, self, self, self, planner, traffic)
 
     def now(self) -> float:

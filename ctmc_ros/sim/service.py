@@ -16,17 +16,17 @@ from ctmc_ros.service import store
 from ctmc_ros.service.dispatcher import Dispatcher
 from ctmc_ros.service.hours import Calendar
 from ctmc_ros.service.logbook import Logbook, Record
-from ctmc_ros.service.one_mission import Planner
 from ctmc_ros.service.protocols import Car
-from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.settings import DispatcherSettings
+from ctmc_ros.service.single_mission import Planner
 from ctmc_ros.service.state import ServiceState, folders
 from ctmc_ros.service.store import PeriodRecord, Store
 from ctmc_ros.sim.car import car_seed
 from ctmc_ros.sim.conditions import Conditions
+from ctmc_ros.sim.consumption import DOCK_REACH, ServiceFaults
 from ctmc_ros.sim.planner import LocalPlanner
 from ctmc_ros.sim.service_car import SimulatedDock, SimulatedMissions, SimulatedSenses
 from ctmc_ros.sim.service_field import Outcome, ServiceField
-from ctmc_ros.sim.upkeep import DOCK_REACH, Wear
 from ctmc_ros.site.site import Site
 
 _TOUR_OPTIONS = Options(max_iterations=100)  # the stops are given, so little is left to choose
@@ -67,7 +67,7 @@ class ServiceSimulation:
         folder: Path,
         conditions: Conditions,
         seed: int = 0,
-        wear: Wear | None = None,
+        faults: ServiceFaults | None = None,
         zone: tzinfo | None = None,
         *,
         planners: dict[str, LocalPlanner] | None = None,
@@ -76,18 +76,21 @@ class ServiceSimulation:
     ) -> None:
         if (folder / store.FILE).exists():
             raise InputError(f"{folder}: holds a service already; a simulation needs a new folder")
-        wear, planners = wear or Wear.under(conditions), planners or tour_planners(scenario, site)
+        faults, planners = (
+            faults or ServiceFaults.under(conditions),
+            planners or tour_planners(scenario, site),
+        )
         calendar = Calendar(scenario.service or Service(), zone)
         self.scenario, self._site, self.folder = scenario, site, folder
         self.field = field = ServiceField(
-            scenario, site, conditions, seed, wear, calendar, ghosts=ghosts
+            scenario, site, conditions, seed, faults, calendar, ghosts=ghosts
         )
         self.clock: Any = _Clock(field)
         self.cars: dict[str, Any] = {}
         for rank, (car, world) in enumerate(zip(scenario.cars, field.worlds, strict=True)):
             journals, own = folder / folders(scenario)[car.id], site.of_car(car)
             self.cars[car.id] = Car(
-                SimulatedDock(field, world, car.depot, wear.dock_failure, car_seed(seed, rank)),
+                SimulatedDock(field, world, car.depot, faults.dock_failure, car_seed(seed, rank)),
                 SimulatedMissions(field, world, own, planners[car.id], journals, policy),
                 SimulatedSenses(field, world),
             )
@@ -95,7 +98,7 @@ class ServiceSimulation:
     def run(
         self,
         periods: int,
-        settings: Settings,
+        settings: DispatcherSettings,
         on_period: Callable[[int], None] = lambda _done: None,
     ) -> Outcome:
         """Until so many periods have passed since the simulation began."""
@@ -105,7 +108,7 @@ class ServiceSimulation:
     def run_until(
         self,
         is_over: Callable[[ServiceState], bool],
-        settings: Settings,
+        settings: DispatcherSettings,
         on_period: Callable[[int], None] = lambda _done: None,
         planner: Planner | None = None,
     ) -> Outcome:

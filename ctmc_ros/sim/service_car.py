@@ -15,9 +15,9 @@ from ctmc_ros.mission.watch import Requests
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.service.protocols import Charge, Reply, Tick
+from ctmc_ros.sim.consumption import DOCK_REACH
 from ctmc_ros.sim.robot import World
 from ctmc_ros.sim.service_field import ServiceField
-from ctmc_ros.sim.upkeep import DOCK_REACH
 from ctmc_ros.site.site import Site
 
 _DOCKING_TIME = 20.0  # s

@@ -7,12 +7,12 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.service.hours import Calendar
 from ctmc_ros.sim.car import STEP
 from ctmc_ros.sim.conditions import Conditions
+from ctmc_ros.sim.consumption import CarBattery, Consumption, ServiceFaults
 from ctmc_ros.sim.robot import Field
 from ctmc_ros.sim.turns import Turns
-from ctmc_ros.sim.upkeep import CarBattery, Consumption, Wear
 from ctmc_ros.site.site import Site
-from ctmc_ros.traffic.control import TrafficControl, turn_time
-from ctmc_ros.traffic.link import Link
+from ctmc_ros.traffic.client import TrafficClient
+from ctmc_ros.traffic.control import TrafficControl, return_slot_length
 
 _FIRST_DAY = (2026, 3, 2)  # any will do; in many zones summer time begins a few weeks later
 
@@ -52,7 +52,7 @@ class ServiceField(Field):
         site: Site,
         conditions: Conditions,
         seed: int,
-        wear: Wear,
+        faults: ServiceFaults,
         calendar: Calendar,
         *,
         ghosts: bool = False,
@@ -64,7 +64,7 @@ class ServiceField(Field):
             for car, world in zip(scenario.cars, self.worlds, strict=True)
         }
         self.charging = dict.fromkeys(self.batteries, True)
-        self.consumption = Consumption(scenario, self.network, wear.drain_error, seed)
+        self.consumption = Consumption(scenario, self.network, faults.drain_error, seed)
         self.outcome, self.calendar = Outcome(), calendar
         self.allocation: dict[str, dict[str, float]] = {}
         first_day = datetime(*_FIRST_DAY, tzinfo=calendar.zone).timestamp()
@@ -77,10 +77,12 @@ class ServiceField(Field):
         self._skipped = self._settled = start
         self._settled_steps = 0
         self.control: TrafficControl | None = None
-        self.links: dict[str, Link] = {}
+        self.links: dict[str, TrafficClient] = {}
         if len(self.worlds) > 1 and not ghosts:
-            self.control = TrafficControl(scenario, turn_time(scenario, site))
-            self.links = {w.id: Link(w.id, scenario, lambda: self.date) for w in self.worlds}
+            self.control = TrafficControl(scenario, return_slot_length(scenario, site))
+            self.links = {
+                w.id: TrafficClient(w.id, scenario, lambda: self.date) for w in self.worlds
+            }
         for world in self.worlds if ghosts else ():
             world.car.others = []
 

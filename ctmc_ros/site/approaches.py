@@ -125,7 +125,7 @@ class Approaches:
             np.ones_like(angles) if sensor.facing is None else antenna_gain(angles - sensor.facing)
         )
         stored = radio.stored_power(radio.power(radii) * gain)
-        room = np.minimum(site.room(begins[:, :2]), site.room(ends[:, :2]))
+        room = np.minimum(site.clearance(begins[:, :2]), site.clearance(ends[:, :2]))
         good = (gain >= _LEAST_ANTENNA_GAIN) & (stored > 0) & (room >= site.margins.least)
         for poses in (begins, ends):
             good &= self.spares_others(sensor, poses) & (self.distance_to_spare(poses[:, :2]) >= 0)

@@ -28,7 +28,7 @@ class FreeSpace:
         cell = clearance.grid.resolution if clearance else 0.0
         coarseness = _CORNER_ERROR * max(cell - _USUAL_CELL, 0)
         self.least_room = margins.least + coarseness
-        self.wanted_room = margins.driving + coarseness
+        self.wanted_clearance = margins.driving + coarseness
         # A corner can reach in between two samples by step^2 / (8 room).
         self._step = max(self.least_room / 3, cell / 4)
 
@@ -73,19 +73,19 @@ class FreeSpace:
             width = min(max(_SAMPLES_A_ROUND // len(active), 4), (count[:, 0] - done).max())
             at = np.minimum(done[:, None] + np.arange(0.5, width), count)
             cells = ends[:, 0, active, None] + at * strides[:, active, None]
-            room = clearance.below(cells, self.wanted_room)
+            room = clearance.below(cells, self.wanted_clearance)
             needed: Floats | float = self.least_room
             if cramped[active].any():
                 leaving = at_ends[0, active, None] + _LEAST_GAIN * at * step
                 entering = at_ends[1, active, None] + _LEAST_GAIN * (count - at) * step
                 needed = np.minimum(np.minimum(leaving, entering), needed)
-            lack = (self.wanted_room - room) / (self.wanted_room - self.least_room)
+            lack = (self.wanted_clearance - room) / (self.wanted_clearance - self.least_room)
             lack = np.minimum(np.maximum(lack, 0), 1) * (at < count)
             extra = (lack * (_TIGHT_PENALTY + _RISK_PENALTY * lack * lack)).sum(axis=1) * step[:, 0]
             extra[(room < needed - _TOLERANCE).any(axis=1)] = np.inf
             penalties[active] += extra
             known = np.maximum(room[:, -1], clearance.outside(cells[..., -1]))
-            roomy = np.maximum(known - self.wanted_room - 1.5 * clearance.grid.resolution, 0)
+            roomy = np.maximum(known - self.wanted_clearance - 1.5 * clearance.grid.resolution, 0)
             done = done + width + np.floor(roomy / self._step)
             going = (done < count[:, 0]) & (extra < np.inf)
             active, done = active[going], done[going]

@@ -12,7 +12,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.document import Document, read_document
 from ctmc_ros.model.files.findings import MAX_FINDINGS, Field, Finding, show
 from ctmc_ros.model.files.reading import map_path, scenario_from_document
-from ctmc_ros.model.files.slips import likely_slips, of_car
+from ctmc_ros.model.files.warnings import of_car, scenario_warnings
 from ctmc_ros.model.geometry import distance
 from ctmc_ros.model.problem import check_kinds, check_size
 from ctmc_ros.model.scenario import Scenario
@@ -108,7 +108,7 @@ def _slips(scenario: Scenario, sites: Sequence[Site]) -> Iterator[Finding]:
     for index, (car, site) in enumerate(zip(scenario.cars, sites, strict=False)):
         for finding in _budget(scenario.with_car(car), site):
             yield of_car(index, finding) if scenario.fleet else finding
-    yield from likely_slips(scenario, unreachable)
+    yield from scenario_warnings(scenario, unreachable)
 
 
 def _budget(scenario: Scenario, site: Site) -> Iterator[Finding]:

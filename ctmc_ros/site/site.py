@@ -16,13 +16,13 @@ from ctmc_ros.site.clearance import Clearance
 from ctmc_ros.site.discs import Discs, norm
 from ctmc_ros.site.free_space import FreeSpace
 from ctmc_ros.site.margins import Margins, spare_tries
+from ctmc_ros.site.paths import PathFinder
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.raster import site_grid
 from ctmc_ros.site.reachability import Diagnosis
 from ctmc_ros.site.roadmap import surroundings
 from ctmc_ros.site.stand_off import ranked_places
 from ctmc_ros.site.straightening import sampled
-from ctmc_ros.site.ways import Ways
 
 _ADJUSTING_ROOM = 0.15  # m
 _SIGHT_MARGIN = 0.25  # rad
@@ -45,18 +45,18 @@ class Site:
     def __init__(self, scenario: Scenario) -> None:
         self.grid = site_grid(scenario)
         self.margins = Margins.of(scenario.charger)
-        self.wanted_room = self.margins.standing
+        self.wanted_clearance = self.margins.standing
         self.scenario = scenario
         self._sensor_points = _points(scenario.sensors)
         self._poses: dict[tuple[float, float, float | None], Pose | None] = {}
         self._corners = lru_cache(maxsize=2000)(self._find_corners)
         self._exit = lru_cache(maxsize=200)(self._find_exit)
-        self._built: Ways | None = None
+        self._built: PathFinder | None = None
         self._others: dict[tuple[Point, Charger], Site] = {}
         self._clearance: Clearance | None = None
         if self.grid is not None:
             self._clearance = Clearance(self.grid, enclosed=scenario.map is not None)
-        if self.room_at(scenario.depot) < scenario.charger.radius:
+        if self.clearance_at(scenario.depot) < scenario.charger.radius:
             raise InputError(
                 f"depot: ({scenario.depot.x:g}, {scenario.depot.y:g}) is not on free ground with "
                 f"room for a car of radius {scenario.charger.radius:g} m"
@@ -78,11 +78,11 @@ class Site:
         """No obstacles and no map: only the sensors are in the way."""
         return self.grid is None
 
-    def room_at(self, place: Located) -> float:
+    def clearance_at(self, place: Located) -> float:
         """Metres to the nearest obstacle. Sensors do not count."""
         return math.inf if self._clearance is None else self._clearance.at_place(place)
 
-    def room(self, points: Floats) -> Floats:
+    def clearance(self, points: Floats) -> Floats:
         if self._clearance is None:
             return np.full(len(points), np.inf)
         return self._clearance.at(points)
@@ -179,10 +179,10 @@ class Site:
         return FreeSpace(self._clearance, Discs(self._sensor_points, radii), self.margins)
 
     @property
-    def _ways(self) -> Ways:
+    def _ways(self) -> PathFinder:
         # Before Python 3.12, `cached_property` would make all sites wait for one lock.
         if self._built is None:
-            self._built = Ways(self._space, np.array(self.scenario.depot[:2], dtype=float))
+            self._built = PathFinder(self._space, np.array(self.scenario.depot[:2], dtype=float))
         return self._built
 
     @cached_property
@@ -253,7 +253,7 @@ class Site:
         """Metres lacking for the car to stand at ease, with room to adjust its pose."""
         if self._clearance is None:
             return np.zeros(len(points))
-        return np.maximum(self.wanted_room + _ADJUSTING_ROOM - self._clearance.at(points), 0)
+        return np.maximum(self.wanted_clearance + _ADJUSTING_ROOM - self._clearance.at(points), 0)
 
 
 def _build_of(depot: Pose, charger: Charger) -> tuple[Point, Charger]:

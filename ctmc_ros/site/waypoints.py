@@ -25,13 +25,13 @@ def waypoints(space: FreeSpace) -> Floats:
     if (clearance := space.clearance) is not None:
         for rows, columns in tiles(clearance.cells.shape, "finding corners"):
             room, corner = clearance.cells[rows, columns], np.array([rows.start, columns.start])
-            outline = TO_VERTEX * space.wanted_room
+            outline = TO_VERTEX * space.wanted_clearance
             cell = clearance.grid.resolution
             near = (room >= space.least_room) & (room < outline + cell)
             cells = np.argwhere(near & (room >= outline)) + corner
             found.append(_round_obstacles(clearance, cells.T.astype(float), outline))
             cells = np.argwhere(near) + corner
-            found.append(_in_gaps(clearance, cells.T, _GAP_SPACING * space.wanted_room))
+            found.append(_in_gaps(clearance, cells.T, _GAP_SPACING * space.wanted_clearance))
             if sum(map(len, found)) > MOST_WAYPOINTS:
                 raise InputError(
                     f"map: has more than {MOST_WAYPOINTS:,} corners and gaps to find ways among; "
@@ -50,7 +50,7 @@ def _round_sensors(space: FreeSpace) -> Floats:
     vertices = vertices[discs.slack(vertices) >= SPARE / 2]
     if space.clearance is None:
         return vertices
-    near_wall = space.room(discs.centres) < outer + space.wanted_room
+    near_wall = space.room(discs.centres) < outer + space.wanted_clearance
     radii = np.linspace(discs.radii, outer, 8)[1:, near_wall].T
     rays = discs.centres[near_wall, None, None] + radii[:, None, :, None] * ring(16)[:, None]
     rays = rays.reshape(-1, radii.shape[1], 2)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import show
-from ctmc_ros.model.files.slips import more_than_a_turn
+from ctmc_ros.model.files.warnings import more_than_a_turn
 from ctmc_ros.model.radio import RADIO_IDS
 from ctmc_ros.tables.columns import ANGLE, DRAIN, ENERGY, LENGTH, NUMBER, Column, squeeze
 from ctmc_ros.tables.reading import Table, is_empty

@@ -15,8 +15,8 @@ from ctmc_ros.model.stop import stop_rules
 from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.discs import ring
 from ctmc_ros.site.site import Site
-from ctmc_ros.traffic.board import Claim, room_for
 from ctmc_ros.traffic.passing import way_round
+from ctmc_ros.traffic.reservations import Reservation, clearance_for
 
 _PARKING_ERROR = 0.07  # m for each car
 _RANGES = np.array([1.02, 1.3, 1.6, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0])  # times the least spacing
@@ -53,7 +53,7 @@ def moved_in_words(stated: Scenario, placed: Scenario) -> str:
 
 
 def _spacing(car: Car, other: Car) -> float:
-    return room_for(car.charger) + room_for(other.charger) + 2 * _PARKING_ERROR
+    return clearance_for(car.charger) + clearance_for(other.charger) + 2 * _PARKING_ERROR
 
 
 def _berth(site: Site, car: Car, placed: Sequence[Car]) -> Pose:
@@ -62,7 +62,7 @@ def _berth(site: Site, car: Car, placed: Sequence[Car]) -> Pose:
     # To the centimetre, so that every computer comes to the same place.
     places = (depot + spacings.max() * _RANGES[:, None, None] * ring(24)).reshape(-1, 2).round(2)
     places = places[(cdist(places, [other.depot[:2] for other in placed]) >= spacings).all(axis=1)]
-    places = places[site.room(places) >= site.margins.driving]
+    places = places[site.clearance(places) >= site.margins.driving]
     places = places[site.standable(places)]
     if not len(places):
         raise InputError(
@@ -100,7 +100,9 @@ def _probes(site: Site, depot: Pose) -> list[Pose]:
 
 def _detours(site: Site, cars: Sequence[Car], probes: Sequence[Pose]) -> Iterator[float]:
     """Metres that the others, parked, add to each car's way to each probe."""
-    parked = [Claim(car.id, car.depot, room_for(car.charger) + _PARKING_ERROR) for car in cars]
+    parked = [
+        Reservation(car.id, car.depot, clearance_for(car.charger) + _PARKING_ERROR) for car in cars
+    ]
     for own, probe in product(parked, probes):
         direct = site.path_or_line(own.pose, probe)
         others = [other for other in parked if other is not own]

@@ -9,8 +9,15 @@ from ctmc_ros.model.geometry import Pose, distance, path_length
 from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.site import Site
-from ctmc_ros.traffic.board import SILENCE, TURN_GAP, Board, Claim, leash_length, room_for
-from ctmc_ros.traffic.ground import clears, first_metres
+from ctmc_ros.traffic.geometry import clears, first_metres
+from ctmc_ros.traffic.reservations import (
+    SILENCE,
+    TURN_GAP,
+    Reservation,
+    ReservationTable,
+    clearance_for,
+    stopping_distance,
+)
 
 _SLOWNESS = 2.0  # a way may take this many times its rated time
 _SETTLING = 6  # stop times in a turn, for legs that fail
@@ -18,7 +25,7 @@ _BETWEEN_BEAMS = 1.5  # s for a relay to open, and for the last packets to arriv
 _SAME_PLACE = 0.03  # m
 
 
-def turn_time(scenario: Scenario, site: Site) -> float:
+def return_slot_length(scenario: Scenario, site: Site) -> float:
     """Seconds in which any car gets home from any stop."""
     approaches = (approaches_on(site).to(sensor) for sensor in scenario.sensors)
     stops = np.array([each[0].pose[:2] for each in approaches if each]).reshape(-1, 2)
@@ -35,7 +42,7 @@ def turn_time(scenario: Scenario, site: Site) -> float:
 class _Entry:
     car: Car
     rank: int
-    claim: Claim
+    claim: Reservation
     heard: float = -math.inf
     stands_until: float = -math.inf  # at least, if it never hears another board
     home_by: float = -math.inf  # the end of its turn, likewise
@@ -56,7 +63,7 @@ class TrafficControl:
     def __init__(self, scenario: Scenario, turn: float) -> None:
         self._turn = turn
         self._entries = {
-            car.id: _Entry(car, rank, Claim(car.id, car.depot, room_for(car.charger)))
+            car.id: _Entry(car, rank, Reservation(car.id, car.depot, clearance_for(car.charger)))
             for rank, car in enumerate(scenario.cars)
         }
 
@@ -65,7 +72,7 @@ class TrafficControl:
         entry = self._entries[car]
         if entry.heard == -math.inf:
             entry.claim, entry.heard = replace(entry.claim, pose=pose, out=True), now
-            entry.home_by = now + self._turn_ends(entry, Board((), self._turn))
+            entry.home_by = now + self._turn_ends(entry, ReservationTable((), self._turn))
 
     def forget_the_lost(self, now: float) -> None:
         """A person has brought the cars that were given up back to their depots."""
@@ -80,7 +87,7 @@ class TrafficControl:
         """Seconds for which a silent car may yet be going home."""
         return max((e.home_by - now for e in self._out(now) if self._silent(e, now)), default=0.0)
 
-    def hear(self, claim: Claim, now: float) -> Board:
+    def hear(self, claim: Reservation, now: float) -> ReservationTable:
         """The answer, for all cars. A stranger's claim changes nothing."""
         entry = self._entries.get(claim.car)
         if entry is not None:
@@ -91,12 +98,12 @@ class TrafficControl:
             elif entry.claim.granted and not self._given_up(entry, now):
                 claim = replace(claim, granted=True)
             entry.claim, entry.heard, entry.cleared = claim, now, False
-            quiet = Board((), self._turn)
+            quiet = ReservationTable((), self._turn)
             entry.stands_until = now - claim.unanswered + quiet.turn_begins(entry.rank)
             entry.home_by = max(entry.home_by, now + self._turn_ends(entry, quiet))
         self._grant(now)
         claims = [each for e in self._entries.values() for each in self._shown(e, now)]
-        board = Board(tuple(claims), self._turn, self.hold(now))
+        board = ReservationTable(tuple(claims), self._turn, self.hold(now))
         if entry is not None and not self._silent(entry, now):
             entry.home_by = max(entry.home_by, now + self._turn_ends(entry, board))
         return board
@@ -104,7 +111,7 @@ class TrafficControl:
     def _grant(self, now: float) -> None:
         """In the order of asking, but a car that waits for a standing one holds nobody up."""
         waiting = [e for e in self._out(now) if e.claim.request and not e.claim.granted]
-        next_up: list[Claim] = []
+        next_up: list[Reservation] = []
         for entry in sorted(waiting, key=lambda each: each.asked):
             claim = entry.claim
             if self._silent(entry, now):
@@ -145,15 +152,15 @@ class TrafficControl:
         ends = now + _SLOWNESS * path_length(claim.way) / entry.car.charger.speed
         return all(ends < each.stands_until for each in unaware)
 
-    def _shown(self, entry: _Entry, now: float) -> list[Claim]:
+    def _shown(self, entry: _Entry, now: float) -> list[Reservation]:
         """A car that has been given up is either dead where it was last heard, or at home."""
         claim, car = entry.claim, entry.car
         if not self._given_up(entry, now):
             if claim.out and not claim.silent and self._silent(entry, now):
                 claim = replace(claim, unanswered=now - entry.heard)
             return [claim]
-        home = Claim(car.id, car.depot, claim.room, sent=claim.sent)
-        way = first_metres(claim.ground, leash_length(car.charger))
+        home = Reservation(car.id, car.depot, claim.room, sent=claim.sent)
+        way = first_metres(claim.ground, stopping_distance(car.charger))
         last = replace(home, pose=claim.pose, granted=True, way=way)
         return [home] if entry.cleared else [last, home]
 
@@ -161,7 +168,7 @@ class TrafficControl:
         return [e for e in self._entries.values() if e.claim.out and not self._given_up(e, now)]
 
     @staticmethod
-    def _turn_ends(entry: _Entry, board: Board) -> float:
+    def _turn_ends(entry: _Entry, board: ReservationTable) -> float:
         return board.turn_begins(entry.rank) + board.turn + TURN_GAP
 
     @staticmethod
@@ -173,6 +180,6 @@ class TrafficControl:
         return max(now - entry.heard, entry.claim.unanswered) > SILENCE
 
 
-def _passes_by(claim: Claim, other: Claim) -> bool:
+def _passes_by(claim: Reservation, other: Reservation) -> bool:
     """Whether the other car is on its way to a place where it is no hindrance."""
     return other.out and other.drives and clears(claim.way, other.way[-1:], claim.room + other.room)

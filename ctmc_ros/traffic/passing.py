@@ -9,8 +9,8 @@ from ctmc_ros.site.approaches import Approach
 from ctmc_ros.site.discs import ring
 from ctmc_ros.site.site import Site
 from ctmc_ros.site.straightening import sampled
-from ctmc_ros.traffic.board import Claim
-from ctmc_ros.traffic.ground import clears, gaps
+from ctmc_ros.traffic.geometry import clears, gaps
+from ctmc_ros.traffic.reservations import Reservation
 
 _DISC_STEP = 0.3  # m between the discs that stand for a stretch of ground
 _WITHIN_SPARE = 0.03  # m; a detour keeps a little more than it is asked to
@@ -20,28 +20,28 @@ _REFUGES_TRIED = 12
 _SAME_WAY = 0.5  # m
 
 
-def hinders(other: Claim, way: Sequence[Pose], room: float) -> bool:
+def hinders(other: Reservation, way: Sequence[Pose], room: float) -> bool:
     """Stricter than the traffic control, so that a way stays good while a pose shifts a little."""
     return not clears(way, other.ground, room + other.room, within=0.005)
 
 
-def is_free(approach: Approach, room: float, cars: Sequence[Claim]) -> bool:
+def is_free(approach: Approach, room: float, cars: Sequence[Reservation]) -> bool:
     ends = np.array([approach.begin[:2], approach.pose[:2]])
     return all(gaps(ends, car.ground).min() >= room + car.room for car in cars)
 
 
-def at_rest(claim: Claim) -> Claim:
+def at_rest(claim: Reservation) -> Reservation:
     """The car where it stands once it has driven what it has been granted.
 
     A silent one may have stopped anywhere on that way.
     """
     if claim.silent or not (claim.out and claim.drives):
         return claim
-    return Claim(claim.car, claim.way[-1], claim.room, out=True, busy_for=claim.busy_for)
+    return Reservation(claim.car, claim.way[-1], claim.room, out=True, busy_for=claim.busy_for)
 
 
 def way_round(
-    site: Site, path: Sequence[Pose], room: float, cars: Sequence[Claim]
+    site: Site, path: Sequence[Pose], room: float, cars: Sequence[Reservation]
 ) -> list[Pose] | None:
     """The path, or else another between its ends, that clears these cars. None if there is none."""
     if not any(hinders(car, path, room) for car in cars):
@@ -56,7 +56,7 @@ def way_round(
 
 
 def way_aside(
-    site: Site, start: Pose, goal: Pose, room: float, others: Sequence[Claim]
+    site: Site, start: Pose, goal: Pose, room: float, others: Sequence[Reservation]
 ) -> list[Pose] | None:
     """To a place off every other car's way, from which the goal is then nearest."""
     here = np.array([start[:2]])
@@ -64,7 +64,7 @@ def way_aside(
     for other in others:
         apart = room + other.room + _STOPPING_SHORT
         places = places[gaps(places, (other.pose, *other.way)) >= apart]
-    places = places[site.room(places) >= site.margins.driving]
+    places = places[site.clearance(places) >= site.margins.driving]
     places = places[site.standable(places)]
     standing = [at_rest(other) for other in others]
     ends = np.array([start[:2], goal[:2], *(other.pose[:2] for other in standing)])
@@ -78,13 +78,13 @@ def way_aside(
     return None
 
 
-def metres_to_clear(own: Claim, other: Claim) -> float:
+def metres_to_clear(own: Reservation, other: Reservation) -> float:
     """Until a driving car has left another's way behind; 0 if it is on that way already."""
     near = gaps(sampled(own.ground, _DISC_STEP), other.way) < own.room + other.room + _DISC_STEP
     return 0.0 if near[0] else _DISC_STEP * float(np.flatnonzero(near).max(initial=0))
 
 
-def deadlock_with(own: Claim, others: Sequence[Claim]) -> list[Claim]:
+def deadlock_with(own: Reservation, others: Sequence[Reservation]) -> list[Reservation]:
     """The other cars that wait for this one while it waits for them, directly or not."""
     waiting = [own, *(other for other in others if other.out and other.waits_for_a_way)]
     waits_for = np.array(
@@ -96,7 +96,7 @@ def deadlock_with(own: Claim, others: Sequence[Claim]) -> list[Claim]:
     return [claim for claim, locked in zip(waiting[1:], mutual[1:], strict=True) if locked]
 
 
-def _occupies(car: Claim, path: Sequence[Pose], room: float) -> bool:
+def _occupies(car: Reservation, path: Sequence[Pose], room: float) -> bool:
     """Whether it leaves no room at the path's end."""
     start, end = gaps(np.array([path[0][:2], path[-1][:2]]), car.ground)
     return bool(end < min(room + car.room, start) - _WITHIN_SPARE)

@@ -8,7 +8,7 @@ from support.waiting import until
 
 from ctmc_ros.cli.main import main
 from ctmc_ros.hardware.sensors.access_point import BAUD, Packet, format_packet
-from ctmc_ros.hardware.sensors.link import Link
+from ctmc_ros.hardware.sensors.link import SerialLink
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_missing_things_fail(doctor, tmp_path):
 
 
 def test_a_port_that_a_node_holds_is_only_a_warning(doctor, access_point):
-    with closing(Link(str(access_point.link), BAUD)) as link:
+    with closing(SerialLink(str(access_point.link), BAUD)) as link:
         link.open()
         found = doctor("--only", "base-station", "--access-point", access_point.link)
     assert found["access point"]["status"] == "warn"
@@ -71,7 +71,7 @@ def test_what_the_port_sends_is_judged(doctor, access_point, monkeypatch, data, 
         access_point.write(data)
         until(lambda: links[0]._port.in_waiting >= len(data))
 
-    monkeypatch.setattr("ctmc_ros.hardware.checkup.wait_for_input", send_and_wait)
+    monkeypatch.setattr("ctmc_ros.hardware.diagnostics.wait_for_input", send_and_wait)
     found = doctor("--only", "base-station", "--access-point", access_point.link, "--timeout", 1)
     assert detail in found["access point"]["detail"]
 

@@ -156,9 +156,7 @@ def test_rf_stays_off_when_the_drive_claims_a_goal_that_it_did_not_reach():
 
 def test_a_leg_that_never_ends_has_a_deadline():
     mission = Mission(yard({"a": (2, 0)}, budget=5000))
-    mission.world.drive.go = lambda path: setattr(
-        mission.world.drive, "poll", lambda: Leg.UNDER_WAY
-    )
+    mission.world.drive.go = lambda path: setattr(mission.world.drive, "poll", lambda: Leg.MOVING)
     mission.run()
     assert "took more than" in mission.state.skipped["a"]
 

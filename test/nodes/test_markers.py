@@ -9,7 +9,7 @@ from ctmc_ros.msg import Board, TransmitterState
 from ctmc_ros.nodes.adapters.traffic import claim_to_msg
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.common.conversions import path_to_msg
-from ctmc_ros.traffic.board import Claim
+from ctmc_ros.traffic.reservations import Reservation
 
 
 def test_every_car_is_shown_with_its_tour_its_way_and_its_beam(peer):
@@ -19,8 +19,8 @@ def test_every_car_is_shown_with_its_tour_its_way_and_its_beam(peer):
     tour = (Pose(0, 0), Pose(2, 1), Pose(0, 0))
     tell(Path, "a/mission/plan", LATCHED).publish(path_to_msg(tour, Header()))
     tell(TransmitterState, "b/transmitter/state", LATCHED).publish(TransmitterState(on=True))
-    driving = Claim("a", tour[0], 0.3, out=True, granted=True, way=tour[1:2])
-    claims = [claim_to_msg(each) for each in (driving, Claim("b", Pose(-3, 1), 0.3))]
+    driving = Reservation("a", tour[0], 0.3, out=True, granted=True, way=tour[1:2])
+    claims = [claim_to_msg(each) for each in (driving, Reservation("b", Pose(-3, 1), 0.3))]
     boards = tell(Board, "traffic/board", 1)
 
     def shown():

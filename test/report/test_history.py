@@ -3,8 +3,8 @@ from support.journals import Script, eventful_mission, simulated_events, write_j
 from support.scenarios import in_a_row, yard_data
 
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.report.fates import Verdict
 from ctmc_ros.report.history import History
+from ctmc_ros.report.stop_outcomes import Verdict
 
 
 @pytest.fixture

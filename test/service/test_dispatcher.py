@@ -13,7 +13,7 @@ from ctmc_ros.service import store
 from ctmc_ros.service.logbook import Logbook
 from ctmc_ros.service.protocols import Reply
 from ctmc_ros.sim import service_field as simulated
-from ctmc_ros.sim.upkeep import Wear
+from ctmc_ros.sim.consumption import ServiceFaults
 
 NEAR = pytest.approx([0, 0], abs=0.03)  # J; an estimate from packets
 
@@ -188,7 +188,7 @@ def test_a_dock_is_trusted_only_once_the_charge_rises(tmp_path):
 
 def test_a_dock_that_never_works_is_reported_and_the_car_waits_for_its_battery(tmp_path):
     scenario = small_network(sensor={"capacity": 0.25}, budget=250)
-    service = Service(tmp_path, scenario, wear=Wear(dock_failure=1.0))
+    service = Service(tmp_path, scenario, faults=ServiceFaults(dock_failure=1.0))
     outcome = service.until(8, policy="round-robin", charge_patience=3000)
     needs = "; ".join(outcome.needs)
     assert "after 8 tries" in needs and "not filled the battery" in needs

@@ -10,8 +10,8 @@ from support.services import Service, small_network
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.service import store
 from ctmc_ros.service.logbook import Logbook
-from ctmc_ros.service.one_mission import OneMission
-from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.settings import DispatcherSettings
+from ctmc_ros.service.single_mission import SingleMissionPlanner
 from ctmc_ros.service.state import ServiceState
 
 PLACES = {"a1": (2, 0), "a2": (2, -2), "b1": (2, 4), "b2": (2, 6)}
@@ -142,7 +142,7 @@ def test_the_last_tenth_of_a_budget_buys_no_further_tour(tmp_path, spent, tours)
     state = ServiceState(time=0.0)
     state.follow_edit(fleet.scenario)
     state.cars["a"].spent = spent
-    mission = OneMission(fleet.scenario, fleet.site, Settings(once=True))
+    mission = SingleMissionPlanner(fleet.scenario, fleet.site, DispatcherSettings(once=True))
     assert len(mission.plan(state, {"a": 1}, 1e9, lambda: False).tours) == tours
 
 

@@ -15,7 +15,7 @@ from ctmc_ros.mission.journal import Journal
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.report.history import History
 from ctmc_ros.sim import physics
-from ctmc_ros.sim.car import Car, car_and_network
+from ctmc_ros.sim.car import CarBody, car_and_network
 from ctmc_ros.sim.conditions import FIELD, HARDWARE, IDEAL, as_surveyed
 from ctmc_ros.sim.network import Network
 from ctmc_ros.sim.simulation import Simulation
@@ -46,7 +46,7 @@ def test_no_energy_arrives_when_off_too_near_or_behind_a_wall():
 
 def test_the_car_cannot_drive_through_a_wall():
     scenario = yard({}, obstacles=[wall(1, -1, 1, 1)])
-    car = Car(scenario, Site(scenario), IDEAL, Random(0))
+    car = CarBody(scenario, Site(scenario), IDEAL, Random(0))
     for _ in range(100):
         car.step(0.3, 0, transmitting=False)
     assert (car.collisions, car.speed) == (1, 0)
@@ -60,7 +60,7 @@ def test_field_conditions_have_the_stated_sizes():
     assert stdev(node.sensor.y for node in nodes) == pytest.approx(0.10, rel=0.06)
     assert fmean(node.gain > 10**0.2 for node in nodes) == pytest.approx(0.159, abs=0.03)
     assert fmean(not node.alive for node in nodes) == pytest.approx(0.05, abs=0.015)
-    car, errors = Car(scenario, site, FIELD, Random(0)), []
+    car, errors = CarBody(scenario, site, FIELD, Random(0)), []
     for _ in range(60_000):
         car.step(0.3, 0, transmitting=False)
         errors.append(car.estimate[1:])

@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from support.scenarios import cage, room_at, wall, yard
+from support.scenarios import cage, clearance_at, wall, yard
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
@@ -30,17 +30,17 @@ def cluttered(seed):
 def test_poses_face_their_sensor_in_plain_sight_and_ways_keep_clear(seed):
     scenario = cluttered(seed)
     site, obstacles = Site(scenario), scenario.obstacles
-    exposed = [s for s in scenario.sensors if room_at((s.x, s.y), obstacles) > 0.1]
+    exposed = [s for s in scenario.sensors if clearance_at((s.x, s.y), obstacles) > 0.1]
     assert len(exposed) >= 6
     for sensor in exposed:
         pose = site.stand_off(sensor)
         assert abs(wrap(bearing(pose, sensor) - pose.yaw)) < 1e-9
         assert min(distance(pose, other) for other in scenario.sensors) >= 0.3 - 1e-9
-        assert min(room_at(point, obstacles) for point in along(pose, sensor)) > 0
+        assert min(clearance_at(point, obstacles) for point in along(pose, sensor)) > 0
         path = site.path(scenario.depot, pose)
         assert (path[0][:2], path[-1]) == (scenario.depot[:2], pose)
         points = np.vstack([along(a, b) for a, b in pairwise(path)])
-        assert min(room_at(point, obstacles) for point in points) > scenario.charger.radius
+        assert min(clearance_at(point, obstacles) for point in points) > scenario.charger.radius
 
 
 def test_the_way_round_a_wall_is_nearly_the_shortest():
@@ -56,7 +56,7 @@ def test_a_way_leaves_room_for_a_car_that_strays():
     scenario = yard({}, obstacles=[{"x": 2, "y": 0, "radius": 0.2}])
     path = Site(scenario).path(Pose(0, 0), Pose(4, 0))
     points = np.vstack([along(a, b) for a, b in pairwise(path)])
-    assert min(room_at(point, scenario.obstacles) for point in points) > 0.12 + 0.19
+    assert min(clearance_at(point, scenario.obstacles) for point in points) > 0.12 + 0.19
 
 
 def test_a_sensor_on_a_wall_is_charged_from_its_own_side():

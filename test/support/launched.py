@@ -17,7 +17,7 @@ from launch_testing.actions import ReadyToTest
 from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
-from support.scenarios import cage, room_at, yard_file
+from support.scenarios import cage, clearance_at, yard_file
 
 from ctmc_ros.action import RunMission
 from ctmc_ros.mission.journal import SUFFIX
@@ -189,7 +189,7 @@ class Watcher(unittest.TestCase):
     def assert_no_contact(self, actual, poses=None):
         """Gazebo keeps the car out of obstacles, so a contact shows as a gap of nothing."""
         poses = self.poses() if poses is None else poses
-        nearest = min(room_at(pose, actual.obstacles) for pose in poses)
+        nearest = min(clearance_at(pose, actual.obstacles) for pose in poses)
         print(f"measured: least gap {nearest - actual.charger.radius:.3f} m")
         self.assertGreater(nearest, actual.charger.radius + 0.005)
         nearest = min(distance(pose, s) - s.radius for pose in poses for s in actual.sensors)

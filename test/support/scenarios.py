@@ -54,7 +54,7 @@ def cage(x, y, half):
     return [wall(*side) for side in [*sides, (right, low, right, high)]]
 
 
-def room_at(place, obstacles):
+def clearance_at(place, obstacles):
     """Metres to the nearest exact outline, where the product goes by a grid."""
     rooms = []
     for thing in obstacles:

@@ -6,7 +6,7 @@ from support.scenarios import yard
 from support.schedules import DAY
 
 from ctmc_ros.service import store
-from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.sim.conditions import IDEAL
 from ctmc_ros.sim.service import ServiceSimulation
 from ctmc_ros.site.site import Site
@@ -35,7 +35,7 @@ class Service(ServiceSimulation):
 
     def until(self, periods, **settings):
         """Each call starts a new dispatcher on the same store."""
-        return self.run(periods, Settings(**{"horizon": 3} | settings))
+        return self.run(periods, DispatcherSettings(**{"horizon": 3} | settings))
 
     def kept(self):
         return store.read(self.folder)

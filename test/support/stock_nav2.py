@@ -112,7 +112,7 @@ class StockNav2:
     def _start(self, kind, path):
         self.goals.append(kind)
         if self.accepts:
-            self._path, self._progress = list(path), Leg.UNDER_WAY
+            self._path, self._progress = list(path), Leg.MOVING
         return self.accepts
 
     def _control(self):

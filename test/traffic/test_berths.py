@@ -8,8 +8,8 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, distance, path_length
 from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.berths import moved_in_words, with_berths
-from ctmc_ros.traffic.board import Claim
 from ctmc_ros.traffic.passing import way_round
+from ctmc_ros.traffic.reservations import Reservation
 
 
 def test_cars_with_room_keep_their_depots():
@@ -36,7 +36,7 @@ def test_a_berth_does_not_shut_the_first_car_in():
 def test_a_berth_does_not_send_the_first_car_a_long_way_round():
     lane = [wall(-1.5, y, 1.2, y) for y in (-0.5, 0.5)]
     scenario = yard({"s": (4, 0)}, obstacles=lane, fleet=[{"id": "a"}, {"id": "b"}])
-    parked = Claim("b", with_berths(scenario).cars[1].depot, 0.3)
+    parked = Reservation("b", with_berths(scenario).cars[1].depot, 0.3)
     way = way_round(Site(scenario.of_car("a")), [Pose(0, 0), Pose(3, 0)], 0.3, [parked])
     assert path_length(way) < 4
 

@@ -5,9 +5,9 @@ from support.fleets import depots
 from support.scenarios import THREE, yard
 
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.traffic.board import TURN_GAP, Claim
 from ctmc_ros.traffic.control import TrafficControl
-from ctmc_ros.traffic.ground import rest_of
+from ctmc_ros.traffic.geometry import rest_of
+from ctmc_ros.traffic.reservations import TURN_GAP, Reservation
 
 TURN = 100.0
 SCENARIO = yard(THREE, fleet=depots(a=(0, 0), b=(5, 5), c=(9, 0)))
@@ -16,7 +16,7 @@ SCENARIO = yard(THREE, fleet=depots(a=(0, 0), b=(5, 5), c=(9, 0)))
 def claim(car, *way, request=0, **more):
     pose = Pose(*way[0]) if way else SCENARIO.of_car(car).depot
     way = tuple(Pose(*corner) for corner in way) if request else ()
-    return Claim(car, pose, 0.3, True, request=request, way=way, **{"seen": (1, 2, 3)} | more)
+    return Reservation(car, pose, 0.3, True, request=request, way=way, **{"seen": (1, 2, 3)} | more)
 
 
 def granted(board):

@@ -18,7 +18,7 @@ _RETRY = 0.2  # s between tries to open
 _PAUSE = 0.5  # s; a packet takes 0.08 s, so after this its rest is not coming
 
 
-class Link:
+class SerialLink:
     def __init__(self, path: str, baud: int) -> None:
         self.path = path
         self.fault = "not opened yet"  # empty while connected
@@ -89,7 +89,7 @@ class Link:
                 self._sending = self._sending[os.write(port.fileno(), self._sending) :]
 
 
-def wait_for_input(links: Iterable[Link]) -> None:
+def wait_for_input(links: Iterable[SerialLink]) -> None:
     """Return when a link has something to read, or it is time to poll them anyway."""
     descriptors = [link.fileno() for link in links]
     select.select([number for number in descriptors if number is not None], [], [], 0.05)

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 
 from ctmc_ros.hardware.transmitter.guarded_relay import HOLD
-from ctmc_ros.hardware.transmitter.settings import Settings, described
+from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, described
 
 _CLOCK_STALL = 0.5  # s of wall time without a tick, after which a simulation counts as paused
 
 
 @dataclass(frozen=True)
-class Limits(Settings):
+class Limits(TransmitterSettings):
     max_lease: float = described(0.5, "The longest lease, in s of wall time")
     max_on_time: float = described(300.0, "The cap on continuous on-time, in s")
     cool_down: float = described(5.0, "The time off that ends a stretch of on-time, in s")

@@ -8,7 +8,7 @@ import numpy as np
 from ctmc_ros.hardware.transmitter.memory import STRIDE, Background, BlindSpot
 from ctmc_ros.hardware.transmitter.mounting import Mounting
 from ctmc_ros.hardware.transmitter.scan import POST_WIDTH, Points, Scan, Thing, View, seen_from
-from ctmc_ros.hardware.transmitter.settings import Settings, described
+from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, described
 from ctmc_ros.hardware.transmitter.walls import Guesses, Walls
 from ctmc_ros.model.arrays import Mask
 from ctmc_ros.model.geometry import Pose, distance, wrap
@@ -33,7 +33,7 @@ _CREEP, _JUMP = 0.02, 0.1  # m or rad by odometry, and on the map, that end a st
 
 
 @dataclass(frozen=True)
-class Zone(Settings):
+class Zone(TransmitterSettings):
     # The FCC's public limit is reached at 0.2 m on axis, and at 0.4 m with a full reflection.
     keep_out: float = described(0.5, "Nothing unexpected may be this near in the beam, in m")
     scene_tolerance: float = described(0.06, "How far a wall may be from its place, in m")

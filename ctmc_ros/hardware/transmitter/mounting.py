@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ctmc_ros.hardware.transmitter.settings import Settings, described
+from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, described
 from ctmc_ros.model.arrays import Floats
 
 BASE_FRAME = "base_link"
@@ -27,7 +27,7 @@ class Mounting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class StatedMounting(Settings):
+class StatedMounting(TransmitterSettings):
     """Each is NaN unless it was stated."""
 
     scan_x: float = described(math.nan, "The lidar's place ahead of the centre, in m", signed=True)

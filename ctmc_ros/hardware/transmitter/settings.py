@@ -12,7 +12,7 @@ def described(default: float, description: str, *, signed: bool = False) -> Any:
 
 
 @dataclass(frozen=True)
-class Settings:
+class TransmitterSettings:
     """Each field is `described`, finite and, unless signed, above 0: none can be switched off.
 
     One whose default is NaN may stay so, which means that it was not stated.

@@ -10,10 +10,10 @@ from ctmc_ros.msg import Board, Claim
 from ctmc_ros.nodes.adapters.simulated_car import SimulatedCar
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 from ctmc_ros.nodes.common.fleet import BOARD, CLAIM
-from ctmc_ros.traffic.board import LEASH, REPORT_PERIOD
+from ctmc_ros.traffic.reservations import LINK_TIMEOUT, REPORT_PERIOD
 
 _FRESH = 2 * REPORT_PERIOD  # s
-_CUT_OFF = 2 * LEASH  # s without an answer, nearly all of them in real time
+_CUT_OFF = 2 * LINK_TIMEOUT  # s without an answer, nearly all of them in real time
 _DEAD = 3.0  # s of wall time
 _STRIDE = 4  # steps at a time while all cars wait, which after a failure they do for minutes
 

@@ -15,7 +15,7 @@ from ctmc_ros.model.scenario import Car as Listing
 from ctmc_ros.msg import CarTruth
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.conversions import pose_from_msg, pose_to_msg, seconds
-from ctmc_ros.sim.car import Car
+from ctmc_ros.sim.car import CarBody
 from ctmc_ros.sim.devices import EmulatedRelay
 
 _COMMAND_LIFE = 5  # steps; the car stops if cmd_vel does
@@ -25,7 +25,7 @@ _LONGEST_GAP = 1.0  # s between an outside simulator's poses
 
 
 class SimulatedCar:
-    def __init__(self, listing: Listing, prefix: str, body: Car, relay: EmulatedRelay) -> None:
+    def __init__(self, listing: Listing, prefix: str, body: CarBody, relay: EmulatedRelay) -> None:
         self.listing, self.prefix, self.body, self._relay = listing, prefix, body, relay
         self.transmitting = False  # in the last step
         self.parked = True

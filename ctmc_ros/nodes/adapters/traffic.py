@@ -12,9 +12,9 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 from ctmc_ros.nodes.common.fleet import BOARD, CLAIM, Member, prefixes
-from ctmc_ros.traffic.board import Board, Claim
+from ctmc_ros.traffic.client import TrafficClient
 from ctmc_ros.traffic.control import TrafficControl
-from ctmc_ros.traffic.link import Link
+from ctmc_ros.traffic.reservations import Reservation, ReservationTable
 
 _NUMBERS = ("room", "sent", "unanswered", "busy_for", "offer")
 
@@ -29,7 +29,7 @@ class CarEnd:
         now: Callable[[], float],
         pose: Callable[[], Pose | None],
     ) -> None:
-        self.link, self._pose = Link(member.car, member.fleet, now), pose
+        self.link, self._pose = TrafficClient(member.car, member.fleet, now), pose
         self._claims = node.create_publisher(msg.Claim, CLAIM, NEWEST)
         node.create_subscription(msg.Board, member.shared(BOARD), self._on_board, NEWEST)
 
@@ -90,15 +90,17 @@ class ControlEnd:
             self._boards.publish(board_to_msg(board))
 
 
-def claim_to_msg(claim: Claim) -> Any:
+def claim_to_msg(claim: Reservation) -> Any:
     values = vars(claim) | {name: float(getattr(claim, name)) for name in _NUMBERS}
     values |= {name: bool(values[name]) for name in ("out", "granted", "urgent")}
     places = {"pose": _flat([claim.pose]), "way": _flat(claim.way)}
     return msg.Claim(**values | places | {"seen": list(claim.seen), "beam": sorted(claim.beam)})
 
 
-def claim_from_msg(message: Any) -> Claim:
-    values: dict[str, Any] = {field.name: getattr(message, field.name) for field in fields(Claim)}
+def claim_from_msg(message: Any) -> Reservation:
+    values: dict[str, Any] = {
+        field.name: getattr(message, field.name) for field in fields(Reservation)
+    }
     way = message.way.tolist()
     values |= {
         "pose": Pose(*message.pose.tolist()),
@@ -106,16 +108,16 @@ def claim_from_msg(message: Any) -> Claim:
         "seen": tuple(message.seen),
         "beam": frozenset(message.beam),
     }
-    return Claim(**values)
+    return Reservation(**values)
 
 
-def board_to_msg(board: Board) -> Any:
+def board_to_msg(board: ReservationTable) -> Any:
     claims = [claim_to_msg(claim) for claim in board.claims]
     return msg.Board(claims=claims, turn=float(board.turn), hold=float(board.hold))
 
 
-def board_from_msg(message: Any) -> Board:
-    return Board(tuple(map(claim_from_msg, message.claims)), message.turn, message.hold)
+def board_from_msg(message: Any) -> ReservationTable:
+    return ReservationTable(tuple(map(claim_from_msg, message.claims)), message.turn, message.hold)
 
 
 def _flat(poses: Sequence[Pose]) -> list[float]:

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from ctmc_ros.hardware.checkup import Diagnosis
+from ctmc_ros.hardware.diagnostics import Diagnosis
 from ctmc_ros.hardware.transmitter.keep_out import IN_BEAM, ON_ANY_SIDE
 from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.clients.probe import spinning

@@ -15,7 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import BatteryState, LaserScan
 
 from ctmc_ros.hardware.battery import Battery
-from ctmc_ros.hardware.checkup import Diagnosis, check_battery, check_steering
+from ctmc_ros.hardware.diagnostics import Diagnosis, check_battery, check_steering
 from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.nodes.adapters.odometry import battery_report

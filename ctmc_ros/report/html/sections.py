@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element
 
 from ctmc_ros.model.geometry import path_length
 from ctmc_ros.model.plan import by_task
-from ctmc_ros.report.fates import Fate, Verdict
 from ctmc_ros.report.history import FirstPlan, History
 from ctmc_ros.report.html.markup import Content, bar, table, tag
+from ctmc_ros.report.stop_outcomes import Fate, Verdict
 from ctmc_ros.report.wording import clock
 
 _USES = {"travel": "Driving", "charge": "Transmitting", "parked": "Standing"}

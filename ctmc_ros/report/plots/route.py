@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ctmc_ros.model.scenario import Sensor
-from ctmc_ros.report.fates import Verdict
 from ctmc_ros.report.history import FirstPlan, History
 from ctmc_ros.report.plots.sheet import Sheet, plain_style
 from ctmc_ros.report.scenery import COLOURS, Scenery
+from ctmc_ros.report.stop_outcomes import Verdict
 from ctmc_ros.report.wording import clock, shorten
 
 _MOST_NOTES = 6

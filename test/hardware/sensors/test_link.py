@@ -6,7 +6,7 @@ from support.waiting import until
 
 from ctmc_ros.hardware.sensors.access_point import BAUD, Packet, format_packet
 from ctmc_ros.hardware.sensors.gateway import Hello
-from ctmc_ros.hardware.sensors.link import Link
+from ctmc_ros.hardware.sensors.link import SerialLink
 from ctmc_ros.hardware.serial_port import PortInUseError
 
 FIRST, SECOND, THIRD = (Packet(n, n, float(n)) for n in (1, 2, 3))
@@ -15,7 +15,7 @@ HALF = 76  # bytes: the empty line and the first one
 
 @pytest.fixture
 def link(access_point):
-    with closing(Link(str(access_point.link), BAUD)) as link:
+    with closing(SerialLink(str(access_point.link), BAUD)) as link:
         link.open()
         yield link
 
@@ -44,7 +44,7 @@ def test_does_not_join_halves_across_a_pause(access_point, link, cut):
 
 def test_a_second_reader_is_refused(access_point, link):
     with pytest.raises(PortInUseError):
-        Link(str(access_point.link), BAUD).open()
+        SerialLink(str(access_point.link), BAUD).open()
 
 
 def test_writes_only_to_a_gateway_and_keeps_lines_whole_when_it_reads_slowly(access_point, link):

@@ -8,7 +8,7 @@ from gpiozero import Device
 from gpiozero.pins.mock import MockFactory
 from support.waiting import until
 
-from ctmc_ros.hardware.checkup import check_relay
+from ctmc_ros.hardware.diagnostics import check_relay
 from ctmc_ros.hardware.transmitter.relay import RelaySettings, open_relay
 from ctmc_ros.model.errors import InputError
 

@@ -10,18 +10,20 @@ from ctmc_ros import msg
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.traffic import ControlEnd, board_from_msg, board_to_msg, claim_to_msg
 from ctmc_ros.nodes.common.base import NEWEST
-from ctmc_ros.traffic.board import Board, Claim
+from ctmc_ros.traffic.reservations import Reservation, ReservationTable
 
 WAY = (Pose(0, 0), Pose(1.5, -2, 0.3))
-CLAIM = Claim(
+CLAIM = Reservation(
     "a", Pose(0, 0.1, 3), 0.3, True, 5, 1, (2**31,), 7, True, WAY, frozenset({-2, 4}), 9, 2, True
 )
 
 
 def test_a_board_crosses_the_wire_whole():
-    assert all(getattr(CLAIM, field.name) != field.default for field in fields(Claim))
-    board = Board((CLAIM, replace(CLAIM, car="b", way=(), offer=math.inf)), 60, 12)
-    assert [field.name for field in fields(Board)] == list(msg.Board.get_fields_and_field_types())
+    assert all(getattr(CLAIM, field.name) != field.default for field in fields(Reservation))
+    board = ReservationTable((CLAIM, replace(CLAIM, car="b", way=(), offer=math.inf)), 60, 12)
+    assert [field.name for field in fields(ReservationTable)] == list(
+        msg.Board.get_fields_and_field_types()
+    )
     wire = serialize_message(board_to_msg(board))
     assert board_from_msg(deserialize_message(wire, msg.Board)) == board
 

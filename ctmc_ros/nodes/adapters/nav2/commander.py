@@ -75,7 +75,7 @@ class Commander:
 
     def progress(self) -> Leg:
         if not self.settled():
-            return Leg.UNDER_WAY
+            return Leg.MOVING
         if self._nav.getResult() == TaskResult.SUCCEEDED:
             return Leg.ENDED
         if reason := task_error(self._nav):

@@ -60,9 +60,9 @@ class Nav2Drive:
             self._nav2.warn(str(error))
             self._failed_at = time.monotonic()
         if self._failed_at is None:
-            return Leg.UNDER_WAY if self._move else Leg.ENDED
+            return Leg.MOVING if self._move else Leg.ENDED
         # A dying Nav2 fails every leg. Sensors must not be skipped for that.
-        return Leg.FAILED if self._nav2.alive_at() > self._failed_at else Leg.UNDER_WAY
+        return Leg.FAILED if self._nav2.alive_at() > self._failed_at else Leg.MOVING
 
     def stop(self) -> None:
         if self._move:

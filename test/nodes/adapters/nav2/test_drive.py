@@ -29,14 +29,14 @@ class Trip:
 
     def run(self, until=lambda: False, seconds=90):
         deadline = self.nav2.time + seconds
-        while (leg := self.drive.poll()) is Leg.UNDER_WAY and not until():
+        while (leg := self.drive.poll()) is Leg.MOVING and not until():
             self.nav2.wait()
             if self.nav2.time > deadline:
                 break
         return leg
 
     def run_to(self, x):
-        assert self.run(lambda: self.nav2.car.x > x) is Leg.UNDER_WAY
+        assert self.run(lambda: self.nav2.car.x > x) is Leg.MOVING
         return self
 
     def rest(self):
@@ -132,13 +132,13 @@ def test_a_blocked_leg_fails_with_the_car_standing_clear(post):
 def test_a_person_who_steps_aside_is_waited_for():
     trip = Trip()
     trip.nav2.posts = [(0.45, 0, 0.2)]
-    assert trip.go().run(seconds=3) is Leg.UNDER_WAY
+    assert trip.go().run(seconds=3) is Leg.MOVING
     trip.assert_touches_nothing()
     trip.nav2.posts = []
     trip.assert_arrives()
 
 
-@pytest.mark.parametrize(("seconds", "leg"), [(2, Leg.UNDER_WAY), (5, Leg.FAILED)])
+@pytest.mark.parametrize(("seconds", "leg"), [(2, Leg.MOVING), (5, Leg.FAILED)])
 def test_the_car_stands_while_its_pose_is_unknown(seconds, leg):
     trip = Trip().go().run_to(1)
     trip.nav2.located = False
@@ -176,7 +176,7 @@ def test_stop_cancels_a_running_goal_once():
 def test_a_failure_counts_only_once_nav2_has_shown_life_after_it():
     trip = Trip()
     trip.nav2.accepts, trip.nav2.alive = False, time.monotonic()
-    assert trip.go().run(seconds=1) is Leg.UNDER_WAY
+    assert trip.go().run(seconds=1) is Leg.MOVING
     trip.nav2.alive = time.monotonic() + 1
     assert trip.run() is Leg.FAILED
 
@@ -185,7 +185,7 @@ def test_a_failure_counts_only_once_nav2_has_shown_life_after_it():
 def test_the_car_stops_within_half_a_metre_of_bt_navigators_last_word(paths):
     trip = Trip(paths=paths).go().run_to(1)
     trip.nav2.beating = False
-    assert trip.run(seconds=8) is Leg.UNDER_WAY
+    assert trip.run(seconds=8) is Leg.MOVING
     assert trip.rest().x < 1.5
     trip.nav2.beating = True  # it was only slow
     trip.assert_arrives()

@@ -6,7 +6,7 @@ from random import Random
 
 from ctmc_ros.model.plan import Allocation, task_utilities
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.sim.car import Car
+from ctmc_ros.sim.car import CarBody
 from ctmc_ros.sim.conditions import HARDWARE, Conditions
 from ctmc_ros.sim.network import Network
 
@@ -16,19 +16,19 @@ _FILLING_TIME = 2.5 * 3600  # s from empty
 
 
 @dataclass(frozen=True)
-class Wear:
+class ServiceFaults:
     """Disturbances that only a service meets."""
 
     dock_failure: float = 0.0  # half of these say so, and half touch the dock and do not charge
     drain_error: float = 0.0  # the most that a true drain is off, as a share
 
     @classmethod
-    def under(cls, conditions: Conditions) -> "Wear":
+    def under(cls, conditions: Conditions) -> "ServiceFaults":
         return cls(0.1, 0.3) if replace(conditions, gauges=HARDWARE.gauges) == HARDWARE else cls()
 
 
 class CarBattery:
-    def __init__(self, car: Car, budget: float) -> None:
+    def __init__(self, car: CarBody, budget: float) -> None:
         self.capacity = _BUDGETS_A_BATTERY * (budget or 1.0)  # J
         self._car, self._gained = car, 0.0  # J from the dock, less those for standing about
 

@@ -26,7 +26,7 @@ Value = TypeVar("Value")
 Places = NDArray[np.complex128]  # x + iy, which sorts and hashes
 
 
-class Ways:
+class PathFinder:
     def __init__(self, space: FreeSpace, depot: Floats) -> None:
         self._space, self._depot = space, depot
         self.roadmap = Roadmap(space, depot)

@@ -16,13 +16,13 @@ from ctmc_ros.nodes.common.base import LATCHED, BaseNode
 from ctmc_ros.nodes.common.conversions import allocation_from_msgs, seconds
 from ctmc_ros.sim.car import STEP
 from ctmc_ros.sim.conditions import named_conditions
+from ctmc_ros.sim.consumption import DOCK_REACH, CarBattery, Consumption, ServiceFaults
 from ctmc_ros.sim.network import Network
-from ctmc_ros.sim.upkeep import DOCK_REACH, CarBattery, Consumption, Wear
 
 _VOLTAGE = 12.0
 
 
-class SimulatedUpkeep:
+class SimulatedConsumption:
     def __init__(
         self,
         node: BaseNode,
@@ -32,7 +32,7 @@ class SimulatedUpkeep:
         conditions: str,
         seed: int,
     ) -> None:
-        error = Wear.under(named_conditions(conditions)).drain_error
+        error = ServiceFaults.under(named_conditions(conditions)).drain_error
         self._consumption = Consumption(scenario, network, error, seed)
         self._batteries = {car: CarBattery(car.body, car.listing.charger.budget) for car in cars}
         self._idle_until = 0.0

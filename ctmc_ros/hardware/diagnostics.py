@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from ctmc_ros.hardware.battery import LOW_SHARE, Battery
-from ctmc_ros.hardware.sensors.link import Link, wait_for_input
+from ctmc_ros.hardware.sensors.link import SerialLink, wait_for_input
 from ctmc_ros.hardware.serial_port import PortInUseError
 from ctmc_ros.hardware.transmitter.guarded_relay import GuardedRelay
 from ctmc_ros.hardware.transmitter.relay import (
@@ -31,7 +31,7 @@ class Diagnosis(NamedTuple):
 
 
 def check_access_point(port: str, baud: int, seconds: float) -> Diagnosis:
-    name, link = "access point", Link(port, baud)
+    name, link = "access point", SerialLink(port, baud)
     try:
         link.open()
     except InputError as error:

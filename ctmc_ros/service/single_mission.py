@@ -8,9 +8,9 @@ from ctmc_ros.model.plan import Plan, task_utilities
 from ctmc_ros.model.scenario import Car, Scenario, Service
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import Job, allocate, plan_on_site
-from ctmc_ros.service.foresight import Forecast
+from ctmc_ros.service.rolling_horizon import Forecast
 from ctmc_ros.service.schedule import Period
-from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.state import Assignment, ServiceState
 from ctmc_ros.site.site import Site
 
@@ -26,13 +26,17 @@ def without_periods(scenario: Scenario) -> Scenario:
     return replace(scenario, service=Service(period=_FOR_EVER))
 
 
-class OneMission:
+class SingleMissionPlanner:
     """As `Foresight`. A car that takes over from another has only what is left of its budget."""
 
     unreachable: tuple[str, ...] = ()  # the plan leaves them out, and says so
 
     def __init__(
-        self, scenario: Scenario, site: Site, settings: Settings, planner: Planner | None = None
+        self,
+        scenario: Scenario,
+        site: Site,
+        settings: DispatcherSettings,
+        planner: Planner | None = None,
     ) -> None:
         self._scenario = scenario
         self._options = Options(settings.algorithm, time_limit=settings.planning_time)

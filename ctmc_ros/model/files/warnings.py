@@ -12,7 +12,7 @@ from ctmc_ros.model.scenario import CLEARANCE_SIGMAS, Scenario
 _ROUNDING = 1.02  # figures that are typed with two or three digits may be off by this factor
 
 
-def likely_slips(scenario: Scenario, unreachable: Collection[str]) -> Iterator[Finding]:
+def scenario_warnings(scenario: Scenario, unreachable: Collection[str]) -> Iterator[Finding]:
     """`unreachable` has the ids of the sensors that no car can get to."""
     shared = list(_build(scenario))
     yield from shared

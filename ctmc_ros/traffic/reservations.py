@@ -7,7 +7,7 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Charger
 
 REPORT_PERIOD = 0.5  # s
-LEASH = 3.0  # s for which a car drives on without an answer
+LINK_TIMEOUT = 3.0  # s for which a car drives on without an answer
 SILENCE = 5.0  # s after which a car is out of touch
 TURN_GAP = 15.0  # s between two cars' turns; their links need not have failed at the same moment
 
@@ -16,18 +16,18 @@ _STRAYING = 0.03  # m, the standard deviation of a drive from its line
 _SIGMAS = 4.0  # of the error in the distance between two cars
 
 
-def room_for(charger: Charger) -> float:
+def clearance_for(charger: Charger) -> float:
     """Metres round a car's way that are its own. Two cars keep the sum of theirs apart."""
     return charger.radius + _SIGMAS * math.hypot(charger.pose_error, _STRAYING) / math.sqrt(2)
 
 
-def leash_length(charger: Charger) -> float:
+def stopping_distance(charger: Charger) -> float:
     """Metres that a car may get beyond the last place that it is known to have reported."""
-    return (LEASH + _BRAKING) * charger.speed
+    return (LINK_TIMEOUT + _BRAKING) * charger.speed
 
 
 @dataclass(frozen=True)
-class Claim:
+class Reservation:
     """A car's whole state, so that any claim may be lost. It asks for a way or a beam, or none."""
 
     car: str
@@ -68,10 +68,10 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Board:
+class ReservationTable:
     """A car that has been given up has a claim for each place where it may be."""
 
-    claims: tuple[Claim, ...]
+    claims: tuple[Reservation, ...]
     turn: float  # s in which any car gets home
     hold: float = 0.0  # s in which a silent car may go home, so that no new leg is granted
 

@@ -15,7 +15,7 @@ from ctmc_ros.service.schedule import Period, Scheduler, Tour
 from ctmc_ros.service.scheduling import horizon as arrays
 from ctmc_ros.service.scheduling.look_ahead import look_ahead
 from ctmc_ros.service.scheduling.rules import RULES, Past, follow_rule
-from ctmc_ros.service.settings import Settings
+from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.state import Assignment, ServiceState
 from ctmc_ros.site.site import Site
 
@@ -34,15 +34,15 @@ class Forecast:
     plan: Plan | None = None  # of a single mission
 
 
-class Foresight:
+class RollingHorizonPlanner:
     def __init__(
-        self, scenario: Scenario, site: Site, calendar: Calendar, settings: Settings
+        self, scenario: Scenario, site: Site, calendar: Calendar, settings: DispatcherSettings
     ) -> None:
         self._scenario, self._calendar, self._settings = scenario, calendar, settings
         self._scheduler = Scheduler(scenario, site, real_costs(scenario))
         self._rows = {sensor.id: row for row, sensor in enumerate(scenario.sensors)}
         self._earlier: tuple[int, Sequence[arrays.Period]] = (0, ())  # a plan, and its first period
-        ways = self._scheduler.longest_ways_home()
+        ways = self._scheduler.longest_paths_home()
         seconds = [ways[car.id] / car.charger.speed for car in scenario.cars]
         self._way = max(seconds)
         shortest = min(calendar.open_seconds, calendar.service.period)

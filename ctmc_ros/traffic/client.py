@@ -10,16 +10,22 @@ from typing import Any
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.traffic.beams import Beams
-from ctmc_ros.traffic.board import LEASH, REPORT_PERIOD, Board, Claim, room_for
-from ctmc_ros.traffic.ground import rest_of
+from ctmc_ros.traffic.geometry import rest_of
 from ctmc_ros.traffic.passing import hinders
+from ctmc_ros.traffic.reservations import (
+    LINK_TIMEOUT,
+    REPORT_PERIOD,
+    Reservation,
+    ReservationTable,
+    clearance_for,
+)
 
 _FIRST_ANSWER = 120.0  # s that a mission waits for it
 _ARRIVED = 0.35  # m
 _SHORT_GAP = 10.0  # s, as when Wi-Fi roams
 
 
-class Link:
+class TrafficClient:
     """One for the life of a car's navigator. `report` and `hear` may come from another thread.
 
     `scenario` has the whole fleet, and `now` is the mission's clock.
@@ -27,27 +33,27 @@ class Link:
 
     def __init__(self, car: str, scenario: Scenario, now: Callable[[], float]) -> None:
         own = scenario.of_car(car)
-        self.car, self.cars, self.room = car, scenario.cars, room_for(own.charger)
+        self.car, self.cars, self.room = car, scenario.cars, clearance_for(own.charger)
         self.others_at_home = [
-            Claim(each.id, each.depot, room_for(each.charger))
+            Reservation(each.id, each.depot, clearance_for(each.charger))
             for each in scenario.cars
             if each.id != car
         ]
         self.beams = Beams(own)
-        self.board: Board | None = None  # the newest
+        self.board: ReservationTable | None = None  # the newest
         self.broken_off: tuple[Pose, ...] = ()  # the rest of the last way, if it was left undriven
         self._rank = [each.id for each in scenario.cars].index(car)
         self._now, self._lock = now, threading.Lock()
-        self._claim = Claim(car, own.depot, self.room)
+        self._claim = Reservation(car, own.depot, self.room)
         self._requests = secrets.randbits(30)  # a restarted navigator must not repeat a number
         self._news = True
-        self._looked_at: Board | None = None
+        self._looked_at: ReservationTable | None = None
         self._obliged: set[int] = set()
         self._began = self._answered = self._reported = self._busy_until = -math.inf
         self._held_since = math.inf
         self._turn = (math.inf, math.inf)  # in which it goes home, if no further answer comes
 
-    def report(self, pose: Pose | None) -> Claim | None:
+    def report(self, pose: Pose | None) -> Reservation | None:
         """Call it often. Gives the claim to send, if one is due."""
         now = self._now()
         if pose is None or not (self._news or not 0 <= now - self._reported < REPORT_PERIOD):
@@ -64,7 +70,7 @@ class Link:
             )
             return self._claim
 
-    def hear(self, board: Board) -> None:
+    def hear(self, board: ReservationTable) -> None:
         own = next((claim for claim in board.claims if claim.car == self.car), None)
         seen = tuple(claim.request for claim in board.claims if claim.waits_for_a_way)
         with self._lock:
@@ -94,14 +100,14 @@ class Link:
         self._change(out=False, beam=frozenset(), seen=())
 
     @property
-    def claim(self) -> Claim:
+    def claim(self) -> Reservation:
         return self._claim
 
-    def others(self) -> list[Claim]:
+    def others(self) -> list[Reservation]:
         claims = self.board.claims if self.board else ()
         return [claim for claim in claims if claim.car != self.car]
 
-    def parked(self) -> list[Claim]:
+    def parked(self) -> list[Reservation]:
         return [other for other in self.others() if not other.out]
 
     def is_asked_aside(self) -> bool:
@@ -111,7 +117,7 @@ class Link:
         self._looked_at = self.board
         return self.obliges(lambda other: hinders(self._claim, other.way, other.room))
 
-    def obliges(self, would_help: Callable[[Claim], bool]) -> bool:
+    def obliges(self, would_help: Callable[[Reservation], bool]) -> bool:
         """Whether to make way for an urgent request. Each is obliged once, lest two cars dither."""
         for other in self.others():
             new = other.urgent and other.waits_for_a_way and other.request not in self._obliged
@@ -130,7 +136,7 @@ class Link:
         return self.board.hold if self.board and lasts and self.is_up() else 0.0
 
     def is_up(self) -> bool:
-        return self._now() - self._answered <= LEASH
+        return self._now() - self._answered <= LINK_TIMEOUT
 
     def is_cut_off(self) -> bool:
         """It is time to go home alone, or that time has passed."""

@@ -1,6 +1,6 @@
 import pytest
 
-from ctmc_ros.hardware import checkup
+from ctmc_ros.hardware import diagnostics
 
 LIVE = "sys/module/pinctrl_rp1/parameters/persist_gpio_outputs"
 CONFIG = "boot/firmware/config.txt"
@@ -10,7 +10,7 @@ def pi(root, files):
     for name, text in {"proc/device-tree/model": "Raspberry Pi 5 Model B\0", **files}.items():
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / name).write_text(text)
-    return checkup.check_pi(root)
+    return diagnostics.check_pi(root)
 
 
 @pytest.mark.parametrize(
@@ -42,5 +42,5 @@ def test_the_gpiozero_that_picks_the_wrong_chip(tmp_path, monkeypatch, kernel, v
 
 
 def test_a_car_that_takes_steering_commands_fails():
-    assert checkup.check_steering(["geometry_msgs/msg/Twist"]).status == "ok"
-    assert checkup.check_steering(["ackermann_msgs/msg/AckermannDriveStamped"]).status == "fail"
+    assert diagnostics.check_steering(["geometry_msgs/msg/Twist"]).status == "ok"
+    assert diagnostics.check_steering(["ackermann_msgs/msg/AckermannDriveStamped"]).status == "fail"
