@@ -15,7 +15,7 @@ from generated_sites import ORIGIN, floor, write_site
 
 from ctmc_ros.api import load_scenario, scenario_from_data
 from ctmc_ros.mission.journal import read_journal
-from ctmc_ros.mission.yielding import IN_THE_WAY
+from ctmc_ros.mission.reasons import ANOTHER_CAR_IN_THE_WAY, Reason
 from ctmc_ros.sim.conditions import HARDWARE
 from ctmc_ros.sim.fleet_mission import FleetSimulation
 
@@ -75,17 +75,20 @@ def one_run(simulation, seed, fault=None, seconds=0.0, *, ghosts=False):
         summary = simulation.finish(run)
         paths = [Path(path) for car in summary.cars.values() for path in car.journals]
         events = [event for path in paths for event in read_journal(path)]
-    reasons = [event.get("reason", "") for event in events if event["event"] == "leg_failed"]
+    reasons = [event["code"] for event in events if event["event"] == "leg_failed"]
+    skips = {event["sensor"]: event["code"] for event in events if event["event"] == "skip"}
     counted = [car for key, car in summary.cars.items() if key != victim or fault == "cut"]
     return summary, Counter(
         {
             "collisions": summary.collisions,
-            "deadlocks": sum("no room to pass" in reason for reason in reasons),
+            "deadlocks": reasons.count(Reason.DEADLOCK),
             "stranded": sum(not car.returned for car in counted),
             "over budget": sum(car.energy_spent > car.budget for car in counted),
             "harmed": len(summary.harmed),
             "stops": len(summary.charged) + len(summary.skipped),
-            "skipped for a car": sum(IN_THE_WAY in why for why in summary.skipped.values()),
+            "skipped for a car": sum(
+                skips[key] in ANOTHER_CAR_IN_THE_WAY for key in summary.skipped
+            ),
             "packets": run.field.packets,
             "miscredited": run.field.miscredited,
             "waits": sum(event["event"] == "wait" for event in events),

@@ -5,6 +5,8 @@ from statistics import median
 
 from ctmc_ros.mission import driving, yielding
 from ctmc_ros.mission.aiming import Aim, Stakes
+from ctmc_ros.mission.narration import Cause, explain
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.watch import Watch
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Sensor
@@ -18,7 +20,11 @@ _RECENT = 3  # packets
 
 
 class NotChargingError(Exception):
-    """The stop has to be given up. The message says why."""
+    """The stop has to be given up."""
+
+    def __init__(self, cause: Cause) -> None:
+        super().__init__(cause.text)
+        self.cause = cause
 
 
 class Charging:
@@ -47,18 +53,20 @@ class Charging:
         try:
             power = self._listen(sensor, level, silence, to_the_end=False)
             if sensor.id not in watch.state.charged:
-                raise NotChargingError("the sensor is silent")
+                raise NotChargingError(explain(Reason.SENSOR_SILENT))
             while watch.holds(sensor) < level:
                 aim.observe(watch.pose(), power or faint)
                 if power and power > self._too_much:
                     retreats += 1
                     watch.switch_off()
                     if retreats > _MOST_RETREATS or not self._move(sensor, aim, level, planned):
-                        raise NotChargingError(f"{1e3 * power:.0f} mW is too much for the sensor")
+                        raise NotChargingError(
+                            explain(Reason.TOO_MUCH_POWER, milliwatts=1e3 * power)
+                        )
                 elif moves < _MOST_MOVES and self._move(sensor, aim, level, planned):
                     moves += 1
                 elif power is None:
-                    raise NotChargingError("the sensor has fallen silent")
+                    raise NotChargingError(explain(Reason.SENSOR_FELL_SILENT))
                 else:
                     level = level_at(float(self._radio.stored_power(power)))
                     power = self._listen(sensor, level, silence, to_the_end=True)
@@ -124,13 +132,15 @@ class Charging:
             powers += [reading.power for reading in readings if reading.sensor_id == sensor.id]
             for other in readings:
                 if other.sensor_id not in (None, sensor.id) and other.power > self._too_much:
-                    raise NotChargingError(f"its neighbour {other.sensor_id} gets too much power")
+                    raise NotChargingError(
+                        explain(Reason.TOO_MUCH_FOR_A_NEIGHBOUR, sensor=other.sensor_id)
+                    )
             on_time = transmitter.on_time()
             if on_time > last_on_time:
                 last_on_time, last_seen_on = on_time, watch.time()
             elif watch.time() - last_seen_on > _REFUSAL_PATIENCE:
                 why = transmitter.refusal() or "it does not answer"
-                raise NotChargingError(f"the transmitter stays off: {why}")
+                raise NotChargingError(explain(Reason.TRANSMITTER_OFF, why=why))
         return powers
 
     def _note_receiving(self, sensor: Sensor) -> None:

@@ -6,7 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ctmc_ros.mission import yielding
+from ctmc_ros.mission.narration import Cause, explain
 from ctmc_ros.mission.protocols import Leg
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.watch import Watch
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Pose, bearing, distance, path_length, wrap
@@ -25,7 +27,9 @@ _LONGEST_ADJUSTMENT = 0.8  # m
 _NUDGE_TIME = 15.0  # s at most
 
 
-def drive_to_stop(watch: Watch, sensor: Sensor, approach: Approach, *, adjusts: bool) -> str | None:
+def drive_to_stop(
+    watch: Watch, sensor: Sensor, approach: Approach, *, adjusts: bool
+) -> Cause | None:
     """None once RF may go on from where the car stands; otherwise why it may not."""
     goal, fault = approach.begin, None
     failed_at: list[Pose] = []
@@ -36,16 +40,16 @@ def drive_to_stop(watch: Watch, sensor: Sensor, approach: Approach, *, adjusts: 
             failed_at.append(watch.pose().ahead(watch.scenario.charger.radius))
         # A drive's word is not enough: Nav2 can succeed far from a blocked goal.
         if fault is None and distance(watch.pose(), goal) > _ARRIVED:
-            fault = f"the car stopped {distance(watch.pose(), goal):.2f} m from its goal"
+            fault = explain(Reason.STOPPED_SHORT, metres=distance(watch.pose(), goal))
         if fault is None and adjusts:
             fault = _square_up(watch, sensor, approach)
         if fault is None:
             return None
-        watch.record("leg_failed", reason=fault)
+        watch.record("leg_failed", fault)
     return fault
 
 
-def drive_path(watch: Watch, path: Sequence[Pose]) -> str | None:
+def drive_path(watch: Watch, path: Sequence[Pose]) -> Cause | None:
     """None if the drive ends the leg by its own account; otherwise what went wrong."""
     if (link := watch.robot.traffic) is None:
         return _drive(watch, path)
@@ -54,13 +58,13 @@ def drive_path(watch: Watch, path: Sequence[Pose]) -> str | None:
             way = yielding.wait_for_way(watch, link, path, exact=False)
             fault = _drive(watch, way)
             link.release()
-            goes_on = fault in (yielding.UNANSWERED, yielding.LETS_ANOTHER_BY)
+            goes_on = fault and fault.code in (Reason.NO_TRAFFIC_CONTROL, Reason.YIELDED)
             if not goes_on and (fault or way[-1] == path[-1]):
                 return fault
             path = watch.site.path_or_line(watch.pose(), path[-1])
     except yielding.BlockedError as error:
         link.release()
-        return str(error)
+        return error.cause
 
 
 def step_aside(watch: Watch) -> None:
@@ -68,11 +72,11 @@ def step_aside(watch: Watch) -> None:
     watch.asked_aside, link = False, watch.robot.traffic
     if link and (way := yielding.way_to_step_aside(watch, link)):
         watch.enter("driving", watch.state.sensor_id)
-        watch.record("give_way", reason="a car that cannot wait")
+        watch.record("give_way", explain(Reason.URGENT_CAR))
         _move_if_granted(watch, way, lambda: _drive(watch, way))
 
 
-def _drive(watch: Watch, path: Sequence[Pose]) -> str | None:
+def _drive(watch: Watch, path: Sequence[Pose]) -> Cause | None:
     charger, odometer = watch.scenario.charger, watch.robot.gauges.odometer
     began, rolled, turns = watch.time(), odometer(), turning(path, watch.pose().yaw)
     watch.robot.drive.go(path)
@@ -91,7 +95,7 @@ def finish_leg(watch: Watch, goal: Pose) -> None:
         nudge(watch, wrap(bearing(pose, goal) - pose.yaw), distance(pose, goal))
 
 
-def nudge(watch: Watch, turn: float, advance: float) -> str | None:
+def nudge(watch: Watch, turn: float, advance: float) -> Cause | None:
     watch.switch_off()
     if watch.robot.traffic is None or not advance:
         return _nudge(watch, turn, advance)
@@ -103,20 +107,22 @@ def nudge(watch: Watch, turn: float, advance: float) -> str | None:
     return fault
 
 
-def _move_if_granted(watch: Watch, way: list[Pose], move: Callable[[], str | None]) -> str | None:
+def _move_if_granted(
+    watch: Watch, way: list[Pose], move: Callable[[], Cause | None]
+) -> Cause | None:
     link = watch.robot.traffic
     assert link is not None
     try:
         yielding.wait_for_way(watch, link, way, exact=True)
     except yielding.BlockedError as error:
-        fault: str | None = str(error)
+        fault: Cause | None = error.cause
     else:
         fault = move()
     link.release()
     return fault
 
 
-def _nudge(watch: Watch, turn: float, advance: float) -> str | None:
+def _nudge(watch: Watch, turn: float, advance: float) -> Cause | None:
     began = watch.time()
     watch.robot.drive.nudge(turn, advance)
     fault = _follow(watch, _NUDGE_TIME)
@@ -146,7 +152,7 @@ def may_stand(watch: Watch, sensor: Sensor, start: Pose, planned: Pose) -> Calla
     return allowed
 
 
-def make_safe(watch: Watch, sensor: Sensor, meant: Pose) -> str | None:
+def make_safe(watch: Watch, sensor: Sensor, meant: Pose) -> Cause | None:
     """Back away if the car is nearer than it meant to be. None if RF may then go on."""
 
     def too_near_by() -> float:
@@ -157,13 +163,13 @@ def make_safe(watch: Watch, sensor: Sensor, meant: Pose) -> str | None:
         nudge(watch, 0.0, -too_near_by())
     pose = watch.pose()
     if too_near_by() > 2 * tolerance:
-        return f"the car stopped only {distance(pose, sensor):.2f} m from the sensor"
+        return explain(Reason.TOO_NEAR_THE_SENSOR, metres=distance(pose, sensor))
     if not watch.site.in_sight(sensor, pose):
-        return "the car stopped with an obstacle between it and the sensor"
+        return explain(Reason.NO_LINE_OF_SIGHT)
     return None
 
 
-def _square_up(watch: Watch, sensor: Sensor, approach: Approach) -> str | None:
+def _square_up(watch: Watch, sensor: Sensor, approach: Approach) -> Cause | None:
     """Begin from where the leg has ended if that will do, as every move costs energy."""
     begin = distance(approach.begin, sensor)
     if not _will_do(watch, sensor, approach):
@@ -176,7 +182,7 @@ def _square_up(watch: Watch, sensor: Sensor, approach: Approach) -> str | None:
         nudge(watch, turn, min(back, 0.0))
     pose = watch.pose()
     if (off_axis := abs(wrap(bearing(pose, sensor) - pose.yaw))) > 1.5 * aimed:
-        return f"the car stopped facing {off_axis:.2f} rad away from the sensor"
+        return explain(Reason.FACING_AWAY, angle=off_axis)
     return make_safe(watch, sensor, approach.begin)
 
 
@@ -191,7 +197,7 @@ def _will_do(watch: Watch, sensor: Sensor, approach: Approach) -> bool:
     return bool(as_strong and free and watch.site.in_sight(sensor, pose))
 
 
-def _follow(watch: Watch, seconds: float) -> str | None:
+def _follow(watch: Watch, seconds: float) -> Cause | None:
     watch.account()
     deadline, guard = watch.time() + seconds, _SensorGuard(watch)
     link = watch.robot.traffic
@@ -199,11 +205,11 @@ def _follow(watch: Watch, seconds: float) -> str | None:
     watch.leg = watch.robot.drive.poll()
     while watch.leg is Leg.MOVING:
         watch.tick()
-        late = f"the leg took more than {seconds:.0f} s" if watch.time() > deadline else None
+        late = explain(Reason.LEG_TIMED_OUT, seconds=seconds) if watch.time() > deadline else None
         if fault := late or guard.fault() or (cars.fault() if cars else None):
             watch.halt()
             return fault
-    return "the drive gave up on the leg" if watch.leg is Leg.FAILED else None
+    return explain(Reason.DRIVE_GAVE_UP) if watch.leg is Leg.FAILED else None
 
 
 class _SensorGuard:
@@ -217,7 +223,7 @@ class _SensorGuard:
         # A car that starts inside a clearance may leave it, and needs room to turn.
         self._limit = min(-straying, self._spare - _LEAST_STRAYING)
 
-    def fault(self) -> str | None:
+    def fault(self) -> Cause | None:
         pose = self._drive.pose()
         if pose is None or self._spare == math.inf:
             return None
@@ -226,5 +232,5 @@ class _SensorGuard:
         self._looked_from = pose
         sensor, self._spare = self._approaches.nearest_body(pose)
         if sensor is not None and self._spare < self._limit:
-            return f"the car came too near to {sensor.id}"
+            return explain(Reason.ENTERED_SENSOR_CLEARANCE, sensor=sensor.id)
         return None

@@ -9,10 +9,12 @@ from functools import partial
 from ctmc_ros.mission import driving, homing, journal
 from ctmc_ros.mission.charging import Charging, NotChargingError
 from ctmc_ros.mission.itinerary import Itinerary
-from ctmc_ros.mission.narration import HOMEWARD_REASONS, skips_in_words
+from ctmc_ros.mission.narration import Cause, describe, explain, skips_in_words
 from ctmc_ros.mission.protocols import PlanningError, Robot, RobotError
+from ctmc_ros.mission.reasons import ANOTHER_CAR_IN_THE_WAY, Reason
+from ctmc_ros.mission.requests import Requests
 from ctmc_ros.mission.state import MissionState
-from ctmc_ros.mission.watch import PROGRESS_PERIOD, Interruption, Requests, Watch
+from ctmc_ros.mission.watch import PROGRESS_PERIOD, Interruption, Watch
 from ctmc_ros.model.files.writing import scenario_to_data
 from ctmc_ros.model.geometry import Pose, path_length
 from ctmc_ros.model.scenario import Sensor
@@ -88,25 +90,30 @@ class Executive:
         try:
             with contextlib.suppress(Interruption):
                 when_ready()
-            outcome, message = self._steps()
-        except (RobotError, PlanningError) as error:
-            outcome, message = "failed", str(error)
+            outcome, cause = self._steps()
+        except RobotError as error:
+            outcome, cause = "failed", explain(Reason.ROBOT_FAULT, error=error)
+        except PlanningError as error:
+            outcome, cause = "failed", explain(Reason.NO_PLAN, error=error)
         finally:
             with contextlib.suppress(RobotError):
                 self._watch.halt()
             if self._robot.traffic:
                 self._robot.traffic.end()
-        if self._watch.journal_fault:
-            outcome, message = "failed", f"{self._watch.journal_fault}; {message}"
-        return self._finish(outcome, message)
+        self._watch.record("progress")  # so that the state has the last joules heard of
+        journal_fault = self._watch.journal_fault
+        ending = self._record_ending(outcome, cause)
+        if self._watch.journal_fault is not journal_fault:  # the ending itself was not written
+            ending = self._record_ending(outcome, cause)
+        return ending
 
-    def _steps(self) -> tuple[str, str]:
+    def _steps(self) -> tuple[str, Cause]:
         watch, state, requests = self._watch, self._state, self._requests
         while not requests.cancel:
             try:
                 if state.homeward is None and (reason := watch.reason_to_return()):
-                    watch.pause_overruled = reason == "battery"
-                    watch.record("homeward", reason=reason)
+                    watch.pause_overruled = reason is Reason.BATTERY_LOW
+                    watch.turn_home(reason)
                 elif watch.pause_wanted():
                     self._wait()
                 elif watch.asked_aside and state.homeward is None:
@@ -114,28 +121,30 @@ class Executive:
                 elif state.homeward is None:
                     self._next_stop()
                 elif fault := homing.drive_home(watch):
-                    return "failed", f"the car cannot get home: {fault}"
+                    cause = explain(Reason.CANNOT_GET_HOME, why=fault.text)
+                    if fault.code in ANOTHER_CAR_IN_THE_WAY:
+                        cause = cause._replace(code=Reason.BLOCKED_BY_CAR)
+                    return "failed", cause
                 else:
                     return self._outcome_at_home(state.homeward)
             except Interruption:
                 watch.halt()
                 if state.homeward is None and watch.spare() < 0:
-                    watch.record("homeward", reason="budget")
-        return "cancelled", requests.cancel
+                    watch.turn_home(Reason.BUDGET)
+        return "cancelled", explain(requests.cancel)
 
-    def _outcome_at_home(self, reason: str) -> tuple[str, str]:
-        state, message = self._state, f"the car is home, as {HOMEWARD_REASONS[reason]}"
-        if reason in ("recalled", "battery", "link", "silence"):
-            return "recalled", message
+    def _outcome_at_home(self, reason: Reason) -> tuple[str, Cause]:
+        state, cause = self._state, Cause(reason, f"the car is home, as {describe(reason)}")
+        if reason not in (Reason.TOUR_DONE, Reason.BUDGET):
+            return "recalled", cause
         plan = state.first_plan
         if state.charged or plan is None:
-            return "completed", message
+            return "completed", cause
         if plan["unreachable"] and not plan["tour"] and not state.delivered():
-            out_of_reach = len(plan["unreachable"])
-            return "failed", f"no sensor could be charged; {out_of_reach} cannot be reached safely"
+            return "failed", explain(Reason.NOTHING_REACHABLE, count=len(plan["unreachable"]))
         if plan["tour"]:
-            return "failed", f"no sensor could be charged; {message}"
-        return "completed", message
+            return "failed", explain(Reason.NOTHING_CHARGED, why=cause.text)
+        return "completed", cause
 
     def _wait(self) -> None:
         """Stand still, unless standing drains what the way home needs."""
@@ -159,7 +168,7 @@ class Executive:
         if watch.interrupted():
             return
         if not state.tour:
-            watch.record("homeward", reason="done")
+            watch.turn_home(Reason.TOUR_DONE)
             return
         sensor = self._itinerary.next_sensor()
         visit = self._visit if self._policy is Policy.CLOSED_LOOP else self._visit_as_the_paper
@@ -168,19 +177,19 @@ class Executive:
         except NotChargingError as error:
             watch.switch_off()
             kind = "leave" if sensor.id in state.charged else "skip"
-            watch.record(kind, sensor=sensor.id, reason=str(error))
+            watch.record(kind, error.cause, sensor=sensor.id)
         else:
             watch.switch_off()
-            watch.record("leave", reason=reason, level=level)
+            watch.record("leave", reason, level=level)
 
-    def _visit(self, sensor: Sensor) -> tuple[str, float]:
+    def _visit(self, sensor: Sensor) -> tuple[Cause, float]:
         """Says why the car leaves, and the joules that the sensor was meant to hold."""
         watch, itinerary = self._watch, self._itinerary
         approach = itinerary.approach(sensor)
         if approach is None:
-            raise NotChargingError("there is no way to it")
+            raise NotChargingError(explain(Reason.NO_PATH))
         if not itinerary.affords(sensor, approach):
-            raise NotChargingError("the budget no longer covers it")
+            raise NotChargingError(explain(Reason.NOT_AFFORDABLE))
         itinerary.announce(sensor, approach)
         self._arrive(sensor, approach, adjusts=True)
         held, spent = watch.holds(sensor), watch.ledger.spent
@@ -190,33 +199,41 @@ class Executive:
         given = watch.holds(sensor) - held
         itinerary.learn_from_stop(sensor, approach, given, watch.ledger.spent - spent)
         if sensor.is_full(watch.holds(sensor)):
-            return "the sensor is full", level
+            return explain(Reason.SENSOR_FULL), level
         share = watch.holds(sensor) / sensor.capacity
-        return f"it holds {100 * share:.0f} %, and further energy earns more elsewhere", level
+        return explain(Reason.SHARE_DELIVERED, percent=100 * share), level
 
-    def _visit_as_the_paper(self, sensor: Sensor) -> tuple[str, float]:
+    def _visit_as_the_paper(self, sensor: Sensor) -> tuple[Cause, float]:
         charger, pose = self._state.scenario.charger, self._watch.site.stand_off(sensor)
         if pose is None:
-            raise NotChargingError("there is no way to it")
+            raise NotChargingError(explain(Reason.NO_PATH))
         self._arrive(sensor, Approach(pose, pose, 0.0, 0.0), adjusts=False)
         self._charging.for_dwell(sensor, charger.charge_cost * sensor.need / charger.transmit_power)
-        return "the planned time is over", sensor.capacity
+        return explain(Reason.DWELL_OVER), sensor.capacity
 
     def _arrive(self, sensor: Sensor, approach: Approach, *, adjusts: bool) -> None:
         if fault := driving.drive_to_stop(self._watch, sensor, approach, adjusts=adjusts):
             raise NotChargingError(fault)
         self._watch.enter("charging", sensor.id)
 
-    def _finish(self, outcome: str, message: str) -> journal.Event:
+    def _record_ending(self, outcome: str, cause: Cause) -> journal.Event:
         watch, state = self._watch, self._state
-        watch.record("progress")  # so that the state has the last joules heard of
+        code, message = cause
+        if fault := watch.journal_fault:
+            outcome, code, message = "failed", fault.code, f"{fault.text}; {message}"
+        # A failed mission may be resumed without a person, so no fault may hide a cancel.
+        if cancel := self._requests.cancel:
+            if cause.code is not cancel:
+                message = f"{describe(cancel)}; {message}"
+            outcome, code = "cancelled", cancel
         if state.skipped:
             stops = len(state.skipped) + len(state.charged)
-            message += f"; {skips_in_words(state.skipped, stops)}"
+            message += f"; {skips_in_words(state.skipped, state.skip_reasons, stops)}"
         allocation, utility = allocate(state.scenario, state.delivered())
         return watch.record(
             "end",
             outcome=outcome,
+            code=code.value,
             message=message,
             returned=watch.is_home(),
             allocation=allocation,

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ctmc_ros.mission.driving import drive_path, finish_leg
+from ctmc_ros.mission.narration import Cause, explain
+from ctmc_ros.mission.reasons import ANOTHER_CAR_IN_THE_WAY, Reason
 from ctmc_ros.mission.trail import corners_of
 from ctmc_ros.mission.watch import Watch
-from ctmc_ros.mission.yielding import IN_THE_WAY
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.geometry import Pose, bearing, distance
 from ctmc_ros.model.stop import leg_energy, straight_in
@@ -30,7 +31,7 @@ _LONGEST_TRAIL_STEP = 0.6  # m; a longer one is a gap in the journal
 _SAMPLE = 0.05  # m
 
 
-def drive_home(watch: Watch) -> str | None:
+def drive_home(watch: Watch) -> Cause | None:
     """None once the car is home; otherwise why it is not."""
     watch.enter("returning")
     if watch.robot.traffic:
@@ -46,9 +47,9 @@ def drive_home(watch: Watch) -> str | None:
             finish_leg(watch, depot)
         if watch.is_home():
             return None
-        fault = fault or f"the drive stopped {distance(watch.pose(), depot):.2f} m short"
-        watch.record("leg_failed", reason=fault)
-        if IN_THE_WAY in fault and watch.time() == began:
+        fault = fault or explain(Reason.STOPPED_SHORT, metres=distance(watch.pose(), depot))
+        watch.record("leg_failed", fault)
+        if fault.code in ANOTHER_CAR_IN_THE_WAY and watch.time() == began:
             break  # no way leads round that car
     return fault
 

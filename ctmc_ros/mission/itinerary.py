@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from ctmc_ros.mission.narration import Cause, explain
 from ctmc_ros.mission.protocols import PlanningError, PlanRequest
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.watch import Interruption, Watch
 from ctmc_ros.model.costs import Costs, paper_costs
 from ctmc_ros.model.geometry import Pose, distance, path_length
@@ -37,7 +39,7 @@ class Itinerary:
 
     def plan_as_the_paper(self) -> None:
         request = PlanRequest(self._scenario, paper_costs(self._scenario), self._start(), True)
-        self._adopt(self._ask(request), "start")
+        self._adopt(self._ask(request), explain(Reason.FIRST_PLAN))
 
     def keep_up_to_date(self) -> None:
         """Raises PlanningError only if there has never been a plan."""
@@ -56,7 +58,7 @@ class Itinerary:
         except PlanningError as error:
             if first:
                 raise
-            self._watch.record("no_plan", reason=str(error))
+            self._watch.record("no_plan", explain(Reason.NO_PLAN, error=error))
         else:
             if first or plan.stops or state.tour:
                 self._adopt(plan, reason)
@@ -164,31 +166,31 @@ class Itinerary:
         gain = max((plan.forecast or plan.utility) - served, 0.0)
         return _MARGINAL_RETURN * gain / max(plan.energy, 1e-9)
 
-    def _reason_to_replan(self) -> str | None:
+    def _reason_to_replan(self) -> Cause | None:
         watch, state = self._watch, self._state
         if state.planned_utility is None:
-            return "start"
+            return explain(Reason.FIRST_PLAN)
         candidates = self._candidates()
         if not candidates:
             return None
         if self._held_when_planned is None:
-            return "the mission was resumed"
+            return explain(Reason.RESUMED)
         if len(state.skipped) > self._skips_when_planned:
-            return f"{list(state.skipped)[-1]} was skipped"
+            return explain(Reason.STOP_SKIPPED, sensor=list(state.skipped)[-1])
         if any(
             abs(watch.holds(sensor) - self._held_when_planned[sensor.id])
             > _STATE_CHANGE * sensor.capacity
             or (sensor.id in state.tour and sensor.is_full(watch.holds(sensor)))
             for sensor in candidates
         ):
-            return "sensor states changed"
+            return explain(Reason.SENSORS_CHANGED)
         costs = self._costs()
         surplus = self._surplus(costs)
         if not state.tour:
-            return "energy is left" if surplus > costs.stop_cost else None
+            return explain(Reason.ENERGY_LEFT) if surplus > costs.stop_cost else None
         share = max(_DRIFT_OF_A_STOP / len(state.tour), _DRIFT_OF_THE_BUDGET)
         drift = abs(surplus - self._surplus_when_planned)
-        return "costs drifted" if drift > share * costs.budget else None
+        return explain(Reason.COSTS_DRIFTED) if drift > share * costs.budget else None
 
     def _surplus(self, costs: Costs) -> float:
         stops = self._stops(self._state.tour)
@@ -206,13 +208,13 @@ class Itinerary:
         finally:
             watch.account()
 
-    def _adopt(self, plan: Plan, reason: str) -> None:
+    def _adopt(self, plan: Plan, reason: Cause) -> None:
         def rounded(pose: Pose) -> list[float]:
             return [round(value, 3) for value in pose]
 
         self._watch.record(
             "plan",
-            reason=reason,
+            reason,
             algorithm=plan.algorithm,
             tour=list(plan.tour),
             stops=[{"pose": rounded(stop.pose), "energy": stop.energy} for stop in plan.stops],

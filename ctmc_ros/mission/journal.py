@@ -9,6 +9,8 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from ctmc_ros.mission.legacy_codes import code_from_words
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.errors import InputError
 
 FORMAT = 1
@@ -89,7 +91,7 @@ def read_journal(path: Path) -> list[Event]:
         if torn and event["event"] != "resume":
             raise InputError(f"{path}, line {torn}: damaged, and not by a crash while writing it")
         torn = None
-        events.append(event)
+        events.append(_with_code(event))
     if not events:
         raise InputError(f"{path} is empty")
     return events
@@ -106,6 +108,14 @@ def _parse(line: bytes) -> Event | None:
     except (ValueError, RecursionError):
         return None
     return event if isinstance(event, dict) and "event" in event else None
+
+
+def _with_code(event: Event) -> Event:
+    """Earlier releases wrote no codes, and a later one may write codes that this one lacks."""
+    gives_a_reason = "reason" in event or event["event"] == "end"
+    if gives_a_reason and event.get("code") not in list(Reason):
+        event["code"] = code_from_words(event).value
+    return event
 
 
 def _check_start(path: Path, event: Event | None) -> None:

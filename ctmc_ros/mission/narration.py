@@ -1,20 +1,80 @@
-"""A journal's events in words."""
+"""The words for reason codes and for a journal's events."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from ctmc_ros.mission.journal import Event
+from ctmc_ros.mission.reasons import Reason
 
-HOMEWARD_REASONS = {
-    "done": "the tour is done",
-    "budget": "the budget is used up",
-    "recalled": "it was called back",
-    "battery": "the battery is low",
-    "link": "the link to the other cars is lost",
-    "silence": "another car is out of touch, and waiting for it costs too much",
+_WORDS = {
+    Reason.TOUR_DONE: "the tour is done",
+    Reason.BUDGET: "the budget is used up",
+    Reason.RECALLED: "it was called back",
+    Reason.BATTERY_LOW: "the battery is low",
+    Reason.LINK_LOST: "the link to the other cars is lost",
+    Reason.OTHER_CAR_SILENT: "another car is out of touch, and waiting for it costs too much",
+    Reason.CANCELLED_BY_OPERATOR: "on request",
+    Reason.EMERGENCY_STOP: "the emergency stop is latched",
+    Reason.SHUTDOWN: "the navigator is shutting down",
+    Reason.JOURNAL_UNWRITABLE: "the journal cannot be written: {error}",
+    Reason.ROBOT_FAULT: "{error}",
+    Reason.NO_PLAN: "{error}",
+    Reason.CANNOT_GET_HOME: "the car cannot get home: {why}",
+    Reason.NOTHING_REACHABLE: "no sensor could be charged; {count} cannot be reached safely",
+    Reason.NOTHING_CHARGED: "no sensor could be charged; {why}",
+    Reason.LEG_TIMED_OUT: "the leg took more than {seconds:.0f} s",
+    Reason.DRIVE_GAVE_UP: "the drive gave up on the leg",
+    Reason.STOPPED_SHORT: "the car stopped {metres:.2f} m from its goal",
+    Reason.ENTERED_SENSOR_CLEARANCE: "the car came too near to {sensor}",
+    Reason.TOO_NEAR_THE_SENSOR: "the car stopped only {metres:.2f} m from the sensor",
+    Reason.FACING_AWAY: "the car stopped facing {angle:.2f} rad away from the sensor",
+    Reason.NO_LINE_OF_SIGHT: "the car stopped with an obstacle between it and the sensor",
+    Reason.BLOCKED_BY_CAR: "another car is in the way: {cars}",
+    Reason.TOO_NEAR_A_CAR: "another car is in the way: it came too near to {car}",
+    Reason.DEADLOCK: "another car is in the way, and there is no room to pass {car}",
+    Reason.BLOCKED_WHILE_OFFLINE: "another car is in the way, or was when the link failed",
+    Reason.NO_TRAFFIC_CONTROL: "the traffic control does not answer",
+    Reason.YIELDED: "another car is through sooner",
+    Reason.NO_PATH: "there is no path to it",
+    Reason.NOT_AFFORDABLE: "the budget no longer covers it",
+    Reason.SENSOR_SILENT: "the sensor is silent",
+    Reason.SENSOR_FELL_SILENT: "the sensor has fallen silent",
+    Reason.TOO_MUCH_POWER: "{milliwatts:.0f} mW is too much for the sensor",
+    Reason.TOO_MUCH_FOR_A_NEIGHBOUR: "its neighbour {sensor} gets too much power",
+    Reason.TRANSMITTER_OFF: "the transmitter stays off: {why}",
+    Reason.SENSOR_FULL: "the sensor is full",
+    Reason.SHARE_DELIVERED: "it holds {percent:.0f} %, and further energy earns more elsewhere",
+    Reason.DWELL_OVER: "the planned time is over",
+    Reason.FIRST_PLAN: "start",
+    Reason.RESUMED: "the mission was resumed",
+    Reason.STOP_SKIPPED: "{sensor} was skipped",
+    Reason.SENSORS_CHANGED: "sensor states changed",
+    Reason.ENERGY_LEFT: "energy is left",
+    Reason.COSTS_DRIFTED: "costs drifted",
+    Reason.PATH_IN_USE: "until {cars} is out of the way",
+    Reason.BEAM_IN_USE: "until no other beam lights the same sensors or radio ids",
+    Reason.BREAKING_A_DEADLOCK: "{cars}",
+    Reason.URGENT_CAR: "a car that cannot wait",
+    Reason.UNKNOWN: "the journal gives a reason that this release does not know",
 }
+
+
+class Cause(NamedTuple):
+    """A reason code, with its words for this occasion."""
+
+    code: Reason
+    text: str
+
+
+def describe(reason: Reason, **details: object) -> str:
+    """The words for a code. The codes for a cancel and for turning home need no details."""
+    return _WORDS[reason].format(**details)
+
+
+def explain(reason: Reason, **details: object) -> Cause:
+    return Cause(reason, describe(reason, **details))
 
 
 def narrate(event: Event) -> str | None:
@@ -28,7 +88,8 @@ def narrate(event: Event) -> str | None:
             stops += "".join(
                 f"; {key} is left out, as {why}" for key, why in event.get("left_out", {}).items()
             )
-            return f"planned {stops}" if reason == "start" else f"replanned, as {reason}: {stops}"
+            first = event["code"] == Reason.FIRST_PLAN
+            return f"planned {stops}" if first else f"replanned, as {reason}: {stops}"
         case "no_plan":
             return f"going on without a new plan: {reason}"
         case "leg_failed":
@@ -44,7 +105,7 @@ def narrate(event: Event) -> str | None:
         case "skip":
             return f"skipped {sensor}: {reason}"
         case "homeward":
-            return f"heading home, as {HOMEWARD_REASONS[reason]}"
+            return f"heading home, as {describe(Reason(event['code']))}"
         case "harm":
             return f"the simulator saw harm to {', '.join(event['harmed'])}"
         case "end":
@@ -52,11 +113,10 @@ def narrate(event: Event) -> str | None:
     return None
 
 
-def skips_in_words(skipped: Mapping[str, str], stops: int) -> str:
+def skips_in_words(skipped: Mapping[str, str], codes: Mapping[str, Reason], stops: int) -> str:
     """How many of the stops were skipped, and their most common cause."""
-    kinds = {reason: re.sub(r"[\d.]+", "", reason) for reason in skipped.values()}
-    kind, count = Counter(kinds[reason] for reason in skipped.values()).most_common(1)[0]
-    cause = next(reason for reason in kinds if kinds[reason] == kind)
+    code, count = Counter(codes.values()).most_common(1)[0]
+    cause = next(text for sensor_id, text in skipped.items() if codes[sensor_id] is code)
     which = "" if count == len(skipped) else f"{count} of them "
     verb = "was" if len(skipped) == 1 else "were"
     return f"{len(skipped)} of {stops} stops {verb} skipped, {which}because {cause}"

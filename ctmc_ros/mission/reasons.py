@@ -19,14 +19,75 @@ class Reason(str, enum.Enum):
     EMERGENCY_STOP = "emergency_stop"
     SHUTDOWN = "shutdown"
 
-    # Why a leg, a stop or the whole mission failed.
-    BLOCKED_BY_CAR = "blocked_by_car"
+    # Why a mission failed. BLOCKED_BY_CAR ends one too, if another car bars the path home.
     JOURNAL_UNWRITABLE = "journal_unwritable"
     ROBOT_FAULT = "robot_fault"
+    NO_PLAN = "no_plan"
+    CANNOT_GET_HOME = "cannot_get_home"
+    NOTHING_REACHABLE = "nothing_reachable"
+    NOTHING_CHARGED = "nothing_charged"
+
+    # Why a leg failed. If every try at it fails, the stop is skipped with the last reason.
+    LEG_TIMED_OUT = "leg_timed_out"
+    DRIVE_GAVE_UP = "drive_gave_up"
+    STOPPED_SHORT = "stopped_short"
+    ENTERED_SENSOR_CLEARANCE = "entered_sensor_clearance"
+    TOO_NEAR_THE_SENSOR = "too_near_the_sensor"
+    FACING_AWAY = "facing_away"
+    NO_LINE_OF_SIGHT = "no_line_of_sight"
+    BLOCKED_BY_CAR = "blocked_by_car"
+    TOO_NEAR_A_CAR = "too_near_a_car"
+    DEADLOCK = "deadlock"
+    BLOCKED_WHILE_OFFLINE = "blocked_while_offline"
+    NO_TRAFFIC_CONTROL = "no_traffic_control"
+    YIELDED = "yielded"
+
+    # Why a stop was given up.
+    NO_PATH = "no_path"
+    NOT_AFFORDABLE = "not_affordable"
     SENSOR_SILENT = "sensor_silent"
+    SENSOR_FELL_SILENT = "sensor_fell_silent"
+    TOO_MUCH_POWER = "too_much_power"
+    TOO_MUCH_FOR_A_NEIGHBOUR = "too_much_for_a_neighbour"
+    TRANSMITTER_OFF = "transmitter_off"
+
+    # Why a stop ended as intended.
+    SENSOR_FULL = "sensor_full"
+    SHARE_DELIVERED = "share_delivered"
+    DWELL_OVER = "dwell_over"
+
+    # Why a plan was made.
+    FIRST_PLAN = "start"
+    RESUMED = "resumed"
+    STOP_SKIPPED = "stop_skipped"
+    SENSORS_CHANGED = "sensors_changed"
+    ENERGY_LEFT = "energy_left"
+    COSTS_DRIFTED = "costs_drifted"
+
+    # Why a car waited for others, or gave way to them.
+    PATH_IN_USE = "path_in_use"
+    BEAM_IN_USE = "beam_in_use"
+    BREAKING_A_DEADLOCK = "breaking_a_deadlock"
+    URGENT_CAR = "urgent_car"
 
     # Why the navigator ran no mission for a goal.
     BUSY = "busy"
     STALE_GOAL = "stale_goal"
     INVALID_GOAL = "invalid_goal"
     NOTHING_TO_RESUME = "nothing_to_resume"
+
+    # A journal of another release gives a reason that this one has no code for.
+    UNKNOWN = "unknown"
+
+
+ANOTHER_CAR_IN_THE_WAY = frozenset(
+    {Reason.BLOCKED_BY_CAR, Reason.TOO_NEAR_A_CAR, Reason.DEADLOCK, Reason.BLOCKED_WHILE_OFFLINE}
+)
+
+# A stop that is skipped for one of these says nothing about its sensor.
+NOT_THE_SENSORS_FAULT = ANOTHER_CAR_IN_THE_WAY | {
+    Reason.NOT_AFFORDABLE,
+    Reason.TRANSMITTER_OFF,
+    Reason.NO_TRAFFIC_CONTROL,
+    Reason.YIELDED,
+}

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ctmc_ros.mission.journal import Event, read_journal
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.trail import Trail
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import scenario_from_data
@@ -34,8 +35,9 @@ class MissionState:
     stops: dict[str, PlannedStop] = field(default_factory=dict)  # by id; older journals have none
     first_plan: Event | None = None
     charged: list[str] = field(default_factory=list)  # stopped for, and known or assumed alive
-    skipped: dict[str, str] = field(default_factory=dict)  # why, by id
-    homeward: str | None = None  # why the car has turned home: see HOMEWARD_REASONS
+    skipped: dict[str, str] = field(default_factory=dict)  # why in words, by id
+    skip_reasons: dict[str, Reason] = field(default_factory=dict)  # why as a code, by id
+    homeward: Reason | None = None  # why the car has turned home
     harmed: list[str] = field(default_factory=list)  # known only from a simulator
     ending: Event | None = None
 
@@ -63,8 +65,9 @@ class MissionState:
             case "skip":
                 self.tour.remove(event["sensor"])
                 self.skipped[event["sensor"]] = event["reason"]
+                self.skip_reasons[event["sensor"]] = Reason(event["code"])
             case "homeward":
-                self.homeward, self.tour = event["reason"], []
+                self.homeward, self.tour = Reason(event["code"]), []
             case "resume":
                 self.ending = None
             case "end":
@@ -75,6 +78,10 @@ class MissionState:
     @property
     def planned_utility(self) -> float | None:
         return None if self.first_plan is None else float(self.first_plan["utility"])
+
+    @property
+    def end_reason(self) -> Reason | None:
+        return None if self.ending is None else Reason(self.ending["code"])
 
     @property
     def spent(self) -> float:

@@ -1,13 +1,16 @@
 """What goes on in every phase: counting energy, hearing sensors, journalling, obeying requests."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from ctmc_ros.hardware.sensors.tracker import Reading
 from ctmc_ros.mission.journal import Event
 from ctmc_ros.mission.ledger import Ledger
+from ctmc_ros.mission.narration import Cause, explain
 from ctmc_ros.mission.protocols import Leg, Robot, RobotError
+from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.mission.requests import Requests
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.costs import Costs, real_costs
 from ctmc_ros.model.geometry import Pose, distance, path_length
@@ -22,18 +25,6 @@ _HOME_RADIUS = 0.25  # m
 _POSE_PATIENCE = 10.0  # s
 _PASSING_CARS = 1.5  # m that the way home may be longer among other cars
 _QUEUEING = 0.5  # of its own way home; so long a car may have to wait for each other one
-
-
-@dataclass
-class Requests:
-    """Any thread may set these at any time."""
-
-    pause: bool = False
-    return_home: bool = False
-    cancel: str = ""  # why
-
-    def recall(self) -> None:
-        self.return_home, self.pause = True, False
 
 
 class Interruption(Exception):  # noqa: N818
@@ -55,7 +46,7 @@ class Watch:
         self.leg = Leg.ENDED
         self.transmitting = False
         self.pause_overruled = False
-        self.journal_fault = ""
+        self.journal_fault: Cause | None = None
         self.asked_aside = False  # by another car
         self._on_event = on_event
         self._rated_costs = costs = real_costs(self.scenario)
@@ -111,12 +102,12 @@ class Watch:
             or (self.state.homeward is None and self.reason_to_return() is not None)
         )
 
-    def reason_to_return(self) -> str | None:
+    def reason_to_return(self) -> Reason | None:
         if self.requests.return_home:
-            return "recalled"
+            return Reason.RECALLED
         if self.robot.traffic and self.robot.traffic.is_cut_off():
-            return "link"
-        return "battery" if self.robot.gauges.battery_low() else None
+            return Reason.LINK_LOST
+        return Reason.BATTERY_LOW if self.robot.gauges.battery_low() else None
 
     def pause_wanted(self) -> bool:
         return self.requests.pause and not self.pause_overruled
@@ -126,7 +117,7 @@ class Watch:
             self._phase, self._sensor_id = phase, sensor_id
             self.record("progress")
 
-    def record(self, kind: str, **details: Any) -> Event:
+    def record(self, kind: str, cause: Cause | None = None, **details: Any) -> Event:
         pose = self._fresh_pose()
         event = {
             "event": kind,
@@ -137,6 +128,7 @@ class Watch:
             "rf": self.transmitting,
             "energy": {part: round(joules, 3) for part, joules in self.ledger.breakdown().items()},
             **({"held": self._newly_held} if self._newly_held else {}),
+            **({"reason": cause.text, "code": cause.code.value} if cause else {}),
             **details,
         }
         self._newly_held = {}
@@ -145,10 +137,13 @@ class Watch:
             self._on_event(event)
         except OSError as error:
             # A full disk must not strand the car, but a mission that a crash would lose is over.
-            self.journal_fault = f"the journal cannot be written: {error}"
-            self._on_event = lambda _event: None
-            self.requests.recall()
+            if self.journal_fault is None:
+                self.journal_fault = explain(Reason.JOURNAL_UNWRITABLE, error=error)
+                self.requests.recall()
         return event
+
+    def turn_home(self, reason: Reason) -> None:
+        self.record("homeward", reason=reason.value, code=reason.value)
 
     def time(self) -> float:
         return self._meters[0] - self._started

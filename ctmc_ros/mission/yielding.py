@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
+from ctmc_ros.mission.narration import Cause, explain
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.watch import Interruption, Watch
 from ctmc_ros.model.geometry import Pose, distance, path_length
 from ctmc_ros.model.scenario import Charger
@@ -19,10 +21,6 @@ from ctmc_ros.traffic.passing import (
 )
 from ctmc_ros.traffic.reservations import Reservation, stopping_distance
 
-IN_THE_WAY = "another car is in the way"
-UNANSWERED = "the traffic control does not answer"
-LETS_ANOTHER_BY = "another car is through sooner"
-
 _FREE_DETOUR = 0.5  # m
 _WORTH_OF_TIME = 0.02  # of the running power; a wait that costs no energy still costs the hours
 _STEPPING_ASIDE = 3.0  # m, there and back
@@ -33,7 +31,11 @@ _HALTING = 0.6  # of the room between two cars
 
 
 class BlockedError(Exception):
-    """There is no way, and waiting will not bring one. The message says why."""
+    """There is no way, and waiting will not bring one."""
+
+    def __init__(self, cause: Cause) -> None:
+        super().__init__(cause.text)
+        self.cause = cause
 
 
 def wait_for_way(
@@ -68,7 +70,7 @@ def wait_for_beam(watch: Watch, seconds: float) -> None:
         link.intend(None, seconds)
         if not told and watch.time() > began + watch.scenario.charger.stop_time:
             told = True
-            watch.record("wait", reason="until no other beam lights the same sensors or radio ids")
+            watch.record("wait", explain(Reason.BEAM_IN_USE))
         standing.tick()
     link.intend(None, seconds)
 
@@ -89,10 +91,10 @@ class CarGuard:
         self._looked_at: Reservation | None = None
         self._shares: dict[str, float] = {}
 
-    def fault(self) -> str | None:
+    def fault(self) -> Cause | None:
         link, claim = self._link, self._link.claim
         if not link.is_up():
-            return None if link.has_its_turn() else UNANSWERED
+            return None if link.has_its_turn() else explain(Reason.NO_TRAFFIC_CONTROL)
         if claim is self._looked_at:
             return None
         self._looked_at = claim
@@ -100,9 +102,9 @@ class CarGuard:
             share = gap(claim.pose, other.ground) / (link.room + other.room)
             # A car that starts this near may leave.
             if share < min(_HALTING, 0.9 * self._shares.setdefault(other.car, share)):
-                return f"{IN_THE_WAY}: it came too near to {other.car}"
+                return explain(Reason.TOO_NEAR_A_CAR, car=other.car)
         if link.obliges(lambda o: metres_to_clear(claim, o) > path_length(o.way) + self._halt):
-            return LETS_ANOTHER_BY
+            return explain(Reason.YIELDED)
         return None
 
 
@@ -121,7 +123,7 @@ class _Standing:
         self._weighed = True  # the rest of that turn only gets cheaper
         there_and_back = 2 * watch.way_home_cost(watch.pose(), watch.costs())
         if joules > min(there_and_back, watch.spare()):
-            watch.record("homeward", reason="silence")
+            watch.turn_home(Reason.OTHER_CAR_SILENT)
             raise Interruption
 
 
@@ -138,7 +140,7 @@ class _Wait:
     def exact_way(self) -> list[Pose]:
         for other in self._link.others():
             if hinders(at_rest(other), self._path, self._link.room):
-                raise BlockedError(f"{IN_THE_WAY}: {other.car}")
+                raise BlockedError(explain(Reason.BLOCKED_BY_CAR, cars=other.car))
         return self._path
 
     def best_way(self) -> list[Pose]:
@@ -161,7 +163,7 @@ class _Wait:
         if not (self._chosen or self._told):
             self._told = True
             names = " and ".join(other.car for other in choices.blockers)
-            self._watch.record("wait", reason=f"until {names} is out of the way")
+            self._watch.record("wait", explain(Reason.PATH_IN_USE, cars=names))
         return self._chosen or choices.direct
 
     def _detour_pays(self, choices: "_Choices", seconds: float) -> bool:
@@ -186,9 +188,10 @@ class _Wait:
         overdue = watch.time() > self._locked_since + patience
         if way and (overdue or all((offer, link.car) < (o.offer, o.car) for o in locked)):
             self._chosen = way
-            watch.record("give_way", reason=" and ".join(other.car for other in locked))
+            names = " and ".join(other.car for other in locked)
+            watch.record("give_way", explain(Reason.BREAKING_A_DEADLOCK, cars=names))
         elif overdue:
-            raise BlockedError(f"{IN_THE_WAY}, and there is no room to pass {locked[0].car}")
+            raise BlockedError(explain(Reason.DEADLOCK, car=locked[0].car))
 
     def _is_urgent(self, choices: "_Choices", seconds: float) -> bool:
         """Waiting costs more than stepping aside would, or eats what the way home needs."""
@@ -197,7 +200,9 @@ class _Wait:
         apart = link.room + _ADJUSTING_ROOM
         if any(distance(o.pose, self._path[-1]) < apart + o.room for o in choices.blockers):
             return watch.state.homeward is not None
-        if watch.state.homeward and (charger.parked_power or watch.state.homeward == "battery"):
+        if watch.state.homeward and (
+            charger.parked_power or watch.state.homeward is Reason.BATTERY_LOW
+        ):
             return True
         aside = _STEPPING_ASIDE * charger.travel_cost + 3 * watch.costs().stop_cost
         return charger.parked_power * seconds > aside
@@ -214,7 +219,7 @@ class _Choices:
         direct = way_round(watch.site, path, link.room, parked)
         if direct is None:
             names = {other.car for other in parked if hinders(other, path, link.room)}
-            raise BlockedError(f"{IN_THE_WAY}: {' and '.join(sorted(names))}")
+            raise BlockedError(explain(Reason.BLOCKED_BY_CAR, cars=" and ".join(sorted(names))))
         self.direct = direct
         self.blockers = [other for other in self._resting if hinders(other, direct, link.room)]
 
@@ -265,7 +270,7 @@ def _way_without_a_link(
 ) -> list[Pose]:
     """The others stand where they were, where they were going, or at home."""
     if not link.has_its_turn():
-        raise BlockedError("there is no link to the traffic control")
+        raise BlockedError(explain(Reason.NO_TRAFFIC_CONTROL))
     cars = {car.id: car for car in link.cars}
     places = list(link.others_at_home)
     for other in link.others():
@@ -274,5 +279,5 @@ def _way_without_a_link(
         places += [Reservation(other.car, end, other.room) for end in other.way[-1:]]
     way = way_round(watch.site, path, link.room, places)
     if way is None or (exact and way != list(path)):
-        raise BlockedError(f"{IN_THE_WAY}, or was when the link failed")
+        raise BlockedError(explain(Reason.BLOCKED_WHILE_OFFLINE))
     return way

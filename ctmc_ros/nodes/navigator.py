@@ -16,9 +16,11 @@ from std_srvs.srv import Trigger
 from ctmc_ros.action import RunMission
 from ctmc_ros.mission.executive import Executive
 from ctmc_ros.mission.journal import Event, Journal, default_journal_dir
+from ctmc_ros.mission.narration import describe
 from ctmc_ros.mission.protocols import Drive, Robot, RobotError
+from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.mission.requests import Requests
 from ctmc_ros.mission.state import MissionState
-from ctmc_ros.mission.watch import Requests
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario, namespace_of
 from ctmc_ros.nodes.adapters.assignment import assigned_scenario, resumable_mission
@@ -150,11 +152,11 @@ class Navigator(BaseNode):
             if self._motion.now() >= self._turn_home_at and not requests.return_home:
                 requests.recall()
             if self._leases.emergency_stop:
-                requests.cancel = "the emergency stop is latched"
+                requests.cancel = Reason.EMERGENCY_STOP
             elif handle.is_cancel_requested:
-                requests.cancel = "on request"
+                requests.cancel = Reason.CANCELLED_BY_OPERATOR
             elif self.exiting.is_set():
-                requests.cancel = "the navigator is shutting down"
+                requests.cancel = Reason.SHUTDOWN
 
     def _show_pose(self) -> None:
         self._topics.show_pose(self._drive.pose(), self._motion.now())
@@ -185,7 +187,7 @@ class Navigator(BaseNode):
         self._status = DiagnosticStatus.OK, "waiting for the other nodes"
         self._wait_for_the_others(requests)
         if requests.cancel:
-            return Result(code=Result.CANCELLED, message=requests.cancel)
+            return Result(code=Result.CANCELLED, message=describe(requests.cancel))
         journal, state = self._open(scenario, resume=goal.resume)
 
         def on_event(event: Event) -> None:

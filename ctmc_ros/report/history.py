@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ctmc_ros.mission.journal import Event
 from ctmc_ros.mission.narration import narrate
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.state import MissionState, restore
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
@@ -106,7 +107,7 @@ class History:
             if kind == "plan":
                 path = tuple(Pose(*map(float, pose)) for pose in event["path"])
                 self.plan = self.plan or _first_plan(state, event, path)
-            elif kind == "homeward" and event["reason"] != "done":
+            elif kind == "homeward" and state.homeward is not Reason.TOUR_DONE:
                 path = ()
             for sensor_id in event.get("held", {}):
                 self.levels[sensor_id].append((time, state.holds(sensor_id)))

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ctmc_ros.mission.journal import Event
-from ctmc_ros.mission.narration import HOMEWARD_REASONS
+from ctmc_ros.mission.narration import describe
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.plan import task_utilities
 from ctmc_ros.model.scenario import Scenario
@@ -75,7 +76,7 @@ def _removal(event: Event, time: float) -> Fate:
             reason = f"the robot planned again at {clock(time)}, as {reason}, and left it out"
             return Fate(Verdict.DROPPED, reason, time)
         case "homeward":
-            reason = f"the car turned home at {clock(time)}, as {HOMEWARD_REASONS[reason]}"
+            reason = f"the car turned home at {clock(time)}, as {describe(Reason(event['code']))}"
             return Fate(Verdict.TURNED_HOME, reason, time)
         case "skip":
             return Fate(Verdict.SKIPPED, reason, time)

@@ -7,12 +7,11 @@ from itertools import pairwise
 from pathlib import Path
 
 from ctmc_ros.mission.journal import SUFFIX, Event, journal_number
+from ctmc_ros.mission.reasons import NOT_THE_SENSORS_FAULT
 from ctmc_ros.mission.state import MissionState, restore
-from ctmc_ros.mission.yielding import IN_THE_WAY, UNANSWERED
 from ctmc_ros.service.state import Assignment, ServiceState
 from ctmc_ros.service.store import TourRecord
 
-_NOT_THE_SENSOR = ("budget", "transmitter", IN_THE_WAY, UNANSWERED)  # in the reason for a skip
 _TRAVEL_STEP = 0.3  # the weight of the latest tour in the cost of driving
 _TRAVEL_RANGE = (0.5, 2.0)
 
@@ -87,7 +86,7 @@ def conclude(
         if key in state.sensors:
             state.sensors[key].note_stop(gains.get(key, 0.0), max(costs[key], 0.0))
     for key, reason in mission.skipped.items():
-        if key in state.sensors and not any(word in reason for word in _NOT_THE_SENSOR):
+        if key in state.sensors and mission.skip_reasons[key] not in NOT_THE_SENSORS_FAULT:
             state.sensors[key].note_miss(reason, state.period)
             if "silent" in reason:
                 state.sensors[key].held = 0.0  # its tasks must not count on it

@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ctmc_ros.mission.journal import journal_number
-from ctmc_ros.mission.yielding import IN_THE_WAY
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import distance
 from ctmc_ros.model.scenario import Scenario
@@ -19,6 +18,7 @@ from ctmc_ros.service.car_log import CarLog
 from ctmc_ros.service.protocols import Car, Reply, Tick, Traffic
 from ctmc_ros.service.state import Assignment
 
+IN_THE_WAY = "another car is in the way"
 _MOST_FAILURES = 3  # of one tour, and of starts in one period
 _START_PATIENCE = 900.0  # s off the dock without a mission
 _LOST_AFTER = 60.0  # s without its navigator, after which a fleet does without a car

@@ -10,8 +10,8 @@ from ctmc_ros.hardware.battery import LOW_SHARE
 from ctmc_ros.mission.executive import Executive, Policy
 from ctmc_ros.mission.journal import Event, Journal, newest_journal
 from ctmc_ros.mission.protocols import TourPlanner
+from ctmc_ros.mission.requests import Requests
 from ctmc_ros.mission.state import MissionState, restore
-from ctmc_ros.mission.watch import Requests
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.service.protocols import Charge, Reply, Tick

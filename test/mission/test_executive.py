@@ -7,6 +7,7 @@ from support.scenarios import THREE, wall, yard
 from ctmc_ros.hardware.sensors.tracker import Reading
 from ctmc_ros.mission.executive import Policy
 from ctmc_ros.mission.protocols import Leg, PlanningError, RobotError
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.sim.conditions import FIELD, HARDWARE, IDEAL, as_surveyed
@@ -205,7 +206,9 @@ def test_a_lost_drive_ends_the_mission_with_its_reason_and_rf_off():
 @pytest.mark.parametrize(("phase", "after"), PHASES)
 def test_cancel_stops_the_car_in_any_phase(phase, after):
     mission = Mission(yard(THREE))
-    mission.once(in_phase(phase, after), lambda: setattr(mission.requests, "cancel", "enough"))
+    mission.once(
+        in_phase(phase, after), lambda: setattr(mission.requests, "cancel", Reason.SHUTDOWN)
+    )
     ending = mission.run()
     assert (ending["outcome"], ending["phase"]) == ("cancelled", phase)
     drawn = mission.world.car.energy_drawn

@@ -7,6 +7,7 @@ from support.scenarios import cage, wall, yard
 
 from ctmc_ros.mission.driving import may_stand
 from ctmc_ros.mission.protocols import Leg
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.mission.trail import Trail, corners_of
 from ctmc_ros.mission.watch import Watch
@@ -97,7 +98,7 @@ def test_closing_in_leads_through_no_gap_that_is_too_narrow_to_leave_by():
 
 def test_a_journal_restores_the_trail():
     mission = Mission(room(2))
-    mission.once(in_phase("charging"), lambda: setattr(mission.requests, "cancel", "crash"))
+    mission.once(in_phase("charging"), lambda: setattr(mission.requests, "cancel", Reason.SHUTDOWN))
     mission.run()
     restored = MissionState(mission.scenario)
     for event in mission.events:

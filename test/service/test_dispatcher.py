@@ -8,6 +8,7 @@ from support.schedules import DAY
 from support.services import Killed, Service, small_network
 
 from ctmc_ros.mission.journal import read_journal
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.service import store
 from ctmc_ros.service.logbook import Logbook
@@ -162,7 +163,8 @@ def test_an_emergency_stop_holds_across_restarts_until_it_is_cleared(service):
 
 def test_a_cancelled_tour_waits_for_a_person_while_its_charges_serve(service):
     in_the_first_charge(
-        service, lambda: setattr(service.car.missions.requests, "cancel", "on request")
+        service,
+        lambda: setattr(service.car.missions.requests, "cancel", Reason.CANCELLED_BY_OPERATOR),
     )
     outcome = service.until(1)
     assert outcome.stranded and "cancelled (on request)" in outcome.needs[0] and outcome.utility > 1

@@ -7,6 +7,7 @@ from support.fleets import CORRIDOR, Fleet, depots
 from support.scenarios import yard
 from support.services import Service, small_network
 
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.service import store
 from ctmc_ros.service.logbook import Logbook
@@ -155,7 +156,7 @@ def test_a_car_that_is_missing_at_the_start_is_done_without(tmp_path):
 
 def test_one_emergency_stop_brings_the_other_cars_home_and_holds_all(fleet):
     def press():
-        fleet.missions("a").requests.cancel = "the emergency stop is latched"
+        fleet.missions("a").requests.cancel = Reason.EMERGENCY_STOP
         fleet.begun.cars["a"].senses.emergency_stop = lambda: True
 
     in_its_first_charge(fleet, press)

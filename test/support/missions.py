@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from ctmc_ros.mission.executive import Executive, Policy
+from ctmc_ros.mission.requests import Requests
 from ctmc_ros.mission.state import MissionState
-from ctmc_ros.mission.watch import Requests
 from ctmc_ros.model.geometry import distance
 from ctmc_ros.planning.options import Options
 from ctmc_ros.sim.conditions import IDEAL

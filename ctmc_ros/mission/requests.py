@@ -1,0 +1,18 @@
+"""What an operator or a dispatcher asks of a running mission."""
+
+from dataclasses import dataclass
+
+from ctmc_ros.mission.reasons import Reason
+
+
+@dataclass
+class Requests:
+    """Any thread may set these at any time. The mission reads them once each control period."""
+
+    pause: bool = False
+    return_home: bool = False
+    cancel: Reason | None = None  # CANCELLED_BY_OPERATOR, EMERGENCY_STOP or SHUTDOWN
+
+    def recall(self) -> None:
+        """Send the car home, also out of a pause."""
+        self.return_home, self.pause = True, False
