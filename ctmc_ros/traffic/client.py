@@ -103,6 +103,8 @@ class TrafficClient:
     def claim(self) -> Reservation:
         return self._claim
 
+    reservation = claim
+
     def others(self) -> list[Reservation]:
         claims = self.board.claims if self.board else ()
         return [claim for claim in claims if claim.car != self.car]

@@ -1,7 +1,9 @@
 """Grants ways and beams, so that no two meet. Cars sort out who goes first among themselves."""
 
 import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 
 import numpy as np
 
@@ -67,6 +69,39 @@ class TrafficControl:
             for rank, car in enumerate(scenario.cars)
         }
 
+    @classmethod
+    def for_fleet(
+        cls,
+        scenario: Scenario,
+        site: Site,
+        now: float,
+        docked: Collection[str] = (),
+        last_poses: Mapping[str, Pose] = MappingProxyType({}),
+    ) -> "TrafficControl":
+        """Returns a control that takes every car but the `docked` ones as possibly out."""
+        control = cls(scenario, return_slot_length(scenario, site))
+        for car in scenario.cars:
+            if car.id not in docked:
+                control.expect(car.id, last_poses.get(car.id, car.depot), now)
+        return control
+
+    @property
+    def longest_standstill(self) -> float:
+        """The most seconds for which one failure keeps new paths from being granted."""
+        return self._turn + len(self._entries) * (self._turn + TURN_GAP)
+
+    def parked_cars_in_the_way(self, now: float) -> set[str]:
+        """Returns the parked cars that are in touch and bar a path that another car asks for."""
+        waiting = [e.claim for e in self._out(now) if e.claim.waits_for_a_way]
+        parked = [
+            e.claim for e in self._entries.values() if not (e.claim.out or self._silent(e, now))
+        ]
+        return {
+            car.car
+            for car in parked
+            if any(not clears(each.way, car.ground, each.room + car.room) for each in waiting)
+        }
+
     def expect(self, car: str, pose: Pose, now: float) -> None:
         """After a restart: this car was last known to be on a mission there."""
         entry = self._entries[car]
@@ -86,6 +121,8 @@ class TrafficControl:
     def hold(self, now: float) -> float:
         """Seconds for which a silent car may yet be going home."""
         return max((e.home_by - now for e in self._out(now) if self._silent(e, now)), default=0.0)
+
+    delay, last_pose, forget_lost_cars = hold, place, forget_the_lost
 
     def hear(self, claim: Reservation, now: float) -> ReservationTable:
         """The answer, for all cars. A stranger's claim changes nothing."""

@@ -66,6 +66,12 @@ class Reservation:
         """The line along which it may be."""
         return (self.pose, *self.way) if self.granted else (self.pose,)
 
+    reserved_area = ground
+
+    @property
+    def clearance(self) -> float:
+        return self.room
+
 
 @dataclass(frozen=True)
 class ReservationTable:

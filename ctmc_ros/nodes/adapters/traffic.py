@@ -57,9 +57,18 @@ class ControlEnd:
     def prepare(self, turn: float) -> None:
         self._control = TrafficControl(self._scenario, turn)
 
-    def open(self) -> None:
-        """Once it has been prepared. No claim is answered before."""
+    def open(self, control: TrafficControl | None = None) -> None:
+        """Starts to answer with this control, or else with the prepared one."""
+        self._control = control or self._control
         self._is_open = True
+
+    @property
+    def longest_standstill(self) -> float:
+        return self._control.longest_standstill
+
+    def parked_cars_in_the_way(self, now: float) -> set[str]:
+        with self._lock:
+            return self._control.parked_cars_in_the_way(now)
 
     def expect(self, car: str, pose: Pose, now: float) -> None:
         with self._lock:
@@ -77,6 +86,8 @@ class ControlEnd:
     def place(self, car: str) -> Pose:
         with self._lock:
             return self._control.place(car)
+
+    delay, last_pose, forget_lost_cars = hold, place, forget_the_lost
 
     def _answer(self, car: str, message: Any) -> None:
         if message.car != car or not _is_sound(message):
