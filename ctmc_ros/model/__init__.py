@@ -1,1 +1,1 @@
-"""Scenarios, costs, plans and the radio link."""
+"""The data model: scenarios, costs, plans, the radio link and the safety rules of a stop."""

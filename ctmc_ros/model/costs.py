@@ -1,27 +1,30 @@
-"""What a tour costs: by the paper's model, or as a mission expects to find it."""
+"""The prices of a tour: the paper's, or the real ones that a mission pays."""
 
 from dataclasses import asdict, dataclass, replace
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario
 
+# The numeric fields of `Costs`: those that always count, and those that need `stand_off`.
 AMOUNTS = ("budget", "travel_cost", "charge_cost", "stop_cost", "reserve")
-REAL_AMOUNTS = ("turn_cost", "approach_cost", "tolerance")  # these count with `stand_off` only
-ADJUSTMENT_TIME = 1.4  # s that a small move takes on top of its length, to brake and settle
-LARGEST = 1e30  # keeps sums and products finite
+REAL_AMOUNTS = ("turn_cost", "approach_cost", "tolerance")
+ADJUSTMENT_TIME = 1.4  # s to brake and settle after a small move at a stop
+LARGEST = 1e30  # the limit of each amount, which keeps sums and products finite
 
 
 @dataclass(frozen=True)
 class Costs:
+    """One car's energy budget, and the prices that the planner charges against it."""
+
     budget: float  # J
     travel_cost: float  # J/m
     charge_cost: float  # J for each J that a sensor stores, from the stand-off distance
     stop_cost: float = 0.0  # J for turning and settling, at each stop and at the depot
-    reserve: float = 0.0  # J of the budget that the tour leaves alone
-    stand_off: bool = False  # stop short of each sensor even on an open site
+    reserve: float = 0.0  # J of the budget that the tour must not spend
+    stand_off: bool = False  # stop at a charging pose short of each sensor, even with no obstacles
     turn_cost: float = 0.0  # J/rad, where stop_cost does not cover turning
     approach_cost: float = 0.0  # J for each small move at a stop, on top of its length
-    tolerance: float = 0.0  # the share by which these costs may be too low; for the forecast
+    tolerance: float = 0.0  # the share by which true costs may be higher; used in the forecast
 
     def __post_init__(self) -> None:
         for name in (*AMOUNTS, *REAL_AMOUNTS):
@@ -29,19 +32,20 @@ class Costs:
 
 
 def check_amount(name: str, value: float) -> float:
+    """Return the value, or raise `InputError` if it is negative, too large or NaN."""
     if not 0 <= value <= LARGEST:
         raise InputError(f"{name}: needs a number from 0 to {LARGEST:g}, not {value}")
     return value
 
 
 def paper_costs(scenario: Scenario) -> Costs:
-    """Section III-B: alpha, beta and the whole budget."""
+    """Return the costs of the paper's section III-B: alpha, beta and the whole budget."""
     charger = scenario.charger
     return Costs(charger.budget, charger.travel_cost, charger.charge_cost)
 
 
 def real_costs(scenario: Scenario) -> Costs:
-    """With the time lost at stops, the parked car's draw, the radio link and a reserve."""
+    """Return a mission's costs, which add stop times, parked power, the link and a reserve."""
     charger = scenario.charger
     stop_cost = charger.stop_time * charger.running_power
     return Costs(
@@ -58,8 +62,12 @@ def real_costs(scenario: Scenario) -> Costs:
 
 
 def costs_of_car(costs: Costs, shared: Scenario, alone: Scenario) -> Costs:
-    """One car's costs of that kind. What `costs` changes from the scenario's holds for all."""
+    """Return one car's costs, of the same kind (paper or real) as the fleet's `costs`.
+
+    `shared` is the fleet's scenario and `alone` is the car's own. A field in which `costs` differs
+    from the default for `shared` was set by the caller, and so applies to every car.
+    """
     kind = real_costs if costs.stand_off else paper_costs
-    usual = asdict(kind(shared))
-    changed = {name: value for name, value in asdict(costs).items() if value != usual[name]}
-    return replace(kind(alone), **changed)
+    defaults = asdict(kind(shared))
+    overrides = {name: value for name, value in asdict(costs).items() if value != defaults[name]}
+    return replace(kind(alone), **overrides)

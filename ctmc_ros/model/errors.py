@@ -1,5 +1,5 @@
-"""The error that users are meant to read."""
+"""The exception for bad input."""
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause, and is shown without a traceback."""
+    """The user's input is wrong. The message names the cause, and is shown without a traceback."""

@@ -9,7 +9,7 @@ from ctmc_ros.model.arrays import Values
 
 
 class Located(Protocol):
-    """Anything with a place on the map."""
+    """Anything that has a position in the map frame."""
 
     @property
     def x(self) -> float: ...
@@ -19,7 +19,7 @@ class Located(Protocol):
 
 
 class Pose(NamedTuple):
-    """Metres and radians in the map frame."""
+    """A position in metres and a heading in radians, in the map frame."""
 
     x: float
     y: float
@@ -31,7 +31,7 @@ class Pose(NamedTuple):
         )
 
     def compose(self, local: "Pose") -> "Pose":
-        """A pose that is given in this one's frame."""
+        """Transform a pose from this pose's frame to the map frame."""
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         return Pose(
             self.x + cos * local.x - sin * local.y,
@@ -40,7 +40,7 @@ class Pose(NamedTuple):
         )
 
     def relative(self, other: "Pose") -> "Pose":
-        """The inverse of `compose`."""
+        """Transform a pose from the map frame to this pose's frame."""
         return Pose(0.0, 0.0, -self.yaw).compose(
             Pose(other.x - self.x, other.y - self.y, other.yaw)
         )
@@ -55,7 +55,7 @@ def bearing(origin: Located, target: Located) -> float:
 
 
 def wrap(angle: Values) -> Values:
-    """The same direction in [-pi, pi)."""
+    """Normalise an angle to [-pi, pi)."""
     return (angle + math.pi) % math.tau - math.pi
 
 

@@ -1,4 +1,4 @@
-"""How much of the power that reaches a sensor it stores."""
+"""RF harvesters: the share of the received power that a sensor stores."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,27 +13,29 @@ Curve = tuple[tuple[float, float], ...]  # (W received, share stored), by rising
 
 @dataclass(frozen=True)
 class Harvester:
-    """Efficiency is linear in dB between the curve's rows, and 0 below them.
+    """An efficiency curve, and the range of input power for which the part is rated.
 
-    Above them nothing is known, so the stored power is taken to grow no further.
+    Between the curve's rows the efficiency is linear in dB, and below them it is 0. Above them
+    nothing is known, so the stored power is assumed to grow no further.
     """
 
     curve: Curve
-    rated: tuple[float, float]  # W, the least and the most input that the part is made for
+    rated: tuple[float, float]  # W, the minimum and maximum rated input
     name: str = ""  # empty for a user's own table
 
     @classmethod
     def from_table(cls, curve: Curve) -> "Harvester":
+        """Make a harvester that is rated from the curve's first row to its last."""
         return cls(curve, (curve[0][0], curve[-1][0]))
 
     def stored_power(self, received: Any) -> Any:
-        """Watts stored, for one received power or many."""
-        levels, shares = self._columns
-        used = np.clip(received, 1e-300, self.curve[-1][0])
-        return used * np.interp(np.log(used), levels, shares, left=0.0)
+        """Return the watts stored, for one received power or an array of them."""
+        log_powers, shares = self._log_curve
+        clipped = np.clip(received, 1e-300, self.curve[-1][0])
+        return clipped * np.interp(np.log(clipped), log_powers, shares, left=0.0)
 
     @cached_property
-    def _columns(self) -> tuple[Floats, Floats]:
+    def _log_curve(self) -> tuple[Floats, Floats]:
         powers, shares = np.array(self.curve).T
         return np.log(powers), shares
 

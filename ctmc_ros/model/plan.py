@@ -1,4 +1,4 @@
-"""Tours in the scenario's own terms."""
+"""The planner's result: tours by sensor id, with poses, energies and the allocation to tasks."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,11 +11,13 @@ Allocation = Mapping[str, Mapping[str, float]]  # sensor id -> task id -> J
 
 @dataclass(frozen=True)
 class Stop:
+    """A visit to one sensor. `pose` is where the car stands to charge it."""
+
     sensor_id: str
     pose: Pose
     dwell_time: float  # s with the transmitter on
     charge_energy: float  # J that the stop takes from the budget
-    energy: float = 0.0  # J that the sensor holds when the car leaves
+    energy: float = 0.0  # J stored in the sensor when the car leaves
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class CarTour:
 
 @dataclass(frozen=True)
 class Plan:
-    """With several cars, the stops and the path are theirs joined, and energies their sums."""
+    """The tours of all cars. `stops` and `path` join them in order, and the energies are sums."""
 
     algorithm: str
     stops: tuple[Stop, ...]
@@ -48,10 +50,10 @@ class Plan:
     travel_energy: float  # J
     charge_energy: float  # J
     path: tuple[Pose, ...]  # from the start through every stop to the depot
-    unreachable: tuple[str, ...] = ()  # ids of sensors left out for that reason
-    rc_ratio_utility: float | None = None
-    upper_bound: float | None = None
-    optimal: bool = False  # proven
+    unreachable: tuple[str, ...] = ()  # ids of the sensors that no car can reach
+    rc_ratio_utility: float | None = None  # what the paper's RC-ratio algorithm earns, to compare
+    upper_bound: float | None = None  # no plan earns more utility
+    optimal: bool = False  # whether the plan is proven optimal
     notes: tuple[str, ...] = ()  # such as a time limit that cut the search short
     solve_seconds: float = 0.0
     forecast: float | None = None  # the utility to expect in the field; with real costs only
@@ -61,6 +63,7 @@ class Plan:
     def of(
         cls, algorithm: str, tours: Sequence[CarTour], allocation: Allocation, utility: float
     ) -> "Plan":
+        """Make a plan from each car's tour."""
         return cls(
             algorithm=algorithm,
             stops=tuple(stop for tour in tours for stop in tour.stops),
@@ -82,7 +85,7 @@ class Plan:
 
 
 def task_utilities(tasks: Sequence[Task], allocation: Allocation) -> dict[str, float]:
-    """What each task earns (section III-C)."""
+    """Return each task's utility: its weighted joules, capped at its threshold (section III-C)."""
     task_by_id = {task.id: task for task in tasks}
     earned = dict.fromkeys(task_by_id, 0.0)
     for task_id, servers in by_task(allocation).items():
@@ -93,7 +96,7 @@ def task_utilities(tasks: Sequence[Task], allocation: Allocation) -> dict[str, f
 
 
 def by_task(allocation: Allocation) -> dict[str, dict[str, float]]:
-    """The same joules by task id and then sensor id. A task that gets none is left out."""
+    """Regroup an allocation by task id, then sensor id. Tasks that get no energy are left out."""
     servers: dict[str, dict[str, float]] = {}
     for sensor_id, shares in allocation.items():
         for task_id, joules in shares.items():

@@ -1,4 +1,4 @@
-"""The CTMC problem as arrays (paper, section III): all that an algorithm sees."""
+"""The CTMC problem as arrays (paper, section III). The planning algorithms see nothing else."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,17 +11,18 @@ from ctmc_ros.model.scenario import Sensor, Task
 
 MAX_SENSORS = 3000
 MAX_TASKS = 3000
-MAX_LEGS = 40_000_000  # in the matrices of all kinds of car; four kinds at the most sensors
+MAX_LEGS = 40_000_000  # entries in all travel matrices together: four matrices at MAX_SENSORS
 
-Progress = Callable[[tuple[int, ...], float], None]  # is given a better tour and its utility
+Progress = Callable[[tuple[int, ...], float], None]  # called with each better tour and its utility
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Sensor j is row and column j + 1 of `travel`.
+    """One car's problem. A tour is a sequence of sensor indices.
 
-    Row 0 leaves the start and column 0 arrives at the depot, so a start away from the depot is
-    only one more asymmetry, and `travel[0, 0]` is the cost of the empty tour.
+    Sensor j is row and column j + 1 of `travel`. Row 0 has the legs from the car's start, and
+    column 0 the legs to its depot. So the start may differ from the depot, and `travel[0, 0]` is
+    the cost of the empty tour.
     """
 
     travel: Floats  # J, finite, (sensors + 1, sensors + 1)
@@ -48,11 +49,12 @@ Tours = tuple[tuple[int, ...], ...]  # one for each car
 
 
 def joined(tours: Tours) -> tuple[int, ...]:
+    """Return the sensors of all tours, in order."""
     return tuple(sensor for tour in tours for sensor in tour)
 
 
 def weight_matrix(sensors: Sequence[Sensor], tasks: Sequence[Task]) -> Floats:
-    """Weights as (sensors, tasks). Weights of sensors that are not listed are dropped."""
+    """Return the weights as (sensors, tasks), without those of sensors that are not listed."""
     row_of = {sensor.id: row for row, sensor in enumerate(sensors)}
     weights = np.zeros((len(sensors), len(tasks)))
     for column, task in enumerate(tasks):
@@ -69,6 +71,7 @@ def check_size(sensors: int, tasks: int) -> None:
 
 
 def check_kinds(kinds: int, sensors: int) -> None:
+    """Refuse a fleet whose travel matrices, one for each kind of car, would be too large."""
     most = MAX_LEGS // (sensors + 1) ** 2
     if kinds > most:
         raise InputError(

@@ -1,4 +1,4 @@
-"""The power link from a TX91501 to a P2110 sensor node."""
+"""The RF power link from a Powercast TX91501 transmitter to a P2110 sensor node."""
 
 import math
 from dataclasses import dataclass
@@ -10,62 +10,71 @@ from ctmc_ros.model.arrays import Values
 from ctmc_ros.model.geometry import wrap
 from ctmc_ros.model.harvester import Harvester
 
-PAPER_RECEIVED_POWER = 0.040  # W, section VII-A
-RSSI_MIN = 0.04e-3  # W; outside this range the access point prints dashes
+PAPER_RECEIVED_POWER = 0.040  # W that a sensor receives in the paper's experiment (section VII-A)
+# W; the range of received power that the access point reports. Outside it, it prints dashes.
+RSSI_MIN = 0.04e-3
 RSSI_MAX = 50e-3
-CUT_OUT_DISTANCE = 0.17  # m; the transmitter stops radiating with something this near
+CUT_OUT_DISTANCE = 0.17  # m; a TX91501 stops radiating when an object is nearer than this
 RADIO_IDS = 8  # an access point tells nodes 0-7 apart
-_BACK_LOBE = 0.01  # no pattern is published beyond the beam width; -20 dB is an assumption
-_SENSOR_BEAM_WIDTH = math.radians(120)  # assumed, for sensors that state a facing
+_LEAST_GAIN = 0.01  # -20 dB; assumed, since no pattern is published beyond the beam width
+_SENSOR_BEAM_WIDTH = math.radians(120)  # assumed, for sensors that state a `facing`
 
 
 @dataclass(frozen=True)
 class Radio:
-    """Received power is a / (d + b)^2 on the beam's axis."""
+    """The link's parameters. On the beam's axis, a sensor at d metres gets a / (d + b)^2 watts.
 
-    a: float = 9.35e-3  # W m^2, fitted to measurements with the patch antenna
+    This is the inverse square law of free space, with an offset b that keeps it finite at short
+    range. The default a and b are fitted to measurements with a patch antenna
+    (docs/calibration.md).
+    """
+
+    a: float = 9.35e-3  # W m^2
     b: float = 0.05  # m
-    beam_width: float = math.radians(60)  # between the half-power directions
+    beam_width: float = math.radians(60)  # the full angle between the half-power directions
     efficiency: float = 1.0  # J stored for each J received, where no harvester is stated
-    packet_energy: float = 5.9e-3  # J received for each packet sent
+    packet_energy: float = 5.9e-3  # J that a node must receive to send one packet
     packet_pause: float = 0.085  # s that a packet takes on top of gathering that energy
     max_power: float = 0.2  # W; +23 dBm, above which Powercast's harvesters may be damaged
     harvester: Harvester | None = None
 
     def power(self, distance: Values, off_axis: Values | float = 0.0) -> Values:
-        """Watts received at a distance and an angle from the transmitter's heading."""
-        power: Values = self.a / (distance + self.b) ** 2 * _lobe(off_axis, self.beam_width)
+        """Return the watts received at a distance, and at an angle from the car's heading."""
+        on_axis = self.a / (distance + self.b) ** 2
+        power: Values = on_axis * _antenna_pattern(off_axis, self.beam_width)
         return power
 
     def range_for(self, power: float) -> float:
-        """The distance on the beam's axis at which this many watts are received."""
+        """Return the distance on the beam's axis at which `power` watts are received."""
         return math.sqrt(self.a / power) - self.b
 
     def stored_power(self, received: Values) -> Values:
-        """Watts that a sensor stores of those that it receives."""
+        """Return the watts that a sensor stores when it receives `received` watts."""
         if self.harvester is None:
             return received * self.efficiency
         stored: Values = self.harvester.stored_power(received)
         return stored
 
     def received_for(self, stored: float) -> float:
-        """The least watts received that would explain these watts stored."""
+        """Invert `stored_power`: return the least received watts that store `stored` watts."""
         if self.harvester is None:
             return stored / self.efficiency
         powers = np.array([power for power, _ in self.harvester.curve])
+        # Interpolation needs a monotonic curve, and a harvester's output may dip.
         rising = np.maximum.accumulate(self.stored_power(powers))
         return float(np.interp(stored, [0.0, *rising], [0.0, *powers]))
 
     def packet_interval(self, power: float) -> float:
-        """Seconds between the packets of a node that receives this many watts."""
+        """Return the seconds between the packets of a node that receives `power` watts."""
         return self.packet_energy / power + self.packet_pause
 
 
 def antenna_gain(off_axis: Values) -> Values:
-    """The share of the power that a directional sensor takes from this angle to its facing."""
-    gain: Values = _lobe(off_axis, _SENSOR_BEAM_WIDTH)
+    """Return a directional sensor's gain, from 0.01 to 1, at an angle from its `facing`."""
+    gain: Values = _antenna_pattern(off_axis, _SENSOR_BEAM_WIDTH)
     return gain
 
 
-def _lobe(angle: Any, width: float) -> Any:
-    return np.maximum(0.5 ** ((2 * wrap(angle) / width) ** 2), _BACK_LOBE)
+def _antenna_pattern(angle: Any, width: float) -> Any:
+    """Return the gain of a Gaussian beam: 1 on the axis, and 1/2 at half of `width` off it."""
+    return np.maximum(0.5 ** ((2 * wrap(angle) / width) ** 2), _LEAST_GAIN)

@@ -1,4 +1,4 @@
-"""The stand-off and the charging cost that a radio and its harvester allow."""
+"""The stand-off distance and the charging cost that follow from a harvester's rating."""
 
 import math
 
@@ -6,7 +6,11 @@ from ctmc_ros.model.radio import Radio
 
 
 def rated_stand_off(radio: Radio, wanted: float) -> float:
-    """The wanted metres, or the nearest centimetre at which the harvester is within its rating."""
+    """Return the distance nearest to `wanted` at which the received power is within the rating.
+
+    The minimum rated power sets the furthest distance, and the maximum sets the nearest. A distance
+    that has to change is rounded to a centimetre, toward the inside of that range.
+    """
     if radio.harvester is None:
         return wanted
     furthest, nearest = (radio.range_for(power) for power in radio.harvester.rated)
@@ -16,6 +20,9 @@ def rated_stand_off(radio: Radio, wanted: float) -> float:
 
 
 def least_charge_cost(radio: Radio, stand_off: float, transmit_power: float) -> float:
-    """Beta: joules spent for each one stored. Infinite where the harvester stores nothing."""
+    """Return beta, the joules spent for each joule stored, on the beam's axis at `stand_off`.
+
+    It counts only the transmitter's draw, and is infinite if the harvester stores nothing there.
+    """
     stored = float(radio.stored_power(radio.power(stand_off)))
     return transmit_power / stored if stored > 0 else math.inf

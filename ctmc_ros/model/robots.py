@@ -12,8 +12,10 @@ USABLE_SHARE = 0.7  # of a battery, for one tour; the rest covers ageing and a s
 
 @dataclass(frozen=True)
 class RobotProfile:
+    """The size, speed, power draw and lidar mounting of a stock robot."""
+
     title: str
-    radius: float  # m, of a circle round the middle of its axle
+    radius: float  # m, of its footprint, centred on the drive axle
     speed: float  # m/s, its top speed
     running_power: float  # W
     parked_power: float  # W
@@ -22,8 +24,8 @@ class RobotProfile:
     lidar_yaw: float  # rad
 
     @property
-    def most_budget(self) -> float:
-        """Joules that one tour may take from the battery."""
+    def max_budget(self) -> float:
+        """The joules that one tour may take from the battery."""
         return USABLE_SHARE * self.battery
 
     def stamped_cmd_vel(self, distribution: str) -> bool:
@@ -31,6 +33,7 @@ class RobotProfile:
         return distribution >= "jazzy"  # distributions are named in alphabetical order
 
     def charger(self, budget: float) -> Charger:
+        """Return this robot as a scenario's `charger`, carrying the paper's transmitter."""
         return Charger(
             budget=budget,
             travel_cost=round(self.running_power / self.speed, 2),
@@ -49,7 +52,7 @@ ROBOTS = {
         title="TurtleBot 3 Burger",
         radius=0.125,  # to its rear corners
         speed=0.22,
-        running_power=8.0,  # the battery over its stated run time of 2.5 h
+        running_power=8.0,  # the battery's 20 Wh divided by its stated run time of 2.5 h
         parked_power=7.0,
         battery=20 * _WATT_HOUR,
         lidar_x=-0.032,

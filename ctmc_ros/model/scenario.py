@@ -11,29 +11,33 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, bearing, distance
 from ctmc_ros.model.radio import PAPER_RECEIVED_POWER, Radio, antenna_gain
 
-USUAL_SURVEY_ERROR = 0.05  # m; a careful tape measure
-# A car that passes at this many standard deviations touches one sensor in 4,000.
+USUAL_SURVEY_ERROR = 0.05  # m; the default, which a careful tape measure achieves
+# The clearance from a sensor, in standard deviations of its position. A normal error exceeds 3.5
+# of them on one side with a probability of 2.3e-4, so about one pass in 4,000 touches the sensor.
 CLEARANCE_SIGMAS = 3.5
-FULL = 0.95  # of its capacity; a sensor that holds this much serves its tasks without a visit
-ONLY_CAR = "car"  # the id of the car of a scenario that has no fleet
-_LONGEST_NAMESPACE = 60  # leaves room for topics within the 255 characters of DDS
+FULL = 0.95  # a sensor with this share of its capacity serves its tasks without a visit
+ONLY_CAR = "car"  # the car's id in a scenario that has no fleet
+_LONGEST_NAMESPACE = 60  # characters; with a topic's name it must fit the 255 that DDS allows
 
 
 @dataclass(frozen=True)
 class Sensor:
+    """A rechargeable sensor node, at its surveyed position."""
+
     id: str
     x: float
     y: float
-    capacity: float
-    residual: float = 0.0
+    capacity: float  # J stored when it is full
+    residual: float = 0.0  # J stored now
     facing: float | None = None  # where its antenna points; None receives from every side
-    node: int | None = None  # radio id; None: its place in the list, modulo 8
-    access_point: int = 0  # which of the bridge's ports hears it
-    radius: float = 0.05  # of its body; 0 if it is mounted out of the car's way
-    drain: float = 0.0  # W that it loses whatever the tasks
+    node: int | None = None  # radio id; None: its index in the list, modulo 8
+    access_point: int = 0  # the index of the sensor bridge's port that receives its packets
+    radius: float = 0.05  # of its body; 0 if it is mounted where the car cannot hit it
+    drain: float = 0.0  # W that it consumes apart from its tasks
 
     @property
     def need(self) -> float:
+        """The joules that would fill it."""
         return self.capacity - self.residual
 
     def is_full(self, joules: float) -> bool:
@@ -42,41 +46,45 @@ class Sensor:
 
 @dataclass(frozen=True)
 class Task:
+    """A sensing task. It earns utility for the energy that sensors spend on it (section III-C)."""
+
     id: str
-    threshold: float
+    threshold: float  # the most utility that it can earn
     weights: Mapping[str, float]  # utility per joule, by sensor id
 
 
 @dataclass(frozen=True)
 class Charger:
-    """The car. The defaults are those of the paper's field experiment (section VII-A)."""
+    """A car's parameters. The defaults are the paper's field experiment (section VII-A)."""
 
-    budget: float  # E
+    budget: float  # E, J for one tour
     travel_cost: float  # alpha, J/m
     charge_cost: float  # beta, J spent for each J stored
     speed: float = 0.3
-    transmit_power: float = 3.0  # drawn from the budget while the transmitter is on
-    parked_power: float = 0.0  # drawn by the car while it stands
-    radius: float = 0.12
+    transmit_power: float = 3.0  # W drawn from the budget while the transmitter is on
+    parked_power: float = 0.0  # W drawn by the car while it stands
+    radius: float = 0.12  # of its footprint
     stand_off: float = 0.43  # from the car's centre to the sensor; gives the paper's 40 mW
-    safe_distance: float = 0.3  # the car never aims to be nearer to a sensor than this
-    stop_time: float = 5.0  # lost at each stop to turning and settling, at running power
+    safe_distance: float = 0.3  # the least distance from a sensor at which it may aim to stand
+    stop_time: float = 5.0  # s lost at each stop to turning and settling, at running power
     reserve: float = 0.01  # the share of the budget that a mission plans to bring home
     pose_error: float = 0.05  # m, the standard deviation of its localisation on each axis
-    power_tolerance: float = 0.2  # the share by which its powers may exceed their ratings
+    power_tolerance: float = 0.2  # the share by which its power draw may exceed these figures
 
     @property
     def running_power(self) -> float:
+        """The watts drawn while the car drives."""
         return self.travel_cost * self.speed
 
     @property
     def charging_power(self) -> float:
+        """The watts drawn while the car stands with its transmitter on."""
         return self.transmit_power + self.parked_power
 
 
 @dataclass(frozen=True)
 class Car:
-    """One of a fleet, with the keys that it shares with the others filled in."""
+    """One car of a fleet. Its depot and charger include the values that the fleet shares."""
 
     id: str
     depot: Pose
@@ -88,9 +96,9 @@ class Car:
 
 
 def namespace_of(car_id: str) -> str:
-    """A car's ROS namespace, without a slash: the id itself wherever ROS allows that."""
-    spelt = "".join(letter if letter.isascii() else f"u{ord(letter):x}" for letter in car_id)
-    name = "_".join(re.findall(r"[A-Za-z0-9]+", spelt))
+    """Return a car's ROS namespace, without a slash. It is the id itself if ROS allows that."""
+    ascii_id = "".join(letter if letter.isascii() else f"u{ord(letter):x}" for letter in car_id)
+    name = "_".join(re.findall(r"[A-Za-z0-9]+", ascii_id))
     name = name if name[:1].isalpha() else f"car_{name}"
     return name[:_LONGEST_NAMESPACE].rstrip("_")
 
@@ -119,7 +127,7 @@ class Datum:
 
 @dataclass(frozen=True)
 class Service:
-    """How a network is served over time."""
+    """The timing of a service that recharges the network period after period."""
 
     period: float = 86400.0  # s in which each task earns up to its threshold
     tours: int = 1  # the most that a car makes in a period
@@ -128,6 +136,8 @@ class Service:
 
 @dataclass(frozen=True)
 class Scenario:
+    """A site with its sensors, tasks and cars. docs/scenarios.md describes each field."""
+
     name: str
     depot: Pose
     charger: Charger
@@ -139,7 +149,7 @@ class Scenario:
     radio: Radio | None = None
     ground: str = "floor"  # "floor" or "grass"; only drawn
     markings: tuple[tuple[tuple[float, float], ...], ...] = ()  # painted lines
-    survey_error: float | None = None  # m, the standard deviation of sensors' places on each axis
+    survey_error: float | None = None  # m, the standard deviation of sensor positions on each axis
     datum: Datum | None = None
     service: Service | None = None
     fleet: tuple[Car, ...] = ()  # without one, `depot` and `charger` are the only car's
@@ -150,11 +160,11 @@ class Scenario:
 
     @property
     def depots(self) -> tuple[Pose, ...]:
-        """The cars' depots, each once."""
+        """The cars' distinct depots."""
         return tuple(dict.fromkeys(car.depot for car in self.cars))
 
     def of_car(self, car_id: str) -> "Scenario":
-        """The same site and sensors with that car alone, and no fleet."""
+        """Return the scenario with only the car that has this id, and no fleet."""
         car = next((car for car in self.cars if car.id == car_id), None)
         if car is None:
             known = ", ".join(car.id for car in self.cars)
@@ -162,7 +172,10 @@ class Scenario:
         return self.with_car(car)
 
     def with_car(self, car: Car) -> "Scenario":
-        """`distances` knows only the shared depot, so the legs of another are straight lines."""
+        """Return the scenario with only this car, and no fleet.
+
+        `distances` covers only the shared depot, so the legs of any other depot are straight lines.
+        """
         if not self.fleet and (car.depot, car.charger) == (self.depot, self.charger):
             return self
         distances = self.distances
@@ -179,44 +192,47 @@ class Scenario:
 
     @cached_property
     def link(self) -> Radio:
-        """The stated radio, or else the stock one with the efficiency that the shared beta implies.
+        """The stated radio, or else the default one with the efficiency that beta implies.
 
-        It is the sensors' physics, and so the same for every car.
+        The link describes the sensors, so it is the same for every car and uses the shared beta.
         """
         if self.radio is not None:
             return self.radio
         efficiency = _implied_efficiency(self.charger)
         if any(_implied_efficiency(car.charger) != efficiency for car in self.fleet):
-            # Such a car's own scenario has to state it, within the range that a file allows.
+            # `with_car` will state this radio for that car, so it must be in the schema's range.
             efficiency = min(max(efficiency, 1e-6), 1.0)
         return Radio(efficiency=efficiency)
 
     @cached_property
     def stored_at_stand_off(self) -> float:
-        """The watts stored to which a `charge_cost` refers."""
+        """The watts that a sensor stores at the stand-off distance, where `charge_cost` applies."""
         return max(float(self.link.stored_power(self.link.power(self.charger.stand_off))), 1e-12)
 
     @cached_property
     def place_error(self) -> float:
-        """The standard deviation, on each axis, of a sensor's place as seen from the car."""
+        """The standard deviation, on each axis, of a sensor's position relative to the car.
+
+        The survey's error and the localisation's are independent, so they add as squares.
+        """
         survey = USUAL_SURVEY_ERROR if self.survey_error is None else self.survey_error
         return math.hypot(survey, self.charger.pose_error)
 
     def keep_clear(self, sensor: Sensor) -> float:
-        """The least metres from the car's centre to a sensor's listed place, on any way."""
+        """Return the clearance that every path keeps between the car's centre and the sensor's."""
         if not sensor.radius:
             return 0.0
         return self.charger.radius + sensor.radius + CLEARANCE_SIGMAS * self.place_error
 
     def received_power(self, sensor: Sensor, car: Pose) -> float:
-        """Watts that reach a sensor from a transmitting car, with nothing in between."""
+        """Return the watts that a sensor receives from a car at this pose, in line of sight."""
         power = self.link.power(distance(car, sensor), bearing(car, sensor) - car.yaw)
         if sensor.facing is not None:
             power *= antenna_gain(bearing(sensor, car) - sensor.facing)
         return float(power)
 
     def with_sensors(self, sensors: Sequence[Sensor]) -> "Scenario":
-        """Other sensors on the same site. `distances` survives if it covers them all."""
+        """Return the scenario with other sensors. `distances` is kept if it covers them all."""
         row_of = {(old.id, old.x, old.y): row for row, old in enumerate(self.sensors, start=1)}
         rows = [0] + [row_of.get((sensor.id, sensor.x, sensor.y), -1) for sensor in sensors]
         distances = None
@@ -226,5 +242,6 @@ class Scenario:
 
 
 def _implied_efficiency(charger: Charger) -> float:
+    """Return the share of the paper's 40 mW that a sensor must store for beta to be true."""
     # A sensor cannot store more than the charger spends, whatever beta says.
     return charger.transmit_power / max(charger.charge_cost, 1.0) / PAPER_RECEIVED_POWER

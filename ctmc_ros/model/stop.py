@@ -1,7 +1,8 @@
-"""How a stop is made. The planner prices it by these figures, and the mission keeps to them.
+"""The safety rules and the prices of a stop. The planner and the mission both use them.
 
-RF first goes on from so far that no likely error overdrives the sensor. The car measures there,
-and only then closes in.
+A sensor is overdriven, and may be damaged, when it receives more than `Radio.max_power`. Its
+position and gain are uncertain, so the car first switches RF on at a distance where that is very
+unlikely. It measures the power there, and only then moves closer.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,58 +18,74 @@ from ctmc_ros.model.costs import Costs
 from ctmc_ros.model.geometry import Pose, path_length, wrap
 from ctmc_ros.model.scenario import Scenario, Sensor
 
-# Chances of overdriving a sensor, by the belief.
-BEGIN_RISK = 5e-5  # when RF first goes on
-MOVE_RISK = 4e-4  # after one move
-STOP_RISK = 8e-4  # after all the moves of a stop
+# The accepted probabilities of overdriving a sensor, as `Belief.predict` estimates them.
+BEGIN_RISK = 5e-5  # when RF first goes on: 1 in 20,000
+MOVE_RISK = 4e-4  # at the end of any one move: 1 in 2,500
+STOP_RISK = 8e-4  # summed over all the moves of a stop: 1 in 1,250
+# The planned approach uses only this share of MOVE_RISK, so that the mission can still make the
+# move after a reading that is a little stronger than the radio model.
+_PLANNED_RISK_SHARE = 0.8
+# The car backs off at this share of `max_power`, which is 2.2 dB below it. The margin is needed
+# because a power above `RSSI_MAX` is only estimated, from the packet rate.
+_BACK_OFF_SHARE = 0.6
 
-PACKETS_A_READING = 2  # the first may have been sent from the previous pose
-_BACK_OFF_SHARE = 0.6  # of the damage limit; power above the RSSI's range is known only roughly
-TURN_RATE = 1.0  # rad/s
-ROLLING_TURN = 0.45  # rad of each corner that the car steers through at full speed
-LEAST_APPROACH = 0.03  # m; a shorter one does not pay for its move
+PACKETS_A_READING = 2  # packets to wait for; the first may have been sent from the previous pose
+TURN_RATE = 1.0  # rad/s, of a turn on the spot
+ROLLING_TURN = 0.45  # rad of each corner that the car steers through without stopping
+LEAST_APPROACH = 0.03  # m; a shorter move toward the sensor costs more energy than it saves
 
 
 @dataclass(frozen=True)
 class StopRules:
-    begin: float  # m from the car's centre to the sensor, when RF first goes on
-    nearest: float  # m after closing in, if the reading was as the radio model says
-    target_power: float  # W received there; a weaker sensor may be approached until it gets this
-    too_much: float  # W; from this the car backs off at once
+    """The distances, from the car's centre to the sensor, and the power limits of a stop."""
+
+    begin: float  # m at which RF first goes on
+    nearest: float  # m to which the car then moves, if the reading matches the radio model
+    target_power: float  # W received at `nearest`; a weak sensor may be approached until it gets it
+    too_much: float  # W above which the car switches RF off and backs away
 
 
 def stop_rules(scenario: Scenario) -> StopRules:
-    """For a sensor with no body. `least_distance` may hold the car further away."""
+    """Return the rules that protect the harvester. `least_distance` applies as well."""
+    # Only what the rules depend on is kept, which makes a hashable key for the cache.
     bare = Scenario("", Pose(0.0, 0.0), scenario.charger, (), (), radio=scenario.link)
-    return _rules(replace(bare, survey_error=scenario.survey_error))
+    return _cached_rules(replace(bare, survey_error=scenario.survey_error))
 
 
 def least_distance(scenario: Scenario, sensor: Sensor) -> float:
-    """The car never aims to stand nearer to a sensor's listed place."""
+    """Return the least distance at which the car may aim to stand from a sensor's position."""
     return max(scenario.charger.safe_distance, scenario.keep_clear(sensor))
 
 
 @lru_cache(maxsize=16)
-def _rules(scenario: Scenario) -> StopRules:
+def _cached_rules(scenario: Scenario) -> StopRules:
     radio, charger = scenario.link, scenario.charger
+    # Nearer than this, the radio model's power exceeds the harvester's maximum rated input.
     rated = radio.range_for(radio.harvester.rated[1]) if radio.harvester else 0.0
     belief = Belief(scenario, Sensor("", 0.0, 0.0, 0.0))
 
     def risk(distances: Floats) -> Floats:
+        """Return the probability of overdriving the sensor, head on from each distance."""
         poses = np.stack([-distances, 0 * distances, 0 * distances], axis=-1)
         return belief.predict(poses).chance_above(radio.max_power)
 
-    begin = _first_safe(risk, max(charger.stand_off, rated), BEGIN_RISK)
+    begin = _least_safe_distance(risk, max(charger.stand_off, rated), BEGIN_RISK)
+    # From here on, `risk` is conditional on a first reading that matches the radio model.
     belief.observe(Pose(-begin, 0.0), radio.power(begin))
-    # With room to spare, so that a reading a little off the model still allows the move.
-    nearest = _first_safe(risk, max(charger.safe_distance, rated), 0.8 * MOVE_RISK)
+    planned_risk = _PLANNED_RISK_SHARE * MOVE_RISK
+    nearest = _least_safe_distance(risk, max(charger.safe_distance, rated), planned_risk)
     if nearest > begin - LEAST_APPROACH:
         nearest = begin
     return StopRules(begin, nearest, float(radio.power(nearest)), _BACK_OFF_SHARE * radio.max_power)
 
 
-def _first_safe(risk: Callable[[Floats], Floats], least: float, allowed: float) -> float:
-    """The distance, from `least` up, beyond which the risk stays within `allowed`."""
+def _least_safe_distance(risk: Callable[[Floats], Floats], least: float, allowed: float) -> float:
+    """Return the least distance, from `least` up, beyond which the risk stays within `allowed`.
+
+    The risk need not fall steadily with distance, so bisection would not do. Each round samples an
+    interval and narrows it to the step after the last risky sample. Three rounds of 40 samples
+    narrow a factor of 1,000 to 0.012 %, and the result is the safe end of that.
+    """
     low, high = least, 1e3 * least
     for _ in range(3):
         distances = np.geomspace(low, high, 40)
@@ -80,27 +97,34 @@ def _first_safe(risk: Callable[[Floats], Floats], least: float, allowed: float) 
 
 
 def turning(path: Sequence[Pose], yaw: float) -> float:
-    """Radians turned on the spot along a way, by a car that starts with this heading."""
+    """Return the radians turned on the spot along a path, by a car whose heading is `yaw`.
+
+    Each corner counts by what exceeds `ROLLING_TURN`. The turn to the last pose counts in full.
+    """
     headings = [yaw, *(pose.yaw for pose in path)]
     turns = [abs(wrap(b - a)) for a, b in pairwise(headings)]
     return sum(max(turn - ROLLING_TURN, 0.0) for turn in turns[:-1]) + turns[-1]
 
 
-def straight_in(way: Sequence[Pose]) -> list[Pose]:
-    """The way without its last turn, which at the depot would spend energy on nothing."""
-    return [*way[:-1], way[-1]._replace(yaw=way[-2].yaw)]
+def straight_in(path: Sequence[Pose]) -> list[Pose]:
+    """Return the path without its final turn, which would only waste energy at the depot."""
+    return [*path[:-1], path[-1]._replace(yaw=path[-2].yaw)]
 
 
 def leg_energy(path: Sequence[Pose], yaw: float, costs: Costs) -> float:
+    """Return the joules to drive a path from the heading `yaw`, and to stop at its end."""
     joules = costs.travel_cost * path_length(path) + costs.turn_cost * turning(path, yaw)
     return joules + costs.stop_cost
 
 
 def charge_price(scenario: Scenario, costs: Costs, stored_power: float) -> float:
-    """Joules from the budget for each joule stored, at a pose where so many watts are stored."""
+    """Return the joules spent for each joule stored, where a sensor stores `stored_power` watts.
+
+    The car's draw is the same at any pose, so the price is inversely proportional to that power.
+    """
     return costs.charge_cost * scenario.stored_at_stand_off / max(stored_power, 1e-12)
 
 
 def approach_energy(metres: float, costs: Costs) -> float:
-    """Joules for closing in after the first reading."""
+    """Return the joules to move `metres` closer after the first reading."""
     return costs.travel_cost * metres + costs.approach_cost if metres > 0 else 0.0

@@ -1,11 +1,11 @@
-# A lab of 12 x 8 m with honest figures; the layout and the tasks are made up. The car is a
+# A lab of 12 x 8 m with realistic hardware; the layout and the tasks are made up. The car is a
 # TurtleBot 3 Burger with a fifth of its battery for a tour. Each node has a P1110B harvester and a
 # 0.7 mAh thin-film battery, and sends a 5.9 mJ packet every ten minutes or so.
 format: 1
 name: lab
 map: lab/map.yaml
 depot: {x: 0.8, y: 0.8}
-# 8 W at 0.22 m/s. A sensor stores 63 % of 40 mW, for 3 W.
+# Driving draws 8 W at 0.22 m/s. Charging draws 3 W, and a sensor stores 63 % of the 40 mW it gets.
 charger: {budget: 14400, travel_cost: 36.36, charge_cost: 119, speed: 0.22, parked_power: 7,
           radius: 0.125}
 radio: {harvester: p1110b}

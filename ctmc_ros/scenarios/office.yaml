@@ -1,4 +1,4 @@
-# The paper's office (section VII): 5 x 5 m, 10 sensors that each ask for 1 J, and 800 J.
+# The paper's office (section VII): 5 x 5 m, 10 sensors that each need 1 J, and a budget of 800 J.
 # The paper gives no coordinates, so the layout is ours. Weights are uniform in 5-20.
 format: 1
 name: office

@@ -1,4 +1,4 @@
-# The paper's half soccer field (section VII): 20 sensors that each ask for 1 J, and 4000 J.
+# The paper's half soccer field (section VII): 20 sensors of 1 J each, and a budget of 4000 J.
 # The paper gives no size or coordinates: this is half of a 105 x 68 m pitch with sensors placed
 # at random. Weights are uniform in 5-20.
 format: 1

@@ -1,5 +1,5 @@
 # Two rooms and a corridor, with the paper's car in each room. The layout and the tasks are made up.
-# A budget covers a car's own room, and then the other one if that car fails.
+# Each car's budget covers its own room, and also the other room if the other car fails.
 format: 1
 name: two_cars
 depot: {x: 0.7, y: 2.0}

@@ -150,8 +150,8 @@ def _budget(scenario: Scenario, site: Site, options: ImportOptions, notes: list[
             notes.append(f"budget: is more than the {robot.battery:g} J of the stock battery")
         return options.budget
     budget, reason = default_budget(scenario, site), "for every reachable sensor"
-    if robot is not None and budget > robot.most_budget:
-        budget = round(robot.most_budget)
+    if robot is not None and budget > robot.max_budget:
+        budget = round(robot.max_budget)
         reason = f"{100 * USABLE_SHARE:g} % of the battery; one tour may not reach every sensor"
     notes.append(f"budget: {budget:.10g} J, {reason}; set it with --budget")
     return budget

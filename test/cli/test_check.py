@@ -74,7 +74,7 @@ WARNINGS = {
     "where a TX91501 stops radiating": SOUND.replace("75", "75, radius: 0.3"),
     "for 90 degrees, write 1.571": SOUND.replace("ty: 2", "ty: 2, facing: 90"),
     "'b' is at the same place as 'a'": SOUND.replace("x: 1, y: 4.5", "x: 4, y: 1"),
-    "'b' has nothing to give": SOUND.replace("ty: 2", "ty: 0"),
+    "'b' can store no energy": SOUND.replace("ty: 2", "ty: 0"),
     "'u' can earn nothing": SOUND.replace("30", "0"),
     "tasks: there are none": SOUND.split("tasks")[0] + "tasks: []\n",
     "sensors: there are none": SOUND.split("sensors")[0] + "sensors: []\ntasks: []\n",

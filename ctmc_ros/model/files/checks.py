@@ -1,4 +1,4 @@
-"""Everything that makes scenario data invalid: the schema, then the rules between fields."""
+"""Validates scenario data: first against the schema, then by the rules that relate fields."""
 
 import re
 import unicodedata
@@ -15,11 +15,11 @@ FORMAT = 1
 CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _CLOCK_TIME = r"(?:[01]?\d|2[0-3]):[0-5]\d"
 _HOURS = re.compile(f"{_CLOCK_TIME}-(?:{_CLOCK_TIME}|24:00)")
-_SUGGESTED_IDS = 10  # each suggestion compares with every sensor's id
+_MAX_SUGGESTIONS = 10  # they are slow: each compares an unknown id with every sensor's
 
 
 def check_data(raw: Any) -> tuple[dict[str, Any], list[Finding]]:
-    """The data in its proper types, and all that is wrong with it."""
+    """Return the data converted to the schema's types, and every error found in it."""
     if not isinstance(raw, Mapping):
         found = "nothing" if raw is None else show(raw)
         return {}, [Finding((), f"a scenario has keys such as format and sensors; this is {found}")]
@@ -29,7 +29,7 @@ def check_data(raw: Any) -> tuple[dict[str, Any], list[Finding]]:
         message = f"{version} is newer than this release, which reads {FORMAT}; update ctmc_ros"
         return data, [Finding(("format",), message)]
     _match_accents(data)
-    findings: dict[Finding, None] = {}
+    findings: dict[Finding, None] = {}  # an ordered set
     # The rules run on data that the schema may have refused, so that one run lists everything.
     for finding in chain(schema_findings(data), *(rule(data) for rule in _RULES)):
         findings[finding] = None
@@ -39,6 +39,7 @@ def check_data(raw: Any) -> tuple[dict[str, Any], list[Finding]]:
 
 
 def _entries(data: Mapping[str, Any], key: str) -> Iterator[tuple[Field, dict[str, Any]]]:
+    """Yield each mapping in the list under `key`, with its field. Anything else is skipped."""
     entries = data.get(key)
     for index, entry in enumerate(entries if isinstance(entries, list) else ()):
         if isinstance(entry, dict):
@@ -46,25 +47,26 @@ def _entries(data: Mapping[str, Any], key: str) -> Iterator[tuple[Field, dict[st
 
 
 def _match_accents(data: Mapping[str, Any]) -> None:
-    """Unicode has two ways to write an accented letter; weights take their sensor's way."""
+    """Respell weight keys in place to match their sensor's id, where only Unicode forms differ."""
     ids = [sensor.get("id") for _, sensor in _entries(data, "sensors")]
     accented = {name for name in ids if isinstance(name, str) and not name.isascii()}
-    meant = {
+    sensor_id_of = {
         unicodedata.normalize(form, name): name for name in accented for form in ("NFC", "NFD")
     }
     for _, task in _entries(data, "tasks"):
         weights = task.get("weights")
-        if meant and isinstance(weights, dict):
-            for name in [name for name in weights if name in meant and name not in accented]:
-                if meant[name] not in weights:
-                    weights[meant[name]] = weights.pop(name)
+        if sensor_id_of and isinstance(weights, dict):
+            for name in [name for name in weights if name in sensor_id_of and name not in accented]:
+                if sensor_id_of[name] not in weights:
+                    weights[sensor_id_of[name]] = weights.pop(name)
 
 
 def _exceeds(a: Any, b: Any) -> bool:
+    """Return whether a > b. Values that the schema has already refused give False."""
     return isinstance(a, float) and isinstance(b, float) and a > b >= 0
 
 
-def _ids(data: Mapping[str, Any]) -> Iterator[Finding]:
+def _unique_ids(data: Mapping[str, Any]) -> Iterator[Finding]:
     for key in ("sensors", "tasks", "fleet"):
         first: dict[str, Field] = {}
         for field, entry in _entries(data, key):
@@ -78,7 +80,7 @@ def _ids(data: Mapping[str, Any]) -> Iterator[Finding]:
                 yield Finding((*field, "id"), "must not be empty")
 
 
-def _namespaces(data: Mapping[str, Any]) -> Iterator[Finding]:
+def _unique_namespaces(data: Mapping[str, Any]) -> Iterator[Finding]:
     first: dict[str, str] = {}
     for field, car in _entries(data, "fleet"):
         if isinstance(name := car.get("id"), str):
@@ -88,8 +90,8 @@ def _namespaces(data: Mapping[str, Any]) -> Iterator[Finding]:
                 yield Finding((*field, "id"), message)
 
 
-def _names(data: Mapping[str, Any]) -> Iterator[Finding]:
-    """These end up in terminals, XML and ROS strings, which cannot hold every character."""
+def _printable_names(data: Mapping[str, Any]) -> Iterator[Finding]:
+    """Names end up in terminals, XML and ROS strings, where control characters are not allowed."""
     texts: list[tuple[Field, Any]] = [((key,), data.get(key)) for key in ("name", "map")]
     for key, label in (("sensors", "id"), ("tasks", "id"), ("fleet", "id"), ("obstacles", "name")):
         texts += [((*field, label), entry.get(label)) for field, entry in _entries(data, key)]
@@ -98,7 +100,7 @@ def _names(data: Mapping[str, Any]) -> Iterator[Finding]:
             yield Finding(field, f"{show(text)} has a control character")
 
 
-def _residuals(data: Mapping[str, Any]) -> Iterator[Finding]:
+def _residuals_within_capacity(data: Mapping[str, Any]) -> Iterator[Finding]:
     for field, sensor in _entries(data, "sensors"):
         residual, capacity = sensor.get("residual"), sensor.get("capacity")
         if _exceeds(residual, capacity):
@@ -106,23 +108,23 @@ def _residuals(data: Mapping[str, Any]) -> Iterator[Finding]:
             yield Finding((*field, "residual"), message)
 
 
-def _weights(data: Mapping[str, Any]) -> Iterator[Finding]:
+def _weights_of_known_sensors(data: Mapping[str, Any]) -> Iterator[Finding]:
     ids = [sensor.get("id") for _, sensor in _entries(data, "sensors")]
     known = {name for name in ids if isinstance(name, str)}
     if not known and data.get("sensors") != []:
-        return  # the list itself is at fault
+        return  # the sensor list itself is invalid, and the schema reports that
     hints: dict[str, str] = {}
     for field, task in _entries(data, "tasks"):
         weights = task.get("weights")
         for name in weights if isinstance(weights, dict) else ():
             if name not in known:
-                if name not in hints and len(hints) < _SUGGESTED_IDS:
+                if name not in hints and len(hints) < _MAX_SUGGESTIONS:
                     hints[name] = suggestion(name, sorted(known))
                 message = f"unknown sensor id {show(name)}{hints.get(name, '')}"
                 yield Finding((*field, "weights", name), message)
 
 
-def _stand_off(data: Mapping[str, Any]) -> Iterator[Finding]:
+def _safe_stand_off(data: Mapping[str, Any]) -> Iterator[Finding]:
     shared = data.get("charger")
     if not isinstance(shared, dict):
         return
@@ -139,14 +141,14 @@ def _stand_off(data: Mapping[str, Any]) -> Iterator[Finding]:
             )
 
 
-def _shapes(data: Mapping[str, Any]) -> Iterator[Finding]:
+def _obstacle_shapes(data: Mapping[str, Any]) -> Iterator[Finding]:
     for field, obstacle in _entries(data, "obstacles"):
         sizes = {key for key in ("width", "depth", "radius") if obstacle.get(key, 0) != 0}
         if sizes not in ({"width", "depth"}, {"radius"}):
             yield Finding(field, "needs either a width and a depth, or a radius, above 0")
 
 
-def _distances(data: Mapping[str, Any]) -> Iterator[Finding]:
+def _distance_matrix(data: Mapping[str, Any]) -> Iterator[Finding]:
     rows, sensors = data.get("distances"), data.get("sensors")
     if not isinstance(rows, list):
         return
@@ -170,7 +172,7 @@ def _distances(data: Mapping[str, Any]) -> Iterator[Finding]:
             yield Finding(("distances", index, index), message)
 
 
-def _harvester(data: Mapping[str, Any]) -> Iterator[Finding]:
+def _harvester_curve(data: Mapping[str, Any]) -> Iterator[Finding]:
     radio, field = data.get("radio"), ("radio", "harvester")
     if not isinstance(radio, dict) or "harvester" not in radio:
         return
@@ -187,7 +189,7 @@ def _harvester(data: Mapping[str, Any]) -> Iterator[Finding]:
         return
     rows = [row for row in harvester if isinstance(row, list) and len(row) == 2]
     if len(rows) < len(harvester) or not all(isinstance(x, float) for row in rows for x in row):
-        return  # the schema says why
+        return  # the schema reports malformed rows
     for index, (power, share) in enumerate(rows):
         if not 0 < power <= 10:
             message = f"the power is in W, above 0 and at most 10, but is {show(power)}"
@@ -201,7 +203,7 @@ def _harvester(data: Mapping[str, Any]) -> Iterator[Finding]:
         yield Finding(field, "stores nothing at any power")
 
 
-def _hours(data: Mapping[str, Any]) -> Iterator[Finding]:
+def _service_hours(data: Mapping[str, Any]) -> Iterator[Finding]:
     service = data.get("service")
     hours = service.get("hours") if isinstance(service, dict) else None
     if isinstance(hours, str) and not _HOURS.fullmatch(hours):
@@ -210,14 +212,14 @@ def _hours(data: Mapping[str, Any]) -> Iterator[Finding]:
 
 
 _RULES = (
-    _ids,
-    _namespaces,
-    _names,
-    _residuals,
-    _weights,
-    _stand_off,
-    _shapes,
-    _distances,
-    _harvester,
-    _hours,
+    _unique_ids,
+    _unique_namespaces,
+    _printable_names,
+    _residuals_within_capacity,
+    _weights_of_known_sensors,
+    _safe_stand_off,
+    _obstacle_shapes,
+    _distance_matrix,
+    _harvester_curve,
+    _service_hours,
 )

@@ -1,4 +1,4 @@
-"""Users' files, read up to a limit and written whole or not at all."""
+"""Reads files up to a size limit, and writes them atomically."""
 
 import secrets
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from ctmc_ros.model.errors import InputError
 
 MAX_FILE_BYTES = 64_000_000
-_CHUNK_BYTES = 1 << 20  # a read reserves all that it asks for
+_CHUNK_BYTES = 1 << 20  # one read of the whole limit would allocate 64 MB for any file
 
 
 def read_bytes(path: Path) -> bytes:
@@ -25,14 +25,14 @@ def read_bytes(path: Path) -> bytes:
 
 
 def replace_file(path: Path, content: bytes) -> None:
-    """A failure leaves an earlier file as it was."""
+    """Write a file atomically, so that a failure leaves any earlier file unchanged."""
     target = path.resolve()
-    draft = target.with_name(f".{secrets.token_hex(8)}.part")
+    temporary = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
-        draft.write_bytes(content)
-        draft.replace(target)
+        temporary.write_bytes(content)
+        temporary.replace(target)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     finally:
-        if draft.exists():
-            draft.unlink()
+        if temporary.exists():
+            temporary.unlink()

@@ -1,7 +1,8 @@
-"""YAML and JSON as plain data whose scalars are still text.
+"""Parses YAML and JSON into lists and mappings whose scalars are still text.
 
-YAML's own guesses turn the id `007` into 7, `no` into False and leave `1e3` a string. Here the
-reader, which knows what each field is, converts them. Nothing recurses on the file's nesting.
+YAML's implicit typing turns the id `007` into 7 and `no` into False, and leaves `1e3` a string.
+So scalars are converted later, by `schema.conform`, which knows each field's type. The YAML builder
+uses a stack and no recursion, so deep nesting cannot overflow Python's.
 """
 
 import json
@@ -19,18 +20,20 @@ from ctmc_ros.model.files.findings import MAX_FINDINGS, Field, Finding, show
 from ctmc_ros.model.files.text import decode
 
 MAX_DEPTH = 20
-MAX_VALUES = 5_000_000  # room for 2,000 sensors with a distance matrix
+MAX_VALUES = 5_000_000  # enough for 2,000 sensors with a distance matrix
 MAX_ALIASED_VALUES = 1_000_000
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = frozenset(["", "~", "null", "Null", "NULL"])
 _PLAIN_TAG = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)")
-_MERGE = "\0<<"  # stands for a bare <<, since a quoted one is an ordinary key
+_MERGE_KEY = "\0<<"  # stands for a bare <<, since a quoted one is an ordinary key
 _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 
 
 @dataclass(frozen=True)
 class Document:
+    """A parsed file. It keeps its text, so that a finding's line can be looked up later."""
+
     path: Path
     text: str
     data: Any
@@ -38,7 +41,7 @@ class Document:
     encoding_note: str | None
 
     def locate(self, findings: Sequence[Finding]) -> list[Finding]:
-        """The findings in file order, each with the line of its field or of what encloses it."""
+        """Return the findings in file order, each with the line of its field or nearest parent."""
         if not findings:
             return []
         wanted = {f.field[:depth] for f in findings for depth in range(len(f.field) + 1)}
@@ -57,12 +60,16 @@ def read_document(path: Path) -> Document:
     if text.count(",") > MAX_VALUES:
         raise InputError(f"{path}: has more than the limit of {MAX_VALUES:,} values")
     try:
-        # Ten times as fast, and YAML parsers refuse a few things that JSON allows.
+        # JSON is tried first: it parses ten times as fast, and YAML refuses some valid JSON.
         data = json.loads(
-            text, object_pairs_hook=_unique, parse_float=str, parse_int=str, parse_constant=str
+            text,
+            object_pairs_hook=_without_repeats,
+            parse_float=str,
+            parse_int=str,
+            parse_constant=str,
         )
     except (ValueError, RecursionError):
-        text = text.replace("\xa0", " ")  # pasted from a web page, it looks like a space
+        text = text.replace("\xa0", " ")  # no-break spaces come with text pasted from web pages
         builder = _Builder(path)
         try:
             data = builder.build(text)
@@ -72,7 +79,7 @@ def read_document(path: Path) -> Document:
     return Document(path, text, data, (), encoding_note)
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     mapping = dict(pairs)
     if len(mapping) < len(pairs):
         raise ValueError("a repeated key, whose line the YAML parser will find")
@@ -88,20 +95,22 @@ def _line(event: Any) -> int:
 
 
 @dataclass
-class _Open:
+class _OpenCollection:
     """A list or mapping whose end has not been read yet."""
 
     content: Any
     anchor: str | None
-    values_before: int
-    key: str | None = None
+    values_before: int  # how many values had been read when it began
+    key: str | None = None  # in a mapping, the key that awaits its value
 
 
 class _Builder:
+    """Builds plain data from the YAML parser's events, within the limits on size and depth."""
+
     def __init__(self, path: Path) -> None:
         self.repeated_keys: list[Finding] = []
         self._path = path
-        self._stack = [_Open([], None, 0)]
+        self._stack = [_OpenCollection([], None, 0)]
         self._anchors: dict[str, tuple[Any, int]] = {}  # each with the number of values in it
         self._values = 0
         self._aliased_values = 0
@@ -132,14 +141,14 @@ class _Builder:
         if len(self._stack) > MAX_DEPTH:
             raise self._error(event, _TOO_DEEP)
         content: Any = {} if isinstance(event, yaml.MappingStartEvent) else []
-        self._stack.append(_Open(content, event.anchor, self._values))
+        self._stack.append(_OpenCollection(content, event.anchor, self._values))
         self._count(event)
 
     def _close(self, event: Any) -> None:
         closed = self._stack.pop()
         content = closed.content
-        if isinstance(content, dict) and _MERGE in content:
-            sources = content.pop(_MERGE)
+        if isinstance(content, dict) and _MERGE_KEY in content:
+            sources = content.pop(_MERGE_KEY)
             for source in sources if isinstance(sources, list) else [sources]:
                 if not isinstance(source, dict):
                     raise self._error(event, f"<< merges mappings, not {show(source)}")
@@ -169,6 +178,7 @@ class _Builder:
             raise self._error(event, f"the tag {show(event.tag)} is not plain data")
 
     def _add(self, value: Any, event: Any) -> None:
+        """Put a finished value into the innermost open collection, as an item, a value or a key."""
         parent = self._stack[-1]
         if isinstance(parent.content, list):
             parent.content.append(value)
@@ -180,7 +190,7 @@ class _Builder:
         else:
             parent.key = getattr(event, "value", "") if value is None else value
             if value == "<<" and not getattr(event, "style", None):
-                parent.key = _MERGE
+                parent.key = _MERGE_KEY
             if parent.key in parent.content and len(self.repeated_keys) < MAX_FINDINGS:
                 field = tuple(
                     len(outer.content) if outer.key is None else outer.key.lstrip("\0")
@@ -194,6 +204,7 @@ class _Builder:
 
 
 def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
+    """Turn a YAML error into a message with its line, and a hint at the likely cause."""
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         control = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]", text)
         line = text.count("\n", 0, control.start() if control else 0) + 1
@@ -215,9 +226,9 @@ def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
 
 
 def _find_lines(text: str, wanted: set[Field]) -> dict[Field, int]:
-    """A second pass, so that sound files never pay for a table of lines."""
+    """Return the line of each wanted field. This second pass is run only if there are findings."""
     lines: dict[Field, int] = {}
-    # In each open list the next position; in each open mapping the key, or None between entries.
+    # The current field: an index for each open list, and a key (or None) for each open mapping.
     steps: list[Any] = []
     try:
         for event in _events(text.replace("\t", " ")):  # JSON may be indented with tabs
@@ -241,5 +252,5 @@ def _find_lines(text: str, wanted: set[Field]) -> dict[Field, int]:
             if steps:
                 steps[-1] = steps[-1] + 1 if isinstance(steps[-1], int) else None
     except yaml.YAMLError:
-        pass  # JSON that is not YAML; what follows keeps the line of what encloses it
+        pass  # valid JSON that is not valid YAML; later fields get their parent's line
     return lines

@@ -1,4 +1,4 @@
-"""What is wrong with a document, and where."""
+"""Errors and warnings about a document's fields, and helpers for wording them."""
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,12 +9,14 @@ from ctmc_ros.model.errors import InputError
 
 Field = tuple[str | int, ...]  # keys and list positions, from the top of the document
 
-MAX_FINDINGS = 200  # the search stops here, so that a large and wholly wrong file fails quickly
+MAX_FINDINGS = 200  # checking stops here, so that a large and wholly wrong file fails quickly
 _SHOWN_IN_AN_ERROR = 10
 
 
 @dataclass(frozen=True)
 class Finding:
+    """An error or a warning about one field."""
+
     field: Field
     message: str
     line: int | None = None
@@ -26,11 +28,12 @@ class Finding:
         return f"{name[1:]}: {self.message}" if name else self.message
 
     def in_file(self, file: object, label: str = "") -> str:
-        """The form that editors link to: `file:line: field: message`."""
+        """Format it as `file:line: field: message`, which editors turn into a link."""
         return f"{file}:{self.line}: {label}{self}" if self.line else f"{file}: {label}{self}"
 
 
 def refusal(problems: Sequence[str]) -> InputError:
+    """Return one error that lists the first few problems and counts the rest."""
     lines = list(problems[:_SHOWN_IN_AN_ERROR])
     if len(problems) > len(lines):
         lines.append(f"and at least {len(problems) - len(lines)} more")
@@ -38,7 +41,7 @@ def refusal(problems: Sequence[str]) -> InputError:
 
 
 def show(value: Any) -> str:
-    """A value as a message quotes it: short, and with control characters escaped."""
+    """Format a value for a message: shortened, and with control characters escaped."""
     if isinstance(value, Mapping):
         return "a mapping"
     if isinstance(value, list):
@@ -49,7 +52,7 @@ def show(value: Any) -> str:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message that offers the nearest known word, or nothing if none is near."""
+    """Return "; did you mean ...?" with the most similar known word, or "" if none is similar."""
     by_folded = {name.casefold(): name for name in known}
     close = difflib.get_close_matches(word[:200].casefold(), by_folded, n=1, cutoff=0.7)
     return f"; did you mean {by_folded[close[0]]!r}?" if close else ""

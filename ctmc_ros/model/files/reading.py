@@ -1,4 +1,4 @@
-"""Scenarios from files and plain data."""
+"""Makes a checked `Scenario` from a file or from plain data."""
 
 import os
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ def load_scenario(source: str | Path) -> Scenario:
 
 
 def find_scenario(source: str | Path) -> Path:
-    """A file of that name wins over a shipped scenario, but a folder does not."""
+    """Return the file at `source` if there is one, or else the shipped scenario of that name."""
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (pathlib raises on an unknown user)
     if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 (pathlib raises on a long name)
         return path
@@ -39,7 +39,7 @@ def find_scenario(source: str | Path) -> Path:
 
 
 def scenario_from_document(document: Document) -> tuple[Scenario | None, list[Finding]]:
-    """The scenario, or else None and all that is wrong with it."""
+    """Return the scenario and no errors, or None and all the errors."""
     data, errors = check_data(document.data)
     if errors or document.repeated_keys:
         return None, [*document.repeated_keys, *errors]
@@ -47,7 +47,7 @@ def scenario_from_document(document: Document) -> tuple[Scenario | None, list[Fi
 
 
 def scenario_from_data(data: Mapping[str, Any], folder: Path = Path()) -> Scenario:
-    """Check plain data like a file. A relative map path starts at `folder`."""
+    """Make a scenario from plain data, checked like a file. A map's path starts at `folder`."""
     checked, errors = check_data(data)
     if errors:
         raise refusal([str(error) for error in errors])
@@ -87,6 +87,7 @@ def _radio(harvester: str | list[list[float]] | None = None, **figures: float) -
 
 
 def map_path(folder: Path, name: str) -> Path:
-    # The file itself is not resolved: a linked map's image lies beside the link.
+    """Return the absolute path of a map file that is named relative to `folder`."""
+    # A symlink to the file is not followed, since the map's image is looked for beside the link.
     path = folder / os.path.expanduser(name)  # noqa: PTH111
     return Path(os.path.realpath(path.parent)) / path.name

@@ -1,4 +1,4 @@
-"""Checks each field by itself, against the JSON Schema that editors use too."""
+"""Converts and checks each field by the scenario's JSON Schema, which editors can use too."""
 
 import json
 import math
@@ -17,7 +17,7 @@ from ctmc_ros.model.files.findings import Field, Finding, show, suggestion
 SCHEMA_FILE = Path(__file__).with_name("scenario.schema.json")
 
 Schema = Mapping[str, Any]
-_NOUNS = {
+_TYPE_NAMES = {
     "number": "a finite number",
     "integer": "a whole number",
     "string": "text",
@@ -30,7 +30,7 @@ _DECIMAL_COMMA = "write decimals with a point, and no thousands separator"
 
 @cache
 def scenario_schema() -> Schema:
-    """With each `$ref` replaced by what it names."""
+    """Return the schema, with each `$ref` replaced by its target."""
     text = SCHEMA_FILE.read_text(encoding="utf-8")
     whole = json.loads(text)
 
@@ -42,7 +42,11 @@ def scenario_schema() -> Schema:
 
 
 def conform(value: Any, schema: Schema) -> Any:
-    """A copy in the types that the schema asks for. What does not fit is left for it to find."""
+    """Return a copy of `value` in the schema's types. What cannot be converted stays invalid.
+
+    A collection of the wrong type or size loses its contents, since the validator will refuse it
+    whatever they are.
+    """
     kind = _kind(schema)
     if isinstance(value, Mapping):
         return _conform_mapping(value, schema) if kind == "object" else {}
@@ -79,7 +83,8 @@ def _kind(schema: Schema) -> str:
 
 
 def _conform_mapping(mapping: Mapping[Any, Any], schema: Schema) -> dict[str, Any]:
-    if "properties" not in schema:
+    """Convert each value. An optional key with no value is dropped, so that its default applies."""
+    if "properties" not in schema:  # a task's weights
         return {str(key): _number(value) for key, value in mapping.items()}
     known, required = schema["properties"], schema.get("required", ())
     return {
@@ -109,15 +114,15 @@ def _text(value: Any) -> Any:
 
 @cache
 def _validator() -> Any:
-    import jsonschema  # a tenth of a second that `--help` and the like need not pay
+    import jsonschema  # imported late: it takes 0.1 s, which `--help` should not wait for
 
     base = jsonschema.Draft7Validator
 
     def is_number(_checker: Any, value: Any) -> bool:
         return type(value) in (int, float) and math.isfinite(value)
 
-    def in_bulk(keyword: str) -> Any:
-        # jsonschema takes some 10 us a value, and a matrix has millions.
+    def with_fast_path(keyword: str) -> Any:
+        # jsonschema takes about 10 us a value, so it sees a list of numbers only if one is wrong.
         def check(validator: Any, rule: Any, instance: Any, schema: Schema) -> Any:
             if isinstance(instance, list) and len(instance) > schema.get("maxItems", math.inf):
                 return ()
@@ -129,12 +134,13 @@ def _validator() -> Any:
 
     return jsonschema.validators.extend(
         base,
-        {keyword: in_bulk(keyword) for keyword in ("items", "additionalProperties")},
+        {keyword: with_fast_path(keyword) for keyword in ("items", "additionalProperties")},
         type_checker=base.TYPE_CHECKER.redefine("number", is_number),
     )(scenario_schema())
 
 
 def _all_in_range(container: Any, rule: Any) -> bool:
+    """Return whether `rule` asks for numbers in a range, and every value satisfies it."""
     if not (rule and rule["type"] == "number" and isinstance(container, list | dict)):
         return False
     least, most = rule["minimum"], rule["maximum"]
@@ -197,11 +203,11 @@ def _wrong_type(value: Any, kind: str, field: Field) -> str:
         hint = "; write [] for none" if kind == "array" else ""
         if field[-2:-1] == ("weights",) and str(field[-1]).isdecimal():
             hint = f"; {_DECIMAL_COMMA}"
-        return f"has no value, and needs {_NOUNS[kind]}{hint}"
+        return f"has no value, and needs {_TYPE_NAMES[kind]}{hint}"
     hint = ""
     if kind == "number" and isinstance(value, str):
         if re.fullmatch(r"[-+]?\d[\d. ']*[, '][\d.,]+", value):
             hint = f"; {_DECIMAL_COMMA}"
         elif re.fullmatch(r"[-+]?[\d.]+ ?[^\d\s.]+", value):
             hint = "; leave out the unit, and use metres, joules, watts, seconds and radians"
-    return f"needs {_NOUNS[kind]}, not {show(value)}{hint}"
+    return f"needs {_TYPE_NAMES[kind]}, not {show(value)}{hint}"

@@ -1,4 +1,4 @@
-"""The text of a user's file, however it was saved."""
+"""Decodes a user's text file, detecting its encoding."""
 
 import codecs
 import re
@@ -6,16 +6,17 @@ from pathlib import Path
 
 from ctmc_ros.model.errors import InputError
 
-_MARKS = (  # UTF-32's mark starts with UTF-16's, so it comes first
+_BYTE_ORDER_MARKS = (  # UTF-32's mark starts with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-# What other code pages look like when they are read as Western European.
+# Signs that text read as Windows-1252 is in another code page: an undefined byte, three non-ASCII
+# characters in a row, or a symbol inside a word.
 _NOT_WESTERN = re.compile(r"[\ufffd]|[^\x00-\x7f]{3}|[a-z][¹³¿¥£¯¼¾][a-z]")
-_UTF8_LETTER = re.compile(rb"[a-z]\xc3[\x80-\xbf]|\xc3[\x80-\xbf][a-z]")
+_UTF8_LETTER = re.compile(rb"[a-z]\xc3[\x80-\xbf]|\xc3[\x80-\xbf][a-z]")  # accented, within a word
 
 
 class EncodingError(InputError):
@@ -23,30 +24,31 @@ class EncodingError(InputError):
 
 
 def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text, with plain line ends, and a note if its encoding had to be assumed.
+    """Return the text with Unix line ends, and a note if its encoding had to be assumed.
 
-    `encoding` is for a file that is not Unicode, so one value serves a mixed set of files.
+    `encoding` is used only if the file is not Unicode, so one option serves a mixed set of files.
     """
     note = None
-    marked = _marked_encoding(content)
+    detected = _detect_unicode(content)
     try:
-        text = content.decode(marked or "utf-8")
+        text = content.decode(detected or "utf-8")
     except UnicodeDecodeError as error:
-        if marked:
-            raise InputError(f"{path}: is damaged {marked} text at byte {error.start}") from None
+        if detected:
+            raise InputError(f"{path}: is damaged {detected} text at byte {error.start}") from None
         if encoding:
             text = _decode_as(content, path, encoding)
         else:
             text, note = _decode_western(content, path)
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
-    # Joined files keep their marks, and DOS ends a file with Ctrl-Z.
+    # Concatenated files have byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return (re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text), note
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, name in _MARKS:
+def _detect_unicode(content: bytes) -> str | None:
+    """Return the encoding that a byte-order mark or UTF-16's zero bytes show, if any."""
+    for mark, name in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return name
     # Mostly ASCII in UTF-16 has a zero in every other byte.
@@ -66,6 +68,7 @@ def _decode_as(content: bytes, path: Path, encoding: str) -> str:
 
 
 def _decode_western(content: bytes, path: Path) -> tuple[str, str]:
+    """Decode as Windows-1252 if that is plausible. The note has a sample for the user to check."""
     if b"\0" in content:
         raise InputError(f"{path}: is not a text file")
     text = content.decode("cp1252", errors="replace")

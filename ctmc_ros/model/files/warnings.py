@@ -1,4 +1,4 @@
-"""What is valid in a scenario, but probably not meant."""
+"""Warnings about what is valid in a scenario, but probably a mistake."""
 
 import math
 from collections.abc import Collection, Iterator
@@ -13,36 +13,36 @@ _ROUNDING = 1.02  # figures that are typed with two or three digits may be off b
 
 
 def scenario_warnings(scenario: Scenario, unreachable: Collection[str]) -> Iterator[Finding]:
-    """`unreachable` has the ids of the sensors that no car can get to."""
-    shared = list(_build(scenario))
+    """Yield every warning. `unreachable` has the ids of the sensors that no car can reach."""
+    shared = list(_hardware_warnings(scenario))
     yield from shared
     for index, car in enumerate(scenario.fleet):
-        for finding in _build(scenario.with_car(car)):
+        for finding in _hardware_warnings(scenario.with_car(car)):
             if finding.field[0] == "charger" and finding not in shared:
                 yield of_car(index, finding)
-    yield from _sensors(scenario)
-    yield from _tasks(scenario, unreachable)
-    yield from _angles(scenario)
+    yield from _sensor_warnings(scenario)
+    yield from _task_warnings(scenario, unreachable)
+    yield from _angle_warnings(scenario)
 
 
 def of_car(index: int, finding: Finding) -> Finding:
-    """A finding on one car's own scenario, at that car's place in the fleet."""
+    """Move a finding about one car's own scenario to that car's entry in `fleet`."""
     return Finding(("fleet", index, *finding.field), finding.message)
 
 
-def _build(scenario: Scenario) -> Iterator[Finding]:
-    yield from _charger(scenario)
-    yield from _harvester(scenario)
-    yield from _errors(scenario)
+def _hardware_warnings(scenario: Scenario) -> Iterator[Finding]:
+    yield from _charger_warnings(scenario)
+    yield from _harvester_warnings(scenario)
+    yield from _accuracy_warnings(scenario)
 
 
-def _charger(scenario: Scenario) -> Iterator[Finding]:
+def _charger_warnings(scenario: Scenario) -> Iterator[Finding]:
     charger, efficiency = scenario.charger, scenario.link.efficiency
     if efficiency > 1 + 1e-9:
         yield Finding(
             ("charger", "charge_cost"),
             f"{charger.charge_cost:g} means that a sensor stores {efficiency:.3g} times what it "
-            "receives; missions go along with that, but no real sensor does",
+            "receives; missions assume so, but no real sensor does",
         )
     if charger.stand_off < charger.radius + CUT_OUT_DISTANCE:
         yield Finding(
@@ -52,8 +52,7 @@ def _charger(scenario: Scenario) -> Iterator[Finding]:
         )
 
 
-def _harvester(scenario: Scenario) -> Iterator[Finding]:
-    """With no `radio`, a scenario is the paper's, and names no part to be held to."""
+def _harvester_warnings(scenario: Scenario) -> Iterator[Finding]:
     radio, charger = scenario.link, scenario.charger
     power, part = float(radio.power(charger.stand_off)), radio.harvester
     received = f"{charger.stand_off:g} m gives a sensor {power * 1e3:.3g} mW"
@@ -69,9 +68,10 @@ def _harvester(scenario: Scenario) -> Iterator[Finding]:
     elif power > radio.max_power:
         yield Finding(
             ("charger", "stand_off"),
-            f"{received}, and more than {radio.max_power * 1e3:g} mW may damage it; stand further",
+            f"{received}, and more than {radio.max_power * 1e3:g} mW may damage it; "
+            "increase the stand-off",
         )
-    if scenario.radio is None:
+    if scenario.radio is None:  # the paper's idealised link, which real parts need not match
         return
     best = max(float(stock.stored_power(power)) / power for stock in PARTS.values())
     if part is None and radio.efficiency > best * _ROUNDING:
@@ -90,32 +90,32 @@ def _harvester(scenario: Scenario) -> Iterator[Finding]:
         )
 
 
-def _errors(scenario: Scenario) -> Iterator[Finding]:
+def _accuracy_warnings(scenario: Scenario) -> Iterator[Finding]:
     charger, survey_error = scenario.charger, scenario.survey_error or 0.0
     margin = CLEARANCE_SIGMAS * scenario.place_error
     if margin > 2 * charger.stand_off and any(sensor.radius for sensor in scenario.sensors):
         yield Finding(
             ("survey_error",) if survey_error > charger.pose_error else ("charger", "pose_error"),
             f"keeps the car {margin:.2g} m from each sensor, where little of the power arrives; "
-            "measure more closely, or mount the sensors out of the way and give them radius 0",
+            "measure more accurately, or mount the sensors clear of the car and give them radius 0",
         )
 
 
-def _sensors(scenario: Scenario) -> Iterator[Finding]:
+def _sensor_warnings(scenario: Scenario) -> Iterator[Finding]:
     if not scenario.sensors:
         yield Finding(("sensors",), "there are none, so every tour is empty")
     serving = {
         sensor_id for task in scenario.tasks for sensor_id, weight in task.weights.items() if weight
     }
-    gain = scenario.link.stored_power(scenario.link.power(scenario.charger.stand_off))
+    stored = scenario.link.stored_power(scenario.link.power(scenario.charger.stand_off))
     first_at: dict[tuple[float, float], str] = {}
     for index, sensor in enumerate(scenario.sensors):
         name = show(sensor.id)
         if scenario.tasks and sensor.id not in serving:
             yield Finding(("sensors", index), f"{name} serves no task, so it is not worth a stop")
         if sensor.capacity == 0:
-            yield Finding(("sensors", index, "capacity"), f"is 0, so {name} has nothing to give")
-        if sensor.drain > gain > 0:
+            yield Finding(("sensors", index, "capacity"), f"is 0, so {name} can store no energy")
+        if sensor.drain > stored > 0:
             message = f"{sensor.drain:g} W is more than {name} gains while it is charged"
             yield Finding(("sensors", index, "drain"), f"{message}; is it in watts?")
         first = first_at.setdefault((sensor.x, sensor.y), sensor.id)
@@ -123,7 +123,7 @@ def _sensors(scenario: Scenario) -> Iterator[Finding]:
             yield Finding(("sensors", index), f"{name} is at the same place as {show(first)}")
 
 
-def _tasks(scenario: Scenario, unreachable: Collection[str]) -> Iterator[Finding]:
+def _task_warnings(scenario: Scenario, unreachable: Collection[str]) -> Iterator[Finding]:
     if not scenario.tasks:
         yield Finding(("tasks",), "there are none, so no sensor is worth a stop")
     for index, task in enumerate(scenario.tasks):
@@ -137,7 +137,7 @@ def _tasks(scenario: Scenario, unreachable: Collection[str]) -> Iterator[Finding
             yield Finding(("tasks", index, "threshold"), f"is 0, so {name} can earn nothing")
 
 
-def _angles(scenario: Scenario) -> Iterator[Finding]:
+def _angle_warnings(scenario: Scenario) -> Iterator[Finding]:
     angles: list[tuple[Field, float | None]] = [(("depot", "yaw"), scenario.depot.yaw)]
     angles += [
         (("fleet", i, "depot", "yaw"), car.depot.yaw)
@@ -156,4 +156,4 @@ def _angles(scenario: Scenario) -> Iterator[Finding]:
 
 
 def more_than_a_turn(radians: float) -> bool:
-    return abs(radians) > 6.3  # a full turn, however it was rounded
+    return abs(radians) > 6.3  # 2 pi, rounded up as a user might type it

@@ -1,4 +1,4 @@
-"""Scenarios as plain data, and as files for people to read and edit."""
+"""Converts a scenario to plain data, and writes it as a file that people can edit."""
 
 import dataclasses
 import json
@@ -14,13 +14,16 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.harvester import Harvester
 from ctmc_ros.model.scenario import Car, Scenario
 
-# Text that no usual YAML reader takes for anything else.
-_BARE = re.compile(r"(?!(?:yes|no|on|off|true|false|null)\Z)[a-z][\w./-]*", re.IGNORECASE)
-_ESCAPES = {code: f"\\u{code:04x}" for code in (0xA0, 0x2028, 0x2029, 0xFEFF)}  # lost if left bare
+# Text that YAML readers take for a string even without quotes.
+_NEEDS_NO_QUOTES = re.compile(
+    r"(?!(?:yes|no|on|off|true|false|null)\Z)[a-z][\w./-]*", re.IGNORECASE
+)
+# Invisible characters that reading would change or drop unless they are escaped.
+_ESCAPES = {code: f"\\u{code:04x}" for code in (0xA0, 0x2028, 0x2029, 0xFEFF)}
 
 
 def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
-    """Plain data for JSON or YAML, without the keys that have their defaults."""
+    """Return plain data for JSON or YAML, without the keys that have their default values."""
     data = {"format": FORMAT, **_plain(scenario)}
     if scenario.fleet:
         data["fleet"] = [_own_keys(car, scenario) for car in scenario.fleet]
@@ -28,7 +31,7 @@ def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
 
 
 def _own_keys(car: Car, scenario: Scenario) -> dict[str, Any]:
-    """What differs from the shared keys, even where it has the default's value."""
+    """Return a car's `fleet` entry: the values that differ from the shared ones, even defaults."""
     data: dict[str, Any] = {"id": car.id}
     if car.depot != scenario.depot:
         data["depot"] = car.depot._asdict() if scenario.depot.yaw else _plain(car.depot)
@@ -39,7 +42,7 @@ def _own_keys(car: Car, scenario: Scenario) -> dict[str, Any]:
 
 
 def write_scenario(scenario: Scenario, path: Path, comments: Sequence[str] = ()) -> None:
-    """Write YAML, or JSON if the name ends so."""
+    """Write JSON if the name ends in .json, or else YAML that starts with the comments."""
     data = scenario_to_data(scenario)
     if scenario.map is not None:  # relative, so that the folder can move to the robot
         data["map"] = os.path.relpath(scenario.map, path.parent.resolve())
@@ -55,23 +58,27 @@ def _one_line(text: str) -> str:
 
 
 def _yaml(data: dict[str, Any]) -> str:
-    """One line for each sensor and task. PyYAML would write the id 08 without its quotes."""
+    """Format YAML with a line for each list item. PyYAML would drop the quotes of the id "08"."""
     lines = []
     for key, value in data.items():
         if isinstance(value, list) and value:
-            lines += [f"{key}:", *(f"  - {_flow(item)}" for item in value)]
+            lines += [f"{key}:", *(f"  - {_flow_style(item)}" for item in value)]
         else:
-            lines.append(f"{key}: {_flow(value)}")
+            lines.append(f"{key}: {_flow_style(value)}")
     return "\n".join(lines) + "\n"
 
 
-def _flow(value: Any) -> str:
+def _flow_style(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_flow(key)}: {_flow(item)}" for key, item in value.items()) + "}"
+        return (
+            "{"
+            + ", ".join(f"{_flow_style(key)}: {_flow_style(item)}" for key, item in value.items())
+            + "}"
+        )
     if isinstance(value, list):
-        return "[" + ", ".join(map(_flow, value)) + "]"
+        return "[" + ", ".join(map(_flow_style, value)) + "]"
     if isinstance(value, str):
-        if _BARE.fullmatch(value):
+        if _NEEDS_NO_QUOTES.fullmatch(value):
             return value
         return json.dumps(value, ensure_ascii=False).translate(_ESCAPES)
     # YAML 1.1 readers need a point before an exponent.
@@ -79,6 +86,7 @@ def _flow(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
+    """Convert a model object to lists and dicts, leaving out fields that have their defaults."""
     if isinstance(value, float | int | str):
         return value
     if isinstance(value, Pose):
