@@ -4,7 +4,7 @@
     python benchmarks/schedule.py tiny [--cases 40] [--time-limit S]
 
 A folder's expected.json may give each case's utility by some reference policy as "look-ahead".
-Every schedule is checked by the tests' own accounts. `tiny` needs SciPy 1.9 or later.
+Every schedule is checked by the tests' independent audit. `tiny` needs SciPy 1.9 or later.
 """
 
 import argparse

@@ -9,7 +9,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.plan import Allocation
 from ctmc_ros.model.problem import weight_matrix
 from ctmc_ros.model.scenario import Scenario, Sensor, Task
-from ctmc_ros.planning.market import Market
+from ctmc_ros.planning.incremental_allocation import IncrementalAllocator
 
 _NEGLIGIBLE = 1e-12  # J; what a linear programme leaves behind in place of 0
 
@@ -22,17 +22,18 @@ def utility(weights: Floats, allocation: Floats, thresholds: Floats) -> float:
 def optimal_allocation(weights: Floats, energies: Floats, thresholds: Floats) -> Floats:
     """Joules from each sensor to each task that earn the most, in the shape of `weights`."""
     holding = np.flatnonzero(energies > 0)
-    market = cleared_market(weights[holding], energies[holding], thresholds)
+    allocator = solved_allocator(weights[holding], energies[holding], thresholds)
     allocation = np.zeros(weights.shape)
-    allocation[holding] = market.allocation()
+    allocation[holding] = allocator.allocation()
     return allocation
 
 
-def cleared_market(weights: Floats, energies: Floats, thresholds: Floats) -> Market:
-    market = Market(weights, energies, thresholds)
+def solved_allocator(weights: Floats, energies: Floats, thresholds: Floats) -> IncrementalAllocator:
+    """An allocator to which every sensor has been added."""
+    allocator = IncrementalAllocator(weights, energies, thresholds)
     for sensor in range(len(energies)):
-        market.add(sensor)
-    return market
+        allocator.add(sensor)
+    return allocator
 
 
 def allocate(scenario: Scenario, energies: Mapping[str, float]) -> tuple[Allocation, float]:
@@ -51,6 +52,7 @@ def allocate(scenario: Scenario, energies: Mapping[str, float]) -> tuple[Allocat
 
 
 def by_id(shares: Floats, sensors: Sequence[Sensor], tasks: Sequence[Task]) -> Allocation:
+    """An allocation matrix as joules by sensor id and task id, without the zeros."""
     return {
         sensor.id: {tasks[i].id: float(row[i]) for i in np.flatnonzero(row > _NEGLIGIBLE).tolist()}
         for sensor, row in zip(sensors, shares, strict=True)

@@ -1,4 +1,4 @@
-"""When an algorithm has to give its answer."""
+"""The time by which an algorithm has to answer, and the caller's request to stop sooner."""
 
 import math
 import time

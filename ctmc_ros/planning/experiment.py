@@ -14,6 +14,8 @@ _COUNTS = tuple(range(10, 71, 10))
 
 @dataclass(frozen=True)
 class Sweep:
+    """A series of settings that differ in one parameter."""
+
     name: str
     title: str
     setting: Setting
@@ -58,7 +60,7 @@ class Point:
 
 
 def run_point(sweep: Sweep, value: int, seed: int, time_limit: float) -> Iterator[Run]:
-    """Every algorithm on one problem. Only `exact` has the time limit, so the others repeat."""
+    """Run every algorithm on one problem. Only `exact` has a time limit, so the others repeat."""
     change: dict[str, Any] = {sweep.parameter: value}
     problem = replace(sweep.setting, **change).draw(seed)
     for algorithm in COMPARED:
@@ -78,6 +80,7 @@ def run_point(sweep: Sweep, value: int, seed: int, time_limit: float) -> Iterato
 
 
 def curve(runs: Sequence[Run], sweep: Sweep, algorithm: str) -> list[Point]:
+    """One algorithm's mean result at each value of a sweep."""
     points = []
     for value in sweep.values:
         here = [

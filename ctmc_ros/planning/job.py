@@ -1,4 +1,4 @@
-"""All that a plan is asked for with."""
+"""The inputs of one planning request."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,6 @@ class Job:
     costs: Costs
     start: Pose | None
     options: Options
-    # These count with real costs only.
-    visited: tuple[str, ...] = ()  # sensors that serve with what they hold, and get no stop
-    earlier_tour: tuple[str, ...] = ()  # it stays, unless another is clearly better
+    # The next two are for replanning, and are used only with real costs.
+    visited: tuple[str, ...] = ()  # sensors that get no stop, and serve with their stored energy
+    earlier_tour: tuple[str, ...] = ()  # the current tour, kept unless another is clearly better

@@ -20,9 +20,9 @@ class Options:
 
     def __post_init__(self) -> None:
         check_algorithm(self.algorithm)
-        _check_whole("seed", self.seed)
+        _check_whole_number("seed", self.seed)
         if self.max_iterations is not None:
-            _check_whole("max_iterations", self.max_iterations)
+            _check_whole_number("max_iterations", self.max_iterations)
         limit = self.time_limit
         if limit is not None and not (isinstance(limit, int | float) and 0 < limit < math.inf):
             raise InputError(f"time_limit must be a number of seconds above 0, not {limit!r}")
@@ -34,6 +34,6 @@ def check_algorithm(name: str) -> str:
     return name
 
 
-def _check_whole(name: str, value: object) -> None:
+def _check_whole_number(name: str, value: object) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
         raise InputError(f"{name} must be a whole number from 0 up, not {value!r}")

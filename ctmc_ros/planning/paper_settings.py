@@ -9,7 +9,10 @@ from ctmc_ros.model.problem import Problem
 
 @dataclass(frozen=True)
 class Setting:
-    """The defaults are the simulation's. The paper places no depot; here it is in a corner."""
+    """The parameters of a random problem. The defaults are those of the paper's simulation.
+
+    The paper places no depot; here it is in a corner.
+    """
 
     width: float = 100.0  # m
     depth: float = 100.0  # m
@@ -18,18 +21,18 @@ class Setting:
     threshold: float = 2000.0
     budget: float = 3000.0  # J
     capacity: float = 100.0  # J
-    most_residual: float = 20.0  # J
+    max_residual: float = 20.0  # J
     travel_cost: float = 5.0  # alpha, J/m
     charge_cost: float = 2.0  # beta
 
     def draw(self, seed: int) -> Problem:
-        """Under one seed, a setting with more sensors or tasks extends one with fewer."""
+        """A random problem. With the same seed, more sensors or tasks extend a smaller one."""
         places, residuals, *rows = map(
             np.random.default_rng, np.random.SeedSequence(seed).spawn(2 + self.sensors)
         )
         points = places.random((self.sensors, 2)) * (self.width, self.depth)
         x, y = np.vstack([(0.0, 0.0), points]).T
-        need = self.capacity - residuals.uniform(0, self.most_residual, self.sensors)
+        need = self.capacity - residuals.uniform(0, self.max_residual, self.sensors)
         return Problem(
             travel=self.travel_cost * np.hypot(x[:, None] - x, y[:, None] - y),
             charge=self.charge_cost * need,
@@ -48,7 +51,7 @@ def _testbed(width: float, depth: float, sensors: int, budget: float) -> Setting
         threshold=20.0,
         budget=budget,
         capacity=1.0,
-        most_residual=0.0,
+        max_residual=0.0,
         travel_cost=4 / 0.3,  # 4 W at 0.3 m/s
         charge_cost=3 / 0.04,  # 3 W sent for 40 mW received
     )

@@ -1,4 +1,4 @@
-"""Plans in a scenario's own terms: ids, poses and joules."""
+"""Plans a scenario: prices its site, runs an algorithm, and returns ids, poses and joules."""
 
 import time
 from collections.abc import Callable
@@ -24,8 +24,8 @@ from ctmc_ros.site.site import Site
 
 __all__ = ["Job", "allocate", "plan", "plan_on_site"]
 
-_MOST_EXPLAINED = 3  # unreachable sensors; `ctmc check` explains all
-_LEAST_SEARCH = 0.5  # of the time limit, however long the site took to price
+_MAX_EXPLAINED = 3  # unreachable sensors; `ctmc check` explains all
+_MIN_SEARCH_SHARE = 0.5  # of the time limit, however long the site took to price
 
 TourProgress = Callable[[tuple[str, ...], float], None]
 
@@ -60,14 +60,15 @@ def plan_on_site(
     on_progress: TourProgress | None = None,
     began: float | None = None,
 ) -> Plan:
-    """A site keeps its ways and poses, and serves any job whose places are among its own.
+    """`plan` on an existing site, whose cached paths and poses are reused.
 
-    The time limit counts from `began` on the monotonic clock, by default from now.
+    The job's sensors and depots must be among the site's. The time limit counts from `began` on the
+    monotonic clock, by default from now.
     """
     began = time.monotonic() if began is None else began
     scenario = job.scenario
     check_size(len(scenario.sensors), len(scenario.tasks))
-    serving = _serving(job)
+    serving = _serving_without_stop(job)
     others = [sensor for sensor in scenario.sensors if sensor.id not in serving]
     try:
         with supervised(should_stop):
@@ -91,15 +92,15 @@ def plan_on_site(
             result = _paper_plan(fleet, job, deadline, report)
     unreachable = out_of_reach(fleet.priced)
     if not (job.visited or job.earlier_tour or deadline.cancelled()):
-        left_out = [scenario.sensor_by_id[key] for key in unreachable[:_MOST_EXPLAINED]]
+        left_out = [scenario.sensor_by_id[key] for key in unreachable[:_MAX_EXPLAINED]]
         why = cars[0].site.why_unreachable
         notes += tuple(f"{sensor.id} is left out, as {why(sensor)}" for sensor in left_out)
     notes, seconds = (*notes, *result.notes), time.monotonic() - began
     return replace(result, unreachable=unreachable, notes=notes, solve_seconds=seconds)
 
 
-def _serving(job: Job) -> dict[str, Sensor]:
-    """The sensors that serve their tasks without a stop. The paper knows none."""
+def _serving_without_stop(job: Job) -> dict[str, Sensor]:
+    """The visited and the full sensors, which serve without a stop. The paper's model has none."""
     if not job.costs.stand_off:
         return {}
     for field, ids in (("visited", job.visited), ("earlier_tour", job.earlier_tour)):
@@ -110,9 +111,12 @@ def _serving(job: Job) -> dict[str, Sensor]:
 
 
 def _time_left(limit: float | None, used: float) -> tuple[float | None, tuple[str, ...]]:
-    if limit is None or limit - used >= _LEAST_SEARCH * limit:
-        return limit and limit - used, ()
-    seconds = _LEAST_SEARCH * limit
+    """The seconds left for the search, and a note if pricing the site took most of the limit."""
+    if limit is None:
+        return None, ()
+    if limit - used >= _MIN_SEARCH_SHARE * limit:
+        return limit - used, ()
+    seconds = _MIN_SEARCH_SHARE * limit
     return seconds, (f"pricing the site took {used:.2g} s, so the search had only {seconds:.2g} s",)
 
 

@@ -1,4 +1,4 @@
-"""One entry to all the algorithms."""
+"""The entry point to all planning algorithms, on a problem of arrays."""
 
 import math
 from collections.abc import Callable
@@ -10,25 +10,27 @@ from ctmc_ros.planning.allocation import utility
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.exact import subsets
 from ctmc_ros.planning.exact.bounds import knapsack_bound
-from ctmc_ros.planning.exact.branch_and_cut import BranchAndCut, within_reach
+from ctmc_ros.planning.exact.branch_and_cut import BranchAndCut, is_small_enough
 from ctmc_ros.planning.exact.incumbent import GAP, Incumbent
+from ctmc_ros.planning.greedy.car_by_car import car_by_car
 from ctmc_ros.planning.greedy.random_order import random_order
 from ctmc_ros.planning.greedy.rc_ratio import rc_ratio
-from ctmc_ros.planning.greedy.turns import in_turn
 from ctmc_ros.planning.options import Options
-from ctmc_ros.planning.refined.annealing import Annealing, Effort
+from ctmc_ros.planning.refined.annealing import Effort, TourAnnealing
 from ctmc_ros.planning.refined.search import Search
 from ctmc_ros.planning.surrogate import greedy_allocation
 
 STOPPED = "stopped on request; this is the best plan found until then"
 
-_CLOSING_SECONDS, _CLOSING_SECONDS_A_WEIGHT = 0.01, 3e-8
-_MOVES_BEFORE_SIFTING = 200  # sifting needs no good start; this is for an early stop
+_OUTPUT_SECONDS, _OUTPUT_SECONDS_PER_WEIGHT = 0.01, 3e-8
+_MOVES_BEFORE_SUBSETS = 200  # the subset search needs no start; this gives a plan if it is stopped
 _BOUND_WORK = 60_000  # for a bound without a time limit; see BranchAndCut.run
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """An algorithm's answer, with sensors and tasks by their index in the problem."""
+
     tours: Tours
     allocation: Floats  # J, (sensors, tasks)
     utility: float
@@ -65,8 +67,8 @@ def solve_until(
 ) -> Solution:
     """`solve` as one stage of a longer job, whose deadline replaces the options' time limit."""
     # Writing out the answer takes time too, in proportion to the allocation's size.
-    closing = _CLOSING_SECONDS + _CLOSING_SECONDS_A_WEIGHT * fleet[0].weights.size
-    deadline = deadline.earlier(min(closing, deadline.remaining() / 4))
+    output_seconds = _OUTPUT_SECONDS + _OUTPUT_SECONDS_PER_WEIGHT * fleet[0].weights.size
+    deadline = deadline.earlier(min(output_seconds, deadline.remaining() / 4))
     report = on_progress or _ignore
     exact = options.algorithm == "exact"
     bounded = exact or options.upper_bound
@@ -74,26 +76,27 @@ def solve_until(
     solution = _greedy(fleet, options, deadline)
     report(solution.tour, solution.utility)
     if options.algorithm in ("refined", "exact"):
-        share = 1.0
+        share = 1.0  # of the time; the rest is for the upper bound
         if bounded:
             share = (0.2 if exact else 0.4) if _provable(fleet) else 0.9
         solution = _refine(fleet, options, solution, deadline, share, report)
     if bounded:
         solution = _bound(fleet, solution, exact, deadline, report)
     if deadline.cancelled():
-        solution = _noted(solution, STOPPED)
+        solution = _with_note(solution, STOPPED)
     return solution
 
 
 def _provable(fleet: Fleet) -> bool:
-    """Branch and cut knows one car."""
-    few = len(fleet[0].charge) <= subsets.MOST_SENSORS
-    return few or (len(fleet) == 1 and within_reach(fleet[0]))
+    """Whether an exact method applies. Branch and cut handles only one car."""
+    few = len(fleet[0].charge) <= subsets.MAX_SENSORS
+    return few or (len(fleet) == 1 and is_small_enough(fleet[0]))
 
 
 def _greedy(fleet: Fleet, options: Options, deadline: Deadline) -> Solution:
+    """RAN's plan if that is the algorithm, and otherwise RC-ratio's."""
     problem, random = fleet[0], options.algorithm == "random"
-    found = in_turn(
+    found = car_by_car(
         fleet,
         lambda car: (
             random_order(car, options.seed, deadline) if random else rc_ratio(car, deadline)
@@ -107,7 +110,7 @@ def _greedy(fleet: Fleet, options: Options, deadline: Deadline) -> Solution:
     if not all(car.complete for car in found):
         cause = "the request to stop" if deadline.cancelled() else "the time limit"
         name = "RAN" if random else "RC-ratio"
-        solution = _noted(solution, f"{cause} cut {name} short; a full run may earn more")
+        solution = _with_note(solution, f"{cause} cut {name} short; a full run may earn more")
     return solution
 
 
@@ -123,13 +126,13 @@ def _refine(
     problem = fleet[0]
     search = None if deadline.passed() else Search(fleet, deadline, report)
     if search is None or not search.start_from(start.tours):
-        return _noted(start, "no time was left to refine the tour or its greedy allocation")
+        return _with_note(start, "no time was left to refine the tour or its greedy allocation")
     search.tidy()
-    most_moves = options.max_iterations
-    if options.algorithm == "exact" and len(problem.charge) <= subsets.MOST_SENSORS:
-        most_moves = _MOVES_BEFORE_SIFTING if most_moves is None else most_moves
-    effort = Effort(search, deadline.share(0.98 * share), most_moves)
-    Annealing(search, effort, options.seed).run()
+    max_moves = options.max_iterations
+    if options.algorithm == "exact" and len(problem.charge) <= subsets.MAX_SENSORS:
+        max_moves = _MOVES_BEFORE_SUBSETS if max_moves is None else max_moves
+    effort = Effort(search, deadline.share(0.98 * share), max_moves)
+    TourAnnealing(search, effort, options.seed).run()
     search.tidy()
     search.go_to(search.best)
     allocation = search.selection.allocation(joined(search.best_tours))
@@ -145,12 +148,12 @@ def _bound(
     fleet: Fleet, solution: Solution, exact: bool, deadline: Deadline, report: Progress
 ) -> Solution:
     """Add an upper bound. For `exact`, go on until it meets the plan, which may then improve."""
-    problem, reachable = fleet[0], _provable(fleet)
-    bound = knapsack_bound(fleet, solution.utility, deadline.share(0.2 if reachable else 0.9))
+    problem, provable = fleet[0], _provable(fleet)
+    bound = knapsack_bound(fleet, solution.utility, deadline.share(0.2 if provable else 0.9))
     best = Incumbent(fleet, solution.tours, solution.allocation, report if exact else _ignore)
-    if reachable and bound > best.to_beat and not deadline.passed():
-        if len(problem.charge) <= subsets.MOST_SENSORS:
-            bound = subsets.sift_subsets(fleet, best, bound, deadline)
+    if provable and bound > best.to_beat and not deadline.passed():
+        if len(problem.charge) <= subsets.MAX_SENSORS:
+            bound = subsets.search_subsets(fleet, best, bound, deadline)
         else:
             tree = BranchAndCut(problem, best, bound)
             tree.run(deadline, math.inf if exact or deadline.limited else _BOUND_WORK)
@@ -161,14 +164,14 @@ def _bound(
         )
     optimal = bound <= solution.utility * (1 + GAP)
     if exact and not optimal:
-        reason = "the search ended first" if reachable else "the problem is too large for a proof"
-        if not reachable and len(fleet) > 1:
-            reason = f"with several cars, a proof takes at most {subsets.MOST_SENSORS} sensors"
-        solution = _noted(solution, f"not proven optimal: {reason}")
+        reason = "the search ended first" if provable else "the problem is too large for a proof"
+        if not provable and len(fleet) > 1:
+            reason = f"with several cars, a proof takes at most {subsets.MAX_SENSORS} sensors"
+        solution = _with_note(solution, f"not proven optimal: {reason}")
     return replace(solution, upper_bound=max(bound, solution.utility), optimal=optimal)
 
 
-def _noted(solution: Solution, note: str) -> Solution:
+def _with_note(solution: Solution, note: str) -> Solution:
     return replace(solution, notes=(*solution.notes, note))
 
 

@@ -21,7 +21,7 @@ class Surrogate:
             self._tasks[sensor, : len(tasks)] = tasks
             self._weights[sensor, : len(tasks)] = row[tasks]
         self._energies = energies
-        self.room = thresholds.astype(float)  # by task
+        self.unmet = thresholds.astype(float)  # each task's remaining demand
         self.allocation = np.zeros(weights.shape)
         self.value = 0.0
 
@@ -35,27 +35,28 @@ class Surrogate:
         served = earned > 0
         tasks = self._tasks[sensor, served]
         self.allocation[sensor, tasks] = spent[served]
-        self.room[tasks] -= earned[served]
+        self.unmet[tasks] -= earned[served]
         self.value += float(earned.sum())
 
     def _fill(self, sensors: Ints) -> tuple[Floats, Floats]:
+        """The joules spent and the utility earned on each of these sensors' tasks, best first."""
         weights = self._weights[sensors]
-        room = self.room[self._tasks[sensors]] * (weights > 0)
-        needed = np.divide(room, weights, out=np.zeros_like(room), where=weights > 0)
+        unmet = self.unmet[self._tasks[sensors]] * (weights > 0)
+        needed = np.divide(unmet, weights, out=np.zeros_like(unmet), where=weights > 0)
         before = np.zeros_like(needed)
         np.cumsum(needed[:, :-1], axis=1, out=before[:, 1:])
         spent = np.clip(self._energies[sensors, None] - before, 0.0, needed)
-        # A filled task must be left with no room at all, or rounding would look like a gain.
-        return spent, np.where(spent == needed, room, np.minimum(spent * weights, room))
+        # A filled task must be left with no demand at all, or rounding would look like a gain.
+        return spent, np.where(spent == needed, unmet, np.minimum(spent * weights, unmet))
 
 
 def by_falling_weight(weights: Floats) -> Ints:
-    """The tasks that a sensor can serve. Ties go to the earlier task."""
+    """The tasks that a sensor can serve, by falling weight. Ties go to the earlier task."""
     tasks = (weights > 0).nonzero()[0]
     return tasks[(-weights[tasks]).argsort(kind="stable")]
 
 
-def values_alone(weights: Floats, energies: Floats, thresholds: Floats) -> Floats:
+def standalone_utilities(weights: Floats, energies: Floats, thresholds: Floats) -> Floats:
     """What each sensor earns with no other, which is also the most that it can add to any set."""
     return Surrogate(weights, energies, thresholds).gains(np.arange(len(energies)))
 

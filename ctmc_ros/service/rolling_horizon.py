@@ -41,7 +41,8 @@ class RollingHorizonPlanner:
         self._scenario, self._calendar, self._settings = scenario, calendar, settings
         self._scheduler = Scheduler(scenario, site, real_costs(scenario))
         self._rows = {sensor.id: row for row, sensor in enumerate(scenario.sensors)}
-        self._earlier: tuple[int, Sequence[arrays.Period]] = (0, ())  # a plan, and its first period
+        # The last plan's first period, and that plan.
+        self._earlier: tuple[int, Sequence[arrays.PeriodResult]] = (0, ())
         ways = self._scheduler.longest_paths_home()
         seconds = [ways[car.id] / car.charger.speed for car in scenario.cars]
         self._way = max(seconds)
@@ -154,7 +155,7 @@ class RollingHorizonPlanner:
         return horizon.with_fleet(learnt)
 
 
-def _worth(horizon: arrays.Horizon, periods: Sequence[arrays.Period], sensor: int) -> float:
+def _worth(horizon: arrays.Horizon, periods: Sequence[arrays.PeriodResult], sensor: int) -> float:
     """What a sensor's joules earn in a plan, on average."""
     weights = horizon.problem.weights[sensor]
     uses = [(i, x) for period in periods for (j, i), x in period.shares.items() if j == sensor]

@@ -1,4 +1,4 @@
-"""Schedules in a scenario's own terms: whom to visit when, how much to give, and who spends it."""
+"""Schedules a scenario over many periods: the tours, the charges and the allocations."""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -33,19 +33,23 @@ DEFAULT_POLICY = "look-ahead"
 POLICIES = (DEFAULT_POLICY, *RULES)
 MOST_PERIODS = 10_000
 
-_STARVED = 1 - 1e-6  # a task that earns less than this share of its threshold
+_MET_SHARE = 1 - 1e-6  # a task that earns less than this share of its threshold is starved
 _SECOND_SEARCH = 0.2  # the share of the effort that tries one more tour a period
-_CLOSING_SECONDS, _CLOSING_SECONDS_AN_ENTRY = 0.02, 4e-6
+_OUTPUT_SECONDS, _OUTPUT_SECONDS_PER_ENTRY = 0.02, 4e-6
 
 
 @dataclass(frozen=True)
 class Visit:
+    """One stop of a scheduled tour."""
+
     sensor: str
     joules: float  # that the sensor stores
 
 
 @dataclass(frozen=True)
 class Tour:
+    """One car's tour from its depot and back."""
+
     car: str
     stops: tuple[Visit, ...]
     energy: float = 0.0  # J of the car's, for travel and charging
@@ -53,6 +57,8 @@ class Tour:
 
 @dataclass(frozen=True)
 class Period:
+    """One period's tours, and what the sensors then spend on the tasks."""
+
     tours: tuple[Tour, ...]
     allocation: Allocation
     utility: float
@@ -64,6 +70,8 @@ class Period:
 
 @dataclass(frozen=True)
 class Schedule:
+    """The tours and allocations of consecutive periods, and what they earn."""
+
     policy: str
     periods: tuple[Period, ...]
     utility: float
@@ -75,10 +83,11 @@ class Schedule:
     solve_seconds: float = 0.0
 
     def what_a_tour_brings(self) -> str:
+        """`one_more_tour` in words."""
         gain = self.one_more_tour
         if gain is None:
             return "not worked out"
-        if gain <= (1 - _STARVED) * self.utility:
+        if gain <= (1 - _MET_SHARE) * self.utility:
             return "no gain was found"
         return f"{gain:.1f} more" + (f" (+{gain / self.utility:.1%})" if self.utility else "")
 
@@ -102,18 +111,15 @@ def schedule(
     began = time.perf_counter()
     check_policy(policy)
     Options(seed=seed, time_limit=time_limit)  # checks them
-    if (
-        isinstance(periods, bool)
-        or not isinstance(periods, Integral)
-        or not 0 < periods <= MOST_PERIODS
-    ):
+    is_whole = isinstance(periods, Integral) and not isinstance(periods, bool)
+    if not is_whole or not 0 < periods <= MOST_PERIODS:
         raise InputError(
             f"periods must be a whole number from 1 to {MOST_PERIODS}, not {periods!r}"
         )
     deadline = Deadline.after(time_limit, should_stop)
     entries = periods * (len(scenario.sensors) + len(scenario.tasks))
-    closing = _CLOSING_SECONDS + _CLOSING_SECONDS_AN_ENTRY * entries
-    deadline = deadline.earlier(min(closing, deadline.remaining() / 4))
+    output_seconds = _OUTPUT_SECONDS + _OUTPUT_SECONDS_PER_ENTRY * entries
+    deadline = deadline.earlier(min(output_seconds, deadline.remaining() / 4))
     scheduler = Scheduler(scenario, first_site(scenario), costs or paper_costs(scenario))
     held = {sensor.id: sensor.residual for sensor in scenario.sensors}
     drains = {sensor.id: sensor.drain for sensor in scenario.sensors}
@@ -121,13 +127,15 @@ def schedule(
     notes: list[str] = []
 
     def search(
-        tours: int, deadline: Deadline, effort: float, start: Sequence[arrays.Period] = ()
-    ) -> list[arrays.Period]:
+        tours: int, deadline: Deadline, effort: float, start: Sequence[arrays.PeriodResult] = ()
+    ) -> list[arrays.PeriodResult]:
         horizon = scheduler.horizon(held, drains, (tours,) * periods)
         if policy in RULES:
             return follow_rule(policy, horizon, Past(horizon.drain), deadline)
-        most = None if deadline.limited else effort
-        return look_ahead(horizon, deadline, int(seed), most, start, None if start else notes)
+        fixed_effort = None if deadline.limited else effort
+        return look_ahead(
+            horizon, deadline, int(seed), fixed_effort, start, None if start else notes
+        )
 
     share = 1 - _SECOND_SEARCH if one_more_tour and policy not in RULES else 1.0
     best = search(tours, deadline.share(share), 1.0)
@@ -165,8 +173,8 @@ def check_policy(name: str) -> str:
 class Scheduler:
     """Translates between a scenario and the arrays that the policies work on.
 
-    A sensor that no car can reach stays in them, as it serves tasks with what it holds. `site`
-    may be that of any car, and keeps the others' ways for the next scheduler.
+    A sensor that no car can reach stays in the arrays, as it serves tasks with its stored energy.
+    `site` may be that of any car, and caches the other cars' paths for the next scheduler.
     """
 
     def __init__(self, scenario: Scenario, site: Site, costs: Costs) -> None:
@@ -180,6 +188,7 @@ class Scheduler:
         self.fleet = joint_problems(self.cars, self._priced, scenario.sensors)
 
     def _within_hours(self, car: CarOnSite) -> CarOnSite:
+        """At real costs, the car with its budget cut to what fits into the service's hours."""
         if not car.costs.stand_off:
             return car
         seconds = min(Calendar(self.service).open_seconds, self.service.period)
@@ -187,12 +196,12 @@ class Scheduler:
         return replace(car, costs=replace(car.costs, budget=budget))
 
     def longest_paths_home(self) -> dict[str, float]:
-        """Metres from any stop, by car id."""
+        """The metres from each car's furthest stop to its depot, by car id."""
         metres = {}
         for car, priced in zip(self.cars, self._priced, strict=True):
             places = np.array([each[0].pose[:2] for each in priced.approaches]).reshape(-1, 2)
-            ways = car.site.lengths(places, np.array([car.scenario.depot[:2]]))
-            metres[car.id] = float(ways.max(initial=0.0))
+            lengths = car.site.lengths(places, np.array([car.scenario.depot[:2]]))
+            metres[car.id] = float(lengths.max(initial=0.0))
         return metres
 
     def horizon(
@@ -202,7 +211,7 @@ class Scheduler:
         tours: tuple[int, ...],
         first_tours: Mapping[str, int] | None = None,
     ) -> Horizon:
-        """From joules and watts by sensor id, and the most tours for a car in each period.
+        """The arrays for these stored joules and drains in watts, and `tours` per car by period.
 
         `first_tours` has those left in the first period by car id; a car that it lacks has none.
         """
@@ -214,10 +223,11 @@ class Scheduler:
             None if first_tours is None else tuple(first_tours.get(c.id, 0) for c in self.cars),
         )
 
-    def described(self, periods: Sequence[arrays.Period]) -> tuple[Period, ...]:
+    def described(self, periods: Sequence[arrays.PeriodResult]) -> tuple[Period, ...]:
+        """The periods with ids in place of indices."""
         return tuple(map(self._described, periods))
 
-    def _described(self, period: arrays.Period) -> Period:
+    def _described(self, period: arrays.PeriodResult) -> Period:
         ids, tasks = [sensor.id for sensor in self.sensors], [t.id for t in self.scenario.tasks]
         allocation: dict[str, dict[str, float]] = {}
         for (sensor, task), joules in sorted(period.shares.items()):
@@ -239,16 +249,17 @@ class Scheduler:
 
 
 def energy_within(scenario: Scenario, seconds: float) -> float:
-    """A budget that a tour has spent after so long, whether it drives or charges."""
+    """The least energy that a car spends in so many seconds of driving or charging."""
     charger = scenario.charger
     charging = charger.transmit_power + charger.parked_power
     return seconds * min(charger.running_power or charging, charging)
 
 
 def _starved(scenario: Scenario, periods: Sequence[Period]) -> dict[str, float]:
+    """The utility that each starved task misses in all periods, largest first."""
     missed = {}
     for task in scenario.tasks:
         earned = [period.earned[task.id] for period in periods]
-        if min(earned) < _STARVED * task.threshold:
+        if min(earned) < _MET_SHARE * task.threshold:
             missed[task.id] = task.threshold * len(periods) - sum(earned)
     return dict(sorted(missed.items(), key=lambda item: -item[1]))

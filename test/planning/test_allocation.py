@@ -3,7 +3,7 @@ import pytest
 from support.problems import best_utility, earned
 
 from ctmc_ros.planning.allocation import optimal_allocation, utility
-from ctmc_ros.planning.market import Market
+from ctmc_ros.planning.incremental_allocation import IncrementalAllocator
 
 
 def draw(seed):
@@ -19,7 +19,7 @@ def draw(seed):
 
 
 @pytest.mark.parametrize("seed", range(90))
-def test_it_equals_the_linear_programme(seed):
+def test_the_optimal_allocation_equals_the_linear_programme(seed):
     weights, energies, thresholds = draw(seed)
     allocation = optimal_allocation(weights, energies, thresholds)
     assert (allocation >= 0).all()
@@ -30,23 +30,27 @@ def test_it_equals_the_linear_programme(seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_the_market_stays_optimal_as_sensors_come_and_go(seed):
+def test_the_allocation_stays_optimal_as_sensors_come_and_go(seed):
     weights, energies, thresholds = draw(seed)
-    market, present, total = Market(weights, energies, thresholds), energies * 0, 0.0
+    allocator, present, total = (
+        IncrementalAllocator(weights, energies, thresholds),
+        energies * 0,
+        0.0,
+    )
     for step, sensor in enumerate(np.random.default_rng(seed).integers(len(energies), size=300)):
         if present[sensor]:
-            least, loss = market.least_loss(sensor), market.remove(sensor)
+            least, loss = allocator.loss_bound(sensor), allocator.remove(sensor)
             assert loss >= least - 1e-8
             total -= loss
         else:
-            most, gain = market.most_gain(sensor), market.add(sensor)
+            most, gain = allocator.gain_bound(sensor), allocator.add(sensor)
             assert gain <= most + 1e-8
             total += gain
         present[sensor] = 1 - present[sensor]
         if step % 100 == 99:
             best = pytest.approx(best_utility(weights, energies * present, thresholds), abs=1e-6)
             assert total == best
-            assert earned(weights, market.allocation(), thresholds) == best
+            assert earned(weights, allocator.allocation(), thresholds) == best
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])

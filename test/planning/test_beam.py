@@ -9,7 +9,7 @@ from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.refined import style
 from ctmc_ros.planning.refined.beam import BeamSearch
-from ctmc_ros.planning.refined.moves import Tariff
+from ctmc_ros.planning.refined.moves import BudgetPenalty
 from ctmc_ros.planning.solve import solve
 
 
@@ -42,7 +42,7 @@ def test_a_beam_with_fewer_tours_than_sensors_keeps_to_its_width(monkeypatch):
     assert max(sizes) == 5 and set(best) >= set(range(12))
 
 
-def test_a_beam_that_is_given_up_has_no_tours():
+def test_a_beam_that_is_stopped_has_no_tours():
     assert not list(BeamSearch(two_clusters(), 0.5, 12).tours(8, lambda: True))
 
 
@@ -61,6 +61,6 @@ def test_refined_starts_from_a_beam_and_stays_feasible(zeroed, monkeypatch):
 @pytest.mark.parametrize("energy", [5, 10, 14])
 @pytest.mark.parametrize("more", [-7, 2, 8])
 def test_the_price_of_more_energy_is_the_change_in_cost(energy, more):
-    tariff = Tariff(10, below=1, above=3, reach=4)
-    change = tariff.cost(energy + more) - tariff.cost(energy)
-    assert tariff.extra(energy, more) == pytest.approx(change)
+    penalty = BudgetPenalty(10, below=1, above=3, reach=4)
+    change = penalty.cost(energy + more) - penalty.cost(energy)
+    assert penalty.extra(energy, more) == pytest.approx(change)

@@ -9,7 +9,7 @@ from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.deadline import NO_DEADLINE
 from ctmc_ros.planning.exact import relaxation, subsets
 from ctmc_ros.planning.exact.bounds import knapsack_bound
-from ctmc_ros.planning.exact.branch_and_cut import BranchAndCut, within_reach
+from ctmc_ros.planning.exact.branch_and_cut import BranchAndCut, is_small_enough
 from ctmc_ros.planning.exact.incumbent import Incumbent
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.paper_settings import SIMULATION
@@ -25,7 +25,7 @@ def enumerated(seed):
 @pytest.fixture(params=["subsets", "branch and cut"])
 def either_method(request, monkeypatch):
     if request.param == "branch and cut":
-        monkeypatch.setattr(subsets, "MOST_SENSORS", 0)
+        monkeypatch.setattr(subsets, "MAX_SENSORS", 0)
 
 
 @pytest.mark.parametrize("seed", range(28))
@@ -54,7 +54,7 @@ def test_with_no_plan_and_few_columns_the_bound_is_valid_after_every_step(seed, 
     found = Incumbent([problem], ((),), problem.weights * 0, lambda *_: None)
     tree = BranchAndCut(problem, found, problem.thresholds.sum())
     for _ in range(2000):
-        tree.run(NO_DEADLINE, most_work=1)
+        tree.run(NO_DEADLINE, max_work=1)
         assert tree.bound >= best * (1 - 1e-9)
     assert found.utility == pytest.approx(best, rel=1e-6)
     assert tree.bound == pytest.approx(best, rel=2e-6)
@@ -87,7 +87,7 @@ def test_a_failing_solver_leaves_a_valid_bound_and_no_proof(monkeypatch):
 
 def test_a_problem_too_large_for_a_proof_gets_a_plan_and_a_bound():
     problem = replace(SIMULATION, sensors=500).draw(0)
-    assert not within_reach(problem)
+    assert not is_small_enough(problem)
     solution = solve(problem, Options("exact", max_iterations=20))
     check_plan(problem, solution)
     assert solution.utility < solution.upper_bound < problem.thresholds.sum()
@@ -97,8 +97,8 @@ def test_a_problem_too_large_for_a_proof_gets_a_plan_and_a_bound():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_two_methods_agree_beyond_the_reach_of_enumeration(seed, monkeypatch):
     problem = replace(SIMULATION, sensors=11, tasks=7, budget=2300).draw(seed)
-    sifted = solve(problem, Options("exact", max_iterations=0))
-    monkeypatch.setattr(subsets, "MOST_SENSORS", 0)
+    by_subsets = solve(problem, Options("exact", max_iterations=0))
+    monkeypatch.setattr(subsets, "MAX_SENSORS", 0)
     branched = solve(problem, Options("exact", max_iterations=0))
-    assert sifted.optimal and branched.optimal
-    assert sifted.utility == pytest.approx(branched.utility, rel=2e-6)
+    assert by_subsets.optimal and branched.optimal
+    assert by_subsets.utility == pytest.approx(branched.utility, rel=2e-6)

@@ -26,12 +26,12 @@ def cost(problem, sensors):
 
 
 def h(problem, sequence):
-    room, total = list(problem.thresholds), 0.0
+    headroom, total = list(problem.thresholds), 0.0
     for sensor in sequence:
         left, weights = problem.capacity[sensor], problem.weights[sensor]
         for task in sorted(np.flatnonzero(weights), key=lambda i: -weights[i]):
-            gain = min(room[task], left * weights[task])
-            room[task] -= gain
+            gain = min(headroom[task], left * weights[task])
+            headroom[task] -= gain
             left -= gain / weights[task]
             total += gain
     return total

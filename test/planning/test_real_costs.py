@@ -24,10 +24,10 @@ def test_part_charges_earn_what_a_linear_programme_does(seed):
     rng = np.random.default_rng(seed)
     sensors, tasks = rng.integers(1, 7, 2)
     weights = rng.uniform(1, 20, (sensors, tasks)) * (rng.random((sensors, tasks)) < 0.6)
-    held, room = rng.random((2, sensors)) * (rng.random((2, sensors)) < 0.8)
+    held, headroom = rng.random((2, sensors)) * (rng.random((2, sensors)) < 0.8)
     thresholds, prices = rng.uniform(1, 15, tasks), rng.uniform(20, 400, sensors)
-    budget = rng.uniform(0, 1.2) * prices @ room
-    charges = best_charges(weights, thresholds, held, room, prices, budget)
+    budget = rng.uniform(0, 1.2) * prices @ headroom
+    charges = best_charges(weights, thresholds, held, headroom, prices, budget)
 
     # The variables are the joules for each pair, and then those given to each sensor.
     spending = np.hstack([np.kron(np.eye(sensors), np.ones(tasks)), -np.eye(sensors)])
@@ -37,11 +37,11 @@ def test_part_charges_earn_what_a_linear_programme_does(seed):
         -earning.sum(axis=0),
         np.vstack([spending, earning, paying]),
         [*held, *thresholds, budget],
-        bounds=[(0, None)] * weights.size + [(0, most) for most in room],
+        bounds=[(0, None)] * weights.size + [(0, most) for most in headroom],
     )
     assert charges.utility == pytest.approx(-best.fun, abs=1e-6)
     assert prices @ charges.given <= budget
-    assert ((charges.given >= 0) & (charges.given <= room)).all()
+    assert ((charges.given >= 0) & (charges.given <= headroom)).all()
 
 
 def test_a_sensor_that_the_budget_cannot_fill_gets_a_part():
@@ -95,7 +95,7 @@ def test_a_full_sensor_serves_without_a_stop_at_real_costs_only(algorithm):
     assert "b" in api.plan(scenario, api.Options(algorithm)).tour
 
 
-def test_a_harvester_sets_the_distance_and_the_dwell():
+def test_a_harvester_sets_the_distance_and_the_dwell_time():
     scenario = yard({"a": (3, 0)}, radio={"harvester": "p2110b"}, budget=5000)
     (stop,) = real_plan(scenario).stops
     assert scenario.received_power(scenario.sensors[0], stop.pose) == pytest.approx(0.01, rel=0.01)

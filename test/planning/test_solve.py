@@ -19,7 +19,7 @@ THIRTY = replace(SIMULATION, sensors=30, tasks=12).draw(1)
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_every_plan_is_feasible_and_refined_is_never_behind(seed):
+def test_every_plan_is_feasible_and_refined_is_never_worse_than_rc_ratio(seed):
     problem = awkward_problem(seed, most_sensors=25)
     ran, greedy, refined = (
         solve(problem, Options(algorithm, seed, max_iterations=100))
@@ -69,7 +69,7 @@ def test_with_energy_to_spare_refined_takes_the_shortest_route_and_no_idle_stop(
         (["travel", "charge", "budget"], True),
     ],
 )
-def test_zeros(algorithm, zeroed, earns):
+def test_problems_with_zero_costs_or_zero_gains(algorithm, zeroed, earns):
     problem = replace(SIMULATION, sensors=5, tasks=3, budget=1200).draw(0)
     problem = replace(problem, **{name: getattr(problem, name) * 0 for name in zeroed})
     solution = solve(problem, Options(algorithm, upper_bound=True))

@@ -69,7 +69,7 @@ def test_a_car_with_no_tour_left_goes_in_the_next_period():
     assert (visits(now), sorted(visits(later))) == ({"b": ["east"]}, ["a", "b"])
 
 
-def test_with_no_time_to_look_ahead_a_rule_stands_in_and_a_note_says_so():
+def test_with_no_time_to_look_ahead_a_rule_is_the_fallback_and_a_note_says_so():
     scenario = yard({"east": (10, 0), "west": (-11, 0)}, budget=400, fleet=ALIKE)
     result = api.schedule(scenario, 2, time_limit=1e-9)
     assert audit(scenario, result)[0] == pytest.approx(40)

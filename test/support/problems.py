@@ -34,7 +34,7 @@ def awkward_problem(seed, most_sensors=7):
 
 
 def awkward_fleet(seed, most_sensors=6):
-    """Two or three cars: alike, or with another budget, or with other ways and costs too."""
+    """Two or three cars: alike, or with another budget, or with other distances and costs too."""
     first, rng = awkward_problem(seed, most_sensors), np.random.default_rng([seed, 1])
     first = replace(first, budget=(first.budget + first.travel[0, 0]) / 2)
     fleet = [first]

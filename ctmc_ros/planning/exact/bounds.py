@@ -1,28 +1,31 @@
-"""Limits on what any tour can do, from arithmetic that is quick at every size."""
+"""Bounds on what any tour can reach and earn, which are quick to compute at every size."""
 
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.problem import Fleet, Problem
 from ctmc_ros.planning.deadline import Deadline
-from ctmc_ros.planning.surrogate import values_alone
+from ctmc_ros.planning.surrogate import standalone_utilities
 
-MARGIN = 1 + 1e-9  # rounding must never rule out a tour that is just affordable
+BUDGET_TOLERANCE = 1 + 1e-9  # rounding must never rule out a tour that is just affordable
 _PRICE_ROUNDS = 150
 
 
 def usable_arcs(problem: Problem) -> Mask:
     """Which legs, as in `travel`, can be part of an affordable tour that has a stop."""
     stop = np.append(0.0, problem.charge)
-    least = problem.travel + cheapest_reach(problem.travel, stop)[:, None]
-    least += cheapest_reach(problem.travel.T, stop)
-    usable = least <= problem.budget * MARGIN
+    least = problem.travel + cheapest_paths(problem.travel, stop)[:, None]
+    least += cheapest_paths(problem.travel.T, stop)
+    usable = least <= problem.budget * BUDGET_TOLERANCE
     np.fill_diagonal(usable, False)
     return usable
 
 
-def cheapest_reach(travel: Floats, stop: Floats) -> Floats:
-    """Dijkstra from node 0, stops included: a detour may be cheaper than the direct leg."""
+def cheapest_paths(travel: Floats, stop: Floats) -> Floats:
+    """The least energy from node 0 to each node, stops included, by Dijkstra's algorithm.
+
+    A detour may be cheaper than the direct leg, as distances need not obey the triangle inequality.
+    """
     cost: Floats = travel[0] + stop
     cost[0] = 0.0
     settled = np.zeros(len(stop))
@@ -50,7 +53,7 @@ def knapsack_bound(fleet: Fleet, known_utility: float, deadline: Deadline) -> fl
         return 0.0
     costs = costs[sensors]
     weights, capacity = problem.weights[sensors], problem.capacity[sensors]
-    alone = values_alone(weights, capacity, problem.thresholds)
+    standalone = standalone_utilities(weights, capacity, problem.thresholds)
     rows, tasks = np.nonzero(weights)
     yields = weights[rows, tasks] * capacity[rows]
     firsts = np.searchsorted(rows, np.arange(len(sensors)))
@@ -61,7 +64,7 @@ def knapsack_bound(fleet: Fleet, known_utility: float, deadline: Deadline) -> fl
     for _ in range(_PRICE_ROUNDS):
         earnings = yields * (1 - prices[tasks])
         top = np.maximum.reduceat(earnings, firsts)
-        values = np.minimum(top, alone)
+        values = np.minimum(top, standalone)
         shares = _fractional_knapsack(values, costs, budget)
         bound = float(prices @ thresholds + shares @ values)
         best, step = min(best, bound), step if bound < best else step * 0.9
@@ -76,7 +79,10 @@ def knapsack_bound(fleet: Fleet, known_utility: float, deadline: Deadline) -> fl
 
 
 def _pooled(fleet: Fleet, deadline: Deadline) -> tuple[Floats, float]:
-    """The least share of a car's budget that each stop takes, and the shares that there are."""
+    """Pool the fleet into one knapsack, measured in shares of a car's budget.
+
+    Returns the smallest share that each stop takes from any car, and the sum of the cars' shares.
+    """
     costs, budget = np.full(len(fleet[0].charge), np.inf), 0.0
     for number, car in enumerate(fleet):
         legs = np.zeros(len(car.travel))
@@ -85,11 +91,12 @@ def _pooled(fleet: Fleet, deadline: Deadline) -> tuple[Floats, float]:
             shortest = [car.travel.min(axis, where=usable, initial=np.inf) for axis in (0, 1)]
             legs = (shortest[0] + shortest[1]) / 2
         np.minimum(costs, (legs[1:] + car.charge) / (car.budget or 1.0), out=costs)
-        budget += max(car.budget * MARGIN - legs[0], 0.0) / (car.budget or 1.0)
+        budget += max(car.budget * BUDGET_TOLERANCE - legs[0], 0.0) / (car.budget or 1.0)
     return costs, budget
 
 
 def _fractional_knapsack(values: Floats, costs: Floats, budget: float) -> Floats:
+    """The share of each item to take for the most value within the budget."""
     order = np.argsort(np.divide(costs, values, out=np.full(len(costs), np.inf), where=values > 0))
     left = budget - (np.cumsum(costs[order]) - costs[order])
     shares = np.ones(len(costs))

@@ -17,19 +17,19 @@ from ctmc_ros.planning.exact.incumbent import Incumbent
 from ctmc_ros.planning.exact.relaxation import Branch, Relaxation, Relaxed
 from ctmc_ros.planning.exact.subtours import Cut, violated_cuts
 
-MOST_VARIABLES = 170_000  # sensors squared + weights; one programme must stay short, for a cancel
+MAX_VARIABLES = 170_000  # sensors squared + weights; one programme must stay short, for a cancel
 
-_WHOLE = 1e-5  # a value this close to a whole number counts as one
-_FEWEST_COLUMNS = 300
+_INTEGER_TOLERANCE = 1e-5  # a value this close to a whole number counts as one
+_MIN_COLUMNS = 300
 _CUT_ROUNDS = 4
 
 
-def within_reach(problem: Problem) -> bool:
-    return len(problem.charge) ** 2 + int(np.count_nonzero(problem.weights)) <= MOST_VARIABLES
+def is_small_enough(problem: Problem) -> bool:
+    return len(problem.charge) ** 2 + int(np.count_nonzero(problem.weights)) <= MAX_VARIABLES
 
 
 @dataclass(frozen=True, eq=False)
-class _Node:
+class _TreeNode:
     bound: float
     columns: Ints
     cuts: tuple[Cut, ...] = ()
@@ -39,47 +39,48 @@ class _Node:
 
 
 class BranchAndCut:
-    """Best bound first, so that `bound` is valid and falling whenever the search is stopped."""
+    """Expands the node with the highest bound first, so `bound` is valid whenever it stops."""
 
     def __init__(self, problem: Problem, best: Incumbent, bound: float) -> None:
         self._best = best
         self._relaxation = Relaxation(problem)
-        self._open: list[tuple[float, int, _Node]] = []
+        self._open: list[tuple[float, int, _TreeNode]] = []
         self._order = count()
         self._closed_bound = 0.0
-        self._push(_Node(bound, self._relaxation.first_columns(best.tours[0])))
+        self._push(_TreeNode(bound, self._relaxation.first_columns(best.tours[0])))
 
     @property
     def bound(self) -> float:
         return max(self._closed_bound, self._best.utility, -self._open[0][0] if self._open else 0.0)
 
-    def run(self, deadline: Deadline, most_work: float = math.inf) -> None:
-        """Work is counted in columns, summed over the programmes solved."""
-        while self._open and most_work > 0 and not deadline.passed():
+    def run(self, deadline: Deadline, max_work: float = math.inf) -> None:
+        """Search until a proof, the deadline, or `max_work` columns summed over all programmes."""
+        while self._open and max_work > 0 and not deadline.passed():
             node = heapq.heappop(self._open)[2]
-            if self._settled(node.bound):
+            if self._prune(node.bound):
                 continue
-            most_work -= len(node.columns)
+            max_work -= len(node.columns)
             relaxed = self._relaxation.solve(
                 node.columns, node.cuts, node.branches, node.penalty, deadline
             )
             if relaxed is None:
                 self._closed_bound = max(self._closed_bound, node.bound)
-            elif not self._settled(bound := min(node.bound, relaxed.bound)):
-                for child in self._next(replace(node, bound=bound), relaxed, deadline):
+            elif not self._prune(bound := min(node.bound, relaxed.bound)):
+                for child in self._successors(replace(node, bound=bound), relaxed, deadline):
                     self._push(child)
 
-    def _push(self, node: _Node) -> None:
+    def _push(self, node: _TreeNode) -> None:
         heapq.heappush(self._open, (-node.bound, -next(self._order), node))
 
-    def _settled(self, bound: float) -> bool:
+    def _prune(self, bound: float) -> bool:
+        """Close a node if its bound cannot beat the incumbent. Returns whether it was closed."""
         if bound > self._best.to_beat:
             return False
         self._closed_bound = max(self._closed_bound, bound)
         return True
 
-    def _next(self, node: _Node, relaxed: Relaxed, deadline: Deadline) -> list[_Node]:
-        """The same node with what its programme lacked or, if it lacked nothing, its children."""
+    def _successors(self, node: _TreeNode, relaxed: Relaxed, deadline: Deadline) -> list[_TreeNode]:
+        """The same node with its missing columns and cuts or, if none is missing, its children."""
         model, values = self._relaxation, relaxed.values
         outside = relaxed.profits.copy()
         outside[node.columns] = 0.0
@@ -89,17 +90,17 @@ class BranchAndCut:
             values[model.visits], model.tails, model.heads, values[model.arcs], deadline
         )
         stops = float(values[model.visits].sum())
-        # Cuts gain less and less, while a whole number of stops gains much at once.
-        enough = node.rounds >= _CUT_ROUNDS and abs(stops - round(stops)) > _WHOLE
+        # Further cuts tighten the bound less than branching on the number of stops does.
+        enough = node.rounds >= _CUT_ROUNDS and abs(stops - round(stops)) > _INTEGER_TOLERANCE
         if len(entering) or (cuts and not enough) or deadline.passed():
             columns = np.union1d(node.columns, entering)
-            # Slack cuts slow HiGHS down, but dropping them for ever could go round in circles.
+            # Slack cuts slow HiGHS down, but dropping them for ever could make it cycle.
             kept = relaxed.binding if node.rounds % 5 == 4 and node.rounds < 50 else node.cuts
             return [replace(node, columns=columns, cuts=(*kept, *cuts), rounds=node.rounds + 1)]
-        if relaxed.violation > _WHOLE / (10 * model.sensors):
+        if relaxed.violation > _INTEGER_TOLERANCE / (10 * model.sensors):
             return [replace(node, penalty=node.penalty * 30)]
 
-        promising = np.argsort(-relaxed.profits)[: max(_FEWEST_COLUMNS, 8 * model.sensors)]
+        promising = np.argsort(-relaxed.profits)[: max(_MIN_COLUMNS, 8 * model.sensors)]
         columns = np.unique(np.concatenate([model.visits, np.flatnonzero(values), promising]))
         node = replace(node, columns=columns, cuts=(*relaxed.binding, *cuts), rounds=0)
         return [
@@ -107,6 +108,7 @@ class BranchAndCut:
         ]
 
     def _branches(self, values: Floats) -> list[Branch]:
+        """Branch on a fractional value or, if there is none, record the tour and exclude it."""
         model = self._relaxation
         # The number of stops comes first: where sensors are alike, it decides nearly everything.
         choices = [model.visits]
@@ -115,7 +117,7 @@ class BranchAndCut:
                 choices.append(group[[np.abs(values[group] - 0.5).argmin()]])
         for columns in choices:
             total = float(values[columns].sum())
-            if abs(total - round(total)) > _WHOLE:
+            if abs(total - round(total)) > _INTEGER_TOLERANCE:
                 return [
                     Branch(columns, 1, math.floor(total)),
                     Branch(columns, -1, math.ceil(total)),
@@ -128,5 +130,5 @@ class BranchAndCut:
             tour.append(int(node) - 1)
             node = following[node]
         self._best.offer((tuple(tour),))
-        # The tour may be over the budget by less than HiGHS can see, so look on without it.
+        # The tour may be over the budget by less than HiGHS can see, so the search goes on.
         return [Branch(model.arcs[driven], 1, int(driven.sum()) - 1)]

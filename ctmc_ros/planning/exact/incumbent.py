@@ -18,6 +18,7 @@ class Incumbent:
         return self.utility * (1 + GAP)
 
     def offer(self, tours: Tours) -> None:
+        """Take these tours if they are affordable and earn more than the best so far."""
         problem, tour = self._fleet[0], joined(tours)
         energies = problem.capacity * 0.0
         energies[list(tour)] = problem.capacity[list(tour)]

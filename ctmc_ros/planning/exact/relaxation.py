@@ -16,7 +16,7 @@ from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.exact.bounds import usable_arcs
 from ctmc_ros.planning.exact.subtours import Cut
-from ctmc_ros.planning.surrogate import values_alone
+from ctmc_ros.planning.surrogate import standalone_utilities
 
 _FIRST_COLUMNS = 4  # arcs out, arcs in and tasks that each sensor starts with
 
@@ -32,6 +32,8 @@ class Branch:
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
+    """The solution of one linear programme."""
+
     values: Floats  # of all variables
     profits: Floats  # their reduced costs
     bound: float  # on the utility; valid however few columns took part
@@ -45,16 +47,16 @@ class Relaxation:
         self.sensors = sensors = len(capacity)
         self.tails, self.heads = np.nonzero(usable_arcs(problem))
         most = np.minimum(weights * capacity[:, None], thresholds)
-        self._givers, tasks = np.nonzero(most)
-        most = most[self._givers, tasks]
-        alone = values_alone(weights, capacity, thresholds)
-        self._unit = float(alone.max())
+        self._pair_sensors, tasks = np.nonzero(most)
+        most = most[self._pair_sensors, tasks]
+        standalone = standalone_utilities(weights, capacity, thresholds)
+        self._unit = float(standalone.max())
         self.visits = np.arange(sensors)
         self.arcs = sensors + np.arange(len(self.tails))
         self._pairs = sensors + len(self.arcs) + np.arange(len(most))
         self._gains = np.concatenate([np.zeros(sensors + len(self.arcs)), most / self._unit])
         self._legs = problem.travel[self.tails, self.heads]
-        self._pair_weights = weights[self._givers, tasks]
+        self._pair_weights = weights[self._pair_sensors, tasks]
 
         # Rows, in order: arcs out of and into each node (equalities), the budget, each sensor's
         # energy, each sensor's earnings, each task's threshold.
@@ -63,7 +65,7 @@ class Relaxation:
         energy_rows, earning_rows = (budget_row + 1 + k * sensors + self.visits for k in (0, 1))
         first_task_row = budget_row + 1 + 2 * sensors
         joule = 1 / (problem.budget or 1.0)
-        givers = self._givers
+        pair_sensors = self._pair_sensors
         blocks: list[tuple[Ints | int, Ints, Floats | float]] = [
             (self.tails, self.arcs, 1.0),
             (nodes + self.heads, self.arcs, 1.0),
@@ -71,9 +73,13 @@ class Relaxation:
             (nodes + 1 + self.visits, self.visits, -1.0),
             (budget_row, self.arcs, self._legs * joule),
             (budget_row, self.visits, np.minimum(problem.charge * joule, 2.0)),
-            (energy_rows[givers], self._pairs, most / self._pair_weights / capacity[givers]),
+            (
+                energy_rows[pair_sensors],
+                self._pairs,
+                most / self._pair_weights / capacity[pair_sensors],
+            ),
             (energy_rows, self.visits, -1.0),
-            (earning_rows[givers], self._pairs, most / alone[givers]),
+            (earning_rows[pair_sensors], self._pairs, most / standalone[pair_sensors]),
             (earning_rows, self.visits, -1.0),
             (first_task_row + tasks, self._pairs, most / thresholds[tasks]),
         ]
@@ -89,7 +95,7 @@ class Relaxation:
         self._matrix = sparse.csc_matrix((entries, (rows, columns)), shape=shape)
 
     def first_columns(self, tour: Sequence[int]) -> Ints:
-        """Short arcs, heavy pairs, and the arcs of a known tour."""
+        """The columns to start with: short arcs, pairs of high weight, and a known tour's arcs."""
         ring = np.array([-1, *tour, -1]) + 1
         nodes = self.sensors + 1
         driven = np.isin(self.tails * nodes + self.heads, ring[:-1] * nodes + ring[1:])
@@ -98,7 +104,7 @@ class Relaxation:
             self.arcs[driven],
             self.arcs[_least_in_groups(self._legs, self.tails)],
             self.arcs[_least_in_groups(self._legs, self.heads)],
-            self._pairs[_least_in_groups(-self._pair_weights, self._givers)],
+            self._pairs[_least_in_groups(-self._pair_weights, self._pair_sensors)],
         ]
         return np.unique(np.concatenate(chosen))
 
@@ -110,7 +116,10 @@ class Relaxation:
         penalty: float,
         deadline: Deadline,
     ) -> Relaxed | None:
-        """`columns` is sorted and has every visit. Returns None if HiGHS gave up."""
+        """Solve with only `columns`, which are sorted and include every visit.
+
+        Returns None if HiGHS fails or runs out of time.
+        """
         inside = np.zeros((len(cuts), self.sensors + 1), dtype=bool)
         for row, cut in enumerate(cuts):
             inside[row, list(cut.nodes)] = True
@@ -155,7 +164,7 @@ class Relaxation:
             profits[branch.columns] -= branch.sign * dual
         values = np.zeros(len(profits))
         values[columns] = result.x[:-1]
-        # Weak duality holds for any duals, so the bound owes nothing to the solver's tolerances.
+        # Weak duality holds for any duals, so the solver's tolerances cannot spoil the bound.
         bound = float(duals @ limits + np.maximum(profits, 0).sum()) * self._unit
         tight = result.slack[len(self._limits) - split :][: len(cuts)] < 1e-6
         kept = [cut for cut, is_tight in zip(cuts, tight, strict=True) if is_tight]
@@ -163,6 +172,7 @@ class Relaxation:
 
 
 def _least_in_groups(values: Floats, groups: Ints) -> Ints:
+    """The indices of the few smallest values in each group."""
     order = np.lexsort((values, groups))
     place = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
     return order[place < _FIRST_COLUMNS]

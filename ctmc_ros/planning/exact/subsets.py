@@ -1,4 +1,4 @@
-"""The paper's OPT for a few sensors: list the affordable sets, and sift them by dual prices.
+"""The paper's OPT for a few sensors: list the affordable sets, and prune them by dual prices.
 
 Up to 20 sensors this is many times faster than branch and cut.
 """
@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from ctmc_ros.model.arrays import Floats, Ints, Mask
 from ctmc_ros.model.problem import Fleet, Problem, Tours
 from ctmc_ros.planning.deadline import Deadline
-from ctmc_ros.planning.exact.bounds import MARGIN, cheapest_reach
+from ctmc_ros.planning.exact.bounds import BUDGET_TOLERANCE, cheapest_paths
 from ctmc_ros.planning.exact.incumbent import Incumbent
-from ctmc_ros.planning.market import Market
+from ctmc_ros.planning.incremental_allocation import IncrementalAllocator
 
-MOST_SENSORS = 20
+MAX_SENSORS = 20
 _CHUNK = 250  # sets extended at once; so few stay in the cache
 
 
@@ -24,13 +24,13 @@ class _Layer:
     """The sets of one size, as sorted bit masks, that an affordable tour can begin with."""
 
     sets: Ints
-    previous: NDArray[np.int8]  # (sets, sensors): the stop before, on the best way to end there
+    previous: NDArray[np.int8]  # (sets, sensors): the stop before, on the best path that ends there
     last: Ints  # the last stop of each set's cheapest tour
     affordable: Ints  # the sets that are a whole tour
 
 
-class _Shares:
-    """The sets that a fleet can serve, and how its cars can share one out."""
+class _FleetSets:
+    """The sets of sensors that a fleet can serve, and how its cars can divide each of them."""
 
     def __init__(self, deadline: Deadline) -> None:
         self._deadline = deadline
@@ -38,8 +38,8 @@ class _Shares:
         self._own: list[Ints] = []  # the sets that each car can afford, with the empty one first
         self._covered: list[Mask] = []  # by set: whether it is a union of tours of the first cars
 
-    def work_out(self, fleet: Fleet) -> bool:
-        """False if the time runs out."""
+    def enumerate(self, fleet: Fleet) -> bool:
+        """List each car's affordable sets and their unions. Returns False if time runs out."""
         known: dict[tuple[int, int, float], list[_Layer] | None] = {}
         for car in fleet:
             kind = id(car.travel), id(car.charge), car.budget
@@ -54,11 +54,14 @@ class _Shares:
         return True
 
     def sets(self) -> Ints:
-        """Larger ones tend to come later."""
+        """Every set that the fleet can serve, as a bit mask. Larger ones tend to come later."""
         return self._own[0][1:] if len(self._own) == 1 else np.flatnonzero(self._covered[-1])[1:]
 
     def tours(self, members: int, cars: int | None = None) -> Tours | None:
-        """None where the tours would have to overlap, as when the way past a sensor is shorter."""
+        """Disjoint tours of the first `cars` cars that visit exactly `members`.
+
+        Returns None if the tours would have to overlap, as when a path via a sensor is shorter.
+        """
         car = (len(self._own) if cars is None else cars) - 1
         if not car:
             return (_cheapest_tour(self._layers[0], members),)
@@ -78,41 +81,42 @@ def _unions(these: Mask, those: Mask) -> Mask:
 
 
 def _over_subsets(values: NDArray[np.int64], sign: int) -> NDArray[np.int64]:
+    """In place, the sum over each set's subsets (sign 1), or its Moebius inverse (sign -1)."""
     for bit in range(len(values).bit_length() - 1):
         halves = values.reshape(-1, 2, 1 << bit)
         halves[:, 1] += sign * halves[:, 0]
     return values
 
 
-def sift_subsets(fleet: Fleet, best: Incumbent, bound: float, deadline: Deadline) -> float:
+def search_subsets(fleet: Fleet, best: Incumbent, bound: float, deadline: Deadline) -> float:
     """Improve `best` until it is optimal or the deadline passes. Returns the bound by then."""
-    problem, shares = fleet[0], _Shares(deadline)
-    if not shares.work_out(fleet):
+    problem, fleet_sets = fleet[0], _FleetSets(deadline)
+    if not fleet_sets.enumerate(fleet):
         return bound
-    sets = shares.sets()
-    ceilings = np.full(len(sets), bound)
-    market = Market(problem.weights, problem.capacity, problem.thresholds)
-    empty, sensors = market.save(), range(len(problem.charge))
+    sets = fleet_sets.sets()
+    bounds = np.full(len(sets), bound)
+    allocator = IncrementalAllocator(problem.weights, problem.capacity, problem.thresholds)
+    empty, sensors = allocator.save(), range(len(problem.charge))
     closed = best.utility
     while len(sets) and not deadline.passed():
-        top = len(sets) - 1 - int(ceilings[::-1].argmax())  # of equals, the largest set
+        top = len(sets) - 1 - int(bounds[::-1].argmax())  # of equals, the largest set
         members = int(sets[top])
-        market.restore(empty)
-        if sum(market.add(j) for j in sensors if members >> j & 1) > best.utility:
-            if tours := shares.tours(members):
+        allocator.restore(empty)
+        if sum(allocator.add(j) for j in sensors if members >> j & 1) > best.utility:
+            if tours := fleet_sets.tours(members):
                 best.offer(tours)
             elif deadline.passed():
                 break
         # One set's prices bound every set, and are tight for its own.
-        prices = np.where(problem.thresholds > 0, market.threshold_prices(), 1.0)
+        prices = np.where(problem.thresholds > 0, allocator.threshold_prices(), 1.0)
         worth = (problem.weights * (1 - prices)).max(axis=1) * problem.capacity
-        totals = _sums(np.minimum(worth, market.alone), sets)
-        ceilings = np.minimum(ceilings, prices @ problem.thresholds + totals)
-        ceilings[top] = best.utility
-        alive = ceilings > best.to_beat
-        closed = max(closed, float(ceilings[~alive].max()))
-        sets, ceilings = sets[alive], ceilings[alive]
-    return max(closed, float(ceilings.max(initial=0.0)))
+        totals = _sums(np.minimum(worth, allocator.standalone), sets)
+        bounds = np.minimum(bounds, prices @ problem.thresholds + totals)
+        bounds[top] = best.utility
+        alive = bounds > best.to_beat
+        closed = max(closed, float(bounds[~alive].max()))
+        sets, bounds = sets[alive], bounds[alive]
+    return max(closed, float(bounds.max(initial=0.0)))
 
 
 def _sums(values: Floats, sets: Ints) -> Floats:
@@ -127,12 +131,13 @@ def _sums(values: Floats, sets: Ints) -> Floats:
 
 
 def _held_karp(problem: Problem, deadline: Deadline) -> list[_Layer] | None:
+    """The affordable sets by size, from Held and Karp's recursion; None if time runs out."""
     sensors = len(problem.charge)
     bits = 1 << np.arange(sensors)
-    budget = problem.budget * MARGIN
+    budget = problem.budget * BUDGET_TOLERANCE
     onward = np.ascontiguousarray((problem.travel[1:, 1:] + problem.charge).T)
     stop = np.append(0.0, problem.charge)
-    allowed = budget - (cheapest_reach(problem.travel.T, stop) - stop)[1:]
+    allowed = budget - (cheapest_paths(problem.travel.T, stop) - stop)[1:]
 
     sets, costs = bits, np.full((sensors, sensors), np.inf)
     np.fill_diagonal(costs, problem.travel[0, 1:] + problem.charge)
@@ -146,9 +151,9 @@ def _held_karp(problem: Problem, deadline: Deadline) -> list[_Layer] | None:
             if deadline.passed():
                 return None
             chunk = slice(first, first + _CHUNK)
-            ways = costs[chunk, None, :] + onward
-            choice = through[chunk] = ways.argmin(axis=2)
-            longer[chunk] = np.take_along_axis(ways, choice[..., None], axis=2)[..., 0]
+            totals = costs[chunk, None, :] + onward
+            choice = through[chunk] = totals.argmin(axis=2)
+            longer[chunk] = np.take_along_axis(totals, choice[..., None], axis=2)[..., 0]
         rows, ends = np.nonzero((longer <= allowed) & (sets[:, None] & bits == 0))
         grown = sets[rows] | bits[ends]
         reached = np.zeros(1 << sensors, dtype=bool)

@@ -9,13 +9,13 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from ctmc_ros.model.arrays import Floats, Ints
 from ctmc_ros.planning.deadline import Deadline
 
-_WHOLE = 1_000_000  # SciPy's maximum flow takes whole numbers only
-_LEAST_VIOLATION = 0.02
+_FLOW_SCALE = 1_000_000  # SciPy's maximum flow takes whole numbers only
+_MIN_VIOLATION = 0.02
 
 
 @dataclass(frozen=True)
 class Cut:
-    """A tour that visits node `key` has to leave `nodes`, which has it and not the depot."""
+    """A subtour cut: a tour that visits `key` must leave `nodes`, which hold it but no depot."""
 
     nodes: frozenset[int]
     key: int
@@ -24,21 +24,22 @@ class Cut:
 def violated_cuts(
     visits: Floats, tails: Ints, heads: Ints, flows: Floats, deadline: Deadline
 ) -> list[Cut]:
-    used = flows > 1 / _WHOLE
+    """A cut for each node whose maximum flow to the depot is less than its share of a visit."""
+    used = flows > 1 / _FLOW_SCALE
     # Only the nodes on the fractional tour take part; the depot stays the first.
     nodes = np.unique(np.concatenate([[0], tails[used], heads[used]]))
     capacities = np.zeros((len(nodes), len(nodes)), dtype=np.int32)
     capacities[np.searchsorted(nodes, tails[used]), np.searchsorted(nodes, heads[used])] = np.rint(
-        flows[used] * _WHOLE
+        flows[used] * _FLOW_SCALE
     )
     graph = csr_matrix(capacities)
     demand = np.append(0.0, visits)[nodes]
     cuts = []
     for source in np.argsort(-demand, kind="stable").tolist():
-        if demand[source] <= _LEAST_VIOLATION or deadline.passed():
+        if demand[source] <= _MIN_VIOLATION or deadline.passed():
             continue
         result = maximum_flow(graph, source, 0)
-        if result.flow_value < (demand[source] - _LEAST_VIOLATION) * _WHOLE:
+        if result.flow_value < (demand[source] - _MIN_VIOLATION) * _FLOW_SCALE:
             flow = result.flow if hasattr(result, "flow") else result.residual  # SciPy 1.8's name
             residual = csr_matrix(capacities > flow.toarray())
             side = breadth_first_order(residual, source, return_predecessors=False)

@@ -54,22 +54,22 @@ def travel_with_each(problem: Problem, tour: Sequence[int], candidates: Ints) ->
     following = onward.argmin(axis=1)
     endings, ending_of = np.unique(step * stops + following, return_inverse=True)
     to_depot = so_far[-1] - so_far[1:] + travel[route[-1], 0]
-    ending_costs = _finish(travel, members, rank, to_depot, *np.divmod(endings, stops))
+    ending_costs = _ending_costs(travel, members, rank, to_depot, *np.divmod(endings, stops))
     total[~last] += travel[nodes, members[following]] + ending_costs[ending_of]
     return total
 
 
-def _finish(
+def _ending_costs(
     travel: Floats, members: Ints, rank: Ints, to_depot: Floats, step: Ints, here: Ints
 ) -> Floats:
-    """The cost home from members[here], with the first `step` stops of the old tour done."""
+    """The energy to finish from members[here], when the old tour's first `step` stops are done."""
     between = travel[np.ix_(members, members)]
     costs = np.zeros(len(here))
     rows = np.arange(len(here))
     visited = np.where(rank < step[:, None], np.inf, 0.0)
     furthest = rank[here]
     while len(rows):
-        # At the old tour's stop with the old tour's past, the rest is the old tour's too.
+        # A tour that is at the old tour's stop, with the same sensors visited, ends as that does.
         rejoined = (furthest == step) & (rank[here] == step)
         finished = ~rejoined & (step == len(members) - 1)
         done = rejoined | finished

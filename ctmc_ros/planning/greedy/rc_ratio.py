@@ -21,10 +21,11 @@ class GreedyTour:
 
 
 def rc_ratio(problem: Problem, deadline: Deadline = NO_DEADLINE) -> GreedyTour:
+    """Keep adding the affordable sensor with the best ratio of gain in H to extra tour cost."""
     surrogate = Surrogate(problem.weights, problem.capacity, problem.thresholds)
     candidates = np.arange(len(problem.charge))
-    alone = problem.travel[0, 1:] + problem.travel[1:, 0] + problem.charge
-    single_values = surrogate.gains(candidates) * (alone <= problem.budget)
+    round_trips = problem.travel[0, 1:] + problem.travel[1:, 0] + problem.charge
+    single_values = surrogate.gains(candidates) * (round_trips <= problem.budget)
 
     selection: list[int] = []
     tour: tuple[int, ...] = ()
@@ -56,7 +57,7 @@ def rc_ratio(problem: Problem, deadline: Deadline = NO_DEADLINE) -> GreedyTour:
 
 
 def _rank(gains: Floats, costs: Floats, present_cost: float) -> Ints:
-    """Best first: those that cost nothing more, by gain, and then the rest by gain over cost."""
+    """Rank the candidates: first those that cost nothing more, by gain, then by gain per cost."""
     extra = costs - present_cost
     free = extra <= ROUNDING * present_cost
     return np.lexsort((-gains / np.where(free, 1.0, extra), ~free))

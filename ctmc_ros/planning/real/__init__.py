@@ -1,1 +1,1 @@
-"""Tours at real costs: the pose of each stop, part charges, and a forecast."""
+"""Tours at real costs: each stop's pose, partial charges, and a forecast. Start at `plan`."""

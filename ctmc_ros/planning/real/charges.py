@@ -1,7 +1,7 @@
 """How much each of some sensors gets, when the budget does not fill them all.
 
-Every sensor is taken to be filled, and one more task buys back the joules that the budget lacks.
-It pays more than any real task, so the best allocation gives up just what is missed least.
+Every sensor is first assumed to be filled, and a virtual task buys back the joules that the budget
+cannot pay for. It pays more than any real task, so the best allocation gives up the least useful.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats
-from ctmc_ros.planning.allocation import cleared_market, utility
+from ctmc_ros.planning.allocation import solved_allocator, utility
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,29 +21,42 @@ class Charges:
 
 
 def best_charges(
-    weights: Floats, thresholds: Floats, held: Floats, room: Floats, prices: Floats, budget: float
+    weights: Floats,
+    thresholds: Floats,
+    stored: Floats,
+    headroom: Floats,
+    prices: Floats,
+    budget: float,
 ) -> Charges:
-    """Sensors hold `held` and can take `room` more, each joule for its price from the budget."""
+    """The charges that earn the most within a budget.
+
+    Each sensor has `stored` joules and can take `headroom` more. A joule stored costs the car that
+    sensor's entry in `prices`.
+    """
     served = np.flatnonzero(weights.any(axis=0))
-    holding, taking = np.flatnonzero(held > 0), np.flatnonzero(room > 0)
-    rows = np.concatenate([holding, taking])
-    lacking = float(prices[taking] @ room[taking]) - max(budget, 0.0)
+    stocked, chargeable = np.flatnonzero(stored > 0), np.flatnonzero(headroom > 0)
+    rows = np.concatenate([stocked, chargeable])
+    shortfall = float(prices[chargeable] @ headroom[chargeable]) - max(budget, 0.0)
     buying, rate = np.zeros(len(rows)), 0.0
-    if lacking > 0:
-        rate = 2 * max(weights.max(initial=0.0), 1e-30) / prices[taking][prices[taking] > 0].min()
-        buying[len(holding) :] = rate * prices[taking]
+    if shortfall > 0:
+        rate = (
+            2
+            * max(weights.max(initial=0.0), 1e-30)
+            / prices[chargeable][prices[chargeable] > 0].min()
+        )
+        buying[len(stocked) :] = rate * prices[chargeable]
     row_weights = weights[np.ix_(rows, served)]
-    market = cleared_market(
+    allocator = solved_allocator(
         np.column_stack([row_weights, buying]),
-        np.concatenate([held[holding], room[taking]]),
-        np.append(thresholds[served], rate * lacking),
+        np.concatenate([stored[stocked], headroom[chargeable]]),
+        np.append(thresholds[served], rate * shortfall),
     )
-    shares, worth = market.allocation(), 1 - market.threshold_prices()
-    given = np.zeros(len(held))
-    given[taking] = np.maximum(room[taking] - shares[len(holding) :, -1], 0.0)
+    shares, served_prices = allocator.allocation(), 1 - allocator.threshold_prices()
+    given = np.zeros(len(stored))
+    given[chargeable] = np.maximum(headroom[chargeable] - shares[len(stocked) :, -1], 0.0)
     if (cost := float(prices @ given)) > max(budget, 0.0):  # by rounding
         given *= max(budget, 0.0) / cost * (1 - 1e-12)
     task_prices = (thresholds > 0).astype(float)
-    task_prices[served] *= worth[:-1]
+    task_prices[served] *= served_prices[:-1]
     earned = utility(row_weights, shares[:, :-1], thresholds[served])
-    return Charges(given, earned, rate * float(worth[-1]), task_prices)
+    return Charges(given, earned, rate * float(served_prices[-1]), task_prices)

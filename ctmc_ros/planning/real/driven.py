@@ -1,4 +1,4 @@
-"""A tour as the car drives it: its very ways, and what its beam gives to sensors nearby."""
+"""A tour as the car drives it: its exact paths, and the beam's spillover to sensors nearby."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,89 +11,117 @@ from ctmc_ros.model.geometry import Pose, path_length
 from ctmc_ros.model.radio import antenna_gain
 from ctmc_ros.model.stop import approach_energy, leg_energy, straight_in
 from ctmc_ros.planning.deadline import Deadline
-from ctmc_ros.planning.real.tours import Route, Tour, Tours
+from ctmc_ros.planning.real.evaluator import ChargedTour, Evaluator, PosedRoute
 from ctmc_ros.site.pricing import energy_for_retries
 
-_LEAST_SPILL = 0.005  # of a sensor's own power
-_WELL_LIT = 0.2  # of its need; a sensor that gets so much in passing may be worth a stop after all
-_MOST_NEIGHBOURS, _MOST_PLACES = 4, 5  # tried, and places in the tour for each
-_WORTH_A_STOP = 1.002  # times the utility
+_MIN_SPILLOVER = 0.005  # of the power at a sensor's own stop; less is ignored
+_USEFUL_SPILLOVER = 0.2  # of its need; a sensor that gets so much may be worth a stop after all
+_MAX_NEIGHBOURS, _MAX_PLACES = 4, 5  # such sensors tried, and places in the tour for each
+_MIN_GAIN = 1.002  # such a stop must multiply the utility by this
 
 
-def as_driven(tours: Tours, tour: Tour) -> Tour:
-    """With the very ways and turns, and with what sensors receive before their own stop."""
+def as_driven(evaluator: Evaluator, tour: ChargedTour) -> ChargedTour:
+    """The tour with its exact paths and turns, and with the spillover before each sensor's stop.
+
+    Stops are dropped from the end until the budget covers the driving.
+    """
     route = tour.route
-    while (fitted := tours.charge(_measured(tours, route))) is None:
-        route = tours.route(route.order[:-1])
-    spills = np.triu(_spills(tours, route, route.order), 1)
-    if spills.any():
+    while (fitted := evaluator.charge(_measured(evaluator, route))) is None:
+        route = evaluator.route(route.order[:-1])
+    watts = np.triu(_spillover_power(evaluator, route, route.order), 1)
+    if watts.any():
         for _ in range(2):
-            seconds = dwell_times(tours, fitted.route, fitted.charges.given[: len(spills)])
-            fitted = tours.charge(fitted.route, seconds @ spills) or fitted
+            seconds = dwell_times(evaluator, fitted.route, fitted.charges.given[: len(watts)])
+            fitted = evaluator.charge(fitted.route, seconds @ watts) or fitted
     return fitted
 
 
-def with_lit_neighbours(tours: Tours, tour: Tour, deadline: Deadline) -> Tour:
-    """The search prices each sensor's whole need, though other stops may give it much of that."""
+def with_spillover_stops(
+    evaluator: Evaluator, tour: ChargedTour, deadline: Deadline
+) -> ChargedTour:
+    """Add stops at sensors that spillover has partly charged, where that raises the utility.
+
+    The search misses these, as it prices each sensor's whole need.
+    """
     order = tour.route.order
-    others = [j for j in np.flatnonzero((tours.room > 0) & ~tours.taken).tolist() if j not in order]
+    others = [
+        j
+        for j in np.flatnonzero((evaluator.headroom > 0) & ~evaluator.taken).tolist()
+        if j not in order
+    ]
     if not order or not others or deadline.passed():
         return tour
-    seconds = dwell_times(tours, tour.route, tour.charges.given[: len(order)])
-    shares = seconds[:, None] * _spills(tours, tour.route, others) / tours.room[others]
-    for column in np.argsort(-shares.sum(axis=0), kind="stable")[:_MOST_NEIGHBOURS].tolist():
-        if shares[:, column].sum() < _WELL_LIT:
+    seconds = dwell_times(evaluator, tour.route, tour.charges.given[: len(order)])
+    shares = (
+        seconds[:, None]
+        * _spillover_power(evaluator, tour.route, others)
+        / evaluator.headroom[others]
+    )
+    for column in np.argsort(-shares.sum(axis=0), kind="stable")[:_MAX_NEIGHBOURS].tolist():
+        if shares[:, column].sum() < _USEFUL_SPILLOVER:
             break
         kept, source = tour.route.order, order[int(shares[:, column].argmax())]
         first = kept.index(source) + 1 if source in kept else len(kept)
-        for place in range(first, len(kept) + 1)[:_MOST_PLACES]:
-            other = tours.charge(tours.route((*kept[:place], others[column], *kept[place:])))
+        for place in range(first, len(kept) + 1)[:_MAX_PLACES]:
+            other = evaluator.charge(
+                evaluator.route((*kept[:place], others[column], *kept[place:]))
+            )
             if other is None or deadline.passed():
                 continue
-            if (other := as_driven(tours, other)).utility > _WORTH_A_STOP * tour.utility:
+            if (other := as_driven(evaluator, other)).utility > _MIN_GAIN * tour.utility:
                 tour = other
     return tour
 
 
-def _measured(tours: Tours, route: Route) -> Route:
-    costs, joules, ways = tours.costs, 0.0, legs(tours, route)
+def _measured(evaluator: Evaluator, route: PosedRoute) -> PosedRoute:
+    """The route with the travel energy of its exact paths, and its reserve for retries."""
+    costs, joules, paths = evaluator.costs, 0.0, legs(evaluator, route)
     rows = pairwise((0, *(sensor + 1 for sensor in route.order), 0))
-    for (yaw, way), (row, column) in zip(ways, rows, strict=True):
-        lacking = max(tours.priced.least_metres(row, column) - path_length(way), 0.0)
-        joules += leg_energy(way, yaw, costs) + costs.travel_cost * lacking
+    for (yaw, path), (row, column) in zip(paths, rows, strict=True):
+        extra_metres = max(evaluator.priced.least_metres(row, column) - path_length(path), 0.0)
+        joules += leg_energy(path, yaw, costs) + costs.travel_cost * extra_metres
     joules += sum(approach_energy(each.metres, costs) for each in route.approaches)
-    risk = energy_for_retries(tours.site, ways[-1][1], costs)
-    return replace(route, travel=joules, kept_back=risk) if route.order else route
+    reserve = energy_for_retries(evaluator.site, paths[-1][1], costs)
+    return replace(route, travel=joules, retry_reserve=reserve) if route.order else route
 
 
-def legs(tours: Tours, route: Route) -> list[tuple[float, list[Pose]]]:
-    """Each way, with the heading that the car has before it."""
-    starts = [tours.start, *(each.pose for each in route.approaches)]
-    ends = [*(each.begin for each in route.approaches), tours.scenario.depot]
-    ways = [(a.yaw, tours.site.path_or_line(a, b)) for a, b in zip(starts, ends, strict=True)]
-    return [*ways[:-1], (ways[-1][0], straight_in(ways[-1][1]))]
+def legs(evaluator: Evaluator, route: PosedRoute) -> list[tuple[float, list[Pose]]]:
+    """Each leg's path, with the heading that the car has before it."""
+    starts = [evaluator.start, *(each.pose for each in route.approaches)]
+    ends = [*(each.begin for each in route.approaches), evaluator.scenario.depot]
+    paths = [(a.yaw, evaluator.site.path_or_line(a, b)) for a, b in zip(starts, ends, strict=True)]
+    return [*paths[:-1], (paths[-1][0], straight_in(paths[-1][1]))]
 
 
-def _spills(tours: Tours, route: Route, numbers: Sequence[int]) -> Floats:
+def _spillover_power(evaluator: Evaluator, route: PosedRoute, numbers: Sequence[int]) -> Floats:
     """Watts that each stop stores in each of these sensors."""
-    radio, sensors = tours.scenario.link, [tours.priced.sensors[number] for number in numbers]
+    radio, sensors = (
+        evaluator.scenario.link,
+        [evaluator.priced.sensors[number] for number in numbers],
+    )
     poses = np.array([each.pose for each in route.approaches]).reshape(-1, 3)
     places = np.array([(s.x, s.y, s.facing or 0.0) for s in sensors]).reshape(-1, 3)
     east, north = places[:, 0] - poses[:, :1], places[:, 1] - poses[:, 1:2]
     ranges, bearings = np.hypot(east, north), np.arctan2(north, east)
     directional = np.array([s.facing is not None for s in sensors], dtype=bool)
     gains = np.where(directional, antenna_gain(bearings + np.pi - places[:, 2]), 1.0)
-    spills: Floats = radio.stored_power(radio.power(ranges, bearings - poses[:, 2:]) * gains)
-    own = np.array([tours.priced.approaches[number][0].stored_power for number in numbers])
-    reach = radio.range_for(_LEAST_SPILL * radio.power(tours.scenario.charger.stand_off))
-    spills[(spills < _LEAST_SPILL * own) | (ranges >= reach)] = 0.0
+    watts: Floats = radio.stored_power(radio.power(ranges, bearings - poses[:, 2:]) * gains)
+    own = np.array([evaluator.priced.approaches[number][0].stored_power for number in numbers])
+    reach = radio.range_for(_MIN_SPILLOVER * radio.power(evaluator.scenario.charger.stand_off))
+    watts[(watts < _MIN_SPILLOVER * own) | (ranges >= reach)] = 0.0
     others = np.array(route.order)[:, None] != np.array(numbers)
-    spills *= others
-    for stop, column in [] if tours.site.is_open else np.argwhere(spills).tolist():
-        spills[stop, column] *= tours.site.in_sight(sensors[column], route.approaches[stop].pose)
-    return spills
+    watts *= others
+    if evaluator.site.is_open:
+        return watts
+    for stop, column in np.argwhere(watts).tolist():
+        watts[stop, column] *= evaluator.site.in_sight(sensors[column], route.approaches[stop].pose)
+    return watts
 
 
-def dwell_times(tours: Tours, route: Route, given: Floats) -> Floats:
-    seconds: Floats = given * tours.prices(route.approaches) / tours.scenario.charger.charging_power
+def dwell_times(evaluator: Evaluator, route: PosedRoute, given: Floats) -> Floats:
+    seconds: Floats = (
+        given
+        * evaluator.charge_prices(route.approaches)
+        / evaluator.scenario.charger.charging_power
+    )
     return seconds

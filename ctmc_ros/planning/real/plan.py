@@ -1,4 +1,4 @@
-"""A plan at real costs: what the cars will do if nothing disturbs them."""
+"""Planning at real costs: the plan is what the cars will do if nothing disturbs them."""
 
 import math
 from collections.abc import Sequence
@@ -15,19 +15,20 @@ from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.job import Job
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.real.driven import as_driven, dwell_times, legs
+from ctmc_ros.planning.real.evaluator import ChargedSensors, Evaluator, Order, PosedRoute
+from ctmc_ros.planning.real.fleet_search import FleetSearch
 from ctmc_ros.planning.real.forecast import forecast
-from ctmc_ros.planning.real.team import Team
-from ctmc_ros.planning.real.tours import Charged, Order, Route, Tours
 from ctmc_ros.planning.solve import STOPPED, Solution, solve_until
 from ctmc_ros.site.fleet import PricedFleet
 
-_SEARCH_SHARE = 0.7  # of the time, for the search with usual poses and whole charges
-_OVERRUN = 0.5  # of a typical stop; better poses and a part charge make up for it
-_MOST_OF_THE_BUDGET = 0.5  # that the search with whole charges lets one sensor take
-_WORTH_A_CHANGE = 1.01  # times the utility of the tour in hand
-_OF_A_STOP = 0.15  # of a mean stop's utility, which is worth a change on a long tour
-_QUICK_ITERATIONS = 100
-_LONG_TOUR = 25  # stops; a quick search from nothing cannot beat such a tour in hand
+_SEARCH_SHARE = 0.7  # of the time, for the first search, with default poses and full charges
+_OVERRUN = 0.5  # typical stops by which it may exceed a budget; better poses make up for that
+_MAX_BUDGET_SHARE = 0.5  # of a budget, that one sensor's charge may take in that search
+# A replan keeps the current tour unless another earns so many times as much or, on a long tour,
+# this share of a mean stop's utility more.
+_MIN_GAIN_TO_SWITCH, _MIN_GAIN_IN_STOPS = 1.01, 0.15
+_QUICK_ITERATIONS = 100  # a search with no more moves than this is a quick replan
+_LONG_TOUR = 25  # stops; a quick search from nothing cannot beat a current tour of this length
 
 
 def real_plan(
@@ -37,136 +38,157 @@ def real_plan(
     deadline: Deadline,
     on_progress: Progress,
 ) -> Plan:
-    """One search shares out the sensors. Each car's tour is then fitted beside the others'."""
-    cars = [
-        Tours(car, priced, job.start or car.scenario.depot, serving, deadline)
+    """Divide the sensors among the cars as in the paper's model, then fit each tour to real costs.
+
+    `serving` are the sensors that serve their tasks with their stored energy and get no stop.
+    """
+    evaluators = [
+        Evaluator(car, priced, job.start or car.scenario.depot, serving, deadline)
         for car, priced in zip(fleet.cars, fleet.priced, strict=True)
     ]
-    lack = np.maximum(cars[0].thresholds - _earned(cars[0]), 0.0)
-    options, problems = job.options, [replace(car, thresholds=lack) for car in fleet.problems]
+    unmet = np.maximum(evaluators[0].thresholds - _earned_without_stops(evaluators[0]), 0.0)
+    options, problems = job.options, [replace(car, thresholds=unmet) for car in fleet.problems]
     if options.algorithm != "refined":
         solution = solve_until(problems, options, deadline, on_progress)
-        return _with_whole_charges(fleet, cars, solution, options.algorithm)
+        return _with_whole_charges(fleet, evaluators, solution, options.algorithm)
 
-    plain = replace(options, upper_bound=False)
+    unbounded = replace(options, upper_bound=False)
     quick = (options.max_iterations or math.inf) <= _QUICK_ITERATIONS
     earlier = tuple(dict.fromkeys(fleet.numbers(0, job.earlier_tour)))
-    team = Team(cars, [earlier, *[()] * (len(cars) - 1)])
-    in_hand = team.tours[0]
+    search = FleetSearch(evaluators, [earlier, *[()] * (len(evaluators) - 1)])
+    current = search.tours[0]
     notes: tuple[str, ...] = ()
     if not (quick and len(earlier) > _LONG_TOUR):
-        solution = solve_until(_loosened(problems), plain, deadline.share(_SEARCH_SHARE))
-        fresh, notes = Team(cars, fleet.own_numbers(solution.tours)), solution.notes
-        if not earlier or fresh.utility > _WORTH_A_CHANGE * team.utility:
-            team = fresh
-    on_progress(_stops(fleet, team), team.utility)
-    team.improve(deadline, quick=quick)
-    if len(cars) == 1 and in_hand.route.order not in ((), team.tours[0].route.order):
-        in_hand = as_driven(cars[0], in_hand)
-        if team.utility <= min(_WORTH_A_CHANGE, 1 + _OF_A_STOP / len(earlier)) * in_hand.utility:
-            team.put(0, in_hand)
-    on_progress(_stops(fleet, team), team.utility)
+        solution = solve_until(_relaxed(problems), unbounded, deadline.share(_SEARCH_SHARE))
+        fresh, notes = FleetSearch(evaluators, fleet.own_numbers(solution.tours)), solution.notes
+        if not earlier or fresh.utility > _MIN_GAIN_TO_SWITCH * search.utility:
+            search = fresh
+    on_progress(_stops(fleet, search), search.utility)
+    search.improve(deadline, quick=quick)
+    if len(evaluators) == 1 and current.route.order not in ((), search.tours[0].route.order):
+        current = as_driven(evaluators[0], current)
+        if (
+            search.utility
+            <= min(_MIN_GAIN_TO_SWITCH, 1 + _MIN_GAIN_IN_STOPS / len(earlier)) * current.utility
+        ):
+            search.put(0, current)
+    on_progress(_stops(fleet, search), search.utility)
 
-    routes = [tour.route for tour in team.tours]
-    given = [tour.charges.given[: len(tour.route.order)] for tour in team.tours]
-    plan = _plan(cars, routes, given, team.charged, options.algorithm)
+    routes = [tour.route for tour in search.tours]
+    given = [tour.charges.given[: len(tour.route.order)] for tour in search.tours]
+    plan = _plan(evaluators, routes, given, search.charged, options.algorithm)
     return replace(
         plan,
-        rc_ratio_utility=None if quick else _rc_ratio_utility(cars[0], problems, deadline),
-        upper_bound=max(_all_filled(fleet, cars[0]), plan.utility) if options.upper_bound else None,
+        rc_ratio_utility=None if quick else _rc_ratio_utility(evaluators[0], problems, deadline),
+        upper_bound=max(_utility_if_all_full(fleet, evaluators[0]), plan.utility)
+        if options.upper_bound
+        else None,
         notes=(STOPPED,) if deadline.cancelled() else notes,
     )
 
 
-def _stops(fleet: PricedFleet, team: Team) -> Order:
+def _stops(fleet: PricedFleet, search: FleetSearch) -> Order:
     number_of = {sensor.id: number for number, sensor in enumerate(fleet.sensors)}
-    return tuple(number_of[sensor.id] for each in team.charged for sensor in each)
+    return tuple(number_of[sensor.id] for each in search.charged for sensor in each)
 
 
-def _rc_ratio_utility(tours: Tours, problems: Fleet, deadline: Deadline) -> float | None:
-    """Only for comparison, so it gets the time that is left."""
+def _rc_ratio_utility(evaluator: Evaluator, problems: Fleet, deadline: Deadline) -> float | None:
+    """RC-ratio's utility for comparison, or None if the time that is left is too short."""
     solution = solve_until(problems, Options("rc-ratio"), deadline)
-    return None if solution.notes else solution.utility + float(_earned(tours).sum())
+    return (
+        None if solution.notes else solution.utility + float(_earned_without_stops(evaluator).sum())
+    )
 
 
-def _earned(tours: Tours) -> Floats:
-    """By the sensors that serve without a stop."""
-    shares = optimal_allocation(tours.serving_weights, tours.serving_held, tours.thresholds)
-    earned: Floats = (shares * tours.serving_weights).sum(axis=0)
+def _earned_without_stops(evaluator: Evaluator) -> Floats:
+    """The utility that each task gets from the sensors that serve without a stop."""
+    shares = optimal_allocation(
+        evaluator.serving_weights, evaluator.serving_stored, evaluator.thresholds
+    )
+    earned: Floats = (shares * evaluator.serving_weights).sum(axis=0)
     return earned
 
 
-def _loosened(problems: Fleet) -> Fleet:
-    """For a search that knows only whole charges, and whose tours are then made to fit."""
+def _relaxed(problems: Fleet) -> Fleet:
+    """The problems with a little more budget, and with charges cut to what a budget can pay.
+
+    The first search knows only full charges, and its tours are made to fit afterwards.
+    """
     if not len(problems[0].charge):
         return problems
-    fills = [_MOST_OF_THE_BUDGET * car.budget / np.maximum(car.charge, 1e-30) for car in problems]
+    fills = [_MAX_BUDGET_SHARE * car.budget / np.maximum(car.charge, 1e-30) for car in problems]
     shares = np.minimum(np.max(fills, axis=0), 1.0)
-    capacity, loosened = shares * problems[0].capacity, []
+    capacity, relaxed = shares * problems[0].capacity, []
     for car in problems:
         charge = shares * car.charge
-        # Within the budget, so that the way to a sensor out of a car's reach stays too dear.
+        # Capped by the budget, so that a sensor out of a car's reach stays unaffordable.
         overrun = _OVERRUN * min(float(np.median(charge)), car.budget)
-        loosened.append(replace(car, charge=charge, capacity=capacity, budget=car.budget + overrun))
-    return loosened
+        relaxed.append(replace(car, charge=charge, capacity=capacity, budget=car.budget + overrun))
+    return relaxed
 
 
 def _with_whole_charges(
-    fleet: PricedFleet, cars: Sequence[Tours], solution: Solution, algorithm: str
+    fleet: PricedFleet, evaluators: Sequence[Evaluator], solution: Solution, algorithm: str
 ) -> Plan:
-    """The other algorithms' answers and proofs are for the usual poses and whole charges."""
+    """The plan of an algorithm other than `refined`, which keeps default poses and full charges."""
     routes, given, charged = [], [], []
-    for tours, order in zip(cars, fleet.own_numbers(solution.tours), strict=True):
-        priced = tours.priced
+    for evaluator, order in zip(evaluators, fleet.own_numbers(solution.tours), strict=True):
+        priced = evaluator.priced
         usual = tuple(priced.approaches[number][0] for number in order)
-        routes.append(Route(order, usual, priced.problem.travel_energy(order), math.nan))
-        given.append(tours.room[list(order)])
+        routes.append(PosedRoute(order, usual, priced.problem.travel_energy(order), math.nan))
+        given.append(evaluator.headroom[list(order)])
         sensors = [priced.sensors[number] for number in order]
         charged.append([replace(sensor, residual=sensor.capacity) for sensor in sensors])
-    plan, first = _plan(cars, routes, given, charged, algorithm), cars[0]
+    plan, first = _plan(evaluators, routes, given, charged, algorithm), evaluators[0]
     baseline, bound = solution.rc_ratio_utility, solution.upper_bound
     if first.serving and bound is not None:
         # The proof took the allocation of those sensors as fixed.
-        bound = _all_filled(fleet, first)
+        bound = _utility_if_all_full(fleet, first)
     return replace(
         plan,
-        rc_ratio_utility=None if baseline is None else baseline + float(_earned(first).sum()),
+        rc_ratio_utility=None
+        if baseline is None
+        else baseline + float(_earned_without_stops(first).sum()),
         upper_bound=None if bound is None else max(bound, plan.utility),
         optimal=solution.optimal and not first.serving,
         notes=solution.notes,
     )
 
 
-def _all_filled(fleet: PricedFleet, tours: Tours) -> float:
+def _utility_if_all_full(fleet: PricedFleet, evaluator: Evaluator) -> float:
     filled = {sensor.id: sensor.capacity for sensor in fleet.sensors}
-    return allocate(tours.scenario, filled | {s.id: s.residual for s in tours.serving})[1]
+    return allocate(evaluator.scenario, filled | {s.id: s.residual for s in evaluator.serving})[1]
 
 
 def _plan(
-    cars: Sequence[Tours],
-    routes: Sequence[Route],
+    evaluators: Sequence[Evaluator],
+    routes: Sequence[PosedRoute],
     given: Sequence[Floats],
-    charged: Sequence[Charged],
+    charged: Sequence[ChargedSensors],
     algorithm: str,
 ) -> Plan:
-    tours = list(map(_car_tour, cars, routes, given, charged))
+    tours = list(map(_car_tour, evaluators, routes, given, charged))
     energies = {stop.sensor_id: stop.energy for tour in tours for stop in tour.stops}
-    energies |= {sensor.id: sensor.residual for sensor in cars[0].serving if sensor.residual}
-    plan = Plan.of(algorithm, tours, *allocate(cars[0].scenario, energies))
-    return replace(plan, forecast=min(forecast(cars, routes, charged), plan.utility))
+    energies |= {sensor.id: sensor.residual for sensor in evaluators[0].serving if sensor.residual}
+    plan = Plan.of(algorithm, tours, *allocate(evaluators[0].scenario, energies))
+    return replace(plan, forecast=min(forecast(evaluators, routes, charged), plan.utility))
 
 
-def _car_tour(tours: Tours, route: Route, given: Floats, charged: Charged) -> CarTour:
-    rows = zip(charged, route.approaches, dwell_times(tours, route, given).tolist(), strict=True)
-    power = tours.scenario.charger.charging_power
+def _car_tour(
+    evaluator: Evaluator, route: PosedRoute, given: Floats, charged: ChargedSensors
+) -> CarTour:
+    rows = zip(
+        charged, route.approaches, dwell_times(evaluator, route, given).tolist(), strict=True
+    )
+    power = evaluator.scenario.charger.charging_power
     stops = tuple(
         Stop(sensor.id, each.pose, seconds, seconds * power, float(sensor.residual))
         for sensor, each, seconds in rows
     )
-    path = [tours.start]
-    for index, (_, way) in enumerate(legs(tours, route)):
-        path += way[1:]
+    path = [evaluator.start]
+    for index, (_, leg_path) in enumerate(legs(evaluator, route)):
+        path += leg_path[1:]
         path += [each.pose for each in route.approaches[index : index + 1] if each.metres]
-    path[-1] = tours.scenario.depot
+    path[-1] = evaluator.scenario.depot
     charge = sum(stop.charge_energy for stop in stops)
-    return CarTour(tours.car, stops, route.travel, charge, tuple(path))
+    return CarTour(evaluator.car, stops, route.travel, charge, tuple(path))

@@ -7,8 +7,8 @@ from random import Random
 from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.refined.beam import BeamSearch
-from ctmc_ros.planning.refined.moves import Moves, Tariff
-from ctmc_ros.planning.refined.search import Search, Snapshot
+from ctmc_ros.planning.refined.moves import BudgetPenalty, TourMoves
+from ctmc_ros.planning.refined.search import Search, SearchState
 from ctmc_ros.planning.refined.style import style_for
 
 # Temperatures are in units of what the energy of a mean leg is worth.
@@ -32,7 +32,7 @@ class Effort:
     """How much of the search has been spent, from 0 to 1. Without a time limit, this repeats."""
 
     def __init__(self, search: Search, deadline: Deadline, most_moves: int | None) -> None:
-        self._market, self._deadline = search.selection.market, deadline
+        self._allocator, self._deadline = search.selection.allocator, deadline
         self._seconds = deadline.remaining()
         sensors = search.route.sensors
         if deadline.limited:
@@ -43,18 +43,18 @@ class Effort:
             self._most_work = _MOST_WORK
         if most_moves is not None:
             self._most_moves = min(self._most_moves, most_moves)
-        self._work_before = self._market.work
+        self._work_before = self._allocator.work
         self.moves = 0
 
     def spent(self) -> float:
         if self.moves >= self._most_moves or self._deadline.passed():
             return 1.0
-        work = (self._market.work - self._work_before) / self._most_work
+        work = (self._allocator.work - self._work_before) / self._most_work
         clock = 1 - self._deadline.remaining() / self._seconds if self._deadline.limited else 0.0
         return max(self.moves / self._most_moves, work, clock)
 
 
-class Annealing:
+class TourAnnealing:
     """Rival plans cool side by side, and the worse half leaves after each round.
 
     The price of energy rises while most cars are over their budgets and falls while most are under,
@@ -64,9 +64,11 @@ class Annealing:
     def __init__(self, search: Search, effort: Effort, seed: int) -> None:
         self._search, self._effort = search, effort
         self._random = Random(int(seed))
-        self._tariffs = [Tariff(car.budget) for car in search.fleet]
-        self._style = style = style_for(search.selection.market)
-        self._moves = Moves(search.route, search.selection, self._tariffs, self._random, style)
+        self._penalties = [BudgetPenalty(car.budget) for car in search.fleet]
+        self._style = style = style_for(search.selection.allocator)
+        self._moves = TourMoves(
+            search.route, search.selection, self._penalties, self._random, style
+        )
         best, fleet = search.best, search.fleet
         energy = math.fsum(best.energy) if best.stops else 0.0
         energy = energy or max(car.budget for car in fleet) or 1.0
@@ -74,9 +76,9 @@ class Annealing:
         # J. Where travel is nearly free, the choice of sensors still needs some heat.
         travel = sum(map(Problem.travel_energy, fleet, search.best_tours))
         self._leg = max(travel, energy / 5) / stops
-        for tariff in self._tariffs:
-            tariff.reach = (0.02 / len(fleet) + 2 / stops) * energy
-        self._price = 0.8 * max(best.utility, *search.selection.market.alone, 0.0) / energy
+        for penalty in self._penalties:
+            penalty.reach = (0.02 / len(fleet) + 2 / stops) * energy
+        self._price = 0.8 * max(best.utility, *search.selection.allocator.standalone, 0.0) / energy
         self._price_range = self._price * 1e-6, self._price * 1e6
 
     def run(self) -> None:
@@ -105,7 +107,7 @@ class Annealing:
             del rivals[(len(rivals) + 1) // 2 :]
         self._finish()
 
-    def _beam_starts(self, moves: float, rounds: int) -> list[Snapshot]:
+    def _beam_starts(self, moves: float, rounds: int) -> list[SearchState]:
         """For one car among local tasks, where many regions are nearly as good as the best."""
         search, effort = self._search, self._effort
         problem, stops = search.fleet[0], search.best.stops
@@ -124,19 +126,19 @@ class Annealing:
                 break
         return sorted(starts, key=self._score, reverse=True)[: 2 ** (rounds - 1) - 1]
 
-    def _fresh_start(self) -> Snapshot:
+    def _fresh_start(self) -> SearchState:
         """A tour to one random sensor, which grows into a plan for that part of the site."""
         routes = self._search.route
         sensor, car = self._random.choice(routes.nodes), self._random.choice(routes.depots)
         stops = (sensor,) if sensor < routes.sensors else ()
         return self._search.begin_anew(tuple(stops if d == car else () for d in routes.depots))
 
-    def _cool(self, start: Snapshot, end: float, hot: float) -> Snapshot:
+    def _cool(self, start: SearchState, end: float, hot: float) -> SearchState:
         """Anneal until `end` of the effort is spent. Returns the plan that scored highest."""
-        search, tariffs = self._search, self._tariffs
+        search, penalties = self._search, self._penalties
         search.go_to(start)
         begin = previous = self._effort.spent()
-        top, budgets = start, [tariff.budget for tariff in tariffs]
+        top, budgets = start, [penalty.budget for penalty in penalties]
         (lowest, highest), spread = self._price_range, self._style.spread
         while (spent := self._effort.spent()) < end:
             # A short search has few moves in which to find the price.
@@ -144,8 +146,8 @@ class Annealing:
             over = sum(map(gt, search.current.energy, budgets)) / len(budgets)
             self._price = min(max(self._price * step ** (2 * over - 1), lowest), highest)
             previous, before = spent, search.current
-            for tariff in tariffs:
-                tariff.below, tariff.above = self._price / spread, self._price * spread
+            for penalty in penalties:
+                penalty.below, penalty.above = self._price / spread, self._price * spread
             self._move(hot * (_COLD / hot) ** ((spent - begin) / (end - begin)))
             if search.current is not before and self._score(search.current) > self._score(top):
                 top = search.current
@@ -156,19 +158,19 @@ class Annealing:
         begin = self._effort.spent()
         while (spent := self._effort.spent()) < 1:
             done = (spent - begin) / (1 - begin)
-            for tariff in self._tariffs:
-                tariff.below = self._price * (1 - done) ** 2 / 2
-                tariff.above = self._price * (3 + 30 * done)
+            for penalty in self._penalties:
+                penalty.below = self._price * (1 - done) ** 2 / 2
+                penalty.above = self._price * (3 + 30 * done)
             self._move(self._style.finish_heat * _FINISH_COOLING**done)
 
-    def _score(self, plan: Snapshot) -> float:
-        return plan.utility - sum(map(Tariff.cost, self._tariffs, plan.energy))
+    def _score(self, plan: SearchState) -> float:
+        return plan.utility - sum(map(BudgetPenalty.cost, self._penalties, plan.energy))
 
     def _move(self, temperature: float) -> None:
         search = self._search
         leaving, entering = self._moves.propose()
         slack = -temperature * self._price * self._leg * math.log(1 - self._random.random())
-        cost = sum(map(Tariff.cost, self._tariffs, search.route.energy))
+        cost = sum(map(BudgetPenalty.cost, self._penalties, search.route.energy))
         search.commit(leaving, entering, self._score(search.current) - slack + cost)
         self._effort.moves += 1
 

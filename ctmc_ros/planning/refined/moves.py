@@ -25,7 +25,7 @@ _GRAFT_GOES_ON = 0.6  # the chance at each stop that both tours have
 
 
 @dataclass
-class Tariff:
+class BudgetPenalty:
     """A budget as a price in utility, so that a search can cross it and come back."""
 
     budget: float  # J
@@ -47,17 +47,17 @@ class Tariff:
         return more * self.below if now <= 0 else then * self.below - self.cost(energy)
 
 
-class Moves:
+class TourMoves:
     def __init__(
         self,
         routes: Routes,
         selection: Selection,
-        tariffs: list[Tariff],
+        penalties: list[BudgetPenalty],
         random: Random,
         style: Style,
     ) -> None:
         self._routes, self._random, self._style = routes, random.random, style
-        self._tariffs = tariffs
+        self._penalties = penalties
         self._values = Values(selection, random.random, local=style.local)
         self._donors: list[tuple[int, ...]] = []  # each from its depot to its depot
 
@@ -103,7 +103,7 @@ class Moves:
             candidates = []
         # Too many go in at a discount, and those that do not pay beside the others go out again.
         refused = self._fill(candidates, gaps, discount, added)
-        routes.untangle(added + ends)
+        routes.two_opt(added + ends)
         self._prune(added)
         self._fill(refused, gaps, 1.0, added)
         return (
@@ -200,8 +200,8 @@ class Moves:
         """The least price of these detours, one for each car, and its car."""
         energy = self._routes.energy
         least, chosen, car = math.inf, 0, 0
-        for tariff in self._tariffs:
-            price = tariff.extra(energy[car], detours[car])
+        for penalty in self._penalties:
+            price = penalty.extra(energy[car], detours[car])
             if price < least:
                 least, chosen = price, car
             car += 1  # noqa: SIM113 (the search's innermost loop, where enumerate is slower)
@@ -213,13 +213,13 @@ class Moves:
         """Insert each node that pays, and note it in `added`. Returns the near misses."""
         routes, values = self._routes, self._values
         value_of, least_charge, local = values.of, routes.least_charge, self._style.local
-        alone, extra, energy = len(gaps) == 1, self._tariffs[0].extra, routes.energy
-        refused, least = [], discount * self._tariffs[0].below
+        one_car, extra, energy = len(gaps) == 1, self._penalties[0].extra, routes.energy
+        refused, least = [], discount * self._penalties[0].below
         for node in nodes:
             value = value_of(node)
             if value < least * least_charge[node]:
                 continue
-            if alone:
+            if one_car:
                 place, detour = routes.cheapest_place(node, gaps)
                 price = extra(energy[0], detour)
             else:
@@ -240,6 +240,6 @@ class Moves:
         for node in nodes:
             car = routes.car[node]
             saving = routes.saving(node)
-            if values.known[node] < self._tariffs[car].extra(routes.energy[car] - saving, saving):
+            if values.known[node] < self._penalties[car].extra(routes.energy[car] - saving, saving):
                 routes.remove(node)
                 values.give_back(node)

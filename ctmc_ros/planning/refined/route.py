@@ -7,7 +7,7 @@ import numpy as np
 
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.problem import Fleet, Tours
-from ctmc_ros.planning.exact.bounds import MARGIN, cheapest_reach
+from ctmc_ros.planning.exact.bounds import BUDGET_TOLERANCE, cheapest_paths
 from ctmc_ros.planning.rows import fast_rows
 
 ABSENT = -1
@@ -175,7 +175,7 @@ class Routes:
         self.energy[car] += energy
         self.stops += 1
 
-    def untangle(self, nodes: list[int]) -> None:
+    def two_opt(self, nodes: list[int]) -> None:
         """2-opt around these nodes, and around every change that it makes. Empties the list."""
         after, before, cars = self.after, self.before, self.car
         while nodes:
@@ -240,10 +240,12 @@ def _within_reach(fleet: Fleet, least_charge: Floats) -> Mask:
     usable, stop = np.zeros(len(least_charge), dtype=bool), np.append(0.0, least_charge)
     largest = {id(car.travel): car for car in sorted(fleet, key=lambda car: car.budget)}
     for car in largest.values():
-        usable |= car.travel[0, 1:] + car.travel[1:, 0] + least_charge <= car.budget * MARGIN
+        usable |= (
+            car.travel[0, 1:] + car.travel[1:, 0] + least_charge <= car.budget * BUDGET_TOLERANCE
+        )
         if not usable.all():
-            trips = cheapest_reach(car.travel, stop) + cheapest_reach(car.travel.T, stop) - stop
-            usable |= trips[1:] <= car.budget * MARGIN
+            trips = cheapest_paths(car.travel, stop) + cheapest_paths(car.travel.T, stop) - stop
+            usable |= trips[1:] <= car.budget * BUDGET_TOLERANCE
     return usable
 
 

@@ -12,7 +12,7 @@ _NOISE = 1e-9  # relative; running sums drift by less than this
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class SearchState:
     utility: float
     energy: tuple[float, ...]  # by car
     stops: int
@@ -43,15 +43,15 @@ class Search:
         self.best_tours = tours
         return True
 
-    def begin_anew(self, tours: Tours) -> Snapshot:
+    def begin_anew(self, tours: Tours) -> SearchState:
         """From tours that need not be affordable. If the time runs out, from none."""
         self.go_to(self.empty)
         self.route.follow(tours)
-        self.route.untangle(list(joined(tours)))
+        self.route.two_opt(list(joined(tours)))
         self.commit([], list(joined(tours)), -math.inf)
         return self.current
 
-    def go_to(self, snapshot: Snapshot) -> None:
+    def go_to(self, snapshot: SearchState) -> None:
         self.route.restore(snapshot.route)
         self.selection.restore(snapshot.selection)
         self.current = snapshot
@@ -72,7 +72,7 @@ class Search:
         """Shorten the best routes, drop stops that earn nothing, and add what still fits."""
         self.go_to(self.best)
         ring = self.route
-        ring.untangle([*ring.depots, *joined(self.best_tours)])
+        ring.two_opt([*ring.depots, *joined(self.best_tours)])
         self.commit([], [], -math.inf)
         for sensor in joined(self.best_tours):
             keep = self.current.utility * (1 - _NOISE / 10)
@@ -84,7 +84,7 @@ class Search:
 
         offers = []
         for node in ring.nodes:
-            if ring.after[node] < 0 and (gain := self.selection.most_gain(node)):
+            if ring.after[node] < 0 and (gain := self.selection.gain_bound(node)):
                 if self._out_of_time():
                     return
                 offers.append((min(ring.cheapest_places(node, ring.depots)[1]) / gain, node))
@@ -115,6 +115,8 @@ class Search:
                 if richer:
                     self._on_progress(joined(tours), utility)
 
-    def _snapshot(self) -> Snapshot:
+    def _snapshot(self) -> SearchState:
         ring, chosen = self.route, self.selection
-        return Snapshot(chosen.utility, tuple(ring.energy), ring.stops, ring.save(), chosen.save())
+        return SearchState(
+            chosen.utility, tuple(ring.energy), ring.stops, ring.save(), chosen.save()
+        )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ctmc_ros.planning.market import Market
+from ctmc_ros.planning.incremental_allocation import IncrementalAllocator
 
 _FEW_TASKS = 12  # for a mean sensor
 _LEAST_SENSORS = 80  # on a smaller site, annealing gets from region to region by itself
@@ -23,7 +23,7 @@ _USUAL = Style(False, most_removed=12, offered=2.0, spread=1.5, finish=0.12, fin
 _LOCAL = Style(True, most_removed=8, offered=1.4, spread=1.2, finish=0.2, finish_heat=0.2)
 
 
-def style_for(market: Market) -> Style:
-    sensors = len(market.alone)
-    local = any(market.shares_tasks) and market.pairs <= _FEW_TASKS * sensors
+def style_for(allocator: IncrementalAllocator) -> Style:
+    sensors = len(allocator.standalone)
+    local = any(allocator.shares_tasks) and allocator.pairs <= _FEW_TASKS * sensors
     return _LOCAL if local and sensors >= _LEAST_SENSORS else _USUAL

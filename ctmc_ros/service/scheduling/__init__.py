@@ -1,1 +1,1 @@
-"""The policies that choose tours for many periods, on arrays alone. Start at `horizon`."""
+"""The policies that choose tours for many periods, on arrays. Start at `horizon`."""

@@ -12,59 +12,63 @@ from scipy.sparse import coo_matrix
 
 from ctmc_ros.model.arrays import Floats, Ints, Mask
 from ctmc_ros.planning.deadline import Deadline
-from ctmc_ros.service.scheduling.horizon import Accounts, Horizon, Period
+from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, PeriodSimulator
 from ctmc_ros.service.scheduling.routing import Route
 
-_THRIFT = 1e-5  # what a joule given costs, as a share of the least that one can earn
-_OVERDRAFT = 30.0  # what an unpaid joule of drain costs, in the most that one can earn
-_DUST = 1e-9  # of a typical share
+_ENERGY_COST = 1e-5  # of the smallest weight; of equal schedules, the cheaper one wins
+_UNPAID_DRAIN_COST = 30.0  # times the largest weight, for a joule of drain that is not there
+_NEGLIGIBLE = 1e-9  # of a typical share
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class VisitPattern:
+    """The discrete part of a schedule: the routes, and when each sensor is live."""
+
     routes: tuple[Route, ...]  # for every tour that the horizon allows, in their order
     live: Mask  # (periods, sensors)
 
 
-def best_amounts(horizon: Horizon, outline: Outline, deadline: Deadline) -> list[Period] | None:
-    """None if the time runs out."""
-    problem, live = horizon.problem, outline.live
+def best_amounts(
+    horizon: Horizon, pattern: VisitPattern, deadline: Deadline
+) -> list[PeriodResult] | None:
+    """The best schedule that has this pattern, or None if the time runs out."""
+    problem, live = horizon.problem, pattern.live
     period_of = np.array(horizon.period_of, dtype=np.intp)
-    stop_tour = np.array([n for n, route in enumerate(outline.routes) for _ in route], np.intp)
-    stop_sensor = np.array([sensor for route in outline.routes for sensor in route], np.intp)
+    stop_tour = np.array([n for n, route in enumerate(pattern.routes) for _ in route], np.intp)
+    stop_sensor = np.array([sensor for route in pattern.routes for sensor in route], np.intp)
     pair_sensor, pair_task = np.nonzero(problem.weights * (problem.thresholds > 0))
     share_period, pair = np.nonzero(live[:, pair_sensor])
     shares = share_period, pair_sensor[pair], pair_task[pair]
-    gifts, joules = np.zeros(len(stop_tour)), np.zeros(len(pair))
+    charges, joules = np.zeros(len(stop_tour)), np.zeros(len(pair))
     if len(pair):
         found = _solve(
-            horizon, outline, (period_of[stop_tour], stop_sensor, stop_tour), shares, deadline
+            horizon, pattern, (period_of[stop_tour], stop_sensor, stop_tour), shares, deadline
         )
         if found is None:
             return None
-        gifts, joules = found
+        charges, joules = found
 
-    accounts = Accounts(horizon)
+    simulator = PeriodSimulator(horizon)
     for period in range(len(horizon.tours)):
         for tour in np.flatnonzero(period_of == period):
-            stops = zip(outline.routes[tour], gifts[stop_tour == tour].tolist(), strict=True)
-            accounts.drive(horizon.slots[tour].car, list(stops))
-        accounts.lose_drain()
+            stops = zip(pattern.routes[tour], charges[stop_tour == tour].tolist(), strict=True)
+            simulator.drive(horizon.slots[tour].car, list(stops))
+        simulator.lose_drain()
         now = np.flatnonzero((share_period == period) & (joules > 0))
         pairs = zip(shares[1][now].tolist(), shares[2][now].tolist(), strict=True)
-        accounts.spend(dict(zip(pairs, joules[now].tolist(), strict=True)))
-    return accounts.periods
+        simulator.spend(dict(zip(pairs, joules[now].tolist(), strict=True)))
+    return simulator.periods
 
 
 def _solve(
     horizon: Horizon,
-    outline: Outline,
+    pattern: VisitPattern,
     stops: tuple[Ints, Ints, Ints],
     shares: tuple[Ints, Ints, Ints],
     deadline: Deadline,
 ) -> tuple[Floats, Floats] | None:
     """Joules for each stop (period, sensor, tour) and each share (period, sensor, task)."""
-    problem, live = horizon.problem, outline.live
+    problem, live = horizon.problem, pattern.live
     stop_period, stop_sensor, stop_tour = stops
     share_period, share_sensor, share_task = shares
     weights, thresholds = problem.weights[share_sensor, share_task], problem.thresholds[share_task]
@@ -78,7 +82,7 @@ def _solve(
 
     # Columns: gifts, shares, what is kept at the end of a live period, and unpaid drain.
     sizes = [len(stop_tour), len(weights), count, count]
-    gift, share, kept, unpaid = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+    charge, share, kept, unpaid = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
     # Rows: each live period's balance and its capacity, the cells, and the budgets.
     cells, cell = np.unique(
         share_period * len(problem.thresholds) + share_task, return_inverse=True
@@ -94,21 +98,21 @@ def _solve(
         (place[share_period, share_sensor], share, 1.0),
         (np.arange(count), kept, 1.0),
         (np.arange(count), unpaid, -1.0),
-        (stop_place[useful], gift[useful], -1.0),
+        (stop_place[useful], charge[useful], -1.0),
         (next_place[carried], kept[carried], -1.0),
-        (count + stop_place[useful], gift[useful], 1.0),
+        (count + stop_place[useful], charge[useful], 1.0),
         (count + next_place[carried], kept[carried], 1.0),
         (first_cell + cell, share, weights * unit / thresholds),
-        (first_budget + stop_tour, gift, rates * unit / scales[stop_tour]),
+        (first_budget + stop_tour, charge, rates * unit / scales[stop_tour]),
     ]
-    stock = np.where(live_period == 0, horizon.held[live_sensor], 0.0)
+    initial = np.where(live_period == 0, horizon.held[live_sensor], 0.0)
     spare = budgets - [
-        horizon.fleet[k].travel_energy(r) for k, r in zip(cars, outline.routes, strict=True)
+        horizon.fleet[k].travel_energy(r) for k, r in zip(cars, pattern.routes, strict=True)
     ]
     limits = np.concatenate(
         [
-            (stock - horizon.drain[live_sensor]) / unit,
-            np.maximum(problem.capacity[live_sensor] - stock, 0.0) / unit,
+            (initial - horizon.drain[live_sensor]) / unit,
+            np.maximum(problem.capacity[live_sensor] - initial, 0.0) / unit,
             np.ones(len(cells)),
             np.maximum(spare, 0.0) / scales,
         ]
@@ -117,25 +121,25 @@ def _solve(
     columns = np.concatenate([column for _, column, _ in entries])
     values = np.concatenate([np.broadcast_to(value, row.shape) for row, _, value in entries])
 
-    costs, most = np.zeros(sum(sizes)), np.full(sum(sizes), np.inf)
+    costs, upper_bounds = np.zeros(sum(sizes)), np.full(sum(sizes), np.inf)
     typical = float(np.median(weights))
-    thrift = _THRIFT * float(weights.min()) / typical
-    costs[gift] = thrift * rates / (horizon.rates.max() or 1.0)
-    # Where a task can be met in several ways, this takes the one that leaves the sensors most.
-    costs[share] = thrift / 10 - weights / typical
-    costs[unpaid] = _OVERDRAFT * weights.max() / typical
-    most[gift[~useful]] = 0.0
+    energy_cost = _ENERGY_COST * float(weights.min()) / typical
+    costs[charge] = energy_cost * rates / (horizon.rates.max() or 1.0)
+    # Where a task can be met by several sensors, this prefers the one that spends least.
+    costs[share] = energy_cost / 10 - weights / typical
+    costs[unpaid] = _UNPAID_DRAIN_COST * weights.max() / typical
+    upper_bounds[charge[~useful]] = 0.0
     if deadline.passed():
         return None
     result = linprog(
         costs,
         A_ub=coo_matrix((values, (rows, columns)), shape=(len(limits), len(costs))),
         b_ub=limits,
-        bounds=np.column_stack([np.zeros(len(costs)), most]),
+        bounds=np.column_stack([np.zeros(len(costs)), upper_bounds]),
         method="highs-ds",
         options={"time_limit": deadline.remaining()} if deadline.limited else {},
     )
     if result.status != 0:
         return None
-    amounts = np.where(result.x > _DUST, result.x * unit, 0.0)
-    return amounts[gift], amounts[share]
+    amounts = np.where(result.x > _NEGLIGIBLE, result.x * unit, 0.0)
+    return amounts[charge], amounts[share]

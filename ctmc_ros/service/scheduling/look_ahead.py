@@ -9,10 +9,16 @@ from random import Random
 import numpy as np
 
 from ctmc_ros.planning.deadline import Deadline
-from ctmc_ros.service.scheduling.amounts import Outline, best_amounts
-from ctmc_ros.service.scheduling.annealing import Annealing
-from ctmc_ros.service.scheduling.horizon import Accounts, Horizon, Period, beats, utility
-from ctmc_ros.service.scheduling.polish import Variations, outline_of, routes_of
+from ctmc_ros.service.scheduling.amounts import VisitPattern, best_amounts
+from ctmc_ros.service.scheduling.annealing import ScheduleAnnealing
+from ctmc_ros.service.scheduling.horizon import (
+    Horizon,
+    PeriodResult,
+    PeriodSimulator,
+    beats,
+    utility,
+)
+from ctmc_ros.service.scheduling.polish import Variations, pattern_of, routes_of
 from ctmc_ros.service.scheduling.routing import Roads, Route, roads_of
 from ctmc_ros.service.scheduling.rules import Past, follow_rule
 
@@ -35,9 +41,9 @@ def look_ahead(
     deadline: Deadline,
     seed: int,
     effort: float | None = None,
-    start: Sequence[Period] = (),
+    start: Sequence[PeriodResult] = (),
     notes: list[str] | None = None,
-) -> list[Period]:
+) -> list[PeriodResult]:
     """`effort` is a multiple of the usual, and None for all the time that there is.
 
     Without a time limit the result repeats, and long horizons take time in proportion. The search
@@ -49,7 +55,7 @@ def look_ahead(
     horizon = _thinned(horizon)
     roads, random, total = roads_of(horizon.fleet), Random(seed), len(horizon.tours)
     windows = max(math.ceil((total - _OVERLAP) / (_WINDOW - _OVERLAP)), 1)
-    periods: list[Period] = []
+    periods: list[PeriodResult] = []
     searched = True
     for left in range(windows, 0, -1):
         kept = (total - len(periods) - _OVERLAP) // left if left > 1 else total
@@ -89,7 +95,7 @@ class _Search:
         self, horizon: Horizon, roads: Sequence[Roads], random: Random, deadline: Deadline
     ) -> None:
         self._horizon, self._roads, self._random, self._deadline = horizon, roads, random, deadline
-        idle = Accounts(horizon)
+        idle = PeriodSimulator(horizon)
         for _ in horizon.tours:
             idle.lose_drain()
             idle.spend({})
@@ -101,7 +107,7 @@ class _Search:
         self._judged: set[int] = set()
         self.searched = not horizon.useful  # there was time for more than a first draft
 
-    def run(self, effort: float | None, start: Sequence[Period]) -> list[Period]:
+    def run(self, effort: float | None, start: Sequence[PeriodResult]) -> list[PeriodResult]:
         horizon, deadline = self._horizon, self._deadline
         if not horizon.useful or deadline.passed():
             return self._best
@@ -120,39 +126,41 @@ class _Search:
             self._polish(found, int(polishing * now / self._programme_moves))
         return self._best
 
-    def _cool(self, routes: Sequence[Route], moves: float, deadline: Deadline) -> list[Period]:
+    def _cool(
+        self, routes: Sequence[Route], moves: float, deadline: Deadline
+    ) -> list[PeriodResult]:
         """One annealing. Returns the best schedule that it met."""
-        annealing = Annealing(self._horizon, self._roads, self._random, deadline)
+        annealing = ScheduleAnnealing(self._horizon, self._roads, self._random, deadline)
         annealing.build(routes, deadline.share(0.6))
-        draft, best = annealing.draft, annealing.as_it_stands()
-        best = self._better(best, draft.outline(), deadline.share(0.4))
+        candidate, best = annealing.candidate, annealing.as_it_stands()
+        best = self._better(best, candidate.pattern(), deadline.share(0.4))
         self.searched |= not deadline.passed()
         cooling = deadline.earlier(3 * self._programme_seconds)
-        seconds, done, work, due = cooling.remaining(), 0, draft.work, 0.0
-        while draft.period_of and not cooling.passed():
-            effort = max(done, (draft.work - work) / _WORK_A_MOVE)
+        seconds, done, work, due = cooling.remaining(), 0, candidate.work, 0.0
+        while candidate.period_of and not cooling.passed():
+            effort = max(done, (candidate.work - work) / _WORK_A_MOVE)
             clock = 1 - cooling.remaining() / seconds if cooling.limited else 0.0
             progress = max(effort / moves, clock)
             if progress >= 1:
                 break
             done += annealing.sweep(progress)
             if progress > 0.5 and effort >= due:
-                best = self._better(best, draft.outline(), deadline)
+                best = self._better(best, candidate.pattern(), deadline)
                 due = effort + self._programme_moves / _JUDGING
         if beats(last := annealing.as_it_stands(), best):
             best = last
-        best = self._better(best, draft.outline(), self._deadline)
-        return self._better(best, outline_of(self._horizon, best), self._deadline)
+        best = self._better(best, candidate.pattern(), self._deadline)
+        return self._better(best, pattern_of(self._horizon, best), self._deadline)
 
-    def _polish(self, periods: list[Period], programmes: int) -> None:
+    def _polish(self, periods: list[PeriodResult], programmes: int) -> None:
         """Threshold accepting, with a threshold that falls to 0."""
         variations = Variations(self._horizon, self._roads, self._random)
-        outline, top = outline_of(self._horizon, periods), utility(periods)
+        pattern, top = pattern_of(self._horizon, periods), utility(periods)
         for left in range(programmes, 0, -1):
             if self._deadline.passed():
                 return
             # Most variations of a tiny outline have been judged before.
-            tries = (self._judge(variations.of(outline), self._deadline) for _ in range(20))
+            tries = (self._judge(variations.of(pattern), self._deadline) for _ in range(20))
             found = next(filter(None, tries), None)
             if found is None:
                 continue
@@ -161,21 +169,23 @@ class _Search:
             if beats(found, periods) or top - slack < utility(found) < utility(periods) * (
                 1 - 1e-6
             ):
-                periods, outline = found, outline_of(self._horizon, found)
+                periods, pattern = found, pattern_of(self._horizon, found)
 
-    def _better(self, best: list[Period], outline: Outline, deadline: Deadline) -> list[Period]:
+    def _better(
+        self, best: list[PeriodResult], pattern: VisitPattern, deadline: Deadline
+    ) -> list[PeriodResult]:
         if beats(best, self._best):
             self._best = best
-        found = self._judge(outline, deadline)
+        found = self._judge(pattern, deadline)
         return found if found is not None and beats(found, best) else best
 
-    def _judge(self, outline: Outline, deadline: Deadline) -> list[Period] | None:
+    def _judge(self, pattern: VisitPattern, deadline: Deadline) -> list[PeriodResult] | None:
         """None for an outline that has been judged before, or if the time runs out."""
-        mark = hash((outline.routes, tuple(np.flatnonzero(outline.live).tolist())))
+        mark = hash((pattern.routes, tuple(np.flatnonzero(pattern.live).tolist())))
         if mark in self._judged or deadline.passed():
             return None
         began = time.monotonic()
-        found = best_amounts(self._horizon, outline, deadline)
+        found = best_amounts(self._horizon, pattern, deadline)
         if found is not None:
             self._judged.add(mark)
             self._programme_seconds = time.monotonic() - began

@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats, Ints
-from ctmc_ros.service.scheduling.draft import STOCK, Draft, Key
+from ctmc_ros.service.scheduling.candidate import STOCK, CandidateSchedule, Key
 from ctmc_ros.service.scheduling.horizon import Horizon
 from ctmc_ros.service.scheduling.routing import Route
 
@@ -21,15 +21,15 @@ _MOST_HOPE = 0.3
 _MOST_REFILLS = 10  # in a move, beyond two for each new stop
 
 
-class Moves:
-    def __init__(self, horizon: Horizon, draft: Draft, random: Random) -> None:
+class ScheduleMoves:
+    def __init__(self, horizon: Horizon, candidate: CandidateSchedule, random: Random) -> None:
         problem = horizon.problem
-        self._draft, self._random = draft, random
+        self._candidate, self._random = candidate, random
         self._useful = horizon.useful
         useful = np.array(self._useful)
         distinct = {id(car.travel): car.travel for car in horizon.fleet}
         near = {key: _neighbours(travel[1:, 1:], useful) for key, travel in distinct.items()}
-        self._near = [near[id(horizon.fleet[car].travel)] for car in draft.car_of]  # by tour
+        self._near = [near[id(horizon.fleet[car].travel)] for car in candidate.car_of]  # by tour
         self._rivals = [
             [(int(j), float(row[j])) for j in useful[(-row[useful]).argsort()[:_RIVALS]] if row[j]]
             for row in problem.weights.T
@@ -45,12 +45,12 @@ class Moves:
     def adopt(self, tour: int, route: Route) -> None:
         self._begin()
         for sensor in route:
-            self._draft.try_stop(sensor, tour, 0.0)
+            self._candidate.try_stop(sensor, tour, 0.0)
 
     def change(self, tour: int) -> None:
-        draft, random = self._draft, self._random
+        candidate, random = self._candidate, self._random
         self._begin()
-        route = draft.state.routes[tour]
+        route = candidate.state.routes[tour]
         centre = random.choice(route if route and random.random() < 0.8 else self._useful)
         if random.random() < _RETIMING_CHANCE:
             self._retime(tour, centre)
@@ -58,20 +58,20 @@ class Moves:
             self._exchange(tour, centre)
 
     def _exchange(self, tour: int, centre: int) -> None:
-        draft, random = self._draft, self._random
+        candidate, random = self._candidate, self._random
         tours = [tour]
         while random.random() < _SECOND_TOUR_CHANCE and len(tours) < 3:
             other = tour + random.choice((-1, 1)) * (1 + int(self._span * random.random() ** 2))
-            if 0 <= other < len(draft.period_of) and other not in tours:
+            if 0 <= other < len(candidate.period_of) and other not in tours:
                 tours.append(other)
         whole = random.random() < _WHOLE_TOUR_CHANCE
         removed = [sensor for each in tours for sensor in self._ruin(each, centre, whole=whole)]
-        draft.upset.append(draft.lot_at(centre, draft.period_of[tour]))
+        candidate.upset.append(candidate.lot_at(centre, candidate.period_of[tour]))
 
         wanted = 2 + int(random.random() * (len(removed) + 3))
         offers = [(sensor, each) for sensor in removed for each in tours if random.random() < 0.8]
-        for cell in random.sample(draft.freed, min(len(draft.freed), 1 + len(removed))):
-            if rivals := self._rivals[cell % draft.tasks]:
+        for cell in random.sample(candidate.freed, min(len(candidate.freed), 1 + len(removed))):
+            if rivals := self._rivals[cell % candidate.tasks]:
                 offers.append(
                     (rivals[int(len(rivals) * random.random() ** 2)][0], random.choice(tours))
                 )
@@ -87,37 +87,37 @@ class Moves:
 
     def _retime(self, first: int, centre: int) -> None:
         """Visit a few neighbours afresh for some time, each as late as possible or in company."""
-        draft, random = self._draft, self._random.random
-        routes, period_of = draft.state.routes, draft.period_of
+        candidate, random = self._candidate, self._random.random
+        routes, period_of = candidate.state.routes, candidate.period_of
         tours = range(first, min(first + _RETIMED_REACHES * self._span, len(routes)))
         owed: dict[int, list[int]] = {}  # the cells that each has served
         for sensor in self._near[first][centre][: 1 + int(_MOST_RETIMED * random() ** 2)]:
-            known = len(draft.freed)
+            known = len(candidate.freed)
             for tour in tours:
                 if sensor in routes[tour]:
-                    draft.drop_stop((sensor, period_of[tour]))
-            draft.refill(draft.lot_at(sensor, period_of[first]), prune=False)
-            owed[sensor] = draft.freed[known:]
+                    candidate.drop_stop((sensor, period_of[tour]))
+            candidate.refill(candidate.lot_at(sensor, period_of[first]), prune=False)
+            owed[sensor] = candidate.freed[known:]
         together, early, added = random() < 0.5, random() < 0.7, []
         for tour in tours:
             until = period_of[tour] + 1
             if early and routes[tour]:
                 later = (period_of[each] for each in range(tour + 1, len(routes)) if routes[each])
-                until = next(later, draft.periods)
-            lack, limit = draft.state.lack, until * draft.tasks
+                until = next(later, candidate.periods)
+            lack, limit = candidate.state.lack, until * candidate.tasks
             due = [j for j, cells in owed.items() if any(lack[c] for c in cells if c < limit)]
             for sensor in owed if due and together else due:
-                if draft.try_stop(sensor, tour, 0.5):
+                if candidate.try_stop(sensor, tour, 0.5):
                     added.append((sensor, period_of[tour]))
         self._settle(added)
 
     def _begin(self) -> None:
-        self._draft.upset.clear()
-        self._draft.freed.clear()
+        self._candidate.upset.clear()
+        self._candidate.freed.clear()
 
     def _ruin(self, tour: int, centre: int, *, whole: bool) -> list[int]:
-        draft, random = self._draft, self._random.random
-        route = draft.state.routes[tour]
+        candidate, random = self._candidate, self._random.random
+        route = candidate.state.routes[tour]
         if not whole:
             nearest = next((j for j in self._near[tour][centre] if j in route), None)
             if nearest is None:
@@ -126,51 +126,56 @@ class Moves:
             start = max(route.index(nearest) - int(random() * length), 0)
             route = route[start : start + length]
         for sensor in route:
-            draft.drop_stop((sensor, draft.period_of[tour]))
+            candidate.drop_stop((sensor, candidate.period_of[tour]))
         return list(route)
 
     def _recreate(self, offers: list[tuple[int, int]], tours: list[int]) -> None:
         """Too many stops go in at a discount, and those that do not pay among the others go out."""
-        draft, random = self._draft, self._random.random
-        draft.hope = 1 + _MOST_HOPE * random() ** 2
+        candidate, random = self._candidate, self._random.random
+        candidate.hope = 1 + _MOST_HOPE * random() ** 2
         discount = min(0.2 + 1.3 * random(), 1.0)
         added: list[Key] = []
         for sensor, tour in offers:
             # The first stop in a far corner never pays alone.
-            if draft.try_stop(sensor, tour, discount if added else discount * random()):
-                added.append((sensor, draft.period_of[tour]))
-        draft.hope = 1.0
+            if candidate.try_stop(sensor, tour, discount if added else discount * random()):
+                added.append((sensor, candidate.period_of[tour]))
+        candidate.hope = 1.0
         for tour in tours:
-            draft.reprice(tour)
+            candidate.reprice(tour)
         self._settle(added)
 
     def _settle(self, added: list[Key]) -> None:
         """Refill the lots that a move has touched, and drop the stops that no longer pay."""
-        draft = self._draft
-        waiting = list(dict.fromkeys(draft.upset + self._could_serve(draft.freed) + added))
+        candidate = self._candidate
+        waiting = list(dict.fromkeys(candidate.upset + self._could_serve(candidate.freed) + added))
         for done, key in enumerate(waiting):
             if done > _MOST_REFILLS + 2 * len(added):
                 break
-            if lot := draft.state.lots.get(key):
-                draft.upset.clear()
-                draft.refill(key, prune=True)
+            if lot := candidate.state.lots.get(key):
+                candidate.upset.clear()
+                candidate.refill(key, prune=True)
                 if lot.tour != STOCK:
-                    draft.reprice(lot.tour)
-                waiting += [other for other in dict.fromkeys(draft.upset) if other not in waiting]
+                    candidate.reprice(lot.tour)
+                waiting += [
+                    other for other in dict.fromkeys(candidate.upset) if other not in waiting
+                ]
 
     def _could_serve(self, cells: list[int]) -> list[Key]:
         """A lot for each of these cells that still lacks something."""
-        draft = self._draft
-        lack, lots = draft.state.lack, draft.state.lots
+        candidate = self._candidate
+        lack, lots = candidate.state.lack, candidate.state.lots
         keys = []
         for cell in cells:
             if lack[cell]:
-                period, task = divmod(cell, draft.tasks)
+                period, task = divmod(cell, candidate.tasks)
                 for sensor, weight in self._rivals[task]:
-                    key = draft.lot_at(sensor, period)
+                    key = candidate.lot_at(sensor, period)
                     lot = lots[key]
                     alive = lot.last >= period - 2 and lot.cells
-                    if alive and weight > draft.prices[lot.tour] * draft.rates[lot.tour][sensor]:
+                    if (
+                        alive
+                        and weight > candidate.prices[lot.tour] * candidate.rates[lot.tour][sensor]
+                    ):
                         keys.append(key)
                         if self._random.random() < 0.7:
                             break

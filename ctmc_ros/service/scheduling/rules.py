@@ -1,6 +1,6 @@
-"""The usual rules, as baselines. Each gets the best allocation of every single period.
+"""The usual charging rules, as baselines. Each gets the best allocation of every single period.
 
-A fleet follows them one car after another, each with the sensors as the one before left them.
+A fleet follows a rule one car after another, each with the sensors as the one before left them.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -12,15 +12,15 @@ import numpy as np
 from ctmc_ros.model.arrays import Floats, Values
 from ctmc_ros.planning.allocation import optimal_allocation
 from ctmc_ros.planning.deadline import Deadline
+from ctmc_ros.planning.greedy.car_by_car import remaining_problem
 from ctmc_ros.planning.greedy.nearest import nearest_neighbour_tour
 from ctmc_ros.planning.greedy.rc_ratio import rc_ratio
-from ctmc_ros.planning.greedy.turns import left_over
-from ctmc_ros.service.scheduling.horizon import Accounts, Horizon, Period
+from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, PeriodSimulator
 from ctmc_ros.service.scheduling.routing import Roads, Route, roads_of
 
-_ASKS_BELOW = 0.3  # of a sensor's capacity
-_TRACE = 1e-3  # of a sensor's capacity
-_MEMORY = 0.5  # the weight of earlier periods in what a sensor has lately used
+_REQUEST_LEVEL = 0.3  # of its capacity; a sensor that stores less requests a charge
+_TRACE = 1e-3  # of its capacity, added to a sensor's energy to break ties among empty ones
+_SMOOTHING = 0.5  # the weight of earlier periods in what a sensor has lately used
 
 
 @dataclass
@@ -29,8 +29,8 @@ class Past:
 
     used: Floats  # J a period that each sensor has lately spent on tasks
     last_filled: int | None = None
-    ring: Route | None = None  # the one that all cars go round
-    taken: Sequence[int] = ()  # the sensors that other cars have had in this period
+    ring: Route | None = None  # round robin's order of all sensors
+    taken: Sequence[int] = ()  # the sensors that other cars have visited in this period
 
 
 class Rule(Protocol):
@@ -39,45 +39,48 @@ class Rule(Protocol):
 
 
 def lately_used(before: Values, now: Values) -> Values:
-    return _MEMORY * before + (1 - _MEMORY) * now
+    """The moving average of a sensor's use, after one more period."""
+    return _SMOOTHING * before + (1 - _SMOOTHING) * now
 
 
 class RcRatio:
-    """The paper's tour for what the sensors hold."""
+    """The paper's RC-ratio tour for the sensors' present energy."""
 
     def __init__(self, horizon: Horizon) -> None:
         self._problem, self._rate = horizon.problem, horizon.rates[0]
 
     def order(self, held: Floats, past: Past, deadline: Deadline) -> Iterable[int]:
         charge = self._rate * (self._problem.capacity - held)
-        left = left_over(replace(self._problem, charge=charge), past.taken)
+        left = remaining_problem(replace(self._problem, charge=charge), past.taken)
         return rc_ratio(left, deadline).tour
 
 
 class NearestJob:
-    """The nearest sensor that asks, as in He et al.'s nearest job next."""
+    """The nearest sensor that requests a charge comes next, as in He et al.'s nearest job next."""
 
     def __init__(self, horizon: Horizon) -> None:
         self._horizon = horizon
 
     def order(self, held: Floats, past: Past, deadline: Deadline) -> Iterable[int]:
-        return nearest_neighbour_tour(self._horizon.problem, _asking(self._horizon, held, past))
+        return nearest_neighbour_tour(self._horizon.problem, _requesting(self._horizon, held, past))
 
 
 class EarliestDeadline:
-    """Those that ask, by what they hold over what they have lately used."""
+    """Of the sensors that request a charge, the one that will be empty soonest comes first."""
 
     def __init__(self, horizon: Horizon) -> None:
         self._horizon = horizon
 
     def order(self, held: Floats, past: Past, deadline: Deadline) -> Iterable[int]:
         # Among empty sensors, the one that was used most comes first.
-        lasts = (held + _TRACE * self._horizon.problem.capacity) / (past.used + 1e-12)
-        return sorted(_asking(self._horizon, held, past), key=lambda sensor: float(lasts[sensor]))
+        lifetimes = (held + _TRACE * self._horizon.problem.capacity) / (past.used + 1e-12)
+        return sorted(
+            _requesting(self._horizon, held, past), key=lambda sensor: float(lifetimes[sensor])
+        )
 
 
 class RoundRobin:
-    """Along one short tour of all useful sensors, going on where the last one ended."""
+    """The sensors come in the order of one short tour of all, from where the last tour ended."""
 
     def __init__(self, horizon: Horizon) -> None:
         self._horizon = horizon
@@ -100,37 +103,37 @@ RULES: dict[str, Callable[[Horizon], Rule]] = {
 }
 
 
-def follow_rule(name: str, horizon: Horizon, past: Past, deadline: Deadline) -> list[Period]:
-    """`past` is brought up to date. After the deadline, periods pass with nothing done."""
-    alone = [horizon.with_fleet([car]) for car in horizon.fleet]
-    rules = [RULES[name](each) for each in alone]
-    problem, accounts, roads = horizon.problem, Accounts(horizon), roads_of(horizon.fleet)
+def follow_rule(name: str, horizon: Horizon, past: Past, deadline: Deadline) -> list[PeriodResult]:
+    """The schedule that a rule gives; this updates `past`. After the deadline, periods are idle."""
+    one_car = [horizon.with_fleet([car]) for car in horizon.fleet]
+    rules = [RULES[name](each) for each in one_car]
+    problem, simulator, roads = horizon.problem, PeriodSimulator(horizon), roads_of(horizon.fleet)
     cars: list[list[int]] = [[] for _ in horizon.tours]
     for slot in horizon.slots:
         cars[slot.period].append(slot.car)
     for turns in cars:
         for car in turns:
             if not deadline.passed():
-                past.taken = sorted(accounts.taken(car))
-                order = rules[car].order(accounts.held, past, deadline)
-                route, gifts = _fill(alone[car], roads[car], accounts.held, order)
-                past.last_filled = next(reversed(gifts), past.last_filled)
-                accounts.drive(car, [(sensor, gifts[sensor]) for sensor in route])
-        accounts.lose_drain()
-        usable = accounts.held.copy()
+                past.taken = sorted(simulator.taken(car))
+                order = rules[car].order(simulator.held, past, deadline)
+                route, charges = _fill(one_car[car], roads[car], simulator.held, order)
+                past.last_filled = next(reversed(charges), past.last_filled)
+                simulator.drive(car, [(sensor, charges[sensor]) for sensor in route])
+        simulator.lose_drain()
+        usable = simulator.held.copy()
         shares = {}
         if not deadline.passed():
-            joules = optimal_allocation(problem.weights, accounts.held, problem.thresholds)
+            joules = optimal_allocation(problem.weights, simulator.held, problem.thresholds)
             shares = {(j, i): float(joules[j, i]) for j, i in np.argwhere(joules > 0).tolist()}
-        accounts.spend(shares)
-        past.used = lately_used(past.used, usable - accounts.held)
-    return accounts.periods
+        simulator.spend(shares)
+        past.used = lately_used(past.used, usable - simulator.held)
+    return simulator.periods
 
 
-def _asking(horizon: Horizon, held: Floats, past: Past) -> list[int]:
-    asks = held < _ASKS_BELOW * horizon.problem.capacity
-    asks[list(past.taken)] = False
-    return [j for j in horizon.useful if asks[j]]
+def _requesting(horizon: Horizon, held: Floats, past: Past) -> list[int]:
+    requests = held < _REQUEST_LEVEL * horizon.problem.capacity
+    requests[list(past.taken)] = False
+    return [j for j in horizon.useful if requests[j]]
 
 
 def _fill(
@@ -142,7 +145,7 @@ def _fill(
     of its reach is passed over.
     """
     problem, rate = horizon.problem, horizon.rates[0]
-    left, gifts = problem.budget, {}
+    left, charges = problem.budget, {}
     route: Route = ()
     for sensor in order:
         need = float(problem.capacity[sensor] - held[sensor])
@@ -150,8 +153,8 @@ def _fill(
         if need > 1e-9 * problem.capacity[sensor] and detour < left:
             route, left = (*route[:place], sensor, *route[place:]), left - detour
             if need * rate[sensor] > left:
-                gifts[sensor] = float(left / rate[sensor])
+                charges[sensor] = float(left / rate[sensor])
                 break
-            gifts[sensor] = need
+            charges[sensor] = need
             left -= need * rate[sensor]
-    return route, gifts
+    return route, charges

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmc_ros.service.scheduling.amounts import Outline
+from ctmc_ros.service.scheduling.amounts import VisitPattern
 from ctmc_ros.service.scheduling.horizon import Horizon
+from ctmc_ros.service.scheduling.penalties import PenaltyWeights
 from ctmc_ros.service.scheduling.routing import Roads, Route
-from ctmc_ros.service.scheduling.tariff import Tariff
 
 Key = tuple[int, int]  # of a lot: the sensor, and the period of its stop or else STOCK
 # Of a cell: the lot, the utility, the car's joules for each unit of it, the tour, and the utility
@@ -27,7 +27,7 @@ Claim = tuple[float, float, float, int, float, Key | None]
 STOCK = -1  # also the tour of such a lot, whose price is 0
 _OVERBOOKING = 1.5  # a lot looks ahead until it has claims for this many times its joules
 _MOST_IDLE = 4  # periods in a row without a claim, after which a stop's lot looks no further
-_DUST = 1e-9  # of a threshold
+_NEGLIGIBLE = 1e-9  # of a threshold
 _RANK = itemgetter(0)
 
 
@@ -59,12 +59,12 @@ class State(NamedTuple):
         return State(routes[:], energy[:], stops[:], dict(lots), lack[:], supplies[:])
 
 
-class Draft:
+class CandidateSchedule:
     def __init__(self, horizon: Horizon, roads: Sequence[Roads]) -> None:
         problem = horizon.problem
         self.car_of = [slot.car for slot in horizon.slots]
         self.roads = [roads[car] for car in self.car_of]  # by tour, as are budgets and rates
-        self.tariff, self.budgets = Tariff(horizon), horizon.budgets
+        self.penalties, self.budgets = PenaltyWeights(horizon), horizon.budgets
         self.periods, self.tasks = len(horizon.tours), len(problem.thresholds)
         self.period_of = horizon.period_of
         rates: list[list[float]] = horizon.rates.tolist()
@@ -72,7 +72,7 @@ class Draft:
         self._capacity: list[float] = problem.capacity.tolist()
         self._held: list[float] = horizon.held.tolist()
         self._drain: list[float] = horizon.drain.tolist()
-        self._dust: list[float] = (_DUST * problem.thresholds).tolist() * self.periods
+        self._negligible: list[float] = (_NEGLIGIBLE * problem.thresholds).tolist() * self.periods
         self._serves = [
             [
                 (task, float(row[task]))
@@ -90,14 +90,14 @@ class Draft:
             lack=problem.thresholds.astype(float).tolist() * self.periods,
             supplies=[()] * (self.tasks * self.periods),
         )
-        self.prices = [*map(self.tariff.usual_price, range(tours)), 0.0]
+        self.prices = [*map(self.penalties.usual_price, range(tours)), 0.0]
         self.hope = 1.0  # inflates what a lot saves by losing a cell, as its stop may then go too
         self.upset: list[Key] = []  # lots that have lost cells or gained time
         self.freed: list[int] = []  # cells that have lost a supply
         self.work = 0  # cells looked at: a measure of time that repeats
 
     def reprice(self, tour: int) -> None:
-        self.prices[tour] = self.tariff.price(tour, self.state.energy[tour])
+        self.prices[tour] = self.penalties.price(tour, self.state.energy[tour])
 
     def lot_at(self, sensor: int, period: int) -> Key:
         stops = self.state.stops[sensor]
@@ -151,13 +151,13 @@ class Draft:
                 return
         self._accept(key, offer or Offer(0.0, Lot(tour), [], 0.0))
 
-    def outline(self) -> Outline:
+    def pattern(self) -> VisitPattern:
         live = np.zeros((self.periods, len(self._held)), dtype=bool)
         for (sensor, period), lot in self.state.lots.items():
             live[0 if lot.inherited else max(period, 0) : lot.last + 1, sensor] = True
-        return Outline(tuple(self.state.routes), live)
+        return VisitPattern(tuple(self.state.routes), live)
 
-    def gifts(self, tour: int) -> list[tuple[int, float]]:
+    def charges(self, tour: int) -> list[tuple[int, float]]:
         lots, period, rate = self.state.lots, self.period_of[tour], self.rates[tour]
         return [
             (j, lots[j, period].cost / rate[j] if rate[j] else self._capacity[j])
@@ -192,32 +192,32 @@ class Draft:
             return None
 
         claims.sort(key=_RANK, reverse=True)
-        tariff, energy = self.tariff, state.energy[tour] + detour
+        penalties, energy = self.penalties, state.energy[tour] + detour
         paid = period != STOCK and rate > 0
-        safe = tariff.price(tour, energy + rate * (room - free)) * rate if paid else 0.0
+        safe = penalties.price(tour, energy + rate * (room - free)) * rate if paid else 0.0
         takes, last, used, gain, shadow = [], first - 1, 0.0, 0.0, 0.0
         for _, value, joules, cell, weight, loser in claims:
             most = room
             if value < safe:
-                most = free + max(tariff.energy_at(tour, value / rate) - energy, 0.0) / rate
+                most = free + max(penalties.energy_at(tour, value / rate) - energy, 0.0) / rate
             until = cell // self.tasks
-            upkeep = drain * (until - last) if until > last else 0.0
-            if joules > most - used - upkeep:
-                joules = most - used - upkeep
+            drained = drain * (until - last) if until > last else 0.0
+            if joules > most - used - drained:
+                joules = most - used - drained
                 if most == room and not shadow:
                     shadow = value
-                if joules * weight <= self._dust[cell] or joules * value <= upkeep * worth:
+                if joules * weight <= self._negligible[cell] or joules * value <= drained * worth:
                     continue
             if until > last:
                 last = until
-            used += joules + upkeep
+            used += joules + drained
             gain += joules * value
             takes.append((cell, joules * weight, weight, loser))
         if not takes:
             return None
         cost = rate * (used - free) if used > free else 0.0
         if earlier is not None:
-            dearer = tariff.cost(tour, energy + cost) - tariff.cost(tour, energy - detour)
+            dearer = penalties.cost(tour, energy + cost) - penalties.cost(tour, energy - detour)
             gain -= max(price * (cost + detour), dearer) + self._forfeit(earlier, first)
         lot = Lot(tour, tuple({take[0] for take in takes}), cost, last, free)
         return Offer(gain, lot, takes, shadow)
@@ -323,7 +323,7 @@ class Draft:
             if loser is not None:
                 self._take(loser, cell, units)
             left = lack[cell] - units
-            lack[cell] = left if left > self._dust[cell] else 0.0
+            lack[cell] = left if left > self._negligible[cell] else 0.0
             supplies[cell] += ((key, units, rate / weight, lot.tour, offer.shadow / weight),)
         lots[key] = lot
         energy[lot.tour] += lot.cost
@@ -332,7 +332,7 @@ class Draft:
         if index < len(stops[sensor]):
             following = sensor, stops[sensor][index]
             left = self._left_of_stock(*following) if period == STOCK else 0.0
-            if abs(left - lots[following].inherited) > _DUST * self._capacity[sensor]:
+            if abs(left - lots[following].inherited) > _NEGLIGIBLE * self._capacity[sensor]:
                 self.refill(following, prune=False)
 
     def _take(self, key: Key, cell: int, units: float) -> None:
@@ -344,7 +344,7 @@ class Draft:
                 units -= taken
                 lack[cell] += taken
                 refund += taken * supply[2]
-                if supply[1] - taken > self._dust[cell]:
+                if supply[1] - taken > self._negligible[cell]:
                     kept.append((key, supply[1] - taken, *supply[2:]))
             else:
                 kept.append(supply)

@@ -13,7 +13,7 @@ _HASTE = 1.3
 _MOST_EXPONENT = 50.0
 
 
-class Tariff:
+class PenaltyWeights:
     """A joule costs floor + level * exp(steepness * excess), and at least `wall` beyond the budget.
 
     Each level follows its tour's excess, as the multiplier of an augmented Lagrangian does. Where

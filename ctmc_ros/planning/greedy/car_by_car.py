@@ -10,16 +10,17 @@ from ctmc_ros.planning.greedy.rc_ratio import GreedyTour
 from ctmc_ros.planning.surrogate import Surrogate
 
 
-def in_turn(fleet: Fleet, algorithm: Callable[[Problem], GreedyTour]) -> list[GreedyTour]:
+def car_by_car(fleet: Fleet, algorithm: Callable[[Problem], GreedyTour]) -> list[GreedyTour]:
+    """Run a one-car algorithm for each car in turn, on the sensors and the demand that remain."""
     found: list[GreedyTour] = []
     for problem in fleet:
         taken = [sensor for each in found for sensor in each.selection]
-        found.append(algorithm(left_over(problem, taken)))
+        found.append(algorithm(remaining_problem(problem, taken)))
     return found
 
 
-def left_over(problem: Problem, taken: Sequence[int]) -> Problem:
-    """These sensors cannot be had, and have filled their tasks in this order."""
+def remaining_problem(problem: Problem, taken: Sequence[int]) -> Problem:
+    """The problem without the `taken` sensors, after they have served their tasks in this order."""
     if not taken:
         return problem
     rows = list(taken)
@@ -28,4 +29,4 @@ def left_over(problem: Problem, taken: Sequence[int]) -> Problem:
         surrogate.append(row)
     charge = problem.charge.astype(float)
     charge[rows] = np.inf
-    return replace(problem, charge=charge, thresholds=surrogate.room)
+    return replace(problem, charge=charge, thresholds=surrogate.unmet)

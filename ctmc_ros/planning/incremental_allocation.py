@@ -3,11 +3,12 @@
 Allocation is a flow with gains, solved here by successive best paths as in the Hungarian method.
 A search changes its set some 100,000 times, and a general solver would start afresh each time.
 
-Each task has a price, the utility that one more unit delivered to it would bring in the end, and
-each sensor's joule has a worth. The allocation is optimal as long as:
-- a task with room left has price 1, and a sensor with energy to spare has its least worth;
-- worth >= weight * price for every pair, with equality where energy flows.
-Along pairs with equality, joules * worth = units * price stays the same, so paths carry "value".
+There are two kinds of dual variable. A task's *price* is the utility that one more unit delivered
+to it would bring, and a sensor's *joule value* is the same for one more joule in that sensor. The
+allocation is optimal as long as:
+- a task with unmet demand has price 1, and a sensor with spare energy has its lowest joule value;
+- joule value >= weight * price for every pair, with equality where energy flows.
+Along pairs with equality, joules * joule value = units * price. This product is a path's *flow*.
 """
 
 from heapq import heappop, heappush
@@ -16,18 +17,20 @@ import numpy as np
 
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.planning.rows import fast_rows
-from ctmc_ros.planning.surrogate import by_falling_weight, values_alone
+from ctmc_ros.planning.surrogate import by_falling_weight, standalone_utilities
 
-# Spare energy is worth this share of a sensor's own yield. Above 0, no price can vanish, and so
-# no path has to run in a circle. The optimum changes by less than this share for each sensor.
-_SPARE_WORTH = 1e-11
-_ROUNDED_OFF = 1 - 1e-12  # taking this much of an amount takes it all
+# A spare joule is valued at this share of its sensor's mean yield. Above 0, no price can vanish,
+# so no path has to contain a cycle. The optimum changes by less than this share for each sensor.
+_SPARE_VALUE = 1e-11
+_WHOLE_AMOUNT = 1 - 1e-12  # subtracting this share of an amount leaves exactly 0
 _NONE = -1
 
 State = tuple[list[float], list[float], list[dict[int, float]], list[float], list[float]]
 
 
-class Market:
+class IncrementalAllocator:
+    """Holds the optimal allocation of a set of sensors, which is empty at first."""
+
     def __init__(self, weights: Floats, energies: Floats, thresholds: Floats) -> None:
         sensors, tasks = weights.shape
         usable = (weights > 0) & (thresholds > 0) & (energies[:, None] > 0)
@@ -39,29 +42,34 @@ class Market:
         self._sensor_weights = fast_rows([weights[row, i] for i, row in enumerate(serving)])
         self._energies: list[float] = energies.astype(float).tolist()
 
-        alone = values_alone(weights, energies, thresholds)
-        self.alone: list[float] = alone.tolist()
-        rivals = np.count_nonzero(usable[:, usable.sum(axis=0) > 1], axis=1)
-        self.shares_tasks = [bool(count) for count in rivals]
-        self._least_worth = (_SPARE_WORTH * alone / np.where(alone > 0, energies, 1.0)).tolist()
+        standalone = standalone_utilities(weights, energies, thresholds)
+        self.standalone: list[float] = standalone.tolist()
+        shared = np.count_nonzero(usable[:, usable.sum(axis=0) > 1], axis=1)
+        self.shares_tasks = [bool(count) for count in shared]
+        self._spare_value = (
+            _SPARE_VALUE * standalone / np.where(standalone > 0, energies, 1.0)
+        ).tolist()
         self.pairs = int(usable.sum())
-        self.work = 0  # pairs looked at: a measure of time that repeats
+        self.work = 0  # sensor-task pairs examined: a deterministic measure of running time
 
         self._price = [1.0] * tasks
-        self._room: list[float] = thresholds.astype(float).tolist()
+        self._unmet: list[float] = thresholds.astype(float).tolist()
         # Joules by sensor. These are replaced and never changed, so that states can share them.
         self._inflow: list[dict[int, float]] = [{}] * tasks
-        self._worth = [0.0] * sensors  # 0 for a sensor that is not in the set
+        self._joule_value = [0.0] * sensors  # 0 for a sensor that is not in the set
         self._spare = [0.0] * sensors
 
     def save(self) -> State:
-        return self._price[:], self._room[:], self._inflow[:], self._worth[:], self._spare[:]
+        return self._price[:], self._unmet[:], self._inflow[:], self._joule_value[:], self._spare[:]
 
     def restore(self, state: State) -> None:
-        self._price[:], self._room[:], self._inflow[:], self._worth[:], self._spare[:] = state
+        self._price[:], self._unmet[:], self._inflow[:], self._joule_value[:], self._spare[:] = (
+            state
+        )
 
     def allocation(self) -> Floats:
-        joules = np.zeros((len(self._worth), len(self._price)))
+        """The joules that each sensor spends on each task, as (sensors, tasks)."""
+        joules = np.zeros((len(self._joule_value), len(self._price)))
         for task, inflow in enumerate(self._inflow):
             for sensor, amount in inflow.items():
                 joules[sensor, task] = amount
@@ -75,7 +83,7 @@ class Market:
         """The utility that one more unit of each threshold would bring: the programme's duals."""
         return np.array([max(1 - price, 0.0) for price in self._price])
 
-    def most_gain(self, sensor: int) -> float:
+    def gain_bound(self, sensor: int) -> float:
         """A quick upper bound on what `add` would return."""
         price, best = self._price, 0.0
         for task, weight in zip(self._tasks[sensor], self._task_weights[sensor], strict=False):
@@ -85,34 +93,37 @@ class Market:
                 best = weight * price[task]
         return best * self._energies[sensor]
 
-    def least_loss(self, sensor: int) -> float:
+    def loss_bound(self, sensor: int) -> float:
         """A quick lower bound on what `remove` would return."""
-        return self._worth[sensor] * self._energies[sensor]
+        return self._joule_value[sensor] * self._energies[sensor]
 
-    def room_without(self, sensors: list[int]) -> list[float]:
-        """What each task would lack if these sensors left, and no other changed its ways."""
-        room, inflow = self._room[:], self._inflow
+    def unmet_without(self, sensors: list[int]) -> list[float]:
+        """Each task's unmet demand if these sensors left and no other took over their tasks."""
+        unmet, inflow = self._unmet[:], self._inflow
         for sensor in sensors:
             for task, weight in zip(self._tasks[sensor], self._task_weights[sensor], strict=False):
                 if sensor in inflow[task]:
-                    room[task] += weight * inflow[task][sensor]
-        return room
+                    unmet[task] += weight * inflow[task][sensor]
+        return unmet
 
-    def fill(
-        self, sensor: int, room: list[float], taken: list[tuple[int, float]] | None = None
+    def greedy_utility(
+        self, sensor: int, unmet: list[float], taken: list[tuple[int, float]] | None = None
     ) -> float:
-        """What a sensor earns from this room, greedily. With `taken`, it uses the room up."""
+        """What a sensor earns by serving the `unmet` demand in order of falling weight.
+
+        If `taken` is given, what it delivers is subtracted from `unmet` and listed in `taken`.
+        """
         if not self.shares_tasks[sensor]:
-            return self.alone[sensor]
+            return self.standalone[sensor]
         left, earned = self._energies[sensor], 0.0
         for task, weight in zip(self._tasks[sensor], self._task_weights[sensor], strict=False):
-            if units := room[task]:
+            if units := unmet[task]:
                 last = left * weight <= units
                 if last:
                     units = left * weight
                 earned += units
                 if taken is not None:
-                    room[task] -= units
+                    unmet[task] -= units
                     taken.append((task, units))
                 if last:
                     break
@@ -121,39 +132,39 @@ class Market:
 
     def add(self, sensor: int) -> float:
         """Bring a sensor into the set, and return the utility gained."""
-        if not self.alone[sensor]:
+        if not self.standalone[sensor]:
             return 0.0
-        worth, room = self._worth, self._room
-        worth[sensor] = self._task_weights[sensor][0]
+        joule_value, unmet = self._joule_value, self._unmet
+        joule_value[sensor] = self._task_weights[sensor][0]
         left, gain = self._energies[sensor], 0.0
         while left:
-            last, sink, gives, takes = self._best_outlet(sensor)
-            value = left * worth[sensor]
-            if sink != _NONE and room[sink] < value:
-                value = room[sink]
+            last, sink, gives, takes = self._best_use(sensor)
+            flow = left * joule_value[sensor]
+            if sink != _NONE and unmet[sink] < flow:
+                flow = unmet[sink]
             giver = last
             while giver != sensor:
                 task = gives[giver]
-                value = min(value, self._inflow[task][giver] * worth[giver])
+                flow = min(flow, self._inflow[task][giver] * joule_value[giver])
                 giver = takes[task]
 
             if sink == _NONE:
-                self._spare[last] += value / worth[last]
+                self._spare[last] += flow / joule_value[last]
             else:
-                self._send(last, sink, value)
-                room[sink] = _less(room[sink], value)
-                gain += value
+                self._send(last, sink, flow)
+                unmet[sink] = _subtract(unmet[sink], flow)
+                gain += flow
             while last != sensor:
                 task = gives[last]
-                self._send(last, task, -value)
+                self._send(last, task, -flow)
                 last = takes[task]
-                self._send(last, task, value)
-            left = _less(left, value / worth[sensor])
+                self._send(last, task, flow)
+            left = _subtract(left, flow / joule_value[sensor])
         return gain
 
     def remove(self, sensor: int) -> float:
         """Take a sensor out of the set, and return the utility lost."""
-        inflow, least = self._inflow, self._worth[sensor] * (1 - 1e-6)
+        inflow, least = self._inflow, self._joule_value[sensor] * (1 - 1e-6)
         gaps = []
         for task, weight in zip(self._tasks[sensor], self._task_weights[sensor], strict=False):
             if weight < least:
@@ -161,57 +172,60 @@ class Market:
             if sensor in inflow[task]:
                 inflow[task] = dict(inflow[task])
                 gaps.append((task, weight * inflow[task].pop(sensor)))
-        self._worth[sensor] = self._spare[sensor] = 0.0
+        self._joule_value[sensor] = self._spare[sensor] = 0.0
         loss = 0.0
         for task, gap in gaps:
             loss += self._refill(task, gap)
         return loss
 
     def _refill(self, task: int, gap: float) -> float:
-        price, worth, spare = self._price, self._worth, self._spare
+        """Replace `gap` units that a task has lost, as far as possible. Returns the loss."""
+        price, joule_value, spare = self._price, self._joule_value, self._spare
         loss = 0.0
         while gap:
             if price[task] >= 1.0:
-                self._room[task] += gap
+                self._unmet[task] += gap
                 return loss + gap
             last, source, loses, serves = self._best_supply(task)
-            value = gap * price[task]
+            flow = gap * price[task]
             if source != _NONE:
-                value = min(value, spare[source] * worth[source])
+                flow = min(flow, spare[source] * joule_value[source])
             loser = last
             while loser != task:
                 giver = loses[loser]
-                value = min(value, self._inflow[loser][giver] * worth[giver])
+                flow = min(flow, self._inflow[loser][giver] * joule_value[giver])
                 loser = serves[giver]
 
             if source == _NONE:
                 price[last] = 1.0
-                self._room[last] += value
-                loss += value
+                self._unmet[last] += flow
+                loss += flow
             else:
-                spare[source] = _less(spare[source], value / worth[source])
-                self._send(source, last, value)
+                spare[source] = _subtract(spare[source], flow / joule_value[source])
+                self._send(source, last, flow)
             while last != task:
                 giver = loses[last]
-                self._send(giver, last, -value)
+                self._send(giver, last, -flow)
                 last = serves[giver]
-                self._send(giver, last, value)
-            gap = _less(gap, value / price[task])
+                self._send(giver, last, flow)
+            gap = _subtract(gap, flow / price[task])
         return loss
 
-    def _send(self, sensor: int, task: int, value: float) -> None:
+    def _send(self, sensor: int, task: int, flow: float) -> None:
+        """Add to the flow from a sensor to a task; a negative flow takes some away."""
         inflow = self._inflow[task] = dict(self._inflow[task])
-        joules = _less(inflow.pop(sensor, 0.0), -value / self._worth[sensor])
+        joules = _subtract(inflow.pop(sensor, 0.0), -flow / self._joule_value[sensor])
         if joules:
             inflow[sensor] = joules
 
-    def _best_outlet(self, start: int) -> tuple[int, int, dict[int, int], dict[int, int]]:
-        """Dijkstra's search for the best use of a joule, which then lowers prices to match.
+    def _best_use(self, start: int) -> tuple[int, int, dict[int, int], dict[int, int]]:
+        """Find the best use of one more joule by Dijkstra's search, and lower prices to match.
 
-        Returns the path's last sensor, the task with room that it serves (none: the joule is
-        spare), the task that each sensor gives up, and the sensor that takes each task over.
+        Returns the path's last sensor, the task with unmet demand that it serves (`_NONE` if the
+        joule is spare), the task that each sensor gives up, and the sensor that takes each task
+        over.
         """
-        price, worth, room = self._price, self._worth, self._room
+        price, joule_value, unmet = self._price, self._joule_value, self._unmet
         gives: dict[int, int] = {start: _NONE}
         takes: dict[int, int] = {}
         offered: dict[int, float] = {}
@@ -221,16 +235,16 @@ class Market:
         ratio, sensors = 1.0, [start]
         while True:
             for sensor in sensors:
-                scale = ratio / worth[sensor]
-                if scale * self._least_worth[sensor] > best:
-                    best, last, sink = scale * self._least_worth[sensor], sensor, _NONE
+                scale = ratio / joule_value[sensor]
+                if scale * self._spare_value[sensor] > best:
+                    best, last, sink = scale * self._spare_value[sensor], sensor, _NONE
                 tasks = self._tasks[sensor]
                 self.work += len(tasks)
                 for task, weight in zip(tasks, self._task_weights[sensor], strict=False):
                     offer = scale * weight
                     if offer <= best:
                         break
-                    if room[task]:
+                    if unmet[task]:
                         best, last, sink = offer, sensor, task
                         break
                     offer *= price[task]
@@ -248,20 +262,20 @@ class Market:
                 gives[sensor] = task
             reached.append((task, ratio, sensors))
 
-        worth[start] *= best
+        joule_value[start] *= best
         for task, ratio, sensors in reached:
             price[task] *= best / ratio
             for sensor in sensors:
-                worth[sensor] *= best / ratio
+                joule_value[sensor] *= best / ratio
         return last, sink, gives, takes
 
     def _best_supply(self, start: int) -> tuple[int, int, dict[int, int], dict[int, int]]:
-        """The mirror image of `_best_outlet`: the cheapest way to fill a gap, raising prices.
+        """Find the cheapest supply for a task by Dijkstra's search, and raise prices to match.
 
-        Returns the path's last task, the sensor with spare energy that serves it (none: the task
-        goes short), the sensor that each task loses, and the task that each sensor turns to.
+        Returns the path's last task, the sensor with spare energy that serves it (`_NONE` if the
+        task goes short), the sensor that each task loses, and the task that each sensor turns to.
         """
-        price, worth, inflow = self._price, self._worth, self._inflow
+        price, joule_value, inflow = self._price, self._joule_value, self._inflow
         loses: dict[int, int] = {start: _NONE}
         serves: dict[int, int] = {}
         offered: dict[int, float] = {}
@@ -277,7 +291,10 @@ class Market:
                 sensors = self._sensors[task]
                 self.work += len(sensors)
                 for sensor, weight in zip(sensors, self._sensor_weights[task], strict=False):
-                    if worth[sensor] and (offer := scale * weight / worth[sensor]) > best:
+                    if (
+                        joule_value[sensor]
+                        and (offer := scale * weight / joule_value[sensor]) > best
+                    ):
                         if self._spare[sensor]:
                             best, last, source = offer, task, sensor
                         elif offer > offered.get(sensor, 0.0):
@@ -296,11 +313,11 @@ class Market:
 
         price[start] /= best
         for sensor, ratio, tasks in reached:
-            worth[sensor] *= ratio / best
+            joule_value[sensor] *= ratio / best
             for task in tasks:
                 price[task] *= ratio / best
         return last, source, loses, serves
 
 
-def _less(amount: float, taken: float) -> float:
-    return 0.0 if taken >= amount * _ROUNDED_OFF else amount - taken
+def _subtract(amount: float, taken: float) -> float:
+    return 0.0 if taken >= amount * _WHOLE_AMOUNT else amount - taken

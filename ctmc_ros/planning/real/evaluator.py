@@ -1,4 +1,4 @@
-"""What a tour earns at real costs, with the best pose and the best charge for each stop."""
+"""Evaluates an order of stops at real costs, with the best pose and charge for each stop."""
 
 import math
 from collections.abc import Sequence
@@ -23,22 +23,26 @@ from ctmc_ros.site.pricing import Priced
 _END = -1  # the start at the beginning of a tour, and the depot at its end
 
 Order = tuple[int, ...]
-Charged = Sequence[Sensor]  # those of a tour, each with the residual that it is left with
+ChargedSensors = Sequence[Sensor]  # a tour's sensors, with their residuals after the charge
 
 
 @dataclass(frozen=True, eq=False)
-class Route:
-    order: Order  # the priced sensors' numbers
+class PosedRoute:
+    """An order of stops with the approach chosen for each."""
+
+    order: Order  # indices into the priced sensors
     approaches: tuple[Approach, ...]
     travel: float  # J for the legs and the approaches
-    score: float  # J with full charges and unease; what the poses were chosen by
-    kept_back: float = 0.0  # J for further tries at a tight way home
+    score: float  # J with full charges and the poses' penalties; the poses minimise this
+    retry_reserve: float = 0.0  # J kept for retries on a narrow path home
 
 
 @dataclass(frozen=True, eq=False)
-class Tour:
-    route: Route
-    held: Floats  # J before its stop; the stops' sensors, and then those that serve without one
+class ChargedTour:
+    """A route with the charge for each of its stops."""
+
+    route: PosedRoute
+    stored: Floats  # J before charging: the stops' sensors, then those that serve without a stop
     charges: Charges  # in the same order
 
     @property
@@ -46,8 +50,8 @@ class Tour:
         return self.charges.utility
 
 
-class Tours:
-    """Those that one car could make."""
+class Evaluator:
+    """Chooses poses and charges for one car's tours, and caches the costs of legs and stops."""
 
     def __init__(
         self,
@@ -62,15 +66,15 @@ class Tours:
         self.car, self.scenario, self.site, self.costs = car.id, car.scenario, car.site, car.costs
         self.priced, self.start = priced, start
         self.budget = priced.problem.budget
-        self.held = np.array([sensor.residual for sensor in priced.sensors], dtype=float)
-        self.room = priced.problem.capacity - self.held
+        self.stored = np.array([sensor.residual for sensor in priced.sensors], dtype=float)
+        self.headroom = priced.problem.capacity - self.stored
         self.thresholds = np.array([task.threshold for task in self.scenario.tasks], dtype=float)
         self._serve_with(serving)
         self._legs: dict[tuple[int, int], Floats] = {}
         self._stops: dict[int, tuple[Floats, Floats]] = {}
 
-    def beside(self, charged: Charged) -> "Tours":
-        """With sensors that other cars charge."""
+    def beside(self, charged: ChargedSensors) -> "Evaluator":
+        """A copy in which these sensors, which other cars charge, serve without a stop."""
         if not charged:
             return self
         other = copy(self)
@@ -80,28 +84,29 @@ class Tours:
     def _serve_with(self, serving: Sequence[Sensor]) -> None:
         self.serving = serving
         self.serving_weights = weight_matrix(serving, self.scenario.tasks)
-        self.serving_held = np.array([sensor.residual for sensor in serving], dtype=float)
+        self.serving_stored = np.array([sensor.residual for sensor in serving], dtype=float)
         ids = {sensor.id for sensor in serving}
         self.taken = np.array([sensor.id in ids for sensor in self.priced.sensors], dtype=bool)
 
-    def charged(self, tour: Tour) -> Charged:
-        levels = (tour.held + tour.charges.given).tolist()
+    def charged(self, tour: ChargedTour) -> ChargedSensors:
+        """The tour's sensors as they are after their charge."""
+        levels = (tour.stored + tour.charges.given).tolist()
         stops = zip(tour.route.order, levels, strict=False)
         return [replace(self.priced.sensors[j], residual=joules) for j, joules in stops]
 
-    def at_costs(self, costs: Costs, route: Route) -> "Tours":
-        """For weighing a route's own stops anew."""
+    def at_costs(self, costs: Costs, route: PosedRoute) -> "Evaluator":
+        """A copy with other costs, in which a route's stops keep their approaches."""
         other = copy(self)
         other.costs, other.budget = costs, max(costs.budget - costs.reserve, 0.0)
         other._options = {j: [each] for j, each in zip(route.order, route.approaches, strict=True)}
         other._legs, other._stops = {}, {}
         return other
 
-    def route(self, order: Order) -> Route:
+    def route(self, order: Order) -> PosedRoute:
         """The cheapest poses for stops in this order, by dynamic programming."""
         if not order:
             home = float(self.priced.problem.travel[0, 0])
-            return Route((), (), home, home)
+            return PosedRoute((), (), home, home)
         ends = list(pairwise((_END, *order, _END)))
         scores, origins = np.zeros(1), []
         for a, b in ends:
@@ -115,50 +120,55 @@ class Tours:
         stops = list(zip(order, chosen[1:-1], strict=True))
         travel += sum(self._stop(j)[0][k] for j, k in stops)
         approaches = tuple(self._choices(j)[k] for j, k in stops)
-        return Route(order, approaches, float(travel), float(scores[0]))
+        return PosedRoute(order, approaches, float(travel), float(scores[0]))
 
-    def charge(self, route: Route, spilled: Floats | float = 0.0) -> Tour | None:
-        """None if the budget does not cover the driving. Stops may get `spilled` joules free."""
-        left = self.budget - route.travel - route.kept_back
+    def charge(self, route: PosedRoute, spillover: Floats | float = 0.0) -> ChargedTour | None:
+        """The route with its best charges, or None if the budget does not cover the driving.
+
+        `spillover` is the joules that each stop's sensor gets for free from earlier stops.
+        """
+        left = self.budget - route.travel - route.retry_reserve
         if route.order and left < 0:
             return None
         rows, none = list(route.order), np.zeros(len(self.serving))
-        free = np.minimum(spilled, self.room[rows])
-        held = np.concatenate([self.held[rows] + free, self.serving_held])
+        free = np.minimum(spillover, self.headroom[rows])
+        stored = np.concatenate([self.stored[rows] + free, self.serving_stored])
         charges = best_charges(
             self.weights(route.order),
             self.thresholds,
-            held,
-            np.concatenate([self.room[rows] - free, none]),
-            np.concatenate([self.prices(route.approaches), none]),
+            stored,
+            np.concatenate([self.headroom[rows] - free, none]),
+            np.concatenate([self.charge_prices(route.approaches), none]),
             left,
         )
-        return Tour(route, held, charges)
+        return ChargedTour(route, stored, charges)
 
     def weights(self, order: Order) -> Floats:
         return np.vstack([self.priced.problem.weights[list(order)], self.serving_weights])
 
-    def prices(self, approaches: Sequence[Approach]) -> Floats:
+    def charge_prices(self, approaches: Sequence[Approach]) -> Floats:
+        """The car's joules for each joule that a sensor stores, at each of these approaches."""
         return np.array(
             [charge_price(self.scenario, self.costs, each.stored_power) for each in approaches]
         )
 
     def _choices(self, sensor: int) -> list[Approach]:
-        """Once time is up, only the usual one, whose ways are known."""
+        """A sensor's approaches; after the deadline only the default, whose paths are cached."""
         if sensor not in self._options:
-            self._options[sensor] = self.priced.approaches[sensor][
-                : 1 if self._deadline.passed() else None
-            ]
+            approaches = self.priced.approaches[sensor]
+            self._options[sensor] = approaches[:1] if self._deadline.passed() else approaches
         return self._options[sensor]
 
     def _stop(self, sensor: int) -> tuple[Floats, Floats]:
-        """For each approach: the joules to close in, and those with all else that it decides."""
+        """For each approach: the joules to close in, and those plus the charge and the penalty."""
         if sensor not in self._stops:
             options = self._choices(sensor)
             closing = np.array([approach_energy(each.metres, self.costs) for each in options])
-            prices = self.prices(options)
+            charge_prices = self.charge_prices(options)
             # A sensor that the budget cannot fill takes the budget at most.
-            charge = prices * min(self.room[sensor], self.budget / max(prices.min(), 1e-30))
+            charge = charge_prices * min(
+                self.headroom[sensor], self.budget / max(charge_prices.min(), 1e-30)
+            )
             unease = np.array([each.unease for each in options]) * self.costs.travel_cost
             self._stops[sensor] = closing, closing + charge + unease
         return self._stops[sensor]
@@ -171,7 +181,7 @@ class Tours:
             ends = np.array([self.scenario.depot] if b == _END else [e.begin for e in options(b)])
             metres = self.site.lengths(starts[:, :2], ends[:, :2])
             metres = np.maximum(metres, self.priced.least_metres(a + 1, b + 1))
-            # Turns are taken as for a straight leg. The plan's own ways are measured in the end.
+            # Turns are taken as for a straight leg. `as_driven` measures the true paths.
             east, north = (ends[:, axis] - starts[:, axis, None] for axis in (0, 1))
             heading = np.arctan2(north, east)
             turns = np.maximum(abs(wrap(heading - starts[:, 2:])) - ROLLING_TURN, 0.0)
@@ -183,6 +193,6 @@ class Tours:
         return self._legs[a, b]
 
 
-def beside(tours: Tours, charged: Sequence[Charged], car: int) -> Tours:
-    """A car's tours while all the others keep to theirs."""
-    return tours.beside([s for other, each in enumerate(charged) if other != car for s in each])
+def beside(evaluator: Evaluator, charged: Sequence[ChargedSensors], car: int) -> Evaluator:
+    """The evaluator of one car, given the sensors that each of the other cars charges."""
+    return evaluator.beside([s for other, each in enumerate(charged) if other != car for s in each])

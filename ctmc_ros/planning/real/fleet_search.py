@@ -1,0 +1,80 @@
+"""Local search on a fleet's tours at real costs, one car at a time."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+
+import numpy as np
+
+from ctmc_ros.planning.deadline import Deadline
+from ctmc_ros.planning.real.driven import as_driven, with_spillover_stops
+from ctmc_ros.planning.real.evaluator import ChargedSensors, ChargedTour, Evaluator, Order, beside
+from ctmc_ros.planning.real.improvement import affordable, cheapest_addition, improve
+
+_PATIENCE, _QUICK_PATIENCE = 25, 3  # changes that may fail in a row
+_TRANSFER_SHARE = 0.3  # of the time, for moving stops between cars
+_MIN_TRANSFER_GAIN = 1.0001  # a transfer must multiply the utility by this
+
+
+class FleetSearch:
+    """A tour for each car. The tour that was evaluated last has the whole fleet's utility."""
+
+    def __init__(self, evaluators: Sequence[Evaluator], orders: Sequence[Order]) -> None:
+        self._evaluators = evaluators
+        self.tours: list[ChargedTour] = []
+        self.charged: list[ChargedSensors] = []
+        for car, order in enumerate(orders):
+            self._fit(car, order)
+
+    def put(self, car: int, tour: ChargedTour) -> None:
+        self.tours = [*self.tours[:car], tour, *self.tours[car + 1 :]]
+        charged = self._evaluators[car].charged(tour)
+        self.charged = [*self.charged[:car], charged, *self.charged[car + 1 :]]
+        self.utility = tour.utility
+
+    def improve(self, deadline: Deadline, *, quick: bool) -> None:
+        """Move stops between the cars, then improve each tour while the others stay fixed."""
+        count, patience = len(self._evaluators), _QUICK_PATIENCE if quick else _PATIENCE
+        transfers = deadline.share(_TRANSFER_SHARE)
+        while count > 1 and self._transfer_stop(patience, transfers):
+            pass
+        for car, own in enumerate(self._evaluators):
+            if count > 1:  # the others have changed since it was evaluated
+                self._fit(car, self.tours[car].route.order)
+            evaluator, share = beside(own, self.charged, car), deadline.share(1 / (count - car))
+            tour = as_driven(evaluator, improve(evaluator, self.tours[car], patience, share))
+            self.put(car, tour if quick else with_spillover_stops(evaluator, tour, share))
+
+    def _fit(self, car: int, order: Order) -> None:
+        self.put(car, affordable(beside(self._evaluators[car], self.charged, car), order))
+
+    def _transfer_stop(self, patience: int, deadline: Deadline) -> bool:
+        """Pass one stop from a car that is short of energy to one that has more, if that pays."""
+        if deadline.passed():
+            return False
+        for _, giver, place, taker, order in sorted(self._possible_transfers())[:patience]:
+            if deadline.passed():
+                break
+            other, kept = copy(self), self.tours[giver].route.order
+            # The giver is evaluated last, when it is known what the sensor gets from the taker.
+            other.charged = [() if car == giver else c for car, c in enumerate(self.charged)]
+            other._fit(taker, order)
+            other._fit(giver, (*kept[:place], *kept[place + 1 :]))
+            if other.utility > _MIN_TRANSFER_GAIN * self.utility:
+                self.tours, self.charged, self.utility = other.tours, other.charged, other.utility
+                return True
+        return False
+
+    def _possible_transfers(self) -> Iterator[tuple[float, int, int, int, Order]]:
+        """Yield the taker's detour, the giver, the stop's index, the taker and its new order."""
+        prices = np.array([tour.charges.energy_price for tour in self.tours])
+        for taker, evaluator in enumerate(self._evaluators):
+            number_of = {
+                sensor.id: number for number, sensor in enumerate(evaluator.priced.sensors)
+            }
+            for giver in np.flatnonzero(prices > prices[taker]).tolist():
+                for place, sensor in enumerate(self.charged[giver]):
+                    if sensor.id in number_of:
+                        own = self.tours[taker].route.order
+                        detour, order = cheapest_addition(evaluator, own, number_of[sensor.id])
+                        if detour < evaluator.budget:
+                            yield detour, giver, place, taker, order
