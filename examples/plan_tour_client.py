@@ -9,7 +9,7 @@ from rclpy.action import ActionClient
 from ctmc_ros.action import PlanTour
 from ctmc_ros.msg import Sensor, Task
 
-PATIENCE = 60.0  # s
+TIMEOUT = 60.0  # s
 
 GOAL = PlanTour.Goal(
     sensors=[
@@ -36,12 +36,12 @@ def main():
     rclpy.init()
     node = rclpy.create_node("plan_tour_client")
     client = ActionClient(node, PlanTour, "plan_tour")
-    if not client.wait_for_server(PATIENCE):
+    if not client.wait_for_server(TIMEOUT):
         sys.exit("no planner serves plan_tour")
     # The reply to a goal sent just after discovery can be lost, so ask again if need be.
-    handles = (wait(node, client.send_goal_async(GOAL), PATIENCE / 10) for _ in range(10))
+    handles = (wait(node, client.send_goal_async(GOAL), TIMEOUT / 10) for _ in range(10))
     handle = next(filter(None, handles), None)
-    answer = handle and handle.accepted and wait(node, handle.get_result_async(), PATIENCE)
+    answer = handle and handle.accepted and wait(node, handle.get_result_async(), TIMEOUT)
     if not answer:
         sys.exit("the planner does not answer")
     result = answer.result

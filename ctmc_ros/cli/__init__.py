@@ -1,1 +1,1 @@
-"""The `ctmc` command, one module a subcommand."""
+"""The `ctmc` command, with one module for each subcommand."""

@@ -40,7 +40,7 @@ def add_plot(parser: argparse.ArgumentParser, subject: str) -> None:
 
 
 def picture_path(args: argparse.Namespace, subject: str) -> Path | None:
-    """Checked before the search. Matplotlib is slow to load, so only --plot imports it."""
+    """Return the checked path for --plot, or None. Only then is the slow Matplotlib imported."""
     if args.plot is None:
         return None
     from ctmc_ros.report.plots.sheet import check_picture_path
@@ -51,7 +51,7 @@ def picture_path(args: argparse.Namespace, subject: str) -> Path | None:
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:
-    """The two options that the table reader's messages point to."""
+    """Add --encoding and --decimal, to which the table reader's messages refer."""
     parser.add_argument(
         "--encoding", metavar="NAME", help="of tables that are not Unicode; default: cp1252"
     )

@@ -1,4 +1,4 @@
-"""`ctmc calibrate`: the power curve, a harvester's, the stand-off and beta from measurements."""
+"""`ctmc calibrate`: fits the radio model or a harvester's curve to measurements."""
 
 import argparse
 import json
@@ -22,7 +22,7 @@ from ctmc_ros.model.scenario import Charger
 from ctmc_ros.tables.measurements import read_measurements
 from ctmc_ros.tables.reading import Row, Table
 
-Fit = dict[str, Any]
+Fit = dict[str, Any]  # one result, as --json prints it
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,11 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     storing = parser.add_mutually_exclusive_group()
     storing.add_argument(
-        "--harvester", type=str.lower, choices=PARTS, help="the sensors' part, for its curve"
+        "--harvester", type=str.lower, choices=PARTS, help="the sensors' harvester, by part"
     )
     for group, flag, default, metavar, meaning in (
         (storing, "--efficiency", Radio.efficiency, "SHARE", "joules stored for each one received"),
-        (parser, "--power-mw", PAPER_RECEIVED_POWER * 1e3, "MW", "wanted at the stand-off"),
+        (parser, "--power-mw", PAPER_RECEIVED_POWER * 1e3, "MW", "power at the stand-off"),
         (parser, "--transmit-power", Charger.transmit_power, "W", "what the transmitter draws"),
     ):
         text = f"{meaning}; default: {default:g}"
@@ -55,35 +55,38 @@ def run(args: argparse.Namespace) -> int:
     table = read_measurements(args.table, args.encoding, args.decimal)
     curves, fits = [], []
     if "distance" not in table.titles or any("efficiency" in row.numbers for row in table.rows):
-        curves = _fit_each(table, "efficiency", ("harvester", "source"), _fit_curve)
+        curves = _fit_each(table, "efficiency", ("harvester", "source"), _fit_efficiency)
     if "distance" in table.titles:
         harvester = PARTS.get(args.harvester)
         if harvester is None and len(curves) == 1 and args.efficiency == Radio.efficiency:
             harvester = Harvester.from_table(curves[0]["radio"]["harvester"])
-        fits = _fit_each(table, "distance", ("antenna",), lambda rows: _fit(rows, harvester, args))
+        fits = _fit_each(
+            table, "distance", ("antenna",), lambda rows: _fit_link(rows, harvester, args)
+        )
     for note in table.notes:
         print(note, file=sys.stderr)
     if args.json:
         print(json.dumps({"fits": fits, "harvesters": curves}))
     else:
-        print(*map(_describe_curve, curves), *map(_describe, fits), sep="\n\n")
+        print(*map(_describe_efficiency, curves), *map(_describe_link, fits), sep="\n\n")
     return 0
 
 
 def _fit_each(
     table: Table, measured: str, labels: Sequence[str], fit: Callable[[Sequence[Row]], Fit]
 ) -> list[Fit]:
-    """A fit for each set of rows that have the same labels, and any of what is measured."""
+    """Group the rows by their `labels`, and fit each group that has values of `measured`."""
     groups = defaultdict(list)
     for row in table.rows:
         groups[tuple(row.texts.get(label) for label in labels)].append(row)
-    filled = {
+    measured_groups = {
         names: rows
         for names, rows in groups.items()
         if any(row.numbers.keys() >= {measured, "rssi"} for row in rows)
     }
     fits = []
-    for names, rows in (filled or groups).items():
+    # If no group has any values, `fit` is called all the same, to raise its error.
+    for names, rows in (measured_groups or groups).items():
         try:
             fits.append({**dict(zip(labels, names, strict=True)), **fit(rows)})
         except InputError as error:
@@ -97,7 +100,8 @@ def _column(rows: Sequence[Row], name: str, empty: float = 0.0) -> Floats:
     return np.array([row.numbers.get(name, empty) for row in rows])
 
 
-def _fit_curve(rows: Sequence[Row]) -> Fit:
+def _fit_efficiency(rows: Sequence[Row]) -> Fit:
+    """Fit a harvester's efficiency against the received power."""
     powers, shares = _column(rows, "rssi"), _column(rows, "efficiency", math.nan)
     used = (powers > 0) & ~np.isnan(shares)
     powers, shares = powers[used], shares[used]
@@ -111,7 +115,8 @@ def _fit_curve(rows: Sequence[Row]) -> Fit:
     }
 
 
-def _fit(rows: Sequence[Row], harvester: Harvester | None, args: argparse.Namespace) -> Fit:
+def _fit_link(rows: Sequence[Row], harvester: Harvester | None, args: argparse.Namespace) -> Fit:
+    """Fit the received power against distance, and derive the stand-off and beta from it."""
     distances, powers = _column(rows, "distance"), _column(rows, "rssi")
     used = (_column(rows, "angle") == 0) & (distances > 0) & (powers > 0)
     curve = fit_power_curve(distances[used], powers[used])
@@ -146,7 +151,7 @@ def _fit(rows: Sequence[Row], harvester: Harvester | None, args: argparse.Namesp
     }
 
 
-def _describe_curve(fit: Fit) -> str:
+def _describe_efficiency(fit: Fit) -> str:
     curve = fit["radio"]["harvester"]
     name = ", ".join(filter(None, (fit["harvester"], fit["source"]))) or "Harvester"
     power, share = max(curve, key=lambda row: row[1])
@@ -165,7 +170,7 @@ def _describe_curve(fit: Fit) -> str:
     )
 
 
-def _describe(fit: Fit) -> str:
+def _describe_link(fit: Fit) -> str:
     radio, charger = fit["radio"], fit["charger"]
     stand_off = charger["stand_off"]
     lines = [
@@ -176,15 +181,15 @@ def _describe(fit: Fit) -> str:
         f"beta = {charger['charge_cost']:.1f}",
     ]
     if stand_off == Charger.safe_distance:
-        lines.append("  that is the safe distance; the wanted power would need less")
+        lines.append("  that is the safe distance; the wanted power would need a shorter one")
     if stand_off < fit["nearest_measured"]:
         lines.append(f"  no row is nearer than {fit['nearest_measured']:g} m; measure there too")
     lines.append("  for the scenario:")
     for section in ("radio", "charger"):
-        keys = ", ".join(f"{key}: {_plain(value)}" for key, value in fit[section].items())
+        keys = ", ".join(f"{key}: {_yaml_value(value)}" for key, value in fit[section].items())
         lines.append(f"    {section}: {{{keys}{', ...' if section == 'charger' else ''}}}")
     return "\n".join(lines)
 
 
-def _plain(value: object) -> str:
+def _yaml_value(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else json.dumps(value).strip('"')

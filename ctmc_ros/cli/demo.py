@@ -1,4 +1,4 @@
-"""`ctmc demo`, which `./run demo` calls."""
+"""`ctmc demo`: a mission on the ROS nodes, against the simulator. `./run demo` calls it."""
 
 import argparse
 import importlib
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=arguments.positive_number,
         default=50.0,
         metavar="FACTOR",
-        help="the most that simulated time may outrun real time; default: 50",
+        help="the highest ratio of simulated time to real time; default: 50",
     )
     parser.add_argument(
         "--journal-dir",
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"Starting the nodes for {scenario.name}", file=sys.stderr)
     if periods.wanted(args):
         return periods.demo(args, scenario)
-    mission = _joint_mission if len(scenario.cars) > 1 else _one_mission
+    mission = _fleet_mission if len(scenario.cars) > 1 else _single_car_mission
     try:
         with _Progress(sum(car.charger.budget for car in scenario.cars)) as progress:
             summary, files = mission(args, scenario, progress)
@@ -76,10 +76,10 @@ def run(args: argparse.Namespace) -> int:
     return 0 if summary.outcome == "completed" else 1
 
 
-def _one_mission(
+def _single_car_mission(
     args: argparse.Namespace, scenario: Scenario, progress: "_Progress"
 ) -> tuple[Summary, dict[str, str]]:
-    """With the files that it has left."""
+    """Run the mission, and return its summary and the files that it wrote."""
     from ctmc_ros.nodes.clients.demo import run_demo
 
     summary, journal = run_demo(
@@ -99,7 +99,7 @@ def _one_mission(
     return summary, {"journal": str(journal), "picture": str(picture), "report": str(report)}
 
 
-def _joint_mission(
+def _fleet_mission(
     args: argparse.Namespace, scenario: Scenario, progress: "_Progress"
 ) -> tuple[Summary, dict[str, str]]:
     from ctmc_ros.nodes.clients.fleet_demo import run_fleet_demo
@@ -117,7 +117,7 @@ def _joint_mission(
 
 
 class _Progress:
-    """A line for each step, and on a terminal a bar for the budget. All on standard error."""
+    """Shows a line for each step on standard error, and on a terminal a bar for the budget."""
 
     def __init__(self, budget: float) -> None:
         layout = "{desc:<16} {bar} {n:.0f} of {total:.0f} J"

@@ -1,4 +1,4 @@
-"""`ctmc doctor`: what would stop a robot's first mission, and how to mend it."""
+"""`ctmc doctor`: finds what would stop a robot's first mission, and says how to fix it."""
 
 import argparse
 import json
@@ -19,13 +19,13 @@ from ctmc_ros.site.fleet import first_site
 
 _LONGEST_RF_TEST = 30.0  # s
 _SOURCE_ROS = "source the setup.bash of your ROS 2 workspace"
-_LISTED = 10  # diagnoses of one kind
+_MAX_LISTED = 10  # unreachable sensors, or clashes of radio ids
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", nargs="?", help="a scenario to check too")
-    add("--only", choices=("robot", "base-station"), help="where these are two machines")
+    add("--only", choices=("robot", "base-station"), help="check only this machine's part")
     add("--backend", choices=BACKENDS, default=RelaySettings.backend, help="default: %(default)s")
     add("--port", default=RelaySettings.port, help="of the USB relay; default: %(default)s")
     add("--pin", type=int, default=RelaySettings.pin, help="BCM number; default: %(default)s")
@@ -62,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const=60.0,
         metavar="S",
-        help="only this: stand in the beam with RF held off, with S seconds a step; default: 60",
+        help="test only the guard: you stand in the beam, RF stays off; S per step; default: 60",
     )
     arguments.add_json(parser)
 
@@ -73,14 +73,14 @@ def run(args: argparse.Namespace) -> int:
     if args.rf_test and args.only == "base-station":
         raise InputError("--rf-test needs the robot's relay, which --only base-station leaves out")
     if args.guard_test and (args.rf_test or args.only == "base-station"):
-        raise InputError("--guard-test goes with neither --rf-test nor --only base-station")
+        raise InputError("--guard-test cannot be combined with --rf-test or --only base-station")
     diagnoses = []
     for diagnosis in _test_guard(args) if args.guard_test else _examine(args):
         diagnoses.append(diagnosis)
         if not args.json:
             print(f"{diagnosis.status:<5} {diagnosis.check}: {diagnosis.detail}", flush=True)
             if diagnosis.mend:
-                print(f"      to mend: {diagnosis.mend}")
+                print(f"      to fix: {diagnosis.mend}")
     if args.json:
         print(json.dumps({"checks": [diagnosis._asdict() for diagnosis in diagnoses]}))
     return int(any(diagnosis.status == "fail" for diagnosis in diagnoses))
@@ -103,7 +103,7 @@ def _examine(args: argparse.Namespace) -> Iterator[Diagnosis]:
         print(f"RF goes on for {args.rf_test:g} s", file=sys.stderr)
         yield diagnostics.pulse_relay(wiring, args.rf_test)
     elif args.rf_test:
-        yield Diagnosis("RF test", "fail", "not tried", "see to the relay first")
+        yield Diagnosis("RF test", "fail", "not tried", "fix the relay first")
     yield from _check_ros(args.namespace, args.timeout)
 
 
@@ -119,9 +119,9 @@ def _check_scenario(source: str, ports: int) -> Iterator[Diagnosis]:
         return
     yield Diagnosis(name, "ok", f"{len(scenario.sensors)} sensors, {len(scenario.tasks)} tasks")
     if unreachable:
-        detail = f"no stand-off pose for {', '.join(unreachable[:_LISTED])}"
-        yield Diagnosis(name, "warn", detail, "move the sensor, or correct its place or the map")
-    for clash in id_clashes(scenario)[:_LISTED]:
+        detail = f"no stand-off pose for {', '.join(unreachable[:_MAX_LISTED])}"
+        yield Diagnosis(name, "warn", detail, "move the sensor, or correct its position or the map")
+    for clash in id_clashes(scenario)[:_MAX_LISTED]:
         yield Diagnosis(name, "warn", clash, "give one another id, on the node and as `node`")
     needed = access_point_count(scenario)
     if 0 < ports < needed:

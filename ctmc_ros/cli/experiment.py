@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=arguments.positive_count,
         default=10,
         metavar="N",
-        help="for each point; default: 10",
+        help="random instances for each point; default: 10",
     )
     arguments.add_seed(parser)
     parser.add_argument(
@@ -64,13 +64,13 @@ def run(args: argparse.Namespace) -> int:
 
     sweeps = [sweep for sweep in SWEEPS if not args.sweep or sweep.name in args.sweep]
     points = [(sweep, value) for sweep in sweeps for value in sweep.values]
-    problems = itertools.product(points, range(args.seed, args.seed + args.runs))
+    instances = itertools.product(points, range(args.seed, args.seed + args.runs))
     runs: list[Run] = []
     # Line by line, so that an interrupted experiment keeps what it has done.
     with table.open("w", newline="", encoding="utf-8", buffering=1) as stream:
         writer = csv.writer(stream)
         writer.writerow(["format", *(field.name for field in fields(Run))])
-        for (sweep, value), seed in tqdm(problems, total=len(points) * args.runs, unit="problem"):
+        for (sweep, value), seed in tqdm(instances, total=len(points) * args.runs, unit="problem"):
             for result in run_point(sweep, value, seed, args.time_limit):
                 writer.writerow([_CSV_FORMAT, *astuple(result)])
                 runs.append(result)
@@ -80,13 +80,14 @@ def run(args: argparse.Namespace) -> int:
     header = ["sweep", "RC-ratio over RAN", "RC-ratio of OPT", "refined of OPT", "OPT proven"]
     header.append("charging: RAN, RC-ratio, OPT")
     print(format_table(header, [_summary(runs, sweep) for sweep in sweeps], "<>>>>>"))
-    print("\n'over' is the mean of a sweep's points, and 'of' the lowest.")
-    print("Where OPT is not proven, it is the best plan that exact found in its time.")
+    print("\n'over' is the mean gain over a sweep's points, and 'of' is the lowest ratio.")
+    print("Where OPT is not proven, it is the best plan that `exact` found in its time limit.")
     print(f"Wrote {', '.join(map(str, paths))}")
     return 0
 
 
 def _summary(runs: Sequence[Run], sweep: Sweep) -> list[str]:
+    """Return a sweep's row of the table. RAN and OPT are the paper's random and optimal plans."""
     ran, rc_ratio, refined, opt = (curve(runs, sweep, algorithm) for algorithm in COMPARED)
     proofs = [run.optimal for run in runs if (run.sweep, run.algorithm) == (sweep.name, "exact")]
     shares = [fmean(point.charge_share for point in points) for points in (ran, rc_ratio, opt)]

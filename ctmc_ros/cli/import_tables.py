@@ -16,7 +16,7 @@ from ctmc_ros.model.robots import ROBOTS
 from ctmc_ros.model.scenario import USUAL_SURVEY_ERROR, Sensor
 from ctmc_ros.site.nav2_map import map_files
 from ctmc_ros.site.review import review
-from ctmc_ros.tables.degrees import datum_at, range_fault
+from ctmc_ros.tables.degrees import datum_at, range_error
 from ctmc_ros.tables.importing import ImportOptions, import_scenario
 
 _LONGEST = 10  # m, as in the schema
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True, metavar="SCENARIO", help="the file to write")
     add("--tasks", type=Path, metavar="TABLE", help="default: one task for each sensor")
     add("--weights", type=Path, metavar="TABLE", help="rows of task, sensor, weight; or a matrix")
-    add("--map", type=Path, metavar="YAML", help="a Nav2 map; default: open ground")
+    add("--map", type=Path, metavar="YAML", help="a Nav2 map; default: no obstacles")
     add(
         "--depot",
         type=float,
@@ -53,13 +53,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sensor-radius",
         type=_length,
         metavar="M",
-        help=f"where the table has none; 0 if out of the car's way; default: {Sensor.radius:g}",
+        help=f"where the table has none; 0 if the car cannot hit it; default: {Sensor.radius:g}",
     )
     add(
         "--survey-error",
         type=_length,
         metavar="M",
-        help=f"the standard deviation of the sensors' places; default: {USUAL_SURVEY_ERROR:g}",
+        help=f"the standard deviation of sensor positions; default: {USUAL_SURVEY_ERROR:g}",
     )
     add("--degrees", action="store_true", help="the tables' x is longitude and y latitude")
     add(
@@ -67,14 +67,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         nargs=2,
         metavar=("LAT", "LON"),
-        help="where (0, 0) is, in degrees; default: the first place of a table in degrees",
+        help="where (0, 0) is, in degrees; default: the first position in a table in degrees",
     )
     arguments.add_table_options(parser)
     add("--force", action="store_true", help="replace SCENARIO if it exists")
 
 
 def run(args: argparse.Namespace) -> int:
-    _protect(args)
+    _check_output(args)
     with site_progress():
         site, scenario, notes = import_scenario(args.output.stem, args.sensors, _options(args))
     comments = [f"Imported from {args.sensors.name}. Assumed:", *(f"  {note}" for note in notes)]
@@ -103,13 +103,14 @@ def _options(args: argparse.Namespace) -> ImportOptions:
     stated["robot"] = ROBOTS.get(args.robot)
     if args.datum:
         latitude, longitude = args.datum
-        if fault := range_fault(longitude, latitude):
-            raise InputError(f"--datum LAT LON: {fault}")
+        if error := range_error(longitude, latitude):
+            raise InputError(f"--datum LAT LON: {error}")
         stated["datum"] = datum_at(longitude, latitude)
     return ImportOptions(**stated)
 
 
-def _protect(args: argparse.Namespace) -> None:
+def _check_output(args: argparse.Namespace) -> None:
+    """Refuse to overwrite an input file, or any file without --force."""
     output: Path = args.output
     if not os.path.lexists(output):
         return

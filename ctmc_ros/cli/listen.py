@@ -50,13 +50,13 @@ def _from_capture(path: Path) -> Iterator[Message]:
     decoder = Decoder()
     with path.open("rb", buffering=0) as capture:
         chunk = capture.read(65536)
-        if chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # PowerShell saves so
+        if chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as from PowerShell
             chunk = (chunk + capture.read()).decode("utf-16", "replace").encode()
         chunk = chunk.removeprefix(codecs.BOM_UTF8)
         while chunk:
             yield from decoder.feed(chunk)
             chunk = capture.read(65536)
-    yield from decoder.feed(b"\n")  # the last line may lack its end
+    yield from decoder.feed(b"\n")  # the last line may lack its newline
 
 
 def _from_port(port: str, baud: int) -> Iterator[Message]:

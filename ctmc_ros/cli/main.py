@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from ctmc_ros.cli.start import INTERRUPTED, interruptible, start
 from ctmc_ros.model.errors import InputError
 
-# Each module has `add_arguments(parser)` and `run(args) -> int`, and is imported only when used.
+# Each command's module and summary. A module has `add_arguments(parser)` and `run(args) -> int`,
+# and is imported only when its command is used.
 COMMANDS = {
     "plan": ("plan", "plan a charging tour"),
     "schedule": ("schedule", "plan the tours of many periods"),
@@ -19,12 +20,12 @@ COMMANDS = {
     "status": ("status", "say what a service is doing, and what needs a person"),
     "report": ("report", "turn a mission's journal into an HTML page"),
     "import": ("import_tables", "make a scenario from tables and a Nav2 map"),
-    "check": ("check", "list a scenario's problems and likely slips"),
+    "check": ("check", "list a scenario's errors and warnings"),
     "world": ("world", "write a scenario's Gazebo world and Nav2 map"),
     "experiment": ("experiment", "reproduce the paper's evaluation"),
     "listen": ("listen", "show packets from an access point or a capture"),
     "doctor": ("doctor", "check a robot's ports, relay, Nav2 and scenario"),
-    "calibrate": ("calibrate", "fit the power curve or a harvester's to measurements"),
+    "calibrate": ("calibrate", "fit the radio model or a harvester's curve to measurements"),
 }
 
 
@@ -45,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with interruptible():
             return int(args.run(args))
     except BrokenPipeError:
-        # The reader, such as `head`, has left; keep the final flush from failing too.
+        # The reader, such as `head`, has closed the pipe; keep the final flush from failing too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (InputError, OSError) as error:

@@ -47,11 +47,13 @@ def run(args: argparse.Namespace) -> int:
     costs = real_costs(scenario) if args.real_costs else paper_costs(scenario)
     with site_progress():
         result = plan(scenario, options, costs=costs)
-        more = more_cars.outcomes(
+        more = more_cars.compare(
             scenario,
             args.more_cars,
-            _outcome(result),
-            lambda larger: _outcome(plan(larger, replace(options, upper_bound=False), costs=costs)),
+            _fleet_result(result),
+            lambda larger: _fleet_result(
+                plan(larger, replace(options, upper_bound=False), costs=costs)
+            ),
         )
     if args.json:
         print(json.dumps(_as_data(result) | more_cars.as_data(more)))
@@ -65,12 +67,16 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _outcome(result: Plan) -> more_cars.Outcome:
-    return more_cars.Outcome(len(result.tours), result.utility, result.energy)
+def _fleet_result(result: Plan) -> more_cars.FleetResult:
+    return more_cars.FleetResult(len(result.tours), result.utility, result.energy)
 
 
-def _energy(driven: Plan | CarTour) -> dict[str, float]:
-    return {"travel": driven.travel_energy, "charge": driven.charge_energy, "total": driven.energy}
+def _energy(planned: Plan | CarTour) -> dict[str, float]:
+    return {
+        "travel": planned.travel_energy,
+        "charge": planned.charge_energy,
+        "total": planned.energy,
+    }
 
 
 def _as_data(result: Plan) -> dict[str, Any]:
@@ -128,9 +134,9 @@ def _as_text(scenario: Scenario, result: Plan) -> str:
     return "\n".join([*lines, format_facts(facts)])
 
 
-def _spending(driven: Plan | CarTour, budget: float) -> str:
-    parts = f"{driven.travel_energy:.1f} J travel + {driven.charge_energy:.1f} J charging"
-    return f"{parts} = {driven.energy:.1f} J of {budget:g} J"
+def _spending(planned: Plan | CarTour, budget: float) -> str:
+    parts = f"{planned.travel_energy:.1f} J travel + {planned.charge_energy:.1f} J charging"
+    return f"{parts} = {planned.energy:.1f} J of {budget:g} J"
 
 
 def _stop_table(scenario: Scenario, result: Plan) -> str:
@@ -151,7 +157,7 @@ def _stop_table(scenario: Scenario, result: Plan) -> str:
         for tour in result.tours
         for number, stop in enumerate(tour.stops, start=1)
     ]
-    header = ["Car", "Stop", "Sensor", "x", "y", "Dwell s", "Holds J", "Tasks (J)"]
+    header = ["Car", "Stop", "Sensor", "x", "y", "Dwell s", "Stored J", "Tasks (J)"]
     first = 0 if scenario.fleet else 1
     return format_table(header[first:], [row[first:] for row in rows], "<><>>>><"[first:])
 

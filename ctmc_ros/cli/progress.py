@@ -1,4 +1,4 @@
-"""Shows on standard error how far long work on a site is."""
+"""Shows the progress of long computations on a site, on standard error."""
 
 import sys
 import time
@@ -9,15 +9,15 @@ from tqdm import tqdm
 
 from ctmc_ros.site.progress import OnProgress, supervised
 
-_QUIET_TIME = 1.0  # s before a terminal gets a bar
-_LINE_INTERVAL = 3.0  # s between the lines that a log gets
+_BAR_DELAY = 1.0  # s before a terminal gets a bar
+_LINE_INTERVAL = 3.0  # s between lines, when standard error is not a terminal
 
 
 @contextmanager
 def site_progress() -> Iterator[OnProgress]:
-    """Quick work shows nothing."""
+    """Show a bar on a terminal, or a line now and then in a log. Quick work shows nothing."""
     layout = "{desc} {bar} {percentage:3.0f} %"
-    bar = tqdm(total=1, bar_format=layout, leave=False, disable=None, delay=_QUIET_TIME, miniters=0)
+    bar = tqdm(total=1, bar_format=layout, leave=False, disable=None, delay=_BAR_DELAY, miniters=0)
     last_line = time.monotonic()
 
     def show(what: str, share: float) -> None:

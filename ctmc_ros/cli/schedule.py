@@ -15,7 +15,8 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.report.wording import shorten
 from ctmc_ros.service.schedule import DEFAULT_POLICY, POLICIES, Period, Schedule, schedule
 
-_MOST_STOPS, _MOST_TASKS = 8, 15  # that a table lists
+_MAX_LISTED_STOPS = 8
+_MAX_LISTED_TASKS = 15
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,11 +54,11 @@ def run(args: argparse.Namespace) -> int:
     )
     with site_progress():
         result = search(scenario, one_more_tour=True)
-        more = more_cars.outcomes(
+        more = more_cars.compare(
             scenario,
             args.more_cars,
-            _outcome(scenario, result),
-            lambda larger: _outcome(larger, search(larger)),
+            _fleet_result(scenario, result),
+            lambda larger: _fleet_result(larger, search(larger)),
         )
     if args.json:
         print(json.dumps({"format": 1, **asdict(result), **more_cars.as_data(more)}))
@@ -71,9 +72,9 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _outcome(scenario: Scenario, result: Schedule) -> more_cars.Outcome:
+def _fleet_result(scenario: Scenario, result: Schedule) -> more_cars.FleetResult:
     energy = sum(period.travel_energy + period.charge_energy for period in result.periods)
-    return more_cars.Outcome(len(scenario.cars), result.utility, energy)
+    return more_cars.FleetResult(len(scenario.cars), result.utility, energy)
 
 
 def _as_text(scenario: Scenario, result: Schedule) -> str:
@@ -112,7 +113,9 @@ def _as_text(scenario: Scenario, result: Schedule) -> str:
 def _stops(scenario: Scenario, period: Period) -> str:
     tours = []
     for tour in period.tours:
-        stops = [f"{shorten(stop.sensor)} {stop.joules:.3g}" for stop in tour.stops[:_MOST_STOPS]]
+        stops = [
+            f"{shorten(stop.sensor)} {stop.joules:.3g}" for stop in tour.stops[:_MAX_LISTED_STOPS]
+        ]
         more = len(tour.stops) - len(stops)
         car = f"{shorten(tour.car)}: " if scenario.fleet else ""
         tours.append(car + ", ".join(stops) + (f" and {more} more" if more else ""))
@@ -120,6 +123,7 @@ def _stops(scenario: Scenario, period: Period) -> str:
 
 
 def _starved_table(scenario: Scenario, result: Schedule) -> str:
+    """Return a table of the tasks that earn less than their thresholds."""
     thresholds = {task.id: task.threshold for task in scenario.tasks}
     rows = [
         [
@@ -128,7 +132,7 @@ def _starved_table(scenario: Scenario, result: Schedule) -> str:
             f"{1 - missed / thresholds[key] / len(result.periods):.0%}",
             str(sum(period.earned[key] == 0 for period in result.periods)),
         ]
-        for key, missed in list(result.starved.items())[:_MOST_TASKS]
+        for key, missed in list(result.starved.items())[:_MAX_LISTED_TASKS]
     ]
     table = format_table(["Starved task", "Misses", "Earns", "Periods with nothing"], rows, "<>>>")
     more = len(result.starved) - len(rows)

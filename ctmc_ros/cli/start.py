@@ -1,7 +1,8 @@
 """Starts a command or a node so that an early Ctrl-C ends it cleanly.
 
-This module imports nothing slow. A KeyboardInterrupt is no help while libraries load: some turn
-it into an ImportError, and Python prints and then drops one that lands in its import locks.
+This module imports nothing slow. While libraries load, Ctrl-C exits at once instead of raising
+KeyboardInterrupt: some libraries turn that into an ImportError, and Python prints and then ignores
+one that is raised inside its import locks.
 """
 
 import os
@@ -10,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 
-INTERRUPTED = 130  # a command's exit status, as shells have it
+INTERRUPTED = 130  # the exit status after Ctrl-C: 128 + SIGINT, as in shells
 _COMMAND = "cli.main"
 
 
@@ -18,16 +19,16 @@ def start(module: str = _COMMAND) -> int:
     """Run the `main` of a module under `ctmc_ros`. A node later sets handlers of its own."""
     if module != _COMMAND:
         signal.signal(signal.SIGINT, _end_node)
-    elif signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # as in a script's background job
+    elif signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # background jobs ignore it
         signal.signal(signal.SIGINT, _end_command)
-    if hasattr(signal, "pthread_sigmask"):  # resource/entry_point.in has held it back until now
+    if hasattr(signal, "pthread_sigmask"):  # resource/entry_point.in has blocked it until now
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     return int(import_module(f"ctmc_ros.{module}").main())
 
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Within this, Ctrl-C raises KeyboardInterrupt, so that a command can tidy up."""
+    """Let Ctrl-C raise KeyboardInterrupt in this block, so that a command can clean up."""
     if signal.getsignal(signal.SIGINT) is not _end_command:
         yield
         return
@@ -42,7 +43,7 @@ def interruptible() -> Iterator[None]:
     try:
         yield
     except Exception:
-        if pressed:  # a library that was loading has made another error of it
+        if pressed:  # a library that was loading has turned it into another error
             raise KeyboardInterrupt from None
         raise
     finally:

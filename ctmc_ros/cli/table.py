@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 
 def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> str:
-    """`align` has a < or a > for each column."""
+    """Return aligned columns. `align` has a < (left) or a > (right) for each."""
     lines = [header, *rows]
     widths = [max(len(line[column]) for line in lines) for column in range(len(header))]
     return "\n".join(
@@ -16,6 +16,6 @@ def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: st
 
 
 def format_facts(facts: Mapping[str, str]) -> str:
-    """A line for each fact that is not empty."""
+    """Return an aligned "name: text" line for each fact whose text is not empty."""
     width = max(map(len, facts)) + 2
     return "\n".join(f"{name + ':':<{width}}{text}" for name, text in facts.items() if text)

@@ -1,1 +1,1 @@
-"""Tables as people save them, and scenarios made from them."""
+"""Reads CSV and xlsx tables, and makes scenarios from them. Start at `importing`."""

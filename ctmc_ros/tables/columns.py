@@ -1,4 +1,4 @@
-"""What a table's columns are called, and their units."""
+"""Column definitions, their units, and how a table's titles are matched to them."""
 
 import math
 import re
@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-# By lower-case name, the factor or the function that gives metres, joules, watts or radians.
-# A number with no unit is in the first.
+# Maps a unit's lower-case name to the factor or function that converts it to metres, joules, watts
+# or radians. A number with no unit is taken to be in the first one.
 Units = Mapping[str, float | Callable[[float], float]]
 
 
 def _units(factors: Units) -> Units:
+    """Expand keys that list several spellings, divided by spaces."""
     return {name: factor for names, factor in factors.items() for name in names.split()}
 
 
@@ -44,9 +45,9 @@ DRAIN: Units = {
 SHARE = _units({"share": 1.0, "% pct percent": 0.01})
 DEGREES = _units({"deg degree degrees ° dd decimaldegrees": 1.0})  # of latitude and longitude
 ANGLE = _units({"rad radian radians": 1.0, "deg degree degrees °": math.pi / 180})
-# Known only so that a title such as capacity_mAh is refused, and not passed over.
-_OTHER_UNITS = ("mah", "ah", "ma", "ua", "μa", "v", "mv", "f", "mf", "px", "pixels")
-_ALL_UNITS = frozenset([*LENGTH, *ENERGY, *POWER, *DRAIN, *SHARE, *ANGLE, *_OTHER_UNITS])
+# These are recognised only so that a title such as capacity_mAh is refused, and not ignored.
+_UNSUPPORTED_UNITS = ("mah", "ah", "ma", "ua", "μa", "v", "mv", "f", "mf", "px", "pixels")
+_ALL_UNITS = frozenset([*LENGTH, *ENERGY, *POWER, *DRAIN, *SHARE, *ANGLE, *_UNSUPPORTED_UNITS])
 
 
 @dataclass(frozen=True)
@@ -54,47 +55,49 @@ class Column:
     """A column to look for. Letter case, spaces and punctuation in a title do not count."""
 
     name: str
-    units: Units | None = None  # None: text
-    aliases: tuple[str, ...] = ()  # other titles; of several in one table, the earliest here wins
+    units: Units | None = None  # None for a column of text
+    aliases: tuple[str, ...] = ()  # other titles; if a table has several, the first listed wins
     required: bool = False
-    has_gaps: bool = False  # a required column whose cells may be empty
-    stands_in_for: str = ""  # an earlier column; this one is looked for only if that is missing
-    parse: Callable[[str], tuple[float, str]] | None = None  # for cells that are no plain numbers
+    allows_empty: bool = False  # whether cells may be empty although the column is required
+    fallback_for: str = ""  # the name of an earlier column, if this is used only in its absence
+    parse: Callable[[str], tuple[float, str]] | None = None  # a parser of (number, unit)
 
     @cached_property
     def titles(self) -> tuple[str, ...]:
-        return tuple(squeeze(title) for title in (self.name, *self.aliases))
+        return tuple(normalise(title) for title in (self.name, *self.aliases))
 
 
 class Match(NamedTuple):
-    rank: int  # which of the column's titles it is
-    position: int
+    """A title in the table that names a column."""
+
+    rank: int  # its index in `Column.titles`; lower is better
+    position: int  # its index in the table's row
     unit: str  # empty if the title states none
 
 
-def squeeze(title: str) -> str:
-    """A title or a unit without case, spaces and punctuation."""
+def normalise(title: str) -> str:
+    """Return a title or a unit in lower case, without spaces and punctuation."""
     folded = unicodedata.normalize("NFKC", title.replace("º", "°")).casefold()
     return "".join(re.findall(r"[^\W_]|[%°]", folded))
 
 
 def unit_name(text: str) -> str:
-    """Like `squeeze`, but the stroke in J/day stays."""
-    return "/".join(filter(None, map(squeeze, text.split("/"))))
+    """Normalise a unit, keeping the slash of one such as J/day."""
+    return "/".join(filter(None, map(normalise, text.split("/"))))
 
 
 def match_columns(titles: Sequence[str], columns: Sequence[Column]) -> dict[str, list[Match]]:
-    """For each column that a row of titles has, its best matches: more than one is a tie."""
-    readings = [_readings(title) for title in titles]
+    """Return the best matches of each column that is among the titles. Several mean a tie."""
+    interpretations = [_interpretations(title) for title in titles]
     found: dict[str, list[Match]] = {}
     taken: set[int] = set()
     for column in columns:
-        if column.stands_in_for in found:
+        if column.fallback_for in found:
             continue
         names = column.titles
         matches = sorted(
             Match(names.index(name), position, unit)
-            for position, options in enumerate(readings)
+            for position, options in enumerate(interpretations)
             if position not in taken
             for name, unit in options.items()
             if name in names
@@ -105,13 +108,13 @@ def match_columns(titles: Sequence[str], columns: Sequence[Column]) -> dict[str,
     return found
 
 
-def _readings(title: str) -> dict[str, str]:
-    """Each name that a title may be, with the unit that is then left over."""
+def _interpretations(title: str) -> dict[str, str]:
+    """Return each way to split a title into a name and a unit, as {name: unit or ""}."""
     title = title[:200]
     if bracketed := re.fullmatch(r"([^(\[]+)[(\[](?:in )?(.*)[)\]]\W*", title):
-        return {squeeze(bracketed[1]): unit_name(bracketed[2])}
-    readings = {squeeze(title): ""}
+        return {normalise(bracketed[1]): unit_name(bracketed[2])}
+    interpretations = {normalise(title): ""}
     for gap in (*re.finditer(r"[ _]in[ _]", title), *re.finditer(r"[\s_/,.-]+|(?=[%°])", title)):
         if gap.start() and (unit := unit_name(title[gap.end() :])) in _ALL_UNITS:
-            readings.setdefault(squeeze(title[: gap.start()]), unit)
-    return readings
+            interpretations.setdefault(normalise(title[: gap.start()]), unit)
+    return interpretations

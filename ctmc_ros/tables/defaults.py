@@ -1,4 +1,4 @@
-"""A depot and a budget for a site whose owner has named none."""
+"""Chooses a depot and a budget when the user of `ctmc import` gives none."""
 
 import math
 
@@ -22,58 +22,61 @@ from ctmc_ros.site.raster import site_grid
 from ctmc_ros.site.site import Site
 
 _ORIGIN = Pose(0.0, 0.0)  # on a map made by SLAM, where the robot started
-_DEPOT_ROOM = 0.5  # m from the depot to obstacles and sensors, where the site has that much
-_LEAST_AREA = 1.0  # m^2 for the car's centre; less is a pocket among furniture
-_NEAR = 20.0  # m; an origin further than this and the network's size away is not on the site
-_STAND_OFFS = np.array([1.0, 1.5, 2.5])  # multiples at which ground counts as serving a sensor
-_SPARE = 1.15  # real legs and stops cost more than planned
-_LEGS_A_BATCH = 24  # a site gives the lengths of all pairs, so fewer at once waste less
+_DEPOT_CLEARANCE = 0.5  # m from the depot to obstacles and sensors, if the site allows it
+_LEAST_AREA = 1.0  # m^2 that the car's centre can reach; less is only a gap among furniture
+# m; the origin is off the site if every sensor is further from it than this and the network's size.
+_ORIGIN_RANGE = 20.0
+_STAND_OFF_MULTIPLES = np.array([1.0, 1.5, 2.5])  # the rings round a sensor that are sampled
+_BUDGET_MARGIN = 1.15  # real legs and stops cost more than planned
+_LEGS_PER_BATCH = 24  # `Site.lengths` computes all pairs, so small batches waste less
 
 
 def default_depot(scenario: Scenario) -> Pose:
-    """The origin if it suits, or else free ground from which the most sensors can be reached."""
+    """Return the origin if it suits, or else the free space that reaches the most sensors."""
     sensors = np.array([(sensor.x, sensor.y) for sensor in scenario.sensors]).reshape(-1, 2)
-    apart = max([_DEPOT_ROOM, *map(scenario.keep_clear, scenario.sensors)])
+    gap = max([_DEPOT_CLEARANCE, *map(scenario.keep_clear, scenario.sensors)])
     grid = site_grid(scenario)
     if grid is not None:
-        return _depot_on_map(scenario, Clearance(grid, enclosed=True), sensors, apart)
+        return _depot_on_map(scenario, Clearance(grid, enclosed=True), sensors, gap)
     if not len(sensors):
         return _ORIGIN
     size = math.hypot(*np.ptp(sensors, axis=0))
-    if apart <= norm(sensors).min() <= max(_NEAR, size):
+    if gap <= norm(sensors).min() <= max(_ORIGIN_RANGE, size):
         return _ORIGIN
-    x, y = (sensors.min(axis=0) - math.ceil(apart)).tolist()
+    x, y = (sensors.min(axis=0) - math.ceil(gap)).tolist()
     return Pose(round(x, 2), round(y, 2))
 
 
-def _depot_on_map(scenario: Scenario, clearance: Clearance, sensors: Floats, apart: float) -> Pose:
+def _depot_on_map(scenario: Scenario, clearance: Clearance, sensors: Floats, gap: float) -> Pose:
+    """Return the best area's point nearest the origin that is `gap` metres from every sensor."""
     grid, least = clearance.grid, Margins.of(scenario.charger).least
     area = _best_area(scenario, clearance, sensors, least)
     clear = area.copy()
-    reach = math.ceil(apart / grid.resolution)
+    reach = math.ceil(gap / grid.resolution)
     around = np.moveaxis(np.mgrid[-reach : reach + 1, -reach : reach + 1], 0, -1).reshape(-1, 2)
     for sensor in sensors:
         cells = (clearance.cells_of(sensor) + around).clip(0, np.array(area.shape) - 1)
-        clear[tuple(cells[norm(grid.to_points(cells) - sensor) < apart].T)] = False
-    ground = clear if clear.any() else area
-    room = min(clearance.cells.max(where=ground, initial=0), _DEPOT_ROOM)
-    ground &= clearance.cells >= room
-    x, y = grid.to_points(np.array(_nearest_cell(grid, ground, np.zeros(2)))).tolist()
+        clear[tuple(cells[norm(grid.to_points(cells) - sensor) < gap].T)] = False
+    candidates = clear if clear.any() else area
+    wanted = min(clearance.cells.max(where=candidates, initial=0), _DEPOT_CLEARANCE)
+    candidates &= clearance.cells >= wanted
+    x, y = grid.to_points(np.array(_nearest_cell(grid, candidates, np.zeros(2)))).tolist()
     if math.hypot(x, y) < grid.resolution and clearance.at_place(_ORIGIN) >= least:
         return _ORIGIN
     return Pose(round(x, 3), round(y, 3))
 
 
-def _best_area(scenario: Scenario, clearance: Clearance, sensors: Floats, room: float) -> Mask:
-    """The connected ground with that much room from which the most sensors are in sight."""
-    areas, count = label(clearance.cells >= room)
+def _best_area(scenario: Scenario, clearance: Clearance, sensors: Floats, least: float) -> Mask:
+    """Return the connected area, with `least` metres of clearance, that sees the most sensors."""
+    areas, count = label(clearance.cells >= least)
     if not count:
         raise InputError(
-            f"{scenario.map}: has no free ground {2 * room:.2f} m wide for the car; "
+            f"{scenario.map}: has no free space {2 * least:.2f} m wide for the car; "
             "are `negate`, `resolution` and `free_thresh` right?"
         )
     served = np.zeros(count + 1)
-    offsets = (scenario.charger.stand_off * _STAND_OFFS[:, None, None] * ring(24)).reshape(-1, 2)
+    radii = scenario.charger.stand_off * _STAND_OFF_MULTIPLES
+    offsets = (radii[:, None, None] * ring(24)).reshape(-1, 2)
     for sensor, centre in zip(scenario.sensors, sensors, strict=True):
         places = centre + offsets
         cells = clearance.cells_of(places[clearance.in_sight(sensor, places)])
@@ -81,7 +84,7 @@ def _best_area(scenario: Scenario, clearance: Clearance, sensors: Floats, room: 
     sizes = np.zeros(count + 1)
     for tile in tiles(areas.shape, "choosing a depot"):
         sizes += np.bincount(areas[tile].ravel(), minlength=count + 1)
-    sizes[0] = 0  # the label of blocked ground
+    sizes[0] = 0  # label 0 is the blocked cells
     served[sizes < min(_LEAST_AREA / clearance.grid.resolution**2, sizes.max())] = -1
     # Of areas that serve equally many, the one nearest the sensors is the inside of the building.
     middle = sensors.mean(axis=0) if len(sensors) else np.zeros(2)
@@ -90,18 +93,18 @@ def _best_area(scenario: Scenario, clearance: Clearance, sensors: Floats, room: 
     return area
 
 
-def _nearest_cell(grid: Grid, ground: Mask, point: Floats) -> tuple[int, int]:
-    """Row by row, since a list of all a large map's cells would take gigabytes."""
+def _nearest_cell(grid: Grid, mask: Mask, point: Floats) -> tuple[int, int]:
+    """Return the mask's cell nearest a point. It works by rows, to save memory on large maps."""
     row, column = grid.to_cells(point)
-    across = abs(np.arange(ground.shape[1]) - column)
-    rows = np.flatnonzero(ground.any(axis=1))
-    columns = np.array([np.where(ground[index], across, np.inf).argmin() for index in rows])
+    across = abs(np.arange(mask.shape[1]) - column)
+    rows = np.flatnonzero(mask.any(axis=1))
+    columns = np.array([np.where(mask[index], across, np.inf).argmin() for index in rows])
     best = np.hypot(rows - row, columns - column).argmin()
     return int(rows[best]), int(columns[best])
 
 
 def default_budget(scenario: Scenario, site: Site) -> float:
-    """Enough for a mission to every reachable sensor, rounded up to two digits."""
+    """Return enough joules for a mission to every reachable sensor, rounded up to two digits."""
     costs, sensors = real_costs(scenario), scenario.sensors
     stops = [
         (sensor, options[0])
@@ -109,11 +112,11 @@ def default_budget(scenario: Scenario, site: Site) -> float:
         for sensor in sensors[batch]
         if (options := approaches_on(site).to(sensor))
     ]
-    tour = _nearest_neighbours(
+    tour = _nearest_neighbour_tour(
         np.array([scenario.depot[:2], *(each.pose[:2] for _, each in stops)])
     )
     metres = 0.0
-    for legs in batches(len(tour) - 1, _LEGS_A_BATCH, "measuring a tour"):
+    for legs in batches(len(tour) - 1, _LEGS_PER_BATCH, "measuring a tour"):
         # One search from every other stop gives both its legs.
         part = tour[legs.start : legs.stop + 1]
         lengths = site.lengths(part[1::2], part[::2])
@@ -124,15 +127,16 @@ def default_budget(scenario: Scenario, site: Site) -> float:
         for sensor, each in stops
     )
     # Two more stops: the depot, and the reserve for a second try at the leg home.
-    joules = _SPARE * (costs.travel_cost * metres + costs.stop_cost * (len(stops) + 2) + charging)
-    joules *= 1 + costs.tolerance  # as a car with no fine gauge counts
+    stopping = costs.stop_cost * (len(stops) + 2)
+    joules = _BUDGET_MARGIN * (costs.travel_cost * metres + stopping + charging)
+    joules *= 1 + costs.tolerance  # a car with no accurate gauge assumes its highest power draw
     step = 10.0 ** (math.floor(math.log10(joules)) - 1)
     most: float = scenario_schema()["properties"]["charger"]["properties"]["budget"]["maximum"]
     return min(math.ceil(joules / step) * step, most)
 
 
-def _nearest_neighbours(points: Floats) -> Floats:
-    """The points as a tour that starts and ends at the first."""
+def _nearest_neighbour_tour(points: Floats) -> Floats:
+    """Order the points as a greedy tour that starts and ends at the first."""
     order, left = [0], np.arange(1, len(points))
     while len(left):
         nearest = norm(points[left] - points[order[-1]]).argmin()

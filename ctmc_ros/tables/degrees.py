@@ -1,4 +1,4 @@
-"""Latitudes and longitudes: their columns, how they are written, and their place in metres."""
+"""Latitude and longitude: their columns, their notations, and their projection to metres."""
 
 import math
 import re
@@ -29,7 +29,7 @@ _LEAST_SPACING = 0.1  # m; nearer than this, sensors' bodies would touch
 
 
 def _read_degrees(text: str) -> tuple[float, str]:
-    """Degrees, perhaps with minutes and seconds, and the hemisphere's letter as their unit."""
+    """Parse degrees, with any minutes and seconds. Return them and the hemisphere's letter."""
     plain = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES)).removeprefix("'")
     if _SCIENTIFIC.fullmatch(plain):
         return float(plain.replace(",", ".")), ""
@@ -46,52 +46,56 @@ def _read_degrees(text: str) -> tuple[float, str]:
     raise InputError(f"needs degrees, as in -71.0589 or 71°03'32\"W, not {show(text)}")
 
 
-def _units(forward: str, backward: str) -> Units:
+def _hemisphere_units(positive: str, negative: str) -> Units:
     def spellings(side: str) -> list[str]:
         return [mark + name for mark in ("", "°", "deg", "degrees") for name in (side[0], side)]
 
     return {
         **DEGREES,
-        **dict.fromkeys(["wgs84", *spellings(forward)], 1.0),
+        **dict.fromkeys(["wgs84", *spellings(positive)], 1.0),
         # People write both 71 W and -71 W.
-        **dict.fromkeys(spellings(backward), lambda degrees: -abs(degrees)),
+        **dict.fromkeys(spellings(negative), lambda degrees: -abs(degrees)),
     }
 
 
 def degree_columns(x: Column, y: Column, *, declared: bool) -> tuple[Column, ...]:
-    """Longitude and latitude. They stand in for x and y, or if declared take their titles too."""
+    """Return the columns of longitude, latitude and their hemispheres.
+
+    They are fallbacks for x and y. If x and y are `declared` to be degrees, these columns replace
+    them and accept their titles too.
+    """
 
     def column(axis: Column, names: Sequence[str], units: Units) -> Column:
-        marks = ("gps", "dd", "wgs84", "decimal", "dms", "sensor", "position", "location", "geo")
-        titles = [*names[1:], *(t for n in names for mark in marks for t in (mark + n, n + mark))]
+        affixes = ("gps", "dd", "wgs84", "decimal", "dms", "sensor", "position", "location", "geo")
+        titles = [*names[1:], *(t for n in names for a in affixes for t in (a + n, n + a))]
         return Column(
             names[0],
             units,
             (*titles, *(axis.titles if declared else ())),
             axis.required,
-            stands_in_for="" if declared else axis.name,
+            fallback_for="" if declared else axis.name,
             parse=_read_degrees,
         )
 
     return (
-        column(x, ("longitude", "lon", "lng", "long"), _units("east", "west")),
-        column(y, ("latitude", "lat"), _units("north", "south")),
-        _hemisphere("e/w", ("longitude", "lon"), "" if declared else x.name),
-        _hemisphere("n/s", ("latitude", "lat"), "" if declared else y.name),
+        column(x, ("longitude", "lon", "lng", "long"), _hemisphere_units("east", "west")),
+        column(y, ("latitude", "lat"), _hemisphere_units("north", "south")),
+        _hemisphere_column("e/w", ("longitude", "lon"), "" if declared else x.name),
+        _hemisphere_column("n/s", ("latitude", "lat"), "" if declared else y.name),
     )
 
 
-def _hemisphere(name: str, angles: Sequence[str], stands_in_for: str) -> Column:
+def _hemisphere_column(name: str, angles: Sequence[str], fallback_for: str) -> Column:
     words = ("ref", "dir", "direction", "hem", "hemisphere", name)
     titles = [gps + angle + word for gps in ("", "gps") for angle in angles for word in words]
-    return Column(name, None, tuple(titles), stands_in_for=stands_in_for)
+    return Column(name, None, tuple(titles), fallback_for=fallback_for)
 
 
 def with_hemispheres(table: Table) -> Table:
-    """Receivers and cameras put S and W in columns of their own."""
-    for angle, side, backward in (("longitude", "e/w", "w"), ("latitude", "n/s", "s")):
+    """Negate the angles for which a separate column says S or W, as GPS receivers write them."""
+    for angle, side, negative in (("longitude", "e/w", "w"), ("latitude", "n/s", "s")):
         signed = {
-            row.line: -abs(degrees) if row.texts.get(side, "")[:1].lower() == backward else degrees
+            row.line: -abs(degrees) if row.texts.get(side, "")[:1].lower() == negative else degrees
             for row in table.rows
             if (degrees := row.numbers.get(angle)) is not None
         }
@@ -100,7 +104,7 @@ def with_hemispheres(table: Table) -> Table:
 
 
 def look_like_degrees(points: Sequence[Point]) -> bool:
-    """Whether places that pass for metres make sense only as longitudes and latitudes."""
+    """Return whether x and y are implausible as metres, but plausible as degrees."""
     places = np.unique(np.array(points).reshape(-1, 2), axis=0)
     if len(places) < 2 or abs(places).max() > 180 or (abs(places).max(axis=0) > 90).all():
         return False
@@ -112,7 +116,8 @@ def look_like_degrees(points: Sequence[Point]) -> bool:
     )
 
 
-def range_fault(longitude: float, latitude: float) -> str:
+def range_error(longitude: float, latitude: float) -> str:
+    """Return why the position is impossible, or "" if it is valid."""
     if not -90 <= latitude <= 90:
         return f"the latitude {show(latitude)} is beyond 90 degrees; are the two swapped?"
     if not -180 <= longitude <= 360:
@@ -125,12 +130,12 @@ def datum_at(longitude: float, latitude: float) -> Datum:
 
 
 def project(datum: Datum, points: Sequence[Point]) -> list[Point]:
-    """Metres east and north of the datum, to the millimetre.
+    """Return the points in metres east and north of the datum, to the millimetre.
 
-    Unlike UTM's, this projection's scale and north are true at the site, wherever that is.
+    The azimuthal equidistant projection has true scale and north at the datum, unlike UTM.
     """
     from pyproj import Proj  # slow to import, and most tables are in metres
 
     projection = Proj(proj="aeqd", lat_0=datum.latitude, lon_0=datum.longitude, ellps="WGS84")
     places = (projection(*point) for point in points)
-    return [(round(x, 3) + 0.0, round(y, 3) + 0.0) for x, y in places]  # + 0.0 mends -0.0
+    return [(round(x, 3) + 0.0, round(y, 3) + 0.0) for x, y in places]  # + 0.0 turns -0.0 into 0.0

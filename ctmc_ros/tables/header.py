@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import show
-from ctmc_ros.tables.columns import Column, Match, match_columns, squeeze
+from ctmc_ros.tables.columns import Column, Match, match_columns, normalise
 from ctmc_ros.tables.sheets import SPACES, Cell, Line, Sheet
 
 _SEARCHED_LINES = 50
@@ -20,12 +20,14 @@ class NoHeaderError(InputError):
 
 @dataclass(frozen=True)
 class Header:
+    """A candidate for the row of titles."""
+
     sheet: Sheet
     line: int
     titles: list[str]
     matches: dict[str, list[Match]]
-    body: Iterator[Line]
-    score: tuple[int, ...]
+    body: Iterator[Line]  # the lines below it
+    score: tuple[int, ...]  # higher for a likelier candidate
 
 
 def cell_text(cell: Cell) -> str:
@@ -43,6 +45,7 @@ def line_titles(line: Line, delimiter: str) -> list[str]:
 def find_header(
     path: Path, sheets: Sequence[Sheet], columns: Sequence[Column], sheet_name: str
 ) -> Header:
+    """Return the best row of titles. `sheet_name` decides among a workbook's sheets that fit."""
     best = [header for sheet in sheets if (header := _best_row(sheet, columns))]
     if not best:
         raise NoHeaderError(f"{path}: is empty")
@@ -51,7 +54,7 @@ def find_header(
         raise _no_header(path, max(best, key=lambda header: header.score), columns)
     if len(complete) > 1 and complete[0].sheet.name:
         for header in complete:
-            if squeeze(header.sheet.name).removesuffix("s") == sheet_name.removesuffix("s"):
+            if normalise(header.sheet.name).removesuffix("s") == sheet_name.removesuffix("s"):
                 return header
         names = " and ".join(show(header.sheet.name) for header in complete)
         raise InputError(
@@ -61,8 +64,9 @@ def find_header(
 
 
 def _missing(matches: dict[str, list[Match]], columns: Sequence[Column]) -> list[str]:
-    met = {*matches, *(column.stands_in_for for column in columns if column.name in matches)}
-    return [c.name for c in columns if c.required and not c.stands_in_for and c.name not in met]
+    """Return the required columns for which neither they nor a fallback was matched."""
+    covered = {*matches, *(column.fallback_for for column in columns if column.name in matches)}
+    return [c.name for c in columns if c.required and not c.fallback_for and c.name not in covered]
 
 
 def _best_row(sheet: Sheet, columns: Sequence[Column]) -> Header | None:
@@ -72,7 +76,7 @@ def _best_row(sheet: Sheet, columns: Sequence[Column]) -> Header | None:
         titles = line_titles(line, sheet.delimiter)
         matches = match_columns(titles, columns)
         below = top[index + 1 :]
-        # A title such as "Sensors, x, y" has the words too, but the rows do not line up under it.
+        # A caption such as "Sensors, x, y" has the words too, but the rows do not line up under it.
         lined_up = len(titles) > 1 and any(len(row.cells) == len(titles) for row in below[:3])
         score = (not _missing(matches, columns), len(matches), lined_up, sheet.delimiter != SPACES)
         if best is None or score > best.score:
@@ -84,7 +88,7 @@ def _no_header(path: Path, nearest: Header, columns: Sequence[Column]) -> NoHead
     missing = _missing(nearest.matches, columns)
     found = ", ".join(show(title) for title in nearest.titles[:12] if title)
     wanted = " and ".join(map(repr, missing))
-    if others := [repr(column.name) for column in columns if column.stands_in_for in missing]:
+    if others := [repr(column.name) for column in columns if column.fallback_for in missing]:
         wanted += f", or {' and '.join(others)}"
     if any(re.fullmatch(r"[-+]?[\d.,]+", title) for title in nearest.titles):
         hint = f"the table needs a row of column titles, with {wanted}"

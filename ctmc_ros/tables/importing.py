@@ -1,4 +1,4 @@
-"""A whole scenario from tables and a map, with a stated default for all that they leave out."""
+"""Makes a scenario from tables and a map, and notes each default that it had to assume."""
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -14,16 +14,16 @@ from ctmc_ros.model.robots import USABLE_SHARE, RobotProfile
 from ctmc_ros.model.scenario import USUAL_SURVEY_ERROR, Charger, Datum, Scenario, Sensor
 from ctmc_ros.site.site import Site
 from ctmc_ros.tables.defaults import default_budget, default_depot
-from ctmc_ros.tables.network import Network
-from ctmc_ros.tables.places import Places
+from ctmc_ros.tables.map_frame import MapFrame
+from ctmc_ros.tables.network import NetworkReader
 
 # Section VII-A: 4 W at 0.3 m/s, and 3 W for 40 mW.
-_PAPERS_CAR = Charger(budget=0.0, travel_cost=13.33, charge_cost=75.0)
+_PAPER_CHARGER = Charger(budget=0.0, travel_cost=13.33, charge_cost=75.0)
 
 
 @dataclass(frozen=True)
 class ImportOptions:
-    """What the user has stated beside the sensor table."""
+    """The options of `ctmc import`. None means that the user gave no value."""
 
     tasks: Path | None = None
     weights: Path | None = None
@@ -43,18 +43,19 @@ class ImportOptions:
 def import_scenario(
     name: str, sensors: Path, options: ImportOptions
 ) -> tuple[Site, Scenario, list[str]]:
-    """The site, its scenario, and a note on each thing that was assumed."""
-    network = Network(options.encoding, options.decimal, Places(options.degrees, options.datum))
+    """Return the site, its scenario, and a note on each thing that was assumed."""
+    frame = MapFrame(options.degrees, options.datum)
+    network = NetworkReader(options.encoding, options.decimal, frame)
     network.read_sensors(sensors)
     notes = network.notes
     _note_datum(network, options)
     depot = network.depot
     if options.depot is not None:
-        depot, note = network.places.depot(*options.depot)
+        depot, note = frame.depot(*options.depot)
         notes += [note] if note else []
-    _give_bodies(network, options)
+    _fill_in_radii(network, options)
     data = _scenario_data(name, network, depot or Pose(0.0, 0.0), options)
-    _check(data, network)  # first by themselves, or a wrong sensor would be blamed on its tasks
+    _check(data, network)  # before the tasks, which would repeat a bad sensor's error
     network.read_tasks(options.tasks, options.weights)
     data["tasks"] = network.tasks
     _check(data, network)
@@ -63,23 +64,23 @@ def import_scenario(
     if depot is None:
         depot = default_depot(scenario)
         scenario = replace(scenario, depot=depot)
-        where = ", on free ground" if options.map else ""
+        where = ", in free space" if options.map else ""
         notes.append(f"depot: ({depot.x:.10g}, {depot.y:.10g}){where}; set it with --depot")
-    site = Site(scenario)  # refuses a stated depot that is not on free ground
+    site = Site(scenario)  # refuses a stated depot that is not in free space
     budget = _budget(scenario, site, options, notes)
     charger = replace(scenario.charger, budget=budget)
     car = f"a {options.robot.title}" if options.robot else "the paper's car"
     notes.append(
-        f"charger: {car}, {charger.travel_cost:g} J/m and {charger.charge_cost:g} J a J stored"
+        f"charger: {car}, {charger.travel_cost:g} J/m and {charger.charge_cost:g} J per J stored"
         + ("" if options.robot else "; choose another with --robot")
     )
     return site, replace(scenario, charger=charger), notes
 
 
 def _scenario_data(
-    name: str, network: Network, depot: Pose, options: ImportOptions
+    name: str, network: NetworkReader, depot: Pose, options: ImportOptions
 ) -> dict[str, Any]:
-    charger = options.robot.charger(0.0) if options.robot else _PAPERS_CAR
+    charger = options.robot.charger(0.0) if options.robot else _PAPER_CHARGER
     return {
         "format": FORMAT,
         "name": name,
@@ -90,46 +91,47 @@ def _scenario_data(
         "map": options.map,
         "radio": {"harvester": options.harvester} if options.harvester else None,
         "survey_error": options.survey_error,
-        "datum": asdict(network.places.datum) if network.places.datum else None,
+        "datum": asdict(network.frame.datum) if network.frame.datum else None,
     }
 
 
-def _note_datum(network: Network, options: ImportOptions) -> None:
-    datum = network.places.datum
+def _note_datum(network: NetworkReader, options: ImportOptions) -> None:
+    datum = network.frame.datum
     if datum is None:
         return
     if options.datum is None and options.map is not None:
         raise InputError(
             "the sensors have latitude and longitude, which do not say where they are on the map; "
-            "give the place of the map frame's (0, 0) with --datum LAT LON"
+            "give the position of the map frame's (0, 0) with --datum LAT LON"
         )
     if options.datum is None:
         network.notes.append(
-            f"datum: (0, 0) is the table's first place, latitude {datum.latitude:.10g} and "
+            f"datum: (0, 0) is the table's first position, latitude {datum.latitude:.10g} and "
             f"longitude {datum.longitude:.10g}; set it with --datum"
         )
     network.notes.append(f"axes: x points east and y north{', on the map too' * bool(options.map)}")
 
 
-def _give_bodies(network: Network, options: ImportOptions) -> None:
-    bare = [sensor for sensor in network.sensors if "radius" not in sensor]
+def _fill_in_radii(network: NetworkReader, options: ImportOptions) -> None:
+    without_radius = [sensor for sensor in network.sensors if "radius" not in sensor]
     if options.sensor_radius is not None:
-        for sensor in bare:
+        for sensor in without_radius:
             sensor["radius"] = options.sensor_radius
-    elif bare:
+    elif without_radius:
         network.notes.append(
-            f"radius: {Sensor.radius:g} m, for the {len(bare)} sensors without one; "
-            "--sensor-radius 0 says that they are out of the car's way"
+            f"radius: {Sensor.radius:g} m, for the {len(without_radius)} sensors without one; "
+            "--sensor-radius 0 says that the car cannot hit them"
         )
     if options.survey_error is None:
-        warning = ", which only RTK GPS reaches" if network.places.in_degrees else ""
+        warning = ", which only RTK GPS reaches" if network.frame.in_degrees else ""
         network.notes.append(
-            f"survey_error: places are good to {USUAL_SURVEY_ERROR:g} m{warning}; "
+            f"survey_error: positions are accurate to {USUAL_SURVEY_ERROR:g} m{warning}; "
             "set it with --survey-error"
         )
 
 
 def _within_rating(scenario: Scenario, notes: list[str]) -> Scenario:
+    """Set the stand-off and the charging cost that suit the harvester, if one is named."""
     radio, charger = scenario.link, scenario.charger
     if radio.harvester is None:
         notes.append("harvester: stores all that it receives, as in the paper; see --harvester")
@@ -157,7 +159,9 @@ def _budget(scenario: Scenario, site: Site, options: ImportOptions, notes: list[
     return budget
 
 
-def _check(data: dict[str, Any], network: Network) -> None:
+def _check(data: dict[str, Any], network: NetworkReader) -> None:
+    """Validate the data, and report each error at the table's line that it came from."""
+
     def in_table(error: Finding) -> str:
         message = error.message
         if error.field[::2] == ("sensors", "id") and network.id_title.casefold() != "id":
@@ -165,8 +169,8 @@ def _check(data: dict[str, Any], network: Network) -> None:
                 f". The ids are from {show(network.id_title)}; to use another column, title it 'id'"
             )
         for depth in range(len(error.field), 0, -1):
-            if origin := network.origins.get(error.field[:depth]):
-                return Finding(error.field[2:] or error.field, message).in_file(origin)
+            if source := network.source_lines.get(error.field[:depth]):
+                return Finding(error.field[2:] or error.field, message).in_file(source)
         return str(error)
 
     if errors := check_data(data)[1]:

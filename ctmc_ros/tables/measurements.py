@@ -1,4 +1,4 @@
-"""Tables of measured power: against distance, or against what a harvester makes of it."""
+"""Reads tables for `ctmc calibrate`: received power by distance, or a harvester's efficiency."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -13,12 +13,12 @@ _OUTPUT_TITLES = ("stored power", "output", "output power", "dc power", "p out")
 _DISTANCE = Column("distance", LENGTH, ("d", "range"))
 _COLUMNS = (
     _DISTANCE,
-    Column("rssi", POWER, _INPUT_TITLES, required=True, has_gaps=True),
+    Column("rssi", POWER, _INPUT_TITLES, required=True, allows_empty=True),
     Column("angle", ANGLE, ("angle label",)),
     Column("antenna"),
     Column("packets_per_s", NUMBER, ("packet rate",)),
     Column("efficiency", SHARE),
-    Column("stored", POWER, _OUTPUT_TITLES, stands_in_for="efficiency"),
+    Column("stored", POWER, _OUTPUT_TITLES, fallback_for="efficiency"),
     Column("harvester", None, ("part",)),
     Column("source"),
 )
@@ -27,7 +27,7 @@ _EXAMPLES = "such as distance_m and rssi_mw, or input_dbm and efficiency_percent
 
 
 def read_measurements(path: Path, encoding: str | None, decimal: str | None) -> Table:
-    """Rows may lack any value. A harvester's output is turned into its `efficiency`."""
+    """Read the table. Any cell may be empty, and an output power is converted to `efficiency`."""
     try:
         table = read_table(path, _COLUMNS, encoding=encoding, decimal=decimal)
     except NoHeaderError as error:
@@ -60,6 +60,6 @@ def _with_efficiency(table: Table) -> Table:
             unitless = "" in table.units_of("efficiency")
             remedy = "title the column 'efficiency (%)'" if unitless else "check the units"
             raise InputError(
-                f"{table.path}:{line}: the harvester gives {share:.3g} times what it gets; {remedy}"
+                f"{table.path}:{line}: the harvester gives {share:.3g} times its input; {remedy}"
             )
     return table.with_numbers("efficiency", shares)

@@ -1,4 +1,4 @@
-"""Sensors, tasks and weights from their tables, as scenario data."""
+"""Reads the tables of sensors, tasks and weights into scenario data."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,24 +12,24 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.problem import check_size
 from ctmc_ros.tables.columns import LENGTH, NUMBER, Column
 from ctmc_ros.tables.header import NoHeaderError
-from ctmc_ros.tables.places import Places
+from ctmc_ros.tables.map_frame import MapFrame
 from ctmc_ros.tables.reading import Row, Table, read_table
 from ctmc_ros.tables.sensors import SENSOR_COLUMNS, SENSOR_TITLES, interpret_sensors
 
-# The paper's field experiment (section VII), but for the range, which it does not have.
-_CAPACITY = 1.0
-_THRESHOLD = 20.0
-_WEIGHT = 20.0
-_RANGE = 10.0
+# These follow the paper's field experiment (section VII), except the range, which it does not have.
+_DEFAULT_CAPACITY = 1.0  # J
+_DEFAULT_THRESHOLD = 20.0
+_DEFAULT_WEIGHT = 20.0  # utility per J
+_DEFAULT_RANGE = 10.0  # m
 
 _TASK_TITLES = ("task id", "task", "task name")
-_TASKS = (
+_TASK_COLUMNS = (
     Column("id", None, (*_TASK_TITLES, "name"), required=True),
     Column("threshold", NUMBER),
     Column("range", LENGTH, ("radius",)),
     Column("weight", NUMBER),
 )
-_WEIGHTS = (
+_WEIGHT_COLUMNS = (
     Column("task", None, _TASK_TITLES, required=True),
     Column("sensor", None, SENSOR_TITLES, required=True),
     Column("weight", NUMBER, ("weights",), required=True),
@@ -37,21 +37,21 @@ _WEIGHTS = (
 
 
 @dataclass
-class Network:
-    """Values are not checked yet: `origins` lets the scenario's checks name a table's line."""
+class NetworkReader:
+    """Collects sensors and tasks, unchecked. `source_lines` lets later checks cite their lines."""
 
     encoding: str | None = None
     decimal: str | None = None
-    places: Places = field(default_factory=Places)
+    frame: MapFrame = field(default_factory=MapFrame)
     depot: Pose | None = None
     id_title: str = ""  # of the column that names the sensors
     sensors: list[dict[str, Any]] = field(default_factory=list)
     tasks: list[dict[str, Any]] = field(default_factory=list)
-    origins: dict[Field, str] = field(default_factory=dict)  # "file:line"
+    source_lines: dict[Field, str] = field(default_factory=dict)  # "file:line"
     notes: list[str] = field(default_factory=list)
 
     def read_sensors(self, path: Path) -> None:
-        table = self._read_placed(path, SENSOR_COLUMNS, "sensors")
+        table = self._read_with_positions(path, SENSOR_COLUMNS, "sensors")
         table = replace(table, rows=tuple(r for r in table.rows if not self._take_depot(table, r)))
         check_size(len(table.rows), 0)
         table = interpret_sensors(table)
@@ -59,12 +59,12 @@ class Network:
         rows = table.rows
         self.id_title = table.titles.get("id", "")
         for number, row in enumerate(rows, 1):
-            self.origins["sensors", len(self.sensors)] = f"{path}:{row.line}"
+            self.source_lines["sensors", len(self.sensors)] = f"{path}:{row.line}"
             name = row.texts.get("id", "") if "id" in table.units else f"s{number}"
-            self.sensors.append({"id": name, "capacity": _CAPACITY, **row.numbers})
+            self.sensors.append({"id": name, "capacity": _DEFAULT_CAPACITY, **row.numbers})
         if "id" not in table.units:
             self.notes.append("id: s1, s2 and so on, in the table's order")
-        self._note_default(rows, "capacity", f"{_CAPACITY:g} J", "sensors")
+        self._note_default(rows, "capacity", f"{_DEFAULT_CAPACITY:g} J", "sensors")
         self._note_default(rows, "residual", "0 J", "sensors")
 
     def read_tasks(self, tasks: Path | None, weights: Path | None) -> None:
@@ -92,21 +92,22 @@ class Network:
             read_others=read_others,
         )
 
-    def _read_placed(self, path: Path, columns: Sequence[Column], name: str) -> Table:
+    def _read_with_positions(self, path: Path, columns: Sequence[Column], name: str) -> Table:
         def read_with(axes: Sequence[Column]) -> Table:
             table = self._read(path, (*axes, *columns), name)
             return replace(table, notes=(*table.notes, *table.assumed_units((*axes, *columns))))
 
-        return self.places.read(read_with, of_sensors=name == "sensors")
+        return self.frame.read(read_with, of_sensors=name == "sensors")
 
     def _take_depot(self, table: Table, row: Row) -> bool:
+        """If the row's id is "depot", keep it as the depot and return True."""
         if row.texts.get("id", "").casefold() != "depot":
             return False
         if self.depot is not None:
             raise InputError(f"{table.path}:{row.line}: this is a second depot; keep one")
         self.depot = Pose(row.numbers["x"], row.numbers["y"], row.numbers.get("facing", 0.0))
-        self.origins["depot",] = f"{table.path}:{row.line}"
-        self.notes.append(f"{table.path}: line {row.line} is the depot, and no sensor")
+        self.source_lines["depot",] = f"{table.path}:{row.line}"
+        self.notes.append(f"{table.path}: line {row.line} is the depot, not a sensor")
         return True
 
     def _note_default(self, rows: Sequence[Row], column: str, value: str, things: str) -> None:
@@ -114,43 +115,45 @@ class Network:
             self.notes.append(f"{column}: {value}, for the {count} {things} without one")
 
     def _read_task_table(self, path: Path, *, has_weights: bool) -> None:
-        table = self._read_placed(path, _TASKS, "tasks")
+        table = self._read_with_positions(path, _TASK_COLUMNS, "tasks")
         self.notes += table.notes
         rows = table.rows
         check_size(len(self.sensors), len(rows))
-        problems = [f"{path}:{row.line}: {fault}" for row in rows for fault in _task_faults(row)]
+        problems = [f"{path}:{row.line}: {error}" for row in rows for error in _task_errors(row)]
         if problems:
             raise refusal(problems)
-        placed, everywhere = [], []
+        positioned, unpositioned = [], []
         for row in rows:
-            weight = row.numbers.get("weight", _WEIGHT)
+            weight = row.numbers.get("weight", _DEFAULT_WEIGHT)
             weights = {}
             if "x" in row.numbers:
-                placed.append(row)
+                positioned.append(row)
                 weights = _weights_by_distance(row, weight, self.sensors)
             elif "weight" in row.numbers or not has_weights:
-                everywhere.append(row)
+                unpositioned.append(row)
                 weights = {sensor["id"]: weight for sensor in self.sensors}
-            threshold = row.numbers.get("threshold", _THRESHOLD)
-            self.origins["tasks", len(self.tasks)] = f"{path}:{row.line}"
+            threshold = row.numbers.get("threshold", _DEFAULT_THRESHOLD)
+            self.source_lines["tasks", len(self.tasks)] = f"{path}:{row.line}"
             self.tasks.append({"id": row.texts["id"], "threshold": threshold, "weights": weights})
-        self._note_default(rows, "threshold", f"{_THRESHOLD:g}", "tasks")
-        self._note_default(placed, "range", f"{_RANGE:g} m", "tasks")
-        self._note_default(placed + everywhere, "weight", f"{_WEIGHT:g}", "tasks")
-        if placed:
-            self.notes.append("weights: falling from a task's place to 0 at its range")
-        if everywhere:
-            self.notes.append(f"weights: every sensor serves the {len(everywhere)} unplaced tasks")
+        self._note_default(rows, "threshold", f"{_DEFAULT_THRESHOLD:g}", "tasks")
+        self._note_default(positioned, "range", f"{_DEFAULT_RANGE:g} m", "tasks")
+        self._note_default(positioned + unpositioned, "weight", f"{_DEFAULT_WEIGHT:g}", "tasks")
+        if positioned:
+            self.notes.append("weights: falling from a task's position to 0 at its range")
+        if unpositioned:
+            self.notes.append(
+                f"weights: every sensor serves the {len(unpositioned)} tasks without a position"
+            )
 
     def _read_weights(self, path: Path, *, add_tasks: bool) -> None:
         sensor_ids = {sensor["id"] for sensor in self.sensors}
         index_of = {task["id"]: index for index, task in enumerate(self.tasks)}
-        problems: dict[str, str] = {}  # a wrong id is told once, at its first line
+        problems: dict[str, str] = {}  # a wrong id is reported once, at its first line
         for line, task, sensor, weight in self._weight_entries(path):
             if add_tasks and task not in index_of:
                 index_of[task] = len(self.tasks)
-                self.origins["tasks", len(self.tasks)] = f"{path}:{line}"
-                self.tasks.append({"id": task, "threshold": _THRESHOLD, "weights": {}})
+                self.source_lines["tasks", len(self.tasks)] = f"{path}:{line}"
+                self.tasks.append({"id": task, "threshold": _DEFAULT_THRESHOLD, "weights": {}})
             key = ("tasks", index_of.get(task, -1), "weights", sensor)
             if task not in index_of or sensor not in sensor_ids:
                 kind, name, known = (
@@ -158,11 +161,11 @@ class Network:
                 )
                 if (message := f"unknown {kind} {show(name)}") not in problems:
                     problems[message] = f"{path}:{line}: {message}{suggestion(name, sorted(known))}"
-            elif key in self.origins:
+            elif key in self.source_lines:
                 message = f"{show(task)} and {show(sensor)} already have a weight"
-                problems[message] = f"{path}:{line}: {message}, at {self.origins[key]}"
+                problems[message] = f"{path}:{line}: {message}, at {self.source_lines[key]}"
             else:
-                self.origins[key] = f"{path}:{line}"
+                self.source_lines[key] = f"{path}:{line}"
                 self.tasks[index_of[task]]["weights"][sensor] = weight
             if len(problems) == MAX_FINDINGS:
                 break
@@ -171,25 +174,25 @@ class Network:
         for entry in self.tasks:
             entry["weights"] = {name: value for name, value in entry["weights"].items() if value}
         if add_tasks:
-            self.notes.append(f"threshold: {_THRESHOLD:g}, for every task")
+            self.notes.append(f"threshold: {_DEFAULT_THRESHOLD:g}, for every task")
 
     def _weight_entries(self, path: Path) -> Iterator[tuple[int, str, str, float]]:
-        """(line, task, sensor, weight) from a list of them, or from a matrix either way round."""
+        """Yield (line, task, sensor, weight) from a list, or from a matrix either way round."""
         try:
-            table = self._read(path, _WEIGHTS, "weights")
+            table = self._read(path, _WEIGHT_COLUMNS, "weights")
             self.notes += table.notes
             for row in table.rows:
                 yield row.line, row.texts["task"], row.texts["sensor"], row.numbers["weight"]
             return
         except NoHeaderError as error:
             refused = InputError(f"{error}; or title a matrix's first column 'sensor' or 'task'")
-        for down, across in (_WEIGHTS[:2], _WEIGHTS[1::-1]):
+        for down, across in (_WEIGHT_COLUMNS[:2], _WEIGHT_COLUMNS[1::-1]):
             optional = Column(across.name, None, across.aliases)
             try:
                 table = self._read(path, (down, optional), "weights", read_others=True)
             except NoHeaderError:
                 continue
-            if across.name in table.units:  # a list, then, whose weight column is not titled so
+            if across.name in table.units:  # both ids have columns: a list with no "weight" title
                 break
             self.notes += table.notes
             for row in table.rows:
@@ -200,20 +203,21 @@ class Network:
         raise refused
 
 
-def _task_faults(row: Row) -> Iterator[str]:
+def _task_errors(row: Row) -> Iterator[str]:
     numbers = row.numbers
     if numbers.keys() & {"x", "y", "range"} and not numbers.keys() >= {"x", "y"}:
-        yield "a task's place needs both x and y"
-    if numbers.get("range", _RANGE) <= 0:
+        yield "a task's position needs both x and y"
+    if numbers.get("range", _DEFAULT_RANGE) <= 0:
         yield f"range: must be above 0, but is {show(numbers['range'])}"
-    if numbers.get("weight", _WEIGHT) < 0:
+    if numbers.get("weight", _DEFAULT_WEIGHT) < 0:
         yield f"weight: must not be negative, but is {show(numbers['weight'])}"
 
 
 def _weights_by_distance(
     row: Row, peak: float, sensors: Sequence[dict[str, Any]]
 ) -> dict[str, float]:
-    x, y, reach = row.numbers["x"], row.numbers["y"], row.numbers.get("range", _RANGE)
+    """Return weights that fall linearly from `peak` at the task's position to 0 at its range."""
+    x, y, reach = row.numbers["x"], row.numbers["y"], row.numbers.get("range", _DEFAULT_RANGE)
     return {
         sensor["id"]: float(f"{peak * (1 - metres / reach):.4g}")
         for sensor in sensors

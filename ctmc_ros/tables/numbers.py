@@ -1,4 +1,4 @@
-"""Numbers as people write them, with a point or a comma and perhaps thousands marks."""
+"""Parses numbers with a decimal point or comma, and with or without thousands separators."""
 
 import math
 import re
@@ -9,6 +9,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import show
 
 _NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,](?:[\d.,' ]*[\d.,])?)([eE][-+]?\d+)? ?([^-+\d]*)")
+# For each decimal mark, the valid forms of a number. The other mark may separate thousands.
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
@@ -19,37 +20,37 @@ _LOOK_ALIKES = str.maketrans("\u2212\u2013\u2019º", "--'°")
 
 
 class NumberReader:
-    """Reads `1,234` by what the table's other numbers show, and refuses to guess."""
+    """Reads a table's numbers. Its unambiguous ones decide what `1,234` means, or it is refused."""
 
     def __init__(self, texts: Iterable[str], decimal: str | None, usual: str | None) -> None:
-        """`decimal` is the mark that the user stated, and `usual` the one that the form implies."""
+        """`decimal` is the mark that the user stated, and `usual` the one the delimiter implies."""
         self._stated = decimal
-        self._grouped = False  # whether some number surely has a thousands mark
+        self._grouped = False  # whether some number certainly has a thousands separator
         marks: set[str] = set()
         for text in set(texts):
             digits, _, _ = _split(text)
-            readings = _readings(digits)
-            if len(readings) == 1:
-                marks.update(readings)
-                self._grouped |= ("," if "." in readings else ".") in digits
+            by_mark = _interpretations(digits)
+            if len(by_mark) == 1:  # it shows which mark is the decimal one
+                marks.update(by_mark)
+                self._grouped |= ("," if "." in by_mark else ".") in digits
         self._mark = usual if not marks else marks.pop() if len(marks) == 1 else None
 
     def read(self, text: str) -> tuple[float, str]:
-        """The number, and the unit that follows it, if any."""
+        """Return the number and the unit that follows it, or "" for no unit."""
         digits, exponent, unit = _split(text)
-        readings = _readings(digits)
+        by_mark = _interpretations(digits)
         if self._stated:
-            readings = {mark: plain for mark, plain in readings.items() if mark == self._stated}
-        choices = set(readings.values())
+            by_mark = {mark: plain for mark, plain in by_mark.items() if mark == self._stated}
+        choices = set(by_mark.values())
         if len(choices) > 1:
             if self._mark and (self._mark in digits or self._grouped):
-                choices = {readings[self._mark]}
+                choices = {by_mark[self._mark]}
             elif exponent:
                 choices = {digits.replace(",", ".")}
             else:
                 raise InputError(
                     f"{show(text)} could be {' or '.join(sorted(choices))}; "
-                    "write it without a thousands mark, or state the mark with --decimal"
+                    "write it without a thousands separator, or state the mark with --decimal"
                 )
         value = float(choices.pop() + exponent) if choices else math.nan
         if not math.isfinite(value):
@@ -59,14 +60,15 @@ class NumberReader:
 
 
 def _split(text: str) -> tuple[str, str, str]:
+    """Return the digits, the exponent and the unit. All are empty if the text is not a number."""
     # A leading apostrophe is how a spreadsheet is told to keep a cell as typed.
     plain = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES)).removeprefix("'")
     parts = _NUMBER_AND_UNIT.fullmatch(plain) if len(plain) < 100 else None
     return (parts[1], parts[2] or "", parts[3]) if parts else ("", "", "")
 
 
-def _readings(digits: str) -> dict[str, str]:
-    """By each decimal mark with which the digits make sense, the number in Python's form."""
+def _interpretations(digits: str) -> dict[str, str]:
+    """Return the number in Python's notation, for each decimal mark that the digits allow."""
     return {
         mark: re.sub(rf"[^-\d{mark}]", "", digits).replace(",", ".")
         for mark, form in _FORMS.items()

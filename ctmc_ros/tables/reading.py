@@ -1,4 +1,4 @@
-"""Tables as people save them: CSV, TSV, columns of spaces or xlsx."""
+"""Reads named columns from a CSV, TSV, space-separated or xlsx table."""
 
 import difflib
 import re
@@ -10,45 +10,47 @@ from typing import NamedTuple
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import MAX_FINDINGS, refusal, show
-from ctmc_ros.tables.columns import NUMBER, Column, squeeze, unit_name
+from ctmc_ros.tables.columns import NUMBER, Column, normalise, unit_name
 from ctmc_ros.tables.header import Header, cell_text, find_header, line_titles
 from ctmc_ros.tables.numbers import NumberReader
-from ctmc_ros.tables.sheets import SPACES, Cell, Line, Unusable, read_sheets
+from ctmc_ros.tables.sheets import SPACES, Cell, Line, UnusableCell, read_sheets
 
 # Dashes may have their unit, as `ctmc listen` prints them.
 _NO_VALUE = re.compile(r"[-\u2013\u2014]+( ?[a-z]?w)?|n/?a|#n/a|nan|null|none|", re.IGNORECASE)
-_RULE = re.compile(r"[-=:+| ]+|```\w*")
-_NO_DATA = re.compile(r"#[ #]|(grand |sub)?(totals?|sum|summe):?$", re.IGNORECASE)
-_RETITLE = "; if the column means something else, give it another title"
-_SPELT = {"m": "metres", "j": "joules", "w": "watts", "rad": "radians", "share": "shares of 1"}
+_RULED_LINE = re.compile(r"[-=:+| ]+|```\w*")
+_COMMENT_OR_TOTAL = re.compile(r"#[ #]|(grand |sub)?(totals?|sum|summe):?$", re.IGNORECASE)
+_RETITLE_HINT = "; if the column means something else, give it another title"
+_UNIT_WORDS = {"m": "metres", "j": "joules", "w": "watts", "rad": "radians", "share": "shares of 1"}
 _USUAL_DECIMAL_MARK = {";": ","}  # by delimiter; otherwise a point
 
 
 @dataclass(frozen=True)
 class Row:
-    """Cells by column name. Empty ones are left out; required ones need `has_gaps` for that."""
+    """One row's cells by column name, without the empty ones."""
 
     line: int
     texts: Mapping[str, str]
     numbers: Mapping[str, float]  # in metres, joules, watts and radians
     others: Mapping[str, float]  # by title, with `read_others`
-    units: Mapping[str, str]  # that cells state themselves
+    units: Mapping[str, str]  # of the cells that state their own, as in "35 cm"
 
 
 @dataclass(frozen=True)
 class Table:
+    """The rows of a table, with what its titles said and what reading it assumed."""
+
     path: Path
     rows: tuple[Row, ...]
     units: Mapping[str, str]  # for each column that was found, its stated unit or ""
-    notes: tuple[str, ...]  # what was assumed or passed over, for the user to see
-    titles: Mapping[str, str]  # for each column that was found, as the table has it
+    notes: tuple[str, ...]  # what was assumed or ignored, for the user to see
+    titles: Mapping[str, str]  # for each column that was found, its title as the table spells it
 
     def units_of(self, name: str) -> set[str]:
-        """All that a column's numbers are in; "" stands for numbers with no unit."""
+        """Return the units of a column's numbers, with "" for numbers that have none."""
         return {row.units.get(name, self.units[name]) for row in self.rows if name in row.numbers}
 
     def with_numbers(self, name: str, by_line: Mapping[int, float]) -> "Table":
-        """With other numbers in one column. Rows that have none in `by_line` are empty there."""
+        """Return a copy with one column replaced. Rows that `by_line` lacks are empty in it."""
 
         def changed(row: Row) -> Row:
             numbers = {key: value for key, value in row.numbers.items() if key != name}
@@ -58,19 +60,19 @@ class Table:
         return replace(self, rows=tuple(map(changed, self.rows)))
 
     def assumed_units(self, columns: Sequence[Column]) -> list[str]:
-        """A note for each unit that numbers without one were taken to be in."""
+        """Return a note for each default unit that was assumed."""
         titles: dict[str, list[str]] = {}
         for column in columns:
             if column.units and not column.parse and "" in self.units_of(column.name):
                 titles.setdefault(next(iter(column.units)), []).append(self.titles[column.name])
         return [
-            f"{self.path}: no unit for {' and '.join(map(show, names))}, so {_SPELT[unit]} are "
-            "assumed; state another in the title, in brackets"
+            f"{self.path}: no unit for {' and '.join(map(show, names))}, so {_UNIT_WORDS[unit]} "
+            "are assumed; state another in the title, in brackets"
             for unit, names in titles.items()
         ]
 
 
-class _Place(NamedTuple):
+class _FoundColumn(NamedTuple):
     column: Column
     position: int
     is_other: bool = False
@@ -93,29 +95,29 @@ def read_table(
     sheets, encoding_note = read_sheets(path, encoding)
     header = find_header(path, sheets, columns, sheet_name)
     notes = [f"{encoding_note}; if that is wrong, give --encoding"] if encoding_note else []
-    places = _places(path, header, columns)
+    found_columns = _found_columns(path, header, columns)
     lines = _data_lines(header, notes)
-    units = _units(path, header, places, lines)
-    used = {place.position for place in places}
+    units = _units(path, header, found_columns, lines)
+    used = {found.position for found in found_columns}
     others = {at: title for at, title in enumerate(header.titles) if title and at not in used}
     if read_others:
-        places += _other_places(path, header, others)
+        found_columns += _other_columns(path, header, others)
     elif others:
         _refuse_misspelt(path, header, columns, list(others.values()))
         notes.append(f"columns not used: {', '.join(map(show, others.values()))}")
     texts = (
         cell
-        for place in places
-        if place.column.units is not None and not place.column.parse
+        for found in found_columns
+        if found.column.units is not None and not found.column.parse
         for line in lines
-        if isinstance(cell := _cell(line, place), str)
+        if isinstance(cell := _cell(line, found), str)
     )
     numbers = NumberReader(texts, decimal, _USUAL_DECIMAL_MARK.get(header.sheet.delimiter, "."))
     rows, problems = [], []
     for line in lines:
         try:
             _check_width(line, header)
-            rows.append(_read_row(line, places, units, numbers))
+            rows.append(_read_row(line, found_columns, units, numbers))
         except InputError as error:
             problems.append(f"{path}:{line.number}: {error}")
             if len(problems) == MAX_FINDINGS:
@@ -124,48 +126,48 @@ def read_table(
         raise refusal(problems)
     if not rows:
         raise InputError(f"{path}:{header.line}: there are no rows under the column titles")
-    titles = {place.column.name: header.titles[place.position] for place in places}
+    titles = {found.column.name: header.titles[found.position] for found in found_columns}
     return Table(path, tuple(rows), units, tuple(f"{path}: {note}" for note in notes), titles)
 
 
 def is_empty(text: str) -> bool:
-    """Whether this is one of the ways to write that there is no number."""
+    """Return whether the text stands for a missing number, as "", "-" and "n/a" do."""
     return bool(_NO_VALUE.fullmatch(text))
 
 
-def _places(path: Path, header: Header, columns: Sequence[Column]) -> list[_Place]:
-    places = []
+def _found_columns(path: Path, header: Header, columns: Sequence[Column]) -> list[_FoundColumn]:
+    found_columns = []
     for column in columns:
         matches = header.matches.get(column.name, [])
         if len(matches) > 1:
             titles = " and ".join(show(header.titles[match.position]) for match in matches[:5])
             raise InputError(f"{path}:{header.line}: {titles} each give {column.name}; keep one")
-        places += [_Place(column, match.position) for match in matches]
-    return places
+        found_columns += [_FoundColumn(column, match.position) for match in matches]
+    return found_columns
 
 
-def _other_places(path: Path, header: Header, titles: Mapping[int, str]) -> list[_Place]:
-    places: dict[str, _Place] = {}
+def _other_columns(path: Path, header: Header, titles: Mapping[int, str]) -> list[_FoundColumn]:
+    found_columns: dict[str, _FoundColumn] = {}
     for position, title in titles.items():
         name = unicodedata.normalize("NFC", title)
-        if name in places:
+        if name in found_columns:
             raise InputError(f"{path}:{header.line}: the column {show(name)} is repeated")
-        places[name] = _Place(Column(name, NUMBER), position, is_other=True)
-    return list(places.values())
+        found_columns[name] = _FoundColumn(Column(name, NUMBER), position, is_other=True)
+    return list(found_columns.values())
 
 
 def _refuse_misspelt(
     path: Path, header: Header, columns: Sequence[Column], unused: Sequence[str]
 ) -> None:
-    """A misspelt title would otherwise turn a column of values into defaults."""
+    """Refuse a title that resembles an absent column's, whose values would silently default."""
     absent = [
         column.name
         for column in columns
-        if column.name not in header.matches and not column.stands_in_for
+        if column.name not in header.matches and not column.fallback_for
     ]
     for title in unused:
-        word = squeeze(re.split(r"[(\[_]", title)[0])
-        alike = [name for name in absent if name[0] == word[:1]]  # rain is no misspelt drain
+        word = normalise(re.split(r"[(\[_]", title)[0])
+        alike = [name for name in absent if name[0] == word[:1]]  # so "rain" is not "drain"
         close = difflib.get_close_matches(word, alike, n=1, cutoff=0.85)
         if close and len(close[0]) > 4:
             raise InputError(
@@ -175,18 +177,18 @@ def _refuse_misspelt(
 
 
 def _data_lines(header: Header, notes: list[str]) -> list[Line]:
-    """Without comments, ruled lines, totals and the titles that joined files repeat."""
+    """Return the lines under the titles, without comments, rules, totals and repeated titles."""
     lines, left_out = [], []
     for line in header.body:
         texts = line_titles(line, "")
         filled = [text for text in texts if text]
         if not filled:
-            lines.append(line)  # for its fault to be told
+            lines.append(line)  # kept so that its error is reported
         elif filled[0].startswith("#") and (len(filled) == 1 or texts[:1] == ["#"]):
             continue
-        elif _NO_DATA.match(filled[0]):
+        elif _COMMENT_OR_TOTAL.match(filled[0]):
             left_out.append(str(line.number))
-        elif texts != header.titles and not all(_RULE.fullmatch(text) for text in filled):
+        elif texts != header.titles and not all(_RULED_LINE.fullmatch(text) for text in filled):
             lines.append(line)
     if left_out:
         notes.append(f"lines left out as totals or comments: {', '.join(left_out[:20])}")
@@ -194,29 +196,30 @@ def _data_lines(header: Header, notes: list[str]) -> list[Line]:
 
 
 def _units(
-    path: Path, header: Header, places: Sequence[_Place], lines: list[Line]
+    path: Path, header: Header, found_columns: Sequence[_FoundColumn], lines: list[Line]
 ) -> dict[str, str]:
-    """From the titles, or from a row of units under them, which is then taken out of `lines`."""
+    """Return each column's unit, from its title or a row of units. That row leaves `lines`."""
     units = {name: matches[0].unit for name, matches in header.matches.items()}
-    measured = [place for place in places if place.column.units]
+    measured = [found for found in found_columns if found.column.units]
     below = {
-        place.position: unit_name(cell_text(_cell(lines[0], place))) for place in measured if lines
+        found.position: unit_name(cell_text(_cell(lines[0], found))) for found in measured if lines
     }
-    stated = [place for place in measured if below.get(place.position)]
-    if stated and all(below[place.position] in (place.column.units or ()) for place in stated):
-        units |= {place.column.name: below[place.position] for place in stated}
+    stated = [found for found in measured if below.get(found.position)]
+    if stated and all(below[found.position] in (found.column.units or ()) for found in stated):
+        units |= {found.column.name: below[found.position] for found in stated}
         del lines[0]
     for column, position, _ in measured:
         try:
             _convert(column, 0.0, units[column.name])
         except InputError as error:
             title = show(header.titles[position])
-            remedy = "" if column.required else _RETITLE
+            remedy = "" if column.required else _RETITLE_HINT
             raise InputError(f"{path}:{header.line}: {title}: {error}{remedy}") from None
     return units
 
 
 def _convert(column: Column, value: float, unit: str) -> float:
+    """Convert a value to metres, joules, watts or radians, or refuse its unit."""
     known = column.units or {}
     if unit and unit not in known:
         short: dict[object, str] = {}
@@ -231,13 +234,14 @@ def _convert(column: Column, value: float, unit: str) -> float:
     return float(f"{factor(value) if callable(factor) else value * factor:.15g}")
 
 
-def _cell(line: Line, place: _Place) -> Cell:
-    return line.cells[place.position] if place.position < len(line.cells) else ""
+def _cell(line: Line, found: _FoundColumn) -> Cell:
+    return line.cells[found.position] if found.position < len(line.cells) else ""
 
 
 def _check_width(line: Line, header: Header) -> None:
-    if line.fault:
-        raise InputError(line.fault)
+    """Refuse a line whose cells may have shifted out from under their titles."""
+    if line.error:
+        raise InputError(line.error)
     width, delimiter = len(header.titles), header.sheet.delimiter
     counts = f"has {len(line.cells)} cells under {width} titles"
     if delimiter == SPACES and len(line.cells) != width:
@@ -251,19 +255,22 @@ def _check_width(line: Line, header: Header) -> None:
 
 
 def _read_row(
-    line: Line, places: Sequence[_Place], units: Mapping[str, str], reader: NumberReader
+    line: Line,
+    found_columns: Sequence[_FoundColumn],
+    units: Mapping[str, str],
+    reader: NumberReader,
 ) -> Row:
     texts: dict[str, str] = {}
     numbers: dict[str, float] = {}
     others: dict[str, float] = {}
     own_units: dict[str, str] = {}
-    for place in places:
-        column, cell = place.column, _cell(line, place)
+    for found in found_columns:
+        column, cell = found.column, _cell(line, found)
         try:
-            if isinstance(cell, Unusable):
+            if isinstance(cell, UnusableCell):
                 raise InputError(cell.reason)
             if cell == "" or (column.units is not None and is_empty(str(cell))):
-                if column.required and not column.has_gaps:
+                if column.required and not column.allows_empty:
                     raise InputError("has no value; fill it in or delete the row")
             elif column.units is None:
                 texts[column.name] = unicodedata.normalize("NFC", " ".join(cell_text(cell).split()))
@@ -274,8 +281,8 @@ def _read_row(
                     unit = own_units[column.name] = unit_name(unit) or unit
                 elif column.units:
                     unit = units.get(column.name, "")
-                (others if place.is_other else numbers)[column.name] = _convert(column, value, unit)
+                (others if found.is_other else numbers)[column.name] = _convert(column, value, unit)
         except InputError as error:
-            optional = not (column.required or place.is_other)
-            raise InputError(f"{column.name}: {error}{_RETITLE if optional else ''}") from None
+            optional = not (column.required or found.is_other)
+            raise InputError(f"{column.name}: {error}{_RETITLE_HINT if optional else ''}") from None
     return Row(line.number, texts, numbers, others, own_units)

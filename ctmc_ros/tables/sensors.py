@@ -1,4 +1,4 @@
-"""A sensor table's columns, and those whose meaning only their values show."""
+"""The sensor table's columns. Some titles are ambiguous, and their values decide their meaning."""
 
 import re
 from dataclasses import replace
@@ -7,11 +7,11 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import show
 from ctmc_ros.model.files.warnings import more_than_a_turn
 from ctmc_ros.model.radio import RADIO_IDS
-from ctmc_ros.tables.columns import ANGLE, DRAIN, ENERGY, LENGTH, NUMBER, Column, squeeze
+from ctmc_ros.tables.columns import ANGLE, DRAIN, ENERGY, LENGTH, NUMBER, Column, normalise
 from ctmc_ros.tables.reading import Table, is_empty
 
 _ACCESS_POINTS = 256
-_LARGEST_BODY = 0.5  # m; a larger `radius` is a sensor's range
+_MAX_BODY_RADIUS = 0.5  # m; a larger `radius` is taken for a sensing range
 _WHOLE_NUMBER = re.compile(r"'?([0-9]{1,9})(?:[.,]0*)?")
 
 SENSOR_TITLES = ("sensor id", "sensor", "mote id", "mote", "sensor name")
@@ -26,32 +26,32 @@ SENSOR_COLUMNS = (
     Column("radius", LENGTH, ("body radius",)),
     Column("drain", DRAIN, ("drain rate", "self discharge")),
     Column("radio id", NUMBER),
-    # These often hold a network's own names and numbers, so they are read as text.
-    Column("node", None, _NODE_TITLES, stands_in_for="radio id"),
+    # These often hold a network's own labels, so they are read as text and judged afterwards.
+    Column("node", None, _NODE_TITLES, fallback_for="radio id"),
     Column("access_point", None, ("ap",)),
 )
 
 
 def interpret_sensors(table: Table) -> Table:
-    """With each number under its key in a scenario, and a note on each choice."""
-    table = _with_bodies(_with_facings(table))
+    """Return the table with its numbers under the scenario's keys, and a note on each choice."""
+    table = _without_sensing_radii(_check_facings(table))
     if "radio id" in table.titles:
         ids = {row.line: row.numbers["radio id"] for row in table.rows if "radio id" in row.numbers}
         table = table.with_numbers("radio id", {}).with_numbers("node", ids)
     elif "node" in table.titles:
         table = _with_indices(table, "node", "node", RADIO_IDS, "radio ids")
-    elif squeeze(table.titles.get("id", "")) in _NODE_TITLES:
+    elif normalise(table.titles.get("id", "")) in _NODE_TITLES:
         table = _with_indices(table, "id", "node", RADIO_IDS, "radio ids")
     return _with_indices(table, "access_point", "access_point", _ACCESS_POINTS, "access points")
 
 
-def _noted(table: Table, column: str, note: str) -> Table:
+def _with_note(table: Table, column: str, note: str) -> Table:
     return replace(
         table, notes=(*table.notes, f"{table.path}: {show(table.titles[column])} {note}")
     )
 
 
-def _with_facings(table: Table) -> Table:
+def _check_facings(table: Table) -> Table:
     for row in table.rows:
         facing = row.numbers.get("facing", 0)
         if more_than_a_turn(facing) and not row.units.get("facing", table.units["facing"]):
@@ -61,27 +61,27 @@ def _with_facings(table: Table) -> Table:
             )
     if not table.units_of("facing"):
         return table
-    return _noted(table, "facing", "counts anticlockwise from the x axis, unlike a compass")
+    return _with_note(table, "facing", "counts anticlockwise from the x axis, unlike a compass")
 
 
-def _with_bodies(table: Table) -> Table:
+def _without_sensing_radii(table: Table) -> Table:
     largest = max((row.numbers.get("radius", 0.0) for row in table.rows), default=0.0)
-    if largest <= _LARGEST_BODY or "body" in squeeze(table.titles["radius"]):
+    if largest <= _MAX_BODY_RADIUS or "body" in normalise(table.titles["radius"]):
         return table
     note = f"is not used, as {largest:g} m looks like a range; if not, title it 'body radius'"
-    return _noted(table.with_numbers("radius", {}), "radius", note)
+    return _with_note(table.with_numbers("radius", {}), "radius", note)
 
 
 def _with_indices(table: Table, column: str, key: str, count: int, meaning: str) -> Table:
-    """A column of text gives a key's numbers only if they are all from 0 to below `count`."""
-    wholes = {
+    """Copy a text column to `key` as numbers, if all are whole and from 0 to `count` - 1."""
+    matches = {
         row.line: _WHOLE_NUMBER.fullmatch(text)
         for row in table.rows
         if not is_empty(text := row.texts.get(column, ""))
     }
-    if not wholes:
+    if not matches:
         return table
-    numbers = {line: float(whole[1]) for line, whole in wholes.items() if whole}
-    if len(numbers) == len(wholes) and max(numbers.values()) < count:
-        return _noted(table.with_numbers(key, numbers), column, f"gives the {meaning}")
-    return _noted(table, column, f"is not used for {meaning}, which run from 0 to {count - 1}")
+    numbers = {line: float(whole[1]) for line, whole in matches.items() if whole}
+    if len(numbers) == len(matches) and max(numbers.values()) < count:
+        return _with_note(table.with_numbers(key, numbers), column, f"gives the {meaning}")
+    return _with_note(table, column, f"is not used for {meaning}, which run from 0 to {count - 1}")

@@ -1,4 +1,4 @@
-"""A table file as rows of cells, in each way that it could be meant."""
+"""Splits a file into rows of cells: each sheet of a workbook, or a text at each delimiter."""
 
 import contextlib
 import csv
@@ -18,28 +18,28 @@ from ctmc_ros.model.files.text import EncodingError, decode
 MAX_ROWS = 500_000
 MAX_CELLS = 5_000_000
 SPACES = " "
-_END = "\ufeff"  # decoding leaves none in the text
+_END_MARK = "\ufeff"  # `decode` removes this character, so it cannot occur in the text
 _DELIMITERS = "\t;,|"
-# A quoted cell, or words; a unit in brackets stays with the title before it.
+# Cells divided by any space, or by two or more. A unit in brackets stays with the title before it.
 _SINGLE_SPACED = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]],?)?)')
 _WIDE_SPACED = re.compile(r'"([^"]*)"|(\S+(?: \S+)*)')
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
 
 
 @dataclass(frozen=True)
-class Unusable:
-    """A workbook's cell that shows something other than what it holds."""
+class UnusableCell:
+    """A workbook's cell with no usable value, such as a formula error or an accidental date."""
 
     reason: str
 
 
-Cell = str | float | Unusable  # a float is a workbook's number, which has no decimal mark to guess
+Cell = str | float | UnusableCell  # only a workbook has floats, which need no parsing
 
 
 class Line(NamedTuple):
     number: int
     cells: list[Cell]
-    fault: str = ""  # why it could not be split
+    error: str = ""  # why it could not be split, if so
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Sheet:
 
 
 def read_sheets(path: Path, encoding: str | None) -> tuple[list[Sheet], str | None]:
-    """The sheets, and a note if the encoding had to be assumed."""
+    """Return the candidate sheets, and a note if the encoding had to be assumed."""
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         return _read_workbook(content, path), None
@@ -65,22 +65,22 @@ def read_sheets(path: Path, encoding: str | None) -> tuple[list[Sheet], str | No
     except EncodingError as error:
         raise InputError(f"{error}, or name the code page, as in --encoding cp1251") from None
     text = _INVISIBLE.sub("", text)
-    sheets = [Sheet(_filled(_split(text, d), path), delimiter=d) for d in _DELIMITERS]
+    sheets = [Sheet(_non_blank(_split(text, d), path), delimiter=d) for d in _DELIMITERS]
     for pattern in (_WIDE_SPACED, _SINGLE_SPACED):
-        sheets.append(Sheet(_filled(_split_at_spaces(text, pattern), path), delimiter=SPACES))
+        sheets.append(Sheet(_non_blank(_split_at_spaces(text, pattern), path), delimiter=SPACES))
     return sheets, note
 
 
 def _split(text: str, delimiter: str) -> Iterator[Line]:
-    # A quote that is never closed swallows the rest, and so the mark that is added at the end.
-    source = io.StringIO(f"{text}\n{_END}")
+    # An unclosed quote takes in the rest of the text, so the end mark then shows up inside a cell.
+    source = io.StringIO(f"{text}\n{_END_MARK}")
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     number = 1
     with contextlib.suppress(csv.Error):
         for cells in reader:
-            if cells == [_END]:
+            if cells == [_END_MARK]:
                 return
-            if cells and cells[-1].endswith(_END):
+            if cells and cells[-1].endswith(_END_MARK):
                 break
             yield Line(number, [cell.strip() for cell in cells])
             number = reader.line_num + 1
@@ -92,7 +92,8 @@ def _split_at_spaces(text: str, pattern: re.Pattern[str]) -> Iterator[Line]:
         yield Line(number, [quoted or bare for quoted, bare in pattern.findall(line)])
 
 
-def _filled(lines: Iterable[Line], path: Path) -> Iterator[Line]:
+def _non_blank(lines: Iterable[Line], path: Path) -> Iterator[Line]:
+    """Yield the lines that are not empty, and enforce the limits on rows and cells."""
     cells = 0
     for line in lines:
         cells += len(line.cells)
@@ -100,7 +101,7 @@ def _filled(lines: Iterable[Line], path: Path) -> Iterator[Line]:
             raise InputError(
                 f"{path}: has more than the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
             )
-        if line.fault or any(cell != "" for cell in line.cells):
+        if line.error or any(cell != "" for cell in line.cells):
             yield line
 
 
@@ -118,7 +119,9 @@ def _read_workbook(content: bytes, path: Path) -> list[Sheet]:
                 for data_only in (True, False)
             )
             return [
-                Sheet(iter(list(_filled(_rows(sheet, formulas[sheet.title]), path))), sheet.title)
+                Sheet(
+                    iter(list(_non_blank(_rows(sheet, formulas[sheet.title]), path))), sheet.title
+                )
                 for sheet in values.worksheets
                 if sheet.sheet_state == "visible"
             ]
@@ -140,17 +143,18 @@ def _rows(values: Any, formulas: Any) -> Iterator[Line]:
 
 
 def _cell(cell: Any, formula: Any) -> Cell:
+    """Convert a workbook's cell. `formula` is the same cell, loaded with formulas for values."""
     value = cell.value
     if value is None:
         if formula.data_type == "f" and cell.data_type == "n":
-            return Unusable("the formula has no saved result; open the workbook and save it again")
+            return UnusableCell("the formula has no saved result; open and save the workbook")
         return ""
     if cell.data_type == "e":
-        return Unusable(f"the cell holds the error {value}")
+        return UnusableCell(f"the cell holds the error {value}")
     if isinstance(value, str | bool):
         return _INVISIBLE.sub("", str(value)).strip()
     if not isinstance(value, int | float):
-        return Unusable(f"the spreadsheet has made a date or time of it ({value}); retype it")
+        return UnusableCell(f"the spreadsheet has made a date or time of it ({value}); retype it")
     shown_as = cell.number_format or ""
     if "%" in shown_as:
         return f"{value * 100:g}%"

@@ -27,7 +27,7 @@ def doctor(capsys, monkeypatch):
     return run
 
 
-def test_sound_devices_pass_and_rf_stays_off(doctor, board, access_point):
+def test_working_devices_pass_and_rf_stays_off(doctor, board, access_point):
     found = doctor(
         "office", "--backend", "usb", "--port", board.link, "--access-point", access_point.link
     )
@@ -49,7 +49,7 @@ def test_rf_goes_on_when_asked_and_off_again(doctor, board):
     until(lambda: not board.poll())
 
 
-def test_missing_things_fail(doctor, tmp_path):
+def test_missing_devices_fail(doctor, tmp_path):
     none = tmp_path / "none"
     found = doctor(none, "--backend", "usb", "--port", none, "--access-point", none, "--rf-test", 1)
     assert {check["status"] for name, check in found.items() if name != "steering"} == {"fail"}
@@ -79,7 +79,9 @@ def test_what_the_port_sends_is_judged(doctor, access_point, monkeypatch, data, 
 @pytest.mark.parametrize(
     ("second", "detail"), [("node: 0", "radio id 0"), ("access_point: 1", "2 access points")]
 )
-def test_slips_in_the_scenario(doctor, access_point, tmp_path, second, detail):
+def test_likely_mistakes_in_the_scenario_are_reported(
+    doctor, access_point, tmp_path, second, detail
+):
     (tmp_path / "site.yaml").write_text(
         "format: 1\nname: site\ndepot: {x: 0, y: 0}\ntasks: []\n"
         "charger: {budget: 800, travel_cost: 13, charge_cost: 75}\n"
@@ -94,7 +96,7 @@ def test_slips_in_the_scenario(doctor, access_point, tmp_path, second, detail):
 
 def test_the_guard_is_never_tested_together_with_rf(capsys):
     assert main(["doctor", "--guard-test", "--rf-test", "1"]) == 2
-    assert "neither --rf-test" in capsys.readouterr().err
+    assert "cannot be combined with --rf-test" in capsys.readouterr().err
 
 
 def test_a_long_rf_test_is_refused(capsys, tmp_path):
@@ -102,7 +104,7 @@ def test_a_long_rf_test_is_refused(capsys, tmp_path):
     assert "30 s at most" in capsys.readouterr().err
 
 
-def test_a_sensor_that_any_car_reaches_is_sound(doctor, tmp_path, access_point):
+def test_a_sensor_that_any_car_reaches_gives_no_warning(doctor, tmp_path, access_point):
     fleet = [{"id": "a"}, {"id": "b", "depot": {"x": 5, "y": 0}}]
     places, walls = {"out": (1, 2), "in": (6, 0)}, cage(5.5, 0, 1.5)
     source = yard_file(tmp_path / "yard.json", places, fleet=fleet, obstacles=walls)

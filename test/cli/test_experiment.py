@@ -51,7 +51,7 @@ def test_unproven_points_are_marked_and_force_replaces(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(("target", "cause"), [(".", "--force"), ("runs.csv", "not a folder")])
-def test_nothing_is_overwritten_unasked(tmp_path, capsys, target, cause):
+def test_nothing_is_overwritten_without_force(tmp_path, capsys, target, cause):
     (tmp_path / "runs.csv").write_text("earlier")
     assert main(["experiment", "-o", str(tmp_path / target)]) == 2
     assert cause in capsys.readouterr().err

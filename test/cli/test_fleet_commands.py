@@ -5,12 +5,12 @@ from support.scenarios import cage, yard_file
 
 from ctmc_ros.cli.main import main
 
-STAR = {"east": (10, 0), "west": (-11, 0), "north": (0, 12)}  # a budget of 420 J buys one
+STAR = {"east": (10, 0), "west": (-11, 0), "north": (0, 12)}  # a budget of 420 J reaches one
 FLEET = [{"id": "a"}, {"id": "b", "depot": {"y": 9}}]
 COMMANDS = [["plan"], ["schedule", "--periods", "1", "--policy", "rc-ratio"]]
 
 
-def test_a_plan_tells_each_cars_tour(tmp_path, capsys):
+def test_a_plan_lists_each_cars_tour(tmp_path, capsys):
     file = yard_file(tmp_path / "yard.json", STAR, budget=420, fleet=FLEET)
     assert main(["plan", file, "--json"]) == 0
     plan = json.loads(capsys.readouterr().out)
@@ -23,7 +23,7 @@ def test_a_plan_tells_each_cars_tour(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_what_more_cars_would_bring(command, tmp_path, capsys):
+def test_more_cars_reports_what_each_further_car_adds(command, tmp_path, capsys):
     file = yard_file(tmp_path / "yard.json", STAR, budget=420)
     assert main([*command, file, "--more-cars", "3", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)

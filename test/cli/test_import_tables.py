@@ -76,7 +76,7 @@ def test_the_example_site_is_simulated_at_once(run, capsys):
     assert len(mission["charged"]) == 7
 
 
-def test_each_command_names_the_next_up_to_the_report(run, capsys):
+def test_each_command_suggests_the_next_up_to_the_report(run, capsys):
     printed = run("-o", "my site.yaml")[1]
     for command in ("simulate", "report"):
         words = shlex.split(printed.partition("Next:")[2])
@@ -86,7 +86,7 @@ def test_each_command_names_the_next_up_to_the_report(run, capsys):
     assert "Charging mission: my site" in Path(printed.strip()).read_text(encoding="utf-8")
 
 
-def test_titles_of_published_data_sets(run):
+def test_titles_of_published_data_sets_are_recognised(run):
     run(sensors="moteid x_location y_location\n1 2.5 3\n")
     assert (result().sensors[0].id, result().sensors[0].x) == ("1", 2.5)
     run("--force", sensors="id,x_m,y_m,orientation_deg,radio id,AP\n0,1,2,90,3,1\n")
@@ -140,7 +140,7 @@ def test_a_free_origin_is_the_depot_on_a_map(run):
     assert result().depot == Pose(0, 0)
 
 
-def test_a_stated_depot_and_budget(run):
+def test_a_stated_depot_and_budget_are_used(run):
     sensors = SENSORS + "Depot,2,2\n"
     run("--budget", "300", sensors=sensors)
     assert (result().depot, result().charger.budget, len(result().sensors)) == (Pose(2, 2), 300, 2)
@@ -149,7 +149,7 @@ def test_a_stated_depot_and_budget(run):
 
 
 @pytest.mark.parametrize("name", ROBOTS)
-def test_a_robots_figures_and_a_budget_that_suits_it(run, name):
+def test_a_named_robot_sets_the_charger_and_limits_the_budget(run, name):
     robot = ROBOTS[name]
     code, printed = run("--robot", name)
     car = result().charger
@@ -179,7 +179,7 @@ def test_a_harvester_sets_the_stand_off_and_the_cost_of_charging(run, part):
     assert stops_of_a_mission() == 2
 
 
-def test_bodies_and_the_survey_error(run):
+def test_sensor_radius_and_survey_error_are_imported(run):
     sensors = "x,y,radius (cm)\n1,0,12\n4,0,\n"
     assert "radius: 0.05 m, for the 1 sensors" in run(sensors=sensors)[1]
     assert ([s.radius for s in result().sensors], result().survey_error) == ([0.12, 0.05], None)
@@ -187,7 +187,7 @@ def test_bodies_and_the_survey_error(run):
     assert ([s.radius for s in result().sensors], result().survey_error) == ([0.12, 0], 0.1)
 
 
-def test_a_sensing_radius_is_no_body(run):
+def test_a_sensing_radius_is_not_taken_for_a_body_radius(run):
     assert "looks like a range" in run(sensors="x,y,radius\n3,0,6\n")[1]
     assert result().sensors[0].radius == 0.05
     run("--force", sensors="x,y,body radius\n3,0,0.6\n")
@@ -205,7 +205,7 @@ def test_a_sensing_radius_is_no_body(run):
         ("drain", "0.48 mWh/d"),
     ],
 )
-def test_a_drain_in_its_units(run, title, cell):
+def test_a_drain_is_converted_to_watts(run, title, cell):
     run(sensors=f"x,y,{title},rain,altitude\n1,0,{cell},1,1\n")
     assert result().sensors[0].drain == pytest.approx(2e-5)
 
@@ -226,7 +226,7 @@ def test_numbers_without_a_unit_are_noted(run):
         "name,POINT_Y,POINT_X",
     ],
 )
-def test_a_surveyors_titles(run, titles):
+def test_surveying_titles_are_recognised(run, titles):
     run(sensors=f"{titles}\nP7,5300020.5,410010.25\n")
     (sensor,) = result().sensors
     assert (sensor.id, sensor.x, sensor.y) == ("P7", 410010.25, 5300020.5)
@@ -362,7 +362,7 @@ def test_one_workbook_holds_all_three_tables(run):
         ([], {"sensors": "x,y,heading\n1,1,90\n"}, "title the column 'facing (deg)'"),
         ([], {"sensors": "id,x,y\ndepot,1,1\ndepot,2,2\n"}, ":3: this is a second depot"),
         ([], {"sensors": "x,y\n" + "1,1\n" * 5000}, "5000 sensors are too many"),
-        ([], {"tasks": "id,x\nt,1\n"}, "tasks.csv:2: a task's place needs both x and y"),
+        ([], {"tasks": "id,x\nt,1\n"}, "tasks.csv:2: a task's position needs both x and y"),
         ([], {"tasks": "id,x,y,range\nt,1,1,0\n"}, "tasks.csv:2: range: must be above 0"),
         ([], {"tasks": "id,threshold\nt,-1\n"}, "tasks.csv:2: threshold: must not be negative"),
         ([], {"weights": "sensor,t\na,1\nc,1\n"}, "weights.csv:3: unknown sensor 'c'"),
@@ -405,7 +405,7 @@ def test_bad_input_writes_nothing(run, options, tables, message):
     assert {path.suffix for path in Path().iterdir()} == {"", ".csv"}
 
 
-def test_nothing_is_overwritten_unasked(run):
+def test_nothing_is_overwritten_without_force(run):
     Path("out.yaml").write_text("mine")
     assert "add --force" in run()[1]
     assert run("--force", sensors="broken")[0] == 2
@@ -427,7 +427,7 @@ def test_the_folder_can_be_moved(run):
     assert load_scenario("moved/lab.yaml").map == Path("moved/map.yaml").resolve()
 
 
-def test_sensors_among_chair_legs_are_too_risky_and_get_no_depot_between_the_legs(run, tmp_path):
+def test_sensors_among_chair_legs_are_too_risky_and_the_depot_avoids_the_legs(run, tmp_path):
     legs = np.zeros((90, 130), dtype=bool)
     legs[35::9, 50::9] = True
     code, printed = run("--map", saved_map(tmp_path, legs), sensors="x,y\n3.5,2.4\n4.5,2.8\n")

@@ -42,7 +42,7 @@ def test_a_journal_cut_off_after_any_event_or_within_one_has_a_report(journal):
         assert "Unfinished" in page_of(journal)
 
 
-def test_a_mission_that_was_resumed_after_a_torn_line(journal):
+def test_a_mission_resumed_after_a_half_written_line_has_a_report(journal):
     events = eventful_mission()
     lines = [json.dumps(event) for event in events]
     lines[6:6] = [lines[6][:25], json.dumps(events[5] | {"event": "resume", "rf": False})]
@@ -52,7 +52,7 @@ def test_a_mission_that_was_resumed_after_a_torn_line(journal):
     assert "Completed: the car is home" in page_of(journal)
 
 
-def test_nothing_to_do_and_nothing_to_spend(journal):
+def test_a_mission_with_no_stops_and_no_budget_has_a_report(journal):
     script = Script(
         yard_data(in_a_row(""), charger={"budget": 0, "travel_cost": 0, "charge_cost": 0})
     )
@@ -92,7 +92,7 @@ def test_only_an_earlier_report_is_replaced(journal, tmp_path, capsys):
         (b'{"event": "start", "format": 99}\n', "newer"),
     ],
 )
-def test_what_is_no_journal_is_refused(tmp_path, capsys, content, cause):
+def test_a_file_that_is_not_a_journal_is_refused(tmp_path, capsys, content, cause):
     path = tmp_path / "a.jsonl"
     if content is not None:
         path.write_bytes(content)

@@ -26,7 +26,7 @@ def test_json_has_the_fixed_keys(scenario, capsys):
         assert period["utility"] == pytest.approx(20)
 
 
-def test_the_table_and_the_plot_say_what_starves(scenario, tmp_path, capsys):
+def test_the_table_and_the_plot_show_the_starved_tasks(scenario, tmp_path, capsys):
     picture = tmp_path / "days.png"
     assert main(["schedule", scenario, "--periods", "1", "--plot", str(picture)]) == 0
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]

@@ -62,18 +62,18 @@ def test_an_early_ctrl_c_ends_a_program_in_silence(run, tmp_path, hook, module, 
     assert run([installed(module, tmp_path), "plan", "office"], hook) == (status, "")
 
 
-def test_so_it_does_for_a_node_under_python_m(run):
+def test_an_early_ctrl_c_is_silent_for_a_node_under_python_m(run):
     assert run([sys.executable, "-m", "ctmc_ros.nodes.planner"], while_loading("numpy")) == (0, "")
 
 
-def test_so_it_does_under_pip(run):
+def test_an_early_ctrl_c_is_silent_under_pips_entry_point(run):
     module, name = re.search(r'"ctmc = (.*):(.*?)"', (ROOT / "setup.py").read_text()).groups()
     program = f"import sys; from {module} import {name}; sys.exit({name}())"
     command = [sys.executable, "-c", program, "plan", "office"]
     assert run(command, while_loading("argparse")) == (130, "")
 
 
-def test_and_in_a_library_that_a_command_loads_late(run, tmp_path):
+def test_ctrl_c_is_silent_while_a_command_loads_a_library_late(run, tmp_path):
     (tmp_path / "a.xlsx").write_bytes(b"PK\x03\x04")
     command = [installed("cli.main", tmp_path), "calibrate", "a.xlsx"]
     assert run(command, while_loading("openpyxl")) == (130, "")

@@ -11,17 +11,17 @@ WORLDS = Path(__file__).parents[2] / "worlds"
 @pytest.mark.parametrize("name", ["office", "soccer_field"])
 def test_the_shipped_worlds_are_in_step_with_their_scenarios(tmp_path, name):
     assert main(["world", name, "-o", str(tmp_path)]) == 0
-    shipped, mend = WORLDS / name, f"run: ctmc world {name} -o worlds/{name} --force"
-    assert {f.name for f in tmp_path.iterdir()} == {f.name for f in shipped.iterdir()}, mend
+    shipped, hint = WORLDS / name, f"run: ctmc world {name} -o worlds/{name} --force"
+    assert {f.name for f in tmp_path.iterdir()} == {f.name for f in shipped.iterdir()}, hint
     for file in tmp_path.iterdir():
         if file.suffix != ".png":  # whose bytes depend on the compressor
             same = file.read_text() == (shipped / file.name).read_text()
-            assert same, mend
+            assert same, hint
     fresh, kept = read_map(tmp_path / "map.yaml"), read_map(shipped / "map.yaml")
-    assert (fresh.blocked == kept.blocked).all(), mend
+    assert (fresh.blocked == kept.blocked).all(), hint
 
 
-def test_nothing_is_replaced_unasked(tmp_path, monkeypatch, capsys):
+def test_nothing_is_replaced_without_force(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     mine = tmp_path / "office_world" / "map.png"
     mine.parent.mkdir()

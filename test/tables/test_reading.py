@@ -151,7 +151,7 @@ def test_a_refusal_names_the_line_and_the_cause(read, message):
     assert message in str(refusal.value)
 
 
-def test_limits(read):
+def test_oversized_tables_are_refused(read):
     with pytest.raises(InputError, match="unpacks to more than the limit of 64 MB"):
         read(archive(bytes(64_000_001)))
     with pytest.raises(InputError, match="limit of 500,000 rows"):
@@ -173,7 +173,7 @@ def test_what_is_assumed_or_left_out_is_noted(read):
     assert read("x,y,room\n1,2,3\n").notes[0].endswith("not used: 'room'")
 
 
-def test_ids_that_look_like_other_things(read):
+def test_ids_that_look_like_comments_or_numbers_stay_as_typed(read):
     ids = ["#1", "NA", "1.10", "no", "a, b"]
     table = read("id,x,y\n" + "".join(f'"{name}",1,2\n' for name in ids))
     assert [row.texts["id"] for row in table.rows] == ids

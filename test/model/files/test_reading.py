@@ -122,12 +122,12 @@ def test_bad_data_is_refused_by_field(field, value, message):
 
 
 @pytest.mark.parametrize("site", [{"map": "m.yaml"}, {"obstacles": FULL["obstacles"]}])
-def test_distances_exclude_a_site(site):
+def test_distances_cannot_be_combined_with_obstacles_or_a_map(site):
     with pytest.raises(InputError, match=r"^distances: cannot be combined"):
         scenario_from_data(TINY | {"distances": SQUARE} | site)
 
 
-def test_a_newer_format_is_the_only_complaint():
+def test_a_newer_format_is_the_only_error_reported():
     with pytest.raises(InputError, match=r"^format: 2 is newer [^\n]*$"):
         scenario_from_data({"format": 2, "robots": []})
 
@@ -162,7 +162,7 @@ def test_a_weight_finds_its_sensor_whichever_way_the_accent_is_written():
 
 
 @pytest.mark.parametrize("data", [TINY | {"name": "x", "distances": SQUARE}, FULL])
-def test_data_comes_back_as_it_was(data):
+def test_data_survives_a_round_trip(data):
     assert json.loads(json.dumps(scenario_to_data(scenario_from_data(data)))) == data
 
 
@@ -179,14 +179,14 @@ def test_written_files_read_back_here_and_in_other_readers(tmp_path, suffix):
     assert other_reader(path.read_text(encoding="utf-8")) == data
 
 
-def test_name_and_map_come_from_the_files_place(tmp_path):
+def test_name_and_map_follow_the_files_path(tmp_path):
     (tmp_path / "lab.json").write_text(json.dumps(TINY | {"map": "maps/m.yaml"}))
     scenario = load_scenario(tmp_path / "lab.json")
     assert scenario.name == "lab"
     assert scenario_to_data(scenario)["map"] == str(tmp_path / "maps/m.yaml")
 
 
-def test_shipped_names_give_way_to_files_but_not_to_folders(tmp_path, monkeypatch):
+def test_a_file_overrides_a_shipped_name_but_a_folder_does_not(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "office").mkdir()
     (tmp_path / "soccer_field").write_text(json.dumps(TINY))

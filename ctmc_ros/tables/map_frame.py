@@ -1,4 +1,4 @@
-"""The places in a site's tables, in metres or in degrees, brought into one map frame."""
+"""Brings the positions in a site's tables, in metres or in degrees, into one map frame."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,40 +16,43 @@ from ctmc_ros.tables.degrees import (
     degree_columns,
     look_like_degrees,
     project,
-    range_fault,
+    range_error,
     with_hemispheres,
 )
 from ctmc_ros.tables.reading import Row, Table
 
 _ANGLES = ("longitude", "latitude")
-_AXIS_WORDS = (
+_AFFIXES = (
     *("pos", "position", "loc", "location", "coord", "coordinate", "sensor", "map"),
     *("point", "st", "utm", "gps"),  # from ArcGIS, PostGIS and receivers
 )
-_WIDEST_SITE = 100e3  # m from its middle; the projection stretches 0.004 % there
-_DEPOT_RANGE = 10e3  # m from the nearest sensor
+_MAX_SITE_RADIUS = 100e3  # m; at this distance the projection's scale is off by 0.004 %
+_DEPOT_RANGE = 10e3  # m; --depot is in degrees if that puts it this near to a sensor
 
 
 def _axis(name: str, compass: str, *, required: bool) -> Column:
+    """Return the column for x or y, with titles such as "x pos", "easting" and "UTM E"."""
     names = [name, f"{compass}ing", compass]
-    titles = [title for n in names for word in ("", *_AXIS_WORDS) for title in (n + word, word + n)]
+    titles = [title for n in names for word in ("", *_AFFIXES) for title in (n + word, word + n)]
     titles += [f"utm {compass[0]}", *([compass[0]] if required else [])]
     return Column(name, {**LENGTH, **DEGREES}, tuple(titles), required)
 
 
 @dataclass
-class Places:
+class MapFrame:
+    """The frame that all tables of one import share. The sensor table must be read first."""
+
     declared_degrees: bool = False  # x is longitude and y latitude
     datum: Datum | None = None
-    _surveyed: list[Point] = field(default_factory=list)  # the sensors, if they were in degrees
-    _own_datum: bool = False  # chosen here, so that the user knows no metres from it
+    _sensor_positions: list[Point] = field(default_factory=list)  # m; only if given in degrees
+    _datum_is_default: bool = False  # then the user cannot have measured metres from it
 
     @property
     def in_degrees(self) -> bool:
-        return bool(self._surveyed)
+        return bool(self._sensor_positions)
 
     def read(self, read_with: Callable[[Sequence[Column]], Table], *, of_sensors: bool) -> Table:
-        """The table that `read_with` gives for the place columns, with x and y in metres."""
+        """Call `read_with` on the position columns, and return its table with x and y in metres."""
         x, y = _axis("x", "east", required=of_sensors), _axis("y", "north", required=of_sensors)
         table = None
         if not self.declared_degrees:
@@ -64,7 +67,7 @@ class Places:
             )
         if angular:
             return self._projected(with_hemispheres(table), of_sensors=of_sensors)
-        if metric and self._own_datum:
+        if metric and self._datum_is_default:
             raise InputError(
                 f"{table.path}: has x and y, but the sensors have latitude and longitude; give the "
                 "same here, or say where the origin of x and y is with --datum LAT LON"
@@ -74,27 +77,28 @@ class Places:
         return table
 
     def depot(self, x: float, y: float) -> tuple[Pose, str]:
-        """A stated depot, and how it was read. Among sensors in degrees, either order will do."""
+        """Return --depot as a pose, and a note on how it was read. Degrees may be in any order."""
         if self.datum is None or not self.in_degrees:
             return Pose(x, y), ""
-        readings = [point for point in ((x, y), (y, x)) if not range_fault(*point)]
+        orders = [point for point in ((x, y), (y, x)) if not range_error(*point)]
         choices = [
-            (min(math.dist(place, sensor) for sensor in self._surveyed), place, reading)
-            for place, reading in zip(project(self.datum, readings), readings, strict=True)
+            (min(math.dist(position, sensor) for sensor in self._sensor_positions), position, order)
+            for position, order in zip(project(self.datum, orders), orders, strict=True)
         ]
-        metres, place, reading = min(choices, default=(math.inf, (x, y), (x, y)))
+        metres, position, order = min(choices, default=(math.inf, (x, y), (x, y)))
         if metres <= _DEPOT_RANGE:
-            return Pose(*place), "depot: longitude {:.10g}, latitude {:.10g}".format(*reading)
-        if self._own_datum:
+            return Pose(*position), "depot: longitude {:.10g}, latitude {:.10g}".format(*order)
+        if self._datum_is_default:
             raise InputError(
-                f"--depot {x:.10g} {y:.10g}: is no place near the sensors; give its longitude and "
+                f"--depot {x:.10g} {y:.10g}: is not near the sensors; give its longitude and "
                 "latitude, or give metres together with --datum"
             )
         return Pose(x, y), "depot: in metres from the datum"
 
     def _refuse_degrees(self, table: Table, *, of_sensors: bool) -> None:
+        """Raise `InputError` if x and y, which have no unit, look like degrees."""
         points = _points(table.rows, "x", "y")
-        # A few tasks show nothing by their spacing, but they do by lying at the datum's numbers.
+        # Tasks are too few to judge by their spacing, but values close to the datum's are degrees.
         at_datum = self.datum is not None and any(
             math.dist(point, (self.datum.longitude, self.datum.latitude)) < 0.1 for point in points
         )
@@ -107,56 +111,57 @@ class Places:
             )
 
     def _projected(self, table: Table, *, of_sensors: bool) -> Table:
+        """Replace longitude and latitude by x and y. The first sensor is the default datum."""
         rows = [row for row in table.rows if row.numbers.keys() & {*_ANGLES}]
         if not rows:
             return table
-        if faults := [
-            f"{table.path}:{row.line}: {fault}" for row in rows if (fault := _fault(row))
+        if errors := [
+            f"{table.path}:{row.line}: {error}" for row in rows if (error := _row_error(row))
         ]:
-            raise refusal(faults)
+            raise refusal(errors)
         points = _points(rows, *_ANGLES)
         if of_sensors:
             middle = datum_at(*map(median_low, zip(*points, strict=True)))
             _refuse_far(table, rows, project(middle, points), "the other sensors")
             if self.datum is None:
-                self.datum, self._own_datum = datum_at(*points[0]), True
+                self.datum, self._datum_is_default = datum_at(*points[0]), True
         elif self.datum is None:
             raise InputError(
                 f"{table.path}: is in degrees, but the sensors are in metres; "
                 "say where their origin is with --datum LAT LON"
             )
-        places = project(self.datum, points)
-        _refuse_far(table, rows, places, "the datum, which --datum gives as LAT LON")
+        positions = project(self.datum, points)
+        _refuse_far(table, rows, positions, "the datum, which --datum gives as LAT LON")
         if of_sensors:
-            self._surveyed = places
-        placed = {
-            row.line: replace(row, numbers=_with_place(row, place))
-            for row, place in zip(rows, places, strict=True)
+            self._sensor_positions = positions
+        projected = {
+            row.line: replace(row, numbers=_with_position(row, position))
+            for row, position in zip(rows, positions, strict=True)
         }
-        return replace(table, rows=tuple(placed.get(row.line, row) for row in table.rows))
+        return replace(table, rows=tuple(projected.get(row.line, row) for row in table.rows))
 
 
 def _points(rows: Sequence[Row], x: str, y: str) -> list[Point]:
     return [(row.numbers[x], row.numbers[y]) for row in rows if row.numbers.keys() >= {x, y}]
 
 
-def _fault(row: Row) -> str:
+def _row_error(row: Row) -> str:
     if not row.numbers.keys() >= {*_ANGLES}:
-        return "a place needs both latitude and longitude"
-    return range_fault(row.numbers["longitude"], row.numbers["latitude"])
+        return "a position needs both latitude and longitude"
+    return range_error(row.numbers["longitude"], row.numbers["latitude"])
 
 
-def _refuse_far(table: Table, rows: Sequence[Row], places: Sequence[Point], what: str) -> None:
+def _refuse_far(table: Table, rows: Sequence[Row], positions: Sequence[Point], what: str) -> None:
     problems = [
         f"{table.path}:{row.line}: is {metres / 1e3:,.0f} km from {what}; check the signs and "
         "the order of latitude and longitude, and keep to one site"
-        for row, place in zip(rows, places, strict=True)
-        if (metres := math.hypot(*place)) > _WIDEST_SITE
+        for row, position in zip(rows, positions, strict=True)
+        if (metres := math.hypot(*position)) > _MAX_SITE_RADIUS
     ]
     if problems:
         raise refusal(problems)
 
 
-def _with_place(row: Row, place: Point) -> dict[str, float]:
+def _with_position(row: Row, position: Point) -> dict[str, float]:
     others = {name: value for name, value in row.numbers.items() if name not in _ANGLES}
-    return {"x": place[0], "y": place[1], **others}
+    return {"x": position[0], "y": position[1], **others}
