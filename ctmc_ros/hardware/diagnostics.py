@@ -71,7 +71,7 @@ def pulse_relay(settings: RelaySettings, seconds: float) -> Diagnosis:
     try:
         end = time.monotonic() + seconds
         while not (fault := relay.fault()) and time.monotonic() < end:
-            relay.hold(end)
+            relay.keep_on_until(end)
             time.sleep(0.05)
     finally:
         relay.close()

@@ -1,4 +1,4 @@
-"""The TX91501's driver: RF is on only during a short lease that every interlock allows."""
+"""The TX91501's driver node. RF is on only during a short lease that every interlock allows."""
 
 import cmath
 import math
@@ -15,8 +15,8 @@ from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from ctmc_ros.hardware.transmitter.guarded_relay import GuardedRelay
-from ctmc_ros.hardware.transmitter.interlocks import Interlocks, Limits
-from ctmc_ros.hardware.transmitter.keep_out import KeepOut, Zone
+from ctmc_ros.hardware.transmitter.interlocks import InterlockLimits, Interlocks
+from ctmc_ros.hardware.transmitter.keep_out import KeepOutGuard, KeepOutSettings
 from ctmc_ros.hardware.transmitter.latch import LatchFile
 from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME, Mounting, StatedMounting
 from ctmc_ros.hardware.transmitter.relay import RelaySettings, pin_library_risk
@@ -28,27 +28,30 @@ from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED, NEWEST, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import pose_from_msg
 from ctmc_ros.nodes.common.fleet import membership
-from ctmc_ros.nodes.common.frames import HeardFrames
+from ctmc_ros.nodes.common.frames import TfListener
 from ctmc_ros.nodes.common.robot_pose import RobotPose
 from ctmc_ros.site.raster import site_grid
 from ctmc_ros.srv import Lease
 
 Group = TypeVar("Group", bound=TransmitterSettings)
 
-_TICK = 0.05  # s of wall time
-_STATE_PERIOD = 0.2
+_CHECK_PERIOD = 0.05  # s of wall time
+_STATE_PERIOD = 0.2  # s of wall time between state messages, while nothing changes
 
 
-class Transmitter(BaseNode):
+class TransmitterNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("transmitter")
         self._simulated = self.get_parameter("use_sim_time").value
         require_scan = self.setting(
             "require_scan", not self._simulated, "Refuse RF until a scan has come"
         )
-        self._interlocks = Interlocks(self._settings(Limits), require_scan)
-        zone, self._stated = self._settings(Zone), self._settings(StatedMounting)
-        self._wiring = RelaySettings(
+        self._interlocks = Interlocks(self._declare(InterlockLimits), require_scan)
+        keep_out_settings, self._stated_mounting = (
+            self._declare(KeepOutSettings),
+            self._declare(StatedMounting),
+        )
+        self._relay_settings = RelaySettings(
             self.setting("backend", RelaySettings.backend, "The relay: gpio or usb"),
             self.setting("port", RelaySettings.port, "The USB relay's serial port"),
             self.setting("pin", RelaySettings.pin, "The GPIO relay's pin, in BCM numbering"),
@@ -64,8 +67,8 @@ class Transmitter(BaseNode):
         self._odometry = Pose(0.0, 0.0)
         self._mounting: Mounting | None = None
 
-        # First of all, so that a relay left on goes off even if the scenario is at fault.
-        self._relay = GuardedRelay(self._wiring, open_timeout)
+        # Opened early, so that a relay left on goes off even if the scenario fails to load.
+        self._relay = GuardedRelay(self._relay_settings, open_timeout)
         self._latch_file = LatchFile(
             self.setting("latch_file", "", "A file that keeps the emergency stop across restarts")
         )
@@ -74,31 +77,31 @@ class Transmitter(BaseNode):
             self.get_logger().warning("the emergency stop is still latched; call transmitter/reset")
         scenario = membership(self, self.scenario_setting()).scenario
         self._power = scenario.charger.transmit_power
-        self._keep_out = KeepOut(scenario, site_grid(scenario), zone)
+        self._keep_out = KeepOutGuard(scenario, site_grid(scenario), keep_out_settings)
 
         self._state = self.create_publisher(TransmitterState, "transmitter/state", LATCHED)
-        self._pose, self._frames = RobotPose(self), HeardFrames(self)
+        self._pose, self._frames = RobotPose(self), TfListener(self)
         self.create_subscription(Bool, "emergency_stop", self._on_button, 10)
         self.create_subscription(Odometry, "odom", self._on_odometry, NEWEST)
         self.create_subscription(LaserScan, "scan", self._on_scan, NEWEST)
         self.create_service(Trigger, "transmitter/emergency_stop", self._on_emergency_stop)
         self.create_service(Trigger, "transmitter/reset", self._on_reset)
         self.create_service(Lease, "transmitter/lease", self._on_lease)
-        self.create_wall_timer(_TICK, self._enforce)
-        self.get_logger().info(f"{self._wiring}: off")
-        if self._wiring.backend == "gpio" and (risk := pin_library_risk()):
+        self.create_wall_timer(_CHECK_PERIOD, self._enforce)
+        self.get_logger().info(f"{self._relay_settings}: off")
+        if self._relay_settings.backend == "gpio" and (risk := pin_library_risk()):
             self.get_logger().warning(risk)
 
     def health(self) -> Health:
         interlocks = self._interlocks
         details = {
-            "relay": self._wiring,
+            "relay": self._relay_settings,
             "on_time": round(interlocks.on_time, 1),
             "watchdog_pid": self._relay.watchdog_pid,
             "watchdog_restarts": self._relay.restarts,
             "lidar": self._mounting or "unknown",
-            "beam": interlocks.scan_objection(time.monotonic()) or "clear",
-            "intruder": _in_words(self._keep_out.intruder),
+            "beam": interlocks.scan_block_reason(time.monotonic()) or "clear",
+            "intruder": _describe_position(self._keep_out.intruder),
         }
         if interlocks.emergency_stop or self._relay_fault:
             return DiagnosticStatus.ERROR, interlocks.blocked_by, details
@@ -111,7 +114,7 @@ class Transmitter(BaseNode):
         self._interlocks.update(*self._times(), "the driver has stopped")
         self._publish()
 
-    def _settings(self, group: type[Group]) -> Group:
+    def _declare(self, group: type[Group]) -> Group:
         defaults = group()
         values = [
             self.setting(field.name, getattr(defaults, field.name), field.metadata["description"])
@@ -120,31 +123,31 @@ class Transmitter(BaseNode):
         return group(*values)
 
     def _times(self) -> tuple[float, float]:
-        """The system clock of a Pi jumps when it finds a time server, so that one is not used."""
+        """Return wall time and mission time. Neither is the system clock, which NTP can step."""
         wall = time.monotonic()
         return wall, self.seconds() if self._simulated else wall
 
     def _enforce(self) -> None:
-        self._check()
-        self._switch()
+        self._update_interlocks()
+        self._switch_relay()
 
-    def _check(self) -> None:
+    def _update_interlocks(self) -> None:
         fault = self._relay.fault()
         if fault and fault != self._relay_fault:
             self.get_logger().error(fault)
         self._relay_fault = fault
         self._interlocks.update(*self._times(), fault)
 
-    def _switch(self) -> None:
-        self._relay.hold(self._interlocks.on_until)
+    def _switch_relay(self) -> None:
+        self._relay.keep_on_until(self._interlocks.on_until)
         self._publish()
 
     def _publish(self) -> None:
         interlocks, now = self._interlocks, time.monotonic()
-        shown = (interlocks.on, interlocks.blocked_by)
-        if shown == self._published and now - self._published_at < _STATE_PERIOD:
+        status = (interlocks.on, interlocks.blocked_by)
+        if status == self._published and now - self._published_at < _STATE_PERIOD:
             return
-        self._published, self._published_at = shown, now
+        self._published, self._published_at = status, now
         state = TransmitterState(
             on=interlocks.on,
             on_time=interlocks.on_time,
@@ -156,10 +159,10 @@ class Transmitter(BaseNode):
         self._state.publish(state)
 
     def _on_lease(self, request: Lease.Request, response: Lease.Response) -> Lease.Response:
-        self._check()
+        self._update_interlocks()
         response.reason = self._interlocks.lease(request.duration)
         response.granted = not response.reason
-        self._switch()
+        self._switch_relay()
         return response
 
     def _on_odometry(self, message: Odometry) -> None:
@@ -167,26 +170,26 @@ class Transmitter(BaseNode):
         speed = math.hypot(twist.linear.x, twist.linear.y)
         if math.isfinite(sum(pose := pose_from_msg(message.pose.pose))):
             self._odometry = pose
-        interlocks.see_odometry(speed, twist.angular.z, time.monotonic())
+        interlocks.record_odometry(speed, twist.angular.z, time.monotonic())
         if interlocks.on and interlocks.moving:
             self._enforce()
 
     def _on_scan(self, message: LaserScan) -> None:
         ranges = np.asarray(message.ranges, dtype=float)
-        fan = message.angle_min, message.angle_increment
-        scan = Scan(ranges, *fan, message.range_min, message.range_max)
+        angles = message.angle_min, message.angle_increment
+        scan = Scan(ranges, *angles, message.range_min, message.range_max)
         self._find_mounting(message.header.frame_id)
         robot = self._pose.current()
-        objection = self._keep_out.objection(scan, self._mounting, robot, self._odometry)
-        self._interlocks.see_scan(objection, time.monotonic())
-        if objection:
+        block_reason = self._keep_out.block_reason(scan, self._mounting, robot, self._odometry)
+        self._interlocks.record_scan(block_reason, time.monotonic())
+        if block_reason:
             self._enforce()
 
     def _find_mounting(self, frame: str) -> None:
         found = self._frames.mounting(frame)
         if found is not None:
-            self._frames.keep_to_static()
-        before, self._mounting = self._mounting, self._stated.over(found)
+            self._frames.unsubscribe_from_dynamic()
+        before, self._mounting = self._mounting, self._stated_mounting.override(found)
         if self._mounting is None:
             self.get_logger().warning(
                 f"no TF from {BASE_FRAME} to the scan's frame {frame!r} yet, and no scan_yaw: "
@@ -229,19 +232,19 @@ class Transmitter(BaseNode):
             try:
                 self._latch_file.set()
             except OSError as error:
-                self.get_logger().error(f"the stop will not outlast a restart: {error}")
+                self.get_logger().error(f"the stop will not survive a restart: {error}")
 
 
-def _in_words(place: complex | None) -> str:
-    if place is None:
+def _describe_position(position: complex | None) -> str:
+    if position is None:
         return "none so far"
-    metres, angle = cmath.polar(place)
+    metres, angle = cmath.polar(position)
     side = "left" if angle > 0 else "right"
     return f"{metres:.2f} m away and {abs(math.degrees(angle)):.0f} degrees to the {side}"
 
 
 def main() -> int:
-    return run_node(Transmitter)
+    return run_node(TransmitterNode)
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ def car(bench):
     return bench
 
 
-def test_a_long_lease_lapses_and_its_energy_is_counted(car):
+def test_a_long_lease_expires_and_its_energy_is_counted(car):
     until(lambda: car.lease(3600.0).granted)
     until(lambda: not car.board.poll() and not car.states[-1].on and car.states[-1].on_time > 0)
     assert car.states[-1].energy_used == pytest.approx(3 * car.states[-1].on_time)
@@ -186,7 +186,7 @@ def test_the_mounting_comes_from_tf_unless_it_is_stated(peer, board, topic, yaw,
     expect_to_guard_the_front_alone(turned_lidar(peer, board, **stated))
 
 
-def test_with_a_latch_file_the_emergency_stop_outlasts_a_kill(peer, board):
+def test_with_a_latch_file_the_emergency_stop_survives_a_kill(peer, board):
     latch = peer.folder / "state" / "stopped"
     relay = {"backend": "usb", "port": str(board.link), "scenario": scenario_in(peer.folder)}
     first = peer.start("transmitter", relay | {"latch_file": str(latch)})

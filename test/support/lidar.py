@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmc_ros.hardware.transmitter.keep_out import KeepOut, Zone
+from ctmc_ros.hardware.transmitter.keep_out import KeepOutGuard, KeepOutSettings
 from ctmc_ros.hardware.transmitter.mounting import Mounting
 from ctmc_ros.hardware.transmitter.scan import Scan
 from ctmc_ros.model.geometry import Pose
@@ -86,14 +86,16 @@ class Stop:
         self.believed = Pose(car.x + shift.real, car.y + shift.imag, car.yaw + turn)
         self.sensors = [(complex(*car.relative(Pose(x, y))[:2]), 0.05) for x, y in seen]
 
-    def objections(self, frames, **zone):
-        """To one scan for each frame of circles, by a guard that has just arrived."""
-        guard = KeepOut(self.scenario, self.grid, Zone(**zone))
+    def block_reasons(self, frames, **zone):
+        """Return a new guard's verdict on one scan for each frame of circles."""
+        guard = KeepOutGuard(self.scenario, self.grid, KeepOutSettings(**zone))
         scans = (self.lidar.scan([*self.sensors, *f], self._walls, self.rng) for f in frames)
-        return [guard.objection(scan, self._mounting, self.believed, Pose(0, 0)) for scan in scans]
+        return [
+            guard.block_reason(scan, self._mounting, self.believed, Pose(0, 0)) for scan in scans
+        ]
 
     def person(self, *, crouching):
-        """Two legs or one trunk, at least 2 cm inside the zone; None where there is no room."""
+        """Return two legs or one trunk at least 2 cm inside the zone, or None if none fits."""
         rng = self.rng
         for _ in range(200):
             radius = rng.uniform(0.14, 0.2) if crouching else rng.uniform(0.045, 0.07)
@@ -101,11 +103,11 @@ class Stop:
             centre = cmath.rect(reach + radius, rng.uniform(-HALF_BEAM, HALF_BEAM))
             other = centre + cmath.rect(rng.uniform(0.15, 0.3), rng.uniform(0, math.tau))
             body = [(centre, radius)] if crouching else [(centre, radius), (other, radius)]
-            if all(self.has_room(*circle) for circle in body):
+            if all(self.fits(*circle) for circle in body):
                 return body
         return None
 
-    def has_room(self, centre, radius):
+    def fits(self, centre, radius):
         others = [(0, self.scenario.charger.radius), *self.sensors]
         if any(abs(centre - place) < radius + size for place, size in others):
             return False

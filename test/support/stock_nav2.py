@@ -1,4 +1,4 @@
-"""A car under a Nav2 with stock habits, as the drive's `Nav2` and `Clock`.
+"""A car under a model of stock Nav2, as the drive's `Nav2` and `Clock`.
 
 Its controller cuts corners and stops 0.25 m short. Neither it nor the lidar sees the sensors.
 """
@@ -29,7 +29,7 @@ class StockNav2:
         self.goals, self.cancels, self.driven_by_nav2 = [], 0, 0.0
         self._path, self._progress = [], Leg.ENDED
         self._command, self._speed, self._turn_rate = (0.0, 0.0), 0.0, 0.0
-        self._on_the_way = deque([self._command] * round(delay / STEP))
+        self._delayed_commands = deque([self._command] * round(delay / STEP))
         self._heartbeats = 0
 
     def now(self):
@@ -40,8 +40,8 @@ class StockNav2:
         if self._path:
             self._command = self.recovery or self._control()
         for _ in range(round(PERIOD / STEP)):
-            self._on_the_way.append(self._command)
-            speed, turn_rate = self._on_the_way.popleft()
+            self._delayed_commands.append(self._command)
+            speed, turn_rate = self._delayed_commands.popleft()
             self._speed += np.clip(speed - self._speed, -2.5 * STEP, 2.5 * STEP)
             self._turn_rate += np.clip(turn_rate - self._turn_rate, -3.2 * STEP, 3.2 * STEP)
             self.car = self.car.compose(Pose(self._speed * STEP, 0, self._turn_rate * STEP))
@@ -49,7 +49,7 @@ class StockNav2:
             self.track.append(self.car)
         self.time += PERIOD
 
-    def follows_paths(self):
+    def can_follow_paths(self):
         return self.paths
 
     def follow(self, path):
@@ -64,7 +64,7 @@ class StockNav2:
     def progress(self):
         return self._progress
 
-    def ask_way(self, goal):
+    def request_path(self, goal):
         answers = iter([None, self.plan(self.car, goal)])
         return lambda: next(answers)
 
@@ -76,7 +76,7 @@ class StockNav2:
         assert not self._path, "two are steering"
         self._command = speed, turn_rate
 
-    def stand(self):
+    def brake(self):
         self._command = 0.0, 0.0
 
     def pose(self):
@@ -85,7 +85,7 @@ class StockNav2:
     def odometry(self):
         return Pose(7, -3, 2).compose(self.car)
 
-    def surroundings(self):
+    def scan_points(self):
         rim = np.exp(1j * np.linspace(0, math.tau, 90))
         points = [complex(x, y) + radius * rim for x, y, radius in self.posts]
         seen = np.array(points, dtype=complex).ravel() - complex(self.car.x, self.car.y)

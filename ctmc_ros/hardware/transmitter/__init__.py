@@ -1,1 +1,1 @@
-"""The TX91501's relay, the watchdog that holds it, and when it may be on."""
+"""The TX91501 transmitter's relay, the watchdog process that owns it, and the RF interlocks."""

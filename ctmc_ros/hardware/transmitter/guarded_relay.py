@@ -1,4 +1,4 @@
-"""The driver's side of the watchdog. Each of the two processes covers the other's failure."""
+"""The driver's side of the relay watchdog. If either process fails, the other switches off."""
 
 import contextlib
 import json
@@ -13,18 +13,18 @@ from ctmc_ros.hardware.transmitter.relay import RelaySettings
 from ctmc_ros.hardware.transmitter.watchdog import DEADLINE, Status
 from ctmc_ros.model.errors import InputError
 
-HOLD = 0.5  # s; the longest that the relay stays on without a word from the driver
-_SILENCE = 0.4  # s after which a watchdog counts as hung
-_START_TIME = 30.0  # s that a watchdog may take to answer while the relay is off
-_RESTART_PAUSE = 1.0  # s between watchdogs that die before their first answer
+MAX_UNRENEWED_TIME = 0.5  # s that the relay stays on after the driver's last request, at most
+_WATCHDOG_TIMEOUT = 0.4  # s without a status, after which the watchdog counts as hung
+_STARTUP_TIMEOUT = 30.0  # s; replaces that timeout while the relay is off
+_RESTART_PAUSE = 1.0  # s between restarts of a watchdog that dies before its first status
 _STARTING = "the watchdog is starting"
 
 
 class GuardedRelay:
-    """A relay that goes off by itself. Call `hold` several times a second, on or off."""
+    """A relay that switches off by itself. Call `keep_on_until` several times a second."""
 
     _status: Status
-    _deadline: float  # the last one sent
+    _deadline: float  # the last one sent to the watchdog
 
     def __init__(self, settings: RelaySettings, open_timeout: float) -> None:
         self._settings = settings
@@ -40,10 +40,10 @@ class GuardedRelay:
     def watchdog_pid(self) -> int:
         return self._process.pid
 
-    def hold(self, until: float) -> None:
-        """Keep the relay on up to this time on the monotonic clock, but for `HOLD` at most."""
+    def keep_on_until(self, until: float) -> None:
+        """Keep the relay on until this monotonic time, but for `MAX_UNRENEWED_TIME` at most."""
         now = time.monotonic()
-        deadline = min(until, now + HOLD) if until > now else 0.0
+        deadline = min(until, now + MAX_UNRENEWED_TIME) if until > now else 0.0
         if deadline != self._deadline:
             # If this fails the watchdog is dead or hung, which `fault` deals with.
             with contextlib.suppress(BlockingIOError, ConnectionError):
@@ -53,54 +53,58 @@ class GuardedRelay:
                 self._status = self._status._replace(may_be_on=True)
 
     def fault(self) -> str:
-        """Why the relay cannot be trusted now, or nothing. Replaces a dead or hung watchdog."""
-        alive = self._listen()
-        silence = time.monotonic() - self._heard
+        """Return why the relay cannot be trusted, or "". Restarts a dead or hung watchdog."""
+        alive = self._read_status()
+        silence = time.monotonic() - self._status_time
         if alive:
-            failed = silence > (_SILENCE if self._status.may_be_on else _START_TIME)
+            failed = silence > (_WATCHDOG_TIMEOUT if self._status.may_be_on else _STARTUP_TIMEOUT)
         else:
             failed = self._status.fault != _STARTING or silence > _RESTART_PAUSE
         if failed:
-            # Its death frees the port or pin, and the first act of the next is to switch off.
-            self._replace()
-        elif silence > _SILENCE and not self._status.fault:
+            # Killing it frees the port or pin, and a new watchdog begins by switching off.
+            self._restart()
+        elif silence > _WATCHDOG_TIMEOUT and not self._status.fault:
             return "the watchdog does not answer"
         return self._status.fault
 
     def close(self) -> None:
-        """Returns once the relay is off, or cannot be reached."""
-        self.hold(0.0)
-        if not self._dismiss(_SILENCE) and self._status.may_be_on:
-            self._replace()
-        # One that has yet to switch off is left to do so; it then ends by itself.
+        """Switch off, and return once the relay is off or has proved unreachable."""
+        self.keep_on_until(0.0)
+        if not self._ask_to_exit(_WATCHDOG_TIMEOUT) and self._status.may_be_on:
+            self._restart()
+        # A watchdog that still has to switch off is not killed. It exits once it has done so.
         idle = not self._status.may_be_on and self._status.fault != _STARTING
-        if not self._dismiss(3.0) and idle:
+        if not self._ask_to_exit(3.0) and idle:
             self._process.kill()
             self._process.wait()
         self._socket.close()
 
-    def _dismiss(self, patience: float) -> bool:
-        """Whether the watchdog, told to go, switched off and ended in time."""
+    def _ask_to_exit(self, timeout: float) -> bool:
+        """Tell the watchdog to exit, and return whether it did so cleanly and in time."""
         self._socket.shutdown(socket.SHUT_WR)
         try:
-            return self._process.wait(patience) == 0
+            return self._process.wait(timeout) == 0
         except subprocess.TimeoutExpired:
             return False
 
     def _start(self) -> None:
-        self._socket, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        self._socket, watchdog_end = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self._socket.setblocking(False)
         settings = json.dumps(asdict(self._settings))
-        with theirs:
-            # A session of its own keeps it clear of signals to the driver's process group.
+        with watchdog_end:
+            # In its own session, it does not get the signals sent to the driver's process group.
             self._process = subprocess.Popen(
                 [sys.executable, "-m", "ctmc_ros.hardware.transmitter.watchdog", settings],
-                stdin=theirs.fileno(),
+                stdin=watchdog_end.fileno(),
                 start_new_session=True,
             )
-        self._status, self._heard, self._deadline = Status(False, _STARTING), time.monotonic(), 0.0
+        self._status, self._status_time, self._deadline = (
+            Status(False, _STARTING),
+            time.monotonic(),
+            0.0,
+        )
 
-    def _replace(self) -> None:
+    def _restart(self) -> None:
         self._process.kill()
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(1.0)
@@ -108,14 +112,14 @@ class GuardedRelay:
         self.restarts += 1
         self._start()
 
-    def _listen(self) -> bool:
-        """Take in the watchdog's reports, and say whether it still runs."""
+    def _read_status(self) -> bool:
+        """Read the watchdog's pending status messages, and return whether it still runs."""
         try:
             while message := self._socket.recv(4096):
                 may_be_on, fault = json.loads(message)
-                # The report may be older than our last request.
+                # The status may be older than our last request.
                 self._status = Status(may_be_on or self._deadline > 0, fault)
-                self._heard = time.monotonic()
+                self._status_time = time.monotonic()
         except BlockingIOError:
             return True
         except ConnectionError:
@@ -125,8 +129,8 @@ class GuardedRelay:
     def _wait_until_open(self, timeout: float) -> None:
         started = time.monotonic()
         while fault := self._status.fault:
-            if time.monotonic() - started > (_START_TIME if fault == _STARTING else timeout):
+            if time.monotonic() - started > (_STARTUP_TIMEOUT if fault == _STARTING else timeout):
                 raise InputError(fault)
             select.select([self._socket], [], [], 0.1)
-            if not self._listen():
+            if not self._read_status():
                 raise InputError("the relay's watchdog ended as soon as it was started")

@@ -1,68 +1,71 @@
-"""When the transmitter may be on. Off is the safe state, so missing information forbids too."""
+"""The interlocks that decide whether RF may be on. Missing information keeps it off."""
 
 import math
 from dataclasses import dataclass
 
-from ctmc_ros.hardware.transmitter.guarded_relay import HOLD
-from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, described
+from ctmc_ros.hardware.transmitter.guarded_relay import MAX_UNRENEWED_TIME
+from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, parameter
 
-_CLOCK_STALL = 0.5  # s of wall time without a tick, after which a simulation counts as paused
+_PAUSED_CLOCK_TIMEOUT = 0.5  # s of wall time for which simulated time may stand still
 
 
 @dataclass(frozen=True)
-class Limits(TransmitterSettings):
-    max_lease: float = described(0.5, "The longest lease, in s of wall time")
-    max_on_time: float = described(300.0, "The cap on continuous on-time, in s")
-    cool_down: float = described(5.0, "The time off that ends a stretch of on-time, in s")
-    still_speed: float = described(0.02, "Above this speed in m/s the car moves")
-    still_turn_rate: float = described(0.05, "Above this turn rate in rad/s the car moves")
-    input_timeout: float = described(1.0, "Odometry or a scan older than this, in s, forbids RF")
+class InterlockLimits(TransmitterSettings):
+    max_lease: float = parameter(0.5, "The longest lease, in s of wall time")
+    max_on_time: float = parameter(300.0, "The cap on continuous on-time, in s")
+    cool_down: float = parameter(5.0, "The off-time that resets continuous on-time, in s")
+    still_speed: float = parameter(0.02, "Above this speed in m/s the car moves")
+    still_turn_rate: float = parameter(0.05, "Above this turn rate in rad/s the car moves")
+    input_timeout: float = parameter(1.0, "Odometry or a scan older than this, in s, forbids RF")
 
 
 class Interlocks:
-    """`wall` is the monotonic clock, and `clock` the mission's, which may be simulated."""
+    """Grants RF leases, and ends them when they expire or an interlock trips.
 
-    def __init__(self, limits: Limits, require_scan: bool) -> None:
+    `wall` is always the monotonic clock, and `clock` the mission's, which may be simulated.
+    """
+
+    def __init__(self, limits: InterlockLimits, require_scan: bool) -> None:
         self.emergency_stop = False
         self.blocked_by = "starting"
-        self.on_until = 0.0  # wall; 0 while off
-        self.on_time = 0.0
+        self.on_until = 0.0  # the lease's end in wall time; 0 while off
+        self.on_time = 0.0  # s in total, on the mission's clock
         self.moving = False
         self._limits = limits
-        self._odometry_seen = -math.inf
-        # Once a scan has come, its absence is a fault even where none was required.
+        self._odometry_time = -math.inf
+        # The last scan's time and verdict. After a first scan, scans are always required.
         self._scan: tuple[float, str] | None = (-math.inf, "") if require_scan else None
-        self._wall = self._ticked = -math.inf
+        self._wall = self._clock_advanced_at = -math.inf
         self._clock: float | None = None
-        self._stretch = self._rest = 0.0  # s on, and s off since
+        self._continuous_on_time = self._off_time = 0.0  # s, for the duty limit
 
     @property
     def on(self) -> bool:
         return self.on_until > 0
 
-    def see_odometry(self, speed: float, turn_rate: float, wall: float) -> None:
+    def record_odometry(self, speed: float, turn_rate: float, wall: float) -> None:
         limits = self._limits
         still = abs(speed) <= limits.still_speed and abs(turn_rate) <= limits.still_turn_rate
         self.moving = not still  # NaN compares false, and so counts as moving
-        self._odometry_seen = wall
+        self._odometry_time = wall
 
-    def see_scan(self, objection: str, wall: float) -> None:
-        self._scan = (wall, objection)
+    def record_scan(self, block_reason: str, wall: float) -> None:
+        self._scan = (wall, block_reason)
 
-    def scan_objection(self, wall: float) -> str:
+    def scan_block_reason(self, wall: float) -> str:
         if self._scan is None or self._scan[0] < wall - self._limits.input_timeout:
             return "no scan"
         return self._scan[1]
 
     def update(self, wall: float, clock: float, relay_fault: str) -> None:
-        """Count the time that has passed, and end the lease if it has lapsed or is forbidden."""
+        """Count the elapsed time, and end the lease if it has expired or is forbidden."""
         self._count_time(wall, clock)
-        self.blocked_by = self._objection(wall, relay_fault)
+        self.blocked_by = self._block_reason(wall, relay_fault)
         if self.blocked_by or wall >= self.on_until:
             self.on_until = 0.0
 
     def lease(self, duration: float) -> str:
-        """Start a lease at the time of the last update, or say why not. Zero switches off."""
+        """Start a lease from the last update, or switch off for 0 s. Return any refusal, or ""."""
         self.on_until = 0.0
         if not 0 <= duration < math.inf:
             return f"duration needs a number of seconds from 0 up, not {duration}"
@@ -74,31 +77,36 @@ class Interlocks:
 
     def _count_time(self, wall: float, clock: float) -> None:
         # Simulated time reads 0 until its first tick, and may jump back.
-        passed = max(clock - self._clock, 0.0) if self._clock else 0.0
+        clock_elapsed = max(clock - self._clock, 0.0) if self._clock else 0.0
         if clock != self._clock:
-            self._ticked = wall
+            self._clock_advanced_at = wall
         radiated = 0.0
         if self.on:
-            # After a stall, the watchdog has switched off by itself.
-            held, elapsed = min(self.on_until - self._wall, HOLD), wall - self._wall
-            radiated = passed * held / max(elapsed, held)
-            self._rest = 0.0
+            # If this process stalled, the watchdog switched off, so only a part counts.
+            leased, wall_elapsed = (
+                min(self.on_until - self._wall, MAX_UNRENEWED_TIME),
+                wall - self._wall,
+            )
+            radiated = clock_elapsed * leased / max(wall_elapsed, leased)
+            self._off_time = 0.0
         self.on_time += radiated
-        self._rest += passed - radiated
-        self._stretch = 0.0 if self._rest >= self._limits.cool_down else self._stretch + radiated
+        self._off_time += clock_elapsed - radiated
+        self._continuous_on_time = (
+            0.0 if self._off_time >= self._limits.cool_down else self._continuous_on_time + radiated
+        )
         self._wall, self._clock = wall, clock
 
-    def _objection(self, wall: float, relay_fault: str) -> str:
+    def _block_reason(self, wall: float, relay_fault: str) -> str:
         if self.emergency_stop:
             return "emergency stop"
         if relay_fault:
             return relay_fault
-        if wall - self._ticked > _CLOCK_STALL:
+        if wall - self._clock_advanced_at > _PAUSED_CLOCK_TIMEOUT:
             return "the clock is paused"
-        if self._odometry_seen < wall - self._limits.input_timeout:
+        if self._odometry_time < wall - self._limits.input_timeout:
             return "no odometry"
         if self.moving:
             return "the car is moving"
-        if self._stretch >= self._limits.max_on_time:
+        if self._continuous_on_time >= self._limits.max_on_time:
             return "cooling down after max_on_time"
-        return "" if self._scan is None else self.scan_objection(wall)
+        return "" if self._scan is None else self.scan_block_reason(wall)

@@ -1,15 +1,18 @@
-"""Whether laser scans show something in the beam that the scenario does not explain."""
+"""The keep-out guard: it blocks RF while the lidar shows an unexplained object in the beam.
+
+Mapped walls, listed sensors and the car's own posts are explained. Anything else may be a person.
+"""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctmc_ros.hardware.transmitter.memory import STRIDE, Background, BlindSpot
 from ctmc_ros.hardware.transmitter.mounting import Mounting
-from ctmc_ros.hardware.transmitter.scan import POST_WIDTH, Points, Scan, Thing, View, seen_from
-from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, described
-from ctmc_ros.hardware.transmitter.walls import Guesses, Walls
+from ctmc_ros.hardware.transmitter.scan import POST_WIDTH, Cluster, Points, Scan, ScanView, to_frame
+from ctmc_ros.hardware.transmitter.scan_history import MAX_STEP, Background, BlindSpot
+from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, parameter
+from ctmc_ros.hardware.transmitter.walls import MapWalls, PoseCandidates
 from ctmc_ros.model.arrays import Mask
 from ctmc_ros.model.geometry import Pose, distance, wrap
 from ctmc_ros.model.scenario import CLEARANCE_SIGMAS, USUAL_SURVEY_ERROR, Scenario, Sensor
@@ -23,175 +26,194 @@ NO_RETURNS = "returns are missing in the beam"
 NOT_COVERED = "the scan does not cover the beam"
 NOT_ALL_ROUND = "the scan does not cover every side, and the lidar's mounting is unknown"
 
-_NOISE = 0.05  # m; the most that a lidar's ranges stray
-_USUAL_OFFSET = 0.05  # m from the car's centre to its lidar
-_HIGHEST_LIDAR = 0.4  # m; a lidar may look over a lower obstacle
-_STANCE = 0.32  # m between the centres of a standing person's legs
-_MISSING_WALL = math.radians(10)  # less may be a wall's edge, or the shadow of the car's post
-_CLEAR_SCANS = 3  # after an objection, so that someone who is seen only now and then keeps RF off
-_CREEP, _JUMP = 0.02, 0.1  # m or rad by odometry, and on the map, that end a stand
+_RANGE_NOISE = 0.05  # m; the largest error of a lidar's range
+_TYPICAL_LIDAR_OFFSET = 0.05  # m from the car's centre to its lidar
+_MAX_LIDAR_HEIGHT = 0.4  # m; a lidar may look over a lower obstacle
+_LEG_SPACING = 0.32  # m between the centres of a standing person's legs
+_MIN_MISSING_WALL = math.radians(10)  # a smaller gap may be a wall's edge or a post's shadow
+_CLEAR_SCANS = 3  # in a row to unblock, so that a person who is seen intermittently keeps RF off
+_ODOMETRY_SHIFT, _MAP_SHIFT = 0.02, 0.1  # m or rad; a larger change of pose ends a standstill
 
 
 @dataclass(frozen=True)
-class Zone(TransmitterSettings):
+class KeepOutSettings(TransmitterSettings):
     # The FCC's public limit is reached at 0.2 m on axis, and at 0.4 m with a full reflection.
-    keep_out: float = described(0.5, "Nothing unexpected may be this near in the beam, in m")
-    scene_tolerance: float = described(0.06, "How far a wall may be from its place, in m")
-    sensor_size: float = described(math.nan, "The widest thing that passes for a sensor, in m")
-    pose_tolerance: float = described(0.2, "How far the car may be from robot_pose, in m")
-    heading_tolerance: float = described(0.15, "How far it may be turned from robot_pose, in rad")
-    wall_range: float = described(6.0, "The lidar must see mapped walls this near, in m")
+    keep_out: float = parameter(0.5, "Nothing unexpected may be this near in the beam, in m")
+    scene_tolerance: float = parameter(0.06, "How far a wall may be from the map, in m")
+    sensor_size: float = parameter(math.nan, "The widest object taken for a sensor, in m")
+    pose_tolerance: float = parameter(0.2, "How far the car may be from robot_pose, in m")
+    heading_tolerance: float = parameter(0.15, "How far it may be turned from robot_pose, in rad")
+    wall_range: float = parameter(6.0, "The lidar must see mapped walls this near, in m")
 
 
-class KeepOut:
-    """Give it every scan, in order."""
+class KeepOutGuard:
+    """Checks the keep-out zone. It remembers earlier scans, so pass it every scan, in order."""
 
-    def __init__(self, scenario: Scenario, grid: Grid | None, zone: Zone) -> None:
-        self.intruder: complex | None = None  # the nearest that was last seen in the zone
+    def __init__(self, scenario: Scenario, grid: Grid | None, zone: KeepOutSettings) -> None:
+        self.intruder: complex | None = None  # the nearest unexplained point last seen in the zone
         self._zone, self._charger = zone, scenario.charger
-        self._walls = Walls(grid)
-        tall = tuple(thing for thing in scenario.obstacles if thing.height >= _HIGHEST_LIDAR)
+        self._walls = MapWalls(grid)
+        tall = tuple(each for each in scenario.obstacles if each.height >= _MAX_LIDAR_HEIGHT)
         if tall != scenario.obstacles:
             grid = site_grid(replace(scenario, obstacles=tall))
-        self._tall_walls, self._mapped = Walls(grid), grid is not None
+        self._tall_walls, self._has_map = MapWalls(grid), grid is not None
         self._half_beam = scenario.link.beam_width / 2
         self._sensors = [sensor for sensor in scenario.sensors if sensor.radius]
-        self._places = np.array([complex(s.x, s.y) for s in self._sensors], dtype=complex)
+        self._positions = np.array([complex(s.x, s.y) for s in self._sensors], dtype=complex)
         survey = USUAL_SURVEY_ERROR if scenario.survey_error is None else scenario.survey_error
         self._survey_tolerance = max(CLEARANCE_SIGMAS * survey, zone.scene_tolerance)
         self._mounting: Mounting | None = None
         self._blind_spot = BlindSpot()
-        self._held: list[str] = []
-        self._begin_stand(Pose(0.0, 0.0), None)
+        self._recent_reasons: list[str] = []
+        self._begin_standstill(Pose(0.0, 0.0), None)
 
     def forget_hidden(self) -> None:
-        """Take someone's word that nothing hides inside the lidar's least range."""
+        """Forget objects in the lidar's blind spot, as an operator has confirmed it is empty."""
         self._blind_spot = BlindSpot()
 
-    def objection(
+    def block_reason(
         self, scan: Scan, mounting: Mounting | None, robot: Pose | None, odometry: Pose
     ) -> str:
-        """Why RF must stay off, or nothing. With no `robot` pose, nothing near is expected."""
+        """Return why RF must stay off, or "". Without a `robot` pose, the map explains nothing."""
         if mounting != self._mounting:
             self._mounting = mounting
             self._blind_spot = BlindSpot()
-            self._begin_stand(odometry, robot)
+            self._begin_standstill(odometry, robot)
         if not (math.isfinite(scan.angle_min) and 0 < abs(scan.angle_increment) < self._half_beam):
             return NOT_COVERED
-        view = View(scan, mounting or Mounting())
-        if objection := self._coverage(view):
-            return objection
-        stood_odometry, stood_robot = self._stand
-        moved = _apart(odometry, stood_odometry, _CREEP) or _apart(robot, stood_robot, _JUMP)
+        view = ScanView(scan, mounting or Mounting())
+        if block_reason := self._check_coverage(view):
+            return block_reason
+        first_odometry, first_robot = self._standstill_poses
+        moved = _differ(odometry, first_odometry, _ODOMETRY_SHIFT) or _differ(
+            robot, first_robot, _MAP_SHIFT
+        )
         if moved:
-            self._held = []
-        if moved or not self._background.holds_for(view):
-            self._begin_stand(odometry, robot)
-        objection = self._judge(view, robot, odometry)
-        self._held = [*self._held, objection][-_CLEAR_SCANS:]
-        return next(filter(None, reversed(self._held)), "")
+            self._recent_reasons = []
+        if moved or not self._background.is_valid_for(view):
+            self._begin_standstill(odometry, robot)
+        block_reason = self._check_zone(view, robot, odometry)
+        self._recent_reasons = [*self._recent_reasons, block_reason][-_CLEAR_SCANS:]
+        return next(filter(None, reversed(self._recent_reasons)), "")
 
-    def _begin_stand(self, odometry: Pose, robot: Pose | None) -> None:
-        self._stand, self._background = (odometry, robot), Background()
-        self._fitted: tuple[Pose, Guesses] | None = None
+    def _begin_standstill(self, odometry: Pose, robot: Pose | None) -> None:
+        self._standstill_poses, self._background = (odometry, robot), Background()
+        self._cached_fit: tuple[Pose, PoseCandidates] | None = None
 
-    def _coverage(self, view: View) -> str:
+    def _check_coverage(self, view: ScanView) -> str:
         if self._mounting is None:
             return "" if len(view.rays) * view.step >= 0.95 * math.tau else NOT_ALL_ROUND
         ahead = np.count_nonzero(np.abs(np.angle(view.rays)) <= self._half_beam)
         covered = (ahead + 1) * view.step >= 1.8 * self._half_beam
         return "" if covered and view.range_min < self._zone.keep_out else NOT_COVERED
 
-    def _judge(self, view: View, robot: Pose | None, odometry: Pose) -> str:
-        near = view.seen & (np.abs(view.points) < self._reach() + view.range_min + STRIDE)
-        new = self._background.newcomers(view, near)
-        dark = [gap for gap in view.gaps if self._looks_into_zone(view, view.rays[gap])]
-        fit = self._fit(view, robot) if robot and (near.any() or dark) else None
+    def _check_zone(self, view: ScanView, robot: Pose | None, odometry: Pose) -> str:
+        near = view.seen & (np.abs(view.points) < self._zone_radius() + view.range_min + MAX_STEP)
+        new = self._background.update(view, near)
+        zone_gaps = [gap for gap in view.gaps if self._looks_into_zone(view, view.rays[gap])]
+        fit = self._fit(view, robot) if robot and (near.any() or zone_gaps) else None
         if fit:
             on_map = self._walls.explain(view.points[near], fit[0], self._zone.scene_tolerance)
             near[near] = new[near] | ~on_map
-        things = view.things(near)
-        strangers = {n for n, thing in enumerate(things) if not self._is_post(view, thing, new)}
+        clusters = view.clusters(near)
+        unexplained = {
+            n for n, cluster in enumerate(clusters) if not self._is_own_post(view, cluster, new)
+        }
         if fit:
-            arrived = {n for n in strangers if new[things[n].rays].any()}
-            strangers -= self._find_sensors({n: things[n] for n in strangers - arrived}, *fit)
-        hidden = self._blind_spot.hidden(view, things, strangers, odometry)
+            arrived = {n for n in unexplained if new[clusters[n].rays].any()}
+            unexplained -= self._find_sensors({n: clusters[n] for n in unexplained - arrived}, *fit)
+        hidden = self._blind_spot.update(view, clusters, unexplained, odometry)
 
-        rays = np.array([ray for n in strangers for ray in things[n].rays], dtype=int)
+        rays = np.array([ray for n in unexplained for ray in clusters[n].rays], dtype=int)
         inside = view.points[rays][self._in_zone(view.points[rays])]
         if len(inside):
             self.intruder = complex(inside[np.argmin(np.abs(inside))])
             return ON_ANY_SIDE if self._mounting is None else IN_BEAM
-        # A body that reaches inside the least range shows only its flanks.
-        edges = [(gap[[0, -1]] + [-1, 1]) % len(view.rays) for gap in dark]
-        flanks = (view.ranges[rays] < view.range_min + _NOISE) & np.isin(rays, edges)
-        if flanks.any() or any(at.real > 0 or not self._mounting for at in hidden):
+        # Of a body that reaches inside the minimum range, only the two sides give returns.
+        edges = [(gap[[0, -1]] + [-1, 1]) % len(view.rays) for gap in zone_gaps]
+        sides = (view.ranges[rays] < view.range_min + _RANGE_NOISE) & np.isin(rays, edges)
+        if sides.any() or any(at.real > 0 or not self._mounting for at in hidden):
             return TOO_NEAR
+        # A gap in the returns where the map has a wall means that something covers the lidar.
         if fit is None:
-            return NO_RETURNS if dark and self._mapped else ""
+            return NO_RETURNS if zone_gaps and self._has_map else ""
         reach = min(self._zone.wall_range, 0.9 * view.range_max - self._zone.pose_tolerance)
-        walls = (self._tall_walls.angle_in_range(view, gap, fit[0], reach) for gap in dark)
-        return NO_RETURNS if any(angle >= _MISSING_WALL for angle in walls) else ""
+        walls = (self._tall_walls.angle_in_range(view, gap, fit[0], reach) for gap in zone_gaps)
+        return NO_RETURNS if any(angle >= _MIN_MISSING_WALL for angle in walls) else ""
 
-    def _reach(self) -> float:
-        """From where the view has its origin. An unknown lidar may be anywhere on the car."""
+    def _zone_radius(self) -> float:
+        """Return the radius in m. It grows by the car's if the lidar may be anywhere on the car."""
         return self._zone.keep_out + (self._charger.radius if self._mounting is None else 0.0)
 
-    def _doubt(self) -> float:
-        return _USUAL_OFFSET if self._mounting is None else 0.0
+    def _lidar_offset_error(self) -> float:
+        return _TYPICAL_LIDAR_OFFSET if self._mounting is None else 0.0
 
     def _in_zone(self, points: Points) -> Mask:
         half_angle = math.pi if self._mounting is None else self._half_beam
-        inside: Mask = (np.abs(points) < self._reach()) & (np.abs(np.angle(points)) <= half_angle)
+        inside: Mask = (np.abs(points) < self._zone_radius()) & (
+            np.abs(np.angle(points)) <= half_angle
+        )
         return inside
 
-    def _looks_into_zone(self, view: View, rays: Points) -> bool:
-        steps = np.arange(_NOISE, self._reach() + abs(view.lidar), _NOISE)
+    def _looks_into_zone(self, view: ScanView, rays: Points) -> bool:
+        steps = np.arange(_RANGE_NOISE, self._zone_radius() + abs(view.lidar), _RANGE_NOISE)
         return bool(self._in_zone(view.lidar + rays[:, None] * steps).any())
 
-    def _fit(self, view: View, robot: Pose) -> tuple[Pose, Guesses]:
-        """A fit serves for the whole stand, unless it leaves something unexplained."""
-        if self._fitted is None or any(self._held):
+    def _fit(self, view: ScanView, robot: Pose) -> tuple[Pose, PoseCandidates]:
+        """Match the scan to the map. The result is reused until the car moves or RF is blocked."""
+        if self._cached_fit is None or any(self._recent_reasons):
             shift, turn = self._zone.pose_tolerance, self._zone.heading_tolerance
             if self._mounting is None:
                 shift, turn = shift + self._charger.radius, math.pi
-            self._fitted = self._walls.fit(view, robot, shift, turn)
-        return self._fitted
+            self._cached_fit = self._walls.fit(view, robot, shift, turn)
+        return self._cached_fit
 
-    def _is_post(self, view: View, thing: Thing, new: Mask) -> bool:
-        """One of the car's own, which carry its upper deck."""
-        if self._mounting and (view.too_near & self._in_zone(view.points))[thing.rays].any():
+    def _is_own_post(self, view: ScanView, cluster: Cluster, new: Mask) -> bool:
+        """Return whether the cluster is one of the posts that carry the car's upper deck."""
+        if self._mounting and (view.too_near & self._in_zone(view.points))[cluster.rays].any():
             return False
-        on_car = abs(thing.nearest) <= self._charger.radius + _NOISE / 2 + self._doubt()
-        return on_car and thing.width <= POST_WIDTH and not new[thing.rays].any()
+        on_car = (
+            abs(cluster.nearest)
+            <= self._charger.radius + _RANGE_NOISE / 2 + self._lidar_offset_error()
+        )
+        return on_car and cluster.width <= POST_WIDTH and not new[cluster.rays].any()
 
-    def _find_sensors(self, things: dict[int, Thing], pose: Pose, guesses: Guesses) -> set[int]:
-        """Each sensor accounts for one thing of its size, the one nearest to its place."""
+    def _find_sensors(
+        self, clusters: dict[int, Cluster], pose: Pose, candidates: PoseCandidates
+    ) -> set[int]:
+        """Return the clusters that are sensors. Each sensor explains only its nearest match."""
         found: set[int] = set()
-        listed = seen_from(pose, self._places)
-        for k in np.flatnonzero(np.abs(listed) < self._reach() + 2 * STRIDE):
-            possible = (self._places[k] - guesses.places) * np.exp(-1j * guesses.yaws)
-            misses = []
-            for n, thing in things.items():
-                miss = abs(thing.centre - listed[k])
-                by_pose = max(miss - np.abs(thing.centre - possible).min(), 0.0)
-                in_place = miss <= math.hypot(self._survey_tolerance, by_pose)
-                if in_place and n not in found and self._could_be(self._sensors[k], thing):
-                    misses.append((miss, n))
-            found |= {n for _, n in sorted(misses)[:1]}
-        # A leg has the shape of a sensor, but seldom stands alone.
-        legs = [t.centre for n, t in things.items() if n not in found and t.width > POST_WIDTH]
-        return {n for n in found if all(abs(things[n].centre - leg) > _STANCE for leg in legs)}
+        listed = to_frame(pose, self._positions)
+        for k in np.flatnonzero(np.abs(listed) < self._zone_radius() + 2 * MAX_STEP):
+            possible = (self._positions[k] - candidates.positions) * np.exp(-1j * candidates.yaws)
+            matches = []
+            for n, cluster in clusters.items():
+                offset = abs(cluster.centre - listed[k])
+                pose_error = max(offset - np.abs(cluster.centre - possible).min(), 0.0)
+                in_place = offset <= math.hypot(self._survey_tolerance, pose_error)
+                if in_place and n not in found and self._could_be_sensor(self._sensors[k], cluster):
+                    matches.append((offset, n))
+            found |= {n for _, n in sorted(matches)[:1]}
+        # A leg looks like a sensor, so reject a match that has a possible second leg beside it.
+        legs = [t.centre for n, t in clusters.items() if n not in found and t.width > POST_WIDTH]
+        return {
+            n for n in found if all(abs(clusters[n].centre - leg) > _LEG_SPACING for leg in legs)
+        }
 
-    def _could_be(self, sensor: Sensor, thing: Thing) -> bool:
+    def _could_be_sensor(self, sensor: Sensor, cluster: Cluster) -> bool:
         size, charger = self._zone.sensor_size, self._charger
-        size = 2 * sensor.radius + _NOISE if math.isnan(size) else size
+        size = 2 * sensor.radius + _RANGE_NOISE if math.isnan(size) else size
         # The car never charges from nearer than this, and exposure is highest there.
-        least = min(charger.safe_distance + _NOISE / 2 + self._doubt(), charger.stand_off - _NOISE)
-        return thing.width <= size and thing.depth <= size and abs(thing.centre) >= least
+        min_distance = min(
+            charger.safe_distance + _RANGE_NOISE / 2 + self._lidar_offset_error(),
+            charger.stand_off - _RANGE_NOISE,
+        )
+        return (
+            cluster.width <= size and cluster.depth <= size and abs(cluster.centre) >= min_distance
+        )
 
 
-def _apart(a: Pose | None, b: Pose | None, limit: float) -> bool:
+def _differ(a: Pose | None, b: Pose | None, limit: float) -> bool:
     if a is None or b is None:
         return a is not b
     return not (distance(a, b) <= limit and abs(wrap(a.yaw - b.yaw)) <= limit)

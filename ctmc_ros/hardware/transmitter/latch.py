@@ -1,4 +1,4 @@
-"""A file that stands for a latched emergency stop, so that a restart does not clear it."""
+"""A file whose existence records a latched emergency stop, so that it survives a restart."""
 
 import os
 from pathlib import Path
@@ -7,12 +7,12 @@ from ctmc_ros.model.errors import InputError
 
 
 class LatchFile:
-    """With an empty name it keeps nothing."""
+    """The latch file at the path `name`. With an empty name, nothing is stored."""
 
     def __init__(self, name: str) -> None:
         self._path = Path(name).expanduser() if name else None
         if self._path is not None:
-            # Found out at the start, and not at the first emergency.
+            # Fail at start-up rather than at the first emergency stop.
             self._path.parent.mkdir(parents=True, exist_ok=True)
             if self._path.is_dir() or not os.access(self._path.parent, os.W_OK):
                 raise InputError(f"latch_file: cannot write {self._path}")

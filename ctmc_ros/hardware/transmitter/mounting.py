@@ -1,4 +1,4 @@
-"""Where the lidar sits on the car, from TF's tree of frames and from stated parameters."""
+"""The lidar's pose on the car, from the TF tree and from the node's parameters."""
 
 import math
 from collections.abc import Sequence
@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, described
+from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, parameter
 from ctmc_ros.model.arrays import Floats
 
 BASE_FRAME = "base_link"
-_MOST_TILT = math.radians(20)  # a scan that is tilted more looks at the floor or over people
+_MAX_TILT = math.radians(20)  # a scan that is tilted more looks at the floor or over people
 
 
 class Mounting(NamedTuple):
@@ -28,14 +28,14 @@ class Mounting(NamedTuple):
 
 @dataclass(frozen=True)
 class StatedMounting(TransmitterSettings):
-    """Each is NaN unless it was stated."""
+    """The lidar's pose as given by parameters. A parameter that was not set is NaN."""
 
-    scan_x: float = described(math.nan, "The lidar's place ahead of the centre, in m", signed=True)
-    scan_y: float = described(math.nan, "The lidar's place left of the centre, in m", signed=True)
-    scan_yaw: float = described(math.nan, "Where the scan's angle 0 points, in rad", signed=True)
+    scan_x: float = parameter(math.nan, "The lidar's offset ahead of centre, in m", signed=True)
+    scan_y: float = parameter(math.nan, "The lidar's offset left of centre, in m", signed=True)
+    scan_yaw: float = parameter(math.nan, "Where the scan's angle 0 points, in rad", signed=True)
 
-    def over(self, found: Mounting | None) -> Mounting | None:
-        """What was stated, and the rest from TF. None while neither gives the direction."""
+    def override(self, found: Mounting | None) -> Mounting | None:
+        """Return TF's mounting with the stated values put in, or None if neither has a yaw."""
         if found is None and math.isnan(self.scan_yaw):
             return None
         stated = {"x": self.scan_x, "y": self.scan_y, "yaw": self.scan_yaw}
@@ -46,31 +46,33 @@ class StatedMounting(TransmitterSettings):
         return Mounting(x, y, yaw, found is not None and found.upside_down)
 
 
-class Frames:
+class FrameTree:
+    """The latest transform from each TF frame to its parent."""
+
     def __init__(self) -> None:
         self._links: dict[str, tuple[str, Sequence[float], Sequence[float]]] = {}
 
     def link(
-        self, parent: str, child: str, shift: Sequence[float], quaternion: Sequence[float]
+        self, parent: str, child: str, translation: Sequence[float], quaternion: Sequence[float]
     ) -> None:
-        """`quaternion` is x, y, z, w. A link that is no transform is passed over, as in tf2."""
-        if math.isfinite(sum(shift)) and 0.9 < math.hypot(*quaternion) < 1.1:
-            self._links[child.lstrip("/")] = parent.lstrip("/"), shift, quaternion
+        """Store a transform, with `quaternion` as x, y, z, w. An invalid one is ignored."""
+        if math.isfinite(sum(translation)) and 0.9 < math.hypot(*quaternion) < 1.1:
+            self._links[child.lstrip("/")] = parent.lstrip("/"), translation, quaternion
 
     def chain(self, frame: str) -> list[str]:
-        """From the root of its tree down to the frame."""
+        """Return the frames from the root of the tree down to this one."""
         chain = [frame.lstrip("/")]
         while chain[0] in self._links and self._links[chain[0]][0] not in chain:
             chain.insert(0, self._links[chain[0]][0])
         return chain
 
     def mounting(self, scan_frame: str) -> Mounting | None:
-        """None unless the frame is joined to the car's, and is about level."""
+        """Return the lidar's pose, or None if its frame is tilted or not linked to the base."""
         base, lidar = self.chain(BASE_FRAME), self.chain(scan_frame)
         if base[0] != lidar[0]:
             return None
         matrix = np.linalg.solve(self._from_root(base), self._from_root(lidar))
-        if abs(matrix[2, 2]) < math.cos(_MOST_TILT):
+        if abs(matrix[2, 2]) < math.cos(_MAX_TILT):
             return None
         yaw = math.atan2(matrix[1, 0], matrix[0, 0])
         return Mounting(float(matrix[0, 3]), float(matrix[1, 3]), yaw, bool(matrix[2, 2] < 0))
@@ -78,8 +80,8 @@ class Frames:
     def _from_root(self, chain: list[str]) -> Floats:
         total: Floats = np.eye(4)
         for frame in chain[1:]:
-            _, shift, quaternion = self._links[frame]
+            _, translation, quaternion = self._links[frame]
             step = np.eye(4)
-            step[:3, :3], step[:3, 3] = Rotation.from_quat(quaternion).as_matrix(), shift
+            step[:3, :3], step[:3, 3] = Rotation.from_quat(quaternion).as_matrix(), translation
             total = total @ step
         return total

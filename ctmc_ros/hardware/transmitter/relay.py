@@ -1,4 +1,4 @@
-"""The relays that switch the TX91501's supply. It has no command port, and radiates when fed."""
+"""The relays that switch the TX91501's power. It has no other control, and radiates if powered."""
 
 import os
 import tempfile
@@ -43,25 +43,25 @@ class RelaySettings:
 
 class Relay(Protocol):
     def switch(self, on: bool) -> None:
-        """Raises InputError if the command could not be given."""
+        """Switch the relay. Raises InputError if the command could not be sent."""
 
     def close(self) -> None: ...
 
 
 def open_relay(settings: RelaySettings) -> Relay:
-    """The relay, switched off."""
+    """Open the relay, and switch it off."""
     if settings.backend == "usb":
         return UsbRelay(settings.port)
     return GpioRelay(settings.pin, settings.active_high)
 
 
 def load_gpiozero() -> Any:
-    """With lgpio, or not at all unless the user has named another pin library.
+    """Import gpiozero with lgpio as its pin library, unless the user has named another.
 
-    Left to itself, gpiozero falls back to libraries that hold no kernel line. With those the kernel
-    cannot release the pin when its process is killed.
+    By default gpiozero falls back to libraries that do not claim the line from the kernel. With
+    those, the kernel cannot release the pin when its process is killed.
     """
-    import gpiozero  # slow to import on a Pi, and the USB relay does without
+    import gpiozero  # slow to import on a Pi, and not needed for the USB relay
 
     if gpiozero.Device.pin_factory is None and not os.environ.get(_PIN_LIBRARY):
         # lgpio makes a pipe in the working directory, which under systemd is not writable.
@@ -77,7 +77,7 @@ def load_gpiozero() -> Any:
 
 
 def pin_library_risk() -> str:
-    """What is wrong with the pin library that the user has named, if any."""
+    """Return a warning about the pin library that the user has named, or "" if it is safe."""
     name = os.environ.get(_PIN_LIBRARY) or "lgpio"
     if name.lower() == "lgpio":
         return ""
@@ -100,7 +100,7 @@ class UsbRelay:
     def switch(self, on: bool) -> None:
         command = _LCUS_COMMANDS[on]
         try:
-            # Never waits. pyserial's write would, and times out on a busy machine after success.
+            # Not pyserial's write, which blocks, and on a busy machine times out after success.
             if os.write(self._port.fileno(), command) < len(command):
                 raise OSError("it takes no more bytes")
         except PORT_ERRORS as error:

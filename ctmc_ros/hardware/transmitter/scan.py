@@ -1,4 +1,4 @@
-"""A laser scan laid out round the car. Places are x + iy in metres, and directions are units."""
+"""A laser scan in the car's frame. Positions are x + iy in m, and directions have length 1."""
 
 import math
 from functools import cached_property
@@ -14,8 +14,8 @@ from ctmc_ros.model.geometry import Pose
 Points = NDArray[np.complex128]
 
 POST_WIDTH = 0.04  # m; the car's own posts are narrower than this, and a limb is wider
-_THING_GAP = 0.06  # m between neighbouring returns that parts two things
-_WIDEST_DROPOUT = math.radians(18)
+_CLUSTER_GAP = 0.06  # m; neighbouring returns that are further apart belong to different clusters
+_WIDEST_DROPOUT = math.radians(18)  # a wider run of missing returns always counts as a gap
 
 
 class Scan(NamedTuple):
@@ -26,18 +26,18 @@ class Scan(NamedTuple):
     range_max: float = math.inf
 
 
-class Thing(NamedTuple):
-    """Neighbouring returns."""
+class Cluster(NamedTuple):
+    """A run of neighbouring returns, taken to be one object."""
 
     rays: Ints
-    nearest: complex  # to the lidar
-    centre: complex  # if it is round
+    nearest: complex  # the point nearest to the lidar
+    centre: complex  # assuming that the object is round
     width: float  # across the rays
     depth: float  # along them
 
 
-class View:
-    """The rays in the car's frame, from behind it round to the left."""
+class ScanView:
+    """A scan's rays in the car's frame, sorted by angle from -pi to pi."""
 
     def __init__(self, scan: Scan, mounting: Mounting) -> None:
         angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
@@ -59,39 +59,39 @@ class View:
 
     @cached_property
     def gaps(self) -> list[Ints]:
-        """Runs of rays with no return, wide enough for a limb inside the least range."""
+        """The runs of rays with no return that could hide a limb inside the minimum range."""
         missing = np.flatnonzero(~self.seen)
         apart = (missing - np.roll(missing, 1)) % len(self.rays) != 1
-        least = min(_WIDEST_DROPOUT, 1.2 * POST_WIDTH / max(self.range_min, POST_WIDTH))
-        return [run for run in _split_ring(missing, apart) if len(run) * self.step >= least]
+        min_angle = min(_WIDEST_DROPOUT, 1.2 * POST_WIDTH / max(self.range_min, POST_WIDTH))
+        return [run for run in _split_ring(missing, apart) if len(run) * self.step >= min_angle]
 
-    def is_dark_toward(self, place: complex) -> bool:
-        ray = np.argmax((self.rays * np.conj(place - self.lidar)).real)
+    def has_gap_toward(self, position: complex) -> bool:
+        ray = np.argmax((self.rays * np.conj(position - self.lidar)).real)
         return any(ray in gap for gap in self.gaps)
 
-    def things(self, among: Mask) -> list[Thing]:
+    def clusters(self, among: Mask) -> list[Cluster]:
         rays = np.flatnonzero(among)
         points = self.points[rays]
-        apart = np.abs(points - np.roll(points, 1)) > _THING_GAP + self.step * self.ranges[rays]
-        return [self._thing(run) for run in _split_ring(rays, apart)]
+        apart = np.abs(points - np.roll(points, 1)) > _CLUSTER_GAP + self.step * self.ranges[rays]
+        return [self._cluster(run) for run in _split_ring(rays, apart)]
 
-    def _thing(self, rays: Ints) -> Thing:
+    def _cluster(self, rays: Ints) -> Cluster:
         ranges, directions = self.ranges[rays], self.rays[rays]
         middle = directions[len(rays) // 2]
         width = float((np.ptp(np.angle(directions / middle)) + self.step) * ranges.mean())
         # The lidar sees only the near side, which for a round post is this far from its centre.
         centre = self.points[rays].mean() + 0.4 * width * middle
         nearest = self.points[rays[np.argmin(ranges)]]
-        return Thing(rays, complex(nearest), complex(centre), width, float(np.ptp(ranges)))
+        return Cluster(rays, complex(nearest), complex(centre), width, float(np.ptp(ranges)))
 
 
-def placed(points: Any, pose: Pose) -> Any:
-    """From the frame that `pose` describes into the frame that it is given in."""
+def from_frame(points: Any, pose: Pose) -> Any:
+    """Transform points from the frame of `pose` into the frame that `pose` is given in."""
     return complex(pose.x, pose.y) + points * np.exp(1j * pose.yaw)
 
 
-def seen_from(pose: Pose, points: Any) -> Any:
-    """The inverse of `placed`."""
+def to_frame(pose: Pose, points: Any) -> Any:
+    """Transform points into the frame of `pose`. This is the inverse of `from_frame`."""
     return (points - complex(pose.x, pose.y)) * np.exp(-1j * pose.yaw)
 
 

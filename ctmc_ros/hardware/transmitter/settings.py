@@ -1,4 +1,4 @@
-"""Groups of numbers that check themselves, and that the transmitter node offers as parameters."""
+"""Self-checking groups of numbers, which the transmitter node declares as ROS parameters."""
 
 import math
 from dataclasses import dataclass, field, fields
@@ -7,15 +7,15 @@ from typing import Any
 from ctmc_ros.model.errors import InputError
 
 
-def described(default: float, description: str, *, signed: bool = False) -> Any:
+def parameter(default: float, description: str, *, signed: bool = False) -> Any:
     return field(default=default, metadata={"description": description, "signed": signed})
 
 
 @dataclass(frozen=True)
 class TransmitterSettings:
-    """Each field is `described`, finite and, unless signed, above 0: none can be switched off.
+    """Checks that each field is finite and, unless signed, above 0, so no limit can be disabled.
 
-    One whose default is NaN may stay so, which means that it was not stated.
+    A field whose default is NaN may stay NaN, which means that it was not set.
     """
 
     def __post_init__(self) -> None:

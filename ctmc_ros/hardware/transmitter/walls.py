@@ -1,4 +1,4 @@
-"""What the map accounts for in a scan, once the scan itself has corrected the car's pose."""
+"""Scan matching against the map, and which of a scan's returns the mapped walls explain."""
 
 import math
 from typing import NamedTuple
@@ -6,59 +6,63 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ctmc_ros.hardware.transmitter.scan import Points, View, placed
+from ctmc_ros.hardware.transmitter.scan import Points, ScanView, from_frame
 from ctmc_ros.model.arrays import Floats, Ints, Mask
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.site.grid import Grid
 
 _FIT_RANGE = 6.0  # m
 _FIT_POINTS = 80
-_FULL_WEIGHT = 1.5  # m; nearer returns count by the length that they cover, so a body counts little
-_OUTLIER = 0.12  # m from any wall, beyond which a return no longer pulls
+_FULL_WEIGHT = 1.5  # m; nearer returns are weighted by range, so that a near body counts little
+_OUTLIER = 0.12  # m from any wall, beyond which a return no longer affects the fit
 _CELL = 0.03  # m, of the table of distances to walls
-_TABLE_DRIFT = 0.3  # m that the car may move before that table is made anew
-_SHIFT_STEP, _TURN_STEP = 0.05, 0.03  # m and rad; a finer search follows round the best
+_TABLE_DRIFT = 0.3  # m that the car may move before that table is rebuilt
+_SHIFT_STEP, _TURN_STEP = 0.05, 0.03  # m and rad, of the coarse search before the fine one
 _RAY_STEP = math.radians(2.1)
-_STRETCH = 0.3  # m to each side, so that two legs cover less of a wall than they leave
-_AS_GOOD = 0.001  # m^2 of mean squared distance
+_SECTION = 0.3  # m of wall to each side of a return; two legs cover less than half of that
+_COST_TOLERANCE = 0.001  # m^2; poses whose costs differ by less fit equally well
 
 
-class Guesses(NamedTuple):
-    """Poses of the car on the map."""
+class PoseCandidates(NamedTuple):
+    """The poses of the car on the map that fit a scan equally well."""
 
-    places: Points
+    positions: Points
     yaws: Floats
 
 
-class Walls:
+class MapWalls:
     def __init__(self, grid: Grid | None) -> None:
         self._grid = grid
         self._centre = complex(math.inf, 0)
         self._table: Floats = np.zeros((0, 0))
 
-    def fit(self, view: View, pose: Pose, shift: float, turn: float) -> tuple[Pose, Guesses]:
-        """The pose within `shift` and `turn` that fits best, and all those that fit as well."""
-        shifts, turns = _disc(shift, _SHIFT_STEP), _span(turn, _TURN_STEP)
-        place, sample = complex(pose.x, pose.y), _sample(view)
-        costs = self._costs(sample, place, shifts, pose.yaw + turns)
-        # Where the walls leave it open, as along a corridor, the given pose stands.
+    def fit(
+        self, view: ScanView, pose: Pose, shift: float, turn: float
+    ) -> tuple[Pose, PoseCandidates]:
+        """Return the best pose within `shift` m and `turn` rad, and all that fit as well."""
+        shifts, turns = _disc_grid(shift, _SHIFT_STEP), _steps(turn, _TURN_STEP)
+        position, sample = complex(pose.x, pose.y), _sample(view)
+        costs = self._costs(sample, position, shifts, pose.yaw + turns)
+        # Where the fit is ambiguous, as along a corridor, prefer the given pose.
         preference = np.abs(shifts / shift) ** 2 + (turns[:, None] / turn) ** 2
-        rows, columns = np.nonzero(costs <= costs.min() + _AS_GOOD)
-        guesses = Guesses(place + shifts[columns], pose.yaw + turns[rows])
-        row, column = divmod(int(np.argmin(costs + 0.1 * _AS_GOOD * preference)), len(shifts))
+        rows, columns = np.nonzero(costs <= costs.min() + _COST_TOLERANCE)
+        candidates = PoseCandidates(position + shifts[columns], pose.yaw + turns[rows])
+        row, column = divmod(
+            int(np.argmin(costs + 0.1 * _COST_TOLERANCE * preference)), len(shifts)
+        )
         if costs.any():
-            shifts = shifts[column] + _disc(_SHIFT_STEP, _SHIFT_STEP / 3)
-            turns = turns[row] + _span(_TURN_STEP, _TURN_STEP / 3)
-            costs = self._costs(sample, place, shifts, pose.yaw + turns)
+            shifts = shifts[column] + _disc_grid(_SHIFT_STEP, _SHIFT_STEP / 3)
+            turns = turns[row] + _steps(_TURN_STEP, _TURN_STEP / 3)
+            costs = self._costs(sample, position, shifts, pose.yaw + turns)
             row, column = divmod(int(np.argmin(costs)), len(shifts))
-        best = place + shifts[column]
-        return Pose(float(best.real), float(best.imag), pose.yaw + float(turns[row])), guesses
+        best = position + shifts[column]
+        return Pose(float(best.real), float(best.imag), pose.yaw + float(turns[row])), candidates
 
     def explain(self, points: Points, pose: Pose, tolerance: float) -> Mask:
-        """Which returns are walls.
+        """Return which of the points are walls.
 
-        A stretch of wall may be `tolerance` off the map, and a return as far off that stretch.
-        So a map may be rough, and a leg that stands against a wall still sticks out.
+        A section of wall may be `tolerance` off the map, and a point as far off that section. This
+        allows for a rough map, while a leg that stands against a wall still sticks out.
         """
         grid = self._grid
         if grid is None or not len(points):
@@ -68,34 +72,36 @@ class Walls:
         window, corner = _window(grid, complex(pose.x, pose.y), reach)
         if not window.any():
             return np.zeros(len(points), dtype=bool)
-        cells, _ = KDTree(np.argwhere(window) + corner).query(_cells(grid, placed(points, pose)))
+        cells, _ = KDTree(np.argwhere(window) + corner).query(
+            _cells(grid, from_frame(points, pose))
+        )
         gaps = np.maximum(cells * grid.resolution - half_cell, 0.0)
         explained: Mask = gaps <= tolerance
         for n in np.flatnonzero(~explained & (gaps <= 2 * tolerance)):
-            stretch = gaps[(np.abs(points - points[n]) < _STRETCH) & (gaps <= 2 * tolerance)]
-            explained[n] = gaps[n] - min(np.quantile(stretch, 0.3), tolerance) <= tolerance
+            section = gaps[(np.abs(points - points[n]) < _SECTION) & (gaps <= 2 * tolerance)]
+            explained[n] = gaps[n] - min(np.quantile(section, 0.3), tolerance) <= tolerance
         return explained
 
-    def angle_in_range(self, view: View, rays: Ints, pose: Pose, reach: float) -> float:
-        """The radians of these rays that should meet a wall within `reach`."""
+    def angle_in_range(self, view: ScanView, rays: Ints, pose: Pose, reach: float) -> float:
+        """Return the angle, in rad, over which these rays should hit a wall within `reach`."""
         grid = self._grid
         if grid is None:
             return 0.0
         stride = max(int(_RAY_STEP / view.step), 1)
         along = view.rays[rays[::stride], None] * np.arange(0, reach, grid.resolution / 2)
-        cells = np.rint(_cells(grid, placed(view.lidar + along, pose))).astype(int)
+        cells = np.rint(_cells(grid, from_frame(view.lidar + along, pose))).astype(int)
         rows, columns = np.moveaxis(np.clip(cells, 0, np.array(grid.occupied.shape) - 1), -1, 0)
         on_map = (rows == cells[..., 0]) & (columns == cells[..., 1])
         return float((grid.occupied[rows, columns] & on_map).any(axis=1).sum() * stride * view.step)
 
-    def _costs(self, sample: Points, place: complex, shifts: Points, yaws: Floats) -> Floats:
-        """For each yaw and shift, the mean squared distance from the returns to the walls."""
+    def _costs(self, sample: Points, position: complex, shifts: Points, yaws: Floats) -> Floats:
+        """Return the mean squared distance from the returns to the walls, by yaw and shift."""
         if self._grid is None or not len(sample):
             return np.zeros((len(yaws), len(shifts)))
-        if abs(place - self._centre) > _TABLE_DRIFT:
-            self._centre, self._table = place, _squared_distances(self._grid, place)
+        if abs(position - self._centre) > _TABLE_DRIFT:
+            self._centre, self._table = position, _squared_distances(self._grid, position)
         size = len(self._table)
-        turned = (place - self._centre + np.exp(1j * yaws)[:, None] * sample) / _CELL
+        turned = (position - self._centre + np.exp(1j * yaws)[:, None] * sample) / _CELL
         rows, columns = (
             np.clip(part(turned)[:, None] + part(shifts)[:, None] / _CELL + size / 2, 0, size - 1)
             for part in (np.real, np.imag)
@@ -104,7 +110,7 @@ class Walls:
         return costs
 
 
-def _sample(view: View) -> Points:
+def _sample(view: ScanView) -> Points:
     usable = view.seen & (view.ranges < _FIT_RANGE)
     weights = np.cumsum(np.minimum(view.ranges[usable], _FULL_WEIGHT))
     if not len(weights):
@@ -115,7 +121,7 @@ def _sample(view: View) -> Points:
 
 
 def _squared_distances(grid: Grid, centre: complex) -> Floats:
-    """To the sides of walls that face the centre, or a scan could settle on a wall's back."""
+    """Tabulate squared distances to walls. Only near faces count, so no scan fits a wall's back."""
     half = _FIT_RANGE + 2 * _TABLE_DRIFT
     window, corner = _window(grid, centre, half)
     cells = np.argwhere(window)
@@ -125,7 +131,7 @@ def _squared_distances(grid: Grid, centre: complex) -> Floats:
     hidden = padded[rows + toward[:, 0], columns] & padded[rows, columns + toward[:, 1]]
     size = 2 * math.ceil(half / _CELL) + 1
     faces = (grid.to_points(cells[~hidden] + corner) - [centre.real, centre.imag]) / _CELL
-    offsets = _disc(round(_OUTLIER / _CELL), 1)
+    offsets = _disc_grid(round(_OUTLIER / _CELL), 1)
     inside = (np.abs(faces) < size / 2 - _OUTLIER / _CELL - 1).all(axis=1)
     xs, ys = (faces[inside] + size / 2).astype(int).T
     table: Floats = np.full((size, size), _OUTLIER**2 if inside.any() else 0.0)
@@ -135,7 +141,7 @@ def _squared_distances(grid: Grid, centre: complex) -> Floats:
 
 
 def _window(grid: Grid, centre: complex, half: float) -> tuple[Mask, Ints]:
-    """The occupied cells round a place, and the row and column of the first."""
+    """Return the occupancy around a position, and the row and column at which it starts."""
     middle, reach = _cells(grid, np.array([centre]))[0], half / grid.resolution + 1
     low = np.clip(middle - reach, 0, grid.occupied.shape).astype(int)
     high = np.clip(middle + reach + 1, 0, grid.occupied.shape).astype(int)
@@ -146,13 +152,13 @@ def _cells(grid: Grid, points: Points) -> Floats:
     return grid.to_cells(np.stack([points.real, points.imag], axis=-1))
 
 
-def _span(half: float, step: float) -> Floats:
+def _steps(half: float, step: float) -> Floats:
     values: Floats = np.linspace(-half, half, 2 * math.ceil(half / step - 1e-9) + 1)
     return values
 
 
-def _disc(radius: float, step: float) -> Points:
-    side = _span(radius, step)
+def _disc_grid(radius: float, step: float) -> Points:
+    side = _steps(radius, step)
     square = (side + 1j * side[:, None]).ravel()
     disc: Points = square[np.abs(square) <= radius + 1e-9]
     return disc

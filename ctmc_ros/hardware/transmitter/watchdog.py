@@ -1,8 +1,8 @@
-"""The process that owns the relay, and switches it off unless the driver keeps asking.
+"""The process that owns the relay, and switches it off unless the driver keeps renewing.
 
-A GPIO line has one owner, so a watchdog could not take it from a driver that hangs. Hence the
-driver never opens the relay. It sends, on the socket that is our standard input, the time on the
-monotonic clock until which the relay may be on. We answer with our `Status`, ten times a second.
+A GPIO line has one owner, so a watchdog could not take it over from a hung driver. The driver
+therefore never opens the relay. Over the socket on this process's standard input, it sends the
+monotonic time until which the relay may be on, and gets a `Status` back ten times a second.
 """
 
 import contextlib
@@ -20,9 +20,9 @@ from ctmc_ros.hardware.transmitter.relay import Relay, RelaySettings, open_relay
 from ctmc_ros.model.errors import InputError
 
 DEADLINE = struct.Struct("d")
-_BEAT = 0.1  # s
-_REPEAT = 0.25  # s; repeating a command mends a lost byte, and shows an unplugged relay
-_LAST_TRIES = 5.0  # s spent at exit on reaching a lost relay that may be on
+_STATUS_PERIOD = 0.1  # s
+_REPEAT_PERIOD = 0.25  # s; repeating a command makes up for a lost byte, and detects unplugging
+_SHUTDOWN_TIMEOUT = 5.0  # s for which to retry, at exit, a lost relay that may be on
 
 
 class Status(NamedTuple):
@@ -30,19 +30,19 @@ class Status(NamedTuple):
     fault: str  # empty while the relay takes commands
 
 
-class _Keeper:
+class _RelayOwner:
     """Keeps the relay in the wanted state, opening it again whenever it is lost."""
 
     def __init__(self, settings: RelaySettings) -> None:
         self.status = Status(False, "")
         self._settings = settings
         self._relay: Relay | None = None
-        self._commanded = -math.inf
+        self._commanded_at = -math.inf
 
-    def keep(self, on: bool) -> None:
-        if on == self.status.may_be_on and time.monotonic() < self._commanded + _REPEAT:
+    def switch(self, on: bool) -> None:
+        if on == self.status.may_be_on and time.monotonic() < self._commanded_at + _REPEAT_PERIOD:
             return
-        self._commanded = time.monotonic()
+        self._commanded_at = time.monotonic()
         try:
             self._relay = self._relay or open_relay(self._settings)
             self._relay.switch(on)
@@ -52,12 +52,12 @@ class _Keeper:
             self._release()
 
     def shut_down(self) -> None:
-        give_up = time.monotonic() + _LAST_TRIES
-        self._commanded = -math.inf
-        self.keep(False)
+        give_up = time.monotonic() + _SHUTDOWN_TIMEOUT
+        self._commanded_at = -math.inf
+        self.switch(False)
         while self.status.may_be_on and time.monotonic() < give_up:
-            time.sleep(_BEAT)
-            self.keep(False)
+            time.sleep(_STATUS_PERIOD)
+            self.switch(False)
         self._release()
         if self.status.may_be_on:
             print(f"watchdog: the relay may still be on: {self.status.fault}", file=sys.stderr)
@@ -68,17 +68,19 @@ class _Keeper:
             relay.close()
 
 
-def _serve(driver: socket.socket, keeper: _Keeper) -> None:
+def _serve(driver: socket.socket, owner: _RelayOwner) -> None:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
         signal.signal(number, lambda received, _frame: signals.append(received))
     deadline = 0.0
     while not signals:
-        left = deadline - time.monotonic()
-        keeper.keep(left > 0)
+        remaining = deadline - time.monotonic()
+        owner.switch(remaining > 0)
         with contextlib.suppress(BlockingIOError):  # a stopped driver reads nothing
-            driver.send(json.dumps(keeper.status).encode())
-        select.select([driver], [], [], left if 0 < left < _BEAT else _BEAT)
+            driver.send(json.dumps(owner.status).encode())
+        select.select(
+            [driver], [], [], remaining if 0 < remaining < _STATUS_PERIOD else _STATUS_PERIOD
+        )
         with contextlib.suppress(BlockingIOError):
             while message := driver.recv(DEADLINE.size):
                 (deadline,) = DEADLINE.unpack(message)
@@ -86,14 +88,14 @@ def _serve(driver: socket.socket, keeper: _Keeper) -> None:
 
 
 def main() -> None:
-    keeper = _Keeper(RelaySettings(**json.loads(sys.argv[1])))
+    owner = _RelayOwner(RelaySettings(**json.loads(sys.argv[1])))
     driver = socket.socket(fileno=sys.stdin.fileno())
     driver.setblocking(False)
     try:
         with contextlib.suppress(ConnectionError):
-            _serve(driver, keeper)
+            _serve(driver, owner)
     finally:
-        keeper.shut_down()
+        owner.shut_down()
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.nodes.adapters.odometry import battery_report
 from ctmc_ros.nodes.common.base import NEWEST
-from ctmc_ros.nodes.common.frames import HeardFrames
+from ctmc_ros.nodes.common.frames import TfListener
 
 _START_DRIVER = "start the car's driver, with the same ROS_DOMAIN_ID and namespace"
 _START_NAV2 = "start your Nav2, or ours with robot.launch.py"
@@ -32,7 +32,7 @@ class _Probe:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._heard: dict[str, str] = {}  # each topic's frame
-        self._frames = HeardFrames(node)
+        self._frames = TfListener(node)
         self._battery: Battery | None = None
         self._nav2_state = ""
         self._listen(Odometry, "odom")

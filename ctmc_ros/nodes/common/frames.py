@@ -1,38 +1,41 @@
-"""TF's tree of frames, read straight from its topics."""
+"""The TF tree, read directly from the `tf` and `tf_static` topics."""
 
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from ctmc_ros.hardware.transmitter.mounting import Frames
+from ctmc_ros.hardware.transmitter.mounting import FrameTree
 
 _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-class HeardFrames(Frames):
-    """It stays empty where tf2 is not installed."""
+class TfListener(FrameTree):
+    """A `FrameTree` that is filled from TF's topics. It stays empty if tf2 is not installed."""
 
     def __init__(self, node: Node) -> None:
         super().__init__()
-        self._node, self._moving = node, None
+        self._node, self._dynamic = node, None
         try:
             from tf2_msgs.msg import TFMessage
         except ImportError:
             self.available = False
             return
         self.available = True
-        node.create_subscription(TFMessage, "tf_static", self._note, _STATIC)
-        self._moving = node.create_subscription(TFMessage, "tf", self._note, 100)
+        node.create_subscription(TFMessage, "tf_static", self._on_transforms, _STATIC)
+        self._dynamic = node.create_subscription(TFMessage, "tf", self._on_transforms, 100)
 
-    def keep_to_static(self) -> None:
-        """Stop hearing `tf`, whose many messages are costly in Python."""
-        moving, self._moving = self._moving, None
-        if moving is not None:
-            self._node.destroy_subscription(moving)
+    def unsubscribe_from_dynamic(self) -> None:
+        """Stop listening to `tf`, whose many messages are costly in Python."""
+        dynamic, self._dynamic = self._dynamic, None
+        if dynamic is not None:
+            self._node.destroy_subscription(dynamic)
 
-    def _note(self, message: Any) -> None:
+    def _on_transforms(self, message: Any) -> None:
         for link in message.transforms:
-            shift, turn = link.transform.translation, link.transform.rotation
-            pose = (shift.x, shift.y, shift.z), (turn.x, turn.y, turn.z, turn.w)
+            translation, rotation = link.transform.translation, link.transform.rotation
+            pose = (
+                (translation.x, translation.y, translation.z),
+                (rotation.x, rotation.y, rotation.z, rotation.w),
+            )
             self.link(link.header.frame_id, link.child_frame_id, *pose)

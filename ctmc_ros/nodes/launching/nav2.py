@@ -8,7 +8,7 @@ from launch import LaunchDescription
 
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.nodes.adapters.nav2.parameters import Setup, nav2_parameters
+from ctmc_ros.nodes.adapters.nav2.parameters import Nav2Setup, nav2_parameters
 from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
 from ctmc_ros.nodes.launching.parts import node, own_node, scratch_folder, share
 from ctmc_ros.site.localisation import suits_amcl
@@ -49,7 +49,7 @@ def nav2_nodes(
     scenario: Scenario, namespace: str, *, amcl: bool, use_sim_time: bool, stamped: bool
 ) -> list[Any]:
     folder = scratch_folder()
-    setup = Setup(
+    setup = Nav2Setup(
         distribution=os.environ.get("ROS_DISTRO", ""),
         map_file=write_map(scenario, folder),
         behavior_trees=share("nav2_bt_navigator") / "behavior_trees",

@@ -21,7 +21,7 @@ def relay(board):
 
 def switch_on(relay, board):
     def is_on():
-        relay.hold(0.0 if relay.fault() else math.inf)
+        relay.keep_on_until(0.0 if relay.fault() else math.inf)
         return board.poll()
 
     until(is_on)

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from ctmc_ros.hardware.transmitter.interlocks import Interlocks, Limits
+from ctmc_ros.hardware.transmitter.interlocks import InterlockLimits, Interlocks
 from ctmc_ros.model.errors import InputError
 
 
@@ -10,18 +10,18 @@ class Bench:
     """A parked car whose clocks the test moves."""
 
     def __init__(self, require_scan=False, **limits):
-        self.locks = Interlocks(Limits(**limits), require_scan)
+        self.locks = Interlocks(InterlockLimits(**limits), require_scan)
         self.wall, self.clock = 1000.0, 50.0
         self.step()
 
     def step(self, wall=0.1, clock=0.1, motion=(0.0, 0.0), fault=""):
         self.wall, self.clock = self.wall + wall, self.clock + clock
         if motion:
-            self.locks.see_odometry(*motion, self.wall)
+            self.locks.record_odometry(*motion, self.wall)
         self.locks.update(self.wall, self.clock, fault)
 
     def renew(self, steps, **step):
-        """The reason for each refusal, empty where the lease was granted."""
+        """Request a lease at each step, and return the refusals; "" stands for a grant."""
         reasons = []
         for _ in range(steps):
             self.step(**step)
@@ -77,13 +77,13 @@ def test_renewals_do_not_keep_it_on_through_a_fault(step, reason):
 def test_a_scan_is_needed_if_required_or_once_one_has_come():
     assert Bench(require_scan=True).renew(1) == ["no scan"]
     bench = Bench()
-    bench.locks.see_scan("a leg", bench.wall)
+    bench.locks.record_scan("a leg", bench.wall)
     assert bench.renew(1) == ["a leg"]
-    bench.locks.see_scan("", bench.wall)
+    bench.locks.record_scan("", bench.wall)
     assert bench.renew(12)[::11] == ["", "no scan"]
 
 
-def test_the_cap_on_on_time_outlasts_short_breaks_and_ends_after_the_cool_down():
+def test_the_duty_limit_ignores_short_breaks_and_ends_after_the_cool_down():
     bench = Bench(max_on_time=2.0, cool_down=1.0)
     bench.renew(15)
     bench.locks.lease(0.0)
@@ -105,4 +105,4 @@ def test_on_time_runs_on_the_mission_clock_and_not_through_a_stall():
 @pytest.mark.parametrize("value", [0.0, math.nan, math.inf])
 def test_a_limit_cannot_be_switched_off(value):
     with pytest.raises(InputError, match="max_on_time"):
-        Limits(max_on_time=value)
+        InterlockLimits(max_on_time=value)

@@ -8,7 +8,13 @@ from support.lidar import TURTLEBOT3, TURTLEBOT4, Lidar, Stop, stops, walking_in
 from support.scenarios import cage, yard
 
 from ctmc_ros.hardware.transmitter import keep_out
-from ctmc_ros.hardware.transmitter.keep_out import IN_BEAM, NO_RETURNS, TOO_NEAR, KeepOut, Zone
+from ctmc_ros.hardware.transmitter.keep_out import (
+    IN_BEAM,
+    NO_RETURNS,
+    TOO_NEAR,
+    KeepOutGuard,
+    KeepOutSettings,
+)
 from ctmc_ros.hardware.transmitter.mounting import Mounting
 from ctmc_ros.hardware.transmitter.scan import Scan
 from ctmc_ros.model.errors import InputError
@@ -16,7 +22,7 @@ from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.site.raster import site_grid
 
-# The car looks along +y at a sensor 0.43 m away. In the room, a wall is just behind that. Things
+# The car looks along +y at a sensor 0.43 m away. In the room, a wall is just behind that. Objects
 # are circles (x + iy, radius) in the car's frame.
 CAR = Pose(2.0, 1.0, math.pi / 2)
 ROOM = yard({"a": (2, 1.43)}, obstacles=cage(1.4, 0.05, 1.5))
@@ -30,22 +36,22 @@ sites = pytest.mark.parametrize("scenario", [ROOM, FIELD], ids=["room", "field"]
 class Bench:
     def __init__(self, scenario, lidar=PLAIN, *, known=True, robot=CAR, **zone):
         grid = site_grid(scenario)
-        self.guard = KeepOut(scenario, grid, Zone(**zone))
+        self.guard = KeepOutGuard(scenario, grid, KeepOutSettings(**zone))
         self.lidar, self.robot, self.odometry = lidar, robot, Pose(0, 0)
         self.mounting = lidar.mounting if known else None
         self._walls, self._rng = lidar.ranges_to(grid, CAR), np.random.default_rng(0)
 
-    def scan(self, *things):
-        return self.lidar.scan(things, self._walls, self._rng)
+    def scan(self, *objects):
+        return self.lidar.scan(objects, self._walls, self._rng)
 
     def judge(self, scan):
-        return self.guard.objection(scan, self.mounting, self.robot, self.odometry)
+        return self.guard.block_reason(scan, self.mounting, self.robot, self.odometry)
 
-    def once(self, *things):
-        return self.judge(self.scan(*things))
+    def once(self, *objects):
+        return self.judge(self.scan(*objects))
 
-    def lasting(self, *things):
-        return [self.once(*things) for _ in range(5)][-1]
+    def repeatedly(self, *objects):
+        return [self.once(*objects) for _ in range(5)][-1]
 
 
 @sites
@@ -61,9 +67,9 @@ def test_an_empty_beam_is_clear_with_a_pose_that_is_15_cm_and_a_tenth_of_a_radia
 
 
 @sites
-@pytest.mark.parametrize("thing", [LEG, (0.25 - 0.15j, 0.06), (0.2 + 0.1j, 0.02), TRUNK])
-def test_something_between_car_and_sensor_forbids_rf(scenario, thing):
-    assert Bench(scenario).once(SENSOR, thing) == IN_BEAM
+@pytest.mark.parametrize("obstacle", [LEG, (0.25 - 0.15j, 0.06), (0.2 + 0.1j, 0.02), TRUNK])
+def test_something_between_car_and_sensor_forbids_rf(scenario, obstacle):
+    assert Bench(scenario).once(SENSOR, obstacle) == IN_BEAM
 
 
 def test_a_leg_against_a_wall_is_no_wall_even_where_the_pose_error_points_that_way():
@@ -71,13 +77,13 @@ def test_a_leg_against_a_wall_is_no_wall_even_where_the_pose_error_points_that_w
     assert Bench(bare, robot=CAR.ahead(0.15)).once((0.44, 0.06)) == IN_BEAM
 
 
-def test_a_sensor_explains_only_one_thing_of_its_size():
+def test_a_sensor_explains_only_one_object_of_its_size():
     assert Bench(FIELD).once((0.55, 0.15))
     assert Bench(FIELD).once(SENSOR, (0.41 + 0.15j, 0.015))
     assert not Bench(yard({"a": (2, 1.55, {"radius": 0.15})})).once((0.55, 0.15))
 
 
-def test_a_leg_in_the_sensors_place_is_told_by_the_other_leg():
+def test_a_leg_in_the_sensors_place_is_recognised_by_the_other_leg():
     assert Bench(FIELD).once(SENSOR, (0.55 + 0.2j, 0.05))
 
 
@@ -96,30 +102,30 @@ def test_a_sensor_may_be_as_far_off_as_the_survey_says():
 @sites
 def test_what_arrives_while_the_car_stands_is_never_a_sensor(scenario):
     bench = Bench(scenario)
-    assert not bench.lasting()
-    assert bench.lasting(SENSOR) == IN_BEAM
+    assert not bench.repeatedly()
+    assert bench.repeatedly(SENSOR) == IN_BEAM
     bench.odometry = Pose(0.05, 0)
     assert not bench.once(SENSOR)
 
 
 @sites
-def test_a_sensor_that_someone_hid_at_first_or_that_flickers_is_no_newcomer(scenario):
+def test_a_sensor_that_someone_hid_at_first_or_that_flickers_is_not_a_new_object(scenario):
     bench = Bench(scenario)
-    assert bench.lasting(SENSOR, LEG)
+    assert bench.repeatedly(SENSOR, LEG)
     bench.once(SENSOR, (0.3 + 0.3j, 0.06))
-    assert not bench.lasting(SENSOR, (0.3 + 0.6j, 0.06))
+    assert not bench.repeatedly(SENSOR, (0.3 + 0.6j, 0.06))
     bench = Bench(scenario)
-    assert not any([bench.once(SENSOR), bench.lasting(), bench.lasting(SENSOR)])
+    assert not any([bench.once(SENSOR), bench.repeatedly(), bench.repeatedly(SENSOR)])
 
 
-def test_a_car_that_is_pushed_takes_no_wall_for_a_newcomer():
+def test_a_car_that_is_pushed_does_not_take_a_wall_for_a_new_object():
     bench = Bench(ROOM)
-    assert not bench.lasting()
+    assert not bench.repeatedly()
     assert not bench.judge(PLAIN.scan([], PLAIN.ranges_to(site_grid(ROOM), CAR.ahead(0.12))))
 
 
 @pytest.mark.parametrize("place", [0.25j, -0.25, 0.7 + 0.25j])
-def test_things_beside_behind_or_beyond_do_not_forbid(place):
+def test_objects_beside_behind_or_beyond_do_not_forbid(place):
     assert not Bench(FIELD).once(SENSOR, (place, 0.06))
 
 
@@ -137,7 +143,7 @@ def test_nothing_is_expected_off_the_map_or_without_a_pose():
     ids=["turtlebot3", "turtlebot4", "backwards"],
 )
 def test_any_mounting_tells_a_body_from_the_scene(scenario, lidar, known):
-    assert not Bench(scenario, lidar, known=known).lasting(SENSOR)
+    assert not Bench(scenario, lidar, known=known).repeatedly(SENSOR)
     assert "unexpected" in Bench(scenario, lidar, known=known).once(SENSOR, TRUNK)
     assert "unexpected" in Bench(scenario, lidar, known=known).once(SENSOR, LEG)
 
@@ -162,9 +168,9 @@ def test_with_an_unknown_mounting_the_scan_must_go_all_round():
 
 def test_the_cars_own_posts_pass_and_a_finger_between_them_does_not():
     bench = Bench(FIELD, Lidar(range_min=0.05, posts=((0.11 + 0.02j, 0.008),)))
-    assert not bench.lasting()
+    assert not bench.repeatedly()
     assert bench.once((0.11 - 0.04j, 0.008))
-    assert not Bench(ROOM, Lidar(posts=((0.11, 0.008),))).once()  # inside the least range
+    assert not Bench(ROOM, Lidar(posts=((0.11, 0.008),))).once()  # inside the minimum range
 
 
 @pytest.mark.parametrize("nothing", [math.inf, 0.0, math.nan, 9.0])
@@ -173,42 +179,42 @@ def test_what_vanishes_inward_blocks_until_it_is_seen_to_leave(nothing, known):
     bench = Bench(FIELD, Lidar(nothing=nothing), known=known)
     for distance in (0.9, 0.7, 0.5, 0.3):
         bench.once((distance, 0.05))
-    assert bench.lasting((0.12, 0.05)) == TOO_NEAR
+    assert bench.repeatedly((0.12, 0.05)) == TOO_NEAR
     bench.once((0.5 + 0.6j, 0.05))
-    assert bench.lasting((0.12, 0.05)) == TOO_NEAR
+    assert bench.repeatedly((0.12, 0.05)) == TOO_NEAR
     for distance in (0.25, 0.45, 0.65, 0.85):
         bench.once((distance, 0.05))
-    assert not bench.lasting()
+    assert not bench.repeatedly()
 
 
 def test_one_leg_vanishes_inward_while_the_other_stays_in_sight():
     bench, other = Bench(FIELD), (0.1 + 0.3j, 0.05)
     bench.once((0.3, 0.05), other)
-    assert bench.lasting((0.12, 0.05), other) == TOO_NEAR
+    assert bench.repeatedly((0.12, 0.05), other) == TOO_NEAR
 
 
-def test_a_vanished_thing_is_given_up_on_a_reset_or_when_the_car_has_left():
+def test_a_vanished_object_is_forgotten_on_a_reset_or_when_the_car_has_left():
     for release in (
         lambda b: b.guard.forget_hidden(),
         lambda b: setattr(b, "odometry", Pose(-1, 0)),
     ):
         bench = Bench(FIELD)
         bench.once((0.3, 0.05))
-        assert bench.lasting() == TOO_NEAR
+        assert bench.repeatedly() == TOO_NEAR
         release(bench)
-        assert not bench.lasting()
+        assert not bench.repeatedly()
 
 
 def test_someone_who_walks_past_or_a_speck_of_dust_leaves_nothing_behind():
     bench = Bench(FIELD)
     for side in np.arange(-1.2, 1.2, 0.25):
         bench.once((0.3 + 1j * side, 0.06), (0.45 + 1j * side - 0.2j, 0.06))
-    assert not bench.lasting()
+    assert not bench.repeatedly()
     assert bench.once((0.3, 0.004))
-    assert not bench.lasting()
+    assert not bench.repeatedly()
 
 
-def test_a_body_that_shows_only_its_flanks_blocks():
+def test_a_body_that_shows_only_its_sides_blocks():
     assert Bench(FIELD).once((0.27, 0.2)) == TOO_NEAR
 
 
@@ -225,7 +231,7 @@ def test_missing_returns_block_where_the_map_has_a_wall_in_range(nothing, known)
 
 def test_missing_returns_pass_where_they_are_few_or_aside_or_the_wall_is_out_of_range():
     hall = yard({"a": (2, 1.43)}, obstacles=cage(2, 1, 4))
-    assert not Bench(ROOM, Lidar(dropouts=0.3)).lasting()
+    assert not Bench(ROOM, Lidar(dropouts=0.3)).repeatedly()
     assert not Bench(ROOM).once((-0.1, 0.04))
     assert not Bench(hall, Lidar(range_max=3.5)).once()
     assert Bench(hall).once((0.1, 0.04))
@@ -246,7 +252,7 @@ def test_a_reading_of_too_near_blocks_however_narrow():
 
 def test_someone_who_is_seen_only_now_and_then_keeps_rf_off():
     bench = Bench(ROOM)
-    assert all(bench.once(*things) for things in [[LEG], [], []] * 3)
+    assert all(bench.once(*objects) for objects in [[LEG], [], []] * 3)
     assert not bench.once()
 
 
@@ -270,14 +276,14 @@ def test_generated_stops_in_the_office():
     for n, (_, car, places) in enumerate(itertools.islice(stops(office, grid, rng), 16)):
         lidar, seen = (TURTLEBOT3, TURTLEBOT4)[n % 2], places if n % 4 < 2 else []
         stop = Stop(office, grid, lidar, car, rng, error=(0.15, 0.1), seen=seen, warp=0.03)
-        assert stop.objections([[]] * 2) == ["", ""]
+        assert stop.block_reasons([[]] * 2) == ["", ""]
         if legs := stop.person(crouching=False):
             people += 1
-            assert all(stop.objections(walking_in(legs))[-5:])
+            assert all(stop.block_reasons(walking_in(legs))[-5:])
     assert people > 8
 
 
 @pytest.mark.parametrize("setting", [{"keep_out": 0.0}, {"keep_out": math.nan}, {"sensor_size": 0}])
 def test_the_zone_cannot_be_switched_off(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
-        Zone(**setting)
+        KeepOutSettings(**setting)

@@ -2,14 +2,14 @@ import math
 
 import pytest
 
-from ctmc_ros.hardware.transmitter.mounting import Frames, Mounting, StatedMounting
+from ctmc_ros.hardware.transmitter.mounting import FrameTree, Mounting, StatedMounting
 
 HALF = math.sqrt(0.5)
 LEVEL, LEFT, ROLLED, PITCHED = (0, 0, 0, 1), (0, 0, HALF, HALF), (1, 0, 0, 0), (0, HALF, 0, HALF)
 
 
 def frames(*links):
-    tree = Frames()
+    tree = FrameTree()
     for link in links:
         tree.link(*link)
     return tree
@@ -29,7 +29,7 @@ def test_a_lidar_on_another_branch_than_the_base():
 
 
 def test_a_scan_in_the_cars_own_frame_needs_no_tf():
-    assert Frames().mounting("base_link") == Mounting()
+    assert FrameTree().mounting("base_link") == Mounting()
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_a_broken_tree_leaves_it_unknown(links):
 
 def test_stated_parameters_win_even_when_they_are_zero():
     found = Mounting(-0.04, 0.01, 1.5, True)
-    assert StatedMounting().over(found) == found
-    assert StatedMounting(scan_x=0.1, scan_yaw=0.0).over(found) == (0.1, 0.01, 0.0, True)
-    assert StatedMounting(scan_yaw=0.0).over(None) == Mounting()
-    assert StatedMounting(scan_x=0.1).over(None) is None
+    assert StatedMounting().override(found) == found
+    assert StatedMounting(scan_x=0.1, scan_yaw=0.0).override(found) == (0.1, 0.01, 0.0, True)
+    assert StatedMounting(scan_yaw=0.0).override(None) == Mounting()
+    assert StatedMounting(scan_x=0.1).override(None) is None

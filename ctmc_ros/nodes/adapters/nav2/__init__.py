@@ -1,1 +1,1 @@
-"""Driving with Nav2. `drive` has the decisions and needs no ROS; `link` carries them out."""
+"""Driving with Nav2. `drive` makes the decisions without ROS, and `link` carries them out."""

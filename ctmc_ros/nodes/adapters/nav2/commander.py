@@ -16,12 +16,12 @@ from ctmc_ros.nodes.adapters.nav2.distributions import accepted, task_error
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.conversions import map_header, path_to_msg, stamped_pose
 
-_ANSWER_TIME = 4.0  # s of wall time
-_GLANCE = 0.015  # s of wall time; the commander's own 0.1 s would slow the mission's loop
+_ANSWER_TIMEOUT = 4.0  # s of wall time
+_POLL_TIMEOUT = 0.015  # s of wall time; the commander's own 0.1 s would slow the mission's loop
 
 
-class _BoundedClient:
-    """Takes an action client's place in the commander, whose own waits never end."""
+class _ClientWithTimeouts:
+    """Replaces one of the commander's action clients, on which it would wait for ever."""
 
     def __init__(self, node: Any, client: Any) -> None:
         self._node, self._client = node, client
@@ -35,11 +35,11 @@ class _BoundedClient:
         return True
 
     def send_goal_async(self, goal: Any, _on_feedback: Callable[[Any], None] | None = None) -> Any:
-        """Feedback is dropped, as the commander would show one goal's as the next one's."""
+        """Send a goal without feedback, which the commander would carry over to the next goal."""
         sent = self._client.send_goal_async(goal)
-        rclpy.spin_until_future_complete(self._node, sent, timeout_sec=_ANSWER_TIME)
+        rclpy.spin_until_future_complete(self._node, sent, timeout_sec=_ANSWER_TIMEOUT)
         if not sent.done():
-            raise TimeoutError(f"no answer in {_ANSWER_TIME:g} s")
+            raise TimeoutError(f"no answer in {_ANSWER_TIMEOUT:g} s")
         return sent
 
 
@@ -49,13 +49,13 @@ class Commander:
         self._nav = nav = BasicNavigator("navigator_commander", node.get_namespace())
         # It never reads its clock, and following simulated time would keep it busy.
         nav.set_parameters([Parameter("use_sim_time", value=False)])
-        nav.nav_to_pose_client = _BoundedClient(nav, nav.nav_to_pose_client)
-        nav.follow_path_client = _BoundedClient(nav, nav.follow_path_client)
+        nav.nav_to_pose_client = _ClientWithTimeouts(nav, nav.nav_to_pose_client)
+        nav.follow_path_client = _ClientWithTimeouts(nav, nav.follow_path_client)
 
     def ready(self) -> bool:
         return bool(self._nav.nav_to_pose_client.server_is_ready())
 
-    def follows_paths(self) -> bool:
+    def can_follow_paths(self) -> bool:
         return bool(self._nav.follow_path_client.server_is_ready())
 
     def follow(self, path: Sequence[Pose]) -> bool:
@@ -66,15 +66,15 @@ class Commander:
         message = stamped_pose(goal, map_header(self._node.stamp()))
         return self._start(lambda: self._nav.goToPose(message))
 
-    def settled(self) -> bool:
-        """Whether the last goal is over."""
+    def goal_ended(self) -> bool:
+        """Return whether the last goal has ended, or there was none."""
         answer = self._nav.result_future
         if answer is not None:
-            rclpy.spin_until_future_complete(self._nav, answer, timeout_sec=_GLANCE)
+            rclpy.spin_until_future_complete(self._nav, answer, timeout_sec=_POLL_TIMEOUT)
         return answer is None or bool(answer.done() and self._nav.isTaskComplete())
 
     def progress(self) -> Leg:
-        if not self.settled():
+        if not self.goal_ended():
             return Leg.MOVING
         if self._nav.getResult() == TaskResult.SUCCEEDED:
             return Leg.ENDED
@@ -83,7 +83,7 @@ class Commander:
         return Leg.FAILED
 
     def _start(self, send: Callable[[], object]) -> bool:
-        self._nav.result_future = None  # so that no wait is for an earlier goal
+        self._nav.result_future = None  # so that nothing waits on the previous goal's result
         try:
             return accepted(send)
         except TimeoutError as error:

@@ -7,10 +7,10 @@ from ctmc_ros.model.errors import InputError
 
 
 def accepted(send_goal: Callable[[], object]) -> bool:
-    """Whether one of the commander's calls, such as `goToPose`, started a task.
+    """Make one of the commander's calls, such as `goToPose`, and return whether a task started.
 
-    Humble and Jazzy give True or False, and later ones an enum or None. `getResult` is no help,
-    as after a rejection it repeats the previous task's success.
+    Humble and Jazzy return True or False, and later releases an enum or None. `getResult` is no
+    help, as after a rejection it repeats the previous task's success.
     """
     try:
         return bool(send_goal())
@@ -22,7 +22,7 @@ def accepted(send_goal: Callable[[], object]) -> bool:
 
 
 def task_error(commander: Any) -> str:
-    """Why the last task failed. Only Kilted and later say."""
+    """Return why the last task failed, or "". Only Kilted and later report it."""
     if not hasattr(commander, "getTaskError"):
         return ""
     code, message = commander.getTaskError()
@@ -30,7 +30,7 @@ def task_error(commander: Any) -> str:
 
 
 def adapt_parameters(nodes: dict[str, dict[str, Any]], distribution: str, *, stamped: bool) -> None:
-    """Turn Jazzy's parameters, by node name, into this distribution's. Later ones get Lyrical's."""
+    """Convert Jazzy's parameters in place. An unknown distribution is treated as Lyrical."""
     controller, behaviors = nodes["controller_server"], nodes["behavior_server"]
     if distribution == "humble":
         if stamped:

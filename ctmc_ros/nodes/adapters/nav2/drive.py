@@ -5,53 +5,53 @@ from collections.abc import Callable, Sequence
 
 from ctmc_ros.mission.protocols import Clock, Leg, RobotError
 from ctmc_ros.model.geometry import Pose, distance
-from ctmc_ros.nodes.adapters.nav2.journey import Ground, Journey
+from ctmc_ros.nodes.adapters.nav2.leg import LegContext, Nav2Leg
+from ctmc_ros.nodes.adapters.nav2.leg_path import SensorZones
 from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2
-from ctmc_ros.nodes.adapters.nav2.route import SensorZones
 from ctmc_ros.nodes.adapters.nav2.steering import Nudge
 from ctmc_ros.site.site import Site
 
 _STARTUP_POLL = 0.05  # s
-_LEASH = 0.25  # m that the car may go on after bt_navigator's last sign of life
+_MAX_UNSUPERVISED_DISTANCE = 0.25  # m that the car may drive after bt_navigator's last heartbeat
 
 
 class Nav2Drive:
     settles = True
 
-    def __init__(self, nav2: Nav2, clock: Clock, site: Site, patience: float) -> None:
-        self._nav2, self._clock, self._patience = nav2, clock, patience
-        self._ground = Ground(site.scenario.charger, SensorZones(site.scenario), site.path)
-        self._move: Journey | Nudge | None = None
+    def __init__(self, nav2: Nav2, clock: Clock, site: Site, startup_timeout: float) -> None:
+        self._nav2, self._clock, self._startup_timeout = nav2, clock, startup_timeout
+        self._context = LegContext(site.scenario.charger, SensorZones(site.scenario), site.path)
+        self._move: Nav2Leg | Nudge | None = None
         self._failed_at: float | None = None
-        self._heartbeat: tuple[int, Pose | None] = (-1, None)  # its count, and the odometry then
+        self._heartbeat: tuple[int, Pose | None] = (-1, None)  # the last count, and the pose then
 
     def prepare(self, interrupted: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + self._patience
+        deadline = time.monotonic() + self._startup_timeout
         while missing := self._nav2.not_ready():
             if interrupted():
                 return
             if time.monotonic() > deadline:
-                raise RobotError(f"Nav2 is not ready after {self._patience:g} s: {missing}")
+                raise RobotError(f"Nav2 is not ready after {self._startup_timeout:g} s: {missing}")
             time.sleep(_STARTUP_POLL)
         if mismatch := self._nav2.velocity_mismatch():
             raise RobotError(mismatch)
         self._nav2.cancel()  # a navigator that crashed may have left a goal behind
-        self._nav2.stand()
+        self._nav2.brake()
 
     def go(self, path: Sequence[Pose]) -> None:
         self.stop()
-        self._move = Journey(self._nav2, self._clock, self._ground, path)
+        self._move = Nav2Leg(self._nav2, self._clock, self._context, path)
 
     def nudge(self, turn: float, advance: float) -> None:
         self.stop()
-        self._move = Nudge(self._nav2, self._clock, self._ground.charger, turn, advance)
+        self._move = Nudge(self._nav2, self._clock, self._context.charger, turn, advance)
 
     def poll(self) -> Leg:
         if lost := self._nav2.lost():
             self.stop()
             raise RobotError(f"Nav2 has stopped working: {lost}")
         try:
-            if self._move and self._off_the_leash():
+            if self._move and self._heartbeat_overdue():
                 self._halt(self._move)
             elif self._move and self._move.step():
                 self.stop()
@@ -61,7 +61,7 @@ class Nav2Drive:
             self._failed_at = time.monotonic()
         if self._failed_at is None:
             return Leg.MOVING if self._move else Leg.ENDED
-        # A dying Nav2 fails every leg. Sensors must not be skipped for that.
+        # A dying Nav2 fails every leg, which would skip sensors. So wait for proof that it lives.
         return Leg.FAILED if self._nav2.alive_at() > self._failed_at else Leg.MOVING
 
     def stop(self) -> None:
@@ -72,16 +72,16 @@ class Nav2Drive:
     def pose(self) -> Pose | None:
         return self._nav2.pose()
 
-    def _halt(self, move: Journey | Nudge) -> None:
-        self._nav2.stand()
+    def _halt(self, move: Nav2Leg | Nudge) -> None:
+        self._nav2.brake()
         move.release()
-        self._nav2.stand()  # Nav2 may have sent another command before it let go
+        self._nav2.brake()  # Nav2 may have sent another command before its goal was cancelled
 
-    def _off_the_leash(self) -> bool:
-        """By distance and not by time, so that it holds at any speed."""
+    def _heartbeat_overdue(self) -> bool:
+        """Return whether the car has gone too far since the last heartbeat, at whatever speed."""
         count, pose = self._nav2.heartbeats(), self._nav2.odometry() or self._nav2.pose()
-        heard, anchor = self._heartbeat
-        if count != heard or anchor is None:
+        last_count, last_pose = self._heartbeat
+        if count != last_count or last_pose is None:
             self._heartbeat = count, pose
             return False
-        return pose is None or distance(anchor, pose) > _LEASH
+        return pose is None or distance(last_pose, pose) > _MAX_UNSUPERVISED_DISTANCE

@@ -15,7 +15,7 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.nav2.commander import Commander
 from ctmc_ros.nodes.adapters.nav2.lidar import Lidar
 from ctmc_ros.nodes.adapters.nav2.protocol import Points
-from ctmc_ros.nodes.adapters.nav2.servers import Servers
+from ctmc_ros.nodes.adapters.nav2.servers import ServerMonitor
 from ctmc_ros.nodes.adapters.nav2.wheels import Wheels
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.calls import ActionCall, ServiceCall
@@ -30,13 +30,13 @@ from ctmc_ros.nodes.common.conversions import (
 
 _BASE_FRAME = "base_link"
 _ACTIONS = ("navigate_to_pose", "follow_path", "spin", "backup", "drive_on_heading")
-_CANCEL_TIME = 0.8  # s of wall time
+_CANCEL_TIMEOUT = 0.8  # s of wall time
 _TF_BACKLOG = 20  # messages; with the usual 100, a busy computer would steer by a pose seconds old
-_STALE_POSE = 2.0  # s on the node's clock
+_POSE_TIMEOUT = 2.0  # s on the node's clock
 
 
 class Nav2Link:
-    """Its callbacks run on the node's executor, and its methods on the mission's thread."""
+    """The `Nav2` protocol. Callbacks run on the executor, and methods on the mission's thread."""
 
     def __init__(
         self, node: BaseNode, odometry: Callable[[], Pose | None], *, stamped: bool
@@ -44,7 +44,7 @@ class Nav2Link:
         self._node, self._odometry = node, odometry
         self._commander = Commander(node)
         self._wheels = Wheels(node, stamped=stamped)
-        self._servers = Servers(node, lambda: self._wheels.armed)
+        self._servers = ServerMonitor(node, lambda: self._wheels.armed)
         self._planner = ActionClient(node, ComputePathToPose, "compute_path_to_pose")
         self._cancellers = [
             node.create_client(CancelGoal, f"{action}/_action/cancel_goal") for action in _ACTIONS
@@ -55,21 +55,21 @@ class Nav2Link:
         )
         self._lidar = Lidar(node, self._transforms, _BASE_FRAME)
 
-    def follows_paths(self) -> bool:
-        return self._commander.follows_paths()
+    def can_follow_paths(self) -> bool:
+        return self._commander.can_follow_paths()
 
     def follow(self, path: Sequence[Pose]) -> bool:
-        self._wheels.let_go()
+        self._wheels.hand_over()
         return self._commander.follow(path)
 
     def go_to(self, goal: Pose) -> bool:
-        self._wheels.let_go()
+        self._wheels.hand_over()
         return self._commander.go_to(goal)
 
     def progress(self) -> Leg:
         return self._commander.progress()
 
-    def ask_way(self, goal: Pose) -> Callable[[], list[Pose] | None]:
+    def request_path(self, goal: Pose) -> Callable[[], list[Pose] | None]:
         if not self._planner.server_is_ready():
             return list
         request = ComputePathToPose.Goal(goal=stamped_pose(goal, map_header(self._node.stamp())))
@@ -83,16 +83,16 @@ class Nav2Link:
         return answer
 
     def cancel(self) -> None:
-        """An empty request cancels all goals, also the controller's if bt_navigator has died."""
+        """Cancel all goals on every server, so the controller stops even if bt_navigator died."""
         calls = [
             ServiceCall(self._node, client, CancelGoal.Request())
             for client in self._cancellers
             if client.service_is_ready()
         ]
-        deadline = time.monotonic() + _CANCEL_TIME
+        deadline = time.monotonic() + _CANCEL_TIMEOUT
         # A goal that is sent before the last one has wound down would be ended with it.
         while time.monotonic() < deadline and not (
-            self._commander.settled() and all(call.answered.is_set() for call in calls)
+            self._commander.goal_ended() and all(call.answered.is_set() for call in calls)
         ):
             time.sleep(0.005)
         for call in calls:
@@ -102,7 +102,7 @@ class Nav2Link:
         self._wheels.armed = True
         self._wheels.command(speed, turn_rate)
 
-    def stand(self) -> None:
+    def brake(self) -> None:
         self._wheels.brake()
         self._wheels.armed = False
 
@@ -112,22 +112,22 @@ class Nav2Link:
     def odometry(self) -> Pose | None:
         return self._odometry()
 
-    def surroundings(self) -> Points | None:
-        return self._lidar.surroundings()
+    def scan_points(self) -> Points | None:
+        return self._lidar.scan_points()
 
     def pose(self) -> Pose | None:
         try:
             found = self._transforms.lookup_transform(MAP_FRAME, _BASE_FRAME, Time())
         except TransformException:
             return None
-        if abs(self._node.seconds() - seconds(found.header.stamp)) > _STALE_POSE:
+        if abs(self._node.seconds() - seconds(found.header.stamp)) > _POSE_TIMEOUT:
             return None
-        place = found.transform.translation
-        return Pose(place.x, place.y, yaw_of(found.transform.rotation))
+        position = found.transform.translation
+        return Pose(position.x, position.y, yaw_of(found.transform.rotation))
 
     def not_ready(self) -> str:
-        if complaints := self._servers.not_ready():
-            return complaints
+        if problems := self._servers.not_ready():
+            return problems
         if not self._commander.ready():
             return "nothing serves navigate_to_pose"
         if self.pose() is None:
@@ -136,9 +136,9 @@ class Nav2Link:
                 "with the same use_sim_time as the navigator?"
             )
         if self.odometry() is None:
-            return "nothing fresh comes on odom"
-        if self.surroundings() is None:
-            return f"nothing fresh comes on scan, or TF does not link its frame to {_BASE_FRAME}"
+            return "no recent message on odom"
+        if self.scan_points() is None:
+            return f"no recent message on scan, or TF does not link its frame to {_BASE_FRAME}"
         return ""
 
     def velocity_mismatch(self) -> str:

@@ -11,11 +11,11 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.adapters.nav2.distributions import adapt_parameters
 
 _COSTMAPS = ("local_costmap", "global_costmap")
-_LEAST_RADIUS = 0.05  # m; Nav2 needs a footprint of at least a cell
+_MIN_RADIUS = 0.05  # m; Nav2 needs a footprint of at least a cell
 
 
 @dataclass(frozen=True)
-class Setup:
+class Nav2Setup:
     distribution: str
     map_file: Path
     behavior_trees: Path  # the folder of those that come with Nav2
@@ -24,12 +24,12 @@ class Setup:
     stamped_cmd_vel: bool = False
 
 
-def nav2_parameters(template: Path, scenario: Scenario, setup: Setup) -> dict[str, Any]:
-    """The content of a ROS parameter file."""
-    # The detour through JSON undoes YAML's aliases, which ROS cannot read.
+def nav2_parameters(template: Path, scenario: Scenario, setup: Nav2Setup) -> dict[str, Any]:
+    """Return the content of a ROS parameter file for Nav2's nodes."""
+    # The round trip through JSON expands YAML's aliases, which ROS cannot read.
     tree = json.loads(json.dumps(yaml.safe_load(template.read_text(encoding="utf-8"))))
     nodes = {name: entry.get(name, entry)["ros__parameters"] for name, entry in tree.items()}
-    depot, radius = scenario.depot, float(max(scenario.charger.radius, _LEAST_RADIUS))
+    depot, radius = scenario.depot, float(max(scenario.charger.radius, _MIN_RADIUS))
 
     nodes["map_server"]["yaml_filename"] = str(setup.map_file)
     nodes["amcl"]["initial_pose"] = {name: float(value) for name, value in depot._asdict().items()}
@@ -42,7 +42,7 @@ def nav2_parameters(template: Path, scenario: Scenario, setup: Setup) -> dict[st
         costmap = nodes[name]
         costmap["robot_radius"] = radius
         costmap["inflation_layer"]["inflation_radius"] += radius
-        # A costmap has a namespace of its own, so relative names would miss.
+        # A costmap has a namespace of its own, so relative topic names would not resolve.
         costmap["obstacle_layer"]["scan"]["topic"] = f"{setup.namespace}/scan"
     nodes["global_costmap"]["static_layer"]["map_topic"] = f"{setup.namespace}/map"
     for parameters in nodes.values():

@@ -1,4 +1,4 @@
-"""What the drive needs of Nav2, and of the car under it."""
+"""The interface through which the drive uses Nav2 and the car's base."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -17,53 +17,53 @@ class MoveError(Exception):
 
 
 class Nav2(Protocol):
-    """Every call returns within seconds, whatever state Nav2 is in."""
+    """Nav2 and the base. Every call returns within seconds, whatever state Nav2 is in."""
 
-    def follows_paths(self) -> bool:
-        """Whether its controller takes a path from outside."""
+    def can_follow_paths(self) -> bool:
+        """Return whether the controller server offers the FollowPath action."""
 
     def follow(self, path: Sequence[Pose]) -> bool:
-        """False if it was rejected, or not answered."""
+        """Send a FollowPath goal, and return whether it was accepted in time."""
 
     def go_to(self, goal: Pose) -> bool:
-        """By a way of Nav2's own. False if it was rejected, or not answered."""
+        """Send a NavigateToPose goal, and return whether it was accepted in time."""
 
     def progress(self) -> Leg:
-        """Of the goal that was last started."""
+        """Return the status of the most recent goal."""
 
-    def ask_way(self, goal: Pose) -> Callable[[], list[Pose] | None]:
-        """Gives a call for its planner's way: None until it answers, and empty if it has none."""
+    def request_path(self, goal: Pose) -> Callable[[], list[Pose] | None]:
+        """Ask the planner. The function returned gives None while pending, and [] on failure."""
 
     def cancel(self) -> None:
-        """End every goal on Nav2's servers."""
+        """Cancel every goal on Nav2's servers."""
 
     def command(self, speed: float, turn_rate: float) -> None:
-        """Steer the car, while Nav2 has no goal."""
+        """Send a velocity command. Only call this while Nav2 has no goal."""
 
-    def stand(self) -> None:
-        """Command the car to stand, whatever is left of Nav2."""
+    def brake(self) -> None:
+        """Command zero velocity, whether or not Nav2 still works."""
 
     def pose(self) -> Pose | None: ...
 
     def odometry(self) -> Pose | None:
-        """A pose that drifts, but never jumps."""
+        """Return the odometry's pose, which drifts but never jumps, or None if it is stale."""
 
-    def surroundings(self) -> Points | None:
-        """What the lidar sees, in the car's frame; None while its scan is overdue."""
+    def scan_points(self) -> Points | None:
+        """Return the lidar's points in the car's frame, or None while the scan is stale."""
 
     def warn(self, text: str) -> None: ...
 
     def not_ready(self) -> str:
-        """What is still missing for a first goal, or nothing."""
+        """Return what is still missing before a first goal can be sent, or ""."""
 
     def velocity_mismatch(self) -> str:
-        """How the two ends of cmd_vel disagree on its type, or nothing."""
+        """Return how the publishers and subscribers of cmd_vel disagree on its type, or ""."""
 
     def lost(self) -> str:
-        """Which servers have been silent or inactive for too long, or nothing."""
+        """Return which servers have been silent or inactive for too long, or ""."""
 
     def alive_at(self) -> float:
-        """The latest `time.monotonic()` after which every server has said that it is active."""
+        """Return the latest monotonic time since which every server has reported being active."""
 
     def heartbeats(self) -> int:
-        """A count of bt_navigator's signs of life, which are frequent while the car moves."""
+        """Return the number of bt_navigator's replies. It is polled often while the car moves."""

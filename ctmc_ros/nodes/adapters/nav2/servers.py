@@ -1,4 +1,4 @@
-"""Whether Nav2's servers are alive and active."""
+"""Monitors whether Nav2's lifecycle servers are alive and active."""
 
 import math
 import time
@@ -14,13 +14,13 @@ from ctmc_ros.nodes.common.base import BaseNode
 _NAMES = ("bt_navigator", "planner_server", "controller_server")
 _PROBE_PERIOD = 0.5  # s of wall time
 _HEARTBEAT_PERIOD = 0.1  # s of wall time, for bt_navigator while the car moves
-_MOST_PENDING = 80
-# Counted and not timed, so that a stall of this process loses nothing.
+_MAX_PENDING = 80
+# Missed probes are counted, not timed, so that a stall of this process does not blame a server.
 _PROBES_UNTIL_UNREADY, _PROBES_UNTIL_LOST = 3, 16
 
 
 class _Server:
-    """Asks a lifecycle node for its state over and over, as any one reply can be lost."""
+    """Polls one lifecycle node for its state. Any single reply may be lost."""
 
     def __init__(self, node: BaseNode, name: str) -> None:
         self.name, self.state = name, ""
@@ -33,15 +33,15 @@ class _Server:
         if self._client.service_is_ready():
             asked_at = time.monotonic()
             self._pending.append(self._client.call_async(GetState.Request()))
-            self._pending[-1].add_done_callback(lambda reply: self._hear(reply, asked_at))
-        if len(self._pending) > _MOST_PENDING:
+            self._pending[-1].add_done_callback(lambda reply: self._on_reply(reply, asked_at))
+        if len(self._pending) > _MAX_PENDING:
             self._client.remove_pending_request(self._pending.popleft())
 
-    def complaint(self) -> str:
+    def problem(self) -> str:
         silent = self.state in ("", "active")
         return f"{self.name} does not answer" if silent else f"{self.name} is {self.state}"
 
-    def _hear(self, reply: Any, asked_at: float) -> None:
+    def _on_reply(self, reply: Any, asked_at: float) -> None:
         state = reply.result().current_state
         self.state = state.label
         if state.id == State.PRIMARY_STATE_ACTIVE:
@@ -49,7 +49,7 @@ class _Server:
             self.answers += 1
 
 
-class Servers:
+class ServerMonitor:
     def __init__(self, node: BaseNode, moving: Callable[[], bool]) -> None:
         self._moving = moving
         self._servers = [_Server(node, name) for name in _NAMES]
@@ -57,10 +57,10 @@ class Servers:
         node.create_wall_timer(_HEARTBEAT_PERIOD, self._ask_for_heartbeat)
 
     def not_ready(self) -> str:
-        return self._complaints(_PROBES_UNTIL_UNREADY)
+        return self._problems(_PROBES_UNTIL_UNREADY)
 
     def lost(self) -> str:
-        return self._complaints(_PROBES_UNTIL_LOST)
+        return self._problems(_PROBES_UNTIL_LOST)
 
     def alive_at(self) -> float:
         return min(server.active_at for server in self._servers)
@@ -68,8 +68,8 @@ class Servers:
     def heartbeats(self) -> int:
         return self._servers[0].answers
 
-    def _complaints(self, misses: int) -> str:
-        return ", ".join(server.complaint() for server in self._servers if server.misses >= misses)
+    def _problems(self, misses: int) -> str:
+        return ", ".join(server.problem() for server in self._servers if server.misses >= misses)
 
     def _probe(self) -> None:
         for server in self._servers:

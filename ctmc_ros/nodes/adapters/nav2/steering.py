@@ -10,65 +10,66 @@ from ctmc_ros.mission.protocols import Clock
 from ctmc_ros.model.geometry import Pose, wrap
 from ctmc_ros.model.scenario import Charger
 from ctmc_ros.model.stop import TURN_RATE
+from ctmc_ros.nodes.adapters.nav2.leg_path import LegPath, SensorZones, as_point
 from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2, Points
-from ctmc_ros.nodes.adapters.nav2.route import Route, SensorZones, as_point
 
-BLOCKED = "the scan shows something in the way, or is overdue"
+BLOCKED = "the scan shows an obstacle on the path, or is stale"
 
-_SIDE_GAP = 0.01  # m
-_LEAST_GAP = 0.02  # m to what lies beyond the move's end
-_WAITING_GAP = 0.12  # m to what is in the way; from any nearer, Nav2 plans no way round
+_SIDE_CLEARANCE = 0.01  # m
+_END_CLEARANCE = 0.02  # m to an obstacle that lies beyond the move's end
+_WAITING_CLEARANCE = 0.12  # m to an obstacle on the path; from nearer, Nav2 plans no detour
 _BRAKING_TIME = 0.45  # s, for a scan's age, a command's delay and the braking itself
-_CREEP = 0.02  # m/s
+_MIN_SPEED = 0.02  # m/s
 _GAIN = 3.5  # 1/s
 _DELAY = 0.15  # s until a command shows in the odometry, with half a control period
-_SET_OFF = 0.06  # rad off course at which the turn gives way to the advance
+_START_HEADING_ERROR = 0.06  # rad; below this, a nudge starts to advance
 _LOOKAHEAD = 0.25  # m
-_FINAL = 0.08  # m before the end, from where only the heading is held
+_FINAL_DISTANCE = 0.08  # m before the end, from where only the heading is held
 _BACKING_STEP = 0.05  # m
-_BLOCKED_TIME = 1.0  # s
-_SPARE_TIME = 4.0  # s
+_BLOCKED_TIMEOUT = 1.0  # s
+_SPARE_TIME = 4.0  # s that a nudge may take beyond twice its nominal time
 
 
-def safe_speed(speed: float, left: float, seen: Points | None, radius: float) -> float:
-    """Slowed so that the car can stop before all that it sees, on a move that ends in `left` m."""
+def safe_speed(speed: float, remaining: float, seen: Points | None, radius: float) -> float:
+    """Limit `speed` so that the car can stop before every point, on a move of `remaining` m."""
     if seen is None:
         return 0.0
-    reach = radius + _SIDE_GAP
+    half_width = radius + _SIDE_CLEARANCE
     ahead = math.copysign(1, speed) * seen.real
     # A return from within the car's outline is a part of the car.
-    in_lane = (ahead > 0) & (np.abs(seen.imag) < reach) & (np.abs(seen) > radius)
-    rooms = ahead[in_lane] - np.sqrt(reach**2 - seen.imag[in_lane] ** 2)
-    room = float(rooms.min(initial=math.inf))
-    gap = _LEAST_GAP if room > left else _WAITING_GAP
-    most = (room - gap) / _BRAKING_TIME
-    return math.copysign(min(abs(speed), most), speed) if most >= _CREEP else 0.0
+    in_lane = (ahead > 0) & (np.abs(seen.imag) < half_width) & (np.abs(seen) > radius)
+    free_distances = ahead[in_lane] - np.sqrt(half_width**2 - seen.imag[in_lane] ** 2)
+    free_distance = float(free_distances.min(initial=math.inf))
+    clearance = _END_CLEARANCE if free_distance > remaining else _WAITING_CLEARANCE
+    max_speed = (free_distance - clearance) / _BRAKING_TIME
+    return math.copysign(min(abs(speed), max_speed), speed) if max_speed >= _MIN_SPEED else 0.0
 
 
-class WaryFollower:
-    """A `Follower` on the rest of a route, which waits for whatever the scan shows in its way.
+class CollisionAwareFollower:
+    """Runs a `Follower` on the rest of a path, and waits for obstacles that the scan shows.
 
-    It is that follower's base, and its clock, which stands meanwhile so that a wait is no stall.
+    This object acts as the follower's base and clock. That clock stops during a wait, so that the
+    follower does not take the wait for a stall.
     """
 
     def __init__(
-        self, nav2: Nav2, clock: Clock, charger: Charger, zones: SensorZones, route: Route
+        self, nav2: Nav2, clock: Clock, charger: Charger, zones: SensorZones, path: LegPath
     ) -> None:
-        self.waiting = 0.0  # s for which the way has now been blocked
+        self.waiting = 0.0  # s for which the path has been blocked without a break
         self.pose, self.wait = nav2.pose, clock.wait
         self._nav2, self._clock, self._radius = nav2, clock, charger.radius
-        self._zones, self._route = zones, route
-        self._commanded_at, self._free_time = clock.now(), 0.0
+        self._zones, self._path = zones, path
+        self._commanded_at, self._unblocked_time = clock.now(), 0.0
         follower = Follower(self, self, charger.speed)
-        follower.go(route.rest(route.done))
+        follower.go(path.rest(path.progress))
         self.poll = follower.poll
 
     def now(self) -> float:
-        return self._free_time
+        return self._unblocked_time
 
     def command(self, speed: float, turn_rate: float) -> None:
-        left = self._route.next_corner() - self._route.done if speed > 0 else 0.0
-        allowed = speed and safe_speed(speed, left, self._nav2.surroundings(), self._radius)
+        remaining = self._path.next_corner() - self._path.progress if speed > 0 else 0.0
+        allowed = speed and safe_speed(speed, remaining, self._nav2.scan_points(), self._radius)
         if speed < 0 and self._sensor_behind():
             allowed = 0.0
         self._nav2.command(allowed, turn_rate)
@@ -76,13 +77,16 @@ class WaryFollower:
         if speed and not allowed:
             self.waiting += self._commanded_at - before
         else:
-            self.waiting, self._free_time = 0.0, self._free_time + self._commanded_at - before
+            self.waiting, self._unblocked_time = (
+                0.0,
+                self._unblocked_time + self._commanded_at - before,
+            )
 
     def _sensor_behind(self) -> bool:
         pose = self.pose()
         if pose is None:
             return True
-        here, behind = self._zones.gaps(
+        here, behind = self._zones.clearances(
             np.array([*map(as_point, (pose, pose.ahead(-_BACKING_STEP)))])
         )
         return bool(behind < min(here, 0))
@@ -90,28 +94,32 @@ class WaryFollower:
 
 @dataclass
 class _Servo:
-    """Brings one error to nothing, in m or in rad."""
+    """A proportional controller with a braking limit, for one error in m or in rad."""
 
     tolerance: float
-    least: float  # a motor may not start on a lower rate
-    most: float
-    braking: float  # the deceleration that it counts on
+    min_rate: float  # a motor may not start on a lower rate
+    max_rate: float
+    braking: float  # the assumed deceleration
     rate: float = 0.0  # as last commanded
-    _before: tuple[float, float] | None = None  # the time and the error
-    _closing: float = 0.0  # the rate as measured
+    _previous: tuple[float, float] | None = None  # the time and the error
+    _measured_rate: float = 0.0  # at which the error shrinks
 
     def observe(self, now: float, error: float) -> bool:
-        """Whether it has settled."""
-        then, before = self._before = self._before or (now, error)
+        """Record the error, and return whether the axis has settled within the tolerance."""
+        then, before = self._previous = self._previous or (now, error)
         if now > then:  # a simulated clock may tick less often than the odometry
-            self._closing, self._before = wrap(before - error) / (now - then), (now, error)
-        return not self.rate and abs(self._closing) < self.least and abs(error) < self.tolerance
+            self._measured_rate, self._previous = wrap(before - error) / (now - then), (now, error)
+        return (
+            not self.rate
+            and abs(self._measured_rate) < self.min_rate
+            and abs(error) < self.tolerance
+        )
 
     def steer(self, error: float) -> float:
-        error -= _DELAY * (self.rate + self._closing) / 2
-        rate = min(_GAIN * abs(error), math.sqrt(2 * self.braking * abs(error)), self.most)
+        error -= _DELAY * (self.rate + self._measured_rate) / 2
+        rate = min(_GAIN * abs(error), math.sqrt(2 * self.braking * abs(error)), self.max_rate)
         near = abs(error) < self.tolerance / 2
-        self.rate = 0.0 if near else math.copysign(max(rate, self.least), error)
+        self.rate = 0.0 if near else math.copysign(max(rate, self.min_rate), error)
         return self.rate
 
 
@@ -124,36 +132,38 @@ class Nudge:
         self._nav2, self._clock, self._radius = nav2, clock, charger.radius
         start = nav2.odometry()
         self._target = start and Pose(start.x, start.y, start.yaw + turn).ahead(advance)
-        self._along = _Servo(0.008, _CREEP, charger.speed, braking=0.8)
-        self._round = _Servo(0.02, 0.06, TURN_RATE, braking=1.6)
-        self._under_way = False
-        self._free_at = clock.now()
+        self._linear = _Servo(0.008, _MIN_SPEED, charger.speed, braking=0.8)
+        self._angular = _Servo(0.02, 0.06, TURN_RATE, braking=1.6)
+        self._advancing = False
+        self._unblocked_at = clock.now()
         seconds = abs(turn) / TURN_RATE + abs(advance) / charger.speed
         self._deadline = clock.now() + 2 * seconds + _SPARE_TIME
 
     def step(self) -> bool:
-        """Whether it is done."""
+        """Run one control period, and return whether the move is finished."""
         pose, now = self._nav2.odometry(), self._clock.now()
         if pose is None or self._target is None:
-            raise MoveError("nothing fresh comes on odom")
+            raise MoveError("no recent message on odom")
         if now > self._deadline:
             raise MoveError("the car does not follow its commands in a small move")
-        x, aside, yaw = self._target.relative(pose)
-        left, turn = -x, -yaw
-        if self._along.observe(now, left) & self._round.observe(now, turn):
+        x, lateral, yaw = self._target.relative(pose)
+        remaining, turn = -x, -yaw
+        if self._linear.observe(now, remaining) & self._angular.observe(now, turn):
             return True
-        self._under_way = self._under_way or abs(turn) < _SET_OFF
-        wanted = self._along.steer(left) if self._under_way else 0.0
-        if self._under_way and abs(left) > _FINAL:
-            turn -= math.copysign(1, left) * math.atan2(aside, _LOOKAHEAD)
-        speed = wanted and safe_speed(wanted, abs(left), self._nav2.surroundings(), self._radius)
-        self._along.rate = speed
-        self._nav2.command(speed, self._round.steer(turn))
+        self._advancing = self._advancing or abs(turn) < _START_HEADING_ERROR
+        wanted = self._linear.steer(remaining) if self._advancing else 0.0
+        if self._advancing and abs(remaining) > _FINAL_DISTANCE:
+            turn -= math.copysign(1, remaining) * math.atan2(lateral, _LOOKAHEAD)
+        speed = wanted and safe_speed(
+            wanted, abs(remaining), self._nav2.scan_points(), self._radius
+        )
+        self._linear.rate = speed
+        self._nav2.command(speed, self._angular.steer(turn))
         if speed or not wanted:
-            self._free_at = now
-        if now - self._free_at > _BLOCKED_TIME:
+            self._unblocked_at = now
+        if now - self._unblocked_at > _BLOCKED_TIMEOUT:
             raise MoveError(BLOCKED)
         return False
 
     def release(self) -> None:
-        """Nav2 holds nothing of a nudge."""
+        """Do nothing, as a nudge has no Nav2 goal to cancel."""

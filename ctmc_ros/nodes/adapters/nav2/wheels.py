@@ -1,6 +1,6 @@
-"""The navigator's own commands to a car under Nav2, and a brake for when anyone's cease.
+"""The navigator's velocity commands under Nav2, and a watchdog that brakes when commands stop.
 
-Gazebo's drive, like some real ones, holds the last command for ever.
+Gazebo's drive, like some real ones, keeps executing the last command for ever.
 """
 
 from typing import Any
@@ -8,14 +8,14 @@ from typing import Any
 from ctmc_ros.nodes.adapters.velocity import Velocity
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 
-_COMMAND_LIFE = 0.4  # s on the node's clock
-_OWN_COMMAND_LIFE = 0.25  # s; a slow disk can stall the mission, and a smoother holds on for 1 s
-_PERIOD = 0.05
+_COMMAND_TIMEOUT = 0.4  # s on the node's clock
+_OWN_COMMAND_TIMEOUT = 0.25  # s; a slow disk can stall the mission, and a smoother repeats for 1 s
+_PERIOD = 0.05  # s between the watchdog's checks
 
 
 class Wheels:
     def __init__(self, node: BaseNode, *, stamped: bool) -> None:
-        self.armed = False  # not while idle, when someone else may be steering
+        self.armed = False  # the watchdog is off while idle, as someone else may be steering
         self._node, self._velocity = node, Velocity(node, stamped=stamped)
         # Stock Nav2 passes this one through its velocity smoother and its collision monitor.
         self._upstream = Velocity(node, "cmd_vel_nav", stamped=stamped)
@@ -25,13 +25,13 @@ class Wheels:
         node.create_timer(_PERIOD, self._check)
 
     def command(self, speed: float, turn_rate: float) -> None:
-        """Not past a smoother, whose own last commands would come between these."""
-        outlet = self._upstream if self._upstream.has_listener else self._velocity
+        """Send a command, through Nav2's smoother if there is one, or the two would conflict."""
+        publisher = self._upstream if self._upstream.has_listener else self._velocity
         self._steered_at = self._node.seconds() if speed or turn_rate else None
-        outlet.command(speed, turn_rate)
+        publisher.command(speed, turn_rate)
 
-    def let_go(self) -> None:
-        """Nav2 steers from now on."""
+    def hand_over(self) -> None:
+        """Leave the steering to Nav2, with the watchdog armed."""
         self.armed, self._steered_at = True, None
 
     def brake(self) -> None:
@@ -59,7 +59,7 @@ class Wheels:
 
     def _check(self) -> None:
         steered_at, since = self._steered_at, self._commanded_at
-        if steered_at is not None and self._node.seconds() - steered_at > _OWN_COMMAND_LIFE:
+        if steered_at is not None and self._node.seconds() - steered_at > _OWN_COMMAND_TIMEOUT:
             self.command(0.0, 0.0)
-        if self.armed and since is not None and self._node.seconds() - since > _COMMAND_LIFE:
+        if self.armed and since is not None and self._node.seconds() - since > _COMMAND_TIMEOUT:
             self.brake()

@@ -9,7 +9,7 @@ import yaml
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.nodes.adapters.nav2.distributions import accepted, task_error
-from ctmc_ros.nodes.adapters.nav2.parameters import Setup, nav2_parameters
+from ctmc_ros.nodes.adapters.nav2.parameters import Nav2Setup, nav2_parameters
 
 TEMPLATE = Path(__file__).parents[4] / "config" / "nav2.yaml"
 DISTRIBUTIONS = ["humble", "jazzy", "kilted", "lyrical"]
@@ -21,7 +21,7 @@ class NavigateToPose:
 
 
 def parameters(distribution, scenario=None, **more):
-    setup = Setup(distribution, Path("/maps/map.yaml"), Path("/trees"), **more)
+    setup = Nav2Setup(distribution, Path("/maps/map.yaml"), Path("/trees"), **more)
     tree = nav2_parameters(TEMPLATE, scenario or load_scenario("office"), setup)
     return {name: entry["ros__parameters"] for name, entry in tree.items()}
 

@@ -14,13 +14,13 @@ from ctmc_ros.site.site import Site
 
 HOME, GOAL = Pose(0, 0), Pose(5, 0, 1.0)
 ASIDE = {"a": (0, 9)}
-OFF_THE_WAY = 0.05  # m that a car may stray from its way, towards a sensor
+PATH_ERROR = 0.05  # m that a car may stray from its path, towards a sensor
 
 
 class Trip:
-    def __init__(self, places=ASIDE, start=HOME, patience=0.1, **habits):
+    def __init__(self, places=ASIDE, start=HOME, patience=0.1, **options):
         self.scenario = yard(places)
-        self.site, self.nav2 = Site(self.scenario), StockNav2(start, **habits)
+        self.site, self.nav2 = Site(self.scenario), StockNav2(start, **options)
         self.drive = Nav2Drive(self.nav2, self.nav2, self.site, patience)
 
     def go(self, goal=GOAL):
@@ -52,16 +52,16 @@ class Trip:
         assert abs(wrap(self.nav2.car.yaw - goal.yaw)) < 0.15
         self.assert_touches_nothing()
 
-    def assert_touches_nothing(self, off_the_way=OFF_THE_WAY):
+    def assert_touches_nothing(self, path_error=PATH_ERROR):
         for sensor in self.scenario.sensors:
             nearest = min(distance(pose, sensor) for pose in self.nav2.track)
-            assert nearest > self.scenario.keep_clear(sensor) - off_the_way
+            assert nearest > self.scenario.keep_clear(sensor) - path_error
         for x, y, radius in self.nav2.posts:
             assert min(distance(pose, Pose(x, y)) for pose in self.nav2.track) > radius + RADIUS
 
 
 def through(*corners):
-    """A planner whose way has these corners, as far as they lie between the car and the goal."""
+    """A planner whose path has these corners, as far as they lie between the car and the goal."""
 
     def plan(start, goal):
         places = [start[:2], *(c for c in corners if start.x < c[0] < goal.x), goal[:2]]
@@ -70,7 +70,7 @@ def through(*corners):
     return plan
 
 
-def test_nav2_drives_an_open_way_and_the_leg_still_ends_on_its_goal():
+def test_nav2_drives_an_open_path_and_the_leg_still_ends_on_its_goal():
     trip = Trip().go()
     trip.assert_arrives()
     assert trip.nav2.goals == ["follow"]
@@ -126,7 +126,7 @@ def test_a_blocked_leg_fails_with_the_car_standing_clear(post):
         trip.nav2.plan = lambda start, _goal: [start, Pose(4.6, 0.3)]  # within its tolerance
     assert trip.go().run() is Leg.FAILED
     assert distance(trip.rest(), Pose(*post[:2])) > post[2] + RADIUS + 0.1
-    assert "something in the way" in trip.nav2.warnings[-1]
+    assert "an obstacle on the path" in trip.nav2.warnings[-1]
 
 
 def test_a_person_who_steps_aside_is_waited_for():
@@ -173,7 +173,7 @@ def test_stop_cancels_a_running_goal_once():
     assert trip.rest().x < 1.1
 
 
-def test_a_failure_counts_only_once_nav2_has_shown_life_after_it():
+def test_a_failure_counts_only_once_nav2_has_answered_after_it():
     trip = Trip()
     trip.nav2.accepts, trip.nav2.alive = False, time.monotonic()
     assert trip.go().run(seconds=1) is Leg.MOVING
@@ -182,7 +182,7 @@ def test_a_failure_counts_only_once_nav2_has_shown_life_after_it():
 
 
 @pytest.mark.parametrize("paths", [True, False], ids=["paths", "goals only"])
-def test_the_car_stops_within_half_a_metre_of_bt_navigators_last_word(paths):
+def test_the_car_stops_within_half_a_metre_of_bt_navigators_last_heartbeat(paths):
     trip = Trip(paths=paths).go().run_to(1)
     trip.nav2.beating = False
     assert trip.run(seconds=8) is Leg.MOVING
@@ -204,7 +204,7 @@ def test_the_death_of_nav2_stops_the_car_and_names_the_server():
     ("turn", "advance"),
     [(0, 0), (0.05, 0), (0, 0.02), (0.25, 0.25), (-1.2, 0.6), (0.3, -0.6), (3, -0.1)],
 )
-def test_a_nudge_is_exact_and_brisk_although_the_pose_on_the_map_jumps(turn, advance, delay):
+def test_a_nudge_is_accurate_and_quick_although_the_pose_on_the_map_jumps(turn, advance, delay):
     trip = Trip(delay=delay)
     trip.drive.nudge(turn, advance)
     trip.run(seconds=0.2)
@@ -218,7 +218,7 @@ def test_a_nudge_is_exact_and_brisk_although_the_pose_on_the_map_jumps(turn, adv
 
 @pytest.mark.parametrize("side", [1, -1], ids=["ahead", "behind"])
 @pytest.mark.parametrize(("gap", "leg"), [(0.3, Leg.FAILED), (0.65, Leg.ENDED)])
-def test_a_nudge_stops_for_what_the_scan_shows_in_its_way(side, gap, leg):
+def test_a_nudge_stops_for_what_the_scan_shows_on_its_path(side, gap, leg):
     trip = Trip(delay=0.2)
     beside, own_mast = (0, 0.35, 0.2), (side * 0.05, 0, 0.01)
     trip.nav2.posts = [(side * (gap + RADIUS + 0.2), 0.05, 0.2), beside, own_mast]

@@ -35,7 +35,7 @@ def link(spun_node):
 
 
 def serve(peer, action, name, admit=lambda _goal: GoalResponse.ACCEPT, **result):
-    """Gives the list of the goals that it has carried out."""
+    """Serve an action, and return the list of the goals that it has carried out."""
     goals = []
 
     def execute(handle):
@@ -74,13 +74,13 @@ def test_each_goal_reaches_its_action(peer, link):
     assert link._commander._nav.getFeedback() is None  # none is kept for the next leg to see
 
 
-def test_the_planners_way_is_fetched_and_is_empty_without_a_planner(peer, link):
-    assert link.ask_way(GOAL)() == []
+def test_the_planners_path_is_fetched_and_is_empty_without_a_planner(peer, link):
+    assert link.request_path(GOAL)() == []
     serve(peer, ComputePathToPose, "compute_path_to_pose", path=path_to_msg(PATH, Header()))
     answers = []
 
     def fetched():
-        answers.append(link.ask_way(GOAL))
+        answers.append(link.request_path(GOAL))
         return any(answer() == PATH for answer in answers)
 
     until(fetched)
@@ -102,7 +102,7 @@ def test_a_rejected_an_unanswered_and_an_unserved_goal_do_not_start(peer, link):
     release.clear()
     assert not link.go_to(GOAL)
     release.set()
-    assert not (link.follows_paths() or link.follow(PATH))
+    assert not (link.can_follow_paths() or link.follow(PATH))
     carry_out(link, lambda: link.go_to(GOAL))
 
 
@@ -150,7 +150,7 @@ def test_a_base_that_takes_the_other_velocity_type_is_noticed(peer, link):
     assert "the base takes TwistStamped" in until(link.velocity_mismatch)
 
 
-def test_the_navigators_own_command_lapses_although_a_smoother_repeats_it(peer, link):
+def test_the_navigators_own_command_expires_although_a_smoother_repeats_it(peer, link):
     smoother = peer.record(Twist, "cmd_vel_nav")
     until(lambda: link.command(0.25, 0.0) or smoother)
     until(lambda: smoother[-1] == Twist())
@@ -162,7 +162,7 @@ def test_commands_go_through_nav2s_smoother_where_there_is_one(peer, link):
     smoother = peer.record(Twist, "cmd_vel_nav")
     until(lambda: link.command(0.25, 0.0) or smoother)
     link.command(0.125, 0.0)
-    link.stand()
+    link.brake()
     until(lambda: base[-1] == smoother[-1] == Twist())
     assert 0.125 in [twist.linear.x for twist in smoother]
     assert 0.125 not in [twist.linear.x for twist in base]
@@ -174,9 +174,9 @@ def test_commands_go_through_nav2s_smoother_where_there_is_one(peer, link):
     ids=["turned", "upside down"],
 )
 def test_the_scan_is_placed_by_the_lidars_mounting(peer, link, rotation, point):
-    assert len(link.surroundings()) == 0  # a car without a lidar
+    assert len(link.scan_points()) == 0  # a car without a lidar
     scans = peer.node.create_publisher(LaserScan, "scan", 1)
-    until(lambda: link.surroundings() is None)
+    until(lambda: link.scan_points() is None)
     mount = TransformStamped(header=Header(frame_id="base_link"), child_frame_id="laser")
     mount.transform.translation.x, mount.transform.rotation = 0.125, rotation
     peer.node.create_publisher(TFMessage, "tf_static", LATCHED).publish(
@@ -187,8 +187,8 @@ def test_the_scan_is_placed_by_the_lidars_mounting(peer, link, rotation, point):
 
     def seen():
         scans.publish(scan)
-        points = link.surroundings()
+        points = link.scan_points()
         return None if points is None else points.tolist()
 
     assert until(seen) == pytest.approx([point], abs=1e-6)
-    until(lambda: link.surroundings() is None, "the scan to go stale")
+    until(lambda: link.scan_points() is None, "the scan to go stale")

@@ -1,0 +1,131 @@
+"""What the keep-out guard learns from successive scans: new objects, and vanished ones."""
+
+import math
+from collections import deque
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from ctmc_ros.hardware.transmitter.scan import Cluster, Points, ScanView, from_frame, to_frame
+from ctmc_ros.model.arrays import Floats, Ints, Mask
+from ctmc_ros.model.geometry import Pose
+
+MAX_STEP = 0.4  # m that a foot moves between two scans
+_BINS = 360  # directions in a full turn
+_ANGLE_JITTER = math.radians(2)  # of a ray's direction, from the lidar and from the car's sway
+_CONFIRMING_SCANS = 3  # that must agree before a place counts as empty
+_MIN_CHANGE = 0.06  # m, well above a lidar's noise
+_MAX_LENGTHENED_SHARE = 0.15  # of all directions; if more rays lengthen, the car was moved
+_VANISHING_MARGIN = 0.3  # m beyond the minimum range, from which an object can vanish in one scan
+_MIN_WIDTH = 0.03  # m; narrower returns are dust or grass
+
+
+class Background:
+    """The free space seen since the car stopped. What enters it later is no wall or sensor."""
+
+    def __init__(self) -> None:
+        self.scans = 0
+        self._first_points: Points = np.zeros(0, dtype=complex)
+        self._first_ranges: Floats = np.full(_BINS, math.inf)
+        self._free_range: Floats = np.zeros(_BINS)
+        self._recent: deque[Floats] = deque(maxlen=_CONFIRMING_SCANS)
+
+    def is_valid_for(self, view: ScanView) -> bool:
+        """Return False if the car was pushed. That lengthens many rays, which no person does."""
+        had_return = np.isfinite(self._first_ranges)
+        lengthened = _min_ranges(view)[had_return] > self._first_ranges[had_return] + _MIN_CHANGE
+        return bool(lengthened.sum() <= _MAX_LENGTHENED_SHARE * _BINS)
+
+    def update(self, view: ScanView, near: Mask) -> Mask:
+        """Add a scan, and return which of its `near` returns lie in space that was free before."""
+        new: Mask = near & (view.ranges < self._free_range[_bins(view)] - _MIN_CHANGE)
+        distances = np.abs(view.points[new][:, None] - self._first_points)
+        new[new] = distances.min(axis=1, initial=math.inf) > _MIN_CHANGE
+        self.scans += 1
+        self._recent.append(_min_ranges(view))
+        if self.scans <= _CONFIRMING_SCANS:
+            self._first_points = np.concatenate([self._first_points, view.points[near]])
+            self._first_ranges = np.minimum(self._first_ranges, self._recent[-1])
+        if self.scans >= _CONFIRMING_SCANS:
+            self._free_range = np.maximum(self._free_range, np.min(self._recent, axis=0))
+        return new
+
+
+class _TrackedCluster(NamedTuple):
+    position: complex  # in the odometry's frame
+    suspicious: bool  # unexplained, and too wide for dust
+    leaving: bool  # moving away from the lidar
+
+
+class BlindSpot:
+    """Tracks objects that go inside the lidar's minimum range, where they read as free space."""
+
+    def __init__(self) -> None:
+        self._tracks: list[_TrackedCluster] = []
+        self._hidden: list[complex] = []
+
+    def update(
+        self,
+        view: ScanView,
+        clusters: Sequence[Cluster],
+        unexplained: Collection[int],
+        odometry: Pose,
+    ) -> list[complex]:
+        """Add a scan's clusters, and return where objects are hidden, in the car's frame."""
+        before = [complex(to_frame(odometry, track.position)) for track in self._tracks]
+        matches = _associate([cluster.nearest for cluster in clusters], before)
+        emerged = [clusters[n].nearest for n in unexplained if n not in matches]
+        hidden = [complex(to_frame(odometry, position)) for position in self._hidden]
+        hidden = [
+            position for position in hidden if all(abs(position - at) > MAX_STEP for at in emerged)
+        ]
+        hidden += [
+            before[n]
+            for n, track in enumerate(self._tracks)
+            if track.suspicious and not track.leaving and n not in matches.values()
+        ]
+        reach = view.range_min + _VANISHING_MARGIN
+        hidden = [at for at in hidden if abs(at - view.lidar) < reach and view.has_gap_toward(at)]
+        self._hidden = [from_frame(position, odometry) for position in hidden]
+
+        def track(n: int, cluster: Cluster) -> _TrackedCluster:
+            suspicious, range_change = cluster.width >= _MIN_WIDTH, 0.0
+            if n in matches:
+                suspicious |= self._tracks[matches[n]].suspicious
+                range_change = abs(cluster.nearest - view.lidar) - abs(
+                    before[matches[n]] - view.lidar
+                )
+            return _TrackedCluster(
+                from_frame(cluster.nearest, odometry),
+                suspicious and n in unexplained,
+                range_change > _MIN_CHANGE,
+            )
+
+        self._tracks = [track(n, cluster) for n, cluster in enumerate(clusters)]
+        return hidden
+
+
+def _associate(now: Sequence[complex], before: Sequence[complex]) -> dict[int, int]:
+    """Map indices of `now` to those of `before`, pairing the nearest positions first."""
+    pairs: dict[int, int] = {}
+    distances = [(abs(a - b), n, m) for n, a in enumerate(now) for m, b in enumerate(before)]
+    for _, n, m in sorted(gap for gap in distances if gap[0] <= MAX_STEP):
+        if n not in pairs and m not in pairs.values():
+            pairs[n] = m
+    return pairs
+
+
+def _bins(view: ScanView) -> Ints:
+    bins: Ints = np.rint(np.angle(view.rays) * _BINS / math.tau).astype(int) % _BINS
+    return bins
+
+
+def _min_ranges(view: ScanView) -> Floats:
+    """Return the minimum range around each direction, as ray angles vary from scan to scan."""
+    ranges = np.full(_BINS, math.inf)
+    np.minimum.at(ranges, _bins(view), view.ranges)
+    reach = math.ceil((_ANGLE_JITTER + view.step) * _BINS / math.tau)
+    minima: Floats = minimum_filter1d(ranges, 2 * reach + 1, mode="wrap")
+    return minima

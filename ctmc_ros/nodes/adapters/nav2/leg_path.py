@@ -1,0 +1,148 @@
+"""The geometry of a leg's path: its clearance from sensors, its bends, and detours."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.geometry import Located, Pose, bearing, distance, wrap
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.nodes.adapters.nav2.protocol import Points
+
+PathFinder = Callable[[Located, Pose], list[Pose] | None]  # as `Site.path`
+
+_SAMPLE_SPACING = 0.05  # m at most
+_BEND_SAMPLES, _BEND_ANGLE = 8, 0.25  # a bend turns by 0.25 rad within 8 samples to each side
+_CORNER_CUT = 0.2  # m by which a controller may leave the path in a bend
+_ROUNDING = 0.01  # m
+_PROGRESS_WINDOW = 1.0  # m of the path ahead in which the car is looked for
+_DETOUR_STEP = 0.2  # m between corners; a grid planner's own steps zigzag
+_GOAL_TOLERANCE = 0.1  # m
+
+
+def as_point(position: Located) -> complex:
+    return complex(position.x, position.y)
+
+
+class SensorZones:
+    """The discs around the sensors, which the car's centre must stay out of."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        solid = [sensor for sensor in scenario.sensors if scenario.keep_clear(sensor)]
+        self._centres = np.array([as_point(sensor) for sensor in solid], dtype=complex)
+        self._radii = np.array([scenario.keep_clear(sensor) for sensor in solid], dtype=float)
+
+    def clearances(self, points: Points) -> Floats:
+        """Return each point's distance to the nearest disc in m, negative inside one."""
+        clearances: Floats = self._clearances(points).min(axis=1, initial=math.inf)
+        return clearances
+
+    def intrusions(self, points: Points) -> Floats:
+        """Return how much deeper each point of a path lies in a disc than the path's ends do."""
+        clearances = self._clearances(points)
+        deeper: Floats = (np.minimum(clearances[[0, -1]].min(axis=0), 0) - clearances).max(
+            axis=1, initial=0
+        )
+        return deeper
+
+    def _clearances(self, points: Points) -> Floats:
+        clearances: Floats = np.abs(points[:, None] - self._centres) - self._radii
+        return clearances
+
+
+class LegPath:
+    """A finely sampled path. Positions on it are given in metres from its start."""
+
+    def __init__(self, path: Sequence[Pose], zones: SensorZones) -> None:
+        self.path, self.goal = list(path), path[-1]
+        self.progress = 0.0  # how far the car has come
+        self._corners = np.cumsum([0.0, *(distance(a, b) for a, b in pairwise(path))])
+        self.length = float(self._corners[-1])
+        self._samples = np.linspace(0, self.length, math.ceil(self.length / _SAMPLE_SPACING) + 2)
+        self.points: Points = np.interp(self._samples, self._corners, [*map(as_point, path)])
+        headings = np.angle(np.diff(self.points))
+        self._headings = np.append(headings, headings[-1])
+        around = np.pad(self._headings, _BEND_SAMPLES, mode="edge")
+        bends = (
+            np.abs(wrap(around[2 * _BEND_SAMPLES :] - around[: -2 * _BEND_SAMPLES])) > _BEND_ANGLE
+        )
+        clearances = zones.clearances(self.points)
+        self._tight_spots = self._samples[
+            (clearances < -_ROUNDING) | (bends & (clearances < _CORNER_CUT))
+        ]
+
+    def at(self, metres: float) -> Pose:
+        return self._pose(self._sample_index(metres))
+
+    def advance(self, car: Pose, up_to: float = 0.0) -> None:
+        """Move `progress` to the point nearest the car, searching at least as far as `up_to`."""
+        first, last = (
+            self._sample_index(self.progress),
+            self._sample_index(max(self.progress + _PROGRESS_WINDOW, up_to)),
+        )
+        nearest = np.abs(self.points[first : last + 1] - as_point(car)).argmin()
+        self.progress = float(self._samples[first + nearest])
+
+    def next_tight_spot(self) -> float:
+        """Return where the path next enters a sensor's zone or bends beside one, or its end."""
+        return float(self._tight_spots[self._tight_spots >= self.progress].min(initial=self.length))
+
+    def next_corner(self) -> float:
+        return float(self._corners[self._corners > self.progress].min(initial=self.length))
+
+    def poses_until(self, metres: float) -> list[Pose]:
+        return [
+            self._pose(index)
+            for index in range(self._sample_index(self.progress), self._sample_index(metres) + 1)
+        ]
+
+    def rest(self, metres: float) -> list[Pose]:
+        """Return the pose at `metres`, followed by the remaining corners and the goal."""
+        start = self._samples[self._sample_index(metres)]
+        corners = zip(self.path[:-1], self._corners[:-1], strict=True)
+        return [self.at(metres), *(pose for pose, at in corners if at > start), self.goal]
+
+    def obstructions(self, seen: Points, radius: float, ahead: float) -> Floats:
+        """Return the positions, up to `ahead` m on, at which the car would touch a point."""
+        part = slice(
+            self._sample_index(self.progress), self._sample_index(self.progress + ahead) + 1
+        )
+        touching = (np.abs(self.points[part, None] - seen) < radius).any(axis=1)
+        distances: Floats = self._samples[part][touching]
+        return distances
+
+    def _sample_index(self, metres: float) -> int:
+        return min(int(np.searchsorted(self._samples, metres)), len(self._samples) - 1)
+
+    def _pose(self, index: int) -> Pose:
+        point = complex(self.points[index])
+        return Pose(point.real, point.imag, float(self._headings[index]))
+
+
+def detour(
+    plan: list[Pose], car: Pose, goal: Pose, zones: SensorZones, find_path: PathFinder
+) -> LegPath | None:
+    """Return Nav2's plan, rerouted around each sensor that it nears, or None if that fails."""
+    if not plan or distance(plan[-1], goal) > _GOAL_TOLERANCE:
+        return None  # a planner's tolerance lets it end beside a blocked goal
+    corners = [car]
+    for pose in plan[1:-1]:
+        if min(distance(corners[-1], pose), distance(pose, goal)) >= _DETOUR_STEP:
+            corners.append(pose)
+    corners.append(goal)
+    inside = zones.intrusions(np.array([*map(as_point, corners)])) > 0
+    outside = np.flatnonzero(~inside).tolist()
+    path = [car]
+    for first, second in pairwise(outside):
+        a, b = corners[first], corners[second]
+        line = LegPath([a, b], zones).points
+        if second == first + 1 and zones.intrusions(line).max() <= _ROUNDING:
+            path.append(b)
+        elif bypass := find_path(a, b):
+            path += bypass[1:]
+        else:
+            return None
+    result = LegPath([*(Pose(a.x, a.y, bearing(a, b)) for a, b in pairwise(path)), goal], zones)
+    return result if zones.intrusions(result.points).max() <= 2 * _ROUNDING else None
