@@ -1,17 +1,17 @@
-"""What a base driver's battery reports can be trusted for: counting joules, or only a warning."""
+"""Reads a base driver's battery reports: the energy drawn, if they can tell, and a low level."""
 
 import math
 from typing import NamedTuple
 
 LOW_SHARE = 0.15
 _SAG_TIME = 10.0  # s; a low reading that ends sooner came from the motors' load
-_SHARE_RECOVERY, _VOLTAGE_RECOVERY = 0.1, 1.02  # beyond what a battery regains by resting
-_REBOUND = 0.002  # of the charge; a counter's noise stays below this
-_SECONDS_AN_HOUR = 3600
+_SHARE_RECOVERY, _VOLTAGE_RECOVERY = 0.1, 1.02  # hysteresis; more than a battery regains by resting
+_CHARGE_NOISE = 0.002  # share of the charge; a coulomb counter's noise stays below this
+_SECONDS_PER_HOUR = 3600
 
 
 class BatteryReport(NamedTuple):
-    """As in sensor_msgs/BatteryState. Drivers leave what they do not measure at NaN or at 0."""
+    """The fields of sensor_msgs/BatteryState. Drivers leave unmeasured ones at NaN or 0."""
 
     voltage: float
     charge: float = math.nan  # Ah
@@ -23,44 +23,44 @@ class BatteryReport(NamedTuple):
 class Battery:
     def __init__(self, low_share: float = LOW_SHARE, low_voltage: float = 0.0) -> None:
         self.low = False
-        self.flaw = ""  # why the reports cannot count joules, if that is known
+        self.flaw = ""  # why the reports cannot measure energy, if that is known
         self.share = math.nan  # of a full battery, by the last report
         self._low_share, self._low_voltage = low_share, low_voltage
         self._low_since = math.inf
-        self._in_per_cent = self._has_level = False
-        self._follows_voltage = self._counts = False
+        self._uses_per_cent = self._has_level = False
+        self._follows_voltage = self._measures_charge = False
         self._drawn = 0.0
         self._last: tuple[float, float] | None = None  # Ah and V
         self._lowest = (math.inf, math.inf)  # the same, since the battery was last charged
 
     def drawn(self) -> float | None:
-        """Joules since the first report; None unless the reports are known to count them."""
-        return self._drawn if self._counts and not self.flaw else None
+        """Return the joules drawn since the first report, or None if the reports cannot tell."""
+        return self._drawn if self._measures_charge and not self.flaw else None
 
     def see(self, report: BatteryReport, now: float) -> None:
-        self._in_per_cent |= 1.5 < report.percentage < math.inf
+        self._uses_per_cent |= 1.5 < report.percentage < math.inf
         self.share = self._share(report)
-        self._judge_level(report.voltage, now)
+        self._update_low(report.voltage, now)
         amp_hours = report.charge if report.charge > 0 else self.share * report.capacity
-        if self._in_per_cent and not report.charge > 0:
+        if self._uses_per_cent and not report.charge > 0:
             self.flaw = "it has no charge, and a percentage of 0-100 that may follow the voltage"
         elif not 0 < amp_hours < math.inf:
             self.flaw = "it has neither a charge, nor a percentage with a capacity"
         elif not 0 < report.voltage < math.inf:
             self.flaw = "it has no voltage"
         else:
-            self._count(amp_hours, report)
+            self._integrate(amp_hours, report)
             self.flaw = "its charge rises with the voltage" if self._follows_voltage else ""
 
     def _share(self, report: BatteryReport) -> float:
-        share = report.percentage / 100 if self._in_per_cent else report.percentage
+        share = report.percentage / 100 if self._uses_per_cent else report.percentage
         if not share > 0 and report.charge > 0 and report.capacity > 0:
             share = report.charge / report.capacity
         self._has_level |= share > 0
-        # 0 means empty only from a driver that has measured more.
+        # Drivers also send 0 for "not measured", so it means empty only after a higher value.
         return share if self._has_level and share >= 0 else math.nan
 
-    def _judge_level(self, voltage: float, now: float) -> None:
+    def _update_low(self, voltage: float, now: float) -> None:
         share_limit, voltage_limit = self._low_share, self._low_voltage
         if self.low:
             share_limit += _SHARE_RECOVERY
@@ -71,16 +71,18 @@ class Battery:
         elif self.share >= 0 or (voltage_limit and voltage > 0):
             self.low, self._low_since = False, math.inf
 
-    def _count(self, amp_hours: float, report: BatteryReport) -> None:
-        """Differences of charge, as voltage times the whole charge would swing with the load."""
+    def _integrate(self, amp_hours: float, report: BatteryReport) -> None:
+        """Add up changes of charge. Voltage times the whole charge would swing with the load."""
         voltage = report.voltage
         before, voltage_before = self._last or (amp_hours, voltage)
         self._last = amp_hours, voltage
-        self._drawn += (before - amp_hours) * voltage * _SECONDS_AN_HOUR
-        # A percentage is often just the voltage rescaled, until it is seen to fall by itself.
-        self._counts |= report.charge > 0 or (amp_hours < before and voltage >= voltage_before)
-        least, voltage_then = self._lowest
-        risen = amp_hours > least * (1 + _REBOUND)
-        self._follows_voltage |= risen and voltage > voltage_then and not report.charging
-        if risen or amp_hours <= least:
+        self._drawn += (before - amp_hours) * voltage * _SECONDS_PER_HOUR
+        # A percentage may be just the voltage rescaled. Trust it once it falls on its own.
+        self._measures_charge |= report.charge > 0 or (
+            amp_hours < before and voltage >= voltage_before
+        )
+        lowest_charge, lowest_voltage = self._lowest
+        risen = amp_hours > lowest_charge * (1 + _CHARGE_NOISE)
+        self._follows_voltage |= risen and voltage > lowest_voltage and not report.charging
+        if risen or amp_hours <= lowest_charge:
             self._lowest = self._last

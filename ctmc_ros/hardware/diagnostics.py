@@ -24,6 +24,8 @@ IN_USE = "fine if that is our node; otherwise stop the program that uses it"
 
 
 class Diagnosis(NamedTuple):
+    """The result of one check. `mend` tells the user how to fix a problem."""
+
     check: str
     status: Literal["ok", "warn", "fail"]
     detail: str
@@ -52,7 +54,7 @@ def check_access_point(port: str, baud: int, seconds: float) -> Diagnosis:
 
 
 def check_relay(settings: RelaySettings) -> Diagnosis:
-    """Never switches on, even if the stated polarity is wrong."""
+    """Check that the relay opens. This never switches it on, even with the wrong polarity."""
     if settings.backend == "gpio":
         return _check_pin(settings)
     try:
@@ -63,7 +65,7 @@ def check_relay(settings: RelaySettings) -> Diagnosis:
 
 
 def pulse_relay(settings: RelaySettings, seconds: float) -> Diagnosis:
-    """RF on for a while, under the watchdog but with no interlock."""
+    """Switch RF on for `seconds`, under the watchdog but with no interlock."""
     try:
         relay = GuardedRelay(settings, open_timeout=0.0)
     except InputError as error:
@@ -82,13 +84,13 @@ def pulse_relay(settings: RelaySettings, seconds: float) -> Diagnosis:
 
 
 def check_pi(root: Path = Path("/")) -> list[Diagnosis]:
-    """Settings that matter to a GPIO relay. `root` is where the system's files are."""
-    model = _text(root / "proc/device-tree/model").strip("\0\n")
+    """Check the system settings that matter to a GPIO relay, in the files under `root`."""
+    model = _read_text(root / "proc/device-tree/model").strip("\0\n")
     if "Raspberry Pi" not in model:
         mend = "find out whether an output keeps its level when its process is killed"
-        return [Diagnosis("GPIO setting", "warn", "this is no Raspberry Pi", mend)]
+        return [Diagnosis("GPIO setting", "warn", "this is not a Raspberry Pi", mend)]
     diagnoses = [_check_strict_gpiod(root)]
-    kernel = tuple(map(int, re.findall(r"\d+", _text(root / "proc/sys/kernel/osrelease"))[:3]))
+    kernel = tuple(map(int, re.findall(r"\d+", _read_text(root / "proc/sys/kernel/osrelease"))[:3]))
     if "Pi 5" in model and kernel >= (6, 6, 45) and _gpiozero_version() == "2.0.1":
         detail = "gpiozero 2.0.1 may pick the wrong chip on a Pi 5 with this kernel"
         diagnoses.append(Diagnosis("gpiozero", "warn", detail, "install 2.0.1.post3 or later"))
@@ -96,7 +98,7 @@ def check_pi(root: Path = Path("/")) -> list[Diagnosis]:
 
 
 def check_steering(topic_types: Iterable[str]) -> Diagnosis:
-    """Nothing tells for sure how a car steers, so the limit is stated whatever is found."""
+    """Check for Ackermann topics. They can be absent, so the result always names the limit."""
     limit = "steered (Ackermann) cars are not supported"
     if any(name.startswith("ackermann_msgs/") for name in topic_types):
         mend = "use a car that turns on the spot, such as one with a differential drive"
@@ -105,7 +107,7 @@ def check_steering(topic_types: Iterable[str]) -> Diagnosis:
 
 
 def check_battery(battery: Battery | None) -> Diagnosis:
-    """`battery` is None if no report came."""
+    """Check the battery's reports. `battery` is None if there were none."""
     name, mend = "battery", "state the car's powers and power_tolerance in the scenario with care"
     if battery is None:
         detail = "no battery_state came, so energy is only estimated and a low battery goes unseen"
@@ -127,15 +129,18 @@ def _check_strict_gpiod(root: Path) -> Diagnosis:
     name = "GPIO setting"
     config = root / "boot/firmware/config.txt"
     config = config if config.exists() else root / "boot/config.txt"
-    values = re.findall(r"^\s*dtparam=(?:[^#\n]*,)?strict_gpiod\b(?:=(\w+))?", _text(config), re.M)
-    stated = bool(values) and values[-1] not in ("off", "0", "false", "no")
-    # What the running kernel does, where it tells.
-    live = [
-        _text(path) for path in root.glob("sys/module/pinctrl_*/parameters/persist_gpio_outputs")
+    values = re.findall(
+        r"^\s*dtparam=(?:[^#\n]*,)?strict_gpiod\b(?:=(\w+))?", _read_text(config), re.M
+    )
+    configured = bool(values) and values[-1] not in ("off", "0", "false", "no")
+    # The running kernel's own setting, if it exposes one.
+    kernel_values = [
+        _read_text(path)
+        for path in root.glob("sys/module/pinctrl_*/parameters/persist_gpio_outputs")
     ]
-    if any(value.startswith("N") for value in live) or (stated and not live):
+    if any(value.startswith("N") for value in kernel_values) or (configured and not kernel_values):
         return Diagnosis(name, "ok", "strict_gpiod is set, so a pin is released with its process")
-    mend = "reboot" if stated else f"add the line dtparam=strict_gpiod to {config}, and reboot"
+    mend = "reboot" if configured else f"add the line dtparam=strict_gpiod to {config}, and reboot"
     return Diagnosis(name, "warn", "a pin keeps its level if driver and watchdog are killed", mend)
 
 
@@ -168,7 +173,7 @@ def _gpiozero_version() -> str | None:
         return None
 
 
-def _text(path: Path) -> str:
+def _read_text(path: Path) -> str:
     try:
         return path.read_text(errors="replace")
     except OSError:

@@ -1,4 +1,4 @@
-"""Opening serial ports, with errors that say what to mend."""
+"""Opens serial ports, with error messages that say how to fix the problem."""
 
 import errno
 import termios
@@ -26,7 +26,7 @@ class PortInUseError(InputError):
 
 
 def open_port(path: str, baud: int) -> serial.Serial:
-    """8N1, locked against a second reader. Its descriptor never blocks."""
+    """Open a port as non-blocking 8N1, locked against a second reader."""
     try:
         return serial.Serial(path, baud, timeout=0, exclusive=True)
     except (*PORT_ERRORS, ValueError, OverflowError) as error:

@@ -1,10 +1,10 @@
-"""The ROS 2 nodes, one a module. Nothing outside this package imports ROS."""
+"""The ROS 2 nodes, one in each module. Nothing outside this package imports ROS."""
 
 import os
 import signal
 import sys
 
-# Python has this for a name only while it looks for the module that `python -m` is to run. That
-# node then loads for a while, and has nothing to tidy up until it sets handlers of its own.
+# sys.argv[0] is "-m" only while `python -m` imports this package to run a node. Until that node has
+# loaded and set its own handlers it has nothing to clean up, so Ctrl-C exits without a traceback.
 if sys.argv[:1] == ["-m"]:
     signal.signal(signal.SIGINT, lambda _number, _frame: os._exit(0))

@@ -30,25 +30,25 @@ from ctmc_ros.site.extent import extent
 
 _PERIOD = 0.25  # s of wall time
 _SIZE_SHARE = 0.018  # of the site's diagonal, for sensors and text
-_LEAST_SIZE = 0.1  # m
+_MIN_SIZE = 0.1  # m
 _BEAM_SLICES = 8
-_MOST_TASK_LINES = 25
+_MAX_TASK_LINES = 25
 _GREY, _WHITE, _BLUE = (0.6, 0.6, 0.6, 0.7), (1, 1, 1, 1), (0.2, 0.45, 1, 1)
 _YELLOW = (1, 0.85, 0, 0.6)
 # For several cars; none is a sensor's red, yellow or green.
-_LIVERIES = ((0.3, 0.75, 1), (1, 0.45, 0.9), (1, 0.6, 0.2), (0.65, 0.55, 1), (0.3, 1, 0.85))
+_CAR_COLOURS = ((0.3, 0.75, 1), (1, 0.45, 0.9), (1, 0.6, 0.2), (0.65, 0.55, 1), (0.3, 1, 0.85))
 
 
 @dataclass
-class _Shown:
+class _CarDisplay:
     car: Car
     colour: tuple[float, ...]
     pose: Pose
     transmitting: bool = False
     tour: Sequence[Pose] = ()
     track: Sequence[Pose] = ()
-    way: Sequence[Pose] = ()  # as granted
-    room: float = 0.0  # m to each side of that
+    reserved_path: Sequence[Pose] = ()
+    clearance: float = 0.0  # m to each side of the reserved path
 
     def listen(self, node: BaseNode, prefix: str) -> None:
         def on_rf(message: TransmitterState) -> None:
@@ -67,7 +67,7 @@ class _Shown:
 
         node.create_subscription(TransmitterState, f"{prefix}transmitter/state", on_rf, LATCHED)
         node.create_subscription(PoseStamped, f"{prefix}robot_pose", on_pose, NEWEST)
-        if prefix:  # RViz shows an only car's paths itself
+        if prefix:  # RViz shows a single car's paths itself
             node.create_subscription(Path, f"{prefix}mission/plan", on_plan, LATCHED)
             node.create_subscription(Path, f"{prefix}mission/track", on_track, LATCHED)
 
@@ -77,18 +77,18 @@ class Markers(BaseNode):
         super().__init__("markers")
         self._scenario = scenario = posted(self.scenario_setting())
         low, self._corner = extent(scenario)
-        self._size = max(_LEAST_SIZE, _SIZE_SHARE * distance(low, self._corner))
+        self._size = max(_MIN_SIZE, _SIZE_SHARE * distance(low, self._corner))
         self._energies = {sensor.id: sensor.residual for sensor in scenario.sensors}
         self._allocation: Allocation = {}
-        colours = cycle(_LIVERIES if scenario.fleet else [_WHITE[:3]])
-        self._cars = [_Shown(car, next(colours), car.depot) for car in scenario.cars]
+        colours = cycle(_CAR_COLOURS if scenario.fleet else [_WHITE[:3]])
+        self._cars = [_CarDisplay(car, next(colours), car.depot) for car in scenario.cars]
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
         self.create_subscription(SensorStates, "sensor_states", self._on_states, 1)
         self.create_subscription(Allocations, "sensor_allocations", self._on_allocations, LATCHED)
-        for shown, prefix in zip(self._cars, prefixes(scenario).values(), strict=True):
-            shown.listen(self, prefix)
+        for display, prefix in zip(self._cars, prefixes(scenario).values(), strict=True):
+            display.listen(self, prefix)
         if scenario.fleet:
-            self.create_subscription(Board, BOARD, self._on_board, NEWEST)
+            self.create_subscription(Board, BOARD, self._on_reservations, NEWEST)
         self.create_wall_timer(_PERIOD, self._publish)
 
     def health(self) -> Health:
@@ -104,13 +104,16 @@ class Markers(BaseNode):
             for sensor_id, shares in allocation_from_msgs(message.sensors).items()
         }
 
-    def _on_board(self, message: Board) -> None:
-        """Only this tells where a car is outside a mission."""
+    def _on_reservations(self, message: Board) -> None:
+        """Update the reserved paths, and the poses of cars that are not on a mission."""
         claims = {claim.car: claim for claim in reversed(board_from_msg(message).claims)}
-        for shown in self._cars:
-            if claim := claims.get(shown.car.id):
-                shown.way, shown.room = claim.ground if claim.drives else (), claim.room
-                shown.pose = shown.pose if claim.out else claim.pose
+        for display in self._cars:
+            if claim := claims.get(display.car.id):
+                display.reserved_path, display.clearance = (
+                    claim.ground if claim.drives else (),
+                    claim.room,
+                )
+                display.pose = display.pose if claim.out else claim.pose
 
     def _publish(self) -> None:
         if not self._markers.get_subscription_count():
@@ -129,7 +132,10 @@ class Markers(BaseNode):
                 "names": [self._name(each) for each in cars],
                 "tours": [_line(each.tour, size / 6, (*each.colour, 0.5)) for each in cars],
                 "tracks": [_line(each.track, size / 3, (*each.colour, 1)) for each in cars],
-                "ways": [_line(each.way, 2 * each.room, (*each.colour, 0.2)) for each in cars],
+                "ways": [
+                    _line(each.reserved_path, 2 * each.clearance, (*each.colour, 0.2))
+                    for each in cars
+                ],
             }
         for name, group in groups.items():
             for index, marker in enumerate(group):
@@ -140,56 +146,62 @@ class Markers(BaseNode):
         spot = (3 * self._size, 3 * self._size, 0.01)
         for car in self._scenario.cars:
             yield _marker(Marker.CYLINDER, car.depot, spot, _BLUE)
-        for thing in self._scenario.obstacles:
-            kind = Marker.CYLINDER if thing.radius else Marker.CUBE
-            size = (2 * thing.radius or thing.width, 2 * thing.radius or thing.depth, thing.height)
-            yield _marker(kind, Pose(thing.x, thing.y, thing.yaw), size, _GREY)
+        for obstacle in self._scenario.obstacles:
+            kind = Marker.CYLINDER if obstacle.radius else Marker.CUBE
+            size = (
+                2 * obstacle.radius or obstacle.width,
+                2 * obstacle.radius or obstacle.depth,
+                obstacle.height,
+            )
+            yield _marker(kind, Pose(obstacle.x, obstacle.y, obstacle.yaw), size, _GREY)
 
-    def _share(self, sensor: Sensor) -> float:
+    def _charge_level(self, sensor: Sensor) -> float:
         return min(self._energies[sensor.id] / sensor.capacity, 1.0) if sensor.capacity else 1.0
 
     def _sensor(self, sensor: Sensor) -> Any:
-        """Red when empty, through yellow to green when full."""
-        share = self._share(sensor)
+        """Return a sphere that goes from red when empty, through yellow, to green when full."""
+        share = self._charge_level(sensor)
         colour = (min(2 - 2 * share, 1), min(2 * share, 1), 0, 1)
         return _marker(Marker.SPHERE, Pose(sensor.x, sensor.y), (self._size,) * 3, colour)
 
     def _label(self, sensor: Sensor) -> Any:
         served = [task for task, joules in self._allocation.get(sensor.id, {}).items() if joules]
-        lines = [f"{sensor.id}:{self._share(sensor):.0%}", ",".join(served)]
+        lines = [f"{sensor.id}:{self._charge_level(sensor):.0%}", ",".join(served)]
         return self._text(Pose(sensor.x, sensor.y + 1.6 * self._size), lines)
 
     def _tasks(self) -> Any:
-        """Each task's utility under the current allocation, out of its threshold."""
+        """Return a text of each task's utility under the current allocation, and its threshold."""
         tasks = self._scenario.tasks
         earned = task_utilities(tasks, self._allocation)
-        lines = [f"{t.id}:{earned[t.id]:.3g}/{t.threshold:.3g}" for t in tasks[:_MOST_TASK_LINES]]
+        lines = [f"{t.id}:{earned[t.id]:.3g}/{t.threshold:.3g}" for t in tasks[:_MAX_TASK_LINES]]
         if len(tasks) > len(lines):
             lines.append(f"+{len(tasks) - len(lines)}")
-        place = Pose(self._corner.x + 6 * self._size, self._corner.y - len(lines) * self._size / 2)
-        return self._text(place, ["Planned", *lines])
+        position = Pose(
+            self._corner.x + 6 * self._size, self._corner.y - len(lines) * self._size / 2
+        )
+        return self._text(position, ["Planned", *lines])
 
-    def _car(self, shown: _Shown) -> Any:
-        width = max(2 * shown.car.charger.radius, self._size)
-        return _marker(Marker.CYLINDER, shown.pose, (width, width, 0.1), (*shown.colour, 1))
+    def _car(self, display: _CarDisplay) -> Any:
+        width = max(2 * display.car.charger.radius, self._size)
+        return _marker(Marker.CYLINDER, display.pose, (width, width, 0.1), (*display.colour, 1))
 
-    def _name(self, shown: _Shown) -> Any:
-        below = shown.car.charger.radius + self._size
-        return self._text(Pose(shown.pose.x, shown.pose.y - below), [shown.car.namespace])
+    def _name(self, display: _CarDisplay) -> Any:
+        below = display.car.charger.radius + self._size
+        return self._text(Pose(display.pose.x, display.pose.y - below), [display.car.namespace])
 
-    def _beam(self, shown: _Shown) -> Any:
-        half, reach = self._scenario.link.beam_width / 2, 2 * shown.car.charger.stand_off
+    def _beam(self, display: _CarDisplay) -> Any:
+        half, reach = self._scenario.link.beam_width / 2, 2 * display.car.charger.stand_off
         angles = [half * (2 * step / _BEAM_SLICES - 1) for step in range(_BEAM_SLICES + 1)]
         rim = [Point(x=reach * math.cos(angle), y=reach * math.sin(angle)) for angle in angles]
-        beam = _marker(Marker.TRIANGLE_LIST, shown.pose, (1, 1, 1), _YELLOW)
+        beam = _marker(Marker.TRIANGLE_LIST, display.pose, (1, 1, 1), _YELLOW)
         beam.pose.position.z = 0.05
         beam.points = [p for step in range(_BEAM_SLICES) for p in (Point(), *rim[step : step + 2])]
-        beam.action = Marker.ADD if shown.transmitting else Marker.DELETE
+        beam.action = Marker.ADD if display.transmitting else Marker.DELETE
         return beam
 
-    def _text(self, place: Pose, lines: list[str]) -> Any:
-        """RViz draws spaces very wide, so the lines have none."""
-        text = _marker(Marker.TEXT_VIEW_FACING, place, (0, 0, self._size), _WHITE)
+    def _text(self, position: Pose, lines: list[str]) -> Any:
+        """Return a text marker. RViz draws spaces very wide, so the lines should have none."""
+        text = _marker(Marker.TEXT_VIEW_FACING, position, (0, 0, self._size), _WHITE)
         text.pose.position.z, text.text = 1.0, "\n".join(lines).strip()
         return text
 
@@ -201,14 +213,14 @@ def _line(corners: Sequence[Pose], width: float, colour: tuple[float, ...]) -> A
     return line
 
 
-def _marker(kind: int, place: Pose, size: tuple[float, ...], colour: tuple[float, ...]) -> Any:
-    """It stands on the ground. Having no stamp, it shows under either clock."""
+def _marker(kind: int, position: Pose, size: tuple[float, ...], colour: tuple[float, ...]) -> Any:
+    """Return a marker that stands on the ground. It has no stamp, so it shows under any clock."""
     x, y, z = map(float, size)
     red, green, blue, opacity = map(float, colour)
     marker = Marker(
         header=Header(frame_id=MAP_FRAME),
         type=kind,
-        pose=pose_to_msg(place),
+        pose=pose_to_msg(position),
         scale=Vector3(x=x, y=y, z=z),
         color=ColorRGBA(r=red, g=green, b=blue, a=opacity),
     )

@@ -14,9 +14,9 @@ from lifecycle_msgs.srv import ChangeState, GetState
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
 
 _PERIOD = 0.1  # s
-_STATE_TIME = 2.0  # s until a question is asked again
-_TRANSITION_TIME = 10.0
-_NEXT_STEP = {
+_STATE_TIMEOUT = 2.0  # s until a request is sent again
+_TRANSITION_TIMEOUT = 10.0  # s, likewise
+_NEXT_TRANSITION = {
     State.PRIMARY_STATE_UNCONFIGURED: Transition.TRANSITION_CONFIGURE,
     State.PRIMARY_STATE_INACTIVE: Transition.TRANSITION_ACTIVATE,
 }
@@ -34,10 +34,10 @@ class Nav2Starter(BaseNode):
             for name in self.setting("servers", [""], "Lifecycle nodes, in order of starting")
             if name
         ]
-        self._patience = self.positive_setting("patience", 300.0, "Seconds for all of them")
-        self._deadline = time.monotonic() + self._patience
+        self._timeout = self.positive_setting("patience", 300.0, "Seconds for all of them")
+        self._deadline = time.monotonic() + self._timeout
         self._reply: Any = None
-        self._ask_again_at = 0.0
+        self._retry_at = 0.0
         self._timer = self.create_wall_timer(_PERIOD, self._step)
 
     def health(self) -> Health:
@@ -52,21 +52,21 @@ class Nav2Starter(BaseNode):
         name, get_state, change_state = self._waiting[0]
         now = time.monotonic()
         if now > self._deadline:
-            sys.exit(f"{name} is not active after {self._patience:g} s; see its log")
+            sys.exit(f"{name} is not active after {self._timeout:g} s; see its log")
         answer = self._reply.result() if self._reply is not None and self._reply.done() else None
-        if answer is None and now < self._ask_again_at:
+        if answer is None and now < self._retry_at:
             return
-        self._reply, self._ask_again_at = None, 0.0
+        self._reply, self._retry_at = None, 0.0
         state = answer.current_state.id if isinstance(answer, GetState.Response) else None
         if state == State.PRIMARY_STATE_ACTIVE:
             del self._waiting[0]
-        elif state in _NEXT_STEP and change_state.service_is_ready():
-            request = ChangeState.Request(transition=Transition(id=_NEXT_STEP[state]))
+        elif state in _NEXT_TRANSITION and change_state.service_is_ready():
+            request = ChangeState.Request(transition=Transition(id=_NEXT_TRANSITION[state]))
             self._reply = change_state.call_async(request)
-            self._ask_again_at = now + _TRANSITION_TIME
+            self._retry_at = now + _TRANSITION_TIMEOUT
         elif get_state.service_is_ready():
             self._reply = get_state.call_async(GetState.Request())
-            self._ask_again_at = now + _STATE_TIME
+            self._retry_at = now + _STATE_TIMEOUT
 
 
 def main() -> int:

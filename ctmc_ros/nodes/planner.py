@@ -1,4 +1,4 @@
-"""Serves tours as the PlanTour action, and a fleet's as PlanFleet."""
+"""The planner node, which serves the PlanTour action for one car and PlanFleet for several."""
 
 import math
 import sys
@@ -29,10 +29,10 @@ from ctmc_ros.site.progress import StoppedError, supervised
 from ctmc_ros.site.site import Site
 
 Result = PlanTour.Result  # PlanFleet has the same codes
-_Place = tuple[str, float, float, float]
+_Position = tuple[str, float, float, float]
 
 _FEEDBACK_PERIOD = 0.1  # s at least between messages
-_MOST_GOALS = 4  # at once; they share one core
+_MAX_GOALS = 4  # at once; they share one core
 
 
 class PlannerNode(BaseNode):
@@ -51,13 +51,13 @@ class PlannerNode(BaseNode):
         member = membership(self, self._fleet, required=False) if self._fleet else None
         self._scenario = _first_car(member.scenario) if member else None  # for PlanTour
         self._site: ComingSite | None = None
-        self._other_site: tuple[set[_Place], ComingSite] | None = None  # of the latest such goal
+        self._other_site: tuple[set[_Position], ComingSite] | None = None  # for goals' own sensors
         if self._scenario:
             check_size(len(self._scenario.sensors), len(self._scenario.tasks))
             site = Site(self._scenario)  # here, so that a bad map stops the start
             self._site = ComingSite(lambda: site)
         self._energies: dict[str, float] = {}
-        self._slots = threading.Semaphore(_MOST_GOALS)
+        self._slots = threading.Semaphore(_MAX_GOALS)
         self._last_message = "no goal yet"
         states = member.shared("sensor_states") if member else "sensor_states"
         self.create_subscription(SensorStates, states, self._on_states, 1)
@@ -83,7 +83,7 @@ class PlannerNode(BaseNode):
             (read_goal, self._scenario) if action is PlanTour else (read_fleet_goal, self._fleet)
         )
         if not self._slots.acquire(blocking=False):
-            return refusal(Result.FAILED, f"busy with {_MOST_GOALS} goals; try again later")
+            return refusal(Result.FAILED, f"busy with {_MAX_GOALS} goals; try again later")
         try:
             job = read(handle.request, loaded, self._energies, self._algorithm)
             result = self._solve(action, job, handle)
@@ -133,21 +133,21 @@ class PlannerNode(BaseNode):
         return result
 
     def _site_for(self, scenario: Scenario) -> ComingSite:
-        """The loaded site serves unless the goal brings other places."""
-        places, kept = _places(scenario), self._other_site
-        if self._scenario and self._site and places <= _places(self._scenario):
+        """Return the loaded site, or build another if the goal has other positions."""
+        positions, cached = _positions(scenario), self._other_site
+        if self._scenario and self._site and positions <= _positions(self._scenario):
             return self._site
-        if kept is None or kept[0] != places:
-            kept = places, ComingSite(lambda: Site(scenario))
-            self._other_site = kept
-        return kept[1]
+        if cached is None or cached[0] != positions:
+            cached = positions, ComingSite(lambda: Site(scenario))
+            self._other_site = cached
+        return cached[1]
 
 
 def _first_car(scenario: Scenario) -> Scenario:
     return scenario.with_car(scenario.cars[0])
 
 
-def _places(scenario: Scenario) -> set[_Place]:
+def _positions(scenario: Scenario) -> set[_Position]:
     depot = ("depot", scenario.depot.x, scenario.depot.y, 0.0)
     return {depot} | {("sensor", sensor.x, sensor.y, sensor.radius) for sensor in scenario.sensors}
 

@@ -1,4 +1,4 @@
-"""Turns packets into readings and sensor states, and hands each sensor its task allocation."""
+"""The sensor bridge node: publishes sensors' readings and states, and sends them their tasks."""
 
 import math
 import sys
@@ -27,7 +27,7 @@ from ctmc_ros.msg import (
     ServiceState,
     TransmitterState,
 )
-from ctmc_ros.nodes.adapters.beams import Beams
+from ctmc_ros.nodes.adapters.beams import FleetTransmitters
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import seconds
 from ctmc_ros.nodes.common.fleet import prefixes
@@ -36,8 +36,8 @@ from ctmc_ros.service.estimates import Estimate
 from ctmc_ros.service.state import TOUR_TASK
 
 _STATES_PERIOD = 0.2  # s of wall time
-_BACKLOG = 200  # messages
-_WARNINGS = 10  # clashes of ids that are worth listing
+_QUEUE_DEPTH = 200  # messages
+_MAX_CLASH_WARNINGS = 10  # more would flood the log
 
 
 class SensorBridge(BaseNode):
@@ -65,24 +65,28 @@ class SensorBridge(BaseNode):
         }
         self._tasks: dict[str, dict[str, float]] = {}  # by sensor, as last allocated
         self._period = 0  # of those tasks, in a service
-        self._in_a_service = False
+        self._service_running = False
         self._estimates = {sensor.id: Estimate.of(sensor) for sensor in self._scenario.sensors}
-        self._estimated_at = self._steady()
+        self._estimated_at = self._steady_time()
         self._counts = Counter({"packets": 0, "unattributed": 0, "bad_lines": 0})
-        self._warn_of_slips()
+        self._log_scenario_warnings()
 
-        self._readings = self.create_publisher(SensorReading, "sensor_readings", _BACKLOG)
+        self._readings = self.create_publisher(SensorReading, "sensor_readings", _QUEUE_DEPTH)
         self._states_out = self.create_publisher(SensorStates, "sensor_states", 10)
         self._allocations = self.create_publisher(Allocations, "sensor_allocations", LATCHED)
-        self._temperature = self.create_publisher(Temperature, "sensors/temperature", _BACKLOG)
-        self._humidity = self.create_publisher(RelativeHumidity, "sensors/humidity", _BACKLOG)
-        self._light = self.create_publisher(Illuminance, "sensors/illuminance", _BACKLOG)
-        self._beams: Beams | None = None
+        self._temperature = self.create_publisher(Temperature, "sensors/temperature", _QUEUE_DEPTH)
+        self._humidity = self.create_publisher(RelativeHumidity, "sensors/humidity", _QUEUE_DEPTH)
+        self._light = self.create_publisher(Illuminance, "sensors/illuminance", _QUEUE_DEPTH)
+        self._transmitters: FleetTransmitters | None = None
         if len(self._scenario.cars) > 1:
-            self._beams = Beams(self, self._scenario, self._steady, self._on_beam_off)
+            self._transmitters = FleetTransmitters(
+                self, self._scenario, self._steady_time, self._on_beam_off
+            )
         else:
             self._pose = RobotPose(self)
-            self.create_subscription(TransmitterState, "transmitter/state", self._on_rf, _BACKLOG)
+            self.create_subscription(
+                TransmitterState, "transmitter/state", self._on_transmitter_state, _QUEUE_DEPTH
+            )
         for prefix in prefixes(self._scenario).values():
             topic = f"{prefix}mission/allocation"
             self.create_subscription(Allocations, topic, self._on_allocation, LATCHED)
@@ -105,8 +109,8 @@ class SensorBridge(BaseNode):
         for link in self._links:
             link.close()
 
-    def _warn_of_slips(self) -> None:
-        for clash in id_clashes(self._scenario)[:_WARNINGS]:
+    def _log_scenario_warnings(self) -> None:
+        for clash in id_clashes(self._scenario)[:_MAX_CLASH_WARNINGS]:
             self.get_logger().warning(clash)
         needed = access_point_count(self._scenario)
         if needed > len(self._links):
@@ -123,7 +127,7 @@ class SensorBridge(BaseNode):
                         self._read(index, link)
                 wait_for_input(self._links)
         finally:
-            self.exiting.set()  # a deaf bridge must not go on sending its heartbeat
+            self.exiting.set()  # a bridge that reads nothing must stop its heartbeat
 
     def _read(self, index: int, link: SerialLink) -> None:
         was_two_way = link.two_way
@@ -136,18 +140,18 @@ class SensorBridge(BaseNode):
                 self._account_for(message, index)
         if Hello() in messages or (link.two_way and not was_two_way):
             self._send_tasks(self._tasks, index)
-        # A simulator's ports are not missed before its clock has started.
+        # A simulator's ports may not exist until its clock has started, so do not warn till then.
         if link.fault != self._faults[index] and self.seconds():
             self._faults[index] = link.fault
             if link.fault:
-                self.get_logger().warning(f"{link.fault}; trying on")
+                self.get_logger().warning(f"{link.fault}; retrying")
             else:
                 self.get_logger().info(f"listening on {link.path}")
 
     def _account_for(self, message: Packet | Report, index: int) -> None:
         stamp = self.stamp()
         now = seconds(stamp)
-        beams = self._beams.lit() if self._beams else None
+        beams = self._transmitters.active_poses() if self._transmitters else None
         if isinstance(message, Report):
             reading = self._tracker.add_report(message, now, beams)
         elif beams is None:
@@ -185,20 +189,20 @@ class SensorBridge(BaseNode):
 
     def _publish_states(self) -> None:
         with self._lock:
-            self._let_time_pass()
-            heard = {index for index, link in enumerate(self._links) if not link.fault}
-            timed = self.seconds() > 0  # until /clock is heard, no packet's rate can be told
+            self._advance_estimates()
+            connected = {index for index, link in enumerate(self._links) if not link.fault}
+            has_clock = self.seconds() > 0  # packet rates cannot be measured until /clock arrives
             for sensor in self._scenario.sensors:
-                self._states[sensor.id].stale = not (timed and sensor.access_point in heard)
+                self._states[sensor.id].stale = not (has_clock and sensor.access_point in connected)
             header = Header(stamp=self.stamp())
             self._states_out.publish(SensorStates(header=header, sensors=[*self._states.values()]))
 
-    def _steady(self) -> float:
-        """The system clock of a Pi jumps when it finds a time server."""
+    def _steady_time(self) -> float:
+        """Return simulated or monotonic time. The system clock jumps when a Pi finds NTP."""
         return self.seconds() if self.get_parameter("use_sim_time").value else time.monotonic()
 
-    def _let_time_pass(self) -> None:
-        before, self._estimated_at = self._estimated_at, self._steady()
+    def _advance_estimates(self) -> None:
+        before, self._estimated_at = self._estimated_at, self._steady_time()
         # Simulated time reads 0 until the clock has been heard.
         elapsed = max(self._estimated_at - before, 0.0) if before else 0.0
         for name, estimate in self._estimates.items():
@@ -208,28 +212,28 @@ class SensorBridge(BaseNode):
             self._states[name].energy = float(estimate.held)
 
     def _on_service(self, message: ServiceState) -> None:
-        """The dispatcher's estimates outlast a restart, but lack the charges of a running tour."""
-        left = max(seconds(message.period_end) - seconds(message.header.stamp), 0.0)
+        """Adopt the dispatcher's estimates, except during a tour, whose charges they lack."""
+        remaining = max(seconds(message.period_end) - seconds(message.header.stamp), 0.0)
         rows = zip(
             message.sensor_ids, message.energies, message.drains, message.unspent, strict=False
         )
         with self._lock:
-            self._let_time_pass()
-            behind = message.phase == "touring" and self._in_a_service
+            self._advance_estimates()
+            outdated = message.phase == "touring" and self._service_running
             age = self.seconds() - seconds(message.header.stamp) if message.period else 0.0
             for name, energy, drain, unspent in rows:
                 if name in self._estimates and 0 <= energy + drain + unspent < math.inf:
                     estimate = self._estimates[name] = Estimate(math.inf, energy, drain)
-                    estimate.allot(unspent, left)
+                    estimate.allot(unspent, remaining)
                     estimate.let_pass(max(age, 0.0))
-                    if not (behind or self._tracker.reports_itself(name)):
+                    if not (outdated or self._tracker.reports_itself(name)):
                         self._tracker.set_energy(name, estimate.held)
-            self._in_a_service = True
+            self._service_running = True
         if message.allotted and message.period != self._period:
             allocation = Allocations(header=message.header, sensors=message.allocation)
-            self._hand_out(allocation, message.period)
+            self._distribute(allocation, message.period)
 
-    def _on_rf(self, message: TransmitterState) -> None:
+    def _on_transmitter_state(self, message: TransmitterState) -> None:
         if not message.on:
             self._on_beam_off("")
 
@@ -238,15 +242,15 @@ class SensorBridge(BaseNode):
             self._tracker.beam_is_off(car)
 
     def _on_allocation(self, message: Allocations) -> None:
-        """In a service, a mission's tasks only steer its tour."""
-        steering = any(
+        """Send a mission's allocation, except in a service, where its tasks only shape the tour."""
+        for_tour_only = any(
             task.startswith(TOUR_TASK) for each in message.sensors for task in each.task_ids
         )
-        if not (steering or self._in_a_service):
-            self._hand_out(message, 0)
+        if not (for_tour_only or self._service_running):
+            self._distribute(message, 0)
 
-    def _hand_out(self, message: Allocations, period: int) -> None:
-        # A sensor that has lost its tasks must hear of that too.
+    def _distribute(self, message: Allocations, period: int) -> None:
+        # A sensor that has lost its tasks gets an empty allocation.
         tasks: dict[str, dict[str, float]] = {sensor_id: {} for sensor_id in self._tasks}
         for entry in message.sensors:
             if entry.sensor_id not in self._states:
@@ -265,10 +269,10 @@ class SensorBridge(BaseNode):
             changed = [name for name in tasks if period or tasks[name] != self._tasks.get(name)]
             self._tasks, self._period = tasks, period
             if not period:
-                self._let_time_pass()
-                lasts = (self._scenario.service or Service()).period
+                self._advance_estimates()
+                duration = (self._scenario.service or Service()).period
                 for name, shares in tasks.items():
-                    self._estimates[name].allot(sum(shares.values()), lasts)
+                    self._estimates[name].allot(sum(shares.values()), duration)
             for index in range(len(self._links)):
                 self._send_tasks(changed, index)
 

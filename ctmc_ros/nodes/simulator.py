@@ -1,6 +1,6 @@
 """The built-in simulator as a node. Under Gazebo it supplies only the radio and the sensors.
 
-It plays the USB relay and the access point on pseudo-terminals, so the real drivers run unchanged.
+It emulates the USB relay and the access point on pseudo-terminals, so the real drivers run as is.
 """
 
 import contextlib
@@ -22,13 +22,13 @@ from ctmc_ros.nodes.adapters.simulated_car import SimulatedCar
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import map_header, seconds
 from ctmc_ros.nodes.common.fleet import posted, prefixes
-from ctmc_ros.nodes.launching.processes import relay_of
+from ctmc_ros.nodes.launching.processes import relay_path
 from ctmc_ros.sim.car import STEP, cars_and_network
 from ctmc_ros.sim.conditions import CONDITIONS, named_conditions
 from ctmc_ros.sim.devices import EmulatedAccessPoint, EmulatedRelay
 from ctmc_ros.site.fleet import first_site
 
-_BRIDGE_PATIENCE = 3.0  # s of wall time; by then the navigator has given the bridge up too
+_BRIDGE_TIMEOUT = 3.0  # s of wall time; by then the navigator has given up on it too
 _BATTERY_STEPS = 5
 _TRUTH_PERIOD = 0.2  # s of wall time
 
@@ -58,15 +58,15 @@ class Simulator(BaseNode):
         self._steps = 0
         self._stepped_at = self._waiting_since = time.monotonic()
         self._bridge_answers = True
-        self._unanswered_packets = 0
+        self._pending_packets = 0
 
         with contextlib.ExitStack() as devices:
             self._cars = []
-            for listing, body in zip(scenario.cars, bodies, strict=True):
-                relay = EmulatedRelay(Path(relay_of(listing, scenario, relay_port)))
+            for spec, body in zip(scenario.cars, bodies, strict=True):
+                relay = EmulatedRelay(Path(relay_path(spec, scenario, relay_port)))
                 devices.callback(relay.close)
-                prefix = prefixes(scenario)[listing.id]
-                self._cars.append(SimulatedCar(listing, prefix, body, relay))
+                prefix = prefixes(scenario)[spec.id]
+                self._cars.append(SimulatedCar(spec, prefix, body, relay))
             self._access_points = [
                 devices.enter_context(contextlib.closing(EmulatedAccessPoint(Path(port))))
                 for port in ports
@@ -104,16 +104,16 @@ class Simulator(BaseNode):
         self._devices.close()
 
     def _on_reading(self, _reading: SensorReading) -> None:
-        self._unanswered_packets = max(self._unanswered_packets - 1, 0)
+        self._pending_packets = max(self._pending_packets - 1, 0)
         self._bridge_answers = True
         self._step_if_due()
 
     def _step_if_due(self) -> None:
-        """Faster than real time only while the controllers and the bridge keep up."""
+        """Advance if a step is due. Outrun real time only while controllers and bridge keep up."""
         now = time.monotonic()
-        if self._unanswered_packets and now - self._waiting_since > _BRIDGE_PATIENCE:
-            self._unanswered_packets, self._bridge_answers = 0, False
-        ahead = 0 if self._unanswered_packets else self._steps_ahead()
+        if self._pending_packets and now - self._waiting_since > _BRIDGE_TIMEOUT:
+            self._pending_packets, self._bridge_answers = 0, False
+        ahead = 0 if self._pending_packets else self._steps_ahead()
         period = ahead * self._shortest_step or max(STEP, self._shortest_step)
         if now - self._stepped_at >= period:
             # Keeping the remainder holds the pace exactly; a long delay is not made up for.
@@ -140,7 +140,7 @@ class Simulator(BaseNode):
                 car.publish_gauge(self._stamp)
 
     def _on_ground_truth(self, car: SimulatedCar, message: Odometry) -> None:
-        """The sensors' time goes by the car that is heard of first."""
+        """Follow an external car. The sensors' time advances with the newest stamp of any car."""
         elapsed = seconds(message.header.stamp) - seconds(self._stamp)
         if not car.follow(message):
             self._stamp = message.header.stamp
@@ -153,9 +153,9 @@ class Simulator(BaseNode):
         for sent in self._network.step(elapsed, *beams):
             if sent.access_point < len(self._access_points):
                 self._access_points[sent.access_point].write(sent.data)
-                if not self._unanswered_packets:
+                if not self._pending_packets:
                     self._waiting_since = time.monotonic()
-                self._unanswered_packets += self._bridge_answers
+                self._pending_packets += self._bridge_answers
 
     def _publish_truth(self) -> None:
         energies, cars = self._network.energies(), [car.truth() for car in self._cars]

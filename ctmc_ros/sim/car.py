@@ -1,4 +1,4 @@
-"""A differential-drive car with a battery and an imperfect idea of its pose."""
+"""A simulated differential-drive car, with its energy use, collisions and localisation error."""
 
 import math
 from collections.abc import Sequence
@@ -11,11 +11,11 @@ from ctmc_ros.sim.network import Network, VirtualSensor
 from ctmc_ros.site.site import Site
 
 STEP = 0.1  # s
-_MOST_TURN_RATE = 1.5  # rad/s
+_MAX_TURN_RATE = 1.5  # rad/s
 _STILL = 0.01  # m/s or rad/s
-_ERROR_MEMORY = 1.0  # m of wheel travel over which localisation forgets its error
-_SEEDS_A_CAR = 10**9
-_LOOK_ROUND = 1.0  # m after which the car lists anew the sensors that it could touch
+_CORRELATION_LENGTH = 1.0  # m of wheel travel, for the localisation error
+_SEEDS_PER_CAR = 10**9
+_NEARBY_RADIUS = 1.0  # m; the list of sensors that the car could touch is rebuilt after this far
 
 
 def car_and_network(
@@ -28,7 +28,7 @@ def car_and_network(
 def cars_and_network(
     scenario: Scenario, site: Site, conditions: Conditions, seed: int
 ) -> tuple[list["CarBody"], Network]:
-    """In the order of `scenario.cars`. The site gives only the walls, so any car's will do."""
+    """Build the cars, in the scenario's order, and the sensors. Any car's site will do."""
     # Separate streams, so that every policy meets the same sensors and the same cars.
     network = Network(scenario, site, conditions, Random(f"network {seed}"))
     cars = []
@@ -42,8 +42,8 @@ def cars_and_network(
 
 
 def car_seed(seed: int, rank: int) -> int:
-    """For the draws of a fleet's car. The first has those of a car on its own."""
-    return seed + rank * _SEEDS_A_CAR
+    """Return the seed of a fleet's car. The first car gets the same as a single car."""
+    return seed + rank * _SEEDS_PER_CAR
 
 
 class CarBody:
@@ -66,16 +66,16 @@ class CarBody:
         self.cars_touched = 0
         self._touching = False
         self._sensors = sensors
-        self._near: list[VirtualSensor] = []
-        self._near_to = Pose(math.inf, math.inf)
+        self._nearby: list[VirtualSensor] = []
+        self._nearby_centre = Pose(math.inf, math.inf)
         charger, standing = scenario.charger, conditions.most_extra_standing_power
         extra = rng.uniform(0, conditions.most_extra_running_power)
         self.running_power = charger.running_power * (1 + extra)
         self.parked_power = charger.parked_power * (1 + rng.uniform(0, standing))
         self.transmit_power = charger.transmit_power * (1 + rng.uniform(0, standing))
         self._gauge_step, self._gauge_phase = GAUGE_STEPS[gauge], rng.random()
-        self._spreads = (conditions.pose_error, conditions.pose_error, conditions.heading_error)
-        self._errors = [rng.gauss(0, spread) for spread in self._spreads]
+        self._sigmas = (conditions.pose_error, conditions.pose_error, conditions.heading_error)
+        self._errors = [rng.gauss(0, sigma) for sigma in self._sigmas]
 
     @property
     def estimate(self) -> Pose:
@@ -83,7 +83,7 @@ class CarBody:
         return Pose(self.pose.x + x, self.pose.y + y, wrap(self.pose.yaw + yaw))
 
     def gauge_reading(self) -> float | None:
-        """Joules drawn, in the gauge's steps; a run begins anywhere within one."""
+        """Return the joules drawn, in the gauge's steps, or None if the car has no gauge."""
         step = self._gauge_step
         return None if step is None else (self.energy_drawn / step + self._gauge_phase) // 1 * step
 
@@ -95,7 +95,7 @@ class CarBody:
             self.speed = self.turn_rate = 0.0
             return
         speed = max(-charger.speed, min(speed, charger.speed))
-        self.turn_rate = max(-_MOST_TURN_RATE, min(turn_rate, _MOST_TURN_RATE))
+        self.turn_rate = max(-_MAX_TURN_RATE, min(turn_rate, _MAX_TURN_RATE))
         x, y, yaw = self.pose
         turn = self.turn_rate * STEP
         moved = Pose(x, y, yaw + turn / 2).ahead(speed * STEP)
@@ -107,7 +107,7 @@ class CarBody:
         self._drift(abs(speed) * STEP + abs(turn) * charger.radius)
 
     def follow(self, pose: Pose, seconds: float, *, transmitting: bool) -> None:
-        """Keep the accounts of a car that another simulator moves."""
+        """Account for the energy and collisions of a car that another simulator moves."""
         motion = max(distance(self.pose, pose), abs(wrap(pose.yaw - self.pose.yaw)))
         self._draw(seconds, running=motion > _STILL * seconds, transmitting=transmitting)
         self._collides(pose)
@@ -136,25 +136,25 @@ class CarBody:
         )
 
     def _hits_a_sensor(self, moved: Pose) -> bool:
-        def gap(place: Pose, node: VirtualSensor) -> float:
-            return distance(place, node.sensor) - node.sensor.radius - self._charger.radius
+        def gap(pose: Pose, node: VirtualSensor) -> float:
+            return distance(pose, node.sensor) - node.sensor.radius - self._charger.radius
 
-        if distance(moved, self._near_to) > _LOOK_ROUND:
-            self._near_to = moved
-            self._near = [
-                n for n in self._sensors if n.sensor.radius and gap(moved, n) < _LOOK_ROUND
+        if distance(moved, self._nearby_centre) > _NEARBY_RADIUS:
+            self._nearby_centre = moved
+            self._nearby = [
+                n for n in self._sensors if n.sensor.radius and gap(moved, n) < _NEARBY_RADIUS
             ]
-        hit = [n for n in self._near if (now := gap(moved, n)) < 0 and now < gap(self.pose, n)]
+        hit = [n for n in self._nearby if (now := gap(moved, n)) < 0 and now < gap(self.pose, n)]
         for node in hit:
             node.harm()
         return bool(hit)
 
     def _drift(self, metres: float) -> None:
-        """A Gauss-Markov step, which keeps each error's spread as it is."""
-        if metres and any(self._spreads):
-            kept = math.exp(-metres / _ERROR_MEMORY)
+        """Update the localisation error by a Gauss-Markov step, which preserves its variance."""
+        if metres and any(self._sigmas):
+            kept = math.exp(-metres / _CORRELATION_LENGTH)
             fresh = math.sqrt(1 - kept**2)
             self._errors = [
-                kept * error + fresh * self._rng.gauss(0, spread)
-                for error, spread in zip(self._errors, self._spreads, strict=True)
+                kept * error + fresh * self._rng.gauss(0, sigma)
+                for error, sigma in zip(self._errors, self._sigmas, strict=True)
             ]

@@ -1,4 +1,4 @@
-"""How the world differs from the scenario."""
+"""Simulation conditions: the errors and faults by which the world differs from the scenario."""
 
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,7 @@ class Conditions:
     least_stop_time: float = 0.0  # s that a leg takes beyond its length at full speed
     settling_time: float = 0.0  # s after each adjustment
     arrival_gap: float = 0.0  # m from its goal at which a leg ends
-    arrival_angle: float = 0.0  # rad likewise
+    arrival_angle: float = 0.0  # rad from its goal's heading, likewise
     # Shares; each is drawn uniformly from 0 up, for a sensor or for a run.
     most_harvest_loss: float = 0.0
     most_extra_running_power: float = 0.0
@@ -65,7 +65,7 @@ def named_conditions(name: str) -> Conditions:
 
 
 def as_surveyed(scenario: Scenario, conditions: Conditions) -> Scenario:
-    """A scenario that states no survey error gets that of a rougher survey in the conditions."""
+    """Give a scenario that states no survey error the conditions' error, if that is larger."""
     rougher = replace(scenario, survey_error=conditions.sensor_place_error)
     unstated = scenario.survey_error is None and rougher.place_error > scenario.place_error
     return rougher if unstated else scenario

@@ -1,4 +1,4 @@
-"""What really happens between tours: the car's battery, and the sensors' drain and tasks."""
+"""Simulated energy use between tours: the car's battery, and the sensors' drain and tasks."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,16 +11,16 @@ from ctmc_ros.sim.conditions import HARDWARE, Conditions
 from ctmc_ros.sim.network import Network
 
 DOCK_REACH = 0.5  # m from the depot
-_BUDGETS_A_BATTERY = 5.0
-_FILLING_TIME = 2.5 * 3600  # s from empty
+_BUDGETS_PER_BATTERY = 5.0
+_FULL_CHARGE_TIME = 2.5 * 3600  # s from empty
 
 
 @dataclass(frozen=True)
 class ServiceFaults:
-    """Disturbances that only a service meets."""
+    """The simulated faults that only occur in a service."""
 
-    dock_failure: float = 0.0  # half of these say so, and half touch the dock and do not charge
-    drain_error: float = 0.0  # the most that a true drain is off, as a share
+    dock_failure: float = 0.0  # probability; half are reported, and half dock but do not charge
+    drain_error: float = 0.0  # the largest relative error of a sensor's stated drain
 
     @classmethod
     def under(cls, conditions: Conditions) -> "ServiceFaults":
@@ -29,28 +29,28 @@ class ServiceFaults:
 
 class CarBattery:
     def __init__(self, car: CarBody, budget: float) -> None:
-        self.capacity = _BUDGETS_A_BATTERY * (budget or 1.0)  # J
-        self._car, self._gained = car, 0.0  # J from the dock, less those for standing about
+        self.capacity = _BUDGETS_PER_BATTERY * (budget or 1.0)  # J
+        self._car, self._gained = car, 0.0  # J from the dock, less idle consumption
 
     @property
     def level(self) -> float:
         return self.capacity - self._car.energy_drawn + self._gained
 
     def charge(self, seconds: float) -> None:
-        self._gained += min(self.capacity * seconds / _FILLING_TIME, self.capacity - self.level)
+        self._gained += min(self.capacity * seconds / _FULL_CHARGE_TIME, self.capacity - self.level)
 
     def stand(self, seconds: float) -> None:
-        """For time that the car's own steps do not count."""
+        """Draw parked power for skipped time, which the car's own steps do not count."""
         self._gained -= self._car.parked_power * seconds
 
     def gauged(self) -> float | None:
-        """The level as the car's gauge counts it, if it has one."""
+        """Return the level in J as the car's gauge reads it, or None without a gauge."""
         drawn = self._car.gauge_reading()
         return None if drawn is None else self.capacity - drawn + self._gained
 
 
 class Consumption:
-    """The drain comes first: tasks get what is left of their allotment at the period's end."""
+    """The sensors' energy use. Tasks get what the drain has left at the period's end."""
 
     def __init__(self, scenario: Scenario, network: Network, drain_error: float, seed: int) -> None:
         random = Random(f"drains {seed}")
@@ -65,7 +65,7 @@ class Consumption:
             node.energy = max(node.energy - self.drains[node.sensor.id] * seconds, 0.0)
 
     def spend(self, allocation: Allocation) -> float:
-        """Gives the utility."""
+        """Spend a period's allocation as far as stored energy allows, and return the utility."""
         spent: dict[str, Mapping[str, float]] = {}
         for node in self._nodes:
             shares = allocation.get(node.sensor.id, {})

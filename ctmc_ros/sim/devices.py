@@ -27,11 +27,11 @@ class _Device:
             self.link.unlink()  # left by a simulator that was killed
         if self.link.exists():
             raise InputError(f"{self.link} exists already; an emulated port needs a free name")
-        # Holding the driver's end open too keeps ours readable between one driver and the next.
-        self._ends = ours, theirs = os.openpty()
-        tty.setraw(theirs)
-        os.set_blocking(ours, False)
-        self.link.symlink_to(os.ttyname(theirs))
+        # Keeping the driver's end open too keeps the master readable while no driver runs.
+        self._ends = master, slave = os.openpty()
+        tty.setraw(slave)
+        os.set_blocking(master, False)
+        self.link.symlink_to(os.ttyname(slave))
 
     def unplug(self) -> None:
         if self._ends is not None:
@@ -44,7 +44,7 @@ class _Device:
         self.unplug()
 
     def read(self) -> bytes:
-        """What the host has written since the last call."""
+        """Return what the host has written since the last call."""
         data = b""
         with contextlib.suppress(BlockingIOError):
             while self._ends is not None:
@@ -61,7 +61,7 @@ class EmulatedRelay(_Device):
         self._unread = b""
 
     def commands(self) -> list[bool]:
-        """The commands that have come since the last call or poll; true is on."""
+        """Return the commands received since the last call or poll. True means on."""
         data = self._unread + self.read()
         self._unread = data[-3:]  # too short to hold a whole command a second time
         commands = [match[1] is not None for match in _LCUS_COMMAND.finditer(data)]
@@ -70,7 +70,7 @@ class EmulatedRelay(_Device):
         return commands
 
     def poll(self) -> bool:
-        """Obey pending commands, and say whether the relay is on."""
+        """Apply pending commands, and return whether the relay is on."""
         self.commands()
         return self._on
 
@@ -81,7 +81,7 @@ class EmulatedRelay(_Device):
 
 class EmulatedAccessPoint(_Device):
     def write(self, data: bytes) -> None:
-        """Never blocks: as on a real line, what nobody reads in time is lost."""
+        """Send bytes without blocking. As on a real line, what nobody reads in time is lost."""
         if self._ends is not None:
             with contextlib.suppress(BlockingIOError):
                 os.write(self._ends[0], data)

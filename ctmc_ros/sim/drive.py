@@ -1,4 +1,4 @@
-"""The follower with a stock drive's faults: legs that fail or end short, and settling."""
+"""The path follower with the faults of stock Nav2: legs that fail, end short or settle slowly."""
 
 import math
 from collections.abc import Sequence
@@ -40,10 +40,10 @@ class _StockDrive(Follower):
         super().__init__(base, clock, speed, patience)
         self._odometer, self._conditions, self._rng = gauges.odometer, conditions, rng
         self.settles = bool(conditions.least_stop_time)
-        self._goal: Pose | None = None  # until the car is near enough
+        self._goal: Pose | None = None  # cleared once the car is within `arrival_gap`
         self._fails_at: float | None = None  # on the odometer
         self._failed_last = False
-        self._began: tuple[float, float] | None = None  # a leg's time and odometer
+        self._began: tuple[float, float] | None = None  # the time and odometer at a leg's start
         self._moving = False
         self._settled_at = 0.0
 
@@ -84,7 +84,7 @@ class _StockDrive(Follower):
         self._moving, self._fails_at, self._goal, self._settled_at = False, None, None, 0.0
 
     def _end_short(self) -> None:
-        """As Nav2's goal checker: once near enough, only turn, and only until aimed well enough."""
+        """Imitate Nav2's goal checker: once near the goal, only turn until within tolerance."""
         goal, pose, conditions = self._goal, self.pose(), self._conditions
         if goal is None or pose is None or distance(pose, goal) > conditions.arrival_gap:
             return

@@ -1,4 +1,4 @@
-"""The virtual sensors and their packets. Energy arrives by where the car really is."""
+"""The simulated sensors and their packets. They receive power by the car's true pose."""
 
 import heapq
 import math
@@ -26,29 +26,29 @@ class Transmission:
     delay: float  # s into the step
     access_point: int
     data: bytes
-    sender: str  # the sensor's id, which the packet does not hold
+    sender: str  # the sensor's id, which the packet does not contain
 
 
 @dataclass
 class VirtualSensor:
-    sensor: Sensor  # where it really is
-    listed: Sensor
+    sensor: Sensor  # at its true position
+    listed: Sensor  # as the scenario lists it
     radio_id: int
     gain: float
     waves: physics.StandingWaves
-    quality: float  # the share that it stores of what the scenario's harvester would
+    quality: float  # its harvest, as a share of the scenario's harvester's
     alive: bool
     energy: float
     harmed: bool = False  # touched or overdriven
     last_heard: float = 0.0
     progress: float = 0.0  # toward the next packet, which leaves at 1
-    charged_until: float = 0.0  # s; while it is lit, `energy` and `progress` are as of then
+    charged_until: float = 0.0  # s; the time up to which `energy` and `progress` are updated
 
     def harm(self) -> None:
         self.harmed, self.alive = True, False
 
 
-class _Lit(NamedTuple):
+class _PoweredSensor(NamedTuple):
     node: VirtualSensor
     received: float  # W
     stored: float  # W
@@ -77,73 +77,73 @@ class Network:
         ]
         self._time = 0.0
         self._packets_heard = dict.fromkeys((s.access_point for s in scenario.sensors), 0)
-        self._on_the_air: list[tuple[float, _Lit]] = []  # with their times of arrival
-        self._lit_from: tuple[Pose | None, ...] = ()
-        self._lit: list[_Lit] = []
-        self._due: list[tuple[float, int]] = []  # a heap: when each lit node next sends
+        self._in_flight: list[tuple[float, _PoweredSensor]] = []  # with their times of arrival
+        self._transmitters: tuple[Pose | None, ...] = ()
+        self._powered: list[_PoweredSensor] = []
+        self._due: list[tuple[float, int]] = []  # a heap: when each powered node next sends
 
     def energies(self) -> dict[str, float]:
-        """What each sensor can put to use, so nothing for a dead one."""
-        for lit in self._lit:
-            self._charge(lit, self._time)
+        """Return each sensor's usable energy in J, which is 0 for a dead one."""
+        for powered in self._powered:
+            self._charge(powered, self._time)
         return {node.sensor.id: node.energy if node.alive else 0.0 for node in self.nodes}
 
     def harmed(self) -> list[str]:
         return [node.sensor.id for node in self.nodes if node.harmed]
 
     def power_at(self, node: VirtualSensor, car: Pose) -> float:
-        """Watts that reach a node from a transmitting car."""
+        """Return the watts that reach a node from a transmitting car."""
         power = node.gain * physics.free_space_power(self._radio, car, node.sensor)
-        # A misplaced sensor is on its desk or wall, not inside it: sight goes by the listing.
+        # Line of sight uses the listed position, or an error could put a sensor inside its wall.
         if power < _NEGLIGIBLE or not self._site.in_sight(node.listed, car):
             return 0.0
         return power * node.waves.gain_at(car)
 
     def step(self, seconds: float, *transmitters: Pose | None) -> list[Transmission]:
-        """Each transmitter is a car's true pose while its relay is on."""
+        """Advance, and return the packets received. Give each car's pose, or None if RF is off."""
         began, self._time = self._time, self._time + seconds
-        if transmitters != self._lit_from:
-            self._shine_from(transmitters, began)
+        if transmitters != self._transmitters:
+            self._set_transmitters(transmitters, began)
         while self._due and self._due[0][0] <= self._time:
             self._send(*heapq.heappop(self._due))
-        if not self._on_the_air:
+        if not self._in_flight:
             return []
-        self._on_the_air.sort(key=lambda packet: packet[0])
-        arrived = [packet for packet in self._on_the_air if packet[0] <= self._time]
-        del self._on_the_air[: len(arrived)]
-        return [self._print(max(time - began, 0.0), lit) for time, lit in arrived]
+        self._in_flight.sort(key=lambda packet: packet[0])
+        arrived = [packet for packet in self._in_flight if packet[0] <= self._time]
+        del self._in_flight[: len(arrived)]
+        return [self._transmission(max(time - began, 0.0), powered) for time, powered in arrived]
 
-    def _shine_from(self, cars: tuple[Pose | None, ...], now: float) -> None:
-        for lit in self._lit:
-            self._charge(lit, now)
-        self._lit_from, self._lit, self._due = cars, self._illuminate(cars), []
-        for index, lit in enumerate(self._lit):
-            lit.node.charged_until = now
+    def _set_transmitters(self, cars: tuple[Pose | None, ...], now: float) -> None:
+        for powered in self._powered:
+            self._charge(powered, now)
+        self._transmitters, self._powered, self._due = cars, self._powered_by(cars), []
+        for index, powered in enumerate(self._powered):
+            powered.node.charged_until = now
             self._schedule(index)
 
-    def _charge(self, lit: _Lit, until: float) -> None:
-        node = lit.node
+    def _charge(self, powered: _PoweredSensor, until: float) -> None:
+        node = powered.node
         seconds, node.charged_until = until - node.charged_until, until
-        node.progress += seconds * lit.packet_rate
+        node.progress += seconds * powered.packet_rate
         if node.alive:
-            node.energy = min(node.energy + lit.stored * seconds, node.sensor.capacity)
+            node.energy = min(node.energy + powered.stored * seconds, node.sensor.capacity)
 
     def _schedule(self, index: int) -> None:
-        lit = self._lit[index]
-        wait = max(1 - lit.node.progress, 0.0) / lit.packet_rate
-        heapq.heappush(self._due, (lit.node.charged_until + wait, index))
+        powered = self._powered[index]
+        wait = max(1 - powered.node.progress, 0.0) / powered.packet_rate
+        heapq.heappush(self._due, (powered.node.charged_until + wait, index))
 
     def _send(self, time: float, index: int) -> None:
-        lit, rng = self._lit[index], self._rng
-        self._charge(lit, time)
-        lit.node.progress -= rng.gauss(1, _INTERVAL_JITTER)
+        powered, rng = self._powered[index], self._rng
+        self._charge(powered, time)
+        powered.node.progress -= rng.gauss(1, _INTERVAL_JITTER)
         self._schedule(index)
-        if lit.node.alive and rng.random() >= self._conditions.packet_loss:
-            self._on_the_air.append((time + rng.uniform(0, self._conditions.packet_delay), lit))
+        if powered.node.alive and rng.random() >= self._conditions.packet_loss:
+            self._in_flight.append((time + rng.uniform(0, self._conditions.packet_delay), powered))
 
-    def _illuminate(self, cars: tuple[Pose | None, ...]) -> list[_Lit]:
+    def _powered_by(self, cars: tuple[Pose | None, ...]) -> list[_PoweredSensor]:
         beams = [c for c in cars if c and not any(_cuts_out(c, n.sensor) for n in self.nodes)]
-        lit = []
+        powered = []
         for node in self.nodes if beams else ():
             powers = [self.power_at(node, car) for car in beams]
             if not (power := sum(powers)):
@@ -153,11 +153,11 @@ class Network:
                 node.harm()
             if rate := physics.packet_rate(self._radio, power):
                 stored = node.quality * physics.harvest(self._radio, power)
-                lit.append(_Lit(node, power, stored, rate))
-        return lit
+                powered.append(_PoweredSensor(node, power, stored, rate))
+        return powered
 
-    def _print(self, delay: float, lit: _Lit) -> Transmission:
-        node, power = lit.node, lit.received
+    def _transmission(self, delay: float, powered: _PoweredSensor) -> Transmission:
+        node, power = powered.node, powered.received
         access_point = node.sensor.access_point
         self._packets_heard[access_point] += 1
         packet = Packet(

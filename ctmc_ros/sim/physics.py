@@ -1,6 +1,6 @@
-"""What a sensor really receives and stores.
+"""The power that a simulated sensor receives and stores.
 
-This takes the scenario's figures but none of the robot's formulas, so that the two can disagree.
+This uses the scenario's parameters but none of the robot's formulas, so that the two can disagree.
 """
 
 import math
@@ -13,31 +13,31 @@ from ctmc_ros.model.scenario import Sensor
 
 _WAVELENGTH = 0.33  # m, at 915 MHz
 _REFLECTIONS = 24
-_HIGHEST_CREST = 6.0  # dB; a reflection at most doubles the field
+_MAX_GAIN = 6.0  # dB; a reflection at most doubles the field
 _SIDE_LOBES = 0.01  # of the power on the axis
 _PATCH_WIDTH = 2.1  # rad between the half-power directions of a sensor's directional antenna
 _WAKING_POWER = 0.063e-3  # W; -12 dBm, below which a P2110B gives nothing
 
 
 class StandingWaves:
-    """A pattern in dB that is fixed in space. Each term is two rays that interfere."""
+    """A gain pattern that is fixed in space. Each term is the interference of two rays."""
 
     def __init__(self, rms: float, rng: Random) -> None:
         self._amplitude = rms * math.sqrt(2 / _REFLECTIONS)
         self._terms = []
-        number = math.tau / _WAVELENGTH
+        wavenumber = math.tau / _WAVELENGTH
         for _ in range(_REFLECTIONS if rms else 0):
             one, other, phase = (rng.uniform(0, math.tau) for _ in range(3))
             along_x, along_y = math.cos(one) - math.cos(other), math.sin(one) - math.sin(other)
-            self._terms.append((number * along_x, number * along_y, phase))
+            self._terms.append((wavenumber * along_x, wavenumber * along_y, phase))
 
     def gain_at(self, car: Pose) -> float:
         level = sum(math.cos(x * car.x + y * car.y + phase) for x, y, phase in self._terms)
-        return float(10 ** (min(self._amplitude * level, _HIGHEST_CREST) / 10))
+        return float(10 ** (min(self._amplitude * level, _MAX_GAIN) / 10))
 
 
 def free_space_power(radio: Radio, car: Pose, sensor: Sensor) -> float:
-    """Watts, with no reflection and nothing in between."""
+    """Return the watts received with no reflection and no obstacle."""
     east, north = sensor.x - car.x, sensor.y - car.y
     direction = math.atan2(north, east)
     power = radio.a / (math.hypot(east, north) + radio.b + 1e-9) ** 2
@@ -48,7 +48,7 @@ def free_space_power(radio: Radio, car: Pose, sensor: Sensor) -> float:
 
 
 def harvest(radio: Radio, power: float) -> float:
-    """Watts stored by a node that is as good as the scenario says."""
+    """Return the watts stored by a node that performs as the scenario says."""
     if power < _WAKING_POWER:
         return 0.0
     if radio.harvester is None:
@@ -65,14 +65,14 @@ def harvest(radio: Radio, power: float) -> float:
 
 
 def packet_rate(radio: Radio, power: float) -> float:
-    """Packets a second."""
+    """Return the packets per second that a node sends at this received power."""
     if power < _WAKING_POWER:
         return 0.0
     return power / (radio.packet_energy + radio.packet_pause * power)
 
 
 def _pattern(angle: float, width: float) -> float:
-    """A cardioid, raised to the power that halves it at the edges of the beam."""
+    """Return the antenna gain: a cardioid, sharpened so that it is 1/2 at the beam's edges."""
     edge = max(math.cos(width / 4) ** 2, 1e-9)
     sharpness = math.log(0.5) / math.log(edge)
     return max(math.pow(math.cos(angle / 2) ** 2, sharpness), _SIDE_LOBES)

@@ -11,7 +11,7 @@ def turtlebot3(voltage):
 
 
 def after(reports, **limits):
-    """One report a second."""
+    """Return a Battery that has seen these reports, one a second."""
     battery = Battery(**limits)
     for second, report in enumerate(reports):
         battery.see(report, second)
@@ -63,7 +63,7 @@ def test_charging_is_no_flaw():
         (BatteryReport(12.0), BatteryReport(11.0), {"low_voltage": 11.2}),
     ],
 )
-def test_a_lasting_low_counts_and_sags_do_not(good, low, limits):
+def test_a_sustained_low_level_counts_and_brief_sags_do_not(good, low, limits):
     assert not after(([good] + [low] * 8) * 5, **limits).low
     assert after([good] + [low] * 11, **limits).low
     assert after([good] + [low] * 11 + [BatteryReport(math.nan)], **limits).low
@@ -74,5 +74,5 @@ def test_a_low_battery_stays_low_while_it_rests():
     assert after([turtlebot3(10.75)] * 11 + [turtlebot3(10.85)] * 20).low
 
 
-def test_fields_left_at_zero_are_no_empty_battery():
+def test_fields_left_at_zero_do_not_mean_an_empty_battery():
     assert not after([BatteryReport(12.0, 0.0, 0.0, 0.0)] * 30).low

@@ -35,7 +35,7 @@ class _Navigator(BaseNode):
 
 @pytest.fixture
 def spun_node(peer):
-    """Beside the peer. As in the navigator, another thread spins it than calls its adapters."""
+    """A node in the peer's namespace. As in the navigator, it is spun by a thread of its own."""
     remaps = ["-r", f"__ns:={peer.namespace}", "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
     rclpy.init(args=["--ros-args", *remaps], signal_handler_options=SignalHandlerOptions.NO)
     node, executor = _Navigator("navigator"), SingleThreadedExecutor()

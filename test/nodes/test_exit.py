@@ -1,7 +1,7 @@
 from diagnostic_msgs.msg import DiagnosticArray
 from support.waiting import until
 
-# As Fast DDS can: for ever, and without letting go of Python's lock.
+# Hangs as Fast DDS can: for ever, while holding the GIL.
 HANG = """
 import ctypes, rclpy.node
 rclpy.node.Node.destroy_node = lambda _node: ctypes.PyDLL(None).sleep(1000)

@@ -12,7 +12,7 @@ from ctmc_ros.nodes.common.conversions import path_to_msg
 from ctmc_ros.traffic.reservations import Reservation
 
 
-def test_every_car_is_shown_with_its_tour_its_way_and_its_beam(peer):
+def test_every_car_is_shown_with_its_tour_its_reserved_path_and_its_beam(peer):
     source = yard_file(peer.folder / "yard.json", THREE, fleet=[{"id": "a"}, {"id": "b"}])
     peer.start("markers", {"scenario": source})
     heard, tell = peer.record(MarkerArray, "markers"), peer.node.create_publisher

@@ -186,7 +186,7 @@ def test_live_sensor_states_count_and_ctrl_c_ends_a_search_cleanly(peer):
     until(all_are_free_to_visit)
     heard = []
     peer.send_goal(planner.client, large_goal(time_limit=3600.0), heard.append)
-    until(lambda: heard, "feedback, which follows the pricing of 200 sensors' ways", patience=300)
+    until(lambda: heard, "feedback, which follows the pricing of 200 sensors' paths", patience=300)
     assert planner.node.stop() == 0
     assert "Traceback" not in planner.node.log.read_text()
 

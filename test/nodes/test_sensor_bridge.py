@@ -192,7 +192,7 @@ def test_each_packet_goes_to_the_beam_that_explains_it(peer, access_point):
     peer.start("sensor_bridge", settings)
     states = peer.record(SensorStates, "sensor_states")
     until(lambda: len(states) > 5)
-    assert states[-1].sensors[0].stale  # for want of a clock, though its port is open
+    assert states[-1].sensors[0].stale  # as there is no clock yet, though its port is open
     readings, news = peer.record(SensorReading, "sensor_readings"), {}
 
     def tell(topic, message):
@@ -221,7 +221,7 @@ def test_each_packet_goes_to_the_beam_that_explains_it(peer, access_point):
     credited(1, "near", "a")
     credited(2, "alone", "b")
     until(lambda: not states[-1].sensors[0].stale)
-    # Car b falls silent in its stop. Its beam counts only while the board grants it.
+    # Car b falls silent in its stop. Its beam counts only while its reservation lasts.
     del news["b/robot_pose"], news["b/transmitter/state"]
     car("a", 4.2, 0.0, on=True)
     tell("traffic/board", Board(claims=[Claim(car="a", granted=True)]))

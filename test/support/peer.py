@@ -34,13 +34,13 @@ class Peer:
         return node
 
     def record(self, kind, topic, qos=200):
-        """A list that grows with the topic's messages."""
+        """Subscribe, and return a list that grows with the topic's messages."""
         heard = []
         self.node.create_subscription(kind, topic, heard.append, qos)
         return heard
 
     def call(self, kind, service, **fields):
-        """Asks again if need be, since a reply just after discovery can be lost."""
+        """Call a service. Retries, since a reply just after discovery can be lost."""
         if service not in self._clients:
             self._clients[service] = self.node.create_client(kind, service)
         client = self._clients[service]
@@ -51,7 +51,7 @@ class Peer:
         return until(lambda: client.service_is_ready() and ask(), service)
 
     def send_goal(self, client, goal, on_feedback=None):
-        """Its handle. Likewise asks again if need be."""
+        """Send a goal, and return its handle. Retries like `call`."""
 
         def accepted():
             return self._answer(lambda: client.send_goal_async(goal, on_feedback), 10.0)
@@ -75,7 +75,7 @@ class Peer:
         self._context.try_shutdown()
 
     def _send(self, request):
-        """The future of its answer, which rclpy can drop if another thread than its own sends."""
+        """Send from the executor's thread, or rclpy can drop the reply. Returns a future."""
         if threading.current_thread() is self._thread:
             return request()
         task = self._executor.create_task(request)

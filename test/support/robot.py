@@ -52,11 +52,11 @@ class Robot:
             self._cables.start()
 
     def begin_mission(self):
-        """The future of its result."""
+        """Start a mission, and return the future of its result."""
         return self.peer.send_goal(self._missions, RunMission.Goal()).get_result_async()
 
     def outcome(self, mission):
-        """The result, and the simulator's truth after it."""
+        """Wait for a mission's end, and return its result and the simulator's state after it."""
         until(mission.done, "the mission's end", patience=300)
         seen = len(self.truths)
         until(lambda: len(self.truths) > seen + 1)
@@ -66,7 +66,7 @@ class Robot:
         return bool(self.commands) and self.commands[-1][1]
 
     def signal(self, name, number):
-        """To the node's whole process group, as a terminal or a launch sends it."""
+        """Signal the node's whole process group, as a terminal or a launch does."""
         os.killpg(self.nodes[name].process.pid, number)
 
     def close(self):

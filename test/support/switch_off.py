@@ -23,7 +23,7 @@ FAULTS = {
 
 
 class ChargingRobot(Robot):
-    """In real time, in front of a sensor that takes hours to fill."""
+    """A robot that runs in real time, in front of a sensor that takes hours to fill."""
 
     def __init__(self, folder):
         super().__init__(Peer(folder), 1, {"a": (0.43, 0)}, {"capacity": 1000}, budget=1e6)
@@ -46,7 +46,7 @@ class ChargingRobot(Robot):
         return int(Path(f"/proc/{driver}/task/{driver}/children").read_text())
 
     def inflict(self, fault):
-        """Seconds until the command that switched the relay off for good."""
+        """Cause the fault, and return the seconds until the relay was switched off for good."""
         victim, number = FAULTS[fault]
         watchdog, began = self.watchdog(), time.monotonic()
         if victim == "watchdog":
@@ -70,7 +70,7 @@ class ChargingRobot(Robot):
         return until(lambda: offs()[:-3], "a lasting off")[0] - began
 
     def recover(self, fault):
-        """Gives the exit status of a process that has ended."""
+        """Undo the fault, and return the exit status of the process if it has ended."""
         victim, number = FAULTS[fault]
         if victim is None:
             until(self._mission.done, "the mission's end")

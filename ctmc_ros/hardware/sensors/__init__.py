@@ -1,1 +1,1 @@
-"""What sensor nodes send, and the energy that follows from it."""
+"""Parsing of the sensor nodes' packets, and estimates of the energy that they have received."""

@@ -9,7 +9,7 @@ PACKET_NUMBERS = 100_000  # the counter wraps here
 
 @dataclass(frozen=True)
 class Packet:
-    """None stands for the access point's dashes."""
+    """One packet as the access point prints it. A field that it prints as dashes is None."""
 
     packet: int  # counts what the access point heard, over all nodes
     node: int
@@ -25,18 +25,18 @@ class Packet:
 
 
 def _column(name: str, width: int, number: str, end: str) -> str:
-    """A right-aligned number or dashes. With no checksum, the width is what shows a lost byte."""
+    """Return a pattern for a right-aligned number or dashes. A wrong width shows a lost byte."""
     return rf"(?=.{{{width}}}{end}) *(?:(?P<{name}>{number})|-{{2,}} ?){end}"
 
 
-_WHOLE = r"0|[1-9]\d*"
+_INTEGER = r"0|[1-9]\d*"
 _BAR = r" \| "
 _HEAD = re.compile(
-    rf"Packet #(?=.{{5}}{_BAR}) *(?P<packet>{_WHOLE}){_BAR}Node   (?P<node>[0-7]){_BAR}"
+    rf"Packet #(?=.{{5}}{_BAR}) *(?P<packet>{_INTEGER}){_BAR}Node   (?P<node>[0-7]){_BAR}"
     r"(?:(?P<undecoded>This mode not implemented) *|"
     rf"TX ID  (?:(?P<tx_id>\d{{3}})|---)  {_BAR}"
     + ("Temp " + _column("temperature_f", 6, r"-?\d{1,3}\.\d", " F") + _BAR)
-    + ("Light " + _column("light_lx", 5, _WHOLE, " lx"))
+    + ("Light " + _column("light_lx", 5, _INTEGER, " lx"))
     + ")$"
 )
 _CLOCKS = r"Time (?P<time>\d\d:[0-5]\d:[0-5]\d) \| dT (?P<dt>\d\d:[0-5]\d) \|"
@@ -44,20 +44,20 @@ _UNDECODED_TAIL = re.compile(_CLOCKS + " *")
 _TAIL = re.compile(
     _CLOCKS
     + (" RSSI " + _column("rssi_mw", 5, r"\d{1,2}\.\d\d", "mW") + _BAR)
-    + ("Humidity" + _column("humidity_percent", 3, _WHOLE, " %") + _BAR)
-    + ("Extrnl " + _column("external_mv", 4, _WHOLE, " mV"))
+    + ("Humidity" + _column("humidity_percent", 3, _INTEGER, " %") + _BAR)
+    + ("Extrnl " + _column("external_mv", 4, _INTEGER, " mV"))
 )
 
 
 class PacketParser:
-    """Gives a packet only for two intact lines, one straight after the other."""
+    """Parses a packet from two intact lines, the second directly after the first."""
 
     def __init__(self) -> None:
         self._head: re.Match[str] | None = None
 
     def feed_line(self, line: bytes) -> Packet | None:
         text = line.decode("ascii", "replace")
-        # A search, since the rest of a cut packet may stand before a first line.
+        # Search rather than match, as the remains of a truncated packet may come first.
         head, self._head = self._head, _HEAD.search(text)
         if head is None:
             return None
@@ -66,7 +66,7 @@ class PacketParser:
 
 
 def _packet(fields: dict[str, str]) -> Packet:
-    def whole(name: str) -> int | None:
+    def integer(name: str) -> int | None:
         return int(fields[name]) if fields.get(name) else None
 
     fahrenheit = fields["temperature_f"]
@@ -75,10 +75,10 @@ def _packet(fields: dict[str, str]) -> Packet:
         node=int(fields["node"]),
         rssi_mw=float(fields["rssi_mw"]) if fields.get("rssi_mw") else None,
         temperature_c=round((float(fahrenheit) - 32) / 1.8, 2) if fahrenheit else None,
-        humidity_percent=whole("humidity_percent"),
-        light_lx=whole("light_lx"),
-        external_mv=whole("external_mv"),
-        tx_id=whole("tx_id"),
+        humidity_percent=integer("humidity_percent"),
+        light_lx=integer("light_lx"),
+        external_mv=integer("external_mv"),
+        tx_id=integer("tx_id"),
         time_s=_seconds(fields["time"]),
         dt_s=_seconds(fields["dt"]),
         decoded=not fields["undecoded"],
@@ -90,9 +90,9 @@ def _seconds(clock: str) -> int:
 
 
 def format_packet(packet: Packet) -> bytes:
-    """The bytes that the access point prints for a packet."""
+    """Return the bytes that the access point prints for a packet."""
 
-    def shown(value: float | None, form: str, dashes: str) -> str:
+    def formatted(value: float | None, form: str, dashes: str) -> str:
         return dashes if value is None else format(value, form)
 
     time, dt = packet.time_s, min(packet.dt_s, 99 * 60 + 59)
@@ -104,14 +104,14 @@ def format_packet(packet: Packet) -> bytes:
     if packet.decoded:
         fahrenheit = None if packet.temperature_c is None else packet.temperature_c * 1.8 + 32
         head += (
-            f"TX ID  {shown(packet.tx_id, '03', '---')}   | "
-            f"Temp {shown(fahrenheit, '6.1f', ' -----')} F | "
-            f"Light {shown(packet.light_lx, '5', '-----')} lx"
+            f"TX ID  {formatted(packet.tx_id, '03', '---')}   | "
+            f"Temp {formatted(fahrenheit, '6.1f', ' -----')} F | "
+            f"Light {formatted(packet.light_lx, '5', '-----')} lx"
         )
         tail += (
-            f"RSSI {shown(packet.rssi_mw, '5.2f', ' --- ')}mW | "
-            f"Humidity{shown(packet.humidity_percent, '3', ' --')} % | "
-            f"Extrnl {shown(packet.external_mv, '4', '----')} mV"
+            f"RSSI {formatted(packet.rssi_mw, '5.2f', ' --- ')}mW | "
+            f"Humidity{formatted(packet.humidity_percent, '3', ' --')} % | "
+            f"Extrnl {formatted(packet.external_mv, '4', '----')} mV"
         )
     else:
         head += "This mode not implemented"

@@ -1,4 +1,4 @@
-"""Which sensor sent a packet, when an access point's eight radio ids are reused."""
+"""Works out which sensor sent a packet, as sensors share an access point's eight radio ids."""
 
 import math
 from collections import defaultdict
@@ -11,13 +11,13 @@ from ctmc_ros.model.geometry import Pose, distance, wrap
 from ctmc_ros.model.radio import RADIO_IDS, RSSI_MAX, Radio, antenna_gain
 from ctmc_ros.model.scenario import Scenario, Sensor
 
-_PLACE_ERROR = 0.15  # m, of the car's pose and a sensor's place together
+_POSITION_ERROR = 0.15  # m, of the car's pose and a sensor's position together
 _GAIN_ERROR = 0.5  # standard deviation of a sensor's gain in nepers; about 2 dB
-_TOO_NEAR = 3  # stand-offs; a twin farther away than this receives under a quarter of the power
+_MIN_SEPARATION = 3  # stand-offs; from there a sensor receives under a quarter of the power
 
 
 def radio_id(index: int, sensor: Sensor) -> int:
-    """The id under which the sensor at this place in the scenario's list sends."""
+    """Return the radio id of the sensor at this index of the scenario's list."""
     return index % RADIO_IDS if sensor.node is None else sensor.node
 
 
@@ -26,7 +26,7 @@ def access_point_count(scenario: Scenario) -> int:
 
 
 def sensors_by_address(scenario: Scenario) -> dict[tuple[int, int], list[Sensor]]:
-    """The sensors that share each (access point, radio id)."""
+    """Return the sensors that share each (access point, radio id)."""
     groups = defaultdict(list)
     for index, sensor in enumerate(scenario.sensors):
         groups[sensor.access_point, radio_id(index, sensor)].append(sensor)
@@ -34,19 +34,19 @@ def sensors_by_address(scenario: Scenario) -> dict[tuple[int, int], list[Sensor]
 
 
 def id_clashes(scenario: Scenario) -> list[str]:
-    """A warning for each pair of sensors whose packets may be taken for each other's."""
-    limit = _TOO_NEAR * scenario.charger.stand_off
+    """Return a warning for each pair of sensors whose packets may be confused."""
+    limit = _MIN_SEPARATION * scenario.charger.stand_off
     return [
         f"sensors {first.id} and {second.id} both have radio id {node} on access point {port} "
         f"and are only {distance(first, second):.2f} m apart"
         for (port, node), group in sensors_by_address(scenario).items()
-        for place, first in enumerate(group)
-        for second in group[place + 1 :]
+        for index, first in enumerate(group)
+        for second in group[index + 1 :]
         if distance(first, second) < limit
     ]
 
 
-class Namesakes:
+class SharedIdGroup:
     """The sensors that share one radio id on one access point."""
 
     def __init__(self, sensors: Sequence[Sensor], radio: Radio) -> None:
@@ -55,41 +55,41 @@ class Namesakes:
         self._facing = np.array([sensor.facing or 0.0 for sensor in sensors])
         self._directional = np.array([sensor.facing is not None for sensor in sensors])
         self._robot: Pose | None = None
-        self._likeliest = lru_cache(maxsize=64)(self._choose)  # a node's RSSI repeats at a stop
+        self._likeliest = lru_cache(maxsize=64)(self._score)  # a node's RSSI repeats at a stop
 
     def sender(self, robot: Pose | None, rssi: float | None) -> tuple[Sensor | None, float]:
-        """The likeliest sender, and the watts that it should be receiving (0 if unknown)."""
+        """Return the likeliest sender, and the watts that it should receive (0 if unknown)."""
         if robot is None:
             return (self._sensors[0] if len(self._sensors) == 1 else None), 0.0
         return self._best_fit(robot, rssi)[:2]
 
-    def fit(self, robot: Pose, rssi: float | None) -> float:
-        """The log-likelihood, but for a constant, that this car's beam has caused the packet."""
+    def log_likelihood(self, robot: Pose, rssi: float | None) -> float:
+        """Return the log-likelihood, up to a constant, that this car's beam caused the packet."""
         return self._best_fit(robot, rssi)[2]
 
     def _best_fit(self, robot: Pose, rssi: float | None) -> tuple[Sensor, float, float]:
         if robot != self._robot:
-            self._look_from(robot)
+            self._predict_powers(robot)
         return self._likeliest(rssi)
 
-    def _choose(self, rssi: float | None) -> tuple[Sensor, float, float]:
-        # Dashes are nearly always saturation, since a node below the range hardly ever sends.
-        misfit = np.log(self._expected / (rssi or RSSI_MAX))
+    def _score(self, rssi: float | None) -> tuple[Sensor, float, float]:
+        # No RSSI nearly always means saturation, as a node below the range hardly ever sends.
+        residual = np.log(self._expected / (rssi or RSSI_MAX))
         if not rssi:
-            misfit = np.minimum(misfit, 0.0)
-        # The more power a node gets the more packets it sends, which makes the prior.
-        fits = np.log(self._expected) - 0.5 * (misfit / self._spread) ** 2
-        best = int(fits.argmax())
-        return self._sensors[best], float(self._expected[best]), float(fits[best])
+            residual = np.minimum(residual, 0.0)
+        # The first term is the prior: a node that receives more power sends more packets.
+        scores = np.log(self._expected) - 0.5 * (residual / self._sigma) ** 2
+        best = int(scores.argmax())
+        return self._sensors[best], float(self._expected[best]), float(scores[best])
 
-    def _look_from(self, robot: Pose) -> None:
+    def _predict_powers(self, robot: Pose) -> None:
         self._robot = robot
         self._likeliest.cache_clear()
         east, north = self._x - robot.x, self._y - robot.y
-        ranges = np.maximum(np.hypot(east, north), 2 * _PLACE_ERROR)
+        ranges = np.maximum(np.hypot(east, north), 2 * _POSITION_ERROR)
         bearings = np.arctan2(north, east)
         off_axis = np.abs(wrap(bearings - robot.yaw))
-        doubt = _PLACE_ERROR / ranges  # both in radians and as a share of the range
+        uncertainty = _POSITION_ERROR / ranges  # both in radians and as a share of the range
         gain = np.where(self._directional, antenna_gain(bearings + math.pi - self._facing), 1.0)
-        self._expected = self._radio.power(ranges, np.maximum(off_axis - doubt, 0.0)) * gain
-        self._spread = np.hypot(_GAIN_ERROR, 2 * doubt)
+        self._expected = self._radio.power(ranges, np.maximum(off_axis - uncertainty, 0.0)) * gain
+        self._sigma = np.hypot(_GAIN_ERROR, 2 * uncertainty)

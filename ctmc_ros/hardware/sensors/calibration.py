@@ -1,4 +1,4 @@
-"""Fitting the radio's figures to measurements."""
+"""Fits the radio model's parameters to measurements."""
 
 from typing import NamedTuple
 
@@ -9,13 +9,13 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.harvester import Harvester
 
-_LARGEST_OFFSET = 2.0  # m; a fit that wants more is not looking at a falling curve
-_STEADY_POWER = 1e-3  # W; below this, leakage slows a node more than the model has it
-_SHARE_TOLERANCE = 0.005  # a row that changes a harvester's curve by less is left out
+_LARGEST_OFFSET = 2.0  # m; if the fit needs a larger b, the power does not fall with distance
+_MIN_TIMING_POWER = 1e-3  # W; below this, leakage slows a node more than the model predicts
+_EFFICIENCY_TOLERANCE = 0.005  # a row that changes the harvester's curve by less is left out
 
 
 class PowerCurve(NamedTuple):
-    """P = a / (d + b)^2."""
+    """The received power P = a / (d + b)^2 at distance d, and the fit's error."""
 
     a: float  # W m^2
     b: float  # m
@@ -23,7 +23,7 @@ class PowerCurve(NamedTuple):
 
 
 def fit_power_curve(distances: Floats, powers: Floats) -> PowerCurve:
-    """Least squares in dB, with b >= 0. Distances and powers must be above 0."""
+    """Fit by least squares in dB, with b >= 0. Distances and powers must be above 0."""
     if len(np.unique(distances)) < 3:
         raise InputError("a fit needs power above 0 at three or more different distances on axis")
 
@@ -34,13 +34,13 @@ def fit_power_curve(distances: Floats, powers: Floats) -> PowerCurve:
     best = minimize_scalar(lambda b: levels(b).var(), bounds=(0, _LARGEST_OFFSET), method="bounded")
     if best.x > 0.99 * _LARGEST_OFFSET:
         raise InputError("power hardly falls with distance; check the columns and their units")
-    b = round(float(best.x), 2)  # measurements settle it to centimetres at best
+    b = round(float(best.x), 2)  # measurements determine it to centimetres at best
     return PowerCurve(float(10 ** (levels(b).mean() / 10)), b, float(levels(b).std()))
 
 
 def fit_packet_timing(powers: Floats, rates: Floats) -> tuple[float, float] | None:
-    """(energy, pause) of 1 / rate = energy / power + pause, or None with too few rows."""
-    usable = (powers >= _STEADY_POWER) & (rates > 0)
+    """Fit 1 / rate = energy / power + pause. Return (energy, pause), or None for too few rows."""
+    usable = (powers >= _MIN_TIMING_POWER) & (rates > 0)
     powers, rates = powers[usable], rates[usable]
     if len(np.unique(powers)) < 3:
         return None
@@ -49,20 +49,20 @@ def fit_packet_timing(powers: Floats, rates: Floats) -> tuple[float, float] | No
     return (float(energy), float(pause)) if energy > 0 else None
 
 
-def fit_harvester(powers: Floats, shares: Floats) -> Harvester:
-    """A short table through the mean of each decibel's measurements. Powers must be above 0."""
+def fit_harvester(powers: Floats, efficiencies: Floats) -> Harvester:
+    """Fit a short table to the mean efficiency in each 1 dB bin. Powers must be above 0."""
     levels = 10 * np.log10(powers)
     _, bins, counts = np.unique(np.floor(levels + 0.5), return_inverse=True, return_counts=True)
-    if len(counts) < 3 or not shares.any():
+    if len(counts) < 3 or not efficiencies.any():
         raise InputError(
             "a fit needs an efficiency at three or more powers, 1 dB or more apart, and not all 0"
         )
-    levels, shares = (np.bincount(bins, values) / counts for values in (levels, shares))
+    levels, efficiencies = (np.bincount(bins, values) / counts for values in (levels, efficiencies))
     kept = [0, len(levels) - 1]
     while True:
-        errors = abs(np.interp(levels, levels[kept], shares[kept]) - shares)
-        if errors.max() <= _SHARE_TOLERANCE:
+        errors = abs(np.interp(levels, levels[kept], efficiencies[kept]) - efficiencies)
+        if errors.max() <= _EFFICIENCY_TOLERANCE:
             break
         kept = sorted([*kept, int(errors.argmax())])
-    rows = {float(f"{10 ** (levels[i] / 10):.4g}"): round(float(shares[i]), 3) for i in kept}
+    rows = {float(f"{10 ** (levels[i] / 10):.4g}"): round(float(efficiencies[i]), 3) for i in kept}
     return Harvester.from_table(tuple(rows.items()))

@@ -1,17 +1,17 @@
-"""From a port's bytes to the messages of an access point or a gateway."""
+"""Decodes a serial port's bytes into the messages of an access point or a gateway."""
 
 from ctmc_ros.hardware.sensors.access_point import Packet, PacketParser
 from ctmc_ros.hardware.sensors.gateway import Hello, Report, parse_line
 from ctmc_ros.model.errors import InputError
 
-# An InputError here is a gateway's bad line, which is worth a warning and no more.
+# A gateway's bad line is returned as an InputError, not raised, as it only merits a warning.
 Message = Packet | Report | Hello | InputError
 
 _LONGEST_LINE = 4096  # bytes; bounds the memory that a stream with no line ends can take
 
 
 class Decoder:
-    """Takes both protocols, so that a port needs no setting for which it speaks."""
+    """Decodes both protocols, so the user need not say which one a port speaks."""
 
     def __init__(self) -> None:
         self._packets = PacketParser()

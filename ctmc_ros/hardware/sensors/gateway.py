@@ -20,7 +20,7 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Report:
-    """What a node with a battery says about itself."""
+    """The state that a node with a battery reports about itself."""
 
     sensor: str
     residual: float  # J
@@ -36,7 +36,7 @@ class Hello:
 
 
 def parse_line(line: bytes) -> Report | Hello | None:
-    """None for a line of another protocol or of a type that a later release may add."""
+    """Parse a line. Return None if it is of another protocol, or of an unknown type."""
     if not line.lstrip().startswith(b"{"):
         return None
     try:
@@ -66,7 +66,7 @@ def _number(key: str, value: Any) -> float:
 
 
 def format_allocation(sensor_id: str, energies: Mapping[str, float], period: int = 0) -> bytes:
-    """The line that tells a sensor how many joules each task gets, in a service for one period."""
+    """Return the line that gives a sensor each task's joules. `period` is a service's, or 0."""
     message = {"format": FORMAT, "type": "allocation", "sensor": sensor_id, "tasks": dict(energies)}
     message |= {"period": period} if period else {}
     return json.dumps(message, separators=(",", ":")).encode() + b"\n"

@@ -1,4 +1,4 @@
-"""A serial link to an access point or a gateway, which outlives unplugging."""
+"""A serial link to an access point or a gateway, which reconnects after being unplugged."""
 
 import contextlib
 import math
@@ -14,8 +14,8 @@ from ctmc_ros.hardware.sensors.gateway import Hello, Report
 from ctmc_ros.hardware.serial_port import PORT_ERRORS, open_port
 from ctmc_ros.model.errors import InputError
 
-_RETRY = 0.2  # s between tries to open
-_PAUSE = 0.5  # s; a packet takes 0.08 s, so after this its rest is not coming
+_RETRY_PERIOD = 0.2  # s between tries to open
+_PACKET_TIMEOUT = 0.5  # s of silence that discard a partial packet; a whole one takes 0.08 s
 
 
 class SerialLink:
@@ -23,25 +23,25 @@ class SerialLink:
         self.path = path
         self.fault = "not opened yet"  # empty while connected
         self.bytes_read = 0
-        self.two_way = False  # a gateway has spoken since the port was opened
+        self.two_way = False  # a gateway has sent a message since the port was opened
         self._baud = baud
         self._port: serial.Serial | None = None
         self._decoder = Decoder()
-        self._tried = self._heard = -math.inf
+        self._tried_at = self._received_at = -math.inf
         self._sending = b""
-        self._waiting: dict[str, bytes] = {}
+        self._queued: dict[str, bytes] = {}
 
     def open(self) -> None:
-        """For callers to whom a missing port is an error; `poll` just keeps trying."""
+        """Open the port now, or raise InputError. `poll` retries quietly instead."""
         self._port, self.fault = open_port(self.path, self._baud), ""
 
     def fileno(self) -> int | None:
         return None if self._port is None else int(self._port.fileno())
 
     def poll(self) -> list[Message]:
-        """Read and write what can be without waiting; open the port if it is closed."""
+        """Read and write without blocking, and return the new messages. Reopens a closed port."""
         now = time.monotonic()
-        if self._port is None and now - self._tried >= _RETRY:
+        if self._port is None and now - self._tried_at >= _RETRY_PERIOD:
             self._try_to_open(now)
         if self._port is None:
             return []
@@ -54,10 +54,10 @@ class SerialLink:
             self.fault = f"{self.path} was unplugged"
             return []
         if data:
-            self._heard = now
+            self._received_at = now
             self.bytes_read += len(data)
-        elif now - self._heard > _PAUSE:
-            self._decoder, self._heard = Decoder(), math.inf
+        elif now - self._received_at > _PACKET_TIMEOUT:
+            self._decoder, self._received_at = Decoder(), math.inf
         messages = self._decoder.feed(data)
         self.two_way |= any(isinstance(message, Report | Hello) for message in messages)
         return messages
@@ -65,27 +65,27 @@ class SerialLink:
     def send(self, subject: str, line: bytes) -> None:
         """Queue a line for a gateway, in place of any unsent one on the same subject."""
         if self.two_way:
-            self._waiting[subject] = line
+            self._queued[subject] = line
 
     def close(self) -> None:
         if self._port is not None:
             with contextlib.suppress(*PORT_ERRORS):
                 self._port.close()
         self._port, self._decoder, self.two_way = None, Decoder(), False
-        self._sending, self._waiting = b"", {}
+        self._sending, self._queued = b"", {}
 
     def _try_to_open(self, now: float) -> None:
-        self._tried = now
+        self._tried_at = now
         try:
             self.open()
         except InputError as error:
             self.fault = str(error)
 
     def _write(self, port: serial.Serial) -> None:
-        # pyserial's write either waits, or does not tell how much went out.
+        # pyserial's write either blocks, or does not report how much was written.
         with contextlib.suppress(BlockingIOError):
-            while self._sending or self._waiting:
-                self._sending = self._sending or self._waiting.pop(next(iter(self._waiting)))
+            while self._sending or self._queued:
+                self._sending = self._sending or self._queued.pop(next(iter(self._queued)))
                 self._sending = self._sending[os.write(port.fileno(), self._sending) :]
 
 

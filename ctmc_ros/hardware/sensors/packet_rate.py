@@ -1,8 +1,8 @@
-"""Received power from the packet rate, for nodes that get more than the RSSI can show.
+"""Estimates received power from the packet rate, for nodes whose RSSI is saturated.
 
-The interval between a node's packets gives the power, but a tenth more interval means a quarter
-less power. So lost packets matter: they are counted where arrival times are sharp enough to show
-them, and otherwise taken to be as common as they have been so far.
+The interval between a node's packets gives the power, but a 10 % longer interval means 25 % less
+power, so lost packets matter. They are counted where the arrival times are regular enough to show
+them. Otherwise the loss rate seen so far is assumed.
 """
 
 import math
@@ -16,20 +16,20 @@ MAX_POWER = 0.2  # W; +23 dBm, the most that a P2110B survives
 _WINDOW = 64  # gaps
 _RECENT = 3  # gaps that must agree before a rate is believed
 _USUAL_LOSS = 0.1  # a share of lost packets that is believed without earlier evidence
-_BUNCHED = 0.7  # of the shortest interval; a packet that comes sooner has been held up
-_SHARP = 0.22  # the most that gaps may scatter, as a share of the interval, to be counted in slots
+_MIN_GAP_SHARE = 0.7  # of the shortest interval; a packet that comes sooner was queued on its way
+_MAX_SCATTER = 0.22  # share of the interval; gaps that scatter more cannot show lost packets
 
 
 class LossRate:
     """The share of packets lost on the air, as seen so far."""
 
     def __init__(self) -> None:
-        self._sent, self._heard = 20.0, 20.0  # guess none, which errs towards charging longer
+        self._sent, self._heard = 20.0, 20.0  # assume no losses, which errs towards charging longer
 
     def count(self, sent: float) -> None:
-        """One packet was heard of this many."""
-        fading = 0.998
-        self._sent, self._heard = self._sent * fading + sent, self._heard * fading + 1
+        """Record that one packet was received out of `sent`."""
+        decay = 0.998
+        self._sent, self._heard = self._sent * decay + sent, self._heard * decay + 1
 
     @property
     def share(self) -> float:
@@ -37,7 +37,7 @@ class LossRate:
 
 
 class SaturatedRun:
-    """Packets with saturated RSSI that follow each other without a silence."""
+    """An unbroken sequence of one node's packets with saturated RSSI."""
 
     def __init__(self, radio: Radio, losses: LossRate) -> None:
         self.power = RSSI_MAX
@@ -47,38 +47,38 @@ class SaturatedRun:
         self._gaps: deque[float] = deque()
         self._settled = 0.0  # J received in the gaps that have left the window
         self._credited = 0.0
-        self._beat: float | None = None  # s between packets, when that was last plain to see
+        self._known_interval: float | None = None  # s, when it was last clearly measured
 
     def add(self, gap: float) -> float:
-        """Take in the seconds since the last packet, and give the joules newly received."""
-        if not self._gaps and gap < _BUNCHED * self._fastest:
-            # The backlog of a hold-up that came before this run would pass for a fast rate.
+        """Add a packet that came `gap` s after the last, and return the joules newly received."""
+        if not self._gaps and gap < _MIN_GAP_SHARE * self._fastest:
+            # Packets that were queued before this run began would look like a fast rate.
             return self._radio.packet_energy
         self._gaps.append(gap)
         if len(self._gaps) > _WINDOW:
             self._settle(1)
         if self._rate_changed():
             self._settle(len(self._gaps) - _RECENT)
-            self._beat = None
+            self._known_interval = None
         interval = self._counted_interval(self._gaps)
         if interval is not None and len(self._gaps) >= _WINDOW // 2:  # a short run may be chance
-            self._beat = interval
+            self._known_interval = interval
         # Every gap counts: the long one before a late packet is made up for by short ones after it.
-        if self._beat is not None:
-            self._losses.count(gap / self._beat)
+        if self._known_interval is not None:
+            self._losses.count(gap / self._known_interval)
         interval = interval or self._mean_interval()
         interval = min(max(interval, self._fastest), self._slowest)
         self.power = self._radio.packet_energy / (interval - self._radio.packet_pause)
-        # The whole window is valued anew, so that early, rough estimates are put right.
-        owed = max(self._settled + self.power * sum(self._gaps) - self._credited, 0.0)
-        self._credited += owed
-        return owed
+        # The whole window is re-evaluated, which corrects early, rough estimates.
+        uncredited = max(self._settled + self.power * sum(self._gaps) - self._credited, 0.0)
+        self._credited += uncredited
+        return uncredited
 
     def _settle(self, count: int) -> None:
         self._settled += self.power * sum(self._gaps.popleft() for _ in range(count))
 
     def _rate_changed(self) -> bool:
-        """Whether the last few gaps agree with each other, and clearly not with those before."""
+        """Return whether the last few gaps agree with each other, but not with earlier ones."""
         if len(self._gaps) < 3 * _RECENT:
             return False
         gaps = list(self._gaps)
@@ -90,31 +90,31 @@ class SaturatedRun:
         return shift > 4 * _scatter(before, old) and shift > 2 * _scatter(recent, new)
 
     def _counted_interval(self, gaps: Sequence[float]) -> float | None:
-        """The interval, if each gap is plainly a whole number of them."""
-        if min(gaps) < _BUNCHED * self._fastest:
-            return None  # packets have been held up, so a long gap is no sign of a loss
+        """Return the packet interval if each gap is clearly a multiple of it, or else None."""
+        if min(gaps) < _MIN_GAP_SHARE * self._fastest:
+            return None  # packets were delayed, so a long gap is no sign of a loss
         typical = sorted(gaps)[len(gaps) // 3]  # below the median, as losses only lengthen gaps
         if len(gaps) < _RECENT or typical < 0.95 * self._fastest:
             return None
         interval = typical
         for _ in range(2):
-            # A packet that was held up makes a long gap, and those behind it gaps of no interval.
+            # A delayed packet makes a long gap, and those queued behind it gaps that round to 0.
             slots = max(sum(round(gap / interval) for gap in gaps), len(gaps))
             interval = sum(gaps) / slots
         # Times read off a coarse clock are whole multiples too, but imply too many losses.
         likely_lost = max(self._losses.share, _USUAL_LOSS) * slots
         if slots - len(gaps) > likely_lost + 2 * math.sqrt(likely_lost) + 1:
             return None
-        return interval if _scatter(gaps, interval) < _SHARP else None
+        return interval if _scatter(gaps, interval) < _MAX_SCATTER else None
 
     def _mean_interval(self) -> float:
-        # A few bunched packets say little, so a short run leans towards the least power.
-        lean = max(3 - len(self._gaps) / 5, 0.0)
+        # A few bunched packets say little, so a short run is biased towards the lowest power.
+        prior_weight = max(3 - len(self._gaps) / 5, 0.0)
         slots = len(self._gaps) / (1 - self._losses.share)
-        return (sum(self._gaps) + lean * self._slowest) / (slots + lean)
+        return (sum(self._gaps) + prior_weight * self._slowest) / (slots + prior_weight)
 
 
 def _scatter(gaps: Sequence[float], interval: float) -> float:
-    """How far gaps lie from whole numbers of intervals: root mean square, in intervals."""
+    """Return the RMS distance of the gaps from multiples of the interval, in intervals."""
     ratios = [gap / interval for gap in gaps]
     return math.sqrt(sum((ratio - max(round(ratio), 1)) ** 2 for ratio in ratios) / len(ratios))

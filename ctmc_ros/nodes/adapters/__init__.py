@@ -1,4 +1,4 @@
-"""Between ROS and the core: the planner's goals, and the mission's protocols and topics.
+"""Adapters between ROS and the core: the planner's goals, the mission's protocols and topics.
 
-The node's thread feeds the protocols, and the mission's thread calls them.
+Their callbacks run on the node's executor, and the mission's thread calls their methods.
 """

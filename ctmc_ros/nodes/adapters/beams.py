@@ -1,4 +1,4 @@
-"""For the bridge: which of several cars transmit, and from where."""
+"""Tracks which of a fleet's cars transmit, and from where, for the sensor bridge."""
 
 import math
 import time
@@ -14,13 +14,13 @@ from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 from ctmc_ros.nodes.common.fleet import BOARD, prefixes
 from ctmc_ros.nodes.common.robot_pose import RobotPose
 
-_AFTERGLOW = 1.0  # s in which a beam's last packets arrive
-_SILENCE = 2.0  # s of wall time
-_BACKLOG = 200  # messages
+_LAST_PACKET_DELAY = 1.0  # s after switching off, in which packets may still arrive
+_STATE_TIMEOUT = 2.0  # s of wall time
+_QUEUE_DEPTH = 200  # messages
 
 
 @dataclass
-class _Beam:
+class _CarTransmitter:
     pose: RobotPose
     on: bool = False
     granted: bool = True  # as far as is known
@@ -28,10 +28,11 @@ class _Beam:
     ended_at: float = -math.inf  # on the node's clock
 
 
-class Beams:
-    """A car that is cut off may finish its stop, so it keeps its last pose and state.
+class FleetTransmitters:
+    """The state of each car's transmitter.
 
-    That ends with its grant, or a dead car would be credited with the packets of its successor.
+    A car that has lost its link may finish its stop, so its last pose and state still count. That
+    ends with its reservation, or a dead car would be credited with its successor's packets.
     """
 
     def __init__(
@@ -42,36 +43,41 @@ class Beams:
         on_off: Callable[[str], None],
     ) -> None:
         self._now, self._on_off = now, on_off
-        self._beams: dict[str, _Beam] = {}
+        self._transmitters: dict[str, _CarTransmitter] = {}
         for car, prefix in prefixes(scenario).items():
-            self._beams[car] = _Beam(RobotPose(node, prefix))
+            self._transmitters[car] = _CarTransmitter(RobotPose(node, prefix))
             topic = f"{prefix}transmitter/state"
-            node.create_subscription(TransmitterState, topic, partial(self._on_rf, car), _BACKLOG)
-        node.create_subscription(Board, BOARD, self._on_board, NEWEST)
+            node.create_subscription(
+                TransmitterState, topic, partial(self._on_state, car), _QUEUE_DEPTH
+            )
+        node.create_subscription(Board, BOARD, self._on_reservations, NEWEST)
 
-    def lit(self) -> dict[str, Pose]:
-        """Poses by car. A packet can overtake the word that RF is on, and then any car will do."""
+    def active_poses(self) -> dict[str, Pose]:
+        """Return the poses of the transmitting cars. If none is known to, return all connected.
+
+        A packet can arrive before the message that says that RF is on.
+        """
         now, wall = self._now(), time.monotonic()
-        lit, heard = {}, {}
-        for car, beam in self._beams.items():
-            if (pose := beam.pose.last) is None:
+        active, connected = {}, {}
+        for car, transmitter in self._transmitters.items():
+            if (pose := transmitter.pose.last) is None:
                 continue
-            if wall - beam.heard_at < _SILENCE:
-                heard[car] = pose
-            on = beam.on and (beam.granted or car in heard)
-            if on or 0 <= now - beam.ended_at < _AFTERGLOW:
-                lit[car] = pose
-        return lit or heard
+            if wall - transmitter.heard_at < _STATE_TIMEOUT:
+                connected[car] = pose
+            on = transmitter.on and (transmitter.granted or car in connected)
+            if on or 0 <= now - transmitter.ended_at < _LAST_PACKET_DELAY:
+                active[car] = pose
+        return active or connected
 
-    def _on_rf(self, car: str, message: Any) -> None:
-        beam = self._beams[car]
-        if beam.on and not message.on:
-            beam.ended_at = self._now()
-        beam.on, beam.heard_at = message.on, time.monotonic()
+    def _on_state(self, car: str, message: Any) -> None:
+        transmitter = self._transmitters[car]
+        if transmitter.on and not message.on:
+            transmitter.ended_at = self._now()
+        transmitter.on, transmitter.heard_at = message.on, time.monotonic()
         if not message.on:
             self._on_off(car)
 
-    def _on_board(self, message: Any) -> None:
+    def _on_reservations(self, message: Any) -> None:
         granted = {claim.car for claim in message.claims if claim.granted and not claim.way}
-        for car, beam in self._beams.items():
-            beam.granted = car in granted
+        for car, transmitter in self._transmitters.items():
+            transmitter.granted = car in granted

@@ -1,4 +1,4 @@
-"""What the simulator node adds for a service: a depot that charges, drains, and skipped time."""
+"""The simulator node's model of a service: dock charging, sensor drain and skipped idle time."""
 
 import math
 from collections.abc import Sequence
@@ -37,11 +37,11 @@ class SimulatedConsumption:
         self._batteries = {car: CarBattery(car.body, car.listing.charger.budget) for car in cars}
         self._idle_until = 0.0
         self._period = 0  # of the newest allocation
-        self._due: list[tuple[float, Allocation]] = []  # each with the end of its period
+        self._pending: list[tuple[float, Allocation]] = []  # each with the end of its period
         node.create_subscription(ServiceState, "service/state", self._on_service, LATCHED)
 
     def step(self, now: float) -> int:
-        """After each of the cars' steps. Gives the number of further steps to skip."""
+        """Call this after each step of the cars. It returns how many idle steps to skip."""
         parked = all(car.parked for car in self._batteries)
         skipped = (
             math.ceil((self._idle_until - now) / STEP) if parked and self._idle_until > now else 0
@@ -52,12 +52,12 @@ class SimulatedConsumption:
             else:
                 battery.stand(skipped * STEP)
         self._consumption.drain((1 + skipped) * STEP)
-        while self._due and self._due[0][0] <= now + skipped * STEP:
-            self._consumption.spend(self._due.pop(0)[1])
+        while self._pending and self._pending[0][0] <= now + skipped * STEP:
+            self._consumption.spend(self._pending.pop(0)[1])
         return skipped
 
     def battery_state(self, car: SimulatedCar, stamp: Any) -> Any:
-        """Without a gauge it has only a percentage, as a TurtleBot 3's does."""
+        """Return the car's BatteryState. With no gauge it has only 0-100 %, as a TurtleBot 3's."""
         battery = self._batteries[car]
         gauged, amp_hours = battery.gauged(), 1 / _VOLTAGE / 3600
         message = BatteryState(header=Header(stamp=stamp), voltage=_VOLTAGE, present=True)
@@ -71,6 +71,6 @@ class SimulatedConsumption:
         self._idle_until = seconds(message.idle_until)
         if message.allotted and message.period != self._period:
             self._period = message.period
-            self._due.append(
+            self._pending.append(
                 (seconds(message.period_end), allocation_from_msgs(message.allocation))
             )

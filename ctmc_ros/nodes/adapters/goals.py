@@ -1,4 +1,4 @@
-"""A PlanTour or PlanFleet goal, checked and completed from the planner's scenario."""
+"""Checks a PlanTour or PlanFleet goal, and completes it from the planner's scenario."""
 
 import math
 import re
@@ -33,7 +33,7 @@ _CHARGER_FIELDS = ("budget", "travel_cost", "charge_cost")
 def read_goal(
     goal: Any, loaded: Scenario | None, live_energies: Mapping[str, float], default_algorithm: str
 ) -> Job:
-    """Raises InputError, naming the field. `loaded` has no fleet."""
+    """Return a PlanTour goal's job, or raise InputError naming the field. `loaded` has one car."""
     given: dict[str, Any] = {
         name: check_amount(name, getattr(goal, name))
         for name in (*AMOUNTS, *REAL_AMOUNTS)
@@ -51,7 +51,7 @@ def read_goal(
 def read_fleet_goal(
     goal: Any, loaded: Scenario | None, live_energies: Mapping[str, float], default_algorithm: str
 ) -> Job:
-    """Raises InputError, naming the field."""
+    """Return a PlanFleet goal's job, or raise InputError naming the field."""
     options = _options(goal, default_algorithm)
     cars = [_car_data(index, car) for index, car in enumerate(goal.cars)]
     if loaded is None and not cars:
@@ -69,13 +69,13 @@ def read_fleet_goal(
         scenario = _with_network(data, goal, loaded, live_energies)
     except InputError as error:
         raise InputError(
-            re.sub(r"\bfleet(?=[\[:])|(?<=\])\.charger", _as_in_goal, str(error))
+            re.sub(r"\bfleet(?=[\[:])|(?<=\])\.charger", _goal_field_name, str(error))
         ) from None
     costs = real_costs(scenario) if goal.real_costs else paper_costs(scenario)
     return Job(scenario, costs, None, options)
 
 
-def _as_in_goal(key: re.Match[str]) -> str:
+def _goal_field_name(key: re.Match[str]) -> str:
     return "cars" if key[0] == "fleet" else ""
 
 
@@ -110,7 +110,7 @@ def _scenario(
 def _loaded_data(
     goal: Any, loaded: Scenario | None, given: Mapping[str, float], prefix: str = ""
 ) -> dict[str, Any]:
-    """With the charger's figures that are given. `prefix` says where the goal has them."""
+    """Return the scenario's data with the `given` charger values. `prefix` is for messages."""
     if loaded is None:
         missing = [name for name in ("sensors", "tasks") if not getattr(goal, name)]
         missing += [prefix + name for name in _CHARGER_FIELDS if name not in given]
@@ -126,7 +126,7 @@ def _loaded_data(
 def _with_network(
     data: dict[str, Any], goal: Any, loaded: Scenario | None, live: Mapping[str, float]
 ) -> Scenario:
-    """The goal goes through the same checks as a file."""
+    """Add the goal's sensors and tasks to `data`, and check it like a scenario file."""
     if goal.sensors:
         data["sensors"] = [_sensor_data(sensor, loaded) for sensor in goal.sensors]
     else:
@@ -141,7 +141,7 @@ def _with_network(
             task["weights"] = {k: w for k, w in task.get("weights", {}).items() if k in ids}
     scenario = scenario_from_data(data)
     if loaded and scenario.link != loaded.link:
-        # A goal's charge_cost is a price. As a change of the sensors' physics, it would cancel out.
+        # Keep the loaded radio model. One derived from the goal's charge_cost would cancel it out.
         scenario = replace(scenario, radio=loaded.link)
     if loaded is None or scenario.depot[:2] != loaded.depot[:2]:
         return scenario

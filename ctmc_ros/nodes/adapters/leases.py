@@ -1,4 +1,4 @@
-"""The mission's `Transmitter`, over the driver's lease service."""
+"""The mission's `Transmitter`, implemented with the driver's lease service."""
 
 import math
 import time
@@ -10,8 +10,8 @@ from ctmc_ros.nodes.common.calls import ServiceCall
 from ctmc_ros.nodes.common.conversions import seconds
 from ctmc_ros.srv import Lease
 
-_LEASE = 0.5  # s of wall time
-_RENEWAL = 0.1  # s of wall time between requests while on
+_LEASE_DURATION = 0.5  # s of wall time
+_RENEWAL_PERIOD = 0.1  # s of wall time between requests while on
 
 
 class Leases:
@@ -19,57 +19,58 @@ class Leases:
         self._node, self._clock = node, clock
         self._client = node.create_client(Lease, "transmitter/lease")
         self._pending: ServiceCall | None = None
-        self._asked_at = (-math.inf, -math.inf)  # wall time and the mission's clock
-        self._heard: tuple[TransmitterState, float, float] | None = None
-        self._before_restart = self._on_time = 0.0
+        self._requested_at = (-math.inf, -math.inf)  # wall time and the mission's clock
+        self._latest: tuple[TransmitterState, float, float] | None = None
+        self._on_time_before_restart = self._on_time = 0.0
         node.create_subscription(TransmitterState, "transmitter/state", self._on_state, LATCHED)
 
     @property
     def ready(self) -> bool:
-        return self._heard is not None and bool(self._client.service_is_ready())
+        return self._latest is not None and bool(self._client.service_is_ready())
 
     @property
     def has_clock(self) -> bool:
-        """Simulated time reads 0 until the driver has found /clock, and it refuses RF till then."""
-        return self._heard is not None and seconds(self._heard[0].header.stamp) > 0
+        """Whether the driver has a clock. In simulation it refuses RF until /clock arrives."""
+        return self._latest is not None and seconds(self._latest[0].header.stamp) > 0
 
     @property
     def emergency_stop(self) -> bool:
-        return self._heard is not None and bool(self._heard[0].emergency_stop)
+        return self._latest is not None and bool(self._latest[0].emergency_stop)
 
     def renew(self) -> None:
         wall, now = time.monotonic(), self._clock.now()
-        since = wall - self._asked_at[0]
+        since = wall - self._requested_at[0]
         waiting = self._pending is not None and not self._pending.answered.is_set()
-        on = self._heard is not None and self._heard[0].on
-        if now == self._asked_at[1] or since < (_RENEWAL if on or waiting else 0.0):
+        on = self._latest is not None and self._latest[0].on
+        if now == self._requested_at[1] or since < (_RENEWAL_PERIOD if on or waiting else 0.0):
             return
-        self._asked_at = wall, now
-        self._ask(_LEASE)
+        self._requested_at = wall, now
+        self._request(_LEASE_DURATION)
 
     def off(self) -> None:
-        """Returns once the driver has answered, or the lease has lapsed anyway."""
-        self._ask(0.0).answered.wait(_LEASE)
+        """Switch RF off, and wait until the driver has answered or the lease has expired."""
+        self._request(0.0).answered.wait(_LEASE_DURATION)
 
     def on_time(self) -> float:
-        if self._heard is not None:
-            state, heard_at, heard_at_wall = self._heard
-            # A driver that has gone quiet is switched off by its watchdog.
-            still_on = state.on and time.monotonic() - heard_at_wall < 2 * _LEASE
-            since = self._clock.now() - heard_at if still_on else 0.0
-            self._on_time = max(self._on_time, self._before_restart + state.on_time + since)
+        """Return the total seconds of RF, across restarts of the driver. It never decreases."""
+        if self._latest is not None:
+            state, received_at, received_at_wall = self._latest
+            # If the driver has gone silent, its watchdog has switched RF off.
+            still_on = state.on and time.monotonic() - received_at_wall < 2 * _LEASE_DURATION
+            since = self._clock.now() - received_at if still_on else 0.0
+            self._on_time = max(self._on_time, self._on_time_before_restart + state.on_time + since)
         return self._on_time
 
     def refusal(self) -> str:
-        return "" if self._heard is None else str(self._heard[0].blocked_by)
+        return "" if self._latest is None else str(self._latest[0].blocked_by)
 
-    def _ask(self, duration: float) -> ServiceCall:
+    def _request(self, duration: float) -> ServiceCall:
         if self._pending is not None and not self._pending.answered.is_set():
             self._pending.forget()
         self._pending = ServiceCall(self._node, self._client, Lease.Request(duration=duration))
         return self._pending
 
     def _on_state(self, state: TransmitterState) -> None:
-        if self._heard is not None and state.on_time < self._heard[0].on_time:
-            self._before_restart = self._on_time
-        self._heard = state, self._clock.now(), time.monotonic()
+        if self._latest is not None and state.on_time < self._latest[0].on_time:
+            self._on_time_before_restart = self._on_time
+        self._latest = state, self._clock.now(), time.monotonic()

@@ -1,4 +1,4 @@
-"""The mission's `Listener`, over the sensor bridge's topics."""
+"""The mission's `Listener`, implemented with the sensor bridge's topics."""
 
 import math
 import time
@@ -11,25 +11,25 @@ from ctmc_ros.msg import SensorReading, SensorStates
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.fleet import Member
 
-_HEARTBEAT_PATIENCE = 2.0  # s of wall time
-_BACKLOG = 200  # messages
+_HEARTBEAT_TIMEOUT = 2.0  # s of wall time
+_QUEUE_DEPTH = 200  # messages
 
 
 class BridgeListener:
-    """Times are those of arrival, as the base station's clock may differ from the robot's."""
+    """Stamps readings on arrival, as the base station's clock may differ from the robot's."""
 
     def __init__(self, node: BaseNode, clock: Clock, member: Member) -> None:
         self._clock, self._car = clock, member.car
-        self._readings: deque[Reading] = deque(maxlen=10 * _BACKLOG)
+        self._readings: deque[Reading] = deque(maxlen=10 * _QUEUE_DEPTH)
         self._energies: dict[str, float] = {}  # of the sensors whose port is up
         self._heartbeat = (-math.inf, -math.inf)  # the mission's clock and wall time
         readings, states = member.shared("sensor_readings"), member.shared("sensor_states")
-        node.create_subscription(SensorReading, readings, self._on_reading, _BACKLOG)
+        node.create_subscription(SensorReading, readings, self._on_reading, _QUEUE_DEPTH)
         node.create_subscription(SensorStates, states, self._on_states, 1)
 
     @property
     def online(self) -> bool:
-        return bool(self._energies) and time.monotonic() - self._heartbeat[1] < _HEARTBEAT_PATIENCE
+        return bool(self._energies) and time.monotonic() - self._heartbeat[1] < _HEARTBEAT_TIMEOUT
 
     def readings(self) -> list[Reading]:
         return [self._readings.popleft() for _ in range(len(self._readings))]

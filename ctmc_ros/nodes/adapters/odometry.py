@@ -16,44 +16,46 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 from ctmc_ros.nodes.common.conversions import pose_from_msg, seconds
 
-_PERIOD = 0.099  # s on the node's clock between control periods
+# In s on the node's clock; just under 0.1, so that 10 Hz odometry always ticks.
+_CONTROL_PERIOD = 0.099
 _LONGEST_WAIT = 0.2  # s of wall time
-_STALE = 1.0  # s on the node's clock
-_STILL = 0.01  # m/s; slower than this is a parked car's noise
+_ODOMETRY_TIMEOUT = 1.0  # s on the node's clock
+_MIN_SPEED = 0.01  # m/s; slower than this is a parked car's noise
 
 
 class Motion:
     """A `Clock` that ticks with the odometry, so that it keeps up with fast simulated time."""
 
     def __init__(self, node: BaseNode, patience: float, on_tick: Callable[[], None]) -> None:
-        self._node, self._patience, self._on_tick = node, patience, on_tick
+        self._node, self._stall_timeout, self._on_tick = node, patience, on_tick
         self._simulated = node.get_parameter("use_sim_time").value
-        self._due = threading.Event()
+        self._tick_due = threading.Event()
         self._odometry: Odometry | None = None
-        self._stamp = self._ticked_at = self._heard_at = -math.inf
+        self._stamp = self._ticked_at = self._received_at = -math.inf
         self._metres = 0.0
         self._last_advance = self.now(), time.monotonic()
         self._battery = _battery(node)
         self.on_odometry: Callable[[], None] = lambda: None  # on the thread that spins the node
-        self._flaws_told: set[str] = set()
+        self._logged_flaws: set[str] = set()
         node.create_subscription(Odometry, "odom", self._on_odometry, NEWEST)
         node.create_subscription(
             BatteryState, "battery_state", self._on_battery, qos_profile_sensor_data
         )
 
     def now(self) -> float:
-        # The system clock of a Pi jumps when it finds a time server.
+        # Not the system clock, which jumps when a Pi finds a time server.
         return self._node.seconds() if self._simulated else time.monotonic()
 
     def wait(self) -> None:
-        self._due.wait(_LONGEST_WAIT)
-        self._due.clear()
+        """Wait for the next control period. Raises RobotError if simulated time has stalled."""
+        self._tick_due.wait(_LONGEST_WAIT)
+        self._tick_due.clear()
         now, wall = self.now(), time.monotonic()
         if now != self._last_advance[0]:
             self._last_advance = now, wall
-        elif wall - self._last_advance[1] > self._patience:
+        elif wall - self._last_advance[1] > self._stall_timeout:
             self._last_advance = now, wall
-            raise RobotError(f"simulated time has stood still for {self._patience:g} s")
+            raise RobotError(f"simulated time has stood still for {self._stall_timeout:g} s")
         self._on_tick()
 
     def restart_patience(self) -> None:
@@ -69,28 +71,28 @@ class Motion:
         return self._battery.low
 
     def odometry_pose(self) -> Pose | None:
-        if self._odometry is None or self.now() - self._heard_at > _STALE:
+        if self._odometry is None or self.now() - self._received_at > _ODOMETRY_TIMEOUT:
             return None
         return pose_from_msg(self._odometry.pose.pose)
 
     def _on_odometry(self, message: Odometry) -> None:
         stamp, linear = seconds(message.header.stamp), message.twist.twist.linear
         speed = math.hypot(linear.x, linear.y)
-        if _STILL < speed < math.inf and 0 < stamp - self._stamp < _STALE:
+        if _MIN_SPEED < speed < math.inf and 0 < stamp - self._stamp < _ODOMETRY_TIMEOUT:
             self._metres += speed * (stamp - self._stamp)
         self._odometry, self._stamp = message, stamp
-        self._heard_at = max(self.now(), stamp) if self._simulated else self.now()
-        if not 0 <= stamp - self._ticked_at < _PERIOD:
+        self._received_at = max(self.now(), stamp) if self._simulated else self.now()
+        if not 0 <= stamp - self._ticked_at < _CONTROL_PERIOD:
             self._ticked_at = stamp
-            self._due.set()
+            self._tick_due.set()
         self.on_odometry()
 
     def _on_battery(self, message: BatteryState) -> None:
         battery, log = self._battery, self._node.get_logger()
         was_low = battery.low
         battery.see(battery_report(message), self.now())
-        if battery.flaw and battery.flaw not in self._flaws_told:
-            self._flaws_told.add(battery.flaw)
+        if battery.flaw and battery.flaw not in self._logged_flaws:
+            self._logged_flaws.add(battery.flaw)
             log.warning(f"battery_state is unusable for the budget: {battery.flaw}")
         if battery.low and not was_low:
             log.warning(f"the battery is low, at {message.voltage:.1f} V")

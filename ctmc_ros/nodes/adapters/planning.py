@@ -1,4 +1,4 @@
-"""The mission's `TourPlanner`, over the PlanTour action."""
+"""The mission's `TourPlanner`, implemented with the PlanTour action."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,16 +14,16 @@ from ctmc_ros.nodes.common.calls import ActionCall
 from ctmc_ros.nodes.common.conversions import map_header, plan_from_result, request_to_goal
 from ctmc_ros.nodes.common.waiting import wait
 
-_REPLAN_SHARE = 0.1  # of the planning time
-_ACCEPTANCE = 3.0  # s; a goal sent just after discovery can be lost, and is then sent again
+_REPLAN_SHARE = 0.1  # of the first plan's time limit, for each replan
+_ACCEPT_TIMEOUT = 3.0  # s; a goal sent just after discovery can be lost, and is then sent again
 _TRIES = 3
 
-_wait = partial(wait, poll=0.01)  # the car stands meanwhile
+_wait = partial(wait, poll=0.01)  # poll often, as the car waits for the plan
 
 
 class PlannerClient:
     def __init__(self, node: BaseNode, planning_time: float, patience: float) -> None:
-        self._node, self._planning_time, self._patience = node, planning_time, patience
+        self._node, self._planning_time, self._timeout = node, planning_time, patience
         self._client = ActionClient(node, PlanTour, "plan_tour")
         self.algorithm = ""
 
@@ -31,7 +31,7 @@ class PlannerClient:
         goal = request_to_goal(request, map_header(self._node.stamp()))
         goal.algorithm = self.algorithm
         goal.time_limit = self._planning_time * (1.0 if request.first else _REPLAN_SHARE)
-        patience = self._patience if request.first else _ACCEPTANCE
+        patience = self._timeout if request.first else _ACCEPT_TIMEOUT
         if not _wait(self._client.server_is_ready, patience if request.first else 0, interrupted):
             raise PlanningError("the planner is not running: nothing serves plan_tour")
         call = self._send(goal, _TRIES if request.first else 1, interrupted)
@@ -55,5 +55,5 @@ class PlannerClient:
 
 
 def _accepted(call: ActionCall, interrupted: Callable[[], bool]) -> bool:
-    _wait(lambda: call.accepted is not None, _ACCEPTANCE, interrupted)
+    _wait(lambda: call.accepted is not None, _ACCEPT_TIMEOUT, interrupted)
     return bool(call.accepted)

@@ -18,9 +18,9 @@ from ctmc_ros.nodes.common.conversions import pose_from_msg, pose_to_msg, second
 from ctmc_ros.sim.car import CarBody
 from ctmc_ros.sim.devices import EmulatedRelay
 
-_COMMAND_LIFE = 5  # steps; the car stops if cmd_vel does
+_COMMAND_TIMEOUT = 5  # steps; the car stops if cmd_vel does
 _BATTERY_VOLTAGE = 12.0
-_BATTERY_SIZE = 4.0  # budgets, so that a few missions can follow each other
+_BATTERY_SIZE = 4.0  # in mission budgets, so that a few missions can follow each other
 _LONGEST_GAP = 1.0  # s between an outside simulator's poses
 
 
@@ -30,34 +30,34 @@ class SimulatedCar:
         self.transmitting = False  # in the last step
         self.parked = True
         self.commanded_at = -math.inf  # in wall time
-        self._command, self._command_age = (0.0, 0.0), _COMMAND_LIFE  # in steps
+        self._command, self._command_age = (0.0, 0.0), _COMMAND_TIMEOUT  # in steps
         self._followed_at = 0.0
 
     @property
     def has_answered(self) -> bool:
-        """With a command, since the last step."""
+        """Whether a velocity command has arrived since the last step."""
         return self._command_age == 0
 
     def connect(self, node: BaseNode, on_command: Callable[[], None]) -> None:
-        """For a built-in car."""
+        """Create the topics of a built-in car. An external simulator provides its own."""
 
-        def take(twist: Twist) -> None:
+        def on_twist(twist: Twist) -> None:
             self._command, self._command_age = (twist.linear.x, twist.angular.z), 0
             self.commanded_at = time.monotonic()
             on_command()
 
         self._odometry = node.create_publisher(Odometry, f"{self.prefix}odom", 10)
         self.battery = node.create_publisher(BatteryState, f"{self.prefix}battery_state", 10)
-        node.create_subscription(Twist, f"{self.prefix}cmd_vel", take, 1)
+        node.create_subscription(Twist, f"{self.prefix}cmd_vel", on_twist, 1)
 
     def step(self) -> None:
-        command = self._command if self._command_age < _COMMAND_LIFE else (0.0, 0.0)
+        command = self._command if self._command_age < _COMMAND_TIMEOUT else (0.0, 0.0)
         self.transmitting, self.parked = self._relay.poll(), not any(command)
         self.body.step(*command, transmitting=self.transmitting)
         self._command_age += 1
 
     def follow(self, message: Odometry) -> bool:
-        """Another simulator's word. False if it does not go on from the last."""
+        """Move to an external simulator's pose. Return False if its time jumped."""
         before, self._followed_at = self._followed_at, seconds(message.header.stamp)
         pose, elapsed = pose_from_msg(message.pose.pose), self._followed_at - before
         self.transmitting = self._relay.poll()
@@ -76,7 +76,7 @@ class SimulatedCar:
         self._odometry.publish(odometry)
 
     def publish_gauge(self, stamp: Time) -> None:
-        """Of a battery that is never charged."""
+        """Publish the state of a battery that is never recharged, if the car has a gauge."""
         if (drawn := self.body.gauge_reading()) is not None:
             full = _BATTERY_SIZE * self.listing.charger.budget
             charge = max(full - drawn, 0.0) / _BATTERY_VOLTAGE / 3600

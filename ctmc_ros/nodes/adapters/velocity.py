@@ -1,4 +1,4 @@
-"""Commands to the car on `cmd_vel`."""
+"""Publishes velocity commands, as Twist or TwistStamped."""
 
 from geometry_msgs.msg import Twist, TwistStamped
 from std_msgs.msg import Header

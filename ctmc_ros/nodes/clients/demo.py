@@ -32,8 +32,8 @@ from ctmc_ros.nodes.launching.processes import (
 from ctmc_ros.sim.conditions import CONDITIONS, as_surveyed
 from ctmc_ros.sim.summary import Summary, harm_event, summarise
 
-_START_PATIENCE = 120.0  # s
-_CANCEL_PATIENCE = 5.0  # s
+_START_TIMEOUT = 120.0  # s
+_CANCEL_TIMEOUT = 5.0  # s
 
 
 def run_demo(
@@ -46,7 +46,7 @@ def run_demo(
     conditions: str = "ideal",
     seed: int = 0,
 ) -> tuple[Summary, Path]:
-    """The outcome and the journal. Raises RobotError if a node fails."""
+    """Run the mission, and return its summary and journal. Raises RobotError if a node fails."""
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ctmc_demo_")))
         if as_surveyed(scenario, CONDITIONS[conditions]) is not scenario:
@@ -69,6 +69,7 @@ def run_demo(
 
 
 def surveyed_file(scenario: Scenario, conditions: str, scratch: Path) -> str:
+    """Write the scenario with the survey error of these conditions, and return its path."""
     write_scenario(as_surveyed(scenario, CONDITIONS[conditions]), scratch / "scenario.json")
     return str(scratch / "scenario.json")
 
@@ -104,14 +105,14 @@ class Client:
         self._missions = ActionClient(self.node, RunMission, "run_mission")
 
     def run_mission(self, algorithm: str, on_feedback: Callable[[Any], None]) -> Any:
-        if not self.spin_until(self._missions.server_is_ready, _START_PATIENCE):
-            raise RobotError(f"the navigator has not appeared in {_START_PATIENCE:g} s")
+        if not self.spin_until(self._missions.server_is_ready, _START_TIMEOUT):
+            raise RobotError(f"the navigator has not appeared in {_START_TIMEOUT:g} s")
         # The server may not have discovered this client yet, and its answer would be lost.
         self.fresh_truth()
         sent = self._missions.send_goal_async(
             RunMission.Goal(algorithm=algorithm), lambda message: on_feedback(message.feedback)
         )
-        if not self.spin_until(sent.done, _START_PATIENCE) or not sent.result().accepted:
+        if not self.spin_until(sent.done, _START_TIMEOUT) or not sent.result().accepted:
             raise RobotError("the navigator does not accept the mission")
         handle = sent.result()
         answer = handle.get_result_async()
@@ -124,28 +125,28 @@ class Client:
             signal.signal(signal.SIGINT, previous)
         if not answer.done():
             handle.cancel_goal_async()
-            if not self.spin_until(answer.done, _CANCEL_PATIENCE):
+            if not self.spin_until(answer.done, _CANCEL_TIMEOUT):
                 raise KeyboardInterrupt
         return answer.result().result
 
     def fresh_truth(self) -> Any:
-        """The first message may be a stored one, so this waits for the third."""
-        heard: list[Any] = []
+        """Return the simulator's current state. The first messages may be stale, so skip two."""
+        messages: list[Any] = []
         subscription = self.node.create_subscription(
-            SimulatorTruth, "simulator/truth", heard.append, LATCHED
+            SimulatorTruth, "simulator/truth", messages.append, LATCHED
         )
-        if not self.spin_until(lambda: len(heard) >= 3, _START_PATIENCE):
+        if not self.spin_until(lambda: len(messages) >= 3, _START_TIMEOUT):
             raise RobotError("the simulator does not answer")
         self.node.destroy_subscription(subscription)
-        return heard[-1]
+        return messages[-1]
 
     def spin_until(self, condition: Callable[[], bool], seconds: float) -> bool:
         deadline = time.monotonic() + seconds
         while not condition():
             for node in self._nodes:
                 if node.process.poll() is not None:
-                    last_words = node.log.read_text(errors="replace")[-2000:]
-                    raise RobotError(f"the {node.name} node has ended:\n{last_words}")
+                    log_tail = node.log.read_text(errors="replace")[-2000:]
+                    raise RobotError(f"the {node.name} node has ended:\n{log_tail}")
             if time.monotonic() > deadline:
                 return False
             rclpy.spin_once(self.node, timeout_sec=0.1)

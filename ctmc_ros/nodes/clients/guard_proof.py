@@ -1,4 +1,4 @@
-"""`ctmc doctor --guard-test`: a person proves the running transmitter's guard, with RF held off."""
+"""`ctmc doctor --guard-test`: a person tests the running keep-out guard while RF is kept off."""
 
 import time
 from collections.abc import Callable
@@ -11,22 +11,22 @@ from std_srvs.srv import Trigger
 from ctmc_ros.hardware.diagnostics import Diagnosis
 from ctmc_ros.hardware.transmitter.keep_out import IN_BEAM, ON_ANY_SIDE
 from ctmc_ros.msg import TransmitterState
-from ctmc_ros.nodes.clients.probe import spinning
+from ctmc_ros.nodes.clients.probe import temporary_node
 from ctmc_ros.nodes.common.base import LATCHED
 
 _CHECK = "guard test"
-_STEADY = 3  # reports in a row, a second apart; someone who only walks past does not count
-_ASK_AGAIN = 1.0  # s; a first reply can be lost
+_CONFIRMING_REPORTS = 3  # in a row, a second apart, so that someone who walks past does not count
+_RETRY_PERIOD = 1.0  # s; a first reply can be lost
 _STILL_LATCHED = "RF stays off until transmitter/reset is called"
 
 
 class _StepError(Exception):
-    """What went wrong, and how to mend it."""
+    """A step has failed. The arguments are what went wrong, and how to fix it."""
 
 
 class _GuardTest:
-    def __init__(self, node: Node, spin: Callable[[], None], patience: float) -> None:
-        self._spin, self._patience = spin, patience
+    def __init__(self, node: Node, spin: Callable[[], None], timeout: float) -> None:
+        self._spin, self._timeout = spin, timeout
         self._state: TransmitterState | None = None
         self._reports: list[dict[str, str]] = []
         self._transmitter = f"{node.get_namespace().rstrip('/')}/transmitter"
@@ -35,17 +35,17 @@ class _GuardTest:
         node.create_subscription(TransmitterState, "transmitter/state", self._on_state, LATCHED)
         node.create_subscription(DiagnosticArray, "diagnostics", self._on_diagnostics, 10)
 
-    def run(self, tell: Callable[[str], None]) -> Diagnosis:
+    def run(self, instruct: Callable[[str], None]) -> Diagnosis:
         stopped_before = self._latch()
-        tell("RF is held off. Face the car to a wall 2 m off, and keep all else a metre away.")
+        instruct("RF is held off. Face the car to a wall 2 m off, and keep all else a metre away.")
         self._expect(("clear",), "the guard objects to the empty beam", "clear the car's front")
-        tell("Now stand 0.3 m in front of the transmitter, and stay there.")
+        instruct("Now stand 0.3 m in front of the transmitter, and stay there.")
         seen = self._expect(
             (IN_BEAM, ON_ANY_SIDE),
             "the guard did not see you",
             "do not run a mission; check the lidar's height, and its TF or scan_yaw",
         )
-        tell("The guard sees you. Now step a metre back.")
+        instruct("The guard sees you. Now step a metre back.")
         self._expect(("clear",), "the guard still objects", "step back slowly, straight away")
         detail = f"the guard saw you {seen['intruder']}, and cleared when you left"
         if stopped_before or not self._call(self._reset):
@@ -56,7 +56,7 @@ class _GuardTest:
         return Diagnosis(_CHECK, "ok", detail)
 
     def _latch(self) -> bool:
-        """Latch the emergency stop, and say whether it was latched already."""
+        """Latch the emergency stop, and return whether it was latched already."""
         mend = "start robot.launch.py, with the same ROS_DOMAIN_ID and namespace"
         if not self._wait(lambda: self._state is not None):
             raise _StepError("the transmitter node does not run", mend)
@@ -69,28 +69,30 @@ class _GuardTest:
         return self._state is not None and self._state.emergency_stop and not self._state.on
 
     def _expect(self, verdicts: tuple[str, ...], failure: str, mend: str) -> dict[str, str]:
-        def steady() -> bool:
+        def confirmed() -> bool:
             if not self._held_off():
                 raise _StepError("the emergency stop was reset: LEAVE THE BEAM", "test again")
-            last = self._reports[-_STEADY:]
-            return len(last) == _STEADY and all(report.get("beam") in verdicts for report in last)
+            last = self._reports[-_CONFIRMING_REPORTS:]
+            return len(last) == _CONFIRMING_REPORTS and all(
+                report.get("beam") in verdicts for report in last
+            )
 
         self._reports.clear()
-        if not self._wait(steady):
-            said = self._reports[-1].get("beam") if self._reports else "nothing"
-            raise _StepError(f"{failure} (it says: {said}); {_STILL_LATCHED}", mend)
+        if not self._wait(confirmed):
+            verdict = self._reports[-1].get("beam") if self._reports else "nothing"
+            raise _StepError(f"{failure} (it says: {verdict}); {_STILL_LATCHED}", mend)
         return self._reports[-1]
 
     def _call(self, client: Any) -> bool:
-        end = time.monotonic() + self._patience
+        end = time.monotonic() + self._timeout
         while time.monotonic() < end:
             reply = client.call_async(Trigger.Request())
-            if self._wait(reply.done, _ASK_AGAIN):
+            if self._wait(reply.done, _RETRY_PERIOD):
                 return bool(reply.result().success)
         return False
 
     def _wait(self, condition: Callable[[], bool], seconds: float | None = None) -> bool:
-        end = time.monotonic() + (seconds or self._patience)
+        end = time.monotonic() + (seconds or self._timeout)
         while not (met := condition()) and time.monotonic() < end:
             self._spin()
         return met
@@ -106,10 +108,10 @@ class _GuardTest:
         ]
 
 
-def prove_guard(namespace: str, patience: float, tell: Callable[[str], None]) -> Diagnosis:
-    """`tell` gives the person their instructions, each with `patience` seconds to follow it."""
-    with spinning("ctmc_guard_test", namespace) as (node, spin):
+def prove_guard(namespace: str, timeout: float, instruct: Callable[[str], None]) -> Diagnosis:
+    """Run the test. `instruct` shows each instruction, and the person has `timeout` s for it."""
+    with temporary_node("ctmc_guard_test", namespace) as (node, spin):
         try:
-            return _GuardTest(node, spin, patience).run(tell)
+            return _GuardTest(node, spin, timeout).run(instruct)
         except _StepError as error:
             return Diagnosis(_CHECK, "fail", *error.args)

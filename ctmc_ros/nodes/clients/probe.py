@@ -25,13 +25,13 @@ from ctmc_ros.nodes.common.frames import TfListener
 _START_DRIVER = "start the car's driver, with the same ROS_DOMAIN_ID and namespace"
 _START_NAV2 = "start your Nav2, or ours with robot.launch.py"
 _INSTALL_NAV2 = "sudo apt install ros-$ROS_DISTRO-navigation2"
-_ASK_AGAIN = 1.0  # s; a first reply can be lost
+_RETRY_PERIOD = 1.0  # s; a first reply can be lost
 
 
 class _Probe:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._heard: dict[str, str] = {}  # each topic's frame
+        self._frame_by_topic: dict[str, str] = {}  # of the topics that have arrived
         self._frames = TfListener(node)
         self._battery: Battery | None = None
         self._nav2_state = ""
@@ -40,25 +40,25 @@ class _Probe:
         node.create_subscription(BatteryState, "battery_state", self._on_battery, NEWEST)
         self._has_nav2 = importlib.util.find_spec("nav2_simple_commander") is not None
         if self._has_nav2:
-            self._ask_nav2()
+            self._poll_nav2()
 
     def diagnoses(self) -> list[Diagnosis]:
         found = [
             Diagnosis(topic, "ok", "messages arrive")
-            if topic in self._heard
+            if topic in self._frame_by_topic
             else Diagnosis(topic, "fail", "no message came, so RF would stay off", _START_DRIVER)
             for topic in ("odom", "scan")
         ]
-        if "scan" in self._heard:
-            found.append(self._lidar_diagnosis(self._heard["scan"]))
+        if "scan" in self._frame_by_topic:
+            found.append(self._lidar_diagnosis(self._frame_by_topic["scan"]))
         found += [self._tf_diagnosis(), self._nav2_diagnosis()]
         return [*found, check_battery(self._battery), check_steering(self._own_topic_types())]
 
     def _listen(self, kind: Any, topic: str) -> None:
-        def note(message: Any) -> None:
-            self._heard[topic] = message.header.frame_id
+        def record(message: Any) -> None:
+            self._frame_by_topic[topic] = message.header.frame_id
 
-        self._node.create_subscription(kind, topic, note, NEWEST)
+        self._node.create_subscription(kind, topic, record, NEWEST)
 
     def _on_battery(self, message: BatteryState) -> None:
         self._battery = self._battery or Battery()
@@ -76,15 +76,15 @@ class _Probe:
         mend = "publish it, or set the transmitter's scan_yaw; else things on any side keep RF off"
         return Diagnosis("lidar", "warn", detail, mend)
 
-    def _ask_nav2(self) -> None:
+    def _poll_nav2(self) -> None:
         from lifecycle_msgs.srv import GetState
 
-        def note(reply: Any) -> None:
+        def record(reply: Any) -> None:
             self._nav2_state = reply.result().current_state.label
 
         client = self._node.create_client(GetState, "bt_navigator/get_state")
         self._node.create_timer(
-            _ASK_AGAIN, lambda: client.call_async(GetState.Request()).add_done_callback(note)
+            _RETRY_PERIOD, lambda: client.call_async(GetState.Request()).add_done_callback(record)
         )
 
     def _tf_diagnosis(self) -> Diagnosis:
@@ -112,8 +112,8 @@ class _Probe:
 
 
 @contextmanager
-def spinning(name: str, namespace: str) -> Iterator[tuple[Node, Callable[[], None]]]:
-    """A node in a context of its own, and a function that spins it for a moment."""
+def temporary_node(name: str, namespace: str) -> Iterator[tuple[Node, Callable[[], None]]]:
+    """Yield a node in a context of its own, and a function that spins it briefly."""
     context = rclpy.Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
     try:
@@ -130,8 +130,8 @@ def spinning(name: str, namespace: str) -> Iterator[tuple[Node, Callable[[], Non
 
 
 def probe(namespace: str, timeout: float) -> list[Diagnosis]:
-    """Listen until all is well or the time is up."""
-    with spinning("ctmc_doctor", namespace) as (node, spin):
+    """Listen until every check passes or `timeout` s are over, and return the results."""
+    with temporary_node("ctmc_doctor", namespace) as (node, spin):
         listener, end = _Probe(node), time.monotonic() + timeout
         while time.monotonic() < end and any(d.status != "ok" for d in listener.diagnoses()):
             spin()

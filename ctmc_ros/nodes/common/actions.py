@@ -19,7 +19,7 @@ _RESULT_TIMEOUT = 7 * 24 * 3600  # s
 
 
 class ThreadedActionServer:
-    """`work(goal_handle)` gives a result with `code` and `message`, and must heed a cancel."""
+    """Runs `work(goal_handle)`, which must honour a cancel and return a result with a `code`."""
 
     def __init__(
         self,
@@ -39,16 +39,17 @@ class ThreadedActionServer:
             name,
             self._execute,
             callback_group=ReentrantCallbackGroup(),
-            goal_callback=self._admit,
+            goal_callback=self._on_goal,
             cancel_callback=lambda _goal: CancelResponse.ACCEPT,
             result_timeout=_RESULT_TIMEOUT,
         )
 
     def start_own_goal(self, goal: Any) -> None:
-        """On this server alone, where a client would reach every server of the same name.
+        """Start a goal on this server alone. Others can follow and cancel it like any goal.
 
-        Others can follow and cancel it like any goal. rclpy has no call for this, so the goal is
-        entered as its server would enter it.
+        An action client would not do: it sends to every server of that name, which could start a
+        real robot from a simulation. rclpy has no public call for a local goal, so this registers
+        the goal in the server's private tables, as the server does itself.
         """
         key, info = uuid.uuid4().bytes, GoalInfo(stamp=self._node.stamp())
         info.goal_id.uuid = list(key)
@@ -59,7 +60,7 @@ class ThreadedActionServer:
             server.add_future(server._result_futures[key])
         handle.execute()
 
-    def _admit(self, _goal: Any) -> Any:
+    def _on_goal(self, _goal: Any) -> Any:
         return GoalResponse.REJECT if self._node.exiting.is_set() else GoalResponse.ACCEPT
 
     async def _execute(self, handle: ServerGoalHandle) -> Any:

@@ -29,7 +29,7 @@ Value = TypeVar("Value")
 Health = tuple[bytes, str, Mapping[str, object]]  # a DiagnosticStatus level, a summary, details
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-# Matches any publisher, and never works through a backlog.
+# Compatible with any publisher, and keeps only the newest message.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _EXIT_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _TEARDOWN_TIME = 3  # s; launch sends its next signal after 5 s
@@ -41,13 +41,13 @@ class BaseNode(Node):
         self.exiting = threading.Event()
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self.create_wall_timer(1.0, self._publish_diagnostics)
-        self._errands: deque[Callable[[], object]] = deque()
-        self._errand_bell = self.create_guard_condition(self._run_errands)
+        self._callbacks: deque[Callable[[], object]] = deque()
+        self._callback_trigger = self.create_guard_condition(self._run_callbacks)
 
-    def call_soon(self, errand: Callable[[], object]) -> None:
-        """From any thread. Errands run in their order, on the thread that spins the node."""
-        self._errands.append(errand)
-        self._errand_bell.trigger()
+    def call_soon(self, callback: Callable[[], object]) -> None:
+        """Queue a callback from any thread. Callbacks run in order, on the executor's thread."""
+        self._callbacks.append(callback)
+        self._callback_trigger.trigger()
 
     def setting(self, name: str, default: Value, description: str) -> Value:
         """Declare a parameter that is read once, at start."""
@@ -76,29 +76,29 @@ class BaseNode(Node):
         return load_scenario(source)
 
     def create_wall_timer(self, period: float, callback: Callable[[], None]) -> Any:
-        """A timer that goes on while simulated time stands still."""
+        """Create a timer that keeps running while simulated time is paused."""
         return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def stamp(self) -> Time:
         return self.get_clock().now().to_msg()
 
     def seconds(self) -> float:
-        """The time on the node's clock, which may be simulated."""
+        """Return the time on the node's clock, which may be simulated."""
         return float(self.get_clock().now().nanoseconds) * 1e-9
 
     def health(self) -> Health:
         raise NotImplementedError
 
     def busy(self) -> bool:
-        """While true after `exiting` is set, callbacks keep running so that work can wind down."""
+        """Return whether work is still running. An exiting node keeps spinning until it is not."""
         return False
 
     def close(self) -> None:
         """Release devices. Runs on every exit, while publishing still works."""
 
-    def _run_errands(self) -> None:
-        while self._errands:
-            self._errands.popleft()()
+    def _run_callbacks(self) -> None:
+        while self._callbacks:
+            self._callbacks.popleft()()
 
     def _publish_diagnostics(self) -> None:
         level, summary, details = self.health()
@@ -115,7 +115,7 @@ class BaseNode(Node):
 
 
 def run_node(make_node: Callable[[], BaseNode]) -> int:
-    """Spin a node until a signal comes or it sets `exiting`, and give the exit status."""
+    """Spin a node until a signal arrives or it sets `exiting`, and return the exit status."""
     signals: list[int] = []
     for number in _EXIT_SIGNALS:
         signal.signal(number, lambda received, _frame: signals.append(received))
@@ -146,7 +146,7 @@ def run_node(make_node: Callable[[], BaseNode]) -> int:
         executor.shutdown()
         node.destroy_node()
         rclpy.try_shutdown()
-    # Python drops our handlers as it exits, and launch may pass on a signal that we had already.
+    # Python drops our handlers as it exits, and launch may forward the same signal again.
     for number in _EXIT_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     return 0

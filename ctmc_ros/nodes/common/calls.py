@@ -1,6 +1,7 @@
-"""Requests that any thread may make. They are sent by the thread that spins the node.
+"""Service and action calls that any thread may start. The executor's thread sends them.
 
-rclpy notes a request only after sending it, and drops an answer that another thread takes before.
+rclpy registers a request only after sending it. If another thread sent it, the executor could take
+the reply first, and would drop it.
 """
 
 import threading
@@ -34,15 +35,15 @@ class ActionCall:
         self.answer: Any = None  # with the goal's `status` and `result`, once it has ended
         self._node = node
         self._handle: Any = None
-        self._unwanted = False
+        self._cancel_requested = False
         node.call_soon(lambda: client.send_goal_async(goal).add_done_callback(self._on_reply))
 
     def cancel(self) -> None:
-        """Now, or as soon as the goal is accepted."""
+        """Cancel the goal now, or as soon as it is accepted."""
         self._node.call_soon(self._cancel)
 
     def _cancel(self) -> None:
-        self._unwanted = True
+        self._cancel_requested = True
         if self.accepted and self.answer is None:
             self._handle.cancel_goal_async()
 
@@ -51,7 +52,7 @@ class ActionCall:
         self.accepted = bool(self._handle.accepted)
         if self.accepted:
             self._handle.get_result_async().add_done_callback(self._on_result)
-        if self._unwanted:
+        if self._cancel_requested:
             self._cancel()
 
     def _on_result(self, reply: Any) -> None:

@@ -1,4 +1,4 @@
-"""Between the core's types and ROS messages."""
+"""Conversions between the core's types and ROS messages."""
 
 import math
 from collections.abc import Sequence
@@ -108,15 +108,15 @@ def request_to_goal(request: PlanRequest, header: Header) -> Any:
 
 
 def plan_to_result(plan: Plan, header: Header) -> Any:
-    return PlanTour.Result(**_outcome(plan), **_driven(plan, header))
+    return PlanTour.Result(**_result_fields(plan), **_tour_fields(plan, header))
 
 
 def plan_to_fleet_result(plan: Plan, header: Header) -> Any:
-    tours = [msg.CarTour(car=tour.car, **_driven(tour, header)) for tour in plan.tours]
-    return PlanFleet.Result(**_outcome(plan), tours=tours)
+    tours = [msg.CarTour(car=tour.car, **_tour_fields(tour, header)) for tour in plan.tours]
+    return PlanFleet.Result(**_result_fields(plan), tours=tours)
 
 
-def _outcome(plan: Plan) -> dict[str, Any]:
+def _result_fields(plan: Plan) -> dict[str, Any]:
     return {
         "algorithm": plan.algorithm,
         "allocation": allocation_to_msgs(plan.allocation),
@@ -129,7 +129,7 @@ def _outcome(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _driven(tour: Plan | CarTour, header: Header) -> dict[str, Any]:
+def _tour_fields(tour: Plan | CarTour, header: Header) -> dict[str, Any]:
     return {
         "stops": [
             msg.Stop(
@@ -148,7 +148,7 @@ def _driven(tour: Plan | CarTour, header: Header) -> dict[str, Any]:
 
 
 def plan_from_result(result: Any) -> Plan:
-    """What a mission needs of it."""
+    """Return the parts of a PlanTour result that a mission needs."""
     return Plan(
         algorithm=result.algorithm,
         stops=tuple(

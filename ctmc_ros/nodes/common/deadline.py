@@ -1,8 +1,8 @@
-"""A last resort for a process that is on its way out.
+"""Forces an exit if a process hangs while it shuts down.
 
-Fast DDS 2.14 can spin for ever in `set_listener` if it deletes a participant just as it hears of a
-peer's leaving, and a launch's nodes all leave at once. rclpy holds Python's lock meanwhile, so no
-Python thread or signal handler can step in. A POSIX timer that calls `_exit` needs neither.
+Fast DDS 2.14 can spin for ever in `set_listener` if it deletes a participant just as a peer leaves,
+and a launch's nodes all leave at once. rclpy holds the GIL meanwhile, so no Python thread or signal
+handler can run. A POSIX timer that calls `_exit` needs neither.
 """
 
 import ctypes
@@ -22,7 +22,7 @@ class _SigEvent(ctypes.Structure):
 
 
 def exit_within(seconds: int, status: int) -> None:
-    """Ends the process with this status, unless it has ended by then. For Linux's C library."""
+    """End the process with this status after `seconds`. Needs Linux's C library."""
     libc, timer = ctypes.CDLL(None), ctypes.c_void_p()
     if not hasattr(libc, "timer_create"):
         return

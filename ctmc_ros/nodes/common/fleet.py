@@ -1,6 +1,6 @@
-"""Where the nodes of several cars are: each car's in a namespace below the one that they share.
+"""The namespaces of a fleet: each car's nodes are in their own, below a shared one.
 
-The only car of a scenario, with or without a `fleet`, has no namespace of its own.
+A scenario's only car, with or without a `fleet`, has no namespace of its own.
 """
 
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.traffic.berths import with_berths
 
-CLAIM, BOARD = "traffic/claim", "traffic/board"  # in each car's namespace, and in the shared one
+CLAIM, BOARD = "traffic/claim", "traffic/board"  # a car's request; the shared reservation table
 
 
 @dataclass(frozen=True)
 class Member:
-    """What a node on a car knows of its place in the fleet."""
+    """The car that a node runs on, and the fleet that this car belongs to."""
 
-    scenario: Scenario  # of its car alone
+    scenario: Scenario  # with this car alone
     fleet: Scenario
     car: str = ""  # empty unless it is one of several
     parent: str = ""  # the shared namespace, with a slash at its end
@@ -27,11 +27,12 @@ class Member:
         return [car.id for car in self.fleet.cars].index(self.car) if self.car else 0
 
     def shared(self, topic: str) -> str:
+        """Return the name of a topic in the fleet's shared namespace."""
         return self.parent + topic
 
 
 def membership(node: BaseNode, loaded: Scenario, *, required: bool = True) -> Member:
-    """Declares the parameter `car`. Unless `required`, a node without it gets the whole fleet."""
+    """Declare and check the parameter `car`. Unless `required`, unset means the whole fleet."""
     car_id, fleet = (
         node.setting("car", "", "The id of its car, if there are several"),
         posted(loaded),
@@ -56,11 +57,11 @@ def membership(node: BaseNode, loaded: Scenario, *, required: bool = True) -> Me
 
 
 def posted(loaded: Scenario) -> Scenario:
-    """With each car's `depot` where it stands. A fleet of one becomes a scenario without one."""
+    """Return the scenario with each car's depot at its berth. A fleet of one loses its `fleet`."""
     return loaded.of_car(loaded.cars[0].id) if len(loaded.cars) == 1 else with_berths(loaded)
 
 
 def prefixes(scenario: Scenario) -> dict[str, str]:
-    """By car, what begins the names of its topics as seen from the shared namespace."""
+    """Return each car's topic prefix, relative to the shared namespace."""
     cars = scenario.cars
     return {car.id: f"{car.namespace}/" if len(cars) > 1 else "" for car in cars}

@@ -1,4 +1,4 @@
-"""Where the navigator last said that the car is."""
+"""The car's pose on the map, as the navigator publishes it on `robot_pose`."""
 
 import math
 import time
@@ -20,11 +20,11 @@ class RobotPose:
 
     @property
     def last(self) -> Pose | None:
-        """However old it is."""
+        """The last pose received, however old it is."""
         return self._last[1]
 
     def current(self) -> Pose | None:
-        """None outside a mission, and while the navigator is out of reach."""
+        """Return the pose, or None if it is stale, as it is outside a mission."""
         received, pose = self._last
         return pose if time.monotonic() - received < _MAX_AGE else None
 

@@ -1,4 +1,4 @@
-"""Sites that get ready in the background, so that a node can answer a cancel meanwhile."""
+"""Builds a site in the background, so that a node can answer a cancel meanwhile."""
 
 import threading
 from collections.abc import Callable
@@ -13,15 +13,15 @@ _POLL = 0.05  # s
 
 
 class ComingSite:
-    """Making a large site and finding its ways takes seconds. The work ends with the program."""
+    """A site that a thread is building, which takes seconds if it is large."""
 
     def __init__(self, make: Callable[[], Site]) -> None:
         self._site: Future[Site] = Future()
-        # No daemon, as Python's exit would abort the process if it met this one in C++ code.
+        # Not a daemon thread: Python aborts if it exits while one is inside C++ code.
         threading.Thread(target=self._prepare, args=(make,)).start()
 
     def get(self, should_stop: Callable[[], bool]) -> Site:
-        """Raises what making it has raised, or StoppedError once `should_stop()`."""
+        """Wait for the site. Raises the builder's error, or StoppedError once `should_stop()`."""
         while not wait([self._site], _POLL).done:
             if should_stop():
                 raise StoppedError

@@ -1,4 +1,4 @@
-"""How DDS carries the nodes' messages, and how far."""
+"""Configures which transport DDS uses, and which hosts it reaches."""
 
 import os
 from pathlib import Path
@@ -8,10 +8,10 @@ _OLD_NAME, _NEW_NAME = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFIL
 
 
 def avoid_shared_memory() -> None:
-    """For this process and its children. Call it before ROS starts. A user's own profile wins.
+    """Make this process and its children use UDP, unless the user has a DDS profile.
 
-    On Fast DDS's shared memory, a killed process can hang those that send to it.
-    FASTDDS_BUILTIN_TRANSPORTS would not do, as discovery on localhost overrides it.
+    Call it before ROS starts. With Fast DDS's shared memory, a killed process can hang those that
+    send to it. FASTDDS_BUILTIN_TRANSPORTS would not do, as discovery on localhost overrides it.
     """
     if _OLD_NAME not in os.environ and _NEW_NAME not in os.environ:
         old = os.environ.get("ROS_DISTRO") in ("humble", "jazzy")
@@ -19,7 +19,7 @@ def avoid_shared_memory() -> None:
 
 
 def stay_on_this_host() -> None:
-    """Likewise for this process and its children, whatever a sourced ROS has set."""
+    """Confine this process and its children to localhost, whatever a sourced ROS has set."""
     peers = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_SUPER_CLIENT")
     # A DDS profile can name peers too, as a TurtleBot 4's does.
     for name in (*peers, _OLD_NAME, _NEW_NAME, "CYCLONEDDS_URI"):

@@ -1,4 +1,4 @@
-"""Waiting, off the thread that spins the node, for what its callbacks bring."""
+"""Lets a worker thread wait for something that the node's callbacks deliver."""
 
 import time
 from collections.abc import Callable
@@ -10,7 +10,7 @@ def wait(
     interrupted: Callable[[], bool],
     poll: float = 0.05,
 ) -> bool:
-    """Whether the condition came true within so many seconds of wall time."""
+    """Poll the condition, and return whether it came true within `seconds` of wall time."""
     deadline = time.monotonic() + seconds
     while not condition():
         if interrupted() or time.monotonic() > deadline:

@@ -1,1 +1,1 @@
-"""Starting the nodes: what the launch files share, and `processes` for where launch is missing."""
+"""Starts the nodes: through ROS launch, or with `processes` where launch is not installed."""

@@ -19,38 +19,38 @@ from ctmc_ros.nodes.common.transport import avoid_shared_memory
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM
 from ctmc_ros.traffic.berths import with_berths
 
-_SWITCH = ("true", "false", "True", "False")
+_BOOLEAN = ("true", "false", "True", "False")
 # By name: the default, the choices and the description.
 _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "scenario": (None, None, "A scenario file, or office, soccer_field, lab or two_cars"),
-    "actual": ("", None, "The scenario as the simulator has it, if not as the robot is told"),
+    "actual": ("", None, "The simulated site, if it differs from the robot's scenario"),
     "algorithm": (DEFAULT_ALGORITHM, ALGORITHMS, "The planner's algorithm"),
-    "autostart": ("true", _SWITCH, "Run a mission at once"),
+    "autostart": ("true", _BOOLEAN, "Run a mission at once"),
     "car": ("", None, "The id of this car, if the scenario has several"),
-    "headless": ("false", _SWITCH, "Leave out Gazebo's window"),
+    "headless": ("false", _BOOLEAN, "Leave out Gazebo's window"),
     "journal_dir": ("", None, "Where each launch makes a folder for its journals"),
-    "localhost_only": ("true", _SWITCH, "Keep the simulation from robots on the network"),
-    "localization": ("auto", ("auto", "amcl", "external"), "What gives the pose on the map"),
+    "localhost_only": ("true", _BOOLEAN, "Isolate the simulation from robots on the network"),
+    "localization": ("auto", ("auto", "amcl", "external"), "The source of the pose on the map"),
     "namespace": ("", None, "For all nodes and topics, TF included"),
     "render_engine": ("ogre2", ("ogre2", "ogre"), "Of current Gazebo; ogre needs no modern GPU"),
     "robot": ("", ("", *ROBOTS), "A stock robot, whose settings become the defaults"),
-    "rviz": ("false", _SWITCH, "Open RViz"),
+    "rviz": ("false", _BOOLEAN, "Open RViz"),
     "speed_up": ("1", None, "The most that simulated time may outrun real time"),
-    "stamped_cmd_vel": ("", ("", *_SWITCH), "The base takes TwistStamped; by default, as `robot`"),
-    "use_sim_time": ("false", _SWITCH, "Follow /clock"),
+    "stamped_cmd_vel": ("", ("", *_BOOLEAN), "The base takes TwistStamped; by default, as `robot`"),
+    "use_sim_time": ("false", _BOOLEAN, "Follow /clock"),
     # The physical robot's. Empty leaves the choice to the parameter file, and then to the node.
-    "active_high": ("", ("", *_SWITCH), "A high pin switches RF on"),
+    "active_high": ("", ("", *_BOOLEAN), "A high pin switches RF on"),
     "backend": ("", ("", *BACKENDS), "The kind of relay"),
-    "bridge": ("false", _SWITCH, "Run the sensor bridge here too, with no base station"),
+    "bridge": ("false", _BOOLEAN, "Run the sensor bridge here too, with no base station"),
     "dock_id": ("", None, "The dock's name in the database of Nav2's docking server"),
     "docking": ("", ("", "nav2", "create3", "arrival"), "How a service docks; nav2 with a dock_id"),
     "drive": ("nav2", ("nav2", "follower"), "The follower needs only cmd_vel and odom"),
-    "nav2": ("true", _SWITCH, "Start our Nav2; false if yours runs"),
+    "nav2": ("true", _BOOLEAN, "Start our Nav2; false if yours runs"),
     "params_file": ("", None, "A ROS parameter file for our nodes; launch arguments override it"),
     "pin": ("", None, "The GPIO relay's pin, in BCM numbering"),
     "port": ("", None, "The USB relay's serial port"),
     "ports": ("", None, "The access points' serial ports, with commas between them"),
-    "service": ("false", _SWITCH, "Make tours period after period"),
+    "service": ("false", _BOOLEAN, "Run the charging service, period after period"),
 }
 
 
@@ -65,20 +65,20 @@ class Arguments:
         return self.text(name).lower() == "true"
 
     def source(self, name: str) -> str:
-        """A scenario's file with its whole path, or its shipped name."""
+        """Return a scenario argument as an absolute path, or as a shipped scenario's name."""
         path = Path(self.text(name)).expanduser()
         return str(path.resolve()) if path.is_file() else self.text(name)
 
     @property
     def namespace(self) -> str:
-        """Empty, or with a leading slash."""
+        """The checked namespace, which is empty or has a leading slash."""
         name = self.text("namespace").strip("/")
         if name and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
             raise InputError(f"namespace needs letters, digits, _ and /, not {name!r}")
         return name and f"/{name}"
 
     def own_car(self, scenario: Scenario) -> tuple[Scenario, str]:
-        """The scenario of the car that `car` names, and that car's namespace."""
+        """Return the scenario of the car that `car` names, and that car's namespace."""
         car_id, cars = self.text("car"), scenario.cars
         if len(cars) > 1 and not car_id:
             known = ", ".join(car.id for car in cars)
@@ -106,7 +106,7 @@ class Arguments:
 def described_launch(
     actions: Callable[[Arguments], list[Any]], *names: str, **defaults: str
 ) -> LaunchDescription:
-    """A launch with these arguments. Those in `names` keep their usual default."""
+    """Return a launch with these arguments. Those in `names` keep their usual default."""
     avoid_shared_memory()  # for Nav2 and Gazebo too
     declared = [
         DeclareLaunchArgument(

@@ -1,4 +1,4 @@
-"""Whichever Gazebo is installed, with a scenario's world."""
+"""Starts whichever Gazebo is installed, with a scenario's world."""
 
 import os
 import shutil
@@ -18,7 +18,7 @@ from ctmc_ros.sim.gazebo.world import RATE, Wiring, gazebo11_world, gz_bridge, g
 
 
 def installed_gazebo() -> str:
-    """The ROS package through which Gazebo is reached."""
+    """Return the name of the ROS package that connects to the installed Gazebo."""
     packages = get_packages_with_prefixes().keys()
     if {"gazebo_ros", "gazebo_plugins"} <= packages and shutil.which("gzserver"):
         return "gazebo_ros"
@@ -33,11 +33,11 @@ def installed_gazebo() -> str:
 def gazebo_processes(scenario: Scenario, wiring: Wiring, *, headless: bool) -> list[Any]:
     start = _gazebo11 if installed_gazebo() == "gazebo_ros" else _gz
     actions = start(scenario, wiring, headless=headless)
-    for _, own in wired_cars(scenario, wiring):
-        actions.append(_fixed_transform(own, BASE_FRAME, LIDAR_FRAME, LIDAR_HEIGHT))
+    for _, car_wiring in wired_cars(scenario, wiring):
+        actions.append(_fixed_transform(car_wiring, BASE_FRAME, LIDAR_FRAME, LIDAR_HEIGHT))
         if wiring.true_odometry:
             # Stands in for an outside position source, such as RTK.
-            actions.append(_fixed_transform(own, "map", "odom", 0.0))
+            actions.append(_fixed_transform(car_wiring, "map", "odom", 0.0))
     return actions
 
 
@@ -75,7 +75,7 @@ def _gz(scenario: Scenario, wiring: Wiring, *, headless: bool) -> list[Any]:
 
 
 def _environment() -> dict[str, str]:
-    """For all that speaks Gazebo's own protocol, which meets only on a shared address."""
+    """Return the environment of Gazebo's processes, which must share an address to connect."""
     addresses = {key: os.environ.get(key, "127.0.0.1") for key in ("GAZEBO_IP", "GZ_IP")}
     return {**addresses, "GAZEBO_MODEL_DATABASE_URI": ""}
 
@@ -91,5 +91,5 @@ def _process(name: str, command: list[str], **options: Any) -> Any:
 
 
 def _fixed_transform(wiring: Wiring, parent: str, child: str, height: float) -> Any:
-    words = ["--z", str(height), "--frame-id", parent, "--child-frame-id", child]
-    return node("tf2_ros", "static_transform_publisher", wiring.namespace, arguments=words)
+    arguments = ["--z", str(height), "--frame-id", parent, "--child-frame-id", child]
+    return node("tf2_ros", "static_transform_publisher", wiring.namespace, arguments=arguments)

@@ -1,4 +1,4 @@
-"""Nav2's servers, set up for a scenario."""
+"""Launches Nav2's servers, configured for a scenario."""
 
 import os
 from typing import Any
@@ -10,7 +10,7 @@ from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.adapters.nav2.parameters import Nav2Setup, nav2_parameters
 from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
-from ctmc_ros.nodes.launching.parts import node, own_node, scratch_folder, share
+from ctmc_ros.nodes.launching.parts import ctmc_node, node, scratch_folder, share
 from ctmc_ros.site.localisation import suits_amcl
 from ctmc_ros.site.map_export import write_map
 
@@ -63,5 +63,5 @@ def nav2_nodes(
     servers = [name for name in _SERVERS if amcl or name != "amcl"]
     return [
         *(node(_SERVERS[name], name, namespace, parameters=[str(parameters)]) for name in servers),
-        own_node("nav2_starter", namespace, {"servers": servers}),
+        ctmc_node("nav2_starter", namespace, {"servers": servers}),
     ]

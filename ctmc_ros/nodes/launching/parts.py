@@ -27,14 +27,14 @@ def share(package: str) -> Path:
 
 
 def scratch_folder() -> Path:
-    """It lasts as long as the launch's process."""
+    """Create a temporary folder, which is removed when the launch exits."""
     folder = tempfile.mkdtemp(prefix="ctmc_launch_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
 
 
 def node(package: str, executable: str, namespace: str, **options: Any) -> Any:
-    """It gets no `name`, as that would rename every node in the process, such as a costmap."""
+    """Return a launch Node without a `name`, which would also rename inner nodes like costmaps."""
     share(package)
     return Node(
         package=package,
@@ -46,10 +46,10 @@ def node(package: str, executable: str, namespace: str, **options: Any) -> Any:
     )
 
 
-def own_node(
+def ctmc_node(
     executable: str, namespace: str, settings: Mapping[str, object], **options: Any
 ) -> Any:
-    # Left to itself, launch would read a text such as "2024" as YAML.
+    # Without a type, launch would parse a string such as "2024" as a number.
     typed = {
         name: ParameterValue(value, value_type=str) if isinstance(value, str) else value
         for name, value in settings.items()

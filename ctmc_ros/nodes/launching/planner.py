@@ -5,7 +5,7 @@ from typing import Any
 from launch import LaunchDescription
 
 from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
-from ctmc_ros.nodes.launching.parts import own_node
+from ctmc_ros.nodes.launching.parts import ctmc_node
 
 
 def planner_launch() -> LaunchDescription:
@@ -14,6 +14,6 @@ def planner_launch() -> LaunchDescription:
             "scenario": arguments.source("scenario"),
             "algorithm": arguments.text("algorithm"),
         }
-        return [own_node("planner", arguments.namespace, settings)]
+        return [ctmc_node("planner", arguments.namespace, settings)]
 
     return described_launch(actions, "algorithm", "namespace", scenario="")

@@ -17,12 +17,17 @@ _POLL = 0.1  # s
 
 
 def run(command: Sequence[str]) -> int:
-    """Until it ends, a signal comes or the parent dies. Only in the first case can it fail."""
+    """Run until the command ends, a signal arrives or the parent dies, and return the status.
+
+    The status is 0 unless the command has failed by itself.
+    """
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _frame: signals.append(received))
     parent = os.getppid()
-    child = subprocess.Popen(command, stdin=subprocess.DEVNULL, preexec_fn=_step_aside)
+    child = subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, preexec_fn=_detach_and_lower_priority
+    )
     while child.poll() is None and not signals and os.getppid() == parent:
         time.sleep(_POLL)
     status = child.poll() or 0
@@ -35,8 +40,8 @@ def run(command: Sequence[str]) -> int:
     return status if status >= 0 else 128 - status
 
 
-def _step_aside() -> None:
-    """Nav2's loops run on wall time. With too little CPU, it is the simulation that should slow."""
+def _detach_and_lower_priority() -> None:
+    """Lower the priority, so that the simulation slows and not Nav2, which runs on wall time."""
     os.setpgrp()  # not a session, which Linux would give a share of the CPU of its own
     os.nice(_NICENESS)
 

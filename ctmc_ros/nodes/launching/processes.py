@@ -1,4 +1,4 @@
-"""Nodes as child processes, for where there is no ROS launch."""
+"""Runs nodes as child processes, for installations without ROS launch."""
 
 import ctypes
 import json
@@ -28,7 +28,7 @@ class NodeProcess:
         namespace: str = "/",
     ) -> None:
         self.name, self.log = name, log
-        own_namespace, executable = place_of(name, namespace)
+        own_namespace, executable = locate_node(name, namespace)
         command = [sys.executable, "-m", f"ctmc_ros.nodes.{executable}", "--ros-args"]
         command += ["-r", f"__ns:={own_namespace}", "-r", f"/clock:={namespace.rstrip('/')}/clock"]
         for key, value in parameters.items():
@@ -49,7 +49,7 @@ class NodeProcess:
             )
 
     def stop(self) -> int:
-        """As by Ctrl-C. Gives the exit status."""
+        """Stop the node as Ctrl-C would, and return its exit status."""
         self.process.send_signal(signal.SIGINT)
         try:
             return self.process.wait(_GRACE)
@@ -58,26 +58,26 @@ class NodeProcess:
             return self.process.wait()
 
 
-def place_of(name: str, namespace: str) -> tuple[str, str]:
-    """The namespace and the executable of a node such as "planner", or "a/planner" on a car."""
+def locate_node(name: str, namespace: str) -> tuple[str, str]:
+    """Return the namespace and executable of a name such as "planner", or "a/planner" on car a."""
     car, _, executable = name.rpartition("/")
     return f"{namespace.rstrip('/')}/{car}" if car else namespace, executable
 
 
 def settings_of(system: Mapping[str, Parameters], executable: str) -> list[Parameters]:
-    """Of each node of that kind."""
-    return [each for name, each in system.items() if place_of(name, "")[1] == executable]
+    """Return the parameters of every node that runs this executable."""
+    return [each for name, each in system.items() if locate_node(name, "")[1] == executable]
 
 
-def relay_of(car: Car, scenario: Scenario, relay_port: str) -> str:
-    """Where the simulator puts a car's relay."""
+def relay_path(car: Car, scenario: Scenario, relay_port: str) -> str:
+    """Return the path at which the simulator creates a car's emulated relay."""
     return f"{relay_port}_{car.namespace}" if len(scenario.cars) > 1 else relay_port
 
 
 def simulated_system(
     source: str, scenario: Scenario, ports: Path, journal_dir: Path, speed_up: float
 ) -> dict[str, Parameters]:
-    """Each node's parameters for a mission in the built-in simulator, in order of starting."""
+    """Return each node's parameters for a mission in the built-in simulator, in start order."""
     relay = str(ports / "relay")
     count = access_point_count(scenario)
     access_points = [str(ports / f"access_point_{index}") for index in range(count)]
@@ -94,8 +94,8 @@ def simulated_system(
     several = len(scenario.cars) > 1
     for car in scenario.cars:
         prefix, own = (f"{car.namespace}/", {**shared, "car": car.id}) if several else ("", shared)
-        usb = {"backend": "usb", "port": relay_of(car, scenario, relay), "open_timeout": 60.0}
-        # A planner only stamps its answers, and a fleet's clock is costly enough without it.
+        usb = {"backend": "usb", "port": relay_path(car, scenario, relay), "open_timeout": 60.0}
+        # A planner needs the clock only for stamps, and each /clock subscriber slows a fleet down.
         system[f"{prefix}planner"] = {**own, "use_sim_time": not several}
         system[f"{prefix}transmitter"] = {**own, **usb}
         system[f"{prefix}navigator"] = {**own, "drive": "follower", "journal_dir": str(journal_dir)}

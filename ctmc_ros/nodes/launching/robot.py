@@ -14,12 +14,12 @@ from ctmc_ros.model.robots import ROBOTS
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
 from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
-from ctmc_ros.nodes.launching.parts import own_node
+from ctmc_ros.nodes.launching.parts import ctmc_node
 from ctmc_ros.nodes.launching.processes import Parameters
 
 _RESPAWN_DELAY = 5.0  # s
-_BOTH = ("params_file", "ports", "use_sim_time")
-_SERVICE = ("service", "docking", "dock_id")
+_COMMON_ARGUMENTS = ("params_file", "ports", "use_sim_time")
+_SERVICE_ARGUMENTS = ("service", "docking", "dock_id")
 # V. A TurtleBot 3's percentage only rescales its voltage, and 15 % is too late for three cells.
 _LOW_VOLTAGES = {"turtlebot3": 11.2}
 
@@ -51,8 +51,8 @@ def robot_launch() -> LaunchDescription:
             raise InputError("ports needs bridge:=true, or goes to base_station.launch.py")
         dock = _dock(arguments)
         if arguments.switch("service"):
-            stop = Path(default_journal_dir()).expanduser() / namespace[1:] / "emergency_stop"
-            system["transmitter"]["latch_file"] = str(stop)
+            latch_file = Path(default_journal_dir()).expanduser() / namespace[1:] / "emergency_stop"
+            system["transmitter"]["latch_file"] = str(latch_file)
             if len(site.cars) == 1:
                 system["dispatcher"] = dock
         nodes = _nodes(arguments, namespace, system, vital=("transmitter", "navigator"))
@@ -61,13 +61,15 @@ def robot_launch() -> LaunchDescription:
             nav2 = nav2_nodes(
                 scenario, namespace, amcl=amcl, use_sim_time=simulated, stamped=stamped
             )
-            # First, as launch orphans what it has started if it then misses an executable.
+            # Nav2 first: if an executable is missing, launch orphans what it has already started.
             return [*nav2, *nodes]
         return nodes
 
     shared = ("scenario", "namespace", "algorithm", "localization", "stamped_cmd_vel")
     own = ("robot", "drive", "nav2", "bridge", "backend", "port", "pin", "active_high")
-    return described_launch(actions, *shared, "car", *own, *_SERVICE, *_BOTH, autostart="false")
+    return described_launch(
+        actions, *shared, "car", *own, *_SERVICE_ARGUMENTS, *_COMMON_ARGUMENTS, autostart="false"
+    )
 
 
 def base_station_launch() -> LaunchDescription:
@@ -81,7 +83,7 @@ def base_station_launch() -> LaunchDescription:
             system["dispatcher"] = {**_dock(arguments), "mode": mode, "algorithm": algorithm}
         return _nodes(arguments, arguments.namespace, system, vital=("dispatcher",))
 
-    names = ("scenario", "namespace", "algorithm", *_SERVICE, *_BOTH)
+    names = ("scenario", "namespace", "algorithm", *_SERVICE_ARGUMENTS, *_COMMON_ARGUMENTS)
     return described_launch(actions, *names, autostart="false")
 
 
@@ -92,7 +94,7 @@ def _refuse(arguments: Arguments, names: tuple[str, ...], reason: str) -> None:
 
 
 def _dock(arguments: Arguments) -> Parameters:
-    """The dispatcher's settings for docking, which only a service does."""
+    """Return the dispatcher's docking parameters, which only a service may have."""
     dock: Parameters = {
         name: arguments.text(name) for name in ("docking", "dock_id") if arguments.text(name)
     }
@@ -105,7 +107,7 @@ def _dock(arguments: Arguments) -> Parameters:
 
 
 def _stock_robot(arguments: Arguments, scenario: Scenario) -> Parameters:
-    """The navigator's settings for it. Clearances and budgets need its true size and speed."""
+    """Check the scenario against a stock robot's size and speed, and return its parameters."""
     name, charger = arguments.text("robot"), scenario.charger
     robot = ROBOTS[name]
     if charger.radius < robot.radius or charger.speed > robot.speed:
@@ -124,7 +126,7 @@ def _params_file(arguments: Arguments) -> Path | None:
         return None
     path = Path(arguments.text("params_file")).expanduser().resolve()
     if not path.is_file():
-        raise InputError(f"params_file: {path} is no file")
+        raise InputError(f"params_file: {path} is not a file")
     return path
 
 
@@ -149,24 +151,24 @@ def _ports(arguments: Arguments) -> Parameters:
 def _nodes(
     arguments: Arguments, namespace: str, system: dict[str, Parameters], vital: tuple[str, ...]
 ) -> list[Any]:
-    """Only a service restarts them, as only there a transmitter remembers an emergency stop."""
-    path, lasting = _params_file(arguments), arguments.switch("service")
+    """Return the nodes. They respawn only in a service, where an emergency stop survives that."""
+    path, service = _params_file(arguments), arguments.switch("service")
     options = ["--params-file", str(path)] if path else []
-    if lasting:
+    if service:
         options.append("--disable-external-lib-logs")  # ROS's log files would grow for ever
     shared: Parameters = {"scenario": arguments.source("scenario")}
     if arguments.switch("use_sim_time"):
         shared["use_sim_time"] = True
     return [
-        own_node(
+        ctmc_node(
             name,
             namespace,
             shared | settings,
             ros_arguments=options,
             on_exit=Shutdown(reason=f"the {name} has ended")
-            if name in vital and not lasting
+            if name in vital and not service
             else None,
-            respawn=lasting,
+            respawn=service,
             respawn_delay=_RESPAWN_DELAY,
         )
         for name, settings in system.items()

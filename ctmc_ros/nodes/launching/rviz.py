@@ -1,4 +1,4 @@
-"""RViz, looking at a scenario's site."""
+"""Starts RViz with a view of a scenario's site."""
 
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ def rviz_node(scenario: Scenario, namespace: str) -> Any:
 
 
 def rviz_view(scenario: Scenario) -> Path:
-    """config/mission.rviz, with the whole site in view."""
+    """Write a copy of config/mission.rviz with the whole site in view, and return its path."""
     config = yaml.safe_load((share("ctmc_ros") / "config" / "mission.rviz").read_text())
     low, high = extent(scenario)
     config["Visualization Manager"]["Views"]["Current"] |= {

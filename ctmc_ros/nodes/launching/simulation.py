@@ -18,17 +18,22 @@ from ctmc_ros.nodes.common.transport import stay_on_this_host
 from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
 from ctmc_ros.nodes.launching.gazebo import gazebo_processes
 from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
-from ctmc_ros.nodes.launching.parts import own_node, scratch_folder
-from ctmc_ros.nodes.launching.processes import Parameters, place_of, settings_of, simulated_system
+from ctmc_ros.nodes.launching.parts import ctmc_node, scratch_folder
+from ctmc_ros.nodes.launching.processes import (
+    Parameters,
+    locate_node,
+    settings_of,
+    simulated_system,
+)
 from ctmc_ros.nodes.launching.rviz import rviz_node
 from ctmc_ros.sim.gazebo.world import Wiring, wired_cars
 from ctmc_ros.traffic.berths import with_berths
 
 _SHARED = ("actual", "algorithm", "autostart", "journal_dir", "namespace", "rviz", "speed_up")
-# Without one of these, the rest would run on to no purpose. A fleet outlives a car's "a/navigator".
+# The launch ends when one of these does. A fleet's navigators ("a/navigator") are not among them.
 _VITAL = ("dispatcher", "navigator", "simulator")
-_GAZEBO_PATIENCE = 300.0  # s; its first start is slow, and people pause it to look round
-_EXIT_PATIENCE = 5  # s for each car; launch's default
+_GAZEBO_TIMEOUT = 300.0  # s; its first start is slow, and people pause it to look round
+_EXIT_TIMEOUT = 5  # s for each car; launch's default
 
 
 def builtin_launch() -> LaunchDescription:
@@ -43,7 +48,7 @@ def gazebo_launch(default_scenario: str) -> LaunchDescription:
         namespace, stated = arguments.namespace, load_scenario(arguments.source("scenario"))
         system = _system(arguments, stated)
         scenario, actual = with_berths(stated), load_scenario(_actual(arguments))
-        if actual.fleet == stated.fleet:  # the cars are put where the robots take them to be
+        if actual.fleet == stated.fleet:  # put the cars at the berths that the robots assume
             actual = replace(actual, fleet=scenario.fleet)
         amcl = wants_amcl(arguments, scenario)
         wiring = Wiring(not amcl, namespace, arguments.speed_up, arguments.text("render_engine"))
@@ -56,9 +61,9 @@ def gazebo_launch(default_scenario: str) -> LaunchDescription:
         system["simulator"]["car"] = "external"
         # The lidar is above the sensors, so nothing that it sees may pass for one.
         _update(system, "transmitter", require_scan=True, sensor_size=0.01)
-        _update(system, "navigator", drive="nav2", patience=_GAZEBO_PATIENCE)
+        _update(system, "navigator", drive="nav2", patience=_GAZEBO_TIMEOUT)
         # Launch signals its processes one by one, but times them all from the first signal.
-        seconds = str(_EXIT_PATIENCE * len(scenario.cars))
+        seconds = str(_EXIT_TIMEOUT * len(scenario.cars))
         patience = DeclareLaunchArgument("sigterm_timeout", default_value=seconds)
         return [patience, *started, *_nodes(arguments, system)]
 
@@ -83,9 +88,13 @@ def _actual(arguments: Arguments) -> str:
 
 def _system(arguments: Arguments, scenario: Scenario) -> dict[str, Parameters]:
     source, speed_up = arguments.source("scenario"), arguments.speed_up
-    if arguments.text("actual") and _names(load_scenario(_actual(arguments))) != _names(scenario):
+    if arguments.text("actual") and _car_ids(load_scenario(_actual(arguments))) != _car_ids(
+        scenario
+    ):
         raise InputError("actual needs the same cars as scenario")
-    system = simulated_system(source, scenario, scratch_folder(), _journals(arguments), speed_up)
+    system = simulated_system(
+        source, scenario, scratch_folder(), _new_journal_folder(arguments), speed_up
+    )
     system["simulator"]["scenario"] = _actual(arguments)
     _update(system, "planner", algorithm=arguments.text("algorithm"))
     if "dispatcher" in system:
@@ -97,8 +106,8 @@ def _system(arguments: Arguments, scenario: Scenario) -> dict[str, Parameters]:
     return system
 
 
-def _names(scenario: Scenario) -> set[str]:
-    """An only car goes by none."""
+def _car_ids(scenario: Scenario) -> set[str]:
+    """Return the ids of a fleet's cars. A single car's id does not matter."""
     return {car.id for car in scenario.cars} if len(scenario.cars) > 1 else set()
 
 
@@ -107,8 +116,8 @@ def _update(system: dict[str, Parameters], executable: str, **settings: object) 
         each.update(settings)
 
 
-def _journals(arguments: Arguments) -> Path:
-    """A fresh folder, or autostart would resume a mission whose simulation is gone."""
+def _new_journal_folder(arguments: Arguments) -> Path:
+    """Create an empty folder, or autostart would resume a mission of an earlier simulation."""
     default = f"{default_journal_dir()}/simulated"
     parent = Path(arguments.text("journal_dir") or default).expanduser().resolve()
     parent.mkdir(parents=True, exist_ok=True)
@@ -119,9 +128,9 @@ def _nodes(arguments: Arguments, system: dict[str, Parameters]) -> list[Any]:
     namespace = arguments.namespace
     nodes = []
     for name, settings in system.items():
-        own_namespace, executable = place_of(name, namespace)
+        own_namespace, executable = locate_node(name, namespace)
         ending = Shutdown(reason=f"the {name} has ended") if name in _VITAL else None
-        nodes.append(own_node(executable, own_namespace, settings, on_exit=ending))
+        nodes.append(ctmc_node(executable, own_namespace, settings, on_exit=ending))
     if arguments.switch("rviz"):
         nodes.append(rviz_node(load_scenario(arguments.source("scenario")), namespace))
     return nodes

@@ -1,1 +1,1 @@
-"""A scenario as a Gazebo world."""
+"""Generates Gazebo worlds from a scenario."""

@@ -1,4 +1,4 @@
-"""The car, described once: a differential drive with a lidar and the transmitter."""
+"""The car's SDF model for both Gazebos: a differential drive with a lidar and the transmitter."""
 
 import math
 from dataclasses import dataclass
@@ -15,12 +15,12 @@ WHEEL_RADIUS = 0.035  # m
 ACCELERATION = 2.0  # m/s^2
 
 _MASS, _WHEEL_MASS = 2.0, 0.1  # kg
-_LEAST_RADIUS = 0.08  # m; any smaller, and the wheels would not fit
+_MIN_RADIUS = 0.08  # m; any smaller, and the wheels would not fit
 _CASTER_RADIUS = 0.015  # m
 _LIDAR_RATE = 5  # Hz
 _LIDAR_RAYS = 180
 _LIDAR_NOISE = 0.01  # m
-_LIDAR_RADIUS = 0.03  # m; within its least range, so it does not see itself
+_LIDAR_RADIUS = 0.03  # m; within its minimum range, so it does not see itself
 _RED, _BLACK, _WHITE = (0.8, 0.1, 0.1, 1), (0.08, 0.08, 0.08, 1), (0.95, 0.95, 0.95, 1)
 
 
@@ -31,7 +31,7 @@ class CarModel:
 
     @property
     def radius(self) -> float:
-        return max(self.car.charger.radius, _LEAST_RADIUS)
+        return max(self.car.charger.radius, _MIN_RADIUS)
 
     @property
     def wheel_separation(self) -> float:
@@ -39,11 +39,11 @@ class CarModel:
 
     @property
     def wheel_torque(self) -> float:
-        """N m on each wheel, for the car's acceleration."""
+        """The torque on each wheel, in N m, that gives the car its acceleration."""
         return _MASS * ACCELERATION * WHEEL_RADIUS / 2
 
     def model(self, lidar: dict[str, Any], plugins: list[dict[str, Any]]) -> dict[str, Any]:
-        """At the depot. `lidar` is the sensor, in the words of one Gazebo."""
+        """Return the model, placed at the depot. `lidar` and `plugins` depend on the Gazebo."""
         depot = self.car.depot
         wheels = {LEFT_WHEEL: 1, RIGHT_WHEEL: -1}
         return {

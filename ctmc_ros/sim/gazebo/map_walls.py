@@ -1,4 +1,4 @@
-"""A map's occupied cells as few boxes, since every shape slows Gazebo's loading and its lidar."""
+"""Covers a map's occupied cells with few boxes, as each shape slows Gazebo and its lidar."""
 
 import math
 from collections.abc import Iterator
@@ -15,15 +15,15 @@ from ctmc_ros.site.grid import Grid
 MOST_BOXES = 1000
 
 _HALF_STRIPS = (2.0, 1.2, 0.6)  # cells either side of a line that count as one wall, in turn
-_MOST_OVERHANG = 2.5  # cells from a box's side to the middle of an occupied one
+_MAX_OVERHANG = 2.5  # cells from a box's side to the middle of an occupied one
 _LONGEST_STEP = 2.9  # cells along a wall from one to the next; a longer gap stays open
-_SEARCH = 40.0  # cells round the first in which a wall's direction is sought
+_SEARCH_RADIUS = 40.0  # cells around a seed cell, in which to find the wall's direction
 _ANGLES = np.linspace(0, math.pi, 60, endpoint=False)
 _RAGGED = 0.1  # the share of a wall's cells that may stick out of its box on each side
 
 
 class Box(NamedTuple):
-    """In cells, from the outer corner of the grid's first."""
+    """A box, measured in cells from the grid's origin."""
 
     x: float
     y: float
@@ -33,7 +33,7 @@ class Box(NamedTuple):
 
 
 def wall_boxes(grid: Grid, visited: Floats) -> list[Box]:
-    """The very cells if few boxes can cover them, and else straight walls fitted to them.
+    """Return boxes that cover the cells exactly or, if that takes too many, fitted walls.
 
     If even those are too many, the ones that look smallest from the `visited` points are left out.
     """
@@ -41,16 +41,16 @@ def wall_boxes(grid: Grid, visited: Floats) -> list[Box]:
     if len(boxes) <= MOST_BOXES:
         return boxes
     faces = grid.occupied & binary_dilation(~grid.blocked, np.ones((3, 3)))
-    boxes = list(_fitted(np.argwhere(faces)[:, ::-1].astype(float) + 0.5))
+    boxes = list(_fit_walls(np.argwhere(faces)[:, ::-1].astype(float) + 0.5))
     if len(boxes) <= MOST_BOXES:
         return boxes
-    away = cKDTree(grid.to_cells(visited)[:, ::-1]).query([box[:2] for box in boxes])[0]
-    smallness = away / np.array([box.length for box in boxes])
+    distances = cKDTree(grid.to_cells(visited)[:, ::-1]).query([box[:2] for box in boxes])[0]
+    smallness = distances / np.array([box.length for box in boxes])
     return [boxes[index] for index in np.sort(smallness.argsort()[:MOST_BOXES])]
 
 
 def _rectangles(occupied: Mask) -> Iterator[Box]:
-    """Equal runs of cells in adjacent rows are one."""
+    """Yield rectangles that cover the cells, merging equal runs in adjacent rows."""
     began: dict[tuple[int, int], int] = {}
     for row, cells in enumerate(np.pad(occupied, ((0, 1), (1, 1)))):
         edges = np.flatnonzero(cells[1:] != cells[:-1]).tolist()
@@ -62,30 +62,30 @@ def _rectangles(occupied: Mask) -> Iterator[Box]:
             began.setdefault(run, row)
 
 
-def _fitted(cells: Floats) -> Iterator[Box]:
-    """Grows a wall from each cell that none has yet."""
-    index, left = cKDTree(cells), np.ones(len(cells), dtype=bool)
+def _fit_walls(cells: Floats) -> Iterator[Box]:
+    """Yield a wall grown from each cell that no earlier wall covers."""
+    index, uncovered = cKDTree(cells), np.ones(len(cells), dtype=bool)
     # In the map's own order every wall would begin at a corner, where its direction is unclear.
     for seed in np.random.default_rng(0).permutation(len(cells)):
-        if not left[seed]:
+        if not uncovered[seed]:
             continue
         for half_strip in _HALF_STRIPS:
-            wall = _wall(index, left, seed, half_strip)
-            box = _box(cells[wall])
-            if index.query(_sides(box))[0].max() <= _MOST_OVERHANG:
+            wall = _grow_wall(index, uncovered, seed, half_strip)
+            box = _fit_box(cells[wall])
+            if index.query(_sides(box))[0].max() <= _MAX_OVERHANG:
                 break
-        left[wall] = False
+        uncovered[wall] = False
         yield box
 
 
-def _wall(index: cKDTree, left: Mask, seed: int, half_strip: float) -> Ints:
-    """The cells along the line through the seed that takes the most of those that are left."""
-    cells, reach = index.data, _SEARCH
+def _grow_wall(index: cKDTree, uncovered: Mask, seed: int, half_strip: float) -> Ints:
+    """Return the cells along the line through the seed that covers the most uncovered cells."""
+    cells, reach = index.data, _SEARCH_RADIUS
     near = np.array(index.query_ball_point(cells[seed], reach))
     strips = _strips(cells[near] - cells[seed], _ANGLES, half_strip)
-    wall: Ints = near[strips[(strips & left[near]).sum(axis=1).argmax()]]
+    wall: Ints = near[strips[(strips & uncovered[near]).sum(axis=1).argmax()]]
     # The cells found so far give a better line, along which the wall may go on.
-    while (box := _box(cells[wall])).length > reach / 2:
+    while (box := _fit_box(cells[wall])).length > reach / 2:
         reach *= 2
         near = np.array(index.query_ball_point(box[:2], reach))
         longer = near[_strips(cells[near] - box[:2], np.array([box.yaw]), half_strip)[0]]
@@ -93,20 +93,20 @@ def _wall(index: cKDTree, left: Mask, seed: int, half_strip: float) -> Ints:
             break
         wall = longer
     along = cells[wall] @ (math.cos(box.yaw), math.sin(box.yaw))
-    new = along[left[wall]]
+    new = along[uncovered[wall]]
     trimmed: Ints = wall[(along >= new.min() - 1) & (along <= new.max() + 1)]
     return trimmed
 
 
 def _sides(box: Box) -> Floats:
-    """Points along its two long sides."""
+    """Return points along the box's two long sides."""
     along = np.linspace(-box.length / 2, box.length / 2, math.ceil(box.length) + 1)
     points = np.add.outer(along, [-0.5j * box.width, 0.5j * box.width]) * np.exp(1j * box.yaw)
     return np.column_stack([points.real.ravel() + box.x, points.imag.ravel() + box.y])
 
 
 def _strips(offsets: Floats, angles: Floats, half_strip: float) -> Mask:
-    """For each angle, the cells that lie along that line in an unbroken run through the origin."""
+    """Return, for each angle, the cells on that line in an unbroken run through the origin."""
     cos, sin, (x, y) = np.cos(angles)[:, None], np.sin(angles)[:, None], offsets.T
     along, within = x * cos + y * sin, abs(y * cos - x * sin) <= half_strip
     for ahead in (along, -along):
@@ -117,7 +117,7 @@ def _strips(offsets: Floats, angles: Floats, half_strip: float) -> Mask:
     return np.asarray(within)
 
 
-def _box(cells: Floats) -> Box:
+def _fit_box(cells: Floats) -> Box:
     middle = cells.mean(axis=0)
     x, y = (cells - middle).T
     yaw = math.atan2(2 * x @ y, x @ x - y @ y) / 2  # the principal axis

@@ -36,12 +36,12 @@ _PAINT = 0.002  # m thick
 _MAP_WALL_HEIGHT = 1.0  # m
 _GROUND_MARGIN = 30.0  # m
 _SPOT_SHARE = 0.012  # of the site's size, so that spots show in a view of all of it
-_LEAST_SPOT = 0.12  # m
+_MIN_SPOT = 0.12  # m
 
 
 def scenery(scenario: Scenario) -> list[Model]:
     low, high = extent(scenario)
-    spot = max(_LEAST_SPOT, _SPOT_SHARE * distance(low, high))
+    spot = max(_MIN_SPOT, _SPOT_SHARE * distance(low, high))
     depot = visual("spot", cylinder(2 * spot, _PAINT), (0, 0, 2 * _PAINT, 0), _BLUE)
     several = len(scenario.cars) > 1
     models = [
@@ -60,12 +60,12 @@ def scenery(scenario: Scenario) -> list[Model]:
 
 
 def _model(name: str, at: Pose, **parts: Any) -> Model:
-    place = pose((at.x, at.y, 0, at.yaw))
-    return {"@name": name, "static": True, "pose": place, "link": {"@name": "link", **parts}}
+    position = pose((at.x, at.y, 0, at.yaw))
+    return {"@name": name, "static": True, "pose": position, "link": {"@name": "link", **parts}}
 
 
 def _name(kind: str, index: int, label: str) -> str:
-    """Unique whatever the label, and free of the characters that SDF reserves."""
+    """Return a model name that is unique, and has none of the characters that SDF reserves."""
     plain = "".join(c if c.isascii() and c.isalnum() else "_" for c in label)
     return f"{kind}_{index}_{plain}".rstrip("_")
 
@@ -78,8 +78,8 @@ def _ground(scenario: Scenario, low: Pose, high: Pose) -> Model:
     for line in scenario.markings:
         for a, b in pairwise(Pose(*point) for point in line):
             stripe = box(distance(a, b) + _LINE_WIDTH, _LINE_WIDTH, _PAINT)
-            place = ((a.x + b.x) / 2, (a.y + b.y) / 2, _PAINT, bearing(a, b))
-            drawn.append(visual(f"marking_{len(drawn)}", stripe, place, _WHITE))
+            position = ((a.x + b.x) / 2, (a.y + b.y) / 2, _PAINT, bearing(a, b))
+            drawn.append(visual(f"marking_{len(drawn)}", stripe, position, _WHITE))
     flat = [{**part, "cast_shadows": False} for part in drawn]
     return _model("ground", Pose(0, 0), collision=collision("ground", plane, middle), visual=flat)
 
@@ -93,28 +93,28 @@ def _obstacle(index: int, obstacle: Obstacle) -> Model:
     shape = box(obstacle.width, obstacle.depth, height)
     if obstacle.radius:
         shape = cylinder(obstacle.radius, height)
-    place = (0, 0, height / 2, 0)
+    position = (0, 0, height / 2, 0)
     return _model(
         _name("obstacle", index, obstacle.name),
         Pose(obstacle.x, obstacle.y, obstacle.yaw),
-        collision=collision("body", shape, place),
-        visual=visual("body", shape, place, _COLOURS.get(_kind(obstacle), _WOOD)),
+        collision=collision("body", shape, position),
+        visual=visual("body", shape, position, _COLOURS.get(_kind(obstacle), _WOOD)),
     )
 
 
 def _crossbar(scenario: Scenario) -> Iterator[Model]:
-    """Two posts make a goal. The bar is overhead, so it is no obstacle."""
+    """Yield a crossbar if two posts make a football goal. It is overhead, so it is only drawn."""
     posts = [obstacle for obstacle in scenario.obstacles if _kind(obstacle) == "post"]
     if len(posts) == 2:
         a, b = posts
         bar = box(distance(a, b) + _LINE_WIDTH, _LINE_WIDTH, _LINE_WIDTH)
-        place = (distance(a, b) / 2, 0, min(a.height, b.height) + _LINE_WIDTH / 2, 0)
+        position = (distance(a, b) / 2, 0, min(a.height, b.height) + _LINE_WIDTH / 2, 0)
         at = Pose(a.x, a.y, bearing(a, b))
-        yield _model("crossbar", at, visual=visual("bar", bar, place, _WHITE))
+        yield _model("crossbar", at, visual=visual("bar", bar, position, _WHITE))
 
 
 def _sensor(index: int, sensor: Sensor, spot: float) -> Model:
-    """Below the lidar; `sensor_bodies` makes it solid."""
+    """Return a sensor's visual model, which is below the lidar. `sensor_bodies` makes it solid."""
     parts = [
         visual("spot", cylinder(spot, _PAINT), (0, 0, 3 * _PAINT, 0), _ORANGE),
         visual("board", box(0.06, 0.08, 0.03), (0, 0, 0.015, 0), _BLACK),
@@ -130,14 +130,14 @@ def _map_walls(scenario: Scenario, grid: Grid) -> Model:
     solid, drawn, size = [], [], grid.resolution
     for index, wall in enumerate(wall_boxes(grid, visited)):
         shape = box(wall.length * size, wall.width * size, _MAP_WALL_HEIGHT)
-        place = (wall.x * size, wall.y * size, _MAP_WALL_HEIGHT / 2, wall.yaw)
-        solid.append(collision(f"wall_{index}", shape, place))
-        drawn.append(visual(f"wall_{index}", shape, place, _COLOURS["wall"]))
+        position = (wall.x * size, wall.y * size, _MAP_WALL_HEIGHT / 2, wall.yaw)
+        solid.append(collision(f"wall_{index}", shape, position))
+        drawn.append(visual(f"wall_{index}", shape, position, _COLOURS["wall"]))
     return _model("map_walls", grid.origin, collision=solid, visual=drawn)
 
 
 def overview(scenario: Scenario) -> tuple[float, ...]:
-    """A camera's pose that shows the whole site from the south."""
+    """Return a camera pose that shows the whole site from the south."""
     low, high = extent(scenario)
     away, pitch = 1.3 * max(distance(low, high), 3.0), 1.45
     x, y = (low.x + high.x) / 2, (low.y + high.y) / 2

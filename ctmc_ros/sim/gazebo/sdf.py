@@ -1,4 +1,4 @@
-"""SDF elements from plain values."""
+"""Builds SDF elements from plain Python values."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,26 +7,26 @@ from xml.etree.ElementTree import Element
 
 Colour = tuple[float, float, float, float]  # red, green, blue and opacity
 Shape = Mapping[str, Any]
-Place = tuple[float, float, float, float]  # x, y, z and yaw
+Placement = tuple[float, float, float, float]  # x, y, z and yaw
 
 _VERSION = "1.7"  # the newest that Gazebo 11 reads
 _ONE_LINERS = ("collision", "visual", "inertial", "ros")
 
 
 def element(tag: str, content: Any) -> Element:
-    """A mapping gives children, with `@` for attributes and a list for repeats."""
-    made = Element(tag)
+    """Build an element. A mapping gives children, with `@` for attributes and lists for repeats."""
+    result = Element(tag)
     if not isinstance(content, Mapping):
-        made.text = _text(content)
-        return made
+        result.text = _text(content)
+        return result
     for key, value in content.items():
         if key.startswith("@"):
-            made.set(key[1:], value)
+            result.set(key[1:], value)
         else:
-            made.extend(
+            result.extend(
                 element(key, one) for one in (value if isinstance(value, list) else [value])
             )
-    return made
+    return result
 
 
 def document(world: Mapping[str, Any]) -> str:
@@ -51,22 +51,22 @@ def sphere(radius: float) -> Shape:
     return {"sphere": {"radius": radius}}
 
 
-def pose(place: Place, roll: float = 0.0) -> tuple[float, ...]:
-    x, y, z, yaw = place
+def pose(placement: Placement, roll: float = 0.0) -> tuple[float, ...]:
+    x, y, z, yaw = placement
     return x, y, z, roll, 0, yaw
 
 
-def collision(name: str, shape: Shape, place: Place) -> dict[str, Any]:
-    return {"@name": f"{name}_collision", "pose": pose(place), "geometry": shape}
+def collision(name: str, shape: Shape, placement: Placement) -> dict[str, Any]:
+    return {"@name": f"{name}_collision", "pose": pose(placement), "geometry": shape}
 
 
-def visual(name: str, shape: Shape, place: Place, colour: Colour) -> dict[str, Any]:
-    """Plain colours, as the two Gazebos share no materials and nothing may be downloaded."""
+def visual(name: str, shape: Shape, placement: Placement, colour: Colour) -> dict[str, Any]:
+    """Return a visual in a plain colour, as the two Gazebos share no materials."""
     solid = (*colour[:3], 1)
     material = {"ambient": solid, "diffuse": solid}
     drawn = {
         "@name": f"{name}_visual",
-        "pose": pose(place),
+        "pose": pose(placement),
         "geometry": shape,
         "material": material,
     }

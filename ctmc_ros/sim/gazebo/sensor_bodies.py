@@ -1,4 +1,4 @@
-"""What makes the sensors solid. `scenery` only draws them."""
+"""The sensors' collision shapes. `scenery` only draws the sensors."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ _HEIGHT = 0.11  # m; it meets the car's deck, and stays below the lidar
 
 
 def sensor_bodies(scenario: Scenario) -> dict[str, Any]:
-    """One static model, which suits any world in the scenario's frame."""
+    """Return one static model, which fits any world that uses the scenario's frame."""
     bodies = [
         collision(f"sensor_{index}", cylinder(s.radius, _HEIGHT), (s.x, s.y, _HEIGHT / 2, 0))
         for index, s in enumerate(scenario.sensors)

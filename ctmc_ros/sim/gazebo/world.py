@@ -1,7 +1,7 @@
 """A whole world, for Gazebo 11 with gazebo_ros or for current Gazebo with ros_gz.
 
-Both give ROS the same: `cmd_vel` (Twist), `odom`, `scan`, `ground_truth`, `tf` and `/clock`.
-Each of several cars has all but the last in a namespace of its own.
+Both have the same ROS topics: `cmd_vel` (Twist), `odom`, `scan`, `ground_truth`, `tf` and `/clock`.
+In a fleet, each car has all but `/clock` in its own namespace.
 """
 
 from dataclasses import dataclass, replace
@@ -22,6 +22,8 @@ _GZ_STEP = 0.025
 
 @dataclass(frozen=True)
 class Wiring:
+    """How a world is connected to ROS, and how it runs."""
+
     true_odometry: bool  # `odom` is the true pose on the map, and not what the wheels count
     namespace: str = ""  # empty, or with a leading slash
     speed_up: float = 1.0
@@ -58,10 +60,10 @@ def gz_world(scenario: Scenario, wiring: Wiring) -> str:
 
 
 def gz_bridge(scenario: Scenario, wiring: Wiring) -> list[dict[str, str]]:
-    """ros_gz_bridge's configuration for `gz_world`."""
+    """Return ros_gz_bridge's configuration for `gz_world`."""
     topics = [("/clock", "/clock", "rosgraph_msgs/msg/Clock", "Clock")]
-    for _, own in wired_cars(scenario, wiring):
-        topics += _bridged_topics(own)
+    for _, car_wiring in wired_cars(scenario, wiring):
+        topics += _bridged_topics(car_wiring)
     return [
         {
             "ros_topic_name": ros_topic,
@@ -140,7 +142,7 @@ def _gz_car(body: CarModel, wiring: Wiring) -> dict[str, Any]:
 
 
 def _bridged_topics(wiring: Wiring) -> list[tuple[str, str, str, str]]:
-    """One car's: ROS's name and Gazebo's, and ROS's type and Gazebo's."""
+    """Return one car's topics, each as (ROS name, Gazebo name, ROS type, Gazebo type)."""
     prefix = wiring.namespace
     odometry = f"{prefix}/truth" if wiring.true_odometry else f"{prefix}/wheels"
     return [

@@ -16,7 +16,7 @@ def test_reads_states_and_hellos():
     assert parse_line(b'{"format": 1, "type": "hello"}') == Hello()
 
 
-def test_other_lines_and_types_are_passed_over():
+def test_other_lines_and_types_are_ignored():
     assert parse_line(b"booting...") is None
     assert parse_line(state(type="battery_chemistry")) is None
 

@@ -24,7 +24,7 @@ class Air:
         self._arrived = 0.0
 
     def beam(self, power, joules):
-        """The readings, and the joules really received."""
+        """Charge for `joules`, and return the readings and the joules really received."""
         readings, start = [], self.time
         while (self.time - start) * power < joules:
             self.time += Radio().packet_interval(power) * self._random.normal(1, 0.03)
@@ -87,7 +87,7 @@ def test_a_slow_neighbour_is_not_credited_for_the_drive_between_two_stops():
     )
 
 
-def test_first_dashes_are_strong_in_the_beam_and_weak_far_away():
+def test_a_first_packet_without_rssi_is_strong_in_the_beam_and_weak_far_away():
     assert SensorTracker(ALONE).add(Packet(0, 0), 5.0, CAR).power >= RSSI_MAX
     weak = SensorTracker(ALONE).add(Packet(0, 0), 5.0, Pose(-20, 0))
     assert weak.power < RSSI_MIN
@@ -126,7 +126,7 @@ def test_twenty_sensors_share_eight_ids():
             assert tracker.add(Packet(0, n % 8, rssi), 0.0, car).sensor_id == sensor.id
 
 
-def test_two_namesakes_in_the_beam_are_told_apart_by_rssi():
+def test_two_sensors_with_one_id_in_the_beam_are_told_apart_by_rssi():
     tracker = SensorTracker(yard({"near": (0.43, 0), "far": (2.5, 0.1)}, sensor={"node": 3}))
     senders = [tracker.add(Packet(0, 3, rssi), 0.0, CAR).sensor_id for rssi in (None, 9.0, 1.4)]
     assert senders == ["near", "near", "far"]
@@ -153,7 +153,7 @@ def test_reports_replace_the_estimate():
     assert tracker.add_report(Report("stranger", 1.0), 13.0).sensor_id is None
 
 
-def test_only_near_namesakes_on_one_access_point_clash():
+def test_only_near_sensors_with_one_id_on_one_access_point_clash():
     zero = {"node": 0}  # which "a" has by default
     places = {
         "a": (0, 0),
@@ -180,7 +180,7 @@ def test_a_late_packet_is_not_taken_for_a_lost_one():
     assert harvest(readings) == pytest.approx(0.07 * interval * len(times), rel=0.02)
 
 
-def test_packets_that_a_busy_computer_holds_up_are_not_taken_for_lost_ones():
+def test_packets_that_a_busy_computer_delays_are_not_taken_for_lost_ones():
     shares = []
     for seed in range(6):
         random, tracker, now = np.random.default_rng(seed), SensorTracker(ALONE), 0.0

@@ -50,7 +50,7 @@ def bench(tmp_path_factory):
 
 
 def test_someone_who_stands_in_the_beam_proves_it_while_rf_is_held_off(bench, monkeypatch):
-    monkeypatch.setattr(guard_proof, "_STEADY", 2)
+    monkeypatch.setattr(guard_proof, "_CONFIRMING_REPORTS", 2)
     found = guard_proof.prove_guard(bench.peer.namespace, PATIENCE, bench.obey)
     assert found.status == "ok"
     assert "saw you 0.30 m away" in found.detail
@@ -60,11 +60,11 @@ def test_someone_who_stands_in_the_beam_proves_it_while_rf_is_held_off(bench, mo
 
 
 def test_a_guard_that_sees_nobody_fails_and_leaves_rf_off(bench, monkeypatch):
-    monkeypatch.setattr(guard_proof, "_STEADY", 1)
-    patiences = (2.0**n for n in range(1, 9))  # a starved machine may time out a step earlier
+    monkeypatch.setattr(guard_proof, "_CONFIRMING_REPORTS", 1)
+    timeouts = (2.0**n for n in range(1, 9))  # a starved machine may time out a step earlier
 
     def attempt():
-        found = guard_proof.prove_guard(bench.peer.namespace, next(patiences), lambda _line: None)
+        found = guard_proof.prove_guard(bench.peer.namespace, next(timeouts), lambda _line: None)
         assert found.status == "fail"
         return "did not see you" in found.detail
 

@@ -1,4 +1,4 @@
-"""What a launch would start, with nothing started."""
+"""Checks what each launch would start, without starting it."""
 
 import os
 from pathlib import Path
@@ -29,7 +29,7 @@ from ctmc_ros.traffic.berths import with_berths
 
 @pytest.fixture
 def install(tmp_path, monkeypatch):
-    """Adds to an empty installation the marks of packages and programs."""
+    """A function that adds stub programs and packages to an empty ROS installation."""
     index = tmp_path / "share" / "ament_index" / "resource_index" / "packages"
     index.mkdir(parents=True)
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
@@ -102,7 +102,7 @@ def test_a_bad_argument_is_named(name, text):
 
 
 def described(launch, **arguments):
-    """The actions that a launch would go on to."""
+    """Return the actions that a launch would run with these arguments."""
     context = LaunchContext()
     context.launch_configurations.update(arguments)
     return [entity.execute(context) for entity in launch.entities][-1]
@@ -139,12 +139,12 @@ def test_a_scenario_for_a_smaller_car_than_the_robot_is_refused():
 
 @pytest.fixture
 def two_cars(tmp_path):
-    """They share a depot."""
+    """A scenario file with two cars that share a depot."""
     return yard_file(tmp_path / "two.json", {"s": (3, 0)}, fleet=[{"id": "a"}, {"id": "Car 2"}])
 
 
 def started(launch, **arguments):
-    """The parameters of each node, by its namespace and executable."""
+    """Return the parameters of each node, by its namespace and executable."""
     context, found = LaunchContext(), {}
     for node in described(launch, **arguments):
         node._perform_substitutions(context)

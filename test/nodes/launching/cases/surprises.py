@@ -1,4 +1,4 @@
-"""Two boxes that the robot is not told of: one across its way, one where it should stand."""
+"""Two boxes that the robot is not told of: one across its path, one where it should stand."""
 
 from support import launched
 from support.gazebo import GAZEBO
@@ -9,7 +9,7 @@ from ctmc_ros.site.site import Site
 SENSORS = {"behind": (4.5, 0.8), "blocked": (4.4, 4.4), "plain": (0.6, 3.5)}
 TOLD = launched.room("told", SENSORS)
 STOP = Site(load_scenario(TOLD)).stand_off(load_scenario(TOLD).sensor_by_id["blocked"])
-# The first reaches the wall and stands on the straight way to "behind", from either direction.
+# The first reaches the wall and stands on the straight path to "behind", from either direction.
 BOXES = [
     {"x": 2.4, "y": 0.75, "width": 0.4, "depth": 1.5},
     {"x": STOP.x, "y": STOP.y, "width": 0.4, "depth": 0.4},
