@@ -34,7 +34,8 @@ def imports(path):
 
 
 def test_only_the_nodes_import_ros():
-    core = [path for path in (ROOT / "ctmc_ros").rglob("*.py") if "nodes" not in path.parts]
+    nodes = ROOT / "ctmc_ros" / "nodes"
+    core = [path for path in (ROOT / "ctmc_ros").rglob("*.py") if nodes not in path.parents]
     assert len(core) > 30
     for path in core:
         for name in imports(path):

@@ -12,6 +12,7 @@ from support.scenarios import wall, yard
 from ctmc_ros.hardware.sensors.decoder import Decoder
 from ctmc_ros.mission.executive import Policy
 from ctmc_ros.mission.journal import Journal
+from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.report.history import History
 from ctmc_ros.sim import physics
@@ -134,7 +135,7 @@ def test_a_hardware_leg_ends_as_under_stock_nav2():
     world = Mission(yard({}), replace(HARDWARE, leg_failure=0, pose_error=0, heading_error=0)).world
     goal = Pose(2, 0, 1.5)
     world.drive.go([Pose(0, 0), goal])
-    while world.drive.poll().name == "UNDER_WAY":
+    while world.drive.poll() is Leg.MOVING:
         world.wait()
     assert distance(world.pose(), goal) == pytest.approx(0.25, abs=0.035)
     assert goal.yaw - world.pose().yaw == pytest.approx(0.25, abs=0.035)
