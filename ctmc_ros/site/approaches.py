@@ -28,6 +28,8 @@ _PER_METRE_OF_ROOM_LACKING = 6.0
 _FOR_A_NARROW_SIGHT_LINE = 3.0
 _PER_DOUBLED_CHARGING_COST = 5.0
 
+_Key = tuple[float, float, float | None]  # a sensor's position and facing
+
 
 class Approach(NamedTuple):
     begin: Pose  # where RF first goes on
@@ -41,7 +43,8 @@ class Approach(NamedTuple):
 
 
 class Approaches:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, shared: "Approaches | None") -> None:
+        """`shared` belongs to a site with the same roadmap, and so finds the same approaches."""
         self._site, self._scenario = site, site.scenario
         self._rules = stop_rules(site.scenario)
         sensors = site.scenario.sensors
@@ -49,14 +52,21 @@ class Approaches:
         self._least = np.array([least_distance(site.scenario, s) for s in sensors])
         self._keep_clear = np.array([site.scenario.keep_clear(s) for s in sensors])
         self._middle = np.vstack([self._places, site.scenario.depot[:2]]).mean(axis=0)
-        self._found: dict[tuple[float, float, float | None], list[Approach]] = {}
+        self._found: dict[_Key, list[Approach]] = shared._found if shared else {}
+        self._ranked: dict[_Key, list[Approach]] = {}
 
     def to(self, sensor: Sensor) -> list[Approach]:
         """None for an unreachable sensor. The first suits most tours."""
         key = (sensor.x, sensor.y, sensor.facing)
-        if key not in self._found:
-            self._found[key] = self._find(sensor)
-        return self._found[key]
+        if key not in self._ranked:
+            if key not in self._found:
+                self._found[key] = self._find(sensor)
+            # The side toward the middle of the network shortens most tours.
+            self._ranked[key] = sorted(
+                self._found[key],
+                key=lambda each: self._drawback(each) + math.dist(each.pose[:2], self._middle),
+            )
+        return self._ranked[key]
 
     def spares_others(self, sensor: Sensor, poses: Floats) -> Mask:
         """Whether at each of (n, 3) poses no neighbour gets more than a stop may begin with."""
@@ -101,11 +111,7 @@ class Approaches:
                 found[sector] = min(options, key=self._drawback, default=None)
         usable = [each for each in found if each is not None]
         best = max((each.stored_power for each in usable), default=0.0)
-        # The side toward the middle of the network shortens most tours.
-        return sorted(
-            (each for each in usable if each.stored_power >= _LEAST_SHARE * best),
-            key=lambda each: self._drawback(each) + math.dist(each.pose[:2], self._middle),
-        )
+        return [each for each in usable if each.stored_power >= _LEAST_SHARE * best]
 
     def _drawback(self, approach: Approach) -> float:
         best = float(self._scenario.link.stored_power(self._rules.target_power))
@@ -151,5 +157,6 @@ _KNOWN: WeakKeyDictionary[Site, Approaches] = WeakKeyDictionary()
 def approaches_on(site: Site) -> Approaches:
     """They are worked out once for each site."""
     if site not in _KNOWN:
-        _KNOWN[site] = Approaches(proxy(site))
+        owner = site.roadmap_owner
+        _KNOWN[site] = Approaches(proxy(site), None if owner is site else approaches_on(owner))
     return _KNOWN[site]

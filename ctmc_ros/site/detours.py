@@ -1,26 +1,30 @@
-"""Ways round places that the roadmap takes for free, such as where a leg has failed."""
+"""Searches of the roadmap with extra keep-out discs, such as parked cars or a failed leg's spot."""
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse import csr_matrix, triu
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import cKDTree
 
-from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.arrays import Floats, Ints
 from ctmc_ros.site.discs import Discs
 from ctmc_ros.site.free_space import FreeSpace, avoidance
-from ctmc_ros.site.roadmap import Roadmap
+from ctmc_ros.site.roadmap import Links, Roadmap
+
+_NEIGHBOURS = 40  # an added waypoint is joined to so many others; all pairs would grow too fast
 
 
 def detour(roadmap: Roadmap, space: FreeSpace, ends: Floats, avoid: Discs) -> Floats | None:
-    """The corners between two ends, on the roadmap and some waypoints round what is avoided."""
+    """Returns the corners of the cheapest path between two ends, or None if there is no path.
+
+    The search adds the ends and a polygon round each disc to the roadmap.
+    """
     around = avoid.polygons()
     added = np.vstack([ends, around[space.holds(around)]])
     points, size = np.vstack([roadmap.points, added]), len(roadmap.points)
-    old, links = roadmap.graph.tocoo(), roadmap.links(added)
-    a, b = np.triu_indices(len(added), 1)
-    linked = np.repeat(np.arange(len(added)), links.nodes.shape[1])
-    firsts = np.concatenate([old.row, size + linked, size + a])
-    seconds = np.concatenate([old.col, links.nodes.ravel(), size + b])
-    costs = np.concatenate([old.data, links.costs.ravel(), space.costs(added[a], added[b]) + 1e-9])
+    firsts, seconds, costs = _edges(roadmap, roadmap.links(added))
+    a, b = _pairs_to_join(added)
+    firsts, seconds = np.append(firsts, size + a), np.append(seconds, size + b)
+    costs = np.append(costs, space.costs(added[a], added[b]) + 1e-9)
     used = costs < np.inf
     firsts, seconds = firsts[used], seconds[used]
     costs = costs[used] + avoidance(points[firsts], points[seconds], avoid)
@@ -30,3 +34,37 @@ def detour(roadmap: Roadmap, space: FreeSpace, ends: Floats, avoid: Discs) -> Fl
     while parents[nodes[-1]] >= 0:
         nodes.append(parents[nodes[-1]])
     return points[nodes] if len(nodes) > 1 else None
+
+
+def regions(roadmap: Roadmap, places: Floats, links: Links, closed: Discs) -> Ints:
+    """Labels each place with its connected component, once the edges that meet a disc are cut.
+
+    Places with different labels may still be joined by a `detour`, which adds waypoints.
+    """
+    points = np.vstack([roadmap.points, places])
+    firsts, seconds, costs = _edges(roadmap, links)
+    kept = (costs < np.inf) & (avoidance(points[firsts], points[seconds], closed) == 0)
+    graph = csr_matrix((costs[kept], (firsts[kept], seconds[kept])), shape=(len(points),) * 2)
+    labels: Ints = connected_components(graph, directed=False)[1][len(roadmap.points) :]
+    return labels
+
+
+def _edges(roadmap: Roadmap, links: Links) -> tuple[Ints, Ints, Floats]:
+    """Returns both nodes and the cost of each edge. Linked places follow the roadmap's nodes."""
+    edges = triu(roadmap.graph)
+    places = len(roadmap.points) + np.repeat(np.arange(len(links.nodes)), links.nodes.shape[1])
+    return (
+        np.append(edges.row, places),
+        np.append(edges.col, links.nodes),
+        np.append(edges.data, links.costs),
+    )
+
+
+def _pairs_to_join(added: Floats) -> tuple[Ints, Ints]:
+    """Pairs each added point with its nearest ones, and the first two (the ends) with all."""
+    nearest = cKDTree(added).query(added, k=min(_NEIGHBOURS, len(added)))[1]
+    joined = np.zeros((len(added),) * 2, dtype=bool)
+    np.put_along_axis(joined, nearest, True, axis=1)
+    joined[:2] = True
+    a, b = np.nonzero(np.triu(joined | joined.T, 1))
+    return a, b

@@ -14,7 +14,9 @@ TO_VERTEX = 1 / math.cos(math.pi / SIDES)
 
 _CLOSE_PENALTY = 0.5  # extra cost of a metre along the very edge
 _ROUNDING = 1e-6  # m
-_FEW_PAIRS = 4_000  # of segments and discs; up to this, looking at them all is quickest
+# Up to so many pairs of a segment and a disc, testing them all is quicker than the k-d tree.
+_DENSE_PAIRS, _DENSE_PAIRS_FOR_FEW_DISCS = 10_000, 2_000_000
+_FEW_DISCS = 128
 
 
 class Discs:
@@ -23,6 +25,7 @@ class Discs:
         self.centres, self.radii = solid[:, :2], solid[:, 2]
         self._widest = float(self.radii.max(initial=0)) + SPARE
         self._index = cKDTree(self.centres)
+        self._dense_pairs = _DENSE_PAIRS_FOR_FEW_DISCS if len(solid) <= _FEW_DISCS else _DENSE_PAIRS
         area = np.ptp(self.centres, axis=0).max() ** 2 if len(solid) else 0.0
         self._spacing = max(math.sqrt(area / max(len(solid), 1)), 2 * self._widest)
         self.free_run = self._spacing**2 / (2 * self._widest)  # m that a line gets, on average
@@ -84,8 +87,12 @@ class Discs:
         return middles, across[:, ::-1] * (-1, 1)
 
     def _candidates(self, starts: Floats, offsets: Floats, lengths: Floats) -> tuple[Ints, Ints]:
-        if len(starts) * len(self) <= _FEW_PAIRS:
-            return np.divmod(np.arange(len(starts) * len(self)), max(len(self), 1))
+        if len(starts) * len(self) <= self._dense_pairs:
+            normals = offsets[:, ::-1] * (-1, 1) / lengths[:, None]
+            off_line = normals @ self.centres.T
+            off_line -= (normals * starts).sum(axis=1)[:, None]
+            near = np.flatnonzero(np.abs(off_line, out=off_line) < self._widest + _ROUNDING)
+            return np.divmod(near, max(len(self), 1))
         pieces = np.ceil(lengths / (2 * self._spacing)).clip(1, 64).astype(np.intp)
         owner = np.repeat(np.arange(len(starts)), pieces)
         shares = (np.arange(len(owner)) - (pieces.cumsum() - pieces)[owner] + 0.5) / pieces[owner]

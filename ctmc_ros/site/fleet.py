@@ -1,6 +1,7 @@
 """A fleet on its site: each car's own ways, costs and prices, and the problems that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,12 +25,15 @@ class CarOnSite:
 
 
 def first_site(scenario: Scenario) -> Site:
-    """A site to start from. No car needs to use the shared depot, so it is the first car's."""
-    car = scenario.cars[0]
-    try:
-        return Site(scenario.with_car(car))
-    except InputError as error:
-        raise _of_car(car, error) if scenario.fleet else error from None
+    """Returns the first car's site, and refuses the scenario if any car's depot is blocked."""
+    if not scenario.fleet:
+        return Site(scenario)
+    with _naming(scenario.fleet[0]):
+        site = Site(scenario.with_car(scenario.fleet[0]))
+    for car in scenario.fleet:
+        with _naming(car):
+            site.of_car(car)
+    return site
 
 
 def cars_on_site(scenario: Scenario, site: Site, costs: Costs) -> list[CarOnSite]:
@@ -39,16 +43,19 @@ def cars_on_site(scenario: Scenario, site: Site, costs: Costs) -> list[CarOnSite
     cars = []
     for car in scenario.fleet:
         alone = scenario.with_car(car)
-        try:
+        with _naming(car):
             own = site.of_car(car)
-        except InputError as error:
-            raise _of_car(car, error) from None
         cars.append(CarOnSite(car.id, alone, own, costs_of_car(costs, scenario, alone)))
     return cars
 
 
-def _of_car(car: Car, error: InputError) -> InputError:
-    return InputError(f"car {car.id}: {error}")
+@contextmanager
+def _naming(car: Car) -> Iterator[None]:
+    """Puts the car's id in front of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"car {car.id}: {error}") from None
 
 
 def kind_of(car: Car) -> Car:

@@ -7,8 +7,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ctmc_ros.model.arrays import Floats, Mask
-from ctmc_ros.site.detours import detour
+from ctmc_ros.model.arrays import Floats, Ints, Mask
+from ctmc_ros.site.detours import detour, regions
 from ctmc_ros.site.discs import Discs, norm
 from ctmc_ros.site.free_space import FreeSpace
 from ctmc_ros.site.progress import batches
@@ -27,12 +27,13 @@ Places = NDArray[np.complex128]  # x + iy, which sorts and hashes
 
 
 class PathFinder:
-    def __init__(self, space: FreeSpace, depot: Floats) -> None:
+    def __init__(self, space: FreeSpace, depot: Floats, shared: "PathFinder | None") -> None:
+        """`shared` is a finder in the same free space whose roadmap leads to this depot too."""
         self._space, self._depot = space, depot
-        self.roadmap = Roadmap(space, depot)
+        self.roadmap: Roadmap = shared.roadmap if shared else Roadmap(space, depot)
         many = len(space.discs) > _MANY_DISCS
         self._longest_line = 4 * space.discs.free_run if many else np.inf
-        self._links: _Recent[tuple[Any, Any]] = _Recent(_PLACES_KEPT)
+        self._links: _Recent[tuple[Any, Any]] = shared._links if shared else _Recent(_PLACES_KEPT)
         self._rows: _Recent[tuple[Places, Floats]] = _Recent(_PLACES_KEPT)
         self._lines: dict[tuple[complex, complex], float] = {}
         self._homeward = self.roadmap.trees(self._links_of(depot[None]), np.inf)
@@ -41,6 +42,9 @@ class PathFinder:
         """Whether each point has a straight line to the roadmap."""
         linked: Mask = self._links_of(points).costs[:, 0] < np.inf
         return linked
+
+    def regions(self, points: Floats, closed: Discs) -> Ints:
+        return regions(self.roadmap, points, self._links_of(points), closed)
 
     def lengths(self, starts: Floats, ends: Floats) -> Floats:
         """Metres from each start to each end. What was asked before is looked up."""

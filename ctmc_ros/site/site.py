@@ -8,7 +8,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from ctmc_ros.model.arrays import Floats, Mask
+from ctmc_ros.model.arrays import Floats, Ints, Mask
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Located, Pose, bearing, distance, path_length
 from ctmc_ros.model.scenario import Car, Charger, Scenario, Sensor
@@ -31,7 +31,7 @@ _FIRST_CHOICES = 24  # one of them nearly always serves
 _FEW_POSES = 21  # tracing all the ways between so many takes half a second
 _RISK_STEP = 0.05  # m
 _SAME_PLACE = 1e-9  # m
-_MOST_OTHERS = 16  # other cars' sites that are kept
+_MOST_OTHERS = 100  # other cars' sites that are kept; a fleet has no more cars
 
 Point = tuple[float, float]
 
@@ -42,8 +42,9 @@ class Site:
     Points are (n, 2) arrays. `progress.supervised` lets a caller watch and stop long work.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.grid = site_grid(scenario)
+    def __init__(self, scenario: Scenario, clearance: Clearance | None = None) -> None:
+        """`clearance` is that of the scenario's grid, if another site has computed it already."""
+        self.grid = clearance.grid if clearance else site_grid(scenario)
         self.margins = Margins.of(scenario.charger)
         self.wanted_clearance = self.margins.standing
         self.scenario = scenario
@@ -53,8 +54,10 @@ class Site:
         self._exit = lru_cache(maxsize=200)(self._find_exit)
         self._built: PathFinder | None = None
         self._others: dict[tuple[Point, Charger], Site] = {}
-        self._clearance: Clearance | None = None
-        if self.grid is not None:
+        self._twin: Site | None = None  # of a car of the same build at another depot
+        self._depot = np.array(scenario.depot[:2], dtype=float)
+        self._clearance = clearance
+        if clearance is None and self.grid is not None:
             self._clearance = Clearance(self.grid, enclosed=scenario.map is not None)
         if self.clearance_at(scenario.depot) < scenario.charger.radius:
             raise InputError(
@@ -63,15 +66,22 @@ class Site:
             )
 
     def of_car(self, car: Car) -> "Site":
-        """The same ground for a car of another depot or build. Cars that are alike share one."""
-        key = _build_of(car.depot, car.charger)
-        if key == _build_of(self.scenario.depot, self.scenario.charger):
+        """Returns this site for another car. It shares all the work that holds for both cars."""
+        key = car.depot[:2], _build_of(car.charger)
+        if key == (self.scenario.depot[:2], _build_of(self.scenario.charger)):
             return self
         others = self._others  # replaced and never changed, as goals share a site between threads
         if key not in others:
             latest = list(others.items())[1 - _MOST_OTHERS :]
-            others = self._others = {**dict(latest), key: Site(self.scenario.with_car(car))}
+            others = self._others = {**dict(latest), key: self._derive(car)}
         return others[key]
+
+    @property
+    def roadmap_owner(self) -> "Site":
+        """The site whose roadmap this one uses: its twin's if that leads to this depot too."""
+        if self._twin is not None and self._twin.standable(self._depot[None])[0]:
+            return self._twin
+        return self
 
     @property
     def is_open(self) -> bool:
@@ -107,6 +117,10 @@ class Site:
     def leads_home(self, points: Floats) -> Mask:
         """Whether a safe way home starts at each point, even if it lies within a margin."""
         return self._ways.roadmap.reaches(points)
+
+    def regions(self, points: Floats, closed: Discs) -> Ints:
+        """Labels the points so that any two with the same label have a path outside the discs."""
+        return self._ways.regions(points, closed)
 
     def why_unreachable(self, sensor: Sensor) -> str:
         """For a sensor that has no place to be charged from: a clause that says why."""
@@ -173,6 +187,17 @@ class Site:
         detours += norm(exits - starts)[:, None] + norm(entries - ends)
         return np.where(metres < np.inf, metres, detours)
 
+    def _derive(self, car: Car) -> "Site":
+        build = _build_of(car.charger)
+        sites = (self, *self._others.values())
+        alike = [site for site in sites if _build_of(site.scenario.charger) == build]
+        # A grid that is drawn from obstacles has a border that depends on the car's build.
+        same_grid = [self] if self.scenario.map else alike
+        site = Site(self.scenario.with_car(car), same_grid[0]._clearance if same_grid else None)
+        # The roadmap of a depot within a margin has passages that only that depot's car may use.
+        site._twin = next((twin for twin in alike if twin._space.holds(twin._depot[None])[0]), None)
+        return site
+
     @cached_property
     def _space(self) -> FreeSpace:
         radii = np.array([self.scenario.keep_clear(sensor) for sensor in self.scenario.sensors])
@@ -182,7 +207,9 @@ class Site:
     def _ways(self) -> PathFinder:
         # Before Python 3.12, `cached_property` would make all sites wait for one lock.
         if self._built is None:
-            self._built = PathFinder(self._space, np.array(self.scenario.depot[:2], dtype=float))
+            owner = self.roadmap_owner
+            shared = None if owner is self else owner._ways
+            self._built = PathFinder(self._space, self._depot, shared)
         return self._built
 
     @cached_property
@@ -256,9 +283,9 @@ class Site:
         return np.maximum(self.wanted_clearance + _ADJUSTING_ROOM - self._clearance.at(points), 0)
 
 
-def _build_of(depot: Pose, charger: Charger) -> tuple[Point, Charger]:
-    """All of a car that may shape its ways and poses."""
-    return depot[:2], replace(charger, budget=0.0, travel_cost=0.0, charge_cost=0.0)
+def _build_of(charger: Charger) -> Charger:
+    """Returns the car without its energy figures, which shape neither paths nor poses."""
+    return replace(charger, budget=0.0, travel_cost=0.0, charge_cost=0.0)
 
 
 def _points(places: Sequence[Located]) -> Floats:

@@ -1,7 +1,7 @@
 """Fewer corners for a way that was found on the roadmap."""
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -37,10 +37,11 @@ def straightened(points: Floats, line_costs: LineCosts) -> Floats:
 
 def sampled(way: Sequence[Located], step: float) -> Floats:
     """Points every so many metres along a way, from its start."""
-    corners = np.array([(corner.x, corner.y) for corner in way], dtype=float)
-    along = np.append(0, norm(np.diff(corners, axis=0)).cumsum())
-    wanted = np.arange(0.0, along[-1] + 1e-9, step)
-    return np.column_stack([np.interp(wanted, along, axis) for axis in corners.T])
+    # Complex numbers let one call interpolate x and y. Traffic checks call this very often.
+    corners = [complex(corner.x, corner.y) for corner in way]
+    along = [0.0, *accumulate(abs(b - a) for a, b in pairwise(corners))]
+    points: Floats = np.interp(np.arange(0.0, along[-1] + 1e-9, step), along, corners).view(float)
+    return points.reshape(-1, 2)
 
 
 def _shortcuts(

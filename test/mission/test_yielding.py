@@ -41,7 +41,8 @@ def test_the_same_cars_collide_without_the_traffic_control(tmp_path):
 
 
 def test_a_car_backs_out_of_a_corridor_for_one_that_is_in_it(tmp_path):
-    places = {"first": (4.7, 0.4), "second": (3.3, 0.4), "east": (7.5, 1.2), "west": (0.5, 1.2)}
+    first = (4.7, 0.4, {"facing": -0.8})  # to the east, or both orders of b's tour cost the same
+    places = {"first": first, "second": (3.3, 0.4), "east": (7.5, 1.2), "west": (0.5, 1.2)}
     sensor = SMALL | {"radius": 0}
     scenario = yard(places, sensor=sensor, obstacles=CORRIDOR, fleet=depots(a=(0, 0), b=(8, 0)))
     fleet = Fleet(tmp_path, scenario, {"a": ["second", "east"], "b": ["first", "west"]})
