@@ -1,7 +1,8 @@
 """`ctmc check`: all of a scenario's errors at once, and its likely slips."""
 
 import argparse
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.model.errors import InputError
@@ -10,7 +11,10 @@ from ctmc_ros.model.files.reading import find_scenario
 from ctmc_ros.model.files.schema import SCHEMA_FILE
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.site.review import review
-from ctmc_ros.traffic.berths import moved_in_words, with_berths
+from ctmc_ros.site.site import Site
+from ctmc_ros.traffic.berths import barring_depots, moved_in_words, with_berths
+
+_MOST_LISTED = 5  # ids in one warning
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
         print(SCHEMA_FILE.read_text(encoding="utf-8"), end="")
         return 0
     with site_progress():
-        lines, errors = review(find_scenario(args.scenario), more=_berths)
+        lines, errors = review(find_scenario(args.scenario), more=_depot_warnings)
     summary = (
         f"{args.scenario}: {_count(errors, 'error')}, {_count(len(lines) - errors, 'warning')}"
     )
@@ -41,15 +45,35 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _berths(scenario: Scenario) -> Iterator[Finding]:
-    """Where cars that share a depot have to stand. Stated distances are for planning only."""
-    if scenario.distances is None:
-        try:
-            words = moved_in_words(scenario, with_berths(scenario))
-        except InputError as error:
-            words = str(error).removeprefix("fleet: ")
-        if words:
-            yield Finding(("fleet",), words)
+def _depot_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
+    """Says where cars that share a depot have to park, and which depots bar another car's path."""
+    if scenario.distances is not None:  # such a scenario is for planning only
+        return
+    try:
+        placed = with_berths(scenario)
+    except InputError as error:
+        yield Finding(("fleet",), str(error).removeprefix("fleet: "))
+        return
+    if moved := moved_in_words(scenario, placed):
+        yield Finding(("fleet",), moved)
+    barred = barring_depots(placed, site)
+    for index, parked in enumerate(placed.fleet):
+        cars_by_sensors = defaultdict(list)
+        for car_id, sensors_by_parked in barred.items():
+            if parked.id in sensors_by_parked:
+                cars_by_sensors[sensors_by_parked[parked.id]].append(car_id)
+        for sensors, cars in cars_by_sensors.items():
+            yield Finding(
+                ("fleet", index),
+                f"the depot of {parked.id} bars the path of {_listed(cars)} to {_listed(sensors)}. "
+                f"Parked there, {parked.id} will have to make way, which costs energy and fails "
+                "while it is stopped; a depot off that path is better",
+            )
+
+
+def _listed(ids: Sequence[str]) -> str:
+    listed, more = ", ".join(ids[:_MOST_LISTED]), len(ids) - _MOST_LISTED
+    return f"{listed} and {more} more" if more > 0 else listed
 
 
 def _count(number: int, noun: str) -> str:

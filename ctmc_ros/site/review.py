@@ -35,7 +35,7 @@ class Review(NamedTuple):
 def review(
     path: Path,
     site: Site | None = None,
-    more: Callable[[Scenario], Iterable[Finding]] | None = None,
+    more: Callable[[Scenario, Site], Iterable[Finding]] | None = None,
 ) -> Review:
     """An error is what `ctmc plan` would refuse. Slips are looked for once the fields are valid.
 
@@ -49,7 +49,8 @@ def review(
     if scenario is not None:
         sites = [] if errors else _open_sites(scenario, site, errors)
         warnings += islice(_slips(scenario, sites), MAX_FINDINGS)
-        warnings += more(scenario) if more and sites else ()
+        if more and sites:
+            warnings += islice(more(scenario, sites[0]), MAX_FINDINGS)
     lines = [error.in_file(path, "error: ") for error in document.locate(errors)]
     lines += [warning.in_file(path, "warning: ") for warning in document.locate(warnings)]
     return Review(lines, len(errors))

@@ -1,9 +1,9 @@
 """Cars may share a depot on paper, but each needs a place of its own to stand."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -13,9 +13,9 @@ from ctmc_ros.model.geometry import Pose, bearing, distance, path_length
 from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.model.stop import stop_rules
 from ctmc_ros.site.approaches import approaches_on
-from ctmc_ros.site.discs import ring
+from ctmc_ros.site.discs import Discs, ring
 from ctmc_ros.site.site import Site
-from ctmc_ros.traffic.passing import way_round
+from ctmc_ros.traffic.passing import hinders, way_round
 from ctmc_ros.traffic.reservations import Reservation, clearance_for
 
 _PARKING_ERROR = 0.07  # m for each car
@@ -50,6 +50,66 @@ def moved_in_words(stated: Scenario, placed: Scenario) -> str:
         for old, new in zip(stated.fleet, placed.fleet, strict=True)
         if old.depot != new.depot
     )
+
+
+def barring_depots(scenario: Scenario, site: Site) -> dict[str, dict[str, tuple[str, ...]]]:
+    """Returns, for each car, the cars that bar its paths while all of them are parked.
+
+    `result[car][other]` lists the sensors that `car` reaches only if `other` makes way. The
+    scenario is one that `with_berths` has returned, and the site may be that of any of its cars.
+    """
+    if len(scenario.cars) == 1:
+        return {scenario.cars[0].id: {}}
+    return {
+        car.id: _barred_sensors(site.of_car(car), car, _parked(scenario.cars, but=car))
+        for car in scenario.cars
+    }
+
+
+def _barred_sensors(
+    site: Site, car: Car, parked: Sequence[Reservation]
+) -> dict[str, tuple[str, ...]]:
+    """Returns the ids of the sensors that the car cannot reach, by the parked car in its path."""
+    clearance, sensors = clearance_for(car.charger), site.scenario.sensors
+    stops = [[each.begin for each in approaches_on(site).to(sensor)] for sensor in sensors]
+    poses = [car.depot, *chain.from_iterable(stops)]
+    centres = np.array([other.pose[:2] for other in parked])
+    closed = Discs(centres, np.array([clearance + other.room for other in parked]))
+    labels = site.regions(np.array(poses)[:, :2], closed).tolist()
+    region_of = dict(zip(poses, labels, strict=True))
+    barring: dict[int, list[str]] = {labels[0]: []}  # by region, as one search tells for all of it
+
+    def cars_barring(stop: Pose) -> list[str]:
+        if region_of[stop] not in barring:
+            barring[region_of[stop]] = _cars_barring(site, car, stop, parked)
+        return barring[region_of[stop]]
+
+    barred: dict[str, list[str]] = {}
+    for sensor, choices in zip(sensors, stops, strict=True):
+        if choices and all(map(cars_barring, choices)):
+            for other in cars_barring(choices[0]):
+                barred.setdefault(other, []).append(sensor.id)
+    return {other: tuple(ids) for other, ids in barred.items()}
+
+
+def _cars_barring(site: Site, car: Car, stop: Pose, parked: Sequence[Reservation]) -> list[str]:
+    """Returns the ids of the parked cars that have to make way for a car to get to a stop."""
+    direct, clearance = site.path_or_line(car.depot, stop), clearance_for(car.charger)
+    if way_round(site, direct, clearance, parked):
+        return []
+    on_path = [other for other in parked if hinders(other, direct, clearance)]
+    impassable = [other for other in on_path if not way_round(site, direct, clearance, [other])]
+    # If each could be passed alone, they bar the path together.
+    return [other.car for other in impassable or on_path]
+
+
+def _parked(cars: Iterable[Car], but: Car) -> list[Reservation]:
+    """Returns the areas that the other cars reserve while they stand at their depots."""
+    return [
+        Reservation(car.id, car.depot, clearance_for(car.charger) + _PARKING_ERROR)
+        for car in cars
+        if car.id != but.id
+    ]
 
 
 def _spacing(car: Car, other: Car) -> float:

@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
+from support.scenarios import wall
 
 from ctmc_ros.cli.main import main
 
@@ -154,3 +155,13 @@ def test_a_drain_that_no_charge_could_keep_up_with(check):
 def test_a_survey_too_rough_to_charge_by(check):
     assert "survey_error: keeps the car 7 m from each" in check(SOUND + "survey_error: 2\n")[1]
     assert "0 warnings" in check(SOUND + "survey_error: 0.1\n")[1]
+
+
+def test_a_depot_that_bars_another_cars_path_is_named(check):
+    dead_end = [wall(0.5, 0.5, 0.5, 1.5), wall(0.5, 0.5, 3, 0.5), wall(0.5, 1.5, 3, 1.5)]
+    fleet = "fleet:\n  - {id: back}\n  - {id: front, depot: {x: 2.2, y: 1}}\n"
+    code, printed = check(f"{SOUND}{fleet}obstacles: {json.dumps(dead_end)}\n")
+    assert code == 0
+    assert ":12: warning: fleet[1]: the depot of front bars the path of back to a, b. " in printed
+    assert "front will have to make way" in printed
+    assert "0 errors, 1 warning" in printed

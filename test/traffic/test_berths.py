@@ -6,8 +6,9 @@ from support.scenarios import THREE, cage, wall, yard
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, distance, path_length
+from ctmc_ros.site.fleet import first_site
 from ctmc_ros.site.site import Site
-from ctmc_ros.traffic.berths import moved_in_words, with_berths
+from ctmc_ros.traffic.berths import barring_depots, moved_in_words, with_berths
 from ctmc_ros.traffic.passing import way_round
 from ctmc_ros.traffic.reservations import Reservation
 
@@ -45,3 +46,41 @@ def test_a_depot_with_no_room_beside_it_is_refused():
     scenario = yard(THREE, obstacles=cage(0, 0, 0.5), fleet=[{"id": "a"}, {"id": "b"}])
     with pytest.raises(InputError, match="b shares its depot, and there is no room"):
         with_berths(scenario)
+
+
+DEAD_END = [wall(-0.5, -0.5, -0.5, 0.5), *(wall(-0.5, y, 4, y) for y in (-0.5, 0.5))]
+
+
+def barred(places, obstacles, **cars):
+    scenario = yard(places, obstacles=obstacles, fleet=depots(**cars))
+    return barring_depots(scenario, first_site(scenario))
+
+
+def test_depots_along_a_dead_end_bar_the_cars_behind_them():
+    found = barred({"s": (7, 2), "t": (7, -2)}, DEAD_END, a=(0, 0), b=(1.5, 0), c=(3, 0), d=(6, 0))
+    both = ("s", "t")
+    assert found == {"a": {"b": both, "c": both}, "b": {"c": both}, "c": {}, "d": {}}
+
+
+def test_a_depot_in_a_door_bars_only_the_sensors_behind_that_door():
+    room = cage(5, 0, 2)
+    room[2:3] = [wall(3, -2, 3, -0.5), wall(3, 0.5, 3, 2)]
+    found = barred({"in": (6, 0), "out": (0, 4)}, room, a=(0, 0), b=(3, 0))
+    assert found == {"a": {"b": ("in",)}, "b": {}}
+
+
+def test_two_depots_can_bar_a_door_that_neither_bars_alone():
+    room = cage(5, 0, 2)
+    room[2:3] = [wall(3, -2, 3, -1), wall(3, 1, 3, 2)]
+    places, cars = {"in": (6, 0)}, {"a": (0, 0), "b": (3, 0.45)}
+    assert barred(places, room, **cars)["a"] == {}
+    assert barred(places, room, **cars, c=(3, -0.45))["a"] == {"b": ("in",), "c": ("in",)}
+
+
+def test_a_depot_that_can_be_driven_round_or_takes_one_side_of_a_sensor_bars_nothing():
+    assert not any(barred({"s": (4, 0)}, [], a=(0, 0), b=(1.5, 0), c=(3.4, 0)).values())
+
+
+def test_a_sensor_that_is_unreachable_anyway_is_not_blamed_on_a_depot():
+    found = barred({"s": (8, 0)}, [*DEAD_END, *cage(8, 0, 1)], a=(0, 0), b=(2, 0))
+    assert found == {"a": {}, "b": {}}
