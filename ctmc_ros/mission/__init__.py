@@ -1,1 +1,1 @@
-"""The mission executive, its energy ledger and journal, and the protocols it drives."""
+"""One car's mission: plan a tour, drive it, charge the sensors and come home within the budget."""

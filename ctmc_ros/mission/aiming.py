@@ -1,4 +1,4 @@
-"""Which small move at a stop is safe, and pays for itself."""
+"""Chooses the small move at a stop that is safe and saves more energy than it costs."""
 
 import math
 from collections.abc import Callable
@@ -13,12 +13,13 @@ from ctmc_ros.model.radio import RSSI_MAX
 from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.model.stop import MOVE_RISK, STOP_RISK, TURN_RATE, least_distance, stop_rules
 
-_TURNS = (-0.45, -0.3, -0.15, 0.0, 0.15, 0.3, 0.45)  # rad from facing the listed place
+_TURNS = (-0.45, -0.3, -0.15, 0.0, 0.15, 0.3, 0.45)  # rad from facing the sensor's listed position
 _FURTHER = (0.0, 0.015, 0.035, 0.06, 0.09, 0.14, 0.22, 0.35)  # m beyond the nearest allowed
+_RANGE_SLACK = 0.035  # m inside the nearest allowed range, at which the car may still just turn
 _SIDE_STEP = 0.09  # m; about a quarter of a wavelength, from a trough to a crest
 _LEAST_TURN, _LEAST_ADVANCE = 0.05, 0.01  # rad and m
 _RATE_ERROR = 1.5  # dB, of a power that is above the RSSI's range
-_GUESSES_FOR_A_CHOICE = 40
+_SAMPLES = 40  # of the belief, over which a move's cost is averaged
 _QUANTILES = np.array([-1.28, -0.52, 0.0, 0.52, 1.28])  # of a normal, for five equal shares
 _LEAST_SAVING = 0.05  # of the cost of staying put
 _OVER_RATING = 1.25  # one dB above the rated input, where Powercast's curves end
@@ -32,31 +33,32 @@ class Move(NamedTuple):
     end: Pose
 
 
-class Stakes(NamedTuple):
+class StopCosts(NamedTuple):
     """What a move costs and what it can save."""
 
     need: float  # J that the sensor has yet to store
-    charging: float  # W from the budget while it does
-    running: float  # W while the car moves
-    nudge: float  # J for each nudge, on top of its seconds at full speed
-    most: float  # J that the stop can spend at all
+    charging_power: float  # W from the budget while it does
+    running_power: float  # W while the car moves
+    nudge_cost: float  # J for each nudge, on top of its seconds at full speed
+    spare: float  # J that the stop can spend at all
 
 
-class Aim:
-    """One stop. `waves` is the log-odds, from earlier stops, that the room has standing waves."""
+class Aiming:
+    """Learns from the readings at one stop where the sensor is, and chooses the car's moves."""
 
-    def __init__(self, scenario: Scenario, sensor: Sensor, planned: Pose, waves: float) -> None:
+    def __init__(self, scenario: Scenario, sensor: Sensor, planned: Pose, wave_odds: float) -> None:
+        """`wave_odds` is the log-odds, from earlier stops, that the room has standing waves."""
         self._scenario, self._sensor, self._planned = scenario, sensor, planned
         self._belief, self._rules = Belief(scenario, sensor), stop_rules(scenario)
-        self._earlier_waves = waves
+        self._earlier_wave_odds = wave_odds
         self._risk_left = STOP_RISK
-        self._power = 0.0
-        self._least = least_distance(scenario, sensor) + 1e-3
+        self._power = 0.0  # W at the last reading
+        self._least_range = least_distance(scenario, sensor) + 1e-3
 
     @property
-    def waves(self) -> float:
+    def wave_odds(self) -> float:
         evidence = self._belief.evidence
-        return self._earlier_waves + evidence(REFLECTING) - evidence(STEADY)
+        return self._earlier_wave_odds + evidence(REFLECTING) - evidence(STEADY)
 
     def observe(self, pose: Pose, power: float) -> None:
         self._power = power
@@ -64,13 +66,15 @@ class Aim:
             # Whatever the other readings say, the car stays where this one would be halved.
             radio = self._scenario.link
             gain = power / radio.power(distance(pose, self._sensor))
-            self._least = max(self._least, radio.range_for(self._rules.too_much / 2 / gain))
+            self._least_range = max(
+                self._least_range, radio.range_for(self._rules.too_much / 2 / gain)
+            )
         self._belief.observe(pose, power, _RATE_ERROR if power >= RSSI_MAX else READING_ERROR)
 
     def best_move(
-        self, pose: Pose, stakes: Stakes, allowed: Callable[[Floats], Mask]
+        self, pose: Pose, costs: StopCosts, allowed: Callable[[Floats], Mask]
     ) -> Move | None:
-        """None to stay. From too much power, any safe move beats staying."""
+        """The best move, or None to stay. With too much power, any safe move beats staying."""
         moves = self._moves(pose)
         ends = np.array([move.end for move in moves]).reshape(-1, 3)
         risks = self._belief.predict(ends).chance_above(self._scenario.link.max_power)
@@ -79,16 +83,18 @@ class Aim:
         if not safe.any():
             return None
         moves = [move for move, keep in zip(moves, safe, strict=True) if keep]
-        moving = np.array([self._energy(move, stakes) for move in moves])
-        charging = self._charging(self._likely_powers(ends[safe]), stakes)
+        moving = np.array([self._moving_cost(move, costs) for move in moves])
+        charging = self._charging_cost(self._likely_powers(ends[safe]), costs)
         if self._power > self._rules.too_much:
             best = int((moving + charging.mean(axis=1)).argmin())
         else:
             # A move that turns out badly is followed by another, or by one back to a steady power.
-            staying = float(self._charging(np.array(self._power), stakes))
-            again = min(charging.mean(axis=1).min(), math.inf if self.waves > 0 else staying)
-            again += float(np.median(moving))
-            expected = moving + np.minimum(charging, again).mean(axis=1)
+            staying = float(self._charging_cost(np.array(self._power), costs))
+            second_try = charging.mean(axis=1).min()
+            if self.wave_odds <= 0:
+                second_try = min(second_try, staying)
+            second_try += float(np.median(moving))
+            expected = moving + np.minimum(charging, second_try).mean(axis=1)
             best = int(expected.argmin())
             if expected[best] >= (1 - _LEAST_SAVING) * staying:
                 return None
@@ -96,63 +102,65 @@ class Aim:
         return moves[best]
 
     def _moves(self, pose: Pose) -> list[Move]:
-        """They end nearer than the rules say only as far as the readings have been weak."""
+        """The moves to choose from: turns with an advance, and steps to either side.
+
+        A move ends nearer than the stop's rules allow only if the readings have been weak.
+        """
         sensor, radio = self._sensor, self._scenario.link
-        now, facing = distance(pose, sensor), bearing(pose, sensor)
+        range_now, facing = distance(pose, sensor), bearing(pose, sensor)
         head_on = self._scenario.received_power(sensor, pose._replace(yaw=facing))
-        gain = head_on / radio.power(now) * 10 ** (self._belief.surplus / 10)
+        gain = head_on / radio.power(range_now) * 10 ** (self._belief.surplus / 10)
         on_target = radio.range_for(self._rules.target_power / gain)
-        nearest = max(min(on_target, self._rules.nearest), self._least)
+        nearest = max(min(on_target, self._rules.nearest), self._least_range)
         ranges = [nearest + extra for extra in _FURTHER]
         # The planned pose is where an obstacle or a neighbour ends the approach.
         ranges += [each for each in (distance(self._planned, sensor), on_target) if each > nearest]
         moves = []
         for offset in _TURNS:
             turn = wrap(facing + offset - pose.yaw)
-            turn *= abs(turn) >= _LEAST_TURN
+            if abs(turn) < _LEAST_TURN:
+                turn = 0.0
             angle = pose.yaw + turn - facing
-            along, aside = now * math.cos(angle), now * math.sin(angle)
+            along, aside = range_now * math.cos(angle), range_now * math.sin(angle)
             advances = [along - math.sqrt(r**2 - aside**2) for r in ranges if r > abs(aside)]
             advances = [advance for advance in advances if abs(advance) >= _LEAST_ADVANCE]
+            if turn and range_now >= self._least_range - _RANGE_SLACK:
+                advances.append(0.0)
             turned = pose._replace(yaw=pose.yaw + turn)
-            for advance in [
-                *advances,
-                *([0.0] if turn and now >= self._least - _FURTHER[2] else []),
-            ]:
-                moves.append(Move(((turn, advance),), turned.ahead(advance)))
+            moves += [Move(((turn, advance),), turned.ahead(advance)) for advance in advances]
         for side in (-1, 1):
             for end_range in ranges[:3]:
                 angle = facing + side * _SIDE_STEP / end_range
-                moves.append(_to(pose, Pose(sensor.x, sensor.y, angle).ahead(-end_range)))
+                moves.append(_move_to(pose, Pose(sensor.x, sensor.y, angle).ahead(-end_range)))
         return moves
 
-    def _energy(self, move: Move, stakes: Stakes) -> float:
+    def _moving_cost(self, move: Move, costs: StopCosts) -> float:
         speed = self._scenario.charger.speed
         seconds = sum(abs(turn) / TURN_RATE + abs(advance) / speed for turn, advance in move.nudges)
-        return stakes.running * seconds + stakes.nudge * len(move.nudges)
+        return costs.running_power * seconds + costs.nudge_cost * len(move.nudges)
 
     def _likely_powers(self, poses: Floats) -> Floats:
         """Watts at each pose in some equally likely cases, by the channel that fits best."""
-        prediction = self._belief.predict(poses, REFLECTING if self.waves > 0 else STEADY)
-        marks = (np.arange(_GUESSES_FOR_A_CHOICE) + 0.5) / _GUESSES_FOR_A_CHOICE
+        prediction = self._belief.predict(poses, REFLECTING if self.wave_odds > 0 else STEADY)
+        marks = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
         sample = np.searchsorted(np.cumsum(prediction.weights), marks)
         levels = prediction.means[:, sample, None] + prediction.spreads[:, None, None] * _QUANTILES
         powers: Floats = 10 ** (levels.reshape(len(poses), -1) / 10)
         return powers
 
-    def _charging(self, powers: Floats, stakes: Stakes) -> Floats:
-        """Joules from the budget. Past its end, what is not delivered counts at the same rate."""
+    def _charging_cost(self, powers: Floats, costs: StopCosts) -> Floats:
+        """Joules to meet the need at each power. Beyond the spare ones, a shortfall counts too."""
         radio = self._scenario.link
-        joules = stakes.need * stakes.charging / np.maximum(radio.stored_power(powers), 1e-12)
+        joules = costs.need * costs.charging_power / np.maximum(radio.stored_power(powers), 1e-12)
         if radio.harvester is not None:
             over = powers > _OVER_RATING * radio.harvester.rated[1]
             joules = np.where(over, _OVER_RATING_PENALTY * joules, joules)
-        joules = np.where(joules > stakes.most, stakes.most * (2 - stakes.most / joules), joules)
+        joules = np.where(joules > costs.spare, costs.spare * (2 - costs.spare / joules), joules)
         return np.asarray(joules, dtype=float)
 
 
-def _to(pose: Pose, end: Pose) -> Move:
-    """Forward or backward, whichever turns less, and then round to the end's heading."""
+def _move_to(pose: Pose, end: Pose) -> Move:
+    """Drive forward or backward, whichever needs less turning, and turn to the end's heading."""
     heading, metres = bearing(pose, end), distance(pose, end)
     if abs(wrap(heading - pose.yaw)) > math.pi / 2:
         heading, metres = heading + math.pi, -metres

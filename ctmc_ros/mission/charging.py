@@ -1,13 +1,13 @@
-"""One stop: charge by measurement, or for the nominal dwell as the paper does."""
+"""Charging at a stop: by measurement, or for the nominal dwell as the paper does."""
 
 from collections.abc import Callable
 from statistics import median
 
-from ctmc_ros.mission import driving, yielding
-from ctmc_ros.mission.aiming import Aim, Stakes
+from ctmc_ros.mission import driving
+from ctmc_ros.mission.aiming import Aiming, StopCosts
+from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.narration import Cause, explain
 from ctmc_ros.mission.reasons import Reason
-from ctmc_ros.mission.watch import Watch
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.model.stop import PACKETS_A_READING, stop_rules
@@ -15,8 +15,8 @@ from ctmc_ros.model.stop import PACKETS_A_READING, stop_rules
 _FAINT = 0.1  # of the expected power; a sensor that gets less counts as silent
 _MOST_MOVES = 8
 _MOST_RETREATS = 3  # from too much power; these are made even after the last move
-_REFUSAL_PATIENCE = 10.0  # s
-_RECENT = 3  # packets
+_TRANSMITTER_TIMEOUT = 10.0  # s for which it may stay off although it is asked to transmit
+_RECENT_PACKETS = 3
 
 
 class NotChargingError(Exception):
@@ -28,143 +28,156 @@ class NotChargingError(Exception):
 
 
 class Charging:
-    """Stops of one mission."""
+    """Charges at each stop of one mission, and carries over what a stop shows of the room."""
 
-    def __init__(self, watch: Watch) -> None:
-        self._watch, self._radio = watch, watch.scenario.link
-        self._too_much = stop_rules(watch.scenario).too_much
-        self._waves = 1.0  # the log-odds that the room has standing waves; most rooms do
+    def __init__(self, mission: MissionContext) -> None:
+        self._mission, self._recorder = mission, mission.recorder
+        self._radio = mission.scenario.link
+        self._power_limit = stop_rules(mission.scenario).too_much  # W at a sensor
+        self._wave_odds = 1.0  # the log-odds that the room has standing waves; most rooms do
 
     def for_dwell(self, sensor: Sensor, seconds: float) -> None:
-        """Open loop: take it on trust that the sensor is full after so long."""
-        yielding.wait_for_beam(self._watch, seconds)
-        self._watch.record("receiving")
+        """Transmit for so long, and take it on trust that the sensor is then full."""
+        self._mission.traffic.wait_for_beam(seconds)
+        self._recorder.record("receiving")
         self._transmit(sensor, lambda on_time, _powers: on_time >= seconds)
-        self._watch.set_held(sensor, sensor.capacity)
+        self._recorder.set_stored_energy(sensor, sensor.capacity)
 
     def by_measurement(
         self, sensor: Sensor, planned: Pose, level_at: Callable[[float | None], float]
     ) -> float:
-        """Aim, and charge to `level_at(watts stored)`, which it gives back; None for as planned."""
-        watch, aim = self._watch, Aim(self._watch.scenario, sensor, planned, self._waves)
-        faint = _FAINT * watch.scenario.received_power(sensor, watch.pose())
-        silence = 1.2 * self._radio.packet_interval(faint)
+        """Aim at the sensor and charge it. Returns the joules that it was to reach.
+
+        `level_at` gives those joules for the watts that the sensor stores, or for None while
+        they have not been measured.
+        """
+        mission = self._mission
+        aiming = Aiming(mission.scenario, sensor, planned, self._wave_odds)
+        faint = _FAINT * mission.scenario.received_power(sensor, mission.pose())
+        timeout = 1.2 * self._radio.packet_interval(faint)
         level, moves, retreats = level_at(None), 0, 0
         try:
-            power = self._listen(sensor, level, silence, to_the_end=False)
-            if sensor.id not in watch.state.charged:
+            power = self._charge(sensor, level, timeout, probing=True)
+            if sensor.id not in mission.state.charged:
                 raise NotChargingError(explain(Reason.SENSOR_SILENT))
-            while watch.holds(sensor) < level:
-                aim.observe(watch.pose(), power or faint)
-                if power and power > self._too_much:
+            while self._recorder.stored_energy(sensor) < level:
+                aiming.observe(mission.pose(), power or faint)
+                if power and power > self._power_limit:
                     retreats += 1
-                    watch.switch_off()
-                    if retreats > _MOST_RETREATS or not self._move(sensor, aim, level, planned):
-                        raise NotChargingError(
-                            explain(Reason.TOO_MUCH_POWER, milliwatts=1e3 * power)
-                        )
-                elif moves < _MOST_MOVES and self._move(sensor, aim, level, planned):
+                    mission.switch_off()
+                    if retreats > _MOST_RETREATS or not self._move(sensor, aiming, level, planned):
+                        cause = explain(Reason.TOO_MUCH_POWER, milliwatts=1e3 * power)
+                        raise NotChargingError(cause)
+                elif moves < _MOST_MOVES and self._move(sensor, aiming, level, planned):
                     moves += 1
                 elif power is None:
                     raise NotChargingError(explain(Reason.SENSOR_FELL_SILENT))
                 else:
                     level = level_at(float(self._radio.stored_power(power)))
-                    power = self._listen(sensor, level, silence, to_the_end=True)
+                    power = self._charge(sensor, level, timeout, probing=False)
                     continue
-                power = self._listen(sensor, level, silence, to_the_end=False)
+                power = self._charge(sensor, level, timeout, probing=True)
         finally:
-            self._waves = aim.waves
+            self._wave_odds = aiming.wave_odds
         return level
 
-    def _listen(
-        self, sensor: Sensor, level: float, silence: float, *, to_the_end: bool
+    def _charge(
+        self, sensor: Sensor, level: float, timeout: float, *, probing: bool
     ) -> float | None:
-        """Charge until the power is known or, `to_the_end`, has changed much. None for silence."""
-        watch, clock = self._watch, self._watch.robot.clock
-        blind_power = watch.scenario.received_power(sensor, watch.pose())
-        blind_storing = max(float(self._radio.stored_power(blind_power)), 1e-12)
-        yielding.wait_for_beam(watch, (level - watch.holds(sensor)) / blind_storing)
-        heard, credited_until = 0, 0.0
-        silent_from: float | None = None
+        """Charge from where the car stands. Returns the watts received, or None if unknown.
+
+        It ends when the sensor has reached `level`, gets too much power, or has sent nothing for
+        `timeout` seconds. It also ends at the first reading if `probing`, and otherwise when the
+        power has halved.
+        """
+        mission, recorder, clock = self._mission, self._recorder, self._mission.robot.clock
+        expected_power = mission.scenario.received_power(sensor, mission.pose())
+        expected_storing = max(float(self._radio.stored_power(expected_power)), 1e-12)
+        mission.traffic.wait_for_beam((level - recorder.stored_energy(sensor)) / expected_storing)
+        packets, credited_until = 0, 0.0
+        timed_out_at: float | None = None
         silent = False
 
         def done(on_time: float, powers: list[float]) -> bool:
-            nonlocal heard, credited_until, silent_from, silent
-            listened_until = watch.robot.listener.listened_until(sensor.id)
-            if len(powers) > heard:
-                heard, credited_until, silent_from = len(powers), on_time, None
+            nonlocal packets, credited_until, timed_out_at, silent
+            listened_until = mission.robot.listener.listened_until(sensor.id)
+            # A sensor that has been heard from this pose gets twice as long.
+            patience = 2 * timeout if powers or not probing else timeout
+            if len(powers) > packets:
+                packets, credited_until, timed_out_at = len(powers), on_time, None
                 self._note_receiving(sensor)
             elif listened_until is None:
                 # With the link down, silence means nothing: go by the clock, as the paper does.
-                stored = self._radio.stored_power(powers[-1] if powers else blind_power)
-                watch.credit(sensor, float(stored) * (on_time - credited_until))
+                storing = self._radio.stored_power(powers[-1] if powers else expected_power)
+                recorder.credit(sensor, float(storing) * (on_time - credited_until))
                 credited_until = on_time
                 self._note_receiving(sensor)
-            elif on_time - credited_until > silence * (2 if powers or to_the_end else 1):
-                # The bridge's word that it was listening may come later than the silence.
-                silent_from = clock.now() if silent_from is None else silent_from
-                silent = listened_until >= silent_from
+            elif on_time - credited_until > patience:
+                # The bridge may confirm only later that it was listening all that time.
+                timed_out_at = clock.now() if timed_out_at is None else timed_out_at
+                silent = listened_until >= timed_out_at
             # A sensor counts as charged only once it has been heard, however little it needs.
-            if silent or (watch.holds(sensor) >= level and sensor.id in watch.state.charged):
+            reached = recorder.stored_energy(sensor) >= level and sensor.id in mission.state.charged
+            if silent or reached:
                 return True
             if not powers or not powers[-1]:  # a gateway's first report gives no power
                 return False
-            if not to_the_end:
-                return len(powers) >= PACKETS_A_READING or powers[-1] > self._too_much
-            recent = powers[-_RECENT:]
-            return median(recent) > self._too_much or max(recent) < median(powers[:_RECENT]) / 2
+            if probing:
+                return len(powers) >= PACKETS_A_READING or powers[-1] > self._power_limit
+            first, recent = powers[:_RECENT_PACKETS], powers[-_RECENT_PACKETS:]
+            return median(recent) > self._power_limit or max(recent) < median(first) / 2
 
         powers = self._transmit(sensor, done)
         if silent or not powers:
             return None
-        return (median(powers[-_RECENT:]) if to_the_end else powers[-1]) or None
+        power = powers[-1] if probing else median(powers[-_RECENT_PACKETS:])
+        return power or None
 
     def _transmit(self, sensor: Sensor, done: Callable[[float, list[float]], bool]) -> list[float]:
-        """Keep RF on until `done(seconds on, the sensor's powers so far)`, and give the powers."""
-        watch, transmitter = self._watch, self._watch.robot.transmitter
+        """Keep RF on until `done(seconds on, the sensor's powers so far)`. Returns the powers."""
+        vehicle, transmitter = self._mission.vehicle, self._mission.robot.transmitter
         began = last_on_time = transmitter.on_time()
-        last_seen_on = watch.time()
+        last_seen_on = vehicle.time()
         powers: list[float] = []
         while not done(last_on_time - began, powers):
-            watch.transmitting = True
-            transmitter.renew()
-            readings = watch.tick()
-            powers += [reading.power for reading in readings if reading.sensor_id == sensor.id]
-            for other in readings:
-                if other.sensor_id not in (None, sensor.id) and other.power > self._too_much:
-                    raise NotChargingError(
-                        explain(Reason.TOO_MUCH_FOR_A_NEIGHBOUR, sensor=other.sensor_id)
-                    )
+            vehicle.transmit()
+            for reading in self._mission.tick():
+                if reading.sensor_id == sensor.id:
+                    powers.append(reading.power)
+                elif reading.sensor_id is not None and reading.power > self._power_limit:
+                    cause = explain(Reason.TOO_MUCH_FOR_A_NEIGHBOUR, sensor=reading.sensor_id)
+                    raise NotChargingError(cause)
             on_time = transmitter.on_time()
             if on_time > last_on_time:
-                last_on_time, last_seen_on = on_time, watch.time()
-            elif watch.time() - last_seen_on > _REFUSAL_PATIENCE:
+                last_on_time, last_seen_on = on_time, vehicle.time()
+            elif vehicle.time() - last_seen_on > _TRANSMITTER_TIMEOUT:
                 why = transmitter.refusal() or "it does not answer"
                 raise NotChargingError(explain(Reason.TRANSMITTER_OFF, why=why))
         return powers
 
     def _note_receiving(self, sensor: Sensor) -> None:
-        if sensor.id not in self._watch.state.charged:
-            self._watch.record("receiving")
+        if sensor.id not in self._mission.state.charged:
+            self._recorder.record("receiving")
 
-    def _move(self, sensor: Sensor, aim: Aim, level: float, planned: Pose) -> bool:
-        """False if no move is both safe and worth making."""
-        watch, ledger, start = self._watch, self._watch.ledger, self._watch.pose()
-        stakes = Stakes(
-            need=level - watch.holds(sensor),
-            charging=ledger.charging_power,
-            running=ledger.running_power,
-            nudge=watch.costs().approach_cost,
-            most=max(watch.spare(), 1e-9),
+    def _move(self, sensor: Sensor, aiming: Aiming, level: float, planned: Pose) -> bool:
+        """Make the best move that is safe and pays for itself. Returns whether there was one."""
+        mission, energy, start = self._mission, self._mission.vehicle.energy, self._mission.pose()
+        costs = StopCosts(
+            need=level - self._recorder.stored_energy(sensor),
+            charging_power=energy.charging_power,
+            running_power=energy.running_power,
+            nudge_cost=mission.budget.costs().approach_cost,
+            spare=max(mission.budget.spare(), 1e-9),
         )
-        move = aim.best_move(start, stakes, driving.may_stand(watch, sensor, start, planned))
+        allowed = driving.allowed_poses(mission, sensor, start, planned)
+        move = aiming.best_move(start, costs, allowed)
         if move is None:
             return False
-        watch.switch_off()
+        mission.switch_off()
         for turn, advance in move.nudges:
-            watch.record("adjust", turn=turn, advance=advance)
-            if driving.nudge(watch, turn, advance):
+            self._recorder.record("adjust", turn=turn, advance=advance)
+            if mission.traffic.nudge(turn, advance):
                 break
-        if fault := driving.make_safe(watch, sensor, move.end):
+        if fault := driving.make_safe(mission, sensor, move.end):
             raise NotChargingError(fault)
         return True

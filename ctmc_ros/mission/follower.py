@@ -13,18 +13,18 @@ from ctmc_ros.model.stop import TURN_RATE
 _LOOKAHEAD = 0.35  # m
 _STEERING_GAIN = 2.5  # 1/s
 _BRAKING_GAIN = 4.0  # 1/s; low enough for a command that takes effect a period late
-_CREEP = 0.04  # m/s
+_CREEP = 0.04  # m/s, the least speed while braking
 _NEAR_ENOUGH = 0.015  # m
 _AIMED = 0.03  # rad
 _TURN_FIRST = 0.5  # rad off course at which the car turns on the spot
 _STALL_TIME = 1.5  # s
-_STALL_MOTION = 0.02  # m or rad
-_BACK_OFF = 0.15  # m
+_STALL_MOTION = 0.02  # m or rad; a car that moves less in that time has stalled
+_BACK_OFF = 0.15  # m, after a stall
 
 
 class Base(Protocol):
     def pose(self) -> Pose | None:
-        """None while there is no fresh one."""
+        """The estimated pose, or None while there is no fresh one."""
 
     def command(self, speed: float, turn_rate: float) -> None: ...
 
@@ -46,12 +46,14 @@ class _Line:
     def command(self, pose: Pose, top_speed: float) -> tuple[float, float] | None:
         cos, sin = math.cos(self.end.yaw), math.sin(self.end.yaw)
         x, y = self.end.x - pose.x, self.end.y - pose.y
-        left, aside = cos * x + sin * y, cos * y - sin * x
-        if left < _NEAR_ENOUGH:
+        remaining, aside = cos * x + sin * y, cos * y - sin * x
+        if remaining < _NEAR_ENOUGH:
             return None
         error = wrap(self.end.yaw + math.atan2(aside, _LOOKAHEAD) - pose.yaw)
-        speed = min(top_speed, max(_BRAKING_GAIN * left, _CREEP)) if self.brake else top_speed
-        return 0.0 if abs(error) > _TURN_FIRST else speed, _limit(_STEERING_GAIN * error, TURN_RATE)
+        speed = _braking_speed(remaining, top_speed) if self.brake else top_speed
+        if abs(error) > _TURN_FIRST:
+            speed = 0.0
+        return speed, _limit(_STEERING_GAIN * error, TURN_RATE)
 
 
 @dataclass
@@ -61,20 +63,26 @@ class _Straight:
 
     def command(self, pose: Pose, top_speed: float) -> tuple[float, float] | None:
         self.start = self.start or pose
-        left = abs(self.metres) - distance(self.start, pose)
-        if left < _NEAR_ENOUGH / 3:
+        remaining = abs(self.metres) - distance(self.start, pose)
+        if remaining < _NEAR_ENOUGH / 3:
             return None
-        return math.copysign(min(top_speed, max(_BRAKING_GAIN * left, _CREEP)), self.metres), 0.0
+        return math.copysign(_braking_speed(remaining, top_speed), self.metres), 0.0
+
+
+_Move = _Turn | _Line | _Straight
 
 
 class Follower:
-    """A `Drive`."""
+    """A `Drive` that splits a path into turns and lines, and steers along each in turn.
+
+    A move's `command` gives a speed and a turn rate, or None once the move is complete.
+    """
 
     settles = False
 
     def __init__(self, base: Base, clock: Clock, speed: float, patience: float = 30.0) -> None:
         self._base, self._clock, self._speed, self._patience = base, clock, speed, patience
-        self._moves: list[_Turn | _Line | _Straight] = []
+        self._moves: list[_Move] = []
         self._result = Leg.ENDED
         self._last_motion: tuple[Pose, float] | None = None
 
@@ -87,7 +95,7 @@ class Follower:
             self._clock.wait()
 
     def go(self, path: Sequence[Pose]) -> None:
-        moves: list[_Turn | _Line | _Straight] = []
+        moves: list[_Move] = []
         for index, corner in enumerate(path[1:]):
             if distance(path[index], corner) > _NEAR_ENOUGH:
                 end = Pose(corner.x, corner.y, bearing(path[index], corner))
@@ -110,7 +118,7 @@ class Follower:
     def pose(self) -> Pose | None:
         return self._base.pose()
 
-    def _begin(self, moves: list[_Turn | _Line | _Straight], result: Leg = Leg.ENDED) -> None:
+    def _begin(self, moves: list[_Move], result: Leg = Leg.ENDED) -> None:
         self._moves, self._result, self._last_motion = moves, result, None
 
     def _next_command(self) -> tuple[float, float] | None:
@@ -138,6 +146,10 @@ class Follower:
                 return now - since > _STALL_TIME
         self._last_motion = pose, now
         return False
+
+
+def _braking_speed(remaining: float, top_speed: float) -> float:
+    return min(top_speed, max(_BRAKING_GAIN * remaining, _CREEP))
 
 
 def _limit(value: float, most: float) -> float:

@@ -1,14 +1,14 @@
-"""From the joules that the car should have drawn by its ratings to those that it counts."""
+"""Corrects the energy that the car should have drawn by its ratings with the battery's gauge."""
 
 from ctmc_ros.model.scenario import Charger
 
-Parts = tuple[float, float, float]  # J for driving, for the transmitter and for the parked car
+JoulesByUse = tuple[float, float, float]  # for driving, for the transmitter, for the parked car
 
-_TRUST_IN_TOLERANCE = 0.5  # s of use that the top of the tolerance counts for against the gauge
+_PRIOR_SECONDS = 0.5  # the top of the tolerance counts as much as so many seconds of gauged use
 
 
-class GaugeAccount:
-    """Counts at the top of the tolerance until the battery's gauge proves better.
+class GaugeCorrection:
+    """Counts energy at the top of the power tolerance until the gauge shows that it is less.
 
     A gauge with coarse steps is exact only at the moments at which it steps. So it settles the
     account from one step to the next, and the time before its first step stays at the top.
@@ -16,40 +16,55 @@ class GaugeAccount:
 
     def __init__(self, charger: Charger) -> None:
         self.reading: float | None = None  # J drawn
-        self.driving = self.standing = self._top = 1 + charger.power_tolerance  # times the rating
+        self._top = 1 + charger.power_tolerance
+        self.driving = self.standing = self._top  # the power drawn, over the rated power
         self._has_stepped = False
         self._settled, self._rated_at_step = [0.0] * 3, [0.0] * 3
-        # For steps that were mostly driving, and mostly standing: own, other and gauged joules.
-        trusts = (charger.running_power, charger.charging_power)
-        priors = [_TRUST_IN_TOLERANCE * power + 1e-12 for power in trusts]
-        self._steps = [(prior, 0.0, self._top * prior) for prior in priors]
+        self._while_driving = _PowerFactor(charger.running_power, self._top)
+        self._while_standing = _PowerFactor(charger.charging_power, self._top)
 
-    def counted(self, rated: Parts) -> list[float]:
+    def counted(self, rated: JoulesByUse) -> list[float]:
+        """The joules to count for each use, given the rated joules so far."""
         factors = self.driving, self.standing, self.standing
         rows = zip(self._settled, rated, self._rated_at_step, factors, strict=True)
         return [settled + (now - then) * factor for settled, now, then, factor in rows]
 
-    def read(self, reading: float, rated: Parts) -> None:
+    def read(self, reading: float, rated: JoulesByUse) -> None:
+        """If the gauge has stepped, share the step among the uses as they were counted."""
         previous, self.reading = self.reading, reading
         if previous is None or reading == previous:
             return
-        counted = self.counted(rated)
+        counted, gauged = self.counted(rated), reading - previous
         if self._has_stepped:
-            guess = [a - b for a, b in zip(counted, self._settled, strict=True)]
-            guess = guess if any(guess) else [0.0, 0.0, 1.0]
-            scale = (reading - previous) / sum(guess)
-            counted = [a + scale * b for a, b in zip(self._settled, guess, strict=True)]
-            driving, *standing = (a - b for a, b in zip(rated, self._rated_at_step, strict=True))
-            self._learn((driving, sum(standing)), reading - previous)
+            shares = [now - then for now, then in zip(counted, self._settled, strict=True)]
+            if not any(shares):
+                shares = [0.0, 0.0, 1.0]  # the parked car has drawn it
+            scale = gauged / sum(shares)
+            counted = [old + scale * new for old, new in zip(self._settled, shares, strict=True)]
+            used = [now - then for now, then in zip(rated, self._rated_at_step, strict=True)]
+            driving, standing = used[0], used[1] + used[2]
+            if standing > driving:
+                self.standing = self._while_standing.learn(standing, driving, gauged)
+            else:
+                self.driving = self._while_driving.learn(driving, standing, gauged)
         self._settled, self._rated_at_step, self._has_stepped = counted, list(rated), True
 
-    def _learn(self, uses: tuple[float, float], gauged: float) -> None:
-        """A step that mixes driving and standing bounds each one's power, given the other's."""
-        kind = int(uses[1] > uses[0])
-        own, other, total = self._steps[kind]
-        own, other, total = own + uses[kind], other + uses[1 - kind], total + gauged
-        self._steps[kind] = own, other, total
-        least, most = (total - self._top * other) / own, (total - other) / own
-        # The way home is never priced below the rating, whatever the gauge has shown.
-        factor = max(min(max(self._top, least), most), 1.0)
-        self.driving, self.standing = (self.driving, factor) if kind else (factor, self.standing)
+
+class _PowerFactor:
+    """The power drawn over the rated power, for one activity: driving, or standing."""
+
+    def __init__(self, rated_power: float, top: float) -> None:
+        self._top = top
+        self._own, self._other = _PRIOR_SECONDS * rated_power + 1e-12, 0.0  # rated J
+        self._gauged = top * self._own  # J
+
+    def learn(self, own: float, other: float, gauged: float) -> float:
+        """Add a step of the gauge that was mostly this activity, and return the new factor."""
+        self._own += own
+        self._other += other
+        self._gauged += gauged
+        # The other activity drew between its rating and the top, which bounds this one's factor.
+        least = (self._gauged - self._top * self._other) / self._own
+        most = (self._gauged - self._other) / self._own
+        # The path home is never priced below the rating, whatever the gauge has shown.
+        return max(min(max(self._top, least), most), 1.0)

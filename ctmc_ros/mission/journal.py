@@ -20,7 +20,7 @@ Event = dict[str, Any]
 
 
 class Journal:
-    """Each event is on the disk before `append` returns."""
+    """An open journal, locked against other writers. `append` returns once it is on the disk."""
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
         self.path, self._file = path, file
@@ -55,7 +55,7 @@ class Journal:
     def reopen(cls, path: Path) -> "Journal":
         journal = cls(path, path.open("ab"))
         if not path.read_bytes().endswith(b"\n"):
-            journal._file.write(b"\n")  # a torn line stays, closed off
+            journal._file.write(b"\n")  # end the line that a crash cut short
         return journal
 
     def append(self, event: Event) -> None:
@@ -78,7 +78,7 @@ def newest_journal(folder: Path) -> Path | None:
 
 
 def read_journal(path: Path) -> list[Event]:
-    """Every event. Torn lines are passed over where a crash explains them, and only there."""
+    """Every event. A broken line is allowed only at the end or before a resume, as by a crash."""
     events: list[Event] = []
     torn: int | None = None
     for number, line in enumerate(path.read_bytes().splitlines(), start=1):

@@ -78,7 +78,7 @@ def explain(reason: Reason, **details: object) -> Cause:
 
 
 def narrate(event: Event) -> str | None:
-    """None for events that only mark time."""
+    """A line for the log, or None for an event that only marks time."""
     sensor, reason = event["sensor"], event.get("reason", "")
     match event["event"]:
         case "resume":
@@ -99,7 +99,7 @@ def narrate(event: Event) -> str | None:
         case "give_way":
             return f"giving way to {reason}"
         case "adjust":
-            return f"aiming at {sensor}: {_move(event['turn'], event['advance'])}"
+            return f"aiming at {sensor}: {_move_in_words(event['turn'], event['advance'])}"
         case "leave":
             return f"left {sensor}: {reason}"
         case "skip":
@@ -122,7 +122,7 @@ def skips_in_words(skipped: Mapping[str, str], codes: Mapping[str, Reason], stop
     return f"{len(skipped)} of {stops} stops {verb} skipped, {which}because {cause}"
 
 
-def _move(turn: float, advance: float) -> str:
+def _move_in_words(turn: float, advance: float) -> str:
     turning = f"{abs(math.degrees(turn)):.0f}° {'left' if turn > 0 else 'right'}"
     rolling = f"{abs(100 * advance):.0f} cm {'ahead' if advance > 0 else 'back'}"
     return ", ".join(words for words, amount in ((turning, turn), (rolling, advance)) if amount)

@@ -44,18 +44,18 @@ class Drive(Protocol):
         """Block until the drive can take a goal, or `interrupted()` is true."""
 
     def go(self, path: Sequence[Pose]) -> None:
-        """Set off for the last pose. A drive that finds its own way may ignore the others."""
+        """Set off for the last pose. A drive that plans its own path may ignore the others."""
 
     def nudge(self, turn: float, advance: float) -> None:
         """Turn on the spot by some radians, then move some metres ahead, or back if negative."""
 
     def poll(self) -> Leg:
-        """Called once each control period, also while the car stands."""
+        """How the motion stands. It is called in each control period, also at a standstill."""
 
     def stop(self) -> None: ...
 
     def pose(self) -> Pose | None:
-        """The estimate in the map frame; None while there is no fresh one."""
+        """The estimated pose in the map frame, or None while there is no fresh one."""
 
 
 class Transmitter(Protocol):
@@ -73,13 +73,13 @@ class Transmitter(Protocol):
 
 class Listener(Protocol):
     def readings(self) -> list[Reading]:
-        """Those that have come since the last call."""
+        """The readings that have come since the last call."""
 
     def energies(self) -> Mapping[str, float]:
-        """What sensors are known to hold, in joules; may leave any out."""
+        """The joules that sensors are known to store, by id. Any sensor may be missing."""
 
     def listened_until(self, sensor_id: str) -> float | None:
-        """The last time at which its packets would surely have come; None if the link is down."""
+        """The time up to which the sensor's packets have all come, or None with the link down."""
 
 
 class Gauges(Protocol):
@@ -94,11 +94,11 @@ class Gauges(Protocol):
 
 @dataclass(frozen=True)
 class PlanRequest:
-    scenario: Scenario  # with what the sensors hold now
+    scenario: Scenario  # with the energy that the sensors store now
     costs: Costs
     start: Pose
     first: bool  # later plans are made while the car waits, so they should be quick
-    visited: tuple[str, ...] = ()  # ids of the sensors that are done with
+    visited: tuple[str, ...] = ()  # ids of the sensors that were charged or skipped
     earlier_tour: tuple[str, ...] = ()
 
 

@@ -16,3 +16,7 @@ class Requests:
     def recall(self) -> None:
         """Send the car home, also out of a pause."""
         self.return_home, self.pause = True, False
+
+
+class Interruption(Exception):  # noqa: N818
+    """Ends the current step, so that the executive can look at the requests and the budget."""

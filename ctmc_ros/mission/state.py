@@ -16,7 +16,7 @@ from ctmc_ros.model.scenario import Scenario
 
 class PlannedStop(NamedTuple):
     pose: Pose
-    energy: float  # J that the sensor is to hold afterwards
+    energy: float  # J that the sensor is to store afterwards
 
 
 @dataclass
@@ -29,12 +29,12 @@ class MissionState:
     pose: Pose | None = None
     trail: Trail = field(default_factory=Trail, compare=False)
     phase: str = "planning"
-    sensor_id: str | None = None  # the stop in hand
-    held: dict[str, float] = field(default_factory=dict)  # J, where it differs from the scenario
+    sensor_id: str | None = None  # of the current stop
+    held: dict[str, float] = field(default_factory=dict)  # J stored, where not as in the scenario
     tour: list[str] = field(default_factory=list)  # the stops to come
     stops: dict[str, PlannedStop] = field(default_factory=dict)  # by id; older journals have none
     first_plan: Event | None = None
-    charged: list[str] = field(default_factory=list)  # stopped for, and known or assumed alive
+    charged: list[str] = field(default_factory=list)  # visited, and known or assumed to be alive
     skipped: dict[str, str] = field(default_factory=dict)  # why in words, by id
     skip_reasons: dict[str, Reason] = field(default_factory=dict)  # why as a code, by id
     homeward: Reason | None = None  # why the car has turned home
@@ -89,10 +89,11 @@ class MissionState:
 
     @property
     def finished(self) -> bool:
-        """A mission that was cancelled or failed away from the depot can still be resumed."""
+        """Whether the mission has ended at the depot. Any other can still be resumed."""
         return self.ending is not None and bool(self.ending["returned"])
 
     def holds(self, sensor_id: str) -> float:
+        """The joules that a sensor stores."""
         return self.held.get(sensor_id, self.scenario.sensor_by_id[sensor_id].residual)
 
     def level(self, sensor_id: str) -> float:
@@ -101,7 +102,7 @@ class MissionState:
         return self.scenario.sensor_by_id[sensor_id].capacity if stop is None else stop.energy
 
     def delivered(self) -> dict[str, float]:
-        """What the sensors that serve their tasks hold: the charged ones, and the full."""
+        """The joules in each sensor that serves its tasks: the charged ones, and the full ones."""
         full = [
             sensor.id
             for sensor in self.scenario.sensors
@@ -110,7 +111,7 @@ class MissionState:
         return {sensor_id: self.holds(sensor_id) for sensor_id in (*self.charged, *full)}
 
     def expected(self) -> dict[str, float]:
-        """What those will hold if the tour goes to plan."""
+        """What `delivered` will be if the tour goes to plan."""
         return self.delivered() | {sensor_id: self.level(sensor_id) for sensor_id in self.tour}
 
 

@@ -1,4 +1,4 @@
-"""The way by which the car came, without its loops."""
+"""The path by which the car came, without its loops."""
 
 import math
 from collections.abc import Sequence
@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from ctmc_ros.model.geometry import Pose, distance
 
 _SPACING = 0.08  # m; less than any car's width, so no wall lies between places that count as one
-_TOLERANCE = 0.03  # m
+_TOLERANCE = 0.03  # m by which the simplified path may miss a place
 
 
 class Trail:
+    """Places on a grid. Coming back to a square drops all that was added since."""
+
     def __init__(self) -> None:
         self._places: dict[tuple[int, int], Pose] = {}  # by square, in the order of arrival
 
@@ -25,19 +27,21 @@ class Trail:
 
 
 def corners_of(places: Sequence[Pose]) -> list[Pose]:
-    """Few of the places, on a line that stays near them all (Ramer, Douglas and Peucker)."""
+    """Simplify a path by the Ramer-Douglas-Peucker algorithm."""
     kept, spans = {0, len(places) - 1}, [(0, len(places) - 1)]
     while spans:
         first, last = spans.pop()
         between = range(first + 1, last)
-        strays = [(_off_line(places[at], places[first], places[last]), at) for at in between]
-        furthest, at = max(strays, default=(0.0, 0))
+        offsets = [
+            (_distance_to_segment(places[at], places[first], places[last]), at) for at in between
+        ]
+        furthest, at = max(offsets, default=(0.0, 0))
         if furthest > _TOLERANCE:
             kept.add(at)
             spans += [(first, at), (at, last)]
     return [places[at] for at in sorted(kept)]
 
 
-def _off_line(place: Pose, a: Pose, b: Pose) -> float:
+def _distance_to_segment(place: Pose, a: Pose, b: Pose) -> float:
     x, y, _ = Pose(a.x, a.y, math.atan2(b.y - a.y, b.x - a.x)).relative(place)
     return math.hypot(max(-x, x - distance(a, b), 0.0), y)

@@ -30,8 +30,8 @@ def test_with_an_ample_budget_no_useful_stop_is_traded_for_a_surplus():
     row = {f"s{n}": (n, 1) for n in range(1, 8)}
     scenario = yard(row | {"far": (4, -9), "useless": (0, 2)}, budget=2000)
     far = replace(scenario.tasks[7], threshold=0.5)
-    thirsty = replace(IDEAL, most_extra_running_power=1.0)
-    mission = Mission(replace(scenario, tasks=(*scenario.tasks[:7], far)), thirsty, seed=1)
+    wasteful = replace(IDEAL, most_extra_running_power=1.0)
+    mission = Mission(replace(scenario, tasks=(*scenario.tasks[:7], far)), wasteful, seed=1)
     mission.run()
     assert len(mission.of_kind("plan")) > 1
     for plan in mission.of_kind("plan"):
@@ -54,16 +54,16 @@ def test_disturbed_missions_come_home_within_budget(policy, conditions, seed):
     mission.assert_home_within_budget()
 
 
-def test_the_way_home_is_affordable_at_every_moment_for_a_thirsty_car():
-    thirsty = replace(IDEAL, most_extra_running_power=1.0)
-    mission = Mission(yard({"a": (16, 0)}, budget=600), thirsty, seed=1, policy=Policy.OPEN_LOOP)
+def test_the_path_home_is_affordable_at_every_moment_for_a_car_that_draws_twice_its_rating():
+    wasteful = replace(IDEAL, most_extra_running_power=1.0)
+    mission = Mission(yard({"a": (16, 0)}, budget=600), wasteful, seed=1, policy=Policy.OPEN_LOOP)
     mission.run()
     power = mission.events[10]["energy"]["travel"] / mission.events[10]["t"]
     assert power > 5.5
     assert mission.state.homeward == "budget"
     for event in mission.events:
-        way_home = distance(Pose(*event["pose"]), mission.scenario.depot) / 0.3 * power
-        assert sum(event["energy"].values()) + way_home <= 600
+        path_home = distance(Pose(*event["pose"]), mission.scenario.depot) / 0.3 * power
+        assert sum(event["energy"].values()) + path_home <= 600
     mission.assert_home_within_budget()
 
 
@@ -91,7 +91,7 @@ def test_a_dead_sensor_is_given_up_early_and_its_energy_goes_to_another():
     assert sorted(mission.state.charged) == sorted(set(places) - {first_plan[0]})
 
 
-def test_the_car_leaves_a_feeble_sensor_when_others_need_the_energy():
+def test_the_car_leaves_a_weak_sensor_when_others_need_the_energy():
     mission = Mission(load_scenario("office"))
     mission.spoil_first_stop(gain=0.25)
     mission.run()
@@ -100,7 +100,7 @@ def test_the_car_leaves_a_feeble_sensor_when_others_need_the_energy():
     assert left["energy"]["charge"] < 40
 
 
-def test_a_feeble_sensor_keeps_its_energy_when_no_other_has_a_use_for_it():
+def test_a_weak_sensor_keeps_its_energy_when_no_other_has_a_use_for_it():
     scenario = yard(THREE | {"useless": (1, -2)})
     mission = Mission(replace(scenario, tasks=scenario.tasks[:3]))
     mission.spoil_first_stop(gain=0.25)
@@ -177,8 +177,8 @@ def test_with_the_link_down_the_car_charges_by_the_clock():
 
 
 def test_without_the_planner_the_mission_goes_on_with_what_is_affordable():
-    thirsty = replace(IDEAL, most_extra_running_power=1.0)
-    mission = Mission(yard({"a": (3, 0), "b": (6, 3), "c": (0, 6)}, budget=560), thirsty, seed=1)
+    wasteful = replace(IDEAL, most_extra_running_power=1.0)
+    mission = Mission(yard({"a": (3, 0), "b": (6, 3), "c": (0, 6)}, budget=560), wasteful, seed=1)
 
     def refuse(*_):
         raise PlanningError("gone")

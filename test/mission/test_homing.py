@@ -5,12 +5,13 @@ import pytest
 from support.missions import Mission, in_phase
 from support.scenarios import cage, wall, yard
 
-from ctmc_ros.mission.driving import may_stand
+from ctmc_ros.mission.context import MissionContext
+from ctmc_ros.mission.driving import allowed_poses
+from ctmc_ros.mission.fleet.one_car import OneCarRules
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.mission.trail import Trail, corners_of
-from ctmc_ros.mission.watch import Watch
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.scenario import Obstacle
 from ctmc_ros.site.site import Site
@@ -28,20 +29,20 @@ def with_more(scenario, *obstacles):
     return Site(replace(scenario, obstacles=scenario.obstacles + obstacles))
 
 
-def ways_home(mission):
-    ways, go = [], mission.robot.drive.go
+def paths_home(mission):
+    paths, go = [], mission.robot.drive.go
 
     def noted(path):
         if mission.state.phase == "returning":
-            ways.append(path)
+            paths.append(path)
         go(path)
 
     mission.robot.drive.go = noted
-    return ways
+    return paths
 
 
 @pytest.mark.parametrize("error", [-0.21, 0.21])
-def test_a_car_with_a_lasting_error_in_its_pose_finds_its_way_through_a_narrow_door(error):
+def test_a_car_with_a_lasting_error_in_its_pose_gets_through_a_narrow_door(error):
     mission = Mission(room(0, width=0.6))
     mission.once(in_phase("returning"), lambda: mission.world.car._errors.__setitem__(1, error))
     assert mission.run()["outcome"] == "completed"
@@ -66,7 +67,7 @@ def test_something_in_the_open_is_driven_round():
     mission.assert_home_within_budget()
 
 
-def test_where_the_map_shows_no_way_the_car_goes_back_as_it_came(monkeypatch):
+def test_where_the_map_shows_no_path_the_car_goes_back_as_it_came(monkeypatch):
     mission = Mission(room(2))
     mission.once(in_phase("returning"), lambda: monkeypatch.setattr(Site, "path", lambda *_: None))
     assert mission.run()["outcome"] == "completed"
@@ -74,25 +75,26 @@ def test_where_the_map_shows_no_way_the_car_goes_back_as_it_came(monkeypatch):
     mission.assert_home_within_budget()
 
 
-def test_a_car_that_cannot_move_tries_no_way_twice_ends_with_its_trail_and_gives_up():
+def test_a_car_that_cannot_move_tries_no_path_twice_ends_with_its_trail_and_gives_up():
     mission = Mission(room(2))
-    ways = ways_home(mission)
+    paths = paths_home(mission)
     drive = mission.robot.drive
     mission.once(in_phase("returning"), lambda: setattr(drive, "poll", lambda: Leg.FAILED))
     ending = mission.run()
     assert ending["outcome"] == "failed" and "cannot get home" in ending["message"]
-    assert 6 <= len(ways) == len({tuple(way) for way in ways})
+    assert 6 <= len(paths) == len({tuple(path) for path in paths})
     trail = mission.state.trail.back()
-    assert all(min(distance(corner, at) for at in trail) < 0.1 for corner in ways[-1])
+    assert all(min(distance(corner, at) for at in trail) < 0.1 for corner in paths[-1])
 
 
 def test_closing_in_leads_through_no_gap_that_is_too_narrow_to_leave_by():
     walls = cage(5, 0, 1)
     walls[2:3] = [wall(4, -1, 4, -0.27), wall(4, 0.27, 4, 1)]
     mission = Mission(yard({"a": (5.2, 0)}, obstacles=walls))
-    watch = Watch(mission.robot, mission.site, mission.state, mission.requests, lambda _: None)
+    parts = mission.robot, mission.site, mission.state, mission.requests
+    context = MissionContext(*parts, lambda _event: None, OneCarRules)
     start = Pose(3.95, 0)
-    allowed = may_stand(watch, mission.scenario.sensors[0], start, start)
+    allowed = allowed_poses(context, mission.scenario.sensors[0], start, start)
     assert allowed(np.array([[3.7, 0, 0], [4.6, 0, 0]])).tolist() == [True, False]
 
 

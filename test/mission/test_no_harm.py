@@ -39,8 +39,8 @@ def test_with_no_disturbance_nothing_is_harmed_and_the_first_plan_is_what_happen
     assert mission.world.network.harmed() == []
     assert mission.world.car.collisions == 0
     assert ending["utility"] == pytest.approx(plan["utility"], rel=0.03)
-    planned_way = path_length([Pose(*pose) for pose in plan["path"]])
-    assert mission.world.odometer() == pytest.approx(planned_way, rel=0.05)
+    planned_length = path_length([Pose(*pose) for pose in plan["path"]])
+    assert mission.world.odometer() == pytest.approx(planned_length, rel=0.05)
     for key in mission.state.charged:
         assert mission.state.holds(key) == pytest.approx(mission.node(key).energy, abs=0.03)
     mission.assert_home_within_budget()
@@ -142,7 +142,7 @@ def test_legs_that_end_short_as_under_stock_nav2_skip_nothing():
 
 
 @pytest.mark.parametrize("gauge", ["none", "coarse"])
-def test_the_budget_holds_for_the_thirstiest_car_without_a_fine_gauge(gauge):
+def test_the_budget_holds_for_a_car_at_the_top_of_its_tolerance_without_a_fine_gauge(gauge):
     mission = Mission(
         load_scenario("office"), replace(FIELD, gauges=(gauge,), sensor_place_error=0)
     )
@@ -180,7 +180,7 @@ def test_a_mission_that_could_charge_none_has_failed():
     assert Mission(yard({"a": (4, 0)}, obstacles=cage(4, 0, 1))).run()["outcome"] == "failed"
 
 
-def test_a_failed_replan_keeps_the_plan_in_hand():
+def test_a_failed_replan_keeps_the_current_plan():
     mission = Mission(yard(THREE))
     plan = mission.planner.plan
 

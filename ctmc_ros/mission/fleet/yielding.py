@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
+from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.narration import Cause, explain
 from ctmc_ros.mission.reasons import Reason
-from ctmc_ros.mission.watch import Interruption, Watch
+from ctmc_ros.mission.requests import Interruption
 from ctmc_ros.model.geometry import Pose, distance, path_length
 from ctmc_ros.model.scenario import Charger
 from ctmc_ros.traffic.client import TrafficClient
@@ -39,14 +40,14 @@ class BlockedError(Exception):
 
 
 def wait_for_way(
-    watch: Watch, link: TrafficClient, path: Sequence[Pose], *, exact: bool
+    mission: MissionContext, link: TrafficClient, path: Sequence[Pose], *, exact: bool
 ) -> list[Pose]:
     """The way that the car may now drive. Unless `exact`, it may differ, or only lead aside."""
-    wait, asked, considered = _Wait(watch, link, path), None, None
-    standing = _Standing(watch, link)
+    wait, asked, considered = _Wait(mission, link, path), None, None
+    standing = _Standing(mission, link)
     while True:
         if link.is_cut_off():
-            link.take_way(way := _way_without_a_link(watch, link, path, exact=exact))
+            link.take_way(way := _way_without_a_link(mission, link, path, exact=exact))
             return way
         if link.is_up() and asked is not None and link.claim.granted:
             return asked
@@ -57,27 +58,20 @@ def wait_for_way(
         standing.tick()
 
 
-def wait_for_beam(watch: Watch, seconds: float) -> None:
+def wait_for_beam(mission: MissionContext, link: TrafficClient, seconds: float) -> None:
     """Until RF may go on from where the car stands, for about so many seconds."""
-    if (link := watch.robot.traffic) is None:
-        return
-    lit, began, told = link.beams.lit_from(watch.pose()), watch.time(), False
+    lit, began, told = link.beams.lit_from(mission.pose()), mission.vehicle.time(), False
     if not (link.claim.granted and lit <= link.claim.beam):
-        watch.switch_off()
+        mission.switch_off()
         link.ask_for_beam(lit)
-    standing = _Standing(watch, link)
+    standing = _Standing(mission, link)
     while not link.claim.granted:
         link.intend(None, seconds)
-        if not told and watch.time() > began + watch.scenario.charger.stop_time:
+        if not told and mission.vehicle.time() > began + mission.scenario.charger.stop_time:
             told = True
-            watch.record("wait", explain(Reason.BEAM_IN_USE))
+            mission.recorder.record("wait", explain(Reason.BEAM_IN_USE))
         standing.tick()
     link.intend(None, seconds)
-
-
-def way_to_step_aside(watch: Watch, link: TrafficClient) -> list[Pose] | None:
-    pose = watch.pose()
-    return way_aside(watch.site, pose, pose, link.room, link.others())
 
 
 class CarGuard:
@@ -111,28 +105,28 @@ class CarGuard:
 class _Standing:
     """Until a grant. A silent car's turn is sat out at home if that costs less."""
 
-    def __init__(self, watch: Watch, link: TrafficClient) -> None:
-        self._watch, self._link, self._weighed = watch, link, False
+    def __init__(self, mission: MissionContext, link: TrafficClient) -> None:
+        self._mission, self._link, self._weighed = mission, link, False
 
     def tick(self) -> None:
-        watch, link = self._watch, self._link
-        watch.tick()
-        joules = watch.scenario.charger.parked_power * link.held_up_for()
-        if not joules or self._weighed or watch.state.homeward or link.claim.granted:
+        mission, link = self._mission, self._link
+        mission.tick()
+        joules = mission.scenario.charger.parked_power * link.held_up_for()
+        if not joules or self._weighed or mission.state.homeward or link.claim.granted:
             return
         self._weighed = True  # the rest of that turn only gets cheaper
-        there_and_back = 2 * watch.way_home_cost(watch.pose(), watch.costs())
-        if joules > min(there_and_back, watch.spare()):
-            watch.turn_home(Reason.OTHER_CAR_SILENT)
+        there_and_back = 2 * mission.budget.cost_of_return(mission.pose(), mission.budget.costs())
+        if joules > min(there_and_back, mission.budget.spare()):
+            mission.recorder.turn_home(Reason.OTHER_CAR_SILENT)
             raise Interruption
 
 
 class _Wait:
     """For one leg."""
 
-    def __init__(self, watch: Watch, link: TrafficClient, path: Sequence[Pose]) -> None:
-        self._watch, self._link, self._path = watch, link, list(path)
-        self._began, self._locked_since = watch.time(), math.inf
+    def __init__(self, mission: MissionContext, link: TrafficClient, path: Sequence[Pose]) -> None:
+        self._mission, self._link, self._path = mission, link, list(path)
+        self._began, self._locked_since = mission.vehicle.time(), math.inf
         self._choices: _Choices | None = None
         self._chosen: list[Pose] | None = None  # to break a deadlock
         self._told = False
@@ -149,12 +143,12 @@ class _Wait:
         if link.board.hold and link.broken_off:
             return list(link.broken_off)  # a silent car expects it at the end
         if self._choices is None or not self._choices.hold_for(link.others()):
-            self._choices, self._chosen = _Choices(self._watch, link, self._path), None
+            self._choices, self._chosen = _Choices(self._mission, link, self._path), None
         choices = self._choices
         if self._chosen or not choices.blockers:
-            link.bargain(math.nan, urgent=self._watch.scenario.charger.parked_power > 0)
+            link.bargain(math.nan, urgent=self._mission.scenario.charger.parked_power > 0)
             return self._chosen or choices.direct
-        waited = self._watch.time() - self._began
+        waited = self._mission.vehicle.time() - self._began
         remaining = max(_busy_for(link, other) for other in choices.blockers)
         if choices.round_all and self._detour_pays(choices, max(waited, remaining)):
             self._chosen = choices.round_all
@@ -163,19 +157,19 @@ class _Wait:
         if not (self._chosen or self._told):
             self._told = True
             names = " and ".join(other.car for other in choices.blockers)
-            self._watch.record("wait", explain(Reason.PATH_IN_USE, cars=names))
+            self._mission.recorder.record("wait", explain(Reason.PATH_IN_USE, cars=names))
         return self._chosen or choices.direct
 
     def _detour_pays(self, choices: "_Choices", seconds: float) -> bool:
-        charger, extra = self._watch.scenario.charger, choices.detour - _FREE_DETOUR
+        charger, extra = self._mission.scenario.charger, choices.detour - _FREE_DETOUR
         # Only a car with energy to spare buys time with it.
-        leisure = self._watch.state.homeward is None
+        leisure = self._mission.state.homeward is None
         power = charger.parked_power + leisure * _WORTH_OF_TIME * charger.running_power
         return extra * charger.travel_cost <= power * seconds
 
     def _bargain(self, choices: "_Choices", seconds: float) -> None:
         """Of the cars in a deadlock, the one that finds it easiest makes way."""
-        link, watch = self._link, self._watch
+        link, mission = self._link, self._mission
         locked = deadlock_with(link.claim, link.others()) if link.claim.way else []
         if not locked:
             self._locked_since = math.inf
@@ -183,40 +177,40 @@ class _Wait:
             return
         way, offer = choices.way_out
         link.bargain(offer, urgent=False)
-        self._locked_since = min(self._locked_since, watch.time())
-        patience = _DEADLOCK_PATIENCE * (3 if watch.state.homeward else 1)
-        overdue = watch.time() > self._locked_since + patience
+        self._locked_since = min(self._locked_since, mission.vehicle.time())
+        patience = _DEADLOCK_PATIENCE * (3 if mission.state.homeward else 1)
+        overdue = mission.vehicle.time() > self._locked_since + patience
         if way and (overdue or all((offer, link.car) < (o.offer, o.car) for o in locked)):
             self._chosen = way
             names = " and ".join(other.car for other in locked)
-            watch.record("give_way", explain(Reason.BREAKING_A_DEADLOCK, cars=names))
+            mission.recorder.record("give_way", explain(Reason.BREAKING_A_DEADLOCK, cars=names))
         elif overdue:
             raise BlockedError(explain(Reason.DEADLOCK, car=locked[0].car))
 
     def _is_urgent(self, choices: "_Choices", seconds: float) -> bool:
         """Waiting costs more than stepping aside would, or eats what the way home needs."""
-        watch, link, charger = self._watch, self._link, self._watch.scenario.charger
+        mission, link, charger = self._mission, self._link, self._mission.scenario.charger
         # Two cars that want one place would push each other off it for ever.
         apart = link.room + _ADJUSTING_ROOM
         if any(distance(o.pose, self._path[-1]) < apart + o.room for o in choices.blockers):
-            return watch.state.homeward is not None
-        if watch.state.homeward and (
-            charger.parked_power or watch.state.homeward is Reason.BATTERY_LOW
+            return mission.state.homeward is not None
+        if mission.state.homeward and (
+            charger.parked_power or mission.state.homeward is Reason.BATTERY_LOW
         ):
             return True
-        aside = _STEPPING_ASIDE * charger.travel_cost + 3 * watch.costs().stop_cost
+        aside = _STEPPING_ASIDE * charger.travel_cost + 3 * mission.budget.costs().stop_cost
         return charger.parked_power * seconds > aside
 
 
 class _Choices:
     """The ways that there are while the other cars rest where they do."""
 
-    def __init__(self, watch: Watch, link: TrafficClient, path: list[Pose]) -> None:
-        self._watch, self._link, self._path = watch, link, path
+    def __init__(self, mission: MissionContext, link: TrafficClient, path: list[Pose]) -> None:
+        self._mission, self._link, self._path = mission, link, path
         self._resting = [at_rest(other) for other in link.others()]
         self._wanted = [other.request for other in link.others() if other.waits_for_a_way]
         parked = [other for other in self._resting if not other.out]
-        direct = way_round(watch.site, path, link.room, parked)
+        direct = way_round(mission.site, path, link.room, parked)
         if direct is None:
             names = {other.car for other in parked if hinders(other, path, link.room)}
             raise BlockedError(explain(Reason.BLOCKED_BY_CAR, cars=" and ".join(sorted(names))))
@@ -234,7 +228,7 @@ class _Choices:
 
     @cached_property
     def round_all(self) -> list[Pose] | None:
-        return way_round(self._watch.site, self._path, self._link.room, self._resting)
+        return way_round(self._mission.site, self._path, self._link.room, self._resting)
 
     @property
     def detour(self) -> float:
@@ -246,17 +240,17 @@ class _Choices:
     @cached_property
     def way_out(self) -> tuple[list[Pose] | None, float]:
         """Of a deadlock, and its cost as a share of what the car can spare."""
-        watch, link, goal = self._watch, self._link, self._path[-1]
-        costs = watch.costs()
+        mission, link, goal = self._mission, self._link, self._path[-1]
+        costs = mission.budget.costs()
         way, joules = (
             self.round_all,
             self.detour * costs.travel_cost if self.round_all else math.inf,
         )
-        if aside := way_aside(watch.site, watch.pose(), goal, link.room, link.others()):
-            extra = path_length(aside) + watch.site.distance(aside[-1], goal)
+        if aside := way_aside(mission.site, mission.pose(), goal, link.room, link.others()):
+            extra = path_length(aside) + mission.site.distance(aside[-1], goal)
             stepping = (extra - path_length(self.direct)) * costs.travel_cost + costs.stop_cost
             way, joules = (aside, stepping) if stepping < joules else (way, joules)
-        return way, joules / max(watch.spare() + costs.reserve, 1e-9)
+        return way, joules / max(mission.budget.spare() + costs.reserve, 1e-9)
 
 
 def _busy_for(link: TrafficClient, car: Reservation) -> float:
@@ -266,7 +260,7 @@ def _busy_for(link: TrafficClient, car: Reservation) -> float:
 
 
 def _way_without_a_link(
-    watch: Watch, link: TrafficClient, path: Sequence[Pose], *, exact: bool
+    mission: MissionContext, link: TrafficClient, path: Sequence[Pose], *, exact: bool
 ) -> list[Pose]:
     """The others stand where they were, where they were going, or at home."""
     if not link.has_its_turn():
@@ -277,7 +271,7 @@ def _way_without_a_link(
         near = first_metres((other.pose, *other.way), stopping_distance(cars[other.car].charger))
         places.append(Reservation(other.car, other.pose, other.room, granted=True, way=near))
         places += [Reservation(other.car, end, other.room) for end in other.way[-1:]]
-    way = way_round(watch.site, path, link.room, places)
+    way = way_round(mission.site, path, link.room, places)
     if way is None or (exact and way != list(path)):
         raise BlockedError(explain(Reason.BLOCKED_WHILE_OFFLINE))
     return way

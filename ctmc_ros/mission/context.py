@@ -1,0 +1,90 @@
+"""The parts of a running mission that all its steps share, and the control loop's tick."""
+
+from collections.abc import Callable
+
+from ctmc_ros.hardware.sensors.tracker import Reading
+from ctmc_ros.mission.budget import EnergyBudget
+from ctmc_ros.mission.fleet.interface import TrafficRules
+from ctmc_ros.mission.interruptions import Interruptions
+from ctmc_ros.mission.journal import Event
+from ctmc_ros.mission.protocols import Leg, Robot, RobotError
+from ctmc_ros.mission.recorder import Recorder
+from ctmc_ros.mission.requests import Interruption, Requests
+from ctmc_ros.mission.state import MissionState
+from ctmc_ros.mission.vehicle import Vehicle
+from ctmc_ros.model.geometry import Pose
+from ctmc_ros.site.site import Site
+
+_POSE_TIMEOUT = 10.0  # s
+
+
+class MissionContext:
+    """A step waits by calling `tick`, so that no step can miss a request or overspend."""
+
+    def __init__(
+        self,
+        robot: Robot,
+        site: Site,
+        state: MissionState,
+        requests: Requests,
+        on_event: Callable[[Event], None],
+        traffic_rules: Callable[["MissionContext"], TrafficRules],
+    ) -> None:
+        self.robot, self.site, self.state, self.scenario = robot, site, state, state.scenario
+        self._requests = requests
+        self.vehicle = Vehicle(robot, state)
+        self.recorder = Recorder(self.vehicle, state, requests, on_event)
+        self.traffic = traffic_rules(self)
+        self.budget = EnergyBudget(self.vehicle, site, state, self.traffic)
+        self.interruptions = Interruptions(requests, state, robot.gauges, self.budget, self.traffic)
+
+    def tick(self) -> list[Reading]:
+        """Let one control period pass, and return the sensors' readings from it.
+
+        Raises Interruption if the current step must end.
+        """
+        self.robot.clock.wait()
+        readings = self.measure()
+        self.vehicle.poll()
+        if self.vehicle.leg is Leg.MOVING and (pose := self.vehicle.fresh_pose()):
+            self.state.trail.add(pose)
+        self.recorder.record_progress_if_due()
+        self.interruptions.check()
+        return readings
+
+    def measure(self) -> list[Reading]:
+        """Count what the car has spent and the sensors have gained, and return the new readings."""
+        self.vehicle.measure()
+        readings = self.robot.listener.readings()
+        for reading in readings:
+            sensor = self.scenario.sensor_by_id.get(reading.sensor_id or "")
+            if sensor is not None and reading.residual is not None:
+                self.recorder.set_stored_energy(sensor, reading.residual)
+            elif sensor is not None:
+                self.recorder.credit(sensor, reading.harvested)
+        return readings
+
+    def pose(self) -> Pose:
+        """The car's pose. While there is none, the car waits with its wheels and RF off."""
+        deadline = self.robot.clock.now() + _POSE_TIMEOUT
+        while (pose := self.robot.drive.pose()) is None:
+            self.halt()
+            if self._requests.cancel:
+                raise Interruption
+            if self.robot.clock.now() > deadline:
+                raise RobotError(f"the car's pose has been unknown for {_POSE_TIMEOUT:g} s")
+            self.robot.clock.wait()
+        return pose
+
+    def halt(self) -> None:
+        """Switch RF off, stop the car, and give up its reservation."""
+        self.switch_off()
+        self.vehicle.stop()
+        self.measure()
+        self.traffic.release()
+
+    def switch_off(self) -> None:
+        """Switch RF off, and give up the beam's reservation."""
+        if self.vehicle.transmitting:
+            self.vehicle.switch_off()
+            self.traffic.release()

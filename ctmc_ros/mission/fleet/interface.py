@@ -1,0 +1,57 @@
+"""The one interface between a mission's steps and the other cars."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from ctmc_ros.mission.narration import Cause
+from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.scenario import Sensor
+from ctmc_ros.site.approaches import Approach
+
+
+class TrafficRules(Protocol):
+    """Wraps the drive and the transmitter. Whatever waits may raise Interruption."""
+
+    other_cars: int  # how many there are in the fleet
+
+    def begin(self) -> None:
+        """Tell the others that the mission has started."""
+
+    def end(self) -> None:
+        """Tell the others that the mission has ended."""
+
+    def drive(self, path: Sequence[Pose]) -> Cause | None:
+        """Drive to the path's end, by a detour if need be. Returns why that failed, or None."""
+
+    def nudge(self, turn: float, advance: float) -> Cause | None:
+        """Switch RF off and make exactly this small move. Returns why that failed, or None."""
+
+    def wait_for_beam(self, seconds: float) -> None:
+        """Wait until RF may go on from where the car stands, for about so many seconds."""
+
+    def release(self) -> None:
+        """Give up the reservation, now that the car stands with RF off."""
+
+    def is_cut_off(self) -> bool:
+        """Whether the link has been lost for so long that the car must go home."""
+
+    def is_asked_aside(self) -> bool:
+        """Whether the car should break off its charging for a car that cannot wait."""
+
+    def step_aside_if_asked(self) -> None:
+        """Make way for that car."""
+
+    def announce_stop(self, sensor: Sensor, approach: Approach) -> None:
+        """Tell the others which sensors the next stop's beam reaches, and until when."""
+
+    def announce_return(self) -> None:
+        """Tell the others that no further stop is coming."""
+
+    def round_parked_cars(self, path: list[Pose]) -> list[Pose]:
+        """The path, with detours round the cars that are parked or may be by then."""
+
+    def free_approaches(self, approaches: list[Approach]) -> list[Approach]:
+        """Those that no parked car blocks, or all of them if each is blocked."""
+
+    def waiting_cost(self, approach: Approach) -> float:
+        """Joules that the car would spend at this stop, waiting for another car's beam to end."""

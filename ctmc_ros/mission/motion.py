@@ -1,0 +1,95 @@
+"""One leg or one small move, watched until it ends. The traffic rules wrap both.
+
+Each function returns why the motion failed, or None if the drive says that it has arrived.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+from ctmc_ros.mission.context import MissionContext
+from ctmc_ros.mission.narration import Cause, explain
+from ctmc_ros.mission.protocols import Leg
+from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.model.geometry import Pose, distance, path_length
+from ctmc_ros.model.stop import turning
+from ctmc_ros.site.approaches import approaches_on
+
+_NUDGE_TIMEOUT = 15.0  # s
+_ALLOWED_INTRUSION = 1.5  # standard deviations of a sensor's position, into its clearance
+_LEAST_INTRUSION = 0.05  # m that are allowed in any case
+
+Guard = Callable[[], Cause | None]  # asked in each control period; a cause halts the car
+
+
+def drive(mission: MissionContext, path: Sequence[Pose], *guards: Guard) -> Cause | None:
+    """Drive along a path, and learn from the time that it takes."""
+    vehicle, charger = mission.vehicle, mission.scenario.charger
+    odometer = mission.robot.gauges.odometer
+    began, metres_before, turns = vehicle.time(), odometer(), turning(path, mission.pose().yaw)
+    # This leaves time for a detour round something that is not on the map.
+    timeout = 2.5 * path_length(path) / charger.speed + 4 * charger.stop_time + 15
+    vehicle.go(path)
+    fault = _watch_until_ended(mission, timeout, guards)
+    if fault is None:
+        metres = min(path_length(path), max(odometer() - metres_before, 0.0))
+        vehicle.energy.learn_from_leg(metres, turns, vehicle.time() - began)
+    return fault
+
+
+def nudge(mission: MissionContext, turn: float, advance: float, *guards: Guard) -> Cause | None:
+    """Turn on the spot by some radians, then move some metres ahead, or back if negative."""
+    vehicle = mission.vehicle
+    began = vehicle.time()
+    vehicle.nudge(turn, advance)
+    fault = _watch_until_ended(mission, _NUDGE_TIMEOUT, guards)
+    if fault is None:
+        vehicle.energy.learn_from_move(abs(advance), abs(turn), vehicle.time() - began)
+    return fault
+
+
+def _watch_until_ended(
+    mission: MissionContext, timeout: float, guards: Sequence[Guard]
+) -> Cause | None:
+    vehicle = mission.vehicle
+    mission.measure()
+    deadline = vehicle.time() + timeout
+
+    def overdue() -> Cause | None:
+        return explain(Reason.LEG_TIMED_OUT, seconds=timeout) if vehicle.time() > deadline else None
+
+    guards = (overdue, _SensorGuard(mission).fault, *guards)
+    vehicle.poll()
+    while vehicle.leg is Leg.MOVING:
+        mission.tick()
+        for guard in guards:
+            if fault := guard():
+                mission.halt()
+                return fault
+    return explain(Reason.DRIVE_GAVE_UP) if vehicle.leg is Leg.FAILED else None
+
+
+class _SensorGuard:
+    """Halts a car that strays into a sensor's clearance, as a lidar may not see the sensor.
+
+    A margin is the metres from the car to the nearest clearance, and is negative inside one.
+    """
+
+    def __init__(self, mission: MissionContext) -> None:
+        self._drive, self._approaches = mission.robot.drive, approaches_on(mission.site)
+        self._checked_at = mission.pose()
+        self._margin = self._approaches.nearest_body(self._checked_at)[1]
+        intrusion = max(_ALLOWED_INTRUSION * mission.scenario.place_error, _LEAST_INTRUSION)
+        # A car that starts inside a clearance may leave it, and needs space to turn.
+        self._least_margin = min(-intrusion, self._margin - _LEAST_INTRUSION)
+
+    def fault(self) -> Cause | None:
+        pose = self._drive.pose()
+        if pose is None or self._margin == math.inf:
+            return None
+        if distance(pose, self._checked_at) < self._margin - self._least_margin:
+            return None  # the car has not moved far enough to have used up its margin
+        self._checked_at = pose
+        sensor, self._margin = self._approaches.nearest_body(pose)
+        if sensor is not None and self._margin < self._least_margin:
+            return explain(Reason.ENTERED_SENSOR_CLEARANCE, sensor=sensor.id)
+        return None

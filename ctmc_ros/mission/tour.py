@@ -1,0 +1,265 @@
+"""The tour in progress: its plan, when to replan it, and how much each stop may give."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ctmc_ros.mission.context import MissionContext
+from ctmc_ros.mission.narration import Cause, explain
+from ctmc_ros.mission.protocols import PlanningError, PlanRequest
+from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.mission.requests import Interruption
+from ctmc_ros.model.costs import Costs, paper_costs
+from ctmc_ros.model.geometry import Pose, distance
+from ctmc_ros.model.plan import Plan, task_utilities
+from ctmc_ros.model.problem import weight_matrix
+from ctmc_ros.model.scenario import Scenario, Sensor
+from ctmc_ros.model.stop import approach_energy, charge_price
+from ctmc_ros.planning.allocation import allocate
+from ctmc_ros.planning.real.charges import best_charges
+from ctmc_ros.site.approaches import Approach, approaches_on
+
+_PRIOR_STOPS = 4.0  # the rated cost of charging counts as much as so many measured stops
+# The robot replans when the tour's cost has drifted by both of these shares.
+_DRIFT_OF_A_STOP, _DRIFT_OF_THE_BUDGET = 0.25, 0.04
+_ENERGY_CHANGE = 0.15  # of a sensor's capacity; the robot replans after a larger change
+_WEAK_POWER = 0.7  # of the planned power; below it, the energy may go to an unplanned stop
+_MARGINAL_UTILITY = 0.75  # what one more stop earns a joule, as a share of the tour's average
+_STOPS_TO_CHOOSE_FROM = 4  # when the first one's beam is in use
+_LEAST_CHARGE = 0.1  # of what was planned; a stop is not made for less
+
+
+class TourInProgress:
+    def __init__(self, mission: MissionContext) -> None:
+        self._mission, self._state, self._scenario = mission, mission.state, mission.scenario
+        self._stored = mission.recorder.stored_energy
+        self._charge_ratio = 1.0  # the measured cost of charging over the rated one
+        self._stops_measured = _PRIOR_STOPS
+        self._stored_when_planned: dict[str, float] | None = None
+        self._surplus_when_planned, self._skips_when_planned = 0.0, 0
+        self._extra_stop_utility = 0.0  # for each joule, of a stop that no plan has yet
+
+    def plan_open_loop(self) -> None:
+        request = PlanRequest(self._scenario, paper_costs(self._scenario), self._start_pose(), True)
+        self._adopt(self._ask_planner(request), explain(Reason.FIRST_PLAN))
+
+    def replan_if_needed(self) -> None:
+        """A failed replan keeps the current tour. A failed first plan raises PlanningError."""
+        state, reason = self._state, self._reason_to_replan()
+        if reason is None:
+            return
+        self._mission.recorder.enter("planning")
+        first = state.first_plan is None
+        costs = self._mission.budget.costs(trust_ratings=True) if first else self._costs()
+        done = tuple(key for key in (*state.charged, *state.skipped) if key not in state.tour)
+        request = PlanRequest(
+            self._current_scenario(), costs, self._start_pose(), first, done, tuple(state.tour)
+        )
+        try:
+            plan = self._ask_planner(request)
+        except PlanningError as error:
+            if first:
+                raise
+            self._mission.recorder.record("no_plan", explain(Reason.NO_PLAN, error=error))
+        else:
+            if first or plan.stops or state.tour:
+                self._adopt(plan, reason)
+            self._extra_stop_utility = self._utility_of_another_stop(plan)
+        self._stored_when_planned = {s.id: self._stored(s) for s in self._candidates()}
+        self._surplus_when_planned = self._surplus(costs)
+        self._skips_when_planned = len(state.skipped)
+
+    def next_sensor(self) -> Sensor:
+        """The tour's first sensor, unless putting it off costs less than waiting for its beam."""
+        tour, waiting_cost = self._state.tour, self._mission.traffic.waiting_cost
+        stops = self._stops(tour)
+        if not stops or not waiting_cost(stops[0][1]):
+            return self._scenario.sensor_by_id[tour[0]]
+        costs, here, approaches = self._costs(), self._mission.pose(), [each for _, each in stops]
+
+        def left_with_first(at: int) -> float:
+            order = [approaches[at], *approaches[:at], *approaches[at + 1 :]]
+            return self._left_for_charging(order, here, costs) - waiting_cost(order[0])
+
+        return stops[max(range(min(len(stops), _STOPS_TO_CHOOSE_FROM)), key=left_with_first)][0]
+
+    def approach(self, sensor: Sensor) -> Approach | None:
+        """The approach nearest to the planned pose, or the usual one if the plan has no poses."""
+        options = self._mission.traffic.free_approaches(
+            approaches_on(self._mission.site).to(sensor)
+        )
+        stop = self._state.stops.get(sensor.id)
+        if stop is None or not options:
+            return options[0] if options else None
+        return min(options, key=lambda each: distance(each.pose, stop.pose))
+
+    def can_afford(self, sensor: Sensor, approach: Approach) -> bool:
+        """Whether the car can go there, give a useful part of the charge, and get home."""
+        costs = self._costs()
+        left = self._left_for_charging([approach], self._mission.pose(), costs)
+        return left >= _LEAST_CHARGE * self._planned_charge(sensor, approach, costs)
+
+    def level(self, sensor: Sensor, stored_power: float | None) -> float:
+        """The joules to leave in the current stop's sensor, given the watts that it stores.
+
+        The rest of the budget is divided anew between this stop and those to come. Without a
+        measured power, the plan's level stands.
+        """
+        if stored_power is None:
+            return self._state.level(sensor.id)
+        mission, costs, scenario = self._mission, self._costs(), self._scenario
+        later = self._stops([key for key in self._state.tour if key != sensor.id])
+        to_charge = [sensor, *(each for each, _ in later)]
+        serving = set(self._state.delivered()) - {each.id for each in to_charge}
+        sensors = [*to_charge, *(scenario.sensor_by_id[key] for key in sorted(serving))]
+        stored = np.array([self._stored(each) for each in sensors])
+        # By sensor: the joules that it can still take, and the budget's joules for each of them.
+        needs, prices = np.zeros(len(sensors)), np.zeros(len(sensors))
+        needs[: len(to_charge)] = [each.capacity - self._stored(each) for each in to_charge]
+        prices[0] = mission.vehicle.energy.charging_power / max(stored_power, 1e-12)
+        for row, (_, approach) in enumerate(later, start=1):
+            prices[row] = charge_price(scenario, costs, approach.stored_power)
+        budget = self._left_for_charging([each for _, each in later], mission.pose(), costs)
+        thresholds = np.array([task.threshold for task in scenario.tasks], dtype=float)
+        weights = weight_matrix(sensors, scenario.tasks)
+        planned = self.approach(sensor)
+        if later and planned is not None and stored_power < _WEAK_POWER * planned.stored_power:
+            # Joules saved here could buy another stop, which enters as one more sensor and task.
+            weights = block_diag(weights, self._extra_stop_utility)
+            extra = min(prices[0] * needs[0], max(budget, 0.0))
+            thresholds = np.append(thresholds, extra * weights[-1, -1])
+            stored, needs = np.append(stored, 0), np.append(needs, extra)
+            prices = np.append(prices, 1)
+        given = best_charges(weights, thresholds, stored, needs, prices, budget).given[0]
+        return sensor.capacity if given >= needs[0] * (1 - 1e-6) else float(stored[0] + given)
+
+    def learn_from_stop(
+        self, sensor: Sensor, approach: Approach, given: float, spent: float
+    ) -> None:
+        """Correct the cost of charging: storing `given` joules took `spent`, with aiming."""
+        costs = self._mission.budget.costs()
+        rated = given * charge_price(self._scenario, costs, approach.stored_power)
+        if rated > 0:
+            weight = min(given / sensor.capacity, 1.0)
+            self._stops_measured += weight
+            ratio = max(spent - approach_energy(approach.metres, costs), 0.0) / rated
+            self._charge_ratio += (ratio - self._charge_ratio) * weight / self._stops_measured
+
+    def _utility_of_another_stop(self, plan: Plan) -> float:
+        """Utility for each joule. It is 0 unless an unmet task could use a sensor left out."""
+        earned = task_utilities(self._scenario.tasks, plan.allocation)
+        unmet = [task for task in self._scenario.tasks if earned[task.id] < 0.99 * task.threshold]
+        left_out = {s.id for s in self._candidates()} - {*plan.tour, *plan.unreachable}
+        if not any(task.weights.get(key) for task in unmet for key in left_out):
+            return 0.0
+        served = allocate(self._scenario, self._state.delivered())[1]
+        gain = max((plan.forecast or plan.utility) - served, 0.0)
+        return _MARGINAL_UTILITY * gain / max(plan.energy, 1e-9)
+
+    def _reason_to_replan(self) -> Cause | None:
+        state = self._state
+        if state.first_plan is None:
+            return explain(Reason.FIRST_PLAN)
+        candidates = self._candidates()
+        if not candidates:
+            return None
+        if self._stored_when_planned is None:
+            return explain(Reason.RESUMED)
+        if len(state.skipped) > self._skips_when_planned:
+            return explain(Reason.STOP_SKIPPED, sensor=list(state.skipped)[-1])
+        if any(
+            abs(self._stored(sensor) - self._stored_when_planned[sensor.id])
+            > _ENERGY_CHANGE * sensor.capacity
+            or (sensor.id in state.tour and sensor.is_full(self._stored(sensor)))
+            for sensor in candidates
+        ):
+            return explain(Reason.SENSORS_CHANGED)
+        costs = self._costs()
+        surplus = self._surplus(costs)
+        if not state.tour:
+            return explain(Reason.ENERGY_LEFT) if surplus > costs.stop_cost else None
+        share = max(_DRIFT_OF_A_STOP / len(state.tour), _DRIFT_OF_THE_BUDGET)
+        drift = abs(surplus - self._surplus_when_planned)
+        return explain(Reason.COSTS_DRIFTED) if drift > share * costs.budget else None
+
+    def _surplus(self, costs: Costs) -> float:
+        """Joules beyond the reserve that would be left after the whole tour."""
+        stops = self._stops(self._state.tour)
+        left = self._left_for_charging([each for _, each in stops], self._mission.pose(), costs)
+        return left - sum(self._planned_charge(*stop, costs) for stop in stops)
+
+    def _ask_planner(self, request: PlanRequest) -> Plan:
+        mission = self._mission
+        try:
+            return mission.robot.planner.plan(request, mission.interruptions.pending)
+        except PlanningError:
+            if mission.interruptions.pending():
+                raise Interruption from None
+            raise
+        finally:
+            mission.measure()
+
+    def _adopt(self, plan: Plan, reason: Cause) -> None:
+        def rounded(pose: Pose) -> list[float]:
+            return [round(value, 3) for value in pose]
+
+        self._mission.recorder.record(
+            "plan",
+            reason,
+            algorithm=plan.algorithm,
+            tour=list(plan.tour),
+            stops=[{"pose": rounded(stop.pose), "energy": stop.energy} for stop in plan.stops],
+            utility=plan.utility,
+            forecast=plan.forecast,
+            allocation=plan.allocation,
+            travel_energy=plan.travel_energy,
+            charge_energy=plan.charge_energy,
+            path=[rounded(pose) for pose in plan.path],
+            unreachable=list(plan.unreachable),
+            **({"left_out": self._why_left_out(plan)} if self._state.first_plan is None else {}),
+        )
+
+    def _why_left_out(self, plan: Plan) -> dict[str, str]:
+        by_id, site = self._scenario.sensor_by_id, self._mission.site
+        return {key: site.why_unreachable(by_id[key]) for key in plan.unreachable}
+
+    def _start_pose(self) -> Pose:
+        setting_off = self._state.first_plan is None and self._mission.vehicle.is_home()
+        return self._scenario.depot if setting_off else self._mission.pose()
+
+    def _costs(self) -> Costs:
+        costs = self._mission.budget.costs()
+        return replace(costs, charge_cost=costs.charge_cost * self._charge_ratio)
+
+    def _candidates(self) -> list[Sensor]:
+        """The sensors that a new plan may visit. An interrupted stop is still in the tour."""
+        state = self._state
+        done = {*state.delivered(), *state.skipped} - set(state.tour)
+        return [sensor for sensor in self._scenario.sensors if sensor.id not in done]
+
+    def _current_scenario(self) -> Scenario:
+        """The scenario with the energy that sensors store now. A skipped one counts as empty."""
+        skipped = self._state.skipped
+        sensors = [
+            replace(sensor, residual=0.0 if sensor.id in skipped else self._stored(sensor))
+            for sensor in self._scenario.sensors
+        ]
+        return replace(self._scenario, sensors=tuple(sensors))
+
+    def _stops(self, tour: list[str]) -> list[tuple[Sensor, Approach]]:
+        sensors = [self._scenario.sensor_by_id[key] for key in tour]
+        return [(sensor, each) for sensor in sensors if (each := self.approach(sensor))]
+
+    def _planned_charge(self, sensor: Sensor, approach: Approach, costs: Costs) -> float:
+        need = max(self._state.level(sensor.id) - self._stored(sensor), 0.0)
+        return need * charge_price(self._scenario, costs, approach.stored_power)
+
+    def _left_for_charging(self, approaches: list[Approach], here: Pose, costs: Costs) -> float:
+        """Joules beyond the reserve, less the driving to these stops and home."""
+        mission, left = self._mission, costs.budget - costs.reserve
+        for approach in approaches:
+            left -= mission.budget.cost_of_leg(here, approach.begin, costs)
+            left -= approach_energy(approach.metres, costs)
+            here = approach.pose
+        return left - mission.budget.cost_of_return(here, costs)

@@ -1,0 +1,85 @@
+"""The car as the mission commands and measures it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ctmc_ros.mission.energy_account import EnergyAccount
+from ctmc_ros.mission.protocols import Leg, Robot, RobotError
+from ctmc_ros.mission.state import MissionState
+from ctmc_ros.model.geometry import Pose, distance
+
+_HOME_RADIUS = 0.25  # m from the depot
+
+
+class _Counters(NamedTuple):
+    seconds: float
+    metres: float
+    rf_seconds: float
+
+
+class Vehicle:
+    """Every command to the drive and the transmitter passes through here. No call blocks."""
+
+    def __init__(self, robot: Robot, state: MissionState) -> None:
+        self._robot, self._depot = robot, state.scenario.depot
+        self.leg = Leg.ENDED  # as of the last poll
+        self.transmitting = False
+        self.energy = EnergyAccount(
+            state.scenario.charger, state.energy, settles=robot.drive.settles
+        )
+        self._counters = self._read_counters()
+        self._started = self._counters.seconds - state.time
+        self.energy.correct(robot.gauges.battery_drawn())
+
+    def go(self, path: Sequence[Pose]) -> None:
+        self._robot.drive.go(path)
+
+    def nudge(self, turn: float, advance: float) -> None:
+        self._robot.drive.nudge(turn, advance)
+
+    def poll(self) -> None:
+        self.leg = self._robot.drive.poll()
+
+    def stop(self) -> None:
+        self._robot.drive.stop()
+        self.measure()
+        self.leg = Leg.ENDED
+
+    def transmit(self) -> None:
+        """Switch RF on for a short lease, which has to be renewed in each control period."""
+        self.transmitting = True
+        self._robot.transmitter.renew()
+
+    def switch_off(self) -> None:
+        self._robot.transmitter.off()
+        self.transmitting = False
+
+    def measure(self) -> None:
+        """Add the time, the distance and the RF time since the last call to the energy account."""
+        before, self._counters = self._counters, self._read_counters()
+        # A restarted node or simulator sets its counters back, which must not refund anything.
+        seconds, metres, rf_seconds = (
+            max(new - old, 0.0) for old, new in zip(before, self._counters, strict=True)
+        )
+        self._started += self._counters.seconds - before.seconds - seconds
+        self.energy.add(seconds, metres, rf_seconds, driving=self.leg is Leg.MOVING)
+        self.energy.correct(self._robot.gauges.battery_drawn())
+
+    def time(self) -> float:
+        """Seconds of mission at the last measurement."""
+        return self._counters.seconds - self._started
+
+    def fresh_pose(self) -> Pose | None:
+        """The car's pose, or None if the drive has no fresh one or is gone."""
+        try:
+            return self._robot.drive.pose()
+        except RobotError:
+            return None
+
+    def is_home(self) -> bool:
+        pose = self.fresh_pose()
+        return pose is not None and distance(pose, self._depot) <= _HOME_RADIUS
+
+    def _read_counters(self) -> _Counters:
+        robot = self._robot
+        return _Counters(robot.clock.now(), robot.gauges.odometer(), robot.transmitter.on_time())
