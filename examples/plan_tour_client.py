@@ -41,8 +41,10 @@ def main():
     # The reply to a goal sent just after discovery can be lost, so ask again if need be.
     handles = (wait(node, client.send_goal_async(GOAL), TIMEOUT / 10) for _ in range(10))
     handle = next(filter(None, handles), None)
-    answer = handle and handle.accepted and wait(node, handle.get_result_async(), TIMEOUT)
-    if not answer:
+    if handle is None or not handle.accepted:
+        sys.exit("the planner has not accepted the goal")
+    answer = wait(node, handle.get_result_async(), TIMEOUT)
+    if answer is None:
         sys.exit("the planner does not answer")
     result = answer.result
     if result.code != result.OK:

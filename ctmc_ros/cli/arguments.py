@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from functools import partial
 from pathlib import Path
 
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM
@@ -26,7 +27,8 @@ def add_algorithm(parser: argparse.ArgumentParser) -> None:
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=_seed, default=0, metavar="N", help="default: 0")
+    seed = partial(_whole_number, least=0)
+    parser.add_argument("--seed", type=seed, default=0, metavar="N", help="default: %(default)s")
 
 
 def add_plot(parser: argparse.ArgumentParser, subject: str) -> None:
@@ -63,11 +65,16 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def positive_number(text: str) -> float:
+def number_or_nan(text: str) -> float:
+    """Parse a number. Other text gives NaN, which fails any check of a range."""
     try:
-        value = float(text)
+        return float(text)
     except ValueError:
-        value = math.nan
+        return math.nan
+
+
+def positive_number(text: str) -> float:
+    value = number_or_nan(text)
     if not 0 < value < math.inf:
         raise argparse.ArgumentTypeError(f"needs a number above 0, not {text!r}")
     return value
@@ -75,10 +82,6 @@ def positive_number(text: str) -> float:
 
 def positive_count(text: str) -> int:
     return _whole_number(text, least=1)
-
-
-def _seed(text: str) -> int:
-    return _whole_number(text, least=0)
 
 
 def _whole_number(text: str, least: int) -> int:

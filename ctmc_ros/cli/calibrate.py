@@ -13,7 +13,7 @@ import numpy as np
 
 from ctmc_ros.cli import arguments
 from ctmc_ros.hardware.sensors.calibration import fit_harvester, fit_packet_timing, fit_power_curve
-from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.harvester import PARTS, Harvester
 from ctmc_ros.model.radio import PAPER_RECEIVED_POWER, Radio
@@ -100,6 +100,10 @@ def _column(rows: Sequence[Row], name: str, empty: float = 0.0) -> Floats:
     return np.array([row.numbers.get(name, empty) for row in rows])
 
 
+def _row_counts(used: Mask) -> Fit:
+    return {"rows_used": int(used.sum()), "rows_left_out": int((~used).sum())}
+
+
 def _fit_efficiency(rows: Sequence[Row]) -> Fit:
     """Fit a harvester's efficiency against the received power."""
     powers, shares = _column(rows, "rssi"), _column(rows, "efficiency", math.nan)
@@ -108,8 +112,7 @@ def _fit_efficiency(rows: Sequence[Row]) -> Fit:
     harvester = fit_harvester(powers, shares)
     inside = powers.clip(*harvester.rated)
     return {
-        "rows_used": int(used.sum()),
-        "rows_left_out": int((~used).sum()),
+        **_row_counts(used),
         "rms": float(np.sqrt(np.mean((harvester.stored_power(inside) / inside - shares) ** 2))),
         "radio": {"harvester": harvester.curve},
     }
@@ -137,8 +140,7 @@ def _fit_link(rows: Sequence[Row], harvester: Harvester | None, args: argparse.N
             f"{stand_off:.2f} m; check the units, or raise --power-mw"
         )
     return {
-        "rows_used": int(used.sum()),
-        "rows_left_out": int((~used).sum()),
+        **_row_counts(used),
         "nearest_measured": float(distances[used].min()),
         "rms_db": curve.rms_db,
         "power_mw": float(radio.power(stand_off)) * 1e3,
@@ -185,10 +187,13 @@ def _describe_link(fit: Fit) -> str:
     if stand_off < fit["nearest_measured"]:
         lines.append(f"  no row is nearer than {fit['nearest_measured']:g} m; measure there too")
     lines.append("  for the scenario:")
-    for section in ("radio", "charger"):
-        keys = ", ".join(f"{key}: {_yaml_value(value)}" for key, value in fit[section].items())
-        lines.append(f"    {section}: {{{keys}{', ...' if section == 'charger' else ''}}}")
+    lines.append(f"    radio: {{{_yaml_keys(radio)}}}")
+    lines.append(f"    charger: {{{_yaml_keys(charger)}, ...}}")
     return "\n".join(lines)
+
+
+def _yaml_keys(section: Fit) -> str:
+    return ", ".join(f"{key}: {_yaml_value(value)}" for key, value in section.items())
 
 
 def _yaml_value(value: object) -> str:

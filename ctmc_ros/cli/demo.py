@@ -4,6 +4,8 @@ import argparse
 import importlib
 import json
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -24,6 +26,8 @@ from ctmc_ros.report.plots.route import plot_route
 from ctmc_ros.sim.conditions import CONDITIONS
 from ctmc_ros.sim.summary import Summary
 
+OnFeedback = Callable[[str, Any], None]  # called with a car's id, or "", and its mission's feedback
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_scenario(parser)
@@ -36,14 +40,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=arguments.positive_number,
         default=50.0,
         metavar="FACTOR",
-        help="the highest ratio of simulated time to real time; default: 50",
+        help="the highest ratio of simulated time to real time; default: %(default)g",
     )
     parser.add_argument(
         "--journal-dir",
         type=Path,
         default=Path("missions"),
         metavar="FOLDER",
-        help="for the journal, the picture and the report; default: missions",
+        help="for the journal, the picture and the report; default: %(default)s",
     )
     arguments.add_json(parser)
 
@@ -63,8 +67,8 @@ def run(args: argparse.Namespace) -> int:
         return periods.demo(args, scenario)
     mission = _fleet_mission if len(scenario.cars) > 1 else _single_car_mission
     try:
-        with _Progress(sum(car.charger.budget for car in scenario.cars)) as progress:
-            summary, files = mission(args, scenario, progress)
+        with _progress(sum(car.charger.budget for car in scenario.cars)) as show:
+            summary, files = mission(args, scenario, show)
     except RobotError as error:
         print(f"ctmc demo: {error}", file=sys.stderr)
         return 1
@@ -77,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _single_car_mission(
-    args: argparse.Namespace, scenario: Scenario, progress: "_Progress"
+    args: argparse.Namespace, scenario: Scenario, show: OnFeedback
 ) -> tuple[Summary, dict[str, str]]:
     """Run the mission, and return its summary and the files that it wrote."""
     from ctmc_ros.nodes.clients.demo import run_demo
@@ -88,7 +92,7 @@ def _single_car_mission(
         args.journal_dir,
         args.algorithm,
         args.speed_up,
-        partial(progress.show, ""),
+        partial(show, ""),
         args.conditions,
         args.seed,
     )
@@ -100,43 +104,33 @@ def _single_car_mission(
 
 
 def _fleet_mission(
-    args: argparse.Namespace, scenario: Scenario, progress: "_Progress"
+    args: argparse.Namespace, scenario: Scenario, show: OnFeedback
 ) -> tuple[Summary, dict[str, str]]:
     from ctmc_ros.nodes.clients.fleet_demo import run_fleet_demo
 
     summary, folder = run_fleet_demo(
-        scenario,
-        args.journal_dir,
-        args.algorithm,
-        args.speed_up,
-        progress.show,
-        args.conditions,
-        args.seed,
+        scenario, args.journal_dir, args.algorithm, args.speed_up, show, args.conditions, args.seed
     )
     return summary, {"report": str(write_service_page(folder))}
 
 
-class _Progress:
-    """Shows a line for each step on standard error, and on a terminal a bar for the budget."""
+@contextmanager
+def _progress(budget: float) -> Iterator[OnFeedback]:
+    """Show a line for each step on standard error, and on a terminal a bar for the budget."""
+    layout = "{desc:<16} {bar} {n:.0f} of {total:.0f} J"
+    steps: dict[str, str] = {}  # by car
+    spent: dict[str, float] = {}
 
-    def __init__(self, budget: float) -> None:
-        layout = "{desc:<16} {bar} {n:.0f} of {total:.0f} J"
-        self._bar = tqdm(total=budget or 1, bar_format=layout, leave=False, disable=None)
-        self._steps: dict[str, str] = {}  # by car
-        self._spent: dict[str, float] = {}
-
-    def __enter__(self) -> "_Progress":
-        return self
-
-    def __exit__(self, *_exception: object) -> None:
-        self._bar.close()
-
-    def show(self, car: str, feedback: Any) -> None:
-        step = f"{car and car + ':'} {feedback.phase} {feedback.sensor_id}".strip()
-        if step != self._steps.get(car):
-            self._steps[car] = step
-            self._bar.set_description_str(step)
+    def show(car: str, feedback: Any) -> None:
+        prefix = f"{car}: " if car else ""
+        step = f"{prefix}{feedback.phase} {feedback.sensor_id}".strip()
+        if step != steps.get(car):
+            steps[car] = step
+            bar.set_description_str(step)
             stops = f"{feedback.stops_done} done, {feedback.stops_left} to go"
             tqdm.write(f"{feedback.energy_spent:7.0f} J  {step:<16} {stops}", file=sys.stderr)
-        self._spent[car] = min(feedback.energy_spent, feedback.budget)
-        self._bar.update(sum(self._spent.values()) - self._bar.n)
+        spent[car] = min(feedback.energy_spent, feedback.budget)
+        bar.update(sum(spent.values()) - bar.n)
+
+    with tqdm(total=budget or 1, bar_format=layout, leave=False, disable=None) as bar:
+        yield show

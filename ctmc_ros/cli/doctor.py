@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=arguments.positive_number,
         default=5.0,
         metavar="S",
-        help="for each wait; default: 5",
+        help="for each wait; default: %(default)g",
     )
     add(
         "--rf-test",
@@ -62,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const=60.0,
         metavar="S",
-        help="test only the guard: you stand in the beam, RF stays off; S per step; default: 60",
+        help="test only the guard: stand in the beam, with RF off; S per step; default: %(const)g",
     )
     arguments.add_json(parser)
 
@@ -83,11 +83,11 @@ def run(args: argparse.Namespace) -> int:
                 print(f"      to fix: {diagnosis.mend}")
     if args.json:
         print(json.dumps({"checks": [diagnosis._asdict() for diagnosis in diagnoses]}))
-    return int(any(diagnosis.status == "fail" for diagnosis in diagnoses))
+    return 1 if any(diagnosis.status == "fail" for diagnosis in diagnoses) else 0
 
 
 def _examine(args: argparse.Namespace) -> Iterator[Diagnosis]:
-    ports = [] if args.only == "robot" else args.access_point or [ACCESS_POINT_PORT]
+    ports = [] if args.only == "robot" else (args.access_point or [ACCESS_POINT_PORT])
     if args.scenario:
         yield from _check_scenario(args.scenario, len(ports))
     for port in ports:

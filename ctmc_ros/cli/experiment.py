@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("experiment"),
         metavar="FOLDER",
-        help=f"for {', '.join(_FILES)}; default: experiment",
+        help=f"for {', '.join(_FILES)}; default: %(default)s",
     )
     parser.add_argument(
         "--sweep",
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=arguments.positive_count,
         default=10,
         metavar="N",
-        help="random instances for each point; default: 10",
+        help="random instances for each point; default: %(default)s",
     )
     arguments.add_seed(parser)
     parser.add_argument(
@@ -48,13 +48,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=arguments.positive_number,
         default=10.0,
         metavar="S",
-        help="for each search for the optimum; default: 10",
+        help="for each search for the optimum; default: %(default)g",
     )
     parser.add_argument("--force", action="store_true", help="replace earlier results")
 
 
 def run(args: argparse.Namespace) -> int:
-    paths = table, utility_plot, share_plot = [args.output / name for name in _FILES]
+    paths = [args.output / name for name in _FILES]
+    table, utility_plot, share_plot = paths
     for path in paths:
         if path.exists() and not args.force:
             raise InputError(f"{path} exists; choose another folder with -o, or add --force")

@@ -1,15 +1,16 @@
 """`ctmc import`: a scenario from tables and a Nav2 map."""
 
 import argparse
-import math
 import os
 import shlex
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 
 from ctmc_ros.cli import arguments
 from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.files.schema import maximum_of
 from ctmc_ros.model.files.writing import write_scenario
 from ctmc_ros.model.harvester import PARTS
 from ctmc_ros.model.robots import ROBOTS
@@ -18,8 +19,6 @@ from ctmc_ros.site.nav2_map import map_files
 from ctmc_ros.site.review import review
 from ctmc_ros.tables.degrees import datum_at, range_error
 from ctmc_ros.tables.importing import ImportOptions, import_scenario
-
-_LONGEST = 10  # m, as in the schema
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,13 +50,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--harvester", type=str.lower, choices=PARTS, help="default: one that stores everything")
     add(
         "--sensor-radius",
-        type=_length,
+        type=partial(_length, most=maximum_of("sensors", "radius")),
         metavar="M",
         help=f"where the table has none; 0 if the car cannot hit it; default: {Sensor.radius:g}",
     )
     add(
         "--survey-error",
-        type=_length,
+        type=partial(_length, most=maximum_of("survey_error")),
         metavar="M",
         help=f"the standard deviation of sensor positions; default: {USUAL_SURVEY_ERROR:g}",
     )
@@ -88,13 +87,10 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _length(text: str) -> float:
-    try:
-        metres = float(text)
-    except ValueError:
-        metres = math.nan
-    if not 0 <= metres <= _LONGEST:
-        raise argparse.ArgumentTypeError(f"needs metres from 0 to {_LONGEST}, not {text!r}")
+def _length(text: str, most: float) -> float:
+    metres = arguments.number_or_nan(text)
+    if not 0 <= metres <= most:
+        raise argparse.ArgumentTypeError(f"needs metres from 0 to {most:g}, not {text!r}")
     return metres
 
 

@@ -65,10 +65,11 @@ def _from_port(port: str, baud: int) -> Iterator[Message]:
     connected = False
     try:
         while True:
-            if connected == bool(link.fault):
-                connected = not connected
-                waiting = f"{link.fault}; waiting for it"
-                print(f"listening on {port}" if connected else waiting, file=sys.stderr)
+            if connected and link.fault:
+                print(f"{link.fault}; waiting for it", file=sys.stderr)
+            elif not connected and not link.fault:
+                print(f"listening on {port}", file=sys.stderr)
+            connected = not link.fault
             wait_for_input([link])
             yield from link.poll()
     finally:

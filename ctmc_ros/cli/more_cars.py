@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import count, islice
+from itertools import count, islice, pairwise
 from typing import NamedTuple
 
 from ctmc_ros.cli import arguments
@@ -63,11 +63,17 @@ def as_data(results: Sequence[FleetResult]) -> dict[str, object]:
 
 def as_text(results: Sequence[FleetResult]) -> str:
     """Return the table with an empty line before it, or "" if there are no results."""
-    rows = []
-    for before, each in zip([*results[:1], *results], results, strict=False):
-        gain = each.utility - before.utility
-        share = f" (+{gain / before.utility:.1%})" if before.utility else ""
-        added = "" if each is results[0] else f"{gain:.1f}{share}" if gain else "nothing"
-        rows.append([str(each.cars), f"{each.utility:.1f}", f"{each.energy:.0f}", added])
-    header = ["Cars", "Utility", "Energy J", "The last car adds"]
-    return f"\n\n{format_table(header, rows, '>>><')}" if results else ""
+    if not results:
+        return ""
+    gains = ["", *(_gain(before, after) for before, after in pairwise(results))]
+    rows = [
+        [str(result.cars), f"{result.utility:.1f}", f"{result.energy:.0f}", gain]
+        for result, gain in zip(results, gains, strict=True)
+    ]
+    return "\n\n" + format_table(["Cars", "Utility", "Energy J", "The last car adds"], rows, ">>><")
+
+
+def _gain(before: FleetResult, after: FleetResult) -> str:
+    gain = after.utility - before.utility
+    share = f" (+{gain / before.utility:.1%})" if before.utility else ""
+    return f"{gain:.1f}{share}" if gain else "nothing"

@@ -98,12 +98,11 @@ def _as_text(scenario: Scenario, result: Schedule) -> str:
     ]
     if result.starved:
         parts.append(_starved_table(scenario, result))
+    one_more = "One more tour a car" if len(scenario.cars) > 1 else "One more tour"
     facts = {
         "Utility": f"{result.utility:.1f} of the {result.most_utility:.1f} that all tasks can earn",
         "Starved tasks": f"{len(result.starved)} of {len(scenario.tasks)}",
-        "One more tour" + " a car" * (len(scenario.cars) > 1): result.what_a_tour_brings()
-        if result.starved
-        else "",
+        one_more: result.what_a_tour_brings() if result.starved else "",
         "Unreachable": ", ".join(result.unreachable),
         "Note": "; ".join(result.notes),
     }

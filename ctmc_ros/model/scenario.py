@@ -16,6 +16,7 @@ USUAL_SURVEY_ERROR = 0.05  # m; the default, which a careful tape measure achiev
 # of them on one side with a probability of 2.3e-4, so about one pass in 4,000 touches the sensor.
 CLEARANCE_SIGMAS = 3.5
 FULL = 0.95  # a sensor with this share of its capacity serves its tasks without a visit
+NEGLIGIBLE_POWER = 1e-12  # W; stands in for a power of 0, to keep a price finite
 ONLY_CAR = "car"  # the car's id in a scenario that has no fleet
 _LONGEST_NAMESPACE = 60  # characters; with a topic's name it must fit the 255 that DDS allows
 
@@ -165,11 +166,11 @@ class Scenario:
 
     def of_car(self, car_id: str) -> "Scenario":
         """Return the scenario with only the car that has this id, and no fleet."""
-        car = next((car for car in self.cars if car.id == car_id), None)
-        if car is None:
-            known = ", ".join(car.id for car in self.cars)
-            raise InputError(f"car: the scenario has no car {car_id!r}, only {known}")
-        return self.with_car(car)
+        for car in self.cars:
+            if car.id == car_id:
+                return self.with_car(car)
+        known = ", ".join(car.id for car in self.cars)
+        raise InputError(f"car: the scenario has no car {car_id!r}, only {known}")
 
     def with_car(self, car: Car) -> "Scenario":
         """Return the scenario with only this car, and no fleet.
@@ -207,7 +208,8 @@ class Scenario:
     @cached_property
     def stored_at_stand_off(self) -> float:
         """The watts that a sensor stores at the stand-off distance, where `charge_cost` applies."""
-        return max(float(self.link.stored_power(self.link.power(self.charger.stand_off))), 1e-12)
+        stored = self.link.stored_power(self.link.power(self.charger.stand_off))
+        return max(float(stored), NEGLIGIBLE_POWER)
 
     @cached_property
     def place_error(self) -> float:

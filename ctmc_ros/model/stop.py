@@ -16,7 +16,7 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.belief import Belief
 from ctmc_ros.model.costs import Costs
 from ctmc_ros.model.geometry import Pose, path_length, wrap
-from ctmc_ros.model.scenario import Scenario, Sensor
+from ctmc_ros.model.scenario import NEGLIGIBLE_POWER, Scenario, Sensor
 
 # The accepted probabilities of overdriving a sensor, as `Belief.predict` estimates them.
 BEGIN_RISK = 5e-5  # when RF first goes on: 1 in 20,000
@@ -66,7 +66,7 @@ def _cached_rules(scenario: Scenario) -> StopRules:
 
     def risk(distances: Floats) -> Floats:
         """Return the probability of overdriving the sensor, head on from each distance."""
-        poses = np.stack([-distances, 0 * distances, 0 * distances], axis=-1)
+        poses = np.array([Pose(-metres, 0.0) for metres in distances])
         return belief.predict(poses).chance_above(radio.max_power)
 
     begin = _least_safe_distance(risk, max(charger.stand_off, rated), BEGIN_RISK)
@@ -122,7 +122,7 @@ def charge_price(scenario: Scenario, costs: Costs, stored_power: float) -> float
 
     The car's draw is the same at any pose, so the price is inversely proportional to that power.
     """
-    return costs.charge_cost * scenario.stored_at_stand_off / max(stored_power, 1e-12)
+    return costs.charge_cost * scenario.stored_at_stand_off / max(stored_power, NEGLIGIBLE_POWER)
 
 
 def approach_energy(metres: float, costs: Costs) -> float:

@@ -67,6 +67,9 @@ class Column:
         return tuple(normalise(title) for title in (self.name, *self.aliases))
 
 
+Columns = Sequence[Column]
+
+
 class Match(NamedTuple):
     """A title in the table that names a column."""
 
@@ -86,7 +89,7 @@ def unit_name(text: str) -> str:
     return "/".join(filter(None, map(normalise, text.split("/"))))
 
 
-def match_columns(titles: Sequence[str], columns: Sequence[Column]) -> dict[str, list[Match]]:
+def match_columns(titles: Sequence[str], columns: Columns) -> dict[str, list[Match]]:
     """Return the best matches of each column that is among the titles. Several mean a tie."""
     interpretations = [_interpretations(title) for title in titles]
     found: dict[str, list[Match]] = {}

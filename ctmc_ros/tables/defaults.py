@@ -8,7 +8,7 @@ from scipy.ndimage import label
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.costs import real_costs
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.files.schema import scenario_schema
+from ctmc_ros.model.files.schema import maximum_of
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.model.stop import approach_energy, charge_price
@@ -131,8 +131,7 @@ def default_budget(scenario: Scenario, site: Site) -> float:
     joules = _BUDGET_MARGIN * (costs.travel_cost * metres + stopping + charging)
     joules *= 1 + costs.tolerance  # a car with no accurate gauge assumes its highest power draw
     step = 10.0 ** (math.floor(math.log10(joules)) - 1)
-    most: float = scenario_schema()["properties"]["charger"]["properties"]["budget"]["maximum"]
-    return min(math.ceil(joules / step) * step, most)
+    return min(math.ceil(joules / step) * step, maximum_of("charger", "budget"))
 
 
 def _nearest_neighbour_tour(points: Floats) -> Floats:

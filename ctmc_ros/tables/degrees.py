@@ -4,6 +4,8 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -24,6 +26,8 @@ _SEXAGESIMAL = re.compile(
 )
 _SCIENTIFIC = re.compile(rf"[-+]?{_NUMBER}[eE][-+]\d\d?")
 _LOOK_ALIKES = str.maketrans("\u2212\u2013º\u02da\u2032\u2019\u00b4\u2033\u201d", "--°°'''\"\"")
+_AFFIXES = ("gps", "dd", "wgs84", "decimal", "dms", "sensor", "position", "location", "geo")
+_HEMISPHERE_WORDS = ("ref", "dir", "direction", "hem", "hemisphere")  # as in GPSLatitudeRef
 _LARGEST_SPAN = 1.0  # degrees, about 100 km; a wider table could as well be a room in metres
 _LEAST_SPACING = 0.1  # m; nearer than this, sensors' bodies would touch
 
@@ -46,7 +50,30 @@ def _read_degrees(text: str) -> tuple[float, str]:
     raise InputError(f"needs degrees, as in -71.0589 or 71°03'32\"W, not {show(text)}")
 
 
-def _hemisphere_units(positive: str, negative: str) -> Units:
+def degree_columns(x: Column, y: Column, *, declared: bool) -> tuple[Column, ...]:
+    """Return the columns of longitude, latitude and their hemispheres.
+
+    They are fallbacks for x and y. If x and y are `declared` to be degrees, these columns replace
+    them and accept their titles too.
+    """
+    angles, hemispheres = [], []
+    for axis, names, positive, negative in (
+        (x, ("longitude", "lon", "lng", "long"), "east", "west"),
+        (y, ("latitude", "lat"), "north", "south"),
+    ):
+        fallback_for, axis_titles = ("", axis.titles) if declared else (axis.name, ())
+        affixed = [title for n in names for affix in _AFFIXES for title in (affix + n, n + affix)]
+        titles, units = (*names[1:], *affixed, *axis_titles), _angle_units(positive, negative)
+        angle = Column(names[0], units, titles, axis.required, parse=_read_degrees)
+        angles.append(replace(angle, fallback_for=fallback_for))
+        sides = f"{positive[0]}/{negative[0]}"
+        parts = product(("", "gps"), names[:2], (*_HEMISPHERE_WORDS, sides))
+        titles = tuple(map("".join, parts))
+        hemispheres.append(Column(sides, None, titles, fallback_for=fallback_for))
+    return (*angles, *hemispheres)
+
+
+def _angle_units(positive: str, negative: str) -> Units:
     def spellings(side: str) -> list[str]:
         return [mark + name for mark in ("", "°", "deg", "degrees") for name in (side[0], side)]
 
@@ -56,39 +83,6 @@ def _hemisphere_units(positive: str, negative: str) -> Units:
         # People write both 71 W and -71 W.
         **dict.fromkeys(spellings(negative), lambda degrees: -abs(degrees)),
     }
-
-
-def degree_columns(x: Column, y: Column, *, declared: bool) -> tuple[Column, ...]:
-    """Return the columns of longitude, latitude and their hemispheres.
-
-    They are fallbacks for x and y. If x and y are `declared` to be degrees, these columns replace
-    them and accept their titles too.
-    """
-
-    def column(axis: Column, names: Sequence[str], units: Units) -> Column:
-        affixes = ("gps", "dd", "wgs84", "decimal", "dms", "sensor", "position", "location", "geo")
-        titles = [*names[1:], *(t for n in names for a in affixes for t in (a + n, n + a))]
-        return Column(
-            names[0],
-            units,
-            (*titles, *(axis.titles if declared else ())),
-            axis.required,
-            fallback_for="" if declared else axis.name,
-            parse=_read_degrees,
-        )
-
-    return (
-        column(x, ("longitude", "lon", "lng", "long"), _hemisphere_units("east", "west")),
-        column(y, ("latitude", "lat"), _hemisphere_units("north", "south")),
-        _hemisphere_column("e/w", ("longitude", "lon"), "" if declared else x.name),
-        _hemisphere_column("n/s", ("latitude", "lat"), "" if declared else y.name),
-    )
-
-
-def _hemisphere_column(name: str, angles: Sequence[str], fallback_for: str) -> Column:
-    words = ("ref", "dir", "direction", "hem", "hemisphere", name)
-    titles = [gps + angle + word for gps in ("", "gps") for angle in angles for word in words]
-    return Column(name, None, tuple(titles), fallback_for=fallback_for)
 
 
 def with_hemispheres(table: Table) -> Table:

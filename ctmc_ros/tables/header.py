@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import show
-from ctmc_ros.tables.columns import Column, Match, match_columns, normalise
+from ctmc_ros.tables.columns import Columns, Match, match_columns, normalise
 from ctmc_ros.tables.sheets import SPACES, Cell, Line, Sheet
 
 _SEARCHED_LINES = 50
@@ -42,9 +42,7 @@ def line_titles(line: Line, delimiter: str) -> list[str]:
     return titles[1:] if delimiter == SPACES and titles[:1] == ["#"] else titles
 
 
-def find_header(
-    path: Path, sheets: Sequence[Sheet], columns: Sequence[Column], sheet_name: str
-) -> Header:
+def find_header(path: Path, sheets: Sequence[Sheet], columns: Columns, sheet_name: str) -> Header:
     """Return the best row of titles. `sheet_name` decides among a workbook's sheets that fit."""
     best = [header for sheet in sheets if (header := _best_row(sheet, columns))]
     if not best:
@@ -63,13 +61,13 @@ def find_header(
     return max(complete, key=lambda header: header.score)
 
 
-def _missing(matches: dict[str, list[Match]], columns: Sequence[Column]) -> list[str]:
+def _missing(matches: dict[str, list[Match]], columns: Columns) -> list[str]:
     """Return the required columns for which neither they nor a fallback was matched."""
     covered = {*matches, *(column.fallback_for for column in columns if column.name in matches)}
     return [c.name for c in columns if c.required and not c.fallback_for and c.name not in covered]
 
 
-def _best_row(sheet: Sheet, columns: Sequence[Column]) -> Header | None:
+def _best_row(sheet: Sheet, columns: Columns) -> Header | None:
     top = list(islice(sheet.lines, _SEARCHED_LINES))
     best = None
     for index, line in enumerate(top):
@@ -84,7 +82,7 @@ def _best_row(sheet: Sheet, columns: Sequence[Column]) -> Header | None:
     return best
 
 
-def _no_header(path: Path, nearest: Header, columns: Sequence[Column]) -> NoHeaderError:
+def _no_header(path: Path, nearest: Header, columns: Columns) -> NoHeaderError:
     missing = _missing(nearest.matches, columns)
     found = ", ".join(show(title) for title in nearest.titles[:12] if title)
     wanted = " and ".join(map(repr, missing))

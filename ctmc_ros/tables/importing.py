@@ -51,8 +51,7 @@ def import_scenario(
     _note_datum(network, options)
     depot = network.depot
     if options.depot is not None:
-        depot, note = frame.depot(*options.depot)
-        notes += [note] if note else []
+        depot = frame.depot(*options.depot, notes)
     _fill_in_radii(network, options)
     data = _scenario_data(name, network, depot or Pose(0.0, 0.0), options)
     _check(data, network)  # before the tasks, which would repeat a bad sensor's error
@@ -99,17 +98,18 @@ def _note_datum(network: NetworkReader, options: ImportOptions) -> None:
     datum = network.frame.datum
     if datum is None:
         return
-    if options.datum is None and options.map is not None:
-        raise InputError(
-            "the sensors have latitude and longitude, which do not say where they are on the map; "
-            "give the position of the map frame's (0, 0) with --datum LAT LON"
-        )
     if options.datum is None:
+        if options.map is not None:
+            raise InputError(
+                "the sensors have latitude and longitude, which do not say where they are on the "
+                "map; give the position of the map frame's (0, 0) with --datum LAT LON"
+            )
         network.notes.append(
             f"datum: (0, 0) is the table's first position, latitude {datum.latitude:.10g} and "
             f"longitude {datum.longitude:.10g}; set it with --datum"
         )
-    network.notes.append(f"axes: x points east and y north{', on the map too' * bool(options.map)}")
+    scope = ", on the map too" if options.map else ""
+    network.notes.append(f"axes: x points east and y north{scope}")
 
 
 def _fill_in_radii(network: NetworkReader, options: ImportOptions) -> None:

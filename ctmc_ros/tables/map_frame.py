@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from statistics import median_low
 
 from ctmc_ros.model.errors import InputError
@@ -76,10 +76,10 @@ class MapFrame:
             self._refuse_degrees(table, of_sensors=of_sensors)
         return table
 
-    def depot(self, x: float, y: float) -> tuple[Pose, str]:
-        """Return --depot as a pose, and a note on how it was read. Degrees may be in any order."""
+    def depot(self, x: float, y: float, notes: list[str]) -> Pose:
+        """Return --depot as a pose, and note how it was read. Degrees may be in either order."""
         if self.datum is None or not self.in_degrees:
-            return Pose(x, y), ""
+            return Pose(x, y)
         orders = [point for point in ((x, y), (y, x)) if not range_error(*point)]
         choices = [
             (min(math.dist(position, sensor) for sensor in self._sensor_positions), position, order)
@@ -87,13 +87,15 @@ class MapFrame:
         ]
         metres, position, order = min(choices, default=(math.inf, (x, y), (x, y)))
         if metres <= _DEPOT_RANGE:
-            return Pose(*position), "depot: longitude {:.10g}, latitude {:.10g}".format(*order)
+            notes.append(f"depot: longitude {order[0]:.10g}, latitude {order[1]:.10g}")
+            return Pose(*position)
         if self._datum_is_default:
             raise InputError(
                 f"--depot {x:.10g} {y:.10g}: is not near the sensors; give its longitude and "
                 "latitude, or give metres together with --datum"
             )
-        return Pose(x, y), "depot: in metres from the datum"
+        notes.append("depot: in metres from the datum")
+        return Pose(x, y)
 
     def _refuse_degrees(self, table: Table, *, of_sensors: bool) -> None:
         """Raise `InputError` if x and y, which have no unit, look like degrees."""
@@ -115,9 +117,8 @@ class MapFrame:
         rows = [row for row in table.rows if row.numbers.keys() & {*_ANGLES}]
         if not rows:
             return table
-        if errors := [
-            f"{table.path}:{row.line}: {error}" for row in rows if (error := _row_error(row))
-        ]:
+        errors = [f"{table.path}:{row.line}: {text}" for row in rows if (text := _row_error(row))]
+        if errors:
             raise refusal(errors)
         points = _points(rows, *_ANGLES)
         if of_sensors:
@@ -134,11 +135,10 @@ class MapFrame:
         _refuse_far(table, rows, positions, "the datum, which --datum gives as LAT LON")
         if of_sensors:
             self._sensor_positions = positions
-        projected = {
-            row.line: replace(row, numbers=_with_position(row, position))
-            for row, position in zip(rows, positions, strict=True)
-        }
-        return replace(table, rows=tuple(projected.get(row.line, row) for row in table.rows))
+        lines = [row.line for row in rows]
+        for axis, values in zip("xy", zip(*positions, strict=True), strict=True):
+            table = table.with_numbers(axis, dict(zip(lines, values, strict=True)))
+        return table.with_numbers("longitude", {}).with_numbers("latitude", {})
 
 
 def _points(rows: Sequence[Row], x: str, y: str) -> list[Point]:
@@ -160,8 +160,3 @@ def _refuse_far(table: Table, rows: Sequence[Row], positions: Sequence[Point], w
     ]
     if problems:
         raise refusal(problems)
-
-
-def _with_position(row: Row, position: Point) -> dict[str, float]:
-    others = {name: value for name, value in row.numbers.items() if name not in _ANGLES}
-    return {"x": position[0], "y": position[1], **others}

@@ -40,10 +40,10 @@ def read_measurements(path: Path, encoding: str | None, decimal: str | None) -> 
     for row in table.rows:
         for name, value in row.numbers.items():
             if value < 0 and name != "angle":
-                remedy = f"title the column {name}_dbm if it is in dBm, or " * (name in _POWERS)
-                raise InputError(
-                    f"{path}:{row.line}: {name} cannot be negative; {remedy}delete the value"
-                )
+                remedy = "delete the value"
+                if name in _POWERS:
+                    remedy = f"title the column {name}_dbm if it is in dBm, or {remedy}"
+                raise InputError(f"{path}:{row.line}: {name} cannot be negative; {remedy}")
     table = replace(table, notes=(*table.notes, *table.assumed_units([_DISTANCE])))
     return _with_efficiency(table)
 

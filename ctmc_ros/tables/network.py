@@ -10,7 +10,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import MAX_FINDINGS, Field, refusal, show, suggestion
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.problem import check_size
-from ctmc_ros.tables.columns import LENGTH, NUMBER, Column
+from ctmc_ros.tables.columns import LENGTH, NUMBER, Column, Columns
 from ctmc_ros.tables.header import NoHeaderError
 from ctmc_ros.tables.map_frame import MapFrame
 from ctmc_ros.tables.reading import Row, Table, read_table
@@ -29,11 +29,9 @@ _TASK_COLUMNS = (
     Column("range", LENGTH, ("radius",)),
     Column("weight", NUMBER),
 )
-_WEIGHT_COLUMNS = (
-    Column("task", None, _TASK_TITLES, required=True),
-    Column("sensor", None, SENSOR_TITLES, required=True),
-    Column("weight", NUMBER, ("weights",), required=True),
-)
+_TASK = Column("task", None, _TASK_TITLES, required=True)
+_SENSOR = Column("sensor", None, SENSOR_TITLES, required=True)
+_WEIGHT_COLUMNS = (_TASK, _SENSOR, Column("weight", NUMBER, ("weights",), required=True))
 
 
 @dataclass
@@ -51,8 +49,8 @@ class NetworkReader:
     notes: list[str] = field(default_factory=list)
 
     def read_sensors(self, path: Path) -> None:
-        table = self._read_with_positions(path, SENSOR_COLUMNS, "sensors")
-        table = replace(table, rows=tuple(r for r in table.rows if not self._take_depot(table, r)))
+        table = self._read_with_positions(path, SENSOR_COLUMNS, of_sensors=True)
+        table = self._take_depot(table)
         check_size(len(table.rows), 0)
         table = interpret_sensors(table)
         self.notes += table.notes
@@ -80,9 +78,7 @@ class NetworkReader:
             ]
         check_size(len(self.sensors), len(self.tasks))
 
-    def _read(
-        self, path: Path, columns: Sequence[Column], name: str, *, read_others: bool = False
-    ) -> Table:
+    def _read(self, path: Path, columns: Columns, name: str, *, read_others: bool = False) -> Table:
         return read_table(
             path,
             columns,
@@ -92,30 +88,30 @@ class NetworkReader:
             read_others=read_others,
         )
 
-    def _read_with_positions(self, path: Path, columns: Sequence[Column], name: str) -> Table:
-        def read_with(axes: Sequence[Column]) -> Table:
-            table = self._read(path, (*axes, *columns), name)
+    def _read_with_positions(self, path: Path, columns: Columns, *, of_sensors: bool) -> Table:
+        def read_with(axes: Columns) -> Table:
+            table = self._read(path, (*axes, *columns), "sensors" if of_sensors else "tasks")
             return replace(table, notes=(*table.notes, *table.assumed_units((*axes, *columns))))
 
-        return self.frame.read(read_with, of_sensors=name == "sensors")
+        return self.frame.read(read_with, of_sensors=of_sensors)
 
-    def _take_depot(self, table: Table, row: Row) -> bool:
-        """If the row's id is "depot", keep it as the depot and return True."""
-        if row.texts.get("id", "").casefold() != "depot":
-            return False
-        if self.depot is not None:
-            raise InputError(f"{table.path}:{row.line}: this is a second depot; keep one")
-        self.depot = Pose(row.numbers["x"], row.numbers["y"], row.numbers.get("facing", 0.0))
-        self.source_lines["depot",] = f"{table.path}:{row.line}"
-        self.notes.append(f"{table.path}: line {row.line} is the depot, not a sensor")
-        return True
+    def _take_depot(self, table: Table) -> Table:
+        """Keep the row whose id is "depot" as the depot, and return the table without it."""
+        depots = [row for row in table.rows if row.texts.get("id", "").casefold() == "depot"]
+        if len(depots) > 1:
+            raise InputError(f"{table.path}:{depots[1].line}: this is a second depot; keep one")
+        for row in depots:
+            self.depot = Pose(row.numbers["x"], row.numbers["y"], row.numbers.get("facing", 0.0))
+            self.source_lines["depot",] = f"{table.path}:{row.line}"
+            self.notes.append(f"{table.path}: line {row.line} is the depot, not a sensor")
+        return replace(table, rows=tuple(row for row in table.rows if row not in depots))
 
     def _note_default(self, rows: Sequence[Row], column: str, value: str, things: str) -> None:
         if count := sum(column not in row.numbers for row in rows):
             self.notes.append(f"{column}: {value}, for the {count} {things} without one")
 
     def _read_task_table(self, path: Path, *, has_weights: bool) -> None:
-        table = self._read_with_positions(path, _TASK_COLUMNS, "tasks")
+        table = self._read_with_positions(path, _TASK_COLUMNS, of_sensors=False)
         self.notes += table.notes
         rows = table.rows
         check_size(len(self.sensors), len(rows))
@@ -186,8 +182,8 @@ class NetworkReader:
             return
         except NoHeaderError as error:
             refused = InputError(f"{error}; or title a matrix's first column 'sensor' or 'task'")
-        for down, across in (_WEIGHT_COLUMNS[:2], _WEIGHT_COLUMNS[1::-1]):
-            optional = Column(across.name, None, across.aliases)
+        for down, across in ((_TASK, _SENSOR), (_SENSOR, _TASK)):
+            optional = replace(across, required=False)
             try:
                 table = self._read(path, (down, optional), "weights", read_others=True)
             except NoHeaderError:
@@ -196,7 +192,7 @@ class NetworkReader:
                 break
             self.notes += table.notes
             for row in table.rows:
-                for title, weight in row.others.items():
+                for title, weight in row.numbers.items():
                     ids = {down.name: row.texts[down.name], across.name: title}
                     yield row.line, ids["task"], ids["sensor"], weight
             return

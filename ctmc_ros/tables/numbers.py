@@ -32,8 +32,11 @@ class NumberReader:
             by_mark = _interpretations(digits)
             if len(by_mark) == 1:  # it shows which mark is the decimal one
                 marks.update(by_mark)
-                self._grouped |= ("," if "." in by_mark else ".") in digits
-        self._mark = usual if not marks else marks.pop() if len(marks) == 1 else None
+                if any(mark in digits and mark not in by_mark for mark in _FORMS):
+                    self._grouped = True
+        self._mark = usual
+        if marks:  # a table that shows both marks settles nothing
+            self._mark = marks.pop() if len(marks) == 1 else None
 
     def read(self, text: str) -> tuple[float, str]:
         """Return the number and the unit that follows it, or "" for no unit."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import MAX_FINDINGS, refusal, show
-from ctmc_ros.tables.columns import NUMBER, Column, normalise, unit_name
+from ctmc_ros.tables.columns import NUMBER, Column, Columns, normalise, unit_name
 from ctmc_ros.tables.header import Header, cell_text, find_header, line_titles
 from ctmc_ros.tables.numbers import NumberReader
 from ctmc_ros.tables.sheets import SPACES, Cell, Line, UnusableCell, read_sheets
@@ -31,7 +31,6 @@ class Row:
     line: int
     texts: Mapping[str, str]
     numbers: Mapping[str, float]  # in metres, joules, watts and radians
-    others: Mapping[str, float]  # by title, with `read_others`
     units: Mapping[str, str]  # of the cells that state their own, as in "35 cm"
 
 
@@ -59,7 +58,7 @@ class Table:
 
         return replace(self, rows=tuple(map(changed, self.rows)))
 
-    def assumed_units(self, columns: Sequence[Column]) -> list[str]:
+    def assumed_units(self, columns: Columns) -> list[str]:
         """Return a note for each default unit that was assumed."""
         titles: dict[str, list[str]] = {}
         for column in columns:
@@ -80,7 +79,7 @@ class _FoundColumn(NamedTuple):
 
 def read_table(
     path: Path,
-    columns: Sequence[Column],
+    columns: Columns,
     *,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -95,29 +94,28 @@ def read_table(
     sheets, encoding_note = read_sheets(path, encoding)
     header = find_header(path, sheets, columns, sheet_name)
     notes = [f"{encoding_note}; if that is wrong, give --encoding"] if encoding_note else []
-    found_columns = _found_columns(path, header, columns)
+    column_at = _columns_by_position(path, header, columns)
     lines = _data_lines(header, notes)
-    units = _units(path, header, found_columns, lines)
-    used = {found.position for found in found_columns}
-    others = {at: title for at, title in enumerate(header.titles) if title and at not in used}
+    units = _units(path, header, column_at, lines)
+    others = {at: title for at, title in enumerate(header.titles) if title and at not in column_at}
     if read_others:
-        found_columns += _other_columns(path, header, others)
+        column_at |= _other_columns(path, header, others)
     elif others:
         _refuse_misspelt(path, header, columns, list(others.values()))
         notes.append(f"columns not used: {', '.join(map(show, others.values()))}")
     texts = (
         cell
-        for found in found_columns
-        if found.column.units is not None and not found.column.parse
+        for position, column in column_at.items()
+        if column.units is not None and not column.parse
         for line in lines
-        if isinstance(cell := _cell(line, found), str)
+        if isinstance(cell := _cell(line, position), str)
     )
     numbers = NumberReader(texts, decimal, _USUAL_DECIMAL_MARK.get(header.sheet.delimiter, "."))
     rows, problems = [], []
     for line in lines:
         try:
             _check_width(line, header)
-            rows.append(_read_row(line, found_columns, units, numbers))
+            rows.append(_read_row(line, column_at, units, numbers))
         except InputError as error:
             problems.append(f"{path}:{line.number}: {error}")
             if len(problems) == MAX_FINDINGS:
@@ -126,7 +124,7 @@ def read_table(
         raise refusal(problems)
     if not rows:
         raise InputError(f"{path}:{header.line}: there are no rows under the column titles")
-    titles = {found.column.name: header.titles[found.position] for found in found_columns}
+    titles = {column.name: header.titles[position] for position, column in column_at.items()}
     return Table(path, tuple(rows), units, tuple(f"{path}: {note}" for note in notes), titles)
 
 
@@ -135,30 +133,31 @@ def is_empty(text: str) -> bool:
     return bool(_NO_VALUE.fullmatch(text))
 
 
-def _found_columns(path: Path, header: Header, columns: Sequence[Column]) -> list[_FoundColumn]:
-    found_columns = []
+def _columns_by_position(path: Path, header: Header, columns: Columns) -> dict[int, Column]:
+    column_at = {}
     for column in columns:
         matches = header.matches.get(column.name, [])
         if len(matches) > 1:
             titles = " and ".join(show(header.titles[match.position]) for match in matches[:5])
             raise InputError(f"{path}:{header.line}: {titles} each give {column.name}; keep one")
-        found_columns += [_FoundColumn(column, match.position) for match in matches]
-    return found_columns
+        if matches:
+            column_at[matches[0].position] = column
+    return column_at
 
 
-def _other_columns(path: Path, header: Header, titles: Mapping[int, str]) -> list[_FoundColumn]:
-    found_columns: dict[str, _FoundColumn] = {}
+def _other_columns(path: Path, header: Header, titles: Mapping[int, str]) -> dict[int, Column]:
+    position_of: dict[str, int] = {}
     for position, title in titles.items():
         name = unicodedata.normalize("NFC", title)
-        if name in found_columns:
+        if position_of.setdefault(name, position) != position:
             raise InputError(f"{path}:{header.line}: the column {show(name)} is repeated")
-        found_columns[name] = _FoundColumn(Column(name, NUMBER), position, is_other=True)
-    return list(found_columns.values())
+    return {
+        position: Column(name, NUMBER, required=True, allows_empty=True)
+        for name, position in position_of.items()
+    }
 
 
-def _refuse_misspelt(
-    path: Path, header: Header, columns: Sequence[Column], unused: Sequence[str]
-) -> None:
+def _refuse_misspelt(path: Path, header: Header, columns: Columns, unused: Sequence[str]) -> None:
     """Refuse a title that resembles an absent column's, whose values would silently default."""
     absent = [
         column.name
@@ -196,19 +195,17 @@ def _data_lines(header: Header, notes: list[str]) -> list[Line]:
 
 
 def _units(
-    path: Path, header: Header, found_columns: Sequence[_FoundColumn], lines: list[Line]
+    path: Path, header: Header, column_at: Mapping[int, Column], lines: list[Line]
 ) -> dict[str, str]:
     """Return each column's unit, from its title or a row of units. That row leaves `lines`."""
     units = {name: matches[0].unit for name, matches in header.matches.items()}
-    measured = [found for found in found_columns if found.column.units]
-    below = {
-        found.position: unit_name(cell_text(_cell(lines[0], found))) for found in measured if lines
-    }
-    stated = [found for found in measured if below.get(found.position)]
-    if stated and all(below[found.position] in (found.column.units or ()) for found in stated):
-        units |= {found.column.name: below[found.position] for found in stated}
+    measured = {position: column for position, column in column_at.items() if column.units}
+    below = {at: unit_name(cell_text(_cell(lines[0], at))) for at in measured} if lines else {}
+    stated = {position: unit for position, unit in below.items() if unit}
+    if stated and all(unit in (measured[at].units or ()) for at, unit in stated.items()):
+        units |= {measured[position].name: unit for position, unit in stated.items()}
         del lines[0]
-    for column, position, _ in measured:
+    for position, column in measured.items():
         try:
             _convert(column, 0.0, units[column.name])
         except InputError as error:
@@ -234,8 +231,8 @@ def _convert(column: Column, value: float, unit: str) -> float:
     return float(f"{factor(value) if callable(factor) else value * factor:.15g}")
 
 
-def _cell(line: Line, found: _FoundColumn) -> Cell:
-    return line.cells[found.position] if found.position < len(line.cells) else ""
+def _cell(line: Line, position: int) -> Cell:
+    return line.cells[position] if position < len(line.cells) else ""
 
 
 def _check_width(line: Line, header: Header) -> None:
@@ -255,17 +252,13 @@ def _check_width(line: Line, header: Header) -> None:
 
 
 def _read_row(
-    line: Line,
-    found_columns: Sequence[_FoundColumn],
-    units: Mapping[str, str],
-    reader: NumberReader,
+    line: Line, column_at: Mapping[int, Column], units: Mapping[str, str], reader: NumberReader
 ) -> Row:
     texts: dict[str, str] = {}
     numbers: dict[str, float] = {}
-    others: dict[str, float] = {}
     own_units: dict[str, str] = {}
-    for found in found_columns:
-        column, cell = found.column, _cell(line, found)
+    for position, column in column_at.items():
+        cell = _cell(line, position)
         try:
             if isinstance(cell, UnusableCell):
                 raise InputError(cell.reason)
@@ -281,8 +274,8 @@ def _read_row(
                     unit = own_units[column.name] = unit_name(unit) or unit
                 elif column.units:
                     unit = units.get(column.name, "")
-                (others if found.is_other else numbers)[column.name] = _convert(column, value, unit)
+                numbers[column.name] = _convert(column, value, unit)
         except InputError as error:
-            optional = not (column.required or found.is_other)
-            raise InputError(f"{column.name}: {error}{_RETITLE_HINT if optional else ''}") from None
-    return Row(line.number, texts, numbers, others, own_units)
+            remedy = "" if column.required else _RETITLE_HINT
+            raise InputError(f"{column.name}: {error}{remedy}") from None
+    return Row(line.number, texts, numbers, own_units)

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import show
+from ctmc_ros.model.files.schema import maximum_of
 from ctmc_ros.model.files.warnings import more_than_a_turn
-from ctmc_ros.model.radio import RADIO_IDS
 from ctmc_ros.tables.columns import ANGLE, DRAIN, ENERGY, LENGTH, NUMBER, Column, normalise
 from ctmc_ros.tables.reading import Table, is_empty
 
-_ACCESS_POINTS = 256
 _MAX_BODY_RADIUS = 0.5  # m; a larger `radius` is taken for a sensing range
 _WHOLE_NUMBER = re.compile(r"'?([0-9]{1,9})(?:[.,]0*)?")
 
@@ -39,10 +38,10 @@ def interpret_sensors(table: Table) -> Table:
         ids = {row.line: row.numbers["radio id"] for row in table.rows if "radio id" in row.numbers}
         table = table.with_numbers("radio id", {}).with_numbers("node", ids)
     elif "node" in table.titles:
-        table = _with_indices(table, "node", "node", RADIO_IDS, "radio ids")
+        table = _with_indices(table, "node", "node", "radio ids")
     elif normalise(table.titles.get("id", "")) in _NODE_TITLES:
-        table = _with_indices(table, "id", "node", RADIO_IDS, "radio ids")
-    return _with_indices(table, "access_point", "access_point", _ACCESS_POINTS, "access points")
+        table = _with_indices(table, "id", "node", "radio ids")
+    return _with_indices(table, "access_point", "access_point", "access points")
 
 
 def _with_note(table: Table, column: str, note: str) -> Table:
@@ -72,8 +71,8 @@ def _without_sensing_radii(table: Table) -> Table:
     return _with_note(table.with_numbers("radius", {}), "radius", note)
 
 
-def _with_indices(table: Table, column: str, key: str, count: int, meaning: str) -> Table:
-    """Copy a text column to `key` as numbers, if all are whole and from 0 to `count` - 1."""
+def _with_indices(table: Table, column: str, key: str, meaning: str) -> Table:
+    """Copy a text column to the sensors' `key`, if all its cells are valid values of that key."""
     matches = {
         row.line: _WHOLE_NUMBER.fullmatch(text)
         for row in table.rows
@@ -82,6 +81,7 @@ def _with_indices(table: Table, column: str, key: str, count: int, meaning: str)
     if not matches:
         return table
     numbers = {line: float(whole[1]) for line, whole in matches.items() if whole}
-    if len(numbers) == len(matches) and max(numbers.values()) < count:
+    most = maximum_of("sensors", key)
+    if len(numbers) == len(matches) and max(numbers.values()) <= most:
         return _with_note(table.with_numbers(key, numbers), column, f"gives the {meaning}")
-    return _with_note(table, column, f"is not used for {meaning}, which run from 0 to {count - 1}")
+    return _with_note(table, column, f"is not used for {meaning}, which run from 0 to {most:g}")

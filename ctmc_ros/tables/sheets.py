@@ -118,13 +118,10 @@ def _read_workbook(content: bytes, path: Path) -> list[Sheet]:
                 openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
                 for data_only in (True, False)
             )
-            return [
-                Sheet(
-                    iter(list(_non_blank(_rows(sheet, formulas[sheet.title]), path))), sheet.title
-                )
-                for sheet in values.worksheets
-                if sheet.sheet_state == "visible"
-            ]
+            visible = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
+            rows = {sheet.title: _rows(sheet, formulas[sheet.title]) for sheet in visible}
+            # Read at once, so that the parsers' errors are caught here.
+            return [Sheet(iter(list(_non_blank(rows[name], path))), name) for name in rows]
     except InputError:
         raise
     except Exception:  # openpyxl passes on whatever its zip and XML parsers raise

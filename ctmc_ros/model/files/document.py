@@ -232,12 +232,8 @@ def _find_lines(text: str, wanted: set[Field]) -> dict[Field, int]:
     steps: list[Any] = []
     try:
         for event in _events(text.replace("\t", " ")):  # JSON may be indented with tabs
-            if isinstance(event, yaml.CollectionEndEvent):
-                steps.pop()
-            elif not isinstance(event, yaml.NodeEvent):
-                continue
-            else:
-                is_key = bool(steps) and steps[-1] is None
+            if isinstance(event, yaml.NodeEvent):
+                is_key = steps[-1:] == [None]
                 if is_key:
                     steps[-1] = getattr(event, "value", "")
                 if tuple(steps) in wanted:
@@ -249,7 +245,9 @@ def _find_lines(text: str, wanted: set[Field]) -> dict[Field, int]:
                     continue
                 if is_key:
                     continue
-            if steps:
+            elif isinstance(event, yaml.CollectionEndEvent):
+                steps.pop()
+            if steps:  # a value has ended, so move on to the next item or key
                 steps[-1] = steps[-1] + 1 if isinstance(steps[-1], int) else None
     except yaml.YAMLError:
         pass  # valid JSON that is not valid YAML; later fields get their parent's line

@@ -41,6 +41,14 @@ def scenario_schema() -> Schema:
     return schema
 
 
+def maximum_of(*keys: str) -> float:
+    """Return the largest value that the schema allows, as in `maximum_of("sensors", "radius")`."""
+    schema = scenario_schema()
+    for key in keys:
+        schema = schema.get("items", schema)["properties"][key]
+    return float(schema["maximum"])
+
+
 def conform(value: Any, schema: Schema) -> Any:
     """Return a copy of `value` in the schema's types. What cannot be converted stays invalid.
 
@@ -62,7 +70,9 @@ def conform(value: Any, schema: Schema) -> Any:
         number = _number(value)
         whole = kind == "integer" and isinstance(number, float) and number.is_integer()
         return int(number) if whole else number
-    return _text(value) if kind == "string" else value
+    if kind == "string" and isinstance(value, Real | Path) and not isinstance(value, bool):
+        return str(value)
+    return value
 
 
 def schema_findings(data: Any) -> Iterator[Finding]:
@@ -106,10 +116,6 @@ def _number(value: Any) -> Any:
     except ValueError:
         return value
     return 0.0 if 0 < number < _NEGLIGIBLE else number
-
-
-def _text(value: Any) -> Any:
-    return str(value) if isinstance(value, Real | Path) and not isinstance(value, bool) else value
 
 
 @cache
@@ -182,14 +188,12 @@ def _explain(error: Any) -> str:
             return f"must be at most {limit:g}, but is {show(value)}"
         case "exclusiveMaximum":
             return f"must be below {limit:g}, but is {show(value)}"
-        case "minItems" if limit == 1:
+        case "minItems" | "minLength" if limit == 1:
             return "must not be empty"
         case "minItems":
             return f"needs at least {limit} entries, but has {len(value)}"
         case "maxItems":
             return f"has {len(value):,} entries, more than the limit of {limit:,}"
-        case "minLength":
-            return "must not be empty"
         case "maxLength":
             return f"is longer than the limit of {limit} characters"
         case "enum":

@@ -14,7 +14,7 @@ _ROUNDING = 1.02  # figures that are typed with two or three digits may be off b
 
 def scenario_warnings(scenario: Scenario, unreachable: Collection[str]) -> Iterator[Finding]:
     """Yield every warning. `unreachable` has the ids of the sensors that no car can reach."""
-    shared = list(_hardware_warnings(scenario))
+    shared = _hardware_warnings(scenario)
     yield from shared
     for index, car in enumerate(scenario.fleet):
         for finding in _hardware_warnings(scenario.with_car(car)):
@@ -30,10 +30,9 @@ def of_car(index: int, finding: Finding) -> Finding:
     return Finding(("fleet", index, *finding.field), finding.message)
 
 
-def _hardware_warnings(scenario: Scenario) -> Iterator[Finding]:
-    yield from _charger_warnings(scenario)
-    yield from _harvester_warnings(scenario)
-    yield from _accuracy_warnings(scenario)
+def _hardware_warnings(scenario: Scenario) -> list[Finding]:
+    rules = (_charger_warnings, _harvester_warnings, _accuracy_warnings)
+    return [finding for rule in rules for finding in rule(scenario)]
 
 
 def _charger_warnings(scenario: Scenario) -> Iterator[Finding]:
