@@ -87,6 +87,8 @@ def _least_safe_distance(risk: Callable[[Floats], Floats], least: float, allowed
     narrow a factor of 1,000 to 0.012 %, and the result is the safe end of that.
     """
     low, high = least, 1e3 * least
+    while risk(np.array([high]))[0] > allowed:  # the interval must end at a safe distance
+        low, high = high, 1e3 * high
     for _ in range(3):
         distances = np.geomspace(low, high, 40)
         risky = np.flatnonzero(risk(distances) > allowed)

@@ -42,6 +42,13 @@ def test_the_first_risk_stays_within_its_limit_with_a_poor_survey(survey_error):
     assert first_risk(rules(survey_error=survey_error).begin, survey_error) < 5e-5
 
 
+def test_a_tiny_stand_off_does_not_shorten_the_distances_that_protect_a_delicate_harvester():
+    radio = {"max_power": 0.01}
+    tiny = rules(radio=radio, charger={"stand_off": 0.001, "safe_distance": 0.001})
+    assert first_risk(tiny.begin, max_power=0.01) < 5.1e-5
+    assert tiny.nearest == pytest.approx(rules(radio=radio).nearest, abs=0.002)
+
+
 def test_the_planned_approach_uses_four_fifths_of_a_moves_risk():
     scenario = yard({"a": (0, 0)})
     stop, belief = stop_rules(scenario), Belief(scenario, scenario.sensors[0])
