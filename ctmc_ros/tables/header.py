@@ -86,7 +86,7 @@ def _no_header(path: Path, nearest: Header, columns: Columns) -> NoHeaderError:
     missing = _missing(nearest.matches, columns)
     found = ", ".join(show(title) for title in nearest.titles[:12] if title)
     wanted = " and ".join(map(repr, missing))
-    if others := [repr(column.name) for column in columns if column.fallback_for in missing]:
+    if others := [repr(c.name) for c in columns if c.required and c.fallback_for in missing]:
         wanted += f", or {' and '.join(others)}"
     if any(re.fullmatch(r"[-+]?[\d.,]+", title) for title in nearest.titles):
         hint = f"the table needs a row of column titles, with {wanted}"

@@ -380,7 +380,7 @@ def test_one_workbook_holds_all_three_tables(run):
         ([], {"sensors": "lat,lon\n42.360.100,71\n"}, "latitude: needs degrees"),
         ([], {"sensors": "lat,lon\n42 61,71\n"}, "latitude: needs degrees"),
         ([], {"sensors": "x,lat\n1,2\n"}, "has x beside latitude"),
-        ([], {"sensors": "here,there\n1,2\n"}, "'x' and 'y', or 'longitude' and 'latitude'"),
+        ([], {"sensors": "here,there\n1,2\n"}, "'x' and 'y', or 'longitude' and 'latitude'\n"),
         ([], {"sensors": GPS, "tasks": "id,x,y\nt,1,1\n"}, "but the sensors have latitude"),
         ([], {"tasks": "id,lat,lon\nt,42,-71\n"}, "but the sensors are in metres"),
         (["--map", "site/map.yaml"], {"sensors": GPS}, "with --datum LAT LON"),
