@@ -38,7 +38,7 @@ def measure(scenario, anywhere, count, seed, known):
             here, grid, lidar, car, rng, error=(0.15, 0.1), seen=seen, warp=0.03, known=known
         )
         began = time.process_time()
-        outcomes = [stop.block_reasons([[]] * SCANS)[-1] != ""]
+        outcomes = [stop.problems([[]] * SCANS)[-1] is not None]
         seconds += time.process_time() - began
         trunk, legs = stop.person(crouching=True), stop.person(crouching=False)
         for frames in (
@@ -46,7 +46,7 @@ def measure(scenario, anywhere, count, seed, known):
             trunk and [trunk] * SCANS,
             legs and [legs] * SCANS,
         ):
-            outcomes.append(frames and "" in stop.block_reasons(frames)[-4:])
+            outcomes.append(frames and None in stop.problems(frames)[-4:])
         for column, outcome in zip(COLUMNS, outcomes, strict=True):
             tried[column] += outcome is not None
             wrong[column] += bool(outcome)

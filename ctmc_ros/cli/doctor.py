@@ -99,7 +99,7 @@ def _examine(args: argparse.Namespace) -> Iterator[Diagnosis]:
     yield relay
     if args.backend == "gpio":
         yield from diagnostics.check_pi()
-    if args.rf_test and relay.status != "fail" and relay.mend != diagnostics.IN_USE:
+    if args.rf_test and relay.status != "fail" and not isinstance(relay, diagnostics.PortInUse):
         print(f"RF goes on for {args.rf_test:g} s", file=sys.stderr)
         yield diagnostics.pulse_relay(wiring, args.rf_test)
     elif args.rf_test:

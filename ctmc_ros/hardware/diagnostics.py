@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 from ctmc_ros.hardware.battery import LOW_SHARE, Battery
 from ctmc_ros.hardware.sensors.link import SerialLink, wait_for_input
-from ctmc_ros.hardware.serial_port import PortInUseError
+from ctmc_ros.hardware.serial_port import PortError, PortInUseError
 from ctmc_ros.hardware.transmitter.guarded_relay import GuardedRelay
 from ctmc_ros.hardware.transmitter.relay import (
     GPIO_ADVICE,
@@ -19,8 +19,6 @@ from ctmc_ros.hardware.transmitter.relay import (
     pin_library_risk,
 )
 from ctmc_ros.model.errors import InputError
-
-IN_USE = "fine if that is our node; otherwise stop the program that uses it"
 
 
 class Diagnosis(NamedTuple):
@@ -32,11 +30,15 @@ class Diagnosis(NamedTuple):
     mend: str = ""
 
 
+class PortInUse(Diagnosis):
+    """The warning that another program has a device's port open."""
+
+
 def check_access_point(port: str, baud: int, seconds: float) -> Diagnosis:
     name, link = "access point", SerialLink(port, baud)
     try:
         link.open()
-    except InputError as error:
+    except PortError as error:
         return _port_diagnosis(name, error)
     end, heard = time.monotonic() + seconds, False
     while not heard and not link.fault and time.monotonic() < end:
@@ -59,7 +61,7 @@ def check_relay(settings: RelaySettings) -> Diagnosis:
         return _check_pin(settings)
     try:
         UsbRelay(settings.port).close()
-    except InputError as error:
+    except PortError as error:
         return _port_diagnosis("relay", error)
     return Diagnosis("relay", "ok", f"{settings} opens, and was told to switch off")
 
@@ -159,11 +161,11 @@ def _check_pin(settings: RelaySettings) -> Diagnosis:
     return Diagnosis("relay", "ok", f"{settings} is free, and rests at the level that means off")
 
 
-def _port_diagnosis(name: str, error: InputError) -> Diagnosis:
+def _port_diagnosis(name: str, error: PortError) -> Diagnosis:
     if isinstance(error, PortInUseError):
-        return Diagnosis(name, "warn", str(error), IN_USE)
-    detail, _, mend = str(error).partition("; ")
-    return Diagnosis(name, "fail", detail, mend)
+        mend = "fine if that is our node; otherwise stop the program that uses it"
+        return PortInUse(name, "warn", error.problem, mend)
+    return Diagnosis(name, "fail", error.problem, error.advice)
 
 
 def _gpiozero_version() -> str | None:

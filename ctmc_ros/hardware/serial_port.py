@@ -15,13 +15,19 @@ ACCESS_POINT_PORT = "/dev/ctmc_access_point"
 PORT_ERRORS = (OSError, termios.error)
 
 _ADVICE = {
-    errno.ENOENT: "it does not exist; plug the device in, and check the name and the udev rules",
-    errno.EACCES: "no permission; run `sudo usermod -aG dialout $USER` and log in again",
-    errno.EBUSY: "it is busy; the udev rules keep ModemManager and brltty off it",
+    errno.ENOENT: ("it does not exist", "plug it in, and check the name and the udev rules"),
+    errno.EACCES: ("no permission", "run `sudo usermod -aG dialout $USER` and log in again"),
+    errno.EBUSY: ("it is busy", "the udev rules keep ModemManager and brltty off it"),
 }
 
 
-class PortInUseError(InputError):
+class PortError(InputError):
+    def __init__(self, problem: str, advice: str = "") -> None:
+        super().__init__(f"{problem}; {advice}" if advice else problem)
+        self.problem, self.advice = problem, advice
+
+
+class PortInUseError(PortError):
     """Another of our programs holds the port's lock."""
 
 
@@ -33,5 +39,5 @@ def open_port(path: str, baud: int) -> serial.Serial:
         number = getattr(error, "errno", 0)
         if number == errno.EAGAIN:
             raise PortInUseError(f"cannot open {path}: another program has it open") from None
-        cause = _ADVICE.get(number, f"not a usable serial port ({error}); check the name")
-        raise InputError(f"cannot open {path}: {cause}") from None
+        cause, fix = _ADVICE.get(number, (f"not a usable serial port ({error})", "check the name"))
+        raise PortError(f"cannot open {path}: {cause}", fix) from None

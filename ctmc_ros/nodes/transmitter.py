@@ -15,7 +15,7 @@ from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from ctmc_ros.hardware.transmitter.guarded_relay import GuardedRelay
-from ctmc_ros.hardware.transmitter.interlocks import InterlockLimits, Interlocks
+from ctmc_ros.hardware.transmitter.interlocks import BEAM_CLEAR, InterlockLimits, Interlocks
 from ctmc_ros.hardware.transmitter.keep_out import KeepOutGuard, KeepOutSettings
 from ctmc_ros.hardware.transmitter.latch import LatchFile
 from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME, Mounting, StatedMounting
@@ -94,13 +94,15 @@ class TransmitterNode(BaseNode):
 
     def health(self) -> Health:
         interlocks = self._interlocks
+        problem = interlocks.scan_problem(time.monotonic())
         details = {
             "relay": self._relay_settings,
             "on_time": round(interlocks.on_time, 1),
             "watchdog_pid": self._relay.watchdog_pid,
             "watchdog_restarts": self._relay.restarts,
             "lidar": self._mounting or "unknown",
-            "beam": interlocks.scan_block_reason(time.monotonic()) or "clear",
+            "beam": problem.value if problem else "clear",
+            "beam_code": problem.name if problem else BEAM_CLEAR,
             "intruder": _describe_position(self._keep_out.intruder),
         }
         if interlocks.emergency_stop or self._relay_fault:
@@ -180,9 +182,9 @@ class TransmitterNode(BaseNode):
         scan = Scan(ranges, *angles, message.range_min, message.range_max)
         self._find_mounting(message.header.frame_id)
         robot = self._pose.current()
-        block_reason = self._keep_out.block_reason(scan, self._mounting, robot, self._odometry)
-        self._interlocks.record_scan(block_reason, time.monotonic())
-        if block_reason:
+        problem = self._keep_out.check(scan, self._mounting, robot, self._odometry)
+        self._interlocks.record_scan(problem, time.monotonic())
+        if problem:
             self._enforce()
 
     def _find_mounting(self, frame: str) -> None:

@@ -86,13 +86,11 @@ class Stop:
         self.believed = Pose(car.x + shift.real, car.y + shift.imag, car.yaw + turn)
         self.sensors = [(complex(*car.relative(Pose(x, y))[:2]), 0.05) for x, y in seen]
 
-    def block_reasons(self, frames, **zone):
+    def problems(self, frames, **zone):
         """Return a new guard's verdict on one scan for each frame of circles."""
         guard = KeepOutGuard(self.scenario, self.grid, KeepOutSettings(**zone))
         scans = (self.lidar.scan([*self.sensors, *f], self._walls, self.rng) for f in frames)
-        return [
-            guard.block_reason(scan, self._mounting, self.believed, Pose(0, 0)) for scan in scans
-        ]
+        return [guard.check(scan, self._mounting, self.believed, Pose(0, 0)) for scan in scans]
 
     def person(self, *, crouching):
         """Return two legs or one trunk at least 2 cm inside the zone, or None if none fits."""

@@ -17,13 +17,13 @@ MAX_UNRENEWED_TIME = 0.5  # s that the relay stays on after the driver's last re
 _WATCHDOG_TIMEOUT = 0.4  # s without a status, after which the watchdog counts as hung
 _STARTUP_TIMEOUT = 30.0  # s; replaces that timeout while the relay is off
 _RESTART_PAUSE = 1.0  # s between restarts of a watchdog that dies before its first status
-_STARTING = "the watchdog is starting"
 
 
 class GuardedRelay:
     """A relay that switches off by itself. Call `keep_on_until` several times a second."""
 
     _status: Status
+    _has_answered: bool  # the current watchdog has sent a status
     _deadline: float  # the last one sent to the watchdog
 
     def __init__(self, settings: RelaySettings, open_timeout: float) -> None:
@@ -57,9 +57,10 @@ class GuardedRelay:
         alive = self._read_status()
         silence = time.monotonic() - self._status_time
         if alive:
-            failed = silence > (_WATCHDOG_TIMEOUT if self._status.may_be_on else _STARTUP_TIMEOUT)
+            timeout = _WATCHDOG_TIMEOUT if self._status.may_be_on else _STARTUP_TIMEOUT
+            failed = silence > timeout
         else:
-            failed = self._status.fault != _STARTING or silence > _RESTART_PAUSE
+            failed = self._has_answered or silence > _RESTART_PAUSE
         if failed:
             # Killing it frees the port or pin, and a new watchdog begins by switching off.
             self._restart()
@@ -73,7 +74,7 @@ class GuardedRelay:
         if not self._ask_to_exit(_WATCHDOG_TIMEOUT) and self._status.may_be_on:
             self._restart()
         # A watchdog that still has to switch off is not killed. It exits once it has done so.
-        idle = not self._status.may_be_on and self._status.fault != _STARTING
+        idle = not self._status.may_be_on and self._has_answered
         if not self._ask_to_exit(3.0) and idle:
             self._process.kill()
             self._process.wait()
@@ -98,11 +99,8 @@ class GuardedRelay:
                 stdin=watchdog_end.fileno(),
                 start_new_session=True,
             )
-        self._status, self._status_time, self._deadline = (
-            Status(False, _STARTING),
-            time.monotonic(),
-            0.0,
-        )
+        self._status, self._has_answered = Status(False, "the watchdog is starting"), False
+        self._status_time, self._deadline = time.monotonic(), 0.0
 
     def _restart(self) -> None:
         self._process.kill()
@@ -119,7 +117,7 @@ class GuardedRelay:
                 may_be_on, fault = json.loads(message)
                 # The status may be older than our last request.
                 self._status = Status(may_be_on or self._deadline > 0, fault)
-                self._status_time = time.monotonic()
+                self._status_time, self._has_answered = time.monotonic(), True
         except BlockingIOError:
             return True
         except ConnectionError:
@@ -129,7 +127,8 @@ class GuardedRelay:
     def _wait_until_open(self, timeout: float) -> None:
         started = time.monotonic()
         while fault := self._status.fault:
-            if time.monotonic() - started > (_STARTUP_TIMEOUT if fault == _STARTING else timeout):
+            limit = timeout if self._has_answered else _STARTUP_TIMEOUT
+            if time.monotonic() - started > limit:
                 raise InputError(fault)
             select.select([self._socket], [], [], 0.1)
             if not self._read_status():

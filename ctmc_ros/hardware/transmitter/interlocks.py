@@ -2,11 +2,25 @@
 
 import math
 from dataclasses import dataclass
+from enum import Enum
 
 from ctmc_ros.hardware.transmitter.guarded_relay import MAX_UNRENEWED_TIME
 from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, parameter
 
+BEAM_CLEAR = "CLEAR"  # the code in the node's diagnostics while there is no `ScanProblem`
 _PAUSED_CLOCK_TIMEOUT = 0.5  # s of wall time for which simulated time may stand still
+
+
+class ScanProblem(Enum):
+    """Why a scan keeps RF off. Programs go by the name, and people read the value."""
+
+    NO_SCAN = "no scan"
+    IN_BEAM = "something unexpected is in the beam"
+    ON_ANY_SIDE = "something unexpected is near, and the lidar's mounting is unknown"
+    TOO_NEAR = "something unexpected is too near for the lidar"
+    NO_RETURNS = "returns are missing in the beam"
+    NOT_COVERED = "the scan does not cover the beam"
+    NOT_ALL_ROUND = "the scan does not cover every side, and the lidar's mounting is unknown"
 
 
 @dataclass(frozen=True)
@@ -33,8 +47,9 @@ class Interlocks:
         self.moving = False
         self._limits = limits
         self._odometry_time = -math.inf
-        # The last scan's time and verdict. After a first scan, scans are always required.
-        self._scan: tuple[float, str] | None = (-math.inf, "") if require_scan else None
+        self._scan_required = require_scan
+        self._scan_time = -math.inf
+        self._scan_problem: ScanProblem | None = None
         self._wall = self._clock_advanced_at = -math.inf
         self._clock: float | None = None
         self._continuous_on_time = self._off_time = 0.0  # s, for the duty limit
@@ -49,13 +64,13 @@ class Interlocks:
         self.moving = not still  # NaN compares false, and so counts as moving
         self._odometry_time = wall
 
-    def record_scan(self, block_reason: str, wall: float) -> None:
-        self._scan = (wall, block_reason)
+    def record_scan(self, problem: ScanProblem | None, wall: float) -> None:
+        """Record the keep-out guard's verdict. After a first scan, scans are always required."""
+        self._scan_required, self._scan_time, self._scan_problem = True, wall, problem
 
-    def scan_block_reason(self, wall: float) -> str:
-        if self._scan is None or self._scan[0] < wall - self._limits.input_timeout:
-            return "no scan"
-        return self._scan[1]
+    def scan_problem(self, wall: float) -> ScanProblem | None:
+        stale = self._scan_time < wall - self._limits.input_timeout
+        return ScanProblem.NO_SCAN if stale else self._scan_problem
 
     def update(self, wall: float, clock: float, relay_fault: str) -> None:
         """Count the elapsed time, and end the lease if it has expired or is forbidden."""
@@ -109,4 +124,5 @@ class Interlocks:
             return "the car is moving"
         if self._continuous_on_time >= self._limits.max_on_time:
             return "cooling down after max_on_time"
-        return "" if self._scan is None else self.scan_block_reason(wall)
+        problem = self.scan_problem(wall)
+        return problem.value if problem and self._scan_required else ""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ctmc_ros.hardware.transmitter.interlocks import ScanProblem
 from ctmc_ros.hardware.transmitter.mounting import Mounting
 from ctmc_ros.hardware.transmitter.scan import POST_WIDTH, Cluster, Points, Scan, ScanView, to_frame
 from ctmc_ros.hardware.transmitter.scan_history import MAX_STEP, Background, BlindSpot
@@ -18,13 +19,6 @@ from ctmc_ros.model.geometry import Pose, distance, wrap
 from ctmc_ros.model.scenario import CLEARANCE_SIGMAS, USUAL_SURVEY_ERROR, Scenario, Sensor
 from ctmc_ros.site.grid import Grid
 from ctmc_ros.site.raster import site_grid
-
-IN_BEAM = "something unexpected is in the beam"
-ON_ANY_SIDE = "something unexpected is near, and the lidar's mounting is unknown"
-TOO_NEAR = "something unexpected is too near for the lidar"
-NO_RETURNS = "returns are missing in the beam"
-NOT_COVERED = "the scan does not cover the beam"
-NOT_ALL_ROUND = "the scan does not cover every side, and the lidar's mounting is unknown"
 
 _RANGE_NOISE = 0.05  # m; the largest error of a lidar's range
 _TYPICAL_LIDAR_OFFSET = 0.05  # m from the car's centre to its lidar
@@ -64,50 +58,52 @@ class KeepOutGuard:
         self._survey_tolerance = max(CLEARANCE_SIGMAS * survey, zone.scene_tolerance)
         self._mounting: Mounting | None = None
         self._blind_spot = BlindSpot()
-        self._recent_reasons: list[str] = []
+        self._recent_problems: list[ScanProblem | None] = []
         self._begin_standstill(Pose(0.0, 0.0), None)
 
     def forget_hidden(self) -> None:
         """Forget objects in the lidar's blind spot, as an operator has confirmed it is empty."""
         self._blind_spot = BlindSpot()
 
-    def block_reason(
+    def check(
         self, scan: Scan, mounting: Mounting | None, robot: Pose | None, odometry: Pose
-    ) -> str:
-        """Return why RF must stay off, or "". Without a `robot` pose, the map explains nothing."""
+    ) -> ScanProblem | None:
+        """Return why RF must stay off, if it must. Without a `robot` pose, the map is unused."""
         if mounting != self._mounting:
             self._mounting = mounting
             self._blind_spot = BlindSpot()
             self._begin_standstill(odometry, robot)
         if not (math.isfinite(scan.angle_min) and 0 < abs(scan.angle_increment) < self._half_beam):
-            return NOT_COVERED
+            return ScanProblem.NOT_COVERED
         view = ScanView(scan, mounting or Mounting())
-        if block_reason := self._check_coverage(view):
-            return block_reason
+        if problem := self._check_coverage(view):
+            return problem
         first_odometry, first_robot = self._standstill_poses
         moved = _differ(odometry, first_odometry, _ODOMETRY_SHIFT) or _differ(
             robot, first_robot, _MAP_SHIFT
         )
         if moved:
-            self._recent_reasons = []
+            self._recent_problems = []
         if moved or not self._background.is_valid_for(view):
             self._begin_standstill(odometry, robot)
-        block_reason = self._check_zone(view, robot, odometry)
-        self._recent_reasons = [*self._recent_reasons, block_reason][-_CLEAR_SCANS:]
-        return next(filter(None, reversed(self._recent_reasons)), "")
+        problem = self._check_zone(view, robot, odometry)
+        self._recent_problems = [*self._recent_problems, problem][-_CLEAR_SCANS:]
+        return next(filter(None, reversed(self._recent_problems)), None)
 
     def _begin_standstill(self, odometry: Pose, robot: Pose | None) -> None:
         self._standstill_poses, self._background = (odometry, robot), Background()
         self._cached_fit: tuple[Pose, PoseCandidates] | None = None
 
-    def _check_coverage(self, view: ScanView) -> str:
+    def _check_coverage(self, view: ScanView) -> ScanProblem | None:
         if self._mounting is None:
-            return "" if len(view.rays) * view.step >= 0.95 * math.tau else NOT_ALL_ROUND
+            return (
+                None if len(view.rays) * view.step >= 0.95 * math.tau else ScanProblem.NOT_ALL_ROUND
+            )
         ahead = np.count_nonzero(np.abs(np.angle(view.rays)) <= self._half_beam)
         covered = (ahead + 1) * view.step >= 1.8 * self._half_beam
-        return "" if covered and view.range_min < self._zone.keep_out else NOT_COVERED
+        return None if covered and view.range_min < self._zone.keep_out else ScanProblem.NOT_COVERED
 
-    def _check_zone(self, view: ScanView, robot: Pose | None, odometry: Pose) -> str:
+    def _check_zone(self, view: ScanView, robot: Pose | None, odometry: Pose) -> ScanProblem | None:
         near = view.seen & (np.abs(view.points) < self._zone_radius() + view.range_min + MAX_STEP)
         new = self._background.update(view, near)
         zone_gaps = [gap for gap in view.gaps if self._looks_into_zone(view, view.rays[gap])]
@@ -128,18 +124,20 @@ class KeepOutGuard:
         inside = view.points[rays][self._in_zone(view.points[rays])]
         if len(inside):
             self.intruder = complex(inside[np.argmin(np.abs(inside))])
-            return ON_ANY_SIDE if self._mounting is None else IN_BEAM
+            return ScanProblem.ON_ANY_SIDE if self._mounting is None else ScanProblem.IN_BEAM
         # Of a body that reaches inside the minimum range, only the two sides give returns.
         edges = [(gap[[0, -1]] + [-1, 1]) % len(view.rays) for gap in zone_gaps]
         sides = (view.ranges[rays] < view.range_min + _RANGE_NOISE) & np.isin(rays, edges)
         if sides.any() or any(at.real > 0 or not self._mounting for at in hidden):
-            return TOO_NEAR
+            return ScanProblem.TOO_NEAR
         # A gap in the returns where the map has a wall means that something covers the lidar.
         if fit is None:
-            return NO_RETURNS if zone_gaps and self._has_map else ""
+            return ScanProblem.NO_RETURNS if zone_gaps and self._has_map else None
         reach = min(self._zone.wall_range, 0.9 * view.range_max - self._zone.pose_tolerance)
         walls = (self._tall_walls.angle_in_range(view, gap, fit[0], reach) for gap in zone_gaps)
-        return NO_RETURNS if any(angle >= _MIN_MISSING_WALL for angle in walls) else ""
+        return (
+            ScanProblem.NO_RETURNS if any(angle >= _MIN_MISSING_WALL for angle in walls) else None
+        )
 
     def _zone_radius(self) -> float:
         """Return the radius in m. It grows by the car's if the lidar may be anywhere on the car."""
@@ -161,7 +159,7 @@ class KeepOutGuard:
 
     def _fit(self, view: ScanView, robot: Pose) -> tuple[Pose, PoseCandidates]:
         """Match the scan to the map. The result is reused until the car moves or RF is blocked."""
-        if self._cached_fit is None or any(self._recent_reasons):
+        if self._cached_fit is None or any(self._recent_problems):
             shift, turn = self._zone.pose_tolerance, self._zone.heading_tolerance
             if self._mounting is None:
                 shift, turn = shift + self._charger.radius, math.pi

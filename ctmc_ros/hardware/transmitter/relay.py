@@ -5,7 +5,7 @@ import tempfile
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ctmc_ros.hardware.serial_port import PORT_ERRORS, RELAY_PORT, open_port
+from ctmc_ros.hardware.serial_port import PORT_ERRORS, RELAY_PORT, PortError, open_port
 from ctmc_ros.model.errors import InputError
 
 BACKENDS = ("gpio", "usb")
@@ -104,7 +104,7 @@ class UsbRelay:
             if os.write(self._port.fileno(), command) < len(command):
                 raise OSError("it takes no more bytes")
         except PORT_ERRORS as error:
-            raise InputError(f"lost the relay on {self._port.port}: {error}") from None
+            raise PortError(f"lost the relay on {self._port.port}: {error}") from None
 
     def close(self) -> None:
         self._port.close()

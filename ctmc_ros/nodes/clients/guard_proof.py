@@ -9,7 +9,7 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from ctmc_ros.hardware.diagnostics import Diagnosis
-from ctmc_ros.hardware.transmitter.keep_out import IN_BEAM, ON_ANY_SIDE
+from ctmc_ros.hardware.transmitter.interlocks import BEAM_CLEAR, ScanProblem
 from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.clients.probe import temporary_node
 from ctmc_ros.nodes.common.base import LATCHED
@@ -38,19 +38,19 @@ class _GuardTest:
     def run(self, instruct: Callable[[str], None]) -> Diagnosis:
         stopped_before = self._latch()
         instruct("RF is held off. Face the car to a wall 2 m off, and keep all else a metre away.")
-        self._expect(("clear",), "the guard objects to the empty beam", "clear the car's front")
+        self._expect({BEAM_CLEAR}, "the guard objects to the empty beam", "clear the car's front")
         instruct("Now stand 0.3 m in front of the transmitter, and stay there.")
         seen = self._expect(
-            (IN_BEAM, ON_ANY_SIDE),
+            {ScanProblem.IN_BEAM.name, ScanProblem.ON_ANY_SIDE.name},
             "the guard did not see you",
             "do not run a mission; check the lidar's height, and its TF or scan_yaw",
         )
         instruct("The guard sees you. Now step a metre back.")
-        self._expect(("clear",), "the guard still objects", "step back slowly, straight away")
+        self._expect({BEAM_CLEAR}, "the guard still objects", "step back slowly, straight away")
         detail = f"the guard saw you {seen['intruder']}, and cleared when you left"
         if stopped_before or not self._call(self._reset):
             detail += f"; {_STILL_LATCHED}"
-        if seen["beam"] == ON_ANY_SIDE:
+        if seen["beam_code"] == ScanProblem.ON_ANY_SIDE.name:
             mend = "publish TF from base_link to the scan's frame, or set scan_yaw"
             return Diagnosis(_CHECK, "warn", f"{detail}; the lidar's mounting is unknown", mend)
         return Diagnosis(_CHECK, "ok", detail)
@@ -68,14 +68,14 @@ class _GuardTest:
     def _held_off(self) -> bool:
         return self._state is not None and self._state.emergency_stop and not self._state.on
 
-    def _expect(self, verdicts: tuple[str, ...], failure: str, mend: str) -> dict[str, str]:
+    def _expect(self, codes: set[str], failure: str, mend: str) -> dict[str, str]:
+        """Wait until the guard steadily reports one of the codes, and return its last report."""
+
         def confirmed() -> bool:
             if not self._held_off():
                 raise _StepError("the emergency stop was reset: LEAVE THE BEAM", "test again")
-            last = self._reports[-_CONFIRMING_REPORTS:]
-            return len(last) == _CONFIRMING_REPORTS and all(
-                report.get("beam") in verdicts for report in last
-            )
+            last = [report.get("beam_code") for report in self._reports[-_CONFIRMING_REPORTS:]]
+            return len(last) == _CONFIRMING_REPORTS and set(last) <= codes
 
         self._reports.clear()
         if not self._wait(confirmed):

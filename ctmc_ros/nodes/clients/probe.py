@@ -34,7 +34,7 @@ class _Probe:
         self._frame_by_topic: dict[str, str] = {}  # of the topics that have arrived
         self._frames = TfListener(node)
         self._battery: Battery | None = None
-        self._nav2_state = ""
+        self._nav2_state: Any = None  # bt_navigator's lifecycle_msgs/State
         self._listen(Odometry, "odom")
         self._listen(LaserScan, "scan")
         node.create_subscription(BatteryState, "battery_state", self._on_battery, NEWEST)
@@ -80,7 +80,7 @@ class _Probe:
         from lifecycle_msgs.srv import GetState
 
         def record(reply: Any) -> None:
-            self._nav2_state = reply.result().current_state.label
+            self._nav2_state = reply.result().current_state
 
         client = self._node.create_client(GetState, "bt_navigator/get_state")
         self._node.create_timer(
@@ -103,11 +103,11 @@ class _Probe:
             return Diagnosis(
                 "Nav2", "fail", "nav2_simple_commander is not installed", _INSTALL_NAV2
             )
-        if not self._nav2_state:
+        if (state := self._nav2_state) is None:
             return Diagnosis("Nav2", "fail", "bt_navigator does not answer", _START_NAV2)
-        if self._nav2_state != "active":
+        if state.id != state.PRIMARY_STATE_ACTIVE:
             mend = "read Nav2's log; it waits for TF from map to base_link"
-            return Diagnosis("Nav2", "fail", f"bt_navigator is {self._nav2_state}", mend)
+            return Diagnosis("Nav2", "fail", f"bt_navigator is {state.label}", mend)
         return Diagnosis("Nav2", "ok", "bt_navigator is active")
 
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from ctmc_ros.hardware.transmitter.interlocks import InterlockLimits, Interlocks
+from ctmc_ros.hardware.transmitter.interlocks import InterlockLimits, Interlocks, ScanProblem
 from ctmc_ros.model.errors import InputError
 
 
@@ -77,9 +77,9 @@ def test_renewals_do_not_keep_it_on_through_a_fault(step, reason):
 def test_a_scan_is_needed_if_required_or_once_one_has_come():
     assert Bench(require_scan=True).renew(1) == ["no scan"]
     bench = Bench()
-    bench.locks.record_scan("a leg", bench.wall)
-    assert bench.renew(1) == ["a leg"]
-    bench.locks.record_scan("", bench.wall)
+    bench.locks.record_scan(ScanProblem.IN_BEAM, bench.wall)
+    assert bench.renew(1) == ["something unexpected is in the beam"]
+    bench.locks.record_scan(None, bench.wall)
     assert bench.renew(12)[::11] == ["", "no scan"]
 
 

@@ -7,14 +7,8 @@ import pytest
 from support.lidar import TURTLEBOT3, TURTLEBOT4, Lidar, Stop, stops, walking_in
 from support.scenarios import cage, yard
 
-from ctmc_ros.hardware.transmitter import keep_out
-from ctmc_ros.hardware.transmitter.keep_out import (
-    IN_BEAM,
-    NO_RETURNS,
-    TOO_NEAR,
-    KeepOutGuard,
-    KeepOutSettings,
-)
+from ctmc_ros.hardware.transmitter.interlocks import ScanProblem
+from ctmc_ros.hardware.transmitter.keep_out import KeepOutGuard, KeepOutSettings
 from ctmc_ros.hardware.transmitter.mounting import Mounting
 from ctmc_ros.hardware.transmitter.scan import Scan
 from ctmc_ros.model.errors import InputError
@@ -45,7 +39,7 @@ class Bench:
         return self.lidar.scan(objects, self._walls, self._rng)
 
     def judge(self, scan):
-        return self.guard.block_reason(scan, self.mounting, self.robot, self.odometry)
+        return self.guard.check(scan, self.mounting, self.robot, self.odometry)
 
     def once(self, *objects):
         return self.judge(self.scan(*objects))
@@ -63,18 +57,18 @@ def test_an_empty_beam_is_clear_with_a_pose_that_is_15_cm_and_a_tenth_of_a_radia
         shift = 0.15 * np.exp(1j * direction * math.tau / 8)
         robot = Pose(CAR.x + shift.real, CAR.y + shift.imag, CAR.yaw + turn)
         assert not Bench(scenario, robot=robot).once(*seen)
-        assert Bench(scenario, robot=robot).once(*seen, LEG) == IN_BEAM
+        assert Bench(scenario, robot=robot).once(*seen, LEG) == ScanProblem.IN_BEAM
 
 
 @sites
 @pytest.mark.parametrize("obstacle", [LEG, (0.25 - 0.15j, 0.06), (0.2 + 0.1j, 0.02), TRUNK])
 def test_something_between_car_and_sensor_forbids_rf(scenario, obstacle):
-    assert Bench(scenario).once(SENSOR, obstacle) == IN_BEAM
+    assert Bench(scenario).once(SENSOR, obstacle) == ScanProblem.IN_BEAM
 
 
 def test_a_leg_against_a_wall_is_no_wall_even_where_the_pose_error_points_that_way():
     bare = ROOM.with_sensors([])
-    assert Bench(bare, robot=CAR.ahead(0.15)).once((0.44, 0.06)) == IN_BEAM
+    assert Bench(bare, robot=CAR.ahead(0.15)).once((0.44, 0.06)) == ScanProblem.IN_BEAM
 
 
 def test_a_sensor_explains_only_one_object_of_its_size():
@@ -103,7 +97,7 @@ def test_a_sensor_may_be_as_far_off_as_the_survey_says():
 def test_what_arrives_while_the_car_stands_is_never_a_sensor(scenario):
     bench = Bench(scenario)
     assert not bench.repeatedly()
-    assert bench.repeatedly(SENSOR) == IN_BEAM
+    assert bench.repeatedly(SENSOR) == ScanProblem.IN_BEAM
     bench.odometry = Pose(0.05, 0)
     assert not bench.once(SENSOR)
 
@@ -144,8 +138,8 @@ def test_nothing_is_expected_off_the_map_or_without_a_pose():
 )
 def test_any_mounting_tells_a_body_from_the_scene(scenario, lidar, known):
     assert not Bench(scenario, lidar, known=known).repeatedly(SENSOR)
-    assert "unexpected" in Bench(scenario, lidar, known=known).once(SENSOR, TRUNK)
-    assert "unexpected" in Bench(scenario, lidar, known=known).once(SENSOR, LEG)
+    assert "unexpected" in Bench(scenario, lidar, known=known).once(SENSOR, TRUNK).value
+    assert "unexpected" in Bench(scenario, lidar, known=known).once(SENSOR, LEG).value
 
 
 def test_an_upside_down_lidar_scans_clockwise():
@@ -156,14 +150,14 @@ def test_an_upside_down_lidar_scans_clockwise():
 
 @pytest.mark.parametrize("side", [1, 1j, -1, -1j])
 def test_with_an_unknown_mounting_nothing_may_be_near_on_any_side(side):
-    assert Bench(FIELD, known=False).once((0.42 * side, 0.17)) == keep_out.ON_ANY_SIDE
+    assert Bench(FIELD, known=False).once((0.42 * side, 0.17)) == ScanProblem.ON_ANY_SIDE
     assert not Bench(FIELD, known=False).once((0.85 * side, 0.17))
 
 
 def test_with_an_unknown_mounting_the_scan_must_go_all_round():
     three_quarters = Scan(np.full(270, 3.0), -135 * STEP, STEP, 0.1)
     assert not Bench(FIELD).judge(three_quarters)
-    assert Bench(FIELD, known=False).judge(three_quarters) == keep_out.NOT_ALL_ROUND
+    assert Bench(FIELD, known=False).judge(three_quarters) == ScanProblem.NOT_ALL_ROUND
 
 
 def test_the_cars_own_posts_pass_and_a_finger_between_them_does_not():
@@ -179,9 +173,9 @@ def test_what_vanishes_inward_blocks_until_it_is_seen_to_leave(nothing, known):
     bench = Bench(FIELD, Lidar(nothing=nothing), known=known)
     for distance in (0.9, 0.7, 0.5, 0.3):
         bench.once((distance, 0.05))
-    assert bench.repeatedly((0.12, 0.05)) == TOO_NEAR
+    assert bench.repeatedly((0.12, 0.05)) == ScanProblem.TOO_NEAR
     bench.once((0.5 + 0.6j, 0.05))
-    assert bench.repeatedly((0.12, 0.05)) == TOO_NEAR
+    assert bench.repeatedly((0.12, 0.05)) == ScanProblem.TOO_NEAR
     for distance in (0.25, 0.45, 0.65, 0.85):
         bench.once((distance, 0.05))
     assert not bench.repeatedly()
@@ -190,7 +184,7 @@ def test_what_vanishes_inward_blocks_until_it_is_seen_to_leave(nothing, known):
 def test_one_leg_vanishes_inward_while_the_other_stays_in_sight():
     bench, other = Bench(FIELD), (0.1 + 0.3j, 0.05)
     bench.once((0.3, 0.05), other)
-    assert bench.repeatedly((0.12, 0.05), other) == TOO_NEAR
+    assert bench.repeatedly((0.12, 0.05), other) == ScanProblem.TOO_NEAR
 
 
 def test_a_vanished_object_is_forgotten_on_a_reset_or_when_the_car_has_left():
@@ -200,7 +194,7 @@ def test_a_vanished_object_is_forgotten_on_a_reset_or_when_the_car_has_left():
     ):
         bench = Bench(FIELD)
         bench.once((0.3, 0.05))
-        assert bench.repeatedly() == TOO_NEAR
+        assert bench.repeatedly() == ScanProblem.TOO_NEAR
         release(bench)
         assert not bench.repeatedly()
 
@@ -215,17 +209,17 @@ def test_someone_who_walks_past_or_a_speck_of_dust_leaves_nothing_behind():
 
 
 def test_a_body_that_shows_only_its_sides_blocks():
-    assert Bench(FIELD).once((0.27, 0.2)) == TOO_NEAR
+    assert Bench(FIELD).once((0.27, 0.2)) == ScanProblem.TOO_NEAR
 
 
 @pytest.mark.parametrize("nothing", [math.inf, 0.0, math.nan])
 @pytest.mark.parametrize("known", [True, False], ids=["known", "unknown"])
 def test_missing_returns_block_where_the_map_has_a_wall_in_range(nothing, known):
     lidar, hand = Lidar(Mounting(yaw=math.pi / 2), nothing=nothing), (0.1, 0.04)
-    assert Bench(ROOM, lidar, known=known).once(hand) == NO_RETURNS
+    assert Bench(ROOM, lidar, known=known).once(hand) == ScanProblem.NO_RETURNS
     blind = Scan(np.full(360, nothing), 0.0, STEP, 0.15, 8.0)
-    assert Bench(ROOM, known=known).judge(blind) == NO_RETURNS
-    assert Bench(ROOM, known=known, robot=None).judge(blind) == NO_RETURNS
+    assert Bench(ROOM, known=known).judge(blind) == ScanProblem.NO_RETURNS
+    assert Bench(ROOM, known=known, robot=None).judge(blind) == ScanProblem.NO_RETURNS
     assert not Bench(FIELD, known=known).judge(blind)
 
 
@@ -240,14 +234,16 @@ def test_missing_returns_pass_where_they_are_few_or_aside_or_the_wall_is_out_of_
 
 def test_a_lidar_may_look_over_a_low_obstacle():
     kerb = {"x": 2, "y": 2, "width": 4, "depth": 0.2}
-    assert Bench(yard({"a": (0, 0)}, obstacles=[kerb])).judge(PLAIN.scan()) == NO_RETURNS
+    assert (
+        Bench(yard({"a": (0, 0)}, obstacles=[kerb])).judge(PLAIN.scan()) == ScanProblem.NO_RETURNS
+    )
     assert not Bench(yard({"a": (0, 0)}, obstacles=[kerb | {"height": 0.1}])).judge(PLAIN.scan())
 
 
 def test_a_reading_of_too_near_blocks_however_narrow():
     scan = PLAIN.scan()
     scan.ranges[180:183] = -math.inf
-    assert Bench(FIELD).judge(scan._replace(range_min=0.1)) == IN_BEAM
+    assert Bench(FIELD).judge(scan._replace(range_min=0.1)) == ScanProblem.IN_BEAM
 
 
 def test_someone_who_is_seen_only_now_and_then_keeps_rf_off():
@@ -267,7 +263,7 @@ def test_someone_who_is_seen_only_now_and_then_keeps_rf_off():
     ],
 )
 def test_a_scan_that_misses_part_of_the_beam_forbids_rf(scan):
-    assert Bench(FIELD).judge(scan) == keep_out.NOT_COVERED
+    assert Bench(FIELD).judge(scan) == ScanProblem.NOT_COVERED
 
 
 def test_generated_stops_in_the_office():
@@ -276,10 +272,10 @@ def test_generated_stops_in_the_office():
     for n, (_, car, places) in enumerate(itertools.islice(stops(office, grid, rng), 16)):
         lidar, seen = (TURTLEBOT3, TURTLEBOT4)[n % 2], places if n % 4 < 2 else []
         stop = Stop(office, grid, lidar, car, rng, error=(0.15, 0.1), seen=seen, warp=0.03)
-        assert stop.block_reasons([[]] * 2) == ["", ""]
+        assert stop.problems([[]] * 2) == [None, None]
         if legs := stop.person(crouching=False):
             people += 1
-            assert all(stop.block_reasons(walking_in(legs))[-5:])
+            assert all(stop.problems(walking_in(legs))[-5:])
     assert people > 8
 
 

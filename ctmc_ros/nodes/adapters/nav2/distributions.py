@@ -16,7 +16,7 @@ def accepted(send_goal: Callable[[], object]) -> bool:
         return bool(send_goal())
     except AttributeError as error:
         # Kilted looks up its error code for a rejection on the wrong class.
-        if "UNKNOWN" not in str(error):
+        if error.name != "UNKNOWN":
             raise
         return False
 

@@ -23,7 +23,8 @@ class _Server:
     """Polls one lifecycle node for its state. Any single reply may be lost."""
 
     def __init__(self, node: BaseNode, name: str) -> None:
-        self.name, self.state = name, ""
+        self._name = name
+        self._inactive_state = ""  # the label of its last reported state, unless that was active
         self.active_at = -math.inf
         self.misses, self.answers = _PROBES_UNTIL_LOST, 0
         self._client = node.create_client(GetState, f"{name}/get_state")
@@ -38,13 +39,15 @@ class _Server:
             self._client.remove_pending_request(self._pending.popleft())
 
     def problem(self) -> str:
-        silent = self.state in ("", "active")
-        return f"{self.name} does not answer" if silent else f"{self.name} is {self.state}"
+        if self._inactive_state:
+            return f"{self._name} is {self._inactive_state}"
+        return f"{self._name} does not answer"
 
     def _on_reply(self, reply: Any, asked_at: float) -> None:
         state = reply.result().current_state
-        self.state = state.label
-        if state.id == State.PRIMARY_STATE_ACTIVE:
+        active = state.id == State.PRIMARY_STATE_ACTIVE
+        self._inactive_state = "" if active else state.label
+        if active:
             self.misses, self.active_at = 0, max(asked_at, self.active_at)
             self.answers += 1
 
