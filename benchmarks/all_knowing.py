@@ -16,7 +16,7 @@ from ctmc_ros.planning.deadline import NO_DEADLINE
 from ctmc_ros.planning.job import Job
 from ctmc_ros.planning.real.plan import real_plan
 from ctmc_ros.sim import physics
-from ctmc_ros.sim.car import car_and_network
+from ctmc_ros.sim.car import cars_and_network
 from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.fleet import CarOnSite, PricedFleet
 from ctmc_ros.site.pricing import price
@@ -28,7 +28,7 @@ OPTIONS = Options(max_iterations=300)
 
 def ladder(scenario, site, conditions, seed, summary, events):
     """The all-knowing utility, then with each of the mission's handicaps added, then its own."""
-    car, network = car_and_network(scenario, site, conditions, seed)
+    (car,), network = cars_and_network(scenario, site, conditions, seed)
     rated, charging = real_costs(scenario), car.transmit_power + car.parked_power
     stop_cost = conditions.least_stop_time * car.running_power
     costs = replace(

@@ -26,8 +26,8 @@ from ctmc_ros.msg import SensorStates, SimulatorTruth, TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.common.conversions import pose_from_msg
 from ctmc_ros.nodes.common.transport import avoid_shared_memory
+from ctmc_ros.sim.gazebo.scenery import sensor_bodies
 from ctmc_ros.sim.gazebo.sdf import element
-from ctmc_ros.sim.gazebo.sensor_bodies import sensor_bodies
 
 PATIENCE = 3600.0  # s of wall time
 

@@ -78,9 +78,8 @@ class Battery:
         self._last = amp_hours, voltage
         self._drawn += (before - amp_hours) * voltage * _SECONDS_PER_HOUR
         # A percentage may be just the voltage rescaled. Trust it once it falls on its own.
-        self._measures_charge |= report.charge > 0 or (
-            amp_hours < before and voltage >= voltage_before
-        )
+        fell_on_its_own = amp_hours < before and voltage >= voltage_before
+        self._measures_charge |= report.charge > 0 or fell_on_its_own
         lowest_charge, lowest_voltage = self._lowest
         risen = amp_hours > lowest_charge * (1 + _CHARGE_NOISE)
         self._follows_voltage |= risen and voltage > lowest_voltage and not report.charging

@@ -120,9 +120,7 @@ def check_battery(battery: Battery | None) -> Diagnosis:
         detail = f"battery_state is unusable for the budget: {battery.flaw}"
         return Diagnosis(name, "warn", detail, f"{mend}, and set the navigator's low_voltage")
     if battery.drawn() is None:
-        detail = (
-            "battery_state has only a percentage, which counts once it falls at a steady voltage"
-        )
+        detail = "battery_state has only a percentage, which counts once it falls at steady voltage"
         return Diagnosis(name, "ok", detail)
     return Diagnosis(name, "ok", "battery_state gives the charge")
 
@@ -131,15 +129,12 @@ def _check_strict_gpiod(root: Path) -> Diagnosis:
     name = "GPIO setting"
     config = root / "boot/firmware/config.txt"
     config = config if config.exists() else root / "boot/config.txt"
-    values = re.findall(
-        r"^\s*dtparam=(?:[^#\n]*,)?strict_gpiod\b(?:=(\w+))?", _read_text(config), re.M
-    )
+    pattern = r"^\s*dtparam=(?:[^#\n]*,)?strict_gpiod\b(?:=(\w+))?"
+    values = re.findall(pattern, _read_text(config), re.MULTILINE)
     configured = bool(values) and values[-1] not in ("off", "0", "false", "no")
     # The running kernel's own setting, if it exposes one.
-    kernel_values = [
-        _read_text(path)
-        for path in root.glob("sys/module/pinctrl_*/parameters/persist_gpio_outputs")
-    ]
+    kernel_files = root.glob("sys/module/pinctrl_*/parameters/persist_gpio_outputs")
+    kernel_values = [_read_text(path) for path in kernel_files]
     if any(value.startswith("N") for value in kernel_values) or (configured and not kernel_values):
         return Diagnosis(name, "ok", "strict_gpiod is set, so a pin is released with its process")
     mend = "reboot" if configured else f"add the line dtparam=strict_gpiod to {config}, and reboot"

@@ -109,10 +109,8 @@ class Markers(BaseNode):
         claims = {claim.car: claim for claim in reversed(board_from_msg(message).claims)}
         for display in self._cars:
             if claim := claims.get(display.car.id):
-                display.reserved_path, display.clearance = (
-                    claim.ground if claim.drives else (),
-                    claim.room,
-                )
+                display.reserved_path = claim.ground if claim.drives else ()
+                display.clearance = claim.room
                 display.pose = display.pose if claim.out else claim.pose
 
     def _publish(self) -> None:
@@ -132,10 +130,7 @@ class Markers(BaseNode):
                 "names": [self._name(each) for each in cars],
                 "tours": [_line(each.tour, size / 6, (*each.colour, 0.5)) for each in cars],
                 "tracks": [_line(each.track, size / 3, (*each.colour, 1)) for each in cars],
-                "ways": [
-                    _line(each.reserved_path, 2 * each.clearance, (*each.colour, 0.2))
-                    for each in cars
-                ],
+                "ways": [_line(c.reserved_path, 2 * c.clearance, (*c.colour, 0.2)) for c in cars],
             }
         for name, group in groups.items():
             for index, marker in enumerate(group):
@@ -148,11 +143,8 @@ class Markers(BaseNode):
             yield _marker(Marker.CYLINDER, car.depot, spot, _BLUE)
         for obstacle in self._scenario.obstacles:
             kind = Marker.CYLINDER if obstacle.radius else Marker.CUBE
-            size = (
-                2 * obstacle.radius or obstacle.width,
-                2 * obstacle.radius or obstacle.depth,
-                obstacle.height,
-            )
+            diameter = 2 * obstacle.radius
+            size = (diameter or obstacle.width, diameter or obstacle.depth, obstacle.height)
             yield _marker(kind, Pose(obstacle.x, obstacle.y, obstacle.yaw), size, _GREY)
 
     def _charge_level(self, sensor: Sensor) -> float:
@@ -176,10 +168,8 @@ class Markers(BaseNode):
         lines = [f"{t.id}:{earned[t.id]:.3g}/{t.threshold:.3g}" for t in tasks[:_MAX_TASK_LINES]]
         if len(tasks) > len(lines):
             lines.append(f"+{len(tasks) - len(lines)}")
-        position = Pose(
-            self._corner.x + 6 * self._size, self._corner.y - len(lines) * self._size / 2
-        )
-        return self._text(position, ["Planned", *lines])
+        x, y = self._corner.x + 6 * self._size, self._corner.y - len(lines) * self._size / 2
+        return self._text(Pose(x, y), ["Planned", *lines])
 
     def _car(self, display: _CarDisplay) -> Any:
         width = max(2 * display.car.charger.radius, self._size)

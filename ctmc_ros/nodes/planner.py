@@ -38,11 +38,7 @@ _MAX_GOALS = 4  # at once; they share one core
 class PlannerNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("planner")
-        source = self.setting(
-            "scenario",
-            "",
-            "A scenario file or a shipped name; empty if goals bring their own",
-        )
+        source = self.setting("scenario", "", "A file or shipped name; empty if goals bring theirs")
         algorithm = self.setting(
             "algorithm", DEFAULT_ALGORITHM, f"For goals that name none: {', '.join(ALGORITHMS)}"
         )

@@ -3,7 +3,6 @@
 import math
 import sys
 import threading
-import time
 from collections import Counter
 from collections.abc import Iterable
 
@@ -28,7 +27,7 @@ from ctmc_ros.msg import (
     TransmitterState,
 )
 from ctmc_ros.nodes.adapters.beams import FleetTransmitters
-from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
+from ctmc_ros.nodes.common.base import LATCHED, QUEUE_DEPTH, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import seconds
 from ctmc_ros.nodes.common.fleet import prefixes
 from ctmc_ros.nodes.common.robot_pose import RobotPose
@@ -36,7 +35,6 @@ from ctmc_ros.service.estimates import Estimate
 from ctmc_ros.service.state import TOUR_TASK
 
 _STATES_PERIOD = 0.2  # s of wall time
-_QUEUE_DEPTH = 200  # messages
 _MAX_CLASH_WARNINGS = 10  # more would flood the log
 
 
@@ -67,25 +65,23 @@ class SensorBridge(BaseNode):
         self._period = 0  # of those tasks, in a service
         self._service_running = False
         self._estimates = {sensor.id: Estimate.of(sensor) for sensor in self._scenario.sensors}
-        self._estimated_at = self._steady_time()
+        self._estimated_at = self.steady_time()
         self._counts = Counter({"packets": 0, "unattributed": 0, "bad_lines": 0})
         self._log_scenario_warnings()
 
-        self._readings = self.create_publisher(SensorReading, "sensor_readings", _QUEUE_DEPTH)
+        self._readings = self.create_publisher(SensorReading, "sensor_readings", QUEUE_DEPTH)
         self._states_out = self.create_publisher(SensorStates, "sensor_states", 10)
         self._allocations = self.create_publisher(Allocations, "sensor_allocations", LATCHED)
-        self._temperature = self.create_publisher(Temperature, "sensors/temperature", _QUEUE_DEPTH)
-        self._humidity = self.create_publisher(RelativeHumidity, "sensors/humidity", _QUEUE_DEPTH)
-        self._light = self.create_publisher(Illuminance, "sensors/illuminance", _QUEUE_DEPTH)
+        self._temperature = self.create_publisher(Temperature, "sensors/temperature", QUEUE_DEPTH)
+        self._humidity = self.create_publisher(RelativeHumidity, "sensors/humidity", QUEUE_DEPTH)
+        self._light = self.create_publisher(Illuminance, "sensors/illuminance", QUEUE_DEPTH)
         self._transmitters: FleetTransmitters | None = None
         if len(self._scenario.cars) > 1:
-            self._transmitters = FleetTransmitters(
-                self, self._scenario, self._steady_time, self._on_beam_off
-            )
+            self._transmitters = FleetTransmitters(self, self._scenario, self._on_beam_off)
         else:
             self._pose = RobotPose(self)
             self.create_subscription(
-                TransmitterState, "transmitter/state", self._on_transmitter_state, _QUEUE_DEPTH
+                TransmitterState, "transmitter/state", self._on_transmitter_state, QUEUE_DEPTH
             )
         for prefix in prefixes(self._scenario).values():
             topic = f"{prefix}mission/allocation"
@@ -197,12 +193,8 @@ class SensorBridge(BaseNode):
             header = Header(stamp=self.stamp())
             self._states_out.publish(SensorStates(header=header, sensors=[*self._states.values()]))
 
-    def _steady_time(self) -> float:
-        """Return simulated or monotonic time. The system clock jumps when a Pi finds NTP."""
-        return self.seconds() if self.get_parameter("use_sim_time").value else time.monotonic()
-
     def _advance_estimates(self) -> None:
-        before, self._estimated_at = self._estimated_at, self._steady_time()
+        before, self._estimated_at = self._estimated_at, self.steady_time()
         # Simulated time reads 0 until the clock has been heard.
         elapsed = max(self._estimated_at - before, 0.0) if before else 0.0
         for name, estimate in self._estimates.items():

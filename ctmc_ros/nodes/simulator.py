@@ -19,7 +19,7 @@ from ctmc_ros.msg import SensorReading, SensorState, SimulatorTruth
 from ctmc_ros.nodes.adapters.consumption import SimulatedConsumption
 from ctmc_ros.nodes.adapters.pace import FleetPace
 from ctmc_ros.nodes.adapters.simulated_car import SimulatedCar
-from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health, run_node
+from ctmc_ros.nodes.common.base import LATCHED, QUEUE_DEPTH, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import map_header, seconds
 from ctmc_ros.nodes.common.fleet import posted, prefixes
 from ctmc_ros.nodes.launching.processes import relay_path
@@ -88,10 +88,10 @@ class Simulator(BaseNode):
         self._clock_out = self.create_publisher(Clock, "/clock", 1)
         for each in self._cars:
             each.connect(self, self._step_if_due)
-        self._steps_ahead = lambda: int(self._cars[0].has_answered)
+        self._steps_ahead = lambda: 1 if self._cars[0].has_answered else 0
         if len(self._cars) > 1:
             self._steps_ahead = FleetPace(self, self._cars, lambda: self._steps * STEP).steps_ahead
-        self.create_subscription(SensorReading, "sensor_readings", self._on_reading, 200)
+        self.create_subscription(SensorReading, "sensor_readings", self._on_reading, QUEUE_DEPTH)
         self.create_wall_timer(max(self._shortest_step / 2, 0.01), self._step_if_due)
 
     def health(self) -> Health:
@@ -114,11 +114,11 @@ class Simulator(BaseNode):
         if self._pending_packets and now - self._waiting_since > _BRIDGE_TIMEOUT:
             self._pending_packets, self._bridge_answers = 0, False
         ahead = 0 if self._pending_packets else self._steps_ahead()
-        period = ahead * self._shortest_step or max(STEP, self._shortest_step)
+        period = ahead * self._shortest_step if ahead else max(STEP, self._shortest_step)
         if now - self._stepped_at >= period:
             # Keeping the remainder holds the pace exactly; a long delay is not made up for.
             self._stepped_at = max(self._stepped_at + period, now - period / 2)
-            self._advance(ahead or 1)
+            self._advance(max(ahead, 1))
 
     def _advance(self, steps: int) -> None:
         gauge_due = self._steps % _BATTERY_STEPS + steps >= _BATTERY_STEPS
@@ -155,7 +155,8 @@ class Simulator(BaseNode):
                 self._access_points[sent.access_point].write(sent.data)
                 if not self._pending_packets:
                     self._waiting_since = time.monotonic()
-                self._pending_packets += self._bridge_answers
+                if self._bridge_answers:
+                    self._pending_packets += 1
 
     def _publish_truth(self) -> None:
         energies, cars = self._network.energies(), [car.truth() for car in self._cars]

@@ -42,10 +42,7 @@ _STATE_PERIOD = 0.2  # s of wall time between state messages, while nothing chan
 class TransmitterNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("transmitter")
-        self._simulated = self.get_parameter("use_sim_time").value
-        require_scan = self.setting(
-            "require_scan", not self._simulated, "Refuse RF until a scan has come"
-        )
+        require_scan = self.setting("require_scan", not self.simulated, "Refuse RF without a scan")
         self._interlocks = Interlocks(self._declare(InterlockLimits), require_scan)
         keep_out_settings, self._stated_mounting = (
             self._declare(KeepOutSettings),
@@ -125,9 +122,9 @@ class TransmitterNode(BaseNode):
         return group(*values)
 
     def _times(self) -> tuple[float, float]:
-        """Return wall time and mission time. Neither is the system clock, which NTP can step."""
+        """Return wall time and mission time, which are the same on a real robot."""
         wall = time.monotonic()
-        return wall, self.seconds() if self._simulated else wall
+        return wall, self.seconds() if self.simulated else wall
 
     def _enforce(self) -> None:
         self._update_interlocks()

@@ -18,13 +18,6 @@ _SEEDS_PER_CAR = 10**9
 _NEARBY_RADIUS = 1.0  # m; the list of sensors that the car could touch is rebuilt after this far
 
 
-def car_and_network(
-    scenario: Scenario, site: Site, conditions: Conditions, seed: int
-) -> tuple["CarBody", Network]:
-    (car,), network = cars_and_network(scenario, site, conditions, seed)
-    return car, network
-
-
 def cars_and_network(
     scenario: Scenario, site: Site, conditions: Conditions, seed: int
 ) -> tuple[list["CarBody"], Network]:
@@ -115,16 +108,19 @@ class CarBody:
 
     def _draw(self, seconds: float, *, running: bool, transmitting: bool) -> None:
         power = self.running_power if running else self.parked_power
-        self.energy_drawn += seconds * (power + self.transmit_power * transmitting)
+        if transmitting:
+            power += self.transmit_power
+        self.energy_drawn += seconds * power
 
     def _collides(self, moved: Pose) -> bool:
-        if bumps := bool(self.others) and self._hits_a_car(moved):
-            self.cars_touched += not self._touching
+        hits_a_sensor, hits_a_car = self._hits_a_sensor(moved), self._hits_a_car(moved)
         touching = (
-            self._hits_a_sensor(moved) or self._site.clearance_at(moved) < self._charger.radius
+            hits_a_sensor or hits_a_car or self._site.clearance_at(moved) < self._charger.radius
         )
-        touching |= bumps
-        self.collisions += touching and not self._touching
+        if touching and not self._touching:  # a lasting contact counts once
+            self.collisions += 1
+            if hits_a_car:
+                self.cars_touched += 1
         self._touching = touching
         return touching
 

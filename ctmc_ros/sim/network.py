@@ -143,8 +143,10 @@ class Network:
 
     def _powered_by(self, cars: tuple[Pose | None, ...]) -> list[_PoweredSensor]:
         beams = [c for c in cars if c and not any(_cuts_out(c, n.sensor) for n in self.nodes)]
+        if not beams:
+            return []
         powered = []
-        for node in self.nodes if beams else ():
+        for node in self.nodes:
             powers = [self.power_at(node, car) for car in beams]
             if not (power := sum(powers)):
                 continue

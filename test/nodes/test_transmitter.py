@@ -51,7 +51,8 @@ class Car:
     def _publish(self):
         odometry, pose = Odometry(), PoseStamped()
         odometry.twist.twist.linear.x, pose.pose.position.x = self.speed, 0.6
-        self._time.clock.sec += self.ticking
+        if self.ticking:
+            self._time.clock.sec += 1
         for name, message in (("odom", odometry), ("robot_pose", pose), ("clock", self._time)):
             self._out[name].publish(message)
         if self.ahead:

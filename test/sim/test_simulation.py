@@ -16,7 +16,7 @@ from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.report.history import History
 from ctmc_ros.sim import physics
-from ctmc_ros.sim.car import CarBody, car_and_network
+from ctmc_ros.sim.car import CarBody, cars_and_network
 from ctmc_ros.sim.conditions import FIELD, HARDWARE, IDEAL, as_surveyed
 from ctmc_ros.sim.network import Network
 from ctmc_ros.sim.simulation import Simulation
@@ -86,7 +86,7 @@ def test_a_field_leg_loses_five_seconds_at_running_power():
 @pytest.mark.parametrize(("radius", "harmed"), [(0.05, ["a"]), (0.0, [])])
 def test_a_sensor_is_solid_unless_it_is_out_of_the_way(radius, harmed):
     scenario = yard({"a": (1, 0.1)}, sensor={"radius": radius})
-    car, network = car_and_network(scenario, Site(scenario), IDEAL, 0)
+    (car,), network = cars_and_network(scenario, Site(scenario), IDEAL, 0)
     for _ in range(100):
         car.step(0.3, 0, transmitting=False)
     assert (network.harmed(), car.pose.x < 1) == (harmed, bool(harmed))
@@ -113,7 +113,7 @@ def test_harm_is_in_the_summary_and_the_report(tmp_path):
 def test_hardware_conditions_have_the_stated_sizes():
     scenario = yard({f"s{i}": (i, 0) for i in range(600)}, charger={"parked_power": 1})
     site = Site(scenario)
-    nodes = car_and_network(scenario, site, HARDWARE, 0)[1].nodes
+    nodes = cars_and_network(scenario, site, HARDWARE, 0)[1].nodes
     assert stdev(node.sensor.y for node in nodes) == pytest.approx(0.05, rel=0.1)
     assert stdev(10 * math.log10(node.gain) for node in nodes) == pytest.approx(1, rel=0.1)
     assert fmean(node.quality for node in nodes) == pytest.approx(0.925, abs=0.006)
@@ -121,7 +121,7 @@ def test_hardware_conditions_have_the_stated_sizes():
     assert stdev(level for row in waves for level in row) == pytest.approx(1.8, rel=0.04)
     assert max(map(max, waves)) == pytest.approx(6)
     few = yard({}, charger={"parked_power": 1})
-    cars = [car_and_network(few, site, HARDWARE, seed)[0] for seed in range(90)]
+    cars = [cars_and_network(few, site, HARDWARE, seed)[0][0] for seed in range(90)]
     for powers in ([car.parked_power for car in cars], [car.transmit_power / 3 for car in cars]):
         assert (min(powers), max(powers)) == pytest.approx((1, 1.2), abs=0.02)
     for car in cars:

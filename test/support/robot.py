@@ -87,7 +87,10 @@ class Robot:
             for on in self._relay.commands():
                 self.commands.append((time.monotonic(), on))
                 relay.switch(on)
-            (self._access_point.plug if self.plugged else self._access_point.unplug)()
+            if self.plugged:
+                self._access_point.plug()
+            else:
+                self._access_point.unplug()
             self._access_point.write(access_point.read(4096))
         relay.close()
         access_point.close()

@@ -36,7 +36,8 @@ class StockNav2:
         return self.time
 
     def wait(self):
-        self._heartbeats += self.beating
+        if self.beating:
+            self._heartbeats += 1
         if self._path:
             self._command = self.recovery or self._control()
         for _ in range(round(PERIOD / STEP)):
@@ -45,7 +46,8 @@ class StockNav2:
             self._speed += np.clip(speed - self._speed, -2.5 * STEP, 2.5 * STEP)
             self._turn_rate += np.clip(turn_rate - self._turn_rate, -3.2 * STEP, 3.2 * STEP)
             self.car = self.car.compose(Pose(self._speed * STEP, 0, self._turn_rate * STEP))
-            self.driven_by_nav2 += self._speed * STEP * bool(self._path)
+            if self._path:
+                self.driven_by_nav2 += self._speed * STEP
             self.track.append(self.car)
         self.time += PERIOD
 

@@ -34,7 +34,7 @@ class Reading:
 class _SensorEstimate:
     capacity: float
     energy: float
-    heard_at: float | None = None
+    heard_at: float = math.inf  # until its first packet
     power: float = 0.0
     run: SaturatedRun | None = None
     self_reporting: bool = False  # it reports its stored energy, so harvests are not added
@@ -86,14 +86,10 @@ class SensorTracker:
         if sensor is None:
             return Reading(None, time, rssi or 0.0, 0.0)
         estimate = self._estimates[sensor.id]
-        # A clock that has jumped back says nothing about the gap.
-        gap = (
-            math.inf
-            if estimate.heard_at is None or time < estimate.heard_at
-            else time - estimate.heard_at
-        )
-        if sensor.id not in self._heard_in_beam[car]:
-            gap = math.inf
+        # The gap is unknown after a break in the beam, or if the clock has jumped back.
+        gap = math.inf
+        if sensor.id in self._heard_in_beam[car] and estimate.heard_at <= time:
+            gap = time - estimate.heard_at
         for each in self._heard_in_beam.values():
             each.discard(sensor.id)
         self._heard_in_beam[car].add(sensor.id)
@@ -120,13 +116,12 @@ class SensorTracker:
         residual = min(report.residual, estimate.capacity)
         # The first report corrects the scenario's figure, which is no harvest.
         harvested = max(residual - estimate.energy, 0.0) if estimate.self_reporting else 0.0
-        if report.rssi_mw is None and estimate.heard_at is not None and time > estimate.heard_at:
+        if report.rssi_mw is None and time > estimate.heard_at:
             power = self._radio.received_for(harvested / (time - estimate.heard_at))
         estimate.energy, estimate.heard_at, estimate.self_reporting = residual, time, True
-        sensor, poses = self._scenario.sensor_by_id[report.sensor], beams or {}
-        car = max(
-            poses, key=lambda key: self._scenario.received_power(sensor, poses[key]), default=""
-        )
+        sensor = self._scenario.sensor_by_id[report.sensor]
+        powers = {c: self._scenario.received_power(sensor, at) for c, at in (beams or {}).items()}
+        car = max(powers, key=powers.__getitem__, default="")
         return Reading(report.sensor, time, power, harvested, residual, car)
 
     def _group_for(self, car: str, access_point: int, node: int) -> SharedIdGroup | None:

@@ -25,7 +25,7 @@ class ScanProblem(Enum):
 
 @dataclass(frozen=True)
 class InterlockLimits(TransmitterSettings):
-    max_lease: float = parameter(0.5, "The longest lease, in s of wall time")
+    max_lease: float = parameter(MAX_UNRENEWED_TIME, "The longest lease, in s of wall time")
     max_on_time: float = parameter(300.0, "The cap on continuous on-time, in s")
     cool_down: float = parameter(5.0, "The off-time that resets continuous on-time, in s")
     still_speed: float = parameter(0.02, "Above this speed in m/s the car moves")
@@ -98,17 +98,14 @@ class Interlocks:
         radiated = 0.0
         if self.on:
             # If this process stalled, the watchdog switched off, so only a part counts.
-            leased, wall_elapsed = (
-                min(self.on_until - self._wall, MAX_UNRENEWED_TIME),
-                wall - self._wall,
-            )
-            radiated = clock_elapsed * leased / max(wall_elapsed, leased)
+            leased = min(self.on_until - self._wall, MAX_UNRENEWED_TIME)
+            radiated = clock_elapsed * leased / max(wall - self._wall, leased)
             self._off_time = 0.0
         self.on_time += radiated
         self._off_time += clock_elapsed - radiated
-        self._continuous_on_time = (
-            0.0 if self._off_time >= self._limits.cool_down else self._continuous_on_time + radiated
-        )
+        self._continuous_on_time += radiated
+        if self._off_time >= self._limits.cool_down:
+            self._continuous_on_time = 0.0
         self._wall, self._clock = wall, clock
 
     def _block_reason(self, wall: float, relay_fault: str) -> str:

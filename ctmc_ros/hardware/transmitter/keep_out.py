@@ -26,7 +26,7 @@ _MAX_LIDAR_HEIGHT = 0.4  # m; a lidar may look over a lower obstacle
 _LEG_SPACING = 0.32  # m between the centres of a standing person's legs
 _MIN_MISSING_WALL = math.radians(10)  # a smaller gap may be a wall's edge or a post's shadow
 _CLEAR_SCANS = 3  # in a row to unblock, so that a person who is seen intermittently keeps RF off
-_ODOMETRY_SHIFT, _MAP_SHIFT = 0.02, 0.1  # m or rad; a larger change of pose ends a standstill
+_ODOM_SHIFT, _MAP_SHIFT = 0.02, 0.1  # m or rad; a larger change of pose ends a standstill
 
 
 @dataclass(frozen=True)
@@ -78,10 +78,8 @@ class KeepOutGuard:
         view = ScanView(scan, mounting or Mounting())
         if problem := self._check_coverage(view):
             return problem
-        first_odometry, first_robot = self._standstill_poses
-        moved = _differ(odometry, first_odometry, _ODOMETRY_SHIFT) or _differ(
-            robot, first_robot, _MAP_SHIFT
-        )
+        old_odom, old_robot = self._standstill_poses
+        moved = _differ(odometry, old_odom, _ODOM_SHIFT) or _differ(robot, old_robot, _MAP_SHIFT)
         if moved:
             self._recent_problems = []
         if moved or not self._background.is_valid_for(view):
@@ -96,14 +94,14 @@ class KeepOutGuard:
 
     def _check_coverage(self, view: ScanView) -> ScanProblem | None:
         if self._mounting is None:
-            return (
-                None if len(view.rays) * view.step >= 0.95 * math.tau else ScanProblem.NOT_ALL_ROUND
-            )
+            all_round = len(view.rays) * view.step >= 0.95 * math.tau
+            return None if all_round else ScanProblem.NOT_ALL_ROUND
         ahead = np.count_nonzero(np.abs(np.angle(view.rays)) <= self._half_beam)
         covered = (ahead + 1) * view.step >= 1.8 * self._half_beam
         return None if covered and view.range_min < self._zone.keep_out else ScanProblem.NOT_COVERED
 
     def _check_zone(self, view: ScanView, robot: Pose | None, odometry: Pose) -> ScanProblem | None:
+        # `near` and `new` are masks over the rays; `unexplained` holds indices of clusters.
         near = view.seen & (np.abs(view.points) < self._zone_radius() + view.range_min + MAX_STEP)
         new = self._background.update(view, near)
         zone_gaps = [gap for gap in view.gaps if self._looks_into_zone(view, view.rays[gap])]
@@ -112,9 +110,7 @@ class KeepOutGuard:
             on_map = self._walls.explain(view.points[near], fit[0], self._zone.scene_tolerance)
             near[near] = new[near] | ~on_map
         clusters = view.clusters(near)
-        unexplained = {
-            n for n, cluster in enumerate(clusters) if not self._is_own_post(view, cluster, new)
-        }
+        unexplained = {n for n, c in enumerate(clusters) if not self._is_own_post(view, c, new)}
         if fit:
             arrived = {n for n in unexplained if new[clusters[n].rays].any()}
             unexplained -= self._find_sensors({n: clusters[n] for n in unexplained - arrived}, *fit)
@@ -135,23 +131,20 @@ class KeepOutGuard:
             return ScanProblem.NO_RETURNS if zone_gaps and self._has_map else None
         reach = min(self._zone.wall_range, 0.9 * view.range_max - self._zone.pose_tolerance)
         walls = (self._tall_walls.angle_in_range(view, gap, fit[0], reach) for gap in zone_gaps)
-        return (
-            ScanProblem.NO_RETURNS if any(angle >= _MIN_MISSING_WALL for angle in walls) else None
-        )
+        return ScanProblem.NO_RETURNS if max(walls, default=0) >= _MIN_MISSING_WALL else None
 
     def _zone_radius(self) -> float:
         """Return the radius in m. It grows by the car's if the lidar may be anywhere on the car."""
         return self._zone.keep_out + (self._charger.radius if self._mounting is None else 0.0)
 
-    def _lidar_offset_error(self) -> float:
-        return _TYPICAL_LIDAR_OFFSET if self._mounting is None else 0.0
+    def _position_error(self) -> float:
+        """Return how far off a cluster's distance from the car's centre may be, in m."""
+        return _RANGE_NOISE / 2 + (_TYPICAL_LIDAR_OFFSET if self._mounting is None else 0.0)
 
     def _in_zone(self, points: Points) -> Mask:
         half_angle = math.pi if self._mounting is None else self._half_beam
-        inside: Mask = (np.abs(points) < self._zone_radius()) & (
-            np.abs(np.angle(points)) <= half_angle
-        )
-        return inside
+        in_range: Mask = np.abs(points) < self._zone_radius()
+        return in_range & (np.abs(np.angle(points)) <= half_angle)
 
     def _looks_into_zone(self, view: ScanView, rays: Points) -> bool:
         steps = np.arange(_RANGE_NOISE, self._zone_radius() + abs(view.lidar), _RANGE_NOISE)
@@ -170,10 +163,7 @@ class KeepOutGuard:
         """Return whether the cluster is one of the posts that carry the car's upper deck."""
         if self._mounting and (view.too_near & self._in_zone(view.points))[cluster.rays].any():
             return False
-        on_car = (
-            abs(cluster.nearest)
-            <= self._charger.radius + _RANGE_NOISE / 2 + self._lidar_offset_error()
-        )
+        on_car = abs(cluster.nearest) <= self._charger.radius + self._position_error()
         return on_car and cluster.width <= POST_WIDTH and not new[cluster.rays].any()
 
     def _find_sensors(
@@ -183,6 +173,7 @@ class KeepOutGuard:
         found: set[int] = set()
         listed = to_frame(pose, self._positions)
         for k in np.flatnonzero(np.abs(listed) < self._zone_radius() + 2 * MAX_STEP):
+            # Where the sensor would be seen from each pose that fits the scan.
             possible = (self._positions[k] - candidates.positions) * np.exp(-1j * candidates.yaws)
             matches = []
             for n, cluster in clusters.items():
@@ -193,22 +184,16 @@ class KeepOutGuard:
                     matches.append((offset, n))
             found |= {n for _, n in sorted(matches)[:1]}
         # A leg looks like a sensor, so reject a match that has a possible second leg beside it.
-        legs = [t.centre for n, t in clusters.items() if n not in found and t.width > POST_WIDTH]
-        return {
-            n for n in found if all(abs(clusters[n].centre - leg) > _LEG_SPACING for leg in legs)
-        }
+        legs = [c.centre for n, c in clusters.items() if n not in found and c.width > POST_WIDTH]
+        paired = {n for n in found for leg in legs if abs(clusters[n].centre - leg) <= _LEG_SPACING}
+        return found - paired
 
     def _could_be_sensor(self, sensor: Sensor, cluster: Cluster) -> bool:
         size, charger = self._zone.sensor_size, self._charger
         size = 2 * sensor.radius + _RANGE_NOISE if math.isnan(size) else size
         # The car never charges from nearer than this, and exposure is highest there.
-        min_distance = min(
-            charger.safe_distance + _RANGE_NOISE / 2 + self._lidar_offset_error(),
-            charger.stand_off - _RANGE_NOISE,
-        )
-        return (
-            cluster.width <= size and cluster.depth <= size and abs(cluster.centre) >= min_distance
-        )
+        safe = min(charger.safe_distance + self._position_error(), charger.stand_off - _RANGE_NOISE)
+        return max(cluster.width, cluster.depth) <= size and abs(cluster.centre) >= safe
 
 
 def _differ(a: Pose | None, b: Pose | None, limit: float) -> bool:

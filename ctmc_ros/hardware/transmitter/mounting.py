@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -22,8 +22,8 @@ class Mounting(NamedTuple):
     upside_down: bool = False  # its angles then run clockwise
 
     def __str__(self) -> str:
-        place = f"x {self.x:.3f} m, y {self.y:.3f} m, yaw {math.degrees(self.yaw):.0f} degrees"
-        return place + ", upside down" * self.upside_down
+        pose = f"x {self.x:.3f} m, y {self.y:.3f} m, yaw {math.degrees(self.yaw):.0f} degrees"
+        return f"{pose}, upside down" if self.upside_down else pose
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,9 @@ class StatedMounting(TransmitterSettings):
         """Return TF's mounting with the stated values put in, or None if neither has a yaw."""
         if found is None and math.isnan(self.scan_yaw):
             return None
-        stated = {"x": self.scan_x, "y": self.scan_y, "yaw": self.scan_yaw}
-        x, y, yaw = (
-            getattr(found, name, 0.0) if math.isnan(value) else value
-            for name, value in stated.items()
-        )
-        return Mounting(x, y, yaw, found is not None and found.upside_down)
+        values = {"x": self.scan_x, "y": self.scan_y, "yaw": self.scan_yaw}
+        stated: dict[str, Any] = {k: value for k, value in values.items() if not math.isnan(value)}
+        return (found or Mounting())._replace(**stated)
 
 
 class FrameTree:

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -67,20 +67,15 @@ class BlindSpot:
         self._hidden: list[complex] = []
 
     def update(
-        self,
-        view: ScanView,
-        clusters: Sequence[Cluster],
-        unexplained: Collection[int],
-        odometry: Pose,
+        self, view: ScanView, clusters: list[Cluster], unexplained: set[int], odometry: Pose
     ) -> list[complex]:
         """Add a scan's clusters, and return where objects are hidden, in the car's frame."""
         before = [complex(to_frame(odometry, track.position)) for track in self._tracks]
         matches = _associate([cluster.nearest for cluster in clusters], before)
+        # A hidden object is released when an unexplained one appears within a step of it.
         emerged = [clusters[n].nearest for n in unexplained if n not in matches]
         hidden = [complex(to_frame(odometry, position)) for position in self._hidden]
-        hidden = [
-            position for position in hidden if all(abs(position - at) > MAX_STEP for at in emerged)
-        ]
+        hidden = [at for at in hidden if all(abs(at - other) > MAX_STEP for other in emerged)]
         hidden += [
             before[n]
             for n, track in enumerate(self._tracks)
@@ -90,20 +85,16 @@ class BlindSpot:
         hidden = [at for at in hidden if abs(at - view.lidar) < reach and view.has_gap_toward(at)]
         self._hidden = [from_frame(position, odometry) for position in hidden]
 
-        def track(n: int, cluster: Cluster) -> _TrackedCluster:
-            suspicious, range_change = cluster.width >= _MIN_WIDTH, 0.0
+        tracks = []
+        for n, cluster in enumerate(clusters):
+            suspicious, leaving = cluster.width >= _MIN_WIDTH, False
             if n in matches:
                 suspicious |= self._tracks[matches[n]].suspicious
-                range_change = abs(cluster.nearest - view.lidar) - abs(
-                    before[matches[n]] - view.lidar
-                )
-            return _TrackedCluster(
-                from_frame(cluster.nearest, odometry),
-                suspicious and n in unexplained,
-                range_change > _MIN_CHANGE,
-            )
-
-        self._tracks = [track(n, cluster) for n, cluster in enumerate(clusters)]
+                earlier_range = abs(before[matches[n]] - view.lidar)
+                leaving = abs(cluster.nearest - view.lidar) - earlier_range > _MIN_CHANGE
+            position = from_frame(cluster.nearest, odometry)
+            tracks.append(_TrackedCluster(position, suspicious and n in unexplained, leaving))
+        self._tracks = tracks
         return hidden
 
 

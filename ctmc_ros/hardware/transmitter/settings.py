@@ -21,7 +21,7 @@ class TransmitterSettings:
     def __post_init__(self) -> None:
         for setting in fields(self):
             value, signed = getattr(self, setting.name), setting.metadata["signed"]
-            if math.isnan(value) and setting.default != setting.default:
+            if math.isnan(value) and math.isnan(getattr(type(self), setting.name)):
                 continue
             if not math.isfinite(value) or (value <= 0 and not signed):
                 wanted = "a finite number" if signed else "a number above 0"

@@ -47,9 +47,8 @@ class MapWalls:
         preference = np.abs(shifts / shift) ** 2 + (turns[:, None] / turn) ** 2
         rows, columns = np.nonzero(costs <= costs.min() + _COST_TOLERANCE)
         candidates = PoseCandidates(position + shifts[columns], pose.yaw + turns[rows])
-        row, column = divmod(
-            int(np.argmin(costs + 0.1 * _COST_TOLERANCE * preference)), len(shifts)
-        )
+        biased = costs + 0.1 * _COST_TOLERANCE * preference
+        row, column = divmod(int(np.argmin(biased)), len(shifts))
         if costs.any():
             shifts = shifts[column] + _disc_grid(_SHIFT_STEP, _SHIFT_STEP / 3)
             turns = turns[row] + _steps(_TURN_STEP, _TURN_STEP / 3)
@@ -72,9 +71,8 @@ class MapWalls:
         window, corner = _window(grid, complex(pose.x, pose.y), reach)
         if not window.any():
             return np.zeros(len(points), dtype=bool)
-        cells, _ = KDTree(np.argwhere(window) + corner).query(
-            _cells(grid, from_frame(points, pose))
-        )
+        occupied = KDTree(np.argwhere(window) + corner)
+        cells, _ = occupied.query(_cells(grid, from_frame(points, pose)))
         gaps = np.maximum(cells * grid.resolution - half_cell, 0.0)
         explained: Mask = gaps <= tolerance
         for n in np.flatnonzero(~explained & (gaps <= 2 * tolerance)):

@@ -78,9 +78,8 @@ def _serve(driver: socket.socket, owner: _RelayOwner) -> None:
         owner.switch(remaining > 0)
         with contextlib.suppress(BlockingIOError):  # a stopped driver reads nothing
             driver.send(json.dumps(owner.status).encode())
-        select.select(
-            [driver], [], [], remaining if 0 < remaining < _STATUS_PERIOD else _STATUS_PERIOD
-        )
+        timeout = remaining if 0 < remaining < _STATUS_PERIOD else _STATUS_PERIOD
+        select.select([driver], [], [], timeout)
         with contextlib.suppress(BlockingIOError):
             while message := driver.recv(DEADLINE.size):
                 (deadline,) = DEADLINE.unpack(message)

@@ -10,13 +10,12 @@ from typing import Any
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.msg import Board, TransmitterState
-from ctmc_ros.nodes.common.base import NEWEST, BaseNode
+from ctmc_ros.nodes.common.base import NEWEST, QUEUE_DEPTH, BaseNode
 from ctmc_ros.nodes.common.fleet import BOARD, prefixes
 from ctmc_ros.nodes.common.robot_pose import RobotPose
 
 _LAST_PACKET_DELAY = 1.0  # s after switching off, in which packets may still arrive
 _STATE_TIMEOUT = 2.0  # s of wall time
-_QUEUE_DEPTH = 200  # messages
 
 
 @dataclass
@@ -35,21 +34,13 @@ class FleetTransmitters:
     ends with its reservation, or a dead car would be credited with its successor's packets.
     """
 
-    def __init__(
-        self,
-        node: BaseNode,
-        scenario: Scenario,
-        now: Callable[[], float],
-        on_off: Callable[[str], None],
-    ) -> None:
-        self._now, self._on_off = now, on_off
+    def __init__(self, node: BaseNode, scenario: Scenario, on_off: Callable[[str], None]) -> None:
+        self._now, self._on_off = node.steady_time, on_off
         self._transmitters: dict[str, _CarTransmitter] = {}
         for car, prefix in prefixes(scenario).items():
             self._transmitters[car] = _CarTransmitter(RobotPose(node, prefix))
-            topic = f"{prefix}transmitter/state"
-            node.create_subscription(
-                TransmitterState, topic, partial(self._on_state, car), _QUEUE_DEPTH
-            )
+            topic, on_state = f"{prefix}transmitter/state", partial(self._on_state, car)
+            node.create_subscription(TransmitterState, topic, on_state, QUEUE_DEPTH)
         node.create_subscription(Board, BOARD, self._on_reservations, NEWEST)
 
     def active_poses(self) -> dict[str, Pose]:

@@ -11,15 +11,13 @@ from ctmc_ros.model.geometry import distance
 from ctmc_ros.model.plan import Allocation
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.msg import ServiceState
-from ctmc_ros.nodes.adapters.simulated_car import SimulatedCar
+from ctmc_ros.nodes.adapters.simulated_car import BATTERY_VOLTAGE, SimulatedCar
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode
 from ctmc_ros.nodes.common.conversions import allocation_from_msgs, seconds
 from ctmc_ros.sim.car import STEP
 from ctmc_ros.sim.conditions import named_conditions
 from ctmc_ros.sim.consumption import DOCK_REACH, CarBattery, Consumption, ServiceFaults
 from ctmc_ros.sim.network import Network
-
-_VOLTAGE = 12.0
 
 
 class SimulatedConsumption:
@@ -43,9 +41,7 @@ class SimulatedConsumption:
     def step(self, now: float) -> int:
         """Call this after each step of the cars. It returns how many idle steps to skip."""
         parked = all(car.parked for car in self._batteries)
-        skipped = (
-            math.ceil((self._idle_until - now) / STEP) if parked and self._idle_until > now else 0
-        )
+        skipped = math.ceil(max(self._idle_until - now, 0.0) / STEP) if parked else 0
         for car, battery in self._batteries.items():
             if car.parked and distance(car.body.pose, car.listing.depot) <= DOCK_REACH:
                 battery.charge((1 + skipped) * STEP)
@@ -59,8 +55,8 @@ class SimulatedConsumption:
     def battery_state(self, car: SimulatedCar, stamp: Any) -> Any:
         """Return the car's BatteryState. With no gauge it has only 0-100 %, as a TurtleBot 3's."""
         battery = self._batteries[car]
-        gauged, amp_hours = battery.gauged(), 1 / _VOLTAGE / 3600
-        message = BatteryState(header=Header(stamp=stamp), voltage=_VOLTAGE, present=True)
+        gauged, amp_hours = battery.gauged(), 1 / BATTERY_VOLTAGE / 3600
+        message = BatteryState(header=Header(stamp=stamp), voltage=BATTERY_VOLTAGE, present=True)
         message.percentage = 100 * max(battery.level, 0.0) / battery.capacity
         if gauged is not None:
             message.charge, message.capacity = gauged * amp_hours, battery.capacity * amp_hours
@@ -71,6 +67,5 @@ class SimulatedConsumption:
         self._idle_until = seconds(message.idle_until)
         if message.allotted and message.period != self._period:
             self._period = message.period
-            self._pending.append(
-                (seconds(message.period_end), allocation_from_msgs(message.allocation))
-            )
+            allocation = allocation_from_msgs(message.allocation)
+            self._pending.append((seconds(message.period_end), allocation))

@@ -39,10 +39,8 @@ def read_goal(
         for name in (*AMOUNTS, *REAL_AMOUNTS)
         if getattr(goal, name) != PlanTour.Goal.FROM_SCENARIO
     }
-    options, scenario = (
-        _options(goal, default_algorithm),
-        _scenario(goal, loaded, live_energies, given),
-    )
+    options = _options(goal, default_algorithm)
+    scenario = _scenario(goal, loaded, live_energies, given)
     costs = real_costs(scenario) if goal.real_costs else paper_costs(scenario)
     start, visited, earlier = _pose("start", goal.start), goal.visited, goal.earlier_tour
     return Job(scenario, replace(costs, **given), start, options, tuple(visited), tuple(earlier))
@@ -68,15 +66,11 @@ def read_fleet_goal(
     try:
         scenario = _with_network(data, goal, loaded, live_energies)
     except InputError as error:
-        raise InputError(
-            re.sub(r"\bfleet(?=[\[:])|(?<=\])\.charger", _goal_field_name, str(error))
-        ) from None
+        # A scenario's fleet[0].charger.budget is a goal's cars[0].budget.
+        message = re.sub(r"\bfleet(?=[\[:])", "cars", str(error)).replace("].charger", "]")
+        raise InputError(message) from None
     costs = real_costs(scenario) if goal.real_costs else paper_costs(scenario)
     return Job(scenario, costs, None, options)
-
-
-def _goal_field_name(key: re.Match[str]) -> str:
-    return "cars" if key[0] == "fleet" else ""
 
 
 def _car_data(index: int, car: Any) -> dict[str, Any]:

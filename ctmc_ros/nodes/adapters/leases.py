@@ -3,6 +3,7 @@
 import math
 import time
 
+from ctmc_ros.hardware.transmitter.guarded_relay import MAX_UNRENEWED_TIME
 from ctmc_ros.mission.protocols import Clock
 from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode
@@ -10,7 +11,7 @@ from ctmc_ros.nodes.common.calls import ServiceCall
 from ctmc_ros.nodes.common.conversions import seconds
 from ctmc_ros.srv import Lease
 
-_LEASE_DURATION = 0.5  # s of wall time
+_LEASE_DURATION = MAX_UNRENEWED_TIME  # s of wall time; the relay stays on no longer anyway
 _RENEWAL_PERIOD = 0.1  # s of wall time between requests while on
 
 
@@ -39,10 +40,11 @@ class Leases:
 
     def renew(self) -> None:
         wall, now = time.monotonic(), self._clock.now()
-        since = wall - self._requested_at[0]
+        last_wall, last_clock = self._requested_at
         waiting = self._pending is not None and not self._pending.answered.is_set()
         on = self._latest is not None and self._latest[0].on
-        if now == self._requested_at[1] or since < (_RENEWAL_PERIOD if on or waiting else 0.0):
+        too_soon = (on or waiting) and wall - last_wall < _RENEWAL_PERIOD
+        if too_soon or now == last_clock:  # a paused simulation must not keep RF on
             return
         self._requested_at = wall, now
         self._request(_LEASE_DURATION)

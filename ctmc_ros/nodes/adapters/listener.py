@@ -8,11 +8,10 @@ from collections.abc import Mapping
 from ctmc_ros.hardware.sensors.tracker import Reading
 from ctmc_ros.mission.protocols import Clock
 from ctmc_ros.msg import SensorReading, SensorStates
-from ctmc_ros.nodes.common.base import BaseNode
+from ctmc_ros.nodes.common.base import QUEUE_DEPTH, BaseNode
 from ctmc_ros.nodes.common.fleet import Member
 
 _HEARTBEAT_TIMEOUT = 2.0  # s of wall time
-_QUEUE_DEPTH = 200  # messages
 
 
 class BridgeListener:
@@ -20,11 +19,11 @@ class BridgeListener:
 
     def __init__(self, node: BaseNode, clock: Clock, member: Member) -> None:
         self._clock, self._car = clock, member.car
-        self._readings: deque[Reading] = deque(maxlen=10 * _QUEUE_DEPTH)
+        self._readings: deque[Reading] = deque(maxlen=10 * QUEUE_DEPTH)
         self._energies: dict[str, float] = {}  # of the sensors whose port is up
         self._heartbeat = (-math.inf, -math.inf)  # the mission's clock and wall time
         readings, states = member.shared("sensor_readings"), member.shared("sensor_states")
-        node.create_subscription(SensorReading, readings, self._on_reading, _QUEUE_DEPTH)
+        node.create_subscription(SensorReading, readings, self._on_reading, QUEUE_DEPTH)
         node.create_subscription(SensorStates, states, self._on_states, 1)
 
     @property
@@ -45,11 +44,9 @@ class BridgeListener:
             return  # no journal may count another car's charge
         if message.sensor_id and 0 <= message.power + message.harvested < math.inf:
             residual = message.residual if math.isfinite(message.residual) else None
-            self._readings.append(
-                Reading(
-                    message.sensor_id, self._clock.now(), message.power, message.harvested, residual
-                )
-            )
+            now = self._clock.now()
+            reading = Reading(message.sensor_id, now, message.power, message.harvested, residual)
+            self._readings.append(reading)
 
     def _on_states(self, message: SensorStates) -> None:
         self._energies = {

@@ -28,7 +28,6 @@ class Motion:
 
     def __init__(self, node: BaseNode, patience: float, on_tick: Callable[[], None]) -> None:
         self._node, self._stall_timeout, self._on_tick = node, patience, on_tick
-        self._simulated = node.get_parameter("use_sim_time").value
         self._tick_due = threading.Event()
         self._odometry: Odometry | None = None
         self._stamp = self._ticked_at = self._received_at = -math.inf
@@ -43,8 +42,7 @@ class Motion:
         )
 
     def now(self) -> float:
-        # Not the system clock, which jumps when a Pi finds a time server.
-        return self._node.seconds() if self._simulated else time.monotonic()
+        return self._node.steady_time()
 
     def wait(self) -> None:
         """Wait for the next control period. Raises RobotError if simulated time has stalled."""
@@ -54,7 +52,7 @@ class Motion:
         if now != self._last_advance[0]:
             self._last_advance = now, wall
         elif wall - self._last_advance[1] > self._stall_timeout:
-            self._last_advance = now, wall
+            self.restart_patience()
             raise RobotError(f"simulated time has stood still for {self._stall_timeout:g} s")
         self._on_tick()
 
@@ -81,7 +79,7 @@ class Motion:
         if _MIN_SPEED < speed < math.inf and 0 < stamp - self._stamp < _ODOMETRY_TIMEOUT:
             self._metres += speed * (stamp - self._stamp)
         self._odometry, self._stamp = message, stamp
-        self._received_at = max(self.now(), stamp) if self._simulated else self.now()
+        self._received_at = max(self.now(), stamp) if self._node.simulated else self.now()
         if not 0 <= stamp - self._ticked_at < _CONTROL_PERIOD:
             self._ticked_at = stamp
             self._tick_due.set()

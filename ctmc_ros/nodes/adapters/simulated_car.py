@@ -11,7 +11,8 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Header
 
-from ctmc_ros.model.scenario import Car as Listing
+from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
+from ctmc_ros.model.scenario import Car
 from ctmc_ros.msg import CarTruth
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.conversions import pose_from_msg, pose_to_msg, seconds
@@ -19,13 +20,13 @@ from ctmc_ros.sim.car import CarBody
 from ctmc_ros.sim.devices import EmulatedRelay
 
 _COMMAND_TIMEOUT = 5  # steps; the car stops if cmd_vel does
-_BATTERY_VOLTAGE = 12.0
+BATTERY_VOLTAGE = 12.0  # V
 _BATTERY_SIZE = 4.0  # in mission budgets, so that a few missions can follow each other
 _LONGEST_GAP = 1.0  # s between an outside simulator's poses
 
 
 class SimulatedCar:
-    def __init__(self, listing: Listing, prefix: str, body: CarBody, relay: EmulatedRelay) -> None:
+    def __init__(self, listing: Car, prefix: str, body: CarBody, relay: EmulatedRelay) -> None:
         self.listing, self.prefix, self.body, self._relay = listing, prefix, body, relay
         self.transmitting = False  # in the last step
         self.parked = True
@@ -69,7 +70,7 @@ class SimulatedCar:
 
     def publish_odometry(self, stamp: Time) -> None:
         odometry = Odometry(header=Header(stamp=stamp, frame_id="odom"))
-        odometry.child_frame_id = "base_link"
+        odometry.child_frame_id = BASE_FRAME
         odometry.pose.pose = pose_to_msg(self.listing.depot.relative(self.body.estimate))
         odometry.twist.twist.linear.x = float(self.body.speed)
         odometry.twist.twist.angular.z = float(self.body.turn_rate)
@@ -79,10 +80,10 @@ class SimulatedCar:
         """Publish the state of a battery that is never recharged, if the car has a gauge."""
         if (drawn := self.body.gauge_reading()) is not None:
             full = _BATTERY_SIZE * self.listing.charger.budget
-            charge = max(full - drawn, 0.0) / _BATTERY_VOLTAGE / 3600
+            charge = max(full - drawn, 0.0) / BATTERY_VOLTAGE / 3600
             header = Header(stamp=stamp)
             self.battery.publish(
-                BatteryState(header=header, voltage=_BATTERY_VOLTAGE, charge=charge, present=True)
+                BatteryState(header=header, voltage=BATTERY_VOLTAGE, charge=charge, present=True)
             )
 
     def truth(self) -> Any:

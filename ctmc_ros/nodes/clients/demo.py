@@ -87,10 +87,9 @@ def running_nodes(system: dict[str, Parameters], scratch: Path) -> Iterator["Cli
     with ExitStack() as stack:
         nodes = []
         for name, parameters in system.items():
-            nodes.append(
-                NodeProcess(name, parameters, scratch / f"{name}.log", namespace=namespace)
-            )
-            stack.callback(nodes[-1].stop)
+            node = NodeProcess(name, parameters, scratch / f"{name}.log", namespace=namespace)
+            stack.callback(node.stop)
+            nodes.append(node)
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
         client = Client(namespace, nodes)

@@ -11,12 +11,11 @@ from std_srvs.srv import Trigger
 from ctmc_ros.hardware.diagnostics import Diagnosis
 from ctmc_ros.hardware.transmitter.interlocks import BEAM_CLEAR, ScanProblem
 from ctmc_ros.msg import TransmitterState
-from ctmc_ros.nodes.clients.probe import temporary_node
+from ctmc_ros.nodes.clients.probe import RETRY_PERIOD, temporary_node
 from ctmc_ros.nodes.common.base import LATCHED
 
 _CHECK = "guard test"
 _CONFIRMING_REPORTS = 3  # in a row, a second apart, so that someone who walks past does not count
-_RETRY_PERIOD = 1.0  # s; a first reply can be lost
 _STILL_LATCHED = "RF stays off until transmitter/reset is called"
 
 
@@ -87,7 +86,7 @@ class _GuardTest:
         end = time.monotonic() + self._timeout
         while time.monotonic() < end:
             reply = client.call_async(Trigger.Request())
-            if self._wait(reply.done, _RETRY_PERIOD):
+            if self._wait(reply.done, RETRY_PERIOD):
                 return bool(reply.result().success)
         return False
 

@@ -25,7 +25,7 @@ from ctmc_ros.nodes.common.frames import TfListener
 _START_DRIVER = "start the car's driver, with the same ROS_DOMAIN_ID and namespace"
 _START_NAV2 = "start your Nav2, or ours with robot.launch.py"
 _INSTALL_NAV2 = "sudo apt install ros-$ROS_DISTRO-navigation2"
-_RETRY_PERIOD = 1.0  # s; a first reply can be lost
+RETRY_PERIOD = 1.0  # s; a first reply can be lost
 
 
 class _Probe:
@@ -84,7 +84,7 @@ class _Probe:
 
         client = self._node.create_client(GetState, "bt_navigator/get_state")
         self._node.create_timer(
-            _RETRY_PERIOD, lambda: client.call_async(GetState.Request()).add_done_callback(record)
+            RETRY_PERIOD, lambda: client.call_async(GetState.Request()).add_done_callback(record)
         )
 
     def _tf_diagnosis(self) -> Diagnosis:
@@ -100,9 +100,7 @@ class _Probe:
 
     def _nav2_diagnosis(self) -> Diagnosis:
         if not self._has_nav2:
-            return Diagnosis(
-                "Nav2", "fail", "nav2_simple_commander is not installed", _INSTALL_NAV2
-            )
+            return Diagnosis("Nav2", "fail", "nav2_simple_commander is missing", _INSTALL_NAV2)
         if (state := self._nav2_state) is None:
             return Diagnosis("Nav2", "fail", "bt_navigator does not answer", _START_NAV2)
         if state.id != state.PRIMARY_STATE_ACTIVE:

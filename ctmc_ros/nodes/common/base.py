@@ -4,6 +4,7 @@ import math
 import signal
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -31,6 +32,7 @@ Health = tuple[bytes, str, Mapping[str, object]]  # a DiagnosticStatus level, a 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Compatible with any publisher, and keeps only the newest message.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+QUEUE_DEPTH = 200  # for topics on which every message counts, such as the sensors' packets
 _EXIT_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _TEARDOWN_TIME = 3  # s; launch sends its next signal after 5 s
 
@@ -39,6 +41,7 @@ class BaseNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.exiting = threading.Event()
+        self.simulated = bool(self.get_parameter("use_sim_time").value)
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self.create_wall_timer(1.0, self._publish_diagnostics)
         self._callbacks: deque[Callable[[], object]] = deque()
@@ -85,6 +88,10 @@ class BaseNode(Node):
     def seconds(self) -> float:
         """Return the time on the node's clock, which may be simulated."""
         return float(self.get_clock().now().nanoseconds) * 1e-9
+
+    def steady_time(self) -> float:
+        """Return simulated or monotonic time. The system clock jumps when a Pi finds NTP."""
+        return self.seconds() if self.simulated else time.monotonic()
 
     def health(self) -> Health:
         raise NotImplementedError

@@ -33,18 +33,14 @@ class Member:
 
 def membership(node: BaseNode, loaded: Scenario, *, required: bool = True) -> Member:
     """Declare and check the parameter `car`. Unless `required`, unset means the whole fleet."""
-    car_id, fleet = (
-        node.setting("car", "", "The id of its car, if there are several"),
-        posted(loaded),
-    )
+    car_id = node.setting("car", "", "The id of its car, if there are several")
+    fleet = posted(loaded)
     if len(loaded.cars) == 1:
         return Member(loaded.of_car(car_id or loaded.cars[0].id), fleet)
+    if not car_id and required:
+        known = ", ".join(car.id for car in loaded.cars)
+        raise InputError(f"the scenario has several cars, so parameter car needs one of {known}")
     if not car_id:
-        if required:
-            known = ", ".join(car.id for car in loaded.cars)
-            raise InputError(
-                f"the scenario has several cars, so parameter car needs one of {known}"
-            )
         return Member(loaded, fleet)
     alone = fleet.of_car(car_id)
     parent, slash, last = node.get_namespace().rpartition("/")

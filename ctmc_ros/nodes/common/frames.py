@@ -33,9 +33,6 @@ class TfListener(FrameTree):
 
     def _on_transforms(self, message: Any) -> None:
         for link in message.transforms:
-            translation, rotation = link.transform.translation, link.transform.rotation
-            pose = (
-                (translation.x, translation.y, translation.z),
-                (rotation.x, rotation.y, rotation.z, rotation.w),
-            )
-            self.link(link.header.frame_id, link.child_frame_id, *pose)
+            t, q = link.transform.translation, link.transform.rotation
+            parent, child = link.header.frame_id, link.child_frame_id
+            self.link(parent, child, (t.x, t.y, t.z), (q.x, q.y, q.z, q.w))

@@ -75,7 +75,7 @@ class Arguments:
         name = self.text("namespace").strip("/")
         if name and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
             raise InputError(f"namespace needs letters, digits, _ and /, not {name!r}")
-        return name and f"/{name}"
+        return f"/{name}" if name else ""
 
     def own_car(self, scenario: Scenario) -> tuple[Scenario, str]:
         """Return the scenario of the car that `car` names, and that car's namespace."""

@@ -9,11 +9,12 @@ import yaml
 from ament_index_python import get_packages_with_prefixes
 from launch.actions import ExecuteProcess, Shutdown
 
+from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.launching import process_group
 from ctmc_ros.nodes.launching.parts import node, scratch_folder
-from ctmc_ros.sim.gazebo.car import BASE_FRAME, LIDAR_FRAME, LIDAR_HEIGHT
+from ctmc_ros.sim.gazebo.car import LIDAR_FRAME, LIDAR_HEIGHT
 from ctmc_ros.sim.gazebo.world import RATE, Wiring, gazebo11_world, gz_bridge, gz_world, wired_cars
 
 

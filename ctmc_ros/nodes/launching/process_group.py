@@ -25,9 +25,7 @@ def run(command: Sequence[str]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _frame: signals.append(received))
     parent = os.getppid()
-    child = subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, preexec_fn=_detach_and_lower_priority
-    )
+    child = subprocess.Popen(command, stdin=subprocess.DEVNULL, preexec_fn=_set_up_child)
     while child.poll() is None and not signals and os.getppid() == parent:
         time.sleep(_POLL)
     status = child.poll() or 0
@@ -40,7 +38,7 @@ def run(command: Sequence[str]) -> int:
     return status if status >= 0 else 128 - status
 
 
-def _detach_and_lower_priority() -> None:
+def _set_up_child() -> None:
     """Lower the priority, so that the simulation slows and not Nav2, which runs on wall time."""
     os.setpgrp()  # not a session, which Linux would give a share of the CPU of its own
     os.nice(_NICENESS)

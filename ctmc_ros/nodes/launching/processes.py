@@ -28,7 +28,7 @@ class NodeProcess:
         namespace: str = "/",
     ) -> None:
         self.name, self.log = name, log
-        own_namespace, executable = locate_node(name, namespace)
+        own_namespace, executable = split_name(name, namespace)
         command = [sys.executable, "-m", f"ctmc_ros.nodes.{executable}", "--ros-args"]
         command += ["-r", f"__ns:={own_namespace}", "-r", f"/clock:={namespace.rstrip('/')}/clock"]
         for key, value in parameters.items():
@@ -58,7 +58,7 @@ class NodeProcess:
             return self.process.wait()
 
 
-def locate_node(name: str, namespace: str) -> tuple[str, str]:
+def split_name(name: str, namespace: str) -> tuple[str, str]:
     """Return the namespace and executable of a name such as "planner", or "a/planner" on car a."""
     car, _, executable = name.rpartition("/")
     return f"{namespace.rstrip('/')}/{car}" if car else namespace, executable
@@ -66,7 +66,7 @@ def locate_node(name: str, namespace: str) -> tuple[str, str]:
 
 def settings_of(system: Mapping[str, Parameters], executable: str) -> list[Parameters]:
     """Return the parameters of every node that runs this executable."""
-    return [each for name, each in system.items() if locate_node(name, "")[1] == executable]
+    return [each for name, each in system.items() if split_name(name, "")[1] == executable]
 
 
 def relay_path(car: Car, scenario: Scenario, relay_port: str) -> str:

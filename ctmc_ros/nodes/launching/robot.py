@@ -18,8 +18,8 @@ from ctmc_ros.nodes.launching.parts import ctmc_node
 from ctmc_ros.nodes.launching.processes import Parameters
 
 _RESPAWN_DELAY = 5.0  # s
-_COMMON_ARGUMENTS = ("params_file", "ports", "use_sim_time")
-_SERVICE_ARGUMENTS = ("service", "docking", "dock_id")
+_COMMON_ARGS = ("params_file", "ports", "use_sim_time")
+_SERVICE_ARGS = ("service", "docking", "dock_id")
 # V. A TurtleBot 3's percentage only rescales its voltage, and 15 % is too late for three cells.
 _LOW_VOLTAGES = {"turtlebot3": 11.2}
 
@@ -38,11 +38,11 @@ def robot_launch() -> LaunchDescription:
         if arguments.text("robot"):
             system["navigator"] |= _stock_robot(arguments, scenario)
         if len(site.cars) > 1:
-            _refuse(
-                arguments,
-                ("autostart", "bridge", "ports", "docking", "dock_id"),
-                "goes to base_station.launch.py, as the scenario has several cars",
-            )
+            for name in ("autostart", "bridge", "ports", "docking", "dock_id"):
+                if arguments.text(name).lower() not in ("", "false"):
+                    raise InputError(
+                        f"{name} goes to base_station.launch.py, as the scenario has several cars"
+                    )
             for settings in system.values():
                 settings["car"] = arguments.text("car")
         elif arguments.switch("bridge"):
@@ -65,10 +65,10 @@ def robot_launch() -> LaunchDescription:
             return [*nav2, *nodes]
         return nodes
 
-    shared = ("scenario", "namespace", "algorithm", "localization", "stamped_cmd_vel")
+    shared = ("scenario", "namespace", "algorithm", "localization", "stamped_cmd_vel", "car")
     own = ("robot", "drive", "nav2", "bridge", "backend", "port", "pin", "active_high")
     return described_launch(
-        actions, *shared, "car", *own, *_SERVICE_ARGUMENTS, *_COMMON_ARGUMENTS, autostart="false"
+        actions, *shared, *own, *_SERVICE_ARGS, *_COMMON_ARGS, autostart="false"
     )
 
 
@@ -83,21 +83,17 @@ def base_station_launch() -> LaunchDescription:
             system["dispatcher"] = {**_dock(arguments), "mode": mode, "algorithm": algorithm}
         return _nodes(arguments, arguments.namespace, system, vital=("dispatcher",))
 
-    names = ("scenario", "namespace", "algorithm", *_SERVICE_ARGUMENTS, *_COMMON_ARGUMENTS)
+    names = ("scenario", "namespace", "algorithm", *_SERVICE_ARGS, *_COMMON_ARGS)
     return described_launch(actions, *names, autostart="false")
 
 
-def _refuse(arguments: Arguments, names: tuple[str, ...], reason: str) -> None:
-    for name in names:
-        if arguments.text(name).lower() not in ("", "false"):
-            raise InputError(f"{name} {reason}")
+def _given(arguments: Arguments, *names: str) -> Parameters:
+    return {name: arguments.text(name) for name in names if arguments.text(name)}
 
 
 def _dock(arguments: Arguments) -> Parameters:
     """Return the dispatcher's docking parameters, which only a service may have."""
-    dock: Parameters = {
-        name: arguments.text(name) for name in ("docking", "dock_id") if arguments.text(name)
-    }
+    dock = _given(arguments, "docking", "dock_id")
     if not arguments.switch("service"):
         if dock:
             raise InputError(f"{next(iter(dock))} needs service:=true")
@@ -116,8 +112,8 @@ def _stock_robot(arguments: Arguments, scenario: Scenario) -> Parameters:
             f"charger.speed of at most {robot.speed:g}, but the scenario has {charger.radius:g} "
             f"and {charger.speed:g}; ctmc import --robot {name} writes them"
         )
-    own = _params_file(arguments)
-    stated = own and re.search(rb"^[^#\n]*\blow_voltage\b", own.read_bytes(), re.MULTILINE)
+    path = _params_file(arguments)
+    stated = re.search(rb"^[^#\n]*\blow_voltage\b", path.read_bytes() if path else b"", re.M)
     return {"low_voltage": _LOW_VOLTAGES[name]} if name in _LOW_VOLTAGES and not stated else {}
 
 
@@ -131,9 +127,7 @@ def _params_file(arguments: Arguments) -> Path | None:
 
 
 def _relay(arguments: Arguments) -> Parameters:
-    settings: Parameters = {
-        name: arguments.text(name) for name in ("backend", "port") if arguments.text(name)
-    }
+    settings = _given(arguments, "backend", "port")
     if pin := arguments.text("pin"):
         if not pin.isdecimal():
             raise InputError(f"pin needs a BCM number such as 17, not {pin!r}")
@@ -159,15 +153,14 @@ def _nodes(
     shared: Parameters = {"scenario": arguments.source("scenario")}
     if arguments.switch("use_sim_time"):
         shared["use_sim_time"] = True
+    fatal = () if service else vital
     return [
         ctmc_node(
             name,
             namespace,
             shared | settings,
             ros_arguments=options,
-            on_exit=Shutdown(reason=f"the {name} has ended")
-            if name in vital and not service
-            else None,
+            on_exit=Shutdown(reason=f"the {name} has ended") if name in fatal else None,
             respawn=service,
             respawn_delay=_RESPAWN_DELAY,
         )

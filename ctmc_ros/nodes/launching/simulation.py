@@ -19,12 +19,7 @@ from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
 from ctmc_ros.nodes.launching.gazebo import gazebo_processes
 from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
 from ctmc_ros.nodes.launching.parts import ctmc_node, scratch_folder
-from ctmc_ros.nodes.launching.processes import (
-    Parameters,
-    locate_node,
-    settings_of,
-    simulated_system,
-)
+from ctmc_ros.nodes.launching.processes import Parameters, settings_of, simulated_system, split_name
 from ctmc_ros.nodes.launching.rviz import rviz_node
 from ctmc_ros.sim.gazebo.world import Wiring, wired_cars
 from ctmc_ros.traffic.berths import with_berths
@@ -87,15 +82,12 @@ def _actual(arguments: Arguments) -> str:
 
 
 def _system(arguments: Arguments, scenario: Scenario) -> dict[str, Parameters]:
-    source, speed_up = arguments.source("scenario"), arguments.speed_up
-    if arguments.text("actual") and _car_ids(load_scenario(_actual(arguments))) != _car_ids(
-        scenario
-    ):
+    source, speed_up, actual = arguments.source("scenario"), arguments.speed_up, _actual(arguments)
+    if actual != source and _car_ids(load_scenario(actual)) != _car_ids(scenario):
         raise InputError("actual needs the same cars as scenario")
-    system = simulated_system(
-        source, scenario, scratch_folder(), _new_journal_folder(arguments), speed_up
-    )
-    system["simulator"]["scenario"] = _actual(arguments)
+    journals = _journal_folder(arguments)
+    system = simulated_system(source, scenario, scratch_folder(), journals, speed_up)
+    system["simulator"]["scenario"] = actual
     _update(system, "planner", algorithm=arguments.text("algorithm"))
     if "dispatcher" in system:
         mode = "once" if arguments.switch("autostart") else "traffic"
@@ -116,7 +108,7 @@ def _update(system: dict[str, Parameters], executable: str, **settings: object) 
         each.update(settings)
 
 
-def _new_journal_folder(arguments: Arguments) -> Path:
+def _journal_folder(arguments: Arguments) -> Path:
     """Create an empty folder, or autostart would resume a mission of an earlier simulation."""
     default = f"{default_journal_dir()}/simulated"
     parent = Path(arguments.text("journal_dir") or default).expanduser().resolve()
@@ -128,7 +120,7 @@ def _nodes(arguments: Arguments, system: dict[str, Parameters]) -> list[Any]:
     namespace = arguments.namespace
     nodes = []
     for name, settings in system.items():
-        own_namespace, executable = locate_node(name, namespace)
+        own_namespace, executable = split_name(name, namespace)
         ending = Shutdown(reason=f"the {name} has ended") if name in _VITAL else None
         nodes.append(ctmc_node(executable, own_namespace, settings, on_exit=ending))
     if arguments.switch("rviz"):

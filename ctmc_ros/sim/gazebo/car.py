@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
 from ctmc_ros.model.scenario import Car
 from ctmc_ros.sim.gazebo.sdf import box, collision, cylinder, pose, sphere, visual
 from ctmc_ros.site.localisation import LIDAR_RANGE
 
-BASE_FRAME, LIDAR_FRAME = "base_link", "lidar"
+LIDAR_FRAME = "lidar"
 LEFT_WHEEL, RIGHT_WHEEL = "left_wheel_joint", "right_wheel_joint"
 LIDAR_HEIGHT = 0.19  # m; above the rest of the car, and above the sensors
 WHEEL_RADIUS = 0.035  # m

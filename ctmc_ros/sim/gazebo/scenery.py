@@ -34,6 +34,7 @@ _COLOURS: dict[str, Colour] = {
 _LINE_WIDTH = 0.12  # m, as on a pitch
 _PAINT = 0.002  # m thick
 _MAP_WALL_HEIGHT = 1.0  # m
+_BODY_HEIGHT = 0.11  # m, of a sensor; it meets the car's deck, and stays below the lidar
 _GROUND_MARGIN = 30.0  # m
 _SPOT_SHARE = 0.012  # of the site's size, so that spots show in a view of all of it
 _MIN_SPOT = 0.12  # m
@@ -122,6 +123,18 @@ def _sensor(index: int, sensor: Sensor, spot: float) -> Model:
     ]
     at = Pose(sensor.x, sensor.y, sensor.facing or 0.0)
     return _model(_name("sensor", index, sensor.id), at, visual=parts)
+
+
+def sensor_bodies(scenario: Scenario) -> Model:
+    """Return the sensors' collision shapes, for any world that uses the scenario's frame."""
+    height = _BODY_HEIGHT
+    bodies = [
+        collision(f"sensor_{index}", cylinder(s.radius, height), (s.x, s.y, height / 2, 0))
+        for index, s in enumerate(scenario.sensors)
+        if s.radius
+    ]
+    link = {"@name": "link", "collision": bodies}
+    return {"@name": "sensor_bodies", "static": True, "link": link}
 
 
 def _map_walls(scenario: Scenario, grid: Grid) -> Model:

@@ -7,12 +7,12 @@ In a fleet, each car has all but `/clock` in its own namespace.
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.sim.gazebo import car
-from ctmc_ros.sim.gazebo.car import BASE_FRAME, LIDAR_FRAME, CarModel, lidar_sensor
-from ctmc_ros.sim.gazebo.scenery import overview, scenery
+from ctmc_ros.sim.gazebo.car import LIDAR_FRAME, CarModel, lidar_sensor
+from ctmc_ros.sim.gazebo.scenery import overview, scenery, sensor_bodies
 from ctmc_ros.sim.gazebo.sdf import document
-from ctmc_ros.sim.gazebo.sensor_bodies import sensor_bodies
 
 RATE = 20  # Hz of the odometry, the true pose and Gazebo 11's clock
 _GAZEBO11_STEP = 0.01  # s

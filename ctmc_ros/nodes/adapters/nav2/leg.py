@@ -63,10 +63,11 @@ class Nav2Leg:
             if now - self._located_at > _BLOCKED_TIMEOUT:
                 raise MoveError("TF has no fresh pose of the car")
             return False
-        self._path.advance(pose, (self._nav2_until or 0.0) if self._uses_pose_goals else 0.0)
+        # On its own path to a pose goal, Nav2 may bring the car back anywhere up to that goal.
+        self._path.advance(pose, up_to=self._nav2_until if self._uses_pose_goals else None)
         obstructions = self._check_path_ahead(pose)
         if self._nav2_until is not None:
-            self._supervise(pose, obstructions)
+            self._supervise(pose, self._nav2_until, obstructions)
         self._previous_pose, self._located_at = pose, now
         if self._nav2_until is None and (until := self._section_for_nav2(pose, obstructions)):
             self._hand_over(until)
@@ -87,9 +88,8 @@ class Nav2Leg:
                 back = context.find_path(pose, rest[0])
                 if back is None:
                     raise MoveError("there is no path back to the planned one")
-                self._switch_path(
-                    LegPath([*back, *rest[1:]], context.zones), follower_until=_REJOIN_DISTANCE
-                )
+                rejoining = LegPath([*back, *rest[1:]], context.zones)
+                self._switch_path(rejoining, follower_until=_REJOIN_DISTANCE)
             self._follower = CollisionAwareFollower(
                 self._nav2, self._clock, context.charger, context.zones, self._path
             )
@@ -126,10 +126,10 @@ class Nav2Leg:
         if not accepted:
             raise MoveError("Nav2 does not take the goal")
 
-    def _supervise(self, pose: Pose, obstructions: Floats) -> None:
+    def _supervise(self, pose: Pose, section_end: float, obstructions: Floats) -> None:
         """Take over from Nav2 when it fails, nears a sensor, is obstructed or has arrived."""
         path, status = self._path, self._nav2.progress()
-        arrived = path.progress > (self._nav2_until or 0.0) - _TAKEOVER_DISTANCE
+        arrived = path.progress > section_end - _TAKEOVER_DISTANCE
         obstructed = obstructions.min(initial=math.inf) < path.progress + _OBSTACLE_STOP_DISTANCE
         if status is Leg.FAILED and self._uses_pose_goals:
             raise MoveError("Nav2 has given up")
@@ -149,9 +149,8 @@ class Nav2Leg:
         """Return whether the car is heading into a sensor's zone, also when it reverses."""
         points = [as_point(pose)]
         if distance(self._previous_pose, pose) > _MIN_MOTION:
-            points.append(
-                points[0] + cmath.rect(_PREDICTION_DISTANCE, bearing(self._previous_pose, pose))
-            )
+            direction = bearing(self._previous_pose, pose)
+            points.append(points[0] + cmath.rect(_PREDICTION_DISTANCE, direction))
         return bool(self._context.zones.clearances(np.array(points)).min() < -_MAX_INTRUSION)
 
     def _check_path_ahead(self, pose: Pose) -> Floats:

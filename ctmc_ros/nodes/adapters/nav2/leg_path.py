@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from ctmc_ros.hardware.transmitter.scan import Points
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.geometry import Located, Pose, bearing, distance, wrap
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.nodes.adapters.nav2.protocol import Points
 
 PathFinder = Callable[[Located, Pose], list[Pose] | None]  # as `Site.path`
 
@@ -42,9 +42,8 @@ class SensorZones:
     def intrusions(self, points: Points) -> Floats:
         """Return how much deeper each point of a path lies in a disc than the path's ends do."""
         clearances = self._clearances(points)
-        deeper: Floats = (np.minimum(clearances[[0, -1]].min(axis=0), 0) - clearances).max(
-            axis=1, initial=0
-        )
+        allowed = np.minimum(clearances[[0, -1]].min(axis=0), 0)
+        deeper: Floats = (allowed - clearances).max(axis=1, initial=0)
         return deeper
 
     def _clearances(self, points: Points) -> Floats:
@@ -65,23 +64,17 @@ class LegPath:
         headings = np.angle(np.diff(self.points))
         self._headings = np.append(headings, headings[-1])
         around = np.pad(self._headings, _BEND_SAMPLES, mode="edge")
-        bends = (
-            np.abs(wrap(around[2 * _BEND_SAMPLES :] - around[: -2 * _BEND_SAMPLES])) > _BEND_ANGLE
-        )
-        clearances = zones.clearances(self.points)
-        self._tight_spots = self._samples[
-            (clearances < -_ROUNDING) | (bends & (clearances < _CORNER_CUT))
-        ]
+        turns = np.abs(wrap(around[2 * _BEND_SAMPLES :] - around[: -2 * _BEND_SAMPLES]))
+        needed = np.where(turns > _BEND_ANGLE, _CORNER_CUT, -_ROUNDING)
+        self._tight_spots = self._samples[zones.clearances(self.points) < needed]
 
     def at(self, metres: float) -> Pose:
-        return self._pose(self._sample_index(metres))
+        return self._pose(self._index(metres))
 
-    def advance(self, car: Pose, up_to: float = 0.0) -> None:
+    def advance(self, car: Pose, up_to: float | None = None) -> None:
         """Move `progress` to the point nearest the car, searching at least as far as `up_to`."""
-        first, last = (
-            self._sample_index(self.progress),
-            self._sample_index(max(self.progress + _PROGRESS_WINDOW, up_to)),
-        )
+        first = self._index(self.progress)
+        last = self._index(max(self.progress + _PROGRESS_WINDOW, up_to or 0.0))
         nearest = np.abs(self.points[first : last + 1] - as_point(car)).argmin()
         self.progress = float(self._samples[first + nearest])
 
@@ -93,27 +86,22 @@ class LegPath:
         return float(self._corners[self._corners > self.progress].min(initial=self.length))
 
     def poses_until(self, metres: float) -> list[Pose]:
-        return [
-            self._pose(index)
-            for index in range(self._sample_index(self.progress), self._sample_index(metres) + 1)
-        ]
+        return [self._pose(n) for n in range(self._index(self.progress), self._index(metres) + 1)]
 
     def rest(self, metres: float) -> list[Pose]:
         """Return the pose at `metres`, followed by the remaining corners and the goal."""
-        start = self._samples[self._sample_index(metres)]
+        start = self._samples[self._index(metres)]
         corners = zip(self.path[:-1], self._corners[:-1], strict=True)
         return [self.at(metres), *(pose for pose, at in corners if at > start), self.goal]
 
     def obstructions(self, seen: Points, radius: float, ahead: float) -> Floats:
         """Return the positions, up to `ahead` m on, at which the car would touch a point."""
-        part = slice(
-            self._sample_index(self.progress), self._sample_index(self.progress + ahead) + 1
-        )
+        part = slice(self._index(self.progress), self._index(self.progress + ahead) + 1)
         touching = (np.abs(self.points[part, None] - seen) < radius).any(axis=1)
         distances: Floats = self._samples[part][touching]
         return distances
 
-    def _sample_index(self, metres: float) -> int:
+    def _index(self, metres: float) -> int:
         return min(int(np.searchsorted(self._samples, metres)), len(self._samples) - 1)
 
     def _pose(self, index: int) -> Pose:

@@ -10,11 +10,10 @@ from rclpy.qos import QoSProfile
 from rclpy.time import Time
 from tf2_ros import Buffer, TransformException, TransformListener
 
-from ctmc_ros.mission.protocols import Leg
+from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.nav2.commander import Commander
 from ctmc_ros.nodes.adapters.nav2.lidar import Lidar
-from ctmc_ros.nodes.adapters.nav2.protocol import Points
 from ctmc_ros.nodes.adapters.nav2.servers import ServerMonitor
 from ctmc_ros.nodes.adapters.nav2.wheels import Wheels
 from ctmc_ros.nodes.common.base import BaseNode
@@ -28,7 +27,6 @@ from ctmc_ros.nodes.common.conversions import (
     yaw_of,
 )
 
-_BASE_FRAME = "base_link"
 _ACTIONS = ("navigate_to_pose", "follow_path", "spin", "backup", "drive_on_heading")
 _CANCEL_TIMEOUT = 0.8  # s of wall time
 _TF_BACKLOG = 20  # messages; with the usual 100, a busy computer would steer by a pose seconds old
@@ -41,7 +39,7 @@ class Nav2Link:
     def __init__(
         self, node: BaseNode, odometry: Callable[[], Pose | None], *, stamped: bool
     ) -> None:
-        self._node, self._odometry = node, odometry
+        self._node, self.odometry = node, odometry
         self._commander = Commander(node)
         self._wheels = Wheels(node, stamped=stamped)
         self._servers = ServerMonitor(node, lambda: self._wheels.armed)
@@ -53,10 +51,14 @@ class Nav2Link:
         self._listener = TransformListener(
             self._transforms, node, qos=QoSProfile(depth=_TF_BACKLOG)
         )
-        self._lidar = Lidar(node, self._transforms, _BASE_FRAME)
-
-    def can_follow_paths(self) -> bool:
-        return self._commander.can_follow_paths()
+        # These parts of the protocol are served unchanged by the components.
+        self.scan_points = Lidar(node, self._transforms).scan_points
+        self.can_follow_paths = self._commander.can_follow_paths
+        self.progress = self._commander.progress
+        self.velocity_mismatch = self._wheels.mismatch
+        self.lost = self._servers.lost
+        self.alive_at = self._servers.alive_at
+        self.heartbeats = self._servers.heartbeats
 
     def follow(self, path: Sequence[Pose]) -> bool:
         self._wheels.hand_over()
@@ -65,9 +67,6 @@ class Nav2Link:
     def go_to(self, goal: Pose) -> bool:
         self._wheels.hand_over()
         return self._commander.go_to(goal)
-
-    def progress(self) -> Leg:
-        return self._commander.progress()
 
     def request_path(self, goal: Pose) -> Callable[[], list[Pose] | None]:
         if not self._planner.server_is_ready():
@@ -109,15 +108,9 @@ class Nav2Link:
     def warn(self, text: str) -> None:
         self._node.get_logger().warning(text)
 
-    def odometry(self) -> Pose | None:
-        return self._odometry()
-
-    def scan_points(self) -> Points | None:
-        return self._lidar.scan_points()
-
     def pose(self) -> Pose | None:
         try:
-            found = self._transforms.lookup_transform(MAP_FRAME, _BASE_FRAME, Time())
+            found = self._transforms.lookup_transform(MAP_FRAME, BASE_FRAME, Time())
         except TransformException:
             return None
         if abs(self._node.seconds() - seconds(found.header.stamp)) > _POSE_TIMEOUT:
@@ -132,23 +125,11 @@ class Nav2Link:
             return "nothing serves navigate_to_pose"
         if self.pose() is None:
             return (
-                f"TF has no fresh pose of {_BASE_FRAME} in {MAP_FRAME}; is localisation running, "
+                f"TF has no fresh pose of {BASE_FRAME} in {MAP_FRAME}; is localisation running, "
                 "with the same use_sim_time as the navigator?"
             )
         if self.odometry() is None:
             return "no recent message on odom"
         if self.scan_points() is None:
-            return f"no recent message on scan, or TF does not link its frame to {_BASE_FRAME}"
+            return f"no recent message on scan, or TF does not link its frame to {BASE_FRAME}"
         return ""
-
-    def velocity_mismatch(self) -> str:
-        return self._wheels.mismatch()
-
-    def lost(self) -> str:
-        return self._servers.lost()
-
-    def alive_at(self) -> float:
-        return self._servers.alive_at()
-
-    def heartbeats(self) -> int:
-        return self._servers.heartbeats()

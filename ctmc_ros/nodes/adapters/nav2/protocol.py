@@ -3,13 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
+from ctmc_ros.hardware.transmitter.scan import Points
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.model.geometry import Pose
-
-Points = NDArray[np.complex128]  # x + iy, in m
 
 
 class MoveError(Exception):

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctmc_ros.hardware.transmitter.scan import Points
 from ctmc_ros.mission.follower import Follower
 from ctmc_ros.mission.protocols import Clock
-from ctmc_ros.model.geometry import Pose, wrap
+from ctmc_ros.model.geometry import wrap
 from ctmc_ros.model.scenario import Charger
 from ctmc_ros.model.stop import TURN_RATE
 from ctmc_ros.nodes.adapters.nav2.leg_path import LegPath, SensorZones, as_point
-from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2, Points
+from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2
 
 BLOCKED = "the scan shows an obstacle on the path, or is stale"
 
@@ -32,7 +33,7 @@ _SPARE_TIME = 4.0  # s that a nudge may take beyond twice its nominal time
 
 def safe_speed(speed: float, remaining: float, seen: Points | None, radius: float) -> float:
     """Limit `speed` so that the car can stop before every point, on a move of `remaining` m."""
-    if seen is None:
+    if seen is None or not speed:
         return 0.0
     half_width = radius + _SIDE_CLEARANCE
     ahead = math.copysign(1, speed) * seen.real
@@ -69,7 +70,7 @@ class CollisionAwareFollower:
 
     def command(self, speed: float, turn_rate: float) -> None:
         remaining = self._path.next_corner() - self._path.progress if speed > 0 else 0.0
-        allowed = speed and safe_speed(speed, remaining, self._nav2.scan_points(), self._radius)
+        allowed = safe_speed(speed, remaining, self._nav2.scan_points(), self._radius)
         if speed < 0 and self._sensor_behind():
             allowed = 0.0
         self._nav2.command(allowed, turn_rate)
@@ -77,18 +78,15 @@ class CollisionAwareFollower:
         if speed and not allowed:
             self.waiting += self._commanded_at - before
         else:
-            self.waiting, self._unblocked_time = (
-                0.0,
-                self._unblocked_time + self._commanded_at - before,
-            )
+            self.waiting = 0.0
+            self._unblocked_time += self._commanded_at - before
 
     def _sensor_behind(self) -> bool:
         pose = self.pose()
         if pose is None:
             return True
-        here, behind = self._zones.clearances(
-            np.array([*map(as_point, (pose, pose.ahead(-_BACKING_STEP)))])
-        )
+        points = np.array([as_point(pose), as_point(pose.ahead(-_BACKING_STEP))])
+        here, behind = self._zones.clearances(points)
         return bool(behind < min(here, 0))
 
 
@@ -109,11 +107,8 @@ class _Servo:
         then, before = self._previous = self._previous or (now, error)
         if now > then:  # a simulated clock may tick less often than the odometry
             self._measured_rate, self._previous = wrap(before - error) / (now - then), (now, error)
-        return (
-            not self.rate
-            and abs(self._measured_rate) < self.min_rate
-            and abs(error) < self.tolerance
-        )
+        at_rest = not self.rate and abs(self._measured_rate) < self.min_rate
+        return at_rest and abs(error) < self.tolerance
 
     def steer(self, error: float) -> float:
         error -= _DELAY * (self.rate + self._measured_rate) / 2
@@ -131,7 +126,7 @@ class Nudge:
     ) -> None:
         self._nav2, self._clock, self._radius = nav2, clock, charger.radius
         start = nav2.odometry()
-        self._target = start and Pose(start.x, start.y, start.yaw + turn).ahead(advance)
+        self._target = start._replace(yaw=start.yaw + turn).ahead(advance) if start else None
         self._linear = _Servo(0.008, _MIN_SPEED, charger.speed, braking=0.8)
         self._angular = _Servo(0.02, 0.06, TURN_RATE, braking=1.6)
         self._advancing = False
@@ -148,15 +143,13 @@ class Nudge:
             raise MoveError("the car does not follow its commands in a small move")
         x, lateral, yaw = self._target.relative(pose)
         remaining, turn = -x, -yaw
-        if self._linear.observe(now, remaining) & self._angular.observe(now, turn):
+        if all([self._linear.observe(now, remaining), self._angular.observe(now, turn)]):
             return True
         self._advancing = self._advancing or abs(turn) < _START_HEADING_ERROR
         wanted = self._linear.steer(remaining) if self._advancing else 0.0
         if self._advancing and abs(remaining) > _FINAL_DISTANCE:
             turn -= math.copysign(1, remaining) * math.atan2(lateral, _LOOKAHEAD)
-        speed = wanted and safe_speed(
-            wanted, abs(remaining), self._nav2.scan_points(), self._radius
-        )
+        speed = safe_speed(wanted, abs(remaining), self._nav2.scan_points(), self._radius)
         self._linear.rate = speed
         self._nav2.command(speed, self._angular.steer(turn))
         if speed or not wanted:
