@@ -41,7 +41,8 @@ class Channel:
 
 
 # Measurements of a TX91501 scatter by about 2 dB round the fitted curve (docs/calibration.md).
-# How much of that is fading depends on the room: hypot(1.2, 1.8) = 2.2 dB, or none of it.
+# How that divides between gain and fading depends on the room, so two cases are assumed: one with
+# reflections, where the total is hypot(1.2, 1.8) = 2.2 dB, and one without.
 REFLECTING = Channel(gain_std=1.2, fading_std=1.8)
 STEADY = Channel(gain_std=2.0, fading_std=0.0)
 # Safety assumes one strong reflection. Its fading changes fastest, over about 1 / (sqrt(2) k).
@@ -93,8 +94,8 @@ class Belief:
     def predict(self, poses: Floats, channel: Channel = _WORST_CASE) -> Prediction:
         """Predict the power at (n, 3) poses. The default channel is the one for safety checks.
 
-        With K the readings' covariance and k their covariance with a pose, the mean is model + k
-        K^-1 residuals, and the variance is the prior's minus k K^-1 k.
+        Let r be the readings' residuals, K their covariance, and c their covariance with a pose.
+        The mean there is model + c K^-1 r, and the variance is the prior variance - c K^-1 c.
         """
         inverse, log_weights = self._fit(channel)
         weights = np.exp(log_weights - log_weights.max())
@@ -112,7 +113,7 @@ class Belief:
         return float(np.logaddexp.reduce(self._fit(channel)[1]))
 
     def _fit(self, channel: Channel) -> tuple[Floats, Floats]:
-        """Return K^-1, and each hypothesis's log prior - (r K^-1 r + log det K) / 2."""
+        """Return K^-1, and each hypothesis's log weight: log prior - (r K^-1 r + log det K) / 2."""
         noise = np.diag(self._noise_stds**2)
         covariance = _covariance(self._positions, self._positions, channel) + noise
         inverse = np.asarray(np.linalg.inv(covariance), dtype=float)
@@ -124,7 +125,8 @@ class Belief:
         east, north = self._x - poses[:, :1], self._y - poses[:, 1:2]
         bearings = np.arctan2(north, east)
         off_axis = bearings - poses[:, 2:] - self._heading_error
-        powers = self._scenario.link.power(np.hypot(east, north) + 1e-9, off_axis)
+        distances = np.hypot(east, north) + 1e-9  # never 0, since the radio's b may be
+        powers = self._scenario.link.power(distances, off_axis)
         if self._sensor.facing is not None:
             powers = powers * antenna_gain(bearings + np.pi - self._sensor.facing)
         levels: Floats = 10 * np.log10(powers)

@@ -78,8 +78,8 @@ def _best_area(scenario: Scenario, clearance: Clearance, sensors: Floats, least:
     radii = scenario.charger.stand_off * _STAND_OFF_MULTIPLES
     offsets = (radii[:, None, None] * ring(24)).reshape(-1, 2)
     for sensor, centre in zip(scenario.sensors, sensors, strict=True):
-        places = centre + offsets
-        cells = clearance.cells_of(places[clearance.in_sight(sensor, places)])
+        samples = centre + offsets
+        cells = clearance.cells_of(samples[clearance.in_sight(sensor, samples)])
         served[np.unique(areas[tuple(cells.T)])] += 1
     sizes = np.zeros(count + 1)
     for tile in tiles(areas.shape, "choosing a depot"):

@@ -4,8 +4,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import product
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -27,7 +25,6 @@ _SEXAGESIMAL = re.compile(
 _SCIENTIFIC = re.compile(rf"[-+]?{_NUMBER}[eE][-+]\d\d?")
 _LOOK_ALIKES = str.maketrans("\u2212\u2013º\u02da\u2032\u2019\u00b4\u2033\u201d", "--°°'''\"\"")
 _AFFIXES = ("gps", "dd", "wgs84", "decimal", "dms", "sensor", "position", "location", "geo")
-_HEMISPHERE_WORDS = ("ref", "dir", "direction", "hem", "hemisphere")  # as in GPSLatitudeRef
 _LARGEST_SPAN = 1.0  # degrees, about 100 km; a wider table could as well be a room in metres
 _LEAST_SPACING = 0.1  # m; nearer than this, sensors' bodies would touch
 
@@ -50,30 +47,7 @@ def _read_degrees(text: str) -> tuple[float, str]:
     raise InputError(f"needs degrees, as in -71.0589 or 71°03'32\"W, not {show(text)}")
 
 
-def degree_columns(x: Column, y: Column, *, declared: bool) -> tuple[Column, ...]:
-    """Return the columns of longitude, latitude and their hemispheres.
-
-    They are fallbacks for x and y. If x and y are `declared` to be degrees, these columns replace
-    them and accept their titles too.
-    """
-    angles, hemispheres = [], []
-    for axis, names, positive, negative in (
-        (x, ("longitude", "lon", "lng", "long"), "east", "west"),
-        (y, ("latitude", "lat"), "north", "south"),
-    ):
-        fallback_for, axis_titles = ("", axis.titles) if declared else (axis.name, ())
-        affixed = [title for n in names for affix in _AFFIXES for title in (affix + n, n + affix)]
-        titles, units = (*names[1:], *affixed, *axis_titles), _angle_units(positive, negative)
-        angle = Column(names[0], units, titles, axis.required, parse=_read_degrees)
-        angles.append(replace(angle, fallback_for=fallback_for))
-        sides = f"{positive[0]}/{negative[0]}"
-        parts = product(("", "gps"), names[:2], (*_HEMISPHERE_WORDS, sides))
-        titles = tuple(map("".join, parts))
-        hemispheres.append(Column(sides, None, titles, fallback_for=fallback_for))
-    return (*angles, *hemispheres)
-
-
-def _angle_units(positive: str, negative: str) -> Units:
+def _hemisphere_units(positive: str, negative: str) -> Units:
     def spellings(side: str) -> list[str]:
         return [mark + name for mark in ("", "°", "deg", "degrees") for name in (side[0], side)]
 
@@ -83,6 +57,38 @@ def _angle_units(positive: str, negative: str) -> Units:
         # People write both 71 W and -71 W.
         **dict.fromkeys(spellings(negative), lambda degrees: -abs(degrees)),
     }
+
+
+def degree_columns(x: Column, y: Column, *, declared: bool) -> tuple[Column, ...]:
+    """Return the columns of longitude, latitude and their hemispheres.
+
+    They are fallbacks for x and y. If x and y are `declared` to be degrees, these columns replace
+    them and accept their titles too.
+    """
+
+    def column(axis: Column, names: Sequence[str], units: Units) -> Column:
+        titles = [title for n in names for affix in _AFFIXES for title in (affix + n, n + affix)]
+        return Column(
+            names[0],
+            units,
+            (*names[1:], *titles, *(axis.titles if declared else ())),
+            axis.required,
+            fallback_for="" if declared else axis.name,
+            parse=_read_degrees,
+        )
+
+    return (
+        column(x, ("longitude", "lon", "lng", "long"), _hemisphere_units("east", "west")),
+        column(y, ("latitude", "lat"), _hemisphere_units("north", "south")),
+        _hemisphere_column("e/w", ("longitude", "lon"), "" if declared else x.name),
+        _hemisphere_column("n/s", ("latitude", "lat"), "" if declared else y.name),
+    )
+
+
+def _hemisphere_column(name: str, angles: Sequence[str], fallback_for: str) -> Column:
+    words = ("ref", "dir", "direction", "hem", "hemisphere", name)
+    titles = [gps + angle + word for gps in ("", "gps") for angle in angles for word in words]
+    return Column(name, None, tuple(titles), fallback_for=fallback_for)
 
 
 def with_hemispheres(table: Table) -> Table:
@@ -99,14 +105,15 @@ def with_hemispheres(table: Table) -> Table:
 
 def look_like_degrees(points: Sequence[Point]) -> bool:
     """Return whether x and y are implausible as metres, but plausible as degrees."""
-    places = np.unique(np.array(points).reshape(-1, 2), axis=0)
-    if len(places) < 2 or abs(places).max() > 180 or (abs(places).max(axis=0) > 90).all():
-        return False
-    span = np.ptp(places, axis=0).max()
+    positions = np.unique(np.array(points).reshape(-1, 2), axis=0)
+    sizes = abs(positions)
+    if len(positions) < 2 or sizes.max() > 180 or (sizes.max(axis=0) > 90).all():
+        return False  # too few to judge, or out of range in either order
+    span = np.ptp(positions, axis=0).max()
     return bool(
-        span < min(_LARGEST_SPAN, abs(places).max() / 10)
-        and (places.round(2) != places).any()  # finer than a tape measure
-        and np.median(cKDTree(places).query(places, 2)[0][:, 1]) < _LEAST_SPACING
+        span < min(_LARGEST_SPAN, sizes.max() / 10)  # clustered, far from the origin
+        and (positions.round(2) != positions).any()  # finer than a tape measure
+        and np.median(cKDTree(positions).query(positions, 2)[0][:, 1]) < _LEAST_SPACING
     )
 
 
@@ -131,5 +138,5 @@ def project(datum: Datum, points: Sequence[Point]) -> list[Point]:
     from pyproj import Proj  # slow to import, and most tables are in metres
 
     projection = Proj(proj="aeqd", lat_0=datum.latitude, lon_0=datum.longitude, ellps="WGS84")
-    places = (projection(*point) for point in points)
-    return [(round(x, 3) + 0.0, round(y, 3) + 0.0) for x, y in places]  # + 0.0 turns -0.0 into 0.0
+    positions = (projection(*point) for point in points)
+    return [(round(x, 3) + 0.0, round(y, 3) + 0.0) for x, y in positions]  # + 0.0 avoids -0.0

@@ -9,7 +9,7 @@ from pathlib import Path
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import show
 from ctmc_ros.tables.columns import Columns, Match, match_columns, normalise
-from ctmc_ros.tables.sheets import SPACES, Cell, Line, Sheet
+from ctmc_ros.tables.sheets import SPACES, Cell, Line, SheetRows
 
 _SEARCHED_LINES = 50
 
@@ -22,7 +22,7 @@ class NoHeaderError(InputError):
 class Header:
     """A candidate for the row of titles."""
 
-    sheet: Sheet
+    sheet: SheetRows
     line: int
     titles: list[str]
     matches: dict[str, list[Match]]
@@ -42,7 +42,9 @@ def line_titles(line: Line, delimiter: str) -> list[str]:
     return titles[1:] if delimiter == SPACES and titles[:1] == ["#"] else titles
 
 
-def find_header(path: Path, sheets: Sequence[Sheet], columns: Columns, sheet_name: str) -> Header:
+def find_header(
+    path: Path, sheets: Sequence[SheetRows], columns: Columns, sheet_name: str
+) -> Header:
     """Return the best row of titles. `sheet_name` decides among a workbook's sheets that fit."""
     best = [header for sheet in sheets if (header := _best_row(sheet, columns))]
     if not best:
@@ -67,7 +69,7 @@ def _missing(matches: dict[str, list[Match]], columns: Columns) -> list[str]:
     return [c.name for c in columns if c.required and not c.fallback_for and c.name not in covered]
 
 
-def _best_row(sheet: Sheet, columns: Columns) -> Header | None:
+def _best_row(sheet: SheetRows, columns: Columns) -> Header | None:
     top = list(islice(sheet.lines, _SEARCHED_LINES))
     best = None
     for index, line in enumerate(top):

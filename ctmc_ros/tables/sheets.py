@@ -43,7 +43,7 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sheet:
+class SheetRows:
     """A workbook's sheet, or a text file split at one delimiter. Empty lines are left out."""
 
     lines: Iterator[Line]  # lazy, since most splits of a text file are dropped after a few lines
@@ -51,7 +51,7 @@ class Sheet:
     delimiter: str = ""
 
 
-def read_sheets(path: Path, encoding: str | None) -> tuple[list[Sheet], str | None]:
+def read_sheets(path: Path, encoding: str | None) -> tuple[list[SheetRows], str | None]:
     """Return the candidate sheets, and a note if the encoding had to be assumed."""
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
@@ -65,9 +65,10 @@ def read_sheets(path: Path, encoding: str | None) -> tuple[list[Sheet], str | No
     except EncodingError as error:
         raise InputError(f"{error}, or name the code page, as in --encoding cp1251") from None
     text = _INVISIBLE.sub("", text)
-    sheets = [Sheet(_non_blank(_split(text, d), path), delimiter=d) for d in _DELIMITERS]
+    sheets = [SheetRows(_non_blank(_split(text, d), path), delimiter=d) for d in _DELIMITERS]
     for pattern in (_WIDE_SPACED, _SINGLE_SPACED):
-        sheets.append(Sheet(_non_blank(_split_at_spaces(text, pattern), path), delimiter=SPACES))
+        lines = _non_blank(_split_at_spaces(text, pattern), path)
+        sheets.append(SheetRows(lines, delimiter=SPACES))
     return sheets, note
 
 
@@ -105,7 +106,7 @@ def _non_blank(lines: Iterable[Line], path: Path) -> Iterator[Line]:
             yield line
 
 
-def _read_workbook(content: bytes, path: Path) -> list[Sheet]:
+def _read_workbook(content: bytes, path: Path) -> list[SheetRows]:
     import openpyxl  # slow to import, and most tables are text
 
     try:
@@ -121,7 +122,7 @@ def _read_workbook(content: bytes, path: Path) -> list[Sheet]:
             visible = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
             rows = {sheet.title: _rows(sheet, formulas[sheet.title]) for sheet in visible}
             # Read at once, so that the parsers' errors are caught here.
-            return [Sheet(iter(list(_non_blank(rows[name], path))), name) for name in rows]
+            return [SheetRows(iter([*_non_blank(rows[name], path)]), name) for name in rows]
     except InputError:
         raise
     except Exception:  # openpyxl passes on whatever its zip and XML parsers raise
