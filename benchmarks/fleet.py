@@ -61,7 +61,7 @@ def disturb(run, fault, seed, seconds):
     def stepping():
         step()
         if run.field.worlds[0].now() >= due:
-            run.field.step, missions = step, run.cars[victim].missions
+            run.field.step, missions = step, run.cars[victim].navigator
             missions.kill() if fault == "kill" else missions.cut_link()
 
     run.field.step = stepping

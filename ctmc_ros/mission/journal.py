@@ -61,6 +61,9 @@ class Journal:
     def append(self, event: Event) -> None:
         self._file.write(json.dumps(event, separators=(",", ":"), allow_nan=False).encode() + b"\n")
         self._file.flush()
+        self.sync()
+
+    def sync(self) -> None:
         os.fsync(self._file.fileno())
 
     def close(self) -> None:

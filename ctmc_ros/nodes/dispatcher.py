@@ -3,9 +3,12 @@
 For several cars it is also the traffic control.
 """
 
+import contextlib
 import math
+import queue
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from functools import partial
@@ -17,32 +20,36 @@ from std_srvs.srv import Trigger
 
 from ctmc_ros.mission.journal import default_journal_dir
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.nodes.adapters.car_link import CarLink, subscribe_to_readings
 from ctmc_ros.nodes.adapters.docks import make_docks
+from ctmc_ros.nodes.adapters.service_clock import NodeClock
 from ctmc_ros.nodes.adapters.service_topics import ServiceTopics
-from ctmc_ros.nodes.adapters.surroundings import NodeClock, Readings, Topics
-from ctmc_ros.nodes.adapters.tours import Tours
 from ctmc_ros.nodes.adapters.traffic import ControlEnd
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
 from ctmc_ros.nodes.common.fleet import prefixes
 from ctmc_ros.nodes.common.waiting import wait
-from ctmc_ros.service import store
+from ctmc_ros.service import events, store
 from ctmc_ros.service.dispatcher import Dispatcher
-from ctmc_ros.service.logbook import Logbook
-from ctmc_ros.service.protocols import Car
+from ctmc_ros.service.repository import StateRepository
 from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.single_mission import without_periods
+from ctmc_ros.service.traffic import restored_traffic_control
 from ctmc_ros.site.fleet import first_site
 from ctmc_ros.site.progress import StoppedError, supervised
-from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.berths import moved_in_words, with_berths
-from ctmc_ros.traffic.control import return_slot_length
+from ctmc_ros.traffic.control import TrafficControl
 
 _DISCOVERY = 3.0  # s in which a latched emergency stop and a running mission are heard of
+_LONGEST_WAIT, _POLL = 0.5, 0.02  # s of wall time
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 
 class DispatcherNode(BaseNode):
-    """Each car has a thread, and so has the page. Traffic is answered by the one that spins."""
+    """Hosts the dispatcher's loop, in a thread of its own.
+
+    The thread that spins the node posts events to it, and answers the cars' reservations. Slow
+    work (a plan, a dock manoeuvre, the page) runs in further threads, which share no state.
+    """
 
     def __init__(self) -> None:
         super().__init__("dispatcher")
@@ -60,27 +67,30 @@ class DispatcherNode(BaseNode):
         sync = self.setting(
             "wait_for_time_sync", has_hours, "Distrust a clock that no server has set"
         )
-        self._time = NodeClock(self, len(scenario.cars), wait_for_sync=sync, on_idle=self._on_idle)
+        self._time = NodeClock(self, wait_for_sync=sync)
         self._traffic = ControlEnd(self, scenario, self._time.steady) if several else None
-        self._senses: dict[str, Topics] = {}
-        self._log: Logbook | None = None
+        self._inbox: queue.SimpleQueue[events.ServiceEvent] = queue.SimpleQueue()
+        self._cars: dict[str, CarLink] = {}
+        self._repository: StateRepository | None = None
+        self._threads: set[threading.Thread] = set()
         self.exit_status = 0
         self.create_service(Trigger, "service/clear", self._on_clear)
         if mode != "traffic":
             self._open_the_service(once=mode == "once")
-        self._threads = [self._start(self._work)]
-        if self._log:
-            pages = partial(self._topics.write_pages, self._threads[0].is_alive)
-            self._threads.append(self._start(pages))
+        loop = self._start(self._work)
+        if self._repository:
+            self._start(partial(self._topics.write_pages, loop.is_alive))
 
     def health(self) -> Health:
-        return self._topics.health if self._log else (DiagnosticStatus.OK, "granting ways", {})
+        if self._repository is None:
+            return DiagnosticStatus.OK, "granting paths", {}
+        return self._topics.health
 
     def busy(self) -> bool:
-        return any(thread.is_alive() for thread in self._threads)
+        return bool(self._threads)
 
     def close(self) -> None:
-        if self._log:
+        if self._repository:
             self._store.close()
 
     def _open_the_service(self, *, once: bool) -> None:
@@ -104,16 +114,17 @@ class DispatcherNode(BaseNode):
         names = prefixes(scenario)
         docks = make_docks(self, list(names.values()))
         folder = store.mission_folder(folder) if once else folder
-        self._cars, readings = {}, Readings(self)
+        post = self._inbox.put
         for car, dock in zip(scenario.cars, docks, strict=True):
-            senses = Topics(self, car.id, names[car.id], readings)
-            tours = Tours(self, folder, names[car.id], car.charger.budget)
-            self._cars[car.id], self._senses[names[car.id]] = Car(dock, tours, senses), senses
+            self._cars[car.id] = CarLink(self, car, names[car.id], folder, dock, post, self._start)
+        subscribe_to_readings(self, list(self._cars), post)
         self._store = store.Store(folder)
         self._topics = ServiceTopics(self, self._store.state, folder)
-        self._log = Logbook(scenario, self._store, self._time, self._topics.on_save)
+        self._repository = StateRepository(scenario, self._store, self._time, self._topics.on_save)
 
     def _start(self, job: Callable[[], None]) -> threading.Thread:
+        """Runs a job in a thread. An error in it ends the node, which the launch then restarts."""
+
         def guarded() -> None:
             try:
                 job()
@@ -127,62 +138,71 @@ class DispatcherNode(BaseNode):
                 self.get_logger().error(f"internal error: {traceback.format_exc()}")
                 self.exit_status = 1
                 self.exiting.set()
+            finally:
+                self._threads.discard(thread)
 
         thread = threading.Thread(target=guarded, daemon=True)
+        self._threads.add(thread)
         thread.start()
         return thread
 
     def _work(self) -> None:
-        exiting, traffic = self.exiting.is_set, self._traffic
-        with supervised(exiting):
-            site = first_site(self._scenario)
+        scenario, repository, traffic = self._scenario, self._repository, self._traffic
+        with supervised(self.exiting.is_set):
+            site = first_site(scenario)
             if traffic:
-                traffic.prepare(return_slot_length(self._scenario, site))
                 # Simulated time reads 0 until the clock has been heard.
-                wait(lambda: self._time.steady() > 0, math.inf, exiting)
-        if self._log:
-            self._dispatch(site, self._log)
-        elif traffic:
-            traffic.open()
+                wait(lambda: self._time.steady() > 0, math.inf, self.exiting.is_set)
+                traffic.open(
+                    restored_traffic_control(scenario, site, repository)
+                    if repository
+                    else TrafficControl.for_fleet(scenario, site, self._time.steady())
+                )
+            if repository is None:
+                return
+            dispatcher = Dispatcher(scenario, site, repository, self._settings, traffic)
+        repository.note_boot(_BOOT_ID.read_text().strip())
+        self.exiting.wait(_DISCOVERY)
+        self._run_loop(dispatcher)
+        repository.save()
 
-    def _dispatch(self, site: Site, log: Logbook) -> None:
-        """A mission goes on without the dispatcher, and comes home by its own deadline."""
-        exiting, traffic = self.exiting, self._traffic
-        with supervised(exiting.is_set), log.lock:
-            dispatcher = Dispatcher(
-                self._scenario, site, self._cars, log, self._settings, exiting.is_set, traffic
-            )
-            log.note_boot(_BOOT_ID.read_text().strip())
-        if traffic:
-            traffic.open()  # not before it knows which cars were out when it last ran
-        exiting.wait(_DISCOVERY)
+    def _run_loop(self, dispatcher: Dispatcher) -> None:
+        """Runs until the node exits. A mission goes on without it, and keeps its own deadline."""
+        news: list[events.ServiceEvent] = []
+        while not self.exiting.is_set():
+            while not self._inbox.empty():
+                news.append(self._inbox.get())
+            decision = dispatcher.step(news + [e for c in self._cars.values() for e in c.poll()])
+            for command in decision.commands:
+                if isinstance(command, events.StartPlanning):
+                    self._start(partial(self._plan, command))
+                else:
+                    self._cars[command.car].execute(command)
+            due = self._time.steady() + decision.wait
+            if decision.idle and self._time.simulated and self._time.now():
+                self._topics.publish(idle_until=due)
+            news = self._wait_for_news(due)
 
-        def see_to(car: str) -> None:
-            while not exiting.is_set():
-                dispatcher.step(car)
+    def _wait_for_news(self, due: float) -> list[events.ServiceEvent]:
+        """Simulated time may leap at any moment, so it is polled."""
+        latest = time.monotonic() + _LONGEST_WAIT
+        while (seconds := min(due - self._time.steady(), latest - time.monotonic())) > 0:
+            with contextlib.suppress(queue.Empty):
+                return [self._inbox.get(timeout=_POLL if self._time.simulated else seconds)]
+        return []
 
-        for thread in [self._start(partial(see_to, car)) for car in self._cars]:
-            thread.join()
-        # After an error, what is in memory may be half changed. A restart goes on from the disk.
-        if not self.exit_status:
-            with log.lock:
-                log.save()
-
-    def _on_idle(self, until: float) -> None:
-        if self._log:
-            with self._log.lock:
-                self._topics.publish(until)
+    def _plan(self, command: events.StartPlanning) -> None:
+        self._inbox.put(events.PlanReady(command.job(self.exiting.is_set)))
 
     def _on_clear(self, _request: Trigger.Request, reply: Trigger.Response) -> Any:
-        latched = [prefix for prefix, senses in self._senses.items() if senses.latched]
-        if latched:
+        if latched := [car.prefix for car in self._cars.values() if car.emergency_stop]:
             reset = f"{latched[0]}transmitter/reset"
             reply.message = f"the emergency stop is still latched; call {reset} first"
             return reply
-        if self._log:
-            self._log.clearance.set()
+        if self._repository:
+            self._inbox.put(events.Cleared())
         elif self._traffic:
-            self._traffic.forget_the_lost(self._time.steady())
+            self._traffic.forget_lost_cars(self._time.steady())
         reply.success, reply.message = True, "the service goes on"
         return reply
 

@@ -2,10 +2,10 @@
 
 import math
 import sys
-import threading
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +13,24 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.action.server import ServerGoalHandle
 from std_srvs.srv import Trigger
 
+from ctmc_ros import msg
 from ctmc_ros.action import RunMission
-from ctmc_ros.mission.executive import Executive
-from ctmc_ros.mission.journal import Event, Journal, default_journal_dir
-from ctmc_ros.mission.narration import describe
+from ctmc_ros.mission.journal import Event, default_journal_dir
 from ctmc_ros.mission.protocols import Drive, Robot, RobotError
 from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.requests import Requests
+from ctmc_ros.mission.resuming import resumable_mission
+from ctmc_ros.mission.runner import MissionGoal, MissionRun, MissionRunner
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario, namespace_of
-from ctmc_ros.nodes.adapters.assignment import assigned_scenario, resumable_mission
-from ctmc_ros.nodes.adapters.journals import ON_BOARD, JournalServer
+from ctmc_ros.nodes.adapters.assignment import assigned_scenario
+from ctmc_ros.nodes.adapters.journals import JournalServer
 from ctmc_ros.nodes.adapters.leases import Leases
 from ctmc_ros.nodes.adapters.listener import BridgeListener
 from ctmc_ros.nodes.adapters.mission_topics import MissionTopics, feedback
 from ctmc_ros.nodes.adapters.nav2.drive import Nav2Drive
+from ctmc_ros.nodes.adapters.navigator_status import STATUS_TOPIC, status_to_msg
 from ctmc_ros.nodes.adapters.odometry import Motion
 from ctmc_ros.nodes.adapters.planning import PlannerClient
 from ctmc_ros.nodes.adapters.traffic import CarEnd
@@ -38,12 +40,12 @@ from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
 from ctmc_ros.nodes.common.fleet import Member, membership
 from ctmc_ros.nodes.common.sites import ComingSite
 from ctmc_ros.planning.options import check_algorithm
+from ctmc_ros.service.store import ON_BOARD
 from ctmc_ros.sim.car import car_seed
 from ctmc_ros.sim.conditions import named_conditions
 from ctmc_ros.sim.drive import simulated_drive
 from ctmc_ros.site.progress import StoppedError
 from ctmc_ros.site.site import Site
-from ctmc_ros.traffic.client import TrafficClient
 
 Result = RunMission.Result
 
@@ -77,19 +79,29 @@ class Navigator(BaseNode):
             JournalServer(self, self._journal_dir)
         self._motion = Motion(self, self._patience, self._show_pose)
         self._drive = self._make_drive(member)
-        self._traffic: TrafficClient | None = None
+        traffic_client = None
         if member.car:
             traffic = CarEnd(self, member, self._motion.now, self._drive.pose)
-            self._motion.on_odometry, self._traffic = traffic.report, traffic.link
+            self._motion.on_odometry, traffic_client = traffic.report, traffic.link
         self._leases = Leases(self, self._motion)
         self._listener = BridgeListener(self, self._motion, member)
         self._planner = PlannerClient(self, planning_time, self._patience)
         self._topics = MissionTopics(self)
 
-        self._one_mission = threading.Lock()
-        self._mission: tuple[ServerGoalHandle, Requests] | None = None
-        self._turn_home_at = math.inf  # on the mission's clock
-        self._status = (DiagnosticStatus.OK, "idle")
+        motion, leases, listener = self._motion, self._leases, self._listener
+        robot = Robot(motion, self._drive, leases, listener, motion, self._planner, traffic_client)
+        self._runner = MissionRunner(
+            robot,
+            self._site,
+            self._scenario,
+            self._journal_dir,
+            on_change=partial(self.call_soon, self._publish_status),
+        )
+        self._statuses = self.create_publisher(msg.NavigatorStatus, STATUS_TOPIC, 1)
+        self.create_wall_timer(1.0, self._publish_status)
+
+        self._goal: tuple[ServerGoalHandle, Requests] | None = None  # the last that was taken
+        self._health = (DiagnosticStatus.OK, "idle")
         successes = (Result.COMPLETED, Result.RECALLED)
         self._server = ThreadedActionServer(self, RunMission, "run_mission", self._serve, successes)
         self._offer("pause", lambda requests: setattr(requests, "pause", True))
@@ -100,7 +112,7 @@ class Navigator(BaseNode):
             self.call_soon(self._autostart)
 
     def health(self) -> Health:
-        level, summary = self._status
+        level, summary = self._health
         return level, summary, {"sensor_bridge": "up" if self._listener.online else "down"}
 
     def busy(self) -> bool:
@@ -132,9 +144,11 @@ class Navigator(BaseNode):
 
     def _offer(self, name: str, request: Callable[[Requests], None]) -> None:
         def serve(_request: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
-            if mission := self._mission:
-                request(mission[1])
-            reply.success, reply.message = bool(mission), "" if mission else "no mission is running"
+            if requests := self._runner.requests:
+                request(requests)
+                reply.success = True
+            else:
+                reply.message = "no mission is running"
             return reply
 
         self.create_service(Trigger, name, serve)
@@ -147,89 +161,55 @@ class Navigator(BaseNode):
         self._server.start_own_goal(RunMission.Goal(resume=resume))
 
     def _pass_on_cancel(self) -> None:
-        if mission := self._mission:
-            handle, requests = mission
-            if self._motion.now() >= self._turn_home_at and not requests.return_home:
-                requests.recall()
-            if self._leases.emergency_stop:
-                requests.cancel = Reason.EMERGENCY_STOP
-            elif handle.is_cancel_requested:
-                requests.cancel = Reason.CANCELLED_BY_OPERATOR
-            elif self.exiting.is_set():
-                requests.cancel = Reason.SHUTDOWN
+        self._runner.set_emergency_stop(self._leases.emergency_stop)
+        if self._goal is None or self._goal[1] is not self._runner.requests:
+            return
+        if self._goal[0].is_cancel_requested:
+            self._runner.cancel(Reason.CANCELLED_BY_OPERATOR)
+        elif self.exiting.is_set():
+            self._runner.cancel(Reason.SHUTDOWN)
+
+    def _publish_status(self) -> None:
+        self._statuses.publish(status_to_msg(self._runner.status()))
 
     def _show_pose(self) -> None:
         self._topics.show_pose(self._drive.pose(), self._motion.now())
 
     def _serve(self, handle: ServerGoalHandle) -> Any:
-        if not self._one_mission.acquire(blocking=False):
-            return Result(code=Result.FAILED, message="another mission is running")
-        allowed = handle.request.time_allowed
-        requests = Requests(return_home=allowed == 0)
-        self._turn_home_at = self._motion.now() + allowed if allowed >= 0 else math.inf
-        self._mission = handle, requests
-        try:
-            result = self._run_mission(handle, requests)
-        except (InputError, OSError, RobotError) as error:
-            result = Result(code=Result.FAILED, message=str(error))
-            self.get_logger().error(f"failed: {error}")
-        finally:
-            self._mission = None
-            self._one_mission.release()
-        failed = result.code == Result.FAILED
-        self._status = DiagnosticStatus.ERROR if failed else DiagnosticStatus.OK, result.message
+        request = handle.request
+        goal = MissionGoal(
+            partial(self._prepare, handle),
+            request.resume,
+            request.time_allowed if request.time_allowed >= 0 else math.inf,
+            request.answers_status,
+            live=not request.sensors,
+        )
+        run = self._runner.run(goal, partial(self._show_event, handle))
+        result = _result(run)
+        if run.journal:
+            self.get_logger().info(f"journal: {run.journal}")
+        if run.ending.reason not in (Reason.BUSY, Reason.STALE_GOAL):
+            failed = result.code == Result.FAILED
+            self._health = DiagnosticStatus.ERROR if failed else DiagnosticStatus.OK, result.message
+            if failed and run.state is None:
+                self.get_logger().error(f"failed: {result.message}")
         return result
 
-    def _run_mission(self, handle: ServerGoalHandle, requests: Requests) -> Any:
-        goal = handle.request
+    def _prepare(self, handle: ServerGoalHandle, requests: Requests) -> Scenario:
+        goal, self._goal = handle.request, (handle, requests)
         self._planner.algorithm = goal.algorithm and check_algorithm(goal.algorithm)
         scenario = assigned_scenario(goal, self._scenario)
-        self._status = DiagnosticStatus.OK, "waiting for the other nodes"
+        self._health = DiagnosticStatus.OK, "waiting for the other nodes"
         self._wait_for_the_others(requests)
-        if requests.cancel:
-            return Result(code=Result.CANCELLED, message=describe(requests.cancel))
-        journal, state = self._open(scenario, resume=goal.resume)
+        return scenario
 
-        def on_event(event: Event) -> None:
-            journal.append(event)
-            self._topics.show(event, state)
-            handle.publish_feedback(feedback(state))
-            self._status = DiagnosticStatus.OK, f"{state.phase} {state.sensor_id or ''}".strip()
-
-        motion = self._motion
-        robot = Robot(
-            motion, self._drive, self._leases, self._listener, motion, self._planner, self._traffic
-        )
-        with closing(journal):
-            self.get_logger().info(f"journal: {journal.path}")
-            executive = Executive(robot, self._site, state, requests=requests, on_event=on_event)
-            ending = executive.resume() if goal.resume else executive.start(live=not goal.sensors)
-        return Result(
-            code=_CODES[ending["outcome"]],
-            message=ending["message"],
-            returned=ending["returned"],
-            charged=state.charged,
-            skipped=list(state.skipped),
-            planned_utility=state.planned_utility or 0.0,
-            estimated_utility=float(ending["utility"]),
-            energy_spent=float(state.spent),
-            budget=float(state.scenario.charger.budget),
-            journal=str(journal.path),
-        )
-
-    def _open(self, scenario: Scenario, *, resume: bool) -> tuple[Journal, MissionState]:
-        if not resume:
-            return Journal.create(self._journal_dir), MissionState(scenario)
-        found = resumable_mission(self._journal_dir, self._scenario)
-        if found is None:
-            raise InputError(
-                f"resume: the newest journal in {self._journal_dir} is not of an unfinished "
-                "mission in this scenario"
-            )
-        return Journal.reopen(found[0]), found[1]
+    def _show_event(self, handle: ServerGoalHandle, event: Event, state: MissionState) -> None:
+        self._topics.show(event, state)
+        handle.publish_feedback(feedback(state))
+        self._health = DiagnosticStatus.OK, f"{state.phase} {state.sensor_id or ''}".strip()
 
     def _wait_for_the_others(self, requests: Requests) -> None:
-        """The budget starts to count only once the robot can work."""
+        """Blocks until the robot can work, as the budget starts to count only then."""
         with suppress(StoppedError):
             self._coming_site.get(lambda: bool(requests.cancel))
         began = time.monotonic()
@@ -237,20 +217,20 @@ class Navigator(BaseNode):
             waited = time.monotonic() - began
             settled = self._listener.online and self._leases.has_clock
             overdue = waited > min(_BRIDGE_PATIENCE, self._patience / 2)
-            stranger = self._stranger()
-            if self._leases.ready and (settled or overdue) and not stranger:
+            second_robot = self._second_robot()
+            if self._leases.ready and (settled or overdue) and not second_robot:
                 break
             if waited > self._patience:
                 raise RobotError(
-                    stranger or f"the transmitter has not appeared in {self._patience:g} s"
+                    second_robot or f"the transmitter has not appeared in {self._patience:g} s"
                 )
             time.sleep(0.05)
         self._motion.restart_patience()
         self._drive.prepare(lambda: bool(requests.cancel))
         self._listener.readings()  # from before the mission, and already in the bridge's energies
 
-    def _stranger(self) -> str:
-        """A simulation must not command a real robot that shares its names."""
+    def _second_robot(self) -> str:
+        """Warns of a real robot that shares a simulation's names, and must not be commanded."""
         if not self.get_parameter("use_sim_time").value:
             return ""
         for topic in ("odom", "transmitter/state"):
@@ -262,6 +242,19 @@ class Navigator(BaseNode):
                 self.get_logger().warning(complaint, throttle_duration_sec=10)
                 return complaint
         return ""
+
+
+def _result(run: MissionRun) -> Any:
+    ending, state = run.ending, run.state
+    result = Result(code=_CODES[ending.outcome], message=ending.message, reason=ending.reason.value)
+    if state is not None and state.ending is not None:
+        result.returned, result.journal = ending.returned, str(run.journal or "")
+        result.charged, result.skipped = state.charged, list(state.skipped)
+        result.planned_utility = state.planned_utility or 0.0
+        result.estimated_utility = float(state.ending["utility"])
+        result.energy_spent = float(state.spent)
+        result.budget = float(state.scenario.charger.budget)
+    return result
 
 
 def main() -> int:

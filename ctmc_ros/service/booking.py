@@ -1,23 +1,31 @@
-"""From a mission's journal into the estimates. The journal alone says what a tour has given."""
+"""Books a tour's journals into the estimates. Only the journals say what a tour has given."""
 
+import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from ctmc_ros.mission.journal import SUFFIX, Event, journal_number
-from ctmc_ros.mission.reasons import NOT_THE_SENSORS_FAULT
+from ctmc_ros.mission.journal import Event, journal_number, newest_journal
+from ctmc_ros.mission.reasons import NOT_THE_SENSORS_FAULT, Reason
+from ctmc_ros.mission.resuming import written_journals
 from ctmc_ros.mission.state import MissionState, restore
-from ctmc_ros.service.state import Assignment, ServiceState
+from ctmc_ros.mission.status import NavigatorStatus
+from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.geometry import Pose
+from ctmc_ros.service.repository import StateRepository
+from ctmc_ros.service.state import Assignment, Trouble
 from ctmc_ros.service.store import TourRecord
 
-_TRAVEL_STEP = 0.3  # the weight of the latest tour in the cost of driving
-_TRAVEL_RANGE = (0.5, 2.0)
+_TRAVEL_STEP = 0.3  # the weight of the latest tour in the learnt cost of driving
+_TRAVEL_RANGE = (0.5, 2.0)  # of the rated cost; one odd tour teaches no more than this
 
 
 @dataclass(frozen=True)
 class Journalled:
+    """A mission as its journal has it."""
+
     path: Path
     mission: MissionState
     events: Sequence[Event]
@@ -27,7 +35,7 @@ class Journalled:
         return cls(path, *restore(path))
 
     def gains(self) -> dict[str, float]:
-        """Joules by sensor, those caught at the edge of another's beam included."""
+        """Gives the joules that each sensor gained, also at the edge of another's stop."""
         mission, first = self.mission, self.events[0].get("held", {})
         gains = {
             key: held - first.get(key, mission.scenario.sensor_by_id[key].residual)
@@ -36,7 +44,7 @@ class Journalled:
         return {key: joules for key, joules in gains.items() if joules > 0}
 
     def costs(self) -> dict[str | None, float]:
-        """The car's joules at each stop, and under None those on the way."""
+        """Gives the car's joules at each stop, and under None those for driving."""
         costs: dict[str | None, float] = defaultdict(float)
         for before, after in pairwise(self.events):
             spent = sum(after["energy"].values()) - sum(before["energy"].values())
@@ -45,67 +53,124 @@ class Journalled:
 
 
 def journals_after(folder: Path, number: int) -> list[Path]:
-    """Oldest first. A crash within the first line leaves a file that tells of nothing."""
-
-    def has_a_line(path: Path) -> bool:
-        with path.open("rb") as file:
-            return file.readline().endswith(b"\n")
-
-    later = [path for path in folder.glob(f"*{SUFFIX}") if journal_number(path) > number]
-    return sorted(filter(has_a_line, later), key=journal_number)
+    """Gives the journals numbered above `number`, the oldest first."""
+    return list(written_journals(folder, number))[::-1]
 
 
-def book_gains(state: ServiceState, tour: Assignment, gains: dict[str, float]) -> None:
-    """`gains` are those of the whole tour so far."""
-    for key, joules in gains.items():
-        if key in state.sensors and joules > tour.booked.get(key, 0.0):
-            state.sensors[key].credit(joules - tour.booked.get(key, 0.0))
-            tour.booked[key] = joules
+class JournalBooker:
+    """Books one car's journals, from the dispatcher's folder, so that each joule counts once."""
 
+    def __init__(self, car_id: str, repository: StateRepository) -> None:
+        self._car_id, self._repository, self._state = car_id, repository, repository.state
+        self._car = repository.state.cars[car_id]
+        self.folder = repository.folder / self._car.folder
 
-def credit(state: ServiceState, tour: Assignment, journal: Journalled) -> None:
-    """Add what the estimates do not have yet, so that doing it again adds nothing."""
-    book_gains(state, tour, journal.gains())
-    left = {event["sensor"] for event in journal.events if event["event"] == "leave"}
-    for key in journal.mission.charged:
-        state.served[key] = key in left or state.served.get(key, False)
+    def has_unbooked(self, status: NavigatorStatus) -> bool:
+        """Whether the navigator has written a journal since the last booked one."""
+        return journal_number(Path(status.journal)) > (self._car.journal or 0)
 
+    def has_arrived(self, status: NavigatorStatus) -> bool:
+        """Whether the dispatcher's folder has all that the navigator has written."""
+        with contextlib.suppress(OSError):
+            return (self.folder / status.journal).stat().st_size >= status.journal_size
+        return False
 
-def conclude(
-    state: ServiceState,
-    car_id: str,
-    tour: Assignment,
-    journal: Journalled,
-    rated_travel: Callable[[Sequence[str]], float],
-) -> TourRecord:
-    """Once for each journal: learn from it, and note that it is accounted for."""
-    credit(state, tour, journal)
-    car = state.cars[car_id]
-    mission, gains, costs = journal.mission, journal.gains(), journal.costs()
-    for key in mission.charged:
-        if key in state.sensors:
-            state.sensors[key].note_stop(gains.get(key, 0.0), max(costs[key], 0.0))
-    for key, reason in mission.skipped.items():
-        if key in state.sensors and mission.skip_reasons[key] not in NOT_THE_SENSORS_FAULT:
-            state.sensors[key].note_miss(reason, state.period)
-            if "silent" in reason:
-                state.sensors[key].held = 0.0  # its tasks must not count on it
-    visited = [key for key in costs if key is not None]
-    if visited and mission.finished and (rated := rated_travel(visited)) > 0:
-        ratio = min(max(costs[None] / rated, _TRAVEL_RANGE[0]), _TRAVEL_RANGE[1])
-        car.travel_factor += _TRAVEL_STEP * (ratio - car.travel_factor)
-    car.journal, car.spent = journal_number(journal.path), car.spent + mission.spent
-    state.tours += 1
-    return TourRecord(
-        number=state.tours,
-        period=state.period,
-        start=tour.left or tour.start,
-        journal=Path(car.folder, journal.path.name).as_posix(),
-        message=mission.ending["message"] if mission.ending else "the mission broke off",
-        planned=len(tour.levels),
-        given={key: gains.get(key, 0.0) for key in mission.charged},
-        skipped=mission.skipped,
-        energy=mission.spent,
-        seconds=mission.time,
-        car=car_id if car.folder else "",
-    )
+    def follow_removals(self, status: NavigatorStatus) -> None:
+        """Allows for journals that a person has removed, whose numbers are given out again."""
+        reported, booked = journal_number(Path(status.journal)), self._car.journal or 0
+        if reported < booked:
+            copied = newest_journal(self.folder)
+            self._car.journal = min(booked, max(reported, journal_number(copied) if copied else 0))
+
+    def last_pose(self) -> Pose | None:
+        """Gives the car's last journalled pose on its present tour."""
+        poses = [journal.mission.pose for journal in self._read_unbooked()[0]]
+        return next(filter(None, reversed(poses)), None)
+
+    def book_so_far(self, tour: Assignment) -> None:
+        """Credits what an unfinished tour is known to have given."""
+        self._credit(tour, self._read_unbooked()[0])
+        self._credit_gains(tour, tour.heard)
+
+    def conclude(self, tour: Assignment, rated_travel: Callable[[Sequence[str]], float]) -> None:
+        """Ends the tour. One save has it all, so a kill leaves it booked once or not at all."""
+        car, (journals, faults) = self._car, self._read_unbooked()
+        self._credit(tour, journals)
+        broke_off = tour.levels and journals and not journals[0].mission.finished
+        if broke_off and Trouble.TOUR not in car.problems:
+            self._repository.report(Trouble.TOUR, "the last tour could not be finished", car)
+        records = []
+        for journal in journals:
+            self._learn(journal, rated_travel)
+            records.append(self._record(tour, journal))
+            # Any further journal is only of the drive home.
+            tour = Assignment(tour.left or tour.start, 0.0)
+        for fault in faults.values():
+            self._repository.report(Trouble.TOUR, f"a tour's charges are unknown: {fault}", car)
+        paths = [*faults, *(journal.path for journal in journals)]
+        car.tour, car.journal = None, max(map(journal_number, paths), default=car.journal)
+        self._repository.save(*records)
+
+    def _read_unbooked(self) -> tuple[list[Journalled], dict[Path, str]]:
+        """Gives the journals that can be read, and why each of the others cannot."""
+        journals, faults = [], {}
+        for path in journals_after(self.folder, self._car.journal or 0):
+            try:
+                journals.append(Journalled.read(path))
+            except InputError as error:
+                faults[path] = str(error)
+        return journals, faults
+
+    def _credit(self, tour: Assignment, journals: Sequence[Journalled]) -> None:
+        gains: dict[str, float] = defaultdict(float)
+        served = self._state.served
+        for journal in journals:
+            for key, joules in journal.gains().items():
+                gains[key] += joules
+            left = {event["sensor"] for event in journal.events if event["event"] == "leave"}
+            for key in journal.mission.charged:
+                served[key] = key in left or served.get(key, False)
+        self._credit_gains(tour, gains)
+
+    def _credit_gains(self, tour: Assignment, gains: Mapping[str, float]) -> None:
+        """Adds what the estimates lack of the whole tour's gains, so a repeat adds nothing."""
+        for key, joules in gains.items():
+            if key in self._state.sensors and joules > tour.booked.get(key, 0.0):
+                self._state.sensors[key].credit(joules - tour.booked.get(key, 0.0))
+                tour.booked[key] = joules
+
+    def _learn(self, journal: Journalled, rated_travel: Callable[[Sequence[str]], float]) -> None:
+        """Learns what each sensor costs to charge, which ones fail, and what driving costs."""
+        state, car = self._state, self._car
+        mission, gains, costs = journal.mission, journal.gains(), journal.costs()
+        for key in mission.charged:
+            if key in state.sensors:
+                state.sensors[key].note_stop(gains.get(key, 0.0), max(costs[key], 0.0))
+        for key, reason in mission.skip_reasons.items():
+            if key in state.sensors and reason not in NOT_THE_SENSORS_FAULT:
+                state.sensors[key].note_miss(mission.skipped[key], state.period)
+                if reason in (Reason.SENSOR_SILENT, Reason.SENSOR_FELL_SILENT):
+                    state.sensors[key].held = 0.0  # its tasks must not count on it
+        visited = [key for key in costs if key is not None]
+        if visited and mission.finished and (rated := rated_travel(visited)) > 0:
+            ratio = min(max(costs[None] / rated, _TRAVEL_RANGE[0]), _TRAVEL_RANGE[1])
+            car.travel_factor += _TRAVEL_STEP * (ratio - car.travel_factor)
+
+    def _record(self, tour: Assignment, journal: Journalled) -> TourRecord:
+        state, car, mission, gains = self._state, self._car, journal.mission, journal.gains()
+        car.spent += mission.spent
+        state.tours += 1
+        return TourRecord(
+            number=state.tours,
+            period=state.period,
+            start=tour.left or tour.start,
+            journal=Path(car.folder, journal.path.name).as_posix(),
+            message=mission.ending["message"] if mission.ending else "the mission broke off",
+            planned=len(tour.levels),
+            given={key: gains.get(key, 0.0) for key in mission.charged},
+            skipped=mission.skipped,
+            energy=mission.spent,
+            seconds=mission.time,
+            car=self._car_id if car.folder else "",
+            dispatched=tour.dispatched,
+        )

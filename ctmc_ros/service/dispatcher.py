@@ -1,271 +1,274 @@
-"""The service: plan, undock, tour, dock, recharge and allot, period after period."""
+"""The service's event loop: plan, send the cars on their tours, and allot, period after period.
+
+The loop never blocks and owns all of its state. Its host feeds it events and carries out its
+commands, and only planning runs elsewhere.
+"""
 
 import copy
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.service.car_log import CarLog
-from ctmc_ros.service.logbook import Logbook
-from ctmc_ros.service.outing import Outing
-from ctmc_ros.service.protocols import Car, Traffic
-from ctmc_ros.service.recharging import Recharging
+from ctmc_ros.service import events
+from ctmc_ros.service.events import Decision
+from ctmc_ros.service.repository import StateRepository
 from ctmc_ros.service.rolling_horizon import Forecast, RollingHorizonPlanner
 from ctmc_ros.service.scheduling.rules import lately_used
 from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.single_mission import Planner, SingleMissionPlanner
+from ctmc_ros.service.state import Activity, Phase, ServiceState, Trouble
 from ctmc_ros.service.store import PeriodRecord
+from ctmc_ros.service.supervisor import CarSupervisor
+from ctmc_ros.service.traffic import Traffic
 from ctmc_ros.site.site import Site
 
-_LONGEST_WAIT = 3600.0  # s
-_LOOK_AT_OTHERS = 10.0  # s, while what they do may give this car work
-_GATHERING = 60.0  # s that a car waits for others to be ready, so that one plan has them all
+_GATHERING = 60.0  # s that a ready car waits for the others, so that one plan has them all
+_WHILE_CARS_ARE_OUT = 10.0  # s between steps, as a lost car's fate may give the others work
 
 
-@dataclass
-class _Member:
-    car: Car
-    log: CarLog
-    outing: Outing
-    recharging: Recharging
-    ready_since: float | None = None
-    excused: tuple[int, ...] | None = None  # the `news` at which a plan had no tour for it
+@dataclass(frozen=True)
+class _PendingPlan:
+    known: ServiceState  # the planner's copy of the state
+    cars: list[CarSupervisor]  # that wait for tours; none for a plan that only allots
 
 
 class Dispatcher:
-    """Call `step` for ever for each car, each from a thread of its own.
-
-    It may be killed at any point, and built again on the same store. `cars` go by id. A simulation
-    passes a `planner` that remembers its plans.
-    """
+    """It may be killed at any moment, and built again on the same store."""
 
     def __init__(
         self,
         scenario: Scenario,
         site: Site,
-        cars: Mapping[str, Car],
-        logbook: Logbook,
+        repository: StateRepository,
         settings: DispatcherSettings,
-        exiting: Callable[[], bool] = lambda: False,
         traffic: Traffic | None = None,
         planner: Planner | None = None,
     ) -> None:
-        self._log, self._state, self._exiting = logbook, logbook.state, exiting
-        self._once, self._traffic, self._planning = settings.once, traffic, False
-        self._foresight: RollingHorizonPlanner | SingleMissionPlanner = (
+        """A fleet needs `traffic`. A simulation passes a `planner` that remembers its plans."""
+        self._repository, self._state = repository, repository.state
+        self._once, self._traffic = settings.once, traffic
+        self._planner: RollingHorizonPlanner | SingleMissionPlanner = (
             SingleMissionPlanner(scenario, site, settings, planner)
             if settings.once
-            else RollingHorizonPlanner(scenario, site, logbook.calendar, settings)
+            else RollingHorizonPlanner(scenario, site, repository.calendar, settings)
         )
-        self._members: dict[str, _Member] = {}
-        for each in scenario.cars:
-            car, log, own = cars[each.id], CarLog(logbook, each.id), scenario.of_car(each.id)
-            tick, rated = partial(self._tick, log), partial(self._foresight.rated_travel, each.id)
-            outing = Outing(own, car, log, rated, tick, traffic)
-            recharging = Recharging(own.charger, car, log, settings, tick)
-            self._members[each.id] = _Member(car, log, outing, recharging)
-        out_of_reach = ", ".join(self._foresight.unreachable)
-        who = "the car cannot" if len(cars) == 1 else "no car can"
-        logbook.flag("reach", out_of_reach and f"{who} reach {out_of_reach}")
+        self._cars = {
+            car.id: CarSupervisor(
+                car.id,
+                scenario.of_car(car.id),
+                repository,
+                settings,
+                partial(self._planner.rated_travel, car.id),
+                traffic,
+            )
+            for car in scenario.cars
+        }
+        self._pending: _PendingPlan | None = None
+        self._gathering_since = math.inf
+        # By car, the state's revision at which a plan had no tour for it.
+        self._not_needed: dict[str, tuple[int, ...]] = {}
+        repository.resolve(Trouble.REACH)
+        if out_of_reach := ", ".join(self._planner.unreachable):
+            who = "the car cannot" if len(self._cars) == 1 else "no car can"
+            repository.report(Trouble.REACH, f"{who} reach {out_of_reach}")
 
-    def step(self, car_id: str) -> None:
-        member = self._members[car_id]
-        log, car = member.log, member.log.car
-        with self._log.lock:
-            self._tick(log)
-            self._take_clearance()
-            if car.phase == "docked" and not log.held:
-                member.outing.notice_other_missions()
-            if log.held:
-                self._allot_if_overdue(member)
-                self._idle(member, "stopped", _LONGEST_WAIT)
-            elif car.phase == "undocking":
-                member.outing.undock()
-            elif car.phase == "touring":
-                member.outing.carry_on()
-                if "navigator" in car.problems:
-                    self._allot_if_overdue(member)
-            elif car.phase == "docking":
-                member.recharging.dock()
-            else:
-                self._stay_or_go(member)
+    def step(self, news: Iterable[events.ServiceEvent]) -> Decision:
+        """Takes the events since the last step, in their order, and decides what to do."""
+        decision, forecast = Decision(), None
+        self._repository.keep_time()
+        for event in news:
+            match event:
+                case events.PlanReady():
+                    forecast = event.forecast
+                case events.Cleared():
+                    self._clear()
+                case events.SensorReported():
+                    self._repository.hear(event.sensor_id, event.joules)
+                case _:
+                    self._cars[event.car].handle(event)
+        for supervisor in self._cars.values():
+            supervisor.advance(decision)
+        if forecast is not None:
+            self._adopt(forecast, decision)
+        if self._traffic and self._state.phase is Phase.TOURING:
+            for car_id in sorted(self._traffic.parked_cars_in_the_way(self._steady())):
+                self._cars[car_id].make_way(decision)
+        self._direct_docked_cars(decision)
+        self._set_timers(decision)
+        self._repository.save_if_due()
+        return decision
 
-    def _tick(self, log: CarLog) -> bool:
-        """Keeps up with the world. True if whatever this car is doing should be given up."""
-        book = self._log
-        with book.lock:
-            book.keep_time()
-            for member in self._members.values():
-                for key, joules in member.car.senses.reports():
-                    book.hear(key, joules)
-                if member.car.senses.emergency_stop():
-                    whose = f" of {member.log.car_id}" * (len(self._members) > 1)
-                    book.hold(f"the emergency stop{whose} was pressed")
-                member.outing.supervise()
-            book.save_if_due()
-            return log.held or self._exiting()
+    def _clear(self) -> None:
+        self._repository.clear()
+        for supervisor in self._cars.values():
+            supervisor.battery.restart()
+        if self._traffic:
+            self._traffic.forget_lost_cars(self._steady())
 
-    def _take_clearance(self) -> None:
-        if self._log.take_clearance():
-            for member in self._members.values():
-                member.recharging.start_watching()
-            if self._traffic:
-                self._traffic.forget_the_lost(self._log.clock.steady())
-
-    def _stay_or_go(self, member: _Member) -> None:
-        state, now, car = self._state, self._log.now, member.log.car
-        patience = _LONGEST_WAIT if self._once else min(member.recharging.watch(), _LONGEST_WAIT)
-        ready_since, member.ready_since = member.ready_since, None
-        if car.phase != "docked":
-            return
-        if now is None:
-            self._idle(member, "waiting for the clock to be set", patience)
-        elif state.allocation is not None:
-            self._idle(member, "done" if self._once else "docked", patience)
-        elif self._planning:
-            member.ready_since = ready_since
-            member.log.pause()
-        elif (slot := self._slot(member, now)) is None:
-            self._allot_unless_others_work(member, patience)
-        elif slot[0] > now:
-            state.next_tour = slot[0]
-            if car.tours_made:
-                self._allot_if_overdue(member)
-            self._idle(member, "docked", min(patience, slot[0] - now))
-        elif reason := self._why_not_yet(member):
-            state.next_tour, patience = now, min(patience, member.recharging.look_again)
-            self._allot_if_overdue(member)
-            self._idle(member, f"docked, waiting {reason}", patience)
+    def _direct_docked_cars(self, decision: Decision) -> None:
+        """Plans the tours that are due, or else the allocation once no more tours are."""
+        now = self._repository.now
+        docked = [supervisor for supervisor in self._cars.values() if supervisor.is_free]
+        if self._pending:
+            _show(docked, Activity.PLANNING)
+        elif now is None:
+            _show(docked, Activity.AWAITING_CLOCK)
+        elif self._state.allocation is not None:
+            _show(docked, Activity.DONE if self._once else Activity.DOCKED)
         else:
-            member.ready_since = self._log.clock.steady() if ready_since is None else ready_since
-            self._go_with_the_others(member, now, slot[1])
+            due = self._cars_due(docked, now, decision)
+            if ready := [each for each in due if self._is_ready(each, decision)]:
+                self._plan_tours(ready, due, now, decision)
+                return
+            if self._is_time_to_allot(docked, now):
+                for supervisor in self._cars.values():
+                    if supervisor.car.tour:
+                        supervisor.booker.book_so_far(supervisor.car.tour)
+                self._start_planning([], 0.0, decision)
+                _show(docked, Activity.PLANNING)
+        self._gathering_since = math.inf
 
-    def _slot(self, member: _Member, now: float) -> tuple[float, float] | None:
-        if self._tours_left(member) <= 0 or member.excused == self._state.news():
-            return None
-        return self._foresight.slot(now, self._state.period_end)
+    def _cars_due(
+        self, docked: list[CarSupervisor], now: float, decision: Decision
+    ) -> list[CarSupervisor]:
+        """Gives the cars whose next tour could leave now."""
+        due = []
+        for supervisor in docked:
+            slot = self._next_slot(supervisor, now)
+            if slot is not None:
+                self._state.next_tour = slot[0]
+                if slot[0] <= now:
+                    due.append(supervisor)
+                    continue
+                decision.wake_in(slot[0] - now)
+            supervisor.show(Activity.DOCKED)
+        return due
 
-    def _tours_left(self, member: _Member) -> int:
-        return self._log.calendar.service.tours - member.log.car.tours_made
+    def _next_slot(self, supervisor: CarSupervisor, now: float) -> tuple[float, float] | None:
+        """Gives the times at which a car can next leave in this period, and must turn home."""
+        needed = self._not_needed.get(supervisor.id) != self._state.revision()
+        if needed and self._tours_left(supervisor) > 0:
+            return self._planner.slot(now, self._state.period_end)
+        return None
 
-    def _why_not_yet(self, member: _Member) -> str:
-        if "store" in self._state.problems:
-            return "until the store can be written"
-        if not (self._once or member.recharging.covers_a_tour()):
-            return "until the battery covers a tour"
-        if member.outing.navigator_missing():
-            return "for the navigator"
-        held_up = self._traffic and self._traffic.hold(self._log.clock.steady())
-        return "until a silent car has had its turn" if held_up else ""
+    def _tours_left(self, supervisor: CarSupervisor) -> int:
+        car = supervisor.car
+        return self._repository.calendar.service.tours + car.extra_tours - car.tours_made
 
-    def _go_with_the_others(self, member: _Member, now: float, turn_home_by: float) -> None:
-        due = [
-            each
-            for each in self._members.values()
-            if each.log.car.phase == "docked" and not each.log.held and self._slot(each, now)
-        ]
-        ready = [each for each in due if each.ready_since is not None]
-        waited = self._log.clock.steady() - (member.ready_since or 0.0)
-        if (
-            any(not each.log.car.relieved for each in due if each not in ready)
-            and waited < _GATHERING
-        ):
-            member.log.say("docked, waiting for the other cars")
-            member.log.pause()
-            return
-        forecast = self._plan(
-            member, {m.log.car_id: self._tours_left(m) for m in ready}, turn_home_by
+    def _is_ready(self, supervisor: CarSupervisor, decision: Decision) -> bool:
+        waiting = supervisor.why_not_ready()
+        if waiting is None and self._traffic and self._traffic.delay(self._steady()) > 0:
+            waiting = Activity.AWAITING_TRAFFIC
+        if waiting is not None:
+            supervisor.show(waiting)
+            decision.wake_in(supervisor.battery.check_period)
+        if supervisor.is_lost:
+            supervisor.go_off_duty()
+        return waiting is None
+
+    def _plan_tours(
+        self, ready: list[CarSupervisor], due: list[CarSupervisor], now: float, decision: Decision
+    ) -> None:
+        self._gathering_since = min(self._gathering_since, self._steady())
+        awaited = [each for each in due if each not in ready and not each.car.off_duty]
+        if awaited and self._steady() - self._gathering_since < _GATHERING:
+            _show(ready, Activity.AWAITING_OTHER_CARS)
+            decision.stay_awake()
+        elif slot := self._next_slot(ready[0], now):
+            self._start_planning(ready, slot[1], decision)
+            _show(ready, Activity.PLANNING)
+
+    def _is_time_to_allot(self, docked: list[CarSupervisor], now: float) -> bool:
+        """Tasks get their energy after the period's tours, or at its middle if no car can go."""
+        has_finished = any(self._next_slot(each, now) is None for each in docked)
+        if has_finished and not self._expects_tours(self._cars.values(), now):
+            return True
+        return now >= self._state.allot_by and not any(
+            self._is_on_schedule(each, now) for each in self._cars.values()
         )
-        if forecast is None or member.log.held:
-            return
-        if self._state.first_plan is None and forecast.plan is not None:
-            self._state.note_first_plan(forecast.plan)
-        for each in ready:
-            each.ready_since = None
-            if tour := forecast.tours.get(each.log.car_id):
-                each.outing.begin(tour)
-            else:
-                each.excused = self._state.news()
-        # Charges that are too small for a visit must not be counted on.
-        if not (forecast.tours or forecast.now.tours or self._others_work(member)):
-            self._allot(forecast)
 
-    def _others_work(self, member: _Member) -> bool:
-        """Whether another car is on a tour or will make one, and can be counted on."""
-        now = self._log.now
-        for each in self._members.values():
-            car = each.log.car
-            if each is member or each.log.held:
+    def _expects_tours(self, cars: Iterable[CarSupervisor], now: float) -> bool:
+        """Whether one of these cars is on a tour or will make one, and can be counted on."""
+        for supervisor in cars:
+            car = supervisor.car
+            if supervisor.stopped:
                 continue
-            if car.tour and car.tour.turn_home_by:
+            if car.tour and car.tour.is_promised:
                 return True
-            if not car.relieved and now is not None and self._slot(each, now):
+            if not car.off_duty and self._next_slot(supervisor, now):
                 return True
         return False
 
-    def _plan(
-        self, member: _Member, tours_left: Mapping[str, int], turn_home_by: float = 0.0
-    ) -> Forecast | None:
-        """None if events have overtaken the plan. The other cars are seen to meanwhile."""
-        state, log = self._state, self._log
+    def _is_on_schedule(self, supervisor: CarSupervisor, now: float) -> bool:
+        """Whether a car is out on a tour, or only waits for the hours of its first."""
+        car = supervisor.car
+        if supervisor.stopped:
+            return False
+        if car.phase is not Phase.DOCKED:
+            return supervisor.status is not None and car.tour is not None and car.tour.is_promised
+        slot = self._next_slot(supervisor, now)
+        return slot is not None and slot[0] > now and not car.tours_made
 
-        def situation() -> object:
-            return state.news(), [state.cars[key].phase for key in tours_left]
+    def _start_planning(
+        self, cars: list[CarSupervisor], turn_home_by: float, decision: Decision
+    ) -> None:
+        self._pending = _PendingPlan(copy.deepcopy(self._state), cars)
+        tours_left: Mapping[str, int] = {each.id: self._tours_left(each) for each in cars}
+        job = partial(self._planner.plan, self._pending.known, tours_left, turn_home_by)
+        decision.commands.append(events.StartPlanning(job))
 
-        member.log.say("planning")
-        before, known, self._planning = situation(), copy.deepcopy(state), True
-        try:
-            with log.released():
-                forecast = self._foresight.plan(known, tours_left, turn_home_by, self._exiting)
-        finally:
-            self._planning = False
-        state.last_filled = known.last_filled
-        self._tick(member.log)
-        return None if self._exiting() or situation() != before or log.now is None else forecast
-
-    def _allot_unless_others_work(self, member: _Member, patience: float) -> None:
-        if self._others_work(member):
-            self._allot_if_overdue(member)
-            self._idle(member, "docked", patience)
-        else:
-            self._allot_now(member)
-
-    def _allot_if_overdue(self, member: _Member) -> None:
-        """Tasks do not wait a whole period for a car that cannot go."""
-        state, now = self._state, self._log.now
-        if now is not None and now >= state.allot_by and state.allocation is None:
-            self._allot_now(member)
-
-    def _allot_now(self, member: _Member) -> None:
-        if not self._planning:
-            for each in self._members.values():
-                each.outing.count_so_far()
-            self._allot(self._plan(member, {}))
-
-    def _allot(self, forecast: Forecast | None) -> None:
-        """This ends the period's tours."""
-        state = self._state
-        if forecast is None or state.time is None:
+    def _adopt(self, forecast: Forecast, decision: Decision) -> None:
+        """Acts on a plan, unless events have overtaken it. Then the next step plans anew."""
+        assert self._pending is not None
+        state, now, pending, self._pending = self._state, self._repository.now, self._pending, None
+        all_free = all(supervisor.is_free for supervisor in pending.cars)
+        if now is None or not all_free or pending.known.revision() != state.revision():
             return
+        state.last_filled = pending.known.last_filled
+        if state.first_plan is None and forecast.plan is not None:
+            state.note_first_plan(forecast.plan)
+        for supervisor in pending.cars:
+            if tour := forecast.tours.get(supervisor.id):
+                supervisor.begin_tour(tour, decision)
+            else:
+                self._not_needed[supervisor.id] = state.revision()
+        # A plan whose charges are too small for a visit counts on them, so it must not be allotted.
+        has_tours = bool(forecast.tours or forecast.now.tours)
+        if not pending.cars or not (has_tours or self._expects_tours(self._cars.values(), now)):
+            self._allot(forecast, now)
+
+    def _allot(self, forecast: Forecast, now: float) -> None:
+        """Hands the sensors the period's allocation, which ends its tours."""
+        state = self._state
         state.allocation = {key: dict(each) for key, each in forecast.now.allocation.items()}
         state.next_tour = forecast.next_tour
         for key, estimate in state.sensors.items():
             joules = sum(state.allocation.get(key, {}).values())
-            estimate.allot(joules, state.period_end - state.time)
+            estimate.allot(joules, state.period_end - now)
             estimate.used = lately_used(estimate.used, joules)
-        times = state.period_start, state.time
-        self._log.record(
-            PeriodRecord(state.period, *times, forecast.now.utility, state.opening, state.held())
+        utility = forecast.now.utility
+        self._repository.save(
+            PeriodRecord(
+                state.period, state.period_start, now, utility, state.opening, state.held()
+            )
         )
 
-    def _idle(self, member: _Member, activity: str, seconds: float) -> None:
-        state, now = self._state, self._log.now
-        member.log.say(activity)
+    def _set_timers(self, decision: Decision) -> None:
+        state, now = self._state, self._repository.now
+        if self._pending:
+            decision.stay_awake()
+        if state.allocation is None and state.phase is not Phase.DOCKED and self._traffic:
+            decision.wake_in(_WHILE_CARS_ARE_OUT)
         if now is not None:
-            waiting = state.allocation is None and now < state.allot_by
-            seconds = min(seconds, (state.allot_by if waiting else state.period_end) - now)
-        others = [car for car in state.cars.values() if car is not member.log.car]
-        if state.allocation is None and any(car.phase != "docked" for car in others):
-            seconds = min(seconds, _LOOK_AT_OTHERS)
-        member.log.idle(seconds)
+            allots_later = state.allocation is None and now < state.allot_by
+            decision.wake_in((state.allot_by if allots_later else state.period_end) - now)
+
+    def _steady(self) -> float:
+        return self._repository.clock.steady()
+
+
+def _show(cars: Iterable[CarSupervisor], activity: Activity) -> None:
+    for supervisor in cars:
+        supervisor.show(activity)

@@ -1,120 +1,126 @@
-"""The car on its dock. Contacts can touch and carry nothing, so only a rising charge is trusted."""
+"""A car on its dock. Contacts can touch and carry nothing, so only a rising charge is trusted."""
 
 import enum
 import math
 
-from ctmc_ros.model.scenario import Charger
-from ctmc_ros.service.car_log import CarLog
-from ctmc_ros.service.protocols import Car, Charge, Tick
+from ctmc_ros.service.events import BatteryLevel, Decision
+from ctmc_ros.service.repository import StateRepository
 from ctmc_ros.service.settings import DispatcherSettings
+from ctmc_ros.service.state import CarState, Trouble
 
-_MOST_DOCKINGS = 8  # in a row; then again in the next period
-_LOOKS = 5  # at the battery, within the patience for a rise
-_READY = 0.9  # of the battery, for a gauge that counts no joules
-_FULL = 0.95  # of the battery; a charger may hold it anywhere above this
-_RISE, _FALL = 0.005, 0.02  # of the battery
-_SETTLING = 0.2  # of the patience; a voltage also rises when the motors stop
+_MOST_DOCKINGS = 8  # in a row; after that the car tries again in the next period
+_CHECKS = 5  # of the battery, within the patience for a rise
+_SETTLING = 0.2  # of that patience is ignored, as a voltage also rises when the motors stop
+# Shares of a full battery.
+_READY = 0.9  # for a tour, if the gauge counts no joules
+_FULL = 0.95  # a charger may keep the battery anywhere above this
+_RISE, _FALL = 0.005, 0.02
 
 
-class Verdict(enum.Enum):
+class ChargeTrend(enum.Enum):
     UNKNOWN = enum.auto()
     CHARGING = enum.auto()
     NOT_CHARGING = enum.auto()
 
 
-class ChargeWatch:
-    """From one docking on."""
+class ChargeDetector:
+    """Tells from the battery's readings since one docking whether the dock charges."""
 
     def __init__(self, now: float, patience: float) -> None:
         self._patience = patience
-        self._since = now + _SETTLING * patience  # of the last sign of charging
-        self._level: float | None = None  # at that sign
-        self._verdict = Verdict.UNKNOWN
+        self._since = now + _SETTLING * patience  # the time of the last sign of charging
+        self._share: float | None = None  # the battery's share at that time
+        self._trend = ChargeTrend.UNKNOWN
 
-    def see(self, charge: Charge | None, now: float) -> Verdict:
+    def update(self, level: BatteryLevel | None, now: float) -> ChargeTrend:
         if now < self._since:
-            return self._verdict
-        if charge is None:
-            self._level = None
-            return Verdict.UNKNOWN
-        if self._level is None:
-            self._level, self._since = charge.share, now
+            return self._trend
+        if level is None:
+            self._share = None
+            return ChargeTrend.UNKNOWN
+        if self._share is None:
+            self._share, self._since = level.share, now
         waited = now - self._since >= self._patience
-        if charge.share >= self._level + _RISE or (waited and charge.share >= _FULL):
-            self._level, self._since, self._verdict = charge.share, now, Verdict.CHARGING
-        elif charge.share < min(self._level - _FALL, _FULL) or (
-            waited and self._verdict is not Verdict.CHARGING
-        ):
-            self._level, self._verdict = min(self._level, charge.share), Verdict.NOT_CHARGING
-        return self._verdict
+        has_fallen = level.share < min(self._share - _FALL, _FULL)
+        if level.share >= self._share + _RISE or (waited and level.share >= _FULL):
+            self._share, self._since, self._trend = level.share, now, ChargeTrend.CHARGING
+        elif has_fallen or (waited and self._trend is not ChargeTrend.CHARGING):
+            self._share, self._trend = min(self._share, level.share), ChargeTrend.NOT_CHARGING
+        return self._trend
 
 
-class Recharging:
+class BatteryMonitor:
+    """Decides whether a docked car must dock again, and whether its battery covers a tour."""
+
     def __init__(
-        self, charger: Charger, car: Car, log: CarLog, settings: DispatcherSettings, tick: Tick
+        self,
+        car: CarState,
+        budget: float,
+        repository: StateRepository,
+        settings: DispatcherSettings,
     ) -> None:
-        self._budget, self._dock, self._senses = charger.budget, car.dock, car.senses
-        self._log, self._state, self._settings, self._tick = log, log.car, settings, tick
-        self.look_again = settings.charge_patience / _LOOKS  # s
-        self._last_reading = log.clock.steady()
-        self.start_watching()
+        self._car, self._budget, self._settings = car, budget, settings
+        self._repository, self._clock = repository, repository.clock
+        self.check_period = settings.charge_patience / _CHECKS  # s
+        self._level: BatteryLevel | None = None
+        self._unread_since = self._clock.steady()
+        self.restart()
 
-    def start_watching(self) -> None:
-        self._watch = ChargeWatch(self._log.clock.steady(), self._settings.charge_patience)
+    def restart(self) -> None:
+        """Forgets the trend, after a docking or a person's visit."""
+        self._detector = ChargeDetector(self._clock.steady(), self._settings.charge_patience)
 
-    def dock(self) -> None:
-        state = self._state
-        with self._log.book.released():
-            if state.dockings:
-                # It fails if the car is off the dock, which is as good.
-                self._dock.leave(self._tick)
-            fault = "" if self._tick() else self._dock.enter(self._tick)
-        if self._tick():
-            return
-        state.dockings, state.dock_fault = state.dockings + 1, fault
-        state.docked_at = self._log.book.state.time
-        self.start_watching()
-        self._log.enter("docked")
+    def read(self, level: BatteryLevel | None) -> None:
+        if level is None and self._level is not None:
+            self._unread_since = self._clock.steady()
+        self._level = level
 
-    def watch(self) -> float:
-        """Sends the car to dock again if need be. Gives the seconds until it should look again."""
-        state, charge, now = self._state, self._senses.charge(), self._log.clock.steady()
-        verdict = self._watch.see(charge, now)
-        self._last_reading = now if charge else self._last_reading
-        if verdict is Verdict.CHARGING or (self._unread() and not state.dock_fault):
-            state.dockings, state.dock_fault = 0, ""
-            self._log.flag("dock", "")
-            return math.inf
-        if state.dock_fault:
-            self._dock_again(f"the car cannot dock: {state.dock_fault}")
-        elif verdict is Verdict.NOT_CHARGING:
-            self._dock_again("the battery's charge does not rise on the dock")
-        return self.look_again
+    def must_dock_again(self, decision: Decision) -> bool:
+        car, trend = self._car, self._detector.update(self._level, self._clock.steady())
+        if trend is ChargeTrend.CHARGING or (self._has_no_readings() and not car.dock_fault):
+            car.dockings, car.dock_fault = 0, ""
+            self._repository.resolve(Trouble.DOCK, car)
+            return False
+        decision.wake_in(self.check_period)
+        if car.dock_fault:
+            fault = f"the car cannot dock: {car.dock_fault}"
+        elif trend is ChargeTrend.NOT_CHARGING:
+            fault = "the battery's charge does not rise on the dock"
+        else:
+            return False
+        if car.dockings >= _MOST_DOCKINGS:
+            self._repository.report(Trouble.DOCK, f"{fault}, after {car.dockings} tries", car)
+            return False
+        car.dockings = max(car.dockings, 1)
+        self._repository.report(Trouble.DOCK, f"{fault}; docking again", car)
+        return True
 
     def covers_a_tour(self) -> bool:
-        state, charge = self._state, self._senses.charge()
-        now = self._log.book.state.time or 0.0
-        stay = math.inf if state.docked_at is None else now - state.docked_at
-        long_enough = stay >= self._settings.recharge_time
-        if charge is None:
-            unread = "there is no battery reading, so nothing shows that the dock charges"
-            self._log.flag("battery", unread if self._unread() else "")
-            return self._unread() and long_enough and not state.dock_fault
-        enough = charge.share >= _READY if charge.joules is None else charge.joules >= self._budget
-        enough |= charge.share >= _FULL
-        slow = long_enough and not enough and state.docked_at is not None
-        self._log.flag("battery", "a long stay on the dock has not filled the battery" * slow)
-        return enough
-
-    def _unread(self) -> bool:
-        """A driver that has only just started gets some time to speak."""
-        return self._log.clock.steady() - self._last_reading >= self.look_again
-
-    def _dock_again(self, reason: str) -> None:
-        state = self._state
-        if state.dockings >= _MOST_DOCKINGS:
-            self._log.flag("dock", f"{reason}, after {state.dockings} tries")
+        """Goes by the gauge's joules, or else by the share, or else by the time on the dock."""
+        car, level, now = self._car, self._level, self._repository.state.time or 0.0
+        stay = math.inf if car.docked_at is None else now - car.docked_at
+        long_stay = stay >= self._settings.recharge_time
+        problem = ""
+        if level is None:
+            covers = self._has_no_readings() and long_stay and not car.dock_fault
+            if self._has_no_readings():
+                problem = "there is no battery reading, so nothing shows that the dock charges"
         else:
-            state.dockings = max(state.dockings, 1)
-            self._log.flag("dock", f"{reason}; docking again")
-            self._log.enter("docking")
+            covers = level.share >= _READY if level.joules is None else level.joules >= self._budget
+            if not covers and level.share >= _FULL:
+                problem = (
+                    f"the battery is full, but has less than a tour's budget of {self._budget:g} J "
+                    "above its low mark; lower the budget, or replace the battery"
+                )
+            elif not covers and long_stay and car.docked_at is not None:
+                problem = "a long stay on the dock has not filled the battery"
+        if problem:
+            self._repository.report(Trouble.BATTERY, problem, car)
+        else:
+            self._repository.resolve(Trouble.BATTERY, car)
+        return covers
+
+    def _has_no_readings(self) -> bool:
+        """A driver that has only just started gets some time to send its first."""
+        unread_for = self._clock.steady() - self._unread_since
+        return self._level is None and unread_for >= self.check_period

@@ -1,18 +1,63 @@
-"""All that a service knows. Each of the dispatcher's steps starts from this alone."""
+"""All that a service stores. A restarted dispatcher goes on from this alone."""
 
+import enum
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.plan import Plan
 from ctmc_ros.model.scenario import Scenario, Task
 from ctmc_ros.service.estimates import Estimate
 
 TOUR_TASK = "service/"  # begins the ids of the tasks that only steer a tour
-PHASES = ("docked", "docking", "undocking", "touring")
+
+
+class Phase(str, enum.Enum):
+    """The states of a car, from the one at rest to the one furthest from it."""
+
+    DOCKED = "docked"
+    DOCKING = "docking"
+    UNDOCKING = "undocking"
+    TOURING = "touring"
+
+
+class Activity(str, enum.Enum):
+    """What a car is doing, as people read it. Released programs compare these words."""
+
+    STARTING = "starting"
+    DOCKED = "docked"
+    DONE = "done"
+    STOPPED = "stopped"
+    PLANNING = "planning"
+    UNDOCKING = "undocking"
+    TOURING = "on a tour"
+    DOCKING = "docking"
+    OUT_OF_TOUCH = "out of touch"
+    AWAITING_CLOCK = "waiting for the clock to be set"
+    AWAITING_STORE = "docked, waiting until the store can be written"
+    AWAITING_BATTERY = "docked, waiting until the battery covers a tour"
+    AWAITING_NAVIGATOR = "docked, waiting for the navigator"
+    AWAITING_JOURNAL = "docked, waiting for the journal of its last tour"
+    AWAITING_TRAFFIC = "docked, waiting until a silent car has had its return slot"
+    AWAITING_OTHER_CARS = "docked, waiting for the other cars"
+
+
+class Trouble(str, enum.Enum):
+    """The kinds of problem that a person is told of. Each kind has one message at a time."""
+
+    CLOCK = "clock"
+    STORE = "store"
+    REACH = "reach"
+    NAVIGATOR = "navigator"
+    JOURNAL = "journal"
+    TOUR = "tour"
+    LOST = "lost"
+    DOCK = "dock"
+    BATTERY = "battery"
 
 
 def folders(scenario: Scenario) -> dict[str, str]:
-    """Where each car's journals are, within the store's folder."""
+    """Gives the folder of each car's journals, within the store's folder."""
     return {car.id: car.namespace if len(scenario.cars) > 1 else "" for car in scenario.cars}
 
 
@@ -21,20 +66,27 @@ class Assignment:
     """One tour, from the decision to make it until its journal has been booked."""
 
     start: float  # s since 1970
-    turn_home_by: float  # 0 once nothing more is expected of it
-    levels: dict[str, float] = field(default_factory=dict)  # J to reach; none to only come home
-    worths: dict[str, float] = field(default_factory=dict)  # utility a joule
+    turn_home_by: float  # s since 1970; 0 once the car is only to come home
+    levels: dict[str, float] = field(default_factory=dict)  # J that each chosen sensor is to store
+    worths: dict[str, float] = field(default_factory=dict)  # utility for each of those joules
     booked: dict[str, float] = field(default_factory=dict)  # J that the estimates already have
-    heard: dict[str, float] = field(default_factory=dict)  # J given, by the base station's word
-    ours: bool = True  # or else a person started its mission
-    failures: int = 0
-    judged: int | None = 0  # journal events whose ending has been dealt with; None for all so far
+    heard: dict[str, float] = field(default_factory=dict)  # J given, as the base station heard it
+    failures: int = 0  # missions that ended away from the depot
     left: float | None = None  # s since 1970 when the navigator was given it
-    pose_doubted: bool = False  # and a person has been asked to check it
+    pose_doubted: bool = False  # a person has been asked to check the car's pose
     budget: float | None = None  # J, if it is not the car's usual one
+    dispatched: bool = True  # False for a mission that a person started
+
+    @property
+    def is_promised(self) -> bool:
+        """Whether plans may still count on its stops."""
+        return self.turn_home_by > 0
 
     def scenario(self, whole: Scenario, estimates: dict[str, Estimate]) -> Scenario:
-        """For a mission: a chosen sensor's capacity is its level, and it has a task of its own."""
+        """Gives the mission's scenario.
+
+        A chosen sensor has its level as its capacity, and a task of its own that takes it all.
+        """
         sensors = []
         for sensor in whole.sensors:
             capacity = min(self.levels.get(sensor.id, sensor.capacity), sensor.capacity)
@@ -49,94 +101,114 @@ class Assignment:
             whole.charger if self.budget is None else replace(whole.charger, budget=self.budget)
         )
         tasks = tasks or [Task(TOUR_TASK, 0, {})]
-        tour = replace(whole, charger=charger, sensors=tuple(sensors), tasks=tuple(tasks))
-        return replace(tour, service=None)
+        return replace(whole, charger=charger, sensors=tuple(sensors), tasks=tuple(tasks))
 
 
 @dataclass
 class CarState:
     folder: str = ""  # of its journals, within the store's
-    phase: str = "docked"  # one of PHASES
+    phase: Phase = Phase.DOCKED
     tour: Assignment | None = None
-    journal: int | None = None  # the number of the last one that is accounted for
-    tours_made: int = 0  # in this period, less those that it may make for other cars
+    stop: str = ""  # why the car may not move until a person clears it; empty if it may
+    stop_reason: Reason | None = None
+    activity: str = Activity.STARTING.value  # during a mission, its phase is added
+    problems: dict[Trouble, str] = field(default_factory=dict)
+    # What the navigator has reported and the dispatcher has dealt with.
+    journal: int | None = None  # the number of the last booked one; None before the first report
+    ending_id: int = 0
+    cancel_id: str = ""
+    # The present period.
+    tours_made: int = 0
+    extra_tours: int = 0  # allowed beyond the usual, for another car or after a false start
     false_starts: int = 0
-    spent: float = 0.0  # J in this period
-    relieved: bool = False  # of this period's work
-    dockings: int = 0  # tries since the charge last rose
-    docked_at: float | None = None
+    spent: float = 0.0  # J
+    off_duty: bool = False  # its work has gone to the other cars
+    # The dock.
+    dockings: int = 0  # tries since the battery's charge last rose
+    docked_at: float | None = None  # s since 1970
     dock_fault: str = ""  # of the last try
     travel_factor: float = 1.0  # what driving costs, as a multiple of its rating
-    hold: str = ""  # why it may not move until a person clears it
-    activity: str = "starting"
-    problems: dict[str, str] = field(default_factory=dict)  # that a person should know of, by kind
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "CarState":
+        parsed = {
+            "phase": Phase(data["phase"]),
+            "tour": Assignment(**data["tour"]) if data["tour"] else None,
+            "stop_reason": Reason(data["stop_reason"]) if data["stop_reason"] else None,
+            "problems": {Trouble(kind): text for kind, text in data["problems"].items()},
+        }
+        return cls(**data | parsed)
 
     def clear(self) -> None:
-        """Try everything again."""
-        self.hold, self.problems, self.dockings = "", {}, min(self.dockings, 1)
+        """Lifts the stop, and lets everything that has failed be tried again."""
+        self.stop, self.stop_reason, self.problems = "", None, {}
+        self.dockings = min(self.dockings, 1)
         if self.tour:
-            self.tour.failures, self.tour.judged = 0, None
+            self.tour.failures = 0
 
     def begin_period(self) -> None:
-        self.tours_made, self.false_starts, self.spent, self.relieved = 0, 0, 0.0, False
+        self.tours_made = self.extra_tours = self.false_starts = 0
+        self.spent, self.off_duty = 0.0, False
         self.dockings = min(self.dockings, 1)
 
 
 @dataclass
 class ServiceState:
     name: str = ""
-    most_utility: float = 0.0  # in a period
+    most_utility: float = 0.0  # in a period, with every task met
     sensors: dict[str, Estimate] = field(default_factory=dict)
     cars: dict[str, CarState] = field(default_factory=dict)
     time: float | None = None  # s since 1970 that the estimates hold for; None before the first
     period: int = 0  # counted from 1
     period_start: float = 0.0
     period_end: float = 0.0
-    allot_by: float = 0.0  # even if a tour is still due
+    allot_by: float = 0.0  # when the allocation is made, even if a tour is still due
     opening: dict[str, float] = field(default_factory=dict)  # J at the period's start
-    served: dict[str, bool] = field(default_factory=dict)  # in this period; true for a whole stop
+    served: dict[str, bool] = field(default_factory=dict)  # in this period; True for a whole stop
     allocation: dict[str, dict[str, float]] | None = None  # this period's, once its tours are over
     tours: int = 0  # ever booked
     first_plan: dict[str, Any] | None = None  # of a single mission
-    last_filled: str | None = None
+    last_filled: str | None = None  # the sensor after which the round-robin policy goes on
     boot: str = ""  # tells one start of the computer from the next
-    hold: str = ""  # why nothing may move until a person clears it
-    next_tour: float | None = None  # None if none is planned
-    problems: dict[str, str] = field(default_factory=dict)  # that a person should know of, by kind
+    stop: str = ""  # why no car may move until a person clears it; empty if they may
+    next_tour: float | None = None  # s since 1970; None if none is planned
+    problems: dict[Trouble, str] = field(default_factory=dict)
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "ServiceState":
-        sensors = {key: Estimate(**each) for key, each in data["sensors"].items()}
-        cars = {
-            key: CarState(**each | {"tour": each["tour"] and Assignment(**each["tour"])})
-            for key, each in data["cars"].items()
+        parsed = {
+            "sensors": {key: Estimate(**each) for key, each in data["sensors"].items()},
+            "cars": {key: CarState.from_data(each) for key, each in data["cars"].items()},
+            "problems": {Trouble(kind): text for kind, text in data["problems"].items()},
         }
-        return cls(**data | {"sensors": sensors, "cars": cars})
+        return cls(**data | parsed)
 
     @property
-    def phase(self) -> str:
-        """That of the car that is furthest from rest."""
-        return max((car.phase for car in self.cars.values()), key=PHASES.index, default="docked")
+    def phase(self) -> Phase:
+        """The phase of the car that is furthest from rest."""
+        phases = (car.phase for car in self.cars.values())
+        return max(phases, key=list(Phase).index, default=Phase.DOCKED)
 
     @property
     def activity(self) -> str:
-        activities = {car.activity for car in self.cars.values()} or {"starting"}
+        activities = {car.activity for car in self.cars.values()} or {Activity.STARTING.value}
         if len(activities) == 1:
             return activities.pop()
         return "; ".join(f"{key}: {car.activity}" for key, car in self.cars.items())
 
     @property
     def stopped(self) -> bool:
-        """No car may move until a person clears it."""
-        return bool(self.hold or (self.cars and all(car.hold for car in self.cars.values())))
+        """Whether no car may move until a person clears it."""
+        return bool(self.stop or (self.cars and all(car.stop for car in self.cars.values())))
 
-    def news(self) -> tuple[int, ...]:
-        """Changes whenever a plan may have gone out of date."""
-        return self.period, self.tours, sum(car.relieved for car in self.cars.values())
+    def revision(self) -> tuple[int, ...]:
+        """Gives a value that changes whenever a plan may have gone out of date."""
+        off_duty = [car for car in self.cars.values() if car.off_duty]
+        return self.period, self.tours, len(off_duty)
 
     def promised(self) -> dict[str, float]:
-        """The joules that the tours under way are to leave in sensors."""
-        tours = [car.tour for car in self.cars.values() if car.tour and car.tour.turn_home_by]
+        """Gives the joules that the tours under way are to leave in their sensors."""
+        tours = [car.tour for car in self.cars.values() if car.tour and car.tour.is_promised]
         return {k: level for t in tours for k, level in t.levels.items() if k in self.sensors}
 
     def note_first_plan(self, plan: Plan) -> None:
@@ -147,7 +219,7 @@ class ServiceState:
         }
 
     def follow_edit(self, scenario: Scenario) -> None:
-        """Keeps what is known of the sensors and cars that remain."""
+        """Adopts the scenario, and keeps what is known of the sensors and cars that remain."""
         self.name, self.most_utility = scenario.name, sum(t.threshold for t in scenario.tasks)
         self.sensors = {s.id: self.sensors.get(s.id) or Estimate.of(s) for s in scenario.sensors}
         for sensor in scenario.sensors:
@@ -156,15 +228,17 @@ class ServiceState:
         self.cars = {k: known.get(name) or CarState(name) for k, name in folders(scenario).items()}
 
     def held(self) -> dict[str, float]:
+        """Gives the joules that each sensor is believed to store."""
         return {key: estimate.held for key, estimate in self.sensors.items()}
 
     def needs(self) -> list[str]:
-        """What a person should see to, the most urgent first."""
-        held = [f"{self.hold}; nothing moves until service/clear is called"] if self.hold else []
+        """Gives what a person should see to, the most urgent first."""
+        stops = [f"{self.stop}; nothing moves until service/clear is called"] if self.stop else []
         problems = list(self.problems.values())
         for key, car in self.cars.items():
-            who = f"{key}: " * (len(self.cars) > 1)
-            held += [f"{who}{car.hold}; it stays until service/clear is called"] * bool(car.hold)
+            who = f"{key}: " if len(self.cars) > 1 else ""
+            if car.stop:
+                stops.append(f"{who}{car.stop}; it stays until service/clear is called")
             problems += [who + problem for problem in car.problems.values()]
         missed = [
             f"{key} took no charge at its last {estimate.misses} stops ({estimate.why_missed}); "
@@ -172,4 +246,4 @@ class ServiceState:
             for key, estimate in self.sensors.items()
             if estimate.misses > 1
         ]
-        return [*held, *problems, *missed]
+        return [*stops, *problems, *missed]

@@ -6,17 +6,17 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from ctmc_ros.mission.journal import journal_number
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.scenario import ONLY_CAR
-from ctmc_ros.service.state import CarState, ServiceState
+from ctmc_ros.service.migrations import migrated
+from ctmc_ros.service.state import Phase, ServiceState
 
-FORMAT = 2
+FORMAT = 3
 FILE, PAGE, _LOCK = "service.db", "service.html", "service.lock"
+ON_BOARD = "on-board"  # has the folders of a fleet's own journals; no namespace is spelt so
 KEPT_RECORDS = 400  # of periods, and of tours
 KEPT_JOURNALS = 30  # with their replays
 
@@ -47,6 +47,10 @@ class TourRecord:
     energy: float  # J from the car
     seconds: float
     car: str = ""  # of a fleet
+    dispatched: bool = False  # the dispatcher started it; earlier formats have only `planned`
+
+
+Record = PeriodRecord | TourRecord
 
 
 @dataclass(frozen=True)
@@ -57,12 +61,12 @@ class Snapshot:
 
 
 class Store:
-    """For the one dispatcher of a folder. Others call `read`."""
+    """A folder's store, locked for its one dispatcher. Other programs call `read`."""
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self._lock = folder, (folder / _LOCK).open("ab")
-        self._unsaved: list[PeriodRecord | TourRecord] = []
+        self._unsaved: list[Record] = []
         try:
             self._take_lock()
             with _connected(folder) as database:
@@ -75,12 +79,12 @@ class Store:
             self.close()
             raise
 
-    def add(self, record: PeriodRecord | TourRecord) -> None:
-        """It is written with the next save, together with the state that counts it."""
+    def add(self, record: Record) -> None:
+        """Keeps a record for the next save, which writes it with the state that counts it."""
         self._unsaved = [*self._unsaved[-2 * KEPT_RECORDS :], record]
 
     def save(self) -> None:
-        """Raises InputError. Nothing is dropped then, and a later save can succeed."""
+        """Raises InputError if it fails. Nothing is dropped then, so a later save can succeed."""
         rows: list[tuple[str, int, object]] = [("state", 0, self.state)]
         for record in self._unsaved:
             table = "tours" if isinstance(record, TourRecord) else "periods"
@@ -108,15 +112,14 @@ class Store:
         raise InputError(f"{self.folder}: another dispatcher is using this folder")
 
     def _remove_old_journals(self, database: sqlite3.Connection) -> None:
-        """Only those of the service's own tours. A car's newest marks how far it is copied."""
+        """Spares a person's own missions, and each car's newest, from which copying goes on."""
         newest = {car.folder: car.journal for car in self.state.cars.values()}
         query = "SELECT data FROM tours WHERE number <= ?"
         for (text,) in database.execute(query, (self.state.tours - KEPT_JOURNALS,)).fetchall():
             record = TourRecord(**json.loads(text))
             path = self.folder / record.journal
-            if record.planned and journal_number(path) != newest.get(
-                record.journal.rpartition("/")[0]
-            ):
+            is_newest = journal_number(path) == newest.get(record.journal.rpartition("/")[0])
+            if (record.planned or record.dispatched) and not is_newest:
                 path.unlink(missing_ok=True)
                 path.with_suffix(".html").unlink(missing_ok=True)
 
@@ -135,7 +138,7 @@ def read(folder: Path) -> Snapshot:
         ]
     try:
         states, periods, tours = ([json.loads(text) for (text,) in rows] for rows in texts)
-        states = [_from_format_1(state) if version == 1 else state for state in states]
+        states = [migrated(state, version) for state in states]
         return Snapshot(
             ServiceState.from_data(states[0]) if states else ServiceState(),
             [PeriodRecord(**each) for each in periods],
@@ -145,18 +148,8 @@ def read(folder: Path) -> Snapshot:
         raise InputError(f"{folder / FILE}: a record is damaged: {error}") from None
 
 
-def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """It had the one car's fields among the service's."""
-    own = {each.name for each in fields(CarState)} - {"hold", "problems"}
-    car = {key: value for key, value in state.items() if key in own}
-    shared = {k: v for k, v in state["problems"].items() if k in ("clock", "reach", "store")}
-    car["problems"] = {k: v for k, v in state["problems"].items() if k not in shared}
-    rest = {key: value for key, value in state.items() if key not in own}
-    return rest | {"problems": shared, "cars": {ONLY_CAR: car}}
-
-
 def new_folder(parent: Path, kind: str) -> Path:
-    """For a store that must not go on from another."""
+    """Makes the next numbered folder, for a store that must not go on from another."""
     parent.mkdir(parents=True, exist_ok=True)
     folder = parent / f"{kind}-{max(_numbers(parent, kind), default=0) + 1}"
     folder.mkdir()
@@ -164,11 +157,11 @@ def new_folder(parent: Path, kind: str) -> Path:
 
 
 def mission_folder(parent: Path) -> Path:
-    """For one mission of a fleet: that of the last if it is unfinished, and else a new one."""
+    """Gives the folder of a fleet's last mission if that is unfinished, and else a new one."""
     last = parent / f"mission-{max(_numbers(parent, 'mission'), default=0)}"
     if last.is_dir():
         state = read(last).state if (last / FILE).is_file() else ServiceState()
-        if state.allocation is None or state.phase != "docked":
+        if state.allocation is None or state.phase is not Phase.DOCKED:
             return last
     return new_folder(parent, "mission")
 
@@ -201,7 +194,7 @@ def _connected(folder: Path) -> Iterator[sqlite3.Connection]:
 
 
 def _format(folder: Path, database: sqlite3.Connection) -> int:
-    """0 for an empty file."""
+    """Gives the format of the store, or 0 for an empty file."""
     version: int = database.execute("PRAGMA user_version").fetchone()[0]
     if version > FORMAT:
         raise InputError(

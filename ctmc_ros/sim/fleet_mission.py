@@ -11,7 +11,7 @@ from ctmc_ros.planning.planner import Job, plan_on_site
 from ctmc_ros.service import store
 from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.single_mission import without_periods
-from ctmc_ros.service.state import ServiceState
+from ctmc_ros.service.state import Phase, ServiceState
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.sim.consumption import ServiceFaults
 from ctmc_ros.sim.fleet_summary import CarTruth, FleetSummary, summarise_fleet
@@ -21,15 +21,13 @@ from ctmc_ros.traffic.berths import with_berths
 
 
 class FleetSimulation:
-    """Its runs share their first plans."""
+    """Runs of one scenario, which share their first plans."""
 
     def __init__(self, scenario: Scenario, algorithm: str) -> None:
         check_size(len(scenario.sensors), len(scenario.tasks))
         self.scenario = without_periods(with_berths(scenario))
-        self.site, self._settings = (
-            first_site(self.scenario),
-            DispatcherSettings(once=True, algorithm=algorithm),
-        )
+        self.site = first_site(self.scenario)
+        self._settings = DispatcherSettings(once=True, algorithm=algorithm)
         self._planners = tour_planners(self.scenario, self.site)
         self._first: tuple[Job, Plan] | None = None
 
@@ -42,7 +40,7 @@ class FleetSimulation:
         *,
         ghosts: bool = False,
     ) -> ServiceSimulation:
-        """To be disturbed at will, and then given to `finish`."""
+        """Sets up a run, which a test may disturb before it gives it to `finish`."""
         return ServiceSimulation(
             self.scenario,
             self.site,
@@ -61,13 +59,16 @@ class FleetSimulation:
         def is_over(state: ServiceState) -> bool:
             """The dispatcher would wait for ever for a car that it has lost."""
             heard = [state.cars[world.id] for world in field.worlds if world.linked]
-            at_rest = all(car.phase == "docked" or car.hold or state.hold for car in heard)
-            ended = state.allocation is not None or state.hold or all(car.hold for car in heard)
+            at_rest = all(
+                (car.phase is Phase.DOCKED and car.tour is None) or car.stop or state.stop
+                for car in heard
+            )
+            ended = state.allocation is not None or state.stop or all(car.stop for car in heard)
             return bool(ended and at_rest and not field.running)
 
         outcome = run.run_until(is_over, self._settings, planner=self._plan)
         truths = {
-            world.id: CarTruth(world.car.pose, run.cars[world.id].missions.spent)
+            world.id: CarTruth(world.car.pose, run.cars[world.id].navigator.spent)
             for world in field.worlds
         }
         energies, kept = field.network.energies(), store.read(run.folder)

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from datetime import tzinfo
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 from ctmc_ros.mission.executive import Policy
 from ctmc_ros.model.errors import InputError
@@ -15,29 +14,31 @@ from ctmc_ros.planning.options import Options
 from ctmc_ros.service import store
 from ctmc_ros.service.dispatcher import Dispatcher
 from ctmc_ros.service.hours import Calendar
-from ctmc_ros.service.logbook import Logbook, Record
-from ctmc_ros.service.protocols import Car
+from ctmc_ros.service.repository import StateRepository
 from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.single_mission import Planner
 from ctmc_ros.service.state import ServiceState, folders
-from ctmc_ros.service.store import PeriodRecord, Store
+from ctmc_ros.service.store import PeriodRecord, Record, Store
+from ctmc_ros.service.traffic import restored_traffic_control
+from ctmc_ros.sim.base_station import BaseStation, ServiceCar
 from ctmc_ros.sim.car import car_seed
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.sim.consumption import DOCK_REACH, ServiceFaults
 from ctmc_ros.sim.planner import LocalPlanner
-from ctmc_ros.sim.service_car import SimulatedDock, SimulatedMissions, SimulatedSenses
-from ctmc_ros.sim.service_field import Outcome, ServiceField
+from ctmc_ros.sim.service_car import SimulatedDock, SimulatedNavigator
+from ctmc_ros.sim.service_field import ServiceField, ServiceOutcome
 from ctmc_ros.site.site import Site
 
 _TOUR_OPTIONS = Options(max_iterations=100)  # the stops are given, so little is left to choose
+_SHORTEST_WAIT = 1e-3  # s, so that time always moves on
 
 
 def tour_planners(scenario: Scenario, site: Site) -> dict[str, LocalPlanner]:
-    """By car. Runs that share them share their first plans."""
+    """Makes each car's planner. Runs that share these share their first plans."""
     return {car.id: LocalPlanner(site.of_car(car), _TOUR_OPTIONS) for car in scenario.cars}
 
 
-class _Clock:
+class SimulatedClock:
     def __init__(self, field: ServiceField) -> None:
         self._field = field
 
@@ -47,17 +48,11 @@ class _Clock:
     def steady(self) -> float:
         return self._field.date
 
-    def idle(self, seconds: float) -> None:
-        self._field.turns.sleep(max(seconds, 1e-3))
-
-    def pause(self) -> None:
-        self._field.turns.sleep(1.0)
-
 
 class ServiceSimulation:
-    """A test may replace the parts of `cars` and `clock`, and make a new dispatcher at any time.
+    """A test may disturb `cars` and `clock`. Each run starts a new dispatcher on the same store.
 
-    Each car of the scenario needs a depot of its own, and `site` may be that of any.
+    Each car of the scenario needs a depot of its own, and `site` may be that of any car.
     """
 
     def __init__(
@@ -76,23 +71,25 @@ class ServiceSimulation:
     ) -> None:
         if (folder / store.FILE).exists():
             raise InputError(f"{folder}: holds a service already; a simulation needs a new folder")
-        faults, planners = (
-            faults or ServiceFaults.under(conditions),
-            planners or tour_planners(scenario, site),
-        )
+        faults = faults or ServiceFaults.under(conditions)
+        planners = planners or tour_planners(scenario, site)
         calendar = Calendar(scenario.service or Service(), zone)
-        self.scenario, self._site, self.folder = scenario, site, folder
+        self.scenario, self.site, self.folder = scenario, site, folder
         self.field = field = ServiceField(
             scenario, site, conditions, seed, faults, calendar, ghosts=ghosts
         )
-        self.clock: Any = _Clock(field)
-        self.cars: dict[str, Any] = {}
+        self.clock = SimulatedClock(field)
+        self.station: BaseStation | None = None
+        self.cars: dict[str, ServiceCar] = {}
         for rank, (car, world) in enumerate(zip(scenario.cars, field.worlds, strict=True)):
-            journals, own = folder / folders(scenario)[car.id], site.of_car(car)
-            self.cars[car.id] = Car(
+            name, own = folders(scenario)[car.id], replace(scenario.of_car(car.id), service=None)
+            journals = (folder / store.ON_BOARD / name if name else folder), folder / name
+            self.cars[car.id] = ServiceCar(
+                world,
                 SimulatedDock(field, world, car.depot, faults.dock_failure, car_seed(seed, rank)),
-                SimulatedMissions(field, world, own, planners[car.id], journals, policy),
-                SimulatedSenses(field, world),
+                SimulatedNavigator(
+                    field, world, site.of_car(car), own, planners[car.id], journals, policy
+                ),
             )
 
     def run(
@@ -100,8 +97,8 @@ class ServiceSimulation:
         periods: int,
         settings: DispatcherSettings,
         on_period: Callable[[int], None] = lambda _done: None,
-    ) -> Outcome:
-        """Until so many periods have passed since the simulation began."""
+    ) -> ServiceOutcome:
+        """Runs until so many periods have passed since the simulation began."""
         utilities = self.field.outcome.utilities
         return self.run_until(lambda _state: len(utilities) >= periods, settings, on_period)
 
@@ -111,33 +108,19 @@ class ServiceSimulation:
         settings: DispatcherSettings,
         on_period: Callable[[int], None] = lambda _done: None,
         planner: Planner | None = None,
-    ) -> Outcome:
+    ) -> ServiceOutcome:
         field, outcome = self.field, self.field.outcome
         with closing(Store(self.folder)) as kept:
+            station, repository = self.start_dispatcher(kept, settings, on_period, planner)
 
-            def on_save(record: Record | None) -> None:
-                if isinstance(record, PeriodRecord):
-                    field.settle()
-                    field.allocation = kept.state.allocation or {}
-                    outcome.estimated_utility += record.utility
-                    on_period(len(outcome.utilities))
-
-            def dispatch(car_id: str) -> None:
+            def dispatch() -> None:
                 while not is_over(kept.state) and outcome.lowest_battery > 0:
-                    dispatcher.step(car_id)
+                    self.poll_cars()
+                    wait = max(station.step().wait, _SHORTEST_WAIT)
+                    field.loops.sleep(wait, lambda: station.inbox)
 
-            logbook = Logbook(self.scenario, kept, self.clock, on_save, field.calendar.zone)
-            dispatcher = Dispatcher(
-                self.scenario,
-                self._site,
-                self.cars,
-                logbook,
-                settings,
-                traffic=field.control,
-                planner=planner,
-            )
-            field.turns.run([partial(dispatch, car_id) for car_id in self.cars])
-            logbook.save()
+            field.loops.run([dispatch, *(car.navigator.serve for car in self.cars.values())])
+            repository.save()
             outcome.needs = kept.state.needs()
         cars = list(zip(self.scenario.cars, field.worlds, strict=True))
         away = any(distance(world.car.pose, car.depot) > DOCK_REACH for car, world in cars)
@@ -145,3 +128,36 @@ class ServiceSimulation:
         outcome.harmed = field.network.harmed()
         outcome.collisions = sum(world.car.cars_touched for world in field.worlds)
         return outcome
+
+    def start_dispatcher(
+        self,
+        kept: Store,
+        settings: DispatcherSettings,
+        on_period: Callable[[int], None] = lambda _done: None,
+        planner: Planner | None = None,
+    ) -> tuple[BaseStation, StateRepository]:
+        """Starts a dispatcher, and a fleet's traffic control, from what is in the store."""
+        field, scenario = self.field, self.scenario
+
+        def on_save(records: list[Record]) -> None:
+            for record in records:
+                if isinstance(record, PeriodRecord):
+                    field.settle()
+                    field.allocation = kept.state.allocation or {}
+                    field.outcome.estimated_utility += record.utility
+                    on_period(len(field.outcome.utilities))
+
+        repository = StateRepository(scenario, kept, self.clock, on_save, field.calendar.zone)
+        if field.has_traffic:
+            field.control = restored_traffic_control(scenario, self.site, repository)
+        dispatcher = Dispatcher(scenario, self.site, repository, settings, field.control, planner)
+        self.station = BaseStation(field, self.cars, dispatcher)
+        field.deliver = self.station.receive
+        return self.station, repository
+
+    def poll_cars(self) -> None:
+        """Lets the docks finish their manoeuvres, and the cars report."""
+        self.field.settle()
+        for car in self.cars.values():
+            car.dock.poll()
+            car.navigator.report()

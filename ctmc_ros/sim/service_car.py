@@ -1,194 +1,259 @@
-"""A simulated car as the dispatcher knows it: its dock, its navigator and its senses."""
+"""A simulated car of a service: its dock, its battery's readings, and its real navigator logic."""
 
-import json
 import math
-from contextlib import closing
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from random import Random
 
 from ctmc_ros.hardware.battery import LOW_SHARE
-from ctmc_ros.mission.executive import Executive, Policy
-from ctmc_ros.mission.journal import Event, Journal, newest_journal
+from ctmc_ros.mission.executive import Policy
+from ctmc_ros.mission.journal import Event, Journal, journal_number, newest_journal
 from ctmc_ros.mission.protocols import TourPlanner
 from ctmc_ros.mission.requests import Requests
-from ctmc_ros.mission.state import MissionState, restore
+from ctmc_ros.mission.resuming import ONE_TOUR, written_journals
+from ctmc_ros.mission.runner import MissionGoal, MissionRunner
+from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.service.protocols import Charge, Reply, Tick
+from ctmc_ros.service import events
 from ctmc_ros.sim.consumption import DOCK_REACH
 from ctmc_ros.sim.robot import World
 from ctmc_ros.sim.service_field import ServiceField
 from ctmc_ros.site.site import Site
 
-_DOCKING_TIME = 20.0  # s
-_UNHEARD = "the navigator is not running"
+_DOCKING_TIME = 20.0  # s to drive onto the dock, or off it
 
 
 class _Killed(BaseException):
-    """Nothing in a mission handles it."""
+    """Ends a mission at once, as nothing in it handles this."""
+
+
+class UnsyncedJournal(Journal):
+    """Does not wait for the disk at each event, which would take most of a simulation's time."""
+
+    def sync(self) -> None:
+        pass
 
 
 class SimulatedDock:
+    """A docking server. `failure` is the share of its dockings that fail."""
+
     def __init__(
         self, field: ServiceField, world: World, depot: Pose, failure: float, seed: int
     ) -> None:
         self._field, self._world, self._depot, self._failure = field, world, depot, failure
         self._random = Random(f"dock {seed}")
+        self.manoeuvre: events.Undock | events.Dock | None = None  # under way
+        self._ends_at = math.inf
+        self._answer: Callable[[str], None] = lambda _fault: None
 
-    def leave(self, tick: Tick) -> str:
+    def begin(self, manoeuvre: events.Undock | events.Dock, answer: Callable[[str], None]) -> None:
+        backs_out = isinstance(manoeuvre, events.Dock) and manoeuvre.back_out_first
+        self.manoeuvre, self._answer = manoeuvre, answer
+        self._ends_at = self._field.date + (2 if backs_out else 1) * _DOCKING_TIME
         self._connect(charging=False)
-        self._field.turns.sleep(_DOCKING_TIME)
+
+    def cancel(self) -> None:
+        if self.manoeuvre is not None:
+            self._end("it was cancelled")
+
+    def poll(self) -> None:
+        if self.manoeuvre is not None and self._field.date >= self._ends_at:
+            self._end(self.enter() if isinstance(self.manoeuvre, events.Dock) else self.leave())
+
+    def leave(self) -> str:
+        """Gives the fault with which an undocking ends, if any."""
         return ""
 
-    def enter(self, tick: Tick) -> str:
+    def enter(self) -> str:
+        """Gives the fault with which a docking ends. Half of the failed ones report none."""
         luck = self._random.random()
-        self._field.turns.sleep(_DOCKING_TIME)
         in_reach = distance(self._world.car.pose, self._depot) <= DOCK_REACH
-        self._connect(charging=in_reach and luck >= self._failure)
-        self._field.outcome.failed_dockings += not self._field.charging[self._world.id]
+        charging = in_reach and luck >= self._failure
+        self._connect(charging=charging)
+        if not charging:
+            self._field.outcome.failed_dockings += 1
         return "" if in_reach and luck >= self._failure / 2 else "it did not find the dock"
+
+    def _end(self, fault: str) -> None:
+        self.manoeuvre = None
+        self._answer(fault)
 
     def _connect(self, *, charging: bool) -> None:
         self._field.settle()
         self._field.charging[self._world.id] = charging
 
 
-class SimulatedSenses:
-    def __init__(self, field: ServiceField, world: World) -> None:
-        self._field, self._world, self._battery = field, world, field.batteries[world.id]
+class _NavigatorProcess:
+    """One run of the navigator. It is also the mission's clock, so a kill ends the next wait."""
 
-    def charge(self) -> Charge | None:
-        """A car without a gauge still shows its voltage, here as whole per cent."""
-        self._field.settle()
-        battery, gauged = self._battery, self._battery.gauged()
-        share = math.floor(100 * battery.level / battery.capacity + 1e-9) / 100
-        joules = None if gauged is None else gauged - LOW_SHARE * battery.capacity
-        return Charge(share, joules) if self._world.linked else None
+    def __init__(self, world: World) -> None:
+        self._world, self.alive = world, True
 
-    def emergency_stop(self) -> bool:
-        return False
+    def now(self) -> float:
+        return self._world.now()
 
-    def reports(self) -> list[tuple[str, float]]:
-        return []
-
-    def harvests(self) -> list[tuple[str, float]]:
-        harvests, self._world.harvests = self._world.harvests, []
-        return harvests
+    def wait(self) -> None:
+        self._world.wait()
+        if not self.alive:
+            raise _Killed
 
 
-class SimulatedMissions:
-    """`folder` stands for the dispatcher's copy of the journals."""
+class SimulatedNavigator:
+    """The real `MissionRunner` on a simulated car, which a test may cut off, kill and restart."""
+
+    journal_type: type[Journal] = UnsyncedJournal
 
     def __init__(
         self,
         field: ServiceField,
         world: World,
         site: Site,
+        scenario: Scenario,
         planner: TourPlanner,
-        folder: Path,
+        folders: tuple[Path, Path],
         policy: Policy,
     ) -> None:
-        self._field, self._world, self._site, self._folder = field, world, site, folder
-        self._robot, self._policy = world.robot(planner, field.links.get(world.id)), policy
-        self.requests: Requests | None = None
-        self.spent = 0.0  # J, truly, on all missions
-        self._phase, self._killed = "", False
-        self._lines: list[str] = []  # yet to be written
-        self._path: Path | None = None
+        """`folders` are those of the car's own journals and of the dispatcher's, maybe the same."""
+        self._field, self._world, self._site, self._scenario = field, world, site, scenario
+        self._planner, (self.folder, self._copies), self._policy = planner, folders, policy
+        self.spent = 0.0  # J that all missions have truly drawn
+        self.emergency_stop = False  # latched
+        self._goal: MissionGoal | None = None  # received, and not yet begun
+        self._copy_is_behind = False
         battery = field.batteries[world.id]
         world.is_battery_low = lambda: battery.level < LOW_SHARE * battery.capacity
+        self._process = _NavigatorProcess(world)
+        self.restart()
+
+    @property
+    def requests(self) -> Requests | None:
+        return self.runner.requests
+
+    def restart(self) -> None:
+        self._process.alive = False
+        self._process, self._goal = _NavigatorProcess(self._world), None
+        robot = self._world.robot(self._planner, self._field.new_traffic_client(self._world))
+        self.runner = MissionRunner(
+            replace(robot, clock=self._process),
+            self._site,
+            self._scenario,
+            self.folder,
+            policy=self._policy,
+            journal_type=self.journal_type,
+            on_change=partial(self._on_change, self._process),
+        )
+        self.runner.set_emergency_stop(self.emergency_stop)
 
     def cut_link(self) -> None:
-        self._write()
+        self._copy_journals()
         self._world.linked = False
 
     def kill(self) -> None:
-        """Its computer stops at the next event, and with it the wheels and the transmitter."""
+        """Stops the car's computer, and with it the wheels and the transmitter."""
         self.cut_link()
-        self._killed = True
+        self._process.alive = False
 
     def restore(self) -> None:
-        self._world.linked, self._killed = True, False
+        """Brings the link back, and the computer if it was killed."""
+        if not self._process.alive:
+            self.restart()
+        self._world.linked = True
 
-    def missing(self) -> str:
-        return "" if self._world.linked else _UNHEARD
+    def set_emergency_stop(self, latched: bool) -> None:
+        self.emergency_stop = latched
+        if self._process.alive:
+            self.runner.set_emergency_stop(latched)
 
-    def fetch_journals(self) -> str:
-        if self._world.linked:
-            self._write()
-        return self.missing()
+    def report(self) -> None:
+        """Sends the base station what the car's nodes publish once a second."""
+        car, status = self._world.id, self.runner.status()
+        if self._copy_is_behind and not status.busy:
+            self._field.send(self._world, self._copy_journals)
+        harvests, self._world.harvests = self._world.harvests, []
+        for harvest in harvests:
+            self._field.deliver(events.HarvestHeard(car, *harvest))
+        for event in (
+            events.NavigatorReported(car, status),
+            events.BatteryRead(car, self.battery_level()),
+            events.EmergencyStopChanged(car, self.emergency_stop),
+        ):
+            self._field.send(self._world, partial(self._field.deliver, event))
 
-    def doing(self) -> str:
-        return self._phase if self.requests and self._world.linked else ""
+    def battery_level(self) -> events.BatteryLevel | None:
+        """A car without a gauge still shows its voltage, here as whole per cent."""
+        battery = self._field.batteries[self._world.id]
+        gauged, share = battery.gauged(), math.floor(100 * battery.level / battery.capacity + 1e-9)
+        joules = None if gauged is None else gauged - LOW_SHARE * battery.capacity
+        return events.BatteryLevel(share / 100, joules)
+
+    def receive(self, tour: Scenario | None, time_allowed: float, answers: int = 0) -> None:
+        """Takes a goal for a tour, or with None for the newest journal's mission."""
+        named = replace(tour or self._scenario, name=self._scenario.name + ONE_TOUR, service=None)
+        if self._process.alive and self.requests is None:
+            self._goal = MissionGoal(lambda _requests: named, tour is None, time_allowed, answers)
 
     def recall(self) -> None:
-        if self.requests and self._world.linked:
+        if self.requests:
             self.requests.recall()
 
-    def run(self, tour: Scenario | None, seconds: float, tick: Tick) -> tuple[Reply, str]:
-        if self.fetch_journals():
-            return Reply.UNKNOWN, _UNHEARD
-        field, world, outcome = self._field, self._world, self._field.outcome
-        state = self._open(tour)
-        requests = self.requests = Requests(return_home=not seconds)
-        turn_home_at, drawn = field.date + seconds, world.car.energy_drawn
-        last = field.date, world.on_time()
+    def serve(self) -> None:
+        """The car's loop, which runs each goal that it receives."""
+        while True:
+            self._field.loops.sleep(math.inf, lambda: self._goal)
+            goal, self._goal = self._goal, None
+            if goal is not None:
+                self._run(goal)
 
-        def on_event(event: Event) -> None:
-            nonlocal last
-            if self._killed:
-                raise _Killed
-            self._lines.append(json.dumps(event, separators=(",", ":")) + "\n")
+    def _run(self, goal: MissionGoal) -> None:
+        field, world, outcome = self._field, self._world, self._field.outcome
+        drawn, last, budget = world.car.energy_drawn, (field.date, world.on_time()), math.inf
+
+        def count(event: Event, state: MissionState) -> None:
+            nonlocal last, budget
+            if event["event"] == "start" and goal.time_allowed:
+                outcome.tours += 1
             if not field.calendar.is_open(field.date):
                 outcome.away_outside_hours += field.date - last[0]
                 outcome.rf_outside_hours += world.on_time() - last[1]
-            last, self._phase = (field.date, world.on_time()), state.phase
-            if field.date >= turn_home_at:
-                requests.recall()
-            if event["event"] != "progress":
-                tick()
+            last, budget = (field.date, world.on_time()), state.scenario.charger.budget
+            self._copy_is_behind = True
 
         field.settle()
         field.running.append(world)
         world.readings()
-        executive = Executive(
-            self._robot,
-            self._site,
-            state,
-            policy=self._policy,
-            requests=requests,
-            on_event=on_event,
-        )
         try:
-            executive.resume() if tour is None else executive.start()
+            self.runner.run(goal, count)
         except _Killed:
             pass
+        except BaseException:
+            self.restart()  # the simulation is cut short, as by a power cut, and may be run again
+            raise
         finally:
-            self.requests = None
-            self.fetch_journals()
             spent = world.car.energy_drawn - drawn
             self.spent += spent
-            outcome.tours += tour is not None
             outcome.energy_spent += spent
-            outcome.over_budget += spent > state.scenario.charger.budget
+            if spent > budget:
+                outcome.over_budget += 1
             field.settle()
             field.running.remove(world)
-        return (Reply.ENDED, "") if world.linked else (Reply.UNKNOWN, _UNHEARD)
 
-    def _open(self, tour: Scenario | None) -> MissionState:
-        path = newest_journal(self._folder)
-        if tour is None and path is not None:
-            state, journal = restore(path)[0], Journal.reopen(path)
-        else:
-            assert tour is not None
-            state, journal = MissionState(tour), Journal.create(self._folder)
-        with closing(journal):
-            self._path = journal.path
-        return state
+    def _on_change(self, process: _NavigatorProcess) -> None:
+        if process.alive:
+            self.report()
 
-    def _write(self) -> None:
-        """In one piece, as waiting for the disk at each event would take most of the time."""
-        if self._lines and self._path:
-            with self._path.open("a", encoding="utf-8") as file:
-                file.writelines(self._lines)
-            self._lines = []
+    def _copy_journals(self) -> None:
+        """Stands for the FetchJournal service, which sends whole lines only."""
+        if self._copies == self.folder or not self._world.linked:
+            return
+        self._copies.mkdir(exist_ok=True)
+        newest = newest_journal(self._copies)
+        copied = journal_number(newest) if newest else 0
+        for path in reversed([*written_journals(self.folder, copied - 1)]):
+            lines = path.read_bytes()
+            (self._copies / path.name).write_bytes(lines[: lines.rfind(b"\n") + 1])
+            if journal_number(path) == copied and path != newest_journal(self.folder):
+                path.unlink()  # the car needs only its newest
+        self._copy_is_behind = self.requests is not None

@@ -1,25 +1,29 @@
 """The field of a whole service: its calendar, the cars' batteries, and the traffic between them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 
 from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.service.events import ServiceEvent
 from ctmc_ros.service.hours import Calendar
 from ctmc_ros.sim.car import STEP
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.sim.consumption import CarBattery, Consumption, ServiceFaults
-from ctmc_ros.sim.robot import Field
-from ctmc_ros.sim.turns import Turns
+from ctmc_ros.sim.loops import CooperativeLoops
+from ctmc_ros.sim.robot import Field, World
 from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.client import TrafficClient
-from ctmc_ros.traffic.control import TrafficControl, return_slot_length
+from ctmc_ros.traffic.control import TrafficControl
+from ctmc_ros.traffic.reservations import Reservation, ReservationTable
 
 _FIRST_DAY = (2026, 3, 2)  # any will do; in many zones summer time begins a few weeks later
 
 
 @dataclass
-class Outcome:
-    """By the simulator's truth, but for `estimated_utility`."""
+class ServiceOutcome:
+    """What a service has achieved, by the simulator's truth but for `estimated_utility`."""
 
     utilities: list[float] = field(default_factory=list)  # by period
     estimated_utility: float = 0.0
@@ -43,7 +47,7 @@ class Outcome:
 class ServiceField(Field):
     """One network and one set of cars for all missions.
 
-    `ghosts` pass through each other, and each has the air to itself: they take turns in time.
+    `ghosts` pass through each other, and each has the air to itself: they drive one after another.
     """
 
     def __init__(
@@ -58,14 +62,14 @@ class ServiceField(Field):
         ghosts: bool = False,
     ) -> None:
         super().__init__(scenario, site, conditions, seed)
-        self.running, self.turns, self._ghosts = [], Turns(self), ghosts
+        self.running, self.loops, self._ghosts = [], CooperativeLoops(self), ghosts
         self.batteries = {
             world.id: CarBattery(world.car, car.charger.budget)
             for car, world in zip(scenario.cars, self.worlds, strict=True)
         }
         self.charging = dict.fromkeys(self.batteries, True)
         self.consumption = Consumption(scenario, self.network, faults.drain_error, seed)
-        self.outcome, self.calendar = Outcome(), calendar
+        self.outcome, self.calendar = ServiceOutcome(), calendar
         self.allocation: dict[str, dict[str, float]] = {}
         first_day = datetime(*_FIRST_DAY, tzinfo=calendar.zone).timestamp()
         self._period = calendar.period(first_day)
@@ -76,40 +80,58 @@ class ServiceField(Field):
             start = first_day
         self._skipped = self._settled = start
         self._settled_steps = 0
-        self.control: TrafficControl | None = None
-        self.links: dict[str, TrafficClient] = {}
-        if len(self.worlds) > 1 and not ghosts:
-            self.control = TrafficControl(scenario, return_slot_length(scenario, site))
-            self.links = {
-                w.id: TrafficClient(w.id, scenario, lambda: self.date) for w in self.worlds
-            }
-        for world in self.worlds if ghosts else ():
-            world.car.others = []
+        self.has_traffic = len(self.worlds) > 1 and not ghosts
+        self.control: TrafficControl | None = None  # the running dispatcher's
+        self.links: dict[str, TrafficClient] = {}  # the running navigators'
+        self.deliver: Callable[[ServiceEvent], None] = lambda _event: None  # to that dispatcher
+        self._scenario = scenario
+        self._table: ReservationTable | None = None  # the control's newest, until it is sent
+        if ghosts:
+            for world in self.worlds:
+                world.car.others = []
 
     @property
     def date(self) -> float:
         """Seconds since 1970."""
         return self._skipped + self.steps * STEP
 
+    def send(self, world: World, arrive: Callable[[], None]) -> None:
+        """Carries one message between a car and the base station. A test may lose or delay it."""
+        if world.linked:
+            arrive()
+
+    def new_traffic_client(self, world: World) -> TrafficClient | None:
+        if self.has_traffic:
+            self.links[world.id] = TrafficClient(world.id, self._scenario, lambda: self.date)
+        return self.links.get(world.id)
+
     def wait(self) -> None:
-        self.step() if self._ghosts or len(self.worlds) == 1 else self.turns.wait_for_a_step()
+        if self._ghosts:
+            self.step()
+        else:
+            self.loops.wait_for_a_step()
 
     def step(self) -> None:
         super().step()
-        self._exchange_claims()
+        self._exchange_reservations()
 
     def skip(self, seconds: float) -> None:
         self._skipped += seconds
         self.settle()
-        self._exchange_claims()
+        self._exchange_reservations()
 
     def settle(self) -> None:
         """Bring the sensors, the batteries and the accounts up to the present."""
         stepped = (self.steps - self._settled_steps) * STEP
         for world in self.worlds:
             battery = self.batteries[world.id]
-            rested = max(self.date - self._settled - stepped * (world in self.running), 0.0)
-            (battery.charge if self.charging[world.id] else battery.stand)(rested)
+            # The steps of a car on a mission have counted their own energy.
+            counted = stepped if world in self.running else 0.0
+            rested = max(self.date - self._settled - counted, 0.0)
+            if self.charging[world.id]:
+                battery.charge(rested)
+            else:
+                battery.stand(rested)
             share = battery.level / battery.capacity
             self.outcome.lowest_battery = min(self.outcome.lowest_battery, share)
         while (end := self.calendar.start(self._period + 1)) <= self.date:
@@ -119,14 +141,18 @@ class ServiceField(Field):
         self.consumption.drain(self.date - self._settled)
         self._settled, self._settled_steps = self.date, self.steps
 
-    def _exchange_claims(self) -> None:
-        """Each answer takes a step."""
-        if (control := self.control) is None:
+    def _exchange_reservations(self) -> None:
+        """Sends the reservations that are due, and the control's answer to all cars."""
+        if not self.has_traffic:
             return
-        board = None
         for world in self.worlds:
-            if (claim := self.links[world.id].report(world.pose())) and world.linked:
-                board = control.hear(claim, self.date)
-        for world in self.worlds:
-            if board and world.linked:
-                self.links[world.id].hear(board)
+            if reservation := self.links[world.id].report(world.pose()):
+                self.send(world, partial(self._answer, reservation))
+        table, self._table = self._table, None
+        if table is not None:
+            for world in self.worlds:
+                self.send(world, partial(self.links[world.id].hear, table))
+
+    def _answer(self, reservation: Reservation) -> None:
+        if self.control is not None:
+            self._table = self.control.hear(reservation, self.date)

@@ -6,9 +6,9 @@ from support.missions import Mission, in_phase
 from support.scenarios import THREE, yard
 
 from ctmc_ros.mission.journal import Journal, newest_journal, read_journal
+from ctmc_ros.mission.resuming import resumable_mission
 from ctmc_ros.mission.state import restore
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.nodes.adapters.assignment import resumable_mission
 
 
 class PowerCutError(BaseException):

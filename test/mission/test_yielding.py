@@ -34,9 +34,9 @@ def test_cars_take_turns_in_a_corridor(tmp_path):
 
 def test_the_same_cars_collide_without_the_traffic_control(tmp_path):
     fleet = Fleet(tmp_path, swap(), {"a": ["east"], "b": ["west"]})
-    fleet.field.control = None
+    fleet.field.has_traffic, fleet.field.links = False, {}
     for car in "ab":
-        fleet.missions(car)._robot = replace(fleet.missions(car)._robot, traffic=None)
+        fleet.missions(car).restart()
     assert fleet.run().collisions
 
 

@@ -1,3 +1,4 @@
+import errno
 from contextlib import closing, suppress
 from dataclasses import replace
 from itertools import count, pairwise
@@ -11,10 +12,12 @@ from ctmc_ros.mission.journal import read_journal
 from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.service import store
-from ctmc_ros.service.logbook import Logbook
-from ctmc_ros.service.protocols import Reply
+from ctmc_ros.service.events import BatteryLevel, SensorReported
+from ctmc_ros.service.repository import StateRepository
+from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.sim import service_field as simulated
 from ctmc_ros.sim.consumption import ServiceFaults
+from ctmc_ros.sim.service_car import UnsyncedJournal
 
 NEAR = pytest.approx([0, 0], abs=0.03)  # J; an estimate from packets
 
@@ -24,25 +27,19 @@ def service(tmp_path):
     return Service(tmp_path)
 
 
-def clear(service):
-    with closing(store.Store(service.folder)) as kept:
-        logbook = Logbook(service.scenario, kept, service.clock)
-        logbook.keep_time()
-        logbook.clearance.set()
-        logbook.take_clearance()
+def cancel(service):
+    service.navigator.runner.cancel(Reason.CANCELLED_BY_OPERATOR)
 
 
-def in_the_first_charge(service, action):
-    """Do something once, when the first sensor has about half of its charge."""
-    wait = service.world.wait
+def report_at_each_step(service, reports):
+    poll = service.poll_cars
 
-    def waiting():
-        wait()
-        if max(node.energy for node in service.world.network.nodes) > 0.25:
-            service.world.wait = wait
-            action()
+    def polling():
+        poll()
+        for report in reports():
+            service.station.receive(SensorReported(*report))
 
-    service.world.wait = waiting
+    service.poll_cars = polling
 
 
 def die():
@@ -106,7 +103,7 @@ def test_a_kill_at_any_save_counts_each_charge_once(tmp_path, monkeypatch):
 
 
 def test_a_tour_that_is_cut_off_goes_on(service):
-    in_the_first_charge(service, die)
+    service.in_the_first_charge(die)
     with pytest.raises(Killed):
         service.until(1)
     outcome = service.until(1)
@@ -115,7 +112,7 @@ def test_a_tour_that_is_cut_off_goes_on(service):
 
 
 def test_after_a_power_cut_that_outlasts_the_hours_the_car_only_comes_home(service):
-    in_the_first_charge(service, die)
+    service.in_the_first_charge(die)
     with pytest.raises(Killed):
         service.until(1)
     service.field.skip(10 * 3600)
@@ -126,49 +123,45 @@ def test_after_a_power_cut_that_outlasts_the_hours_the_car_only_comes_home(servi
 
 
 def test_a_restart_of_the_computer_in_a_tour_needs_a_person(service):
-    in_the_first_charge(service, die)
+    service.in_the_first_charge(die)
     with pytest.raises(Killed):
         service.until(1)
     with closing(store.Store(service.folder)) as kept:
-        Logbook(service.scenario, kept, service.clock).note_boot("another")
-    assert "check the car's pose" in service.kept().state.hold
+        StateRepository(service.scenario, kept, service.clock).note_boot("another")
+    assert "check the car's pose" in service.kept().state.stop
 
 
 @pytest.mark.parametrize("damage", ["journal", "scenario"])
 def test_a_tour_that_cannot_be_resumed_is_brought_home(service, damage):
-    in_the_first_charge(service, die)
+    service.in_the_first_charge(die)
     with pytest.raises(Killed):
         service.until(1)
+    (journal,) = service.folder.glob("*.jsonl")
     if damage == "journal":
-        (journal,) = service.folder.glob("*.jsonl")
         journal.write_bytes(b"rubbish\n" + journal.read_bytes())
     else:
-        run = service.car.missions.run
-        service.car.missions.run = lambda tour, *rest: (
-            run(tour, *rest) if tour else (Reply.UNRESUMABLE, "resume: another scenario")
-        )
+        journal.write_text(journal.read_text().replace('"name":"yard', '"name":"another'))
+    service.navigator.restart()
     outcome = service.until(1)
     assert not outcome.stranded and service.kept().state.phase == "docked"
     assert bool(outcome.needs) and (outcome.utility > 0) == (damage == "scenario")
 
 
 def test_an_emergency_stop_holds_across_restarts_until_it_is_cleared(service):
-    service.car.senses.emergency_stop = iter([True, *[False] * 9999]).__next__
+    service.navigator.set_emergency_stop(True)
     service.until(1)
+    service.navigator.set_emergency_stop(False)
     outcome = service.until(2)
     assert outcome.tours == 0 and "emergency stop" in outcome.needs[0]
-    clear(service)
+    service.clear()
     assert (service.until(3).tours, service.kept().state.needs()) == (1, [])
 
 
 def test_a_cancelled_tour_waits_for_a_person_while_its_charges_serve(service):
-    in_the_first_charge(
-        service,
-        lambda: setattr(service.car.missions.requests, "cancel", Reason.CANCELLED_BY_OPERATOR),
-    )
+    service.in_the_first_charge(lambda: cancel(service))
     outcome = service.until(1)
     assert outcome.stranded and "cancelled (on request)" in outcome.needs[0] and outcome.utility > 1
-    clear(service)
+    service.clear()
     assert not service.until(2).stranded and service.errors() == NEAR
 
 
@@ -176,9 +169,9 @@ def test_a_dock_is_trusted_only_once_the_charge_rises(tmp_path):
     service = Service(tmp_path, small_network(budget=300))
     enter, told = service.car.dock.enter, []
 
-    def touch_without_contact(tick):
+    def touch_without_contact():
         told.append(service.kept().state.needs())
-        enter(tick)
+        enter()
         service.field.charging["car"] = len(told) > 2
         return ""
 
@@ -200,14 +193,14 @@ def test_a_dock_that_never_works_is_reported_and_the_car_waits_for_its_battery(t
 def test_without_a_battery_reading_it_goes_by_time_and_says_so(tmp_path):
     scenario = small_network(service={"tours": 2}, sensor={"capacity": 0.25}, budget=140)
     service = Service(tmp_path, scenario)
-    service.car.senses.charge = lambda: None
+    service.navigator.battery_level = lambda: None
     outcome = service.until(1, policy="round-robin", recharge_time=7200)
     first, second = service.kept().tours
     assert second.start - first.start >= 7200 and "no battery reading" in outcome.needs[0]
 
 
 def test_a_car_that_cannot_undock_makes_no_tour(service):
-    service.car.dock.leave = lambda _tick: "it is stuck"
+    service.car.dock.leave = lambda: "it is stuck"
     outcome = service.until(1)
     assert (outcome.tours, outcome.needs) == (0, ["the car cannot undock: it is stuck"])
     assert len(service.kept().periods) == 1
@@ -226,7 +219,7 @@ def test_reports_correct_the_estimate_and_teach_the_drain(tmp_path):
     service = Service(tmp_path, scenario)
     service.node("a").energy = 0.4
     service.field.consumption.drains["a"] = true = 0.08 / DAY
-    service.car.senses.reports = lambda: [("a", service.node("a").energy), ("stranger", 1.0)]
+    report_at_each_step(service, lambda: [("a", service.node("a").energy), ("stranger", 1.0)])
     service.until(4)
     estimate = service.kept().state.sensors["a"]
     assert (estimate.drain, estimate.held) == pytest.approx((true, 0.08), rel=0.06)
@@ -236,13 +229,9 @@ def test_a_charge_that_reports_have_told_of_is_not_added_again(service):
     service.scenario = small_network(sensor={"capacity": 5})
 
     def reports():
-        return (
-            [(key, service.node(key).energy) for key in "ab"]
-            if service.car.missions.doing()
-            else []
-        )
+        return service.world.network.energies().items() if service.field.running else []
 
-    service.car.senses.reports = reports
+    report_at_each_step(service, reports)
     service.until(1, horizon=1)
     assert service.kept().periods[0].charged == pytest.approx({"a": 0.25, "b": 0.25}, abs=0.04)
 
@@ -252,7 +241,7 @@ def test_a_clock_that_is_behind_stops_the_tours_until_it_is_set_or_vouched_for(s
     service.clock.now = lambda: service.field.date - 30 * DAY
     outcome = service.until(4, horizon=1)
     assert service.tour_periods() == [1, 2] and "the clock is before" in outcome.needs[0]
-    clear(service)
+    service.clear()
     service.until(6, horizon=1)
     assert service.tour_periods() == [1, 2, 3]
 
@@ -271,7 +260,7 @@ def test_editing_the_scenario_keeps_what_is_known_of_the_sensors_that_remain(ser
     before = service.kept().state.sensors["a"]
     edited = small_network({"new": (3, 3, {"residual": 0.1}), "a": (1.5, 0)}, {"period": 3600})
     with closing(store.Store(service.folder)) as kept:
-        Logbook(edited, kept, service.clock).save()
+        StateRepository(edited, kept, service.clock).save()
     sensors = service.kept().state.sensors
     assert list(sensors) == ["new", "a"] and (sensors["a"], sensors["new"].held) == (before, 0.1)
     assert before.held > 0.1
@@ -279,18 +268,142 @@ def test_editing_the_scenario_keeps_what_is_known_of_the_sensors_that_remain(ser
 
 def test_a_mission_that_a_person_starts_is_counted_too(service):
     service.until(1, horizon=1)
-    service.car.missions.run(service.scenario, 1000.0, lambda: False)
+    service.navigator.receive(service.scenario, 1000.0)
     assert service.until(2, horizon=1).tours == 2 and service.errors() == NEAR
     assert service.kept().state.sensors["a"].held > 0.2
 
 
-def test_a_full_disk_ends_the_tours_but_strands_no_car(service, monkeypatch):
-    def full(_store):
+def fill_the_disk(monkeypatch, *, journals=True, database=True):
+    def full_for_journals(_journal, _event):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def full_for_the_database(_store):
         raise InputError("the disk is full")
 
-    in_the_first_charge(service, lambda: monkeypatch.setattr(store.Store, "save", full))
-    outcome = service.until(3, horizon=1)
-    assert (outcome.tours, outcome.stranded) == (1, False) and "disk is full" in outcome.needs[0]
+    if journals:
+        monkeypatch.setattr(UnsyncedJournal, "append", full_for_journals)
+    if database:
+        monkeypatch.setattr(store.Store, "save", full_for_the_database)
+
+
+def count_goals(service):
+    receive, goals = service.navigator.receive, []
+    service.navigator.receive = lambda *goal: goals.append(goal) or receive(*goal)
+    return goals
+
+
+@pytest.mark.parametrize("journals", [False, True], ids=["database", "journals too"])
+def test_a_full_disk_ends_the_tours_but_strands_no_car(service, monkeypatch, journals):
+    service.in_the_first_charge(lambda: fill_the_disk(monkeypatch, journals=journals))
+    goals, outcome = count_goals(service), service.until(3, horizon=1)
+    assert (len(goals), outcome.stranded) == (1, False) and "disk is full" in outcome.needs[0]
+    assert service.field.charging["car"]
+
+
+def test_a_journal_that_cannot_be_written_is_reported_and_the_car_docks(service, monkeypatch):
+    service.in_the_first_charge(lambda: fill_the_disk(monkeypatch, database=False))
+    goals, outcome = count_goals(service), service.until(2, horizon=1)
+    assert len(goals) == 2 and service.field.charging["car"]  # one try in each period
+    assert "the journal cannot be written" in outcome.needs[0]
+    monkeypatch.undo()
+    assert service.until(3, horizon=1).needs == [] and service.tour_periods() == [1, 3]
+
+
+def test_a_clear_does_not_lift_a_later_cancel(service):
+    marks = []
+
+    def cancel_and_mark():
+        cancel(service)
+        marks.append((service.world.car.odometer, service.world.on_time()))
+
+    service.once(lambda: service.world.car.odometer > 0.3, service.clear)
+    service.in_the_first_charge(cancel_and_mark)
+    outcome = service.until(1)
+    assert marks == [(service.world.car.odometer, service.world.on_time())]
+    assert "the tour was cancelled" in outcome.needs[0]
+
+
+def test_a_cancel_outlasts_a_full_disk_and_a_restart_of_everything(service, monkeypatch):
+    def cancel_and_die():
+        fill_the_disk(monkeypatch)
+        cancel(service)
+        die()
+
+    service.in_the_first_charge(cancel_and_die)
+    with pytest.raises(Killed):
+        service.until(1)
+    monkeypatch.undo()
+    odometer, outcome = service.world.car.odometer, service.until(1)
+    assert service.world.car.odometer == odometer and "was cancelled" in outcome.needs[0]
+
+
+def test_a_goal_that_comes_late_does_not_undo_a_cancel(service):
+    goals = count_goals(service)
+    service.in_the_first_charge(lambda: cancel(service))
+    service.until(1)
+    odometer = service.world.car.odometer
+    service.navigator.receive(*goals[0])
+    service.until(2)
+    assert service.world.car.odometer == odometer
+
+
+def test_a_full_battery_that_is_too_small_makes_no_tour(service):
+    service.navigator.battery_level = lambda: BatteryLevel(1.0, 100.0)
+    outcome = service.until(1)
+    assert outcome.tours == 0 and "less than a tour's budget of 1000 J" in outcome.needs[0]
+
+
+def test_the_car_is_recalled_when_the_clock_jumps_past_the_hours(service):
+    def jump():
+        service.clock.now = lambda: service.field.date + 9 * 3600
+
+    service.in_the_first_charge(jump)
+    service.run_until(lambda state: state.tours, DispatcherSettings(horizon=3))
+    (tour,) = service.kept().tours
+    assert "called back" in tour.message and sum(tour.given.values()) < 0.35
+
+
+def test_a_mission_keeps_the_hours_without_its_dispatcher(tmp_path):
+    scenario = small_network(service={"hours": "22:00-22:03"}, sensor={"capacity": 5})
+    scenario = replace(scenario, tasks=tuple(replace(t, threshold=50) for t in scenario.tasks))
+    service = Service(tmp_path, scenario)
+    receive = service.navigator.receive
+    service.navigator.recall = lambda: None
+    service.navigator.receive = lambda tour, seconds, *rest: receive(tour, seconds / 4, *rest)
+    service.until(1)
+    assert "called back" in service.kept().tours[0].message
+
+
+def test_no_tour_starts_that_the_store_does_not_know_of(service, monkeypatch):
+    service.car.dock.leave = lambda: pytest.fail("the car has undocked")
+    save = store.Store.save
+
+    def full_from_the_tours_start(kept):
+        if kept.state.cars["car"].tours_made:
+            raise InputError("the disk is full")
+        save(kept)
+
+    monkeypatch.setattr(store.Store, "save", full_from_the_tours_start)
+    assert service.until(1).tours == 0
+
+
+def test_a_stop_cancels_a_docking(service):
+    def press():
+        if service.car.dock.manoeuvre:
+            service.navigator.set_emergency_stop(True)
+        return []
+
+    service.car.dock.leave = lambda: pytest.fail("the undocking went on")
+    report_at_each_step(service, press)
+    assert "emergency stop" in service.until(1).needs[0]
+
+
+def test_journals_that_are_written_elsewhere_are_reported(service, tmp_path):
+    service.navigator.folder = service.navigator._copies = tmp_path / "elsewhere"
+    service.navigator.restart()
+    outcome = service.until(2)
+    assert (outcome.tours, outcome.stranded) == (1, False)
+    assert "is that the navigator's journal_dir" in outcome.needs[0]
 
 
 def test_the_folder_does_not_grow(tmp_path, monkeypatch):

@@ -7,10 +7,9 @@ from support.fleets import CORRIDOR, Fleet, depots
 from support.scenarios import yard
 from support.services import Service, small_network
 
-from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.service import store
-from ctmc_ros.service.logbook import Logbook
+from ctmc_ros.service.repository import StateRepository
 from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.single_mission import SingleMissionPlanner
 from ctmc_ros.service.state import ServiceState
@@ -88,13 +87,13 @@ def test_a_car_that_is_heard_again_has_its_charges_counted_once(tmp_path):
     """Half of a capacity is wanted, so a second count would not be cut off by it."""
     scenario = small_network(PLACES, sensor={"capacity": 5, "drain": 0}, fleet=CARS)
     service = Service(tmp_path, scenario)
-    missions, step, cut = service.cars["a"].missions, service.field.step, []
+    missions, step, cut = service.cars["a"].navigator, service.field.step, []
 
     def disturbed():
         step()
         if not cut and max(service.node(key).energy for key in ("a1", "a2")) > 0.1:
             cut.append(missions.cut_link())
-        if cut and service.field.outcome.tours == 2 and service.field.running:
+        if cut and service.field.outcome.tours == 3:
             missions.restore()
 
     service.field.step = disturbed
@@ -155,11 +154,7 @@ def test_a_car_that_is_missing_at_the_start_is_done_without(tmp_path):
 
 
 def test_one_emergency_stop_brings_the_other_cars_home_and_holds_all(fleet):
-    def press():
-        fleet.missions("a").requests.cancel = Reason.EMERGENCY_STOP
-        fleet.begun.cars["a"].senses.emergency_stop = lambda: True
-
-    in_its_first_charge(fleet, press)
+    in_its_first_charge(fleet, lambda: fleet.missions("a").set_emergency_stop(True))
     summary = fleet.run()
     assert "emergency stop of a" in summary.message and len(summary.charged) <= 2
     assert [car.returned for car in summary.cars.values()] == [False, True]
@@ -192,7 +187,7 @@ def test_a_second_car_joins_a_service_that_has_run(tmp_path):
     service.until(1)
     before = service.kept()
     with closing(store.Store(tmp_path)) as kept:
-        Logbook(small_network(PLACES, fleet=CARS), kept, service.clock).save()
+        StateRepository(small_network(PLACES, fleet=CARS), kept, service.clock).save()
     after = service.kept()
     assert list(after.state.cars) == ["a", "b"]
     assert (after.state.sensors, after.tours) == (before.state.sensors, before.tours)

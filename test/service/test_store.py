@@ -45,7 +45,7 @@ def test_a_folder_takes_one_dispatcher(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("script", "complaint"),
     [
-        ("PRAGMA user_version=3", "format 3 is newer"),
+        ("PRAGMA user_version=4", "format 4 is newer"),
         ("CREATE TABLE other (x)", "other program's"),
         (None, "not a database"),
     ],

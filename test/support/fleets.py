@@ -40,7 +40,7 @@ class Fleet(FleetSimulation):
         self._hooks.append((condition, action))
 
     def missions(self, car):
-        return self.begun.cars[car].missions
+        return self.begun.cars[car].navigator
 
     def holds(self, sensor_id):
         return self.field.network.energies()[sensor_id]

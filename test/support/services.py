@@ -6,6 +6,7 @@ from support.scenarios import yard
 from support.schedules import DAY
 
 from ctmc_ros.service import store
+from ctmc_ros.service.events import Cleared
 from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.sim.conditions import IDEAL
 from ctmc_ros.sim.service import ServiceSimulation
@@ -31,7 +32,39 @@ class Service(ServiceSimulation):
     def __init__(self, folder, scenario=None, conditions=IDEAL, **more):
         scenario = scenario or small_network()
         super().__init__(scenario, Site(scenario), folder, conditions, **more)
-        self.world, self.car = self.field.worlds[0], self.cars[scenario.cars[0].id]
+        self.car = self.cars[scenario.cars[0].id]
+        self.world, self.navigator = self.car.world, self.car.navigator
+        self._to_clear = False
+
+    def clear(self):
+        """Calls service/clear, at once if the dispatcher runs and else when it next starts."""
+        if self.field.running:
+            self.station.receive(Cleared())
+        else:
+            self._to_clear = True
+
+    def start_dispatcher(self, *arguments):
+        started = super().start_dispatcher(*arguments)
+        if self._to_clear:
+            self._to_clear = False
+            self.station.receive(Cleared())
+        return started
+
+    def once(self, condition, action):
+        """Does something after the first step of a mission at which the condition holds."""
+        step, done = self.field.step, []
+
+        def stepping():
+            step()
+            if not done and condition():
+                done.append(True)
+                action()
+
+        self.field.step = stepping
+
+    def in_the_first_charge(self, action):
+        """Does something when the first sensor has about half of its charge."""
+        self.once(lambda: max(self.world.network.energies().values()) > 0.25, action)
 
     def until(self, periods, **settings):
         """Each call starts a new dispatcher on the same store."""

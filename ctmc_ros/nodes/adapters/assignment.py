@@ -1,29 +1,25 @@
 """One tour's sensors, tasks and budget, as a RunMission goal hands them to the navigator."""
 
 import math
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from ctmc_ros.mission.journal import newest_journal
-from ctmc_ros.mission.state import MissionState, restore
+from ctmc_ros.mission.resuming import ONE_TOUR
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.model.files.writing import scenario_to_data
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.adapters.goals import task_data
 
-_MARK = ", one tour"  # ends the name of a scenario that a goal has changed
 _SAME_PLACE = 1e-3  # m
 
 
 def assigned_scenario(goal: Any, loaded: Scenario) -> Scenario:
-    """Sensors that the goal leaves out serve no task, so they are only in the way."""
+    """Gives the goal's scenario. Sensors that it leaves out are only obstacles."""
     if not (goal.sensors or goal.tasks) and goal.budget < 0:
         return loaded
     if goal.resume:
         raise InputError("resume: takes no sensors, tasks or budget, as the journal has them")
-    data = scenario_to_data(loaded) | {"name": loaded.name + _MARK}
+    data = scenario_to_data(loaded) | {"name": loaded.name + ONE_TOUR}
     if not goal.budget <= loaded.charger.budget:
         raise InputError(
             f"budget: needs at most the scenario's {loaded.charger.budget:g} J, not {goal.budget:g}"
@@ -46,19 +42,6 @@ def assigned_scenario(goal: Any, loaded: Scenario) -> Scenario:
     return scenario_from_data(data)
 
 
-def resumable_mission(folder: Path, loaded: Scenario) -> tuple[Path, MissionState] | None:
-    """The newest journal, if it can go on, and is of this scenario or of one tour in it."""
-    path = newest_journal(folder)
-    # A crash within the first line leaves nothing to resume, and nothing spent.
-    if path is None or b"\n" not in path.read_bytes():
-        return None
-    state = restore(path)[0]
-    ours = state.scenario == loaded or (
-        state.scenario.name == loaded.name + _MARK and _ground(state.scenario) == _ground(loaded)
-    )
-    return (path, state) if ours and not state.finished else None
-
-
 def _check_sensor(where: str, sensor: Any, loaded: Scenario, earlier: set[str]) -> None:
     """The transmitter and the bridge go by the scenario, so a goal cannot add or move a sensor."""
     known = loaded.sensor_by_id.get(sensor.id)
@@ -72,10 +55,3 @@ def _check_sensor(where: str, sensor: Any, loaded: Scenario, earlier: set[str]) 
             f"{where}.position: the navigator's scenario has {sensor.id!r} at "
             f"({known.x:g}, {known.y:g})"
         )
-
-
-def _ground(scenario: Scenario) -> Scenario:
-    """Without all that a goal can change."""
-    sensors = tuple(replace(sensor, capacity=0.0, residual=0.0) for sensor in scenario.sensors)
-    charger = replace(scenario.charger, budget=0.0)
-    return replace(scenario, name="", charger=charger, sensors=sensors, tasks=())

@@ -1,7 +1,7 @@
-"""The dispatcher's `Dock`: Nav2's docking server, a Create 3's actions, or plain arrival."""
+"""How a car docks: by Nav2's docking server, a Create 3's actions, or plain arrival."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient
@@ -10,7 +10,8 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.calls import ActionCall
 from ctmc_ros.nodes.common.waiting import wait
-from ctmc_ros.service.protocols import Dock, Tick
+
+Interrupted = Callable[[], bool]
 
 _ACCEPTANCE, _CANCELLING = 10.0, 3.0  # s
 _NAV2_FAULTS = {
@@ -24,18 +25,19 @@ _NAV2_FAULTS = {
 }
 
 
-class Arrival:
-    """The depot itself charges the car, or a person does."""
+class DockActions(NamedTuple):
+    """Each call blocks until it ends or its argument is true, and gives its fault, if any."""
 
-    def leave(self, tick: Tick) -> str:
-        return ""
+    leave: Callable[[Interrupted], str]
+    enter: Callable[[Interrupted], str]
 
-    def enter(self, tick: Tick) -> str:
-        return ""
+
+# The depot itself charges the car, or a person plugs it in.
+_ARRIVAL = DockActions(lambda _interrupted: "", lambda _interrupted: "")
 
 
 class Manoeuvre:
-    """One action. `fault(result, succeeded)` says what went wrong, or nothing."""
+    """Calls one action. `fault(result, succeeded)` says what went wrong, or is empty."""
 
     def __init__(
         self,
@@ -49,34 +51,25 @@ class Manoeuvre:
         self._node, self._name, self._goal, self._fault = node, name, goal, fault
         self._client, self._patience = ActionClient(node, action, name), patience
 
-    def __call__(self, tick: Tick) -> str:
-        if not wait(self._client.server_is_ready, min(self._patience, 30.0), tick):
+    def __call__(self, interrupted: Interrupted) -> str:
+        if not wait(self._client.server_is_ready, min(self._patience, 30.0), interrupted):
             return f"nothing serves {self._name}"
         if self._node.count_publishers(f"{self._name}/_action/status") > 1:
             return f"two nodes serve {self._name}"
         call = ActionCall(self._node, self._client, self._goal)
-        if wait(lambda: call.accepted is not None, _ACCEPTANCE, tick) and not call.accepted:
+        if wait(lambda: call.accepted is not None, _ACCEPTANCE, interrupted) and not call.accepted:
             return f"{self._name} refuses the goal"
-        if not (call.accepted and wait(lambda: call.answer is not None, self._patience, tick)):
+        if not (
+            call.accepted and wait(lambda: call.answer is not None, self._patience, interrupted)
+        ):
             call.cancel()
             wait(lambda: call.answer is not None, _CANCELLING, lambda: False)
             return f"{self._name} did not finish"
         return self._fault(call.answer.result, call.answer.status == GoalStatus.STATUS_SUCCEEDED)
 
 
-class ActionDock:
-    def __init__(self, leave: Manoeuvre, enter: Manoeuvre) -> None:
-        self._leave, self._enter = leave, enter
-
-    def leave(self, tick: Tick) -> str:
-        return self._leave(tick)
-
-    def enter(self, tick: Tick) -> str:
-        return self._enter(tick)
-
-
-def make_docks(node: BaseNode, prefixes: Sequence[str]) -> list[Dock]:
-    """One for each car, given what begins the names of its actions."""
+def make_docks(node: BaseNode, prefixes: Sequence[str]) -> list[DockActions]:
+    """Makes a dock for each car, given the prefix of its actions' names."""
     dock_id = node.setting("dock_id", "", "The dock's name in the database of Nav2's server")
     dock_type = node.setting("dock_type", "", "Its plugin's name, if that server has several")
     kind = node.setting("docking", "", "nav2, create3 or arrival; default: nav2 with a dock_id")
@@ -92,10 +85,12 @@ def make_docks(node: BaseNode, prefixes: Sequence[str]) -> list[Dock]:
         raise InputError(f"docking {kind} needs {needed} ({error})") from None
     if kind != "arrival":
         raise InputError(f"parameter docking needs nav2, create3 or arrival, not {kind!r}")
-    return [Arrival() for _ in prefixes]
+    return [_ARRIVAL] * len(prefixes)
 
 
-def _nav2_dock(node: BaseNode, prefix: str, dock_id: str, dock_type: str, patience: float) -> Dock:
+def _nav2_dock(
+    node: BaseNode, prefix: str, dock_id: str, dock_type: str, patience: float
+) -> DockActions:
     if not dock_id:
         raise InputError("docking nav2 needs the parameter dock_id")
     from nav2_msgs.action import DockRobot, UndockRobot
@@ -112,15 +107,14 @@ def _nav2_dock(node: BaseNode, prefix: str, dock_id: str, dock_type: str, patien
 
     leaving = UndockRobot.Goal(dock_type=dock_type, max_undocking_time=patience)
     entering = DockRobot.Goal(dock_id=dock_id, max_staging_time=patience)
-    return ActionDock(
+    return DockActions(
         Manoeuvre(node, UndockRobot, f"{prefix}undock_robot", leaving, not_left, patience),
         Manoeuvre(node, DockRobot, f"{prefix}dock_robot", entering, fault, patience),
     )
 
 
-def _create3_dock(node: BaseNode, prefix: str, patience: float) -> Dock:
-    from irobot_create_msgs.action import Dock as DockAction
-    from irobot_create_msgs.action import Undock
+def _create3_dock(node: BaseNode, prefix: str, patience: float) -> DockActions:
+    from irobot_create_msgs.action import Dock, Undock
 
     def not_left(result: Any, succeeded: bool) -> str:
         return "" if succeeded and not result.is_docked else "it is still on the dock"
@@ -128,7 +122,7 @@ def _create3_dock(node: BaseNode, prefix: str, patience: float) -> Dock:
     def not_entered(result: Any, succeeded: bool) -> str:
         return "" if succeeded and result.is_docked else "it did not find the dock"
 
-    return ActionDock(
+    return DockActions(
         Manoeuvre(node, Undock, f"{prefix}undock", Undock.Goal(), not_left, patience),
-        Manoeuvre(node, DockAction, f"{prefix}dock", DockAction.Goal(), not_entered, patience),
+        Manoeuvre(node, Dock, f"{prefix}dock", Dock.Goal(), not_entered, patience),
     )

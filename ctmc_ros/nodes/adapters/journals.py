@@ -11,18 +11,14 @@ from typing import Any, BinaryIO
 
 from ctmc_ros.mission.journal import SUFFIX, journal_number, newest_journal
 from ctmc_ros.nodes.common.base import BaseNode
-from ctmc_ros.nodes.common.waiting import wait
 from ctmc_ros.service.store import KEPT_JOURNALS
 from ctmc_ros.srv import FetchJournal
-
-ON_BOARD = "on-board"  # has the cars' own folders; no car's namespace can be spelt so
 
 _NAME = re.compile(rf"\d{{4,9}}-[\w-]*{re.escape(SUFFIX)}", re.ASCII)
 _CHUNK, _CHECKED = 32_000, 1024  # bytes
 # Seconds of wall time.
 _PERIOD = 1.0
 _ANSWER = 2.0  # after which a request or its answer has been lost
-_PATIENCE = 5.0
 
 
 class JournalServer:
@@ -66,30 +62,17 @@ class JournalCopy:
         self._client = node.create_client(FetchJournal, f"{prefix}fetch_journal")
         self._pending: Any = None
         self._asked_at = self._wanted_at = -math.inf
-        self._outcome = (
-            -math.inf,
-            "",
-        )  # when the last round's last request was sent, and its fault
+        self.fault = ""  # why the last try to copy failed
         node.create_wall_timer(_PERIOD, self.refresh)
 
     def refresh(self) -> None:
-        """On the thread that spins the node."""
+        """Starts to fetch what the copy lacks. Call it on the thread that spins the node."""
         self._wanted_at = time.monotonic()
         if self._pending is not None and self._wanted_at - self._asked_at > _ANSWER:
             self._client.remove_pending_request(self._pending)
             self._pending = None
         if self._pending is None:
             self._ask()
-
-    def fetch(self) -> str:
-        """On any other. Empty once the copy has all that the car had written; else why not."""
-        if not self._client.service_is_ready():
-            return "nothing serves its journals"
-        began = time.monotonic()
-        self._node.call_soon(self.refresh)
-        if not wait(lambda: self._outcome[0] >= began, _PATIENCE, self._node.exiting.is_set, 0.005):
-            return "its journals do not arrive"
-        return self._outcome[1]
 
     def _ask(self) -> None:
         if not self._client.service_is_ready():
@@ -101,7 +84,7 @@ class JournalCopy:
                 with newest.open("rb") as file:
                     request.checksum = _checksum(file, request.offset)
         except OSError as error:
-            self._outcome = self._asked_at, f"the copy of its journals cannot be read: {error}"
+            self._note_fault(f"the copy of its journals cannot be read: {error}")
             return
         self._pending = self._client.call_async(request)
         self._pending.add_done_callback(self._on_reply)
@@ -113,13 +96,21 @@ class JournalCopy:
         fault = reply.fault and f"it cannot read its journals: {reply.fault}"
         if reply.data and not fault:
             fault = self._write(reply)
-        if fault or not reply.data:
-            self._outcome = self._asked_at, fault
+        self._note_fault(fault)
         if not fault and (reply.data or self._wanted_at > self._asked_at):
             self._ask()
 
+    def _note_fault(self, fault: str) -> None:
+        if fault and fault != self.fault:
+            self._node.get_logger().warning(f"{self._folder.name}: {fault}")
+        self.fault = fault
+
     def _write(self, reply: Any) -> str:
-        """Not synced, as that would hold up the traffic, and what is lost is fetched again."""
+        """Gives the fault, if any.
+
+        The file is not synced, as that would delay the traffic control, and what a power cut loses
+        is fetched again.
+        """
         if not _NAME.fullmatch(reply.name):
             return f"it calls a journal {reply.name!r}"
         try:

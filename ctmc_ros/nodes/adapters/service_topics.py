@@ -14,15 +14,15 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode, Health
 from ctmc_ros.nodes.common.conversions import allocation_to_msgs
 from ctmc_ros.report.html.service import write_service_page
-from ctmc_ros.service.logbook import Record
-from ctmc_ros.service.state import ServiceState
+from ctmc_ros.service.state import Activity, Phase, ServiceState
 from ctmc_ros.service.status import next_tour
+from ctmc_ros.service.store import Record
 
 _LAST_SECOND = 2**31 - 1  # that a message's time can hold
 
 
 class ServiceTopics:
-    """Whoever calls `on_save` or `publish` holds the logbook's lock."""
+    """Only the dispatcher's loop calls `on_save` and `publish`."""
 
     def __init__(self, node: BaseNode, state: ServiceState, folder: Path) -> None:
         self._logger, self._state, self._folder = node.get_logger(), state, folder
@@ -32,7 +32,7 @@ class ServiceTopics:
         self._states = node.create_publisher(msg.ServiceState, "service/state", LATCHED)
 
     def write_pages(self, goes_on: Callable[[], bool]) -> None:
-        """For a thread of its own."""
+        """Writes the page whenever it is due. It is slow, so it needs a thread of its own."""
         while goes_on() or self._page_due.is_set():
             if self._page_due.wait(0.2):
                 self._page_due.clear()
@@ -41,17 +41,17 @@ class ServiceTopics:
                 except (InputError, OSError) as error:
                     self._logger.warning(f"the page cannot be written: {error}")
 
-    def on_save(self, record: Record | None) -> None:
+    def on_save(self, records: list[Record]) -> None:
         state, needs, said = self._state, self._state.needs(), self.health[2].get("activity")
         for need in needs:
             if need not in self._told:
                 self._logger.warning(need)
         if state.activity != said:
             self._logger.info(f"period {state.period}: {state.activity}")
-        planning = any(car.activity == "planning" for car in state.cars.values())
-        held = bool(state.hold) or any(car.hold for car in state.cars.values())
-        idle = held or (state.phase == "docked" and not planning)
-        if record or (needs != self._told and len(state.cars) > 1):
+        planning = any(car.activity == Activity.PLANNING for car in state.cars.values())
+        stopped = bool(state.stop) or any(car.stop for car in state.cars.values())
+        idle = stopped or (state.phase is Phase.DOCKED and not planning)
+        if records or (needs != self._told and len(state.cars) > 1):
             self._page_due.set()  # a car that is lost may never let its fleet be idle
         elif idle and (needs, state.activity) != (self._told, said):
             self._page_due.set()
@@ -63,10 +63,8 @@ class ServiceTopics:
             "needs_a_person": "; ".join(needs) or "no",
         }
         summary = f"{state.activity}: {needs[0]}" if needs else state.activity
-        self.health, self._told = (
-            (DiagnosticStatus.ERROR if held else level, summary, details),
-            needs,
-        )
+        self.health = DiagnosticStatus.ERROR if stopped else level, summary, details
+        self._told = needs
         self.publish(0.0)
 
     def publish(self, idle_until: float) -> None:
@@ -77,7 +75,7 @@ class ServiceTopics:
                 header=Header(stamp=_stamp(state.time)),
                 period=state.period,
                 period_end=_stamp(state.period_end),
-                phase=state.phase,
+                phase=state.phase.value,
                 activity=state.activity,
                 next_tour=_stamp(state.next_tour),
                 idle_until=_stamp(idle_until),
@@ -89,7 +87,7 @@ class ServiceTopics:
                 drains=[float(each.drain) for each in estimates],
                 unspent=[float(each.allotted) for each in estimates],
                 car_ids=list(state.cars),
-                car_phases=[car.phase for car in state.cars.values()],
+                car_phases=[car.phase.value for car in state.cars.values()],
                 car_activities=[car.activity for car in state.cars.values()],
             )
         )

@@ -16,10 +16,12 @@ from ctmc_ros.nodes.common.conversions import pose_from_msg
 from ctmc_ros.nodes.common.fleet import prefixes
 from ctmc_ros.nodes.launching.processes import settings_of, simulated_system
 from ctmc_ros.service import store
+from ctmc_ros.service.state import Activity
 from ctmc_ros.sim.conditions import CONDITIONS, as_surveyed
 from ctmc_ros.sim.fleet_summary import CarTruth, FleetSummary, summarise_fleet
 from ctmc_ros.traffic.berths import with_berths
 
+_AT_REST = (Activity.DONE, Activity.STOPPED)
 _PLANNING_TIME = 1.0  # s for a car to order the stops that it has been given
 
 
@@ -32,7 +34,7 @@ def run_fleet_demo(
     conditions: str = "ideal",
     seed: int = 0,
 ) -> tuple[FleetSummary, Path]:
-    """The outcome and the store's folder. Raises RobotError if a node fails."""
+    """Gives the outcome and the store's folder. Raises RobotError if a node fails."""
     placed = with_berths(as_surveyed(scenario, CONDITIONS[conditions]))
     folder = store.new_folder(journal_dir, "mission")  # the dispatcher takes the newest
     with tempfile.TemporaryDirectory(prefix="ctmc_demo_") as name:
@@ -44,7 +46,7 @@ def run_fleet_demo(
             navigator["planning_time"] = _PLANNING_TIME
         system["dispatcher"] |= {"journal_dir": str(journal_dir.resolve()), "algorithm": algorithm}
         with running_nodes(system, scratch) as client:
-            doing: list[str] = ["starting"]
+            doing: list[str] = [Activity.STARTING]
 
             def on_state(state: ServiceState) -> None:
                 doing[:] = state.car_activities
@@ -56,13 +58,13 @@ def run_fleet_demo(
             for car, prefix in prefixes(placed).items():
                 kind, topic = RunMission.Impl.FeedbackMessage, "run_mission/_action/feedback"
                 client.node.create_subscription(kind, prefix + topic, partial(tell, car), 10)
-            client.spin_until(lambda: {*doing} <= {"done", "stopped"}, math.inf)
+            client.spin_until(lambda: all(each in _AT_REST for each in doing), math.inf)
             truth = client.fresh_truth()
     return fleet_outcome(placed, folder, truth), folder
 
 
 def fleet_outcome(placed: Scenario, folder: Path, truth: Any) -> FleetSummary:
-    """From the dispatcher's store and a `SimulatorTruth`."""
+    """Sums a mission up from the dispatcher's store and a `SimulatorTruth`."""
     cars = {car.id: CarTruth(pose_from_msg(car.pose), car.energy_drawn) for car in truth.cars}
     energies = {sensor.id: sensor.energy for sensor in truth.sensors}
     kept = store.read(folder)

@@ -13,6 +13,7 @@ from ctmc_ros.nodes.clients.demo import running_nodes, surveyed_file, under_cond
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.common.fleet import prefixes
 from ctmc_ros.nodes.launching.processes import Parameters, simulated_system
+from ctmc_ros.service.state import Activity
 
 _PLANNING_TIME = 2.0  # s
 
@@ -20,7 +21,7 @@ _PLANNING_TIME = 2.0  # s
 def service_system(
     source: str, scenario: Scenario, ports: Path, folder: Path, speed_up: float
 ) -> dict[str, Parameters]:
-    """As `simulated_system`, with the dispatcher."""
+    """Gives the parameters of the nodes of `simulated_system`, and of a dispatcher."""
     system = simulated_system(source, scenario, ports, folder, speed_up)
     system["simulator"]["service"] = True
     for prefix in prefixes(scenario).values():
@@ -42,7 +43,7 @@ def run_service_demo(
     policy: str,
     say: Callable[[str], None],
 ) -> Any:
-    """Until the last period has its allocation. Gives the simulator's truth at that time.
+    """Runs until the last period has its allocation, and gives the simulator's truth then.
 
     `world` has the simulator's `speed_up`, `conditions` and `seed`.
     """
@@ -59,12 +60,13 @@ def run_service_demo(
                 if (state.period, state.activity) != (latest[0].period, latest[0].activity):
                     say(f"period {state.period}: {state.activity}")
                 latest[0] = state
-                allotted.update([state.period] if state.allotted else [])
+                if state.allotted:
+                    allotted.add(state.period)
 
             client.node.create_subscription(ServiceState, "service/state", on_state, LATCHED)
             client.spin_until(
-                lambda: len(allotted) >= periods or latest[0].activity == "stopped", math.inf
+                lambda: len(allotted) >= periods or latest[0].activity == Activity.STOPPED, math.inf
             )
-            if latest[0].activity == "stopped":
+            if latest[0].activity == Activity.STOPPED:
                 raise RobotError("; ".join(latest[0].needs))
             return client.fresh_truth()

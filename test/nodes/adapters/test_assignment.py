@@ -7,10 +7,11 @@ from geometry_msgs.msg import Point
 from support.scenarios import THREE, yard
 
 from ctmc_ros.action import RunMission
+from ctmc_ros.mission.resuming import resumable_mission
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.writing import scenario_to_data
 from ctmc_ros.msg import Sensor, Task
-from ctmc_ros.nodes.adapters.assignment import assigned_scenario, resumable_mission
+from ctmc_ros.nodes.adapters.assignment import assigned_scenario
 
 YARD = yard(THREE, sensor={"node": 3})
 A = Sensor(id="a", capacity=0.5, residual=0.25)

@@ -1,6 +1,7 @@
 """A car's journals and the dispatcher's copy, over DDS."""
 
 import shutil
+import time
 
 import pytest
 from support.waiting import until
@@ -17,11 +18,26 @@ class Ends:
         self.car, self.base = peer.folder / "car", peer.folder / "base"
         self.car.mkdir()
         JournalServer(peer.node, self.car)
-        self.copy = JournalCopy(node, self.base, "")
-        until(lambda: not self.copy.fetch(), "the service")
+        self.copy, self._node, self.replies = JournalCopy(node, self.base, ""), node, []
+        on_reply = self.copy._on_reply
+
+        def noting(answer):
+            asked_at = self.copy._asked_at
+            on_reply(answer)
+            self.replies.append((asked_at, not answer.result().data))
+
+        self.copy._on_reply = noting
+        self.fetched()
+
+    def fault(self):
+        """Waits for a whole round of copying that begins after now."""
+        began = time.monotonic()
+        self._node.call_soon(self.copy.refresh)
+        until(lambda: any(at >= began and (end or self.copy.fault) for at, end in self.replies))
+        return self.copy.fault
 
     def fetched(self):
-        assert self.copy.fetch() == ""
+        assert self.fault() == ""
         return {path.name: path.read_bytes() for path in self.base.glob("*")}
 
     def append(self, name, data):
@@ -68,7 +84,7 @@ def test_a_car_keeps_only_the_last_of_those_fetched_and_numbers_on_with_a_new_di
     count = KEPT_JOURNALS + 5
     for number in range(1, count + 1):
         ends.append(f"{number:04d}-a.jsonl", b"%d\n" % number)
-        until(lambda: not ends.copy.fetch())
+        ends.fetched()
     assert len(ends.fetched()) == count
     assert sorted(path.name for path in ends.car.glob("*"))[0] == "0006-a.jsonl"
     ends.car.rename(ends.car.with_name("old disk"))
@@ -82,9 +98,9 @@ def test_a_car_keeps_only_the_last_of_those_fetched_and_numbers_on_with_a_new_di
 def test_faults_are_named_and_pass(ends):
     ends.base.write_text("a file where the folder belongs")
     ends.append("0001-a.jsonl", LINES)
-    assert "cannot be written" in ends.copy.fetch()
+    assert "cannot be written" in ends.fault()
     ends.base.unlink()
     (ends.car / "0002-b.jsonl").mkdir()
-    assert "cannot read its journals" in ends.copy.fetch()
+    assert "cannot read its journals" in ends.fault()
     shutil.rmtree(ends.car / "0002-b.jsonl")
     assert ends.fetched() == {"0001-a.jsonl": LINES}

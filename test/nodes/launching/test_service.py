@@ -172,7 +172,7 @@ def test_the_unit_makes_a_tour_restarts_its_nodes_and_stops_in_mid_charge(peer):
         seen = len(service.truths)
         until(lambda: len(service.truths) > seen + 1)
         assert not service.truths[-1].transmitting
-    assert not store.read(service.journals).state.hold
+    assert not store.read(service.journals).state.stop
     assert not [*(peer.folder / "run").glob("python*.log")]
 
 

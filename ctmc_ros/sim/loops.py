@@ -9,8 +9,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+_NEXT_STEP = -math.inf
 
-class Time(Protocol):
+
+class SimulatedTime(Protocol):
     @property
     def date(self) -> float: ...
 
@@ -19,39 +21,40 @@ class Time(Protocol):
     def skip(self, seconds: float) -> None: ...
 
 
-class _Over(BaseException):
+class _Finished(BaseException):
     """Unwinds a loop once another has ended."""
 
 
 @dataclass(eq=False)
 class _Loop:
-    gate: threading.Lock = field(default_factory=threading.Lock)
-    wakes: float = -math.inf  # at this date; minus infinity after the next step
+    gate: threading.Lock = field(default_factory=threading.Lock)  # locked while it must wait
+    wakes: float = _NEXT_STEP  # the date at which it runs again
+    alarm: Callable[[], object] | None = None  # wakes it earlier by becoming true
 
 
-class Turns:
+class CooperativeLoops:
     """Time goes in steps while any loop asks for steps, and leaps while all are asleep."""
 
-    def __init__(self, time: Time) -> None:
-        self._time, self._over = time, False
+    def __init__(self, time: SimulatedTime) -> None:
+        self._time, self._finished = time, False
         self._reset(1)
 
     def run(self, jobs: Sequence[Callable[[], None]]) -> None:
-        """Until one of them ends. The first runs in the caller's thread."""
+        """Runs the jobs until one of them ends. The first runs in the caller's thread."""
         self._reset(len(jobs))
         errors: list[BaseException] = []
 
         def work(loop: _Loop, job: Callable[[], None]) -> None:
             loop.gate.acquire()
-            if self._over:
+            if self._finished:
                 return
             try:
                 job()
-            except _Over:
+            except _Finished:
                 return
             except BaseException as error:
                 errors.append(error)
-            self._over = True
+            self._finished = True
             _open(self._loops[0])
 
         threads = {
@@ -63,10 +66,10 @@ class Turns:
         try:
             for thread in threads.values():
                 thread.start()
-            with contextlib.suppress(_Over):
+            with contextlib.suppress(_Finished):
                 jobs[0]()
         finally:
-            self._over = True
+            self._finished = True
             for loop, thread in threads.items():
                 _open(loop)
                 thread.join()
@@ -75,31 +78,40 @@ class Turns:
             raise errors[0]
 
     def wait_for_a_step(self) -> None:
-        self._pass(-math.inf)
+        self._hand_over(_NEXT_STEP, None)
 
-    def sleep(self, seconds: float) -> None:
-        self._pass(self._time.date + seconds)
+    def sleep(self, seconds: float, alarm: Callable[[], object] | None = None) -> None:
+        self._hand_over(self._time.date + seconds, alarm)
 
     def _reset(self, count: int) -> None:
         self._loops = [_Loop() for _ in range(count)]
         for loop in self._loops:
             loop.gate.acquire()
-        self._current, self._due, self._over = self._loops[0], deque(self._loops[1:]), False
+        self._current, self._due, self._finished = self._loops[0], deque(self._loops[1:]), False
 
-    def _pass(self, wakes: float) -> None:
-        own, time = self._current, self._time
-        own.wakes = wakes
-        if not self._due and not self._over:
-            first = min(loop.wakes for loop in self._loops)
-            time.step() if first == -math.inf else time.skip(max(first - time.date, 0.0))
-            now = max(time.date, first)
-            self._due.extend(loop for loop in self._loops if loop.wakes <= now)
-        if not self._over and (following := self._due.popleft()) is not own:
+    def _hand_over(self, wakes: float, alarm: Callable[[], object] | None) -> None:
+        """Lets the other loops run, and time pass, until the calling loop is due again."""
+        own = self._current
+        own.wakes, own.alarm = wakes, alarm
+        if not self._due and not self._finished:
+            self._due.extend(loop for loop in self._loops if loop.alarm and loop.alarm())
+            if not self._due:
+                self._let_time_pass()
+        if not self._finished and (following := self._due.popleft()) is not own:
             self._current = following
             _open(following)
             own.gate.acquire()
-        if self._over:
-            raise _Over
+        if self._finished:
+            raise _Finished
+
+    def _let_time_pass(self) -> None:
+        time, first = self._time, min(loop.wakes for loop in self._loops)
+        if first == _NEXT_STEP:
+            time.step()
+        else:
+            time.skip(max(first - time.date, 0.0))
+        now = max(time.date, first)
+        self._due.extend(loop for loop in self._loops if loop.wakes <= now)
 
 
 def _open(loop: _Loop) -> None:

@@ -1,0 +1,45 @@
+"""Finds the journals in a folder, and the mission that can go on after a cancel or a crash."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from ctmc_ros.mission.journal import SUFFIX, journal_number
+from ctmc_ros.mission.state import MissionState, restore
+from ctmc_ros.model.scenario import Scenario
+
+# Ends the name of a scenario whose sensors, tasks or budget a goal has changed.
+ONE_TOUR = ", one tour"
+
+
+def written_journals(folder: Path, after: int = 0) -> Iterator[Path]:
+    """Gives the journals numbered above `after`, the newest first.
+
+    A crash or a full disk within the first line leaves a file that tells of nothing, and such
+    files are passed over.
+    """
+    later = [path for path in folder.glob(f"*{SUFFIX}") if journal_number(path) > after]
+    for path in sorted(later, key=journal_number, reverse=True):
+        with path.open("rb") as file:
+            if file.readline().endswith(b"\n"):
+                yield path
+
+
+def resumable_mission(folder: Path, loaded: Scenario) -> tuple[Path, MissionState] | None:
+    """Gives the newest journal if it is unfinished, and of this scenario or of one tour in it."""
+    path = next(written_journals(folder), None)
+    if path is None:
+        return None
+    state = restore(path)[0]
+    is_a_tour = state.scenario.name == loaded.name + ONE_TOUR
+    matches = state.scenario == loaded or (
+        is_a_tour and _without_goal(state.scenario) == _without_goal(loaded)
+    )
+    return (path, state) if matches and not state.finished else None
+
+
+def _without_goal(scenario: Scenario) -> Scenario:
+    """Blanks out all that a goal can change."""
+    sensors = tuple(replace(sensor, capacity=0.0, residual=0.0) for sensor in scenario.sensors)
+    charger = replace(scenario.charger, budget=0.0)
+    return replace(scenario, name="", charger=charger, sensors=sensors, tasks=())

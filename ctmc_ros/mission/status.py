@@ -1,0 +1,50 @@
+"""What a navigator reports of itself. Each report is complete, so any of them may be lost."""
+
+from dataclasses import dataclass
+
+from ctmc_ros.mission.reasons import Reason
+
+# A goal that answers a status expires after so many further ones, which come about once a second.
+_GOAL_LIFE = 10
+# Numbers that lie further apart than this are from different runs of the navigator.
+_SAME_RUN = 2**20
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a goal ended."""
+
+    id: int
+    outcome: str  # completed, recalled, cancelled or failed
+    reason: Reason
+    message: str
+    returned: bool = False  # the car is at its depot
+    charged: int = 0  # sensors
+
+
+@dataclass(frozen=True)
+class NavigatorStatus:
+    number: int  # counts the statuses, from a random start in each run of the navigator
+    changed: int  # the number at which a goal last began or ended, or a cancel came
+    busy: bool = False  # it has taken a goal
+    dispatched: bool = False  # that goal is a dispatcher's, and not a person's
+    phase: str = ""  # of the running mission; empty until that has started
+    sensor_id: str = ""
+    ending: Ending | None = None  # the last one of this run
+    cancel_id: str = ""  # of the last cancel or emergency stop; it outlasts a restart
+    cancel_reason: Reason | None = None
+    # These describe the newest journal while no goal is taken.
+    journal: str = ""  # its file name
+    journal_size: int = 0  # bytes of whole lines
+    resumable: bool = False
+
+    def accepts(self, answered: int) -> bool:
+        """Whether the navigator would take a goal that answers the status of this number.
+
+        It takes only a goal whose sender knew the present state. So a late or repeated goal can
+        neither start a tour twice nor undo a cancel.
+        """
+        return max(self.changed, self.number - _GOAL_LIFE) <= answered <= self.number
+
+    def is_older_than(self, other: "NavigatorStatus") -> bool:
+        return 0 < other.number - self.number < _SAME_RUN
