@@ -12,7 +12,7 @@ from ctmc_ros.model.files.schema import SCHEMA_FILE
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.site.review import review
 from ctmc_ros.site.site import Site
-from ctmc_ros.traffic.berths import barring_depots, moved_in_words, with_berths
+from ctmc_ros.traffic.berths import barring_depots, check_fleet_size, moved_in_words, with_berths
 
 _MOST_LISTED = 5  # ids in one warning
 
@@ -50,6 +50,7 @@ def _depot_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
     if scenario.distances is not None:  # such a scenario is for planning only
         return
     try:
+        check_fleet_size(scenario)
         placed = with_berths(scenario)
     except InputError as error:
         yield Finding(("fleet",), str(error).removeprefix("fleet: "))

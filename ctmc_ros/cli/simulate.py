@@ -23,7 +23,7 @@ from ctmc_ros.sim.fleet_summary import FleetSummary
 from ctmc_ros.sim.simulation import Simulation
 from ctmc_ros.sim.summary import Summary
 from ctmc_ros.site.progress import OnProgress, supervised
-from ctmc_ros.traffic.berths import moved_in_words, with_berths
+from ctmc_ros.traffic.berths import check_fleet_size, moved_in_words, with_berths
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     conditions, stated = CONDITIONS[args.conditions], load_scenario(args.scenario)
+    check_fleet_size(stated)
     if args.gauge:
         conditions = replace(conditions, gauges=(args.gauge,))
     scenario = as_surveyed(stated, conditions)

@@ -36,7 +36,7 @@ from ctmc_ros.service.single_mission import without_periods
 from ctmc_ros.service.traffic import restored_traffic_control
 from ctmc_ros.site.fleet import first_site
 from ctmc_ros.site.progress import StoppedError, supervised
-from ctmc_ros.traffic.berths import moved_in_words, with_berths
+from ctmc_ros.traffic.berths import check_fleet_size, moved_in_words, with_berths
 from ctmc_ros.traffic.control import TrafficControl
 
 _DISCOVERY = 3.0  # s in which a latched emergency stop and a running mission are heard of
@@ -54,10 +54,12 @@ class DispatcherNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("dispatcher")
         stated = self.scenario_setting()
+        mode = self.setting("mode", "service", "service, once for one joint mission, or traffic")
+        if mode != "traffic":
+            check_fleet_size(stated)
         scenario, several = with_berths(stated), len(stated.cars) > 1
         if moved := moved_in_words(stated, scenario):
             self.get_logger().info(moved)
-        mode = self.setting("mode", "service", "service, once for one joint mission, or traffic")
         if mode not in ("service", "once", "traffic"):
             raise InputError(f"parameter mode needs service, once or traffic, not {mode!r}")
         if mode != "service" and not several:

@@ -1,5 +1,7 @@
 """Searches of the roadmap with extra keep-out discs, such as parked cars or a failed leg's spot."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_matrix, triu
 from scipy.sparse.csgraph import connected_components, dijkstra
@@ -13,15 +15,21 @@ from ctmc_ros.site.roadmap import Links, Roadmap
 _NEIGHBOURS = 40  # an added waypoint is joined to so many others; all pairs would grow too fast
 
 
-def detour(roadmap: Roadmap, space: FreeSpace, ends: Floats, avoid: Discs) -> Floats | None:
+def detour(
+    roadmap: Roadmap,
+    space: FreeSpace,
+    links_of: Callable[[Floats], Links],
+    ends: Floats,
+    avoid: Discs,
+) -> Floats | None:
     """Returns the corners of the cheapest path between two ends, or None if there is no path.
 
     The search adds the ends and a polygon round each disc to the roadmap.
     """
     around = avoid.polygons()
-    added = np.vstack([ends, around[space.holds(around)]])
+    added = np.vstack([ends, around[space.holds(around) & (avoid.slack(around) >= 0)]])
     points, size = np.vstack([roadmap.points, added]), len(roadmap.points)
-    firsts, seconds, costs = _edges(roadmap, roadmap.links(added))
+    firsts, seconds, costs = _edges(roadmap, links_of(added))
     a, b = _pairs_to_join(added)
     firsts, seconds = np.append(firsts, size + a), np.append(seconds, size + b)
     costs = np.append(costs, space.costs(added[a], added[b]) + 1e-9)

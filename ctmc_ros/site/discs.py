@@ -88,11 +88,14 @@ class Discs:
 
     def _candidates(self, starts: Floats, offsets: Floats, lengths: Floats) -> tuple[Ints, Ints]:
         if len(starts) * len(self) <= self._dense_pairs:
-            normals = offsets[:, ::-1] * (-1, 1) / lengths[:, None]
-            off_line = normals @ self.centres.T
-            off_line -= (normals * starts).sum(axis=1)[:, None]
-            near = np.flatnonzero(np.abs(off_line, out=off_line) < self._widest + _ROUNDING)
-            return np.divmod(near, max(len(self), 1))
+            # The discs whose centres lie in a box round the segment.
+            ahead, middles = offsets / lengths[:, None], starts + offsets / 2
+            near = np.ones((len(starts), len(self)), dtype=bool)
+            for axis, half in ((ahead, lengths[:, None] / 2), (ahead[:, ::-1] * (-1, 1), 0.0)):
+                apart = axis @ self.centres.T
+                apart -= (axis * middles).sum(axis=1)[:, None]
+                near &= np.abs(apart, out=apart) < half + self._widest + _ROUNDING
+            return np.divmod(np.flatnonzero(near), max(len(self), 1))
         pieces = np.ceil(lengths / (2 * self._spacing)).clip(1, 64).astype(np.intp)
         owner = np.repeat(np.arange(len(starts)), pieces)
         shares = (np.arange(len(owner)) - (pieces.cumsum() - pieces)[owner] + 0.5) / pieces[owner]

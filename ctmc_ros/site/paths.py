@@ -73,7 +73,9 @@ class PathFinder:
     def way(self, start: Floats, end: Floats, avoid: Discs | None = None) -> Floats | None:
         """The corners from start to end, both included."""
         if avoid is not None:
-            corners = detour(self.roadmap, self._space, np.array([start, end]), avoid)
+            corners = detour(
+                self.roadmap, self._space, self._links_of, np.array([start, end]), avoid
+            )
             line_costs = partial(self._space.costs, avoid=avoid)
             return None if corners is None else straightened(corners, line_costs)
         # One direction serves for both, so that there and back are equally long. A search runs

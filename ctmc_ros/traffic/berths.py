@@ -1,50 +1,91 @@
-"""Cars may share a depot on paper, but each needs a place of its own to stand."""
+"""Where a fleet's cars park, and whose paths they bar there.
+
+Cars may share a depot in a scenario, but each needs a parking place of its own: its berth.
+"""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import chain, product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, bearing, distance, path_length
+from ctmc_ros.model.problem import check_kinds, check_size
 from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.model.stop import stop_rules
 from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.discs import Discs, ring
+from ctmc_ros.site.fleet import first_site
+from ctmc_ros.site.progress import batches
 from ctmc_ros.site.site import Site
+from ctmc_ros.traffic.geometry import gaps
 from ctmc_ros.traffic.passing import hinders, way_round
 from ctmc_ros.traffic.reservations import Reservation, clearance_for
 
-_PARKING_ERROR = 0.07  # m for each car
-_RANGES = np.array([1.02, 1.3, 1.6, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0])  # times the least spacing
-_BY_A_SENSOR = 1.0  # m of driving that it is worth to leave a sensor's surroundings free
-_FAIR_DETOUR, _NO_WAY = 1.0, 1e6  # m
-_TRIED = 40
-_PROBES = 6  # stops to which every car should have a short way while the others are parked
+_PARKING_ERROR = 0.07  # m by which a car may miss its depot
+# Candidate berths lie on rings round the depot, at these multiples of the least spacing.
+_RINGS = np.array([1.02, 1.3, 1.6, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0])
+_NEIGHBOURHOOD = 10  # least spacings from the depot, within which other cars are considered
+_SECTORS = 6  # round the depot; a berth is judged by the paths to the furthest stop in each
+
+# Costs, in metres of driving.
+_NEAR_A_SENSOR = 1.0  # for a berth that takes room from a sensor's stops
+_ON_A_PATH = 0.5  # for each path that a berth in a crowd lies on
+_FREE_DETOUR = 1.0  # a path may grow by this much at no cost
+_NO_PATH = 1e6
+
+# Judging a berth takes path searches. Beside a crowd of cars every berth causes some detour, so
+# only the few most promising are judged, unless they shut a car in, and only the paths that they
+# lie on are searched again.
+_CROWD = 3
+_MOST_JUDGED, _JUDGED_IN_A_CROWD = 40, 3
+
+
+class _Detour(NamedTuple):
+    """A car's path to a stop while the other cars are parked."""
+
+    path: list[Pose] | None
+    cost: float  # m beyond the direct path and `_FREE_DETOUR`
+
+
+_Leg = tuple[Car, Pose]  # from the car's depot to a stop
+_Detours = dict[_Leg, _Detour]
+
+
+def check_fleet_size(scenario: Scenario) -> None:
+    """Refuses at once a scenario that would be too large to plan once each car has its berth."""
+    check_size(len(scenario.sensors), len(scenario.tasks))
+    # No two cars then share a depot, so each is a kind of its own.
+    check_kinds(len(scenario.cars), len(scenario.sensors))
 
 
 def with_berths(scenario: Scenario) -> Scenario:
-    """A car whose depot is too near an earlier one's gets a place nearby, which blocks no way."""
-    kept: list[Car] = []
+    """Returns the scenario with a berth for each car whose depot is too near an earlier car's."""
+    placed: list[Car] = []
     for car in scenario.fleet:
-        if all(distance(car.depot, other.depot) >= _spacing(car, other) for other in kept):
-            kept.append(car)
-    if len(kept) == len(scenario.fleet):
+        if all(distance(car.depot, other.depot) >= _spacing(car, other) for other in placed):
+            placed.append(car)
+    if len(placed) == len(scenario.fleet):
         return scenario
-    sites: dict[object, Site] = {}
-    for car in [car for car in scenario.fleet if car not in kept]:
-        key = car.depot, car.charger
-        sites[key] = sites.get(key) or Site(scenario.of_car(car.id))
-        kept.append(replace(car, depot=_berth(sites[key], car, kept)))
-    by_id = {car.id: car for car in kept}
+    site = first_site(scenario)
+    detours: _Detours = {}
+    crowded = [car for car in scenario.fleet if car not in placed]
+    for batch in batches(len(crowded), 1, "choosing berths"):
+        car = crowded[batch.start]
+        berth, paths = _choose_berth(site.of_car(car), car, placed, detours)
+        placed.append(replace(car, depot=berth))
+        detours |= paths
+    by_id = {car.id: car for car in placed}
     return replace(scenario, fleet=tuple(by_id[car.id] for car in scenario.fleet), distances=None)
 
 
 def moved_in_words(stated: Scenario, placed: Scenario) -> str:
-    """Where to put the cars that share a depot; empty if none do."""
+    """Returns a message that says where to put the cars that share a depot, or "" if none do."""
     return "; ".join(
         f"{new.id} starts at ({new.depot.x:g}, {new.depot.y:g}), as its depot is taken"
         for old, new in zip(stated.fleet, placed.fleet, strict=True)
@@ -113,14 +154,64 @@ def _parked(cars: Iterable[Car], but: Car) -> list[Reservation]:
 
 
 def _spacing(car: Car, other: Car) -> float:
+    """Returns the least distance between the depots of two cars, in metres."""
     return clearance_for(car.charger) + clearance_for(other.charger) + 2 * _PARKING_ERROR
 
 
-def _berth(site: Site, car: Car, placed: Sequence[Car]) -> Pose:
+def _choose_berth(
+    site: Site, car: Car, placed: Sequence[Car], known: _Detours
+) -> tuple[Pose, _Detours]:
+    """Returns the nearest berth that adds least to all cars' paths, and those paths.
+
+    `known` holds the paths of the cars that are placed already.
+    """
+    places, costs = _candidates(site, car, placed)
+    reach = _NEIGHBOURHOOD * max(_spacing(car, other) for other in placed)
+    neighbours = [other for other in placed if distance(other.depot, car.depot) < reach]
+    stops = _furthest_stops(site, car.depot)
+    legs = list(product(neighbours, stops))
+    before: _Detours = {}
+    legs_to_search, enough = [legs] * len(places), _MOST_JUDGED
+    if len(neighbours) >= _CROWD:
+        before = {leg: known.get(leg) or _detour(site, leg, neighbours) for leg in legs}
+        legs_to_search, enough = _legs_crossed(car, places, before), _JUDGED_IN_A_CROWD
+        costs += _ON_A_PATH * np.array([len(crossed) for crossed in legs_to_search])
+
+    best, least = (car.depot, before), math.inf
+    for judged, index in enumerate(np.argsort(costs.round(2), kind="stable")[:_MOST_JUDGED], 1):
+        x, y = places[index].tolist()
+        moved = replace(car, depot=Pose(x, y, car.depot.yaw))
+        after, added = dict(before), 0.0
+        for leg in legs_to_search[index] + [(moved, stop) for stop in stops]:
+            after[leg] = _detour(site, leg, [*neighbours, moved])
+            cost_before = before[leg].cost if leg in before else 0.0
+            added += max(after[leg].cost - cost_before, 0.0)
+            if added >= least:
+                break
+        else:
+            best, least = (moved.depot, after), added
+        shuts_in = least > _NO_PATH / 2
+        if least == 0 or (judged >= enough and not shuts_in):
+            break
+    return best
+
+
+def _legs_crossed(car: Car, places: Floats, detours: _Detours) -> list[list[_Leg]]:
+    """Returns, for each place, the legs whose path the car would block if it parked there."""
+    crossed: list[list[_Leg]] = [[] for _ in places]
+    for (other, stop), (path, _) in detours.items():
+        if path is not None:
+            for index in np.flatnonzero(gaps(places, path) < _spacing(car, other) - _PARKING_ERROR):
+                crossed[index].append((other, stop))
+    return crossed
+
+
+def _candidates(site: Site, car: Car, placed: Sequence[Car]) -> tuple[Floats, Floats]:
+    """Returns the free places round a car's depot, and the cost of each in metres of driving."""
     spacings = np.array([_spacing(car, other) for other in placed])
     depot = np.array([car.depot[:2]])
-    # To the centimetre, so that every computer comes to the same place.
-    places = (depot + spacings.max() * _RANGES[:, None, None] * ring(24)).reshape(-1, 2).round(2)
+    # Rounded to the centimetre, so that every computer chooses the same place.
+    places = (depot + spacings.max() * _RINGS[:, None, None] * ring(24)).reshape(-1, 2).round(2)
     places = places[(cdist(places, [other.depot[:2] for other in placed]) >= spacings).all(axis=1)]
     places = places[site.clearance(places) >= site.margins.driving]
     places = places[site.standable(places)]
@@ -130,41 +221,27 @@ def _berth(site: Site, car: Car, placed: Sequence[Car]) -> Pose:
             f"at least {spacings.max():.2f} m from the others"
         )
     sensors = np.array([(s.x, s.y) for s in site.scenario.sensors]).reshape(-1, 2)
-    crowding = cdist(places, sensors) < stop_rules(site.scenario).begin + spacings.max()
-    costs = site.lengths(depot, places)[0] + _BY_A_SENSOR * crowding.any(axis=1)
-    neighbours = [
-        other for other in placed if distance(other.depot, car.depot) < 10 * spacings.max()
-    ]
-    probes, best, least = _probes(site, car.depot), car.depot, math.inf
-    for x, y in places[np.argsort(costs.round(2), kind="stable")[:_TRIED]].tolist():
-        berth, excess = Pose(x, y, car.depot.yaw), 0.0
-        for metres in _detours(site, [*neighbours, replace(car, depot=berth)], probes):
-            if (excess := excess + round(max(metres - _FAIR_DETOUR, 0.0), 1)) >= least:
-                break
-        else:
-            best, least = berth, excess
-        if not least:
-            break
-    return best
+    near_a_sensor = cdist(places, sensors) < stop_rules(site.scenario).begin + spacings.max()
+    costs = site.lengths(depot, places)[0] + np.where(near_a_sensor.any(axis=1), _NEAR_A_SENSOR, 0)
+    return places, costs
 
 
-def _probes(site: Site, depot: Pose) -> list[Pose]:
-    """The furthest stop in each direction."""
-    sectors: dict[int, Pose] = {}
+def _furthest_stops(site: Site, depot: Pose) -> list[Pose]:
+    """Returns the stop that is furthest from the depot in each sector round it."""
+    stops: dict[int, Pose] = {}
     for sensor in sorted(site.scenario.sensors, key=lambda each: -distance(each, depot)):
-        sector = int(bearing(depot, sensor) / (2 * np.pi) % 1 * _PROBES)
-        if sector not in sectors and (approaches := approaches_on(site).to(sensor)):
-            sectors[sector] = approaches[0].begin
-    return list(sectors.values())
+        sector = int(bearing(depot, sensor) / math.tau % 1 * _SECTORS)
+        if sector not in stops and (approaches := approaches_on(site).to(sensor)):
+            stops[sector] = approaches[0].begin
+    return list(stops.values())
 
 
-def _detours(site: Site, cars: Sequence[Car], probes: Sequence[Pose]) -> Iterator[float]:
-    """Metres that the others, parked, add to each car's way to each probe."""
-    parked = [
-        Reservation(car.id, car.depot, clearance_for(car.charger) + _PARKING_ERROR) for car in cars
-    ]
-    for own, probe in product(parked, probes):
-        direct = site.path_or_line(own.pose, probe)
-        others = [other for other in parked if other is not own]
-        way = way_round(site, direct, own.room - _PARKING_ERROR, others)
-        yield path_length(way) - path_length(direct) if way else _NO_WAY
+def _detour(site: Site, leg: _Leg, cars: Sequence[Car]) -> _Detour:
+    """Returns a car's path from its depot to a stop, round the rest of these cars."""
+    car, stop = leg
+    direct = site.path_or_line(car.depot, stop)
+    path = way_round(site, direct, clearance_for(car.charger), _parked(cars, but=car))
+    if path is None:
+        return _Detour(None, _NO_PATH)
+    extra = path_length(path) - path_length(direct) - _FREE_DETOUR
+    return _Detour(path, round(max(extra, 0.0), 1))

@@ -1,8 +1,10 @@
 import json
 
 import pytest
+from support.scenarios import yard_file
 
 from ctmc_ros.cli.main import main
+from ctmc_ros.site.site import Site
 
 
 def output(capsys, *words):
@@ -56,3 +58,15 @@ def test_a_bad_flag_exits_with_2(capsys, flag):
     with pytest.raises(SystemExit, match="2"):
         main(["plan", "office", *flag])
     assert flag[0] in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flags", [[], ["--periods", "2"]], ids=["mission", "service"])
+@pytest.mark.parametrize("spacing", [0, 1], ids=["one depot", "a depot each"])
+def test_a_fleet_too_large_to_plan_is_refused_before_any_site_is_made(
+    capsys, tmp_path, monkeypatch, flags, spacing
+):
+    monkeypatch.setattr(Site, "__init__", lambda *_args: pytest.fail("a site was made"))
+    places = {f"s{n}": (2 * (n % 30), 2 + 2 * (n // 30)) for n in range(700)}
+    fleet = [{"id": f"c{n}", "depot": {"x": spacing * n, "y": 0}} for n in range(90)]
+    assert main(["simulate", yard_file(tmp_path / "yard.json", places, fleet=fleet), *flags]) == 2
+    assert "with 700 sensors the planner takes at most 81" in capsys.readouterr().err

@@ -68,3 +68,12 @@ def test_in_mode_traffic_the_dispatcher_only_grants_ways(peer, source):
 def test_bad_parameters_are_named(peer, source, name, parameters, complaint):
     node = peer.start(name, {"scenario": source} | parameters)
     assert node.process.wait(120) == 2 and complaint in node.log.read_text()
+
+
+def test_a_fleet_too_large_to_plan_is_refused_before_berths_are_chosen(peer, tmp_path):
+    places = {f"s{n}": (2 * (n % 30), 2 + 2 * (n // 30)) for n in range(700)}
+    source = yard_file(tmp_path / "yard.json", places, fleet=[{"id": f"c{n}"} for n in range(90)])
+    node = peer.start("dispatcher", {"scenario": source, "journal_dir": str(tmp_path)})
+    assert node.process.wait(120) == 2
+    log = node.log.read_text()
+    assert "the planner takes at most 81" in log and "starts at" not in log

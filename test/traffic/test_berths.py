@@ -8,6 +8,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, distance, path_length
 from ctmc_ros.site.fleet import first_site
 from ctmc_ros.site.site import Site
+from ctmc_ros.traffic import berths
 from ctmc_ros.traffic.berths import barring_depots, moved_in_words, with_berths
 from ctmc_ros.traffic.passing import way_round
 from ctmc_ros.traffic.reservations import Reservation
@@ -84,3 +85,32 @@ def test_a_depot_that_can_be_driven_round_or_takes_one_side_of_a_sensor_bars_not
 def test_a_sensor_that_is_unreachable_anyway_is_not_blamed_on_a_depot():
     found = barred({"s": (8, 0)}, [*DEAD_END, *cage(8, 0, 1)], a=(0, 0), b=(2, 0))
     assert found == {"a": {}, "b": {}}
+
+
+def crowd(cars, **more):
+    places = {f"s{n}": (3 + 2 * (n % 3), 3 * (n // 3) - 3) for n in range(9)}
+    return yard(places, fleet=[{"id": f"c{n}"} for n in range(cars)], **more)
+
+
+def test_the_searches_for_berths_grow_in_step_with_the_cars(monkeypatch):
+    searches, search = [], berths._detour
+    monkeypatch.setattr(berths, "_detour", lambda *args: searches.append(args) or search(*args))
+    placed = with_berths(crowd(16))
+    assert len(searches) < 16 * 12
+    assert min(distance(a.depot, b.depot) for a, b in combinations(placed.cars, 2)) > 0.7
+    assert not any(barring_depots(placed, first_site(placed)).values())
+
+
+def test_a_crowd_leaves_the_door_of_its_room_free():
+    room = cage(0, 0, 2)
+    room[3:] = [wall(2, -2, 2, -0.5), wall(2, 0.5, 2, 2)]
+    placed = with_berths(crowd(8, obstacles=room))
+    assert not any(barring_depots(placed, first_site(placed)).values())
+
+
+def test_the_berths_of_three_cars_stay_where_users_have_put_them():
+    assert [car.depot[:2] for car in with_berths(crowd(3)).cars] == [
+        (0.0, 0.0),
+        (0.72, 0.0),
+        (0.0, 0.72),
+    ]
