@@ -1,4 +1,4 @@
-"""Time and memory of the commands on large floors, and how well ways are priced there.
+"""Time and memory of the commands on large floors, and how well paths are priced there.
 
 usage: python benchmarks/large_sites.py [FOLDER...] [--commands import plan simulate]
 

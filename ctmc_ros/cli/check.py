@@ -1,4 +1,4 @@
-"""`ctmc check`: all of a scenario's errors at once, and its likely slips."""
+"""`ctmc check`: lists all of a scenario's errors at once, and warns of likely mistakes."""
 
 import argparse
 from collections import defaultdict

@@ -83,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
 def _single_runs(
     args: argparse.Namespace, scenario: Scenario, conditions: Conditions, show: OnProgress
 ) -> Iterator[tuple[Summary, dict[str, str]]]:
-    """Each with the files that it has left."""
+    """Runs one car's missions, and yields each summary with the paths of its files."""
     scenario = scenario.of_car(scenario.cars[0].id)
     simulation = Simulation(scenario, Options(algorithm=args.algorithm))
     for done in range(args.runs):
@@ -96,7 +96,7 @@ def _single_runs(
                 journal = stack.enter_context(closing(Journal.create(args.journal_dir)))
                 listeners.append(journal.append)
                 files["journal"] = str(journal.path)
-            on_event = partial(_tell, listeners)
+            on_event = partial(_notify_all, listeners)
             summary = simulation.run(conditions, Policy(args.policy), args.seed + done, on_event)
         yield summary, files
 
@@ -104,6 +104,7 @@ def _single_runs(
 def _fleet_runs(
     args: argparse.Namespace, scenario: Scenario, conditions: Conditions, show: OnProgress
 ) -> Iterator[tuple[Summary, dict[str, str]]]:
+    """Runs a fleet's missions, and yields each summary with the paths of its files."""
     from ctmc_ros.report.html.service import write_service_page
     from ctmc_ros.sim.fleet_mission import FleetSimulation
 
@@ -112,7 +113,7 @@ def _fleet_runs(
         show("simulating", done / args.runs)
         with periods.store_folder(args.journal_dir, "mission") as folder:
             begun = simulation.begin(folder, conditions, args.seed + done, Policy(args.policy))
-            with supervised(on_progress=lambda _what, _share: None):  # each plan has its own
+            with supervised(on_progress=lambda _what, _share: None):  # hides the plans' progress
                 summary = simulation.finish(begun)
             if args.journal_dir is None:
                 cars = {key: replace(car, journals=[]) for key, car in summary.cars.items()}
@@ -122,15 +123,18 @@ def _fleet_runs(
 
 
 def _show_run(show: OnProgress, done: int, runs: int, budget: float, event: Event) -> None:
-    show("simulating", (done + min(sum(event["energy"].values()) / (budget or 1.0), 1.0)) / runs)
+    """Shows the progress of all runs, judging the current one by the energy that it has spent."""
+    share = sum(event["energy"].values()) / budget if budget else 1.0
+    show("simulating", (done + min(share, 1.0)) / runs)
 
 
-def _tell(listeners: Sequence[Callable[[Event], None]], event: Event) -> None:
+def _notify_all(listeners: Sequence[Callable[[Event], None]], event: Event) -> None:
     for listener in listeners:
         listener(event)
 
 
 def _describe_all(summaries: Sequence[Summary]) -> dict[str, str]:
+    """Returns the rows of the table that sums up several runs."""
     safe = sum(each.safe for each in summaries)
     collisions = [each.collisions for each in summaries if isinstance(each, FleetSummary)]
     spent = [each.energy_spent for each in summaries]

@@ -1,1 +1,1 @@
-"""Where the car can go: maps, stand-off poses and driving distances."""
+"""Where the car can go: maps, paths, the poses for charging, and what they cost."""

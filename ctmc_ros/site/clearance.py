@@ -1,4 +1,4 @@
-"""How far each place is from the nearest obstacle, and what can be seen from it."""
+"""A grid's distance field, and line of sight on it."""
 
 import math
 
@@ -11,22 +11,24 @@ from ctmc_ros.model.geometry import Located, distance
 from ctmc_ros.site.grid import Grid, tiles
 from ctmc_ros.site.progress import batches
 
-_EXACT_ROOM = 2.0  # m; more room than this may be understated, by up to two blocks' diagonals
-_MOST_EXACT = 256  # cells, so that very fine ones take no more memory
-_BLOCK = 8  # cells
-_SIGHT_SAMPLES = 500_000  # in a batch
-_DEEPEST_MOUNT = 0.15  # m; a sensor further inside an obstacle is shut in
+_EXACT_RANGE = 2.0  # m; a larger clearance may be understated, by up to two blocks' diagonals
+_MOST_EXACT = 256  # cells; limits that range on a very fine grid, to bound the memory
+_BLOCK = 8  # cells along the side of a block, in the coarse transform beyond that range
+_SIGHT_SAMPLES = 500_000  # per batch
+_DEEPEST_MOUNT = 0.15  # m; a sensor further inside an obstacle counts as enclosed by it
 
 
 class Clearance:
+    """The distance from each cell of a grid to the nearest obstacle."""
+
     def __init__(self, grid: Grid, *, enclosed: bool) -> None:
-        """An enclosed grid, such as a map, has no ground beyond its edge."""
+        """If the grid is `enclosed`, as a map is, its edge counts as an obstacle."""
         self.grid = grid
         blocked = grid.blocked
         if enclosed:
             blocked[[0, -1], :] = blocked[:, [0, -1]] = True
-        # To the edge of the nearest blocked cell, so negative inside one.
-        exact = min(math.ceil(_EXACT_ROOM / grid.resolution) + 2, _MOST_EXACT)
+        exact = min(math.ceil(_EXACT_RANGE / grid.resolution) + 2, _MOST_EXACT)
+        # Metres from each cell's centre to the edge of the nearest blocked one; negative inside it.
         self.cells = _cells_to_blocked(blocked, exact)
         self.cells -= 0.5
         self.cells *= grid.resolution
@@ -34,44 +36,44 @@ class Clearance:
         self._cos, self._sin = math.cos(grid.origin.yaw), math.sin(grid.origin.yaw)
 
     def at(self, points: Floats) -> Floats:
-        """Metres of free ground round the cells of (..., 2) points."""
+        """Returns the clearance in metres of the cell under each of (..., 2) points."""
         index = self.cells_of(points)
         values: Floats = self.cells[index[..., 0], index[..., 1]].astype(float)
         return values
 
     def at_place(self, place: Located) -> float:
-        """`at` for one place, without NumPy's overhead: the simulator asks at every step."""
+        """Returns `at` for one place without NumPy's overhead, for the simulator's every step."""
         return float(self.cells.item(self._cell_of(place.x, place.y)))
 
-    def between(self, cells: Floats) -> Floats:
-        """The room at (2, ...) fractional rows and columns, without the steps of `at`."""
+    def interpolate(self, cells: Floats) -> Floats:
+        """Returns the bilinear clearance at (2, ...) fractional rows and columns."""
         values: Floats = map_coordinates(self.cells, cells, float, order=1, mode="nearest")
         return values
 
-    def below(self, cells: Floats, limit: float) -> Floats:
-        """`between`, but quicker: it may be a cell off where the room is above the limit."""
+    def interpolate_below(self, cells: Floats, limit: float) -> Floats:
+        """Interpolates only below `limit`, for speed. Other values may be off by a cell."""
         rows, columns = (
             np.minimum(np.maximum(axis + 0.5, 0), last).astype(np.intp)
             for axis, last in zip(cells, self._last_cell.tolist(), strict=True)
         )
         values: Floats = self.cells.take(rows * self.cells.shape[1] + columns).astype(float)
         near = (values < limit + 0.75 * self.grid.resolution) & (values > 0)
-        values[near] = self.between(cells[:, near])
+        values[near] = self.interpolate(cells[:, near])
         return values
 
-    def outside(self, cells: Floats) -> Floats:
-        """At least so many metres lie between (2, n) rows and columns and the grid."""
+    def distance_outside(self, cells: Floats) -> Floats:
+        """Returns a lower bound on the metres from (2, n) rows and columns to the grid."""
         beyond: Floats = np.maximum(-cells, cells - self._last_cell[:, None]).max(axis=0)
         return beyond * self.grid.resolution
 
     def cells_of(self, points: Floats) -> NDArray[np.intp]:
-        """The row and column of each point, or of the nearest cell on the grid's edge."""
+        """Returns the row and column of each point, or of the nearest cell on the grid's edge."""
         cells = self.grid.to_cells(points) + 0.5
         index: NDArray[np.intp] = np.minimum(np.maximum(cells, 0), self._last_cell).astype(np.intp)
         return index
 
     def in_sight(self, sensor: Located, points: Floats) -> Mask:
-        """Whether nothing but the sensor's own mount lies between it and each point."""
+        """Returns whether each point has a line of sight to the sensor, ignoring its mount."""
         centre, points = np.array([sensor.x, sensor.y]), np.atleast_2d(points)
         offsets = points - centre
         lengths = np.maximum(np.hypot(*offsets.T), 1e-9)
@@ -79,28 +81,31 @@ class Clearance:
         return self.unblocked(centre + offsets * (skipped / lengths)[:, None], points)
 
     def in_sight_of_place(self, sensor: Located, place: Located) -> bool:
-        """`in_sight` for one place: the same samples, but leaping over free ground."""
+        """Returns `in_sight` for one place, skipping the samples that are known to be free."""
         if self.at_place(sensor) < 0:
             return bool(self.in_sight(sensor, np.array([[place.x, place.y]]))[0])
-        size, room = self.grid.resolution, self.cells.item
+        size, clearance = self.grid.resolution, self.cells.item
         steps = max(math.ceil(2 * distance(sensor, place) / size), 1)
         x, y = (place.x - sensor.x) / steps, (place.y - sensor.y) / steps
         at, before = 0, self._cell_of(sensor.x, sensor.y)
         while at < steps:
-            leap = max(int(2 * room(before) / size) - 3, 1)
-            at = min(at + leap, steps)
+            stride = max(int(2 * clearance(before) / size) - 3, 1)
+            at = min(at + stride, steps)
             cell = self._cell_of(sensor.x + at * x, sensor.y + at * y)
-            pinched = leap == 1 and max(room(before[0], cell[1]), room(cell[0], before[1])) < 0
-            if pinched or room(cell) < 0:
+            between_corners = (
+                stride == 1
+                and max(clearance(before[0], cell[1]), clearance(cell[0], before[1])) < 0
+            )
+            if between_corners or clearance(cell) < 0:
                 return False
             before = cell
         return True
 
     def unblocked(self, starts: Floats, ends: Floats) -> Mask:
-        """Whether each segment meets no blocked cell, nor slips between two that touch."""
+        """Returns whether each segment misses all blocked cells and the corners where two touch."""
         offsets = ends - starts
         steps = np.ceil(2 * np.hypot(*offsets.T) / self.grid.resolution).clip(1, None)
-        # A segment that is longer than this lies mostly off the grid.
+        # A segment that needs more samples than this lies mostly off the grid.
         steps = np.minimum(steps, 8 * self._last_cell.sum() + 1)
         most = int(steps.max(initial=1))
         free = np.empty(len(starts), dtype=bool)
@@ -108,10 +113,12 @@ class Clearance:
             shares = np.minimum(np.arange(most + 1) / steps[batch, None], 1)
             index = self.cells_of(starts[batch, None] + shares[..., None] * offsets[batch, None])
             rows, columns = index[..., 0], index[..., 1]
-            pinched = (self.cells[rows[:, 1:], columns[:, :-1]] < 0) & (
+            between_corners = (self.cells[rows[:, 1:], columns[:, :-1]] < 0) & (
                 self.cells[rows[:, :-1], columns[:, 1:]] < 0
             )
-            free[batch] = ~((self.cells[rows, columns] < 0).any(axis=1) | pinched.any(axis=1))
+            free[batch] = ~(
+                (self.cells[rows, columns] < 0).any(axis=1) | between_corners.any(axis=1)
+            )
         return free
 
     def _cell_of(self, x: float, y: float) -> tuple[int, int]:
@@ -122,19 +129,22 @@ class Clearance:
         return min(max(row, 0), rows - 1), min(max(column, 0), columns - 1)
 
     def _mount_depth(self, sensor: Located, centre: Floats) -> float:
-        """A sensor on a wall or a post lies inside it on the grid: by how much?"""
+        """Returns how deep a sensor lies in the wall or post that it is mounted on, or 0."""
         if self.at_place(sensor) > 0:
             return 0.0
         step = self.grid.resolution / 4
         depths = np.arange(step, max(_DEEPEST_MOUNT, self.grid.resolution) + step, step)
         angles = np.linspace(0, math.tau, 16, endpoint=False)
         directions = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-        emerged = (self.at(centre + depths[:, None, None] * directions) > 0).any(axis=1)
-        return float(depths[emerged.argmax()]) + step if emerged.any() else 0.0
+        outside = (self.at(centre + depths[:, None, None] * directions) > 0).any(axis=1)
+        return float(depths[outside.argmax()]) + step if outside.any() else 0.0
 
 
 def _cells_to_blocked(blocked: Mask, exact: int) -> NDArray[np.float32]:
-    """The distance transform, tile by tile: exact up to `exact` cells, and a lower bound beyond."""
+    """Returns the distance transform, which is exact up to `exact` cells and a lower bound beyond.
+
+    It is computed tile by tile, to bound the memory.
+    """
     blocks = blocked
     for axis in (0, 1):
         blocks = np.logical_or.reduceat(blocks, np.arange(0, blocked.shape[axis], _BLOCK), axis)

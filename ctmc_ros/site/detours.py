@@ -1,4 +1,4 @@
-"""Searches of the roadmap with extra keep-out discs, such as parked cars or a failed leg's spot."""
+"""Roadmap searches with extra keep-out discs, such as parked cars or where a leg has failed."""
 
 from collections.abc import Callable
 
@@ -27,7 +27,7 @@ def detour(
     The search adds the ends and a polygon round each disc to the roadmap.
     """
     around = avoid.polygons()
-    added = np.vstack([ends, around[space.holds(around) & (avoid.slack(around) >= 0)]])
+    added = np.vstack([ends, around[space.contains(around) & (avoid.slack(around) >= 0)]])
     points, size = np.vstack([roadmap.points, added]), len(roadmap.points)
     firsts, seconds, costs = _edges(roadmap, links_of(added))
     a, b = _pairs_to_join(added)

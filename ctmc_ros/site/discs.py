@@ -1,18 +1,20 @@
-"""Round areas that ways keep out of, in exact geometry and so on a site of any size."""
+"""Circular keep-out areas, such as sensors. They need no grid, so a site may have any size."""
 
 import math
+from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ctmc_ros.model.arrays import Floats, Ints
+from ctmc_ros.model.geometry import Located
 
-SPARE = 0.08  # m outside a disc that a way keeps too, where that is nearly free
-SIDES = 8  # of the polygon on which a way rounds a corner or a disc
-TO_VERTEX = 1 / math.cos(math.pi / SIDES)
+BUFFER = 0.08  # m round a disc that a path also avoids, where that costs little
+SIDES = 8  # of the polygon that a path follows round a corner or a disc
+TO_VERTEX = 1 / math.cos(math.pi / SIDES)  # that polygon's circumradius over its inradius
 
-_CLOSE_PENALTY = 0.5  # extra cost of a metre along the very edge
+_CLOSE_PENALTY = 0.5  # the extra cost of a metre along a disc's edge
 _ROUNDING = 1e-6  # m
 # Up to so many pairs of a segment and a disc, testing them all is quicker than the k-d tree.
 _DENSE_PAIRS, _DENSE_PAIRS_FOR_FEW_DISCS = 10_000, 2_000_000
@@ -20,62 +22,73 @@ _FEW_DISCS = 128
 
 
 class Discs:
+    """A set of discs, with distance queries for many points or segments at once."""
+
     def __init__(self, centres: Floats, radii: Floats) -> None:
-        solid = np.unique(np.column_stack([centres, radii])[radii > 0], axis=0)
-        self.centres, self.radii = solid[:, :2], solid[:, 2]
-        self._widest = float(self.radii.max(initial=0)) + SPARE
+        distinct = np.unique(np.column_stack([centres, radii])[radii > 0], axis=0)
+        self.centres, self.radii = distinct[:, :2], distinct[:, 2]
+        self._widest = float(self.radii.max(initial=0)) + BUFFER
         self._index = cKDTree(self.centres)
-        self._dense_pairs = _DENSE_PAIRS_FOR_FEW_DISCS if len(solid) <= _FEW_DISCS else _DENSE_PAIRS
-        area = np.ptp(self.centres, axis=0).max() ** 2 if len(solid) else 0.0
-        self._spacing = max(math.sqrt(area / max(len(solid), 1)), 2 * self._widest)
-        self.free_run = self._spacing**2 / (2 * self._widest)  # m that a line gets, on average
+        self._dense_pairs = (
+            _DENSE_PAIRS_FOR_FEW_DISCS if len(distinct) <= _FEW_DISCS else _DENSE_PAIRS
+        )
+        area = np.ptp(self.centres, axis=0).max() ** 2 if len(distinct) else 0.0
+        self._spacing = max(math.sqrt(area / max(len(distinct), 1)), 2 * self._widest)
+        self.mean_free_path = self._spacing**2 / (2 * self._widest)  # m between discs on a line
 
     def __len__(self) -> int:
         return len(self.radii)
 
     def slack(self, points: Floats) -> Floats:
-        """Metres outside the nearest disc; exact up to `SPARE`, and at least that beyond."""
+        """Returns each point's distance outside the nearest disc, which is exact up to `BUFFER`."""
         slack = np.full(len(points), np.inf)
-        which, discs = self._near(points, np.zeros(len(points)))
-        np.minimum.at(slack, which, norm(points[which] - self.centres[discs]) - self.radii[discs])
+        rows, discs = self._near(points, np.zeros(len(points)))
+        np.minimum.at(slack, rows, norm(points[rows] - self.centres[discs]) - self.radii[discs])
         return slack + _ROUNDING
 
     def penalties(self, starts: Floats, ends: Floats) -> Floats:
-        """Extra cost of passing close by. Infinite if a segment gets deeper in than its ends."""
-        which, discs, nearest, inside = self.passes(starts, ends)
-        centres, radii = self.centres[discs], self.radii[discs]
-        at_ends = np.minimum(norm(starts[which] - centres), norm(ends[which] - centres))
-        costs = _CLOSE_PENALTY * inside * np.minimum((radii + SPARE - nearest) / SPARE, 1)
-        costs[nearest < np.minimum(radii, at_ends) - 2 * _ROUNDING] = np.inf
-        return np.bincount(which, costs, len(starts)).astype(float)
+        """Returns each segment's extra cost for passing close to discs.
 
-    def passes(self, starts: Floats, ends: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-        """Each segment and disc within `SPARE`: the least distance, and the metres that near."""
+        It is infinite if the segment enters a disc, or gets deeper into one than its ends are.
+        """
+        segments, discs, nearest, inside = self.close_passes(starts, ends)
+        centres, radii = self.centres[discs], self.radii[discs]
+        at_ends = np.minimum(norm(starts[segments] - centres), norm(ends[segments] - centres))
+        costs = _CLOSE_PENALTY * inside * np.minimum((radii + BUFFER - nearest) / BUFFER, 1)
+        costs[nearest < np.minimum(radii, at_ends) - 2 * _ROUNDING] = np.inf
+        return np.bincount(segments, costs, len(starts)).astype(float)
+
+    def close_passes(self, starts: Floats, ends: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+        """Finds the pairs of a segment and a disc that come within `BUFFER` of each other.
+
+        Returns the segments, the discs, the least distances to the discs' centres, and the metres
+        of each segment that lie within the buffer.
+        """
         offsets = ends - starts
         offsets[~offsets.any(axis=1), 0] = 1e-12  # a point needs a direction too
         lengths = norm(offsets)
-        which, discs = self._candidates(starts, offsets, lengths)
-        x, y = (self.centres[discs] - starts[which]).T
-        (cos, sin), length = (offsets / lengths[:, None])[which].T, lengths[which]
+        segments, discs = self._candidates(starts, offsets, lengths)
+        x, y = (self.centres[discs] - starts[segments]).T
+        (cos, sin), length = (offsets / lengths[:, None])[segments].T, lengths[segments]
         along, aside = x * cos + y * sin, y * cos - x * sin
         nearest = np.hypot(along - np.minimum(np.maximum(along, 0), length), aside)
-        reach = self.radii[discs] + SPARE
+        reach = self.radii[discs] + BUFFER
         met = np.flatnonzero(nearest < reach)
         half = np.sqrt(reach[met] ** 2 - aside[met] ** 2)
         inside = np.minimum(along[met] + half, length[met]) - np.maximum(along[met] - half, 0)
-        return which[met], discs[met], nearest[met], inside
+        return segments[met], discs[met], nearest[met], inside
 
     def polygons(self) -> Floats:
-        """The vertices of one round each disc, whose sides keep `SPARE` from it."""
-        outer = (self.radii + SPARE) * TO_VERTEX
+        """Returns the vertices of a polygon round each disc, whose sides keep `BUFFER` from it."""
+        outer = (self.radii + BUFFER) * TO_VERTEX
         vertices: Floats = self.centres[:, None] + outer[:, None, None] * ring(SIDES, 0.5)
         return vertices.reshape(-1, 2)
 
-    def gaps(self, widest: float) -> tuple[Floats, Floats]:
-        """The middle of each gap between two discs that is at most so wide, and its direction."""
+    def narrow_gaps(self, widest: float) -> tuple[Floats, Floats]:
+        """Returns the middle of each gap of at most `widest` metres, and the direction through."""
         if len(self) < 2:
             return np.empty((0, 2)), np.empty((0, 2))
-        # No more than six discs fit round one without touching each other.
+        # At most six discs fit round one without touching, so the eight nearest are enough.
         others = self._index.query(self.centres, k=min(9, len(self)))[1]
         pairs = np.column_stack([np.repeat(np.arange(len(self)), others.shape[1]), others.ravel()])
         a, b = np.unique(np.sort(pairs, axis=1), axis=0).T
@@ -87,6 +100,7 @@ class Discs:
         return middles, across[:, ::-1] * (-1, 1)
 
     def _candidates(self, starts: Floats, offsets: Floats, lengths: Floats) -> tuple[Ints, Ints]:
+        """Returns pairs of a segment and a disc, among them all that pass close."""
         if len(starts) * len(self) <= self._dense_pairs:
             # The discs whose centres lie in a box round the segment.
             ahead, middles = offsets / lengths[:, None], starts + offsets / 2
@@ -97,14 +111,17 @@ class Discs:
                 near &= np.abs(apart, out=apart) < half + self._widest + _ROUNDING
             return np.divmod(np.flatnonzero(near), max(len(self), 1))
         pieces = np.ceil(lengths / (2 * self._spacing)).clip(1, 64).astype(np.intp)
-        owner = np.repeat(np.arange(len(starts)), pieces)
-        shares = (np.arange(len(owner)) - (pieces.cumsum() - pieces)[owner] + 0.5) / pieces[owner]
-        middles = starts[owner] + shares[:, None] * offsets[owner]
-        piece, discs = self._near(middles, (lengths / pieces / 2)[owner])
-        pairs = np.sort(owner[piece] * len(self) + discs)
+        segment_of = np.repeat(np.arange(len(starts)), pieces)
+        shares = (
+            np.arange(len(segment_of)) - (pieces.cumsum() - pieces)[segment_of] + 0.5
+        ) / pieces[segment_of]
+        middles = starts[segment_of] + shares[:, None] * offsets[segment_of]
+        piece, discs = self._near(middles, (lengths / pieces / 2)[segment_of])
+        pairs = np.sort(segment_of[piece] * len(self) + discs)
         return np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(self))
 
     def _near(self, points: Floats, ranges: Floats) -> tuple[Ints, Ints]:
+        """Returns pairs of a point and a disc, among them all within that point's range."""
         if not len(self) or not len(points):
             return np.empty(0, np.intp), np.empty(0, np.intp)
         ranges = ranges + self._widest
@@ -115,13 +132,18 @@ class Discs:
         return np.repeat(some, counts), discs
 
 
+def positions(places: Sequence[Located]) -> Floats:
+    """Returns the x and y of sensors or poses as an (n, 2) array."""
+    return np.array([(place.x, place.y) for place in places], dtype=float).reshape(-1, 2)
+
+
 def norm(offsets: Floats) -> Floats:
-    """The lengths of (..., 2) vectors."""
+    """Returns the lengths of (..., 2) vectors."""
     lengths: Floats = np.sqrt(offsets[..., 0] ** 2 + offsets[..., 1] ** 2)
     return lengths
 
 
 def ring(count: int, turned: float = 0.0) -> Floats:
-    """Unit vectors evenly round a circle, `turned` by a share of the step between them."""
+    """Returns evenly spaced unit vectors, rotated by `turned` steps."""
     angles = (np.arange(count) + turned) * math.tau / count
     return np.stack([np.cos(angles), np.sin(angles)], axis=-1)

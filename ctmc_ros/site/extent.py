@@ -1,4 +1,4 @@
-"""How much ground a view of the whole site has to cover."""
+"""The area that a view of the whole site has to cover."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ctmc_ros.model.scenario import Scenario
 
 
 def extent(scenario: Scenario) -> tuple[Pose, Pose]:
-    """The lower left and upper right corners of all that there is to see."""
+    """Returns the lower left and upper right corners of the box round all that is drawn."""
     places: list[Located] = [*scenario.depots, *scenario.sensors, *scenario.obstacles]
     points = [(place.x, place.y) for place in places]
     points += [point for line in scenario.markings for point in line]

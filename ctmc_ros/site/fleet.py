@@ -1,4 +1,4 @@
-"""A fleet on its site: each car's own ways, costs and prices, and the problems that they share."""
+"""A fleet on its site: each car's paths and costs, and the planning problems that they share."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,6 +18,8 @@ from ctmc_ros.site.site import Site
 
 @dataclass(frozen=True)
 class CarOnSite:
+    """One car, with the site and the costs that apply to it."""
+
     id: str
     scenario: Scenario  # with this car alone
     site: Site
@@ -37,7 +39,7 @@ def first_site(scenario: Scenario) -> Site:
 
 
 def cars_on_site(scenario: Scenario, site: Site, costs: Costs) -> list[CarOnSite]:
-    """`site` may be that of any car. Without a fleet, it and the costs are taken as they are."""
+    """Returns each car with its own site and costs. `site` may be that of any of the cars."""
     if not scenario.fleet:
         return [CarOnSite(scenario.cars[0].id, scenario, site, costs)]
     cars = []
@@ -59,12 +61,12 @@ def _naming(car: Car) -> Iterator[None]:
 
 
 def kind_of(car: Car) -> Car:
-    """Equal for cars that differ only in their ids and budgets."""
+    """Returns a key that is equal for cars that differ only in their ids and budgets."""
     return Car("", car.depot, replace(car.charger, budget=0.0))
 
 
 def price_cars(cars: Sequence[CarOnSite], start: Pose | None = None) -> list[Priced]:
-    """Cars that differ only in their budgets are priced once, and share their arrays."""
+    """Prices each car's problem. Cars of one kind are priced once, and share their arrays."""
     if start is not None and len(cars) > 1:
         raise InputError(f"start: is for one car, but the fleet has {len(cars)}")
     kinds = [
@@ -84,7 +86,7 @@ def price_cars(cars: Sequence[CarOnSite], start: Pose | None = None) -> list[Pri
 
 
 def out_of_reach(priced: Sequence[Priced]) -> tuple[str, ...]:
-    """The ids of the sensors that no car can get to."""
+    """Returns the ids of the sensors that no car can reach."""
     by_all = set(priced[0].unreachable).intersection(*(each.unreachable for each in priced))
     return tuple(key for key in priced[0].unreachable if key in by_all)
 
@@ -92,20 +94,23 @@ def out_of_reach(priced: Sequence[Priced]) -> tuple[str, ...]:
 def joint_problems(
     cars: Sequence[CarOnSite], priced: Sequence[Priced], sensors: Sequence[Sensor]
 ) -> Fleet:
-    """Each car's problem on all these sensors. The way to one that it cannot reach is too dear."""
+    """Returns each car's problem over all these sensors, so that all cars number them alike.
+
+    A leg to a sensor that a car cannot reach costs more than any budget.
+    """
     if all(len(each.sensors) == len(sensors) for each in priced):
         return [each.problem for each in priced]
     index = {sensor.id: row for row, sensor in enumerate(sensors)}
     capacity = np.array([sensor.capacity for sensor in sensors], dtype=float)
     weights = weight_matrix(sensors, cars[0].scenario.tasks)
-    most = max(each.problem.budget for each in priced)
+    largest_budget = max(each.problem.budget for each in priced)
     widened: dict[int, tuple[Floats, Floats]] = {}
     problems = []
     for car, each in zip(cars, priced, strict=True):
         own = each.problem
         if id(own.travel) not in widened:
             rows = np.array([index[sensor.id] for sensor in each.sensors], dtype=np.intp)
-            travel = np.full((len(index) + 1,) * 2, 2 * most + own.travel.max() + 1)
+            travel = np.full((len(index) + 1,) * 2, 2 * largest_budget + own.travel.max() + 1)
             travel[np.ix_([0, *rows + 1], [0, *rows + 1])] = own.travel
             charge = capacity * car.scenario.charger.charge_cost
             charge[rows] = own.charge
@@ -119,7 +124,11 @@ def joint_problems(
 
 @dataclass(frozen=True)
 class PricedFleet:
-    """Each car numbers the sensors that it can reach. The problems number those that any can."""
+    """The cars' priced problems, in two numberings of the sensors.
+
+    Each of `priced` numbers the sensors that its car can reach. `problems` number `sensors`, which
+    are those that any car can reach.
+    """
 
     cars: Sequence[CarOnSite]
     priced: Sequence[Priced]
@@ -130,21 +139,22 @@ class PricedFleet:
     def of(
         cls, cars: Sequence[CarOnSite], only: Sequence[Sensor] | None, start: Pose | None
     ) -> "PricedFleet":
-        """For stops at `only` these sensors, or at any."""
+        """Prices the stops at `only` these sensors, or at all if that is None."""
         some = cars
         if only is not None:
             some = [replace(car, scenario=car.scenario.with_sensors(only)) for car in cars]
         priced = price_cars(some, start)
-        lost = set(out_of_reach(priced))
-        sensors = [sensor for sensor in some[0].scenario.sensors if sensor.id not in lost]
+        unreachable = set(out_of_reach(priced))
+        sensors = [sensor for sensor in some[0].scenario.sensors if sensor.id not in unreachable]
         return cls(cars, priced, sensors, joint_problems(cars, priced, sensors))
 
     def own_numbers(self, tours: Tours) -> Tours:
+        """Translates each car's tour from the joint numbering to the car's own."""
         return tuple(
             self.numbers(car, [self.sensors[j].id for j in tour]) for car, tour in enumerate(tours)
         )
 
     def numbers(self, car: int, ids: Sequence[str]) -> tuple[int, ...]:
-        """A car's own, for those of the sensors that it can reach."""
+        """Returns a car's own numbers for those of these sensors that it can reach."""
         number_of = {sensor.id: number for number, sensor in enumerate(self.priced[car].sensors)}
         return tuple(number_of[key] for key in ids if key in number_of)

@@ -1,4 +1,4 @@
-"""Where the car's centre may be, and what a straight piece of way costs."""
+"""Where the car's centre may be, and what a straight segment of a path costs."""
 
 import numpy as np
 
@@ -8,91 +8,108 @@ from ctmc_ros.site.discs import Discs, norm
 from ctmc_ros.site.margins import Margins
 from ctmc_ros.site.progress import batches
 
-_SEGMENTS_A_BATCH = 10_000
-_SAMPLES_A_ROUND = 8_000
+_SEGMENTS_PER_BATCH = 10_000
+_SAMPLES_PER_ROUND = 8_000
 _TOLERANCE = 0.005  # m; the grid's distances ripple by this much along a slanted wall
-_LEAST_GAIN = 0.1  # m of room for each metre driven, from a place that has too little
+_LEAST_GAIN = 0.1  # m of clearance to be gained per metre driven, from a place within the margin
 _USUAL_CELL = 0.05  # m
-_CORNER_ERROR = 0.35  # cells by which interpolation can overstate the room at a corner
-# Extra cost of a metre at the least margin. The first part buys room that is nearly free. The
-# second is the price of a failed leg, whose odds rise steeply as the margin shrinks.
+_CORNER_ERROR = 0.35  # cells by which interpolation can overstate the clearance at a corner
+# The extra cost of a metre at the least margin. The linear part prefers clearance where it costs
+# little. The cubic part prices a failed leg, whose probability rises steeply as the margin shrinks.
 _TIGHT_PENALTY, _RISK_PENALTY = 0.5, 8.0
-_AVOIDED_PENALTY = 100.0
+_AVOIDED_PENALTY = 100.0  # the extra cost of a metre through an area to avoid
 
 
 class FreeSpace:
-    """Costs are in metres: a segment's length, and more where it is tight."""
+    """The area outside the margins of obstacles and sensors.
 
-    def __init__(self, clearance: Clearance | None, discs: Discs, margins: Margins) -> None:
-        self.clearance, self.discs = clearance, discs
-        cell = clearance.grid.resolution if clearance else 0.0
+    A segment's cost is its length in metres, plus a penalty where it has little clearance.
+    """
+
+    def __init__(self, field: Clearance | None, discs: Discs, margins: Margins) -> None:
+        self.field, self.discs = field, discs  # obstacles and sensors
+        cell = field.grid.resolution if field else 0.0
         coarseness = _CORNER_ERROR * max(cell - _USUAL_CELL, 0)
-        self.least_room = margins.least + coarseness
+        self.least_clearance = margins.least + coarseness
         self.wanted_clearance = margins.driving + coarseness
-        # A corner can reach in between two samples by step^2 / (8 room).
-        self._step = max(self.least_room / 3, cell / 4)
+        # A corner can reach in between two samples by step^2 / (8 clearance).
+        self._step = max(self.least_clearance / 3, cell / 4)
 
-    def room(self, points: Floats) -> Floats:
-        if self.clearance is None:
+    def clearance(self, points: Floats) -> Floats:
+        """Returns each point's distance to the nearest obstacle, interpolated between cells."""
+        if self.field is None:
             return np.full(len(points), np.inf)
-        return self.clearance.between(self.clearance.grid.to_cells(points).T)
+        return self.field.interpolate(self.field.grid.to_cells(points).T)
 
     def slack(self, points: Floats) -> Floats:
-        """Metres by which points are further from obstacles and sensors than they have to be."""
-        return np.minimum(self.room(points) - self.least_room, self.discs.slack(points))
+        """Returns how far each point is outside all margins; negative within one."""
+        return np.minimum(self.clearance(points) - self.least_clearance, self.discs.slack(points))
 
-    def holds(self, points: Floats) -> Mask:
+    def contains(self, points: Floats) -> Mask:
         return self.slack(points) >= 0
 
     def costs(self, starts: Floats, ends: Floats, avoid: Discs | None = None) -> Floats:
-        """Infinite where the car may not drive. An end that lacks room may be left or entered."""
+        """Returns each segment's cost, which is infinite where the car may not drive.
+
+        A segment may start or end within a margin, if it gains clearance away from that end.
+        """
         costs = norm(ends - starts)
-        for batch in batches(len(starts), _SEGMENTS_A_BATCH):
+        for batch in batches(len(starts), _SEGMENTS_PER_BATCH):
             a, b, part = starts[batch], ends[batch], costs[batch]
-            if self.clearance is not None:
-                part += self._penalties(self.clearance, a, b, part)
+            if self.field is not None:
+                part += self._obstacle_penalties(self.field, a, b, part)
             if len(self.discs):
                 free = np.flatnonzero(part < np.inf)
                 part[free] += self.discs.penalties(a[free], b[free])
         return costs if avoid is None else costs + avoidance(starts, ends, avoid)
 
-    def _penalties(self, clearance: Clearance, a: Floats, b: Floats, lengths: Floats) -> Floats:
-        """Samples each segment evenly, in rounds, and leaps over ground known to be roomy."""
-        ends = clearance.grid.to_cells(np.stack([a, b])).transpose(2, 0, 1)
-        at_ends = clearance.between(ends)
+    def _obstacle_penalties(
+        self, field: Clearance, a: Floats, b: Floats, lengths: Floats
+    ) -> Floats:
+        """Returns the extra cost of each segment from `a` to `b` for passing near obstacles.
+
+        Each round takes the next samples of all unfinished segments, and then skips as far ahead as
+        the last sample's clearance proves to be free.
+        """
+        ends = field.grid.to_cells(np.stack([a, b])).transpose(2, 0, 1)
+        at_ends = field.interpolate(ends)
         counts = np.maximum(np.ceil(lengths / self._step), 1)
         steps, strides = lengths / counts, (ends[:, 1] - ends[:, 0]) / counts
-        cramped = at_ends.min(axis=0) < self.least_room
+        cramped = at_ends.min(axis=0) < self.least_clearance
         penalties = np.zeros(len(a))
-        # So near a wall, the samples could step over it.
+        # From this close to a thin wall, the samples could step over it.
         if (by_wall := np.flatnonzero(at_ends.min(axis=0) < self._step)).size:
-            penalties[by_wall[~clearance.unblocked(a[by_wall], b[by_wall])]] = np.inf
+            penalties[by_wall[~field.unblocked(a[by_wall], b[by_wall])]] = np.inf
         active, done = np.arange(len(a)), np.zeros(len(a))
         while active.size:
             count, step = counts[active, None], steps[active, None]
-            width = min(max(_SAMPLES_A_ROUND // len(active), 4), (count[:, 0] - done).max())
+            width = min(max(_SAMPLES_PER_ROUND // len(active), 4), (count[:, 0] - done).max())
             at = np.minimum(done[:, None] + np.arange(0.5, width), count)
             cells = ends[:, 0, active, None] + at * strides[:, active, None]
-            room = clearance.below(cells, self.wanted_clearance)
-            needed: Floats | float = self.least_room
+            clearance = field.interpolate_below(cells, self.wanted_clearance)
+            needed: Floats | float = self.least_clearance
             if cramped[active].any():
                 leaving = at_ends[0, active, None] + _LEAST_GAIN * at * step
                 entering = at_ends[1, active, None] + _LEAST_GAIN * (count - at) * step
                 needed = np.minimum(np.minimum(leaving, entering), needed)
-            lack = (self.wanted_clearance - room) / (self.wanted_clearance - self.least_room)
-            lack = np.minimum(np.maximum(lack, 0), 1) * (at < count)
-            extra = (lack * (_TIGHT_PENALTY + _RISK_PENALTY * lack * lack)).sum(axis=1) * step[:, 0]
-            extra[(room < needed - _TOLERANCE).any(axis=1)] = np.inf
+            tightness = (self.wanted_clearance - clearance) / (
+                self.wanted_clearance - self.least_clearance
+            )
+            tightness = np.where(at < count, np.minimum(np.maximum(tightness, 0), 1), 0.0)
+            extra = (tightness * (_TIGHT_PENALTY + _RISK_PENALTY * tightness * tightness)).sum(
+                axis=1
+            ) * step[:, 0]
+            extra[(clearance < needed - _TOLERANCE).any(axis=1)] = np.inf
             penalties[active] += extra
-            known = np.maximum(room[:, -1], clearance.outside(cells[..., -1]))
-            roomy = np.maximum(known - self.wanted_clearance - 1.5 * clearance.grid.resolution, 0)
-            done = done + width + np.floor(roomy / self._step)
+            known = np.maximum(clearance[:, -1], field.distance_outside(cells[..., -1]))
+            clear_ahead = np.maximum(known - self.wanted_clearance - 1.5 * field.grid.resolution, 0)
+            done = done + width + np.floor(clear_ahead / self._step)
             going = (done < count[:, 0]) & (extra < np.inf)
             active, done = active[going], done[going]
         return penalties
 
 
 def avoidance(starts: Floats, ends: Floats, avoid: Discs) -> Floats:
-    """The extra cost of segments that cross places to avoid. It is finite, as some ways must."""
-    which, _, _, inside = avoid.passes(starts, ends)
-    return np.bincount(which, _AVOIDED_PENALTY * inside, len(starts)).astype(float)
+    """Returns each segment's extra cost for crossing the discs; finite, as some paths must."""
+    segments, _, _, inside = avoid.close_passes(starts, ends)
+    return np.bincount(segments, _AVOIDED_PENALTY * inside, len(starts)).astype(float)

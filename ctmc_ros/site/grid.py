@@ -13,7 +13,7 @@ from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.site.progress import batches
 
-_TILE = 512  # cells; bounds the memory of a step, and the time to answer a stop
+_TILE = 512  # cells; bounds the memory of a step, and the wait for a cancel
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Grid:
 
     occupied: Mask
     unknown: Mask  # blocks the car and the beam too, but is no wall
-    resolution: float  # m a cell
+    resolution: float  # m per cell
     origin: Pose  # the outer corner of cell [0, 0]
 
     @property
@@ -30,13 +30,13 @@ class Grid:
         return self.occupied | self.unknown
 
     def to_cells(self, points: Floats) -> Floats:
-        """(..., 2) map points as (row, column), whole numbers being the centres of cells."""
+        """Converts (..., 2) points to (row, column), in which whole numbers are cells' centres."""
         cos, sin = math.cos(self.origin.yaw), math.sin(self.origin.yaw)
         x, y = points[..., 0] - self.origin.x, points[..., 1] - self.origin.y
         return np.stack([cos * y - sin * x, cos * x + sin * y], axis=-1) / self.resolution - 0.5
 
     def to_points(self, cells: NDArray[Any]) -> Floats:
-        """The inverse of `to_cells`."""
+        """Converts (..., 2) rows and columns to points in the map frame."""
         cos, sin = math.cos(self.origin.yaw), math.sin(self.origin.yaw)
         y, x = (cells[..., 0] + 0.5) * self.resolution, (cells[..., 1] + 0.5) * self.resolution
         return np.stack(
@@ -45,6 +45,7 @@ class Grid:
 
 
 def tiles(shape: tuple[int, ...], what: str) -> Iterator[tuple[slice, slice]]:
+    """Yields the rows and columns of each tile of a grid, and reports progress as `what`."""
     corners = list(product(range(0, shape[0], _TILE), range(0, shape[1], _TILE)))
     for batch in batches(len(corners), 1, what):
         top, left = corners[batch.start]

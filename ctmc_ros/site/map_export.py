@@ -1,4 +1,4 @@
-"""The map that Nav2 gets for a scenario."""
+"""Writes a scenario's site as a map for Nav2."""
 
 from pathlib import Path
 
@@ -17,12 +17,13 @@ _FREE, _UNKNOWN, _OCCUPIED = 254, 205, 0  # the greys of Nav2's map saver
 
 
 def nav2_grid(scenario: Scenario) -> Grid:
+    """Returns the site's grid, aligned with the map frame's axes."""
     grid = site_grid(scenario) or empty_grid(scenario)
-    return _unturned(grid) if grid.origin.yaw else grid
+    return _axis_aligned(grid) if grid.origin.yaw else grid
 
 
 def write_map(scenario: Scenario, folder: Path) -> Path:
-    """Gives the YAML file."""
+    """Writes the map's two files into a folder, and returns the path of the YAML file."""
     grid = nav2_grid(scenario)
     description, image = (folder / name for name in MAP_FILES)
     greys = np.full(grid.occupied.shape, _FREE, dtype=np.uint8)
@@ -41,8 +42,8 @@ def write_map(scenario: Scenario, folder: Path) -> Path:
     return description
 
 
-def _unturned(grid: Grid) -> Grid:
-    """Nav2 ignores the yaw of a map's origin, so the cells are laid out anew along the axes."""
+def _axis_aligned(grid: Grid) -> Grid:
+    """Resamples a rotated grid along the axes, as Nav2 ignores the yaw of a map's origin."""
     rows, columns = grid.occupied.shape
     corners = grid.to_points(np.array([[0, 0], [0, columns], [rows, 0], [rows, columns]]) - 0.5)
     low = corners.min(axis=0)

@@ -1,4 +1,4 @@
-"""The pixels of a map's image."""
+"""Reads the pixels of a map's image."""
 
 import re
 import warnings
@@ -15,7 +15,7 @@ MAX_PIXELS = 25_000_000
 _IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
 _PGM_HEADER = re.compile(rb"P([25])" + rb"(?:\s|#[^\n]*\n)+(\d+)" * 3 + rb"\s")
 _HEADER_BYTES = 4096
-_MOST_BYTES_A_SHADE = 8  # in plain PGM: five digits and the space round them
+_MOST_BYTES_PER_SHADE = 8  # in plain PGM: five digits and the space round them
 _TOO_LARGE = (
     f"more than the limit of {MAX_PIXELS:,} pixels; crop it to the site and move `origin` to "
     "match, or halve its width and height and double `resolution`"
@@ -25,7 +25,7 @@ Shades = NDArray[np.uint8]
 
 
 def read_image(path: Path) -> tuple[Shades, Mask | None]:
-    """Each pixel's brightness, and which pixels are not wholly opaque.
+    """Returns each pixel's brightness and, if the image says so, which are not wholly opaque.
 
     The size is checked from the header alone, so a huge image costs no time and no memory.
     """
@@ -55,7 +55,7 @@ def _check_size(width: int, height: int) -> None:
 
 
 def _read_pgm(header: re.Match[bytes], file: BinaryIO) -> Shades:
-    """Ubuntu 22.04's Pillow cannot read plain PGM, and misreads a white other than 255."""
+    """Reads a PGM image. Ubuntu 22.04's Pillow fails on plain PGM, and if white is not 255."""
     width, height, white = map(int, header.groups()[1:])
     _check_size(width, height)
     if not (width and height and 0 < white < 65536):
@@ -66,7 +66,7 @@ def _read_pgm(header: re.Match[bytes], file: BinaryIO) -> Shades:
         kind = np.dtype("u1" if white < 256 else ">u2")
         values = np.frombuffer(file.read(count * kind.itemsize), kind)
     else:
-        text = re.sub(rb"#[^\n]*", b"", file.read(_HEADER_BYTES + count * _MOST_BYTES_A_SHADE))
+        text = re.sub(rb"#[^\n]*", b"", file.read(_HEADER_BYTES + count * _MOST_BYTES_PER_SHADE))
         if re.search(rb"[^\d\s]", text):
             raise ValueError("its pixels are not all numbers")
         values = np.fromstring(text, np.uint16, sep=" ")[:count]

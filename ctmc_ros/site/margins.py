@@ -1,4 +1,4 @@
-"""How far the car's centre keeps from obstacles."""
+"""The safety margins between the car's centre and obstacles."""
 
 import math
 from typing import NamedTuple
@@ -8,18 +8,19 @@ import numpy as np
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.scenario import Charger
 
-_STRAYING = 0.03  # m, the standard deviation of a drive from its line
-_CHANCES_A_METRE = 0.5  # fitted to simulated legs through the narrowest gaps
-_FAILS_AGAIN = 0.3  # the chance that the next try fails too
-_ACCEPTED_RISK = 1e-3  # of needing more tries, and so the mission's reserve
+TRACKING_ERROR = 0.03  # m, the standard deviation of a driving car from its path
+
+_TOUCHES_PER_METRE = 0.5  # with no gap at all; fitted to simulated legs through narrow gaps
+_FAILS_AGAIN = 0.3  # the probability that the next try fails too
+_ACCEPTED_RISK = 1e-3  # the probability of needing more tries than energy was kept for
 
 
 class Margins(NamedTuple):
-    """Metres. Each is the car's radius and a multiple of its pose error, with a floor."""
+    """Clearances in metres: the car's radius plus a multiple of its pose error, or a minimum."""
 
     least: float  # in the narrowest gap that it enters
-    standing: float  # where it can adjust its pose at ease
-    driving: float  # where it drives if it can, as it also strays from the line
+    standing: float  # where it can adjust its pose freely
+    driving: float  # preferred while driving, when the tracking error adds to the pose error
 
     @classmethod
     def of(cls, charger: Charger) -> "Margins":
@@ -32,8 +33,11 @@ class Margins(NamedTuple):
 
 
 def spare_tries(gaps: Floats, step: float, pose_error: float) -> float:
-    """For a way with these gaps beside the car, a `step` apart; 0 if it is hardly ever touched."""
-    sigmas = np.maximum(gaps, 0.0) / math.hypot(pose_error, _STRAYING)
+    """Returns how many retries of a path to keep energy for; 0 if the car hardly ever touches.
+
+    `gaps` are the metres between the car's edge and the nearest obstacle, every `step` metres.
+    """
+    sigmas = np.maximum(gaps, 0.0) / math.hypot(pose_error, TRACKING_ERROR)
     # By Rice's formula, a Gaussian error crosses a level at a rate that follows its density there.
-    touches = _CHANCES_A_METRE * step * float(np.exp(-(sigmas**2) / 2).sum())
+    touches = _TOUCHES_PER_METRE * step * float(np.exp(-(sigmas**2) / 2).sum())
     return math.log(max(touches / _ACCEPTED_RISK, 1.0)) / math.log(1 / _FAILS_AGAIN)

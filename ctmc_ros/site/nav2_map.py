@@ -18,7 +18,7 @@ from ctmc_ros.site.grid import Grid
 from ctmc_ros.site.map_image import read_image
 
 _IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif")
-_USUAL = {
+_REQUIRED_KEYS = {  # with a usual value for each, to suggest
     "image": "map.pgm",
     "resolution": "0.05",
     "origin": "[0, 0, 0]",
@@ -28,7 +28,7 @@ _USUAL = {
 }
 _NOT_A_NUMBER = re.compile(r"[-+]?\.?nan(\(\w*\))?", re.IGNORECASE)  # by C, YAML and Windows
 _MODES = ("trinary", "scale", "raw")
-_TRUTH = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(
+_BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(
     ("false", "no", "off", "n"), False
 )
 _LETHAL = 100  # Nav2's static layer takes any lower occupancy as free
@@ -52,7 +52,7 @@ class _Settings:
 
 
 def read_map(path: Path) -> Grid:
-    """The map that a YAML file for map_server describes."""
+    """Returns the grid of the map that a YAML file for map_server describes."""
     settings = _read_settings(path)
     shades, transparent = read_image(settings.image)
     occupancy = _occupancy_by_shade(settings)[shades]
@@ -63,12 +63,12 @@ def read_map(path: Path) -> Grid:
 
 
 def map_files(path: Path) -> tuple[Path, Path]:
-    """The YAML file and its image."""
+    """Returns the paths of the YAML file and of its image."""
     return path, _read_settings(path).image
 
 
 def map_warnings(path: Path) -> list[str]:
-    """Where a valid map probably does not mean what its maker thinks."""
+    """Returns a warning for each setting of a valid map that is probably a mistake."""
     settings = _read_settings(path)
     found = []
     counts = _shade_counts(settings.image)
@@ -97,7 +97,7 @@ def map_warnings(path: Path) -> list[str]:
 
 
 def _shade_counts(image: Path) -> NDArray[np.int64]:
-    """Of the opaque pixels. Row by row, as bincount makes eight bytes of each."""
+    """Counts the opaque pixels of each shade; row by row, as bincount widens each to 8 bytes."""
     shades, transparent = read_image(image)
     counts = np.zeros(256, np.int64)
     for index, row in enumerate(shades):
@@ -106,7 +106,7 @@ def _shade_counts(image: Path) -> NDArray[np.int64]:
 
 
 def _remedy_for_free_grey(settings: _Settings, counts: NDArray[np.int64]) -> str:
-    """The keys that would keep the car off grey pixels; empty if it is kept off already."""
+    """Returns the keys that would keep the car off grey pixels, or an empty string if it is."""
     occupancy = _occupancy_by_shade(settings)
     passable = np.where((occupancy != _UNKNOWN) & (occupancy != _LETHAL), counts, 0)
     if settings.negate:
@@ -126,6 +126,7 @@ def _remedy_for_free_grey(settings: _Settings, counts: NDArray[np.int64]) -> str
 
 
 def _occupancy_by_shade(settings: _Settings) -> NDArray[np.int8]:
+    """Returns the occupancy that map_server gives each of the 256 shades."""
     shade = np.arange(256)
     if settings.mode == "raw":
         return np.where(shade <= _LETHAL, shade, _UNKNOWN).astype(np.int8)
@@ -149,7 +150,7 @@ def _read_settings(path: Path) -> _Settings:
     data = document.data
     if not isinstance(data, dict):
         raise InputError(f"{path}: is not a Nav2 map, which has keys such as image and resolution")
-    for key, usual in _USUAL.items():
+    for key, usual in _REQUIRED_KEYS.items():
         if data.get(key) is None:
             raise InputError(
                 f"{path}: {key}: is missing; a Nav2 map needs a line like {key}: {usual}"
@@ -164,7 +165,7 @@ def _read_settings(path: Path) -> _Settings:
     mode = str(data.get("mode", "trinary")).lower()
     if mode not in _MODES:
         raise _error(document, "mode", f"must be one of {', '.join(_MODES)}, not {show(mode)}")
-    negate = _TRUTH.get(str(data["negate"]).lower())
+    negate = _BOOLEANS.get(str(data["negate"]).lower())
     if negate is None:
         negate = _number(document, "negate", data["negate"], 0, 1) != 0
     yaw_is_nan = bool(_NOT_A_NUMBER.fullmatch(str(origin[2])))
@@ -183,7 +184,7 @@ def _read_settings(path: Path) -> _Settings:
 
 
 def _find_image(document: Document, name: str) -> Path:
-    """Nav2 would not find a moved image either, so the one that is meant is only pointed to."""
+    """Returns the image's path. A moved image is only suggested, as Nav2 would not find it."""
     folder = document.path.parent
     if os.path.isfile(folder / name):  # noqa: PTH113 (pathlib raises on an impossible name)
         return folder / name

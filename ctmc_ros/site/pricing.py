@@ -1,4 +1,4 @@
-"""From a scenario on its site to the arrays that the algorithms work on."""
+"""Turns a scenario on its site into the arrays of energies that the algorithms work on."""
 
 import math
 from collections.abc import Sequence
@@ -18,36 +18,42 @@ from ctmc_ros.site.approaches import Approach, approaches_on
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.site import Site
 
-_USUAL_TURNING = 2.0  # rad a leg, before its poses are chosen
-_RETRY_METRES = 1.2  # of driving cost as much as stalling, backing off and turning
-_SENSORS_A_BATCH = 10
+_USUAL_TURNING = 2.0  # rad per leg, assumed before its poses are chosen
+_RETRY_METRES = 1.2  # m of driving that cost as much as stalling, backing off and turning
+_SENSORS_PER_BATCH = 10
 
 
 class OutOfRangeError(InputError):
-    """The budget does not even cover the way from the start to the depot."""
+    """The budget does not even cover the path from the start to the depot."""
 
 
 @dataclass(frozen=True)
 class Priced:
-    """Each sequence follows the problem's sensors, which are the reachable ones."""
+    """One car's problem. It and the lists hold only the reachable sensors, in the same order."""
 
-    problem: Problem  # with the first of each sensor's approaches
+    problem: Problem  # priced for the first of each sensor's approaches
     sensors: list[Sensor]
     approaches: list[list[Approach]]
     unreachable: tuple[str, ...]
     stated: Floats | None  # the scenario's own distances, in the layout of `problem.travel`
 
     def least_metres(self, row: int, column: int) -> float:
+        """Returns the distance that the scenario states for a leg, or 0 if it states none."""
         return 0.0 if self.stated is None else float(self.stated[row, column])
 
 
 def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = None) -> Priced:
+    """Returns the problem of a tour from `start`, by default the depot, to the depot.
+
+    In its travel matrix, row 0 is the start and column 0 the depot. `costs.stand_off` is set for a
+    real car's costs, and not for the paper's.
+    """
     if start is not None and not all(map(math.isfinite, start)):
         raise InputError(f"start: needs finite numbers, not {tuple(start)}")
     start = scenario.depot if start is None else start
     found = [
         _approaches(scenario, site, costs, sensor)
-        for batch in batches(len(scenario.sensors), _SENSORS_A_BATCH, "placing stops")
+        for batch in batches(len(scenario.sensors), _SENSORS_PER_BATCH, "placing stops")
         for sensor in scenario.sensors[batch]
     ]
     unreachable = tuple(s.id for s, each in zip(scenario.sensors, found, strict=True) if not each)
@@ -58,21 +64,22 @@ def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = Non
 
     away = start[:2] != scenario.depot[:2]
     usual = [each[0] for each in approaches]
-    drives = costs.stand_off or not site.is_open
-    metres = _metres(site, start, scenario.depot, usual, costs)
+    follows_paths = costs.stand_off or not site.is_open
+    metres = _leg_lengths(site, start, scenario.depot, usual, costs)
     if math.isinf(metres[0, 0]):
-        raise InputError(f"start: there is no way from ({start.x:g}, {start.y:g}) to the depot")
+        raise InputError(f"start: there is no path from ({start.x:g}, {start.y:g}) to the depot")
     stated = None if scenario.distances is None else np.array(scenario.distances, dtype=float)
     if stated is not None:
         if away:
             stated[0] = metres[0]
-        # A stated distance cannot make the real car's way shorter than a straight line.
-        metres = np.maximum(stated, metres) if drives else stated
+        # A stated distance cannot make the real car's path shorter than a straight line.
+        metres = np.maximum(stated, metres) if follows_paths else stated
     travel = costs.travel_cost * metres + costs.stop_cost
     if costs.stand_off:
         travel += costs.turn_cost * _USUAL_TURNING
         travel[:, 1:] += [approach_energy(each.metres, costs) for each in usual]
-    travel[0, 0] *= away
+    if not away:
+        travel[0, 0] = 0.0
     if travel[0, 0] > costs.budget:
         raise OutOfRangeError(
             f"budget: {costs.budget:g} J does not cover the {travel[0, 0]:.1f} J from the start "
@@ -82,7 +89,7 @@ def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = Non
     def charge(sensor: Sensor, approach: Approach) -> float:
         if costs.stand_off:
             return sensor.need * charge_price(scenario, costs, approach.stored_power)
-        if drives:
+        if follows_paths:
             return _charge_from(scenario, sensor, approach.pose, costs)
         return costs.charge_cost * sensor.need
 
@@ -98,28 +105,34 @@ def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = Non
 
 
 def _charge_from(scenario: Scenario, sensor: Sensor, pose: Pose, costs: Costs) -> float:
-    """J to fill a sensor from a pose, which costs more if it is a worse one than the stand-off."""
+    """Returns the joules to fill a sensor from a pose, at least those at the stand-off."""
     at_stand_off = float(scenario.link.power(scenario.charger.stand_off))
     loss = round(at_stand_off / scenario.received_power(sensor, pose), 9)
     return costs.charge_cost * sensor.need * max(loss, 1.0)
 
 
-def energy_for_retries(site: Site, way: Sequence[Pose], costs: Costs) -> float:
-    """J to keep back, as the car may touch an obstacle along a tight way home."""
-    return site.spare_tries(way) * (costs.stop_cost + _RETRY_METRES * costs.travel_cost)
+def energy_for_retries(site: Site, path: Sequence[Pose], costs: Costs) -> float:
+    """Returns the joules to keep back, as the car may touch an obstacle on a tight path home."""
+    return site.spare_tries(path) * (costs.stop_cost + _RETRY_METRES * costs.travel_cost)
 
 
 def _approaches(scenario: Scenario, site: Site, costs: Costs, sensor: Sensor) -> list[Approach]:
-    """The paper's costs know one pose a sensor, and on an open site that is its own place."""
+    """Returns a sensor's approaches, of which the paper's costs know only one.
+
+    On an open site, that one is the sensor's own position.
+    """
     if costs.stand_off:
         return approaches_on(site).to(sensor)
     pose = Pose(sensor.x, sensor.y) if site.is_open else site.stand_off(sensor)
     return [] if pose is None else [Approach(pose, pose, scenario.stored_at_stand_off, 0.0)]
 
 
-def _metres(site: Site, start: Pose, depot: Pose, usual: list[Approach], costs: Costs) -> Floats:
+def _leg_lengths(
+    site: Site, start: Pose, depot: Pose, usual: list[Approach], costs: Costs
+) -> Floats:
+    """Returns the metres of each leg, in the layout of the travel matrix."""
     if not (costs.stand_off or site.is_open):
-        # The paper's plan is not measured again afterwards, so it gets the very ways.
+        # The paper's plan is not measured again afterwards, so it gets the paths' exact lengths.
         poses = [depot, *(each.pose for each in usual)]
         metres = site.distances(poses)
         if start[:2] != depot[:2]:

@@ -1,4 +1,4 @@
-"""Long work on a site reports how far it is, and can be stopped."""
+"""Progress reports and cancellation for long work on a site."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,7 +20,10 @@ class StoppedError(Exception):
 def supervised(
     should_stop: Callable[[], bool] | None = None, on_progress: OnProgress | None = None
 ) -> Iterator[None]:
-    """Within this, a site raises `StoppedError` soon after `should_stop()` turns true."""
+    """Within this context, work reports its progress and raises `StoppedError` on request.
+
+    An argument that is left out keeps the value of the enclosing context.
+    """
     outer_stop, outer_progress = _supervisor.get()
     token = _supervisor.set((should_stop or outer_stop, on_progress or outer_progress))
     try:
@@ -30,7 +33,10 @@ def supervised(
 
 
 def batches(count: int, size: float, what: str = "") -> Iterator[slice]:
-    """Slices of `range(count)`. Work that fits one batch is neither stopped nor reported."""
+    """Yields slices of `range(count)`, and between them reports progress and checks for a stop.
+
+    Work that fits one batch is neither stopped nor reported.
+    """
     step = max(int(size), 1)
     should_stop, on_progress = _supervisor.get() if count > step else (None, None)
     for first in range(0, count, step):

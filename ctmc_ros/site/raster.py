@@ -1,4 +1,4 @@
-"""A scenario's obstacles and map as one grid."""
+"""Draws a scenario's map and obstacles into one occupancy grid."""
 
 import math
 
@@ -11,11 +11,11 @@ from ctmc_ros.site.nav2_map import read_map
 
 _RESOLUTION = 0.05  # m, Nav2's usual
 _MOST_CELLS = 4e6  # a larger site gets larger cells
-_BORDER = 1.5  # m of free ground round everything, so that the car can pass outside it
+_BORDER = 1.5  # m of free space round everything, so that the car can pass outside it
 
 
 def site_grid(scenario: Scenario) -> Grid | None:
-    """None for an open site."""
+    """Returns the scenario's grid, or None if it has neither a map nor obstacles."""
     if scenario.map is not None:
         grid = read_map(scenario.map)
     elif scenario.obstacles:
@@ -28,6 +28,7 @@ def site_grid(scenario: Scenario) -> Grid | None:
 
 
 def empty_grid(scenario: Scenario) -> Grid:
+    """Returns a free grid that covers the sensors, the depots and the obstacles, with a border."""
     points = [(place.x, place.y) for place in scenario.sensors]
     points += [depot[:2] for depot in (scenario.depot, *scenario.depots)]
     for obstacle in scenario.obstacles:

@@ -1,4 +1,4 @@
-"""Why the car cannot charge a sensor."""
+"""Explains why the car cannot charge a sensor."""
 
 from functools import cached_property
 
@@ -6,26 +6,26 @@ import numpy as np
 from scipy.ndimage import label
 
 from ctmc_ros.model.arrays import Floats, Mask
-from ctmc_ros.model.radio import antenna_gain
 from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.model.stop import least_distance, stop_rules
 from ctmc_ros.site.clearance import Clearance
 from ctmc_ros.site.discs import ring
 from ctmc_ros.site.margins import Margins
+from ctmc_ros.site.stand_off import LEAST_ANTENNA_GAIN, gain_towards
 
-_LEAST_ANTENNA_GAIN = 0.2
 _FURTHEST = 2.5  # multiples of the stand-off
-_SURELY_ENOUGH = 0.02  # m more than the least margin, at which a gap is always found
+_SURELY_ENOUGH = 0.02  # m beyond the least margin, with which the roadmap always finds a gap
 
 
-class Diagnosis:
-    """Floods the grid from the depot, as a car with less care would drive."""
+class Reachability:
+    """Finds the reason by flood fills from the depot, with and without the safety margin."""
 
     def __init__(self, scenario: Scenario, clearance: Clearance | None) -> None:
         self._scenario, self._clearance = scenario, clearance
 
     def why_unreachable(self, sensor: Sensor) -> str:
-        crowded = "other sensors leave the car no place to stand, or no way there"
+        """Returns the reason as a clause, for a sensor that has no approach."""
+        crowded = "other sensors leave the car no place to stand, or no path there"
         scenario = self._scenario
         nearest = max(least_distance(scenario, sensor), stop_rules(scenario).nearest)
         if not scenario.link.stored_power(scenario.link.power(nearest)):
@@ -36,12 +36,12 @@ class Diagnosis:
         if self._clearance is None:
             return crowded
         grid, charger = self._clearance.grid, self._scenario.charger
-        places = self._places(sensor)
+        places = self._charging_places(sensor)
         places = places[self._clearance.in_sight(sensor, places)]
         cells = tuple(self._clearance.cells_of(places).T)
-        if self._careful[cells].any():
+        if self._safely_reached[cells].any():
             return crowded if len(scenario.sensors) > 1 else "the car has no place to stop near it"
-        if self._reckless[cells].any():
+        if self._barely_reached[cells].any():
             width = 2 * Margins.of(charger).least
             return (
                 f"it is too risky at a pose error of {charger.pose_error:g} m: the car would fit, "
@@ -56,28 +56,28 @@ class Diagnosis:
         if grid.occupied[int(row), int(column)]:
             return "it is inside an obstacle"
         side = "near it" if sensor.facing is None else "on the side that it faces"
-        return f"the car has no way from the depot to a free place {side}"
+        return f"the car has no path from the depot to a free place {side}"
 
     @cached_property
-    def _careful(self) -> Mask:
+    def _safely_reached(self) -> Mask:
         return self._flood(Margins.of(self._scenario.charger).least + _SURELY_ENOUGH)
 
     @cached_property
-    def _reckless(self) -> Mask:
+    def _barely_reached(self) -> Mask:
         return self._flood(self._scenario.charger.radius)
 
-    def _flood(self, room: float) -> Mask:
+    def _flood(self, clearance: float) -> Mask:
+        """Returns the cells that are joined to the depot by cells with at least this clearance."""
         assert self._clearance is not None
-        regions = label(self._clearance.cells >= room, np.ones((3, 3)))[0]
+        regions = label(self._clearance.cells >= clearance, np.ones((3, 3)))[0]
         home = regions[tuple(self._clearance.cells_of(np.array(self._scenario.depot[:2])))]
-        flooded: Mask = regions == (home or -1)
+        flooded: Mask = (regions == home) & (regions != 0)  # label 0 is all that is too tight
         return flooded
 
-    def _places(self, sensor: Sensor) -> Floats:
+    def _charging_places(self, sensor: Sensor) -> Floats:
         charger, directions = self._scenario.charger, ring(72)
-        if sensor.facing is not None:
-            angles = np.arctan2(directions[:, 1], directions[:, 0])
-            directions = directions[antenna_gain(angles - sensor.facing) >= _LEAST_ANTENNA_GAIN]
+        angles = np.arctan2(directions[:, 1], directions[:, 0])
+        directions = directions[gain_towards(sensor, angles) >= LEAST_ANTENNA_GAIN]
         nearest = max(least_distance(self._scenario, sensor), stop_rules(self._scenario).begin)
         ranges = np.linspace(nearest, max(_FURTHEST * charger.stand_off, 1.5 * nearest), 12)
         offsets = (ranges[:, None, None] * directions).reshape(-1, 2)

@@ -1,4 +1,4 @@
-"""All that is wrong or unlikely in a scenario file, its map and its site."""
+"""Finds the errors and the likely mistakes in a scenario file, its map and its site."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -28,8 +28,8 @@ _FURTHEST_STOP = 4.0  # multiples of the distance at which a stop begins
 
 
 class Review(NamedTuple):
-    lines: list[str]
-    errors: int
+    lines: list[str]  # the errors, and then the warnings
+    errors: int  # how many of the lines are errors
 
 
 def review(
@@ -37,18 +37,18 @@ def review(
     site: Site | None = None,
     more: Callable[[Scenario, Site], Iterable[Finding]] | None = None,
 ) -> Review:
-    """An error is what `ctmc plan` would refuse. Slips are looked for once the fields are valid.
+    """Returns a file's errors, which `ctmc plan` would refuse, and its warnings.
 
-    A caller that has the file's site already may pass it, to save the work. `more` gives
-    further warnings on a scenario that has no error.
+    Most warnings need valid fields. A caller that has the file's site already may pass it, to save
+    the work. `more` returns further warnings on a scenario that has no error.
     """
     document = read_document(path)
     scenario, errors = scenario_from_document(document)
     warnings = [Finding((), document.encoding_note)] if document.encoding_note else []
     _review_map(document, errors, warnings)
     if scenario is not None:
-        sites = [] if errors else _open_sites(scenario, site, errors)
-        warnings += islice(_slips(scenario, sites), MAX_FINDINGS)
+        sites = [] if errors else _make_sites(scenario, site, errors)
+        warnings += islice(_warnings(scenario, sites), MAX_FINDINGS)
         if more and sites:
             warnings += islice(more(scenario, sites[0]), MAX_FINDINGS)
     lines = [error.in_file(path, "error: ") for error in document.locate(errors)]
@@ -57,6 +57,7 @@ def review(
 
 
 def _review_map(document: Document, errors: list[Finding], warnings: list[Finding]) -> None:
+    """Adds the findings on the scenario's map to the two lists."""
     name = document.data.get("map") if isinstance(document.data, dict) else None
     if not isinstance(name, str) or any(error.field == ("map",) for error in errors):
         return
@@ -68,8 +69,8 @@ def _review_map(document: Document, errors: list[Finding], warnings: list[Findin
         errors.append(Finding(("map",), str(error)))
 
 
-def _open_sites(scenario: Scenario, site: Site | None, errors: list[Finding]) -> list[Site]:
-    """One for each car, or none."""
+def _make_sites(scenario: Scenario, site: Site | None, errors: list[Finding]) -> list[Site]:
+    """Returns a site for each car, or adds to `errors` and returns none."""
     for key, sizes in (
         ("sensors", (len(scenario.sensors), 0)),
         ("tasks", (0, len(scenario.tasks))),
@@ -90,7 +91,8 @@ def _open_sites(scenario: Scenario, site: Site | None, errors: list[Finding]) ->
             sites[-1].distance(car.depot, car.depot)  # refuses a map with too many corners
         except InputError as error:
             finding = Finding(field, str(error).removeprefix(f"{field[-1]}: "))
-            errors += [] if finding in errors else [finding]
+            if finding not in errors:
+                errors.append(finding)
     try:
         check_kinds(len({kind_of(car) for car in scenario.cars}), len(scenario.sensors))
     except InputError as error:
@@ -98,21 +100,23 @@ def _open_sites(scenario: Scenario, site: Site | None, errors: list[Finding]) ->
     return [] if errors else sites
 
 
-def _slips(scenario: Scenario, sites: Sequence[Site]) -> Iterator[Finding]:
+def _warnings(scenario: Scenario, sites: Sequence[Site]) -> Iterator[Finding]:
+    """Yields the warnings on a scenario, leaving out those that need a site if it has none."""
     unreachable = set()
-    for batch in batches(len(scenario.sensors), 1, "placing stops") if sites else ():
+    for batch in batches(len(scenario.sensors), 1, "placing stops"):
         index, sensor = batch.start, scenario.sensors[batch.start]
-        if not any(approaches_on(site).to(sensor) for site in sites):
+        if sites and not any(approaches_on(site).to(sensor) for site in sites):
             unreachable.add(sensor.id)
             message = f"{show(sensor.id)} is unreachable: {sites[0].why_unreachable(sensor)}"
             yield Finding(("sensors", index), message)
     for index, (car, site) in enumerate(zip(scenario.cars, sites, strict=False)):
-        for finding in _budget(scenario.with_car(car), site):
+        for finding in _budget_warnings(scenario.with_car(car), site):
             yield of_car(index, finding) if scenario.fleet else finding
     yield from scenario_warnings(scenario, unreachable)
 
 
-def _budget(scenario: Scenario, site: Site) -> Iterator[Finding]:
+def _budget_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
+    """Yields a warning if the budget covers no stop, at the paper's costs or a real car's."""
     for costs, purpose in (
         (paper_costs(scenario), "any stop"),
         (real_costs(scenario), "any stop of a mission, with its turning and its reserve"),
@@ -129,7 +133,7 @@ def _budget(scenario: Scenario, site: Site) -> Iterator[Finding]:
 
 
 def _round_trips(scenario: Scenario, site: Site, costs: Costs) -> Iterator[float]:
-    """The least joules so far to charge one sensor alone, trying the nearest first."""
+    """Prices a tour to each sensor alone, nearest first, and yields the least joules so far."""
     rows = sorted(enumerate(scenario.sensors, 1), key=lambda row: distance(scenario.depot, row[1]))
     cheapest, reach = math.inf, _FURTHEST_STOP * stop_rules(scenario).begin
     for row, sensor in rows:

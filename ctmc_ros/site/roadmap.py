@@ -1,6 +1,6 @@
 """A graph of waypoints, each joined to the nearest that it can reach in each direction.
 
-That is a Yao graph: it has few edges, and yet its ways are nearly the shortest.
+This is a Yao graph: it has few edges, and yet its paths are nearly the shortest.
 """
 
 import math
@@ -19,44 +19,47 @@ from ctmc_ros.site.progress import batches
 from ctmc_ros.site.waypoints import waypoints
 
 _DIRECTIONS = 24
-_TRIES = 3  # waypoints in each direction
-_NEIGHBOURS = 64  # from all waypoints; half as many from every 8th, every 64th and so on
+_TRIES = 3  # waypoints that are tried in each direction, until one can be reached
+# A point's candidates are its nearest waypoints and, for long edges, half as many from each of the
+# thinned levels, which hold every 8th waypoint, every 64th and so on.
+_NEIGHBOURS = 64
 _THINNING = 8
 _NEAREST = 12  # a place is on the roadmap if it can reach one of so many nearest waypoints
-_LINKS = 32  # kept for a place
-_POINTS_A_BATCH = 500
-_CRAMPED_DEPOT_COST = 1e3  # m; ways lead through such a depot only if nothing else joins them
+_LINKS = 32  # the most that are kept for one place
+_POINTS_PER_BATCH = 500
+_CRAMPED_DEPOT_COST = 1e3  # m; keeps other paths from leading through a depot within a margin
 
 
 class Links(NamedTuple):
-    """How places join the roadmap, a row for each. Unused columns cost infinity."""
+    """The edges that join places to the roadmap, one row per place. Unused ones cost infinity."""
 
     nodes: Ints
     costs: Floats
 
 
 class Trees(NamedTuple):
-    """The cheapest ways from some places to every waypoint, a row for each."""
+    """Shortest-path trees over the waypoints, one row per root."""
 
     costs: Floats
-    parents: Ints  # negative at the first waypoint of a way
+    parents: Ints  # negative at the first waypoint of a path
 
 
 class Roadmap:
-    """Holds only what the depot has a way to."""
+    """The waypoints that can be reached from the depot, which is node 0, and their edges."""
 
     def __init__(self, space: FreeSpace, depot: Floats) -> None:
         self._space = space
-        self._depot_cost = 0.0 if space.holds(depot[None])[0] else _CRAMPED_DEPOT_COST
+        self._depot_cost = 0.0 if space.contains(depot[None])[0] else _CRAMPED_DEPOT_COST
         exits = surroundings(depot) if self._depot_cost else np.empty((0, 2))
-        self._place(np.vstack([depot, exits[space.holds(exits)], waypoints(space)]))
+        self._set_points(np.vstack([depot, exits[space.contains(exits)], waypoints(space)]))
         graph = self._connect()
         regions = connected_components(graph, directed=False)[1]
         kept = np.flatnonzero(regions == regions[0])
         self.graph = graph[kept][:, kept].tocsr()
-        self._place(self.points[kept])
+        self._set_points(self.points[kept])
 
     def reaches(self, points: Floats) -> Mask:
+        """Returns whether a free segment joins each point to one of its nearest waypoints."""
         reached = np.zeros(len(points), dtype=bool)
         count = min(_NEAREST, len(self.points))
         for ranks in ([1], [2, 3], range(4, count + 1)):
@@ -68,6 +71,7 @@ class Roadmap:
         return reached
 
     def links(self, points: Floats) -> Links:
+        """Returns the free segments from each point to waypoints in all directions."""
         nodes, _, rank = self._candidates(points)
         tried = rank < 2
         tried[:, :_NEAREST] = True
@@ -79,7 +83,10 @@ class Roadmap:
         return Links(nodes[kept], costs[kept])
 
     def trees(self, links: Links, limit: float) -> Trees:
-        """Each root is added as a node that is only left. No way is dearer than `limit`."""
+        """Searches from each linked place, up to a cost of `limit`.
+
+        Each root is added as a node with outgoing edges only, so no path leads through one.
+        """
         size, graph, linked = len(self.points), self.graph, links.costs < np.inf
         extended = csr_matrix(
             (
@@ -95,8 +102,8 @@ class Roadmap:
         parents = parents[:, :size]
         return Trees(costs[:, :size], np.where(parents < size, parents, -1))
 
-    def metres(self, roots: Floats, trees: Trees, nodes: Ints) -> Floats:
-        """From each tree's root to the nodes in its row. They all climb their trees together."""
+    def lengths(self, roots: Floats, trees: Trees, nodes: Ints) -> Floats:
+        """Returns the metres along each tree from its root to the nodes in its row of `nodes`."""
         places = self.points[:, 0] + 1j * self.points[:, 1]
         metres, at = np.zeros(nodes.size), nodes.flatten()
         rows = np.repeat(np.arange(len(roots)), nodes.shape[1])
@@ -108,11 +115,11 @@ class Roadmap:
             at[climbing] = above
         return (metres + norm(self.points[at] - roots[rows])).reshape(nodes.shape)
 
-    def _place(self, points: Floats) -> None:
+    def _set_points(self, points: Floats) -> None:
         self.points = points
         nodes = np.arange(len(points))
         self._levels = [(nodes, cKDTree(points))]
-        # At random, since waypoints come in regular patterns; with a seed, so that ways repeat.
+        # At random, since waypoints come in regular patterns; with a seed, so that paths repeat.
         nodes = np.random.default_rng(0).permutation(nodes)
         while len(nodes) > _NEIGHBOURS // 2:
             nodes = nodes[: max(len(nodes) // _THINNING, _NEIGHBOURS // 2)]
@@ -120,16 +127,19 @@ class Roadmap:
 
     def _costs(self, starts: Floats, nodes: Ints) -> Floats:
         costs = self._space.costs(starts, self.points[nodes])
-        # SciPy takes an edge that costs nothing for no edge.
-        priced: Floats = costs + np.where(nodes == 0, self._depot_cost, 0.0) + 1e-9
-        return priced
+        # SciPy treats an edge of cost 0 as missing.
+        nonzero: Floats = costs + np.where(nodes == 0, self._depot_cost, 0.0) + 1e-9
+        return nonzero
 
     def _candidates(self, points: Floats) -> tuple[Ints, NDArray[np.int8], Ints]:
-        """Waypoints round each point, nearest first, with their direction and rank within it."""
+        """Returns the waypoints near each point, nearest first, with their sectors and ranks.
+
+        The rank counts within a sector of directions. Duplicates get a rank that is never tried.
+        """
         found: list[Ints] = []
         repeated, seen = [], np.full((len(points), 1), -1.0)
         for level, index in self._levels:
-            count = min(_NEIGHBOURS // (2 if found else 1), len(level))
+            count = min(_NEIGHBOURS // 2 if found else _NEIGHBOURS, len(level))
             ranges, nearest = index.query(points, k=range(1, count + 1))
             found.append(level[nearest])
             repeated.append(ranges <= seen)
@@ -143,17 +153,18 @@ class Roadmap:
         column = np.arange(nodes.shape[1])
         begins = np.diff(direction[order], axis=1, prepend=-1) != 0
         rank = np.empty_like(nodes)
-        rank[order] = column - np.maximum.accumulate(begins * column, axis=1)
+        rank[order] = column - np.maximum.accumulate(np.where(begins, column, 0), axis=1)
         rank[direction == _DIRECTIONS] = nodes.shape[1] + _TRIES
         return nodes, direction, rank
 
     def _connect(self) -> Any:
+        """Returns the symmetric sparse matrix of the edges' costs."""
         size, edges = len(self.points), []
-        for batch in batches(size, _POINTS_A_BATCH, "joining corners"):
+        for batch in batches(size, _POINTS_PER_BATCH, "joining corners"):
             points = self.points[batch]
             nodes, direction, rank = self._candidates(points)
             if batch.start == 0 and self._depot_cost:
-                rank[0, rank[0] < nodes.shape[1]] = 0  # few directions lead out of it
+                rank[0, rank[0] < nodes.shape[1]] = 0  # try all, as few lead out of the depot
             joined = np.zeros((len(points), _DIRECTIONS + 1), dtype=bool)
             for attempt in range(_TRIES):
                 rows, columns = np.nonzero(rank == attempt)
@@ -173,7 +184,7 @@ class Roadmap:
 
 
 def surroundings(point: Floats) -> Floats:
-    """Places to leave a cramped one for, nearest first."""
+    """Returns points round a cramped place to which the car might leave it, nearest first."""
     radii = np.array([0.15, 0.3, 0.5, 0.8, 1.2])
     places: Floats = point + (radii[:, None, None] * ring(24)).reshape(-1, 2)
     return places

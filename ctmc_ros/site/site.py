@@ -1,4 +1,4 @@
-"""A scenario's ground: where the car may stand, and how it gets there."""
+"""A scenario's site: where the car may stand, and the paths that it can take."""
 
 import math
 from collections.abc import Sequence
@@ -13,23 +13,24 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Located, Pose, bearing, distance, path_length
 from ctmc_ros.model.scenario import Car, Charger, Scenario, Sensor
 from ctmc_ros.site.clearance import Clearance
-from ctmc_ros.site.discs import Discs, norm
+from ctmc_ros.site.discs import Discs, norm, positions
 from ctmc_ros.site.free_space import FreeSpace
 from ctmc_ros.site.margins import Margins, spare_tries
 from ctmc_ros.site.paths import PathFinder
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.raster import site_grid
-from ctmc_ros.site.reachability import Diagnosis
+from ctmc_ros.site.reachability import Reachability
 from ctmc_ros.site.roadmap import surroundings
 from ctmc_ros.site.stand_off import ranked_places
 from ctmc_ros.site.straightening import sampled
 
-_ADJUSTING_ROOM = 0.15  # m
-_SIGHT_MARGIN = 0.25  # rad
-_AVOIDED_RADIUS = 0.15  # m beyond the car's own
-_FIRST_CHOICES = 24  # one of them nearly always serves
-_FEW_POSES = 21  # tracing all the ways between so many takes half a second
-_RISK_STEP = 0.05  # m
+_ADJUSTING_CLEARANCE = 0.15  # m beyond the standing margin, which a stand-off pose should have
+_SIGHT_MARGIN = 0.25  # rad to each side, as the car never stops exactly on its pose
+_AVOIDED_RADIUS = 0.15  # m beyond the car's own radius, the least round a place to avoid
+_FIRST_CHOICES = 24  # stand-off places that are tried before the rest; one nearly always serves
+_FEW_POSES = 21  # finding all the paths between so many takes half a second
+_RISK_STEP = 0.05  # m between the points at which a path's risk is judged
+_EXIT_SAMPLES = 24  # along each line on which a hemmed-in car might leave
 _SAME_PLACE = 1e-9  # m
 _MOST_OTHERS = 100  # other cars' sites that are kept; a fleet has no more cars
 
@@ -37,9 +38,10 @@ Point = tuple[float, float]
 
 
 class Site:
-    """Ways keep clear of obstacles and sensors. They are worked out when first asked for.
+    """Answers geometric queries for one car. Its paths keep clear of obstacles and sensors.
 
-    Points are (n, 2) arrays. `progress.supervised` lets a caller watch and stop long work.
+    Points are (n, 2) arrays in the map frame. Results are computed on first use and cached, and
+    `progress.supervised` lets a caller watch and stop long work.
     """
 
     def __init__(self, scenario: Scenario, clearance: Clearance | None = None) -> None:
@@ -48,11 +50,11 @@ class Site:
         self.margins = Margins.of(scenario.charger)
         self.wanted_clearance = self.margins.standing
         self.scenario = scenario
-        self._sensor_points = _points(scenario.sensors)
+        self._sensor_points = positions(scenario.sensors)
         self._poses: dict[tuple[float, float, float | None], Pose | None] = {}
         self._corners = lru_cache(maxsize=2000)(self._find_corners)
         self._exit = lru_cache(maxsize=200)(self._find_exit)
-        self._built: PathFinder | None = None
+        self._path_finder: PathFinder | None = None
         self._others: dict[tuple[Point, Charger], Site] = {}
         self._twin: Site | None = None  # of a car of the same build at another depot
         self._depot = np.array(scenario.depot[:2], dtype=float)
@@ -70,7 +72,7 @@ class Site:
         key = car.depot[:2], _build_of(car.charger)
         if key == (self.scenario.depot[:2], _build_of(self.scenario.charger)):
             return self
-        others = self._others  # replaced and never changed, as goals share a site between threads
+        others = self._others  # copied on write, as a node's threads share a site
         if key not in others:
             latest = list(others.items())[1 - _MOST_OTHERS :]
             others = self._others = {**dict(latest), key: self._derive(car)}
@@ -85,60 +87,67 @@ class Site:
 
     @property
     def is_open(self) -> bool:
-        """No obstacles and no map: only the sensors are in the way."""
+        """Whether the site has no obstacles and no map, so that paths avoid only the sensors."""
         return self.grid is None
 
     def clearance_at(self, place: Located) -> float:
-        """Metres to the nearest obstacle. Sensors do not count."""
+        """Returns the metres to the nearest obstacle. Sensors do not count."""
         return math.inf if self._clearance is None else self._clearance.at_place(place)
 
     def clearance(self, points: Floats) -> Floats:
+        """Returns `clearance_at` for each point."""
         if self._clearance is None:
             return np.full(len(points), np.inf)
         return self._clearance.at(points)
 
     def in_sight(self, sensor: Located, place: Located) -> bool:
+        """Returns whether no obstacle lies between the sensor and the place."""
         return self._clearance is None or self._clearance.in_sight_of_place(sensor, place)
 
     def sees(self, sensor: Located, points: Floats) -> Mask:
-        """Whether no obstacle lies between the sensor and each point. Sensors block no sight."""
+        """Returns `in_sight` for each point. Other sensors do not block the line of sight."""
         if self._clearance is None:
             return np.ones(len(points), dtype=bool)
         return self._clearance.in_sight(sensor, points)
 
+    def sees_with_margin(self, sensor: Located, points: Floats) -> Mask:
+        """Returns whether the sensor is also in sight from a little to each side of each point."""
+        aside = (points - (sensor.x, sensor.y)) @ np.array([[0, 1], [-1, 0]]) * _SIGHT_MARGIN
+        return self.sees(sensor, points + aside) & self.sees(sensor, points - aside)
+
     def standable(self, points: Floats) -> Mask:
-        """Clear of obstacles and sensors, with a way from the depot and back."""
-        roadmap, standable = self._ways.roadmap, np.zeros(len(points), dtype=bool)
+        """Returns whether each point is outside all margins and has a path to the depot."""
+        roadmap, standable = self._paths.roadmap, np.zeros(len(points), dtype=bool)
         for batch in batches(len(points), 5000, "finding places to stand"):
-            free = batch.start + np.flatnonzero(self._space.holds(points[batch]))
+            free = batch.start + np.flatnonzero(self._space.contains(points[batch]))
             standable[free] = roadmap.reaches(points[free])
         return standable
 
     def leads_home(self, points: Floats) -> Mask:
-        """Whether a safe way home starts at each point, even if it lies within a margin."""
-        return self._ways.roadmap.reaches(points)
+        """Returns whether a safe path home starts at each point, even from within a margin."""
+        return self._paths.roadmap.reaches(points)
 
     def regions(self, points: Floats, closed: Discs) -> Ints:
         """Labels the points so that any two with the same label have a path outside the discs."""
-        return self._ways.regions(points, closed)
+        return self._paths.regions(points, closed)
 
     def why_unreachable(self, sensor: Sensor) -> str:
-        """For a sensor that has no place to be charged from: a clause that says why."""
-        return self._diagnosis.why_unreachable(sensor)
+        """Returns a clause that says why a sensor has no place to be charged from."""
+        return self._reachability.why_unreachable(sensor)
 
     def stand_off(self, sensor: Sensor) -> Pose | None:
-        """Where the car stands to charge a sensor; None if the depot has no way to such a place."""
+        """Returns the pose for charging a sensor at the paper's costs, or None if it has none."""
         key = (sensor.x, sensor.y, sensor.facing)
         if key not in self._poses:
-            self._poses[key] = self._choose_pose(sensor)
+            self._poses[key] = self._choose_stand_off(sensor)
         return self._poses[key]
 
     def path(
         self, start: Located, end: Pose, avoid: Sequence[Located] = (), radius: float = 0.0
     ) -> list[Pose] | None:
-        """The way's corners, each heading for the next, and then `end`.
+        """Returns the path's corners, each heading for the next, and then `end`; or None.
 
-        It passes none of the places to `avoid`, nor within `radius` of one, unless every way does.
+        It keeps `radius` metres from the places to `avoid`, unless no path can.
         """
         avoided = tuple((place.x, place.y) for place in avoid)
         corners = self._corners((start.x, start.y), (end.x, end.y), avoided, radius)
@@ -147,27 +156,27 @@ class Site:
         return [Pose(a.x, a.y, bearing(a, b)) for a, b in pairwise(corners)] + [end]
 
     def path_or_line(self, start: Located, end: Pose, avoid: Sequence[Located] = ()) -> list[Pose]:
-        """`path`, or the straight line for a car whose estimate has strayed off all ways."""
+        """Returns `path`, or else the straight line: a pose estimate may be inside an obstacle."""
         return self.path(start, end, avoid) or [Pose(start.x, start.y, bearing(start, end)), end]
 
     def spare_tries(self, path: Sequence[Located]) -> float:
-        """The further tries to keep energy for, as the car may touch an obstacle along a way."""
+        """Returns how many retries to keep energy for, as the car may touch an obstacle."""
         if self._clearance is None:
             return 0.0
         charger = self.scenario.charger
         step = max(self._clearance.grid.resolution, _RISK_STEP)
-        room = self._space.room(sampled(path, step))
-        return spare_tries(room - charger.radius, step, charger.pose_error)
+        clearance = self._space.clearance(sampled(path, step))
+        return spare_tries(clearance - charger.radius, step, charger.pose_error)
 
     def distance(self, start: Located, end: Pose) -> float:
-        """Metres of driving; infinite if there is no way."""
+        """Returns the length of the path in metres, which is infinite if there is none."""
         path = self.path(start, end)
         return math.inf if path is None else path_length(path)
 
     def distances(self, poses: Sequence[Pose]) -> Floats:
-        """`lengths` between all pairs, or for a few poses the very `distance`."""
+        """Returns the metres between all pairs: by `distance` for a few poses, else `lengths`."""
         if len(poses) > _FEW_POSES:
-            return self.lengths(_points(poses), _points(poses))
+            return self.lengths(positions(poses), positions(poses))
         metres = np.zeros((len(poses), len(poses)))
         pairs = list(combinations(range(len(poses)), 2))
         for batch in batches(len(pairs), 5):
@@ -176,18 +185,19 @@ class Site:
         return metres
 
     def lengths(self, starts: Floats, ends: Floats) -> Floats:
-        """`distance` from each start to each end, or up to 3 % more. Asking again is cheap."""
+        """Returns the metres from each start to each end, at most 3 % above `distance`."""
         if not len(starts) or not len(ends):
             return np.zeros((len(starts), len(ends)))
-        metres = self._ways.lengths(starts, ends)
+        metres = self._paths.lengths(starts, ends)
         if metres.max() < np.inf:
             return metres
         exits, entries = self._exits(starts, leaving=True), self._exits(ends, leaving=False)
-        detours = self._ways.lengths(exits, entries)
+        detours = self._paths.lengths(exits, entries)
         detours += norm(exits - starts)[:, None] + norm(entries - ends)
         return np.where(metres < np.inf, metres, detours)
 
     def _derive(self, car: Car) -> "Site":
+        """Makes another car's site, with as much of the existing sites as holds for that car."""
         build = _build_of(car.charger)
         sites = (self, *self._others.values())
         alike = [site for site in sites if _build_of(site.scenario.charger) == build]
@@ -195,7 +205,9 @@ class Site:
         same_grid = [self] if self.scenario.map else alike
         site = Site(self.scenario.with_car(car), same_grid[0]._clearance if same_grid else None)
         # The roadmap of a depot within a margin has passages that only that depot's car may use.
-        site._twin = next((twin for twin in alike if twin._space.holds(twin._depot[None])[0]), None)
+        site._twin = next(
+            (twin for twin in alike if twin._space.contains(twin._depot[None])[0]), None
+        )
         return site
 
     @cached_property
@@ -204,45 +216,47 @@ class Site:
         return FreeSpace(self._clearance, Discs(self._sensor_points, radii), self.margins)
 
     @property
-    def _ways(self) -> PathFinder:
+    def _paths(self) -> PathFinder:
         # Before Python 3.12, `cached_property` would make all sites wait for one lock.
-        if self._built is None:
+        if self._path_finder is None:
             owner = self.roadmap_owner
-            shared = None if owner is self else owner._ways
-            self._built = PathFinder(self._space, self._depot, shared)
-        return self._built
+            shared = None if owner is self else owner._paths
+            self._path_finder = PathFinder(self._space, self._depot, shared)
+        return self._path_finder
 
     @cached_property
-    def _diagnosis(self) -> Diagnosis:
-        return Diagnosis(self.scenario, self._clearance)
+    def _reachability(self) -> Reachability:
+        return Reachability(self.scenario, self._clearance)
 
     def _find_corners(
         self, a: Point, b: Point, avoid: tuple[Point, ...], radius: float
     ) -> list[Pose] | None:
+        """Returns the corners from `a` to `b`, by way of an exit if an end is off the roadmap."""
         start, end, discs = np.array(a, dtype=float), np.array(b, dtype=float), None
         if avoid:
             radius = max(radius, self.scenario.charger.radius + _AVOIDED_RADIUS)
             discs = Discs(np.array(avoid), np.full(len(avoid), radius))
-        way = self._ways.way(start, end, discs)
-        if way is None:
+        points = self._paths.path(start, end, discs)
+        if points is None:
             first = self._exits(start[None], leaving=True)[0]
-            way = self._ways.way(first, self._exits(end[None], leaving=False)[0], discs)
-        if way is None:
+            points = self._paths.path(first, self._exits(end[None], leaving=False)[0], discs)
+        if points is None:
             return None
         corners = [Pose(*a)]
-        for corner in (Pose(x, y) for x, y in way.tolist()):
+        for corner in (Pose(x, y) for x, y in points.tolist()):
             if min(distance(corner, corners[-1]), distance(corner, Pose(*b))) > _SAME_PLACE:
                 corners.append(corner)
         return [*corners, Pose(*b)]
 
     def _exits(self, points: Floats, *, leaving: bool) -> Floats:
+        """Returns the points, with an exit in place of each that has no link to the roadmap."""
         exits = np.array(points, dtype=float)
-        for at in np.flatnonzero(~self._ways.linked(exits)):
+        for at in np.flatnonzero(~self._paths.linked(exits)):
             exits[at] = self._exit(Pose(*exits[at].tolist()), leaving)
         return exits
 
     def _find_exit(self, place: Pose, leaving: bool) -> Floats:
-        """A standable point near a place that has no line to the roadmap, or else the place."""
+        """Returns the best standable point that a straight line joins to a place, or the place."""
         here, space = np.array(place[:2]), self._space
         points = surroundings(here)
         points = points[self.standable(points)]
@@ -250,26 +264,24 @@ class Site:
         if leaving and not (costs < np.inf).any():
             # The car is there already, so it takes the least tight line that it fits along.
             points = points[self.sees(place, points)]
-            lines = np.linspace(here, points, 25)[1:].reshape(-1, 2)
-            needed = min(self.scenario.charger.radius, space.room(here[None])[0])
-            fits = (space.room(lines) >= needed).reshape(24, -1).all(axis=0)
-            lack = np.maximum(-space.slack(lines), 0).reshape(24, -1)
-            costs = np.where(fits, (lack**2).sum(axis=0) * norm(points - here), np.inf)
+            lines = np.linspace(here, points, _EXIT_SAMPLES + 1)[1:].reshape(-1, 2)
+            needed = min(self.scenario.charger.radius, space.clearance(here[None])[0])
+            fits = (space.clearance(lines) >= needed).reshape(_EXIT_SAMPLES, -1).all(axis=0)
+            intrusion = np.maximum(-space.slack(lines), 0).reshape(_EXIT_SAMPLES, -1)
+            costs = np.where(fits, (intrusion**2).sum(axis=0) * norm(points - here), np.inf)
         found: Floats = points[costs.argmin()] if (costs < np.inf).any() else here
         return found
 
-    def _choose_pose(self, sensor: Sensor) -> Pose | None:
+    def _choose_stand_off(self, sensor: Sensor) -> Pose | None:
+        """Returns the best-ranked safe pose, preferring one with a wide line of sight."""
         points = ranked_places(self.scenario, sensor, self._sensor_points, self._shortfall)
         found = []
         for some in np.split(points, [_FIRST_CHOICES]):
             some = some[self.sees(sensor, some)]
             some = some[self.standable(some)]
-            # The car never stops exactly on the pose, so prefer a sight line with room beside it.
-            aside = (some - (sensor.x, sensor.y)) @ np.array([[0, 1], [-1, 0]]) * _SIGHT_MARGIN
-            wide = self.sees(sensor, np.vstack([some + aside, some - aside])).reshape(2, -1)
             found += some[:1].tolist()
-            if wide.all(axis=0).any():
-                found = some[wide.all(axis=0)].tolist()
+            if (wide := self.sees_with_margin(sensor, some)).any():
+                found = some[wide].tolist()
                 break
         if not found:
             return None
@@ -277,16 +289,10 @@ class Site:
         return Pose(place.x, place.y, bearing(place, sensor))
 
     def _shortfall(self, points: Floats) -> Floats:
-        """Metres lacking for the car to stand at ease, with room to adjust its pose."""
-        if self._clearance is None:
-            return np.zeros(len(points))
-        return np.maximum(self.wanted_clearance + _ADJUSTING_ROOM - self._clearance.at(points), 0)
+        """Returns the metres of clearance that each point lacks for adjusting a pose there."""
+        return np.maximum(self.wanted_clearance + _ADJUSTING_CLEARANCE - self.clearance(points), 0)
 
 
 def _build_of(charger: Charger) -> Charger:
     """Returns the car without its energy figures, which shape neither paths nor poses."""
     return replace(charger, budget=0.0, travel_cost=0.0, charge_cost=0.0)
-
-
-def _points(places: Sequence[Located]) -> Floats:
-    return np.array([(place.x, place.y) for place in places], dtype=float).reshape(-1, 2)

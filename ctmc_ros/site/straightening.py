@@ -1,4 +1,4 @@
-"""Fewer corners for a way that was found on the roadmap."""
+"""Removes needless corners from a path that was found on the roadmap."""
 
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
@@ -13,13 +13,14 @@ LineCosts = Callable[[Floats, Floats], Floats]  # of segments, given their start
 
 CORNER_COST = 0.1  # m of driving that a corner is worth
 
-_MOST_OVERPRICE = 0.029  # a way is priced by its length before straightening
-_SHORTCUT_SPAN = 10  # corners
+# A path is priced by its length before straightening, which may exceed the final one by this share.
+_MOST_OVERPRICE = 0.029
+_SHORTCUT_SPAN = 10  # the most segments that one shortcut replaces
 _PASSES = 2
 
 
 def straightened(points: Floats, line_costs: LineCosts) -> Floats:
-    """Leaves out corners where a line is as cheap, for as long as the way's price holds."""
+    """Returns the path without the corners that a straight line passes at no more cost."""
     shortest = norm(np.diff(points, axis=0)).sum() / (1 + _MOST_OVERPRICE)
     for _ in range(_PASSES):
         count = len(points)
@@ -35,10 +36,10 @@ def straightened(points: Floats, line_costs: LineCosts) -> Floats:
     return points
 
 
-def sampled(way: Sequence[Located], step: float) -> Floats:
-    """Points every so many metres along a way, from its start."""
+def sampled(path: Sequence[Located], step: float) -> Floats:
+    """Returns points every `step` metres along a path, from its start."""
     # Complex numbers let one call interpolate x and y. Traffic checks call this very often.
-    corners = [complex(corner.x, corner.y) for corner in way]
+    corners = [complex(corner.x, corner.y) for corner in path]
     along = [0.0, *accumulate(abs(b - a) for a, b in pairwise(corners))]
     points: Floats = np.interp(np.arange(0.0, along[-1] + 1e-9, step), along, corners).view(float)
     return points.reshape(-1, 2)
@@ -47,7 +48,10 @@ def sampled(way: Sequence[Located], step: float) -> Floats:
 def _shortcuts(
     points: Floats, along: Floats, spare: float, line_costs: LineCosts
 ) -> list[tuple[float, int, int]]:
-    """The pieces of the cheapest way through some of the points, and the metres each saves."""
+    """Finds the cheapest path through a subset of the points, by dynamic programming.
+
+    Returns its segments as (metres saved, first point, last point). None saves more than `spare`.
+    """
     count = len(points)
     pairs = [(a, b) for b in range(count) for a in range(max(b - _SHORTCUT_SPAN, 0), b)]
     first, last = np.array(pairs).T

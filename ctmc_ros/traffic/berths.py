@@ -19,7 +19,7 @@ from ctmc_ros.model.problem import check_kinds, check_size
 from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.model.stop import stop_rules
 from ctmc_ros.site.approaches import approaches_on
-from ctmc_ros.site.discs import Discs, ring
+from ctmc_ros.site.discs import Discs, positions, ring
 from ctmc_ros.site.fleet import first_site
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.site import Site
@@ -116,7 +116,7 @@ def _barred_sensors(
     poses = [car.depot, *chain.from_iterable(stops)]
     centres = np.array([other.pose[:2] for other in parked])
     closed = Discs(centres, np.array([clearance + other.room for other in parked]))
-    labels = site.regions(np.array(poses)[:, :2], closed).tolist()
+    labels = site.regions(positions(poses), closed).tolist()
     region_of = dict(zip(poses, labels, strict=True))
     barring: dict[int, list[str]] = {labels[0]: []}  # by region, as one search tells for all of it
 
@@ -220,7 +220,7 @@ def _candidates(site: Site, car: Car, placed: Sequence[Car]) -> tuple[Floats, Fl
             f"fleet: {car.id} shares its depot, and there is no room beside it; give it a depot "
             f"at least {spacings.max():.2f} m from the others"
         )
-    sensors = np.array([(s.x, s.y) for s in site.scenario.sensors]).reshape(-1, 2)
+    sensors = positions(site.scenario.sensors)
     near_a_sensor = cdist(places, sensors) < stop_rules(site.scenario).begin + spacings.max()
     costs = site.lengths(depot, places)[0] + np.where(near_a_sensor.any(axis=1), _NEAR_A_SENSOR, 0)
     return places, costs

@@ -83,12 +83,12 @@ WARNINGS = {
     "only unreachable sensors serve 'u'": MAPPED.replace("4.5", "450"),
     "it is in an unexplored part": MAPPED.replace("4.5", "5.4"),
     "it is inside an obstacle": SOUND + "obstacles: [{x: 4, y: 1, radius: 1}]\n",
-    "no way from the depot": MAPPED + "obstacles: [{x: 2, y: 3.6, width: 9, depth: 0.2}]\n",
+    "no path from the depot": MAPPED + "obstacles: [{x: 2, y: 3.6, width: 9, depth: 0.2}]\n",
 }
 
 
 @pytest.mark.parametrize("message", WARNINGS)
-def test_likely_slips_warn_and_pass(check, message):
+def test_likely_mistakes_warn_and_pass(check, message):
     code, printed = check(WARNINGS[message])
     assert code == 0
     assert message in printed

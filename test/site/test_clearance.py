@@ -13,7 +13,7 @@ from ctmc_ros.site.grid import Grid
 from ctmc_ros.site.site import Site
 
 
-def test_room_is_exact_near_obstacles_across_tiles_and_never_overstated():
+def test_clearance_is_exact_near_obstacles_across_tiles_and_never_overstated():
     occupied = np.random.default_rng(0).random((700, 1100)) < 0.0001
     grid = Grid(occupied, np.zeros_like(occupied), 0.05, Pose(0, 0))
     cells = Clearance(grid, enclosed=False).cells
@@ -40,10 +40,10 @@ def test_nothing_is_seen_or_charged_through_a_slanted_wall_of_one_pixel(tmp_path
         assert not any(site.in_sight(sensor, Pose(*place)) for place in outside)
         assert site.sees(sensor, inside).all()
         assert site.stand_off(sensor) is None
-        assert "no way" in site.why_unreachable(sensor)
+        assert "no path" in site.why_unreachable(sensor)
 
 
-def test_one_place_sees_what_many_see():
+def test_the_line_of_sight_is_the_same_for_one_place_and_for_many():
     occupied = blots(0)
     grid = Grid(occupied, np.zeros_like(occupied), 0.05, Pose(1, -1, 0.3))
     clearance, rng = Clearance(grid, enclosed=True), np.random.default_rng(0)

@@ -34,40 +34,40 @@ def stops(site, count):
     return np.array([pose[:2] for pose in poses])
 
 
-def priced_ways(site, points):
+def priced_paths(site, points):
     metres = site.lengths(points, points)
     for a, b in combinations(range(len(points)), 2):
         path = site.path(Pose(*points[a]), Pose(*points[b]))
-        assert all(0.999 <= way / path_length(path) <= 1.03 for way in metres[[a, b], [b, a]])
+        assert all(0.999 <= price / path_length(path) <= 1.03 for price in metres[[a, b], [b, a]])
         yield path
 
 
 @pytest.mark.parametrize(("count", "size"), [(30, 8), (150, 20), (150, 5000)])
-def test_ways_on_an_open_site_keep_clear_of_every_sensor_and_are_as_long_as_priced(count, size):
+def test_paths_on_an_open_site_keep_clear_of_every_sensor_and_are_as_long_as_priced(count, size):
     places = scattered(count, size)
     scenario = yard(places, survey_error=0.1 if size > 8 else 0.05)
     site, keep = Site(scenario), scenario.keep_clear(scenario.sensors[0])
     points = stops(site, 9)
     assert site.is_open and len(points) >= 8
-    for path in priced_ways(site, points):
+    for path in priced_paths(site, points):
         assert nearest(path, list(places.values())) >= keep - 1e-4
 
 
 @pytest.mark.parametrize("resolution", [0.03, 0.05, 0.2])
-def test_ways_on_a_map_keep_their_margins_and_are_as_long_as_priced(tmp_path, resolution):
+def test_paths_on_a_map_keep_their_margins_and_are_as_long_as_priced(tmp_path, resolution):
     occupied = blots(1, size=0.3 / resolution if resolution < 0.1 else 3)
     places = scattered(12, 170 * resolution - 1)
     site = Site(yard(places, map=saved_map(tmp_path, occupied, resolution, (-0.5, -0.5, 0))))
     corners = np.vstack([np.argwhere(occupied) + shift for shift in product((0, 1), repeat=2)])
     points = stops(site, 12)
     assert len(points) >= 7
-    for path in priced_ways(site, points):
+    for path in priced_paths(site, points):
         assert nearest(path, corners[:, ::-1] * resolution - 0.5) > 0.12 + 0.105
         assert nearest(path, list(places.values())) > 0.417
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_standable_ground_is_what_a_flood_from_the_depot_reaches(tmp_path, seed):
+def test_standable_space_is_what_a_flood_from_the_depot_reaches(tmp_path, seed):
     occupied, places = blots(seed), scattered(15, 8.5, seed)
     site = Site(yard(places, map=saved_map(tmp_path, occupied)))
     occupied[[0, -1]] = occupied[:, [0, -1]] = True
@@ -81,10 +81,10 @@ def test_standable_ground_is_what_a_flood_from_the_depot_reaches(tmp_path, seed)
     assert not standable[perhaps != perhaps[20, 20]].any()
 
 
-def test_the_way_round_a_sensor_is_short_and_has_few_corners():
+def test_the_path_round_a_sensor_is_short_and_has_few_corners():
     path = Site(yard({"a": (3, 0)})).path(Pose(0, 0), Pose(6, 0))
     assert len(path) <= 4 and path_length(path) < 6.12
-    assert nearest(path, [(3, 0)]) > 0.4175 + 0.03  # the room that is nearly free
+    assert nearest(path, [(3, 0)]) > 0.4175 + 0.03  # the buffer round a sensor
 
 
 def test_a_sensor_that_is_mounted_out_of_the_way_is_driven_under():
@@ -132,18 +132,18 @@ def test_a_car_that_has_strayed_to_a_thin_wall_leaves_it_on_its_own_side():
         assert site.path(Pose(x, 0), Pose(0, 0)) is not None
 
 
-def test_a_start_far_off_the_grid_has_its_way():
+def test_a_start_far_off_the_grid_has_its_path():
     site = Site(yard({}, obstacles=[wall(2, -1, 2, 1)]))
     assert site.distance(Pose(1e9, 0), Pose(0, 0)) == pytest.approx(1e9)
 
 
-def test_there_is_no_way_out_of_a_closed_room():
+def test_there_is_no_path_out_of_a_closed_room():
     site = Site(yard({}, obstacles=cage(4, 0, 1)))
     assert site.path(Pose(3.3, 0), Pose(0, 0)) is None
     assert site.lengths(np.array([[3.3, 0], [1, 0]]), np.zeros((1, 2))).tolist() == [[np.inf], [1]]
 
 
-def test_a_way_avoids_places_where_it_can():
+def test_a_path_avoids_places_where_it_can():
     site = Site(yard({}, obstacles=[wall(2, -3, 2, -0.6), wall(2, 0.6, 2, 3)]))
     door = [Pose(2, -0.2), Pose(2, 0.2)]
     assert site.distance(Pose(0, 0), Pose(4, 0)) == 4
@@ -151,7 +151,7 @@ def test_a_way_avoids_places_where_it_can():
     assert site.path(Pose(0, 0), Pose(4, 0), avoid=[Pose(4, 0)]) is not None
 
 
-def test_the_way_round_an_avoided_place_in_the_open_is_short():
+def test_the_path_round_an_avoided_place_in_the_open_is_short():
     path = Site(yard({"a": (0, 20)})).path(Pose(5, 0), Pose(0, 0), avoid=[Pose(4.6, 0)])
     assert nearest(path, [(4.6, 0)]) > 0.27 and path_length(path) < 5.5
 

@@ -27,7 +27,7 @@ def cluttered(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_poses_face_their_sensor_in_plain_sight_and_ways_keep_clear(seed):
+def test_poses_face_their_sensor_in_plain_sight_and_paths_keep_clear(seed):
     scenario = cluttered(seed)
     site, obstacles = Site(scenario), scenario.obstacles
     exposed = [s for s in scenario.sensors if clearance_at((s.x, s.y), obstacles) > 0.1]
@@ -43,16 +43,16 @@ def test_poses_face_their_sensor_in_plain_sight_and_ways_keep_clear(seed):
         assert min(clearance_at(point, obstacles) for point in points) > scenario.charger.radius
 
 
-def test_the_way_round_a_wall_is_nearly_the_shortest():
+def test_the_path_round_a_wall_is_nearly_the_shortest():
     site = Site(yard({}, obstacles=[wall(2, -3, 2, 3)]))
     # A tangent and an arc round each corner of the wall's end, and 0.1 m between them.
-    room, corner = 0.34, math.hypot(1.95, 3.05)
-    turn = math.atan2(3.05, 1.95) + math.asin(room / corner)
-    shortest = 2 * (math.sqrt(corner**2 - room**2) + room * turn) + 0.1
+    margin, corner = 0.34, math.hypot(1.95, 3.05)
+    turn = math.atan2(3.05, 1.95) + math.asin(margin / corner)
+    shortest = 2 * (math.sqrt(corner**2 - margin**2) + margin * turn) + 0.1
     assert site.distance(Pose(0, 0), Pose(4, 0)) == pytest.approx(shortest, rel=0.03)
 
 
-def test_a_way_leaves_room_for_a_car_that_strays():
+def test_a_path_leaves_clearance_for_a_car_that_strays():
     scenario = yard({}, obstacles=[{"x": 2, "y": 0, "radius": 0.2}])
     path = Site(scenario).path(Pose(0, 0), Pose(4, 0))
     points = np.vstack([along(a, b) for a, b in pairwise(path)])
@@ -80,7 +80,7 @@ def test_a_depot_inside_an_obstacle_is_refused():
 
 @pytest.mark.parametrize(
     ("gap", "pose_error", "reason"),
-    [(0.2, 0.05, "no way"), (0.4, 0.05, "too risky"), (0.4, 0.01, None), (0.6, 0.1, "too risky")],
+    [(0.2, 0.05, "no path"), (0.4, 0.05, "too risky"), (0.4, 0.01, None), (0.6, 0.1, "too risky")],
 )
 def test_a_gap_is_entered_only_with_room_for_the_pose_error(gap, pose_error, reason):
     walls = cage(4, 0, 2)

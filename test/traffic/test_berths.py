@@ -39,8 +39,8 @@ def test_a_berth_does_not_send_the_first_car_a_long_way_round():
     lane = [wall(-1.5, y, 1.2, y) for y in (-0.5, 0.5)]
     scenario = yard({"s": (4, 0)}, obstacles=lane, fleet=[{"id": "a"}, {"id": "b"}])
     parked = Reservation("b", with_berths(scenario).cars[1].depot, 0.3)
-    way = way_round(Site(scenario.of_car("a")), [Pose(0, 0), Pose(3, 0)], 0.3, [parked])
-    assert path_length(way) < 4
+    path = way_round(Site(scenario.of_car("a")), [Pose(0, 0), Pose(3, 0)], 0.3, [parked])
+    assert path_length(path) < 4
 
 
 def test_a_depot_with_no_room_beside_it_is_refused():
