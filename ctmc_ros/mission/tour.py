@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from ctmc_ros.mission.allowance import LEAST_CHARGE
 from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.narration import Cause, explain
 from ctmc_ros.mission.protocols import PlanningError, PlanRequest
@@ -27,13 +28,12 @@ _ENERGY_CHANGE = 0.15  # of a sensor's capacity; the robot replans after a large
 _WEAK_POWER = 0.7  # of the planned power; below it, the energy may go to an unplanned stop
 _MARGINAL_UTILITY = 0.75  # what one more stop earns a joule, as a share of the tour's average
 _STOPS_TO_CHOOSE_FROM = 4  # when the first one's beam is in use
-_LEAST_CHARGE = 0.1  # of what was planned; a stop is not made for less
 
 
 class TourInProgress:
     def __init__(self, mission: MissionContext) -> None:
         self._mission, self._state, self._scenario = mission, mission.state, mission.scenario
-        self._stored = mission.recorder.stored_energy
+        self._stored, self._allowance = mission.recorder.stored_energy, mission.budget.allowance
         self._charge_ratio = 1.0  # the measured cost of charging over the rated one
         self._stops_measured = _PRIOR_STOPS
         self._stored_when_planned: dict[str, float] | None = None
@@ -58,6 +58,9 @@ class TourInProgress:
         )
         try:
             plan = self._ask_planner(request)
+            if first and plan.stops and not self._can_set_out(request.start, plan):
+                costs = self._costs()
+                plan = self._ask_planner(replace(request, costs=costs))
         except PlanningError as error:
             if first:
                 raise
@@ -80,7 +83,7 @@ class TourInProgress:
 
         def left_with_first(at: int) -> float:
             order = [approaches[at], *approaches[:at], *approaches[at + 1 :]]
-            return self._left_for_charging(order, here, costs) - waiting_cost(order[0])
+            return self._allowance.left_for_charging(here, order, costs) - waiting_cost(order[0])
 
         return stops[max(range(min(len(stops), _STOPS_TO_CHOOSE_FROM)), key=left_with_first)][0]
 
@@ -97,8 +100,8 @@ class TourInProgress:
     def can_afford(self, sensor: Sensor, approach: Approach) -> bool:
         """Whether the car can go there, give a useful part of the charge, and get home."""
         costs = self._costs()
-        left = self._left_for_charging([approach], self._mission.pose(), costs)
-        return left >= _LEAST_CHARGE * self._planned_charge(sensor, approach, costs)
+        left = self._allowance.left_for_charging(self._mission.pose(), [approach], costs)
+        return left >= LEAST_CHARGE * self._planned_charge(sensor, approach, costs)
 
     def level(self, sensor: Sensor, stored_power: float | None) -> float:
         """The joules to leave in the current stop's sensor, given the watts that it stores.
@@ -120,7 +123,9 @@ class TourInProgress:
         prices[0] = mission.vehicle.energy.charging_power / max(stored_power, 1e-12)
         for row, (_, approach) in enumerate(later, start=1):
             prices[row] = charge_price(scenario, costs, approach.stored_power)
-        budget = self._left_for_charging([each for _, each in later], mission.pose(), costs)
+        budget = self._allowance.left_for_charging(
+            mission.pose(), [each for _, each in later], costs
+        )
         thresholds = np.array([task.threshold for task in scenario.tasks], dtype=float)
         weights = weight_matrix(sensors, scenario.tasks)
         planned = self.approach(sensor)
@@ -145,6 +150,11 @@ class TourInProgress:
             self._stops_measured += weight
             ratio = max(spent - approach_energy(approach.metres, costs), 0.0) / rated
             self._charge_ratio += (ratio - self._charge_ratio) * weight / self._stops_measured
+
+    def _can_set_out(self, start: Pose, plan: Plan) -> bool:
+        account, by_id = self._mission.vehicle.energy, self._scenario.sensor_by_id
+        covers = self._allowance.covers_first_stop
+        return any(covers(start, by_id[key], account) for key in plan.tour)
 
     def _utility_of_another_stop(self, plan: Plan) -> float:
         """Utility for each joule. It is 0 unless an unmet task could use a sensor left out."""
@@ -186,7 +196,9 @@ class TourInProgress:
     def _surplus(self, costs: Costs) -> float:
         """Joules beyond the reserve that would be left after the whole tour."""
         stops = self._stops(self._state.tour)
-        left = self._left_for_charging([each for _, each in stops], self._mission.pose(), costs)
+        left = self._allowance.left_for_charging(
+            self._mission.pose(), [each for _, each in stops], costs
+        )
         return left - sum(self._planned_charge(*stop, costs) for stop in stops)
 
     def _ask_planner(self, request: PlanRequest) -> Plan:
@@ -254,12 +266,3 @@ class TourInProgress:
     def _planned_charge(self, sensor: Sensor, approach: Approach, costs: Costs) -> float:
         need = max(self._state.level(sensor.id) - self._stored(sensor), 0.0)
         return need * charge_price(self._scenario, costs, approach.stored_power)
-
-    def _left_for_charging(self, approaches: list[Approach], here: Pose, costs: Costs) -> float:
-        """Joules beyond the reserve, less the driving to these stops and home."""
-        mission, left = self._mission, costs.budget - costs.reserve
-        for approach in approaches:
-            left -= mission.budget.cost_of_leg(here, approach.begin, costs)
-            left -= approach_energy(approach.metres, costs)
-            here = approach.pose
-        return left - mission.budget.cost_of_return(here, costs)

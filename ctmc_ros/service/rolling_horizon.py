@@ -10,6 +10,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.plan import Plan
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.planning.deadline import Deadline
+from ctmc_ros.service.departure import DepartureCheck
 from ctmc_ros.service.hours import Calendar
 from ctmc_ros.service.schedule import Period, Scheduler, Tour
 from ctmc_ros.service.scheduling import horizon as arrays
@@ -40,6 +41,7 @@ class RollingHorizonPlanner:
     ) -> None:
         self._scenario, self._calendar, self._settings = scenario, calendar, settings
         self._scheduler = Scheduler(scenario, site, real_costs(scenario))
+        self._checks = {car.id: DepartureCheck(scenario, site, car) for car in scenario.cars}
         self._rows = {sensor.id: row for row, sensor in enumerate(scenario.sensors)}
         # The last plan's first period, and that plan.
         self._earlier: tuple[int, Sequence[arrays.PeriodResult]] = (0, ())
@@ -80,6 +82,25 @@ class RollingHorizonPlanner:
         give_up: Callable[[], bool],
     ) -> Forecast:
         """Each car in `tours_left` may make so many more in this period, the first one now."""
+        last_filled = state.last_filled
+        forecast = self._plan(state, tours_left, turn_home_by, give_up, {})
+        if all(self._checks[car].sets_out(tour.levels) for car, tour in forecast.tours.items()):
+            return forecast
+        # Such sensors are not left out from the start, as a mission can often afford one as a
+        # later stop, once its gauge has shown what the car draws.
+        too_far = {car: check.too_far() for car, check in self._checks.items()}
+        state.last_filled = last_filled
+        return self._plan(state, tours_left, turn_home_by, give_up, too_far)
+
+    def _plan(
+        self,
+        state: ServiceState,
+        tours_left: Mapping[str, int],
+        turn_home_by: float,
+        give_up: Callable[[], bool],
+        too_far: Mapping[str, Sequence[str]],
+    ) -> Forecast:
+        """`too_far` has, by car id, the sensors that the car must not be given."""
         assert state.time is not None
         service, settings, calendar = self._calendar.service, self._settings, self._calendar
         following = calendar.period(state.period_end)
@@ -89,7 +110,7 @@ class RollingHorizonPlanner:
         ]
         left = max(tours_left.values(), default=0)
         counts = (left, *(service.tours if slot else 0 for slot in slots))
-        horizon = self._horizon(state, counts, tours_left)
+        horizon = self._horizon(state, counts, tours_left, too_far)
         share = _AFTER_A_PLAN if not left and self._earlier[0] == state.period else 1.0
         deadline = Deadline.after(
             settings.planning_time and share * settings.planning_time, give_up
@@ -127,7 +148,11 @@ class RollingHorizonPlanner:
         return levels
 
     def _horizon(
-        self, state: ServiceState, tours: tuple[int, ...], tours_left: Mapping[str, int]
+        self,
+        state: ServiceState,
+        tours: tuple[int, ...],
+        tours_left: Mapping[str, int],
+        too_far: Mapping[str, Sequence[str]],
     ) -> arrays.Horizon:
         """The sensors of tours under way count as charged, and are left to those cars."""
         assert state.time is not None
@@ -143,15 +168,17 @@ class RollingHorizonPlanner:
             tours_left,
         )
         resting = [key for key, each in estimates.items() if each.next_try > state.period]
-        barred, learnt = [self._rows[key] + 1 for key in {*resting, *promised}], []
-        cars = zip(state.cars.values(), horizon.fleet, horizon.rates.tolist(), strict=True)
-        for car, problem, rated in cars:
+        cars = zip(state.cars, horizon.fleet, horizon.rates.tolist(), strict=True)
+        learnt = []
+        for car_id, problem, rated in cars:
             rates = [each.rate(rate) for each, rate in zip(estimates.values(), rated, strict=True)]
-            travel = problem.travel * car.travel_factor
-            travel[:, barred] += 2 * problem.budget + 1
-            learnt.append(
-                replace(problem, travel=travel, charge=np.array(rates) * problem.capacity)
-            )
+            travel = problem.travel * state.cars[car_id].travel_factor
+            barred = [
+                self._rows[key] + 1 for key in {*resting, *promised, *too_far.get(car_id, ())}
+            ]
+            travel[:, barred] += 2 * problem.budget + 1  # a leg to these costs more than the budget
+            charge = np.array(rates) * problem.capacity
+            learnt.append(replace(problem, travel=travel, charge=charge))
         return horizon.with_fleet(learnt)
 
 

@@ -1,5 +1,6 @@
 """The dispatcher's plans for one joint mission, in place of a service."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
@@ -8,26 +9,29 @@ from ctmc_ros.model.plan import Plan, task_utilities
 from ctmc_ros.model.scenario import Car, Scenario, Service
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import Job, allocate, plan_on_site
+from ctmc_ros.service.departure import DepartureCheck
 from ctmc_ros.service.rolling_horizon import Forecast
 from ctmc_ros.service.schedule import Period
 from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.state import Assignment, ServiceState
 from ctmc_ros.site.site import Site
 
-_FOR_EVER = 1e10 + 1  # s
-_LEAST_REST = 0.1  # of a budget; a mission keeps about that much back, and would not set off
-_LEAST_WORTH = 1e-6  # utility a joule
+_ENDLESS_PERIOD = 1e10 + 1  # s
+_LEAST_WORTH = 1e-6  # utility a joule; a mission would pass over a stop that is worth nothing
 
 Planner = Callable[[Job, Callable[[], bool]], Plan]
 
 
 def without_periods(scenario: Scenario) -> Scenario:
-    """A mission goes when it is started, whatever the `hours`."""
-    return replace(scenario, service=Service(period=_FOR_EVER))
+    """The scenario with one endless period, as a mission ignores the service's `hours`."""
+    return replace(scenario, service=Service(period=_ENDLESS_PERIOD))
 
 
 class SingleMissionPlanner:
-    """As `Foresight`. A car that takes over from another has only what is left of its budget."""
+    """Has the interface of `RollingHorizonPlanner`, but plans one period that never ends.
+
+    The cars do not recharge, so a second tour has only the rest of the budget.
+    """
 
     unreachable: tuple[str, ...] = ()  # the plan leaves them out, and says so
 
@@ -38,7 +42,7 @@ class SingleMissionPlanner:
         settings: DispatcherSettings,
         planner: Planner | None = None,
     ) -> None:
-        self._scenario = scenario
+        self._scenario, self._site = scenario, site
         self._options = Options(settings.algorithm, time_limit=settings.planning_time)
         self._planner = planner or (lambda job, give_up: plan_on_site(site, job, give_up))
 
@@ -58,15 +62,12 @@ class SingleMissionPlanner:
         assert state.time is not None
         if not tours_left:
             return Forecast(self._outcome(state), {}, None)
-        promised = state.promised()
-        missed = {key for key, each in state.sensors.items() if each.misses}
-        held = state.held() | promised | dict.fromkeys(missed, 0.0)
-        cars = [_with_the_rest(car, state) for car in self._scenario.cars if car.id in tours_left]
-        sensors = tuple(replace(s, residual=held[s.id]) for s in self._scenario.sensors)
-        known = replace(self._scenario, sensors=sensors, fleet=tuple(cars))
-        done = {key for key, finished in state.served.items() if finished} | missed | {*promised}
-        job = Job(known, real_costs(known), None, self._options, tuple(sorted(done & {*held})))
-        plan = self._planner(job, give_up)
+        cars = [
+            _with_less_budget(car, state.cars[car.id].spent)
+            for car in self._scenario.cars
+            if car.id in tours_left
+        ]
+        plan = self._affordable_plan(state, cars, give_up)
         tours = {}
         for car, tour in zip(cars, plan.tours, strict=True):
             levels = {stop.sensor_id: stop.energy for stop in tour.stops}
@@ -77,25 +78,56 @@ class SingleMissionPlanner:
                 )
         return Forecast(self._outcome(state), tours, None, plan=plan)
 
+    def _affordable_plan(
+        self, state: ServiceState, cars: Sequence[Car], give_up: Callable[[], bool]
+    ) -> Plan:
+        """A plan in which each car that has a tour would also set out on it.
+
+        A car that would not is planned for again with less budget, and after that with none.
+        """
+        checks = {car.id: DepartureCheck(self._scenario, self._site, car) for car in cars}
+        cuts: dict[str, float] = {}  # J by car id
+        while True:
+            fleet = [_with_less_budget(car, cuts.get(car.id, 0.0)) for car in cars]
+            plan = self._planner(self._job(state, fleet), give_up)
+            staying = [
+                car.id
+                for car, tour in zip(cars, plan.tours, strict=True)
+                if tour.stops and not checks[car.id].sets_out(s.sensor_id for s in tour.stops)
+            ]
+            if not staying:
+                return plan
+            for key in staying:
+                cuts[key] = math.inf if key in cuts else checks[key].budget_cut()
+
+    def _job(self, state: ServiceState, cars: Sequence[Car]) -> Job:
+        """The sensors of tours under way count as charged, and those that took none as empty."""
+        promised = state.promised()
+        missed = {key for key, estimate in state.sensors.items() if estimate.misses}
+        stored = state.held() | promised | dict.fromkeys(missed, 0.0)
+        sensors = tuple(replace(s, residual=stored[s.id]) for s in self._scenario.sensors)
+        known = replace(self._scenario, sensors=sensors, fleet=tuple(cars))
+        done = {key for key, finished in state.served.items() if finished} | missed | {*promised}
+        return Job(known, real_costs(known), None, self._options, tuple(sorted(done & {*stored})))
+
     def _outcome(self, state: ServiceState) -> Period:
-        """As in a single car's mission, only the charged and the full sensors serve."""
-        held = state.held()
-        full = [s.id for s in self._scenario.sensors if s.is_full(held[s.id])]
-        serving = {key: held[key] for key in (*state.served, *full) if key in held}
+        """What the mission has earned so far. Only the charged and the full sensors serve."""
+        stored = state.held()
+        full = [s.id for s in self._scenario.sensors if s.is_full(stored[s.id])]
+        serving = {key: stored[key] for key in (*state.served, *full) if key in stored}
         allocation, utility = allocate(self._scenario, serving)
         earned = task_utilities(self._scenario.tasks, allocation)
-        return Period((), allocation, utility, earned, held, 0.0, 0.0)
+        return Period((), allocation, utility, earned, stored, 0.0, 0.0)
 
     def _worth(self, plan: Plan, sensor_id: str) -> float:
+        """The mean utility that a joule of this sensor earns in the plan."""
         shares = plan.allocation.get(sensor_id, {})
-        offered = sum(
+        earned = sum(
             task.weights.get(sensor_id, 0.0) * shares.get(task.id, 0.0)
             for task in self._scenario.tasks
         )
-        return max(offered / (sum(shares.values()) or 1.0), _LEAST_WORTH)
+        return max(earned / (sum(shares.values()) or 1.0), _LEAST_WORTH)
 
 
-def _with_the_rest(car: Car, state: ServiceState) -> Car:
-    rest = car.charger.budget - state.cars[car.id].spent
-    budget = rest if rest >= _LEAST_REST * car.charger.budget else 0.0
-    return replace(car, charger=replace(car.charger, budget=budget))
+def _with_less_budget(car: Car, joules: float) -> Car:
+    return replace(car, charger=replace(car.charger, budget=max(car.charger.budget - joules, 0.0)))

@@ -115,7 +115,9 @@ class _Standing:
         if not joules or self._weighed or mission.state.homeward or link.claim.granted:
             return
         self._weighed = True  # the rest of that turn only gets cheaper
-        there_and_back = 2 * mission.budget.cost_of_return(mission.pose(), mission.budget.costs())
+        there_and_back = 2 * mission.budget.allowance.cost_of_return(
+            mission.pose(), mission.budget.costs()
+        )
         if joules > min(there_and_back, mission.budget.spare()):
             mission.recorder.turn_home(Reason.OTHER_CAR_SILENT)
             raise Interruption

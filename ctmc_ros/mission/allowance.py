@@ -1,0 +1,66 @@
+"""What a tour may spend. Missions and the dispatcher's planners share this, and so they agree."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from ctmc_ros.mission.energy_account import EnergyAccount
+from ctmc_ros.mission.fleet.reserve import passing_reserve, queueing_energy
+from ctmc_ros.model.costs import Costs, real_costs
+from ctmc_ros.model.geometry import Pose, path_length
+from ctmc_ros.model.scenario import Scenario, Sensor
+from ctmc_ros.model.stop import approach_energy, charge_price, leg_energy, straight_in
+from ctmc_ros.site.approaches import Approach, approaches_on
+from ctmc_ros.site.pricing import energy_for_retries
+from ctmc_ros.site.site import Site
+
+LEAST_CHARGE = 0.1  # of what was planned; a stop is not made for less
+
+
+class TourAllowance:
+    """One car's budget, less its driving, its reserve and what it keeps back for other cars."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        site: Site,
+        other_cars: int,
+        round_parked_cars: Callable[[list[Pose]], list[Pose]],
+    ) -> None:
+        """`scenario` and `site` are those of this car alone."""
+        self._scenario, self._site = scenario, site
+        self._other_cars, self._round_parked_cars = other_cars, round_parked_cars
+        costs = real_costs(scenario)
+        reserve = costs.reserve + passing_reserve(scenario.charger, other_cars)
+        self.rated_costs = replace(costs, reserve=reserve)
+
+    def left_for_charging(self, start: Pose, stops: Sequence[Approach], costs: Costs) -> float:
+        """Joules that a tour from `start`, by these stops, to the depot may spend at the stops."""
+        left = costs.budget - costs.reserve
+        for stop in stops:
+            left -= leg_energy(self._site.path_or_line(start, stop.begin), start.yaw, costs)
+            left -= approach_energy(stop.metres, costs)
+            start = stop.pose
+        return left - self.cost_of_return(start, costs)
+
+    def cost_of_return(self, start: Pose, costs: Costs) -> float:
+        """Joules for the path home, with retries at its tight places and waits for other cars."""
+        direct = self._site.path_or_line(start, self._scenario.depot)
+        path = straight_in(self._round_parked_cars(direct))
+        driving = leg_energy(path, start.yaw, costs) + energy_for_retries(self._site, path, costs)
+        waiting = queueing_energy(self._scenario.charger, self._other_cars, path_length(path))
+        return driving + waiting
+
+    def covers_first_stop(self, start: Pose, sensor: Sensor, account: EnergyAccount) -> bool:
+        """Whether a mission would set out for this sensor.
+
+        A first plan may trust the car's ratings, but the car sets out only for a stop that it can
+        afford at the top of its power tolerance, as its gauge has shown nothing better yet.
+        """
+        as_planned = account.measured_costs(self.rated_costs, trust_ratings=True)
+        at_start = account.measured_costs(self.rated_costs)
+        for stop in approaches_on(self._site).to(sensor):
+            filling = sensor.capacity * charge_price(self._scenario, at_start, stop.stored_power)
+            planned = min(filling, self.left_for_charging(start, [stop], as_planned))
+            if self.left_for_charging(start, [stop], at_start) >= LEAST_CHARGE * planned > 0:
+                return True
+        return False

@@ -1,0 +1,47 @@
+"""Whether a docked car's mission would set out on a tour, or drop every stop at the depot."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from ctmc_ros.mission.allowance import TourAllowance
+from ctmc_ros.mission.energy_account import EnergyAccount
+from ctmc_ros.mission.fleet.reserve import round_other_depots
+from ctmc_ros.model.scenario import Car, Scenario
+from ctmc_ros.site.approaches import approaches_on
+from ctmc_ros.site.site import Site
+
+
+class DepartureCheck:
+    """The dispatcher knows neither the car's drive nor its gauge, so this allows for any."""
+
+    def __init__(self, scenario: Scenario, site: Site, car: Car) -> None:
+        """`scenario` has the whole fleet, and `car` has the budget for this tour."""
+        self._sensors, self._depot = scenario.sensor_by_id, car.depot
+        self._alone = scenario.with_car(car)
+        self._site = site.of_car(car) if scenario.fleet else site
+        detour = partial(round_other_depots, self._site, scenario, car)
+        other_cars = len(scenario.cars) - 1
+        self._allowance = TourAllowance(self._alone, self._site, other_cars, detour)
+        self._accounts = [EnergyAccount(car.charger, settles=each) for each in (True, False)]
+        for account in self._accounts:
+            account.correct(0.0)  # with a gauge, a mission plans more and so needs more to set out
+
+    def sets_out(self, sensor_ids: Iterable[str]) -> bool:
+        """Whether the mission can afford at least one of these sensors as its first stop."""
+        return any(map(self._covers, sensor_ids))
+
+    def too_far(self) -> list[str]:
+        """The ids of the sensors that it cannot afford as its first stop."""
+        return [sensor_id for sensor_id in self._sensors if not self._covers(sensor_id)]
+
+    def budget_cut(self) -> float:
+        """Joules to take off the budget, so that a planner finds those sensors too far as well."""
+        alone = TourAllowance(self._alone, self._site, 0, list)  # a planner sees no other cars
+        approaches = approaches_on(self._site)
+        stops = [stop for key in self.too_far() for stop in approaches.to(self._sensors[key])]
+        left = [alone.left_for_charging(self._depot, [stop], alone.rated_costs) for stop in stops]
+        return max(left, default=0.0)
+
+    def _covers(self, sensor_id: str) -> bool:
+        covers = partial(self._allowance.covers_first_stop, self._depot, self._sensors[sensor_id])
+        return all(map(covers, self._accounts))
