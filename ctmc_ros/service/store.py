@@ -93,7 +93,9 @@ class Store:
             for table, number, data in rows:
                 text = json.dumps(data, separators=(",", ":"), default=vars)
                 database.execute(f"REPLACE INTO {table} VALUES (?, ?)", (number, text))
-                database.execute(f"DELETE FROM {table} WHERE number <= ?", (number - KEPT_RECORDS,))
+                if self.state.first_plan is None:  # a single mission's summary needs every tour
+                    oldest = number - KEPT_RECORDS
+                    database.execute(f"DELETE FROM {table} WHERE number <= ?", (oldest,))
             database.execute(f"PRAGMA user_version={FORMAT}")
             database.commit()
             if any(table == "tours" for table, _, _ in rows):

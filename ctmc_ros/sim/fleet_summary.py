@@ -1,11 +1,11 @@
-"""A fleet's simulated mission, by the simulator's truth."""
+"""The outcome of a fleet's simulated mission, from the simulator's ground truth."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ctmc_ros.mission.state import MissionState, restore
+from ctmc_ros.mission.state import restore
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.planning.planner import allocate
@@ -17,6 +17,13 @@ from ctmc_ros.sim.summary import HOME_RADIUS, Summary
 class CarTruth(NamedTuple):
     pose: Pose
     energy_drawn: float  # J
+
+
+class _TourOutcome(NamedTuple):
+    journal: Path
+    message: str
+    charged: list[str]
+    skipped: dict[str, str]  # why, by id
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class CarSummary:
 
 @dataclass(frozen=True)
 class FleetSummary(Summary):
-    """Energies are the cars' sums, and `returned` is true if all did."""
+    """Its energies are sums over the cars, and `returned` is true if every car is home."""
 
     cars: dict[str, CarSummary]
     collisions: int  # between cars
@@ -62,23 +69,19 @@ def summarise_fleet(
 ) -> FleetSummary:
     """`scenario` has the cars' berths, and `kept` is the store in `folder`."""
     state, first = kept.state, kept.state.first_plan or {}
-    paths = {car.id: _journals(kept, folder, car) for car in scenario.cars}
-    missions = {key: [restore(path)[0] for path in each] for key, each in paths.items()}
-    cars = {
-        car.id: _of_car(car, missions[car.id], paths[car.id], truths[car.id])
-        for car in scenario.cars
-    }
+    tours = {car.id: _tours_of(car, kept, folder) for car in scenario.cars}
+    cars = {car.id: _car_summary(car, tours[car.id], truths[car.id]) for car in scenario.cars}
     charged = list(dict.fromkeys(key for car in cars.values() for key in car.charged))
-    skips = [item for each in missions.values() for m in each for item in m.skipped.items()]
+    skips = [skip for each in tours.values() for tour in each for skip in tour.skipped.items()]
     skipped = {key: why for key, why in skips if key not in charged}
     full = [s.id for s in scenario.sensors if s.is_full(state.sensors[s.id].held)]
     serving = {key: true_energies[key] for key in (*charged, *full) if key not in skipped}
+    all_missed = not charged and bool(skipped or first.get("unreachable"))
     away = [key for key, car in cars.items() if not car.returned]
-    done = state.allocation is not None and bool(charged or not (skipped or first["unreachable"]))
-    message = "every car is home" if not away else f"{' and '.join(away)} did not come home"
-    starts = [tour.start for tour in kept.tours]
+    message = f"{' and '.join(away)} did not come home" if away else "every car is home"
+    began = min((tour.start for tour in kept.tours), default=0.0)
     return FleetSummary(
-        outcome="completed" if done else "failed",
+        outcome="failed" if state.allocation is None or all_missed else "completed",
         message="; ".join([message, *state.needs()]),
         returned=not away,
         charged=charged,
@@ -88,7 +91,7 @@ def summarise_fleet(
         estimated_utility=kept.periods[-1].utility if kept.periods else 0.0,
         energy_spent=sum(car.energy_spent for car in cars.values()),
         budget=sum(car.budget for car in cars.values()),
-        duration=max((tour.start + tour.seconds - min(starts) for tour in kept.tours), default=0.0),
+        duration=max((tour.start + tour.seconds - began for tour in kept.tours), default=0.0),
         harmed=list(harmed),
         forecast_utility=first.get("forecast"),
         left_out=dict.fromkeys(first.get("unreachable", ()), "no car can reach it safely"),
@@ -97,24 +100,31 @@ def summarise_fleet(
     )
 
 
-def _journals(kept: Snapshot, folder: Path, car: Car) -> list[Path]:
-    """Those that are booked, and that of a tour that never ended."""
+def _tours_of(car: Car, kept: Snapshot, folder: Path) -> list[_TourOutcome]:
+    """Booked tours come from the store, as their journals may have been removed since.
+
+    A tour that never ended comes from its journal.
+    """
+    tours = [
+        _TourOutcome(folder / tour.journal, tour.message, list(tour.given), tour.skipped)
+        for tour in kept.tours
+        if tour.car == car.id
+    ]
     state = kept.state.cars[car.id]
-    booked = [folder / tour.journal for tour in kept.tours if tour.car == car.id]
-    return booked + (
-        journals_after(folder / state.folder, state.journal or 0) if state.tour else []
-    )
+    if state.tour:
+        for path in journals_after(folder / state.folder, state.journal or 0):
+            mission, _ = restore(path)
+            message = mission.ending["message"] if mission.ending else "its mission broke off"
+            tours.append(_TourOutcome(path, message, mission.charged, mission.skipped))
+    return tours
 
 
-def _of_car(
-    car: Car, missions: Sequence[MissionState], journals: Sequence[Path], truth: CarTruth
-) -> CarSummary:
-    ending = missions[-1].ending if missions else {"message": "it was not needed"}
+def _car_summary(car: Car, tours: Sequence[_TourOutcome], truth: CarTruth) -> CarSummary:
     return CarSummary(
-        message=ending["message"] if ending else "its mission broke off",
+        message=tours[-1].message if tours else "it was given no tour",
         returned=distance(truth.pose, car.depot) <= HOME_RADIUS,
-        charged=[key for mission in missions for key in mission.charged],
+        charged=[key for tour in tours for key in tour.charged],
         energy_spent=truth.energy_drawn,
         budget=car.charger.budget,
-        journals=[str(path) for path in journals],
+        journals=[str(tour.journal) for tour in tours if tour.journal.exists()],
     )
