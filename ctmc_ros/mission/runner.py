@@ -66,7 +66,7 @@ class MissionRunner:
         self._lock = threading.RLock()
         self._measured: tuple[Path, int, int] | None = None  # a journal, its size, its whole lines
         first = secrets.randbits(62) + 1
-        self._status = NavigatorStatus(first, first)
+        self._status = NavigatorStatus(first, first, drive_settles=robot.drive.settles)
         self._resumable: Path | None = None
         with contextlib.suppress(InputError, OSError):
             self._recall_earlier_run()

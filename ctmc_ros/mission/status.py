@@ -46,5 +46,7 @@ class NavigatorStatus:
         """
         return max(self.changed, self.number - _GOAL_LIFE) <= answered <= self.number
 
+    drive_settles: bool | None = None  # as in `Drive`; None if it is not known
+
     def is_older_than(self, other: "NavigatorStatus") -> bool:
         return 0 < other.number - self.number < _SAME_RUN

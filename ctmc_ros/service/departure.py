@@ -12,17 +12,19 @@ from ctmc_ros.site.site import Site
 
 
 class DepartureCheck:
-    """The dispatcher knows neither the car's drive nor its gauge, so this allows for any."""
+    def __init__(self, scenario: Scenario, site: Site, car: Car, settles: bool | None) -> None:
+        """`scenario` has the whole fleet, and `car` has the budget for this tour.
 
-    def __init__(self, scenario: Scenario, site: Site, car: Car) -> None:
-        """`scenario` has the whole fleet, and `car` has the budget for this tour."""
+        `settles` is that of the car's drive. With None, a tour must pass under either kind.
+        """
         self._sensors, self._depot = scenario.sensor_by_id, car.depot
         self._alone = scenario.with_car(car)
         self._site = site.of_car(car) if scenario.fleet else site
         detour = partial(round_other_depots, self._site, scenario, car)
         other_cars = len(scenario.cars) - 1
         self._allowance = TourAllowance(self._alone, self._site, other_cars, detour)
-        self._accounts = [EnergyAccount(car.charger, settles=each) for each in (True, False)]
+        drives = (True, False) if settles is None else (settles,)
+        self._accounts = [EnergyAccount(car.charger, settles=each) for each in drives]
         for account in self._accounts:
             account.correct(0.0)  # with a gauge, a mission plans more and so needs more to set out
 

@@ -20,15 +20,17 @@ from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.state import Assignment, ServiceState
 from ctmc_ros.site.site import Site
 
-_SHORT_EFFORT = 0.1
-_AFTER_A_PLAN = 0.3  # of the effort, for an allocation that has its period's plan to start from
-_SLOWNESS = 2.0  # the way home may take this many times its rated time
+_SHORT_EFFORT = 0.1  # of a full search, where there is no time limit
+_ALLOCATION_SHARE = 0.3  # of the effort, for an allocation that has its period's plan to start from
+_SLOWNESS = 2.0  # the path home may take this many times its rated time
 _TIME_TO_DOCK = 120.0  # s
 _LARGEST_MARGIN = 0.25  # of the hours, for docking
 
 
 @dataclass(frozen=True)
 class Forecast:
+    """What a planner tells the dispatcher."""
+
     now: Period  # the rest of this period
     tours: Mapping[str, Assignment]  # to make now, by car
     next_tour: float | None  # when the first of a later period is due
@@ -41,35 +43,37 @@ class RollingHorizonPlanner:
     ) -> None:
         self._scenario, self._calendar, self._settings = scenario, calendar, settings
         self._scheduler = Scheduler(scenario, site, real_costs(scenario))
-        self._checks = {car.id: DepartureCheck(scenario, site, car) for car in scenario.cars}
+        self._site = site
         self._rows = {sensor.id: row for row, sensor in enumerate(scenario.sensors)}
-        # The last plan's first period, and that plan.
-        self._earlier: tuple[int, Sequence[arrays.PeriodResult]] = (0, ())
-        ways = self._scheduler.longest_paths_home()
-        seconds = [ways[car.id] / car.charger.speed for car in scenario.cars]
-        self._way = max(seconds)
+        # The number of the last plan's first period, and that plan. The next search starts from it.
+        self._last_plan: tuple[int, Sequence[arrays.PeriodResult]] = (0, ())
+        metres = self._scheduler.longest_paths_home()
+        seconds = [metres[car.id] / car.charger.speed for car in scenario.cars]
+        self._seconds_home = max(seconds)
         shortest = min(calendar.open_seconds, calendar.service.period)
         docking = min(_TIME_TO_DOCK, _LARGEST_MARGIN * shortest)
-        queueing = sum(seconds) - self._way  # cars may have to go home one after another
-        self._margin = _SLOWNESS * self._way + queueing + docking
-        if shortest <= self._margin + self._way:
+        queueing = sum(seconds) - self._seconds_home  # cars may have to go home one after another
+        self._margin = _SLOWNESS * self._seconds_home + queueing + docking
+        needed = self._margin + self._seconds_home
+        if shortest <= needed:
             raise InputError(
-                f"service: a tour needs more than {self._margin + self._way:.0f} s for its ways "
-                f"and for docking, but period and hours leave {shortest:g} s"
+                f"service: a tour needs more than {needed:.0f} s for driving "
+                f"and docking, but period and hours leave {shortest:g} s"
             )
         self.unreachable = self._scheduler.unreachable
 
     def slot(self, time: float, period_end: float) -> tuple[float, float] | None:
-        """The next chance for a tour in a period: when it can leave, and must turn home."""
+        """When the next tour of a period can leave and must turn home, or None if none fits."""
         while time < period_end:
             opens, closes = self._calendar.window(time)
             leave, turn = max(time, opens), min(closes, period_end) - self._margin
-            if turn - leave > self._way:
+            if turn - leave > self._seconds_home:
                 return leave, turn
             time = closes
         return None
 
     def rated_travel(self, car: str, visited: Sequence[str]) -> float:
+        """The joules that a car's drive to these sensors and home should cost by its ratings."""
         rows = [self._rows[key] for key in visited if key in self._rows]
         rank = [each.id for each in self._scenario.cars].index(car)
         return self._scheduler.fleet[rank].travel_energy(rows)
@@ -81,14 +85,20 @@ class RollingHorizonPlanner:
         turn_home_by: float,
         give_up: Callable[[], bool],
     ) -> Forecast:
-        """Each car in `tours_left` may make so many more in this period, the first one now."""
+        """Plan from now. `tours_left` has the cars that can leave, and their tours this period."""
         last_filled = state.last_filled
         forecast = self._plan(state, tours_left, turn_home_by, give_up, {})
-        if all(self._checks[car].sets_out(tour.levels) for car, tour in forecast.tours.items()):
+        checks = {
+            car.id: DepartureCheck(
+                self._scenario, self._site, car, state.cars[car.id].drive_settles
+            )
+            for car in self._scenario.cars
+        }
+        if all(checks[car].sets_out(tour.levels) for car, tour in forecast.tours.items()):
             return forecast
         # Such sensors are not left out from the start, as a mission can often afford one as a
         # later stop, once its gauge has shown what the car draws.
-        too_far = {car: check.too_far() for car, check in self._checks.items()}
+        too_far = {car: check.too_far() for car, check in checks.items()}
         state.last_filled = last_filled
         return self._plan(state, tours_left, turn_home_by, give_up, too_far)
 
@@ -111,7 +121,7 @@ class RollingHorizonPlanner:
         left = max(tours_left.values(), default=0)
         counts = (left, *(service.tours if slot else 0 for slot in slots))
         horizon = self._horizon(state, counts, tours_left, too_far)
-        share = _AFTER_A_PLAN if not left and self._earlier[0] == state.period else 1.0
+        share = _ALLOCATION_SHARE if not left and self._last_plan[0] == state.period else 1.0
         deadline = Deadline.after(
             settings.planning_time and share * settings.planning_time, give_up
         )
@@ -125,10 +135,10 @@ class RollingHorizonPlanner:
                 state.last_filled = self._scenario.sensors[past.last_filled].id
             later = slots
         else:
-            start = self._earlier[1][max(state.period - self._earlier[0], 0) :]
+            start = self._last_plan[1][max(state.period - self._last_plan[0], 0) :]
             effort = None if deadline.limited else share * _SHORT_EFFORT
             found = look_ahead(horizon, deadline, state.period, effort, start)
-            self._earlier = state.period, found
+            self._last_plan = state.period, found
             later = [slot for slot, period in zip(slots, found[1:], strict=True) if period.tours]
         now = self._scheduler.described(found[:1])[0]
         tours = {}
@@ -139,6 +149,7 @@ class RollingHorizonPlanner:
         return Forecast(now, tours, next((slot[0] for slot in later if slot), None))
 
     def _levels(self, state: ServiceState, tour: Tour) -> dict[str, float]:
+        """The joules that a tour is to leave in each of its sensors."""
         levels = {}
         for stop in tour.stops:
             sensor, held = self._scenario.sensor_by_id[stop.sensor], state.sensors[stop.sensor].held
@@ -154,7 +165,10 @@ class RollingHorizonPlanner:
         tours_left: Mapping[str, int],
         too_far: Mapping[str, Sequence[str]],
     ) -> arrays.Horizon:
-        """The sensors of tours under way count as charged, and are left to those cars."""
+        """The arrays to plan on, with the costs that have been learnt.
+
+        The sensors of tours under way count as charged, and are left to those cars.
+        """
         assert state.time is not None
         estimates, period = state.sensors, self._calendar.service.period
         promised = state.promised() if tours_left else {}
@@ -167,14 +181,14 @@ class RollingHorizonPlanner:
             tours,
             tours_left,
         )
-        resting = [key for key, each in estimates.items() if each.next_try > state.period]
+        backed_off = [key for key, each in estimates.items() if each.next_try > state.period]
         cars = zip(state.cars, horizon.fleet, horizon.rates.tolist(), strict=True)
         learnt = []
         for car_id, problem, rated in cars:
             rates = [each.rate(rate) for each, rate in zip(estimates.values(), rated, strict=True)]
             travel = problem.travel * state.cars[car_id].travel_factor
             barred = [
-                self._rows[key] + 1 for key in {*resting, *promised, *too_far.get(car_id, ())}
+                self._rows[key] + 1 for key in {*backed_off, *promised, *too_far.get(car_id, ())}
             ]
             travel[:, barred] += 2 * problem.budget + 1  # a leg to these costs more than the budget
             charge = np.array(rates) * problem.capacity
@@ -183,7 +197,7 @@ class RollingHorizonPlanner:
 
 
 def _worth(horizon: arrays.Horizon, periods: Sequence[arrays.PeriodResult], sensor: int) -> float:
-    """What a sensor's joules earn in a plan, on average."""
+    """The mean utility that a joule of this sensor earns in a plan."""
     weights = horizon.problem.weights[sensor]
     uses = [(i, x) for period in periods for (j, i), x in period.shares.items() if j == sensor]
     if not uses:

@@ -85,7 +85,12 @@ class SingleMissionPlanner:
 
         A car that would not is planned for again with less budget, and after that with none.
         """
-        checks = {car.id: DepartureCheck(self._scenario, self._site, car) for car in cars}
+        checks = {
+            car.id: DepartureCheck(
+                self._scenario, self._site, car, state.cars[car.id].drive_settles
+            )
+            for car in cars
+        }
         cuts: dict[str, float] = {}  # J by car id
         while True:
             fleet = [_with_less_budget(car, cuts.get(car.id, 0.0)) for car in cars]

@@ -117,6 +117,7 @@ class CarState:
     journal: int | None = None  # the number of the last booked one; None before the first report
     ending_id: int = 0
     cancel_id: str = ""
+    drive_settles: bool | None = None
     # The present period.
     tours_made: int = 0
     extra_tours: int = 0  # allowed beyond the usual, for another car or after a false start

@@ -84,7 +84,7 @@ class CarSupervisor:
         match event:
             case events.NavigatorReported(status=status):
                 if self.status is None or not status.is_older_than(self.status):
-                    self.status = status
+                    self.status, self.car.drive_settles = status, status.drive_settles
                     self._note_cancel(status)
             case events.NavigatorMissing(why=why):
                 if self.status is not None:

@@ -25,7 +25,8 @@ def far_and_near(far=10.5, **more):
 
 
 def sets_out(scenario, sensor_id):
-    return DepartureCheck(scenario, first_site(scenario), scenario.cars[0]).sets_out([sensor_id])
+    check = DepartureCheck(scenario, first_site(scenario), scenario.cars[0], settles=True)
+    return check.sets_out([sensor_id])
 
 
 def test_a_fleets_mission_gets_the_tour_that_it_can_afford(tmp_path):
@@ -33,6 +34,10 @@ def test_a_fleets_mission_gets_the_tour_that_it_can_afford(tmp_path):
     assert [tour.skipped for tour in store.read(tmp_path).tours] == [{}]
     assert summary.charged == ["near"]
     assert summary.delivered_utility == pytest.approx(summary.planned_utility, rel=0.05)
+
+
+def test_a_car_with_a_cheaper_drive_still_gets_the_far_tour(tmp_path):
+    assert Fleet(tmp_path, far_and_near(fleet=TWO_CARS), None, IDEAL).run().charged == ["far"]
 
 
 def test_a_car_that_would_not_set_out_on_a_second_plan_either_gets_no_tour(tmp_path, monkeypatch):
