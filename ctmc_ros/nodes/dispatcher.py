@@ -30,6 +30,7 @@ from ctmc_ros.nodes.common.fleet import prefixes
 from ctmc_ros.nodes.common.waiting import wait
 from ctmc_ros.service import events, store
 from ctmc_ros.service.dispatcher import Dispatcher
+from ctmc_ros.service.planners import make_planner
 from ctmc_ros.service.repository import StateRepository
 from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.single_mission import without_periods
@@ -162,7 +163,8 @@ class DispatcherNode(BaseNode):
                 )
             if repository is None:
                 return
-            dispatcher = Dispatcher(scenario, site, repository, self._settings, traffic)
+            planner = make_planner(scenario, site, repository.calendar, self._settings)
+        dispatcher = Dispatcher(scenario, planner, repository, self._settings, traffic)
         repository.note_boot(_BOOT_ID.read_text().strip())
         self.exiting.wait(_DISCOVERY)
         self._run_loop(dispatcher)

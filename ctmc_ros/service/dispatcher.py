@@ -13,16 +13,15 @@ from functools import partial
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.service import events
 from ctmc_ros.service.events import Decision
+from ctmc_ros.service.planners import ServicePlanner
 from ctmc_ros.service.repository import StateRepository
-from ctmc_ros.service.rolling_horizon import Forecast, RollingHorizonPlanner
+from ctmc_ros.service.rolling_horizon import Forecast
 from ctmc_ros.service.scheduling.rules import lately_used
 from ctmc_ros.service.settings import DispatcherSettings
-from ctmc_ros.service.single_mission import Planner, SingleMissionPlanner
 from ctmc_ros.service.state import Activity, Phase, ServiceState, Trouble
 from ctmc_ros.service.store import PeriodRecord
 from ctmc_ros.service.supervisor import CarSupervisor
 from ctmc_ros.service.traffic import Traffic
-from ctmc_ros.site.site import Site
 
 _GATHERING = 60.0  # s that a ready car waits for the others, so that one plan has them all
 _WHILE_CARS_ARE_OUT = 10.0  # s between steps, as a lost car's fate may give the others work
@@ -40,20 +39,14 @@ class Dispatcher:
     def __init__(
         self,
         scenario: Scenario,
-        site: Site,
+        planner: ServicePlanner,
         repository: StateRepository,
         settings: DispatcherSettings,
         traffic: Traffic | None = None,
-        planner: Planner | None = None,
     ) -> None:
-        """A fleet needs `traffic`. A simulation passes a `planner` that remembers its plans."""
+        """Only a fleet has `traffic`."""
         self._repository, self._state = repository, repository.state
-        self._once, self._traffic = settings.once, traffic
-        self._planner: RollingHorizonPlanner | SingleMissionPlanner = (
-            SingleMissionPlanner(scenario, site, settings, planner)
-            if settings.once
-            else RollingHorizonPlanner(scenario, site, repository.calendar, settings)
-        )
+        self._planner, self._once, self._traffic = planner, settings.once, traffic
         self._cars = {
             car.id: CarSupervisor(
                 car.id,

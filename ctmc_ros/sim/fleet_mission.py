@@ -10,7 +10,7 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.planning.planner import Job, plan_on_site
 from ctmc_ros.service import store
 from ctmc_ros.service.settings import DispatcherSettings
-from ctmc_ros.service.single_mission import without_periods
+from ctmc_ros.service.single_mission import SingleMissionPlanner, without_periods
 from ctmc_ros.service.state import Phase, ServiceState
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.sim.consumption import ServiceFaults
@@ -66,7 +66,8 @@ class FleetSimulation:
             ended = state.allocation is not None or state.stop or all(car.stop for car in heard)
             return bool(ended and at_rest and not field.running)
 
-        outcome = run.run_until(is_over, self._settings, planner=self._plan)
+        planner = SingleMissionPlanner(self.scenario, self.site, self._settings, self._plan)
+        outcome = run.run_until(is_over, self._settings, planner=planner)
         truths = {
             world.id: CarTruth(world.car.pose, run.cars[world.id].navigator.spent)
             for world in field.worlds

@@ -14,9 +14,9 @@ from ctmc_ros.planning.options import Options
 from ctmc_ros.service import store
 from ctmc_ros.service.dispatcher import Dispatcher
 from ctmc_ros.service.hours import Calendar
+from ctmc_ros.service.planners import ServicePlanner, make_planner
 from ctmc_ros.service.repository import StateRepository
 from ctmc_ros.service.settings import DispatcherSettings
-from ctmc_ros.service.single_mission import Planner
 from ctmc_ros.service.state import ServiceState, folders
 from ctmc_ros.service.store import PeriodRecord, Record, Store
 from ctmc_ros.service.traffic import restored_traffic_control
@@ -107,11 +107,11 @@ class ServiceSimulation:
         is_over: Callable[[ServiceState], bool],
         settings: DispatcherSettings,
         on_period: Callable[[int], None] = lambda _done: None,
-        planner: Planner | None = None,
+        planner: ServicePlanner | None = None,
     ) -> ServiceOutcome:
         field, outcome = self.field, self.field.outcome
         with closing(Store(self.folder)) as kept:
-            station, repository = self.start_dispatcher(kept, settings, on_period, planner)
+            station, repository = self.start_dispatcher(kept, settings, planner, on_period)
 
             def dispatch() -> None:
                 while not is_over(kept.state) and outcome.lowest_battery > 0:
@@ -133,8 +133,8 @@ class ServiceSimulation:
         self,
         kept: Store,
         settings: DispatcherSettings,
+        planner: ServicePlanner | None = None,
         on_period: Callable[[int], None] = lambda _done: None,
-        planner: Planner | None = None,
     ) -> tuple[BaseStation, StateRepository]:
         """Starts a dispatcher, and a fleet's traffic control, from what is in the store."""
         field, scenario = self.field, self.scenario
@@ -150,7 +150,8 @@ class ServiceSimulation:
         repository = StateRepository(scenario, kept, self.clock, on_save, field.calendar.zone)
         if field.has_traffic:
             field.control = restored_traffic_control(scenario, self.site, repository)
-        dispatcher = Dispatcher(scenario, self.site, repository, settings, field.control, planner)
+        planner = planner or make_planner(scenario, self.site, field.calendar, settings)
+        dispatcher = Dispatcher(scenario, planner, repository, settings, field.control)
         self.station = BaseStation(field, self.cars, dispatcher)
         field.deliver = self.station.receive
         return self.station, repository

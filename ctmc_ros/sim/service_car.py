@@ -23,8 +23,6 @@ from ctmc_ros.sim.robot import World
 from ctmc_ros.sim.service_field import ServiceField
 from ctmc_ros.site.site import Site
 
-_DOCKING_TIME = 20.0  # s to drive onto the dock, or off it
-
 
 class _Killed(BaseException):
     """Ends a mission at once, as nothing in it handles this."""
@@ -40,6 +38,8 @@ class UnsyncedJournal(Journal):
 class SimulatedDock:
     """A docking server. `failure` is the share of its dockings that fail."""
 
+    seconds = 20.0  # to drive onto the dock, or off it
+
     def __init__(
         self, field: ServiceField, world: World, depot: Pose, failure: float, seed: int
     ) -> None:
@@ -52,7 +52,7 @@ class SimulatedDock:
     def begin(self, manoeuvre: events.Undock | events.Dock, answer: Callable[[str], None]) -> None:
         backs_out = isinstance(manoeuvre, events.Dock) and manoeuvre.back_out_first
         self.manoeuvre, self._answer = manoeuvre, answer
-        self._ends_at = self._field.date + (2 if backs_out else 1) * _DOCKING_TIME
+        self._ends_at = self._field.date + (2 if backs_out else 1) * self.seconds
         self._connect(charging=False)
 
     def cancel(self) -> None:
@@ -132,6 +132,10 @@ class SimulatedNavigator:
     def requests(self) -> Requests | None:
         return self.runner.requests
 
+    @property
+    def is_alive(self) -> bool:
+        return self._process.alive
+
     def restart(self) -> None:
         self._process.alive = False
         self._process, self._goal = _NavigatorProcess(self._world), None
@@ -148,7 +152,7 @@ class SimulatedNavigator:
         self.runner.set_emergency_stop(self.emergency_stop)
 
     def cut_link(self) -> None:
-        self._copy_journals()
+        self.copy_journals()
         self._world.linked = False
 
     def kill(self) -> None:
@@ -158,20 +162,20 @@ class SimulatedNavigator:
 
     def restore(self) -> None:
         """Brings the link back, and the computer if it was killed."""
-        if not self._process.alive:
+        if not self.is_alive:
             self.restart()
         self._world.linked = True
 
     def set_emergency_stop(self, latched: bool) -> None:
         self.emergency_stop = latched
-        if self._process.alive:
+        if self.is_alive:
             self.runner.set_emergency_stop(latched)
 
     def report(self) -> None:
         """Sends the base station what the car's nodes publish once a second."""
         car, status = self._world.id, self.runner.status()
         if self._copy_is_behind and not status.busy:
-            self._field.send(self._world, self._copy_journals)
+            self._field.send(self._world, self.copy_journals)
         harvests, self._world.harvests = self._world.harvests, []
         for harvest in harvests:
             self._field.deliver(events.HarvestHeard(car, *harvest))
@@ -192,7 +196,7 @@ class SimulatedNavigator:
     def receive(self, tour: Scenario | None, time_allowed: float, answers: int = 0) -> None:
         """Takes a goal for a tour, or with None for the newest journal's mission."""
         named = replace(tour or self._scenario, name=self._scenario.name + ONE_TOUR, service=None)
-        if self._process.alive and self.requests is None:
+        if self.is_alive and self.requests is None:
             self._goal = MissionGoal(lambda _requests: named, tour is None, time_allowed, answers)
 
     def recall(self) -> None:
@@ -244,7 +248,7 @@ class SimulatedNavigator:
         if process.alive:
             self.report()
 
-    def _copy_journals(self) -> None:
+    def copy_journals(self) -> None:
         """Stands for the FetchJournal service, which sends whole lines only."""
         if self._copies == self.folder or not self._world.linked:
             return
