@@ -1,6 +1,6 @@
 """Plays seeded histories of faults to the dispatcher, the traffic control and the missions.
 
-usage: python benchmarks/histories.py [--first 0] [--count 10000] [--show SEED]
+usage: python benchmarks/histories.py [--first 0] [--count 10000] [--cars N ...] [--show SEED]
 """
 
 import argparse
@@ -22,6 +22,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--first", type=int, default=0, help="seed")
     parser.add_argument("--count", type=int, default=10_000)
+    parser.add_argument("--cars", type=int, nargs="+", default=(1, 2, 3), help="pass over others")
     parser.add_argument("--show", type=int, metavar="SEED", help="shrink this one, and tell it")
     args = parser.parse_args()
     if args.show is not None:
@@ -33,12 +34,14 @@ def main():
     cars, broken, began = Counter(), Counter(), time.process_time()
     for seed in range(args.first, args.first + args.count):
         history = generate(seed)
+        if history.cars not in args.cars:
+            continue
         cars[history.cars] += 1
         if violation := violation_in(history):
             broken[violation.rule] += 1
             print(f"seed {seed}: {violation}", flush=True)
     print(
-        f"{args.count} histories, by number of cars {dict(sorted(cars.items()))}; rules broken: "
+        f"{cars.total()} histories, by number of cars {dict(sorted(cars.items()))}; rules broken: "
         f"{dict(broken) or 'none'}; {time.process_time() - began:.0f} s of CPU"
     )
     return 1 if broken else 0

@@ -3,10 +3,10 @@
 import enum
 import math
 
+from ctmc_ros.service.car import SupervisedCar
 from ctmc_ros.service.events import BatteryLevel, Decision
-from ctmc_ros.service.repository import StateRepository
 from ctmc_ros.service.settings import DispatcherSettings
-from ctmc_ros.service.state import CarState, Trouble
+from ctmc_ros.service.state import Trouble
 
 _MOST_DOCKINGS = 8  # in a row; after that the car tries again in the next period
 _CHECKS = 5  # of the battery, within the patience for a rise
@@ -52,36 +52,29 @@ class ChargeDetector:
 class BatteryMonitor:
     """Decides whether a docked car must dock again, and whether its battery covers a tour."""
 
-    def __init__(
-        self,
-        car: CarState,
-        budget: float,
-        repository: StateRepository,
-        settings: DispatcherSettings,
-    ) -> None:
+    def __init__(self, car: SupervisedCar, budget: float, settings: DispatcherSettings) -> None:
         self._car, self._budget, self._settings = car, budget, settings
-        self._repository, self._clock = repository, repository.clock
-        self.check_period = settings.charge_patience / _CHECKS  # s
+        self._check_period = settings.charge_patience / _CHECKS  # s
         self._level: BatteryLevel | None = None
-        self._unread_since = self._clock.steady()
+        self._unread_since = self._car.now
         self.restart()
 
     def restart(self) -> None:
         """Forgets the trend, after a docking or a person's visit."""
-        self._detector = ChargeDetector(self._clock.steady(), self._settings.charge_patience)
+        self._detector = ChargeDetector(self._car.now, self._settings.charge_patience)
 
     def read(self, level: BatteryLevel | None) -> None:
         if level is None and self._level is not None:
-            self._unread_since = self._clock.steady()
+            self._unread_since = self._car.now
         self._level = level
 
     def must_dock_again(self, decision: Decision) -> bool:
-        car, trend = self._car, self._detector.update(self._level, self._clock.steady())
+        car, trend = self._car.state, self._detector.update(self._level, self._car.now)
         if trend is ChargeTrend.CHARGING or (self._has_no_readings() and not car.dock_fault):
             car.dockings, car.dock_fault = 0, ""
-            self._repository.resolve(Trouble.DOCK, car)
+            self._car.resolve(Trouble.DOCK)
             return False
-        decision.wake_in(self.check_period)
+        decision.wake_in(self._check_period)
         if car.dock_fault:
             fault = f"the car cannot dock: {car.dock_fault}"
         elif trend is ChargeTrend.NOT_CHARGING:
@@ -89,15 +82,15 @@ class BatteryMonitor:
         else:
             return False
         if car.dockings >= _MOST_DOCKINGS:
-            self._repository.report(Trouble.DOCK, f"{fault}, after {car.dockings} tries", car)
+            self._car.report(Trouble.DOCK, f"{fault}, after {car.dockings} tries")
             return False
         car.dockings = max(car.dockings, 1)
-        self._repository.report(Trouble.DOCK, f"{fault}; docking again", car)
+        self._car.report(Trouble.DOCK, f"{fault}; docking again")
         return True
 
-    def covers_a_tour(self) -> bool:
+    def covers_a_tour(self, decision: Decision) -> bool:
         """Goes by the gauge's joules, or else by the share, or else by the time on the dock."""
-        car, level, now = self._car, self._level, self._repository.state.time or 0.0
+        car, level, now = self._car.state, self._level, self._car.service.time or 0.0
         stay = math.inf if car.docked_at is None else now - car.docked_at
         long_stay = stay >= self._settings.recharge_time
         problem = ""
@@ -115,12 +108,14 @@ class BatteryMonitor:
             elif not covers and long_stay and car.docked_at is not None:
                 problem = "a long stay on the dock has not filled the battery"
         if problem:
-            self._repository.report(Trouble.BATTERY, problem, car)
+            self._car.report(Trouble.BATTERY, problem)
         else:
-            self._repository.resolve(Trouble.BATTERY, car)
+            self._car.resolve(Trouble.BATTERY)
+        if not covers:
+            decision.wake_in(self._check_period)
         return covers
 
     def _has_no_readings(self) -> bool:
         """A driver that has only just started gets some time to send its first."""
-        unread_for = self._clock.steady() - self._unread_since
-        return self._level is None and unread_for >= self.check_period
+        unread_for = self._car.now - self._unread_since
+        return self._level is None and unread_for >= self._check_period

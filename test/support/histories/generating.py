@@ -57,9 +57,8 @@ def generate(seed):
     actions, time = [], 0.0
     for _ in range(rng.randint(1, 8)):
         # Faults matter most when they meet, so half of them follow closely on another.
-        time = (
-            time + rng.expovariate(0.5) if actions and rng.random() < 0.5 else span * rng.random()
-        )
+        follows = actions and rng.random() < 0.5
+        time = time + rng.expovariate(0.5) if follows else span * rng.random()
         (kind,) = rng.choices(list(_KINDS), [weight for weight, _ in _KINDS.values()])
         seconds, amount = rng.choice(_KINDS[kind][1]), round(rng.random(), 2)
         actions.append(Action(round(time, 1), kind, rng.randrange(cars), seconds, amount))

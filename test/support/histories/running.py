@@ -72,7 +72,6 @@ class HistoryRun(ServiceSimulation):
             self._wire(car_id, car)
         for action in history.actions:
             self._after(action.time, partial(self._begin, action))
-        self._last_action = self.began + max((each.time for each in history.actions), default=0.0)
 
     def play(self):
         self._start_dispatcher()
@@ -97,7 +96,7 @@ class HistoryRun(ServiceSimulation):
 
     def _run_until_settled(self):
         field, heartbeat = self.field, self.field.date
-        self.disturbed_until = max(self.disturbed_until, field.date)
+        self._disturb(2 * _HEARTBEAT)
         while True:
             self._do_what_is_due()
             if field.date >= heartbeat:
@@ -105,12 +104,12 @@ class HistoryRun(ServiceSimulation):
                 self.poll_cars()
             if self._store and (self.station.inbox or field.date >= self._due):
                 self._step_dispatcher()
-            if not self._agenda and self._is_settled():
+            if not self._agenda and field.date > self.disturbed_until and self._is_settled():
                 return
-            late = field.date > max(self.disturbed_until, self._last_action) + _TIME_TO_SETTLE
+            late = field.date > self.disturbed_until + _TIME_TO_SETTLE
             require(not late, "docked", self._store and self._store.state.activity)
-            resting = self._idle and not field.running and not +self._faults
-            wakes = self._due if resting else min(self._due, heartbeat)
+            calm = field.date > self.disturbed_until and not field.running
+            wakes = self._due if self._idle and calm else min(self._due, heartbeat)
             wakes = min(wakes, self._agenda[0][0]) if self._agenda else wakes
             field.loops.sleep(max(wakes - field.date, 1e-3), self._has_news)
 
@@ -119,9 +118,11 @@ class HistoryRun(ServiceSimulation):
 
     def _is_settled(self):
         """Every live car is docked, or a person has been told why not; so for the others too."""
-        if self._store is None or self.field.running or not self._idle or self.station.inbox:
+        if self._store is None or self.field.running or self.station.inbox:
             return False
         state, live = self._store.state, self._live_cars()
+        if not self._idle and len(live) == len(self.cars):
+            return False
         for car in self.scenario.cars:
             kept = state.cars[car.id]
             at_home = distance(self.cars[car.id].world.car.pose, car.depot) <= DOCK_REACH
@@ -272,9 +273,11 @@ class HistoryRun(ServiceSimulation):
                 self._change(fault, +1)
                 if action.seconds < math.inf:
                     self._after(action.seconds, partial(self._change, fault, -1))
-                    until = self.field.date + action.seconds + _LONGEST_DELAY
-                    self.disturbed_until = max(self.disturbed_until, until)
-        self.disturbed_until = max(self.disturbed_until, self.field.date)
+                    self._disturb(action.seconds + _LONGEST_DELAY)
+        self._disturb(2 * _HEARTBEAT)
+
+    def _disturb(self, seconds):
+        self.disturbed_until = max(self.disturbed_until, self.field.date + seconds)
 
     def _change(self, fault, by):
         """Brings the world into line with the faults that are in force."""

@@ -1,0 +1,207 @@
+"""Supervises a car's tour: it sends the navigator its goals, judges each ending, and books it all.
+
+The navigator's status says where the tour stands. So the same code starts a tour, and takes it up
+again after a lost message or a restart of either end.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.mission.status import Ending, NavigatorStatus
+from ctmc_ros.model.geometry import distance
+from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.service.booking import JournalBooker
+from ctmc_ros.service.car import SupervisedCar
+from ctmc_ros.service.events import Decision, Recall, SendGoal
+from ctmc_ros.service.state import Activity, Assignment, Phase, Trouble
+from ctmc_ros.service.traffic import Traffic
+
+_MOST_FAILURES = 3  # missions of one tour, and false starts in one period
+# Seconds.
+_START_PATIENCE = 900.0  # off the dock without a mission
+_JOURNAL_PATIENCE = 300.0  # for a finished journal to arrive
+_RETRY_PAUSE, _BLOCKED_PAUSE = 2.0, 30.0  # after a failure, and when another car was its cause
+_RECALL_PERIOD = 1.0
+# Metres from the depot.
+_AT_THE_DEPOT, _FAR_FROM_IT = 0.5, 2.0
+
+_LOST = (
+    "it is out of touch, so its stops have gone to the others. They keep clear of where it was "
+    "last heard; call service/clear once it is back at its depot"
+)
+
+
+class TourSupervisor:
+    def __init__(
+        self,
+        car: SupervisedCar,
+        scenario: Scenario,
+        rated_travel: Callable[[Sequence[str]], float],
+        traffic: Traffic | None,
+    ) -> None:
+        """`scenario` has this car alone. Only a car of a fleet has `traffic`."""
+        self._car, self._scenario = car, scenario
+        self._rated_travel, self._traffic = rated_travel, traffic
+        self.booker = JournalBooker(car.id, car.repository)
+        self._goal_answers = 0  # the number of the status that the last goal answered
+        self._retry_at = -math.inf  # no goal or recall is sent before this
+
+    def time_left(self) -> float:
+        """Gives the seconds until the car must turn home. A clock in doubt leaves none."""
+        now, tour = self._car.repository.now, self._tour
+        return 0.0 if now is None or now < tour.start else max(tour.turn_home_by - now, 0.0)
+
+    def supervise(self, status: NavigatorStatus, decision: Decision) -> None:
+        """Does what is due while the car is touring."""
+        car = self._car
+        if status.busy:
+            self._watch_mission(status, decision)
+        elif status.ending and status.ending.id != car.state.ending_id:
+            self._judge(status.ending, has_begun=self.booker.has_unbooked(status))
+        elif car.stopped:
+            return
+        elif car.now >= self._retry_at and not status.accepts(self._goal_answers):
+            # The navigator can no longer take the last goal, so that one has ended or was lost.
+            self._send_goal(status, decision)
+        decision.stay_awake()
+
+    def give_up(self, problem: str = "") -> None:
+        """Ends a tour that never left the depot."""
+        if self._tour.levels:
+            self._note_false_start()
+        if problem:
+            self._car.report(Trouble.TOUR, problem)
+            self._car.go_off_duty()
+        self._tour.turn_home_by = 0.0
+        self._dock()
+
+    def hand_over(self) -> None:
+        """Gives the work of a fleet's stopped or lost car to the others. It only comes home."""
+        car, tour = self._car, self._car.state.tour
+        if car.is_lost and car.state.phase is Phase.TOURING:
+            car.report(Trouble.LOST, _LOST)
+        car.go_off_duty()
+        if tour and tour.is_promised:
+            self.booker.book_so_far(tour)
+            tour.turn_home_by = 0.0
+            car.repository.save()
+
+    def book(self, status: NavigatorStatus, decision: Decision) -> None:
+        """Books the tour of a car that is back, once its journals have arrived."""
+        car = self._car
+        if not self.booker.has_unbooked(status) or self.booker.has_arrived(status):
+            car.resolve(Trouble.JOURNAL)
+            self.booker.conclude(self._tour, self._rated_travel)
+        elif car.now - car.phase_began < _JOURNAL_PATIENCE:
+            decision.stay_awake()
+        else:
+            self._tour.turn_home_by = 0.0
+            missing = f"its journal {status.journal} has not arrived in {self.booker.folder}"
+            hint = "is the disk full?" if car.in_a_fleet else "is that the navigator's journal_dir?"
+            car.report(Trouble.JOURNAL, f"{missing}; {hint}")
+
+    @property
+    def _tour(self) -> Assignment:
+        assert self._car.state.tour is not None
+        return self._car.state.tour
+
+    def _watch_mission(self, status: NavigatorStatus, decision: Decision) -> None:
+        car = self._car
+        if not car.stopped:
+            car.show(Activity.TOURING, f"{status.phase} {status.sensor_id}".strip())
+        if status.phase and not status.dispatched:
+            self._tour.turn_home_by = 0.0  # a person has taken over
+        # The mission has its own deadline, but that cannot follow a clock that jumps.
+        out_of_time = status.dispatched and not self.time_left()
+        # When one car's emergency stop is pressed, the others come home.
+        fleet_stopped = car.in_a_fleet and bool(car.service.stop)
+        if (out_of_time or fleet_stopped) and car.now >= self._retry_at:
+            self._retry_at = car.now + _RECALL_PERIOD
+            decision.commands.append(Recall(car.id))
+
+    def _send_goal(self, status: NavigatorStatus, decision: Decision) -> None:
+        """Starts the tour, resumes its mission, or starts a mission that only comes home."""
+        car, tour, now = self._car, self._tour, self._car.repository.now
+        if not self.booker.has_unbooked(status):
+            if tour.levels and not self.time_left():
+                self.give_up()
+                return
+            if tour.levels and now and now > tour.start + _START_PATIENCE:
+                self.give_up("the tour could not be started in time")
+                return
+            # The mission starts from the estimates as they are now.
+            tour.booked, tour.heard, tour.left = {}, {}, now
+            mission = tour.scenario(self._scenario, car.service.sensors)
+        elif self._may_have_lost_its_pose():
+            car.repository.stop_service(f"{car.id} may have restarted on its tour; check its pose")
+            return
+        elif status.resumable:
+            mission = None
+        else:
+            tour.turn_home_by = 0.0
+            mission = Assignment(tour.start, 0.0).scenario(self._scenario, car.service.sensors)
+        self._goal_answers = status.number
+        car.show(Activity.TOURING)
+        decision.commands.append(SendGoal(car.id, mission, self.time_left(), status.number))
+
+    def _may_have_lost_its_pose(self) -> bool:
+        """After a restart of its computer, a car believes that it is at its depot."""
+        depot, tour = self._scenario.depot, self._tour
+        if self._traffic is None or tour.pose_doubted:
+            return False
+        if distance(self._traffic.last_pose(self._car.id), depot) < _AT_THE_DEPOT:
+            journalled = self.booker.last_pose() or depot
+            tour.pose_doubted = distance(journalled, depot) > _FAR_FROM_IT
+        return tour.pose_doubted
+
+    def _judge(self, ending: Ending, *, has_begun: bool) -> None:
+        """Acts once on each ending of a goal."""
+        car, tour = self._car, self._tour
+        car.state.ending_id, self._retry_at = ending.id, car.now + _RETRY_PAUSE
+        if ending.reason is Reason.JOURNAL_UNWRITABLE:
+            tour.turn_home_by = 0.0  # its journal no longer knows what the tour has spent
+        if ending.returned:
+            self._end_at_home(ending)
+        elif ending.outcome == "cancelled":
+            return  # a person's cancel has stopped the car, and a shutdown is resumed
+        elif tour.levels and not has_begun:
+            self.give_up(f"the navigator refuses the tour: {ending.message}")
+        else:
+            tour.failures += 1
+            if ending.reason is Reason.BLOCKED_BY_CAR:
+                self._retry_at = car.now + _BLOCKED_PAUSE
+            if tour.failures >= _MOST_FAILURES and not car.state.stop:
+                car.stop(ending.reason, f"the car is away from its dock: {ending.message}")
+
+    def _end_at_home(self, ending: Ending) -> None:
+        car, failed = self._car, ending.outcome == "failed"
+        if failed:
+            car.report(Trouble.TOUR, f"the last tour failed: {ending.message}")
+        if self._tour.levels:
+            if not failed:
+                car.resolve(Trouble.TOUR)
+            if failed or ending.reason in (Reason.BATTERY_LOW, Reason.LINK_LOST):
+                car.go_off_duty()
+            elif ending.reason is Reason.OTHER_CAR_SILENT:
+                car.state.extra_tours += 1
+            elif ending.outcome == "cancelled" and not ending.charged:
+                self._note_false_start()
+        self._dock()
+
+    def _note_false_start(self) -> None:
+        """A false start does not use up one of the period's tours, unless it keeps happening."""
+        state = self._car.state
+        state.false_starts += 1
+        if state.false_starts < _MOST_FAILURES and state.tours_made:
+            state.extra_tours += 1
+
+    def _dock(self) -> None:
+        car = self._car
+        if Trouble.LOST in car.state.problems:
+            car.resolve(Trouble.LOST)
+            # The cars that could not get past the place where it was last heard try again.
+            for other in car.service.cars.values():
+                if other.stop_reason is Reason.BLOCKED_BY_CAR:
+                    other.clear()
+        car.enter(Phase.DOCKING)
