@@ -106,3 +106,32 @@ def test_on_time_runs_on_the_mission_clock_and_not_through_a_stall():
 def test_a_limit_cannot_be_switched_off(value):
     with pytest.raises(InputError, match="max_on_time"):
         InterlockLimits(max_on_time=value)
+
+
+def test_no_lease_is_granted_before_the_first_check():
+    assert Interlocks(InterlockLimits(), require_scan=False).lease(0.5)
+
+
+def test_short_breaks_do_not_add_up_to_a_cool_down():
+    bench = Bench(max_on_time=2.0, cool_down=1.0)
+    refusals = []
+    for _ in range(8):
+        refusals += bench.renew(4)
+        bench.locks.lease(0.0)
+        bench.step(0.3, 0.3)
+    assert "cooling down after max_on_time" in refusals
+
+
+def test_a_clock_that_jumps_back_does_not_extend_the_duty_limit():
+    bench = Bench(max_on_time=2.0)
+    bench.renew(15)
+    bench.renew(1, clock=-40.0)
+    assert "max_on_time" in bench.renew(8)[-1]
+
+
+def test_the_emergency_stop_ends_the_lease_and_refuses_new_ones():
+    bench = Bench()
+    bench.renew(1)
+    bench.locks.emergency_stop = True
+    assert bench.renew(1) == ["emergency stop"]
+    assert not bench.locks.on

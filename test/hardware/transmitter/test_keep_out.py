@@ -283,3 +283,60 @@ def test_generated_stops_in_the_office():
 def test_the_zone_cannot_be_switched_off(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
         KeepOutSettings(**setting)
+
+
+def test_rays_so_far_apart_that_a_person_fits_between_them_forbid_rf():
+    assert Bench(FIELD).judge(Scan(np.full(11, 3.0), 0.0, 0.6, 0.1)) == ScanProblem.NOT_COVERED
+
+
+def test_with_an_unknown_mounting_the_zone_is_wider_by_the_cars_radius():
+    body = (0.72, 0.17)
+    assert not Bench(FIELD).once(body)
+    assert Bench(FIELD, known=False).once(body) == ScanProblem.ON_ANY_SIDE
+
+
+def test_a_leg_that_steps_onto_a_low_mapped_obstacle_is_not_taken_for_it():
+    kerb = {"x": 2, "y": 1.5, "width": 4, "depth": 0.2, "height": 0.1}
+    bench = Bench(yard({"a": (0, 0)}, obstacles=[kerb]))
+    assert not any(bench.judge(PLAIN.scan()) for _ in range(5))
+    assert bench.judge(PLAIN.scan([(0.45, 0.05)])) == ScanProblem.IN_BEAM
+
+
+def test_a_post_is_narrow_and_was_there_when_the_car_stopped():
+    lidar, finger, hand = Lidar(range_min=0.05), (0.11, 0.008), (0.15, 0.04)
+    assert not Bench(FIELD, lidar).once(finger)
+    assert Bench(FIELD, lidar).once(hand)
+    bench = Bench(FIELD, lidar)
+    assert not bench.repeatedly()
+    assert bench.once(finger)
+
+
+def test_with_an_unknown_mounting_what_vanishes_behind_the_lidar_blocks_too():
+    bench = Bench(FIELD, known=False)
+    bench.once((-0.3, 0.05))
+    assert bench.repeatedly() == ScanProblem.TOO_NEAR
+
+
+def test_an_object_that_narrows_before_it_vanishes_is_not_taken_for_dust():
+    bench = Bench(FIELD)
+    bench.once((0.3, 0.05))
+    bench.once((0.22, 0.006))
+    assert bench.repeatedly() == ScanProblem.TOO_NEAR
+
+
+def test_nothing_nearer_than_the_safe_distance_is_taken_for_a_sensor():
+    assert Bench(yard({"a": (2, 1.25)})).once((0.25, 0.05)) == ScanProblem.IN_BEAM
+
+
+def test_a_wall_is_not_explained_by_a_pose_beyond_the_tolerance():
+    room = yard({"a": (0.5, 0)}, obstacles=cage(1.4, -0.05, 1.5))
+    assert not Bench(room).once()
+    assert Bench(room, robot=CAR.ahead(-0.45)).once() == ScanProblem.IN_BEAM
+
+
+def test_a_sensor_without_a_body_does_not_explain_even_a_thin_object():
+    assert Bench(yard({"a": (2, 1.43, {"radius": 0})})).once((0.43, 0.02)) == ScanProblem.IN_BEAM
+
+
+def test_a_thin_leg_against_a_wall_still_sticks_out_of_it():
+    assert Bench(ROOM.with_sensors([])).once((0.455, 0.045)) == ScanProblem.IN_BEAM

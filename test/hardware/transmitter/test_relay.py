@@ -119,3 +119,21 @@ def test_a_missing_port_a_plain_file_and_an_unknown_back_end_are_errors(tmp_path
     assert notes.read_text() == "keep"
     with pytest.raises(InputError, match="gpio or usb"):
         RelaySettings("simulated")
+
+
+def test_a_usb_command_that_goes_out_only_in_part_is_an_error(board):
+    with (
+        closing(open_relay(RelaySettings("usb", str(board.link)))) as relay,
+        mock.patch("os.write", return_value=3),
+        pytest.raises(InputError, match="lost the relay"),
+    ):
+        relay.switch(False)
+
+
+def test_a_gpio_pin_that_cannot_be_set_is_an_error(pins):
+    with (
+        closing(open_relay(RelaySettings("gpio", pin=23))) as relay,
+        mock.patch.object(pins.pin(23), "_set_state", side_effect=OSError("line released")),
+        pytest.raises(InputError, match="cannot set"),
+    ):
+        relay.switch(False)

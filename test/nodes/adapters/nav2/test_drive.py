@@ -4,12 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from support.scenarios import yard
+from support.scenarios import cage, yard
 from support.stock_nav2 import RADIUS, StockNav2
 
 from ctmc_ros.mission.protocols import Leg, RobotError
 from ctmc_ros.model.geometry import Pose, distance, wrap
 from ctmc_ros.nodes.adapters.nav2.drive import Nav2Drive
+from ctmc_ros.nodes.adapters.nav2.leg_path import SensorZones, detour
+from ctmc_ros.nodes.adapters.nav2.steering import safe_speed
 from ctmc_ros.site.site import Site
 
 HOME, GOAL = Pose(0, 0), Pose(5, 0, 1.0)
@@ -17,10 +19,29 @@ ASIDE = {"a": (0, 9)}
 PATH_ERROR = 0.05  # m that a car may stray from its path, towards a sensor
 
 
+class HungNav2(StockNav2):
+    """Its controller has hung, so a cancel takes 0.8 s and the base keeps its last command."""
+
+    def cancel(self):
+        self._path = []
+        for _ in range(8):
+            self.wait()
+
+
+class LateNav2(StockNav2):
+    """Its controller sends one more command while its goal is being cancelled."""
+
+    def cancel(self):
+        super().cancel()
+        self.command(0.3, 0.0)
+
+
 class Trip:
-    def __init__(self, places=ASIDE, start=HOME, patience=0.1, **options):
-        self.scenario = yard(places)
-        self.site, self.nav2 = Site(self.scenario), StockNav2(start, **options)
+    def __init__(
+        self, places=ASIDE, start=HOME, patience=0.1, nav2=StockNav2, obstacles=(), **options
+    ):
+        self.scenario = yard(places, obstacles=list(obstacles))
+        self.site, self.nav2 = Site(self.scenario), nav2(start, **options)
         self.drive = Nav2Drive(self.nav2, self.nav2, self.site, patience)
 
     def go(self, goal=GOAL):
@@ -235,6 +256,7 @@ def test_without_a_fresh_scan_the_car_does_not_advance():
     trip.nav2.blind = True
     trip.drive.nudge(0, 0.3)
     assert (trip.run(), trip.rest()) == (Leg.FAILED, HOME)
+    assert "is stale" in trip.nav2.warnings[-1]
 
 
 def test_the_wait_for_nav2_has_a_deadline_and_can_be_interrupted():
@@ -257,3 +279,141 @@ def test_differing_velocity_types_are_an_error_and_not_a_car_that_stands():
     trip.nav2.mismatch = "the base takes TwistStamped"
     with pytest.raises(RobotError, match="TwistStamped"):
         trip.drive.prepare(lambda: False)
+
+
+def test_a_car_that_a_crashed_navigator_left_rolling_is_braked_at_the_start():
+    trip = Trip(nav2=HungNav2)
+    trip.nav2.command(0.3, 0.0)
+    trip.drive.prepare(lambda: False)
+    trip.rest()
+
+
+@pytest.mark.parametrize("nav2", [HungNav2, LateNav2])
+def test_stop_brakes_before_and_after_the_cancel(nav2):
+    trip = Trip(nav2=nav2).go().run_to(1)
+    trip.drive.stop()
+    assert trip.rest().x < 1.1
+
+
+@pytest.mark.parametrize("move", [Trip.go, lambda trip: trip.drive.nudge(0, 0.1)])
+def test_a_new_move_cancels_the_running_goal(move):
+    trip = Trip().go().run_to(1)
+    move(trip)
+    assert trip.nav2.cancels == 1
+
+
+def test_the_follower_too_brakes_while_the_pose_is_unknown():
+    trip = Trip().go(Pose(0.7, 0)).run_to(0.2)
+    trip.nav2.located = False
+    trip.run(seconds=1)
+    assert trip.rest().x < 0.3
+
+
+def test_a_nudge_that_loses_its_odometry_fails_with_the_car_standing():
+    trip = Trip()
+    trip.drive.nudge(0, 0.6)
+    trip.run_to(0.2)
+    trip.nav2.odometry = lambda: None
+    assert trip.run() is Leg.FAILED
+    assert trip.rest().x < 0.3
+
+
+@pytest.mark.parametrize("move", [lambda t: t.go(Pose(0.7, 0)), lambda t: t.drive.nudge(0, 0.3)])
+def test_a_move_fails_if_the_base_ignores_its_commands(move):
+    trip = Trip()
+    trip.nav2.command = lambda _speed, _turn_rate: None
+    move(trip)
+    assert trip.run() is Leg.FAILED
+    assert "does not follow its commands" in trip.nav2.warnings[-1]
+
+
+def test_a_stalled_car_does_not_back_off_into_a_sensor():
+    scenario = yard(ASIDE)
+    trip = Trip({"a": (-scenario.keep_clear(scenario.sensors[0]) - 0.03, 0)})
+    command = trip.nav2.command
+    trip.nav2.command = lambda speed, turn_rate: command(min(speed, 0.0), turn_rate)
+    assert trip.go(Pose(0.7, 0)).run() is Leg.FAILED
+    trip.assert_touches_nothing(path_error=0)
+
+
+def test_a_car_that_finds_itself_off_its_path_returns_around_the_sensors():
+    trip = Trip({"a": (0.2, 0.7)}).go()
+    trip.nav2.car = Pose(0, 1.4)
+    trip.assert_arrives()
+
+
+def test_a_car_with_no_path_back_stays_where_it_is():
+    trip = Trip(obstacles=cage(0, 3, 0.8)).go()
+    trip.nav2.car = Pose(0, 3)
+    assert (trip.run(), trip.rest()) == (Leg.FAILED, Pose(0, 3))
+
+
+def test_nav2_gets_no_path_that_the_scan_shows_to_be_obstructed():
+    trip = Trip()
+    trip.nav2.posts = [(1.0, 0, 0.2)]
+    trip.go().run(seconds=1)
+    assert not trip.nav2.goals
+
+
+def test_beside_sensors_nav2_gets_only_near_pose_goals_so_that_it_cannot_stray_far():
+    trip = Trip({"a": (1.5, 0.8), "b": (3.5, -0.8)}, paths=False).go()
+    trip.assert_arrives()
+    assert len(trip.nav2.goals) >= 4
+
+
+def test_nav2s_section_ends_before_a_bend_beside_a_sensor():
+    trip = Trip({"a": (2.5, 0.05)}).go()
+    trip.drive.poll()
+    assert 1.0 < trip.nav2._path[-1].x < 2.5
+
+
+def test_nav2_gets_no_goal_while_the_car_faces_away_from_its_path():
+    trip = Trip(start=Pose(0, 0, math.pi)).go()
+    trip.run(seconds=1)
+    assert not trip.nav2.goals
+
+
+def test_nav2s_claim_of_success_is_not_taken_for_arrival():
+    trip = Trip()
+    trip.nav2.follow = lambda _path: True  # and its progress stays at ENDED
+    trip.go().assert_arrives()
+
+
+@pytest.mark.parametrize("nav2", [StockNav2, HungNav2])
+def test_nav2_is_stopped_before_it_drives_into_a_sensors_zone(nav2):
+    trip = Trip({"a": (2.5, 0.8)}, nav2=nav2).go().run_to(1.5)
+    trip.nav2.car = Pose(1.6, 0.8)
+    trip.nav2.recovery = 0.3, 0.0
+    trip.nav2.wait()
+    trip.run(lambda: not trip.nav2._path, seconds=5)
+    assert trip.nav2.car.x > 1.9
+    trip.run(seconds=1)
+    trip.assert_touches_nothing(path_error=0.02)
+
+
+def test_a_detour_that_the_scan_shows_to_be_obstructed_is_not_taken():
+    trip = Trip()
+    trip.nav2.posts, trip.nav2.plan = [(2.5, 0, 0.2)], through()
+    assert trip.go().run() is Leg.FAILED
+
+
+@pytest.mark.parametrize(
+    ("places", "end"),
+    [({"a": (2.5, 0)}, GOAL), (ASIDE, Pose(4.6, 0.3))],
+    ids=["through a sensor", "short of the goal"],
+)
+def test_an_unsafe_plan_of_nav2s_gives_no_detour(places, end):
+    zones = SensorZones(yard(places))
+    assert detour(through()(HOME, end), HOME, GOAL, zones, lambda a, b: [a, b]) is None
+
+
+def test_the_speed_falls_as_an_obstacle_comes_nearer():
+    speeds = [safe_speed(0.3, 5.0, np.array([x + 0j]), RADIUS) for x in (1.0, 0.32, 0.25)]
+    assert speeds[0] == 0.3 > speeds[1] > speeds[2] == 0
+
+
+def test_a_nudge_turns_before_it_advances():
+    trip = Trip()
+    trip.drive.nudge(1.5, 0.4)
+    trip.run()
+    assert max(abs(Pose(0, 0, 1.5).relative(pose).y) for pose in trip.nav2.track) < 0.01

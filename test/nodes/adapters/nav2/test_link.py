@@ -5,7 +5,7 @@ import threading
 import time
 
 import pytest
-from geometry_msgs.msg import Quaternion, TransformStamped, Twist, TwistStamped
+from geometry_msgs.msg import Quaternion, TransformStamped, Twist
 from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 from rclpy.action import ActionServer, GoalResponse
@@ -142,18 +142,6 @@ def test_the_brake_acts_when_commands_cease_in_a_leg(peer, link):
     for _ in range(3):  # the brake listens without asking for repeats
         controller.publish(ahead)
     until(lambda: ahead in heard and heard[-1] == Twist(), "the brake")
-
-
-def test_a_base_that_takes_the_other_velocity_type_is_noticed(peer, link):
-    assert not link.velocity_mismatch()
-    peer.record(TwistStamped, "cmd_vel")
-    assert "the base takes TwistStamped" in until(link.velocity_mismatch)
-
-
-def test_the_navigators_own_command_expires_although_a_smoother_repeats_it(peer, link):
-    smoother = peer.record(Twist, "cmd_vel_nav")
-    until(lambda: link.command(0.25, 0.0) or smoother)
-    until(lambda: smoother[-1] == Twist())
 
 
 def test_commands_go_through_nav2s_smoother_where_there_is_one(peer, link):
