@@ -1,14 +1,14 @@
 """What a tour may spend. Missions and the dispatcher's planners share this, and so they agree."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ctmc_ros.mission.energy_account import EnergyAccount
-from ctmc_ros.mission.fleet.reserve import passing_reserve, queueing_energy
+from ctmc_ros.mission.fleet.reserve import FleetReserve
 from ctmc_ros.model.costs import Costs, real_costs
-from ctmc_ros.model.geometry import Pose, path_length
+from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario, Sensor
-from ctmc_ros.model.stop import approach_energy, charge_price, leg_energy, straight_in
+from ctmc_ros.model.stop import approach_energy, charge_price, leg_energy
 from ctmc_ros.site.approaches import Approach, approaches_on
 from ctmc_ros.site.pricing import energy_for_retries
 from ctmc_ros.site.site import Site
@@ -19,36 +19,28 @@ LEAST_CHARGE = 0.1  # of what was planned; a stop is not made for less
 class TourAllowance:
     """One car's budget, less its driving, its reserve and what it keeps back for other cars."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        site: Site,
-        other_cars: int,
-        round_parked_cars: Callable[[list[Pose]], list[Pose]],
-    ) -> None:
+    def __init__(self, scenario: Scenario, site: Site, fleet: FleetReserve) -> None:
         """`scenario` and `site` are those of this car alone."""
-        self._scenario, self._site = scenario, site
-        self._other_cars, self._round_parked_cars = other_cars, round_parked_cars
+        self._scenario, self._site, self._fleet = scenario, site, fleet
         costs = real_costs(scenario)
-        reserve = costs.reserve + passing_reserve(scenario.charger, other_cars)
-        self.rated_costs = replace(costs, reserve=reserve)
+        self.rated_costs = replace(costs, reserve=costs.reserve + fleet.fixed)
 
-    def left_for_charging(self, start: Pose, stops: Sequence[Approach], costs: Costs) -> float:
-        """Joules that a tour from `start`, by these stops, to the depot may spend at the stops."""
+    def left_for_charging(
+        self, start: Pose, stops: Sequence[Approach], costs: Costs, *, at_once: bool = False
+    ) -> float:
+        """Joules that a tour from `start`, by these stops, to the depot may spend at the stops.
+
+        With `at_once`, the wait for other cars is the one that a return right now could meet.
+        """
         left = costs.budget - costs.reserve
         for stop in stops:
             left -= leg_energy(self._site.path_or_line(start, stop.begin), start.yaw, costs)
             left -= approach_energy(stop.metres, costs)
             start = stop.pose
-        return left - self.cost_of_return(start, costs)
-
-    def cost_of_return(self, start: Pose, costs: Costs) -> float:
-        """Joules for the path home, with retries at its tight places and waits for other cars."""
         direct = self._site.path_or_line(start, self._scenario.depot)
-        path = straight_in(self._round_parked_cars(direct))
+        path, waiting = self._fleet.plan_return(direct, at_once=at_once)
         driving = leg_energy(path, start.yaw, costs) + energy_for_retries(self._site, path, costs)
-        waiting = queueing_energy(self._scenario.charger, self._other_cars, path_length(path))
-        return driving + waiting
+        return left - (driving + waiting)
 
     def covers_first_stop(self, start: Pose, sensor: Sensor, account: EnergyAccount) -> bool:
         """Whether a mission would set out for this sensor.

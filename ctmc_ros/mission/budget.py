@@ -16,9 +16,7 @@ class EnergyBudget:
         self, vehicle: Vehicle, site: Site, state: MissionState, traffic: TrafficRules
     ) -> None:
         self._vehicle, self._state = vehicle, state
-        self.allowance = TourAllowance(
-            state.scenario, site, traffic.other_cars, traffic.round_parked_cars
-        )
+        self.allowance = TourAllowance(state.scenario, site, traffic.reserve)
         self._next_check = 0.0  # J spent
 
     def costs(self, *, trust_ratings: bool = False) -> Costs:
@@ -29,7 +27,7 @@ class EnergyBudget:
     def spare(self) -> float:
         """Joules that may be spent where the car stands."""
         pose = self._vehicle.fresh_pose() or self._state.pose or self._state.scenario.depot
-        return self.allowance.left_for_charging(pose, [], self.costs())
+        return self.allowance.left_for_charging(pose, [], self.costs(), at_once=True)
 
     def is_used_up(self) -> bool:
         """Whether nothing is spare. It seldom searches for a path, so each tick can ask."""

@@ -49,6 +49,7 @@ class MissionContext:
         if self.vehicle.leg is Leg.MOVING and (pose := self.vehicle.fresh_pose()):
             self.state.trail.add(pose)
         self.recorder.record_progress_if_due()
+        self.traffic.tick()
         self.interruptions.check()
         return readings
 

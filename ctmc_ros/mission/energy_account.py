@@ -60,6 +60,11 @@ class EnergyAccount:
         slowness, stop_time = np.linalg.solve(self._normal, self._moments).tolist()
         self._slowness, self._stop_time = max(slowness, 1.0), max(stop_time, 0.0)
 
+    def leg_time(self, metres: float, turning: float) -> float:
+        """The seconds that a leg takes at the pace measured so far."""
+        seconds = self._slowness * metres / self._charger.speed + self._stop_time
+        return seconds if self._settles else seconds + turning / TURN_RATE
+
     def learn_from_move(self, metres: float, turning: float, seconds: float) -> None:
         lost = max(seconds - metres / self._charger.speed - turning / TURN_RATE, 0.0)
         self._moves += 1

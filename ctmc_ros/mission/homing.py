@@ -34,11 +34,18 @@ _SAMPLE = 0.05  # m between the points at which a path is checked
 
 def drive_home(mission: MissionContext) -> Cause | None:
     """Drive to the depot. Returns why the last try failed, or None once the car is home."""
-    vehicle, depot, fault = mission.vehicle, mission.scenario.depot, None
     mission.recorder.enter("returning")
     mission.traffic.announce_return()
-    if vehicle.is_home():
-        return None
+    while True:  # another car may ask to pass the depot while this one drives there
+        mission.traffic.let_barred_cars_pass()
+        if mission.vehicle.is_home():
+            return None
+        if fault := _drive_to_depot(mission):
+            return fault
+
+
+def _drive_to_depot(mission: MissionContext) -> Cause | None:
+    vehicle, depot, fault = mission.vehicle, mission.scenario.depot, None
     for path in _PathsHome(mission).in_order():
         began = vehicle.time()
         fault = mission.traffic.drive(straight_in(path))

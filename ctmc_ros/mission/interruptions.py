@@ -43,8 +43,8 @@ class Interruptions:
             return None
         if self._requests.return_home:
             return Reason.RECALLED
-        if self._traffic.is_cut_off():
-            return Reason.LINK_LOST
+        if reason := self._traffic.reason_to_return():
+            return reason
         return Reason.BATTERY_LOW if self._gauges.battery_low() else None
 
     def pause_wanted(self) -> bool:

@@ -57,6 +57,7 @@ _WORDS = {
     Reason.BEAM_IN_USE: "until no other beam lights the same sensors or radio ids",
     Reason.BREAKING_A_DEADLOCK: "{cars}",
     Reason.URGENT_CAR: "a car that cannot wait",
+    Reason.DEPOT_BARS_A_CAR: "{cars}, before parking",
     Reason.UNKNOWN: "the journal gives a reason that this release does not know",
 }
 

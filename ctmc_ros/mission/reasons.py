@@ -69,6 +69,7 @@ class Reason(str, enum.Enum):
     BEAM_IN_USE = "beam_in_use"
     BREAKING_A_DEADLOCK = "breaking_a_deadlock"
     URGENT_CAR = "urgent_car"
+    DEPOT_BARS_A_CAR = "depot_bars_a_car"
 
     # Why the navigator ran no mission for a goal.
     BUSY = "busy"

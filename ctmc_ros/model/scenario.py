@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, bearing, distance
+from ctmc_ros.model.link_timeouts import LinkTimeouts
 from ctmc_ros.model.radio import PAPER_RECEIVED_POWER, Radio, antenna_gain
 
 USUAL_SURVEY_ERROR = 0.05  # m; the default, which a careful tape measure achieves
@@ -19,6 +20,7 @@ FULL = 0.95  # a sensor with this share of its capacity serves its tasks without
 NEGLIGIBLE_POWER = 1e-12  # W; stands in for a power of 0, to keep a price finite
 ONLY_CAR = "car"  # the car's id in a scenario that has no fleet
 _LONGEST_NAMESPACE = 60  # characters; with a topic's name it must fit the 255 that DDS allows
+_USUAL_TIMEOUTS = LinkTimeouts()
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,7 @@ class Scenario:
     datum: Datum | None = None
     service: Service | None = None
     fleet: tuple[Car, ...] = ()  # without one, `depot` and `charger` are the only car's
+    traffic: LinkTimeouts = _USUAL_TIMEOUTS
 
     @property
     def cars(self) -> tuple[Car, ...]:

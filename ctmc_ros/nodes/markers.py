@@ -106,11 +106,11 @@ class Markers(BaseNode):
 
     def _on_reservations(self, message: Board) -> None:
         """Update the reserved paths, and the poses of cars that are not on a mission."""
-        claims = {claim.car: claim for claim in reversed(board_from_msg(message).claims)}
+        claims = {claim.car: claim for claim in reversed(board_from_msg(message).reservations)}
         for display in self._cars:
             if claim := claims.get(display.car.id):
-                display.reserved_path = claim.ground if claim.drives else ()
-                display.clearance = claim.room
+                display.reserved_path = claim.reserved_area if claim.drives else ()
+                display.clearance = claim.clearance
                 display.pose = display.pose if claim.out else claim.pose
 
     def _publish(self) -> None:

@@ -90,7 +90,8 @@ class Simulator(BaseNode):
             each.connect(self, self._step_if_due)
         self._steps_ahead = lambda: 1 if self._cars[0].has_answered else 0
         if len(self._cars) > 1:
-            self._steps_ahead = FleetPace(self, self._cars, lambda: self._steps * STEP).steps_ahead
+            pace = FleetPace(self, self._cars, lambda: self._steps * STEP, scenario.traffic)
+            self._steps_ahead = pace.steps_ahead
         self.create_subscription(SensorReading, "sensor_readings", self._on_reading, QUEUE_DEPTH)
         self.create_wall_timer(max(self._shortest_step / 2, 0.01), self._step_if_due)
 

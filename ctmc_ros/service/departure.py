@@ -5,7 +5,7 @@ from functools import partial
 
 from ctmc_ros.mission.allowance import TourAllowance
 from ctmc_ros.mission.energy_account import EnergyAccount
-from ctmc_ros.mission.fleet.reserve import round_other_depots
+from ctmc_ros.mission.fleet.reserve import FleetReserve
 from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.site import Site
@@ -20,9 +20,8 @@ class DepartureCheck:
         self._sensors, self._depot = scenario.sensor_by_id, car.depot
         self._alone = scenario.with_car(car)
         self._site = site.of_car(car) if scenario.fleet else site
-        detour = partial(round_other_depots, self._site, scenario, car)
-        other_cars = len(scenario.cars) - 1
-        self._allowance = TourAllowance(self._alone, self._site, other_cars, detour)
+        reserve = FleetReserve(scenario, self._site, car)
+        self._allowance = TourAllowance(self._alone, self._site, reserve)
         drives = (True, False) if settles is None else (settles,)
         self._accounts = [EnergyAccount(car.charger, settles=each) for each in drives]
         for account in self._accounts:
@@ -38,7 +37,8 @@ class DepartureCheck:
 
     def budget_cut(self) -> float:
         """Joules to take off the budget, so that a planner finds those sensors too far as well."""
-        alone = TourAllowance(self._alone, self._site, 0, list)  # a planner sees no other cars
+        no_reserve = FleetReserve(self._alone, self._site, self._alone.cars[0])
+        alone = TourAllowance(self._alone, self._site, no_reserve)  # a planner sees no other cars
         approaches = approaches_on(self._site)
         stops = [stop for key in self.too_far() for stop in approaches.to(self._sensors[key])]
         left = [alone.left_for_charging(self._depot, [stop], alone.rated_costs) for stop in stops]

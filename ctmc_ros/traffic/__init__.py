@@ -1,1 +1,1 @@
-"""Keeps the cars of a fleet, and their beams, apart. It knows nothing of tours."""
+"""Keeps a fleet's cars, and their beams, apart. docs/fleet.md states the protocol's guarantees."""

@@ -24,7 +24,7 @@ from ctmc_ros.site.fleet import first_site
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.geometry import gaps
-from ctmc_ros.traffic.passing import hinders, way_round
+from ctmc_ros.traffic.passing import hinders, path_around
 from ctmc_ros.traffic.reservations import Reservation, clearance_for
 
 _PARKING_ERROR = 0.07  # m by which a car may miss its depot
@@ -115,7 +115,7 @@ def _barred_sensors(
     stops = [[each.begin for each in approaches_on(site).to(sensor)] for sensor in sensors]
     poses = [car.depot, *chain.from_iterable(stops)]
     centres = np.array([other.pose[:2] for other in parked])
-    closed = Discs(centres, np.array([clearance + other.room for other in parked]))
+    closed = Discs(centres, np.array([clearance + other.clearance for other in parked]))
     labels = site.regions(positions(poses), closed).tolist()
     region_of = dict(zip(poses, labels, strict=True))
     barring: dict[int, list[str]] = {labels[0]: []}  # by region, as one search tells for all of it
@@ -136,10 +136,10 @@ def _barred_sensors(
 def _cars_barring(site: Site, car: Car, stop: Pose, parked: Sequence[Reservation]) -> list[str]:
     """Returns the ids of the parked cars that have to make way for a car to get to a stop."""
     direct, clearance = site.path_or_line(car.depot, stop), clearance_for(car.charger)
-    if way_round(site, direct, clearance, parked):
+    if path_around(site, direct, clearance, parked):
         return []
     on_path = [other for other in parked if hinders(other, direct, clearance)]
-    impassable = [other for other in on_path if not way_round(site, direct, clearance, [other])]
+    impassable = [other for other in on_path if not path_around(site, direct, clearance, [other])]
     # If each could be passed alone, they bar the path together.
     return [other.car for other in impassable or on_path]
 
@@ -240,7 +240,7 @@ def _detour(site: Site, leg: _Leg, cars: Sequence[Car]) -> _Detour:
     """Returns a car's path from its depot to a stop, round the rest of these cars."""
     car, stop = leg
     direct = site.path_or_line(car.depot, stop)
-    path = way_round(site, direct, clearance_for(car.charger), _parked(cars, but=car))
+    path = path_around(site, direct, clearance_for(car.charger), _parked(cars, but=car))
     if path is None:
         return _Detour(None, _NO_PATH)
     extra = path_length(path) - path_length(direct) - _FREE_DETOUR

@@ -1,186 +1,244 @@
-"""A car's end of the traffic control: what it asks for, and what it has been granted."""
+"""A car's end of the traffic protocol: what it asks for, and what it may do at this moment."""
 
 import math
-import secrets
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ctmc_ros.model.geometry import Pose, distance
+from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.traffic.beams import Beams
-from ctmc_ros.traffic.geometry import rest_of
-from ctmc_ros.traffic.passing import hinders
+from ctmc_ros.traffic.geometry import first_metres, rest_of
 from ctmc_ros.traffic.reservations import (
-    LINK_TIMEOUT,
-    REPORT_PERIOD,
+    BRAKING_TIME,
+    FOREVER,
     Reservation,
     ReservationTable,
+    at_depot,
     clearance_for,
+    next_stamp,
+    random_id,
 )
 
-_FIRST_ANSWER = 120.0  # s that a mission waits for it
-_ARRIVED = 0.35  # m
-_SHORT_GAP = 10.0  # s, as when Wi-Fi roams
+_PATIENCE_WITHOUT_A_SLOT = 120.0  # s for which a new mission waits to hear from the control
+_NO_REQUEST: dict[str, Any] = {
+    "request": 0,
+    "granted": False,
+    "path": (),
+    "deadlock_cost": math.nan,
+    "urgent": False,
+}
 
 
 class TrafficClient:
-    """One for the life of a car's navigator. `report` and `hear` may come from another thread.
+    """One lives as long as a car's navigator. `report` and `hear` may come from another thread.
 
     `scenario` has the whole fleet, and `now` is the mission's clock.
     """
 
     def __init__(self, car: str, scenario: Scenario, now: Callable[[], float]) -> None:
+        self.car, self.scenario = car, scenario
         own = scenario.of_car(car)
-        self.car, self.cars, self.room = car, scenario.cars, clearance_for(own.charger)
-        self.others_at_home = [
-            Reservation(each.id, each.depot, clearance_for(each.charger))
-            for each in scenario.cars
-            if each.id != car
-        ]
-        self.beams = Beams(own)
-        self.board: ReservationTable | None = None  # the newest
-        self.broken_off: tuple[Pose, ...] = ()  # the rest of the last way, if it was left undriven
-        self._rank = [each.id for each in scenario.cars].index(car)
-        self._now, self._lock = now, threading.Lock()
-        self._claim = Reservation(car, own.depot, self.room)
-        self._requests = secrets.randbits(30)  # a restarted navigator must not repeat a number
-        self._news = True
-        self._looked_at: ReservationTable | None = None
-        self._obliged: set[int] = set()
-        self._began = self._answered = self._reported = self._busy_until = -math.inf
-        self._held_since = math.inf
-        self._turn = (math.inf, math.inf)  # in which it goes home, if no further answer comes
-
-    def report(self, pose: Pose | None) -> Reservation | None:
-        """Call it often. Gives the claim to send, if one is due."""
-        now = self._now()
-        if pose is None or not (self._news or not 0 <= now - self._reported < REPORT_PERIOD):
-            return None
-        with self._lock:
-            claim, self._news, self._reported = self._claim, False, now
-            self._claim = replace(
-                claim,
-                pose=pose,
-                sent=now,
-                unanswered=self.unanswered(),
-                way=rest_of(claim.way, pose) if claim.drives else claim.way,
-                busy_for=max(self._busy_until - now, 0.0),
-            )
-            return self._claim
-
-    def hear(self, board: ReservationTable) -> None:
-        own = next((claim for claim in board.claims if claim.car == self.car), None)
-        seen = tuple(claim.request for claim in board.claims if claim.waits_for_a_way)
-        with self._lock:
-            self.board = board
-            self._held_since = min(self._held_since, self._now()) if board.hold else math.inf
-            if self._claim.out and seen != self._claim.seen:
-                self._news |= not {*seen} <= {*self._claim.seen, self._claim.request}
-                self._claim = replace(self._claim, seen=seen)
-            if own is None or not own.out or not self._began <= own.sent <= self._now():
-                return
-            if own.sent > self._answered:
-                begins = own.sent + board.turn_begins(self._rank)
-                self._answered, self._turn = own.sent, (begins, begins + board.turn)
-            if own.granted and own.request == self._claim.request and not self._claim.granted:
-                self._claim = replace(self._claim, granted=bool(own.request))
-
-    def begin(self) -> None:
-        """A mission has started."""
-        with self._lock:
-            self._began, self._answered = self._now(), -math.inf
-            self._turn, self.broken_off = (self._began + _FIRST_ANSWER, -math.inf), ()
-        self._obliged.clear()
-        self._change(out=True)
-
-    def end(self) -> None:
-        self.release()
-        self._change(out=False, beam=frozenset(), seen=())
+        self.clearance = clearance_for(own.charger)
+        self.others_at_home = [at_depot(each) for each in scenario.cars if each.id != car]
+        self.table: ReservationTable | None = None  # the newest that counts as an answer
+        self._timeouts, self._clock, self._lock = scenario.traffic, now, threading.RLock()
+        self._last_reading, self._set_back = -math.inf, 0.0
+        self._reservation = Reservation(car, own.depot, self.clearance, session=random_id())
+        self._last_request = random_id()
+        self._has_news = True
+        self._echo = (0, 0.0)  # the session and stamp of the newest table
+        self._return_needs = (0.0, FOREVER)  # its `return_time` and `can_wait`
+        self._slot: tuple[float, float] | None = None
+        self._sent = -math.inf  # the stamp of its last report
+        self._answered = -math.inf  # the stamp of its last report that was answered
+        self._outdated = -math.inf  # answers to reports up to this stamp do not count
+        self._began = self._control_heard = self._drive_until = self._busy_until = -math.inf
 
     @property
-    def claim(self) -> Reservation:
-        return self._claim
+    def reservation(self) -> Reservation:
+        """What the car asks for or holds now. A grant that has run out is gone for good."""
+        with self._lock:
+            held = self._reservation
+            if held.granted and self._now() >= self._grant_ends():
+                self.release()
+            return self._reservation
 
-    reservation = claim
+    def report(self, pose: Pose | None) -> Reservation | None:
+        """Returns the report to send, if one is due. Call it many times in a report period."""
+        with self._lock:
+            now, held = self._now(), self.reservation
+            due = self._has_news or now - self._sent >= self._timeouts.report_period
+            if pose is None or not due:
+                return None
+            self._has_news, self._sent = False, next_stamp(self._sent, now)
+            slot_start, slot_end = self._slot or (now, now)
+            self._reservation = replace(
+                held,
+                pose=pose,
+                sent=self._sent,
+                unanswered=max(now - max(self._answered, self._began), 0.0) if held.out else 0.0,
+                path=rest_of(held.path, pose) if held.drives else held.path,
+                busy_for=max(self._busy_until - now, 0.0),
+                table_session=self._echo[0],
+                table_stamp=self._echo[1],
+                return_time=self._return_needs[0],
+                can_wait=self._return_needs[1],
+                slot_start=slot_start - now,
+                slot_end=slot_end - now,
+            )
+            return self._reservation
+
+    def hear(self, table: ReservationTable) -> None:
+        """Takes a table as an answer only if it is the newest and echoes a recent report."""
+        with self._lock:
+            session, stamp = self._echo
+            if table.session != session:
+                self._outdated, self._has_news = self._sent, True
+            elif table.stamp <= stamp:
+                return
+            self._echo = table.session, table.stamp
+            own = next((each for each in table.reservations if each.car == self.car), None)
+            if own is None or own.session != self._reservation.session:
+                return
+            if own.sent > self._outdated and self._is_recent(own.sent):
+                self._control_heard = self._now()
+                # An incomplete table would wipe out what the car knows of where the others are.
+                if not table.starting:
+                    self._take_answer(table, own)
+
+    def begin(self) -> None:
+        """Starts a mission. State the car's needs for its return slot first."""
+        with self._lock:
+            self._began = self._control_heard = self._now()
+            self._outdated, self._answered, self._slot = self._sent, -math.inf, None
+            self._change(out=True)
+
+    def end(self) -> None:
+        """Ends the mission, and with it all grants and the return slot."""
+        with self._lock:
+            self._slot = None
+            self._change(**_NO_REQUEST, out=False, beam=frozenset(), seen=())
+
+    def state_needs(self, return_time: float, can_wait: float) -> None:
+        """Says how long the car's return slot must be, and how long it can afford to wait."""
+        self._return_needs = return_time, min(max(can_wait, 0.0), FOREVER)
+
+    def request_path(self, path: Sequence[Pose]) -> None:
+        self._request(path=tuple(path))
+
+    def request_beam(self, lit: frozenset[int]) -> None:
+        self._request(beam=lit)
+
+    def take_path(self, path: Sequence[Pose]) -> None:
+        """Drives without asking, in the return slot. The path must clear `possible_places`."""
+        with self._lock:
+            if time_left := self.slot_time_left():
+                self._drive_until = self._now() + time_left
+                self._request(path=tuple(path), granted=True)
+
+    def release(self) -> None:
+        if self._reservation.request:
+            self._change(**_NO_REQUEST)
+
+    def announce_stop(self, lit: frozenset[int]) -> None:
+        """Tells the other cars what the next stop will light, so that they can plan round it."""
+        self._change(**_NO_REQUEST, beam=lit)
+
+    def announce_busy(self, seconds: float) -> None:
+        """Tells the other cars when this one expects to leave its stop."""
+        self._busy_until = self._now() + seconds
+
+    def negotiate(self, deadlock_cost: float = math.nan, *, urgent: bool = False) -> None:
+        """Tells the other cars what yielding would cost this one, or that it cannot wait."""
+        held = self._reservation
+        both_nan = math.isnan(deadlock_cost) and math.isnan(held.deadlock_cost)
+        if urgent != held.urgent or not (both_nan or deadlock_cost == held.deadlock_cost):
+            self._change(deadlock_cost=deadlock_cost, urgent=urgent)
 
     def others(self) -> list[Reservation]:
-        claims = self.board.claims if self.board else ()
-        return [claim for claim in claims if claim.car != self.car]
+        table = self.table
+        return [each for each in table.reservations if each.car != self.car] if table else []
 
     def parked(self) -> list[Reservation]:
         return [other for other in self.others() if not other.out]
 
-    def is_asked_aside(self) -> bool:
-        """True once for each car that cannot wait for this one to finish its stop."""
-        if self.board is self._looked_at:
-            return False
-        self._looked_at = self.board
-        return self.obliges(lambda other: hinders(self._claim, other.way, other.room))
-
-    def obliges(self, would_help: Callable[[Reservation], bool]) -> bool:
-        """Whether to make way for an urgent request. Each is obliged once, lest two cars dither."""
+    def possible_places(self) -> list[Reservation]:
+        """Returns every place where another car may stand during this car's return slot."""
+        places = list(self.others_at_home)
+        speeds = {car.id: car.charger.speed for car in self.scenario.cars}
+        silence = self._timeouts.silence
+        # Before the slot, a path that the table shows as wanted may have been granted since.
+        grants_are_final = self._slot is not None and self._answered >= self._slot[0]
         for other in self.others():
-            new = other.urgent and other.waits_for_a_way and other.request not in self._obliged
-            if new and would_help(other):
-                self._obliged.add(other.request)
-                return True
-        return False
+            line = other.reserved_area if grants_are_final else (other.pose, *other.path)
+            if other.out:  # it may have driven on until this car counted as silent
+                seconds = min(other.unanswered, silence) + silence
+                line = first_metres(line, seconds * speeds[other.car])
+            places.append(replace(other, granted=True, path=line))
+        return places
 
-    def unanswered(self) -> float:
-        """Seconds since the last report that is known to have arrived, or the mission's start."""
-        return self._now() - max(self._answered, self._began) if self._claim.out else 0.0
+    def is_linked(self) -> bool:
+        return self._is_recent(self._answered)
 
-    def held_up_for(self) -> float:
-        """Seconds that a silent car may yet keep this one standing, unless it was a short gap."""
-        lasts = self._now() - self._held_since > _SHORT_GAP
-        return self.board.hold if self.board and lasts and self.is_up() else 0.0
+    def must_return(self) -> bool:
+        """Returns whether the return slot has begun, or the control never answered this mission."""
+        slot = self._slot
+        due = slot[0] if slot else self._control_heard + _PATIENCE_WITHOUT_A_SLOT
+        return self._now() >= due
 
-    def is_up(self) -> bool:
-        return self._now() - self._answered <= LINK_TIMEOUT
+    def time_to_slot(self) -> float:
+        """Returns the seconds that the car would have to stand if its link failed now."""
+        slot = self._slot
+        return max(slot[0] - self._now(), 0.0) if slot else 0.0
 
-    def is_cut_off(self) -> bool:
-        """It is time to go home alone, or that time has passed."""
-        return self._now() >= self._turn[0]
+    def slot_time_left(self) -> float:
+        """Returns the seconds that are left of the return slot, or 0 outside it."""
+        slot, now = self._slot, self._now()
+        return slot[1] - now if slot and slot[0] <= now < slot[1] else 0.0
 
-    def has_its_turn(self) -> bool:
-        return self._turn[0] <= self._now() < self._turn[1]
+    def _take_answer(self, table: ReservationTable, own: Reservation) -> None:
+        held, was_linked = self.reservation, self.is_linked()
+        self.table, self._answered = table, own.sent
+        if not held.out:
+            return
+        seen = tuple(each.request for each in table.reservations if each.waits_for_path)
+        self._has_news |= not was_linked or not {*seen} <= {*held.seen, held.request}
+        if seen != held.seen:
+            self._reservation = replace(held, seen=seen)
+        if self.slot_time_left():
+            return  # the other cars count on this one to go home now
+        # The table was made after `own.sent` and before now, so ends count from the one and
+        # starts from the other.
+        self._drive_until = own.sent + min(table.drive_for, self._timeouts.link_timeout)
+        if own.slot_end > 0:
+            start, end = self._now() + own.slot_start, own.sent + own.slot_end - BRAKING_TIME
+            old_start, old_end = self._slot or (start, end)
+            self._slot = max(start, old_start), max(end, old_end)
+        if own.granted and own.request and own.request == held.request and not held.granted:
+            self._reservation = replace(self._reservation, granted=True)
 
-    def ask_for_way(self, way: Sequence[Pose]) -> None:
-        self._ask(way=tuple(way))
+    def _grant_ends(self) -> float:
+        """A path must be renewed by each answer. A beam may stay on until the return slot."""
+        if self._reservation.path:
+            return self._drive_until
+        return self._slot[0] if self._slot else -math.inf
 
-    def take_way(self, way: Sequence[Pose]) -> None:
-        """In its turn a car needs no grant. The others learn of it when the link is back."""
-        self._ask(way=tuple(way), granted=True)
+    def _is_recent(self, stamp: float) -> bool:
+        return self._now() - stamp <= self._timeouts.link_timeout
 
-    def ask_for_beam(self, lit: frozenset[int]) -> None:
-        self._ask(way=(), beam=lit)
-
-    def intend(self, lit: frozenset[int] | None, seconds: float) -> None:
-        """For the others to plan by: what it lights at the stop in hand, and for how long."""
-        self._busy_until = self._now() + seconds
-        if lit is not None:
-            self.release()
-            self._change(beam=lit)
-
-    def bargain(self, offer: float, *, urgent: bool) -> None:
-        claim = self._claim
-        same = offer == claim.offer or (math.isnan(offer) and math.isnan(claim.offer))
-        if not same or urgent != claim.urgent:
-            self._change(offer=offer, urgent=urgent)
-
-    def release(self) -> None:
-        claim = self._claim
-        if claim.drives:
-            self.broken_off = claim.way if distance(claim.pose, claim.way[-1]) > _ARRIVED else ()
-        if claim.request:
-            self._change(request=0, granted=False, way=(), offer=math.nan, urgent=False)
-
-    def _ask(self, *, granted: bool = False, **what: Any) -> None:
-        self._requests += 1
-        self._change(request=self._requests, granted=granted, offer=math.nan, urgent=False, **what)
+    def _request(self, **fields: Any) -> None:
+        self._last_request += 1
+        self._change(**_NO_REQUEST | {"request": self._last_request} | fields)
 
     def _change(self, **fields: Any) -> None:
         with self._lock:
-            self._claim, self._news = replace(self._claim, **fields), True
+            self._reservation, self._has_news = replace(self._reservation, **fields), True
+
+    def _now(self) -> float:
+        """Returns the mission's time, made steady: a restarted simulator sets its clock back."""
+        with self._lock:
+            reading = self._clock()
+            self._set_back += max(self._last_reading - reading, 0.0)
+            self._last_reading = reading
+            return reading + self._set_back

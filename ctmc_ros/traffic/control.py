@@ -1,73 +1,69 @@
-"""Grants ways and beams, so that no two meet. Cars sort out who goes first among themselves."""
+"""The traffic control grants paths, beams and return slots so that no two conflict."""
 
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 
-import numpy as np
-
-from ctmc_ros.model.geometry import Pose, distance, path_length
+from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Car, Scenario
-from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.geometry import clears, first_metres
 from ctmc_ros.traffic.reservations import (
-    SILENCE,
-    TURN_GAP,
+    BRAKING_TIME,
+    FOREVER,
     Reservation,
     ReservationTable,
-    clearance_for,
-    stopping_distance,
+    at_depot,
+    next_stamp,
+    random_id,
 )
+from ctmc_ros.traffic.return_slots import ReturnQueue, ReturnSlot, longest_return_slot
 
-_SLOWNESS = 2.0  # a way may take this many times its rated time
-_SETTLING = 6  # stop times in a turn, for legs that fail
 _BETWEEN_BEAMS = 1.5  # s for a relay to open, and for the last packets to arrive
-_SAME_PLACE = 0.03  # m
-
-
-def return_slot_length(scenario: Scenario, site: Site) -> float:
-    """Seconds in which any car gets home from any stop."""
-    approaches = (approaches_on(site).to(sensor) for sensor in scenario.sensors)
-    stops = np.array([each[0].pose[:2] for each in approaches if each]).reshape(-1, 2)
-    metres = site.lengths(np.array([car.depot[:2] for car in scenario.cars]), stops)
-    return max(
-        _SLOWNESS * float(row[row < math.inf].max(initial=0.0)) / car.charger.speed
-        + _SETTLING * car.charger.stop_time
-        + TURN_GAP
-        for car, row in zip(scenario.cars, metres, strict=True)
-    )
 
 
 @dataclass
-class _Entry:
+class _CarRecord:
     car: Car
-    rank: int
-    claim: Reservation
-    heard: float = -math.inf
-    stands_until: float = -math.inf  # at least, if it never hears another board
-    home_by: float = -math.inf  # the end of its turn, likewise
-    asked: float = 0.0
-    goal: Pose | None = None  # of its last way
+    reservation: Reservation  # its newest report, with what has been granted since
+    unknown: bool  # it may hold grants of an earlier control
+    contact: float = -math.inf  # it is known to have had an answer at or after this time
+    session_since: float = -math.inf  # when its present client was first heard
+    asked_at: float = 0.0
     last_beam: frozenset[int] = frozenset()
-    dark_at: float = -math.inf  # when that one can no longer be on, or be taken for on
-    cleared: bool = False  # a person says that it is not where it was last heard
+    dark_at: float = -math.inf  # when no more packets can be due to that beam
+    forgotten: bool = False  # a person says that it is no longer where it was lost
 
 
 class TrafficControl:
-    """It needs no store, as every claim says what its car holds. One thread at a time may call.
+    """It needs no store, as each report says what its car holds. One thread at a time may call.
 
-    A way is granted only once every car that is out has seen the request. So a car that loses
-    the link knows where the others will come to rest, and they are there or at home in its turn.
+    A car that is out is *silent* once contact with it is older than the scenario's `silence`, and
+    *lost* once its return slot has ended too. All times come from one steady clock.
     """
 
-    def __init__(self, scenario: Scenario, turn: float) -> None:
-        self._turn = turn
-        self._entries = {
-            car.id: _Entry(car, rank, Reservation(car.id, car.depot, clearance_for(car.charger)))
-            for rank, car in enumerate(scenario.cars)
-        }
+    def __init__(
+        self,
+        scenario: Scenario,
+        longest_slot: float,
+        now: float,
+        docked: Collection[str] = (),
+        last_poses: Mapping[str, Pose] = MappingProxyType({}),
+    ) -> None:
+        """Cars that are not `docked` may be out. If never heard, they are at their `last_poses`."""
+        self._timeouts, self._longest_slot = scenario.traffic, longest_slot
+        self._session, self._started, self._stamp = random_id(), now, now
+        self._queue = ReturnQueue(len(scenario.cars), longest_slot, scenario.traffic)
+        self.longest_standstill = self._queue.horizon  # s, for one failure
+        self._records: dict[str, _CarRecord] = {}
+        for car in scenario.cars:
+            unknown = car.id not in docked
+            pose = last_poses.get(car.id, car.depot) if unknown else car.depot
+            reservation = replace(at_depot(car), pose=pose, out=unknown)
+            self._records[car.id] = _CarRecord(car, reservation, unknown)
+            if unknown:  # an earlier control may have given it any slot
+                self._queue.slots[car.id] = ReturnSlot(now, now, now, now + self._queue.horizon)
 
     @classmethod
     def for_fleet(
@@ -78,145 +74,191 @@ class TrafficControl:
         docked: Collection[str] = (),
         last_poses: Mapping[str, Pose] = MappingProxyType({}),
     ) -> "TrafficControl":
-        """Returns a control that takes every car but the `docked` ones as possibly out."""
-        control = cls(scenario, return_slot_length(scenario, site))
-        for car in scenario.cars:
-            if car.id not in docked:
-                control.expect(car.id, last_poses.get(car.id, car.depot), now)
-        return control
+        """Returns a control whose return slots are sized for the site."""
+        return cls(scenario, longest_return_slot(scenario, site), now, docked, last_poses)
 
-    @property
-    def longest_standstill(self) -> float:
-        """The most seconds for which one failure keeps new paths from being granted."""
-        return self._turn + len(self._entries) * (self._turn + TURN_GAP)
+    def hear(self, report: Reservation, now: float) -> ReservationTable:
+        """Returns the answer for all cars. An outdated report or a stranger's changes nothing."""
+        self._stamp = next_stamp(self._stamp, now)
+        self._queue.drop_ended_slots(now)
+        record = self._records.get(report.car)
+        if record is not None and self._is_newest(record, report):
+            self._update_slot(record, report, now)
+            self._accept(record, report, now)
+            self._renew_slot(report.car, now)
+        starting, drive_for = self._is_starting(), self._drive_for(now)
+        if not starting:
+            self._grant(now, paths_too=drive_for > 0)
+        shown = [each for record in self._records.values() for each in self._shown(record, now)]
+        return ReservationTable(
+            tuple(shown),
+            self._longest_slot,
+            self.delay(now),
+            self._session,
+            self._stamp,
+            drive_for,
+            starting,
+        )
+
+    def delay(self, now: float) -> float:
+        """Returns the seconds for which a silent or returning car may keep the others standing."""
+        delays = [
+            slot.latest_end - now
+            for car, slot in self._queue.slots.items()
+            if slot.earliest_start <= now or self._is_silent(self._records[car], now)
+        ]
+        return max([0.0, *delays])
+
+    def last_pose(self, car: str) -> Pose:
+        """Returns where the car last said that it was."""
+        return self._records[car].reservation.pose
+
+    def forget_lost_cars(self, now: float) -> None:
+        """Frees the places where cars were lost, once a person has taken them to their depots."""
+        for record in self._records.values():
+            record.forgotten |= self._is_lost(record, now)
 
     def parked_cars_in_the_way(self, now: float) -> set[str]:
-        """Returns the parked cars that are in touch and bar a path that another car asks for."""
-        waiting = [e.claim for e in self._out(now) if e.claim.waits_for_a_way]
-        parked = [
-            e.claim for e in self._entries.values() if not (e.claim.out or self._silent(e, now))
-        ]
+        """Returns the parked cars that are in contact and bar a path that another car asks for."""
+        live = [record.reservation for record in self._in_contact(now)]
+        waiting = [each for each in live if each.out and each.waits_for_path]
         return {
-            car.car
-            for car in parked
-            if any(not clears(each.way, car.ground, each.room + car.room) for each in waiting)
+            parked.car
+            for parked in live
+            if not parked.out and any(_crosses(each, parked) for each in waiting)
         }
 
-    def expect(self, car: str, pose: Pose, now: float) -> None:
-        """After a restart: this car was last known to be on a mission there."""
-        entry = self._entries[car]
-        if entry.heard == -math.inf:
-            entry.claim, entry.heard = replace(entry.claim, pose=pose, out=True), now
-            entry.home_by = now + self._turn_ends(entry, ReservationTable((), self._turn))
-
-    def forget_the_lost(self, now: float) -> None:
-        """A person has brought the cars that were given up back to their depots."""
-        for entry in self._entries.values():
-            entry.cleared |= self._given_up(entry, now)
-
-    def place(self, car: str) -> Pose:
-        """Where the car last said that it was."""
-        return self._entries[car].claim.pose
-
-    def hold(self, now: float) -> float:
-        """Seconds for which a silent car may yet be going home."""
-        return max((e.home_by - now for e in self._out(now) if self._silent(e, now)), default=0.0)
-
-    delay, last_pose, forget_lost_cars = hold, place, forget_the_lost
-
-    def hear(self, claim: Reservation, now: float) -> ReservationTable:
-        """The answer, for all cars. A stranger's claim changes nothing."""
-        entry = self._entries.get(claim.car)
-        if entry is not None:
-            if entry.claim.beams:
-                entry.last_beam, entry.dark_at = entry.claim.beam, now + _BETWEEN_BEAMS
-            if claim.request != entry.claim.request:
-                entry.asked = now
-            elif entry.claim.granted and not self._given_up(entry, now):
-                claim = replace(claim, granted=True)
-            entry.claim, entry.heard, entry.cleared = claim, now, False
-            quiet = ReservationTable((), self._turn)
-            entry.stands_until = now - claim.unanswered + quiet.turn_begins(entry.rank)
-            entry.home_by = max(entry.home_by, now + self._turn_ends(entry, quiet))
-        self._grant(now)
-        claims = [each for e in self._entries.values() for each in self._shown(e, now)]
-        board = ReservationTable(tuple(claims), self._turn, self.hold(now))
-        if entry is not None and not self._silent(entry, now):
-            entry.home_by = max(entry.home_by, now + self._turn_ends(entry, board))
-        return board
-
-    def _grant(self, now: float) -> None:
-        """In the order of asking, but a car that waits for a standing one holds nobody up."""
-        waiting = [e for e in self._out(now) if e.claim.request and not e.claim.granted]
-        next_up: list[Reservation] = []
-        for entry in sorted(waiting, key=lambda each: each.asked):
-            claim = entry.claim
-            if self._silent(entry, now):
-                continue
-            others = [
-                each
-                for other in self._entries.values()
-                if other is not entry
-                for each in self._shown(other, now)
-            ]
-            if not claim.way:
-                fading = [e for e in self._entries.values() if e is not entry and now < e.dark_at]
-                lit = [o.beam for o in others if o.beams] + [each.last_beam for each in fading]
-                free = not any(beam & claim.beam for beam in lit)
-            else:
-                blockers = [
-                    o for o in others if not clears(claim.way, o.ground, claim.room + o.room)
-                ]
-                free = not blockers and self._all_know(entry, now)
-                free = free and all(clears(claim.way, o.way, claim.room + o.room) for o in next_up)
-                if blockers and all(_passes_by(claim, other) for other in blockers):
-                    next_up.append(claim)
-            if free:
-                entry.claim = replace(claim, granted=True)
-                entry.goal = claim.way[-1] if claim.way else entry.goal
-
-    def _all_know(self, entry: _Entry, now: float) -> bool:
-        """Or else expect the car at this way's end: at its depot, or where its last leg led."""
-        claim = entry.claim
-        unaware = [
-            e for e in self._out(now) if e is not entry and claim.request not in e.claim.seen
-        ]
-        if not unaware:
+    def _is_newest(self, record: _CarRecord, report: Reservation) -> bool:
+        """Tells a new report from a late or repeated one, also across restarts of either end."""
+        if not report.session:
             return True
-        expected = (entry.car.depot, entry.goal or entry.car.depot)
-        if all(distance(place, claim.way[-1]) > _SAME_PLACE for place in expected):
+        if report.table_session != self._session:
             return False
-        ends = now + _SLOWNESS * path_length(claim.way) / entry.car.charger.speed
-        return all(ends < each.stands_until for each in unaware)
+        if report.session == record.reservation.session:
+            return report.sent > record.reservation.sent
+        # A client that died before the present one was heard cannot echo a later table.
+        return report.table_stamp >= record.session_since
 
-    def _shown(self, entry: _Entry, now: float) -> list[Reservation]:
-        """A car that has been given up is either dead where it was last heard, or at home."""
-        claim, car = entry.claim, entry.car
-        if not self._given_up(entry, now):
-            if claim.out and not claim.silent and self._silent(entry, now):
-                claim = replace(claim, unanswered=now - entry.heard)
-            return [claim]
-        home = Reservation(car.id, car.depot, claim.room, sent=claim.sent)
-        way = first_metres(claim.ground, stopping_distance(car.charger))
-        last = replace(home, pose=claim.pose, granted=True, way=way)
-        return [home] if entry.cleared else [last, home]
+    def _update_slot(self, record: _CarRecord, report: Reservation, now: float) -> None:
+        """Narrows down which return slot the car holds. It sent the report after its echo."""
+        slots, has_slot = self._queue.slots, report.slot_end > 0
+        start, end = report.table_stamp + report.slot_start, report.table_stamp + report.slot_end
+        if not report.out or (record.unknown and not has_slot):
+            slots.pop(report.car, None)
+        elif slot := slots.get(report.car):
+            if record.unknown:
+                latest_end = min(now + report.slot_end, slot.latest_end)
+                slots[report.car] = ReturnSlot(now + report.slot_start, end, start, latest_end)
+            elif has_slot:
+                slot.confirm(start)
+            elif not report.session:
+                slot.confirm(slot.start)
 
-    def _out(self, now: float) -> list[_Entry]:
-        return [e for e in self._entries.values() if e.claim.out and not self._given_up(e, now)]
+    def _accept(self, record: _CarRecord, report: Reservation, now: float) -> None:
+        before = record.reservation
+        if before.beams:
+            record.last_beam, record.dark_at = before.beam, now + _BETWEEN_BEAMS
+        if report.session != before.session:
+            record.session_since = self._stamp
+        if report.request != before.request:
+            record.asked_at = self._stamp
+        elif before.granted and not self._is_lost(record, now):
+            report = replace(report, granted=True)  # the grant may still be on its way to the car
+        record.contact = (report.table_stamp if report.session else now) - report.unanswered
+        record.reservation, record.unknown, record.forgotten = report, False, False
 
-    @staticmethod
-    def _turn_ends(entry: _Entry, board: ReservationTable) -> float:
-        return board.turn_begins(entry.rank) + board.turn + TURN_GAP
+    def _renew_slot(self, car: str, now: float) -> None:
+        """A slot that has begun stays where it is, as its car may be driving home in it."""
+        movable = {
+            each.car: each
+            for each in (record.reservation for record in self._in_contact(now))
+            if each.out and not each.slot_start <= 0 < each.slot_end
+        }
+        if car in movable and not self._is_starting():
+            self._queue.renew(car, movable, now)
 
-    @staticmethod
-    def _given_up(entry: _Entry, now: float) -> bool:
-        return entry.claim.out and now > entry.home_by
+    def _drive_for(self, now: float) -> float:
+        """Returns the seconds until a car falls silent or a slot begins, if no more is heard."""
+        ends = [
+            min(self._records[car].contact + self._timeouts.silence, slot.earliest_start)
+            for car, slot in self._queue.slots.items()
+        ]
+        return max(min(ends, default=now + FOREVER) - BRAKING_TIME - now, 0.0)
 
-    @staticmethod
-    def _silent(entry: _Entry, now: float) -> bool:
-        return max(now - entry.heard, entry.claim.unanswered) > SILENCE
+    def _grant(self, now: float, *, paths_too: bool) -> None:
+        """Grants in the order of asking. A car that waits for a standing one holds nobody up."""
+        out = [r for r in self._in_contact(now) if r.car.id in self._queue.slots]
+        waiting = [r for r in out if r.reservation.request and not r.reservation.granted]
+        next_in_line: list[Reservation] = []
+        for record in sorted(waiting, key=lambda each: each.asked_at):
+            wanted = record.reservation
+            if not wanted.path:
+                free = self._is_beam_free(record, now)
+            elif paths_too:
+                others = [other for other in self._records.values() if other is not record]
+                areas = [each for other in others for each in self._places(other, now)]
+                blockers = [area for area in areas if _crosses(wanted, area)]
+                free = not blockers and not any(_crosses(wanted, each) for each in next_in_line)
+                # A car that loses its link must know every path on which another may have stopped.
+                free &= all(wanted.request in r.reservation.seen for r in out if r is not record)
+                if blockers and all(_passes_by(wanted, other) for other in blockers):
+                    next_in_line.append(replace(wanted, granted=True))
+            else:
+                free = False
+            if free:
+                record.reservation = replace(wanted, granted=True)
+
+    def _is_beam_free(self, record: _CarRecord, now: float) -> bool:
+        others = [other for other in self._records.values() if other is not record]
+        lit = [other.last_beam for other in others if now < other.dark_at]
+        lit += [each.beam for other in others for each in self._places(other, now) if each.beams]
+        return not any(beam & record.reservation.beam for beam in lit)
+
+    def _places(self, record: _CarRecord, now: float) -> list[Reservation]:
+        """Returns what a car takes up. A lost one is at home, or near where it was last heard."""
+        last, car = record.reservation, record.car
+        if not self._is_lost(record, now):
+            return [last]
+        home = replace(at_depot(car), sent=last.sent, session=last.session)
+        if record.forgotten:
+            return [home]
+        metres = (self._timeouts.link_timeout + BRAKING_TIME) * car.charger.speed
+        run_out = first_metres(last.reserved_area, metres)
+        return [replace(home, pose=last.pose, granted=True, path=run_out), home]
+
+    def _shown(self, record: _CarRecord, now: float) -> list[Reservation]:
+        slot = self._queue.slots.get(record.car.id)
+        return [
+            replace(
+                place,
+                unanswered=max(now - max(record.contact, self._started), 0.0),
+                silent=self._is_silent(record, now),
+                slot_start=slot.start - now if slot else 0.0,
+                slot_end=slot.end - now if slot else 0.0,
+            )
+            for place in self._places(record, now)
+        ]
+
+    def _in_contact(self, now: float) -> list[_CarRecord]:
+        return [record for record in self._records.values() if not self._is_silent(record, now)]
+
+    def _is_starting(self) -> bool:
+        return any(self._records[car].unknown for car in self._queue.slots)
+
+    def _is_silent(self, record: _CarRecord, now: float) -> bool:
+        return now - record.contact > self._timeouts.silence
+
+    def _is_lost(self, record: _CarRecord, now: float) -> bool:
+        slot = self._queue.slots.get(record.car.id)
+        may_return = slot is not None and now < slot.latest_end
+        return record.reservation.out and self._is_silent(record, now) and not may_return
 
 
-def _passes_by(claim: Reservation, other: Reservation) -> bool:
-    """Whether the other car is on its way to a place where it is no hindrance."""
-    return other.out and other.drives and clears(claim.way, other.way[-1:], claim.room + other.room)
+def _crosses(wanted: Reservation, other: Reservation) -> bool:
+    return not clears(wanted.path, other.reserved_area, wanted.clearance + other.clearance)
+
+
+def _passes_by(wanted: Reservation, other: Reservation) -> bool:
+    """Returns whether the other car is driving to a place that is clear of the wanted path."""
+    apart = wanted.clearance + other.clearance
+    return other.out and other.drives and clears(wanted.path, other.path[-1:], apart)

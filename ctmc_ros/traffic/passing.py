@@ -1,4 +1,4 @@
-"""Ways round other cars, and places to give way to them."""
+"""Paths round other cars, and places where a car can let them pass."""
 
 from collections.abc import Sequence
 
@@ -12,91 +12,113 @@ from ctmc_ros.site.straightening import sampled
 from ctmc_ros.traffic.geometry import clears, gaps
 from ctmc_ros.traffic.reservations import Reservation
 
-_DISC_STEP = 0.3  # m between the discs that stand for a stretch of ground
-_WITHIN_SPARE = 0.03  # m; a detour keeps a little more than it is asked to
+_DISC_STEP = 0.3  # m between the discs that stand for a reserved area in a path search
+_SEARCH_MARGIN = 0.03  # m that the path search keeps on top of what it is asked to
 _STOPPING_SHORT = 0.3  # m; stock Nav2 ends a leg 0.25 m from its goal
-_REFUGE_RANGES = 0.6 * 1.35 ** np.arange(14)  # m, up to 30
+_REFUGE_RANGES = 0.6 * 1.35 ** np.arange(14)  # m from the car, up to 30
 _REFUGES_TRIED = 12
-_SAME_WAY = 0.5  # m
+_SAME_LENGTH = 0.5  # m by which two paths may differ and count as the same
 
 
-def hinders(other: Reservation, way: Sequence[Pose], room: float) -> bool:
-    """Stricter than the traffic control, so that a way stays good while a pose shifts a little."""
-    return not clears(way, other.ground, room + other.room, within=0.005)
+def hinders(other: Reservation, path: Sequence[Pose], clearance: float) -> bool:
+    """Returns whether a car's reserved area lies on a path.
 
-
-def is_free(approach: Approach, room: float, cars: Sequence[Reservation]) -> bool:
-    ends = np.array([approach.begin[:2], approach.pose[:2]])
-    return all(gaps(ends, car.ground).min() >= room + car.room for car in cars)
-
-
-def at_rest(claim: Reservation) -> Reservation:
-    """The car where it stands once it has driven what it has been granted.
-
-    A silent one may have stopped anywhere on that way.
+    This is stricter than the control, so that a path stays grantable while poses shift a little.
     """
-    if claim.silent or not (claim.out and claim.drives):
-        return claim
-    return Reservation(claim.car, claim.way[-1], claim.room, out=True, busy_for=claim.busy_for)
+    return not clears(path, other.reserved_area, clearance + other.clearance, tolerance=0.005)
 
 
-def way_round(
-    site: Site, path: Sequence[Pose], room: float, cars: Sequence[Reservation]
+def occupies_goal(other: Reservation, path: Sequence[Pose], clearance: float) -> bool:
+    """Returns whether a car leaves no space at a path's end."""
+    start, end = gaps(np.array([path[0][:2], path[-1][:2]]), other.reserved_area)
+    return bool(end < min(clearance + other.clearance, start) - _SEARCH_MARGIN)
+
+
+def is_free(approach: Approach, clearance: float, cars: Sequence[Reservation]) -> bool:
+    """Returns whether a stop can be made with this approach while these cars stay."""
+    ends = np.array([approach.begin[:2], approach.pose[:2]])
+    return all(gaps(ends, car.reserved_area).min() >= clearance + car.clearance for car in cars)
+
+
+def at_rest(car: Reservation) -> Reservation:
+    """Returns the car as it will stand once it has driven the path that it has been granted."""
+    if not (car.out and car.drives):
+        return car
+    return Reservation(car.car, car.path[-1], car.clearance, out=True, busy_for=car.busy_for)
+
+
+def path_around(
+    site: Site, path: Sequence[Pose], clearance: float, cars: Sequence[Reservation]
 ) -> list[Pose] | None:
-    """The path, or else another between its ends, that clears these cars. None if there is none."""
-    if not any(hinders(car, path, room) for car in cars):
+    """Returns the path if it clears these cars, else a detour that does, or None."""
+    if not any(hinders(car, path, clearance) for car in cars):
         return list(path)
-    if any(_occupies(car, path, room) for car in cars):
+    if any(occupies_goal(car, path, clearance) for car in cars):
         return None
-    centres = np.vstack([[car.pose[:2], *sampled(car.ground, _DISC_STEP)] for car in cars])
+    centres = np.vstack([[car.pose[:2], *sampled(car.reserved_area, _DISC_STEP)] for car in cars])
     avoided = [Pose(x, y) for x, y in np.unique(centres.round(2), axis=0).tolist()]
-    radius = room + max(car.room for car in cars) - _WITHIN_SPARE
-    way = site.path(path[0], path[-1], avoided, radius)
-    return None if way is None or any(hinders(car, way, room) for car in cars) else way
+    radius = clearance + max(car.clearance for car in cars) - _SEARCH_MARGIN
+    detour = site.path(path[0], path[-1], avoided, radius)
+    if detour is None or any(hinders(car, detour, clearance) for car in cars):
+        return None
+    return detour
 
 
-def way_aside(
-    site: Site, start: Pose, goal: Pose, room: float, others: Sequence[Reservation]
+def bars(site: Site, other: Reservation, path: Sequence[Pose], clearance: float) -> bool:
+    """Returns whether a car stands between a path's ends with no detour round it."""
+    if not hinders(other, path, clearance) or occupies_goal(other, path, clearance):
+        return False
+    return path_around(site, path, clearance, [other]) is None
+
+
+def path_aside(
+    site: Site,
+    start: Pose,
+    goal: Pose,
+    clearance: float,
+    others: Sequence[Reservation],
+    *,
+    through_cars: bool = False,
 ) -> list[Pose] | None:
-    """To a place off every other car's way, from which the goal is then nearest."""
+    """Returns a path to a place off all other cars' paths, with the least detour to the goal.
+
+    With `through_cars`, that path may need one of them to yield first.
+    """
     here = np.array([start[:2]])
     places = (here + _REFUGE_RANGES[:, None, None] * ring(20)).reshape(-1, 2)
     for other in others:
-        apart = room + other.room + _STOPPING_SHORT
-        places = places[gaps(places, (other.pose, *other.way)) >= apart]
+        apart = clearance + other.clearance + _STOPPING_SHORT
+        places = places[gaps(places, (other.pose, *other.path)) >= apart]
     places = places[site.clearance(places) >= site.margins.driving]
     places = places[site.standable(places)]
     standing = [at_rest(other) for other in others]
     ends = np.array([start[:2], goal[:2], *(other.pose[:2] for other in standing)])
-    metres, between = site.lengths(ends, places), site.lengths(here, ends[2:])[0]
-    # The shortest way to these leads past another car, so there may be no way at all.
-    behind = (between[:, None] + metres[2:] < metres[0] + _SAME_WAY).any(axis=0)
-    for index in np.lexsort((metres[0] + metres[1], behind))[:_REFUGES_TRIED]:
-        way = site.path(start, Pose(*places[index].tolist()))
-        if way and (way := way_round(site, way, room, standing)):
-            return [*way[:-1], way[-1]._replace(yaw=bearing(way[-2], way[-1]))]
+    metres, to_cars = site.lengths(ends, places), site.lengths(here, ends[2:])[0]
+    # These are tried last: the shortest path to them leads past a car, so there may be none.
+    behind_a_car = (to_cars[:, None] + metres[2:] < metres[0] + _SAME_LENGTH).any(axis=0)
+    for index in np.lexsort((metres[0] + metres[1], behind_a_car))[:_REFUGES_TRIED]:
+        path = site.path(start, Pose(*places[index].tolist()))
+        if path and not through_cars:
+            path = path_around(site, path, clearance, standing)
+        if path:
+            return [*path[:-1], path[-1]._replace(yaw=bearing(path[-2], path[-1]))]
     return None
 
 
 def metres_to_clear(own: Reservation, other: Reservation) -> float:
-    """Until a driving car has left another's way behind; 0 if it is on that way already."""
-    near = gaps(sampled(own.ground, _DISC_STEP), other.way) < own.room + other.room + _DISC_STEP
+    """Returns how far a driving car has to go to be past another's path, or 0 if it is on it."""
+    apart = own.clearance + other.clearance + _DISC_STEP
+    near = gaps(sampled(own.reserved_area, _DISC_STEP), other.path) < apart
     return 0.0 if near[0] else _DISC_STEP * float(np.flatnonzero(near).max(initial=0))
 
 
 def deadlock_with(own: Reservation, others: Sequence[Reservation]) -> list[Reservation]:
-    """The other cars that wait for this one while it waits for them, directly or not."""
-    waiting = [own, *(other for other in others if other.out and other.waits_for_a_way)]
+    """Returns the cars that wait for this one while it waits for them, directly or not."""
+    waiting = [own, *(other for other in others if other.out and other.waits_for_path)]
     waits_for = np.array(
-        [[b is not a and hinders(b, a.way, a.room) for b in waiting] for a in waiting]
+        [[b is not a and hinders(b, a.path, a.clearance) for b in waiting] for a in waiting]
     )
-    for _ in range(len(waiting).bit_length()):
+    for _ in range(len(waiting).bit_length()):  # the transitive closure, by squaring
         waits_for |= waits_for @ waits_for
     mutual = waits_for[0] & waits_for[:, 0]
-    return [claim for claim, locked in zip(waiting[1:], mutual[1:], strict=True) if locked]
-
-
-def _occupies(car: Reservation, path: Sequence[Pose], room: float) -> bool:
-    """Whether it leaves no room at the path's end."""
-    start, end = gaps(np.array([path[0][:2], path[-1][:2]]), car.ground)
-    return bool(end < min(room + car.room, start) - _WITHIN_SPARE)
+    return [car for car, locked in zip(waiting[1:], mutual[1:], strict=True) if locked]

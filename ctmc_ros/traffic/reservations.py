@@ -1,89 +1,96 @@
-"""What cars and the traffic control tell each other, and the times that both go by."""
+"""The two messages of the traffic protocol: a car's reservation, and the table of all of them."""
 
 import math
+import secrets
 from dataclasses import dataclass
 
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.scenario import Charger
+from ctmc_ros.model.scenario import Car, Charger
 
-REPORT_PERIOD = 0.5  # s
-LINK_TIMEOUT = 3.0  # s for which a car drives on without an answer
-SILENCE = 5.0  # s after which a car is out of touch
-TURN_GAP = 15.0  # s between two cars' turns; their links need not have failed at the same moment
+BRAKING_TIME = 0.5  # s, counted at full speed
+FOREVER = 1e9  # s; messages carry only finite times
 
-_BRAKING = 0.5  # s at full speed
-_STRAYING = 0.03  # m, the standard deviation of a drive from its line
+_TRACKING_ERROR = 0.03  # m, the standard deviation of a drive from its path
 _SIGMAS = 4.0  # of the error in the distance between two cars
 
 
 def clearance_for(charger: Charger) -> float:
-    """Metres round a car's way that are its own. Two cars keep the sum of theirs apart."""
-    return charger.radius + _SIGMAS * math.hypot(charger.pose_error, _STRAYING) / math.sqrt(2)
+    """Returns the metres that a car reserves round its path. Two cars keep the sum apart."""
+    error = math.hypot(charger.pose_error, _TRACKING_ERROR)
+    return charger.radius + _SIGMAS * error / math.sqrt(2)
 
 
-def stopping_distance(charger: Charger) -> float:
-    """Metres that a car may get beyond the last place that it is known to have reported."""
-    return (LINK_TIMEOUT + _BRAKING) * charger.speed
+def random_id() -> int:
+    """Returns a positive number that an earlier run of the program is unlikely to have used."""
+    return 1 + secrets.randbits(30)
+
+
+def next_stamp(last: float, now: float) -> float:
+    """Returns the time for a message. Stamps rise strictly, so they also order the messages."""
+    return max(now, math.nextafter(last, math.inf))
 
 
 @dataclass(frozen=True)
 class Reservation:
-    """A car's whole state, so that any claim may be lost. It asks for a way or a beam, or none."""
+    """A car's whole state, so that any report may be lost. It asks for a path, a beam or nothing.
+
+    Durations count from `sent` in a car's report, and from the table's `stamp` in a table.
+    """
 
     car: str
     pose: Pose
-    room: float  # m
-    out: bool = False  # on a mission; otherwise it stays where it is
-    sent: float = 0.0  # s on the car's clock; on a board, that is the answer
-    unanswered: float = 0.0  # s; the control counts on for a car that it no longer hears
-    seen: tuple[int, ...] = ()  # the requests on the last board that it has heard
+    clearance: float  # m
+    out: bool = False  # on a mission; otherwise the car is parked
+    sent: float = 0.0  # the report's stamp, on the car's clock; a table echoes it
+    unanswered: float = 0.0  # s since the last report that was answered
+    seen: tuple[int, ...] = ()  # the requests for paths in the car's latest table
     request: int = 0  # 0 for none
     granted: bool = False
-    way: tuple[Pose, ...] = ()  # what is left of it; empty in a request for the beam
-    beam: frozenset[int] = frozenset()  # what it lights at this stop, or the next: see `beams`
+    path: tuple[Pose, ...] = ()  # what is left to drive; empty in a request for a beam
+    beam: frozenset[int] = frozenset()  # what it lights at this stop or the next: see `beams.py`
     busy_for: float = 0.0  # s until it expects to leave that stop
-    offer: float = math.nan  # how hard it finds it to break a deadlock; NaN outside one
-    urgent: bool = False  # waiting is dear, so others should make way where that is cheaper
+    deadlock_cost: float = math.nan  # of yielding, as a share of its spare energy; NaN outside one
+    urgent: bool = False  # waiting costs it so much that other cars should yield
+    session: int = 0  # of the car's client; 0 takes the report as new and the link as sound
+    table_session: int = 0  # these two echo the newest table that the car has received
+    table_stamp: float = 0.0
+    return_time: float = 0.0  # s that its return slot must last
+    can_wait: float = FOREVER  # s that it can stand and still get home within its budget
+    slot_start: float = 0.0  # s until the return slot that it holds, or that a table offers
+    slot_end: float = 0.0  # 0 or less for no slot
+    silent: bool = False  # set in a table, for a car that the control is not in contact with
 
     @property
     def drives(self) -> bool:
-        return self.granted and bool(self.way)
+        return self.granted and bool(self.path)
 
     @property
     def beams(self) -> bool:
-        return self.granted and not self.way
+        return self.granted and not self.path
 
     @property
-    def silent(self) -> bool:
-        return self.unanswered > SILENCE
+    def waits_for_path(self) -> bool:
+        return bool(self.path) and not self.granted
 
     @property
-    def waits_for_a_way(self) -> bool:
-        return bool(self.way) and not self.granted
+    def reserved_area(self) -> tuple[Pose, ...]:
+        """The line along which the car may be. The area is all within `clearance` of it."""
+        return (self.pose, *self.path) if self.granted else (self.pose,)
 
-    @property
-    def ground(self) -> tuple[Pose, ...]:
-        """The line along which it may be."""
-        return (self.pose, *self.way) if self.granted else (self.pose,)
 
-    reserved_area = ground
-
-    @property
-    def clearance(self) -> float:
-        return self.room
+def at_depot(car: Car) -> Reservation:
+    """Returns what a car takes up while it is parked at its depot."""
+    return Reservation(car.id, car.depot, clearance_for(car.charger))
 
 
 @dataclass(frozen=True)
 class ReservationTable:
-    """A car that has been given up has a claim for each place where it may be."""
+    """The control's answer, for all cars. A lost car appears at each place where it may be."""
 
-    claims: tuple[Reservation, ...]
-    turn: float  # s in which any car gets home
-    hold: float = 0.0  # s in which a silent car may go home, so that no new leg is granted
-
-    def turn_begins(self, rank: int) -> float:
-        """Seconds after this board at which a car that hears no other goes home.
-
-        The first turn is left for the legs that are under way, and for ways home.
-        """
-        return self.hold + self.turn + rank * (self.turn + TURN_GAP)
+    reservations: tuple[Reservation, ...]
+    longest_slot: float  # s in which any car gets home from any stop
+    delay: float = 0.0  # s for which a silent or returning car may keep the others standing
+    session: int = 0  # of the control
+    stamp: float = 0.0  # on the control's clock
+    drive_for: float = FOREVER  # s for which granted paths may be driven, at most
+    starting: bool = False  # a new control has yet to hear a car, so the table is incomplete

@@ -7,8 +7,10 @@ import pytest
 from support.fleets import CORRIDOR, Fleet, depots
 from support.scenarios import wall, yard
 
+from ctmc_ros.mission.narration import describe
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.state import restore
-from ctmc_ros.model.geometry import distance
+from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.sim.conditions import HARDWARE
 
 SMALL = {"capacity": 0.2}
@@ -141,3 +143,18 @@ def test_the_budget_covers_the_way_home_round_a_parked_car(tmp_path):
     scenario = yard({"beyond": (4.5, 0)}, fleet=depots(a=(0, 0), b=(2, 0)), **changes)
     a = Fleet(tmp_path, scenario, {"a": ["beyond"], "b": []}).run().cars["a"]
     assert (a.charged, a.returned) == (["beyond"], True) and a.energy_spent <= 500
+
+
+def test_a_car_that_strays_from_its_path_is_halted_before_it_touches_another(tmp_path):
+    scenario = yard({"east": (6, 0)}, sensor=SMALL, fleet=depots(a=(0, 0), b=(3, 1)))
+    fleet = Fleet(tmp_path, scenario, {"a": ["east"], "b": []})
+    drive = fleet.worlds["a"].drive
+    go = drive.go
+
+    def stray_once(path):
+        drive.go = go
+        go([path[0], Pose(3, 1), path[-1]])
+
+    drive.go = stray_once
+    assert fleet.run().collisions == 0
+    assert fleet.events("leg_failed")[0] == ("a", describe(Reason.TOO_NEAR_A_CAR, car="b"))

@@ -44,6 +44,12 @@ def test_in_mode_traffic_the_dispatcher_only_grants_ways(peer, source):
     )
     boards = peer.record(Board, "traffic/board", NEWEST)
     claims = peer.node.create_publisher(Claim, "a/traffic/claim", NEWEST)
+    parked = peer.node.create_publisher(Claim, "b/traffic/claim", NEWEST)
+    # Until it has been heard, b may be out with grants of an earlier control.
+    until(lambda: claims.publish(Claim(car="a", room=0.3)) or boards)
+    assert boards[-1].starting and boards[-1].hold > 0
+    at_home = Claim(car="b", pose=[3.0, 0.0, 0.0], room=0.3)
+    until(lambda: parked.publish(at_home) or not boards[-1].starting)
     for request, east in enumerate([-1.0, 3.0], start=1):  # the second ends where b stands
         way = [0.0, 0.0, 0.0, east, 0.0, 0.0]
         claim = Claim(car="a", room=0.3, out=True, request=request, way=way)

@@ -19,7 +19,7 @@ def test_every_car_is_shown_with_its_tour_its_reserved_path_and_its_beam(peer):
     tour = (Pose(0, 0), Pose(2, 1), Pose(0, 0))
     tell(Path, "a/mission/plan", LATCHED).publish(path_to_msg(tour, Header()))
     tell(TransmitterState, "b/transmitter/state", LATCHED).publish(TransmitterState(on=True))
-    driving = Reservation("a", tour[0], 0.3, out=True, granted=True, way=tour[1:2])
+    driving = Reservation("a", tour[0], 0.3, out=True, granted=True, path=tour[1:2])
     claims = [claim_to_msg(each) for each in (driving, Reservation("b", Pose(-3, 1), 0.3))]
     boards = tell(Board, "traffic/board", 1)
 

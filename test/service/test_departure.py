@@ -69,4 +69,6 @@ def test_the_check_counts_the_reserve_for_passing_and_for_waiting(monkeypatch):
     waiting = far_and_near(8.2, fleet=TWO_CARS, charger={"parked_power": 6})
     assert not sets_out(waiting, "far")
     monkeypatch.setattr(reserve, "_QUEUEING", 0.0)
+    assert not sets_out(waiting, "far")
+    monkeypatch.setattr(reserve.FleetReserve, "_expected_slot_wait", lambda *_: 0.0)
     assert sets_out(waiting, "far")

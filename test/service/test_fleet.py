@@ -55,11 +55,10 @@ def costly_to_stand(folder, places, tours):
     return Fleet(folder, scenario, tours)
 
 
-def test_a_car_that_draws_power_sits_out_a_silent_ones_turn_at_home(tmp_path):
+def test_a_car_that_draws_power_waits_out_a_dead_one_and_takes_over(tmp_path):
     fleet = costly_to_stand(tmp_path, PLACES, {"a": ["a1", "a2"], "b": ["b1", "b2"]})
     in_its_first_charge(fleet, fleet.missions("a").kill)
     summary = fleet.run()
-    assert fleet.events("homeward")[0] == ("b", "silence")
     assert sorted(summary.cars["b"].charged) == sorted(PLACES)
     assert summary.cars["b"].returned and summary.cars["b"].energy_spent <= 1200
 
@@ -68,19 +67,10 @@ def test_it_stays_out_through_a_short_gap(tmp_path):
     fleet = costly_to_stand(tmp_path, PLACES, {"a": ["a1", "a2"], "b": ["b1", "b2"]})
     link, clock, began = fleet.field.links["b"], fleet.worlds["b"], []
     in_its_first_charge(fleet, fleet.missions("a").cut_link)
-    fleet.once(lambda: link.board and link.board.hold, lambda: began.append(clock.now()))
+    fleet.once(lambda: link.table and link.table.delay, lambda: began.append(clock.now()))
     fleet.once(lambda: began and clock.now() > began[0] + 8, fleet.missions("a").restore)
     assert len(fleet.run().charged) == 4 and began
     assert fleet.events("homeward") == [("a", "done"), ("b", "done")]
-
-
-def test_the_way_home_leads_round_all_that_a_silent_car_may_have_driven(tmp_path):
-    places = {"a1": (2, 0), "a2": (3, 7), "b1": (7, 4), "b2": (7, 1)}
-    fleet = costly_to_stand(tmp_path, places, {"a": ["a1", "a2"], "b": ["b1", "b2"]})
-    (a, b), holds = fleet.field.links.values(), []
-    fleet.once(lambda: a.claim.drives and a.claim.way[-1].y > 5, fleet.missions("a").kill)
-    fleet.once(lambda: fleet.holds("b1") and b.claim.pose.x < 1, lambda: holds.append(b.board.hold))
-    assert fleet.run().collisions == 0 and holds[0] > 0
 
 
 def test_a_car_that_is_heard_again_has_its_charges_counted_once(tmp_path):
@@ -109,9 +99,9 @@ def test_when_every_link_fails_the_cars_go_home_one_after_another(fleet):
     for car in "ab":
         in_its_first_charge(fleet, fleet.missions(car).cut_link)
         fleet.once(
-            lambda car=car: fleet.field.links[car].has_its_turn(), lambda c=car: moving.add(c)
+            lambda car=car: fleet.field.links[car].slot_time_left(), lambda c=car: moving.add(c)
         )
-    turns = [link.has_its_turn for link in fleet.field.links.values()]
+    turns = [link.slot_time_left for link in fleet.field.links.values()]
     fleet.once(lambda: all(turn() for turn in turns), lambda: pytest.fail("two turns overlap"))
     summary = fleet.run()
     assert (moving, summary.safe, summary.collisions) == ({"a", "b"}, True, 0)

@@ -10,7 +10,7 @@ from ctmc_ros.site.fleet import first_site
 from ctmc_ros.site.site import Site
 from ctmc_ros.traffic import berths
 from ctmc_ros.traffic.berths import barring_depots, moved_in_words, with_berths
-from ctmc_ros.traffic.passing import way_round
+from ctmc_ros.traffic.passing import path_around
 from ctmc_ros.traffic.reservations import Reservation
 
 
@@ -35,11 +35,11 @@ def test_a_berth_does_not_shut_the_first_car_in():
     assert berth.x > 1.2 or abs(berth.y) > 0.5
 
 
-def test_a_berth_does_not_send_the_first_car_a_long_way_round():
+def test_a_berth_does_not_send_the_first_car_a_long_path_around():
     lane = [wall(-1.5, y, 1.2, y) for y in (-0.5, 0.5)]
     scenario = yard({"s": (4, 0)}, obstacles=lane, fleet=[{"id": "a"}, {"id": "b"}])
     parked = Reservation("b", with_berths(scenario).cars[1].depot, 0.3)
-    path = way_round(Site(scenario.of_car("a")), [Pose(0, 0), Pose(3, 0)], 0.3, [parked])
+    path = path_around(Site(scenario.of_car("a")), [Pose(0, 0), Pose(3, 0)], 0.3, [parked])
     assert path_length(path) < 4
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from ctmc_ros.mission.fleet.reserve import FleetReserve
 from ctmc_ros.mission.narration import Cause
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.site.approaches import Approach
@@ -13,9 +15,13 @@ class TrafficRules(Protocol):
     """Wraps the drive and the transmitter. Whatever waits may raise Interruption."""
 
     other_cars: int  # how many there are in the fleet
+    reserve: FleetReserve
 
     def begin(self) -> None:
         """Tell the others that the mission has started."""
+
+    def tick(self) -> None:
+        """Keep the traffic control up to date. It is called in each control period."""
 
     def end(self) -> None:
         """Tell the others that the mission has ended."""
@@ -32,8 +38,8 @@ class TrafficRules(Protocol):
     def release(self) -> None:
         """Give up the reservation, now that the car stands with RF off."""
 
-    def is_cut_off(self) -> bool:
-        """Whether the link has been lost for so long that the car must go home."""
+    def reason_to_return(self) -> Reason | None:
+        """Why the car must go home now: its return slot has begun, as a link has failed."""
 
     def is_asked_aside(self) -> bool:
         """Whether the car should break off its charging for a car that cannot wait."""
@@ -47,8 +53,8 @@ class TrafficRules(Protocol):
     def announce_return(self) -> None:
         """Tell the others that no further stop is coming."""
 
-    def round_parked_cars(self, path: list[Pose]) -> list[Pose]:
-        """The path, with detours round the cars that are parked or may be by then."""
+    def let_barred_cars_pass(self) -> None:
+        """Keep off the depot, for a limited time, while parking there would bar another car."""
 
     def free_approaches(self, approaches: list[Approach]) -> list[Approach]:
         """Those that no parked car blocks, or all of them if each is blocked."""

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 from ctmc_ros.mission import motion
 from ctmc_ros.mission.context import MissionContext
+from ctmc_ros.mission.fleet.reserve import FleetReserve
 from ctmc_ros.mission.narration import Cause
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.site.approaches import Approach
@@ -15,8 +17,12 @@ class OneCarRules:
 
     def __init__(self, mission: MissionContext) -> None:
         self._mission = mission
+        self.reserve = FleetReserve(mission.scenario, mission.site, mission.scenario.cars[0])
 
     def begin(self) -> None:
+        pass
+
+    def tick(self) -> None:
         pass
 
     def end(self) -> None:
@@ -35,8 +41,8 @@ class OneCarRules:
     def release(self) -> None:
         pass
 
-    def is_cut_off(self) -> bool:
-        return False
+    def reason_to_return(self) -> Reason | None:
+        return None
 
     def is_asked_aside(self) -> bool:
         return False
@@ -50,8 +56,8 @@ class OneCarRules:
     def announce_return(self) -> None:
         pass
 
-    def round_parked_cars(self, path: list[Pose]) -> list[Pose]:
-        return path
+    def let_barred_cars_pass(self) -> None:
+        pass
 
     def free_approaches(self, approaches: list[Approach]) -> list[Approach]:
         return approaches

@@ -1,27 +1,97 @@
 """The energy that a car keeps back because of other cars. It needs no running mission."""
 
-from ctmc_ros.model.geometry import Pose
-from ctmc_ros.model.scenario import Car, Charger, Scenario
+from collections.abc import Iterator
+
+import numpy as np
+
+from ctmc_ros.model.costs import real_costs
+from ctmc_ros.model.geometry import Pose, path_length
+from ctmc_ros.model.scenario import Car, Scenario
+from ctmc_ros.model.stop import straight_in
+from ctmc_ros.site.approaches import approaches_on
+from ctmc_ros.site.discs import Discs
 from ctmc_ros.site.site import Site
-from ctmc_ros.traffic.passing import way_round
-from ctmc_ros.traffic.reservations import Reservation, clearance_for
+from ctmc_ros.traffic.client import TrafficClient
+from ctmc_ros.traffic.passing import bars, path_around, path_aside
+from ctmc_ros.traffic.reservations import Reservation, at_depot
+from ctmc_ros.traffic.return_slots import gap_between_slots
+
+SLOT_MARGIN = 1.3  # the shortest return slot, in multiples of the expected time home
 
 _PASSING_DETOUR = 1.5  # m by which the path home may be longer among other cars
-_QUEUEING = 0.5  # of the time for its own path home; so long a car may wait for each other one
+_QUEUEING = 0.5  # of its own time home: what a car waits for each other one while the links work
+_UNDOCKING_TIME = 60.0  # s that a barred car allows for a parked one to get out of its way
 
 
-def passing_reserve(charger: Charger, other_cars: int) -> float:
-    """Joules for driving round other cars."""
-    return _PASSING_DETOUR * charger.travel_cost if other_cars else 0.0
+class FleetReserve:
+    """One car's reserve. It is 0 for a car that is alone."""
 
+    def __init__(
+        self, scenario: Scenario, site: Site, car: Car, client: TrafficClient | None = None
+    ) -> None:
+        """`scenario` has the whole fleet, and `site` is this car's. A mission has a `client`."""
+        self._scenario, self._site, self._charger = scenario, site, car.charger
+        self._client, self._parked = client, at_depot(car)
+        self._others = [at_depot(other) for other in scenario.cars if other.id != car.id]
+        self.making_way = self.fixed = 0.0  # J; `fixed` is all that does not depend on the tour
+        if self._others:
+            self.making_way = sum(self._cost_of_making_way(car, each) for each in self._barred())
+            self.fixed = _PASSING_DETOUR * car.charger.travel_cost + self.making_way
 
-def queueing_energy(charger: Charger, other_cars: int, metres_home: float) -> float:
-    """Joules for standing while the other cars go home first."""
-    return _QUEUEING * other_cars * metres_home * charger.parked_power / charger.speed
+    def plan_return(self, direct: list[Pose], *, at_once: bool) -> tuple[list[Pose], float]:
+        """Returns the path home round the parked cars, and the joules for the longest wait on it.
 
+        That is the wait for the return slot if the link fails, or else for the cars ahead.
+        """
+        if not self._others:
+            return straight_in(direct), 0.0
+        parked = self._others + (self._client.parked() if self._client else [])
+        detour = path_around(self._site, direct, self._parked.clearance, parked)
+        path = straight_in(detour or direct)
+        time_home = path_length(path) / self._charger.speed
+        if self._client and at_once:
+            slot_wait = self._client.time_to_slot()
+        else:
+            slot_wait = self._expected_slot_wait(time_home)
+        seconds = max(slot_wait, _QUEUEING * len(self._others) * time_home)
+        if detour is None:
+            seconds = max(seconds, _UNDOCKING_TIME)
+        return path, seconds * self._charger.parked_power
 
-def round_other_depots(site: Site, scenario: Scenario, car: Car, path: list[Pose]) -> list[Pose]:
-    """The path, with detours round the fleet's other cars as they stand at their depots."""
-    others = [each for each in scenario.cars if each.id != car.id]
-    parked = [Reservation(each.id, each.depot, clearance_for(each.charger)) for each in others]
-    return way_round(site, path, clearance_for(car.charger), parked) or path
+    def _expected_slot_wait(self, time_home: float) -> float:
+        """Takes the cars ahead in the queue to end their tours no farther out than this one."""
+        timeouts = self._scenario.traffic
+        slot, gap = SLOT_MARGIN * (time_home + self._charger.stop_time), gap_between_slots(timeouts)
+        if self._client and (slot_wait := self._client.time_to_slot()):
+            ahead = [car for car in self._client.others() if 0 < car.slot_end < slot_wait]
+            queue = sum(min(slot, car.return_time) + gap for car in ahead)
+        else:  # its place in the queue is not known yet, so it is taken to be in the middle
+            queue = len(self._others) / 2 * (slot + gap)
+        return timeouts.shortest_return_delay + queue
+
+    def _cost_of_making_way(self, car: Car, barred: Reservation) -> float:
+        """Returns the joules to leave the depot, let the barred car pass, and park again."""
+        costs, depot = real_costs(self._scenario.with_car(car)), self._parked.pose
+        aside = path_aside(self._site, depot, depot, self._parked.clearance, [barred]) or []
+        driving = 2 * (path_length(aside) * costs.travel_cost + costs.stop_cost)
+        return driving + self._charger.parked_power * path_length(barred.path) / self._charger.speed
+
+    def _barred(self) -> Iterator[Reservation]:
+        """Yields each car that this depot cuts off from stops, with its path to the farthest."""
+        site, others = self._site, self._others
+        if site.is_open:
+            return
+        approaches = (approaches_on(site).to(sensor) for sensor in self._scenario.sensors)
+        stops = np.array([each[0].begin[:2] for each in approaches if each]).reshape(-1, 2)
+        depot, depots = np.array([self._parked.pose[:2]]), np.array([c.pose[:2] for c in others])
+        apart = self._parked.clearance + max(other.clearance for other in others)
+        stops = stops[np.hypot(*(stops - depot).T) > apart]
+        regions = site.regions(np.vstack([depots, stops]), Discs(depot, np.array([apart])))
+        for row, other in enumerate(others):
+            beyond = stops[regions[len(others) :] != regions[row]]
+            if not len(beyond):
+                continue
+            farthest = beyond[site.lengths(depots[[row]], beyond)[0].argmax()]
+            path = site.path_or_line(other.pose, Pose(*farthest.tolist()))
+            if bars(site, self._parked, path, other.clearance):
+                yield Reservation(other.car, other.pose, other.clearance, path=tuple(path))

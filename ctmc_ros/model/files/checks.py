@@ -6,9 +6,11 @@ from collections.abc import Iterator, Mapping
 from itertools import chain, pairwise
 from typing import Any
 
+from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import MAX_FINDINGS, Field, Finding, show, suggestion
 from ctmc_ros.model.files.schema import conform, scenario_schema, schema_findings
 from ctmc_ros.model.harvester import PARTS
+from ctmc_ros.model.link_timeouts import LinkTimeouts
 from ctmc_ros.model.scenario import Charger, namespace_of
 
 FORMAT = 1
@@ -211,6 +213,15 @@ def _service_hours(data: Mapping[str, Any]) -> Iterator[Finding]:
         yield Finding(("service", "hours"), message)
 
 
+def _link_timeouts(data: Mapping[str, Any]) -> Iterator[Finding]:
+    try:
+        LinkTimeouts(**data.get("traffic", {}))
+    except InputError as error:
+        yield Finding(("traffic",), str(error))
+    except TypeError:
+        pass  # the schema reports keys and types that are wrong
+
+
 _RULES = (
     _unique_ids,
     _unique_namespaces,
@@ -222,4 +233,5 @@ _RULES = (
     _distance_matrix,
     _harvester_curve,
     _service_hours,
+    _link_timeouts,
 )

@@ -11,6 +11,7 @@ from ctmc_ros.model.files.document import Document, read_document
 from ctmc_ros.model.files.findings import Finding, refusal, suggestion
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.harvester import PARTS, Harvester
+from ctmc_ros.model.link_timeouts import LinkTimeouts
 from ctmc_ros.model.radio import Radio
 from ctmc_ros.model.scenario import Car, Charger, Datum, Obstacle, Scenario, Sensor, Service, Task
 
@@ -71,6 +72,7 @@ def _build(data: Mapping[str, Any], folder: Path, default_name: str) -> Scenario
         datum=Datum(**data["datum"]) if "datum" in data else None,
         service=Service(**data["service"]) if "service" in data else None,
         fleet=tuple(_car(car, data) for car in data.get("fleet", ())),
+        traffic=LinkTimeouts(**data.get("traffic", {})),
     )
 
 

@@ -1,4 +1,7 @@
-"""Claims and boards over ROS. Any may be lost, so neither end ever works through a backlog."""
+"""The traffic protocol over ROS: a reservation is sent as a Claim, and their table as a Board.
+
+Any message may be lost, so both ends keep only the newest and never work through a backlog.
+"""
 
 import math
 import threading
@@ -16,11 +19,19 @@ from ctmc_ros.traffic.client import TrafficClient
 from ctmc_ros.traffic.control import TrafficControl
 from ctmc_ros.traffic.reservations import Reservation, ReservationTable
 
-_NUMBERS = ("room", "sent", "unanswered", "busy_for", "offer")
+# The messages' released field names, where they differ from those in `traffic/`.
+_MESSAGE_FIELDS = {
+    "clearance": "room",
+    "path": "way",
+    "deadlock_cost": "offer",
+    "reservations": "claims",
+    "longest_slot": "turn",
+    "delay": "hold",
+}
 
 
 class CarEnd:
-    """A navigator's. It reports for as long as the node lives, since a parked car takes up room."""
+    """A navigator's end. It reports as long as the node lives, as a parked car takes up space."""
 
     def __init__(
         self,
@@ -34,108 +45,136 @@ class CarEnd:
         node.create_subscription(msg.Board, member.shared(BOARD), self._on_board, NEWEST)
 
     def report(self) -> None:
-        if claim := self.link.report(self._pose()):
-            self._claims.publish(claim_to_msg(claim))
+        if reservation := self.link.report(self._pose()):
+            self._claims.publish(claim_to_msg(reservation))
 
     def _on_board(self, message: Any) -> None:
-        if all(map(_is_sound, message.claims)) and math.isfinite(message.turn + message.hold):
+        times = (message.turn, message.hold, message.stamp, message.drive_for)
+        if all(map(_is_usable, message.claims)) and all(map(math.isfinite, times)):
             self.link.hear(board_from_msg(message))
             self.report()
 
 
 class ControlEnd:
-    """The dispatcher's. It answers on the thread that spins the node, whatever is being planned."""
+    """The dispatcher's end: a `TrafficControl` that any thread may call.
+
+    It answers on the thread that spins the node, so planning never delays an answer.
+    """
 
     def __init__(self, node: BaseNode, scenario: Scenario, now: Callable[[], float]) -> None:
-        self._node, self._scenario, self._now = node, scenario, now
+        self._node, self._now = node, now
         self._lock = threading.Lock()
-        self._is_open = False
+        self._control: TrafficControl | None = None
         self._boards = node.create_publisher(msg.Board, BOARD, NEWEST)
         for car, prefix in prefixes(scenario).items():
             node.create_subscription(msg.Claim, prefix + CLAIM, partial(self._answer, car), NEWEST)
 
-    def prepare(self, turn: float) -> None:
-        self._control = TrafficControl(self._scenario, turn)
-
-    def open(self, control: TrafficControl | None = None) -> None:
-        """Starts to answer with this control, or else with the prepared one."""
-        self._control = control or self._control
-        self._is_open = True
+    def open(self, control: TrafficControl) -> None:
+        """Starts to answer claims. Those that came before are ignored."""
+        self._control = control
 
     @property
     def longest_standstill(self) -> float:
-        return self._control.longest_standstill
+        return self._opened().longest_standstill
+
+    def hear(self, report: Reservation, now: float) -> ReservationTable:
+        with self._lock:
+            return self._opened().hear(report, now)
+
+    def delay(self, now: float) -> float:
+        with self._lock:
+            return self._opened().delay(now)
+
+    def last_pose(self, car: str) -> Pose:
+        with self._lock:
+            return self._opened().last_pose(car)
 
     def parked_cars_in_the_way(self, now: float) -> set[str]:
         with self._lock:
-            return self._control.parked_cars_in_the_way(now)
+            return self._opened().parked_cars_in_the_way(now)
 
-    def expect(self, car: str, pose: Pose, now: float) -> None:
+    def forget_lost_cars(self, now: float) -> None:
+        """An operator may call for this before the control is open, when no car is lost yet."""
         with self._lock:
-            self._control.expect(car, pose, now)
+            if self._control:
+                self._control.forget_lost_cars(now)
 
-    def forget_the_lost(self, now: float) -> None:
-        if self._is_open:
-            with self._lock:
-                self._control.forget_the_lost(now)
-
-    def hold(self, now: float) -> float:
-        with self._lock:
-            return self._control.hold(now)
-
-    def place(self, car: str) -> Pose:
-        with self._lock:
-            return self._control.place(car)
-
-    delay, last_pose, forget_lost_cars = hold, place, forget_the_lost
+    def _opened(self) -> TrafficControl:
+        assert self._control is not None, "the traffic control has not been opened"
+        return self._control
 
     def _answer(self, car: str, message: Any) -> None:
-        if message.car != car or not _is_sound(message):
+        if message.car != car or not _is_usable(message):
             self._node.get_logger().warning(
                 f"ignoring a claim of car {car!r} that has another's id or unusable numbers",
                 throttle_duration_sec=10.0,
             )
-        elif self._is_open:
-            with self._lock:
-                board = self._control.hear(claim_from_msg(message), self._now())
-            self._boards.publish(board_to_msg(board))
+        elif self._control:
+            self._boards.publish(board_to_msg(self.hear(claim_from_msg(message), self._now())))
 
 
-def claim_to_msg(claim: Reservation) -> Any:
-    values = vars(claim) | {name: float(getattr(claim, name)) for name in _NUMBERS}
-    values |= {name: bool(values[name]) for name in ("out", "granted", "urgent")}
-    places = {"pose": _flat([claim.pose]), "way": _flat(claim.way)}
-    return msg.Claim(**values | places | {"seen": list(claim.seen), "beam": sorted(claim.beam)})
+def claim_to_msg(reservation: Reservation) -> Any:
+    return msg.Claim(
+        **_message_values(reservation)
+        | {
+            "pose": _flat([reservation.pose]),
+            "way": _flat(reservation.path),
+            "seen": list(reservation.seen),
+            "beam": sorted(reservation.beam),
+        }
+    )
 
 
 def claim_from_msg(message: Any) -> Reservation:
-    values: dict[str, Any] = {
-        field.name: getattr(message, field.name) for field in fields(Reservation)
-    }
-    way = message.way.tolist()
-    values |= {
-        "pose": Pose(*message.pose.tolist()),
-        "way": tuple(Pose(*way[start : start + 3]) for start in range(0, len(way), 3)),
-        "seen": tuple(message.seen),
-        "beam": frozenset(message.beam),
-    }
-    return Reservation(**values)
+    numbers = message.way.tolist()
+    return Reservation(
+        **_field_values(Reservation, message)
+        | {
+            "pose": Pose(*message.pose.tolist()),
+            "path": tuple(Pose(*numbers[start : start + 3]) for start in range(0, len(numbers), 3)),
+            "seen": tuple(message.seen),
+            "beam": frozenset(message.beam),
+        }
+    )
 
 
-def board_to_msg(board: ReservationTable) -> Any:
-    claims = [claim_to_msg(claim) for claim in board.claims]
-    return msg.Board(claims=claims, turn=float(board.turn), hold=float(board.hold))
+def board_to_msg(table: ReservationTable) -> Any:
+    claims = [claim_to_msg(each) for each in table.reservations]
+    return msg.Board(**_message_values(table) | {"claims": claims})
 
 
 def board_from_msg(message: Any) -> ReservationTable:
-    return ReservationTable(tuple(map(claim_from_msg, message.claims)), message.turn, message.hold)
+    reservations = tuple(map(claim_from_msg, message.claims))
+    return ReservationTable(
+        **_field_values(ReservationTable, message) | {"reservations": reservations}
+    )
+
+
+def _message_values(source: Reservation | ReservationTable) -> dict[str, Any]:
+    """Returns the fields by their names in the message, which accepts only exact types."""
+    values = {}
+    for field in fields(source):
+        value = getattr(source, field.name)
+        if field.type is float:
+            value = float(value)
+        elif field.type is bool:
+            value = bool(value)
+        values[_MESSAGE_FIELDS.get(field.name, field.name)] = value
+    return values
+
+
+def _field_values(kind: type[Reservation | ReservationTable], message: Any) -> dict[str, Any]:
+    names = [field.name for field in fields(kind)]
+    return {name: getattr(message, _MESSAGE_FIELDS.get(name, name)) for name in names}
 
 
 def _flat(poses: Sequence[Pose]) -> list[float]:
     return [float(number) for pose in poses for number in pose]
 
 
-def _is_sound(claim: Any) -> bool:
-    """A NaN would make a car seem clear of every way."""
-    numbers = (*claim.pose, *claim.way, claim.room, claim.sent, claim.unanswered, claim.busy_for)
+def _is_usable(claim: Any) -> bool:
+    """Refuses numbers that are not finite, since a NaN would make a car seem clear of any path."""
+    times = (claim.sent, claim.unanswered, claim.busy_for, claim.table_stamp)
+    slot = (claim.return_time, claim.can_wait, claim.slot_start, claim.slot_end)
+    numbers = (*claim.pose, *claim.way, claim.room, *times, *slot)
     return len(claim.way) % 3 == 0 and all(map(math.isfinite, numbers))

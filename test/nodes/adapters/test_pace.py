@@ -4,6 +4,7 @@ from unittest import mock
 
 import pytest
 
+from ctmc_ros.model.link_timeouts import LinkTimeouts
 from ctmc_ros.msg import Board, Claim
 from ctmc_ros.nodes.adapters.pace import FleetPace
 
@@ -33,7 +34,7 @@ def test_time_runs_ahead_only_while_the_working_cars_keep_up(car, claim, board_a
         for prefix, own in [("a/", car), ("b/", {})]
     ]
     node, now = mock.Mock(), [100.0 - board_age]
-    pace = FleetPace(node, cars, lambda: now[0])
+    pace = FleetPace(node, cars, lambda: now[0], LinkTimeouts())
     hear = {call.args[1]: call.args[2] for call in node.create_subscription.call_args_list}
     hear["traffic/board"](Board())
     assert pace.steps_ahead() == 0  # no car is out

@@ -1,0 +1,34 @@
+"""The check that halts a driving car for the sake of other cars."""
+
+from ctmc_ros.mission.narration import Cause, explain
+from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.traffic.client import TrafficClient
+from ctmc_ros.traffic.geometry import gap
+
+_HALT_AT = 0.6  # of the two cars' clearances
+_CLOSING_IN = 0.9  # of the distance at the start, for a car that starts nearer than that
+
+
+class CarGuard:
+    """Halts a car whose grant has run out, or that has strayed toward another car's reserved area.
+
+    Nav2 may leave the path, for example to get round a person.
+    """
+
+    def __init__(self, client: TrafficClient) -> None:
+        self._client, self._checked = client, -1.0
+        self._first_shares: dict[str, float] = {}
+
+    def fault(self) -> Cause | None:
+        client, own = self._client, self._client.reservation
+        if not own.drives:
+            return explain(Reason.NO_TRAFFIC_CONTROL)
+        if own.sent == self._checked or not client.is_linked():
+            return None  # there is no new pose, or no news of the others
+        self._checked = own.sent
+        for other in client.others():
+            share = gap(own.pose, other.reserved_area) / (own.clearance + other.clearance)
+            first_share = self._first_shares.setdefault(other.car, share)
+            if share < min(_HALT_AT, _CLOSING_IN * first_share):
+                return explain(Reason.TOO_NEAR_A_CAR, car=other.car)
+        return None

@@ -1,0 +1,52 @@
+"""Whether a car's depot bars another car's path, so that it should not park yet."""
+
+from ctmc_ros.mission.context import MissionContext
+from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.traffic.client import TrafficClient
+from ctmc_ros.traffic.passing import at_rest, bars
+from ctmc_ros.traffic.reservations import Reservation
+
+LONGEST_WAIT = 600.0  # s of one mission in which a car puts off parking for others
+
+
+class Parking:
+    def __init__(self, mission: MissionContext, client: TrafficClient) -> None:
+        self._mission, self._client, self._site = mission, client, mission.site
+        self._parked = Reservation(client.car, mission.scenario.depot, client.clearance)
+        self._verdicts: dict[str, tuple[int, bool]] = {}  # by car: its request, and if it is barred
+
+    def cars_to_let_pass(self) -> list[Reservation]:
+        """Returns the cars that this one should not park in front of."""
+        mission, barred = self._mission, []
+        for other in self._client.others():
+            if not other.out or other.silent:
+                continue
+            request, verdict = self._verdicts.get(other.car, (-1, False))
+            if request != other.request:
+                verdict = self._bars_request(other) or self._is_worth_waiting_for(other)
+                self._verdicts[other.car] = other.request, verdict
+            if verdict:
+                barred.append(other)
+        # The budget comes first. A car that parks now can be sent out again to make way.
+        if barred and mission.budget.spare() + mission.traffic.reserve.making_way < 0:
+            return [car for car in barred if car.waits_for_path and mission.vehicle.is_home()]
+        return barred
+
+    def _bars_request(self, other: Reservation) -> bool:
+        return other.waits_for_path and bars(self._site, self._parked, other.path, other.clearance)
+
+    def _is_worth_waiting_for(self, other: Reservation) -> bool:
+        """Returns whether parking would shut the car out, and waiting is the cheaper cure."""
+        mission, site, client = self._mission, self._site, self._client
+        if mission.state.homeward not in (Reason.TOUR_DONE, Reason.BUDGET):
+            return False  # this car is needed at home
+        # The time for which the other can stand is about the rest of its mission, or more.
+        waiting = mission.scenario.charger.parked_power * min(other.can_wait, LONGEST_WAIT)
+        if waiting >= mission.traffic.reserve.making_way:
+            return False
+        its_depot = next(each for each in client.others_at_home if each.car == other.car)
+        own_path = site.path_or_line(mission.pose(), self._parked.pose)
+        if bars(site, its_depot, own_path, client.clearance):
+            return False  # two cars that would shut each other out must not both wait
+        its_path = site.path_or_line(at_rest(other).pose, its_depot.pose)
+        return bars(site, self._parked, its_path, other.clearance)

@@ -1,0 +1,61 @@
+"""A mission's return slot: how long it must be, and the path that the car takes in it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ctmc_ros.mission.context import MissionContext
+from ctmc_ros.mission.fleet.reserve import SLOT_MARGIN
+from ctmc_ros.model.geometry import Pose, distance, path_length
+from ctmc_ros.model.stop import turning
+from ctmc_ros.traffic.client import TrafficClient
+from ctmc_ros.traffic.passing import path_around
+
+_UPDATE_PERIOD = 3.0  # s
+_AT_THE_DEPOT = 0.1  # m
+_LEAST_MARGIN = 1.1  # a path must fit into the rest of the slot so many times
+
+
+class ReturnPlanner:
+    def __init__(self, mission: MissionContext, client: TrafficClient) -> None:
+        self._mission, self._client, self._charger = mission, client, mission.scenario.charger
+        # If standing costs no car anything, the control gives each the longest slot unasked.
+        self._slots_are_short = any(car.charger.parked_power for car in client.scenario.cars)
+        self._next_update = -math.inf
+
+    def state_needs_if_due(self) -> None:
+        """Tells the control how long the slot must be, and how long the car can wait for it."""
+        mission, now = self._mission, self._mission.vehicle.time()
+        if not self._slots_are_short or now < self._next_update:
+            return
+        self._next_update = now + _UPDATE_PERIOD
+        state, depot, costs = mission.state, mission.scenario.depot, mission.budget.costs()
+        # Covering the stops to come keeps the slot from growing, which would delay other cars'.
+        places = [
+            mission.vehicle.fresh_pose() or state.pose or depot,
+            *self._client.reservation.path[-1:],
+            *(state.stops[key].pose for key in state.tour if key in state.stops),
+        ]
+        metres = mission.site.lengths(np.array([depot[:2]]), np.array(places)[:, :2])[0]
+        metres = np.nan_to_num(metres, posinf=0.0)
+        can_wait = math.inf
+        if self._charger.parked_power:
+            driving = costs.travel_cost * float(metres[0]) + costs.stop_cost
+            spare = costs.budget - costs.reserve - driving
+            can_wait = spare / self._charger.parked_power - _UPDATE_PERIOD
+        time_home = mission.vehicle.energy.leg_time(float(metres.max()), turning=math.pi)
+        self._client.state_needs(SLOT_MARGIN * time_home, can_wait)
+
+    def path_home(self, path: Sequence[Pose]) -> list[Pose] | None:
+        """Returns the path or a detour, if the car can safely drive it in its slot, or None."""
+        mission, client = self._mission, self._client
+        # Of all the places where this car could end up, the others keep clear of its depot alone.
+        if distance(path[-1], mission.scenario.depot) > _AT_THE_DEPOT:
+            return None
+        safe = path_around(mission.site, path, client.clearance, client.possible_places())
+        if safe is None:
+            return None
+        turns = turning(safe, mission.pose().yaw)
+        seconds = mission.vehicle.energy.leg_time(path_length(safe), turns)
+        return safe if _LEAST_MARGIN * seconds <= client.slot_time_left() else None

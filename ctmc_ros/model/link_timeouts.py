@@ -1,0 +1,46 @@
+"""The timing of the link between a fleet's cars and their traffic control."""
+
+import math
+from dataclasses import dataclass
+
+from ctmc_ros.model.errors import InputError
+
+_REPORTS_IN_A_ROUND_TRIP = 4  # report periods for news to reach all cars and be confirmed
+
+
+@dataclass(frozen=True)
+class LinkTimeouts:
+    """All in seconds. They are part of the scenario, so every car goes by the same ones."""
+
+    report_period: float = 0.5  # between a car's reports
+    link_timeout: float = 3.0  # for which a car drives on without an answer
+    return_delay: float = 60.0  # before the first return slot, while every car can afford it
+
+    def __post_init__(self) -> None:
+        if not 0 < self.report_period < math.inf:
+            raise InputError(f"report_period needs a positive number, not {self.report_period:g}")
+        if not self.round_trip <= self.link_timeout < math.inf:
+            raise InputError(
+                f"link_timeout needs at least {self.round_trip:g} s with this report_period, "
+                f"not {self.link_timeout:g}"
+            )
+        if not self.shortest_return_delay <= self.return_delay < math.inf:
+            raise InputError(
+                f"return_delay needs at least {self.shortest_return_delay:g} s with these "
+                f"timeouts, not {self.return_delay:g}"
+            )
+
+    @property
+    def round_trip(self) -> float:
+        """The time in which a car on a sound link gets news and confirms it."""
+        return _REPORTS_IN_A_ROUND_TRIP * self.report_period
+
+    @property
+    def silence(self) -> float:
+        """The time without contact after which a car counts as silent and all others stop."""
+        return self.link_timeout + self.round_trip
+
+    @property
+    def shortest_return_delay(self) -> float:
+        """The return delay when energy is short. It lets all cars stop first."""
+        return self.silence + self.link_timeout

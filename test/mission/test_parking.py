@@ -1,0 +1,60 @@
+"""Two depots in a dead end that is too narrow for cars to pass each other."""
+
+import pytest
+from support.fleets import Fleet, depots
+from support.scenarios import wall, yard
+
+DEAD_END = [wall(-0.6, -0.5, -0.6, 0.5), wall(-0.6, -0.5, 3, -0.5), wall(-0.6, 0.5, 3, 0.5)]
+PLACES = {"near": (4.5, -1.5), "far": (7, 2, {"capacity": 0.6})}
+
+
+def in_a_row(folder, tours, places=PLACES, **changes):
+    cars = depots(inner=(0, 0), outer=(1.8, 0))
+    scenario = yard(places, sensor={"capacity": 0.2}, obstacles=DEAD_END, fleet=cars, **changes)
+    return Fleet(folder, scenario, tours)
+
+
+def assert_all_are_home(summary, charged):
+    assert (summary.safe, summary.collisions, summary.skipped) == (True, 0, {})
+    assert sorted(summary.charged) == charged
+
+
+def test_a_car_waits_outside_rather_than_shut_out_one_that_is_still_working(tmp_path):
+    summary = in_a_row(tmp_path, {"inner": ["far"], "outer": ["near"]}).run()
+    assert_all_are_home(summary, ["far", "near"])
+    assert len(summary.cars["outer"].journals) == 1
+
+
+def test_it_parks_and_makes_way_later_if_standing_costs_more(tmp_path):
+    charger = {"parked_power": 3, "budget": 3000}
+    places = PLACES | {"far": (7, 2, {"capacity": 2})}
+    summary = in_a_row(
+        tmp_path, {"inner": ["far"], "outer": ["near"]}, places, charger=charger
+    ).run()
+    assert_all_are_home(summary, ["far", "near"])
+    assert len(summary.cars["outer"].journals) == 2
+
+
+def test_a_parked_car_lets_another_out_and_in_again(tmp_path):
+    fleet = in_a_row(tmp_path, {"inner": ["far"], "outer": []}, {"far": (7, 2)})
+    assert_all_are_home(fleet.run(), ["far"])
+    assert fleet.events("give_way") == [("outer", "inner, before parking")] * 2
+
+
+@pytest.mark.parametrize("power", [0, 3])
+def test_the_budget_covers_making_way(tmp_path, power):
+    places = {"near": (4.5, -1.5, {"capacity": 20}), "far": (7, 2, {"capacity": 20})}
+    fleet = in_a_row(
+        tmp_path, {"inner": ["far"], "outer": ["near"]}, places, charger={"parked_power": power}
+    )
+    assert_all_are_home(fleet.run(), ["far", "near"])
+
+
+def test_a_car_gives_up_on_a_parked_one_that_does_not_make_way(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "ctmc_ros.traffic.control.TrafficControl.parked_cars_in_the_way", lambda *_: set()
+    )
+    fleet = in_a_row(tmp_path, {"inner": ["far"], "outer": []}, {"far": (7, 2)})
+    assert fleet.run().safe
+    assert fleet.events("skip")[0] == ("inner", "another car is in the way: outer")
+    assert 120 < fleet.worlds["inner"].now() < 240  # it waits once, not for each try
