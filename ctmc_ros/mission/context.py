@@ -32,7 +32,7 @@ class MissionContext:
     ) -> None:
         self.robot, self.site, self.state, self.scenario = robot, site, state, state.scenario
         self._requests = requests
-        self.vehicle = Vehicle(robot, state)
+        self.vehicle = Vehicle(robot, state, requests)
         self.recorder = Recorder(self.vehicle, state, requests, on_event)
         self.traffic = traffic_rules(self)
         self.budget = EnergyBudget(self.vehicle, site, state, self.traffic)

@@ -113,7 +113,6 @@ class Executive:
         while not self._requests.cancel:
             try:
                 if reason := interruptions.reason_to_turn_home():
-                    interruptions.pause_overruled = reason is Reason.BATTERY_LOW
                     self._recorder.turn_home(reason)
                 elif interruptions.pause_wanted():
                     self._pause()
@@ -144,14 +143,22 @@ class Executive:
         return "completed", cause
 
     def _pause(self) -> None:
-        """Stand still, unless standing drains what the path home needs."""
-        mission, energy = self._mission, self._mission.vehicle.energy
+        """Stand still until an interruption. A pause gives way before it would strand the car.
+
+        On the tour, a low battery or a used-up budget first turns the car home.
+        """
+        mission, state, energy = self._mission, self._state, self._mission.vehicle.energy
         self._recorder.enter("paused")
-        spent = energy.spent
+        # The gauge may show a drain that the scenario does not state. It takes a second's driving
+        # to tell that from noise.
+        noticeable = energy.spent + energy.running_power
         while True:
             mission.tick()
-            draining = self._state.homeward and energy.spent > spent + energy.running_power
-            if draining and mission.budget.spare() < 0 and not mission.vehicle.is_home():
+            if state.homeward is None:
+                continue
+            low = state.homeward is Reason.BATTERY_LOW or mission.robot.gauges.battery_low()
+            draining = state.scenario.charger.parked_power > 0 or energy.spent > noticeable
+            if low or (draining and mission.budget.is_used_up()):
                 mission.interruptions.pause_overruled = True
 
     def _make_next_stop(self) -> None:

@@ -19,7 +19,7 @@ class Interruptions:
     ) -> None:
         self._requests, self._state, self._gauges = requests, state, gauges
         self._budget, self._traffic = budget, traffic
-        self.pause_overruled = False
+        self.pause_overruled = False  # for the rest of the mission, as the car must get home
 
     def check(self) -> None:
         """Raise Interruption if the current step must end."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ctmc_ros.mission.energy_account import EnergyAccount
 from ctmc_ros.mission.protocols import Leg, Robot, RobotError
+from ctmc_ros.mission.requests import Interruption, Requests
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.geometry import Pose, distance
 
@@ -18,10 +19,13 @@ class _Counters(NamedTuple):
 
 
 class Vehicle:
-    """Every command to the drive and the transmitter passes through here. No call blocks."""
+    """Every command to the drive and the transmitter passes through here. No call blocks.
 
-    def __init__(self, robot: Robot, state: MissionState) -> None:
-        self._robot, self._depot = robot, state.scenario.depot
+    Once a cancel is set, whatever would move the car or switch RF on raises Interruption instead.
+    """
+
+    def __init__(self, robot: Robot, state: MissionState, requests: Requests) -> None:
+        self._robot, self._requests, self._depot = robot, requests, state.scenario.depot
         self.leg = Leg.ENDED  # as of the last poll
         self.transmitting = False
         self.energy = EnergyAccount(
@@ -32,12 +36,15 @@ class Vehicle:
         self.energy.correct(robot.gauges.battery_drawn())
 
     def go(self, path: Sequence[Pose]) -> None:
+        self._raise_if_cancelled()
         self._robot.drive.go(path)
 
     def nudge(self, turn: float, advance: float) -> None:
+        self._raise_if_cancelled()
         self._robot.drive.nudge(turn, advance)
 
     def poll(self) -> None:
+        self._raise_if_cancelled()
         self.leg = self._robot.drive.poll()
 
     def stop(self) -> None:
@@ -47,6 +54,7 @@ class Vehicle:
 
     def transmit(self) -> None:
         """Switch RF on for a short lease, which has to be renewed in each control period."""
+        self._raise_if_cancelled()
         self.transmitting = True
         self._robot.transmitter.renew()
 
@@ -79,6 +87,10 @@ class Vehicle:
     def is_home(self) -> bool:
         pose = self.fresh_pose()
         return pose is not None and distance(pose, self._depot) <= _HOME_RADIUS
+
+    def _raise_if_cancelled(self) -> None:
+        if self._requests.cancel:
+            raise Interruption
 
     def _read_counters(self) -> _Counters:
         robot = self._robot
