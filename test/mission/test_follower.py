@@ -16,6 +16,7 @@ class LateStart:
 
     def wait(self):
         self._waited += 1
+        assert self._waited < 3e6
 
     def pose(self):
         return Pose(1, 2) if self._waited >= self._periods else None

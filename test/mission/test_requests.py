@@ -5,6 +5,7 @@ from support.missions import Mission, in_phase
 from support.scenarios import THREE, yard
 
 from ctmc_ros.mission.executive import Policy
+from ctmc_ros.mission.protocols import PlanningError
 from ctmc_ros.mission.reasons import Reason
 
 LONGEST_PAUSE = 2000  # s; a test fails here rather than wait for ever
@@ -75,6 +76,18 @@ def test_a_plan_that_arrives_after_a_cancel_is_not_driven():
     commands, plan = commands_after_the_cancel(mission), mission.planner.plan
     mission.planner.plan = lambda *arguments: cancel(mission) or plan(*arguments)
     assert (mission.run()["outcome"], commands) == ("cancelled", [])
+
+
+def test_a_cancel_ends_the_wait_for_the_planner():
+    mission, told = Mission(yard(THREE)), []
+
+    def slow_plan(_request, interrupted):
+        cancel(mission)
+        told.append(interrupted())
+        raise PlanningError("given up")
+
+    mission.planner.plan = slow_plan
+    assert (mission.run()["message"], told) == ("on request", [True])
 
 
 @pytest.mark.parametrize("pose_returns", [True, False])

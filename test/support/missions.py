@@ -12,6 +12,8 @@ from ctmc_ros.sim.planner import LocalPlanner
 from ctmc_ros.sim.robot import Field
 from ctmc_ros.site.site import Site
 
+LONGEST = 5000  # s; a mission that takes longer would never end
+
 
 class Mission:
     def __init__(self, scenario, conditions=IDEAL, seed=0, policy=Policy.CLOSED_LOOP):
@@ -47,6 +49,7 @@ class Mission:
 
     def executive(self):
         def on_event(event):
+            assert event["t"] < LONGEST
             self.events.append(event)
             for hook in list(self.hooks):
                 hook(event)
