@@ -1,4 +1,4 @@
-"""Missions in the built-in simulator: plan against deed, safety, and utility.
+"""Missions in the built-in simulator: planned against delivered, safety, and utility.
 
 usage: python benchmarks/missions.py [SCENARIO_OR_FOLDER...] [--generated N] [--runs 500]
 """
@@ -45,13 +45,13 @@ def undisturbed(source):
     events = []
     summary = simulation.run(IDEAL, Policy.CLOSED_LOOP, 0, events.append)
     plan = next(event for event in events if event["event"] == "plan")
-    planned_way = path_length([Pose(*pose) for pose in plan["path"]])
-    way = path_length([Pose(*event["pose"]) for event in events])
+    planned_length = path_length([Pose(*pose) for pose in plan["path"]])
+    length = path_length([Pose(*event["pose"]) for event in events])
     return {
         "Scenario": scenario.name,
         "Planned": f"{summary.planned_utility:.1f}",
         "Delivered": f"{summary.delivered_utility / summary.planned_utility - 1:+.1%}",
-        "Way": f"{way / planned_way - 1:+.1%}",
+        "Path": f"{length / planned_length - 1:+.1%}",
         "Harmed": str(len(summary.harmed)),
     }
 

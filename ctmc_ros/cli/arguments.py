@@ -45,7 +45,7 @@ def picture_path(args: argparse.Namespace, subject: str) -> Path | None:
     """Return the checked path for --plot, or None. Only then is the slow Matplotlib imported."""
     if args.plot is None:
         return None
-    from ctmc_ros.report.plots.sheet import check_picture_path
+    from ctmc_ros.report.plots.map_figure import check_picture_path
 
     path = Path(args.plot or f"{Path(args.scenario).stem}_{subject}.png")
     check_picture_path(path)

@@ -14,7 +14,7 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.plan import Allocation, task_utilities
 from ctmc_ros.planning.planner import allocate
 from ctmc_ros.report.labels import Label
-from ctmc_ros.report.stop_outcomes import Fate, Verdict, sensor_fates
+from ctmc_ros.report.stop_outcomes import OutcomeKind, SensorOutcome, sensor_outcomes
 from ctmc_ros.report.wording import shorten
 
 
@@ -24,7 +24,7 @@ class Frame:
 
     time: float  # s
     pose: Pose | None
-    after_gap: bool  # a resume: how the car got here is not known
+    after_gap: bool  # the mission was resumed, and how the car got here is not known
     rf: bool
     phase: str
     sensor_id: str | None
@@ -52,17 +52,18 @@ class History:
         self.frames: list[Frame] = []
         self.log: list[tuple[float, str]] = []  # s, and what happened
         self.plan: FirstPlan | None = None
-        self.levels: dict[str, list[tuple[float, float]]] = {}  # (s, J held) at each change
+        self.levels: dict[str, list[tuple[float, float]]] = {}  # (s, J stored) at each change
         try:
-            json.dumps(events, allow_nan=False)
+            json.dumps(events, allow_nan=False)  # raises ValueError for a NaN or an infinity
             self._replay(events)
             self.allocation = self._final_allocation()
             self.earned = task_utilities(self.scenario.tasks, self.allocation)
-            self.fates: dict[str, Fate] = sensor_fates(self.state, events)
+            self.sensor_outcomes: dict[str, SensorOutcome] = sensor_outcomes(self.state, events)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"{journal}: an event has a missing or wrong value: {error}") from None
 
     def initial(self, sensor_id: str) -> float:
+        """The joules that a sensor stored at the start."""
         return self.levels[sensor_id][0][1]
 
     def gain(self, sensor_id: str) -> float:
@@ -80,9 +81,10 @@ class History:
         return [track for track in tracks if track]
 
     def labels(self) -> list[Label]:
-        """The sensors' names. Those that no plan had may go where there is no room."""
+        """The sensors' names. Those of sensors in no plan are dropped where they do not fit."""
+        kinds = {key: outcome.kind for key, outcome in self.sensor_outcomes.items()}
         return [
-            Label(shorten(s.id), s.x, s.y, self.fates[s.id].verdict is not Verdict.NOT_PLANNED)
+            Label(shorten(s.id), s.x, s.y, needed=kinds[s.id] is not OutcomeKind.NOT_PLANNED)
             for s in self.scenario.sensors
         ]
 

@@ -1,4 +1,4 @@
-"""Room for the names on a map."""
+"""Places the names on a map so that they do not overlap."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ _LETTER_WIDTH = 0.58  # of the font size
 _SIDES = np.array(
     [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)], dtype=float
 )
-_ROUTE_WEIGHT = 0.02  # a label may cover the route, but rather covers nothing
+_ROUTE_WEIGHT = 0.02  # covering the route counts this much, against covering another label
 _MOST_ROUTE_POINTS = 1500
 
 
@@ -20,7 +20,7 @@ class Label:
     text: str
     x: float  # m, of the marker that it names
     y: float
-    needed: bool  # shown even where there is no room
+    needed: bool  # shown even where it overlaps others
 
 
 def place_labels(
@@ -59,6 +59,7 @@ def _overlap(boxes: Floats, others: Floats) -> Floats:
 
 
 def _along(route: Floats, spacing: float) -> Floats:
+    """Points at about this spacing along a route."""
     if len(route) < 2:
         return route
     travelled = np.concatenate([[0], np.linalg.norm(np.diff(route, axis=0), axis=1).cumsum()])

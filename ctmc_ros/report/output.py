@@ -1,4 +1,4 @@
-"""Writing pictures and reports, which replace their own kind and nothing else."""
+"""Writes pictures and reports. It replaces only a file that ctmc wrote itself."""
 
 import os
 from pathlib import Path

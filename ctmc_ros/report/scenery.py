@@ -13,7 +13,7 @@ from ctmc_ros.model.scenario import Obstacle, Scenario
 from ctmc_ros.site.grid import Grid
 from ctmc_ros.site.nav2_map import read_map
 
-# Those with a meaning are from Okabe and Ito's set, which colour-blind readers can tell apart.
+# The colours that carry a meaning are from Okabe and Ito's set, for colour-blind readers.
 COLOURS = {
     "ink": "#1f2933",
     "faint": "#66727f",
@@ -27,13 +27,13 @@ COLOURS = {
 }
 _CAR_COLOURS = ("#0072b2", "#cc79a7", "#009e73", "#e69f00", "#56b4e9", "#1f2933")
 _GROUND_AND_PAINT = {"floor": ("#faf8f3", "#d9d3c3"), "grass": ("#dcebcf", "#ffffff")}
-_SURROUNDINGS = 5.0  # m of a large site that are shown round the action, at least
+_SURROUNDINGS = 5.0  # m of a large site that are shown round the sensors and the route, at least
 _MARGIN = 0.05  # of the view's longer side
 _SLIMMEST = 0.45  # the view's shorter side, as a share of its longer one
 
 
 def car_colour(rank: int) -> str:
-    """For the car at this place in its fleet."""
+    """The colour of the car with this index in its fleet."""
     return _CAR_COLOURS[rank % len(_CAR_COLOURS)]
 
 
@@ -55,21 +55,22 @@ class Scenery:
         self.low, self.high = self._view([*scenario.depots, *scenario.sensors, *route])
 
     def map_image(self, grid: Grid) -> Image.Image:
-        """A pixel for each cell, with row 0 first."""
+        """An image with a pixel for each cell, with row 0 first."""
         image = Image.fromarray(np.where(grid.occupied, 2, grid.unknown).astype(np.uint8))
         colours = (self.ground, COLOURS["unknown"], COLOURS["obstacle"])
         image.putpalette([part for colour in colours for part in ImageColor.getrgb(colour)])
         return image
 
     def _view(self, places: list[Located]) -> tuple[Floats, Floats]:
-        action = np.array([(place.x, place.y) for place in places], dtype=float)
-        parts = [action, *self.outlines, *self.markings]
+        """The lower left and the upper right corner of the view, in metres."""
+        shown = np.array([(place.x, place.y) for place in places], dtype=float)
+        parts = [shown, *self.outlines, *self.markings]
         if self.grid is not None:
             parts.append(_known_edge(self.grid))
         site = np.concatenate(parts)
-        reach = max(_SURROUNDINGS, float(np.ptp(action, axis=0).max()) / 2)
-        low = np.maximum(site.min(axis=0), action.min(axis=0) - reach)
-        high = np.minimum(site.max(axis=0), action.max(axis=0) + reach)
+        reach = max(_SURROUNDINGS, float(np.ptp(shown, axis=0).max()) / 2)
+        low = np.maximum(site.min(axis=0), shown.min(axis=0) - reach)
+        high = np.minimum(site.max(axis=0), shown.max(axis=0) + reach)
         longer = max(float((high - low).max()), 2.0)
         half = np.maximum(high - low, _SLIMMEST * longer) / 2 + _MARGIN * longer
         return (low + high) / 2 - half, (low + high) / 2 + half

@@ -12,11 +12,11 @@ from ctmc_ros.model.plan import task_utilities
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.report.wording import clock
 
-_NO_SPOT = "the car can get to no free spot with a clear view of it"
-_FULL = 0.995  # of a capacity or a threshold
+_NO_SPOT = "the car can get to no free spot with a clear view of it"  # if the journal does not say
+_NEARLY_ALL = 0.995  # of a capacity or a threshold
 
 
-class Verdict(enum.Enum):
+class OutcomeKind(enum.Enum):
     HARMED = "Harmed"
     CHARGED = "Charged"
     PARTLY_CHARGED = "Partly charged"
@@ -29,70 +29,76 @@ class Verdict(enum.Enum):
     NOT_PLANNED = "Not in the plan"
 
 
-class Fate(NamedTuple):
-    verdict: Verdict
+class SensorOutcome(NamedTuple):
+    kind: OutcomeKind
     reason: str
     time: float = 0.0  # s at which it was settled
 
 
-def sensor_fates(final: MissionState, events: Sequence[Event]) -> dict[str, Fate]:
-    """For every sensor: the stops in the order of charging, then the others by verdict."""
+def sensor_outcomes(final: MissionState, events: Sequence[Event]) -> dict[str, SensorOutcome]:
+    """Each sensor's outcome: first the stops in the order of charging, then the rest by kind."""
     scenario = final.scenario
     first_plan = next((event for event in events if event["event"] == "plan"), None)
-    fates = _never_planned(scenario, first_plan)
+    outcomes = _never_planned(scenario, first_plan)
     state = MissionState(scenario)
     for event in events:
         before = list(state.tour)
         state.apply(event)
         if before != state.tour:
-            fates |= dict.fromkeys(set(before) - set(state.tour), _removal(event, state.time))
+            outcomes |= dict.fromkeys(
+                set(before) - set(state.tour), _outcome_of_removal(event, state.time)
+            )
         if event["event"] == "plan":
             for key in event["unreachable"]:
                 reason = (first_plan or {}).get("left_out", {}).get(key, _NO_SPOT)
-                fates[scenario.sensor_by_id[key].id] = Fate(Verdict.UNREACHABLE, reason, state.time)
+                outcomes[scenario.sensor_by_id[key].id] = SensorOutcome(
+                    OutcomeKind.UNREACHABLE, reason, state.time
+                )
     ending = final.ending
     cut_short = f"the mission ended ({ending['message']})" if ending else "the journal ends"
-    waiting = Fate(Verdict.WAITING, f"{cut_short} with this stop still to finish", final.time)
-    fates |= dict.fromkeys(final.tour, waiting)
+    waiting = SensorOutcome(
+        OutcomeKind.WAITING, f"{cut_short} with this stop still to finish", final.time
+    )
+    outcomes |= dict.fromkeys(final.tour, waiting)
     for key in final.charged:
-        full = final.holds(key) >= _FULL * scenario.sensor_by_id[key].capacity
-        fates[key] = fates[key]._replace(
-            verdict=Verdict.CHARGED if full else Verdict.PARTLY_CHARGED
+        full = final.holds(key) >= _NEARLY_ALL * scenario.sensor_by_id[key].capacity
+        outcomes[key] = outcomes[key]._replace(
+            kind=OutcomeKind.CHARGED if full else OutcomeKind.PARTLY_CHARGED
         )
     for key in set(final.delivered()) - set(final.charged):
-        fates[key] = Fate(Verdict.FULL, "it serves its tasks with what it holds")
+        outcomes[key] = SensorOutcome(OutcomeKind.FULL, "it serves its tasks with what it holds")
     for key in final.harmed:
         reason = "the simulator saw the car touch it, or give it more than its limit"
-        fates[key] = Fate(Verdict.HARMED, reason, fates[key].time)
-    order = sorted(fates, key=lambda key: list(Verdict).index(fates[key].verdict))
-    return {key: fates[key] for key in [*final.charged, *order]}
+        outcomes[key] = SensorOutcome(OutcomeKind.HARMED, reason, outcomes[key].time)
+    order = sorted(outcomes, key=lambda key: list(OutcomeKind).index(outcomes[key].kind))
+    return {key: outcomes[key] for key in [*final.charged, *order]}
 
 
-def _removal(event: Event, time: float) -> Fate:
-    """The fate of the sensors that this event takes off the tour."""
+def _outcome_of_removal(event: Event, time: float) -> SensorOutcome:
+    """The outcome of the sensors that this event takes off the tour."""
     reason = str(event.get("reason", ""))
     match event["event"]:
         case "plan":
             reason = f"the robot planned again at {clock(time)}, as {reason}, and left it out"
-            return Fate(Verdict.DROPPED, reason, time)
+            return SensorOutcome(OutcomeKind.DROPPED, reason, time)
         case "homeward":
             reason = f"the car turned home at {clock(time)}, as {describe(Reason(event['code']))}"
-            return Fate(Verdict.TURNED_HOME, reason, time)
+            return SensorOutcome(OutcomeKind.TURNED_HOME, reason, time)
         case "skip":
-            return Fate(Verdict.SKIPPED, reason, time)
-    return Fate(Verdict.CHARGED, reason, time)
+            return SensorOutcome(OutcomeKind.SKIPPED, reason, time)
+    return SensorOutcome(OutcomeKind.CHARGED, reason, time)
 
 
-def _never_planned(scenario: Scenario, plan: Event | None) -> dict[str, Fate]:
-    """The fate of each sensor, should no plan ever have it."""
+def _never_planned(scenario: Scenario, plan: Event | None) -> dict[str, SensorOutcome]:
+    """The outcome that each sensor has if no plan ever includes it."""
     earned = task_utilities(scenario.tasks, plan["allocation"] if plan else {})
-    useful: set[str] = set()
-    wanted: set[str] = set()
+    useful: set[str] = set()  # to any task
+    wanted: set[str] = set()  # by a task that the first plan does not meet
     for task in scenario.tasks:
-        servers = {key for key, weight in task.weights.items() if weight * task.threshold > 0}
-        useful |= servers
-        if earned[task.id] < _FULL * task.threshold:
-            wanted |= servers
+        sensor_ids = {key for key, weight in task.weights.items() if weight * task.threshold > 0}
+        useful |= sensor_ids
+        if earned[task.id] < _NEARLY_ALL * task.threshold:
+            wanted |= sensor_ids
 
     def reason(sensor_id: str) -> str:
         if plan is None:
@@ -105,4 +111,6 @@ def _never_planned(scenario: Scenario, plan: Event | None) -> dict[str, Fate]:
             return "the first plan met all its tasks with other sensors"
         return "the planner gave the budget to other sensors"
 
-    return {key: Fate(Verdict.NOT_PLANNED, reason(key)) for key in scenario.sensor_by_id}
+    return {
+        key: SensorOutcome(OutcomeKind.NOT_PLANNED, reason(key)) for key in scenario.sensor_by_id
+    }

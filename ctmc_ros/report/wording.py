@@ -7,5 +7,5 @@ def clock(seconds: float) -> str:
 
 
 def shorten(text: str, most: int = 18) -> str:
-    """The end stays, as that is where ids tend to differ."""
+    """Cut out the middle of a long text, since ids tend to differ at their ends."""
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - (most + 1) // 2 :]}"

@@ -15,14 +15,14 @@ _FIRST_PLANS_KEPT = 4  # they differ with the policy, and with whether there is 
 
 
 class LocalPlanner:
-    """It keeps first plans, which the runs of one scenario share."""
+    """Caches first plans, so that the runs of one scenario share them."""
 
     def __init__(self, site: Site, options: Options) -> None:
         self._site, self._options = site, options
-        self._firsts: list[tuple[PlanRequest, Plan]] = []
+        self._first_plans: list[tuple[PlanRequest, Plan]] = []
 
     def plan(self, request: PlanRequest, interrupted: Callable[[], bool]) -> Plan:
-        for known, plan in self._firsts if request.first else ():
+        for known, plan in self._first_plans:
             if known == request:
                 return plan
         options = self._options
@@ -41,5 +41,5 @@ class LocalPlanner:
         except InputError as error:
             raise PlanningError(str(error)) from None
         if request.first:
-            self._firsts = [(request, plan), *self._firsts[: _FIRST_PLANS_KEPT - 1]]
+            self._first_plans = [(request, plan), *self._first_plans[: _FIRST_PLANS_KEPT - 1]]
         return plan

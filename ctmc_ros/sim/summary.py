@@ -1,4 +1,4 @@
-"""A simulated mission's outcome, by the simulator's truth and not the robot's belief."""
+"""A simulated mission's outcome, from the simulator's ground truth."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -57,7 +57,7 @@ def summarise(
     energy_drawn: float,
     harmed: Sequence[str] = (),
 ) -> Summary:
-    """`state` is that of a mission that has ended."""
+    """The summary of a mission that has ended."""
     assert state.ending is not None
     scenario = state.scenario
     delivered = {sensor_id: true_energies[sensor_id] for sensor_id in state.delivered()}
@@ -80,6 +80,6 @@ def summarise(
 
 
 def harm_event(ending: Event, harmed: Sequence[str]) -> Event:
-    """The simulator's word, for the journal of a mission that has ended. The robot never has it."""
+    """The event by which the simulator adds harmed sensors to the journal of an ended mission."""
     common = {key: ending[key] for key in ("t", "phase", "sensor", "pose", "rf", "energy")}
     return {"event": "harm", **common, "harmed": list(harmed)}

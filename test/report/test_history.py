@@ -4,7 +4,7 @@ from support.scenarios import in_a_row, yard_data
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.report.history import History
-from ctmc_ros.report.stop_outcomes import Verdict
+from ctmc_ros.report.stop_outcomes import OutcomeKind
 
 
 @pytest.fixture
@@ -12,22 +12,22 @@ def read(tmp_path):
     return lambda events: History(write_journal(tmp_path / "mission.jsonl", events))
 
 
-def test_every_sensor_has_its_fate_and_its_reason(read):
-    fates = read(eventful_mission()).fates
+def test_every_sensor_has_its_outcome_and_its_reason(read):
+    outcomes = read(eventful_mission()).sensor_outcomes
     expected = {
-        "a": (Verdict.CHARGED, "the sensor is full"),
-        "c": (Verdict.PARTLY_CHARGED, "turned home at 1:20, as the budget is used up"),
-        "b": (Verdict.SKIPPED, "the sensor is silent"),
-        "f": (Verdict.UNREACHABLE, "no free spot"),
-        "d": (Verdict.TURNED_HOME, "turned home at 1:20, as the budget is used up"),
-        "e": (Verdict.DROPPED, "planned again at 1:05, as a stop failed"),
-        "g": (Verdict.NOT_PLANNED, "gave the budget to other sensors"),
-        "h": (Verdict.NOT_PLANNED, "no task gains from it"),
+        "a": (OutcomeKind.CHARGED, "the sensor is full"),
+        "c": (OutcomeKind.PARTLY_CHARGED, "turned home at 1:20, as the budget is used up"),
+        "b": (OutcomeKind.SKIPPED, "the sensor is silent"),
+        "f": (OutcomeKind.UNREACHABLE, "no free spot"),
+        "d": (OutcomeKind.TURNED_HOME, "turned home at 1:20, as the budget is used up"),
+        "e": (OutcomeKind.DROPPED, "planned again at 1:05, as a stop failed"),
+        "g": (OutcomeKind.NOT_PLANNED, "gave the budget to other sensors"),
+        "h": (OutcomeKind.NOT_PLANNED, "no task gains from it"),
     }
-    assert list(fates) == list(expected)
-    for key, (verdict, words) in expected.items():
-        assert fates[key].verdict is verdict
-        assert words in fates[key].reason
+    assert list(outcomes) == list(expected)
+    for key, (kind, words) in expected.items():
+        assert outcomes[key].kind is kind
+        assert words in outcomes[key].reason
 
 
 def test_planned_is_the_first_plan_and_delivered_leaves_out_the_initial_charge(read):
@@ -49,9 +49,9 @@ def test_a_sensor_that_comes_back_into_the_plan_is_no_longer_dropped(read):
     script = Script(yard_data(in_a_row()))
     script.plan(0, "ab")
     script.plan(5, "a", reason="costs drifted")
-    assert read(script.events).fates["b"].verdict is Verdict.DROPPED
+    assert read(script.events).sensor_outcomes["b"].kind is OutcomeKind.DROPPED
     script.plan(9, "ba", reason="costs drifted")
-    assert read(script.events).fates["b"].verdict is Verdict.WAITING
+    assert read(script.events).sensor_outcomes["b"].kind is OutcomeKind.WAITING
 
 
 def test_reasons_for_never_being_planned(read):
@@ -62,15 +62,15 @@ def test_reasons_for_never_being_planned(read):
         script = Script(data)
         if tour is not None:
             script.plan(0, tour)
-        assert words in read(script.events).fates["b"].reason
+        assert words in read(script.events).sensor_outcomes["b"].reason
 
 
 def test_an_unfinished_mission_counts_what_it_has_delivered_so_far(read):
     history = read([event for event in eventful_mission() if event["t"] <= 20])
     assert history.outcome().startswith("Unfinished")
     assert history.earned["ta"] == pytest.approx(6)
-    assert history.fates["a"].verdict is Verdict.PARTLY_CHARGED
-    assert history.fates["b"].verdict is Verdict.WAITING
+    assert history.sensor_outcomes["a"].kind is OutcomeKind.PARTLY_CHARGED
+    assert history.sensor_outcomes["b"].kind is OutcomeKind.WAITING
 
 
 def test_a_resume_breaks_the_track_and_forgets_the_earlier_ending(read):
@@ -80,7 +80,7 @@ def test_a_resume_breaks_the_track_and_forgets_the_earlier_ending(read):
     script.add(5, "end", pose=[0.5, 0, 0], **ending)
     cancelled = read(script.events)
     assert cancelled.outcome() == "Cancelled: by hand (the car is not at the depot)"
-    assert "by hand" in cancelled.fates["a"].reason
+    assert "by hand" in cancelled.sensor_outcomes["a"].reason
     script.add(5, "resume", pose=[3, 3, 0])
     script.add(6, "progress", pose=[3, 2, 0])
     resumed = read(script.events)
@@ -106,7 +106,7 @@ def test_it_agrees_with_the_executive(read):
     history = read(events)
     assert sum(history.plan.earned.values()) == pytest.approx(events[1]["utility"])
     assert sum(history.earned.values()) == pytest.approx(events[-1]["utility"])
-    assert {fate.verdict for fate in history.fates.values()} == {Verdict.CHARGED}
+    assert {outcome.kind for outcome in history.sensor_outcomes.values()} == {OutcomeKind.CHARGED}
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from ctmc_ros.cli.main import main
 from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.report.history import History
 from ctmc_ros.report.labels import Label, place_labels
+from ctmc_ros.report.plots.map_figure import MapFigure
 from ctmc_ros.report.plots.route import plot_route
-from ctmc_ros.report.plots.sheet import Sheet
 from ctmc_ros.report.scenery import COLOURS, Scenery
 from ctmc_ros.report.wording import shorten
 
@@ -115,8 +115,8 @@ def test_a_turned_map_and_a_turned_box_lie_where_the_car_finds_them(tmp_path):
     data = yard_data(in_a_row(), map=str(write_turned_map(tmp_path)), obstacles=[box])
     scenario = scenario_from_data(data)
     scenery = Scenery(scenario, [])
-    sheet = Sheet(scenario, scenery)
-    sheet.save(tmp_path / "site.png")
+    picture = MapFigure(scenario, scenery)
+    picture.save(tmp_path / "site.png")
     with Image.open("site.png") as image:
         for place, colour in {
             (5, 3): COLOURS["obstacle"],
@@ -125,7 +125,7 @@ def test_a_turned_map_and_a_turned_box_lie_where_the_car_finds_them(tmp_path):
             (2.6, -0.5): COLOURS["obstacle"],
             (2.6, -1.5): scenery.ground,
         }.items():
-            x, y = (sheet.map.transData - sheet.figure.transFigure).transform(place)
+            x, y = (picture.map.transData - picture.figure.transFigure).transform(place)
             pixel = image.getpixel((int(x * image.width), int((1 - y) * image.height)))
             assert pixel[:3] == pytest.approx(ImageColor.getrgb(colour), abs=2), place
 

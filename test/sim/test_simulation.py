@@ -106,7 +106,7 @@ def test_harm_is_in_the_summary_and_the_report(tmp_path):
     summary = Simulation(scenario).run(IDEAL, Policy.OPEN_LOOP, 0, journal.append)
     assert (summary.harmed, summary.facts()["Harmed"]) == (["a"], "a")
     history = History(journal.path)
-    assert history.fates["a"].verdict.value == "Harmed"
+    assert history.sensor_outcomes["a"].kind.value == "Harmed"
     assert history.outcome().endswith("harmed: a")
 
 

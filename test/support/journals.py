@@ -79,7 +79,7 @@ class Script:
 
 
 def eventful_mission(**more):
-    """Each sensor meets another fate. The car goes from the depot to a, b and c, and home."""
+    """Each sensor has another outcome. The car goes from the depot to a, b and c, and home."""
     data = yard_data(in_a_row("abcdefgh"), **more)
     data["sensors"][0]["residual"] = 0.2
     data["tasks"].pop()

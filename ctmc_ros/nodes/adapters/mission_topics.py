@@ -37,7 +37,8 @@ class MissionTopics:
         self._track_end: Pose | None = None
 
     def show_pose(self, pose: Pose | None, now: float) -> None:
-        if pose is not None and not 0 <= now - self._pose_sent_at < _POSE_PERIOD:
+        sent_recently = 0 <= now - self._pose_sent_at < _POSE_PERIOD  # a clock may be set back
+        if pose is not None and not sent_recently:
             self._pose_sent_at = now
             self._pose.publish(stamped_pose(pose, self._header()))
 

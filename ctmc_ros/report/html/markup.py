@@ -22,7 +22,7 @@ def tag(name: str, *children: Content, **attributes: str) -> Element:
 
 
 def table(titles: list[str], rows: list[list[Content]], numbers: tuple[int, ...]) -> Element:
-    """`numbers` are the columns to align right."""
+    """A table in which the columns with the indices `numbers` are aligned right."""
 
     def row(kind: str, cells: list[Content]) -> Element:
         names = [f"{kind}.number" if n in numbers else kind for n in range(len(cells))]
@@ -33,7 +33,7 @@ def table(titles: list[str], rows: list[list[Content]], numbers: tuple[int, ...]
 
 
 def bar(parts: dict[str, float], whole: float) -> Element:
-    """Stacked parts, by their class."""
+    """A stacked bar. `parts` has the size of each part by its CSS class."""
     shares = {kind: 100 * part / whole for kind, part in parts.items() if part > 0 and whole > 0}
     return tag("div.bar", *(tag(f"i.{k}", style=f"width:{s:.2f}%") for k, s in shares.items()))
 

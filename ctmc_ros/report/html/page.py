@@ -16,7 +16,7 @@ from ctmc_ros.report.scenery import COLOURS
 
 
 def write_report(history: History, path: Path, others: Sequence[OtherCar] = ()) -> str:
-    """Gives a warning if the map could not be drawn, and else nothing."""
+    """Write the page. Returns a warning if the map could not be drawn, or an empty string."""
     replay = Replay(history, others)
     texts = {
         "signature": output.SIGNATURE,

@@ -125,11 +125,11 @@ function poseAt(frames, index, time) {
 function showCar({ frames, track, beam, body }, time) {
   const index = Math.max(indexAt(frames, time), 0);
   const pose = poseAt(frames, index, time);
-  let way = "";
+  let line = "";
   for (const frame of frames.slice(0, index + 1)) {
-    if (frame.pose) way += `${frame.gap || !way ? "M" : "L"}${frame.pose[0]} ${frame.pose[1]}`;
+    if (frame.pose) line += `${frame.gap || !line ? "M" : "L"}${frame.pose[0]} ${frame.pose[1]}`;
   }
-  track.setAttribute("d", pose ? `${way}L${pose[0]} ${pose[1]}` : "");
+  track.setAttribute("d", pose ? `${line}L${pose[0]} ${pose[1]}` : "");
   body.style.display = pose ? "" : "none";
   beam.style.display = pose && frames[index].rf ? "" : "none";
   if (!pose) return;
@@ -139,7 +139,7 @@ function showCar({ frames, track, beam, body }, time) {
 }
 
 function showSensor(sensor, time, tour) {
-  const { levels, capacity, fate, group } = sensor;
+  const { levels, capacity, outcome, group } = sensor;
   const { held } = levels[indexAt(levels, time)];
   const initial = Math.min(held, levels[0].held);
   const angle = (joules) => (2 * (capacity > 0 ? joules / capacity : 0) - 0.5) * Math.PI;
@@ -147,7 +147,7 @@ function showSensor(sensor, time, tour) {
   sensor.delivered.setAttribute("d", slice(radius, angle(initial), angle(held)));
   sensor.title.textContent = `${sensor.id}: ${held} of ${capacity} J`;
   group.classList.toggle("due", tour.includes(sensor.id));
-  group.classList.toggle(fate.kind, time >= fate.t);
+  group.classList.toggle(outcome.kind, time >= outcome.t);
 }
 
 function showStatus(frame, time, tour) {

@@ -13,7 +13,9 @@ from ctmc_ros.report.history import History
 from ctmc_ros.report.labels import Label, place_labels
 from ctmc_ros.report.scenery import Scenery
 
-_SIZE = 720  # pixels along the view's longer side
+_VIEW_SIZE = 720  # pixels along the view's longer side
+# Pixels of the font and of a sensor's radius, for up to so many sensors.
+_MARKER_SIZES = {15: (17, 12), 60: (14, 9), math.inf: (10, 6)}
 
 
 class OtherCar(NamedTuple):
@@ -35,9 +37,11 @@ class Replay:
         planned = [pose for path in self._paths for pose in path]
         nearby = [other.history.scenario.depot for other in others]
         self.scenery = Scenery(history.scenario, self._driven + planned + nearby)
-        self._scale = _SIZE / float((self.scenery.high - self.scenery.low).max())
+        self._scale = _VIEW_SIZE / float((self.scenery.high - self.scenery.low).max())
         count = len(history.scenario.sensors)
-        self._font, self._radius = (17, 12) if count <= 15 else (14, 9) if count <= 60 else (10, 6)
+        self._font, self._radius = next(
+            sizes for most, sizes in _MARKER_SIZES.items() if count <= most
+        )
 
     def data(self) -> dict[str, Any]:
         history, scenery = self._history, self.scenery
@@ -95,13 +99,16 @@ class Replay:
 
     def _sensor(self, sensor_id: str) -> dict[str, Any]:
         history = self._history
-        sensor, fate = history.scenario.sensor_by_id[sensor_id], history.fates[sensor_id]
+        sensor, outcome = (
+            history.scenario.sensor_by_id[sensor_id],
+            history.sensor_outcomes[sensor_id],
+        )
         return {
             "id": sensor_id,
             "at": self._pixel((sensor.x, sensor.y)),
             "capacity": sensor.capacity,
             "levels": [{"t": t, "held": float(f"{j:.4g}")} for t, j in history.levels[sensor_id]],
-            "fate": {"kind": fate.verdict.name.lower(), "t": fate.time},
+            "outcome": {"kind": outcome.kind.name.lower(), "t": outcome.time},
         }
 
     def _labels(self) -> list[dict[str, Any]]:

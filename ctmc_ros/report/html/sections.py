@@ -9,7 +9,7 @@ from ctmc_ros.model.geometry import path_length
 from ctmc_ros.model.plan import by_task
 from ctmc_ros.report.history import FirstPlan, History
 from ctmc_ros.report.html.markup import Content, bar, table, tag
-from ctmc_ros.report.stop_outcomes import Fate, Verdict
+from ctmc_ros.report.stop_outcomes import OutcomeKind, SensorOutcome
 from ctmc_ros.report.wording import clock
 
 _USES = {"travel": "Driving", "charge": "Transmitting", "parked": "Standing"}
@@ -36,7 +36,7 @@ def headline(history: History) -> Element:
 
 
 def cards(facts: list[tuple[str, str, str]]) -> Element:
-    """Each a title, a figure and a remark."""
+    """A card for each fact, which is a title, a figure and a remark."""
     return tag(
         "div.cards",
         *(tag("div", tag("small", a), tag("strong", b), tag("small", c)) for a, b, c in facts),
@@ -52,44 +52,44 @@ def log(history: History) -> Element:
 
 
 def stops(history: History) -> Element:
-    """The sensors of the first plan, and any others that were charged."""
+    """A table of the first plan's sensors, and of any others that were charged."""
     gains = (history.plan or FirstPlan()).gains
     shown = {*gains, *history.state.charged}
-    fates = {key: fate for key, fate in history.fates.items() if key in shown}
-    if not fates:
+    outcomes = {key: outcome for key, outcome in history.sensor_outcomes.items() if key in shown}
+    if not outcomes:
         return tag("p", "No stop was planned at the start, and none was made.")
-    most = max(max(gains.get(key, 0.0), history.gain(key)) for key in fates)
+    most = max(max(gains.get(key, 0.0), history.gain(key)) for key in outcomes)
     rows: list[list[Content]] = [
         [
             key,
             _amount(gains.get(key, 0.0)),
             _amount(history.gain(key)),
-            _pair(gains.get(key, 0.0), history.gain(key), most),
+            _paired_bars(gains.get(key, 0.0), history.gain(key), most),
             _shares(history.allocation.get(key, {})),
             tag(
                 "span",
-                _badge(fate.verdict),
+                _badge(outcome.kind),
                 " " if key in gains else " Added at a replan. ",
-                _sentence(fate.reason),
+                _sentence(outcome.reason),
             ),
         ]
-        for key, fate in fates.items()
+        for key, outcome in outcomes.items()
     ]
     titles = ["Sensor", "Planned (J)", "Delivered (J)", "", "Serves", "What happened"]
     return table(titles, rows, numbers=(1, 2))
 
 
 def left_out(history: History) -> Element:
-    """Every sensor that got no charge at a stop, grouped by the reason."""
-    groups: dict[Fate, list[str]] = {}
-    for key, fate in history.fates.items():
+    """A table of the sensors that got no charge at a stop, grouped by the reason."""
+    groups: dict[SensorOutcome, list[str]] = {}
+    for key, outcome in history.sensor_outcomes.items():
         if key not in history.state.charged:
-            groups.setdefault(fate._replace(time=0.0), []).append(key)
+            groups.setdefault(outcome._replace(time=0.0), []).append(key)
     if not groups:
         return tag("p", "None: the car charged every sensor.")
     rows: list[list[Content]] = [
-        [_badge(fate.verdict), _sentence(fate.reason), ", ".join(ids)]
-        for fate, ids in groups.items()
+        [_badge(outcome.kind), _sentence(outcome.reason), ", ".join(ids)]
+        for outcome, ids in groups.items()
     ]
     return table(["Outcome", "Why", "Sensors"], rows, numbers=())
 
@@ -102,7 +102,7 @@ def tasks(history: History) -> Element:
             _amount(task.threshold),
             _amount(planned.get(task.id, 0.0)),
             _amount(history.earned[task.id]),
-            _pair(planned.get(task.id, 0.0), history.earned[task.id], task.threshold),
+            _paired_bars(planned.get(task.id, 0.0), history.earned[task.id], task.threshold),
             _shares(servers[task.id]) if task.id in servers else tag("span.faint", "unserved"),
         ]
         for task in history.scenario.tasks
@@ -124,25 +124,24 @@ def energy(history: History) -> list[Element]:
     )
     whole = max(budget, *(sum(parts.values()) for _, parts in totals))
     legs = _energy_by_leg(history)
-    dearest = max((sum(parts.values()) for _, parts in legs), default=0.0)
-    return [
-        tag("p", summary),
-        _energy_table("Against the budget", totals, whole),
-        *([_energy_table("Stop by stop", legs, dearest)] if legs else []),
-    ]
+    largest = max((sum(parts.values()) for _, parts in legs), default=0.0)
+    elements = [tag("p", summary), _energy_table("Against the budget", totals, whole)]
+    if legs:
+        elements.append(_energy_table("Stop by stop", legs, largest))
+    return elements
 
 
 def _energy_by_leg(history: History) -> list[tuple[str, Mapping[str, float]]]:
-    """A stop counts with the drive to it."""
+    """The joules by use for each stop with the drive to it, the path home, and the rest."""
     legs: dict[tuple[str | None, bool], Counter[str]] = {}
     for before, after in pairwise(history.frames):
         leg = legs.setdefault((before.sensor_id, before.phase == "returning"), Counter())
         leg.update({use: after.energy[use] - before.energy[use] for use in _USES})
+    if between_stops := legs.pop((None, False), None):
+        legs[None, False] = between_stops  # it comes last
     return [
-        (sensor_id or ("The way home" if home else "Between stops"), parts)
-        for (sensor_id, home), parts in sorted(
-            legs.items(), key=lambda leg: leg[0] == (None, False)
-        )
+        (sensor_id or ("The path home" if home else "Between stops"), parts)
+        for (sensor_id, home), parts in legs.items()
         if sum(parts.values()) >= 0.05
     ]
 
@@ -168,7 +167,7 @@ def _amount(value: float) -> str:
     return f"{value:.2f}" if value == 0 or value >= 0.005 else f"{value:.1g}"
 
 
-def _pair(planned: float, delivered: float, whole: float) -> Element:
+def _paired_bars(planned: float, delivered: float, whole: float) -> Element:
     return tag("div.pair", bar({"planned": planned}, whole), bar({"delivered": delivered}, whole))
 
 
@@ -177,8 +176,8 @@ def _shares(joules: Mapping[str, float]) -> str:
     return ", ".join(f"{key}\u00a0({_amount(joules[key])}\u00a0J)" for key in largest_first)
 
 
-def _badge(verdict: Verdict) -> Element:
-    return tag(f"span.badge {verdict.name.lower()}", verdict.value)
+def _badge(kind: OutcomeKind) -> Element:
+    return tag(f"span.badge {kind.name.lower()}", kind.value)
 
 
 def _sentence(words: str) -> str:

@@ -10,7 +10,7 @@ from ctmc_ros.report import output
 from ctmc_ros.report.html.markup import as_html, tag
 from ctmc_ros.report.html.page import asset, colours
 from ctmc_ros.report.html.sections import cards
-from ctmc_ros.report.html.tours import Tours
+from ctmc_ros.report.html.tours import TourSection
 from ctmc_ros.service import store
 from ctmc_ros.service.estimates import Estimate
 from ctmc_ros.service.status import local_time, next_tour
@@ -21,28 +21,30 @@ _WIDTH, _HEIGHT = 1000, 100  # of a chart's own coordinates, which are stretched
 
 
 def write_service_page(folder: Path) -> Path:
-    """With the replays that its tours still lack."""
+    """Write the page, and the replays that its tours still lack. Returns the page's path."""
     snapshot = store.read(folder)
     state, periods = snapshot.state, snapshot.periods[-_SHOWN_PERIODS:]
     tours = [tour for tour in snapshot.tours if not periods or tour.period >= periods[0].number]
-    shown, once = Tours(folder, state, tours), state.first_plan is not None
+    section, single_mission = TourSection(folder, state, tours), state.first_plan is not None
     needs = [tag("li", need) for need in state.needs()]
     texts = {
         "signature": output.SIGNATURE,
         "name": state.name,
-        "kind": "mission" if once else "service",
+        "kind": "mission" if single_mission else "service",
         "moment": f"As of {local_time(state.time)}." if state.time else "",
     }
     page = Template(asset("service.html")).substitute(
         {key: html.escape(text) for key, text in texts.items()},
         colours=colours(),
         style=asset("page.css") + asset("service.css"),
-        headline=as_html(_mission_headline(snapshot) if once else _headline(snapshot, periods)),
-        picture=as_html(*shown.picture()),
+        headline=as_html(
+            _mission_headline(snapshot) if single_mission else _headline(snapshot, periods)
+        ),
+        picture=as_html(*section.picture()),
         needs=as_html(tag("ul.warning", *needs) if needs else tag("p", "Nothing.")),
         utility=as_html(*_utility(periods, state.most_utility)),
         sensors=as_html(*(_sensor(key, snapshot, periods) for key in state.sensors)),
-        tours=as_html(shown.table()),
+        tours=as_html(section.table()),
     )
     output.write(folder / store.PAGE, page.encode(errors="replace"))
     return folder / store.PAGE
@@ -71,12 +73,12 @@ def _cars(snapshot: Snapshot) -> list[tuple[str, str, str]]:
     state = snapshot.state
     if len(state.cars) < 2:
         return [("The car", state.activity, f"in period {state.period}")]
-    once = state.first_plan is not None
+    single_mission = state.first_plan is not None
     return [
         (
             f"Car {key}",
-            "home" if once and car.phase == "docked" else car.activity,
-            f"{car.spent:.0f} J" + ("" if once else f" in period {state.period}"),
+            "home" if single_mission and car.phase == "docked" else car.activity,
+            f"{car.spent:.0f} J" + ("" if single_mission else f" in period {state.period}"),
         )
         for key, car in state.cars.items()
     ]
@@ -96,8 +98,9 @@ def _utility(periods: Sequence[PeriodRecord], most: float) -> list[Element]:
         words = f"Period {period.number}, from {local_time(period.start)}: {period.utility:.1f}"
         bars.append(tag("rect", tag("title", words), **{k: f"{v:.2f}" for k, v in box.items()}))
     ends = [f"Period {each.number}, {local_time(each.start)}" for each in (first, last)]
+    remark = ", with every task met" if top == most else ""
     return [
-        tag("p.faint", f"The top is {top:g}{', with every task met' * (top == most)}."),
+        tag("p.faint", f"The top is {top:g}{remark}."),
         _chart("Utility by period", *bars),
         tag("div.ends", *(tag("small", end) for end in dict.fromkeys(ends))),
     ]
@@ -119,12 +122,12 @@ def _sensor(key: str, snapshot: Snapshot, periods: Sequence[PeriodRecord]) -> El
     area = tag("polygon", points=" ".join(f"{x:.0f},{y:.0f}" for x, y in outline))
     return tag(
         "figure.missed" if estimate.misses else "figure",
-        tag("figcaption", tag("b", key), tag("small", _holding(estimate))),
+        tag("figcaption", tag("b", key), tag("small", _caption(estimate))),
         _chart(f"The charge of {key} over time", area),
     )
 
 
-def _holding(estimate: Estimate) -> str:
+def _caption(estimate: Estimate) -> str:
     if estimate.misses:
         return estimate.why_missed
     drain = f", drain {1e6 * estimate.drain:.3g} µW" if estimate.watched else ""

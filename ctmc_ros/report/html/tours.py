@@ -23,34 +23,38 @@ from ctmc_ros.service.store import TourRecord
 PICTURE = "tours.png"
 
 
-class Tours:
+class TourSection:
     def __init__(self, folder: Path, state: ServiceState, tours: Sequence[TourRecord]) -> None:
         self._folder, self._state, self._tours = folder, state, tours
         self._history = lru_cache(maxsize=2 * len(state.cars))(History)
 
     def table(self) -> Element:
-        """Writes the replays that are missing or out of date."""
+        """The table of tours. It writes the linked replays that are missing or out of date."""
         if not self._tours:
             return tag("p", "None yet.")
-        fleet = any(tour.car for tour in self._tours)
+        titles = ["Period", "Start", "Min", "Car J", "Car", "Given (J)", "Outcome", ""]
         rows: list[list[Content]] = [
             [
                 str(tour.period),
                 local_time(tour.start),
                 clock(tour.seconds),
                 f"{tour.energy:.0f}",
-                *[tour.car] * fleet,
+                tour.car,
                 ", ".join(f"{key}\u00a0{joules:.2g}" for key, joules in tour.given.items()),
                 tour.message,
                 self._replay(tour),
             ]
             for tour in reversed(self._tours)
         ]
-        titles = ["Period", "Start", "Min", "Car J", *["Car"] * fleet, "Given (J)", "Outcome", ""]
+        if not any(tour.car for tour in self._tours):  # only a fleet's tours name their cars
+            column = titles.index("Car")
+            del titles[column]
+            for row in rows:
+                del row[column]
         return table(titles, rows, (0, 2, 3))
 
     def picture(self) -> list[Element]:
-        """Of a fleet's latest period with a tour, and of the cars that are still out."""
+        """A map of a fleet's latest period with a tour, and of the cars that are still out."""
         state = self._state
         if len(state.cars) < 2 or not self._tours:
             return []
@@ -69,7 +73,7 @@ class Tours:
         title = state.name if state.first_plan else f"{state.name}, period {period}"
         plot_fleet(title, histories, self._folder / PICTURE)
         content = base64.b64encode((self._folder / PICTURE).read_bytes()).decode()
-        return [tag("img", src=f"data:image/png;base64,{content}", alt="The way of each car")]
+        return [tag("img", src=f"data:image/png;base64,{content}", alt="The path of each car")]
 
     def _read(self, journal: Path) -> History | None:
         with contextlib.suppress(InputError, OSError):
@@ -80,14 +84,17 @@ class Tours:
         journal = self._folder / tour.journal
         replay, alongside = journal.with_suffix(".html"), self._alongside(tour)
         try:
-            newest = max((_changed(self._folder / each.journal) for each in alongside), default=0)
-            if _changed(replay) <= newest:
+            newest = max(
+                (_modified_at(self._folder / each.journal) for each in alongside), default=0
+            )
+            if _modified_at(replay) <= newest:
                 write_report(self._history(journal), replay, self._other_cars(tour, alongside))
         except (InputError, OSError):
             return ""  # an old tour's journal has been removed
         return tag("a", "Replay", href=quote(replay.relative_to(self._folder).as_posix()))
 
     def _alongside(self, tour: TourRecord) -> list[TourRecord]:
+        """The other cars' tours that overlap this one in time."""
         return [
             other
             for other in self._tours
@@ -108,5 +115,5 @@ class Tours:
         ]
 
 
-def _changed(path: Path) -> float:
+def _modified_at(path: Path) -> float:
     return path.stat().st_mtime if path.exists() else 0.0

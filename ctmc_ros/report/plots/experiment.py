@@ -1,5 +1,6 @@
 """The counterparts of the paper's figures 5, 6, 9 and 11."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,7 +23,7 @@ def plot_sweeps(
 ) -> None:
     """A panel for each sweep, of the mean utility or else of the share spent on charging."""
     columns = min(len(sweeps), 3)
-    rows = -(-len(sweeps) // columns)
+    rows = math.ceil(len(sweeps) / columns)
     figure = Figure(figsize=(max(4.0 * columns, 7.5), 3.0 * rows + 0.5))
     legend = {}
     for place, sweep in enumerate(sweeps, start=1):

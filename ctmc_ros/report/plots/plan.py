@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from ctmc_ros.model.plan import CarTour, Plan, by_task, task_utilities
 from ctmc_ros.model.scenario import Scenario, Task
 from ctmc_ros.report.labels import Label
-from ctmc_ros.report.plots.sheet import Sheet, plain_style, verbatim
+from ctmc_ros.report.plots.map_figure import MapFigure, plain_style, verbatim
 from ctmc_ros.report.scenery import COLOURS, Scenery, car_colour
 from ctmc_ros.report.wording import shorten
 
@@ -17,9 +17,9 @@ _MOST_ROWS = 40  # tasks in one column
 _MOST_COLUMNS = 3
 _MOST_CARS_NAMED = 6  # in the legend
 _MOST_STOPS_WITH_TASKS = 16  # beyond this, the tasks would crowd the map
-_LETTER = 0.075  # inches, as are the next two
-_BAR = 0.9
-_ROW = 0.32
+_LETTER = 0.075  # inches of width
+_BAR = 0.9  # inches of width
+_ROW = 0.32  # inches of height
 
 
 def plot_plan(scenario: Scenario, plan: Plan, path: Path) -> None:
@@ -28,66 +28,71 @@ def plot_plan(scenario: Scenario, plan: Plan, path: Path) -> None:
     scenery = Scenery(scenario, plan.path)
     with plain_style():
         panel = _TaskPanel(scenario, plan, earned, scenery)
-        sheet = Sheet(scenario, scenery, panel_width=panel.width, notes=panel.notes)
+        picture = MapFigure(scenario, scenery, panel_width=panel.width, notes=panel.notes)
         who = f"{len(plan.tours)} cars charge" if len(plan.tours) > 1 else "a tour of"
         budget = sum(car.charger.budget for car in scenario.cars)
-        sheet.heading(
+        picture.heading(
             f"{shorten(scenario.name, 36)}: {who} {len(plan.stops)} of "
             f"{len(scenario.sensors)} sensors",
             f"Utility {plan.utility:.1f} by {plan.algorithm}  ·  {plan.energy:.0f} J of "
             f"{budget:g} J  ·  {len(earned) - len(unserved)} of {len(earned)} "
             "tasks served",
         )
-        _draw_tours(sheet, scenario, plan)
-        panel.draw(sheet)
-        sheet.save(path)
+        _draw_tours(picture, scenario, plan)
+        panel.draw(picture)
+        picture.save(path)
 
 
-def _draw_tours(sheet: Sheet, scenario: Scenario, plan: Plan) -> None:
-    by_id, special = scenario.sensor_by_id, {*plan.tour, *plan.unreachable}
-    others = [sensor for sensor in scenario.sensors if sensor.id not in special]
+def _draw_tours(picture: MapFigure, scenario: Scenario, plan: Plan) -> None:
+    by_id, named = scenario.sensor_by_id, {*plan.tour, *plan.unreachable}
+    others = [sensor for sensor in scenario.sensors if sensor.id not in named]
     if len(plan.tours) > 1:
         for rank, tour in enumerate(plan.tours):
-            _draw_tour(sheet, scenario, tour, _car_in_words(tour, rank), car_colour(rank))
+            _draw_tour(picture, scenario, tour, _car_in_words(tour, rank), car_colour(rank))
     else:
-        _draw_tour(sheet, scenario, plan, "tour", COLOURS["plan"])
+        _draw_tour(picture, scenario, plan, "tour", COLOURS["plan"])
     colour = COLOURS["faint" if len(plan.tours) > 1 else "plan"]
     if plan.stops:
-        sheet.explain("sensor to charge, in order", marker="o", ls="", color=colour, mec="white")
-    sheet.mark(
-        others, "sensor left out", mfc="white", mec=COLOURS["faint"], ms=sheet.marker_size / 2
+        picture.add_to_legend(
+            "sensor to charge, in order", marker="o", ls="", color=colour, mec="white"
+        )
+    picture.mark(
+        others, "sensor left out", mfc="white", mec=COLOURS["faint"], ms=picture.marker_size / 2
     )
     unreachable = [by_id[key] for key in plan.unreachable]
-    sheet.mark(unreachable, "unreachable", marker="X", color=COLOURS["trouble"], mec="white", ms=12)
+    picture.mark(
+        unreachable, "unreachable", marker="X", color=COLOURS["trouble"], mec="white", ms=12
+    )
     labels = []
     for sensor in map(by_id.__getitem__, plan.tour):
         text, shares = shorten(sensor.id), plan.allocation[sensor.id]
         if shares and len(plan.stops) <= _MOST_STOPS_WITH_TASKS:
             text += f" → {_largest_first(shares, 14)}"
         labels.append(Label(text, sensor.x, sensor.y, needed=True))
-    labels += [Label(shorten(s.id), s.x, s.y, needed=s.id in special) for s in unreachable + others]
-    sheet.label(labels)
+    labels += [Label(shorten(s.id), s.x, s.y, needed=s.id in named) for s in unreachable + others]
+    picture.label(labels)
 
 
 def _car_in_words(tour: CarTour, rank: int) -> str:
     if rank >= _MOST_CARS_NAMED:
         return "further cars"
-    return verbatim(f"{shorten(tour.car)}: {f'{tour.energy:.0f} J' if tour.stops else 'stays'}")
+    energy = f"{tour.energy:.0f} J" if tour.stops else "stays"
+    return verbatim(f"{shorten(tour.car)}: {energy}")
 
 
 def _draw_tour(
-    sheet: Sheet, scenario: Scenario, tour: Plan | CarTour, name: str, colour: str
+    picture: MapFigure, scenario: Scenario, tour: Plan | CarTour, name: str, colour: str
 ) -> None:
     sensors = [scenario.sensor_by_id[key] for key in tour.tour]
-    sheet.route(tour.path, name, arrows=True, color=colour, lw=1.6)
+    picture.route(tour.path, name, arrows=True, color=colour, lw=1.6)
     for stop, sensor in zip(tour.stops, sensors, strict=True):
-        sheet.mark([stop.pose, sensor], marker="", ls=":", color=colour, zorder=4)
-    sheet.mark([stop.pose for stop in tour.stops], color=colour, ms=4, zorder=4)
-    sheet.mark(sensors, color=colour, mec="white", zorder=6)
-    digits = {"color": "white", "size": 0.54 * sheet.marker_size, "weight": "bold", "zorder": 7}
+        picture.mark([stop.pose, sensor], marker="", ls=":", color=colour, zorder=4)
+    picture.mark([stop.pose for stop in tour.stops], color=colour, ms=4, zorder=4)
+    picture.mark(sensors, color=colour, mec="white", zorder=6)
+    digits = {"color": "white", "size": 0.54 * picture.marker_size, "weight": "bold", "zorder": 7}
     digits |= {"ha": "center", "va": "center_baseline"}
     for number, sensor in enumerate(sensors, start=1):
-        sheet.map.text(sensor.x, sensor.y, str(number), digits)
+        picture.map.text(sensor.x, sensor.y, str(number), digits)
 
 
 def _largest_first(amounts: Mapping[str, float], letters: int) -> str:
@@ -107,12 +112,14 @@ class _TaskPanel:
     ) -> None:
         across, up = scenery.high - scenery.low
         self._most_rows = int(_MOST_ROWS * min(up / across, 1.0))
-        room = _MOST_COLUMNS * self._most_rows
+        most_tasks = _MOST_COLUMNS * self._most_rows
         self._earned, self._tasks = earned, list(scenario.tasks)
         self.notes = []
-        if len(self._tasks) > room:
-            self._tasks = sorted(self._tasks, key=lambda task: -earned[task.id])[:room]
-            self.notes = [f"The {room} tasks that earn most are shown; ctmc plan prints them all."]
+        if len(self._tasks) > most_tasks:
+            self._tasks = sorted(self._tasks, key=lambda task: -earned[task.id])[:most_tasks]
+            self.notes = [
+                f"The {most_tasks} tasks that earn most are shown; ctmc plan prints them all."
+            ]
         joules = by_task(plan.allocation)
         self._servers = {
             task.id: _largest_first(joules.get(task.id, {}), 30) for task in self._tasks
@@ -125,16 +132,16 @@ class _TaskPanel:
         self._columns = math.ceil(len(self._tasks) / self._most_rows)
         self.width = self._columns * self._column_width
 
-    def draw(self, sheet: Sheet) -> None:
+    def draw(self, picture: MapFigure) -> None:
         for column in range(self._columns):
             rows = math.ceil(len(self._tasks) / self._columns)
-            axes = sheet.panel(column * self._column_width, self._column_width)
-            axes.set(xlim=(0, self._column_width), ylim=(max(rows + 1, sheet.height / _ROW), 0))
+            axes = picture.panel(column * self._column_width, self._column_width)
+            axes.set(xlim=(0, self._column_width), ylim=(max(rows + 1, picture.height / _ROW), 0))
             axes.set_axis_off()
             self._draw_column(axes, self._tasks[column * rows : (column + 1) * rows])
         if self._tasks:
             meaning = "share of the task's threshold"
-            sheet.explain(meaning, color=COLOURS["charge"], lw=7, solid_capstyle="butt")
+            picture.add_to_legend(meaning, color=COLOURS["charge"], lw=7, solid_capstyle="butt")
 
     def _draw_column(self, axes: Axes, tasks: Sequence[Task]) -> None:
         left, right = self._name_width, self._name_width + _BAR + 0.1

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.report.plots.sheet import plain_style, save_figure, verbatim
+from ctmc_ros.report.plots.map_figure import plain_style, save_figure, verbatim
 from ctmc_ros.report.scenery import COLOURS, car_colour
 from ctmc_ros.report.wording import shorten
 from ctmc_ros.service.schedule import Schedule
@@ -22,18 +22,20 @@ _ROW = 0.17  # inches
 def plot_schedule(scenario: Scenario, schedule: Schedule, path: Path) -> None:
     periods, starved = schedule.periods, list(schedule.starved)[:_MOST_TASKS]
     numbers = np.arange(1, len(periods) + 1)
-    heights = [2.0, 1.5, *([0.5 + _ROW * len(starved)] if starved else [])]
+    heights = [2.0, 1.5]  # inches for each panel
+    if starved:
+        heights.append(0.5 + _ROW * len(starved))
     with plain_style():
         figure = Figure(figsize=(9, sum(heights) + 1.6), constrained_layout=True)
         grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
         panels = [figure.add_subplot(grid[row]) for row in range(len(heights))]
-        verdict = "every task is met"
+        remark = "every task is met"
         if starved:
             each = " a car" if len(scenario.cars) > 1 else ""
-            verdict = f"one more tour{each}: {schedule.what_a_tour_brings()}"
+            remark = f"one more tour{each}: {schedule.what_a_tour_brings()}"
         figure.suptitle(
             verbatim(f"{shorten(scenario.name, 50)}, by {schedule.policy}")
-            + f"\nUtility {schedule.utility:.0f} of {schedule.most_utility:.0f}; {verdict}",
+            + f"\nUtility {schedule.utility:.0f} of {schedule.most_utility:.0f}; {remark}",
             size=11,
         )
         earning, spending = panels[:2]
@@ -44,7 +46,8 @@ def plot_schedule(scenario: Scenario, schedule: Schedule, path: Path) -> None:
         earning.axhline(most, color=COLOURS["ink"], ls="--", lw=1, label="all tasks met")
         several = len(scenario.cars) > 1
         below = np.zeros(len(periods))
-        for name, colour, joules in _by_car(scenario, schedule) if several else _by_use(schedule):
+        layers = _by_car(scenario, schedule) if several else _by_use(schedule)
+        for name, colour, joules in layers:
             spending.bar(numbers, joules, bottom=below, color=colour, label=name)
             below = below + joules
         whose = "The cars'" if several else "The car's"

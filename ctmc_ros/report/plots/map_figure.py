@@ -1,4 +1,4 @@
-"""A picture with a heading, a map of the site, a legend, and room for a panel on the right."""
+"""A picture with a heading, a map of the site, a legend, and space for a panel on the right."""
 
 import io
 import math
@@ -26,7 +26,7 @@ from ctmc_ros.report.labels import Label, place_labels
 from ctmc_ros.report.scenery import COLOURS, Scenery
 from ctmc_ros.report.wording import shorten
 
-_SIGNED_FIELD = {".png": "Software", ".svg": "Creator"}
+_SIGNED_FIELD = {".png": "Software", ".svg": "Creator"}  # the metadata that has the signature
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.7, 0.3, 0.95, 1.3  # inches round the map
 _LINE = 0.19  # inches for a line of notes
 _ARROW_SPACING = 1.3  # inches
@@ -49,19 +49,19 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def verbatim(text: str) -> str:
-    """Matplotlib reads what lies between dollar signs as a formula."""
+    """Escape dollar signs, as Matplotlib reads what lies between them as a formula."""
     return text.encode(errors="replace").decode().replace("$", r"\$")
 
 
 @contextmanager
 def plain_style() -> Iterator[None]:
-    """For drawing and saving. A user's matplotlibrc could, for one, send every id through TeX."""
+    """Draw and save without the user's matplotlibrc, which could send every id through TeX."""
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
 
-class Sheet:
+class MapFigure:
     def __init__(
         self,
         scenario: Scenario,
@@ -70,7 +70,7 @@ class Sheet:
         panel_width: float = 0.0,
         notes: Sequence[str] = (),
     ) -> None:
-        """Lengths on the sheet are in inches."""
+        """`panel_width` and all other lengths on the figure are in inches."""
         self._scenery = scenery
         self._legend: dict[str, Any] = {}
         self._route: list[Located] = []
@@ -110,29 +110,29 @@ class Sheet:
     def panel(self, offset: float, width: float) -> Axes:
         return self._add_axes(self._panel_left + offset, width)
 
-    def mark(self, places: Sequence[Located], meaning: str = "", **look: Any) -> None:
-        look = {"marker": "o", "ms": self.marker_size, "ls": "", "zorder": 5, **look}
-        self.map.plot([place.x for place in places], [place.y for place in places], **look)
+    def mark(self, places: Sequence[Located], meaning: str = "", **options: Any) -> None:
+        options = {"marker": "o", "ms": self.marker_size, "ls": "", "zorder": 5, **options}
+        self.map.plot([place.x for place in places], [place.y for place in places], **options)
         if places and meaning:
-            self.explain(meaning, **look)
+            self.add_to_legend(meaning, **options)
 
-    def explain(self, meaning: str, **look: Any) -> None:
-        self._legend[meaning] = Line2D([], [], **{**look, "ms": min(look.get("ms", 9), 9)})
+    def add_to_legend(self, meaning: str, **options: Any) -> None:
+        self._legend[meaning] = Line2D([], [], **{**options, "ms": min(options.get("ms", 9), 9)})
 
-    def route(self, path: Sequence[Pose], meaning: str, *, arrows: bool, **look: Any) -> None:
+    def route(self, path: Sequence[Pose], meaning: str, *, arrows: bool, **options: Any) -> None:
         if len(path) < 2:
             return
         self._route += path
-        self.map.plot([pose.x for pose in path], [pose.y for pose in path], zorder=3, **look)
-        self.explain(meaning, **look)
+        self.map.plot([pose.x for pose in path], [pose.y for pose in path], zorder=3, **options)
+        self.add_to_legend(meaning, **options)
         if arrows:
-            for pose in _every(path, _ARROW_SPACING * self._metres_an_inch):
+            for pose in _poses_along(path, _ARROW_SPACING * self._metres_an_inch):
                 head = np.array([(1, 0), (-1, 0.8), (-0.5, 0), (-1, -0.8), (1, 0)])
                 turned = Affine2D().rotate(pose.yaw).transform(head)
-                self.mark([pose], marker=turned, ms=9, mew=0, color=look["color"], zorder=3)
+                self.mark([pose], marker=turned, ms=9, mew=0, color=options["color"], zorder=3)
 
     def label(self, labels: Sequence[Label]) -> None:
-        """After the routes, which the labels avoid."""
+        """Draw the names. Call it after drawing the routes, so that the names can avoid them."""
         metres_a_point = self._metres_an_inch / 72
         plate = {"boxstyle": "round,pad=0.15", "fc": self._scenery.ground, "lw": 0, "alpha": 0.85}
         for label, x, y in place_labels(
@@ -174,9 +174,9 @@ class Sheet:
             (left / across, self._bottom / up, width / across, self.height / up)
         )
 
-    def _write(self, height: float, text: str, **look: Any) -> None:
+    def _write(self, height: float, text: str, **options: Any) -> None:
         inches = self.figure.dpi_scale_trans
-        self.figure.text(_LEFT, height, verbatim(text), transform=inches, **look)
+        self.figure.text(_LEFT, height, verbatim(text), transform=inches, **options)
 
     def _draw_site(self) -> None:
         scenery, axes = self._scenery, self.map
@@ -204,7 +204,7 @@ class Sheet:
             spine.set_color(COLOURS["initial"])
 
 
-def _every(path: Sequence[Pose], spacing: float) -> Iterator[Pose]:
+def _poses_along(path: Sequence[Pose], spacing: float) -> Iterator[Pose]:
     """Evenly spaced poses on a path, which point along it."""
     due = spacing / 2
     for here, there in pairwise(path):
