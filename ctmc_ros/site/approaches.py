@@ -91,9 +91,8 @@ class Approaches:
 
     def distance_to_spare(self, points: Floats) -> Floats:
         """Returns by how many metres each point exceeds the least distance to every sensor."""
-        spare: Floats = (cdist(points, self._places) - self._least_distances).min(
-            axis=1, initial=math.inf
-        )
+        excess = cdist(points, self._places) - self._least_distances
+        spare: Floats = excess.min(axis=1, initial=math.inf)
         return spare
 
     def nearest_body(self, place: Pose) -> tuple[Sensor | None, float]:

@@ -76,6 +76,7 @@ class FreeSpace:
         counts = np.maximum(np.ceil(lengths / self._step), 1)
         steps, strides = lengths / counts, (ends[:, 1] - ends[:, 0]) / counts
         cramped = at_ends.min(axis=0) < self.least_clearance
+        band = self.wanted_clearance - self.least_clearance
         penalties = np.zeros(len(a))
         # From this close to a thin wall, the samples could step over it.
         if (by_wall := np.flatnonzero(at_ends.min(axis=0) < self._step)).size:
@@ -92,13 +93,10 @@ class FreeSpace:
                 leaving = at_ends[0, active, None] + _LEAST_GAIN * at * step
                 entering = at_ends[1, active, None] + _LEAST_GAIN * (count - at) * step
                 needed = np.minimum(np.minimum(leaving, entering), needed)
-            tightness = (self.wanted_clearance - clearance) / (
-                self.wanted_clearance - self.least_clearance
-            )
+            tightness = (self.wanted_clearance - clearance) / band
             tightness = np.where(at < count, np.minimum(np.maximum(tightness, 0), 1), 0.0)
-            extra = (tightness * (_TIGHT_PENALTY + _RISK_PENALTY * tightness * tightness)).sum(
-                axis=1
-            ) * step[:, 0]
+            per_metre = tightness * (_TIGHT_PENALTY + _RISK_PENALTY * tightness * tightness)
+            extra = per_metre.sum(axis=1) * step[:, 0]
             extra[(clearance < needed - _TOLERANCE).any(axis=1)] = np.inf
             penalties[active] += extra
             known = np.maximum(clearance[:, -1], field.distance_outside(cells[..., -1]))

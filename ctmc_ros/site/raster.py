@@ -51,7 +51,7 @@ def empty_grid(scenario: Scenario) -> Grid:
 
 def _draw(grid: Grid, obstacle: Obstacle) -> None:
     # Thinner than a cell's diagonal, an obstacle could fall between the centres of cells.
-    least = grid.resolution / math.sqrt(2)
+    least = grid.resolution / math.sqrt(2) + 1e-6  # rounding must not lose a post on a corner
     half_width, half_depth = max(obstacle.width / 2, least), max(obstacle.depth / 2, least)
     reach = (obstacle.radius + math.hypot(half_width, half_depth)) / grid.resolution + 1
     centre = grid.to_cells(np.array([obstacle.x, obstacle.y]))

@@ -10,7 +10,7 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.site import clearance, paths
 from ctmc_ros.site.approaches import Approaches, approaches_on
 from ctmc_ros.site.extent import extent
-from ctmc_ros.site.fleet import cars_on_site, first_site, price_cars
+from ctmc_ros.site.fleet import PricedFleet, cars_on_site, first_site, price_cars
 from ctmc_ros.site.localisation import suits_amcl
 from ctmc_ros.site.raster import site_grid
 from ctmc_ros.site.site import Site
@@ -79,6 +79,21 @@ def test_cars_in_separate_rooms_each_reach_only_their_own():
     inside = site.of_car(scenario.cars[1])
     assert inside.path(Pose(0, 0), Pose(6, -1)) is None
     assert not approaches_on(inside).to(scenario.sensors[1])
+
+
+def test_no_car_can_afford_a_leg_to_a_sensor_that_only_another_reaches():
+    places = {"in": (6, 1), "out": (1, 1)}
+    scenario = yard(places, obstacles=cage(6, 0, 2), fleet=depots(a=(0, 0), b=(6, -1)))
+    cars = cars_on_site(scenario, first_site(scenario), real_costs(scenario))
+    outside, inside = PricedFleet.of(cars, None, None).problems
+    assert outside.energy([0]) > outside.budget > outside.energy([1])
+    assert inside.energy([1]) > inside.budget > inside.energy([0])
+
+
+def test_a_car_with_a_smaller_budget_keeps_its_own_reserve():
+    fleet = [{"id": "a"}, {"id": "b", "charger": {"budget": 500}}]
+    scenario = yard(THREE, charger={"reserve": 0.2}, fleet=fleet)
+    assert priced(scenario, first_site(scenario))[1].problem.budget <= 400
 
 
 def test_any_cars_blocked_depot_is_refused_before_a_roadmap_is_built(monkeypatch):

@@ -89,3 +89,9 @@ def test_a_gap_is_entered_only_with_room_for_the_pose_error(gap, pose_error, rea
     site, sensor = Site(scenario), scenario.sensors[0]
     assert (site.stand_off(sensor) is None) == bool(reason)
     assert reason is None or reason in site.why_unreachable(sensor)
+
+
+def test_a_stand_off_pose_keeps_the_safe_distance_from_a_sensor_that_is_off_the_floor():
+    scenario = yard({"a": (3, 0), "b": (2.55, 0)}, sensor={"radius": 0})
+    pose = Site(scenario).stand_off(scenario.sensors[0])
+    assert distance(pose, scenario.sensors[1]) >= scenario.charger.safe_distance

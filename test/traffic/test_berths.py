@@ -2,7 +2,7 @@ from itertools import combinations
 
 import pytest
 from support.fleets import depots
-from support.scenarios import THREE, cage, wall, yard
+from support.scenarios import THREE, cage, clearance_at, wall, yard
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, distance, path_length
@@ -114,3 +114,11 @@ def test_the_berths_of_three_cars_stay_where_users_have_put_them():
         (0.72, 0.0),
         (0.0, 0.72),
     ]
+
+
+def test_a_berth_keeps_the_driving_margin_from_walls_and_stays_off_sensors():
+    sensors = {f"s{n}": (0.8, y) for n, y in enumerate((-0.6, 0, 0.6))}
+    scenario = yard(sensors, obstacles=[wall(-1, -3, -1, 3)], fleet=[{"id": k} for k in "abcde"])
+    for car in with_berths(scenario).cars[1:]:
+        assert clearance_at(car.depot[:2], scenario.obstacles) > 0.12 + 0.22 - 0.03  # half a cell
+        assert all(distance(car.depot, s) >= scenario.keep_clear(s) for s in scenario.sensors)
