@@ -108,3 +108,13 @@ def test_the_nearest_body_leaves_out_sensors_that_are_off_the_floor():
     site, low = Site(scenario), scenario.sensors[1]
     nearest = approaches_on(site).nearest_body(Pose(1, 0))
     assert nearest == (low, pytest.approx(1 - scenario.keep_clear(low)))
+
+
+@pytest.mark.parametrize(("y", "allowed"), [(-0.01, True), (0.003, False)])
+def test_the_cell_under_an_approach_needs_the_least_margin_too(y, allowed):
+    """A mission judges a pose by its cell, whereas paths interpolate between cells."""
+    site = Site(yard({"a": (3, y)}, obstacles=[wall(1, 0.3, 5, 0.3)]))
+    assert site.standable(np.array([[2.4, y]]))[0]
+    from_the_west = np.array([math.pi]), np.array([0.6])
+    (approach,) = approaches_on(site)._evaluate(site.scenario.sensors[0], *from_the_west)
+    assert (approach is not None) == allowed

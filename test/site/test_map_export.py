@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import yaml
 from scipy.ndimage import label
+from support.maps import saved_map
+from support.scenarios import yard
 
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.site.map_export import nav2_grid, write_map
@@ -42,3 +44,12 @@ def test_a_turned_map_is_set_upright_with_its_walls_closed(tmp_path, yaw):
     assert 0.95 < upright.occupied.sum() / turned.occupied.sum() < 1.1
     areas = np.bincount(label(~upright.blocked, np.ones((3, 3)))[0].ravel())[1:]
     assert (areas > 1000).sum() == 2  # the room, and the ground round it
+
+
+def test_turning_a_map_loses_no_obstacle_of_one_cell(tmp_path):
+    posts = np.zeros((60, 60), dtype=bool)
+    posts[3::4, 3::4] = True
+    scenario = yard({}, map=saved_map(tmp_path, posts, origin=(0, 0, 0.7)))
+    turned, upright = site_grid(scenario), nav2_grid(scenario)
+    cells = np.rint(upright.to_cells(turned.to_points(np.argwhere(posts)))).astype(int)
+    assert upright.occupied[tuple(cells.T)].all()

@@ -108,3 +108,15 @@ def test_stated_distances_do_not_make_a_real_cars_leg_cheaper_than_its_path():
     scenario = yard({"a": (10, 0)}, distances=[[0, 1], [1, 0]])
     travel = price(scenario, Site(scenario), real_costs(scenario)).problem.travel
     assert min(travel[0, 1], travel[1, 0]) > 9 * scenario.charger.travel_cost
+
+
+def test_a_car_whose_estimate_is_inside_an_obstacle_does_not_leave_through_a_wall():
+    post = {"x": 4, "y": 0, "radius": 0.12}
+    site = Site(yard({}, obstacles=[*cage(4, 0, 0.3), post]))
+    assert site.path(Pose(4.05, 0), Pose(0, 0)) is None
+
+
+def test_no_path_leads_through_a_depot_in_a_gap_that_is_too_narrow():
+    site = Site(yard({}, obstacles=[wall(0, 0.25, 0, 12), wall(0, -12, 0, -0.25)]))
+    assert site.distance(Pose(-2, 0), Pose(0, 0)) == site.distance(Pose(2, 0), Pose(0, 0)) == 2
+    assert site.distance(Pose(-2, 1), Pose(2, 1)) > 20

@@ -122,3 +122,9 @@ def test_a_berth_keeps_the_driving_margin_from_walls_and_stays_off_sensors():
     for car in with_berths(scenario).cars[1:]:
         assert clearance_at(car.depot[:2], scenario.obstacles) > 0.12 + 0.22 - 0.03  # half a cell
         assert all(distance(car.depot, s) >= scenario.keep_clear(s) for s in scenario.sensors)
+
+
+def test_a_passage_that_the_car_only_just_drives_through_is_no_berth():
+    passage = [*(wall(-6, y, 6, y) for y in (-0.35, 0.35)), *(wall(x, -1, x, 1) for x in (-6, 6))]
+    with pytest.raises(InputError, match="there is no room"):
+        with_berths(yard({}, obstacles=passage, fleet=[{"id": "a"}, {"id": "b"}]))
