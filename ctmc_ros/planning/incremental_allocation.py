@@ -25,7 +25,7 @@ _SPARE_VALUE = 1e-11
 _WHOLE_AMOUNT = 1 - 1e-12  # subtracting this share of an amount leaves exactly 0
 _NONE = -1
 
-State = tuple[list[float], list[float], list[dict[int, float]], list[float], list[float]]
+AllocatorState = tuple[list[float], list[float], list[dict[int, float]], list[float], list[float]]
 
 
 class IncrementalAllocator:
@@ -46,9 +46,8 @@ class IncrementalAllocator:
         self.standalone: list[float] = standalone.tolist()
         shared = np.count_nonzero(usable[:, usable.sum(axis=0) > 1], axis=1)
         self.shares_tasks = [bool(count) for count in shared]
-        self._spare_value = (
-            _SPARE_VALUE * standalone / np.where(standalone > 0, energies, 1.0)
-        ).tolist()
+        yields = standalone / np.where(standalone > 0, energies, 1.0)
+        self._spare_value: list[float] = (_SPARE_VALUE * yields).tolist()
         self.pairs = int(usable.sum())
         self.work = 0  # sensor-task pairs examined: a deterministic measure of running time
 
@@ -56,20 +55,18 @@ class IncrementalAllocator:
         self._unmet: list[float] = thresholds.astype(float).tolist()
         # Joules by sensor. These are replaced and never changed, so that states can share them.
         self._inflow: list[dict[int, float]] = [{}] * tasks
-        self._joule_value = [0.0] * sensors  # 0 for a sensor that is not in the set
-        self._spare = [0.0] * sensors
+        self._values = [0.0] * sensors  # joule values; 0 for a sensor that is not in the set
+        self._spare = [0.0] * sensors  # J that no task needs
 
-    def save(self) -> State:
-        return self._price[:], self._unmet[:], self._inflow[:], self._joule_value[:], self._spare[:]
+    def save(self) -> AllocatorState:
+        return self._price[:], self._unmet[:], self._inflow[:], self._values[:], self._spare[:]
 
-    def restore(self, state: State) -> None:
-        self._price[:], self._unmet[:], self._inflow[:], self._joule_value[:], self._spare[:] = (
-            state
-        )
+    def restore(self, state: AllocatorState) -> None:
+        self._price[:], self._unmet[:], self._inflow[:], self._values[:], self._spare[:] = state
 
     def allocation(self) -> Floats:
         """The joules that each sensor spends on each task, as (sensors, tasks)."""
-        joules = np.zeros((len(self._joule_value), len(self._price)))
+        joules = np.zeros((len(self._values), len(self._price)))
         for task, inflow in enumerate(self._inflow):
             for sensor, amount in inflow.items():
                 joules[sensor, task] = amount
@@ -95,7 +92,7 @@ class IncrementalAllocator:
 
     def loss_bound(self, sensor: int) -> float:
         """A quick lower bound on what `remove` would return."""
-        return self._joule_value[sensor] * self._energies[sensor]
+        return self._values[sensor] * self._energies[sensor]
 
     def unmet_without(self, sensors: list[int]) -> list[float]:
         """Each task's unmet demand if these sensors left and no other took over their tasks."""
@@ -106,26 +103,18 @@ class IncrementalAllocator:
                     unmet[task] += weight * inflow[task][sensor]
         return unmet
 
-    def greedy_utility(
-        self, sensor: int, unmet: list[float], taken: list[tuple[int, float]] | None = None
-    ) -> float:
-        """What a sensor earns by serving the `unmet` demand in order of falling weight.
-
-        If `taken` is given, what it delivers is subtracted from `unmet` and listed in `taken`.
-        """
+    def greedy_utility(self, sensor: int, unmet: list[float], *, consume: bool) -> float:
+        """What a sensor earns from `unmet` by falling weight. With `consume`, `unmet` falls."""
         if not self.shares_tasks[sensor]:
             return self.standalone[sensor]
         left, earned = self._energies[sensor], 0.0
         for task, weight in zip(self._tasks[sensor], self._task_weights[sensor], strict=False):
-            if units := unmet[task]:
-                last = left * weight <= units
-                if last:
-                    units = left * weight
+            if unmet[task]:
+                units = min(unmet[task], left * weight)
                 earned += units
-                if taken is not None:
+                if consume:
                     unmet[task] -= units
-                    taken.append((task, units))
-                if last:
+                if units == left * weight:
                     break
                 left -= units / weight
         return earned
@@ -134,22 +123,22 @@ class IncrementalAllocator:
         """Bring a sensor into the set, and return the utility gained."""
         if not self.standalone[sensor]:
             return 0.0
-        joule_value, unmet = self._joule_value, self._unmet
-        joule_value[sensor] = self._task_weights[sensor][0]
+        values, unmet = self._values, self._unmet
+        values[sensor] = self._task_weights[sensor][0]
         left, gain = self._energies[sensor], 0.0
         while left:
             last, sink, gives, takes = self._best_use(sensor)
-            flow = left * joule_value[sensor]
+            flow = left * values[sensor]
             if sink != _NONE and unmet[sink] < flow:
                 flow = unmet[sink]
             giver = last
             while giver != sensor:
                 task = gives[giver]
-                flow = min(flow, self._inflow[task][giver] * joule_value[giver])
+                flow = min(flow, self._inflow[task][giver] * values[giver])
                 giver = takes[task]
 
             if sink == _NONE:
-                self._spare[last] += flow / joule_value[last]
+                self._spare[last] += flow / values[last]
             else:
                 self._send(last, sink, flow)
                 unmet[sink] = _subtract(unmet[sink], flow)
@@ -159,12 +148,12 @@ class IncrementalAllocator:
                 self._send(last, task, -flow)
                 last = takes[task]
                 self._send(last, task, flow)
-            left = _subtract(left, flow / joule_value[sensor])
+            left = _subtract(left, flow / values[sensor])
         return gain
 
     def remove(self, sensor: int) -> float:
         """Take a sensor out of the set, and return the utility lost."""
-        inflow, least = self._inflow, self._joule_value[sensor] * (1 - 1e-6)
+        inflow, least = self._inflow, self._values[sensor] * (1 - 1e-6)
         gaps = []
         for task, weight in zip(self._tasks[sensor], self._task_weights[sensor], strict=False):
             if weight < least:
@@ -172,7 +161,7 @@ class IncrementalAllocator:
             if sensor in inflow[task]:
                 inflow[task] = dict(inflow[task])
                 gaps.append((task, weight * inflow[task].pop(sensor)))
-        self._joule_value[sensor] = self._spare[sensor] = 0.0
+        self._values[sensor] = self._spare[sensor] = 0.0
         loss = 0.0
         for task, gap in gaps:
             loss += self._refill(task, gap)
@@ -180,7 +169,7 @@ class IncrementalAllocator:
 
     def _refill(self, task: int, gap: float) -> float:
         """Replace `gap` units that a task has lost, as far as possible. Returns the loss."""
-        price, joule_value, spare = self._price, self._joule_value, self._spare
+        price, values, spare = self._price, self._values, self._spare
         loss = 0.0
         while gap:
             if price[task] >= 1.0:
@@ -189,11 +178,11 @@ class IncrementalAllocator:
             last, source, loses, serves = self._best_supply(task)
             flow = gap * price[task]
             if source != _NONE:
-                flow = min(flow, spare[source] * joule_value[source])
+                flow = min(flow, spare[source] * values[source])
             loser = last
             while loser != task:
                 giver = loses[loser]
-                flow = min(flow, self._inflow[loser][giver] * joule_value[giver])
+                flow = min(flow, self._inflow[loser][giver] * values[giver])
                 loser = serves[giver]
 
             if source == _NONE:
@@ -201,7 +190,7 @@ class IncrementalAllocator:
                 self._unmet[last] += flow
                 loss += flow
             else:
-                spare[source] = _subtract(spare[source], flow / joule_value[source])
+                spare[source] = _subtract(spare[source], flow / values[source])
                 self._send(source, last, flow)
             while last != task:
                 giver = loses[last]
@@ -214,7 +203,7 @@ class IncrementalAllocator:
     def _send(self, sensor: int, task: int, flow: float) -> None:
         """Add to the flow from a sensor to a task; a negative flow takes some away."""
         inflow = self._inflow[task] = dict(self._inflow[task])
-        joules = _subtract(inflow.pop(sensor, 0.0), -flow / self._joule_value[sensor])
+        joules = _subtract(inflow.pop(sensor, 0.0), -flow / self._values[sensor])
         if joules:
             inflow[sensor] = joules
 
@@ -225,7 +214,7 @@ class IncrementalAllocator:
         joule is spare), the task that each sensor gives up, and the sensor that takes each task
         over.
         """
-        price, joule_value, unmet = self._price, self._joule_value, self._unmet
+        price, values, unmet = self._price, self._values, self._unmet
         gives: dict[int, int] = {start: _NONE}
         takes: dict[int, int] = {}
         offered: dict[int, float] = {}
@@ -235,7 +224,7 @@ class IncrementalAllocator:
         ratio, sensors = 1.0, [start]
         while True:
             for sensor in sensors:
-                scale = ratio / joule_value[sensor]
+                scale = ratio / values[sensor]
                 if scale * self._spare_value[sensor] > best:
                     best, last, sink = scale * self._spare_value[sensor], sensor, _NONE
                 tasks = self._tasks[sensor]
@@ -262,11 +251,11 @@ class IncrementalAllocator:
                 gives[sensor] = task
             reached.append((task, ratio, sensors))
 
-        joule_value[start] *= best
+        values[start] *= best
         for task, ratio, sensors in reached:
             price[task] *= best / ratio
             for sensor in sensors:
-                joule_value[sensor] *= best / ratio
+                values[sensor] *= best / ratio
         return last, sink, gives, takes
 
     def _best_supply(self, start: int) -> tuple[int, int, dict[int, int], dict[int, int]]:
@@ -275,7 +264,7 @@ class IncrementalAllocator:
         Returns the path's last task, the sensor with spare energy that serves it (`_NONE` if the
         task goes short), the sensor that each task loses, and the task that each sensor turns to.
         """
-        price, joule_value, inflow = self._price, self._joule_value, self._inflow
+        price, values, inflow = self._price, self._values, self._inflow
         loses: dict[int, int] = {start: _NONE}
         serves: dict[int, int] = {}
         offered: dict[int, float] = {}
@@ -291,10 +280,7 @@ class IncrementalAllocator:
                 sensors = self._sensors[task]
                 self.work += len(sensors)
                 for sensor, weight in zip(sensors, self._sensor_weights[task], strict=False):
-                    if (
-                        joule_value[sensor]
-                        and (offer := scale * weight / joule_value[sensor]) > best
-                    ):
+                    if values[sensor] and (offer := scale * weight / values[sensor]) > best:
                         if self._spare[sensor]:
                             best, last, source = offer, task, sensor
                         elif offer > offered.get(sensor, 0.0):
@@ -313,7 +299,7 @@ class IncrementalAllocator:
 
         price[start] /= best
         for sensor, ratio, tasks in reached:
-            joule_value[sensor] *= ratio / best
+            values[sensor] *= ratio / best
             for task in tasks:
                 price[task] *= ratio / best
         return last, source, loses, serves

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.problem import Fleet, Problem, Progress, Tours, check_size, joined
@@ -16,7 +17,7 @@ from ctmc_ros.planning.greedy.car_by_car import car_by_car
 from ctmc_ros.planning.greedy.random_order import random_order
 from ctmc_ros.planning.greedy.rc_ratio import rc_ratio
 from ctmc_ros.planning.options import Options
-from ctmc_ros.planning.refined.annealing import Effort, TourAnnealing
+from ctmc_ros.planning.refined.annealing import TourAnnealing
 from ctmc_ros.planning.refined.search import Search
 from ctmc_ros.planning.surrogate import greedy_allocation
 
@@ -96,13 +97,10 @@ def _provable(fleet: Fleet) -> bool:
 def _greedy(fleet: Fleet, options: Options, deadline: Deadline) -> Solution:
     """RAN's plan if that is the algorithm, and otherwise RC-ratio's."""
     problem, random = fleet[0], options.algorithm == "random"
-    found = car_by_car(
-        fleet,
-        lambda car: (
-            random_order(car, options.seed, deadline) if random else rc_ratio(car, deadline)
-        ),
-    )
-    allocation = greedy_allocation(problem, [sensor for car in found for sensor in car.selection])
+    ran = partial(random_order, seed=options.seed, deadline=deadline)
+    found = car_by_car(fleet, ran if random else partial(rc_ratio, deadline=deadline))
+    selection = [sensor for car in found for sensor in car.selection]
+    allocation, _ = greedy_allocation(problem, selection)
     value = utility(problem.weights, allocation, problem.thresholds)
     solution = Solution(
         tuple(car.tour for car in found), allocation, value, None if random else value
@@ -131,8 +129,7 @@ def _refine(
     max_moves = options.max_iterations
     if options.algorithm == "exact" and len(problem.charge) <= subsets.MAX_SENSORS:
         max_moves = _MOVES_BEFORE_SUBSETS if max_moves is None else max_moves
-    effort = Effort(search, deadline.share(0.98 * share), max_moves)
-    TourAnnealing(search, effort, options.seed).run()
+    TourAnnealing(search, deadline.share(0.98 * share), options.seed, max_moves).run()
     search.tidy()
     search.go_to(search.best)
     allocation = search.selection.allocation(joined(search.best_tours))

@@ -61,12 +61,12 @@ def standalone_utilities(weights: Floats, energies: Floats, thresholds: Floats) 
     return Surrogate(weights, energies, thresholds).gains(np.arange(len(energies)))
 
 
-def greedy_allocation(problem: Problem, selection: Sequence[int]) -> Floats:
-    """The allocation behind H, as (sensors, tasks), for sensors selected in this order."""
+def greedy_allocation(problem: Problem, selection: Sequence[int]) -> tuple[Floats, Floats]:
+    """The allocation behind H for sensors selected in this order, and the demand left unmet."""
     rows = list(selection)
     surrogate = Surrogate(problem.weights[rows], problem.capacity[rows], problem.thresholds)
     for row in range(len(rows)):
         surrogate.append(row)
     allocation = np.zeros(problem.weights.shape)
     allocation[rows] = surrogate.allocation
-    return allocation
+    return allocation, surrogate.unmet

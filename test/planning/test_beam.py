@@ -7,9 +7,8 @@ from support.problems import check_plan
 
 from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.options import Options
-from ctmc_ros.planning.refined import style
+from ctmc_ros.planning.refined import params
 from ctmc_ros.planning.refined.beam import BeamSearch
-from ctmc_ros.planning.refined.moves import BudgetPenalty
 from ctmc_ros.planning.solve import solve
 
 
@@ -48,7 +47,7 @@ def test_a_beam_that_is_stopped_has_no_tours():
 
 @pytest.mark.parametrize("zeroed", [[], ["travel"], ["charge"], ["travel", "charge", "budget"]])
 def test_refined_starts_from_a_beam_and_stays_feasible(zeroed, monkeypatch):
-    monkeypatch.setattr(style, "_LEAST_SENSORS", 0)
+    monkeypatch.setattr(params, "_MANY_SENSORS", 0)
     widths, tours = [], BeamSearch.tours
     monkeypatch.setattr(BeamSearch, "tours", lambda *a: widths.append(a[1]) or tours(*a))
     problem = two_clusters()
@@ -56,11 +55,3 @@ def test_refined_starts_from_a_beam_and_stays_feasible(zeroed, monkeypatch):
     solution = solve(problem, Options(max_iterations=900))
     check_plan(problem, solution)
     assert widths and solution.utility >= 144 - 1e-6
-
-
-@pytest.mark.parametrize("energy", [5, 10, 14])
-@pytest.mark.parametrize("more", [-7, 2, 8])
-def test_the_price_of_more_energy_is_the_change_in_cost(energy, more):
-    penalty = BudgetPenalty(10, below=1, above=3, reach=4)
-    change = penalty.cost(energy + more) - penalty.cost(energy)
-    assert penalty.extra(energy, more) == pytest.approx(change)

@@ -31,7 +31,7 @@ def test_h_is_monotone_and_at_least_half_of_the_optimal_allocation(seed):
     order = np.random.default_rng(seed).permutation(len(problem.charge)).tolist()
     previous = 0.0
     for count in range(1, len(order) + 1):
-        allocation = greedy_allocation(problem, order[:count])
+        allocation, _ = greedy_allocation(problem, order[:count])
         assert (allocation.sum(axis=1) <= problem.capacity + 1e-12).all()
         h = earned(problem.weights, allocation, problem.thresholds)
         best = best_utility_of(problem, order[:count])

@@ -75,7 +75,8 @@ def test_it_stays_out_through_a_short_gap(tmp_path):
 
 def test_a_car_that_is_heard_again_has_its_charges_counted_once(tmp_path):
     """Half of a capacity is wanted, so a second count would not be cut off by it."""
-    scenario = small_network(PLACES, sensor={"capacity": 5, "drain": 0}, fleet=CARS)
+    # The budget is too small for one car to serve all four sensors, so both go.
+    scenario = small_network(PLACES, sensor={"capacity": 5, "drain": 0}, fleet=CARS, budget=400)
     service = Service(tmp_path, scenario)
     missions, step, cut = service.cars["a"].navigator, service.field.step, []
 

@@ -69,6 +69,14 @@ def test_a_car_with_no_tour_left_goes_in_the_next_period():
     assert (visits(now), sorted(visits(later))) == ({"b": ["east"]}, ["a", "b"])
 
 
+def test_a_horizon_with_no_tour_at_all_allocates_the_stored_energy():
+    scenario = yard({"s": (1, 0)}, sensor={"capacity": 9})
+    scheduler = Scheduler(scenario, Site(scenario), api.paper_costs(scenario))
+    horizon = scheduler.horizon({"s": 3.0}, {"s": 0.0}, (0, 0))
+    periods = scheduler.described(look_ahead(horizon, NO_DEADLINE, 0))
+    assert sum(period.utility for period in periods) == pytest.approx(30)
+
+
 def test_with_no_time_to_look_ahead_a_rule_is_the_fallback_and_a_note_says_so():
     scenario = yard({"east": (10, 0), "west": (-11, 0)}, budget=400, fleet=ALIKE)
     result = api.schedule(scenario, 2, time_limit=1e-9)

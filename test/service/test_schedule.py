@@ -76,7 +76,7 @@ def test_a_long_horizon_is_searched_in_windows_that_join_up():
 
 
 def test_of_too_many_weights_the_best_are_used(monkeypatch):
-    monkeypatch.setattr(look_ahead, "_MOST_WEIGHTS", 6)
+    monkeypatch.setattr(look_ahead, "_MAX_WEIGHTS", 6)
     data = yard_data({"a": (1, 0), "b": (2, 0), "c": (3, 0)})
     for task in data["tasks"]:
         task["weights"] = dict.fromkeys("abc", 1) | task["weights"]

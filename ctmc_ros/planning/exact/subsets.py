@@ -109,8 +109,8 @@ def search_subsets(fleet: Fleet, best: Incumbent, bound: float, deadline: Deadli
                 break
         # One set's prices bound every set, and are tight for its own.
         prices = np.where(problem.thresholds > 0, allocator.threshold_prices(), 1.0)
-        worth = (problem.weights * (1 - prices)).max(axis=1) * problem.capacity
-        totals = _sums(np.minimum(worth, allocator.standalone), sets)
+        values = (problem.weights * (1 - prices)).max(axis=1) * problem.capacity
+        totals = _sums(np.minimum(values, allocator.standalone), sets)
         bounds = np.minimum(bounds, prices @ problem.thresholds + totals)
         bounds[top] = best.utility
         alive = bounds > best.to_beat

@@ -29,9 +29,8 @@ def violated_cuts(
     # Only the nodes on the fractional tour take part; the depot stays the first.
     nodes = np.unique(np.concatenate([[0], tails[used], heads[used]]))
     capacities = np.zeros((len(nodes), len(nodes)), dtype=np.int32)
-    capacities[np.searchsorted(nodes, tails[used]), np.searchsorted(nodes, heads[used])] = np.rint(
-        flows[used] * _FLOW_SCALE
-    )
+    rows, columns = np.searchsorted(nodes, tails[used]), np.searchsorted(nodes, heads[used])
+    capacities[rows, columns] = np.rint(flows[used] * _FLOW_SCALE)
     graph = csr_matrix(capacities)
     demand = np.append(0.0, visits)[nodes]
     cuts = []

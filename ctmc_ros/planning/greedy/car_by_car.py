@@ -7,7 +7,7 @@ import numpy as np
 
 from ctmc_ros.model.problem import Fleet, Problem
 from ctmc_ros.planning.greedy.rc_ratio import GreedyTour
-from ctmc_ros.planning.surrogate import Surrogate
+from ctmc_ros.planning.surrogate import greedy_allocation
 
 
 def car_by_car(fleet: Fleet, algorithm: Callable[[Problem], GreedyTour]) -> list[GreedyTour]:
@@ -23,10 +23,6 @@ def remaining_problem(problem: Problem, taken: Sequence[int]) -> Problem:
     """The problem without the `taken` sensors, after they have served their tasks in this order."""
     if not taken:
         return problem
-    rows = list(taken)
-    surrogate = Surrogate(problem.weights[rows], problem.capacity[rows], problem.thresholds)
-    for row in range(len(rows)):
-        surrogate.append(row)
     charge = problem.charge.astype(float)
-    charge[rows] = np.inf
-    return replace(problem, charge=charge, thresholds=surrogate.unmet)
+    charge[list(taken)] = np.inf
+    return replace(problem, charge=charge, thresholds=greedy_allocation(problem, taken)[1])

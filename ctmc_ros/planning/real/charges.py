@@ -37,13 +37,10 @@ def best_charges(
     stocked, chargeable = np.flatnonzero(stored > 0), np.flatnonzero(headroom > 0)
     rows = np.concatenate([stocked, chargeable])
     shortfall = float(prices[chargeable] @ headroom[chargeable]) - max(budget, 0.0)
-    buying, rate = np.zeros(len(rows)), 0.0
+    buying, rate = np.zeros(len(rows)), 0.0  # the virtual task's weights, and its pay per joule
     if shortfall > 0:
-        rate = (
-            2
-            * max(weights.max(initial=0.0), 1e-30)
-            / prices[chargeable][prices[chargeable] > 0].min()
-        )
+        lowest_price = prices[chargeable][prices[chargeable] > 0].min()
+        rate = 2 * max(weights.max(initial=0.0), 1e-30) / lowest_price
         buying[len(stocked) :] = rate * prices[chargeable]
     row_weights = weights[np.ix_(rows, served)]
     allocator = solved_allocator(

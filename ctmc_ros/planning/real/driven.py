@@ -30,8 +30,8 @@ def as_driven(evaluator: Evaluator, tour: ChargedTour) -> ChargedTour:
         route = evaluator.route(route.order[:-1])
     watts = np.triu(_spillover_power(evaluator, route, route.order), 1)
     if watts.any():
-        for _ in range(2):
-            seconds = dwell_times(evaluator, fitted.route, fitted.charges.given[: len(watts)])
+        for _ in range(2):  # spillover shortens the stops, which in turn changes the spillover
+            seconds = evaluator.dwell_times(fitted.route, fitted.charges.given[: len(watts)])
             fitted = evaluator.charge(fitted.route, seconds @ watts) or fitted
     return fitted
 
@@ -44,28 +44,21 @@ def with_spillover_stops(
     The search misses these, as it prices each sensor's whole need.
     """
     order = tour.route.order
-    others = [
-        j
-        for j in np.flatnonzero((evaluator.headroom > 0) & ~evaluator.taken).tolist()
-        if j not in order
-    ]
+    chargeable = np.flatnonzero((evaluator.headroom > 0) & ~evaluator.taken).tolist()
+    others = [sensor for sensor in chargeable if sensor not in order]
     if not order or not others or deadline.passed():
         return tour
-    seconds = dwell_times(evaluator, tour.route, tour.charges.given[: len(order)])
-    shares = (
-        seconds[:, None]
-        * _spillover_power(evaluator, tour.route, others)
-        / evaluator.headroom[others]
-    )
+    seconds = evaluator.dwell_times(tour.route, tour.charges.given[: len(order)])
+    joules = seconds[:, None] * _spillover_power(evaluator, tour.route, others)
+    shares = joules / evaluator.headroom[others]  # of each other sensor's need, from each stop
     for column in np.argsort(-shares.sum(axis=0), kind="stable")[:_MAX_NEIGHBOURS].tolist():
         if shares[:, column].sum() < _USEFUL_SPILLOVER:
             break
         kept, source = tour.route.order, order[int(shares[:, column].argmax())]
         first = kept.index(source) + 1 if source in kept else len(kept)
         for place in range(first, len(kept) + 1)[:_MAX_PLACES]:
-            other = evaluator.charge(
-                evaluator.route((*kept[:place], others[column], *kept[place:]))
-            )
+            longer = (*kept[:place], others[column], *kept[place:])
+            other = evaluator.charge(evaluator.route(longer))
             if other is None or deadline.passed():
                 continue
             if (other := as_driven(evaluator, other)).utility > _MIN_GAIN * tour.utility:
@@ -95,10 +88,8 @@ def legs(evaluator: Evaluator, route: PosedRoute) -> list[tuple[float, list[Pose
 
 def _spillover_power(evaluator: Evaluator, route: PosedRoute, numbers: Sequence[int]) -> Floats:
     """Watts that each stop stores in each of these sensors."""
-    radio, sensors = (
-        evaluator.scenario.link,
-        [evaluator.priced.sensors[number] for number in numbers],
-    )
+    radio = evaluator.scenario.link
+    sensors = [evaluator.priced.sensors[number] for number in numbers]
     poses = np.array([each.pose for each in route.approaches]).reshape(-1, 3)
     places = np.array([(s.x, s.y, s.facing or 0.0) for s in sensors]).reshape(-1, 3)
     east, north = places[:, 0] - poses[:, :1], places[:, 1] - poses[:, 1:2]
@@ -109,19 +100,10 @@ def _spillover_power(evaluator: Evaluator, route: PosedRoute, numbers: Sequence[
     own = np.array([evaluator.priced.approaches[number][0].stored_power for number in numbers])
     reach = radio.range_for(_MIN_SPILLOVER * radio.power(evaluator.scenario.charger.stand_off))
     watts[(watts < _MIN_SPILLOVER * own) | (ranges >= reach)] = 0.0
-    others = np.array(route.order)[:, None] != np.array(numbers)
-    watts *= others
+    watts[np.array(route.order)[:, None] == np.array(numbers)] = 0.0  # a stop's own sensor
     if evaluator.site.is_open:
         return watts
     for stop, column in np.argwhere(watts).tolist():
-        watts[stop, column] *= evaluator.site.in_sight(sensors[column], route.approaches[stop].pose)
+        if not evaluator.site.in_sight(sensors[column], route.approaches[stop].pose):
+            watts[stop, column] = 0.0
     return watts
-
-
-def dwell_times(evaluator: Evaluator, route: PosedRoute, given: Floats) -> Floats:
-    seconds: Floats = (
-        given
-        * evaluator.charge_prices(route.approaches)
-        / evaluator.scenario.charger.charging_power
-    )
-    return seconds

@@ -16,13 +16,13 @@ from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.model.stop import ROLLING_TURN, approach_energy, charge_price
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.real.charges import Charges, best_charges
+from ctmc_ros.planning.routing.travel import Route, TravelCosts
 from ctmc_ros.site.approaches import Approach
 from ctmc_ros.site.fleet import CarOnSite
 from ctmc_ros.site.pricing import Priced
 
 _END = -1  # the start at the beginning of a tour, and the depot at its end
 
-Order = tuple[int, ...]
 ChargedSensors = Sequence[Sensor]  # a tour's sensors, with their residuals after the charge
 
 
@@ -30,7 +30,7 @@ ChargedSensors = Sequence[Sensor]  # a tour's sensors, with their residuals afte
 class PosedRoute:
     """An order of stops with the approach chosen for each."""
 
-    order: Order  # indices into the priced sensors
+    order: Route  # indices into the priced sensors
     approaches: tuple[Approach, ...]
     travel: float  # J for the legs and the approaches
     score: float  # J with full charges and the poses' penalties; the poses minimise this
@@ -57,6 +57,7 @@ class Evaluator:
         self,
         car: CarOnSite,
         priced: Priced,
+        travel: TravelCosts,
         start: Pose,
         serving: Sequence[Sensor],
         deadline: Deadline,
@@ -66,6 +67,7 @@ class Evaluator:
         self.car, self.scenario, self.site, self.costs = car.id, car.scenario, car.site, car.costs
         self.priced, self.start = priced, start
         self.budget = priced.problem.budget
+        self.travel = travel  # between the default poses
         self.stored = np.array([sensor.residual for sensor in priced.sensors], dtype=float)
         self.headroom = priced.problem.capacity - self.stored
         self.thresholds = np.array([task.threshold for task in self.scenario.tasks], dtype=float)
@@ -73,12 +75,13 @@ class Evaluator:
         self._legs: dict[tuple[int, int], Floats] = {}
         self._stops: dict[int, tuple[Floats, Floats]] = {}
 
-    def beside(self, charged: ChargedSensors) -> "Evaluator":
-        """A copy in which these sensors, which other cars charge, serve without a stop."""
-        if not charged:
+    def beside(self, charged: Sequence[ChargedSensors], car: int) -> "Evaluator":
+        """A copy for car number `car`, in which the other cars' sensors serve without a stop."""
+        others = [sensor for k, sensors in enumerate(charged) if k != car for sensor in sensors]
+        if not others:
             return self
         other = copy(self)
-        other._serve_with([*self.serving, *charged])
+        other._serve_with([*self.serving, *others])
         return other
 
     def _serve_with(self, serving: Sequence[Sensor]) -> None:
@@ -102,7 +105,7 @@ class Evaluator:
         other._legs, other._stops = {}, {}
         return other
 
-    def route(self, order: Order) -> PosedRoute:
+    def route(self, order: Route) -> PosedRoute:
         """The cheapest poses for stops in this order, by dynamic programming."""
         if not order:
             home = float(self.priced.problem.travel[0, 0])
@@ -134,7 +137,7 @@ class Evaluator:
         free = np.minimum(spillover, self.headroom[rows])
         stored = np.concatenate([self.stored[rows] + free, self.serving_stored])
         charges = best_charges(
-            self.weights(route.order),
+            np.vstack([self.priced.problem.weights[rows], self.serving_weights]),
             self.thresholds,
             stored,
             np.concatenate([self.headroom[rows] - free, none]),
@@ -143,14 +146,14 @@ class Evaluator:
         )
         return ChargedTour(route, stored, charges)
 
-    def weights(self, order: Order) -> Floats:
-        return np.vstack([self.priced.problem.weights[list(order)], self.serving_weights])
+    def dwell_times(self, route: PosedRoute, given: Floats) -> Floats:
+        """The seconds at each stop in which its sensor stores the `given` joules."""
+        return given * self.charge_prices(route.approaches) / self.scenario.charger.charging_power
 
     def charge_prices(self, approaches: Sequence[Approach]) -> Floats:
         """The car's joules for each joule that a sensor stores, at each of these approaches."""
-        return np.array(
-            [charge_price(self.scenario, self.costs, each.stored_power) for each in approaches]
-        )
+        powers = [approach.stored_power for approach in approaches]
+        return np.array([charge_price(self.scenario, self.costs, watts) for watts in powers])
 
     def _choices(self, sensor: int) -> list[Approach]:
         """A sensor's approaches; after the deadline only the default, whose paths are cached."""
@@ -164,11 +167,9 @@ class Evaluator:
         if sensor not in self._stops:
             options = self._choices(sensor)
             closing = np.array([approach_energy(each.metres, self.costs) for each in options])
-            charge_prices = self.charge_prices(options)
+            prices = self.charge_prices(options)
             # A sensor that the budget cannot fill takes the budget at most.
-            charge = charge_prices * min(
-                self.headroom[sensor], self.budget / max(charge_prices.min(), 1e-30)
-            )
+            charge = prices * min(self.headroom[sensor], self.budget / max(prices.min(), 1e-30))
             unease = np.array([each.unease for each in options]) * self.costs.travel_cost
             self._stops[sensor] = closing, closing + charge + unease
         return self._stops[sensor]
@@ -191,8 +192,3 @@ class Evaluator:
             joules += costs.turn_cost * turns + costs.stop_cost
             self._legs[a, b] = np.where(metres < math.inf, joules, math.inf)
         return self._legs[a, b]
-
-
-def beside(evaluator: Evaluator, charged: Sequence[ChargedSensors], car: int) -> Evaluator:
-    """The evaluator of one car, given the sensors that each of the other cars charges."""
-    return evaluator.beside([s for other, each in enumerate(charged) if other != car for s in each])

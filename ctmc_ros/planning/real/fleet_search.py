@@ -7,8 +7,9 @@ import numpy as np
 
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.real.driven import as_driven, with_spillover_stops
-from ctmc_ros.planning.real.evaluator import ChargedSensors, ChargedTour, Evaluator, Order, beside
-from ctmc_ros.planning.real.improvement import affordable, cheapest_addition, improve
+from ctmc_ros.planning.real.evaluator import ChargedSensors, ChargedTour, Evaluator
+from ctmc_ros.planning.real.improvement import affordable, improve
+from ctmc_ros.planning.routing.travel import Route
 
 _PATIENCE, _QUICK_PATIENCE = 25, 3  # changes that may fail in a row
 _TRANSFER_SHARE = 0.3  # of the time, for moving stops between cars
@@ -18,7 +19,7 @@ _MIN_TRANSFER_GAIN = 1.0001  # a transfer must multiply the utility by this
 class FleetSearch:
     """A tour for each car. The tour that was evaluated last has the whole fleet's utility."""
 
-    def __init__(self, evaluators: Sequence[Evaluator], orders: Sequence[Order]) -> None:
+    def __init__(self, evaluators: Sequence[Evaluator], orders: Sequence[Route]) -> None:
         self._evaluators = evaluators
         self.tours: list[ChargedTour] = []
         self.charged: list[ChargedSensors] = []
@@ -26,6 +27,7 @@ class FleetSearch:
             self._fit(car, order)
 
     def put(self, car: int, tour: ChargedTour) -> None:
+        """Replace a car's tour. The lists are made anew, as copies of the search share them."""
         self.tours = [*self.tours[:car], tour, *self.tours[car + 1 :]]
         charged = self._evaluators[car].charged(tour)
         self.charged = [*self.charged[:car], charged, *self.charged[car + 1 :]]
@@ -40,12 +42,12 @@ class FleetSearch:
         for car, own in enumerate(self._evaluators):
             if count > 1:  # the others have changed since it was evaluated
                 self._fit(car, self.tours[car].route.order)
-            evaluator, share = beside(own, self.charged, car), deadline.share(1 / (count - car))
+            evaluator, share = own.beside(self.charged, car), deadline.share(1 / (count - car))
             tour = as_driven(evaluator, improve(evaluator, self.tours[car], patience, share))
             self.put(car, tour if quick else with_spillover_stops(evaluator, tour, share))
 
-    def _fit(self, car: int, order: Order) -> None:
-        self.put(car, affordable(beside(self._evaluators[car], self.charged, car), order))
+    def _fit(self, car: int, order: Route) -> None:
+        self.put(car, affordable(self._evaluators[car].beside(self.charged, car), order))
 
     def _transfer_stop(self, patience: int, deadline: Deadline) -> bool:
         """Pass one stop from a car that is short of energy to one that has more, if that pays."""
@@ -64,17 +66,15 @@ class FleetSearch:
                 return True
         return False
 
-    def _possible_transfers(self) -> Iterator[tuple[float, int, int, int, Order]]:
+    def _possible_transfers(self) -> Iterator[tuple[float, int, int, int, Route]]:
         """Yield the taker's detour, the giver, the stop's index, the taker and its new order."""
         prices = np.array([tour.charges.energy_price for tour in self.tours])
         for taker, evaluator in enumerate(self._evaluators):
-            number_of = {
-                sensor.id: number for number, sensor in enumerate(evaluator.priced.sensors)
-            }
+            index_of = {sensor.id: j for j, sensor in enumerate(evaluator.priced.sensors)}
+            own = self.tours[taker].route.order
             for giver in np.flatnonzero(prices > prices[taker]).tolist():
-                for place, sensor in enumerate(self.charged[giver]):
-                    if sensor.id in number_of:
-                        own = self.tours[taker].route.order
-                        detour, order = cheapest_addition(evaluator, own, number_of[sensor.id])
+                for place, stop in enumerate(self.charged[giver]):
+                    if stop.id in index_of:
+                        detour, order = evaluator.travel.cheapest_insertion(own, index_of[stop.id])
                         if detour < evaluator.budget:
                             yield detour, giver, place, taker, order

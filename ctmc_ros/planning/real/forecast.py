@@ -7,7 +7,7 @@ import numpy as np
 
 from ctmc_ros.model.costs import real_costs
 from ctmc_ros.planning.real.charges import best_charges
-from ctmc_ros.planning.real.evaluator import ChargedSensors, Evaluator, PosedRoute, beside
+from ctmc_ros.planning.real.evaluator import ChargedSensors, Evaluator, PosedRoute
 from ctmc_ros.planning.real.improvement import affordable
 
 _HARVEST = 0.925  # of the curve; measured parts store up to 15 % less than their datasheet
@@ -22,7 +22,7 @@ def forecast(
     """The expected utility of the planned stops, as far as each budget lasts at expected costs."""
     weights, stored = [], []
     for index, (evaluator, route) in enumerate(zip(evaluators, routes, strict=True)):
-        tour = affordable(_expected(beside(evaluator, planned, index), route), route.order)
+        tour = affordable(_expected(evaluator.beside(planned, index), route), route.order)
         stops = len(tour.route.order)
         weights.append(evaluator.priced.problem.weights[list(tour.route.order)])
         stored.append((tour.stored + tour.charges.given * _HARVEST)[:stops])

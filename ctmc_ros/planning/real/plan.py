@@ -14,10 +14,11 @@ from ctmc_ros.planning.allocation import allocate, optimal_allocation
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.job import Job
 from ctmc_ros.planning.options import Options
-from ctmc_ros.planning.real.driven import as_driven, dwell_times, legs
-from ctmc_ros.planning.real.evaluator import ChargedSensors, Evaluator, Order, PosedRoute
+from ctmc_ros.planning.real.driven import as_driven, legs
+from ctmc_ros.planning.real.evaluator import ChargedSensors, Evaluator, PosedRoute
 from ctmc_ros.planning.real.fleet_search import FleetSearch
 from ctmc_ros.planning.real.forecast import forecast
+from ctmc_ros.planning.routing.travel import Route, travel_costs
 from ctmc_ros.planning.solve import STOPPED, Solution, solve_until
 from ctmc_ros.site.fleet import PricedFleet
 
@@ -42,24 +43,52 @@ def real_plan(
 
     `serving` are the sensors that serve their tasks with their stored energy and get no stop.
     """
+    travel = travel_costs([priced.problem for priced in fleet.priced])
     evaluators = [
-        Evaluator(car, priced, job.start or car.scenario.depot, serving, deadline)
-        for car, priced in zip(fleet.cars, fleet.priced, strict=True)
+        Evaluator(car, priced, costs, job.start or car.scenario.depot, serving, deadline)
+        for car, priced, costs in zip(fleet.cars, fleet.priced, travel, strict=True)
     ]
-    unmet = np.maximum(evaluators[0].thresholds - _earned_without_stops(evaluators[0]), 0.0)
-    options, problems = job.options, [replace(car, thresholds=unmet) for car in fleet.problems]
-    if options.algorithm != "refined":
+    first, options = evaluators[0], job.options
+    shares = optimal_allocation(first.serving_weights, first.serving_stored, first.thresholds)
+    earned = (shares * first.serving_weights).sum(axis=0)  # by task, without any stop
+    unmet = np.maximum(first.thresholds - earned, 0.0)
+    problems = [replace(car, thresholds=unmet) for car in fleet.problems]
+    if options.algorithm == "refined":
+        plan = _refined_plan(fleet, evaluators, problems, job, deadline, on_progress)
+    else:
         solution = solve_until(problems, options, deadline, on_progress)
-        return _with_whole_charges(fleet, evaluators, solution, options.algorithm)
+        plan = _with_full_charges(fleet, evaluators, solution, options.algorithm)
 
-    unbounded = replace(options, upper_bound=False)
+    if plan.rc_ratio_utility is not None:
+        plan = replace(plan, rc_ratio_utility=plan.rc_ratio_utility + float(earned.sum()))
+    bound = plan.upper_bound
+    if options.upper_bound or bound is not None:
+        # A proof takes the serving sensors' allocation as fixed, so it bounds nothing with them.
+        if bound is None or serving:
+            full = {sensor.id: sensor.capacity for sensor in fleet.sensors}
+            _, bound = allocate(first.scenario, full | {s.id: s.residual for s in serving})
+        optimal = plan.optimal and not serving
+        plan = replace(plan, upper_bound=max(bound, plan.utility), optimal=optimal)
+    return plan
+
+
+def _refined_plan(
+    fleet: PricedFleet,
+    evaluators: Sequence[Evaluator],
+    problems: Fleet,
+    job: Job,
+    deadline: Deadline,
+    on_progress: Progress,
+) -> Plan:
+    """The plan of `refined`, with chosen poses and partial charges."""
+    options = replace(job.options, upper_bound=False)
     quick = (options.max_iterations or math.inf) <= _QUICK_ITERATIONS
     earlier = tuple(dict.fromkeys(fleet.numbers(0, job.earlier_tour)))
     search = FleetSearch(evaluators, [earlier, *[()] * (len(evaluators) - 1)])
     current = search.tours[0]
     notes: tuple[str, ...] = ()
     if not (quick and len(earlier) > _LONG_TOUR):
-        solution = solve_until(_relaxed(problems), unbounded, deadline.share(_SEARCH_SHARE))
+        solution = solve_until(_relaxed(problems), options, deadline.share(_SEARCH_SHARE))
         fresh, notes = FleetSearch(evaluators, fleet.own_numbers(solution.tours)), solution.notes
         if not earlier or fresh.utility > _MIN_GAIN_TO_SWITCH * search.utility:
             search = fresh
@@ -67,46 +96,24 @@ def real_plan(
     search.improve(deadline, quick=quick)
     if len(evaluators) == 1 and current.route.order not in ((), search.tours[0].route.order):
         current = as_driven(evaluators[0], current)
-        if (
-            search.utility
-            <= min(_MIN_GAIN_TO_SWITCH, 1 + _MIN_GAIN_IN_STOPS / len(earlier)) * current.utility
-        ):
+        min_gain = min(_MIN_GAIN_TO_SWITCH, 1 + _MIN_GAIN_IN_STOPS / len(earlier))
+        if search.utility <= min_gain * current.utility:
             search.put(0, current)
     on_progress(_stops(fleet, search), search.utility)
 
     routes = [tour.route for tour in search.tours]
     given = [tour.charges.given[: len(tour.route.order)] for tour in search.tours]
     plan = _plan(evaluators, routes, given, search.charged, options.algorithm)
-    return replace(
-        plan,
-        rc_ratio_utility=None if quick else _rc_ratio_utility(evaluators[0], problems, deadline),
-        upper_bound=max(_utility_if_all_full(fleet, evaluators[0]), plan.utility)
-        if options.upper_bound
-        else None,
-        notes=(STOPPED,) if deadline.cancelled() else notes,
-    )
+    if not quick:  # RC-ratio runs only for comparison, so it gets the time that is left
+        baseline = solve_until(problems, Options("rc-ratio"), deadline)
+        plan = replace(plan, rc_ratio_utility=None if baseline.notes else baseline.utility)
+    return replace(plan, notes=(STOPPED,) if deadline.cancelled() else notes)
 
 
-def _stops(fleet: PricedFleet, search: FleetSearch) -> Order:
+def _stops(fleet: PricedFleet, search: FleetSearch) -> Route:
+    """All cars' stops, as indices into the fleet's sensors."""
     number_of = {sensor.id: number for number, sensor in enumerate(fleet.sensors)}
     return tuple(number_of[sensor.id] for each in search.charged for sensor in each)
-
-
-def _rc_ratio_utility(evaluator: Evaluator, problems: Fleet, deadline: Deadline) -> float | None:
-    """RC-ratio's utility for comparison, or None if the time that is left is too short."""
-    solution = solve_until(problems, Options("rc-ratio"), deadline)
-    return (
-        None if solution.notes else solution.utility + float(_earned_without_stops(evaluator).sum())
-    )
-
-
-def _earned_without_stops(evaluator: Evaluator) -> Floats:
-    """The utility that each task gets from the sensors that serve without a stop."""
-    shares = optimal_allocation(
-        evaluator.serving_weights, evaluator.serving_stored, evaluator.thresholds
-    )
-    earned: Floats = (shares * evaluator.serving_weights).sum(axis=0)
-    return earned
 
 
 def _relaxed(problems: Fleet) -> Fleet:
@@ -127,37 +134,25 @@ def _relaxed(problems: Fleet) -> Fleet:
     return relaxed
 
 
-def _with_whole_charges(
+def _with_full_charges(
     fleet: PricedFleet, evaluators: Sequence[Evaluator], solution: Solution, algorithm: str
 ) -> Plan:
     """The plan of an algorithm other than `refined`, which keeps default poses and full charges."""
     routes, given, charged = [], [], []
     for evaluator, order in zip(evaluators, fleet.own_numbers(solution.tours), strict=True):
         priced = evaluator.priced
-        usual = tuple(priced.approaches[number][0] for number in order)
-        routes.append(PosedRoute(order, usual, priced.problem.travel_energy(order), math.nan))
+        default = tuple(priced.approaches[number][0] for number in order)
+        routes.append(PosedRoute(order, default, priced.problem.travel_energy(order), math.nan))
         given.append(evaluator.headroom[list(order)])
         sensors = [priced.sensors[number] for number in order]
         charged.append([replace(sensor, residual=sensor.capacity) for sensor in sensors])
-    plan, first = _plan(evaluators, routes, given, charged, algorithm), evaluators[0]
-    baseline, bound = solution.rc_ratio_utility, solution.upper_bound
-    if first.serving and bound is not None:
-        # The proof took the allocation of those sensors as fixed.
-        bound = _utility_if_all_full(fleet, first)
     return replace(
-        plan,
-        rc_ratio_utility=None
-        if baseline is None
-        else baseline + float(_earned_without_stops(first).sum()),
-        upper_bound=None if bound is None else max(bound, plan.utility),
-        optimal=solution.optimal and not first.serving,
+        _plan(evaluators, routes, given, charged, algorithm),
+        rc_ratio_utility=solution.rc_ratio_utility,
+        upper_bound=solution.upper_bound,
+        optimal=solution.optimal,
         notes=solution.notes,
     )
-
-
-def _utility_if_all_full(fleet: PricedFleet, evaluator: Evaluator) -> float:
-    filled = {sensor.id: sensor.capacity for sensor in fleet.sensors}
-    return allocate(evaluator.scenario, filled | {s.id: s.residual for s in evaluator.serving})[1]
 
 
 def _plan(
@@ -177,9 +172,7 @@ def _plan(
 def _car_tour(
     evaluator: Evaluator, route: PosedRoute, given: Floats, charged: ChargedSensors
 ) -> CarTour:
-    rows = zip(
-        charged, route.approaches, dwell_times(evaluator, route, given).tolist(), strict=True
-    )
+    rows = zip(charged, route.approaches, evaluator.dwell_times(route, given).tolist(), strict=True)
     power = evaluator.scenario.charger.charging_power
     stops = tuple(
         Stop(sensor.id, each.pose, seconds, seconds * power, float(sensor.residual))

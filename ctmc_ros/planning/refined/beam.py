@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ctmc_ros.model.arrays import Floats, Ints, Mask
 from ctmc_ros.model.problem import Problem
+from ctmc_ros.planning.routing.travel import smallest_columns
 
 _SUCCESSORS = 12  # only so many of the nearest sensors may follow a stop
 _TASKS_PER_SENSOR = 4  # only a sensor's best tasks are counted
@@ -44,15 +45,14 @@ class BeamSearch:
         travel = problem.travel
         onward = travel[:, 1:].astype(float)
         np.fill_diagonal(onward[1:], np.inf)
-        self._next = _smallest_columns(onward, _SUCCESSORS) + 1
+        self._next = smallest_columns(onward, _SUCCESSORS) + 1
         charge = np.append(0.0, problem.charge)
         self._legs = np.take_along_axis(travel, self._next, axis=1) + charge[self._next]
         self._region_bit = 1 << _regions(travel)
         self._capacity = np.append(0.0, problem.capacity).astype(np.float32)
         weights = problem.weights * (problem.thresholds > 0)
-        tasks = _smallest_columns(
-            -weights, min(_TASKS_PER_SENSOR, int(np.count_nonzero(weights, axis=1).max()))
-        )
+        most_tasks = int(np.count_nonzero(weights, axis=1).max())
+        tasks = smallest_columns(-weights, min(_TASKS_PER_SENSOR, most_tasks))
         best = np.take_along_axis(weights, tasks, axis=1).astype(np.float32)
         self._tasks, self._weights = (np.pad(a, ((1, 0), (0, 0))).T.copy() for a in (tasks, best))
 
@@ -66,11 +66,9 @@ class BeamSearch:
     def tours(self, width: int, should_stop: Callable[[], bool]) -> Iterator[tuple[int, ...]]:
         """Yield diverse tours, the best first. They may be a little over the budget."""
         problem, nodes = self._problem, len(self._problem.travel)
-        zero_int, zero = np.zeros(1, dtype=np.intp), np.zeros(1)
+        depot, zero, visited = np.zeros(1, dtype=np.intp), np.zeros(1), np.zeros((1, nodes), bool)
         unmet = problem.thresholds.astype(np.float32)[None]
-        beam = _PartialTours(
-            zero_int, zero, zero, zero_int, np.zeros((1, nodes), dtype=bool), unmet
-        )
+        beam = _PartialTours(depot, zero, zero, np.zeros_like(depot), visited, unmet)
         steps: list[tuple[Ints, Ints]] = []  # each tour's last node, and its row a step earlier
         finished: list[tuple[Floats, Ints]] = []
         while len(beam.last) and len(steps) < 2 * self._stops and not should_stop():
@@ -96,14 +94,14 @@ class BeamSearch:
         utility = beam.utility[rows] + self._earn(beam.unmet, rows, nodes, keep=False)
         regions = beam.regions[rows] | self._region_bit[nodes]
 
+        # Keep the best tour for each last stop and set of regions, and a quota for each last stop.
         kept = np.argsort(self._price * energy - utility, kind="stable")
         kept = kept[np.sort(np.unique((nodes << _REGIONS | regions)[kept], True)[1])]
         by_last_stop = np.argsort(nodes[kept].astype(np.int16), kind="stable")
         ends = nodes[kept[by_last_stop]]
         rank = np.arange(len(kept)) - np.searchsorted(ends, ends)  # among those with that last stop
-        kept = kept[
-            np.sort(by_last_stop[rank < math.ceil(width / len(self._problem.charge))])[:width]
-        ]
+        quota = math.ceil(width / len(self._problem.charge))
+        kept = kept[np.sort(by_last_stop[rank < quota])[:width]]
 
         parents, last, rows = rows[kept], nodes[kept], np.arange(len(kept))
         visited, unmet = beam.visited[parents], beam.unmet[parents]
@@ -125,14 +123,6 @@ class BeamSearch:
             if keep:
                 flat[cells] -= units
         return earned
-
-
-def _smallest_columns(values: Floats, count: int) -> Ints:
-    """The columns of each row's least values, in order."""
-    count = min(count, values.shape[1])
-    columns = np.argpartition(values, count - 1, axis=1)[:, :count]
-    order = np.take_along_axis(values, columns, axis=1).argsort(axis=1, kind="stable")
-    return np.take_along_axis(columns, order, axis=1)
 
 
 def _regions(travel: Floats) -> Ints:

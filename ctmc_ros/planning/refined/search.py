@@ -6,9 +6,11 @@ from operator import le
 
 from ctmc_ros.model.problem import Fleet, Problem, Progress, Tours, joined
 from ctmc_ros.planning.deadline import Deadline
-from ctmc_ros.planning.refined import route, selection
+from ctmc_ros.planning.refined import selection
+from ctmc_ros.planning.refined.neighbours import empty_routes, reachable_sensors
+from ctmc_ros.planning.routing.routes import ABSENT, State
 
-_NOISE = 1e-9  # relative; running sums drift by less than this
+_ROUNDING = 1e-9  # relative; running sums drift by less than this
 
 
 @dataclass(frozen=True)
@@ -16,54 +18,57 @@ class SearchState:
     utility: float
     energy: tuple[float, ...]  # by car
     stops: int
-    route: route.State
+    routes: State
     selection: selection.State
 
 
 class Search:
-    """`route` is changed freely; then `commit` either keeps the change or takes it back."""
+    """A move changes `routes` freely; `commit` then either keeps the change or takes it back."""
 
     def __init__(self, fleet: Fleet, deadline: Deadline, on_progress: Progress) -> None:
         self.fleet = fleet
-        self.route = route.Routes(fleet)
+        reachable = reachable_sensors(fleet)
+        self.routes = empty_routes(fleet, reachable)
+        self.nodes: list[int] = [*reachable.nonzero()[0].tolist(), *self.routes.depots]
         self.selection = selection.Selection(fleet[0])
-        self._limits = [car.budget * (1 + _NOISE) for car in fleet]
+        self._limits = [car.budget * (1 + _ROUNDING) for car in fleet]
         self.empty = self.current = self.best = self._snapshot()
         self.best_tours: Tours = ((),) * len(fleet)
         self._out_of_time = deadline.passed
         self._on_progress = on_progress
 
     def start_from(self, tours: Tours) -> bool:
-        """Returns False if the time ran out before the tours' allocation was optimal."""
+        """Begin with these affordable tours. Returns False if the time runs out meanwhile."""
         for sensor in joined(tours):
             if not self.selection.change([], [sensor], -math.inf, self._out_of_time):
                 return False
-        self.route.follow(tours)
+        self.routes.load(tours)
         self.current = self.best = self._snapshot()
         self.best_tours = tours
         return True
 
-    def begin_anew(self, tours: Tours) -> SearchState:
-        """From tours that need not be affordable. If the time runs out, from none."""
+    def restart(self, tours: Tours) -> SearchState:
+        """Go to tours that need not be affordable, or to empty ones if the time runs out."""
         self.go_to(self.empty)
-        self.route.follow(tours)
-        self.route.two_opt(list(joined(tours)))
+        self.routes.load(tours)
+        self.routes.two_opt(list(joined(tours)))
         self.commit([], list(joined(tours)), -math.inf)
         return self.current
 
     def go_to(self, snapshot: SearchState) -> None:
-        self.route.restore(snapshot.route)
+        self.routes.restore(snapshot.routes)
         self.selection.restore(snapshot.selection)
         self.current = snapshot
 
-    def commit(self, leaving: list[int], entering: list[int], needed: float) -> None:
-        """Keep the changed route if its utility is at least `needed`. A record counts anyway."""
-        affordable = all(map(le, self.route.energy, self._limits))
-        record = self.best.utility * (1 - _NOISE) if affordable else math.inf
-        if self.selection.change(leaving, entering, min(needed, record), self._out_of_time):
+    def commit(self, leaving: list[int], entering: list[int], min_utility: float) -> None:
+        """Keep the changed routes if they earn `min_utility`. A new best is recorded anyway."""
+        affordable = all(map(le, self.routes.energy, self._limits))
+        # From this utility on, the routes may be a new best.
+        record = self.best.utility * (1 - _ROUNDING) if affordable else math.inf
+        if self.selection.change(leaving, entering, min(min_utility, record), self._out_of_time):
             if self.selection.utility >= record:
                 self._consider_record()
-            if self.selection.utility >= needed:
+            if self.selection.utility >= min_utility:
                 self.current = self._snapshot()
                 return
         self.go_to(self.current)
@@ -71,52 +76,51 @@ class Search:
     def tidy(self) -> None:
         """Shorten the best routes, drop stops that earn nothing, and add what still fits."""
         self.go_to(self.best)
-        ring = self.route
-        ring.two_opt([*ring.depots, *joined(self.best_tours)])
+        routes = self.routes
+        routes.two_opt([*routes.depots, *joined(self.best_tours)])
         self.commit([], [], -math.inf)
         for sensor in joined(self.best_tours):
-            keep = self.current.utility * (1 - _NOISE / 10)
+            keep = self.current.utility * (1 - _ROUNDING / 10)
             if self._out_of_time():
                 return
-            if ring.saving(sensor) >= 0:
-                ring.remove(sensor)
+            if routes.saving(sensor) >= 0:
+                routes.remove(sensor)
                 self.commit([sensor], [], keep)
 
-        offers = []
-        for node in ring.nodes:
-            if ring.after[node] < 0 and (gain := self.selection.gain_bound(node)):
+        offers = []  # each unvisited sensor's energy per utility
+        for node in self.nodes:
+            if routes.after[node] == ABSENT and (gain := self.selection.gain_bound(node)):
                 if self._out_of_time():
                     return
-                offers.append((min(ring.cheapest_places(node, ring.depots)[1]) / gain, node))
+                energy, _ = min(routes.cheapest_insertions(node, routes.depots))
+                offers.append((energy / gain, node))
         for _, node in sorted(offers):
             if self._out_of_time():
                 return
-            places, detours = ring.cheapest_places(node, ring.depots)
-            for energy, place in sorted(zip(detours, places, strict=True)):
-                car = ring.car[place]
-                if ring.energy[car] + energy <= self.fleet[car].budget:
-                    ring.insert(node, place, energy)
-                    self.commit([], [node], self.current.utility * (1 + 2 * _NOISE))
+            for energy, place in sorted(routes.cheapest_insertions(node, routes.depots)):
+                car = routes.car[place]
+                if routes.energy[car] + energy <= self.fleet[car].budget:
+                    routes.insert(node, place)
+                    self.commit([], [node], self.current.utility * (1 + 2 * _ROUNDING))
                     break
 
     def _consider_record(self) -> None:
+        """Record the routes if they earn more than the best, or as much for less energy."""
         best, utility = self.best, self.selection.utility
-        richer = utility > best.utility * (1 + _NOISE)
-        energy, least = sum(self.route.energy), sum(best.energy)
-        leaner = energy < least * (1 - _NOISE) or (
-            energy <= least * (1 + _NOISE) and self.route.stops < best.stops
-        )
-        if richer or leaner:
-            tours = self.route.tours()
-            # The running sums have drifted; only the problems' own accounts decide.
-            self.route.energy[:] = map(Problem.energy, self.fleet, tours)
-            if all(map(le, self.route.energy, (car.budget for car in self.fleet))):
+        earns_more = utility > best.utility * (1 + _ROUNDING)
+        energy, least = sum(self.routes.energy), sum(best.energy)
+        fewer_stops = energy <= least * (1 + _ROUNDING) and self.routes.stops < best.stops
+        if earns_more or energy < least * (1 - _ROUNDING) or fewer_stops:
+            tours = self.routes.tours()
+            # The running sums have drifted; the problems' own sums decide what is affordable.
+            self.routes.energy[:] = map(Problem.energy, self.fleet, tours)
+            if all(map(le, self.routes.energy, (car.budget for car in self.fleet))):
                 self.best, self.best_tours = self._snapshot(), tours
-                if richer:
+                if earns_more:
                     self._on_progress(joined(tours), utility)
 
     def _snapshot(self) -> SearchState:
-        ring, chosen = self.route, self.selection
+        routes, chosen = self.routes, self.selection
         return SearchState(
-            chosen.utility, tuple(ring.energy), ring.stops, ring.save(), chosen.save()
+            chosen.utility, tuple(routes.energy), routes.stops, routes.save(), chosen.save()
         )

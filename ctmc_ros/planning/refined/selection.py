@@ -5,24 +5,22 @@ from collections.abc import Callable, Sequence
 
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.problem import Problem
-from ctmc_ros.planning import incremental_allocation
+from ctmc_ros.planning.incremental_allocation import AllocatorState, IncrementalAllocator
 
-_MOST_REMEMBERED = 100_000  # sets
+_MAX_REMEMBERED = 100_000  # sets
 
-State = tuple[float, int, incremental_allocation.State | None]
+State = tuple[float, int, AllocatorState | None]
 
 
 class Selection:
-    """Exact utilities are dear, so changes meet the dual bound and a memory of refusals first."""
+    """The exact utility is slow to compute, so a change is first tested against upper bounds."""
 
     def __init__(self, problem: Problem) -> None:
-        self.allocator = incremental_allocation.IncrementalAllocator(
-            problem.weights, problem.capacity, problem.thresholds
-        )
+        self.allocator = IncrementalAllocator(problem.weights, problem.capacity, problem.thresholds)
         self.utility = 0.0
-        self.contested = any(self.allocator.shares_tasks)
+        self.contested = any(self.allocator.shares_tasks)  # otherwise utilities simply add up
         self._members = 0  # a bit for each sensor
-        self._ceilings: dict[int, float] = {}
+        self._known_bounds: dict[int, float] = {}  # on the utility of sets that were tried before
 
     def save(self) -> State:
         return self.utility, self._members, self.allocator.save() if self.contested else None
@@ -33,7 +31,7 @@ class Selection:
             self.allocator.restore(flows)
 
     def allocation(self, members: Sequence[int]) -> Floats:
-        # Sensors that share no task bypass the market until now.
+        """The members' optimal allocation. Those that share no task are added only here."""
         state = self.allocator.save()
         for sensor in members:
             if not self.allocator.shares_tasks[sensor]:
@@ -54,17 +52,21 @@ class Selection:
         return self.allocator.loss_bound(sensor)
 
     def change(
-        self, leaving: list[int], entering: list[int], needed: float, abandon: Callable[[], bool]
+        self,
+        leaving: list[int],
+        entering: list[int],
+        min_utility: float,
+        should_stop: Callable[[], bool],
     ) -> bool:
-        """Swap sensors if the utility then is at least `needed`.
+        """Swap sensors if the utility then is at least `min_utility`.
 
-        If not, or if `abandon` says so in between, the caller has to restore a saved state.
+        If not, or if `should_stop` returns True meanwhile, the caller has to restore a saved state.
         """
         shares, standalone = self.allocator.shares_tasks, self.allocator.standalone
         members = self._members
         for sensor in leaving + entering:
             members ^= 1 << sensor
-        if self._ceilings.get(members, math.inf) < needed:
+        if self._known_bounds.get(members, math.inf) < min_utility:
             return False
         utility = self.utility
         utility += sum([standalone[sensor] for sensor in entering if not shares[sensor]])
@@ -72,12 +74,12 @@ class Selection:
         leaving = [sensor for sensor in leaving if shares[sensor]]
         entering = [sensor for sensor in entering if shares[sensor]]
         while leaving or entering:
-            ceiling = utility + sum(map(self.gain_bound, entering))
-            ceiling -= sum(map(self.allocator.loss_bound, leaving))
-            if ceiling < needed:
-                self._remember(members, ceiling)
+            bound = utility + sum(map(self.gain_bound, entering))
+            bound -= sum(map(self.allocator.loss_bound, leaving))
+            if bound < min_utility:
+                self._remember(members, bound)
                 return False
-            if abandon():
+            if should_stop():
                 return False
             if leaving:
                 utility -= self.allocator.remove(leaving.pop())
@@ -86,9 +88,9 @@ class Selection:
         if self.contested:
             self._remember(members, utility)
         self.utility, self._members = utility, members
-        return utility >= needed
+        return utility >= min_utility
 
-    def _remember(self, members: int, ceiling: float) -> None:
-        if len(self._ceilings) >= _MOST_REMEMBERED:
-            self._ceilings.clear()
-        self._ceilings[members] = ceiling
+    def _remember(self, members: int, bound: float) -> None:
+        if len(self._known_bounds) >= _MAX_REMEMBERED:
+            self._known_bounds.clear()
+        self._known_bounds[members] = bound

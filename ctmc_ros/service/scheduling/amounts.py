@@ -12,12 +12,11 @@ from scipy.sparse import coo_matrix
 
 from ctmc_ros.model.arrays import Floats, Ints, Mask
 from ctmc_ros.planning.deadline import Deadline
-from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, PeriodSimulator
-from ctmc_ros.service.scheduling.routing import Route
+from ctmc_ros.planning.routing.travel import Route
+from ctmc_ros.service.scheduling.horizon import NEGLIGIBLE, Horizon, PeriodResult, simulate
 
 _ENERGY_COST = 1e-5  # of the smallest weight; of equal schedules, the cheaper one wins
 _UNPAID_DRAIN_COST = 30.0  # times the largest weight, for a joule of drain that is not there
-_NEGLIGIBLE = 1e-9  # of a typical share
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,23 +40,21 @@ def best_amounts(
     shares = share_period, pair_sensor[pair], pair_task[pair]
     charges, joules = np.zeros(len(stop_tour)), np.zeros(len(pair))
     if len(pair):
-        found = _solve(
-            horizon, pattern, (period_of[stop_tour], stop_sensor, stop_tour), shares, deadline
-        )
+        stops = period_of[stop_tour], stop_sensor, stop_tour
+        found = _solve(horizon, pattern, stops, shares, deadline)
         if found is None:
             return None
         charges, joules = found
 
-    simulator = PeriodSimulator(horizon)
-    for period in range(len(horizon.tours)):
-        for tour in np.flatnonzero(period_of == period):
-            stops = zip(pattern.routes[tour], charges[stop_tour == tour].tolist(), strict=True)
-            simulator.drive(horizon.slots[tour].car, list(stops))
-        simulator.lose_drain()
+    def charges_of(tour: int) -> list[tuple[int, float]]:
+        return list(zip(pattern.routes[tour], charges[stop_tour == tour].tolist(), strict=True))
+
+    def shares_of(period: int) -> dict[tuple[int, int], float]:
         now = np.flatnonzero((share_period == period) & (joules > 0))
         pairs = zip(shares[1][now].tolist(), shares[2][now].tolist(), strict=True)
-        simulator.spend(dict(zip(pairs, joules[now].tolist(), strict=True)))
-    return simulator.periods
+        return dict(zip(pairs, joules[now].tolist(), strict=True))
+
+    return simulate(horizon, charges_of, shares_of)
 
 
 def _solve(
@@ -80,18 +77,16 @@ def _solve(
     place[live_period, live_sensor] = np.arange(count)
     stop_place, next_place = place[stop_period, stop_sensor], place[live_period + 1, live_sensor]
 
-    # Columns: gifts, shares, what is kept at the end of a live period, and unpaid drain.
+    # Columns: charges, shares, what is kept at the end of a live period, and unpaid drain.
     sizes = [len(stop_tour), len(weights), count, count]
     charge, share, kept, unpaid = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-    # Rows: each live period's balance and its capacity, the cells, and the budgets.
-    cells, cell = np.unique(
+    # Rows: each live period's balance and its capacity, the demands, and the budgets.
+    demands, demand = np.unique(
         share_period * len(problem.thresholds) + share_task, return_inverse=True
     )
-    first_cell, first_budget = 2 * count, 2 * count + len(cells)
-    cars, budgets = (
-        np.array([slot.car for slot in horizon.slots], np.intp),
-        np.array(horizon.budgets),
-    )
+    first_demand, first_budget = 2 * count, 2 * count + len(demands)
+    cars = np.array([slot.car for slot in horizon.slots], np.intp)
+    budgets = np.array(horizon.budgets)
     rates, scales = horizon.rates[cars[stop_tour], stop_sensor], np.where(budgets > 0, budgets, 1.0)
     useful, carried = stop_place >= 0, next_place >= 0
     entries: list[tuple[Ints, Ints, Floats | float]] = [
@@ -102,19 +97,17 @@ def _solve(
         (next_place[carried], kept[carried], -1.0),
         (count + stop_place[useful], charge[useful], 1.0),
         (count + next_place[carried], kept[carried], 1.0),
-        (first_cell + cell, share, weights * unit / thresholds),
+        (first_demand + demand, share, weights * unit / thresholds),
         (first_budget + stop_tour, charge, rates * unit / scales[stop_tour]),
     ]
     initial = np.where(live_period == 0, horizon.held[live_sensor], 0.0)
-    spare = budgets - [
-        horizon.fleet[k].travel_energy(r) for k, r in zip(cars, pattern.routes, strict=True)
-    ]
+    travel = [horizon.fleet[k].travel_energy(r) for k, r in zip(cars, pattern.routes, strict=True)]
     limits = np.concatenate(
         [
             (initial - horizon.drain[live_sensor]) / unit,
             np.maximum(problem.capacity[live_sensor] - initial, 0.0) / unit,
-            np.ones(len(cells)),
-            np.maximum(spare, 0.0) / scales,
+            np.ones(len(demands)),
+            np.maximum(budgets - travel, 0.0) / scales,
         ]
     )
     rows = np.concatenate([row for row, _, _ in entries])
@@ -141,5 +134,5 @@ def _solve(
     )
     if result.status != 0:
         return None
-    amounts = np.where(result.x > _NEGLIGIBLE, result.x * unit, 0.0)
+    amounts = np.where(result.x > NEGLIGIBLE, result.x * unit, 0.0)
     return amounts[charge], amounts[share]

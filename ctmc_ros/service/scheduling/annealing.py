@@ -1,98 +1,94 @@
-"""Simulated annealing on a draft."""
+"""Simulated annealing on a candidate schedule."""
 
 import math
 from collections.abc import Callable, Sequence
 from random import Random
 
 from ctmc_ros.planning.deadline import Deadline
-from ctmc_ros.service.scheduling.candidate import STOCK, CandidateSchedule
-from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, PeriodSimulator
+from ctmc_ros.planning.routing.annealing import Cooling
+from ctmc_ros.planning.routing.travel import Route, TravelCosts
+from ctmc_ros.service.scheduling.candidate import CandidateSchedule
+from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, simulate
+from ctmc_ros.service.scheduling.lots import INITIAL
 from ctmc_ros.service.scheduling.moves import ScheduleMoves
-from ctmc_ros.service.scheduling.routing import Roads, Route
+from ctmc_ros.service.scheduling.penalties import PenaltyWeights
 
-# Temperatures are in units of what a budget's energy is worth, over the stops that it buys.
-_HOT, _COLD = 0.16, 0.016
-_PRICE_STEP = 0.02  # relative, for each round of a move a tour
-_SHORT_SEARCH = 10.0  # a search of few rounds takes steps that add up to this
-_CLOSING = 0.94  # the share of the search after which budgets are kept
-_BUILD_TRIES = 3  # that may fail for a tour
+_COOLING = Cooling(0.16, 0.016)  # in units of the utility that one stop's energy is worth
+_MIN_WEIGHT_STEP, _MAX_WEIGHT_STEP = 0.02, 0.3  # relative change of a penalty weight in a sweep
+_TOTAL_WEIGHT_STEPS = 10.0  # a search of few sweeps takes larger steps, which add up to this
+_STRICT_FROM = 0.94  # the progress from which budgets are kept
+_BUILD_FAILURES = 3  # moves that may add no stop before a tour counts as built
 
 
 class ScheduleAnnealing:
     def __init__(
-        self, horizon: Horizon, roads: Sequence[Roads], random: Random, deadline: Deadline
+        self, horizon: Horizon, travel: Sequence[TravelCosts], random: Random, deadline: Deadline
     ) -> None:
+        """`travel` is by tour, in the order of the horizon's slots."""
         self._horizon, self._random, self._deadline = horizon, random, deadline
-        self.candidate = CandidateSchedule(horizon, roads)
+        self._weights = PenaltyWeights(horizon)
+        self.candidate = CandidateSchedule(horizon, travel, self._weights.penalties)
         self._moves = ScheduleMoves(horizon, self.candidate, random)
-        self._tours = range(len(self.candidate.period_of))
+        self._tours = range(len(horizon.slots))
         self._score = -math.inf
         self._progress = 0.0
 
     def build(self, routes: Sequence[Route], deadline: Deadline) -> None:
-        """Use what the sensors hold, take up earlier routes, and fill the tours in their order."""
+        """Allocate the initial energy, adopt earlier routes, and fill the tours in their order."""
         candidate = self.candidate
         for sensor in self._horizon.useful:
             if not deadline.passed():
-                candidate.refill((sensor, STOCK), prune=False)
+                candidate.refill((sensor, INITIAL), prune=False)
         for tour, route in enumerate(routes):
             if not deadline.passed():
-                self._moves.adopt(tour, route)
-        self._score = self._evaluate()
+                for sensor in route:
+                    candidate.try_stop(sensor, tour, 0.0)
+        self._score = candidate.score()
         for tour in self._tours:
-            share, tries = deadline.share(2 / (len(self._tours) - tour + 1)), _BUILD_TRIES
-            while tries and not share.passed():
-                stops = len(candidate.state.routes[tour])
+            share, failures = deadline.share(2 / (len(self._tours) - tour + 1)), 0
+            while failures < _BUILD_FAILURES and not share.passed():
+                stops = len(candidate.table.routes[tour])
                 self._try(self._moves.build, tour, 0.0)
-                tries -= len(candidate.state.routes[tour]) <= stops
+                if len(candidate.table.routes[tour]) <= stops:
+                    failures += 1
 
-    def sweep(self, progress: float) -> int:
-        """A round of moves, with this share of the search behind it. Returns their number."""
-        candidate, penalties = self.candidate, self.candidate.penalties
-        step = min(max(_PRICE_STEP, _SHORT_SEARCH * (progress - self._progress)), 0.3)
-        self._progress = progress
-        if progress > _CLOSING:
-            penalties.close()
+    def sweep(self, progress: float) -> None:
+        """Adapt the penalties, and make as many moves as there are tours."""
+        candidate = self.candidate
+        step = _TOTAL_WEIGHT_STEPS * (progress - self._progress)
+        step, self._progress = min(max(step, _MIN_WEIGHT_STEP), _MAX_WEIGHT_STEP), progress
         for tour in self._tours:
-            penalties.adapt(tour, candidate.state.energy[tour], step)
+            energy = candidate.table.energy[tour]
+            self._weights.adapt(tour, energy, step, strict=progress > _STRICT_FROM)
             candidate.reprice(tour)
-        self._score = self._evaluate()
-        stops = max(map(len, candidate.state.routes))
-        heat = _HOT * (_COLD / _HOT) ** progress * max(candidate.budgets) / (stops + 2)
+        self._score = candidate.score()
+        stop_energy = max(self._horizon.budgets) / (max(map(len, candidate.table.routes)) + 2)
         for _ in self._tours:
             if self._deadline.passed():
                 break
             tour = self._random.choice(self._tours)
-            self._try(self._moves.change, tour, heat * penalties.usual_price(tour))
-        return len(self._tours)
+            loss = _COOLING.allowed_loss(progress, self._random)
+            unit = stop_energy * candidate.penalties[tour].weight
+            self._try(self._moves.change, tour, unit * loss)
 
-    def as_it_stands(self) -> list[PeriodResult]:
-        """With the draft's own amounts, cut down to the budgets."""
-        candidate, simulator = self.candidate, PeriodSimulator(self._horizon)
-        for period in range(candidate.periods):
-            for tour in self._tours:
-                if candidate.period_of[tour] == period:
-                    simulator.drive(candidate.car_of[tour], candidate.charges(tour))
-            simulator.lose_drain()
-            simulator.spend(candidate.shares(period))
-        return simulator.periods
+    def periods(self) -> list[PeriodResult]:
+        """The candidate with its own greedy amounts, cut down to the budgets."""
+        return simulate(self._horizon, self.candidate.charges, self.candidate.shares)
 
-    def _try(self, move: Callable[[int], None], tour: int, temperature: float) -> None:
+    def _try(self, move: Callable[[int], None], tour: int, allowed_loss: float) -> None:
+        """Make a move, and take it back if it lowers the score by more than is allowed."""
         candidate = self.candidate
-        before, prices = candidate.state, candidate.prices[:]
-        state = candidate.state = before.copied()
+        before, prices = candidate.table, candidate.prices[:]
+        table = candidate.table = before.copied()
+        candidate.disturbed.clear()
+        candidate.freed.clear()
         move(tour)
-        if self._evaluate() < self._score + temperature * math.log(1 - self._random.random()):
-            candidate.state, candidate.prices = before, prices
+        if candidate.score() < self._score - allowed_loss:
+            candidate.table, candidate.prices = before, prices
             return
-        for each, route in enumerate(state.routes):
+        for each, (route, travel) in enumerate(zip(table.routes, candidate.travel, strict=True)):
             if route != before.routes[each]:
-                roads = candidate.roads[each]
-                state.routes[each] = roads.shortened(route, self._deadline.passed)
-                state.energy[each] += roads.energy(state.routes[each]) - roads.energy(route)
+                table.routes[each] = travel.shortened(route)
+                table.energy[each] += travel.energy(table.routes[each]) - travel.energy(route)
             candidate.reprice(each)
-        self._score = self._evaluate()
-
-    def _evaluate(self) -> float:
-        state = self.candidate.state
-        return -sum(state.lack) - sum(map(self.candidate.penalties.cost, self._tours, state.energy))
+        self._score = candidate.score()

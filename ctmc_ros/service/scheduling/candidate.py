@@ -1,356 +1,218 @@
-"""A schedule that is cheap to change, in which budgets are prices and allocations are greedy.
+"""A schedule that is cheap to change, in which budgets are penalties and allocations are greedy.
 
-A *lot* is the energy of one stop, or what a sensor holds at the start. It serves *cells*, a task in
-a period each, until that sensor's next stop, and pays the drain until the last of them. A lot takes
-a cell from another if it serves it more cheaply.
+Each lot (see `lots`) chooses the demands that earn most, and displaces another lot from a demand
+if it serves it more cheaply.
 """
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from ctmc_ros.planning.routing.penalty import BudgetPenalty
+from ctmc_ros.planning.routing.travel import TravelCosts
 from ctmc_ros.service.scheduling.amounts import VisitPattern
-from ctmc_ros.service.scheduling.horizon import Horizon
-from ctmc_ros.service.scheduling.penalties import PenaltyWeights
-from ctmc_ros.service.scheduling.routing import Roads, Route
+from ctmc_ros.service.scheduling.horizon import NEGLIGIBLE, Horizon
+from ctmc_ros.service.scheduling.lots import INITIAL, Delivery, Key, Lot, LotTable
 
-Key = tuple[int, int]  # of a lot: the sensor, and the period of its stop or else STOCK
-# Of a cell: the lot, the utility, the car's joules for each unit of it, the tour, and the utility
-# that each unit's joules would earn elsewhere.
-Supply = tuple[Key, float, float, int, float]
-# On a cell: the rank, utility a joule, joules, the cell, the weight, and the lot that loses it.
-Claim = tuple[float, float, float, int, float, Key | None]
+# A use for a lot: its gain per joule, the joules, the demand, the weight, and the lot displaced.
+Use = tuple[float, float, int, float, Key | None]
 
-STOCK = -1  # also the tour of such a lot, whose price is 0
-_OVERBOOKING = 1.5  # a lot looks ahead until it has claims for this many times its joules
-_MOST_IDLE = 4  # periods in a row without a claim, after which a stop's lot looks no further
-_NEGLIGIBLE = 1e-9  # of a threshold
-_RANK = itemgetter(0)
-
-
-class Lot(NamedTuple):
-    tour: int
-    cells: tuple[int, ...] = ()
-    cost: float = 0.0  # J of the car's
-    last: int = STOCK  # the last period that it pays the drain for
-    inherited: float = 0.0  # J left over from the sensor's stock
+_LOOK_AHEAD = 1.5  # a lot looks ahead until it has uses for this many times its joules
+_MAX_IDLE = 4  # periods in a row without a use, after which a stop's lot looks no further
 
 
 class Offer(NamedTuple):
-    gain: float
+    """The best lot for a stop."""
+
+    gain: float  # utility, less the penalty for the car's energy
     lot: Lot
-    takes: list[tuple[int, float, float, Key | None]]  # cell, utility, weight, the lot that loses
-    shadow: float  # utility that one more joule of room would earn
-
-
-class State(NamedTuple):
-    routes: list[Route]
-    energy: list[float]  # J by tour
-    stops: list[tuple[int, ...]]  # by sensor, the periods in which it has one
-    lots: dict[Key, Lot]
-    lack: list[float]  # utility by cell
-    supplies: list[tuple[Supply, ...]]  # by cell
-
-    def copied(self) -> "State":
-        routes, energy, stops, lots, lack, supplies = self
-        return State(routes[:], energy[:], stops[:], dict(lots), lack[:], supplies[:])
+    deliveries: list[Delivery]
 
 
 class CandidateSchedule:
-    def __init__(self, horizon: Horizon, roads: Sequence[Roads]) -> None:
-        problem = horizon.problem
-        self.car_of = [slot.car for slot in horizon.slots]
-        self.roads = [roads[car] for car in self.car_of]  # by tour, as are budgets and rates
-        self.penalties, self.budgets = PenaltyWeights(horizon), horizon.budgets
-        self.periods, self.tasks = len(horizon.tours), len(problem.thresholds)
-        self.period_of = horizon.period_of
-        rates: list[list[float]] = horizon.rates.tolist()
-        self.rates = [*(rates[car] for car in self.car_of), rates[0]]  # the last is for STOCK
-        self._capacity: list[float] = problem.capacity.tolist()
-        self._held: list[float] = horizon.held.tolist()
-        self._drain: list[float] = horizon.drain.tolist()
-        self._negligible: list[float] = (_NEGLIGIBLE * problem.thresholds).tolist() * self.periods
-        self._serves = [
-            [
-                (task, float(row[task]))
-                for task in (-row).argsort()[: np.count_nonzero(row)].tolist()
-            ]
-            for row in problem.weights * (problem.thresholds > 0)
-        ]
-        self._weights = [dict(row) for row in self._serves]
-        tours, sensors = len(self.period_of), len(self._held)
-        self.state = State(
-            routes=[()] * tours,
-            energy=[0.0] * (tours + 1),
-            stops=[()] * sensors,
-            lots={(sensor, STOCK): Lot(STOCK) for sensor in range(sensors)},
-            lack=problem.thresholds.astype(float).tolist() * self.periods,
-            supplies=[()] * (self.tasks * self.periods),
-        )
-        self.prices = [*map(self.penalties.usual_price, range(tours)), 0.0]
-        self.hope = 1.0  # inflates what a lot saves by losing a cell, as its stop may then go too
-        self.upset: list[Key] = []  # lots that have lost cells or gained time
-        self.freed: list[int] = []  # cells that have lost a supply
-        self.work = 0  # cells looked at: a measure of time that repeats
+    def __init__(
+        self, horizon: Horizon, travel: Sequence[TravelCosts], penalties: list[BudgetPenalty]
+    ) -> None:
+        """`travel` and `penalties` are by tour, in the order of the horizon's slots."""
+        self.table, self.travel, self.penalties = LotTable(horizon), travel, penalties
+        self.period_of, self._budgets = horizon.period_of, horizon.budgets
+        self._capacity: list[float] = horizon.problem.capacity.tolist()
+        self.prices = [*(each.weight for each in penalties), 0.0]  # of a car's joule, by tour
+        self.disturbed: list[Key] = []  # lots that have lost demands or can now serve for longer
+        self.freed: list[int] = []  # demands that have lost a supply
+        self.work = 0  # demands examined: a deterministic measure of running time
+
+    def score(self) -> float:
+        table = self.table
+        return -sum(table.unmet) - sum(map(BudgetPenalty.cost, self.penalties, table.energy))
 
     def reprice(self, tour: int) -> None:
-        self.prices[tour] = self.penalties.price(tour, self.state.energy[tour])
-
-    def lot_at(self, sensor: int, period: int) -> Key:
-        stops = self.state.stops[sensor]
-        index = bisect_right(stops, period)
-        return sensor, stops[index - 1] if index else STOCK
+        # A tour that was filled up to its budget must not count as over it by rounding.
+        self.prices[tour] = self.penalties[tour].price(self.table.energy[tour] * (1 - NEGLIGIBLE))
 
     def try_stop(self, sensor: int, tour: int, discount: float) -> bool:
-        """Add a stop if it pays with this share of its detour counted."""
-        state, period = self.state, self.period_of[tour]
-        if (sensor, period) in state.lots:
+        """Add a stop if it pays with this share of its detour counted. Returns whether it did."""
+        table, period, budget = self.table, self.period_of[tour], self._budgets[tour]
+        if (sensor, period) in table.lots:
             return False
-        route, roads = state.routes[tour], self.roads[tour]
-        detour, place = roads.cheapest_place(route, sensor)
-        if state.energy[tour] + detour > self.budgets[tour] < roads.energy(route) + detour:
+        detour, route = self.travel[tour].cheapest_insertion(table.routes[tour], sensor)
+        if table.energy[tour] + detour > budget and self.travel[tour].energy(route) > budget:
             return False
         offer = self._offer(sensor, period, tour, discount * detour)
-        if offer is None or offer.gain <= 0:
+        if offer.gain <= 0:
             return False
-        earlier = self.lot_at(sensor, period)
-        self._release(earlier, period)
-        self.upset.append(earlier)
-        state.routes[tour] = (*route[:place], sensor, *route[place:])
-        state.energy[tour] += detour
-        state.stops[sensor] = tuple(sorted((*state.stops[sensor], period)))
+        earlier = table.lot_at(sensor, period)
+        self.freed += table.release(earlier, period)
+        self.disturbed.append(earlier)
+        table.routes[tour] = route
+        table.energy[tour] += detour
+        table.stops[sensor] = tuple(sorted((*table.stops[sensor], period)))
         self._accept((sensor, period), offer)
         return True
 
     def drop_stop(self, key: Key) -> None:
-        state, (sensor, period) = self.state, key
-        self._release(key, STOCK)
-        tour = state.lots.pop(key).tour
-        route = state.routes[tour]
-        place = route.index(sensor)
-        state.energy[tour] -= self.roads[tour].saving(route, place)
-        state.routes[tour] = route[:place] + route[place + 1 :]
-        state.stops[sensor] = tuple(each for each in state.stops[sensor] if each != period)
-        self.upset.append(self.lot_at(sensor, period))
+        table, (sensor, period) = self.table, key
+        self.freed += table.release(key, INITIAL)
+        tour = table.lots.pop(key).tour
+        saving, table.routes[tour] = self.travel[tour].removal(table.routes[tour], sensor)
+        table.energy[tour] -= saving
+        table.stops[sensor] = tuple(each for each in table.stops[sensor] if each != period)
+        self.disturbed.append(table.lot_at(sensor, period))
 
     def refill(self, key: Key, *, prune: bool) -> None:
-        """Let a lot choose its cells afresh. With `prune`, its stop goes if it no longer pays."""
-        (sensor, period), tour = key, self.state.lots[key].tour
-        if period == STOCK and self._held[sensor] <= self._drain[sensor]:
+        """Let a lot choose its demands anew. With `prune`, drop its stop if that no longer pays."""
+        table, (sensor, period), tour = self.table, key, self.table.lots[key].tour
+        if period == INITIAL and table.initial[sensor] <= table.drain[sensor]:
             return
-        self._release(key, STOCK)
+        self.freed += table.release(key, INITIAL)
         offer = self._offer(sensor, period, tour, 0.0)
-        if prune and period != STOCK:
-            route = self.state.routes[tour]
-            saving = self.prices[tour] * self.roads[tour].saving(route, route.index(sensor))
-            if (offer.gain if offer else 0.0) <= saving:
+        if prune and period != INITIAL:
+            saving, _ = self.travel[tour].removal(table.routes[tour], sensor)
+            if offer.gain <= self.prices[tour] * saving:
                 self.drop_stop(key)
                 return
-        self._accept(key, offer or Offer(0.0, Lot(tour), [], 0.0))
+        self._accept(key, offer)
 
     def pattern(self) -> VisitPattern:
-        live = np.zeros((self.periods, len(self._held)), dtype=bool)
-        for (sensor, period), lot in self.state.lots.items():
-            live[0 if lot.inherited else max(period, 0) : lot.last + 1, sensor] = True
-        return VisitPattern(tuple(self.state.routes), live)
+        live = np.zeros((self.table.periods, len(self._capacity)), dtype=bool)
+        for (sensor, period), lot in self.table.lots.items():
+            first = 0 if lot.inherited else max(period, 0)
+            live[first : lot.last + 1, sensor] = True
+        return VisitPattern(tuple(self.table.routes), live)
 
     def charges(self, tour: int) -> list[tuple[int, float]]:
-        lots, period, rate = self.state.lots, self.period_of[tour], self.rates[tour]
+        """A tour's sensors in order, each with the joules that it is given."""
+        lots, period, rates = self.table.lots, self.period_of[tour], self.table.rates[tour]
         return [
-            (j, lots[j, period].cost / rate[j] if rate[j] else self._capacity[j])
-            for j in self.state.routes[tour]
+            (j, lots[j, period].cost / rates[j] if rates[j] else self._capacity[j])
+            for j in self.table.routes[tour]
         ]
 
     def shares(self, period: int) -> dict[tuple[int, int], float]:
-        shares: dict[tuple[int, int], float] = {}
-        for task in range(self.tasks):
-            for (sensor, _), units, *_ in self.state.supplies[period * self.tasks + task]:
-                joules = units / self._weights[sensor][task]
-                shares[sensor, task] = shares.get((sensor, task), 0.0) + joules
-        return shares
+        """The joules that are spent in a period, by sensor and task."""
+        table = self.table
+        return {
+            (sensor, task): utility / table.weights[sensor][task]
+            for task in range(table.tasks)
+            for (sensor, _), (utility, _, _) in table.supplies[period * table.tasks + task].items()
+        }
 
-    def _offer(self, sensor: int, period: int, tour: int, detour: float) -> Offer | None:
-        """The best lot for a stop, whose gain counts what an earlier lot of the sensor forfeits."""
-        state, stops = self.state, self.state.stops[sensor]
-        rate, drain, price = self.rates[tour][sensor], self._drain[sensor], self.prices[tour]
-        index = bisect_right(stops, period)
-        end = stops[index] if index < len(stops) else self.periods
-        if period == STOCK:
-            first, earlier, room = 0, None, self._held[sensor]
-            free, worth = room, 0.0
-        else:
-            index = bisect_left(stops, period)
-            first, room = period, self._capacity[sensor]
-            earlier = sensor, stops[index - 1] if index else STOCK
-            free = 0.0 if index else self._left_of_stock(sensor, period)
-            worth = price * rate * (1 - free / room)
-        claims = self._claims(sensor, first, end, worth, room, earlier)
-        if not claims:
-            return None
+    def _offer(self, sensor: int, period: int, tour: int, detour: float) -> Offer:
+        """The best lot for a stop. Its gain counts what the sensor's earlier lot gives up."""
+        table, price = self.table, self.prices[tour]
+        rate, drain = table.rates[tour][sensor], table.drain[sensor]
+        energy = table.energy[tour] + detour
+        # The lot has `size` joules, of which `free` cost the car nothing.
+        size = free = table.initial[sensor]
+        earlier, joule_cost, full_price = None, 0.0, 0.0
+        if period != INITIAL:
+            earlier, size = table.lot_at(sensor, period - 1), self._capacity[sensor]
+            free = table.initial_left(sensor, period) if earlier[1] == INITIAL else 0.0
+            # In utility: what its mean joule costs, and its last one if the sensor is filled.
+            joule_cost = price * rate * (1 - free / size)
+            full_price = rate * self.penalties[tour].price(energy + rate * (size - free))
 
-        claims.sort(key=_RANK, reverse=True)
-        penalties, energy = self.penalties, state.energy[tour] + detour
-        paid = period != STOCK and rate > 0
-        safe = penalties.price(tour, energy + rate * (room - free)) * rate if paid else 0.0
-        takes, last, used, gain, shadow = [], first - 1, 0.0, 0.0, 0.0
-        for _, value, joules, cell, weight, loser in claims:
-            most = room
-            if value < safe:
-                most = free + max(penalties.energy_at(tour, value / rate) - energy, 0.0) / rate
-            until = cell // self.tasks
+        deliveries, last, used, gain = [], max(period, 0) - 1, 0.0, 0.0
+        uses = self._uses(sensor, period, joule_cost, size, earlier)
+        for value, joules, demand, weight, displaced in uses:
+            limit = size
+            if value < full_price:  # this use stops paying before the sensor is full
+                affordable = self.penalties[tour].energy_at(value / rate) - energy
+                limit = free + max(affordable, 0.0) / rate
+            until = demand // table.tasks
             drained = drain * (until - last) if until > last else 0.0
-            if joules > most - used - drained:
-                joules = most - used - drained
-                if most == room and not shadow:
-                    shadow = value
-                if joules * weight <= self._negligible[cell] or joules * value <= drained * worth:
+            if joules > limit - used - drained:
+                joules = limit - used - drained
+                too_small = joules * weight <= table.negligible[demand]
+                if too_small or joules * value <= drained * joule_cost:
                     continue
             if until > last:
                 last = until
             used += joules + drained
             gain += joules * value
-            takes.append((cell, joules * weight, weight, loser))
-        if not takes:
-            return None
-        cost = rate * (used - free) if used > free else 0.0
+            deliveries.append((demand, joules * weight, displaced))
+        if not deliveries:
+            return Offer(0.0, Lot(tour), [])
+        cost = rate * max(used - free, 0.0)
         if earlier is not None:
-            dearer = penalties.cost(tour, energy + cost) - penalties.cost(tour, energy - detour)
-            gain -= max(price * (cost + detour), dearer) + self._forfeit(earlier, first)
-        lot = Lot(tour, tuple({take[0] for take in takes}), cost, last, free)
-        return Offer(gain, lot, takes, shadow)
+            added = cost + detour
+            gain -= max(price * added, self.penalties[tour].extra_cost(table.energy[tour], added))
+            gain -= table.profit(earlier, period, self.prices[table.lots[earlier].tour])
+        demands = tuple({delivery[0] for delivery in deliveries})
+        return Offer(gain, Lot(tour, demands, cost, last, free), deliveries)
 
-    def _claims(
-        self, sensor: int, first: int, end: int, worth: float, room: float, earlier: Key | None
-    ) -> list[Claim]:
-        """Uses that earn more than a joule's `worth`, for as many periods as repay the drain."""
-        lack, supplies, prices, hope = self.state.lack, self.state.supplies, self.prices, self.hope
-        serves, drain = self._serves[sensor], self._drain[sensor]
-        claims: list[Claim] = []
-        kept, idle, gain, best, booked, fading = 0, 0, 0.0, 0.0, 0.0, 1.0
-        for period in range(first, end):
-            base, before = period * self.tasks, booked
-            for task, weight in serves:
-                if weight <= worth or booked - before > 2 * room:
+    def _uses(
+        self, sensor: int, period: int, joule_cost: float, size: float, earlier: Key | None
+    ) -> list[Use]:
+        """The uses that gain more than `joule_cost`, best first, in the periods worth the drain.
+
+        An unmet demand gains its weight. A met one gains what the displaced lot's tour saves.
+        """
+        table, prices = self.table, self.prices
+        unmet, supplies = table.unmet, table.supplies
+        weights, drain, first = table.weights[sensor].items(), table.drain[sensor], max(period, 0)
+        uses: list[Use] = []
+        kept, idle, gain, best_gain, booked = 0, 0, 0.0, 0.0, 0.0
+        for now in range(first, table.next_stop(sensor, period)):
+            first_demand, booked_before = now * table.tasks, booked
+            for task, weight in weights:
+                if weight <= joule_cost or booked - booked_before > 2 * size:
                     break
-                cell = base + task
-                if lack[cell]:
-                    joules = lack[cell] / weight
-                    claims.append((weight * fading, weight, joules, cell, weight, None))
+                demand = first_demand + task
+                if unmet[demand]:
+                    joules = unmet[demand] / weight
+                    uses.append((weight, joules, demand, weight, None))
                     booked += joules
-                    gain += joules * (weight - worth)
-                for key, units, cost, tour, elsewhere in supplies[cell]:
-                    cost *= prices[tour] * hope
-                    value = weight * (cost if cost > elsewhere else elsewhere)
-                    if value > weight or key == earlier:
+                    gain += joules * (weight - joule_cost)
+                for key, (utility, cost, tour) in supplies[demand].items():
+                    value = weight * cost * prices[tour]
+                    if value > weight or key == earlier:  # the earlier lot ends anyway
                         value = weight
-                    if value > worth:
-                        joules = units / weight
-                        loser = None if key == earlier else key
-                        claims.append((value * fading, value, joules, cell, weight, loser))
+                    if value > joule_cost:
+                        joules, displaced = utility / weight, None if key == earlier else key
+                        uses.append((value, joules, demand, weight, displaced))
                         booked += joules
-                        gain += joules * (value - worth)
-            self.work += len(serves)
-            gain -= drain * worth
-            if gain > best:
-                best, kept = gain, len(claims)
-            if booked > before:
-                idle = 0
-                fading *= 0.9999 / (1 + drain / (booked - before + drain))
-            elif (idle := idle + 1) > _MOST_IDLE and earlier:
+                        gain += joules * (value - joule_cost)
+            self.work += len(weights)
+            gain -= drain * joule_cost
+            if gain > best_gain:
+                best_gain, kept = gain, len(uses)
+            idle = 0 if booked > booked_before else idle + 1
+            enough = booked > _LOOK_AHEAD * (size - drain * (now - first + 2))
+            if enough or (idle > _MAX_IDLE and period != INITIAL):
                 break
-            if booked > _OVERBOOKING * (room - drain * (period - first + 2)):
-                break
-        del claims[kept:]
-        return claims
-
-    def _left_of_stock(self, sensor: int, period: int) -> float:
-        left = self._held[sensor] - self._drain[sensor] * period
-        key, limit = (sensor, STOCK), period * self.tasks
-        for cell in self.state.lots[key].cells if left > 0 else ():
-            for supply in self.state.supplies[cell] if cell < limit else ():
-                if supply[0] == key:
-                    left -= supply[1] / self._weights[sensor][cell % self.tasks]
-        return max(left, 0.0)
-
-    def _forfeit(self, key: Key, period: int) -> float:
-        """What a lot earns from this period on, less what that costs."""
-        lot, sensor = self.state.lots[key], key[0]
-        if lot.last < period:
-            return 0.0
-        price, limit = self.prices[lot.tour], period * self.tasks
-        rate = self.rates[lot.tour][sensor]
-        loss = -price * rate * self._drain[sensor] * (lot.last - period + 1)
-        for cell in lot.cells:
-            for supply in self.state.supplies[cell] if cell >= limit else ():
-                if supply[0] == key:
-                    loss += supply[1] * (1 - supply[2] * price)
-        return loss
-
-    def _release(self, key: Key, period: int) -> None:
-        """Take away a lot's cells from this period on, or with STOCK all that it has and costs."""
-        _, energy, _, lots, lack, supplies = self.state
-        lot, limit = lots[key], period * self.tasks
-        if lot.last < period:
-            return
-        refund = self.rates[lot.tour][key[0]] * self._drain[key[0]] * (lot.last - period + 1)
-        for cell in lot.cells:
-            if cell >= limit:
-                others = []
-                for supply in supplies[cell]:
-                    if supply[0] == key:
-                        lack[cell] += supply[1]
-                        refund += supply[1] * supply[2]
-                    else:
-                        others.append(supply)
-                supplies[cell] = tuple(others)
-                self.freed.append(cell)
-        if period == STOCK:
-            energy[lot.tour] -= lot.cost
-            lots[key] = Lot(lot.tour)
-        else:
-            refund = min(refund, lot.cost)
-            energy[lot.tour] -= refund
-            lots[key] = Lot(lot.tour, lot.cells, lot.cost - refund, period - 1, lot.inherited)
+        # The sort is stable, so of equal uses the earlier period comes first.
+        return sorted(uses[:kept], key=itemgetter(0), reverse=True)
 
     def _accept(self, key: Key, offer: Offer) -> None:
-        _, energy, stops, lots, lack, supplies = self.state
-        (sensor, period), lot = key, offer.lot
-        rate = self.rates[lot.tour][sensor]
-        for cell, units, weight, loser in offer.takes:
-            if loser is not None:
-                self._take(loser, cell, units)
-            left = lack[cell] - units
-            lack[cell] = left if left > self._negligible[cell] else 0.0
-            supplies[cell] += ((key, units, rate / weight, lot.tour, offer.shadow / weight),)
-        lots[key] = lot
-        energy[lot.tour] += lot.cost
-        # What the next stop inherits from the stock has changed.
-        index = bisect_right(stops[sensor], period)
-        if index < len(stops[sensor]):
-            following = sensor, stops[sensor][index]
-            left = self._left_of_stock(*following) if period == STOCK else 0.0
-            if abs(left - lots[following].inherited) > _NEGLIGIBLE * self._capacity[sensor]:
+        table, (sensor, period) = self.table, key
+        table.assign(key, offer.lot, offer.deliveries)
+        self.disturbed += [displaced for _, _, displaced in offer.deliveries if displaced]
+        # What the sensor's next stop inherits from its initial energy may have changed.
+        following = sensor, table.next_stop(sensor, period)
+        if following in table.lots:
+            left = table.initial_left(*following) if period == INITIAL else 0.0
+            if abs(left - table.lots[following].inherited) > NEGLIGIBLE * self._capacity[sensor]:
                 self.refill(following, prune=False)
-
-    def _take(self, key: Key, cell: int, units: float) -> None:
-        _, energy, _, lots, lack, supplies = self.state
-        kept, refund = [], 0.0
-        for supply in supplies[cell]:
-            if supply[0] == key and units > 0:
-                taken = min(units, supply[1])
-                units -= taken
-                lack[cell] += taken
-                refund += taken * supply[2]
-                if supply[1] - taken > self._negligible[cell]:
-                    kept.append((key, supply[1] - taken, *supply[2:]))
-            else:
-                kept.append(supply)
-        supplies[cell] = tuple(kept)
-        tour, cells, cost, last, inherited = lots[key]
-        refund = min(refund, cost)
-        energy[tour] -= refund
-        lots[key] = Lot(tour, cells, cost - refund, last, inherited)
-        self.upset.append(key)

@@ -1,6 +1,6 @@
 """The scheduling problem over several periods, and the simulation of a schedule by its rules."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import add
@@ -14,7 +14,7 @@ from ctmc_ros.model.problem import Fleet, Problem
 Stops = tuple[tuple[int, float], ...]  # a tour: each sensor, and the joules that it is given
 
 _JUST_UNDER = 1 - 1e-12  # keeps rounding from overstepping a limit
-_NEGLIGIBLE = 1e-9  # of a sensor's capacity
+NEGLIGIBLE = 1e-9  # relative; a smaller amount is a rounding error
 
 
 class TourSlot(NamedTuple):
@@ -64,12 +64,12 @@ class Horizon:
     def period_of(self) -> list[int]:
         return [slot.period for slot in self.slots]
 
-    @property
+    @cached_property
     def budgets(self) -> list[float]:
         """The budget of each slot, in J."""
         return [self.fleet[slot.car].budget for slot in self.slots]
 
-    @property
+    @cached_property
     def useful(self) -> list[int]:
         """The sensors that can serve a task."""
         problem = self.problem
@@ -99,8 +99,7 @@ class PeriodResult:
 class PeriodSimulator:
     """Applies tours and allocations period by period, cutting down whatever exceeds a limit.
 
-    Cars drive at the same time, so within a period a sensor belongs to the first car that stops
-    there.
+    Cars drive at the same time, so in a period only the first car to stop at a sensor charges it.
     """
 
     def __init__(self, horizon: Horizon) -> None:
@@ -117,12 +116,12 @@ class PeriodSimulator:
         """Make a tour that gives each sensor its joules, and skip the stops that give nothing."""
         problem, rate, taken = self._horizon.fleet[car], self._rates[car], self.taken(car)
         stops = [stop for stop in stops if stop[0] not in taken]
-        room = problem.capacity - self.held
-        charges = {j: max(min(joules, float(room[j]) * _JUST_UNDER), 0.0) for j, joules in stops}
+        headroom = (problem.capacity - self.held) * _JUST_UNDER
+        charges = {j: max(min(joules, float(headroom[j])), 0.0) for j, joules in stops}
         tour = list(charges)
         for sensor in charges:
             rest = [j for j in tour if j != sensor]
-            idle = charges[sensor] <= _NEGLIGIBLE * problem.capacity[sensor]
+            idle = charges[sensor] <= NEGLIGIBLE * problem.capacity[sensor]
             # With stated distances, the path via a sensor can be the shorter one.
             if idle and problem.travel_energy(rest) <= problem.travel_energy(tour) / _JUST_UNDER:
                 tour = rest
@@ -143,12 +142,10 @@ class PeriodSimulator:
         sensors, tasks = np.array([*shares], dtype=np.intp).reshape(-1, 2).T
         joules = np.array([*shares.values()], dtype=float)
         wanted = np.bincount(sensors, joules, len(self.held))
-        joules *= np.minimum(self.held * _JUST_UNDER / np.where(wanted > 0, wanted, 1.0), 1.0)[
-            sensors
-        ]
-        offered = np.bincount(
-            tasks, joules * problem.weights[sensors, tasks], len(problem.thresholds)
-        )
+        covered = np.minimum(self.held * _JUST_UNDER / np.where(wanted > 0, wanted, 1.0), 1.0)
+        joules *= covered[sensors]
+        units = joules * problem.weights[sensors, tasks]
+        offered = np.bincount(tasks, units, len(problem.thresholds))
         self.held = np.maximum(self.held - np.bincount(sensors, joules, len(self.held)), 0.0)
         travel = [fleet[car].travel_energy([j for j, _ in stops]) for car, stops in tours]
         charge = [sum(x * float(self._rates[car, j]) for j, x in stops) for car, stops in tours]
@@ -157,9 +154,7 @@ class PeriodSimulator:
                 tours=tuple(stops for _, stops in tours),
                 cars=tuple(car for car, _ in tours),
                 energies=tuple(map(add, travel, charge)),
-                shares={
-                    key: each for key, each in zip(shares, joules.tolist(), strict=True) if each
-                },
+                shares={key: x for key, x in zip(shares, joules.tolist(), strict=True) if x},
                 earned=np.minimum(offered, problem.thresholds),
                 held=self.held.copy(),
                 travel_energy=sum(travel),
@@ -167,6 +162,22 @@ class PeriodSimulator:
             )
         )
         self._tours = []
+
+
+def simulate(
+    horizon: Horizon,
+    charges_of: Callable[[int], Sequence[tuple[int, float]]],
+    shares_of: Callable[[int], dict[tuple[int, int], float]],
+) -> list[PeriodResult]:
+    """The schedule with these charges for each tour slot, and these shares for each period."""
+    simulator = PeriodSimulator(horizon)
+    for period in range(len(horizon.tours)):
+        for tour, slot in enumerate(horizon.slots):
+            if slot.period == period and (charges := charges_of(tour)):
+                simulator.drive(slot.car, charges)
+        simulator.lose_drain()
+        simulator.spend(shares_of(period))
+    return simulator.periods
 
 
 def utility(periods: Sequence[PeriodResult]) -> float:

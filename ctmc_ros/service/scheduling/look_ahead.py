@@ -1,4 +1,4 @@
-"""The default policy: anneal a draft of all periods, and let linear programmes set its amounts."""
+"""The default policy: anneal all periods' stops, and let linear programmes set the amounts."""
 
 import math
 import time
@@ -9,31 +9,28 @@ from random import Random
 import numpy as np
 
 from ctmc_ros.planning.deadline import Deadline
+from ctmc_ros.planning.routing.annealing import Cooling, Effort
+from ctmc_ros.planning.routing.travel import Route, TravelCosts, smallest_columns, travel_costs
 from ctmc_ros.service.scheduling.amounts import VisitPattern, best_amounts
 from ctmc_ros.service.scheduling.annealing import ScheduleAnnealing
-from ctmc_ros.service.scheduling.horizon import (
-    Horizon,
-    PeriodResult,
-    PeriodSimulator,
-    beats,
-    utility,
-)
-from ctmc_ros.service.scheduling.polish import Variations, pattern_of, routes_of
-from ctmc_ros.service.scheduling.routing import Roads, Route, roads_of
+from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, beats, simulate, utility
+from ctmc_ros.service.scheduling.polish import pattern_of, routes_of, varied
 from ctmc_ros.service.scheduling.rules import Past, follow_rule
 
 _WINDOW, _OVERLAP = 24, 6  # periods searched together, and those of them that are searched again
-_USUAL_MOVES_A_TOUR, _USUAL_LEAST_MOVES = 300, 5000
-_MOVES_A_SENSOR_AND_TOUR = 80  # beyond which a new start is of more use
-_WORK_A_MOVE = 1500  # cells; a move that looks at more counts as several
-_MOST_WEIGHTS = 30_000
-_MOST_STARTS = 12
-_MOVES_A_PROGRAMME, _SHARES_A_MOVE = 4, 60  # what a linear programme costs
-_JUDGING = 0.2  # the share of the effort that judges drafts, in the second half of a cooling
-_SMALL = 400  # shares; up to this many, a programme is cheap enough to judge single changes
-_POLISHING = 0.4  # the share of the effort that does so
-_DETOUR = 0.01  # the share of the best utility that polishing may give up on its way
-_STAND_IN, _STAND_IN_SECONDS = "nearest-job", 0.1
+_MAX_WEIGHTS = 30_000
+_FALLBACK_RULE, _FALLBACK_SECONDS = "nearest-job", 0.1
+
+_USUAL_MOVES_A_TOUR, _USUAL_LEAST_MOVES = 300, 5000  # for an effort of 1
+_MOVES_PER_SENSOR_AND_TOUR = 80  # beyond these, a restart is of more use than a longer search
+_MAX_STARTS = 12
+_WORK_PER_MOVE = 1500  # demands; a move that examines more counts as several
+_MOVES_PER_PROGRAMME, _SHARES_PER_MOVE = 4, 60  # a linear programme's fixed and variable cost
+_PROGRAMME_SHARE = 0.2  # of the effort in an annealing's second half, for linear programmes
+
+_POLISH_MAX_SHARES = 400  # up to this size, a programme is cheap enough to evaluate single changes
+_POLISH_SHARE = 0.4  # of the effort, for that
+_POLISH_COOLING = Cooling(0.005, 0.0005)  # in units of the schedule's utility
 
 
 def look_ahead(
@@ -44,151 +41,134 @@ def look_ahead(
     start: Sequence[PeriodResult] = (),
     notes: list[str] | None = None,
 ) -> list[PeriodResult]:
-    """`effort` is a multiple of the usual, and None for all the time that there is.
+    """The best schedule found. `effort` is a multiple of the usual; None uses all the time.
 
-    Without a time limit the result repeats, and long horizons take time in proportion. The search
-    begins with the routes of `start`, which may cover fewer periods and tours than the horizon.
-    If the time was too short for it, a rule stands in, and `notes` gets a line that says so.
+    Without a time limit a seed always gives the same result, in a time proportional to the periods.
+    The search begins with the routes of `start`, which may cover fewer periods and tours than the
+    horizon. If the time was too short to search, a rule is used, and `notes` gets a line about it.
     """
     if effort is None and not deadline.limited:
         effort = 1.0
-    horizon = _thinned(horizon)
-    roads, random, total = roads_of(horizon.fleet), Random(seed), len(horizon.tours)
+    horizon = _with_best_weights(horizon)
+    travel, random, total = travel_costs(horizon.fleet), Random(seed), len(horizon.tours)
     windows = max(math.ceil((total - _OVERLAP) / (_WINDOW - _OVERLAP)), 1)
     periods: list[PeriodResult] = []
     searched = True
     for left in range(windows, 0, -1):
         kept = (total - len(periods) - _OVERLAP) // left if left > 1 else total
-        part = horizon.part(
-            len(periods), kept + _OVERLAP, periods[-1].held if periods else horizon.held
-        )
-        search = _Search(part, roads, random, deadline.share(1 / left))
-        periods += search.run(effort, start[len(periods) :][: len(part.tours)])[:kept]
-        searched &= search.searched
+        stored = periods[-1].held if periods else horizon.held
+        window = horizon.part(len(periods), kept + _OVERLAP, stored)
+        search = _WindowSearch(window, travel, random, deadline.share(1 / left))
+        periods += search.run(effort, start[len(periods) :][: len(window.tours)])[:kept]
+        searched = searched and search.searched
     if searched or not deadline.limited or deadline.cancelled():
         return periods
     if notes is not None:
-        notes.append(f"the time limit was too short to look ahead; {_STAND_IN} filled in")
+        notes.append(f"the time limit was too short to look ahead; {_FALLBACK_RULE} filled in")
     # By this thread's own time, so that a busy computer does not cost the network a period.
-    end = time.thread_time() + _STAND_IN_SECONDS
+    end = time.thread_time() + _FALLBACK_SECONDS
     grace = Deadline(cancelled=lambda: deadline.cancelled() or time.thread_time() > end)
-    ruled = follow_rule(_STAND_IN, horizon, Past(horizon.drain), grace)
-    return ruled if beats(ruled, periods) else periods
+    by_rule = follow_rule(_FALLBACK_RULE, horizon, Past(horizon.drain), grace)
+    return by_rule if beats(by_rule, periods) else periods
 
 
-def _thinned(horizon: Horizon) -> Horizon:
-    """Of very many weights, only each sensor's and each task's best are used."""
+def _with_best_weights(horizon: Horizon) -> Horizon:
+    """If there are too many weights, keep only each sensor's and each task's largest."""
     weights = horizon.problem.weights
-    if np.count_nonzero(weights) <= _MOST_WEIGHTS:
+    if np.count_nonzero(weights) <= _MAX_WEIGHTS:
         return horizon
-    kept = np.zeros(weights.shape, dtype=bool)
-    for axis, length in enumerate(weights.shape):
-        count = min(_MOST_WEIGHTS // sum(weights.shape), length)
-        best = np.argpartition(-weights, count - 1, axis=axis).take(range(count), axis=axis)
-        np.put_along_axis(kept, best, True, axis=axis)
+    kept, count = np.zeros(weights.shape, dtype=bool), _MAX_WEIGHTS // sum(weights.shape)
+    np.put_along_axis(kept, smallest_columns(-weights, count), True, axis=1)
+    np.put_along_axis(kept.T, smallest_columns(-weights.T, count), True, axis=1)
     weights = weights * kept
     return horizon.with_fleet([replace(car, weights=weights) for car in horizon.fleet])
 
 
-class _Search:
+class _WindowSearch:
+    """The search over one window of periods: annealing with restarts, and polishing if small."""
+
     def __init__(
-        self, horizon: Horizon, roads: Sequence[Roads], random: Random, deadline: Deadline
+        self, horizon: Horizon, travel: Sequence[TravelCosts], random: Random, deadline: Deadline
     ) -> None:
-        self._horizon, self._roads, self._random, self._deadline = horizon, roads, random, deadline
-        idle = PeriodSimulator(horizon)
-        for _ in horizon.tours:
-            idle.lose_drain()
-            idle.spend({})
-        self._best = idle.periods
+        self._horizon, self._random, self._deadline = horizon, random, deadline
+        self._travel = [travel[slot.car] for slot in horizon.slots]
         shares = np.count_nonzero(horizon.problem.weights) * len(horizon.tours)
-        self._small = shares <= _SMALL
-        self._programme_moves = _MOVES_A_PROGRAMME + shares / _SHARES_A_MOVE
-        self._programme_seconds = 0.0
-        self._judged: set[int] = set()
-        self.searched = not horizon.useful  # there was time for more than a first draft
+        self._polish_share = _POLISH_SHARE if shares <= _POLISH_MAX_SHARES else 0.0
+        self._programme_moves = _MOVES_PER_PROGRAMME + shares / _SHARES_PER_MOVE
+        self._programme_seconds = 0.0  # that the last one took
+        self._solved: set[int] = set()  # hashes of patterns
+        self.searched = not horizon.useful  # whether there was time for more than a first candidate
 
     def run(self, effort: float | None, start: Sequence[PeriodResult]) -> list[PeriodResult]:
-        horizon, deadline = self._horizon, self._deadline
-        if not horizon.useful or deadline.passed():
-            return self._best
+        horizon, deadline, polish_share = self._horizon, self._deadline, self._polish_share
+        best = simulate(horizon, lambda _: [], lambda _: {})
         tours = max(len(horizon.slots), 1)
-        enough = _MOVES_A_SENSOR_AND_TOUR * len(horizon.useful) * tours
-        moves = float(_MOST_STARTS * enough)
+        moves_per_start = _MOVES_PER_SENSOR_AND_TOUR * len(horizon.useful) * tours
+        left = float(_MAX_STARTS * moves_per_start)
         if effort is not None:
-            moves = effort * min(max(_USUAL_MOVES_A_TOUR * tours, _USUAL_LEAST_MOVES), moves)
+            left = effort * min(max(_USUAL_MOVES_A_TOUR * tours, _USUAL_LEAST_MOVES), left)
         routes = routes_of(horizon, start)
-        polishing = _POLISHING if self._small else 0.0
-        while moves > 0 and not deadline.passed():
-            now = min(moves, enough)
-            moves -= now
-            found = self._cool(routes, (1 - polishing) * now, deadline.share(1 - polishing))
-            routes = ()
-            self._polish(found, int(polishing * now / self._programme_moves))
-        return self._best
+        while left > 0 and not deadline.passed():
+            moves = min(left, moves_per_start)
+            share = 1 - polish_share
+            found = self._anneal(routes, share * moves, deadline.share(share))
+            found = self._polish(found, int(polish_share * moves / self._programme_moves))
+            best, routes, left = _better(best, found), (), left - moves
+        return best
 
-    def _cool(
+    def _anneal(
         self, routes: Sequence[Route], moves: float, deadline: Deadline
     ) -> list[PeriodResult]:
-        """One annealing. Returns the best schedule that it met."""
-        annealing = ScheduleAnnealing(self._horizon, self._roads, self._random, deadline)
+        """Anneal once from these routes, and return the best schedule that was met."""
+        annealing = ScheduleAnnealing(self._horizon, self._travel, self._random, deadline)
         annealing.build(routes, deadline.share(0.6))
-        candidate, best = annealing.candidate, annealing.as_it_stands()
-        best = self._better(best, candidate.pattern(), deadline.share(0.4))
-        self.searched |= not deadline.passed()
-        cooling = deadline.earlier(3 * self._programme_seconds)
-        seconds, done, work, due = cooling.remaining(), 0, candidate.work, 0.0
-        while candidate.period_of and not cooling.passed():
-            effort = max(done, (candidate.work - work) / _WORK_A_MOVE)
-            clock = 1 - cooling.remaining() / seconds if cooling.limited else 0.0
-            progress = max(effort / moves, clock)
-            if progress >= 1:
-                break
-            done += annealing.sweep(progress)
-            if progress > 0.5 and effort >= due:
-                best = self._better(best, candidate.pattern(), deadline)
-                due = effort + self._programme_moves / _JUDGING
-        if beats(last := annealing.as_it_stands(), best):
-            best = last
-        best = self._better(best, candidate.pattern(), self._deadline)
-        return self._better(best, pattern_of(self._horizon, best), self._deadline)
+        candidate = annealing.candidate
+        best = _better(annealing.periods(), self._solve(candidate.pattern(), deadline.share(0.4)))
+        self.searched = self.searched or not deadline.passed()
+        until = deadline.earlier(3 * self._programme_seconds)  # for the programmes at the end
+        effort = Effort(until, moves, moves * _WORK_PER_MOVE)
+        candidate.work, due = 0, 0.0
+        while self._travel and (progress := effort.spent()) < 1:
+            annealing.sweep(progress)
+            effort.moves, effort.work = effort.moves + len(self._travel), candidate.work
+            done = max(effort.moves, effort.work / _WORK_PER_MOVE)
+            if progress > 0.5 and done >= due:
+                best = _better(best, self._solve(candidate.pattern(), deadline))
+                due = done + self._programme_moves / _PROGRAMME_SHARE
+        best = _better(best, annealing.periods())
+        best = _better(best, self._solve(candidate.pattern(), self._deadline))
+        return _better(best, self._solve(pattern_of(self._horizon, best), self._deadline))
 
-    def _polish(self, periods: list[PeriodResult], programmes: int) -> None:
-        """Threshold accepting, with a threshold that falls to 0."""
-        variations = Variations(self._horizon, self._roads, self._random)
-        pattern, top = pattern_of(self._horizon, periods), utility(periods)
-        for left in range(programmes, 0, -1):
+    def _polish(self, current: list[PeriodResult], programmes: int) -> list[PeriodResult]:
+        """Anneal on the pattern itself, with a linear programme for each move."""
+        best, pattern = current, pattern_of(self._horizon, current)
+        for number in range(programmes):
             if self._deadline.passed():
-                return
-            # Most variations of a tiny outline have been judged before.
-            tries = (self._judge(variations.of(pattern), self._deadline) for _ in range(20))
-            found = next(filter(None, tries), None)
+                break
+            # Most variations of a tiny pattern have been solved before.
+            tries = (varied(self._horizon, self._travel, pattern, self._random) for _ in range(20))
+            found = next(filter(None, (self._solve(each, self._deadline) for each in tries)), None)
             if found is None:
                 continue
-            top = max(top, utility(found))
-            slack = _DETOUR * top * left / programmes
-            if beats(found, periods) or top - slack < utility(found) < utility(periods) * (
-                1 - 1e-6
-            ):
-                periods, pattern = found, pattern_of(self._horizon, found)
+            best, loss = _better(best, found), utility(current) - utility(found)
+            allowed = _POLISH_COOLING.allowed_loss(number / programmes, self._random)
+            # The same utility for more energy is never accepted.
+            if beats(found, current) or 1e-6 * utility(best) < loss < allowed * utility(best):
+                current, pattern = found, pattern_of(self._horizon, found)
+        return best
 
-    def _better(
-        self, best: list[PeriodResult], pattern: VisitPattern, deadline: Deadline
-    ) -> list[PeriodResult]:
-        if beats(best, self._best):
-            self._best = best
-        found = self._judge(pattern, deadline)
-        return found if found is not None and beats(found, best) else best
-
-    def _judge(self, pattern: VisitPattern, deadline: Deadline) -> list[PeriodResult] | None:
-        """None for an outline that has been judged before, or if the time runs out."""
-        mark = hash((pattern.routes, tuple(np.flatnonzero(pattern.live).tolist())))
-        if mark in self._judged or deadline.passed():
+    def _solve(self, pattern: VisitPattern, deadline: Deadline) -> list[PeriodResult] | None:
+        """The best schedule for a pattern, or None if it was solved before or time runs out."""
+        key = hash((pattern.routes, tuple(np.flatnonzero(pattern.live).tolist())))
+        if key in self._solved or deadline.passed():
             return None
         began = time.monotonic()
         found = best_amounts(self._horizon, pattern, deadline)
         if found is not None:
-            self._judged.add(mark)
+            self._solved.add(key)
             self._programme_seconds = time.monotonic() - began
-            if beats(found, self._best):
-                self._best = found
         return found
+
+
+def _better(best: list[PeriodResult], other: list[PeriodResult] | None) -> list[PeriodResult]:
+    return other if other is not None and beats(other, best) else best

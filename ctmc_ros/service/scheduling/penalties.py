@@ -1,85 +1,62 @@
-"""Each tour's budget as a price in utility, so that a search can cross it and come back."""
+"""The penalty weights of a schedule's tours: their limits, their first value and their steps."""
 
-from math import copysign, exp, log
+from math import copysign
 
 import numpy as np
 
+from ctmc_ros.planning.routing.penalty import BudgetPenalty, PenaltyParams
 from ctmc_ros.service.scheduling.horizon import Horizon
 
-_STEEPNESS = 1.2  # the price is e times as high at 1 / this of a budget more
-_THRIFT = 1e-4  # a whole budget costs at least this share of the smallest task
+_MIN_BUDGET_COST = 1e-4  # of the smallest task; so with ample budgets the least energy is sought
 _CHARGING_SHARE = 0.7  # of a budget, as a first guess
-_HASTE = 1.3
-_MOST_EXPONENT = 50.0
+_SPREAD = 1.1  # see `PenaltyParams`
+_DOUBLING = 1.7  # likewise, in budgets
+_ACCELERATION = 1.3  # of a weight's steps, while they keep their direction
 
 
 class PenaltyWeights:
-    """A joule costs floor + level * exp(steepness * excess), and at least `wall` beyond the budget.
-
-    Each level follows its tour's excess, as the multiplier of an augmented Lagrangian does. Where
-    the budget is ample only the floor is left, and the search then looks for the least energy.
-    """
+    """A penalty for each tour of a horizon, whose weight follows that tour's excess energy."""
 
     def __init__(self, horizon: Horizon) -> None:
         problem = horizon.problem
         budget = max(car.budget for car in horizon.fleet) or 1.0
-        self._budgets = [each or 1e-3 * budget for each in horizon.budgets]
-        self._rounding = 1e-9 * budget
-        self._slopes = [_STEEPNESS / each for each in self._budgets]
-        rate = np.maximum(horizon.rates.min(axis=0), 1e-6 * budget / problem.capacity.max())
-        yields = (problem.weights / rate[:, None]).max(axis=0)  # utility for a joule of the car's
-        most = (problem.weights * problem.capacity[:, None]).max(axis=0)
-        served = (most > 0) & (problem.thresholds > 0)
+        rates = np.maximum(horizon.rates.min(axis=0), 1e-6 * budget / problem.capacity.max())
+        # By task: the most utility from one joule of a car's, and from one full sensor.
+        yields = (problem.weights / rates[:, None]).max(axis=0)
+        from_one_sensor = (problem.weights * problem.capacity[:, None]).max(axis=0)
+        served = (from_one_sensor > 0) & (problem.thresholds > 0)
         yields, thresholds = yields[served], problem.thresholds[served]
-        smallest = float(np.minimum(thresholds, most[served]).min()) / budget
-        self._floor = _THRIFT * min(smallest, float(yields.min()))
-        self._wall = self._low = min(float(yields.min()) / 2, float(thresholds.mean()) / budget)
-        self._ceiling = float(yields.max())
+        smallest_task = float(np.minimum(thresholds, from_one_sensor[served]).min())
+        min_weight = _MIN_BUDGET_COST * min(smallest_task / budget, float(yields.min()))
+        self._max_weight = float(yields.max())
+        # Below this weight, energy is too cheap to leave any task unserved for it.
+        self._low = min(float(yields.min()) / 2, float(thresholds.mean()) / budget)
 
+        # The first weight is the yield of the best task that a period's budgets cannot serve.
         order = np.argsort(-yields)
         supply = _CHARGING_SHARE * sum(car.budget for car in horizon.fleet) * max(horizon.tours)
-        short = np.flatnonzero(np.cumsum((thresholds / yields)[order]) > supply)
-        guess = _CHARGING_SHARE * float(yields[order[short[0]]]) if len(short) else self._wall
-        self.levels = [min(guess, 10 * float(thresholds.sum()) / budget)] * len(horizon.slots)
-        self._speeds = [0.0] * len(self.levels)
+        unserved = order[np.cumsum((thresholds / yields)[order]) > supply]
+        weight = _CHARGING_SHARE * float(yields[unserved[0]]) if len(unserved) else self._low
+        weight = min(weight, 10 * float(thresholds.sum()) / budget)
 
-    def cost(self, tour: int, energy: float) -> float:
-        level, excess = self.levels[tour], energy - self._budgets[tour]
-        cost = self._floor * energy + level / self._slopes[tour] * self._growth(tour, excess)
-        if excess > self._rounding and level < self._wall:
-            cost += (self._wall - level) * excess
-        return cost
+        self.penalties = []
+        for own in horizon.budgets:
+            own = own or 1e-3 * budget  # a scale is needed even for a car that cannot drive
+            doubling = _DOUBLING * own
+            params = PenaltyParams(min_weight, self._max_weight, _SPREAD, doubling, self._low)
+            self.penalties.append(BudgetPenalty(own, weight, params))
+        self._speeds = [0.0] * len(self.penalties)
 
-    def price(self, tour: int, energy: float) -> float:
-        level, excess = self.levels[tour], energy - self._budgets[tour]
-        step = self._wall - level if excess > self._rounding and level < self._wall else 0.0
-        return self._floor + level * self._growth(tour, excess) + step
-
-    def energy_at(self, tour: int, price: float) -> float:
-        """The inverse of `price`."""
-        level = self.levels[tour]
-        price -= self._floor
-        if price > level < self._wall:
-            price = max(price - self._wall + level, level)
-        return self._budgets[tour] + log(price / level) / self._slopes[tour] if price > 0 else 0.0
-
-    def usual_price(self, tour: int) -> float:
-        return self._floor + self.levels[tour]
-
-    def adapt(self, tour: int, energy: float, step: float) -> None:
-        pull = min(max(5 * (energy / self._budgets[tour] - 1), -1.0), 1.0)
-        # A level may have to cross several powers of ten, so it gathers speed while far off.
-        far_off = abs(pull) == 1 or self.levels[tour] < self._low
-        steady = far_off and pull * self._speeds[tour] > 0
-        speed = min(abs(self._speeds[tour]) * _HASTE, 1 / step) if steady else 1.0
+    def adapt(self, tour: int, energy: float, step: float, *, strict: bool) -> None:
+        """Move a tour's weight by about `step`. With `strict`, no excess pays any more."""
+        penalty = self.penalties[tour]
+        pull = min(max(5 * (energy / penalty.budget - 1), -1.0), 1.0)
+        # A weight may have to cross several powers of ten, so it gathers speed while far off.
+        far_off = abs(pull) == 1 or penalty.weight < self._low
+        speed = 1.0
+        if far_off and pull * self._speeds[tour] > 0:
+            speed = min(abs(self._speeds[tour]) * _ACCELERATION, 1 / step)
         self._speeds[tour] = copysign(speed, pull)
-        level = self.levels[tour] * exp(step * speed * pull)
-        self.levels[tour] = min(max(level, self._floor / 10), self._ceiling)
-
-    def close(self) -> None:
-        """From now on nothing pays for crossing a budget."""
-        self._wall = 2 * self._ceiling
-
-    def _growth(self, tour: int, excess: float) -> float:
-        exponent = self._slopes[tour] * excess
-        return exp(exponent if exponent < _MOST_EXPONENT else _MOST_EXPONENT)
+        penalty.adapt(step * speed * pull)
+        if strict:
+            penalty.above = 2 * self._max_weight

@@ -8,9 +8,13 @@ from random import Random
 
 import numpy as np
 
+from ctmc_ros.planning.routing.travel import Route, TravelCosts
 from ctmc_ros.service.scheduling.amounts import VisitPattern
 from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, TourSlot
-from ctmc_ros.service.scheduling.routing import Roads, Route
+
+_TOGGLE_CHANCE = 0.25  # of changing when a sensor is live, rather than the routes
+# The chance of each change to the routes. The last four concern a single stop.
+_CHANGES = {"swap": 0.15, "copy": 0.1, "move": 0.15, "remove": 0.15, "replace": 0.15, "add": 0.3}
 
 
 def routes_of(horizon: Horizon, periods: Sequence[PeriodResult]) -> tuple[Route, ...]:
@@ -32,62 +36,52 @@ def pattern_of(horizon: Horizon, periods: Sequence[PeriodResult]) -> VisitPatter
     return VisitPattern(routes_of(horizon, periods), live[:-1])
 
 
-class Variations:
-    def __init__(self, horizon: Horizon, roads: Sequence[Roads], random: Random) -> None:
-        self._slots, self._cars, self._random = horizon.slots, len(horizon.fleet), random
-        self._roads = [roads[slot.car] for slot in horizon.slots]  # by tour
-        self._useful, self._period_of = horizon.useful, horizon.period_of
-        self._budgets = horizon.budgets
+def varied(
+    horizon: Horizon, travel: Sequence[TravelCosts], pattern: VisitPattern, random: Random
+) -> VisitPattern:
+    """A pattern with one to three random changes. `travel` is by tour."""
+    routes, live = pattern.routes, pattern.live.copy()
+    for _ in range(random.choice((1, 1, 2, 2, 3))):
+        if not routes or random.random() < _TOGGLE_CHANCE:
+            live[random.randrange(len(live)), random.choice(horizon.useful)] ^= True
+            continue
+        changed = _changed_routes(horizon, travel, routes, random)
+        if _allowed(horizon, travel, changed):
+            for old, new, slot in zip(routes, changed, horizon.slots, strict=True):
+                for sensor in set(new) - set(old):  # a new stop is of use only while it is live
+                    live[slot.period : random.randrange(slot.period, len(live)) + 1, sensor] = True
+            routes = changed
+    return VisitPattern(routes, live)
 
-    def of(self, pattern: VisitPattern) -> VisitPattern:
-        random = self._random
-        varied = VisitPattern(pattern.routes, pattern.live.copy())
-        for _ in range(random.choice((1, 1, 2, 2, 3))):
-            if pattern.routes and random.random() < 0.75:
-                varied = VisitPattern(self._other_routes(varied), varied.live)
-            else:
-                sensor = random.choice(self._useful)
-                varied.live[random.randrange(len(varied.live)), sensor] ^= True
-        return varied
 
-    def _other_routes(self, pattern: VisitPattern) -> tuple[Route, ...]:
-        """The routes after one random change. Marks sensors with new stops live in `pattern`."""
-        random, routes = self._random, list(pattern.routes)
-        tour = random.randrange(len(routes))
-        step = random.choice((-2, -1, -1, 1, 1, 2))
-        if self._cars > 1:
-            step *= random.randint(1, self._cars)
-        other = min(max(tour + step, 0), len(routes) - 1)
-        kind = random.random()
-        if kind < 0.15:
-            routes[tour], routes[other] = routes[other], routes[tour]
-        elif kind < 0.25:
-            routes[tour] = random.choice([*routes, ()])
-        else:
-            sensor = random.choice(self._useful)
-            if routes[tour] and kind < 0.7:
-                leaving = random.choice(routes[tour])
-                routes[tour] = tuple(each for each in routes[tour] if each != leaving)
-                if kind < 0.4:
-                    sensor, tour = leaving, other
-            if not 0.4 <= kind < 0.55 and sensor not in routes[tour]:
-                place = self._roads[tour].cheapest_place(routes[tour], sensor)[1]
-                routes[tour] = (*routes[tour][:place], sensor, *routes[tour][place:])
-        for tour, route in enumerate(routes):
-            if route != pattern.routes[tour]:
-                routes[tour] = self._roads[tour].shortened(route, lambda: False)
-                first = self._period_of[tour]
-                for sensor in set(route) - set(pattern.routes[tour]):
-                    last = random.randrange(first, len(pattern.live))
-                    pattern.live[first : last + 1, sensor] = True
-        return tuple(routes) if self._allowed(routes) else pattern.routes
+def _changed_routes(
+    horizon: Horizon, travel: Sequence[TravelCosts], old: tuple[Route, ...], random: Random
+) -> tuple[Route, ...]:
+    routes, tour = list(old), random.randrange(len(old))
+    step = random.choice((-2, -1, -1, 1, 1, 2)) * random.randint(1, len(horizon.fleet))
+    nearby = min(max(tour + step, 0), len(routes) - 1)
+    (change,) = random.choices(list(_CHANGES), list(_CHANGES.values()))
+    if change == "swap":
+        routes[tour], routes[nearby] = routes[nearby], routes[tour]
+    elif change == "copy":
+        routes[tour] = random.choice([*routes, ()])
+    else:
+        sensor = random.choice(horizon.useful)
+        if routes[tour] and change != "add":
+            leaving = random.choice(routes[tour])
+            _, routes[tour] = travel[tour].removal(routes[tour], leaving)
+            if change == "move":
+                sensor, tour = leaving, nearby
+        if change != "remove" and sensor not in routes[tour]:
+            _, routes[tour] = travel[tour].cheapest_insertion(routes[tour], sensor)
+    return tuple(r if r == old[n] else travel[n].shortened(r) for n, r in enumerate(routes))
 
-    def _allowed(self, routes: Sequence[Route]) -> bool:
-        """Whether each route is within its budget, and no two cars share a sensor in a period."""
-        owners: dict[tuple[int, int], int] = {}
-        for tour, (route, (period, car)) in enumerate(zip(routes, self._slots, strict=True)):
-            if self._roads[tour].energy(route) > self._budgets[tour]:
-                return False
-            if any(owners.setdefault((period, sensor), car) != car for sensor in route):
-                return False
-        return True
+
+def _allowed(horizon: Horizon, travel: Sequence[TravelCosts], routes: Sequence[Route]) -> bool:
+    """Whether each route is within its budget, and no two cars share a sensor in a period."""
+    owners: dict[tuple[int, int], int] = {}
+    for route, costs, (period, car) in zip(routes, travel, horizon.slots, strict=True):
+        shared = any(owners.setdefault((period, sensor), car) != car for sensor in route)
+        if shared or costs.energy(route) > horizon.fleet[car].budget:
+            return False
+    return True

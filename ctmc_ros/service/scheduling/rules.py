@@ -3,9 +3,8 @@
 A fleet follows a rule one car after another, each with the sensors as the one before left them.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
@@ -15,8 +14,8 @@ from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.greedy.car_by_car import remaining_problem
 from ctmc_ros.planning.greedy.nearest import nearest_neighbour_tour
 from ctmc_ros.planning.greedy.rc_ratio import rc_ratio
+from ctmc_ros.planning.routing.travel import Route, TravelCosts, travel_costs
 from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, PeriodSimulator
-from ctmc_ros.service.scheduling.routing import Roads, Route, roads_of
 
 _REQUEST_LEVEL = 0.3  # of its capacity; a sensor that stores less requests a charge
 _TRACE = 1e-3  # of its capacity, added to a sensor's energy to break ties among empty ones
@@ -33,81 +32,53 @@ class Past:
     taken: Sequence[int] = ()  # the sensors that other cars have visited in this period
 
 
-class Rule(Protocol):
-    def order(self, held: Floats, past: Past, deadline: Deadline) -> Iterable[int]:
-        """The sensors in the order in which to fill them."""
-
-
 def lately_used(before: Values, now: Values) -> Values:
     """The moving average of a sensor's use, after one more period."""
     return _SMOOTHING * before + (1 - _SMOOTHING) * now
 
 
-class RcRatio:
+def _rc_ratio(horizon: Horizon, held: Floats, past: Past, deadline: Deadline) -> Sequence[int]:
     """The paper's RC-ratio tour for the sensors' present energy."""
-
-    def __init__(self, horizon: Horizon) -> None:
-        self._problem, self._rate = horizon.problem, horizon.rates[0]
-
-    def order(self, held: Floats, past: Past, deadline: Deadline) -> Iterable[int]:
-        charge = self._rate * (self._problem.capacity - held)
-        left = remaining_problem(replace(self._problem, charge=charge), past.taken)
-        return rc_ratio(left, deadline).tour
+    charge = horizon.rates[0] * (horizon.problem.capacity - held)
+    problem = remaining_problem(replace(horizon.problem, charge=charge), past.taken)
+    return rc_ratio(problem, deadline).tour
 
 
-class NearestJob:
+def _nearest_job(horizon: Horizon, held: Floats, past: Past, _: Deadline) -> Sequence[int]:
     """The nearest sensor that requests a charge comes next, as in He et al.'s nearest job next."""
-
-    def __init__(self, horizon: Horizon) -> None:
-        self._horizon = horizon
-
-    def order(self, held: Floats, past: Past, deadline: Deadline) -> Iterable[int]:
-        return nearest_neighbour_tour(self._horizon.problem, _requesting(self._horizon, held, past))
+    return nearest_neighbour_tour(horizon.problem, _requesting(horizon, held, past))
 
 
-class EarliestDeadline:
+def _earliest_deadline(horizon: Horizon, held: Floats, past: Past, _: Deadline) -> Sequence[int]:
     """Of the sensors that request a charge, the one that will be empty soonest comes first."""
-
-    def __init__(self, horizon: Horizon) -> None:
-        self._horizon = horizon
-
-    def order(self, held: Floats, past: Past, deadline: Deadline) -> Iterable[int]:
-        # Among empty sensors, the one that was used most comes first.
-        lifetimes = (held + _TRACE * self._horizon.problem.capacity) / (past.used + 1e-12)
-        return sorted(
-            _requesting(self._horizon, held, past), key=lambda sensor: float(lifetimes[sensor])
-        )
+    # Among empty sensors, the one that was used most comes first.
+    lifetimes = (held + _TRACE * horizon.problem.capacity) / (past.used + 1e-12)
+    return sorted(_requesting(horizon, held, past), key=lambda sensor: float(lifetimes[sensor]))
 
 
-class RoundRobin:
+def _round_robin(horizon: Horizon, held: Floats, past: Past, _: Deadline) -> Sequence[int]:
     """The sensors come in the order of one short tour of all, from where the last tour ended."""
-
-    def __init__(self, horizon: Horizon) -> None:
-        self._horizon = horizon
-
-    def order(self, held: Floats, past: Past, deadline: Deadline) -> Iterable[int]:
-        if past.ring is None:
-            problem = self._horizon.problem
-            ring = nearest_neighbour_tour(problem, self._horizon.useful)
-            past.ring = Roads(problem).shortened(ring, deadline.passed)
-        ring = past.ring
-        start = ring.index(past.last_filled) + 1 if past.last_filled in ring else 0
-        return [sensor for sensor in ring[start:] + ring[:start] if sensor not in past.taken]
+    if past.ring is None:
+        ring = nearest_neighbour_tour(horizon.problem, horizon.useful)
+        past.ring = TravelCosts(horizon.problem.travel).shortened(ring)
+    start = past.ring.index(past.last_filled) + 1 if past.last_filled in past.ring else 0
+    return [sensor for sensor in past.ring[start:] + past.ring[:start] if sensor not in past.taken]
 
 
-RULES: dict[str, Callable[[Horizon], Rule]] = {
-    "rc-ratio": RcRatio,
-    "nearest-job": NearestJob,
-    "earliest-deadline": EarliestDeadline,
-    "round-robin": RoundRobin,
+# Each gives the order in which one car fills the sensors, from the joules that they store.
+RULES = {
+    "rc-ratio": _rc_ratio,
+    "nearest-job": _nearest_job,
+    "earliest-deadline": _earliest_deadline,
+    "round-robin": _round_robin,
 }
 
 
 def follow_rule(name: str, horizon: Horizon, past: Past, deadline: Deadline) -> list[PeriodResult]:
     """The schedule that a rule gives; this updates `past`. After the deadline, periods are idle."""
     one_car = [horizon.with_fleet([car]) for car in horizon.fleet]
-    rules = [RULES[name](each) for each in one_car]
-    problem, simulator, roads = horizon.problem, PeriodSimulator(horizon), roads_of(horizon.fleet)
+    problem, simulator = horizon.problem, PeriodSimulator(horizon)
+    travel = travel_costs(horizon.fleet)
     cars: list[list[int]] = [[] for _ in horizon.tours]
     for slot in horizon.slots:
         cars[slot.period].append(slot.car)
@@ -115,8 +86,8 @@ def follow_rule(name: str, horizon: Horizon, past: Past, deadline: Deadline) -> 
         for car in turns:
             if not deadline.passed():
                 past.taken = sorted(simulator.taken(car))
-                order = rules[car].order(simulator.held, past, deadline)
-                route, charges = _fill(one_car[car], roads[car], simulator.held, order)
+                order = RULES[name](one_car[car], simulator.held, past, deadline)
+                route, charges = _fill(one_car[car], travel[car], simulator.held, order)
                 past.last_filled = next(reversed(charges), past.last_filled)
                 simulator.drive(car, [(sensor, charges[sensor]) for sensor in route])
         simulator.lose_drain()
@@ -137,9 +108,9 @@ def _requesting(horizon: Horizon, held: Floats, past: Past) -> list[int]:
 
 
 def _fill(
-    horizon: Horizon, roads: Roads, held: Floats, order: Iterable[int]
+    horizon: Horizon, travel: TravelCosts, held: Floats, order: Sequence[int]
 ) -> tuple[Route, dict[int, float]]:
-    """A route, and joules by sensor until the budget is spent, with a part charge at the last.
+    """A route and its joules by sensor. Sensors are filled until the budget is spent.
 
     The order decides who is served. The car takes them along a short route, and one that is out
     of its reach is passed over.
@@ -149,9 +120,9 @@ def _fill(
     route: Route = ()
     for sensor in order:
         need = float(problem.capacity[sensor] - held[sensor])
-        detour, place = roads.cheapest_place(route, sensor)
+        detour, longer = travel.cheapest_insertion(route, sensor)
         if need > 1e-9 * problem.capacity[sensor] and detour < left:
-            route, left = (*route[:place], sensor, *route[place:]), left - detour
+            route, left = longer, left - detour
             if need * rate[sensor] > left:
                 charges[sensor] = float(left / rate[sensor])
                 break

@@ -1,0 +1,39 @@
+"""The parameters of `refined` that depend on the kind of problem."""
+
+from dataclasses import dataclass
+
+from ctmc_ros.planning.incremental_allocation import IncrementalAllocator
+
+_FEW_TASKS = 12  # for a mean sensor
+_MANY_SENSORS = 80  # on a smaller site, annealing gets from region to region by itself
+
+
+@dataclass(frozen=True)
+class SearchParams:
+    local_competition: bool = False  # many sensors compete for tasks, each with a few others
+    max_removed: int = 12  # stops in a usual move
+    offers_per_removal: float = 2.0  # the most new sensors that a move tries for each stop removed
+    spread: float = 1.5  # see `PenaltyParams`
+    final_share: float = 0.12  # of the effort, for improving the best plan within the budgets
+    final_temperature: float = 0.05  # at the start of that phase
+
+    def __post_init__(self) -> None:
+        if self.max_removed < 1 or self.offers_per_removal < 0 or not 0 <= self.final_share < 1:
+            raise ValueError(f"needs a stop to remove, and a final share from 0 to 1: {self}")
+
+
+def params_for(allocator: IncrementalAllocator) -> SearchParams:
+    """The defaults, unless many sensors compete for tasks, each with only a few others."""
+    sensors = len(allocator.standalone)
+    few_tasks = allocator.pairs <= _FEW_TASKS * sensors
+    if not (any(allocator.shares_tasks) and few_tasks and sensors >= _MANY_SENSORS):
+        return SearchParams()
+    # The estimated values of several competing sensors are seldom all right, so small moves pay.
+    return SearchParams(
+        local_competition=True,
+        max_removed=8,
+        offers_per_removal=1.4,
+        spread=1.2,
+        final_share=0.2,
+        final_temperature=0.2,
+    )

@@ -1,0 +1,48 @@
+"""The acceptance rule of every annealing search, and the measure of a search's progress."""
+
+import math
+from dataclasses import dataclass
+from random import Random
+
+from ctmc_ros.planning.deadline import Deadline
+
+
+@dataclass(frozen=True)
+class Cooling:
+    """Simulated annealing, after Kirkpatrick, Gelatt and Vecchi (1983).
+
+    A move that lowers the score by d is accepted with probability exp(-d / T). The temperature
+    falls geometrically with the search's progress p, from 0 to 1: T = start * (end / start) ** p.
+    """
+
+    start: float
+    end: float
+
+    def __post_init__(self) -> None:
+        if not 0 < self.end <= self.start:
+            raise ValueError(f"temperatures must be above 0 and must not rise: {self}")
+
+    def allowed_loss(self, progress: float, random: Random) -> float:
+        """Draw the largest loss that the next move may have, which is -T * ln(uniform).
+
+        Drawing it before the move lets a search reject the move on a bound alone.
+        """
+        temperature: float = self.start * (self.end / self.start) ** progress
+        return temperature * random.expovariate(1.0)
+
+
+class Effort:
+    """A search's allowance of moves, of work and of time. Whichever is spent first ends it."""
+
+    def __init__(self, deadline: Deadline, max_moves: float, max_work: float) -> None:
+        self._deadline, self._seconds = deadline, deadline.remaining()
+        self._max_moves, self._max_work = max_moves, max_work
+        self.moves = 0
+        self.work = 0  # in the search's own deterministic units
+
+    def spent(self) -> float:
+        """The share that has been spent. Without a time limit, it does not depend on the clock."""
+        if self.moves >= self._max_moves or self._deadline.passed():
+            return 1.0
+        clock = 1 - self._deadline.remaining() / self._seconds if self._seconds < math.inf else 0.0
+        return max(self.moves / self._max_moves, self.work / self._max_work, clock)
