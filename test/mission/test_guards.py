@@ -11,7 +11,6 @@ from support.scenarios import THREE, wall, yard
 from ctmc_ros.hardware.sensors.tracker import Reading
 from ctmc_ros.mission import aiming, driving, homing, motion
 from ctmc_ros.mission.aiming import Aiming, Move, StopCosts
-from ctmc_ros.mission.allowance import TourAllowance
 from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.fleet.one_car import OneCarRules
 from ctmc_ros.mission.follower import Follower
@@ -281,10 +280,11 @@ def test_a_resume_counts_the_moments_that_a_crash_has_lost():
 
 
 def test_the_path_home_is_priced_with_retries_behind_a_narrow_door():
-    mission = Mission(yard(ONE, obstacles=[wall(1, side * 0.325, 1, side * 9) for side in (-1, 1)]))
-    allowance, start = TourAllowance(mission.scenario, mission.site, 0, list), Pose(1.5, 0)
-    costs, path = allowance.rated_costs, straight_in(mission.site.path(start, Pose(0, 0)))
-    assert allowance.cost_of_return(start, costs) > leg_energy(path, 0, costs) + costs.stop_cost
+    start, door = Pose(1.5, 0), [wall(1, side * 0.325, 1, side * 9) for side in (-1, 1)]
+    context = standing_at(start, yard(ONE, obstacles=door))
+    costs, path = context.budget.costs(), straight_in(context.site.path(start, Pose(0, 0)))
+    without_retries = costs.budget - costs.reserve - leg_energy(path, 0, costs)
+    assert context.budget.spare() < without_retries - costs.stop_cost
 
 
 def test_the_car_comes_home_with_its_reserve():
