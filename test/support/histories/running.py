@@ -109,7 +109,8 @@ class HistoryRun(ServiceSimulation):
             late = field.date > self.disturbed_until + _TIME_TO_SETTLE
             require(not late, "docked", self._store and self._store.state.activity)
             calm = field.date > self.disturbed_until and not field.running
-            wakes = self._due if self._idle and calm else min(self._due, heartbeat)
+            due = self._due if self._store else math.inf
+            wakes = due if self._idle and calm else min(due, heartbeat)
             wakes = min(wakes, self._agenda[0][0]) if self._agenda else wakes
             field.loops.sleep(max(wakes - field.date, 1e-3), self._has_news)
 
@@ -184,7 +185,7 @@ class HistoryRun(ServiceSimulation):
     def _kill_dispatcher(self):
         if self._store:
             self._store.close()
-        self._store, self.field.control, self._due, self._idle = None, None, math.inf, False
+        self._store, self.field.control, self._idle = None, None, False
 
     def _step_dispatcher(self):
         try:
@@ -283,7 +284,7 @@ class HistoryRun(ServiceSimulation):
         """Brings the world into line with the faults that are in force."""
         faults, (kind, owner) = self._faults, fault
         faults[fault] += by
-        self._due = -math.inf if self._store else math.inf
+        self._due = -math.inf
         if owner == _BASE:
             if faults["kill dispatcher", _BASE]:
                 self._kill_dispatcher()
