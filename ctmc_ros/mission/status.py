@@ -46,7 +46,7 @@ class NavigatorStatus:
         """
         return max(self.changed, self.number - _GOAL_LIFE) <= answered <= self.number
 
-    drive_settles: bool | None = None  # as in `Drive`; None if it is not known
+    drive_settles: bool = True  # each leg takes the car's `stop_time`, as under Nav2
 
     def is_older_than(self, other: "NavigatorStatus") -> bool:
         return 0 < other.number - self.number < _SAME_RUN

@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 from ctmc_ros.model.scenario import Sensor
 
-_TRUST_IN_DRAIN, _DRAIN_MEMORY = 0.25, 10.0  # periods of reports
-_TRUST_IN_RATE = 0.3  # of a capacity: the charge that the rated cost counts for
-_KEPT = 0.8  # of earlier stops' weight, at each new one
-_LONGEST_REST = 63  # periods
+# The scenario's figures are priors, each worth so much evidence.
+_TRUST_IN_DRAIN = 0.25  # periods of reports
+_TRUST_IN_RATE = 0.3  # capacities given at stops
+_DRAIN_MEMORY = 10.0  # periods of reports, beyond which older ones fade
+_KEPT = 0.8  # of the earlier stops' weight, at each new one
+_LONGEST_REST = 64  # periods before a sensor that takes no charge is tried again
 
 
 @dataclass
 class Estimate:
     capacity: float  # J
-    held: float  # J
+    held: float  # J of stored energy
     listed_drain: float  # W, as the scenario has it
     measured_drain: float = 0.0  # W; noise can make it negative
     watched: float = 0.0  # s of reports behind `measured_drain`
@@ -44,7 +46,7 @@ class Estimate:
         self.capacity, self.held = sensor.capacity, min(self.held, sensor.capacity)
 
     def let_pass(self, seconds: float) -> None:
-        """Tasks are taken to spend their allotment evenly."""
+        """Takes off the drain, and an even share of what the tasks have been allotted."""
         share = seconds / self.allotted_for if seconds < self.allotted_for else 1.0
         spent = self.allotted * share
         self.allotted -= spent
@@ -60,12 +62,12 @@ class Estimate:
         self.held, self.report = min(self.held + joules, self.capacity), None
 
     def hear(self, residual: float, period: float, *, charged: bool = False) -> None:
-        """A gateway's report. What was lost since the last, beyond the tasks' share, is drain.
+        """Takes a gateway's report, and learns the drain from the loss since the last one.
 
-        While the sensor may be `charged`, that says nothing.
+        Nothing is learnt while a car is out and may have `charged` the sensor.
         """
         self.held = min(residual, self.capacity)
-        # An empty sensor stops losing, at some unknown time.
+        # An empty sensor stopped losing at some unknown time, so it teaches nothing.
         if self.report is not None and self.held > 0 and not charged:
             weight = self.watched or _TRUST_IN_DRAIN * period
             before = self.measured_drain if self.watched else self.listed_drain
@@ -76,7 +78,7 @@ class Estimate:
         self.since_report = self.spent_since_report = 0.0
 
     def rate(self, rated: float) -> float:
-        """The car's joules for each one stored, by its stops and by the rating."""
+        """Gives the car's joules for each one stored, as a mean of recent stops and the rating."""
         trust = _TRUST_IN_RATE * self.capacity or 1.0
         return (self.cost + trust * rated) / (self.given + trust)
 
@@ -85,6 +87,6 @@ class Estimate:
         self.misses, self.why_missed, self.next_try = 0, "", 0
 
     def note_miss(self, reason: str, period: int) -> None:
-        """It is tried again after 1, 2, 4 ... periods."""
-        self.next_try = period + min(2 ** min(self.misses, 30), _LONGEST_REST + 1)
+        """Notes a stop that gave nothing. The sensor is tried again after 1, 2, 4 ... periods."""
+        self.next_try = period + min(2 ** min(self.misses, 30), _LONGEST_REST)
         self.misses, self.why_missed = self.misses + 1, reason

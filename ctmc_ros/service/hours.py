@@ -23,6 +23,7 @@ class Calendar:
     zone: tzinfo | None = None  # None: the computer's own
 
     def period(self, time: float) -> int:
+        """Gives the number of the period that this time lies in."""
         guess = math.floor((time - self._opens + self._offset) / self.service.period)
         while self.start(guess) > time:
             guess -= 1
@@ -31,11 +32,12 @@ class Calendar:
         return guess
 
     def start(self, period: int) -> float:
+        """Gives the time at which a period begins."""
         reading = period * self.service.period + self._opens
         return reading - self._offset if self.service.period % _DAY else self._when(reading)
 
     def window(self, time: float) -> tuple[float, float]:
-        """The hours that hold this time, or else the next: when they begin and end."""
+        """Gives the start and the end of the hours that this time lies in, or else of the next."""
         if self.open_seconds >= _DAY:
             return -math.inf, math.inf
         day = math.floor(time / _DAY) - 3
@@ -51,13 +53,14 @@ class Calendar:
 
     @property
     def open_seconds(self) -> float:
-        """In a day."""
+        """The length of each day's hours."""
         if self.service.hours is None:
             return _DAY
         return (_seconds(self.service.hours.split("-")[1]) - self._opens) % _DAY or _DAY
 
     @property
     def _opens(self) -> float:
+        """Seconds from midnight to the start of the hours."""
         return _seconds(self.service.hours.split("-")[0]) if self.service.hours else 0.0
 
     @property
@@ -67,9 +70,10 @@ class Calendar:
         return reading - self._when(reading)
 
     def _when(self, reading: float, *, early: bool = False) -> float:
-        """When the local clock shows this many seconds since 1970.
+        """Gives the time at which the local clock shows this many seconds since 1970.
 
-        At a change of the clocks a reading comes twice or never. Hours then shrink to be sure.
+        At a change of the clocks a reading comes twice or never. To be safe, the hours
+        then begin at the later time and end at the `early` one.
         """
         shown = (_EPOCH + timedelta(seconds=reading)).replace(tzinfo=self.zone)
         both = shown.timestamp(), shown.replace(fold=1).timestamp()

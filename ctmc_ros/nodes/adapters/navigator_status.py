@@ -15,6 +15,7 @@ _PLAIN_FIELDS = (
     "dispatched",
     "phase",
     "sensor_id",
+    "drive_settles",
     "cancel_id",
     "journal",
     "journal_size",
