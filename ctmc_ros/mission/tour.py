@@ -56,6 +56,9 @@ class TourInProgress:
         request = PlanRequest(
             self._current_scenario(), costs, self._start_pose(), first, done, tuple(state.tour)
         )
+        if not first:  # by now the car knows how long it would wait for other cars to get home
+            reserve = costs.reserve + self._mission.traffic.reserve.expected_waiting()
+            request = replace(request, costs=replace(costs, reserve=reserve))
         try:
             plan = self._ask_planner(request)
             if first and plan.stops and not self._can_set_out(request.start, plan):

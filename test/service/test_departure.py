@@ -70,5 +70,5 @@ def test_the_check_counts_the_reserve_for_passing_and_for_waiting(monkeypatch):
     assert not sets_out(waiting, "far")
     monkeypatch.setattr(reserve, "_QUEUEING", 0.0)
     assert not sets_out(waiting, "far")
-    monkeypatch.setattr(reserve.FleetReserve, "_expected_slot_wait", lambda *_: 0.0)
+    monkeypatch.setattr(reserve.FleetReserve, "_slot_wait_before_queueing", lambda *_: 0.0)
     assert sets_out(waiting, "far")

@@ -20,6 +20,7 @@ SLOT_MARGIN = 1.3  # the shortest return slot, in multiples of the expected time
 
 _PASSING_DETOUR = 1.5  # m by which the path home may be longer among other cars
 _QUEUEING = 0.5  # of its own time home: what a car waits for each other one while the links work
+_SLOT_AT_THE_END = 0.7  # of its present length: what a slot is expected to need when tours end
 _UNDOCKING_TIME = 60.0  # s that a barred car allows for a parked one to get out of its way
 
 
@@ -49,25 +50,35 @@ class FleetReserve:
         detour = path_around(self._site, direct, self._parked.clearance, parked)
         path = straight_in(detour or direct)
         time_home = path_length(path) / self._charger.speed
-        if self._client and at_once:
+        if self._client is None or self._client.table is None:
+            slot_wait = self._slot_wait_before_queueing(time_home)
+        elif at_once:
             slot_wait = self._client.time_to_slot()
         else:
-            slot_wait = self._expected_slot_wait(time_home)
+            slot_wait = self._expected_slot_wait()
         seconds = max(slot_wait, _QUEUEING * len(self._others) * time_home)
         if detour is None:
             seconds = max(seconds, _UNDOCKING_TIME)
         return path, seconds * self._charger.parked_power
 
-    def _expected_slot_wait(self, time_home: float) -> float:
-        """Takes the cars ahead in the queue to end their tours no farther out than this one."""
+    def expected_waiting(self) -> float:
+        """Returns the joules that a running mission's plans should leave for its return slot."""
+        return self._expected_slot_wait() * self._charger.parked_power
+
+    def _expected_slot_wait(self) -> float:
+        """Returns the wait at the end of the tour, from the slots that the cars ahead need now."""
+        if self._client is None:
+            return 0.0
+        own_start, gap = self._client.time_to_slot(), gap_between_slots(self._scenario.traffic)
+        ahead = [car for car in self._client.others() if 0 < car.slot_end < own_start]
+        queue = sum(_SLOT_AT_THE_END * car.return_time + gap for car in ahead)
+        return self._scenario.traffic.shortest_return_delay + queue
+
+    def _slot_wait_before_queueing(self, time_home: float) -> float:
+        """Takes the car to be in the middle of a queue of cars that are all as far from home."""
         timeouts = self._scenario.traffic
-        slot, gap = SLOT_MARGIN * (time_home + self._charger.stop_time), gap_between_slots(timeouts)
-        if self._client and (slot_wait := self._client.time_to_slot()):
-            ahead = [car for car in self._client.others() if 0 < car.slot_end < slot_wait]
-            queue = sum(min(slot, car.return_time) + gap for car in ahead)
-        else:  # its place in the queue is not known yet, so it is taken to be in the middle
-            queue = len(self._others) / 2 * (slot + gap)
-        return timeouts.shortest_return_delay + queue
+        slot = SLOT_MARGIN * (time_home + self._charger.stop_time) + gap_between_slots(timeouts)
+        return timeouts.shortest_return_delay + len(self._others) / 2 * slot
 
     def _cost_of_making_way(self, car: Car, barred: Reservation) -> float:
         """Returns the joules to leave the depot, let the barred car pass, and park again."""
