@@ -54,15 +54,18 @@ def generated(folder, car, seed):
 
 
 def disturb(run, fault, seed, seconds):
-    """One car loses its link, or dies, at a random moment of the mission."""
+    """At a random moment of the mission, one car dies, or it loses its link, or all cars do."""
     rng = Random(seed)
     victim, due, step = rng.choice(list(run.cars)), rng.uniform(0, seconds), run.field.step
 
     def stepping():
         step()
         if run.field.worlds[0].now() >= due:
-            run.field.step, missions = step, run.cars[victim].navigator
-            missions.kill() if fault == "kill" else missions.cut_link()
+            run.field.step = step
+            for car in run.cars if fault == "outage" else [victim]:
+                run.cars[car].navigator.cut_link()
+            if fault == "kill":
+                run.cars[victim].navigator.kill()
 
     run.field.step = stepping
     return victim
@@ -77,7 +80,7 @@ def one_run(simulation, seed, fault=None, seconds=0.0, *, ghosts=False):
         events = [event for path in paths for event in read_journal(path)]
     reasons = [event["code"] for event in events if event["event"] == "leg_failed"]
     skips = {event["sensor"]: event["code"] for event in events if event["event"] == "skip"}
-    counted = [car for key, car in summary.cars.items() if key != victim or fault == "cut"]
+    counted = [car for key, car in summary.cars.items() if key != victim or fault != "kill"]
     return summary, Counter(
         {
             "collisions": summary.collisions,
@@ -103,7 +106,7 @@ def main():
     parser.add_argument("--floors", type=int, default=4)
     parser.add_argument("--runs", type=int, default=50, help="on each")
     parser.add_argument("--car", choices=CARS, default="paper")
-    parser.add_argument("--fault", choices=("cut", "kill"))
+    parser.add_argument("--fault", choices=("cut", "outage", "kill"))
     parser.add_argument("--first-seed", type=int, default=1000)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:

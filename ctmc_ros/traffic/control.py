@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from types import MappingProxyType
 
 from ctmc_ros.model.geometry import Pose
@@ -21,6 +22,9 @@ from ctmc_ros.traffic.reservations import (
 from ctmc_ros.traffic.return_slots import ReturnQueue, ReturnSlot, longest_return_slot
 
 _BETWEEN_BEAMS = 1.5  # s for a relay to open, and for the last packets to arrive
+
+# Each report changes one car's reservation, but all waiting requests are checked again.
+_clears = lru_cache(maxsize=4096)(clears)
 
 
 @dataclass
@@ -255,10 +259,10 @@ class TrafficControl:
 
 
 def _crosses(wanted: Reservation, other: Reservation) -> bool:
-    return not clears(wanted.path, other.reserved_area, wanted.clearance + other.clearance)
+    return not _clears(wanted.path, other.reserved_area, wanted.clearance + other.clearance)
 
 
 def _passes_by(wanted: Reservation, other: Reservation) -> bool:
     """Returns whether the other car is driving to a place that is clear of the wanted path."""
     apart = wanted.clearance + other.clearance
-    return other.out and other.drives and clears(wanted.path, other.path[-1:], apart)
+    return other.out and other.drives and _clears(wanted.path, other.path[-1:], apart)

@@ -28,10 +28,23 @@ def gap(place: Pose, line: Sequence[Pose]) -> float:
     return float(gaps(np.array([place[:2]]), line)[0])
 
 
+def far_apart(one: Sequence[Pose], other: Sequence[Pose], metres: float) -> bool:
+    """Returns whether two lines' bounding boxes are so far apart. It is a quick first check."""
+    (xs, ys, _), (other_xs, other_ys, _) = zip(*one, strict=True), zip(*other, strict=True)
+    return (
+        min(xs) - max(other_xs) >= metres
+        or min(other_xs) - max(xs) >= metres
+        or min(ys) - max(other_ys) >= metres
+        or min(other_ys) - max(ys) >= metres
+    )
+
+
 def clears(
     path: Sequence[Pose], line: Sequence[Pose], metres: float, tolerance: float = 0.02
 ) -> bool:
     """Returns whether a path keeps so far from a line. One that starts nearer may get no nearer."""
+    if far_apart(path, line, metres):
+        return True
     apart = gaps(np.vstack([sampled(path, _SAMPLE_STEP), path[-1][:2]]), line)
     return bool(apart.min() >= min(metres, apart[0]) - tolerance)
 

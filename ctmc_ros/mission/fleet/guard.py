@@ -3,7 +3,7 @@
 from ctmc_ros.mission.narration import Cause, explain
 from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.traffic.client import TrafficClient
-from ctmc_ros.traffic.geometry import gap
+from ctmc_ros.traffic.geometry import far_apart, gap
 
 _HALT_AT = 0.6  # of the two cars' clearances
 _CLOSING_IN = 0.9  # of the distance at the start, for a car that starts nearer than that
@@ -27,7 +27,8 @@ class CarGuard:
             return None  # there is no new pose, or no news of the others
         self._checked = own.sent
         for other in client.others():
-            share = gap(own.pose, other.reserved_area) / (own.clearance + other.clearance)
+            area, apart = other.reserved_area, own.clearance + other.clearance
+            share = 1.0 if far_apart([own.pose], area, apart) else gap(own.pose, area) / apart
             first_share = self._first_shares.setdefault(other.car, share)
             if share < min(_HALT_AT, _CLOSING_IN * first_share):
                 return explain(Reason.TOO_NEAR_A_CAR, car=other.car)
