@@ -79,6 +79,10 @@ class EnergyAccount:
         return self._charger.running_power * self._gauge.driving
 
     @property
+    def parked_power(self) -> float:
+        return self._charger.parked_power * self._gauge.standing
+
+    @property
     def charging_power(self) -> float:
         return self._charger.charging_power * self._gauge.standing
 

@@ -24,6 +24,7 @@ class Reason(str, enum.Enum):
     ROBOT_FAULT = "robot_fault"
     NO_PLAN = "no_plan"
     CANNOT_GET_HOME = "cannot_get_home"
+    OVERSPENT_WAITING = "overspent_waiting"
     NOTHING_REACHABLE = "nothing_reachable"
     NOTHING_CHARGED = "nothing_charged"
 

@@ -165,11 +165,13 @@ class TrafficClient:
 
     def possible_places(self) -> list[Reservation]:
         """Returns every place where another car may stand during this car's return slot."""
-        places = list(self.others_at_home)
         speeds = {car.id: car.charger.speed for car in self.scenario.cars}
         silence = self._timeouts.silence
-        # Before the slot, a path that the table shows as wanted may have been granted since.
+        # An answer from within the slot is final. Since an earlier one, another car may have been
+        # granted the path that it wanted, or have gone home.
         grants_are_final = self._slot is not None and self._answered >= self._slot[0]
+        silent = {other.car for other in self.others() if other.silent}
+        places = [car for car in self.others_at_home if car.car in silent or not grants_are_final]
         for other in self.others():
             line = other.reserved_area if grants_are_final else (other.pose, *other.path)
             if other.out:  # it may have driven on until this car counted as silent

@@ -31,7 +31,7 @@ def gap(place: Pose, line: Sequence[Pose]) -> float:
 def far_apart(one: Sequence[Pose], other: Sequence[Pose], metres: float) -> bool:
     """Returns whether two lines' bounding boxes are so far apart. It is a quick first check."""
     (xs, ys, _), (other_xs, other_ys, _) = zip(*one, strict=True), zip(*other, strict=True)
-    return (
+    return bool(
         min(xs) - max(other_xs) >= metres
         or min(other_xs) - max(xs) >= metres
         or min(ys) - max(other_ys) >= metres

@@ -4,6 +4,8 @@ import pytest
 from support.fleets import Fleet, depots
 from support.scenarios import wall, yard
 
+from ctmc_ros.traffic.control import TrafficControl
+
 DEAD_END = [wall(-0.6, -0.5, -0.6, 0.5), wall(-0.6, -0.5, 3, -0.5), wall(-0.6, 0.5, 3, 0.5)]
 PLACES = {"near": (4.5, -1.5), "far": (7, 2, {"capacity": 0.6})}
 
@@ -51,10 +53,22 @@ def test_the_budget_covers_making_way(tmp_path, power):
 
 
 def test_a_car_gives_up_on_a_parked_one_that_does_not_make_way(tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        "ctmc_ros.traffic.control.TrafficControl.parked_cars_in_the_way", lambda *_: set()
-    )
+    monkeypatch.setattr(TrafficControl, "parked_cars_in_the_way", lambda *_: set())
     fleet = in_a_row(tmp_path, {"inner": ["far"], "outer": []}, {"far": (7, 2)})
     assert fleet.run().safe
     assert fleet.events("skip")[0] == ("inner", "another car is in the way: outer")
     assert 120 < fleet.worlds["inner"].now() < 240  # it waits once, not for each try
+
+
+def test_a_car_that_overspends_as_it_is_shut_out_for_long_says_so(tmp_path, monkeypatch):
+    places, charger = {"far": (7, 2, {"capacity": 20})}, {"parked_power": 7, "budget": 2000}
+    fleet = in_a_row(tmp_path, {"inner": ["far"], "outer": []}, places, charger=charger)
+    inner, listed = fleet.worlds["inner"].car, TrafficControl.parked_cars_in_the_way
+
+    def listed_late(control, now):
+        return set() if 1000 < inner.energy_drawn < 1900 else listed(control, now)
+
+    monkeypatch.setattr(TrafficControl, "parked_cars_in_the_way", listed_late)
+    summary = fleet.run()
+    assert summary.returned and summary.cars["inner"].energy_spent > 2000
+    assert "waiting for another car broke its budget" in summary.message

@@ -1,11 +1,15 @@
 """Cars that lose their links, by the simulator's truth."""
 
+from unittest import mock
+
 import pytest
 from support.fleets import CORRIDOR, Fleet, depots
 from support.scenarios import wall, yard
 
+from ctmc_ros.mission.fleet.return_slot import ReturnPlanner
 from ctmc_ros.mission.journal import read_journal
 from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.model.geometry import Pose
 
 CARS = depots(a=(0, 0), b=(0, 2))
 THIRSTY = {"parked_power": 7, "travel_cost": 27, "budget": 1500}
@@ -79,3 +83,12 @@ def test_a_car_that_cannot_afford_to_wait_for_a_silent_one_goes_home_first(tmp_p
     fleet.once(lambda: fleet.worlds["b"].car.energy_drawn > 1000, fleet.missions("b").kill)
     fleet.run()
     assert ending(fleet, "a")["code"] == Reason.OTHER_CAR_SILENT
+
+
+def test_a_slot_leads_only_home():
+    mission, client = mock.Mock(scenario=yard({"s": (2, 0)})), mock.MagicMock()
+    mission.pose.return_value, mission.vehicle.energy.leg_time.return_value = Pose(1, 1), 5.0
+    client.slot_time_left.return_value = 60.0
+    planner = ReturnPlanner(mission, client)
+    assert planner.path_home([Pose(1, 1), Pose(0, 0)])
+    assert planner.path_home([Pose(1, 1), Pose(2, 2)]) is None

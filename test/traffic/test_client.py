@@ -8,9 +8,12 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.model.files.writing import scenario_to_data
 from ctmc_ros.model.geometry import Pose
+from ctmc_ros.model.link_timeouts import LinkTimeouts
 from ctmc_ros.traffic.client import TrafficClient
 from ctmc_ros.traffic.control import TrafficControl
 from ctmc_ros.traffic.geometry import gap
+from ctmc_ros.traffic.reservations import Reservation
+from ctmc_ros.traffic.return_slots import ReturnQueue, ReturnSlot
 
 SLOT, STEP = 40.0, 0.25
 CARS = depots(a=(0, 0), b=(5, 5), c=(9, 0))
@@ -137,6 +140,23 @@ def test_earlier_gaps_do_not_lengthen_the_standstill_for_a_dead_car(flapping):
     expected = fresh.standstill_after_the_death_of("b")
     assert net.standstill_after_the_death_of("b") == pytest.approx(expected, abs=5)
     assert expected < fresh.control.longest_standstill
+
+
+def test_a_car_waits_for_a_slot_rather_than_get_one_beyond_the_bound():
+    queue = ReturnQueue(2, SLOT, LinkTimeouts())
+    queue.slots["b"] = ReturnSlot(0, 0, 0, queue.horizon - 10)
+    queue.renew("a", {"a": Reservation("a", Pose(0, 0), 0.3)}, 0.0)
+    assert "a" not in queue.slots
+
+
+def test_a_slot_that_has_begun_is_not_moved_although_its_car_is_heard_again():
+    net = Net()
+    net.cut.add("a")
+    net.time_until(net["a"].must_return)
+    net.cut.clear()
+    net.run(5)
+    net.cut.add("a")
+    assert net.time_until(lambda: not net.control.delay(net.now)) < SLOT
 
 
 def test_a_car_that_reports_but_hears_nothing_is_given_up_in_time():

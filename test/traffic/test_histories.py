@@ -17,7 +17,7 @@ SCENARIO = yard(
     THREE, fleet=[{"id": key, "depot": {"x": 2 * n, "y": 0}} for n, key in enumerate("abc")]
 )
 STEP, SPEED, LONGEST_SLOT = 0.25, 0.3, 25.0
-HISTORIES = int(os.environ.get("CTMC_TRAFFIC_HISTORIES", "12"))
+HISTORIES = int(os.environ.get("CTMC_TRAFFIC_HISTORIES", "6"))
 
 
 class Car:

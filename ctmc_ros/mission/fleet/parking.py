@@ -3,7 +3,7 @@
 from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.traffic.client import TrafficClient
-from ctmc_ros.traffic.passing import at_rest, bars
+from ctmc_ros.traffic.passing import at_rest, bars, hinders, occupies_goal, path_around
 from ctmc_ros.traffic.reservations import Reservation
 
 LONGEST_WAIT = 600.0  # s of one mission in which a car puts off parking for others
@@ -33,7 +33,14 @@ class Parking:
         return barred
 
     def _bars_request(self, other: Reservation) -> bool:
-        return other.waits_for_path and bars(self._site, self._parked, other.path, other.clearance)
+        """Returns whether this car, parked, leaves no path between it and the other parked ones."""
+        path, clearance = other.path, other.clearance
+        if not (other.waits_for_path and hinders(self._parked, path, clearance)):
+            return False
+        if occupies_goal(self._parked, path, clearance):
+            return False  # a stop is made from another side, or skipped
+        parked = [self._parked, *self._client.parked()]
+        return path_around(self._site, path, clearance, parked) is None
 
     def _is_worth_waiting_for(self, other: Reservation) -> bool:
         """Returns whether parking would shut the car out, and waiting is the cheaper cure."""

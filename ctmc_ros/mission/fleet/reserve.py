@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ctmc_ros.mission.energy_account import EnergyAccount
 from ctmc_ros.model.costs import real_costs
 from ctmc_ros.model.geometry import Pose, path_length
 from ctmc_ros.model.scenario import Car, Scenario
@@ -28,10 +29,16 @@ class FleetReserve:
     """One car's reserve. It is 0 for a car that is alone."""
 
     def __init__(
-        self, scenario: Scenario, site: Site, car: Car, client: TrafficClient | None = None
+        self,
+        scenario: Scenario,
+        site: Site,
+        car: Car,
+        client: TrafficClient | None = None,
+        account: EnergyAccount | None = None,
     ) -> None:
-        """`scenario` has the whole fleet, and `site` is this car's. A mission has a `client`."""
+        """`scenario` has the whole fleet. A running mission gives its `client` and `account`."""
         self._scenario, self._site, self._charger = scenario, site, car.charger
+        self._account = account or EnergyAccount(car.charger)
         self._client, self._parked = client, at_depot(car)
         self._others = [at_depot(other) for other in scenario.cars if other.id != car.id]
         self.making_way = self.fixed = 0.0  # J; `fixed` is all that does not depend on the tour
@@ -59,11 +66,11 @@ class FleetReserve:
         seconds = max(slot_wait, _QUEUEING * len(self._others) * time_home)
         if detour is None:
             seconds = max(seconds, _UNDOCKING_TIME)
-        return path, seconds * self._charger.parked_power
+        return path, seconds * self._account.parked_power
 
     def expected_waiting(self) -> float:
         """Returns the joules that a running mission's plans should leave for its return slot."""
-        return self._expected_slot_wait() * self._charger.parked_power
+        return self._expected_slot_wait() * self._account.parked_power
 
     def _expected_slot_wait(self) -> float:
         """Returns the wait at the end of the tour, from the slots that the cars ahead need now."""

@@ -43,7 +43,7 @@ class ReturnPlanner:
         if self._charger.parked_power:
             driving = costs.travel_cost * float(metres[0]) + costs.stop_cost
             spare = costs.budget - costs.reserve - driving
-            can_wait = spare / self._charger.parked_power - _UPDATE_PERIOD
+            can_wait = spare / mission.vehicle.energy.parked_power - _UPDATE_PERIOD
         time_home = mission.vehicle.energy.leg_time(float(metres.max()), turning=math.pi)
         self._client.state_needs(SLOT_MARGIN * time_home, can_wait)
 

@@ -37,7 +37,10 @@ class FleetRules:
         self._mission, self._client, self._charger = mission, client, mission.scenario.charger
         self.other_cars = len(client.others_at_home)
         car = Car(client.car, mission.scenario.depot, self._charger)
-        self.reserve = FleetReserve(client.scenario, mission.site, car, client)
+        self.reserve = FleetReserve(
+            client.scenario, mission.site, car, client, mission.vehicle.energy
+        )
+        self.held_up = False
         self._beams = Beams(client.scenario.of_car(client.car))
         self._return = ReturnPlanner(mission, client)
         self._parking = parking.Parking(mission, client)
@@ -53,7 +56,11 @@ class FleetRules:
         self._client.begin()
 
     def tick(self) -> None:
+        client = self._client
         self._return.state_needs_if_due()
+        if self._mission.state.homeward:
+            delayed = client.table is not None and client.table.delay > 0
+            self.held_up |= delayed or not client.is_linked() or bool(self._barred_since)
 
     def end(self) -> None:
         self._client.end()
@@ -174,6 +181,7 @@ class FleetRules:
         while True:
             table = client.table
             if asked and client.reservation.drives:
+                self._barred_since.clear()
                 return asked
             if not client.is_linked():
                 if client.must_return() and mission.state.homeward:

@@ -52,7 +52,7 @@ class PathChooser:
         path: Sequence[Pose],
         barred_since: dict[str, float],
     ) -> None:
-        """`barred_since` has the times since which parked cars bar this one. It outlasts a leg."""
+        """`barred_since` has the times since which parked cars bar this one, over all tries."""
         self._mission, self._client, self._path = mission, client, list(path)
         self._charger, self._barred_since = mission.scenario.charger, barred_since
         self._began, self._deadlocked_since = mission.vehicle.time(), math.inf
@@ -73,7 +73,7 @@ class PathChooser:
         if self._options is None or not self._options.are_current(others):
             self._options, self._chosen = _Options(mission, client, self._path), None
         options = self._options
-        self._give_up_on_parked_cars(options.blockers, others)
+        self._give_up_on_parked_cars(options.blockers)
         if self._chosen or not options.blockers:
             client.negotiate(urgent=self._charger.parked_power > 0)
             return self._chosen or options.direct
@@ -93,14 +93,9 @@ class PathChooser:
             mission.recorder.record("wait", cause)
         return self._chosen or options.direct
 
-    def _give_up_on_parked_cars(
-        self, blockers: Sequence[Reservation], others: Sequence[Reservation]
-    ) -> None:
-        """Raises BlockedError if a parked car has not set off in time to make way."""
+    def _give_up_on_parked_cars(self, blockers: Sequence[Reservation]) -> None:
+        """Raises BlockedError if a parked car has not made way in time."""
         now = self._mission.vehicle.time()
-        for other in others:
-            if other.out:
-                self._barred_since.pop(other.car, None)
         for parked in (blocker for blocker in blockers if not blocker.out):
             if now > self._barred_since.setdefault(parked.car, now) + _PARKED_CAR_PATIENCE:
                 raise BlockedError(explain(Reason.BLOCKED_BY_CAR, cars=parked.car))
