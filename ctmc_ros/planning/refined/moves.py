@@ -24,6 +24,7 @@ _UNMET_DEMAND_CHANCE = 0.9  # of valuing sensors by it, where they compete local
 _FORCE_CHANCE = 0.3  # of one new stop at any cost, as the first of a cluster never pays alone
 _ANY_CAR_CHANCE = 0.3  # of giving that stop to any car, as an idle car's first stop never pays
 _MIN_DISCOUNT = 0.3  # the smallest share of their cost that insertions are first judged by
+_NEAR_MISS = 0.4  # a refused sensor that is worth this share of its cost is tried again
 
 
 class TourMoves:
@@ -64,9 +65,11 @@ class TourMoves:
         candidates = [node for node in removed + offered if after[node] == ABSENT]
         candidates.sort(key=lambda _: random())  # a shuffle, and faster than Random.shuffle
         # Too many go in at a discount, and those that do not pay beside the others go out again.
-        added |= self._fill(candidates, hints, min(1.0, _MIN_DISCOUNT + random()))
+        inserted, near_misses = self._fill(candidates, hints, min(1.0, _MIN_DISCOUNT + random()))
+        added |= inserted
         routes.two_opt([*added, *cuts])
         self._prune(added)
+        self._fill(near_misses, hints, 1.0)  # the changed routes may pass closer to them
         return (
             [node for node in removed if after[node] == ABSENT],
             [node for node in offered if after[node] != ABSENT],
@@ -133,9 +136,14 @@ class TourMoves:
                 least, best_place = cost, place
         return least, best_place
 
-    def _fill(self, nodes: list[int], hints: list[int], discount: float) -> dict[int, float]:
-        """Insert each node that is worth its discounted cost. Returns those, with their values."""
-        inserted, min_price = {}, discount * self._penalties[0].below
+    def _fill(
+        self, nodes: list[int], hints: list[int], discount: float
+    ) -> tuple[dict[int, float], list[int]]:
+        """Insert each node that is worth its discounted cost.
+
+        Returns the inserted nodes with their values, and the nodes that were nearly worth it.
+        """
+        inserted, near_misses, min_price = {}, [], discount * self._penalties[0].below
         for node in nodes:
             value = self._values.of(node)
             if value >= min_price * self._min_charge[node]:
@@ -143,7 +151,9 @@ class TourMoves:
                 if value > discount * cost:
                     self._routes.insert(node, place)
                     inserted[node] = self._values.take(node)
-        return inserted
+                elif value > _NEAR_MISS * discount * cost:
+                    near_misses.append(node)
+        return inserted, near_misses
 
     def _prune(self, values: dict[int, float]) -> None:
         """Remove each of these stops that is not worth its cost."""
