@@ -1,9 +1,9 @@
 """Two depots in a dead end that is too narrow for cars to pass each other."""
 
-import pytest
 from support.fleets import Fleet, depots
 from support.scenarios import wall, yard
 
+from ctmc_ros.mission.fleet.reserve import FleetReserve
 from ctmc_ros.traffic.control import TrafficControl
 
 DEAD_END = [wall(-0.6, -0.5, -0.6, 0.5), wall(-0.6, -0.5, 3, -0.5), wall(-0.6, 0.5, 3, 0.5)]
@@ -43,13 +43,24 @@ def test_a_parked_car_lets_another_out_and_in_again(tmp_path):
     assert fleet.events("give_way") == [("outer", "inner, before parking")] * 2
 
 
-@pytest.mark.parametrize("power", [0, 3])
-def test_the_budget_covers_making_way(tmp_path, power):
+def test_the_budget_covers_making_way(tmp_path):
     places = {"near": (4.5, -1.5, {"capacity": 20}), "far": (7, 2, {"capacity": 20})}
-    fleet = in_a_row(
-        tmp_path, {"inner": ["far"], "outer": ["near"]}, places, charger={"parked_power": power}
+    inner, outer = depots(inner=(0, 0), outer=(1.8, 0))
+    cars = [inner | {"charger": {"budget": 1200}}, outer]
+    charger = {"parked_power": 1, "budget": 500}
+    scenario = yard(places, obstacles=DEAD_END, fleet=cars, charger=charger)
+    summary = Fleet(tmp_path, scenario, {"inner": ["far"], "outer": ["near"]}).run()
+    assert_all_are_home(summary, ["far", "near"])
+    assert len(summary.cars["outer"].journals) == 2
+
+
+def test_only_the_barring_car_keeps_energy_back_for_that(tmp_path):
+    fleet = in_a_row(tmp_path, {})
+    inner, outer = (
+        FleetReserve(fleet.scenario, fleet.site.of_car(car), car) for car in fleet.scenario.cars
     )
-    assert_all_are_home(fleet.run(), ["far", "near"])
+    out_of_the_dead_end_and_back = 2 * 1.2 * fleet.scenario.charger.travel_cost
+    assert inner.making_way == 0 and outer.fixed > inner.fixed + out_of_the_dead_end_and_back
 
 
 def test_a_car_gives_up_on_a_parked_one_that_does_not_make_way(tmp_path, monkeypatch):

@@ -26,13 +26,18 @@ def ending(fleet, car):
     return read_journal(max(fleet.missions(car).folder.glob("*.jsonl")))[-1]
 
 
-@pytest.mark.parametrize("spent", [300, 1000])
+@pytest.mark.parametrize("moment", ["charging", "turning home"])
 @pytest.mark.parametrize("cut", ["a", "b", "ab"])
-def test_cars_that_draw_power_get_home_within_their_budgets_when_links_fail(tmp_path, cut, spent):
+def test_cars_that_draw_power_get_home_within_their_budgets_when_links_fail(tmp_path, cut, moment):
     fleet = thirsty_fleet(tmp_path)
+    clients = [fleet.field.links[car] for car in cut]
+
+    def is_due():
+        turning_home = any(each.reservation.drives for each in clients)
+        return fleet.holds("q") > 0.5 and (moment == "charging" or turning_home)
+
     for car in cut:
-        drawn = fleet.worlds["b"].car
-        fleet.once(lambda d=drawn: d.energy_drawn > spent, fleet.missions(car).cut_link)
+        fleet.once(is_due, fleet.missions(car).cut_link)
     summary = fleet.run()
     assert (summary.safe, summary.collisions) == (True, 0)
     assert min(fleet.holds("p"), fleet.holds("q")) > 0.1

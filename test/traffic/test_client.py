@@ -179,28 +179,34 @@ def test_a_car_waits_behind_a_silent_one_only_if_it_can_afford_to(can_wait, goes
     assert net["a"].must_return() == goes_first
 
 
-def test_a_late_report_does_not_free_a_path_that_is_in_use():
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_late_report_does_not_free_a_beam_that_is_in_use(restarted):
     net = Net()
     net.now += 1
     late = net.report("a")
-    net.drive("a", EAST)
-    net["b"].request_path(ACROSS)
-    net.run(1)
-    net["b"].hear(net.control.hear(late, net.now))
-    assert net["a"].reservation.drives and not net["b"].reservation.drives
+    if restarted:
+        net.restart("a")
+        net["a"].begin()
+    for car in "ab":
+        net[car].request_beam(frozenset({0}))
+        net.run(2)
+    net.cut.add("a")
+    net.control.hear(late, net.now)
+    net.run(3)
+    assert net["a"].reservation.beams and not net["b"].reservation.beams
 
 
-def test_nor_does_one_of_a_navigator_that_has_died_since():
+def test_a_beam_is_not_granted_twice_if_a_new_control_hears_the_waiting_car_first():
     net = Net()
-    net.now += 1
-    late = net.report("a")
-    net.restart("a")
-    net["a"].begin()
-    net.drive("a", EAST)
-    net["b"].request_path(ACROSS)
-    net.run(1)
-    net["b"].hear(net.control.hear(late, net.now))
-    assert net["a"].reservation.drives and not net["b"].reservation.drives
+    for car in "ba":
+        net[car].request_beam(frozenset({0}))
+        net.run(1)
+    net.cut.add("b")
+    net.restart_control()
+    net.run(2)
+    net.cut.clear()
+    net.run(5)
+    assert net["b"].reservation.beams and not net["a"].reservation.beams
 
 
 def test_a_new_control_does_not_go_by_a_report_that_was_meant_for_the_old_one():

@@ -79,6 +79,11 @@ def test_a_silent_car_holds_up_the_others_until_its_slot_ends_and_then_blocks_tw
     assert granted(control.hear(report("a", (0, 0), (3, 3.3), request=4), end + 3)) == ["a"]
 
 
+def test_a_car_whose_reports_go_unanswered_is_silent_although_they_arrive(control):
+    control.hear(report("b", (3, 3)), 0)
+    assert control.hear(report("b", (3, 3), unanswered=10), 10).delay > 0
+
+
 def test_a_lost_car_blocks_as_much_of_its_path_as_it_can_have_driven(control):
     control.hear(report("b", (3, 3), (3, -4), request=1), 0)
     assert granted(control.hear(report("a", (0, 1.6), (4, 1.6), request=2), 1000)) == []
@@ -126,6 +131,7 @@ def test_a_new_control_gives_up_on_a_car_that_it_never_hears():
     free, end = report("a", (0, 0), (2, 0), request=1), control.longest_standstill
     assert (control.delay(0), control.last_pose("b")) == (end, Pose(3, 3))
     assert granted(control.hear(free, end - 1)) == []
+    assert control.delay(end + 10) == 0
     assert granted(control.hear(free, end + 1)) == ["a"]
     assert granted(control.hear(report("a", (0, 0), (3, 3.3), request=2), end + 2)) == []
 
