@@ -1,4 +1,4 @@
-"""The cars and the network as `Robot`s, in one process and as fast as it goes."""
+"""Simulated cars as a mission's `Robot`s, in one process and without waiting for real time."""
 
 import math
 from collections import defaultdict
@@ -20,18 +20,19 @@ _AFTERGLOW = 1.0  # s in which a packet may still be due to a beam that is off
 
 
 class Field:
-    """The truth: the network, and a `World` for each car."""
+    """The simulator's true state: the sensor network, and a `World` for each car."""
 
     def __init__(self, scenario: Scenario, site: Site, conditions: Conditions, seed: int) -> None:
         cars, self.network = cars_and_network(scenario, site, conditions, seed)
         self.tracker, self.steps = SensorTracker(scenario), 0
-        self.packets = self.miscredited = 0  # the latter to a sensor that did not send them
+        self.packets = 0
+        self.miscredited = 0  # packets that were credited to a sensor that did not send them
         self._decoders: dict[int, Decoder] = defaultdict(Decoder)
         self.worlds = [
             World(self, car, each, conditions, car_seed(seed, rank))
             for rank, (each, car) in enumerate(zip(scenario.cars, cars, strict=True))
         ]
-        self.running = list(self.worlds)  # the others stand by, and nothing is counted for them
+        self.running = list(self.worlds)  # the cars that are stepped; the others are parked
 
     def wait(self) -> None:
         self.step()
@@ -42,7 +43,8 @@ class Field:
                 assert isinstance(packet, Packet)
                 reading = self._hear(packet, self.steps * STEP + sent.delay, sent.access_point)
                 self.packets += 1
-                self.miscredited += reading.sensor_id != sent.sender
+                if reading.sensor_id != sent.sender:
+                    self.miscredited += 1
         self.steps += 1
 
     def _hear(self, packet: Packet, time: float, access_point: int) -> Reading:
@@ -56,7 +58,8 @@ class Field:
         for world in lit:
             if world.id == reading.car and reading.sensor_id is not None:
                 world.harvests.append((reading.sensor_id, reading.harvested))
-                world.heard += [reading] * world.linked
+                if world.linked:
+                    world.heard.append(reading)
         return reading
 
 
@@ -86,7 +89,7 @@ class World:
         self.field.wait()
 
     def move(self) -> Pose | None:
-        """One step. Gives the true pose if RF is on."""
+        """Advances the car by one step, and returns its true pose if RF is on."""
         self.car.step(*self._command, transmitting=self.transmitting)
         if not self.transmitting:
             return None

@@ -52,7 +52,7 @@ def test_a_car_backs_out_of_a_corridor_for_one_that_is_in_it(tmp_path):
     assert fleet.events("give_way")
 
 
-def test_a_car_that_charges_in_a_corridor_steps_aside_if_waiting_is_dear(tmp_path):
+def test_a_car_that_charges_in_a_corridor_steps_aside_if_waiting_costs_energy(tmp_path):
     places = {"slow": (3.3, 0.4, {"capacity": 3, "radius": 0}), "near": (0, -1.2), "east": (8, 1)}
     scenario = yard(
         places,
@@ -67,7 +67,7 @@ def test_a_car_that_charges_in_a_corridor_steps_aside_if_waiting_is_dear(tmp_pat
     assert ("a", "a car that cannot wait") in fleet.events("give_way")
 
 
-def test_a_long_leg_is_broken_off_for_a_short_one_if_waiting_is_dear(tmp_path):
+def test_a_long_leg_is_broken_off_for_a_short_one_if_waiting_costs_energy(tmp_path):
     places = {"far": (15, 0), "across": (12, 1.5)}
     cars, charger = depots(a=(0, 0), b=(13.5, -2.5)), {"parked_power": 3}
     scenario = yard(places, budget=3000, charger=charger, sensor=SMALL, fleet=cars)
@@ -103,7 +103,7 @@ def test_beams_are_on_together_only_if_they_light_nothing_in_common(tmp_path, ot
     assert fleet.estimates() == pytest.approx({key: fleet.holds(key) for key in places}, abs=0.05)
 
 
-def test_a_stop_is_put_off_while_its_radio_id_is_in_use_if_waiting_is_dear(tmp_path):
+def test_a_stop_is_put_off_while_its_radio_id_is_in_use_if_waiting_costs_energy(tmp_path):
     places = {
         "slow": (1.5, 6, {"node": 0, "capacity": 3}),
         "start": (1.5, 0, {"node": 1}),
@@ -137,7 +137,7 @@ def test_a_car_stands_when_its_reports_go_unanswered_and_goes_on_afterwards(tmp_
     assert (summary.charged[0], summary.safe, fleet.events("leg_failed")) == ("east", True, [])
 
 
-def test_the_budget_covers_the_way_home_round_a_parked_car(tmp_path):
+def test_the_budget_covers_the_path_home_round_a_parked_car(tmp_path):
     door = [wall(2, side * 0.45, 2, side * 4) for side in (-1, 1)]
     changes = {"sensor": {"capacity": 20}, "charger": {"budget": 500}, "obstacles": door}
     scenario = yard({"beyond": (4.5, 0)}, fleet=depots(a=(0, 0), b=(2, 0)), **changes)

@@ -10,6 +10,8 @@ LONGEST_WAIT = 600.0  # s of one mission in which a car puts off parking for oth
 
 
 class Parking:
+    """Judges each other car once for each of its requests, as that takes path searches."""
+
     def __init__(self, mission: MissionContext, client: TrafficClient) -> None:
         self._mission, self._client, self._site = mission, client, mission.site
         self._parked = Reservation(client.car, mission.scenario.depot, client.clearance)

@@ -18,6 +18,8 @@ _LEAST_MARGIN = 1.1  # a path must fit into the rest of the slot so many times
 
 
 class ReturnPlanner:
+    """Keeps the control informed of the car's needs, and finds its path once the slot begins."""
+
     def __init__(self, mission: MissionContext, client: TrafficClient) -> None:
         self._mission, self._client, self._charger = mission, client, mission.scenario.charger
         # If standing costs no car anything, the control gives each the longest slot unasked.
