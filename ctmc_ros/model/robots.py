@@ -1,6 +1,5 @@
 """Stock robots that can carry the transmitter."""
 
-import math
 from dataclasses import dataclass
 
 from ctmc_ros.model.radio import CUT_OUT_DISTANCE, PAPER_RECEIVED_POWER
@@ -12,7 +11,7 @@ USABLE_SHARE = 0.7  # of a battery, for one tour; the rest covers ageing and a s
 
 @dataclass(frozen=True)
 class RobotProfile:
-    """The size, speed, power draw and lidar mounting of a stock robot."""
+    """The size, speed, power draw and battery of a stock robot."""
 
     title: str
     radius: float  # m, of its footprint, centred on the drive axle
@@ -20,8 +19,6 @@ class RobotProfile:
     running_power: float  # W
     parked_power: float  # W
     battery: float  # J when new and full
-    lidar_x: float  # m ahead of the axle
-    lidar_yaw: float  # rad
 
     @property
     def max_budget(self) -> float:
@@ -45,8 +42,8 @@ class RobotProfile:
         )
 
 
-# Sizes, speeds, batteries and lidars are from the makers' manuals and URDF files. Neither maker
-# gives the motors' draw, so the step from parked to running power is an assumption.
+# Sizes, speeds and batteries are from the makers' manuals and URDF files. Neither maker gives
+# the motors' draw, so the step from parked to running power is an assumption.
 ROBOTS = {
     "turtlebot3": RobotProfile(
         title="TurtleBot 3 Burger",
@@ -55,8 +52,6 @@ ROBOTS = {
         running_power=8.0,  # the battery's 20 Wh divided by its stated run time of 2.5 h
         parked_power=7.0,
         battery=20 * _WATT_HOUR,
-        lidar_x=-0.032,
-        lidar_yaw=0.0,
     ),
     "turtlebot4": RobotProfile(
         title="TurtleBot 4",
@@ -65,7 +60,5 @@ ROBOTS = {
         running_power=20.0,
         parked_power=15.0,  # its electronics' nominal draw; the Lite's is 10.6 W
         battery=26 * _WATT_HOUR,
-        lidar_x=-0.04,
-        lidar_yaw=math.pi / 2,
     ),
 }

@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import MAX_FINDINGS, refusal, show
@@ -69,12 +68,6 @@ class Table:
             "are assumed; state another in the title, in brackets"
             for unit, names in titles.items()
         ]
-
-
-class _FoundColumn(NamedTuple):
-    column: Column
-    position: int
-    is_other: bool = False
 
 
 def read_table(

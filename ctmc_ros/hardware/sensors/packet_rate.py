@@ -12,7 +12,7 @@ from statistics import median_low
 
 from ctmc_ros.model.radio import RSSI_MAX, Radio
 
-MAX_POWER = 0.2  # W; +23 dBm, the most that a P2110B survives
+MAX_POWER = Radio.max_power  # W; the most that a P2110B survives, and so the highest estimate
 _WINDOW = 64  # gaps
 _RECENT = 3  # gaps that must agree before a rate is believed
 _USUAL_LOSS = 0.1  # a share of lost packets that is believed without earlier evidence

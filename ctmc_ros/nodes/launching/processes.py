@@ -2,7 +2,6 @@
 
 import ctypes
 import json
-import os
 import signal
 import subprocess
 import sys
@@ -20,12 +19,7 @@ Parameters = dict[str, object]
 
 class NodeProcess:
     def __init__(
-        self,
-        name: str,
-        parameters: Mapping[str, object],
-        log: Path,
-        environment: Mapping[str, str] | None = None,
-        namespace: str = "/",
+        self, name: str, parameters: Mapping[str, object], log: Path, namespace: str
     ) -> None:
         self.name, self.log = name, log
         own_namespace, executable = split_name(name, namespace)
@@ -41,7 +35,6 @@ class NodeProcess:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,
-                env={**os.environ, **(environment or {})},
                 # Ctrl-C reaches the parent alone, which stops the nodes in order. If the parent
                 # is killed, the kernel stops them.
                 start_new_session=True,
