@@ -22,14 +22,15 @@ def test_every_car_is_shown_with_its_tour_its_reserved_path_and_its_beam(peer):
     driving = Reservation("a", tour[0], 0.3, out=True, granted=True, path=tour[1:2])
     claims = [claim_to_msg(each) for each in (driving, Reservation("b", Pose(-3, 1), 0.3))]
     boards = tell(Board, "traffic/board", 1)
+    # The table is not latched, so it is repeated. At every poll it would flood a slow node.
+    peer.node.create_timer(0.1, lambda: boards.publish(Board(claims=claims)))
 
     def shown():
-        boards.publish(Board(claims=claims))
         drawn = {(m.ns, m.id): m for m in heard[-1].markers if m.action == Marker.ADD}
         return {("tours", 0), ("ways", 0), ("beam", 1)} <= {*drawn} and drawn
 
-    until(lambda: heard)
-    drawn = until(shown)
+    until(lambda: heard, "the first markers")
+    drawn = until(shown, "a's tour and reserved path, and b's beam")
     assert not {("tours", 1), ("ways", 1), ("beam", 0)} & {*drawn}
     assert [(point.x, point.y) for point in drawn["ways", 0].points] == [(0, 0), (2, 1)]
     assert (drawn["ways", 0].scale.x, len(drawn["tours", 0].points)) == (0.6, 3)
