@@ -1,4 +1,4 @@
-"""Reads a base driver's battery reports: the energy drawn, if they can tell, and a low level."""
+"""Interprets the battery reports of a robot's base driver."""
 
 import math
 from typing import NamedTuple
@@ -21,6 +21,8 @@ class BatteryReport(NamedTuple):
 
 
 class Battery:
+    """Tracks the energy drawn and whether the battery is low. Pass every report to `see`."""
+
     def __init__(self, low_share: float = LOW_SHARE, low_voltage: float = 0.0) -> None:
         self.low = False
         self.flaw = ""  # why the reports cannot measure energy, if that is known
@@ -30,8 +32,8 @@ class Battery:
         self._uses_per_cent = self._has_level = False
         self._follows_voltage = self._measures_charge = False
         self._drawn = 0.0
-        self._last: tuple[float, float] | None = None  # Ah and V
-        self._lowest = (math.inf, math.inf)  # the same, since the battery was last charged
+        self._last: tuple[float, float] | None = None  # Ah and V in the last usable report
+        self._lowest = (math.inf, math.inf)  # Ah and V at the lowest charge since it last rose
 
     def drawn(self) -> float | None:
         """Return the joules drawn since the first report, or None if the reports cannot tell."""
@@ -77,9 +79,9 @@ class Battery:
         before, voltage_before = self._last or (amp_hours, voltage)
         self._last = amp_hours, voltage
         self._drawn += (before - amp_hours) * voltage * _SECONDS_PER_HOUR
-        # A percentage may be just the voltage rescaled. Trust it once it falls on its own.
-        fell_on_its_own = amp_hours < before and voltage >= voltage_before
-        self._measures_charge |= report.charge > 0 or fell_on_its_own
+        # A percentage may be a rescaled voltage. Trust it once it falls while the voltage holds.
+        only_charge_fell = amp_hours < before and voltage >= voltage_before
+        self._measures_charge |= report.charge > 0 or only_charge_fell
         lowest_charge, lowest_voltage = self._lowest
         risen = amp_hours > lowest_charge * (1 + _CHARGE_NOISE)
         self._follows_voltage |= risen and voltage > lowest_voltage and not report.charging

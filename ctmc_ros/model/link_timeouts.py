@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from ctmc_ros.model.errors import InputError
 
-_REPORTS_IN_A_ROUND_TRIP = 4  # report periods for news to reach all cars and be confirmed
+_REPORTS_IN_A_ROUND_TRIP = 4  # in report periods
 
 
 @dataclass(frozen=True)
 class LinkTimeouts:
-    """All in seconds. They are part of the scenario, so every car goes by the same ones."""
+    """The link's timing in seconds. It is part of the scenario, so all cars use the same."""
 
     report_period: float = 0.5  # between a car's reports
     link_timeout: float = 3.0  # for which a car drives on without an answer
@@ -32,7 +32,7 @@ class LinkTimeouts:
 
     @property
     def round_trip(self) -> float:
-        """The time in which a car on a sound link gets news and confirms it."""
+        """The time for a change of reservations to reach a connected car and be confirmed."""
         return _REPORTS_IN_A_ROUND_TRIP * self.report_period
 
     @property

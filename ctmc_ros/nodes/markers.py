@@ -25,7 +25,7 @@ from ctmc_ros.nodes.common.conversions import (
     pose_from_msg,
     pose_to_msg,
 )
-from ctmc_ros.nodes.common.fleet import BOARD, posted, prefixes
+from ctmc_ros.nodes.common.fleet import BOARD, placed_fleet, prefixes
 from ctmc_ros.site.extent import extent
 
 _PERIOD = 0.25  # s of wall time
@@ -75,7 +75,7 @@ class _CarDisplay:
 class Markers(BaseNode):
     def __init__(self) -> None:
         super().__init__("markers")
-        self._scenario = scenario = posted(self.scenario_setting())
+        self._scenario = scenario = placed_fleet(self.scenario_setting())
         low, self._corner = extent(scenario)
         self._size = max(_MIN_SIZE, _SIZE_SHARE * distance(low, self._corner))
         self._energies = {sensor.id: sensor.residual for sensor in scenario.sensors}

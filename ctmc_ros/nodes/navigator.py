@@ -38,7 +38,7 @@ from ctmc_ros.nodes.adapters.velocity import OdometryBase
 from ctmc_ros.nodes.common.actions import ThreadedActionServer
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
 from ctmc_ros.nodes.common.fleet import Member, membership
-from ctmc_ros.nodes.common.sites import ComingSite
+from ctmc_ros.nodes.common.sites import SiteFuture
 from ctmc_ros.planning.options import check_algorithm
 from ctmc_ros.service.store import ON_BOARD
 from ctmc_ros.sim.car import car_seed
@@ -64,7 +64,7 @@ class Navigator(BaseNode):
         member = membership(self, self.scenario_setting())
         self._scenario = member.scenario
         self._site = Site(self._scenario)
-        self._coming_site = ComingSite(lambda: self._site)
+        self._site_future = SiteFuture(lambda: self._site)
         self._patience = self.positive_setting(
             "patience", 60.0, "Seconds to wait for other nodes, and for paused simulated time"
         )
@@ -211,7 +211,7 @@ class Navigator(BaseNode):
     def _wait_for_the_others(self, requests: Requests) -> None:
         """Blocks until the robot can work, as the budget starts to count only then."""
         with suppress(StoppedError):
-            self._coming_site.get(lambda: bool(requests.cancel))
+            self._site_future.get(lambda: bool(requests.cancel))
         began = time.monotonic()
         while not requests.cancel:
             waited = time.monotonic() - began

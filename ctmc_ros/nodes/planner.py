@@ -21,7 +21,7 @@ from ctmc_ros.nodes.common.actions import ThreadedActionServer
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import map_header, plan_to_fleet_result, plan_to_result
 from ctmc_ros.nodes.common.fleet import membership
-from ctmc_ros.nodes.common.sites import ComingSite
+from ctmc_ros.nodes.common.sites import SiteFuture
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM, check_algorithm
 from ctmc_ros.planning.planner import Job, plan_on_site
 from ctmc_ros.site.pricing import OutOfRangeError
@@ -46,12 +46,12 @@ class PlannerNode(BaseNode):
         self._fleet = load_scenario(source) if source else None
         member = membership(self, self._fleet, required=False) if self._fleet else None
         self._scenario = _first_car(member.scenario) if member else None  # for PlanTour
-        self._site: ComingSite | None = None
-        self._other_site: tuple[set[_Position], ComingSite] | None = None  # for goals' own sensors
+        self._site: SiteFuture | None = None
+        self._other_site: tuple[set[_Position], SiteFuture] | None = None  # for goals' own sensors
         if self._scenario:
             check_size(len(self._scenario.sensors), len(self._scenario.tasks))
             site = Site(self._scenario)  # here, so that a bad map stops the start
-            self._site = ComingSite(lambda: site)
+            self._site = SiteFuture(lambda: site)
         self._energies: dict[str, float] = {}
         self._slots = threading.Semaphore(_MAX_GOALS)
         self._last_message = "no goal yet"
@@ -128,13 +128,13 @@ class PlannerNode(BaseNode):
         result.message = "; ".join([*parts, *plan.notes])
         return result
 
-    def _site_for(self, scenario: Scenario) -> ComingSite:
+    def _site_for(self, scenario: Scenario) -> SiteFuture:
         """Return the loaded site, or build another if the goal has other positions."""
         positions, cached = _positions(scenario), self._other_site
         if self._scenario and self._site and positions <= _positions(self._scenario):
             return self._site
         if cached is None or cached[0] != positions:
-            cached = positions, ComingSite(lambda: Site(scenario))
+            cached = positions, SiteFuture(lambda: Site(scenario))
             self._other_site = cached
         return cached[1]
 

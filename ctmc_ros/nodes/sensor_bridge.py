@@ -204,7 +204,7 @@ class SensorBridge(BaseNode):
             self._states[name].energy = float(estimate.held)
 
     def _on_service(self, message: ServiceState) -> None:
-        """Adopt the dispatcher's estimates, except during a tour, whose charges they lack."""
+        """Adopt the dispatcher's estimates, but not during a tour: they lack its charges."""
         remaining = max(seconds(message.period_end) - seconds(message.header.stamp), 0.0)
         rows = zip(
             message.sensor_ids, message.energies, message.drains, message.unspent, strict=False
@@ -234,7 +234,7 @@ class SensorBridge(BaseNode):
             self._tracker.beam_is_off(car)
 
     def _on_allocation(self, message: Allocations) -> None:
-        """Send a mission's allocation, except in a service, where its tasks only shape the tour."""
+        """Forward a mission's allocation, unless a service runs: then the dispatcher allocates."""
         for_tour_only = any(
             task.startswith(TOUR_TASK) for each in message.sensors for task in each.task_ids
         )

@@ -21,7 +21,7 @@ from ctmc_ros.nodes.adapters.pace import FleetPace
 from ctmc_ros.nodes.adapters.simulated_car import SimulatedCar
 from ctmc_ros.nodes.common.base import LATCHED, QUEUE_DEPTH, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import map_header, seconds
-from ctmc_ros.nodes.common.fleet import posted, prefixes
+from ctmc_ros.nodes.common.fleet import placed_fleet, prefixes
 from ctmc_ros.nodes.launching.processes import relay_path
 from ctmc_ros.sim.car import STEP, cars_and_network
 from ctmc_ros.sim.conditions import CONDITIONS, named_conditions
@@ -36,7 +36,7 @@ _TRUTH_PERIOD = 0.2  # s of wall time
 class Simulator(BaseNode):
     def __init__(self) -> None:
         super().__init__("simulator")
-        self._scenario = scenario = posted(self.scenario_setting())
+        self._scenario = scenario = placed_fleet(self.scenario_setting())
         relay_port = self.setting("relay_port", "", "Where to put the emulated USB relay")
         ports = self.setting(
             "access_point_ports", [""], "Where to put the emulated access points, in their order"

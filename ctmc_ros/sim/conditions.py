@@ -19,7 +19,7 @@ class Conditions:
     settling_time: float = 0.0  # s after each adjustment
     arrival_gap: float = 0.0  # m from its goal at which a leg ends
     arrival_angle: float = 0.0  # rad from its goal's heading, likewise
-    # Shares; each is drawn uniformly from 0 up, for a sensor or for a run.
+    # Upper limits of shares. Each share is drawn uniformly, for a sensor or for a run.
     most_harvest_loss: float = 0.0
     most_extra_running_power: float = 0.0
     most_extra_standing_power: float = 0.0  # the parked car's and the transmitter's

@@ -9,7 +9,7 @@ from ctmc_ros.mission.protocols import Clock, Drive, Gauges, Leg
 from ctmc_ros.model.geometry import Pose, distance, path_length, wrap
 from ctmc_ros.sim.conditions import IDEAL, Conditions
 
-_DITHER = 1e-6  # rad/s; a controller that settles keeps the motors live, at running power
+_DITHER = 1e-6  # rad/s; a tiny command, so that the car draws running power while it settles
 
 
 def simulated_drive(

@@ -16,7 +16,7 @@ from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.site.site import Site
 
 _INTERVAL_JITTER = 0.02  # standard deviation, as a share of the packet interval
-_NEGLIGIBLE = 1e-6  # W; no crest of a standing wave makes this wake a node
+_NEGLIGIBLE = 1e-6  # W; too little to wake a node, even at a standing wave's peak
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from ctmc_ros.site.site import Site
 _ORIGIN = Pose(0.0, 0.0)  # on a map made by SLAM, where the robot started
 _DEPOT_CLEARANCE = 0.5  # m from the depot to obstacles and sensors, if the site allows it
 _LEAST_AREA = 1.0  # m^2 that the car's centre can reach; less is only a gap among furniture
-# m; the origin is off the site if every sensor is further from it than this and the network's size.
+# m; the origin is off the site if the nearest sensor is beyond both this and the network's size.
 _ORIGIN_RANGE = 20.0
 _STAND_OFF_MULTIPLES = np.array([1.0, 1.5, 2.5])  # the rings round a sensor that are sampled
 _BUDGET_MARGIN = 1.15  # real legs and stops cost more than planned
@@ -117,7 +117,7 @@ def default_budget(scenario: Scenario, site: Site) -> float:
     )
     metres = 0.0
     for legs in batches(len(tour) - 1, _LEGS_PER_BATCH, "measuring a tour"):
-        # One search from every other stop gives both its legs.
+        # A search from every second stop gives the legs both to it and from it.
         part = tour[legs.start : legs.stop + 1]
         lengths = site.lengths(part[1::2], part[::2])
         metres += float(np.trace(lengths) + np.trace(lengths, 1))

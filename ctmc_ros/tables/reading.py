@@ -169,7 +169,7 @@ def _refuse_misspelt(path: Path, header: Header, columns: Columns, unused: Seque
 
 
 def _data_lines(header: Header, notes: list[str]) -> list[Line]:
-    """Return the lines under the titles, without comments, rules, totals and repeated titles."""
+    """Return the lines under the titles, without comments, dividers, totals or repeated titles."""
     lines, left_out = [], []
     for line in header.body:
         texts = line_titles(line, "")
@@ -190,7 +190,7 @@ def _data_lines(header: Header, notes: list[str]) -> list[Line]:
 def _units(
     path: Path, header: Header, column_at: Mapping[int, Column], lines: list[Line]
 ) -> dict[str, str]:
-    """Return each column's unit, from its title or a row of units. That row leaves `lines`."""
+    """Return each column's unit, from its title or a row of units, which is taken off `lines`."""
     units = {name: matches[0].unit for name, matches in header.matches.items()}
     measured = {position: column for position, column in column_at.items() if column.units}
     below = {at: unit_name(cell_text(_cell(lines[0], at))) for at in measured} if lines else {}

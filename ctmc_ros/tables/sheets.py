@@ -141,7 +141,7 @@ def _rows(values: Any, formulas: Any) -> Iterator[Line]:
 
 
 def _cell(cell: Any, formula: Any) -> Cell:
-    """Convert a workbook's cell. `formula` is the same cell, loaded with formulas for values."""
+    """Convert a workbook's cell. `formula` is the same cell with its formula, not its result."""
     value = cell.value
     if value is None:
         if formula.data_type == "f" and cell.data_type == "n":

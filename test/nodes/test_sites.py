@@ -6,7 +6,7 @@ from support.scenarios import THREE, yard
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Obstacle
-from ctmc_ros.nodes.common.sites import ComingSite
+from ctmc_ros.nodes.common.sites import SiteFuture
 from ctmc_ros.site.progress import StoppedError
 from ctmc_ros.site.site import Site
 
@@ -17,14 +17,14 @@ def never():
 
 def test_a_cancel_does_not_wait_for_a_site_and_the_work_is_kept():
     site, may_finish = Site(yard(THREE)), threading.Event()
-    coming = ComingSite(lambda: may_finish.wait() and site)
+    future = SiteFuture(lambda: may_finish.wait() and site)
     with pytest.raises(StoppedError):
-        coming.get(lambda: True)
+        future.get(lambda: True)
     may_finish.set()
-    assert coming.get(never) is site
+    assert future.get(never) is site
 
 
 def test_a_bad_site_is_reported_to_whoever_waits_for_it():
     walled_in = replace(yard(THREE), obstacles=(Obstacle(0, 0, radius=0.5),))
     with pytest.raises(InputError, match="depot"):
-        ComingSite(lambda: Site(walled_in)).get(never)
+        SiteFuture(lambda: Site(walled_in)).get(never)

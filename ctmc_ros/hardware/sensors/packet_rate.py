@@ -13,7 +13,7 @@ from statistics import median_low
 from ctmc_ros.model.radio import RSSI_MAX, Radio
 
 MAX_POWER = Radio.max_power  # W; the most that a P2110B survives, and so the highest estimate
-_WINDOW = 64  # gaps
+_WINDOW = 64  # the latest gaps between packets, from which the rate is estimated
 _RECENT = 3  # gaps that must agree before a rate is believed
 _USUAL_LOSS = 0.1  # a share of lost packets that is believed without earlier evidence
 _MIN_GAP_SHARE = 0.7  # of the shortest interval; a packet that comes sooner was queued on its way
@@ -28,7 +28,7 @@ class LossRate:
 
     def count(self, sent: float) -> None:
         """Record that one packet was received out of `sent`."""
-        decay = 0.998
+        decay = 0.998  # so that about the last 500 packets count
         self._sent, self._heard = self._sent * decay + sent, self._heard * decay + 1
 
     @property

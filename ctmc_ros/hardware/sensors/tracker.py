@@ -66,7 +66,7 @@ class SensorTracker:
     def add_among(
         self, packet: Packet, time: float, beams: Mapping[str, Pose], access_point: int = 0
     ) -> Reading:
-        """Like `add`, for the likeliest of the cars that transmit or have just stopped."""
+        """Account for a packet in a fleet, crediting the car whose beam most likely caused it."""
         rssi = None if packet.rssi_mw is None else packet.rssi_mw * 1e-3
 
         def likelihood(car: str) -> float:

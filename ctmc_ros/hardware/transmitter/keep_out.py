@@ -121,7 +121,7 @@ class KeepOutGuard:
         if len(inside):
             self.intruder = complex(inside[np.argmin(np.abs(inside))])
             return ScanProblem.ON_ANY_SIDE if self._mounting is None else ScanProblem.IN_BEAM
-        # Of a body that reaches inside the minimum range, only the two sides give returns.
+        # If a body reaches inside the minimum range, only its two sides give returns.
         edges = [(gap[[0, -1]] + [-1, 1]) % len(view.rays) for gap in zone_gaps]
         sides = (view.ranges[rays] < view.range_min + _RANGE_NOISE) & np.isin(rays, edges)
         if sides.any() or any(at.real > 0 or not self._mounting for at in hidden):

@@ -22,7 +22,7 @@ _STATE_TIMEOUT = 2.0  # s of wall time
 class _CarTransmitter:
     pose: RobotPose
     on: bool = False
-    granted: bool = True  # as far as is known
+    granted: bool = True  # it holds a beam's reservation; assumed until a table is heard
     heard_at: float = -math.inf  # in wall time
     ended_at: float = -math.inf  # on the node's clock
 
@@ -44,9 +44,9 @@ class FleetTransmitters:
         node.create_subscription(Board, BOARD, self._on_reservations, NEWEST)
 
     def active_poses(self) -> dict[str, Pose]:
-        """Return the poses of the transmitting cars. If none is known to, return all connected.
+        """Return the poses of the transmitting cars or, with none, of all connected cars.
 
-        A packet can arrive before the message that says that RF is on.
+        The fallback is for a packet that arrives before the message that says that RF is on.
         """
         now, wall = self._now(), time.monotonic()
         active, connected = {}, {}

@@ -53,7 +53,7 @@ class SimulatedConsumption:
         return skipped
 
     def battery_state(self, car: SimulatedCar, stamp: Any) -> Any:
-        """Return the car's BatteryState. With no gauge it has only 0-100 %, as a TurtleBot 3's."""
+        """Return the car's BatteryState. Without a gauge it has only a 0-100 percentage."""
         battery = self._batteries[car]
         gauged, amp_hours = battery.gauged(), 1 / BATTERY_VOLTAGE / 3600
         message = BatteryState(header=Header(stamp=stamp), voltage=BATTERY_VOLTAGE, present=True)

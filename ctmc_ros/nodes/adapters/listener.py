@@ -20,7 +20,7 @@ class BridgeListener:
     def __init__(self, node: BaseNode, clock: Clock, member: Member) -> None:
         self._clock, self._car = clock, member.car
         self._readings: deque[Reading] = deque(maxlen=10 * QUEUE_DEPTH)
-        self._energies: dict[str, float] = {}  # of the sensors whose port is up
+        self._energies: dict[str, float] = {}  # J, of the sensors whose access point is connected
         self._heartbeat = (-math.inf, -math.inf)  # the mission's clock and wall time
         readings, states = member.shared("sensor_readings"), member.shared("sensor_states")
         node.create_subscription(SensorReading, readings, self._on_reading, QUEUE_DEPTH)

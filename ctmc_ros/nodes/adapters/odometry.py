@@ -24,7 +24,7 @@ _MIN_SPEED = 0.01  # m/s; slower than this is a parked car's noise
 
 
 class Motion:
-    """A `Clock` that ticks with the odometry, so that it keeps up with fast simulated time."""
+    """The odometer, the battery, and a clock that ticks with odometry to suit fast simulation."""
 
     def __init__(self, node: BaseNode, patience: float, on_tick: Callable[[], None]) -> None:
         self._node, self._stall_timeout, self._on_tick = node, patience, on_tick
@@ -57,6 +57,7 @@ class Motion:
         self._on_tick()
 
     def restart_patience(self) -> None:
+        """Restart the timeout after which `wait` reports that simulated time has stalled."""
         self._last_advance = self.now(), time.monotonic()
 
     def odometer(self) -> float:

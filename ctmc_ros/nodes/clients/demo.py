@@ -75,6 +75,7 @@ def surveyed_file(scenario: Scenario, conditions: str, scratch: Path) -> str:
 
 
 def under_conditions(system: dict[str, Parameters], conditions: str, seed: int) -> None:
+    """Add the simulation's conditions and seed to the parameters of the nodes that use them."""
     for settings in (system["simulator"], *settings_of(system, "navigator")):
         settings.update(conditions=conditions, seed=seed)
 

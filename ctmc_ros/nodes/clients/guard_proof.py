@@ -59,19 +59,19 @@ class _GuardTest:
         mend = "start robot.launch.py, with the same ROS_DOMAIN_ID and namespace"
         if not self._wait(lambda: self._state is not None):
             raise _StepError("the transmitter node does not run", mend)
-        before = self._held_off()
-        if not (self._call(self._stop) and self._wait(self._held_off)):
+        before = self._is_latched_off()
+        if not (self._call(self._stop) and self._wait(self._is_latched_off)):
             raise _StepError("the transmitter node does not take an emergency stop", mend)
         return before
 
-    def _held_off(self) -> bool:
+    def _is_latched_off(self) -> bool:
         return self._state is not None and self._state.emergency_stop and not self._state.on
 
     def _expect(self, codes: set[str], failure: str, mend: str) -> dict[str, str]:
         """Wait until the guard steadily reports one of the codes, and return its last report."""
 
         def confirmed() -> bool:
-            if not self._held_off():
+            if not self._is_latched_off():
                 raise _StepError("the emergency stop was reset: LEAVE THE BEAM", "test again")
             last = [report.get("beam_code") for report in self._reports[-_CONFIRMING_REPORTS:]]
             return len(last) == _CONFIRMING_REPORTS and set(last) <= codes

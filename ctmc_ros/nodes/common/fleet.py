@@ -34,7 +34,7 @@ class Member:
 def membership(node: BaseNode, loaded: Scenario, *, required: bool = True) -> Member:
     """Declare and check the parameter `car`. Unless `required`, unset means the whole fleet."""
     car_id = node.setting("car", "", "The id of its car, if there are several")
-    fleet = posted(loaded)
+    fleet = placed_fleet(loaded)
     if len(loaded.cars) == 1:
         return Member(loaded.of_car(car_id or loaded.cars[0].id), fleet)
     if not car_id and required:
@@ -52,7 +52,7 @@ def membership(node: BaseNode, loaded: Scenario, *, required: bool = True) -> Me
     return Member(alone, fleet, car_id, parent + slash)
 
 
-def posted(loaded: Scenario) -> Scenario:
+def placed_fleet(loaded: Scenario) -> Scenario:
     """Return the scenario with each car's depot at its berth. A fleet of one loses its `fleet`."""
     return loaded.of_car(loaded.cars[0].id) if len(loaded.cars) == 1 else with_berths(loaded)
 

@@ -12,7 +12,7 @@ from ctmc_ros.site.site import Site
 _POLL = 0.05  # s
 
 
-class ComingSite:
+class SiteFuture:
     """A site that a thread is building, which takes seconds if it is large."""
 
     def __init__(self, make: Callable[[], Site]) -> None:

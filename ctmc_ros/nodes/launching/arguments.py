@@ -35,10 +35,10 @@ _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "render_engine": ("ogre2", ("ogre2", "ogre"), "Of current Gazebo; ogre needs no modern GPU"),
     "robot": ("", ("", *ROBOTS), "A stock robot, whose settings become the defaults"),
     "rviz": ("false", _BOOLEAN, "Open RViz"),
-    "speed_up": ("1", None, "The most that simulated time may outrun real time"),
+    "speed_up": ("1", None, "The highest ratio of simulated time to real time"),
     "stamped_cmd_vel": ("", ("", *_BOOLEAN), "The base takes TwistStamped; by default, as `robot`"),
     "use_sim_time": ("false", _BOOLEAN, "Follow /clock"),
-    # The physical robot's. Empty leaves the choice to the parameter file, and then to the node.
+    # For the physical robot. If one is empty, the parameter file or the node's default applies.
     "active_high": ("", ("", *_BOOLEAN), "A high pin switches RF on"),
     "backend": ("", ("", *BACKENDS), "The kind of relay"),
     "bridge": ("false", _BOOLEAN, "Run the sensor bridge here too, with no base station"),
@@ -55,13 +55,15 @@ _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
 
 
 class Arguments:
+    """The values of the launch arguments, as a running launch has them."""
+
     def __init__(self, context: LaunchContext) -> None:
         self._context = context
 
     def text(self, name: str) -> str:
         return str(LaunchConfiguration(name).perform(self._context))
 
-    def switch(self, name: str) -> bool:
+    def flag(self, name: str) -> bool:
         return self.text(name).lower() == "true"
 
     def source(self, name: str) -> str:
@@ -89,7 +91,7 @@ class Arguments:
     @property
     def stamped_cmd_vel(self) -> bool:
         if self.text("stamped_cmd_vel") or not self.text("robot"):
-            return self.switch("stamped_cmd_vel")
+            return self.flag("stamped_cmd_vel")
         return ROBOTS[self.text("robot")].stamped_cmd_vel(os.environ.get("ROS_DISTRO", ""))
 
     @property
@@ -103,10 +105,10 @@ class Arguments:
         return factor
 
 
-def described_launch(
+def launch_description(
     actions: Callable[[Arguments], list[Any]], *names: str, **defaults: str
 ) -> LaunchDescription:
-    """Return a launch with these arguments. Those in `names` keep their usual default."""
+    """Return a launch that declares `names` and `defaults` as arguments, and runs `actions`."""
     avoid_shared_memory()  # for Nav2 and Gazebo too
     declared = [
         DeclareLaunchArgument(

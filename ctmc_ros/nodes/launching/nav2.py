@@ -9,7 +9,7 @@ from launch import LaunchDescription
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.adapters.nav2.parameters import Nav2Setup, nav2_parameters
-from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
+from ctmc_ros.nodes.launching.arguments import Arguments, launch_description
 from ctmc_ros.nodes.launching.parts import ctmc_node, node, scratch_folder, share
 from ctmc_ros.site.localisation import suits_amcl
 from ctmc_ros.site.map_export import write_map
@@ -32,12 +32,12 @@ def nav2_launch() -> LaunchDescription:
             scenario,
             namespace,
             amcl=wants_amcl(arguments, scenario),
-            use_sim_time=arguments.switch("use_sim_time"),
+            use_sim_time=arguments.flag("use_sim_time"),
             stamped=arguments.stamped_cmd_vel,
         )
 
     names = ("scenario", "namespace", "use_sim_time", "localization", "robot", "stamped_cmd_vel")
-    return described_launch(actions, *names, "car")
+    return launch_description(actions, *names, "car")
 
 
 def wants_amcl(arguments: Arguments, scenario: Scenario) -> bool:

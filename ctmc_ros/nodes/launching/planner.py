@@ -4,7 +4,7 @@ from typing import Any
 
 from launch import LaunchDescription
 
-from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
+from ctmc_ros.nodes.launching.arguments import Arguments, launch_description
 from ctmc_ros.nodes.launching.parts import ctmc_node
 
 
@@ -16,4 +16,4 @@ def planner_launch() -> LaunchDescription:
         }
         return [ctmc_node("planner", arguments.namespace, settings)]
 
-    return described_launch(actions, "algorithm", "namespace", scenario="")
+    return launch_description(actions, "algorithm", "namespace", scenario="")

@@ -40,7 +40,7 @@ def run(command: Sequence[str]) -> int:
 
 def _set_up_child() -> None:
     """Lower the priority, so that the simulation slows and not Nav2, which runs on wall time."""
-    os.setpgrp()  # not a session, which Linux would give a share of the CPU of its own
+    os.setpgrp()  # not setsid: Linux shares the CPU equally among sessions, despite priorities
     os.nice(_NICENESS)
 
 

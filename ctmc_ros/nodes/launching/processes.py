@@ -11,13 +11,15 @@ from pathlib import Path
 from ctmc_ros.hardware.sensors.attribution import access_point_count
 from ctmc_ros.model.scenario import Car, Scenario
 
-_GRACE = 10.0  # s to exit in
+_GRACE = 10.0  # s that a node gets to exit before it is killed
 _PR_SET_PDEATHSIG = 1
 
 Parameters = dict[str, object]
 
 
 class NodeProcess:
+    """One of our nodes, running as a child process that writes its output to `log`."""
+
     def __init__(
         self, name: str, parameters: Mapping[str, object], log: Path, namespace: str
     ) -> None:

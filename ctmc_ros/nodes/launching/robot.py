@@ -12,7 +12,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.robots import ROBOTS
 from ctmc_ros.model.scenario import Scenario
-from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
+from ctmc_ros.nodes.launching.arguments import Arguments, launch_description
 from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
 from ctmc_ros.nodes.launching.parts import ctmc_node
 from ctmc_ros.nodes.launching.processes import Parameters
@@ -29,7 +29,7 @@ def robot_launch() -> LaunchDescription:
         site = load_scenario(arguments.source("scenario"))
         scenario, namespace = arguments.own_car(site)
         drive, stamped = arguments.text("drive"), arguments.stamped_cmd_vel
-        autostart, simulated = arguments.switch("autostart"), arguments.switch("use_sim_time")
+        autostart, simulated = arguments.flag("autostart"), arguments.flag("use_sim_time")
         system: dict[str, Parameters] = {
             "transmitter": _relay(arguments),
             "planner": {"algorithm": arguments.text("algorithm")},
@@ -45,18 +45,18 @@ def robot_launch() -> LaunchDescription:
                     )
             for settings in system.values():
                 settings["car"] = arguments.text("car")
-        elif arguments.switch("bridge"):
+        elif arguments.flag("bridge"):
             system["sensor_bridge"] = _ports(arguments)
         elif arguments.text("ports"):
             raise InputError("ports needs bridge:=true, or goes to base_station.launch.py")
         dock = _dock(arguments)
-        if arguments.switch("service"):
+        if arguments.flag("service"):
             latch_file = Path(default_journal_dir()).expanduser() / namespace[1:] / "emergency_stop"
             system["transmitter"]["latch_file"] = str(latch_file)
             if len(site.cars) == 1:
                 system["dispatcher"] = dock
         nodes = _nodes(arguments, namespace, system, vital=("transmitter", "navigator"))
-        if drive == "nav2" and arguments.switch("nav2"):
+        if drive == "nav2" and arguments.flag("nav2"):
             amcl = wants_amcl(arguments, scenario)
             nav2 = nav2_nodes(
                 scenario, namespace, amcl=amcl, use_sim_time=simulated, stamped=stamped
@@ -67,7 +67,7 @@ def robot_launch() -> LaunchDescription:
 
     shared = ("scenario", "namespace", "algorithm", "localization", "stamped_cmd_vel", "car")
     own = ("robot", "drive", "nav2", "bridge", "backend", "port", "pin", "active_high")
-    return described_launch(
+    return launch_description(
         actions, *shared, *own, *_SERVICE_ARGS, *_COMMON_ARGS, autostart="false"
     )
 
@@ -77,14 +77,14 @@ def base_station_launch() -> LaunchDescription:
         system = {"sensor_bridge": _ports(arguments)}
         # With one car these arguments are the robot's, and a launch that includes both shares them.
         if len(load_scenario(arguments.source("scenario")).cars) > 1:
-            mode = "once" if arguments.switch("autostart") else "traffic"
-            mode = "service" if arguments.switch("service") else mode
+            mode = "once" if arguments.flag("autostart") else "traffic"
+            mode = "service" if arguments.flag("service") else mode
             algorithm = arguments.text("algorithm")
             system["dispatcher"] = {**_dock(arguments), "mode": mode, "algorithm": algorithm}
         return _nodes(arguments, arguments.namespace, system, vital=("dispatcher",))
 
     names = ("scenario", "namespace", "algorithm", *_SERVICE_ARGS, *_COMMON_ARGS)
-    return described_launch(actions, *names, autostart="false")
+    return launch_description(actions, *names, autostart="false")
 
 
 def _given(arguments: Arguments, *names: str) -> Parameters:
@@ -94,10 +94,10 @@ def _given(arguments: Arguments, *names: str) -> Parameters:
 def _dock(arguments: Arguments) -> Parameters:
     """Return the dispatcher's docking parameters, which only a service may have."""
     dock = _given(arguments, "docking", "dock_id")
-    if not arguments.switch("service"):
+    if not arguments.flag("service"):
         if dock:
             raise InputError(f"{next(iter(dock))} needs service:=true")
-    elif arguments.switch("autostart"):
+    elif arguments.flag("autostart"):
         raise InputError("autostart runs one mission, so it does not go with service:=true")
     return dock
 
@@ -133,7 +133,7 @@ def _relay(arguments: Arguments) -> Parameters:
             raise InputError(f"pin needs a BCM number such as 17, not {pin!r}")
         settings["pin"] = int(pin)
     if arguments.text("active_high"):
-        settings["active_high"] = arguments.switch("active_high")
+        settings["active_high"] = arguments.flag("active_high")
     return settings
 
 
@@ -145,13 +145,16 @@ def _ports(arguments: Arguments) -> Parameters:
 def _nodes(
     arguments: Arguments, namespace: str, system: dict[str, Parameters], vital: tuple[str, ...]
 ) -> list[Any]:
-    """Return the nodes. They respawn only in a service, where an emergency stop survives that."""
-    path, service = _params_file(arguments), arguments.switch("service")
+    """Return the nodes. The launch ends when a `vital` one does, except in a service.
+
+    There the nodes respawn, which is safe because a file keeps the emergency stop.
+    """
+    path, service = _params_file(arguments), arguments.flag("service")
     options = ["--params-file", str(path)] if path else []
     if service:
         options.append("--disable-external-lib-logs")  # ROS's log files would grow for ever
     shared: Parameters = {"scenario": arguments.source("scenario")}
-    if arguments.switch("use_sim_time"):
+    if arguments.flag("use_sim_time"):
         shared["use_sim_time"] = True
     fatal = () if service else vital
     return [

@@ -27,7 +27,7 @@ def rviz_view(scenario: Scenario) -> Path:
         "Y": (low.y + high.y) / 2,
         "Scale": _PIXELS / max(distance(low, high), 1.0),
     }
-    if len(scenario.cars) > 1:  # each serves the map, and the markers draw their tours
+    if len(scenario.cars) > 1:  # use one car's map; the markers node draws the tours
         displays = {d["Topic"]["Value"]: d for d in config["Visualization Manager"]["Displays"]}
         displays["map"]["Topic"]["Value"] = f"{scenario.cars[0].namespace}/map"
         config["Visualization Manager"]["Displays"] = [displays["map"], displays["markers"]]

@@ -15,7 +15,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.common.transport import stay_on_this_host
-from ctmc_ros.nodes.launching.arguments import Arguments, described_launch
+from ctmc_ros.nodes.launching.arguments import Arguments, launch_description
 from ctmc_ros.nodes.launching.gazebo import gazebo_processes
 from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
 from ctmc_ros.nodes.launching.parts import ctmc_node, scratch_folder
@@ -47,14 +47,12 @@ def gazebo_launch(default_scenario: str) -> LaunchDescription:
             actual = replace(actual, fleet=scenario.fleet)
         amcl = wants_amcl(arguments, scenario)
         wiring = Wiring(not amcl, namespace, arguments.speed_up, arguments.text("render_engine"))
-        started = gazebo_processes(
-            with_berths(actual), wiring, headless=arguments.switch("headless")
-        )
+        started = gazebo_processes(with_berths(actual), wiring, headless=arguments.flag("headless"))
         for model, own in wired_cars(scenario, wiring):
             alone = scenario.of_car(model.car.id)
             started += nav2_nodes(alone, own.namespace, amcl=amcl, use_sim_time=True, stamped=False)
         system["simulator"]["car"] = "external"
-        # The lidar is above the sensors, so nothing that it sees may pass for one.
+        # The lidar looks over the sensors, so the keep-out guard must take no object for one.
         _update(system, "transmitter", require_scan=True, sensor_size=0.01)
         _update(system, "navigator", drive="nav2", patience=_GAZEBO_TIMEOUT)
         # Launch signals its processes one by one, but times them all from the first signal.
@@ -70,11 +68,11 @@ def _simulation_launch(
     actions: Callable[[Arguments], list[Any]], *names: str, scenario: str
 ) -> LaunchDescription:
     def confined(arguments: Arguments) -> list[Any]:
-        if arguments.switch("localhost_only"):
+        if arguments.flag("localhost_only"):
             stay_on_this_host()
         return actions(arguments)
 
-    return described_launch(confined, *names, *_SHARED, "localhost_only", scenario=scenario)
+    return launch_description(confined, *names, *_SHARED, "localhost_only", scenario=scenario)
 
 
 def _actual(arguments: Arguments) -> str:
@@ -90,10 +88,10 @@ def _system(arguments: Arguments, scenario: Scenario) -> dict[str, Parameters]:
     system["simulator"]["scenario"] = actual
     _update(system, "planner", algorithm=arguments.text("algorithm"))
     if "dispatcher" in system:
-        mode = "once" if arguments.switch("autostart") else "traffic"
+        mode = "once" if arguments.flag("autostart") else "traffic"
         system["dispatcher"] |= {"mode": mode, "algorithm": arguments.text("algorithm")}
     else:
-        system["navigator"]["autostart"] = arguments.switch("autostart")
+        system["navigator"]["autostart"] = arguments.flag("autostart")
     system["markers"] = {"scenario": source}
     return system
 
@@ -123,6 +121,6 @@ def _nodes(arguments: Arguments, system: dict[str, Parameters]) -> list[Any]:
         own_namespace, executable = split_name(name, namespace)
         ending = Shutdown(reason=f"the {name} has ended") if name in _VITAL else None
         nodes.append(ctmc_node(executable, own_namespace, settings, on_exit=ending))
-    if arguments.switch("rviz"):
+    if arguments.flag("rviz"):
         nodes.append(rviz_node(load_scenario(arguments.source("scenario")), namespace))
     return nodes

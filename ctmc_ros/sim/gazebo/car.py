@@ -72,7 +72,7 @@ class CarModel:
         deck, on_deck = cylinder(radius, 0.03), (0, 0, 0.088, 0)
         slippery = {"surface": {"friction": {"ode": {"mu": 0, "mu2": 0}}}}
         caster, behind = sphere(_CASTER_RADIUS), (-0.85 * radius, 0, _CASTER_RADIUS, 0)
-        # Cars see each other's lidars, as real ones of one make do.
+        # The lidar has a body, so that other cars' lidars at the same height see this car.
         height, middle = (0.11, 0.155) if self.in_fleet else (0.075, 0.14)
         lidar = ("lidar", cylinder(_LIDAR_RADIUS, height), (0, 0, middle, 0))
         return {

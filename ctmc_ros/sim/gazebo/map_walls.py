@@ -14,7 +14,7 @@ from ctmc_ros.site.grid import Grid
 
 MOST_BOXES = 1000
 
-_HALF_STRIPS = (2.0, 1.2, 0.6)  # cells either side of a line that count as one wall, in turn
+_HALF_STRIPS = (2.0, 1.2, 0.6)  # half a wall's thickness in cells; each is tried in turn
 _MAX_OVERHANG = 2.5  # cells from a box's side to the middle of an occupied one
 _LONGEST_STEP = 2.9  # cells along a wall from one to the next; a longer gap stays open
 _SEARCH_RADIUS = 40.0  # cells around a seed cell, in which to find the wall's direction

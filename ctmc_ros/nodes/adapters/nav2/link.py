@@ -51,7 +51,7 @@ class Nav2Link:
         self._listener = TransformListener(
             self._transforms, node, qos=QoSProfile(depth=_TF_BACKLOG)
         )
-        # These parts of the protocol are served unchanged by the components.
+        # These methods of the protocol are delegated unchanged.
         self.scan_points = Lidar(node, self._transforms).scan_points
         self.can_follow_paths = self._commander.can_follow_paths
         self.progress = self._commander.progress
@@ -70,7 +70,7 @@ class Nav2Link:
 
     def request_path(self, goal: Pose) -> Callable[[], list[Pose] | None]:
         if not self._planner.server_is_ready():
-            return list
+            return list  # calling it gives [], which means that planning has failed
         request = ComputePathToPose.Goal(goal=stamped_pose(goal, map_header(self._node.stamp())))
         call = ActionCall(self._node, self._planner, request)
 

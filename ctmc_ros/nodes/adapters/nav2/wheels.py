@@ -17,7 +17,7 @@ class Wheels:
     def __init__(self, node: BaseNode, *, stamped: bool) -> None:
         self.armed = False  # the watchdog is off while idle, as someone else may be steering
         self._node, self._velocity = node, Velocity(node, stamped=stamped)
-        # Stock Nav2 passes this one through its velocity smoother and its collision monitor.
+        # Stock Nav2 passes this topic through its velocity smoother and its collision monitor.
         self._upstream = Velocity(node, "cmd_vel_nav", stamped=stamped)
         self._commanded_at: float | None = None
         self._steered_at: float | None = None
