@@ -6,6 +6,8 @@ bool busy         # it has taken a goal
 bool dispatched   # that goal answers a status, so it is a dispatcher's
 string phase      # as in RunMission's feedback; empty until the mission has started
 string sensor_id
+bool recalled     # the mission has been told to come home
+uint64 events     # that missions have had in this run; a hung mission has no more
 bool drive_settles  # each leg takes the car's stop_time, as under Nav2
 # The last cancel or emergency stop, which outlasts a restart. Both are empty if there was none.
 string cancel_id

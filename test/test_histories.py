@@ -8,7 +8,7 @@ from support.histories.generating import Action, History, generate, shrink
 from support.histories.running import violation_in
 
 from ctmc_ros.mission.status import NavigatorStatus
-from ctmc_ros.service import booking, touring
+from ctmc_ros.service import booking, events, touring
 from ctmc_ros.traffic import control
 
 
@@ -31,7 +31,10 @@ def without_cancels(status, name):
 
 
 def grant_every_path(patch):
-    patch.setattr(control, "clears", lambda *_: True)
+    patch.setattr(control, "_crosses", lambda *_: False)
+
+
+def grant_every_beam(patch):
     patch.setattr(control.TrafficControl, "_is_beam_free", lambda *_: True)
 
 
@@ -50,6 +53,14 @@ def book_twice(patch):
     patch.setattr(booking.JournalBooker, "_credit_gains", twice)
 
 
+def book_nothing(patch):
+    patch.setattr(booking.JournalBooker, "_credit_gains", lambda *_: None)
+
+
+def step_without_waiting(patch):
+    patch.setattr(events, "_WHILE_BUSY", 0.0)
+
+
 def retry_at_once(patch):
     patch.setattr(touring.TourSupervisor, "_end_at_home", lambda *_: None)
     patch.setattr(touring, "_RETRY_PAUSE", 0.0)
@@ -60,8 +71,11 @@ def retry_at_once(patch):
     [
         (ignore_cancels, history((5, "cancel", 0)), "stop"),
         (grant_every_path, history(cars=2), "grants"),
+        (grant_every_beam, replace(history(cars=2), layout="docks in a row"), "grants"),
         (never_dock, history(), "docked"),
         (book_twice, history(), "joules"),
+        (book_nothing, history(), "joules"),
+        (step_without_waiting, history(), "loop"),
         (retry_at_once, history((5, "fill the car's disk", 70)), "loop"),
     ],
 )

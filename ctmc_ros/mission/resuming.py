@@ -19,10 +19,15 @@ def written_journals(folder: Path, after: int = 0) -> Iterator[Path]:
     files are passed over.
     """
     later = [path for path in folder.glob(f"*{SUFFIX}") if journal_number(path) > after]
-    for path in sorted(later, key=journal_number, reverse=True):
+    return filter(_has_a_line, sorted(later, key=journal_number, reverse=True))
+
+
+def _has_a_line(path: Path) -> bool:
+    try:
         with path.open("rb") as file:
-            if file.readline().endswith(b"\n"):
-                yield path
+            return file.readline().endswith(b"\n")
+    except OSError:
+        return True  # so that whoever reads it reports the fault
 
 
 def resumable_mission(folder: Path, loaded: Scenario) -> tuple[Path, MissionState] | None:

@@ -64,20 +64,21 @@ class MissionRunner:
         self.requests: Requests | None = None  # of the goal that is taken
         self._emergency_stop = False
         self._lock = threading.RLock()
-        self._measured: tuple[Path, int, int] | None = None  # a journal, its size, its whole lines
+        self._measured = folder, 0, 0  # a journal, its size, and the bytes of its whole lines
         first = secrets.randbits(62) + 1
         self._status = NavigatorStatus(first, first, drive_settles=robot.drive.settles)
         self._resumable: Path | None = None
         with contextlib.suppress(InputError, OSError):
-            self._recall_earlier_run()
+            self._read_earlier_run()
+        self._describe_newest_journal()
 
     def status(self) -> NavigatorStatus:
         """Gives the next status to send. Call it about once a second, and on `on_change`."""
         with self._lock:
-            self._status = replace(self._status, number=self._status.number + 1)
+            recalled = self.requests is not None and self.requests.return_home
+            self._status = replace(self._status, number=self._status.number + 1, recalled=recalled)
             if not self._status.busy:
-                with contextlib.suppress(OSError):
-                    self._describe_newest_journal()
+                self._describe_newest_journal()
             return self._status
 
     def cancel(self, reason: Reason) -> None:
@@ -178,10 +179,12 @@ class MissionRunner:
         self._on_change()
 
     def _note_progress(self, state: MissionState) -> None:
-        phase, sensor_id = state.phase, state.sensor_id or ""
         with self._lock:
-            if (phase, sensor_id) != (self._status.phase, self._status.sensor_id):
-                self._status = replace(self._status, phase=phase, sensor_id=sensor_id)
+            old, sensor_id = self._status, state.sensor_id or ""
+            self._status = replace(
+                old, phase=state.phase, sensor_id=sensor_id, events=old.events + 1
+            )
+            if (state.phase, sensor_id) != (old.phase, old.sensor_id):
                 self._on_change()
 
     def _note_cancel(self, reason: Reason) -> None:
@@ -199,7 +202,7 @@ class MissionRunner:
     def _cancel_mark(self) -> Path | None:
         return next(self._folder.glob(f"{_CANCEL_MARK}-*-*"), None)
 
-    def _recall_earlier_run(self) -> None:
+    def _read_earlier_run(self) -> None:
         """Reads the last cancel and the unfinished mission that a restart left on the disk."""
         if mark := self._cancel_mark():
             stop = f"-{Reason.EMERGENCY_STOP.value}-" in mark.name
@@ -221,9 +224,12 @@ class MissionRunner:
         if path is None:
             self._status = replace(self._status, journal="", journal_size=0, resumable=False)
             return
-        size = path.stat().st_size
-        if self._measured is None or self._measured[:2] != (path, size):
-            self._measured = path, size, path.read_bytes().rfind(b"\n") + 1
+        try:
+            size = path.stat().st_size
+            if self._measured[:2] != (path, size):
+                self._measured = path, size, path.read_bytes().rfind(b"\n") + 1
+        except OSError:
+            self._measured = path, 0, 0  # the dispatcher reports a journal that it cannot read
         self._status = replace(
             self._status,
             journal=path.name,

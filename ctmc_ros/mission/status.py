@@ -30,6 +30,9 @@ class NavigatorStatus:
     dispatched: bool = False  # that goal is a dispatcher's, and not a person's
     phase: str = ""  # of the running mission; empty until that has started
     sensor_id: str = ""
+    recalled: bool = False  # the mission has been told to come home
+    events: int = 0  # that missions have had in this run; a hung mission has no more
+    drive_settles: bool = True  # each leg takes the car's `stop_time`, as under Nav2
     ending: Ending | None = None  # the last one of this run
     cancel_id: str = ""  # of the last cancel or emergency stop; it outlasts a restart
     cancel_reason: Reason | None = None
@@ -45,8 +48,6 @@ class NavigatorStatus:
         neither start a tour twice nor undo a cancel.
         """
         return max(self.changed, self.number - _GOAL_LIFE) <= answered <= self.number
-
-    drive_settles: bool = True  # each leg takes the car's `stop_time`, as under Nav2
 
     def is_older_than(self, other: "NavigatorStatus") -> bool:
         return 0 < other.number - self.number < _SAME_RUN

@@ -182,17 +182,16 @@ class DispatcherNode(BaseNode):
                     self._start(partial(self._plan, command))
                 else:
                     self._cars[command.car].execute(command)
-            due = self._time.steady() + decision.wait
-            if decision.idle and self._time.simulated and self._time.now():
-                self._topics.publish(idle_until=due)
-            news = self._wait_for_news(due)
+            if decision.idle and self.simulated and (now := self._time.now()):
+                self._topics.publish(idle_until=now + decision.wait)
+            news = self._wait_for_news(self._time.steady() + decision.wait)
 
     def _wait_for_news(self, due: float) -> list[events.ServiceEvent]:
         """Simulated time may leap at any moment, so it is polled."""
         latest = time.monotonic() + _LONGEST_WAIT
         while (seconds := min(due - self._time.steady(), latest - time.monotonic())) > 0:
             with contextlib.suppress(queue.Empty):
-                return [self._inbox.get(timeout=_POLL if self._time.simulated else seconds)]
+                return [self._inbox.get(timeout=_POLL if self.simulated else seconds)]
         return []
 
     def _plan(self, command: events.StartPlanning) -> None:

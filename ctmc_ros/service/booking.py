@@ -117,7 +117,7 @@ class JournalBooker:
         for path in journals_after(self.folder, self._car.journal or 0):
             try:
                 journals.append(Journalled.read(path))
-            except InputError as error:
+            except (InputError, OSError) as error:
                 faults[path] = str(error)
         return journals, faults
 

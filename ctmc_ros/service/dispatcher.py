@@ -192,7 +192,8 @@ class Dispatcher:
         if car.stopped:
             return False
         if car.state.tour is not None:
-            return car.state.tour.is_promised and car.status is not None
+            responds = car.status is not None and Trouble.HUNG not in car.state.problems
+            return responds and car.state.tour.turn_home_by > now
         slot = self._next_slot(car, now)
         return slot is not None and slot[0] > now and not car.state.tours_made
 

@@ -9,6 +9,7 @@ from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.state import Trouble
 
 _MOST_DOCKINGS = 8  # in a row; after that the car tries again in the next period
+_PAUSE_AFTER_A_FAULT = 30.0  # s, so that a docking server that is down does not use up the tries
 _CHECKS = 5  # of the battery, within the patience for a rise
 _SETTLING = 0.2  # of that patience is ignored, as a voltage also rises when the motors stop
 # Shares of a full battery.
@@ -76,6 +77,9 @@ class BatteryMonitor:
             return False
         decision.wake_in(self._check_period)
         if car.dock_fault:
+            if (pause := self._car.phase_began + _PAUSE_AFTER_A_FAULT - self._car.now) > 0:
+                decision.wake_in(pause)
+                return False
             fault = f"the car cannot dock: {car.dock_fault}"
         elif trend is ChargeTrend.NOT_CHARGING:
             fault = "the battery's charge does not rise on the dock"

@@ -70,11 +70,12 @@ class StateRepository:
         estimate = self.state.sensors.get(sensor_id)
         if estimate is None:
             return
-        before, tours = estimate.held, [car.tour for car in self.state.cars.values() if car.tour]
-        estimate.hear(joules, self.calendar.service.period, charged=bool(tours))
+        before, cars = estimate.held, self.state.cars.values()
+        estimate.hear(joules, self.calendar.service.period, charged=any(car.tour for car in cars))
         # The report includes what a tour has given so far, which its journal must not add again.
-        for tour in tours:
-            tour.booked[sensor_id] = tour.booked.get(sensor_id, 0.0) + estimate.held - before
+        for car in cars:
+            counted = car.tour.booked if car.tour else car.reported
+            counted[sensor_id] = counted.get(sensor_id, 0.0) + estimate.held - before
         self.save_within(_SAVE_REPORTS)
 
     def stop_service(self, message: str) -> None:

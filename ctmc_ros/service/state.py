@@ -50,6 +50,7 @@ class Trouble(str, enum.Enum):
     REACH = "reach"
     NAVIGATOR = "navigator"
     JOURNAL = "journal"
+    HUNG = "hung"
     TOUR = "tour"
     LOST = "lost"
     DOCK = "dock"
@@ -117,6 +118,9 @@ class CarState:
     journal: int | None = None  # the number of the last booked one; None before the first report
     ending_id: int = 0
     cancel_id: str = ""
+    # J by which reports have changed the estimates since the navigator was last seen idle. They
+    # may be of a mission that a person has started, and that the dispatcher has yet to notice.
+    reported: dict[str, float] = field(default_factory=dict)
     drive_settles: bool | None = None
     # The present period.
     tours_made: int = 0

@@ -75,7 +75,8 @@ class CarSupervisor:
         """Sends a parked car on a mission without stops, in which it lets another car pass."""
         car = self.car
         rested = car.now >= self._made_way_at + _MAKE_WAY_PAUSE
-        if car.is_free and rested and car.status and not car.status.busy:
+        can_go = car.status and not car.status.busy and Trouble.STORE not in car.service.problems
+        if car.is_free and rested and can_go:
             self._made_way_at = car.now
             self.begin_tour(Assignment(car.service.time or 0.0, 0.0), decision)
 
@@ -105,7 +106,7 @@ class CarSupervisor:
             return
         elif phase is Phase.DOCKING:
             self._begin_manoeuvre(events.Dock(car.id, car.state.dockings > 0), decision)
-        elif self._tour_is_off():
+        elif self.tours.is_called_off():
             self.tours.give_up()
         else:
             self._begin_manoeuvre(events.Undock(car.id), decision)
@@ -116,6 +117,8 @@ class CarSupervisor:
             car.enter(Phase.DOCKING)
         elif car.state.tour:
             car.show(Activity.AWAITING_JOURNAL)
+            if car.status is None:
+                car.report(Trouble.NAVIGATOR, car.why_missing)
 
     def _wait_for_navigator(self, decision: Decision) -> None:
         car = self.car
@@ -128,19 +131,18 @@ class CarSupervisor:
         else:
             decision.stay_awake()
 
-    def _tour_is_off(self) -> bool:
-        """Whether the hours have ended since it was planned, or a restart would not know of it."""
-        tour, unsaved = self.car.state.tour, Trouble.STORE in self.car.service.problems
-        return bool(tour and tour.levels) and (unsaved or not self.tours.time_left())
-
     def _notice_other_missions(self, status: NavigatorStatus) -> None:
         """Takes up a mission that was not expected. It is booked, and the car docks after it."""
         car, state, booker = self.car, self.car.state, self.tours.booker
         if status.phase or (state.tour is None and booker.has_unbooked(status)):
-            state.tour = state.tour or Assignment(car.service.time or 0.0, 0.0, dispatched=False)
+            began = car.service.time or 0.0
+            state.tour = state.tour or Assignment(
+                began, 0.0, booked=state.reported, dispatched=False
+            )
+            state.reported = {}
             car.enter(Phase.TOURING)
         elif not status.busy:
-            state.ending_id = status.ending.id if status.ending else 0
+            state.ending_id, state.reported = status.ending.id if status.ending else 0, {}
             booker.follow_removals(status)
 
     def _begin_manoeuvre(self, command: events.Undock | events.Dock, decision: Decision) -> None:

@@ -21,6 +21,7 @@ _MOST_FAILURES = 3  # missions of one tour, and false starts in one period
 # Seconds.
 _START_PATIENCE = 900.0  # off the dock without a mission
 _JOURNAL_PATIENCE = 300.0  # for a finished journal to arrive
+_LONGEST_HANG = 300.0  # of a mission without an event
 _RETRY_PAUSE, _BLOCKED_PAUSE = 2.0, 30.0  # after a failure, and when another car was its cause
 _RECALL_PERIOD = 1.0
 # Metres from the depot.
@@ -46,15 +47,22 @@ class TourSupervisor:
         self.booker = JournalBooker(car.id, car.repository)
         self._goal_answers = 0  # the number of the status that the last goal answered
         self._retry_at = -math.inf  # no goal or recall is sent before this
+        self._progress, self._progress_at = (0, 0), car.now
 
     def time_left(self) -> float:
         """Gives the seconds until the car must turn home. A clock in doubt leaves none."""
         now, tour = self._car.repository.now, self._tour
         return 0.0 if now is None or now < tour.start else max(tour.turn_home_by - now, 0.0)
 
+    def is_called_off(self) -> bool:
+        """Whether a tour must not begin: its hours are over, or a restart would not know of it."""
+        unsaved = Trouble.STORE in self._car.service.problems
+        return bool(self._tour.levels) and (unsaved or not self.time_left())
+
     def supervise(self, status: NavigatorStatus, decision: Decision) -> None:
         """Does what is due while the car is touring."""
         car = self._car
+        self._check_progress(status)
         if status.busy:
             self._watch_mission(status, decision)
         elif status.ending and status.ending.id != car.state.ending_id:
@@ -106,6 +114,15 @@ class TourSupervisor:
         assert self._car.state.tour is not None
         return self._car.state.tour
 
+    def _check_progress(self, status: NavigatorStatus) -> None:
+        """A navigator keeps reporting even if its mission's thread hangs."""
+        car = self._car
+        if not status.busy or (status.changed, status.events) != self._progress:
+            self._progress, self._progress_at = (status.changed, status.events), car.now
+            car.resolve(Trouble.HUNG)
+        elif car.now - self._progress_at > _LONGEST_HANG:
+            car.report(Trouble.HUNG, "the mission has gone quiet; restart the navigator")
+
     def _watch_mission(self, status: NavigatorStatus, decision: Decision) -> None:
         car = self._car
         if not car.stopped:
@@ -116,7 +133,7 @@ class TourSupervisor:
         out_of_time = status.dispatched and not self.time_left()
         # When one car's emergency stop is pressed, the others come home.
         fleet_stopped = car.in_a_fleet and bool(car.service.stop)
-        if (out_of_time or fleet_stopped) and car.now >= self._retry_at:
+        if (out_of_time or fleet_stopped) and not status.recalled and car.now >= self._retry_at:
             self._retry_at = car.now + _RECALL_PERIOD
             decision.commands.append(Recall(car.id))
 
@@ -124,7 +141,7 @@ class TourSupervisor:
         """Starts the tour, resumes its mission, or starts a mission that only comes home."""
         car, tour, now = self._car, self._tour, self._car.repository.now
         if not self.booker.has_unbooked(status):
-            if tour.levels and not self.time_left():
+            if self.is_called_off():
                 self.give_up()
                 return
             if tour.levels and now and now > tour.start + _START_PATIENCE:

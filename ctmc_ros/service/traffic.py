@@ -28,7 +28,7 @@ def restored_traffic_control(
 ) -> TrafficControl:
     """Makes a traffic control that knows which cars were out when the dispatcher last ran."""
     cars = repository.state.cars
-    docked = [key for key, car in cars.items() if car.phase is not Phase.TOURING]
+    docked = [key for key, car in cars.items() if car.phase is Phase.DOCKED]
     poses = {key: JournalBooker(key, repository).last_pose() for key in cars if key not in docked}
     last_poses = {key: pose for key, pose in poses.items() if pose is not None}
     return TrafficControl.for_fleet(scenario, site, repository.clock.steady(), docked, last_poses)

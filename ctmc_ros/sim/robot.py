@@ -123,7 +123,8 @@ class World:
         return {}
 
     def listened_until(self, sensor_id: str) -> float | None:
-        return self.now() if self.linked else None
+        on_board = len(self.field.worlds) == 1  # a single car carries its own sensor bridge
+        return self.now() if self.linked or on_board else None
 
     def odometer(self) -> float:
         return self.car.odometer

@@ -11,7 +11,7 @@ from support.services import Killed, Service, small_network
 from ctmc_ros.mission.journal import read_journal
 from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.service import store
+from ctmc_ros.service import booking, store
 from ctmc_ros.service.events import BatteryLevel, SensorReported
 from ctmc_ros.service.repository import StateRepository
 from ctmc_ros.service.settings import DispatcherSettings
@@ -385,6 +385,80 @@ def test_no_tour_starts_that_the_store_does_not_know_of(service, monkeypatch):
 
     monkeypatch.setattr(store.Store, "save", full_from_the_tours_start)
     assert service.until(1).tours == 0
+
+
+def test_no_tour_starts_if_the_disk_fills_while_the_car_undocks(service, monkeypatch):
+    service.car.dock.leave = lambda: fill_the_disk(monkeypatch, journals=False) or ""
+    assert service.until(1).tours == 0 and service.field.charging["car"]
+
+
+def test_a_new_store_books_no_journal_from_before_a_mission_that_is_running(tmp_path):
+    Service(tmp_path).until(1)
+    (tmp_path / store.FILE).unlink()
+    service = Service(tmp_path)
+    service.navigator.receive(service.scenario, 1000.0)
+    service.poll_cars = lambda poll=service.poll_cars: service.world.car.odometer and poll()
+    service.until(1, horizon=1)
+    assert [tour.journal[:4] for tour in service.kept().tours] == ["0002"]
+
+
+def test_a_journal_that_the_disk_cannot_read_is_reported_and_the_car_docks(service, monkeypatch):
+    def unreadable(_path):
+        raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(booking, "restore", unreadable)
+    assert "Input/output error" in service.until(1).needs[0] and service.field.charging["car"]
+
+
+def test_a_mission_that_hangs_is_reported(service):
+    wait = service.world.wait
+
+    def hang():
+        service.world.wait = wait
+        service.field.loops.sleep(400)
+
+    service.once(lambda: True, lambda: setattr(service.world, "wait", hang))
+    told = service.run_until(lambda state: state.needs() or state.tours, DispatcherSettings()).needs
+    assert told == ["the mission has gone quiet; restart the navigator"]
+
+
+def test_a_docking_that_is_refused_is_tried_again_after_a_pause(service):
+    tries = []
+    service.car.dock.seconds = 0
+    service.car.dock.enter = lambda: tries.append(service.field.date) or "nothing serves dock"
+    service.until(1)
+    assert len(tries) == 8 and min(b - a for a, b in pairwise(tries)) >= 30
+
+
+def test_a_car_that_has_been_recalled_can_be_paused(service):
+    service.in_the_first_charge(lambda: setattr(service.clock, "now", lambda: None))
+    requests, marks = [], []
+
+    def pause():
+        requests.append(service.navigator.requests)
+        requests[0].pause = True
+        marks.append(service.field.date)
+
+    service.once(lambda: service.navigator.requests.return_home, pause)
+    service.run_until(lambda _: marks and service.field.date > marks[0] + 20, DispatcherSettings())
+    assert requests[0].pause and service.world.car.pose.x > 0.5
+
+
+def test_a_report_of_a_mission_that_was_not_noticed_yet_is_not_added_again(tmp_path):
+    service = Service(tmp_path, small_network({"a": (1.5, 0)}, sensor={"capacity": 5}))
+    service.until(1, horizon=1)
+    service.navigator.cut_link()
+    service.navigator.receive(small_network({"a": (1.5, 0)}), 1000.0)
+
+    def reports():
+        if service.field.outcome.tours == 2 and not (service.field.running or service.world.linked):
+            service.navigator.restore()
+            return [("a", service.node("a").energy)]
+        return []
+
+    report_at_each_step(service, reports)
+    service.run_until(lambda state: state.tours == 2, DispatcherSettings(horizon=1))
+    assert service.node("a").energy > 0.4 and service.errors() == pytest.approx([0], abs=0.05)
 
 
 def test_a_stop_cancels_a_docking(service):

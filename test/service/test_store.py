@@ -78,6 +78,28 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
     assert store.read(tmp_path) == snapshot
 
 
+def test_a_store_of_format_3_opens_whole(tmp_path):
+    with closing(sqlite3.connect(tmp_path / store.FILE)) as database:
+        database.executescript(Path(__file__).with_name("store_format_3.sql").read_text())
+    snapshot = store.read(tmp_path)
+    a, b = snapshot.state.cars.values()
+    assert (a.stop_reason, bool(a.cancel_id), b.extra_tours) == ("operator", True, 1)
+    assert a.tour.levels and all(tour.dispatched for tour in snapshot.tours)
+
+
+def test_the_stops_and_extra_tours_of_format_2_are_kept(tmp_path):
+    script = Path(__file__).with_name("store_format_2.sql").read_text()
+    blocked = "the car cannot get home: another car is in the way: b"
+    script = script.replace('"hold":"","activity"', f'"hold":"{blocked}","activity"', 1)
+    script = script.replace('"hold":"","next_tour"', '"hold":"pressed","next_tour"')
+    with closing(sqlite3.connect(tmp_path / store.FILE)) as database:
+        database.executescript(script.replace('"tours_made":1', '"tours_made":-1', 1))
+    state = store.read(tmp_path).state
+    a, b = state.cars.values()
+    assert (state.stop, a.stop, a.stop_reason, b.stop) == ("pressed", blocked, "blocked_by_car", "")
+    assert (a.tours_made, a.extra_tours, b.tours_made, b.extra_tours) == (0, 1, 1, 0)
+
+
 def test_a_store_of_format_2_opens_whole(tmp_path):
     with closing(sqlite3.connect(tmp_path / store.FILE)) as database:
         database.executescript(Path(__file__).with_name("store_format_2.sql").read_text())

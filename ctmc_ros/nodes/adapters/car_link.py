@@ -136,6 +136,8 @@ class CarLink:
             self._post(events.NavigatorMissing(car, f"two navigators serve {self._action}"))
         elif self._missions.server_is_ready():
             self._post(events.NavigatorReported(car, status_from_msg(message)))
+        else:
+            self._post(events.NavigatorMissing(car, f"nothing serves {self._action}"))
         if self._journals is not None:
             self._journals.refresh()
 

@@ -15,6 +15,8 @@ _PLAIN_FIELDS = (
     "dispatched",
     "phase",
     "sensor_id",
+    "recalled",
+    "events",
     "drive_settles",
     "cancel_id",
     "journal",

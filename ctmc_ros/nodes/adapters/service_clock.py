@@ -1,9 +1,9 @@
 """The dispatcher's clock, which knows whether a time server has set it."""
 
 import ctypes
-import time
 
 from ctmc_ros.nodes.common.base import BaseNode
+from ctmc_ros.traffic.steady_clock import SteadyClock
 
 _TIME_ERROR = 5  # what adjtimex(2) returns while no time server has set the clock
 _TIMEX_BYTES = 512  # more than struct timex needs; a buffer of zeros only asks, and sets nothing
@@ -19,14 +19,11 @@ class NodeClock:
 
     def __init__(self, node: BaseNode, *, wait_for_sync: bool) -> None:
         self._node = node
-        self.simulated: bool = node.get_parameter("use_sim_time").value
-        self._is_set = self.simulated or not wait_for_sync
+        self._is_set = node.simulated or not wait_for_sync
+        self.steady = SteadyClock(node.steady_time)
 
     def now(self) -> float | None:
         # Once set, a clock stays good enough while its time server is away.
         self._is_set = self._is_set or clock_is_synchronised()
         seconds = self._node.seconds()  # simulated time reads 0 until it has been heard
         return seconds if self._is_set and seconds else None
-
-    def steady(self) -> float:
-        return self._node.seconds() if self.simulated else time.monotonic()

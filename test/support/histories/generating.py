@@ -22,6 +22,8 @@ _KINDS = {
     "unset clock": (1, _LONG[:3]),
     "jump clock": (2, (0.0,)),
     "slow planning": (1, _LONG[:2]),
+    "refuse to dock": (1, _LONG),
+    "sensors report": (1, (0.0,)),
     "cancel": (3, (0.0,)),
     "emergency stop": (2, _BRIEF),
     "clear": (4, (0.0,)),

@@ -19,7 +19,7 @@ _PATIENCE = 200.0  # that cars may wait for each other when all are in touch
 _BURST = 10.0
 
 _MOST_IN_A_BURST = 6  # goals or manoeuvres of one car
-_MOST_AT_ONE_MOMENT = 100  # steps of the dispatcher, or events of a mission
+_MOST_IN_A_SECOND = 100  # steps of the dispatcher, or events of a mission
 _ESTIMATE_ERROR = STOP_ENERGY / 2  # J
 
 
@@ -43,7 +43,7 @@ class Rules:
         self._active_at = {}  # by car on a mission, when it last moved or radiated
         self._checked_grants = set()
         self._recent = defaultdict(deque)
-        self._moment, self._counts = None, Counter()
+        self._second, self._counts = None, Counter()
 
     def after_step(self):
         running = self._field.running
@@ -59,6 +59,10 @@ class Rules:
         for command in decision.commands:
             if isinstance(command, events.Undock | events.Dock | events.SendGoal):
                 self._check_command(command, state)
+        for key, car in self._run.cars.items():
+            stopped = state.stop or state.cars[key].stop
+            told = now > self._run.disturbed_until  # so the cancel has surely arrived
+            require(not (stopped and told and car.dock.manoeuvre), "stop", f"{key} goes on docking")
         if control is not None:
             delay, bound = control.delay(now), control.longest_standstill
             require(delay <= bound + 1e-3, "standstill", f"a delay of {delay:.0f} s of {bound:.0f}")
@@ -67,11 +71,18 @@ class Rules:
             counted = f"{key} is counted at {estimate.held:.2f} J, and has {true[key]:.2f}"
             require(estimate.held <= true[key] + _ESTIMATE_ERROR, "joules", counted)
 
+    def check_nothing_is_lost(self, state, kills):
+        """Each kill of a navigator may lose the last second of a charge."""
+        for key, true in self._field.network.energies().items():
+            counted = f"{key} is counted at {state.sensors[key].held:.2f} J, and has {true:.2f}"
+            least = true - (1 + kills) * _ESTIMATE_ERROR
+            require(state.sensors[key].held >= least, "joules", counted)
+
     def count(self, what):
-        if self._moment != self._field.date:
-            self._moment, self._counts = self._field.date, Counter()
+        if self._second != int(self._field.date):
+            self._second, self._counts = int(self._field.date), Counter()
         self._counts[what] += 1
-        require(self._counts[what] <= _MOST_AT_ONE_MOMENT, "loop", f"{what} while no time passes")
+        require(self._counts[what] <= _MOST_IN_A_SECOND, "loop", f"too many {what} in a second")
 
     def _check_command(self, command, state):
         now, car, name = self._field.date, command.car, type(command).__name__

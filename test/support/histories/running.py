@@ -93,6 +93,10 @@ class HistoryRun(ServiceSimulation):
         nobody_is_gone = len(self._live_cars()) == len(self.cars)
         stuck = self._stopped_cars()
         require(not (stuck and nobody_is_gone), "docked", f"{stuck} stay out: {self._needs()}")
+        kinds = [action.kind for action in self._history.actions]
+        if nobody_is_gone and not any("disk" in kind for kind in kinds):
+            kills = sum("navigator" in kind for kind in kinds)
+            self.rules.check_nothing_is_lost(self._store.state, kills)
 
     def _run_until_settled(self):
         field, heartbeat = self.field, self.field.date
@@ -235,7 +239,13 @@ class HistoryRun(ServiceSimulation):
                     run._say("   ", car_id, event["event"], event["pose"], event.get("code", ""))
                 super().append(event)
 
-        car.dock.seconds, navigator.journal_type = _DOCKING, FaultyJournal
+        def begin_manoeuvre(manoeuvre, answer, begin=car.dock.begin):
+            begin(manoeuvre, answer)
+            if run._faults["refuse to dock", car_id]:
+                car.dock.cancel()
+
+        car.dock.seconds, car.dock.begin = _DOCKING, begin_manoeuvre
+        navigator.journal_type = FaultyJournal
         navigator.copy_journals = lambda: self._is_full(_BASE) or copy()
         navigator.restart()
 
@@ -255,6 +265,9 @@ class HistoryRun(ServiceSimulation):
             case "cancel" if requests:
                 navigator.runner.cancel(Reason.CANCELLED_BY_OPERATOR)
                 self._note_halt(car_id)
+            case "sensors report":
+                for report in self.field.network.energies().items():
+                    self._deliver(events.SensorReported(*report))
             case "return home":
                 navigator.recall()
             case "own mission" if navigator.is_alive and not requests:
@@ -317,8 +330,16 @@ class HistoryRun(ServiceSimulation):
         """As the node does, it refuses while it knows of a latched emergency stop."""
         if self._store and not any(car.navigator.emergency_stop for car in self.cars.values()):
             self._say("cleared")
+            self._carry_lost_cars_home()
             self.rules.halted_at.clear()
             self.station.receive(events.Cleared())
+
+    def _carry_lost_cars_home(self):
+        """A clear also says that this has been done, as the status has asked the operator to."""
+        if control := self.field.control:
+            for car in self.scenario.cars:
+                if control._is_lost(control._records[car.id], self.field.date):
+                    self.cars[car.id].world.car.pose = car.depot
 
     def _start_own_mission(self, car_id):
         navigator, sensors = self.cars[car_id].navigator, self._store and self._store.state.sensors
