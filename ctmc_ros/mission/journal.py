@@ -24,6 +24,7 @@ class Journal:
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
         self.path, self._file = path, file
+        self._fault: OSError | None = None
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -59,9 +60,17 @@ class Journal:
         return journal
 
     def append(self, event: Event) -> None:
-        self._file.write(json.dumps(event, separators=(",", ":"), allow_nan=False).encode() + b"\n")
-        self._file.flush()
-        self.sync()
+        """Once a write has failed, all later ones do, as a journal with a gap cannot be read."""
+        if self._fault is not None:
+            raise self._fault
+        line = json.dumps(event, separators=(",", ":"), allow_nan=False)
+        try:
+            self._file.write(f"{line}\n".encode())
+            self._file.flush()
+            self.sync()
+        except OSError as error:
+            self._fault = error
+            raise
 
     def sync(self) -> None:
         os.fsync(self._file.fileno())

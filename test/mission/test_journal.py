@@ -1,3 +1,5 @@
+import errno
+import io
 import json
 from pathlib import Path
 
@@ -72,6 +74,22 @@ def test_a_full_disk_brings_the_car_home():
     assert (ending["outcome"], ending["returned"]) == ("failed", True)
     assert "No space left" in ending["message"]
     assert len(mission.state.charged) == 1
+
+
+def test_a_journal_still_opens_if_the_disk_has_room_again_after_a_torn_line(tmp_path):
+    class FullAtThePlan(io.FileIO):
+        def write(self, line):
+            if b'"event":"plan"' in line:
+                super().write(line[:40])
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(line)
+
+    mission, path = Mission(yard(THREE)), tmp_path / "torn.jsonl"
+    journal = Journal(path, FullAtThePlan(path, "w"))
+    mission.hooks.append(journal.append)
+    assert mission.run()["outcome"] == "failed"
+    journal.close()
+    assert restore(path)[0].first_plan is None
 
 
 def test_a_journal_cut_at_any_byte_opens(tmp_path):
