@@ -3,6 +3,7 @@
 import argparse
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from heapq import nlargest
 
 from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.model.errors import InputError
@@ -10,11 +11,15 @@ from ctmc_ros.model.files.findings import MAX_FINDINGS, Finding
 from ctmc_ros.model.files.reading import find_scenario
 from ctmc_ros.model.files.schema import SCHEMA_FILE
 from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.service.departure import DepartureCheck
+from ctmc_ros.site.approaches import approaches_on
+from ctmc_ros.site.discs import positions
 from ctmc_ros.site.review import review
 from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.berths import barring_depots, check_fleet_size, moved_in_words, with_berths
 
 _MOST_LISTED = 5  # ids in one warning
+_MOST_TRIPS_PRICED = 10  # as a mission would price them, which takes path searches
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
         print(SCHEMA_FILE.read_text(encoding="utf-8"), end="")
         return 0
     with site_progress():
-        lines, errors = review(find_scenario(args.scenario), more=_depot_warnings)
+        lines, errors = review(find_scenario(args.scenario), more=_mission_warnings)
     summary = (
         f"{args.scenario}: {_count(errors, 'error')}, {_count(len(lines) - errors, 'warning')}"
     )
@@ -45,8 +50,8 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _depot_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
-    """Says where cars that share a depot have to park, and which depots bar another car's path."""
+def _mission_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
+    """Says where cars have to park, which depots bar a path, and whether no car would set out."""
     if scenario.distances is not None:  # such a scenario is for planning only
         return
     try:
@@ -70,6 +75,29 @@ def _depot_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
                 f"Parked there, {parked.id} will have to make way, which costs energy and fails "
                 "while it is stopped; a depot off that path is better",
             )
+    if _no_car_sets_out(placed, site):
+        yield Finding(
+            ("fleet",) if scenario.fleet else ("charger", "budget"),
+            "no car's budget covers even the nearest sensors, once a mission has set aside its "
+            "reserves for the path home and for any other cars; no car would set out",
+        )
+
+
+def _no_car_sets_out(scenario: Scenario, site: Site) -> bool:
+    """Returns whether missions refuse the trips to one sensor that leave most of a budget."""
+    trips = []
+    for car in scenario.cars:
+        own_site = site.of_car(car)
+        approaches = approaches_on(own_site)
+        stops = {s.id: found[0].begin for s in scenario.sensors if (found := approaches.to(s))}
+        metres = own_site.lengths(positions([car.depot]), positions(list(stops.values())))[0]
+        left = car.charger.budget - 2 * car.charger.travel_cost * metres
+        trips += [(joules, car, key) for joules, key in zip(left, stops, strict=True)]
+    return bool(trips) and not any(
+        DepartureCheck(scenario, site, car, settles).sets_out([sensor_id])
+        for _, car, sensor_id in nlargest(_MOST_TRIPS_PRICED, trips, key=lambda trip: trip[0])
+        for settles in (True, False)
+    )
 
 
 def _listed(ids: Sequence[str]) -> str:

@@ -165,3 +165,24 @@ def test_a_depot_that_bars_another_cars_path_is_named(check):
     assert ":12: warning: fleet[1]: the depot of front bars the path of back to a, b. " in printed
     assert "front will have to make way" in printed
     assert "0 errors, 1 warning" in printed
+
+
+@pytest.mark.parametrize(
+    ("second_car", "warns"),
+    [("", False), ("  - {id: two, depot: {x: 1, y: -1}}\n", True)],
+    ids=["alone", "with a reserve for another car"],
+)
+def test_a_budget_that_a_plan_fits_but_no_mission_is_named(check, second_car, warns):
+    far = SOUND.replace("x: 4, y: 1", "x: 31, y: 1").replace("y: 4.5", "y: 45")
+    printed = check(f"{far}fleet:\n  - {{id: one}}\n{second_car}".replace("800", "760"))[1]
+    assert ("no car would set out" in printed) is warns
+    assert "too small" not in printed
+
+
+def test_one_car_that_sets_out_is_enough(check):
+    fleet = (
+        "fleet:\n  - {id: weak, charger: {budget: 30}}\n  - {id: strong, depot: {x: -9, y: 1}}\n"
+    )
+    printed = check(SOUND + fleet)[1]
+    assert "30 J is too small" in printed
+    assert "no car would set out" not in printed
