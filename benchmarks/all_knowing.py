@@ -94,7 +94,7 @@ def best_power(scenario, site, node, planned):
     if radio.harvester is not None:
         limit = min(limit, 1.25 * radio.harvester.rated[1])
     points = SHIFTS + planned[:2]
-    room = min(site.wanted_clearance, site.clearance_at(planned))
+    room = min(site.margins.standing, site.clearance_at(planned))
     points = points[(approaches.distance_to_spare(points) >= 0) & (site.clearance(points) >= room)]
     poses = [Pose(x, y, bearing(Pose(x, y), node.sensor)) for x, y in points.tolist()]
     powers = [

@@ -62,19 +62,17 @@ def _mission_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
         return
     if moved := moved_in_words(scenario, placed):
         yield Finding(("fleet",), moved)
-    barred = barring_depots(placed, site)
-    for index, parked in enumerate(placed.fleet):
-        cars_by_sensors = defaultdict(list)
-        for car_id, sensors_by_parked in barred.items():
-            if parked.id in sensors_by_parked:
-                cars_by_sensors[sensors_by_parked[parked.id]].append(car_id)
-        for sensors, cars in cars_by_sensors.items():
-            yield Finding(
-                ("fleet", index),
-                f"the depot of {parked.id} bars the path of {_listed(cars)} to {_listed(sensors)}. "
-                f"Parked there, {parked.id} will have to make way, which costs energy and fails "
-                "while it is stopped; a depot off that path is better",
-            )
+    cars_barred = defaultdict(list)  # by the parked car, and the sensors behind it
+    for car_id, sensors_by_parked in barring_depots(placed, site).items():
+        for parked, sensors in sensors_by_parked.items():
+            cars_barred[parked, sensors].append(car_id)
+    for (parked, sensors), cars in cars_barred.items():
+        yield Finding(
+            ("fleet", [car.id for car in placed.fleet].index(parked)),
+            f"the depot of {parked} bars the path of {_listed(cars)} to {_listed(sensors)}. "
+            f"Parked there, {parked} will have to make way, which costs energy and fails "
+            "while it is stopped; a depot off that path is better",
+        )
     if _no_car_sets_out(placed, site):
         yield Finding(
             ("fleet",) if scenario.fleet else ("charger", "budget"),

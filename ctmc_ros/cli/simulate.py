@@ -3,8 +3,8 @@
 import argparse
 import json
 import shlex
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -86,19 +86,20 @@ def _single_runs(
     """Runs one car's missions, and yields each summary with the paths of its files."""
     scenario = scenario.of_car(scenario.cars[0].id)
     simulation = Simulation(scenario, Options(algorithm=args.algorithm))
+    budget = scenario.charger.budget
+
+    def on_event(done: int, journal: Journal | None, event: Event) -> None:
+        share_spent = sum(event["energy"].values()) / budget if budget else 1.0
+        show("simulating", (done + min(share_spent, 1.0)) / args.runs)
+        if journal is not None:
+            journal.append(event)
+
     for done in range(args.runs):
-        files = {}
-        with ExitStack() as stack:
-            listeners: list[Callable[[Event], None]] = [
-                partial(_show_run, show, done, args.runs, scenario.charger.budget)
-            ]
-            if args.journal_dir is not None:
-                journal = stack.enter_context(closing(Journal.create(args.journal_dir)))
-                listeners.append(journal.append)
-                files["journal"] = str(journal.path)
-            on_event = partial(_notify_all, listeners)
-            summary = simulation.run(conditions, Policy(args.policy), args.seed + done, on_event)
-        yield summary, files
+        journal = None if args.journal_dir is None else Journal.create(args.journal_dir)
+        with nullcontext() if journal is None else closing(journal):
+            listener = partial(on_event, done, journal)
+            summary = simulation.run(conditions, Policy(args.policy), args.seed + done, listener)
+        yield summary, {} if journal is None else {"journal": str(journal.path)}
 
 
 def _fleet_runs(
@@ -120,17 +121,6 @@ def _fleet_runs(
                 yield replace(summary, cars=cars), {}
             else:
                 yield summary, {"report": str(write_service_page(folder))}
-
-
-def _show_run(show: OnProgress, done: int, runs: int, budget: float, event: Event) -> None:
-    """Shows the progress of all runs, judging the current one by the energy that it has spent."""
-    share = sum(event["energy"].values()) / budget if budget else 1.0
-    show("simulating", (done + min(share, 1.0)) / runs)
-
-
-def _notify_all(listeners: Sequence[Callable[[Event], None]], event: Event) -> None:
-    for listener in listeners:
-        listener(event)
 
 
 def _describe_all(summaries: Sequence[Summary]) -> dict[str, str]:

@@ -62,7 +62,7 @@ def allowed_poses(
     """A test of (n, 3) poses: may the car go straight there from `start`, and charge from there?"""
     site, approaches, origin = mission.site, approaches_on(mission.site), np.array([start[:2]])
     # A car that already stands nearer to a wall or a sensor than is wanted may stay that near.
-    clearance = min(site.wanted_clearance, site.clearance_at(start), site.clearance_at(planned))
+    clearance = min(site.margins.standing, site.clearance_at(start), site.clearance_at(planned))
     sensor_margin = min(float(approaches.distance_to_spare(origin)[0]), 0.0)
 
     def allowed(poses: Floats) -> Mask:

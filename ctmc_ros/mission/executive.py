@@ -136,11 +136,9 @@ class Executive:
         if reason not in (Reason.TOUR_DONE, Reason.BUDGET):
             return "recalled", cause
         plan = state.first_plan
-        if state.charged or plan is None:
-            return "completed", cause
-        if plan["tour"]:
+        if plan and plan["tour"] and not state.charged:
             return "failed", explain(Reason.NOTHING_CHARGED, why=cause.text)
-        if plan["unreachable"] and not state.delivered():
+        if plan and plan["unreachable"] and not state.delivered():
             return "failed", explain(Reason.NOTHING_REACHABLE, count=len(plan["unreachable"]))
         return "completed", cause
 

@@ -17,7 +17,7 @@ from ctmc_ros.model.geometry import Pose, bearing, distance
 from ctmc_ros.model.stop import leg_energy, straight_in
 from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.discs import ring
-from ctmc_ros.site.straightening import sampled
+from ctmc_ros.site.straightening import sampled, with_headings
 
 _MOST_LEGS = 30
 _SAME_PATH = 0.01  # m at every corner
@@ -135,7 +135,7 @@ class _PathsHome:
         clearance, head, corners = wider if errors > 0 else narrower
         # The pose may be wrong by the whole sidestep, which is the reason for it.
         fits = clearance > max(self._radius - offset / 2, offset / 2)
-        return _with_headings(corners) if fits and self._clears_sensors(head, points) else None
+        return with_headings(corners) if fits and self._clears_sensors(head, points) else None
 
     def _detour(self, *, if_affordable: bool = False) -> list[Pose] | None:
         """A path round all the suspected obstacles."""
@@ -172,7 +172,7 @@ class _PathsHome:
             if distance(places[-1], place) > _LONGEST_TRAIL_STEP:
                 places += self._site.path_or_line(places[-1], place)[1:-1]
             places.append(place)
-        return _with_headings(corners_of(places))
+        return with_headings(corners_of(places))
 
     def _clears_sensors(self, points: Floats, usual: Floats) -> bool:
         margin = approaches_on(self._site).distance_to_spare
@@ -205,7 +205,3 @@ def _is_new(path: list[Pose], failed: list[list[Pose]]) -> bool:
     return all(
         len(old) != len(path) or max(map(distance, old, path)) > _SAME_PATH for old in failed
     )
-
-
-def _with_headings(corners: Sequence[Pose]) -> list[Pose]:
-    return [Pose(a.x, a.y, bearing(a, b)) for a, b in pairwise(corners)] + [corners[-1]]

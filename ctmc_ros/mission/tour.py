@@ -219,6 +219,10 @@ class TourInProgress:
         def rounded(pose: Pose) -> list[float]:
             return [round(value, 3) for value in pose]
 
+        details = {}
+        if self._state.first_plan is None:
+            by_id, why = self._scenario.sensor_by_id, self._mission.site.why_unreachable
+            details["left_out"] = {key: why(by_id[key]) for key in plan.unreachable}
         self._mission.recorder.record(
             "plan",
             reason,
@@ -232,12 +236,8 @@ class TourInProgress:
             charge_energy=plan.charge_energy,
             path=[rounded(pose) for pose in plan.path],
             unreachable=list(plan.unreachable),
-            **({"left_out": self._why_left_out(plan)} if self._state.first_plan is None else {}),
+            **details,
         )
-
-    def _why_left_out(self, plan: Plan) -> dict[str, str]:
-        by_id, site = self._scenario.sensor_by_id, self._mission.site
-        return {key: site.why_unreachable(by_id[key]) for key in plan.unreachable}
 
     def _start_pose(self) -> Pose:
         setting_off = self._state.first_plan is None and self._mission.vehicle.is_home()

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.geometry import Located, path_length
+from ctmc_ros.site.straightening import sampled
 
 _LETTER_WIDTH = 0.58  # of the font size
 _SIDES = np.array(
@@ -25,7 +27,7 @@ class Label:
 
 def place_labels(
     labels: Sequence[Label],
-    route: Floats,
+    route: Sequence[Located],
     view: tuple[Floats, Floats],
     font: float,
     radius: float,
@@ -33,7 +35,8 @@ def place_labels(
     """The labels to show, each with its centre. All is in metres; `radius` is the markers'."""
     anchors = np.array([(label.x, label.y) for label in labels], dtype=float)
     taken = np.hstack([anchors - radius, anchors + radius])
-    dots = _along(route, font / 2)
+    spacing = max(font / 2, path_length(route) / _MOST_ROUTE_POINTS)
+    dots = sampled(route, spacing) if route else np.empty((0, 2))
     covered = np.hstack([dots - font / 4, dots + font / 4])
     placed = []
     for label in sorted(labels, key=lambda label: not label.needed):
@@ -56,12 +59,3 @@ def _overlap(boxes: Floats, others: Floats) -> Floats:
     low = np.maximum(boxes[:, None, :2], others[None, :, :2])
     high = np.minimum(boxes[:, None, 2:], others[None, :, 2:])
     return np.asarray(np.clip(high - low, 0, None).prod(axis=2).sum(axis=1))
-
-
-def _along(route: Floats, spacing: float) -> Floats:
-    """Points at about this spacing along a route."""
-    if len(route) < 2:
-        return route
-    travelled = np.concatenate([[0], np.linalg.norm(np.diff(route, axis=0), axis=1).cumsum()])
-    steps = np.linspace(0, travelled[-1], min(int(travelled[-1] / spacing), _MOST_ROUTE_POINTS))
-    return np.stack([np.interp(steps, travelled, route[:, axis]) for axis in (0, 1)], axis=1)

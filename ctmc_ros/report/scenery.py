@@ -1,6 +1,5 @@
 """How a site looks, for the plots and the replay alike."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,6 +9,7 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Located, Pose
 from ctmc_ros.model.scenario import Obstacle, Scenario
+from ctmc_ros.site.discs import ring
 from ctmc_ros.site.grid import Grid
 from ctmc_ros.site.nav2_map import read_map
 
@@ -78,8 +78,7 @@ class Scenery:
 
 def _outline(obstacle: Obstacle) -> Floats:
     if obstacle.radius:
-        angles = np.linspace(0, math.tau, 32, endpoint=False)
-        corners = obstacle.radius * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+        corners = obstacle.radius * ring(32)
     else:
         signs = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
         corners = signs * (obstacle.width / 2, obstacle.depth / 2)

@@ -37,22 +37,18 @@ class SensorOutcome(NamedTuple):
 
 def sensor_outcomes(final: MissionState, events: Sequence[Event]) -> dict[str, SensorOutcome]:
     """Each sensor's outcome: first the stops in the order of charging, then the rest by kind."""
-    scenario = final.scenario
-    first_plan = next((event for event in events if event["event"] == "plan"), None)
-    outcomes = _never_planned(scenario, first_plan)
-    state = MissionState(scenario)
+    scenario, state = final.scenario, MissionState(final.scenario)
+    outcomes = _never_planned(scenario, final.first_plan)
+    why_unreachable = (final.first_plan or {}).get("left_out", {})
     for event in events:
-        before = list(state.tour)
+        before = set(state.tour)
         state.apply(event)
-        if before != state.tour:
-            outcomes |= dict.fromkeys(
-                set(before) - set(state.tour), _outcome_of_removal(event, state.time)
-            )
+        for key in before - set(state.tour):
+            outcomes[key] = _outcome_of_removal(event, state.time)
         if event["event"] == "plan":
             for key in event["unreachable"]:
-                reason = (first_plan or {}).get("left_out", {}).get(key, _NO_SPOT)
                 outcomes[scenario.sensor_by_id[key].id] = SensorOutcome(
-                    OutcomeKind.UNREACHABLE, reason, state.time
+                    OutcomeKind.UNREACHABLE, why_unreachable.get(key, _NO_SPOT), state.time
                 )
     ending = final.ending
     cut_short = f"the mission ended ({ending['message']})" if ending else "the journal ends"

@@ -109,10 +109,9 @@ class Approaches:
         width = math.tau / _SECTORS
         middles = (sensor.facing or 0.0) + np.linspace(0, math.tau, _SECTORS, endpoint=False)
         found = self._evaluate(sensor, middles, np.full(_SECTORS, nearest))
-        settled = [each is not None and not each.unease for each in found]
-        if not all(settled):
+        sectors = [sector for sector, each in enumerate(found) if each is None or each.unease]
+        if sectors:
             aside = width * np.linspace(-0.4, 0.4, _DIRECTIONS_PER_SECTOR)
-            sectors = np.flatnonzero(~np.array(settled))
             angles, radii = np.broadcast_arrays(
                 middles[sectors, None, None] + aside[:, None], nearest * np.array(_FURTHER)
             )

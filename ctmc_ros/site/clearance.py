@@ -8,6 +8,7 @@ from scipy.ndimage import distance_transform_edt, map_coordinates
 
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Located, distance
+from ctmc_ros.site.discs import ring
 from ctmc_ros.site.grid import Grid, tiles
 from ctmc_ros.site.progress import batches
 
@@ -134,9 +135,7 @@ class Clearance:
             return 0.0
         step = self.grid.resolution / 4
         depths = np.arange(step, max(_DEEPEST_MOUNT, self.grid.resolution) + step, step)
-        angles = np.linspace(0, math.tau, 16, endpoint=False)
-        directions = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-        outside = (self.at(centre + depths[:, None, None] * directions) > 0).any(axis=1)
+        outside = (self.at(centre + depths[:, None, None] * ring(16)) > 0).any(axis=1)
         return float(depths[outside.argmax()]) + step if outside.any() else 0.0
 
 

@@ -25,6 +25,7 @@ _LONGEST_ROW = 5000  # lengths from one start
 
 Value = TypeVar("Value")
 Places = NDArray[np.complex128]  # points as x + iy, which can be sorted and hashed
+_LinkRow = tuple[Any, Any]  # one place's row of `Links`
 
 
 class PathFinder:
@@ -36,9 +37,7 @@ class PathFinder:
         self.roadmap: Roadmap = shared.roadmap if shared else Roadmap(space, depot)
         many = len(space.discs) > _MANY_DISCS
         self._longest_line = 4 * space.discs.mean_free_path if many else np.inf
-        self._links: _LruCache[tuple[Any, Any]] = (
-            shared._links if shared else _LruCache(_PLACES_KEPT)
-        )
+        self._links: _LruCache[_LinkRow] = shared._links if shared else _LruCache(_PLACES_KEPT)
         self._known_lengths: _LruCache[tuple[Places, Floats]] = _LruCache(_PLACES_KEPT)
         self._known_lines: dict[tuple[complex, complex], float] = {}
         self._depot_tree = self.roadmap.trees(self._links_of(depot[None]), np.inf)

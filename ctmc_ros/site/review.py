@@ -71,12 +71,10 @@ def _review_map(document: Document, errors: list[Finding], warnings: list[Findin
 
 def _make_sites(scenario: Scenario, site: Site | None, errors: list[Finding]) -> list[Site]:
     """Returns a site for each car, or adds to `errors` and returns none."""
-    for key, sizes in (
-        ("sensors", (len(scenario.sensors), 0)),
-        ("tasks", (0, len(scenario.tasks))),
-    ):
+    sizes = {"sensors": (len(scenario.sensors), 0), "tasks": (0, len(scenario.tasks))}
+    for key, size in sizes.items():
         try:
-            check_size(*sizes)
+            check_size(*size)
         except InputError as error:
             errors.append(Finding((key,), str(error)))
             return []
@@ -121,29 +119,27 @@ def _budget_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
         (paper_costs(scenario), "any stop"),
         (real_costs(scenario), "any stop of a mission, with its turning and its reserve"),
     ):
-        cheapest = math.inf
-        for joules in _round_trips(scenario, site, costs):
-            cheapest = joules + costs.reserve
-            if cheapest <= costs.budget:
-                break
+        cheapest = _cheapest_round_trip(scenario, site, costs) + costs.reserve
         if costs.budget < cheapest < math.inf:
             message = f"{costs.budget:g} J is too small for {purpose}: the cheapest needs"
             yield Finding(("charger", "budget"), f"{message} {cheapest:.1f} J")
             return
 
 
-def _round_trips(scenario: Scenario, site: Site, costs: Costs) -> Iterator[float]:
-    """Prices a tour to each sensor alone, nearest first, and yields the least joules so far."""
+def _cheapest_round_trip(scenario: Scenario, site: Site, costs: Costs) -> float:
+    """Returns the joules of the cheapest tour to one sensor, or of the first within the budget."""
     rows = sorted(enumerate(scenario.sensors, 1), key=lambda row: distance(scenario.depot, row[1]))
     cheapest, reach = math.inf, _FURTHEST_STOP * stop_rules(scenario).begin
     for row, sensor in rows:
         least_metres = 2 * (distance(scenario.depot, sensor) - reach)
         if scenario.distances is None and costs.travel_cost * least_metres > cheapest:
-            return
+            break
         alone = replace(scenario, sensors=(sensor,), tasks=(), distances=None)
         if (stated := scenario.distances) is not None:
             alone = replace(alone, distances=((0.0, stated[0][row]), (stated[row][0], 0.0)))
         priced = price(alone, site, costs)
         if priced.sensors:
             cheapest = min(cheapest, priced.problem.energy([0]))
-            yield cheapest
+        if cheapest + costs.reserve <= costs.budget:
+            break
+    return cheapest

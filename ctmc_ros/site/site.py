@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from itertools import combinations, pairwise
+from itertools import combinations
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from ctmc_ros.site.raster import site_grid
 from ctmc_ros.site.reachability import Reachability
 from ctmc_ros.site.roadmap import surroundings
 from ctmc_ros.site.stand_off import ranked_places
-from ctmc_ros.site.straightening import sampled
+from ctmc_ros.site.straightening import sampled, with_headings
 
 _ADJUSTING_CLEARANCE = 0.15  # m beyond the standing margin, which a stand-off pose should have
 _SIGHT_MARGIN = 0.25  # rad to each side, as the car never stops exactly on its pose
@@ -48,7 +48,6 @@ class Site:
         """`clearance` is that of the scenario's grid, if another site has computed it already."""
         self.grid = clearance.grid if clearance else site_grid(scenario)
         self.margins = Margins.of(scenario.charger)
-        self.wanted_clearance = self.margins.standing
         self.scenario = scenario
         self._sensor_points = positions(scenario.sensors)
         self._poses: dict[tuple[float, float, float | None], Pose | None] = {}
@@ -151,13 +150,11 @@ class Site:
         """
         avoided = tuple((place.x, place.y) for place in avoid)
         corners = self._corners((start.x, start.y), (end.x, end.y), avoided, radius)
-        if corners is None:
-            return None
-        return [Pose(a.x, a.y, bearing(a, b)) for a, b in pairwise(corners)] + [end]
+        return None if corners is None else with_headings([*corners[:-1], end])
 
     def path_or_line(self, start: Located, end: Pose, avoid: Sequence[Located] = ()) -> list[Pose]:
         """Returns `path`, or else the straight line: a pose estimate may be inside an obstacle."""
-        return self.path(start, end, avoid) or [Pose(start.x, start.y, bearing(start, end)), end]
+        return self.path(start, end, avoid) or with_headings([Pose(start.x, start.y), end])
 
     def spare_tries(self, path: Sequence[Located]) -> float:
         """Returns how many retries to keep energy for, as the car may touch an obstacle."""
@@ -290,7 +287,7 @@ class Site:
 
     def _shortfall(self, points: Floats) -> Floats:
         """Returns the metres of clearance that each point lacks for adjusting a pose there."""
-        return np.maximum(self.wanted_clearance + _ADJUSTING_CLEARANCE - self.clearance(points), 0)
+        return np.maximum(self.margins.standing + _ADJUSTING_CLEARANCE - self.clearance(points), 0)
 
 
 def _build_of(charger: Charger) -> Charger:

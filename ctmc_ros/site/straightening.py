@@ -1,4 +1,4 @@
-"""Removes needless corners from a path that was found on the roadmap."""
+"""Works on a path's corners: removes needless ones, gives them headings, and samples between."""
 
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats
-from ctmc_ros.model.geometry import Located
+from ctmc_ros.model.geometry import Located, Pose, bearing
 from ctmc_ros.site.discs import norm
 
 LineCosts = Callable[[Floats, Floats], Floats]  # of segments, given their starts and ends
@@ -34,6 +34,11 @@ def straightened(points: Floats, line_costs: LineCosts) -> Floats:
         if count <= _SHORTCUT_SPAN + 1 or kept.all():
             break
     return points
+
+
+def with_headings(corners: Sequence[Pose]) -> list[Pose]:
+    """Returns the corners, each heading for the next. The last keeps its own heading."""
+    return [Pose(a.x, a.y, bearing(a, b)) for a, b in pairwise(corners)] + [corners[-1]]
 
 
 def sampled(path: Sequence[Located], step: float) -> Floats:

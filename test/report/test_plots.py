@@ -142,7 +142,7 @@ def test_the_route_names_what_went_wrong(tmp_path):
 
 
 def test_labels_keep_apart_and_only_needless_ones_are_left_out():
-    view, no_route = (np.array([-9.0, -9.0]), np.array([9.0, 9.0])), np.empty((0, 2))
+    view, no_route = (np.array([-9.0, -9.0]), np.array([9.0, 9.0])), []
     labels = [Label(f"s{n}", 0, 0, needed=n >= 17) for n in range(20)]
     placed = place_labels(labels, no_route, view, font=1, radius=0.5)
     assert {"s17", "s18", "s19"} <= {label.text for label, _, _ in placed}

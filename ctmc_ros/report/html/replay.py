@@ -6,8 +6,6 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.report.history import History
 from ctmc_ros.report.labels import Label, place_labels
@@ -99,10 +97,8 @@ class Replay:
 
     def _sensor(self, sensor_id: str) -> dict[str, Any]:
         history = self._history
-        sensor, outcome = (
-            history.scenario.sensor_by_id[sensor_id],
-            history.sensor_outcomes[sensor_id],
-        )
+        sensor = history.scenario.sensor_by_id[sensor_id]
+        outcome = history.sensor_outcomes[sensor_id]
         return {
             "id": sensor_id,
             "at": self._pixel((sensor.x, sensor.y)),
@@ -115,7 +111,7 @@ class Replay:
         depot = self._history.scenario.depot
         placed = place_labels(
             [Label("depot", depot.x, depot.y, needed=True), *self._history.labels()],
-            np.array([pose[:2] for pose in self._driven]).reshape(-1, 2),
+            self._driven,
             (self.scenery.low, self.scenery.high),
             self._font / self._scale,
             self._radius / self._scale,

@@ -137,7 +137,7 @@ class MapFigure:
         plate = {"boxstyle": "round,pad=0.15", "fc": self._scenery.ground, "lw": 0, "alpha": 0.85}
         for label, x, y in place_labels(
             [*self._depots, *labels],
-            np.array([(place.x, place.y) for place in self._route]).reshape(-1, 2),
+            self._route,
             (self._scenery.low, self._scenery.high),
             self._font_size * metres_a_point,
             self.marker_size / 2 * metres_a_point,
