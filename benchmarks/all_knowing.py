@@ -95,7 +95,7 @@ def best_power(scenario, site, node, planned):
         limit = min(limit, 1.25 * radio.harvester.rated[1])
     points = SHIFTS + planned[:2]
     room = min(site.margins.standing, site.clearance_at(planned))
-    points = points[(approaches.distance_to_spare(points) >= 0) & (site.clearance(points) >= room)]
+    points = points[(approaches.sensor_margins(points) >= 0) & (site.clearance(points) >= room)]
     poses = [Pose(x, y, bearing(Pose(x, y), node.sensor)) for x, y in points.tolist()]
     powers = [
         node.gain * physics.free_space_power(radio, pose, node.sensor) * node.waves.gain_at(pose)

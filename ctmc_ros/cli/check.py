@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
         print(SCHEMA_FILE.read_text(encoding="utf-8"), end="")
         return 0
     with site_progress():
-        lines, errors = review(find_scenario(args.scenario), more=_mission_warnings)
+        lines, errors = review(find_scenario(args.scenario), extra_warnings=_mission_warnings)
     summary = (
         f"{args.scenario}: {_count(errors, 'error')}, {_count(len(lines) - errors, 'warning')}"
     )
@@ -82,7 +82,7 @@ def _mission_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
 
 
 def _no_car_sets_out(scenario: Scenario, site: Site) -> bool:
-    """Returns whether missions refuse the trips to one sensor that leave most of a budget."""
+    """Returns whether missions refuse even the round trips that leave most of a car's budget."""
     trips = []
     for car in scenario.cars:
         own_site = site.of_car(car)

@@ -18,7 +18,7 @@ _FURTHER = (0.0, 0.015, 0.035, 0.06, 0.09, 0.14, 0.22, 0.35)  # m beyond the nea
 _RANGE_SLACK = 0.035  # m inside the nearest allowed range, at which the car may still just turn
 _SIDE_STEP = 0.09  # m; about a quarter of a wavelength, from a trough to a crest
 _LEAST_TURN, _LEAST_ADVANCE = 0.05, 0.01  # rad and m
-_RATE_ERROR = 1.5  # dB, of a power that is above the RSSI's range
+_PACKET_RATE_ERROR = 1.5  # dB; above the RSSI's range, the packet rate gives the power
 _SAMPLES = 40  # of the belief, over which a move's cost is averaged
 _QUANTILES = np.array([-1.28, -0.52, 0.0, 0.52, 1.28])  # of a normal, for five equal shares
 _LEAST_SAVING = 0.05  # of the cost of staying put
@@ -69,7 +69,9 @@ class Aiming:
             self._least_range = max(
                 self._least_range, radio.range_for(self._rules.too_much / 2 / gain)
             )
-        self._belief.observe(pose, power, _RATE_ERROR if power >= RSSI_MAX else READING_ERROR)
+        self._belief.observe(
+            pose, power, _PACKET_RATE_ERROR if power >= RSSI_MAX else READING_ERROR
+        )
 
     def best_move(
         self, pose: Pose, costs: StopCosts, allowed: Callable[[Floats], Mask]
@@ -149,7 +151,7 @@ class Aiming:
         return powers
 
     def _charging_cost(self, powers: Floats, costs: StopCosts) -> Floats:
-        """Joules to meet the need at each power. Beyond the spare ones, a shortfall counts too."""
+        """Joules to meet the need at each power. Above `spare`, it levels off at twice that."""
         radio = self._scenario.link
         joules = costs.need * costs.charging_power / np.maximum(radio.stored_power(powers), 1e-12)
         if radio.harvester is not None:

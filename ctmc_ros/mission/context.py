@@ -19,7 +19,7 @@ _POSE_TIMEOUT = 10.0  # s
 
 
 class MissionContext:
-    """A step waits by calling `tick`, so that no step can miss a request or overspend."""
+    """What all steps share. They wait only in `tick`, so none misses a request or overspends."""
 
     def __init__(
         self,

@@ -63,16 +63,16 @@ def allowed_poses(
     site, approaches, origin = mission.site, approaches_on(mission.site), np.array([start[:2]])
     # A car that already stands nearer to a wall or a sensor than is wanted may stay that near.
     clearance = min(site.margins.standing, site.clearance_at(start), site.clearance_at(planned))
-    sensor_margin = min(float(approaches.distance_to_spare(origin)[0]), 0.0)
+    sensor_margin = min(float(approaches.sensor_margins(origin)[0]), 0.0)
 
     def allowed(poses: Floats) -> Mask:
         ends = poses[:, :2]
         midpoints = (ends + origin) / 2
         good: Mask = np.hypot(*(ends - origin).T) <= _LONGEST_ADJUSTMENT
-        good &= approaches.spares_others(sensor, poses)
+        good &= approaches.safe_for_neighbours(sensor, poses)
         for points in (ends, midpoints):
             good &= site.clearance(points) >= clearance
-            good &= approaches.distance_to_spare(points) >= sensor_margin
+            good &= approaches.sensor_margins(points) >= sensor_margin
         good[good] = site.leads_home(ends[good]) | (ends[good] == origin).all(axis=1)
         good[good] = site.sees(sensor, ends[good])
         return good
@@ -104,7 +104,7 @@ def _face_sensor(mission: MissionContext, sensor: Sensor, approach: Approach) ->
     pose = mission.pose()
     turn = _turn_to(pose, sensor)
     excess_range = distance(pose, sensor) - distance(approach.begin, sensor)
-    neighbours_safe = approaches_on(mission.site).spares_others(sensor, np.array([pose]))[0]
+    neighbours_safe = approaches_on(mission.site).safe_for_neighbours(sensor, np.array([pose]))[0]
     tolerance = min(HEADING_TOLERANCE, mission.scenario.link.beam_width / 3)
     if abs(turn) > tolerance or excess_range < -_RANGE_TOLERANCE or not neighbours_safe:
         mission.traffic.nudge(turn, min(excess_range, 0.0))

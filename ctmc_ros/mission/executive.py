@@ -75,7 +75,7 @@ class Executive:
         return self._run(lambda: self._count_unrecorded_energy(last_pose, crashed=crashed))
 
     def _count_unrecorded_energy(self, last_pose: Pose | None, *, crashed: bool) -> None:
-        """Nav2 drives on without the navigator, and a crash loses the last moments' events."""
+        """Add what no event shows: Nav2 drives on by itself, and a crash loses the last events."""
         mission, metres = self._mission, 0.0
         if last_pose:
             metres = path_length(mission.site.path_or_line(last_pose, mission.pose()))
@@ -143,9 +143,9 @@ class Executive:
         return "completed", cause
 
     def _pause(self) -> None:
-        """Stand still until an interruption. A pause gives way before it would strand the car.
+        """Stand still until an interruption, but never so long that the car is stranded.
 
-        On the tour, a low battery or a used-up budget first turns the car home.
+        A low battery or a used-up budget first ends the tour, and then overrules the pause.
         """
         mission, state, energy = self._mission, self._state, self._mission.vehicle.energy
         self._recorder.enter("paused")

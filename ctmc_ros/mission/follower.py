@@ -14,8 +14,8 @@ _LOOKAHEAD = 0.35  # m
 _STEERING_GAIN = 2.5  # 1/s
 _BRAKING_GAIN = 4.0  # 1/s; low enough for a command that takes effect a period late
 _CREEP = 0.04  # m/s, the least speed while braking
-_NEAR_ENOUGH = 0.015  # m
-_AIMED = 0.03  # rad
+_XY_TOLERANCE = 0.015  # m
+_YAW_TOLERANCE = 0.03  # rad
 _TURN_FIRST = 0.5  # rad off course at which the car turns on the spot
 _STALL_TIME = 1.5  # s
 _STALL_MOTION = 0.02  # m or rad; a car that moves less in that time has stalled
@@ -35,7 +35,8 @@ class _Turn:
 
     def command(self, pose: Pose, top_speed: float) -> tuple[float, float] | None:
         error = wrap(self.yaw - pose.yaw)
-        return None if abs(error) < _AIMED else (0.0, _limit(_BRAKING_GAIN * error, TURN_RATE))
+        turn_rate = _limit(_BRAKING_GAIN * error, TURN_RATE)
+        return None if abs(error) < _YAW_TOLERANCE else (0.0, turn_rate)
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class _Line:
         cos, sin = math.cos(self.end.yaw), math.sin(self.end.yaw)
         x, y = self.end.x - pose.x, self.end.y - pose.y
         remaining, aside = cos * x + sin * y, cos * y - sin * x
-        if remaining < _NEAR_ENOUGH:
+        if remaining < _XY_TOLERANCE:
             return None
         error = wrap(self.end.yaw + math.atan2(aside, _LOOKAHEAD) - pose.yaw)
         speed = _braking_speed(remaining, top_speed) if self.brake else top_speed
@@ -64,7 +65,7 @@ class _Straight:
     def command(self, pose: Pose, top_speed: float) -> tuple[float, float] | None:
         self.start = self.start or pose
         remaining = abs(self.metres) - distance(self.start, pose)
-        if remaining < _NEAR_ENOUGH / 3:
+        if remaining < _XY_TOLERANCE / 3:
             return None
         return math.copysign(_braking_speed(remaining, top_speed), self.metres), 0.0
 
@@ -97,7 +98,7 @@ class Follower:
     def go(self, path: Sequence[Pose]) -> None:
         moves: list[_Move] = []
         for index, corner in enumerate(path[1:]):
-            if distance(path[index], corner) > _NEAR_ENOUGH:
+            if distance(path[index], corner) > _XY_TOLERANCE:
                 end = Pose(corner.x, corner.y, bearing(path[index], corner))
                 moves.append(_Line(end, brake=corner is path[-1]))
         self._begin([*moves, _Turn(path[-1].yaw)])

@@ -4,7 +4,7 @@ from ctmc_ros.model.scenario import Charger
 
 JoulesByUse = tuple[float, float, float]  # for driving, for the transmitter, for the parked car
 
-_PRIOR_SECONDS = 0.5  # the top of the tolerance counts as much as so many seconds of gauged use
+_PRIOR_SECONDS = 0.5  # of gauged use, which weigh as much as the assumed worst-case power
 
 
 class GaugeCorrection:

@@ -25,7 +25,7 @@ _SAME_SPOT = 1.0  # m; failures this near each other have one cause
 _OBSTACLE_GAP = 0.15  # m from the car's edge to what has stopped it, as a drive backs off
 _LEAST_SIDESTEP = 0.05  # m
 _SIDESTEP_LENGTH = 0.7  # m
-_GENTLE_START = 0.35  # m in which a gentle sidestep builds up; another begins with a turn
+_GENTLE_START = 0.35  # m over which a gentle sidestep builds up; others begin with a sharp turn
 _SENSOR_TOLERANCE = 0.02  # m by which a sidestep may come nearer to a sensor than the usual path
 _RUN_UP = 0.7  # m to the place from which the car starts afresh
 _LONGEST_TRAIL_STEP = 0.6  # m; a longer one is a gap in the journal
@@ -62,7 +62,7 @@ def _drive_to_depot(mission: MissionContext) -> Cause | None:
 
 
 class _PathsHome:
-    """Each recovery method returns a path from the car to the depot, or None if it has none."""
+    """Proposes paths from the car to the depot. A method that has no such path returns None."""
 
     def __init__(self, mission: MissionContext) -> None:
         self._mission, self._site, self._depot = mission, mission.site, mission.scenario.depot
@@ -88,7 +88,7 @@ class _PathsHome:
             yield path
 
     def _recoveries(self) -> Iterator[list[Pose] | None]:
-        """What to try at one spot, cheapest first. Mostly a fault passes, or the pose is off."""
+        """What to try at one spot, cheapest first. Most faults are brief, or due to pose error."""
         yield self._sidestep(0.5, gently=True) or self._sidestep(-0.5, gently=True)
         yield self._detour(if_affordable=True)
         yield self._sidestep(1.0)
@@ -103,15 +103,15 @@ class _PathsHome:
             yield self._run_up(choice)
         yield self._trail()
         # Each failure leaves the car somewhere else, so these may be new paths by now.
-        for errors in (0.5, -0.5) * 3:
+        for pose_errors in (0.5, -0.5) * 3:
             yield self._usual()
-            yield self._sidestep(errors, gently=True)
+            yield self._sidestep(pose_errors, gently=True)
             yield self._trail()
 
     def _usual(self) -> list[Pose] | None:
         return self._site.path(self._mission.pose(), self._depot, self._avoided)
 
-    def _sidestep(self, errors: float, *, gently: bool = False) -> list[Pose] | None:
+    def _sidestep(self, pose_errors: float, *, gently: bool = False) -> list[Pose] | None:
         """The usual path, with its start shifted sideways by so many times the pose error.
 
         A positive number shifts it to the side with more clearance, a negative one to the other.
@@ -119,7 +119,7 @@ class _PathsHome:
         if (path := self._usual()) is None:
             return None
         points = sampled(path, _SAMPLE)
-        offset = abs(errors) * max(self._mission.scenario.charger.pose_error, _LEAST_SIDESTEP)
+        offset = abs(pose_errors) * max(self._mission.scenario.charger.pose_error, _LEAST_SIDESTEP)
         last = min(round(_SIDESTEP_LENGTH / _SAMPLE), len(points) - 1)  # the points to shift
         if not last:
             return None
@@ -132,7 +132,7 @@ class _PathsHome:
             clearance = self._site.clearance(head[1 : 2 * last + 1]).min(initial=np.inf)
             sides.append((clearance, head, [path[0], *shifted, *rest]))
         narrower, wider = sorted(sides, key=lambda side: side[0])
-        clearance, head, corners = wider if errors > 0 else narrower
+        clearance, head, corners = wider if pose_errors > 0 else narrower
         # The pose may be wrong by the whole sidestep, which is the reason for it.
         fits = clearance > max(self._radius - offset / 2, offset / 2)
         return with_headings(corners) if fits and self._clears_sensors(head, points) else None
@@ -175,7 +175,7 @@ class _PathsHome:
         return with_headings(corners_of(places))
 
     def _clears_sensors(self, points: Floats, usual: Floats) -> bool:
-        margin = approaches_on(self._site).distance_to_spare
+        margin = approaches_on(self._site).sensor_margins
         return bool(margin(points).min() >= min(margin(usual).min(), 0.0) - _SENSOR_TOLERANCE)
 
 

@@ -77,7 +77,7 @@ class _SensorGuard:
     def __init__(self, mission: MissionContext) -> None:
         self._drive, self._approaches = mission.robot.drive, approaches_on(mission.site)
         self._checked_at = mission.pose()
-        self._margin = self._approaches.nearest_body(self._checked_at)[1]
+        self._margin = self._approaches.nearest_sensor(self._checked_at)[1]
         intrusion = max(_ALLOWED_INTRUSION * mission.scenario.place_error, _LEAST_INTRUSION)
         # A car that starts inside a clearance may leave it, and needs space to turn.
         self._least_margin = min(-intrusion, self._margin - _LEAST_INTRUSION)
@@ -89,7 +89,7 @@ class _SensorGuard:
         if distance(pose, self._checked_at) < self._margin - self._least_margin:
             return None  # the car has not moved far enough to have used up its margin
         self._checked_at = pose
-        sensor, self._margin = self._approaches.nearest_body(pose)
+        sensor, self._margin = self._approaches.nearest_sensor(pose)
         if sensor is not None and self._margin < self._least_margin:
             return explain(Reason.ENTERED_SENSOR_CLEARANCE, sensor=sensor.id)
         return None

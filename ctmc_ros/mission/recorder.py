@@ -66,7 +66,7 @@ class Recorder:
             self.record("progress")
 
     def turn_home(self, reason: Reason) -> None:
-        """Record that the tour is over. The journal's format has the code as this one's reason."""
+        """Record that the tour is over. This event's `reason` is the code, and not its words."""
         self.record("homeward", Cause(reason, reason.value))
 
     def stored_energy(self, sensor: Sensor) -> float:

@@ -33,12 +33,12 @@ _Key = tuple[float, float, float | None]  # a sensor's position and facing
 
 
 class Approach(NamedTuple):
-    """One manner of making a stop at a sensor, from one direction."""
+    """The last straight move to a sensor, from one direction."""
 
     begin: Pose  # where RF first goes on
     pose: Pose  # where the car charges: `begin`, or straight ahead of it
     stored_power: float  # W that the sensor stores there
-    unease: float  # the penalty for little clearance or a narrow line of sight, in m of driving
+    penalty: float  # for little clearance or a narrow line of sight, in m of driving
 
     @property
     def metres(self) -> float:
@@ -70,11 +70,11 @@ class Approaches:
             # The side toward the middle of the network shortens most tours.
             self._ranked[key] = sorted(
                 self._found[key],
-                key=lambda each: self._penalty(each) + math.dist(each.pose[:2], self._middle),
+                key=lambda each: self._total_penalty(each) + math.dist(each.pose[:2], self._middle),
             )
         return self._ranked[key]
 
-    def spares_others(self, sensor: Sensor, poses: Floats) -> Mask:
+    def safe_for_neighbours(self, sensor: Sensor, poses: Floats) -> Mask:
         """Returns whether the beam from each of (n, 3) poses is safe for all other sensors.
 
         None may receive more than a sensor does when its own stop begins.
@@ -86,22 +86,22 @@ class Approaches:
         ranges = np.hypot(east, north) + 1e-9
         angle_error = _HEADING_ERROR + 2 * self._scenario.place_error / ranges
         off_axis = np.maximum(abs(wrap(np.arctan2(north, east) - poses[:, 2])) - angle_error, 0.0)
-        spared: Mask = (radio.power(ranges, off_axis) <= radio.power(self._rules.begin)).all(axis=0)
-        return spared
+        safe: Mask = (radio.power(ranges, off_axis) <= radio.power(self._rules.begin)).all(axis=0)
+        return safe
 
-    def distance_to_spare(self, points: Floats) -> Floats:
+    def sensor_margins(self, points: Floats) -> Floats:
         """Returns by how many metres each point exceeds the least distance to every sensor."""
         excess = cdist(points, self._places) - self._least_distances
-        spare: Floats = excess.min(axis=1, initial=math.inf)
-        return spare
+        margins: Floats = excess.min(axis=1, initial=math.inf)
+        return margins
 
-    def nearest_body(self, place: Pose) -> tuple[Sensor | None, float]:
-        """Returns the sensor whose keep-out disc is nearest, and the metres to that disc."""
-        spare = np.hypot(*(self._places - place[:2]).T) - self._keep_clear
-        spare[self._keep_clear == 0] = math.inf
-        if not np.isfinite(spare).any():
+    def nearest_sensor(self, place: Pose) -> tuple[Sensor | None, float]:
+        """Returns the nearest sensor that the car could touch, and the metres to its clearance."""
+        margins = np.hypot(*(self._places - place[:2]).T) - self._keep_clear
+        margins[self._keep_clear == 0] = math.inf
+        if not np.isfinite(margins).any():
             return None, math.inf
-        return self._scenario.sensors[int(spare.argmin())], float(spare.min())
+        return self._scenario.sensors[int(margins.argmin())], float(margins.min())
 
     def _find(self, sensor: Sensor) -> list[Approach]:
         """Returns the best approach in each sector that has a usable one."""
@@ -109,7 +109,7 @@ class Approaches:
         width = math.tau / _SECTORS
         middles = (sensor.facing or 0.0) + np.linspace(0, math.tau, _SECTORS, endpoint=False)
         found = self._evaluate(sensor, middles, np.full(_SECTORS, nearest))
-        sectors = [sector for sector, each in enumerate(found) if each is None or each.unease]
+        sectors = [sector for sector, each in enumerate(found) if each is None or each.penalty]
         if sectors:
             aside = width * np.linspace(-0.4, 0.4, _DIRECTIONS_PER_SECTOR)
             angles, radii = np.broadcast_arrays(
@@ -118,15 +118,15 @@ class Approaches:
             tried, count = self._evaluate(sensor, angles.ravel(), radii.ravel()), angles[0].size
             for index, sector in enumerate(sectors):
                 options = filter(None, tried[index * count : (index + 1) * count])
-                found[sector] = min(options, key=self._penalty, default=None)
+                found[sector] = min(options, key=self._total_penalty, default=None)
         usable = [each for each in found if each is not None]
         best = max((each.stored_power for each in usable), default=0.0)
         return [each for each in usable if each.stored_power >= _LEAST_SHARE * best]
 
-    def _penalty(self, approach: Approach) -> float:
-        """Returns the metres of extra driving that the approach's drawbacks are worth."""
+    def _total_penalty(self, approach: Approach) -> float:
+        """Returns the metres of extra driving that its penalty and its weaker power are worth."""
         best = float(self._scenario.link.stored_power(self._rules.target_power))
-        return approach.unease + PER_DOUBLED_CHARGING_COST * (best / approach.stored_power - 1)
+        return approach.penalty + PER_DOUBLED_CHARGING_COST * (best / approach.stored_power - 1)
 
     def _evaluate(self, sensor: Sensor, angles: Floats, radii: Floats) -> list[Approach | None]:
         """Returns the approach from each angle that ends at each radius; None where unsafe."""
@@ -143,15 +143,17 @@ class Approaches:
         clearance = np.minimum(site.clearance(begins[:, :2]), site.clearance(ends[:, :2]))
         good = (gain >= LEAST_ANTENNA_GAIN) & (stored > 0) & (clearance >= site.margins.least)
         for poses in (begins, ends):
-            good &= self.spares_others(sensor, poses) & (self.distance_to_spare(poses[:, :2]) >= 0)
+            good &= self.safe_for_neighbours(sensor, poses) & (
+                self.sensor_margins(poses[:, :2]) >= 0
+            )
         good[good] = site.sees(sensor, begins[good, :2])
         for poses in (begins, ends):
             good[good] = site.standable(poses[good, :2])
 
-        unease = PER_METRE_OF_CLEARANCE_LACKING * np.maximum(site.margins.driving - clearance, 0.0)
+        penalties = PER_METRE_OF_CLEARANCE_LACKING * np.maximum(site.margins.driving - clearance, 0)
         wide = site.sees_with_margin(sensor, begins[good, :2])
-        unease[good] += np.where(wide, 0.0, _NARROW_SIGHT_PENALTY)
-        rows = zip(begins.tolist(), ends.tolist(), stored.tolist(), unease.tolist(), strict=True)
+        penalties[good] += np.where(wide, 0.0, _NARROW_SIGHT_PENALTY)
+        rows = zip(begins.tolist(), ends.tolist(), stored.tolist(), penalties.tolist(), strict=True)
         return [
             Approach(Pose(*begin), Pose(*end), power, penalty) if usable else None
             for usable, (begin, end, power, penalty) in zip(good, rows, strict=True)

@@ -1,4 +1,4 @@
-"""Roadmap searches with extra keep-out discs, such as parked cars or where a leg has failed."""
+"""Roadmap searches round further discs, such as parked cars or places where a leg has failed."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Circular keep-out areas, such as sensors. They need no grid, so a site may have any size."""
+"""Discs that paths avoid, such as sensors. They need no grid, so a site may have any size."""
 
 import math
 from collections.abc import Sequence

@@ -30,10 +30,10 @@ def first_site(scenario: Scenario) -> Site:
     """Returns the first car's site, and refuses the scenario if any car's depot is blocked."""
     if not scenario.fleet:
         return Site(scenario)
-    with _naming(scenario.fleet[0]):
+    with _errors_of(scenario.fleet[0]):
         site = Site(scenario.with_car(scenario.fleet[0]))
     for car in scenario.fleet:
-        with _naming(car):
+        with _errors_of(car):
             site.of_car(car)
     return site
 
@@ -45,14 +45,14 @@ def cars_on_site(scenario: Scenario, site: Site, costs: Costs) -> list[CarOnSite
     cars = []
     for car in scenario.fleet:
         alone = scenario.with_car(car)
-        with _naming(car):
+        with _errors_of(car):
             own = site.of_car(car)
         cars.append(CarOnSite(car.id, alone, own, costs_of_car(costs, scenario, alone)))
     return cars
 
 
 @contextmanager
-def _naming(car: Car) -> Iterator[None]:
+def _errors_of(car: Car) -> Iterator[None]:
     """Puts the car's id in front of any `InputError`."""
     try:
         yield

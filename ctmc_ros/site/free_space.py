@@ -27,7 +27,7 @@ class FreeSpace:
     """
 
     def __init__(self, field: Clearance | None, discs: Discs, margins: Margins) -> None:
-        self.field, self.discs = field, discs  # obstacles and sensors
+        self.field, self.discs = field, discs  # the obstacles' distance field, and the sensors
         cell = field.grid.resolution if field else 0.0
         coarseness = _CORNER_ERROR * max(cell - _USUAL_CELL, 0)
         self.least_clearance = margins.least + coarseness

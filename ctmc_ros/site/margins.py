@@ -32,7 +32,7 @@ class Margins(NamedTuple):
         )
 
 
-def spare_tries(gaps: Floats, step: float, pose_error: float) -> float:
+def retries_to_allow(gaps: Floats, step: float, pose_error: float) -> float:
     """Returns how many retries of a path to keep energy for; 0 if the car hardly ever touches.
 
     `gaps` are the metres between the car's edge and the nearest obstacle, every `step` metres.

@@ -113,7 +113,7 @@ def _charge_from(scenario: Scenario, sensor: Sensor, pose: Pose, costs: Costs) -
 
 def energy_for_retries(site: Site, path: Sequence[Pose], costs: Costs) -> float:
     """Returns the joules to keep back, as the car may touch an obstacle on a tight path home."""
-    return site.spare_tries(path) * (costs.stop_cost + _RETRY_METRES * costs.travel_cost)
+    return site.retries_to_allow(path) * (costs.stop_cost + _RETRY_METRES * costs.travel_cost)
 
 
 def _approaches(scenario: Scenario, site: Site, costs: Costs, sensor: Sensor) -> list[Approach]:

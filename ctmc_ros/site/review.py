@@ -35,12 +35,12 @@ class Review(NamedTuple):
 def review(
     path: Path,
     site: Site | None = None,
-    more: Callable[[Scenario, Site], Iterable[Finding]] | None = None,
+    extra_warnings: Callable[[Scenario, Site], Iterable[Finding]] | None = None,
 ) -> Review:
     """Returns a file's errors, which `ctmc plan` would refuse, and its warnings.
 
     Most warnings need valid fields. A caller that has the file's site already may pass it, to save
-    the work. `more` returns further warnings on a scenario that has no error.
+    the work. `extra_warnings` is called for a scenario that has no error.
     """
     document = read_document(path)
     scenario, errors = scenario_from_document(document)
@@ -49,8 +49,8 @@ def review(
     if scenario is not None:
         sites = [] if errors else _make_sites(scenario, site, errors)
         warnings += islice(_warnings(scenario, sites), MAX_FINDINGS)
-        if more and sites:
-            warnings += islice(more(scenario, sites[0]), MAX_FINDINGS)
+        if extra_warnings and sites:
+            warnings += islice(extra_warnings(scenario, sites[0]), MAX_FINDINGS)
     lines = [error.in_file(path, "error: ") for error in document.locate(errors)]
     lines += [warning.in_file(path, "warning: ") for warning in document.locate(warnings)]
     return Review(lines, len(errors))

@@ -15,7 +15,7 @@ from ctmc_ros.model.scenario import Car, Charger, Scenario, Sensor
 from ctmc_ros.site.clearance import Clearance
 from ctmc_ros.site.discs import Discs, norm, positions
 from ctmc_ros.site.free_space import FreeSpace
-from ctmc_ros.site.margins import Margins, spare_tries
+from ctmc_ros.site.margins import Margins, retries_to_allow
 from ctmc_ros.site.paths import PathFinder
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.raster import site_grid
@@ -30,9 +30,9 @@ _AVOIDED_RADIUS = 0.15  # m beyond the car's own radius, the least round a place
 _FIRST_CHOICES = 24  # stand-off places that are tried before the rest; one nearly always serves
 _FEW_POSES = 21  # finding all the paths between so many takes half a second
 _RISK_STEP = 0.05  # m between the points at which a path's risk is judged
-_EXIT_SAMPLES = 24  # along each line on which a hemmed-in car might leave
+_EXIT_SAMPLES = 24  # along each line on which a car might leave a place that is off the roadmap
 _SAME_PLACE = 1e-9  # m
-_MOST_OTHERS = 100  # other cars' sites that are kept; a fleet has no more cars
+_MOST_CACHED_SITES = 100  # of other cars; no fleet is larger
 
 Point = tuple[float, float]
 
@@ -55,7 +55,7 @@ class Site:
         self._exit = lru_cache(maxsize=200)(self._find_exit)
         self._path_finder: PathFinder | None = None
         self._others: dict[tuple[Point, Charger], Site] = {}
-        self._twin: Site | None = None  # of a car of the same build at another depot
+        self._twin: Site | None = None  # of a car of the same model at another depot
         self._depot = np.array(scenario.depot[:2], dtype=float)
         self._clearance = clearance
         if clearance is None and self.grid is not None:
@@ -68,12 +68,12 @@ class Site:
 
     def of_car(self, car: Car) -> "Site":
         """Returns this site for another car. It shares all the work that holds for both cars."""
-        key = car.depot[:2], _build_of(car.charger)
-        if key == (self.scenario.depot[:2], _build_of(self.scenario.charger)):
+        key = car.depot[:2], _car_model(car.charger)
+        if key == (self.scenario.depot[:2], _car_model(self.scenario.charger)):
             return self
         others = self._others  # copied on write, as a node's threads share a site
         if key not in others:
-            latest = list(others.items())[1 - _MOST_OTHERS :]
+            latest = list(others.items())[1 - _MOST_CACHED_SITES :]
             others = self._others = {**dict(latest), key: self._derive(car)}
         return others[key]
 
@@ -156,14 +156,14 @@ class Site:
         """Returns `path`, or else the straight line: a pose estimate may be inside an obstacle."""
         return self.path(start, end, avoid) or with_headings([Pose(start.x, start.y), end])
 
-    def spare_tries(self, path: Sequence[Located]) -> float:
+    def retries_to_allow(self, path: Sequence[Located]) -> float:
         """Returns how many retries to keep energy for, as the car may touch an obstacle."""
         if self._clearance is None:
             return 0.0
         charger = self.scenario.charger
         step = max(self._clearance.grid.resolution, _RISK_STEP)
         clearance = self._space.clearance(sampled(path, step))
-        return spare_tries(clearance - charger.radius, step, charger.pose_error)
+        return retries_to_allow(clearance - charger.radius, step, charger.pose_error)
 
     def distance(self, start: Located, end: Pose) -> float:
         """Returns the length of the path in metres, which is infinite if there is none."""
@@ -195,10 +195,10 @@ class Site:
 
     def _derive(self, car: Car) -> "Site":
         """Makes another car's site, with as much of the existing sites as holds for that car."""
-        build = _build_of(car.charger)
+        model = _car_model(car.charger)
         sites = (self, *self._others.values())
-        alike = [site for site in sites if _build_of(site.scenario.charger) == build]
-        # A grid that is drawn from obstacles has a border that depends on the car's build.
+        alike = [site for site in sites if _car_model(site.scenario.charger) == model]
+        # A grid that is drawn from obstacles has a border that depends on the car's model.
         same_grid = [self] if self.scenario.map else alike
         site = Site(self.scenario.with_car(car), same_grid[0]._clearance if same_grid else None)
         # The roadmap of a depot within a margin has passages that only that depot's car may use.
@@ -290,6 +290,6 @@ class Site:
         return np.maximum(self.margins.standing + _ADJUSTING_CLEARANCE - self.clearance(points), 0)
 
 
-def _build_of(charger: Charger) -> Charger:
-    """Returns the car without its energy figures, which shape neither paths nor poses."""
+def _car_model(charger: Charger) -> Charger:
+    """Returns the car's parameters without the energy figures, which shape no path or pose."""
     return replace(charger, budget=0.0, travel_cost=0.0, charge_cost=0.0)

@@ -164,7 +164,7 @@ def test_a_car_that_has_moved_too_near_backs_away():
 def test_a_heading_that_would_do_is_corrected_if_it_endangers_a_neighbour(monkeypatch):
     context = standing_at(Pose(1.4, 0, 0.2), yard(ONE))
     approaches = driving.approaches_on(context.site)
-    monkeypatch.setattr(approaches, "spares_others", lambda _sensor, poses: poses[:, 2] < 0.1)
+    monkeypatch.setattr(approaches, "safe_for_neighbours", lambda _sensor, poses: poses[:, 2] < 0.1)
     assert begin_stop(context, Pose(1.4, 0)) is None
     assert abs(context.pose().yaw) < 0.05
 

@@ -124,5 +124,5 @@ def test_energy_for_more_tries_is_kept_only_behind_a_narrow_door():
     tries = {}
     for width in (0.55, 1.0):
         site = Site(room(0, width=width))
-        tries[width] = site.spare_tries(site.path(Pose(4, 0), Pose(0, 0)))
+        tries[width] = site.retries_to_allow(site.path(Pose(4, 0), Pose(0, 0)))
     assert tries[1.0] == 0 and tries[0.55] > 1

@@ -50,7 +50,7 @@ def test_a_neighbour_is_spared_even_if_the_heading_and_the_position_are_a_little
     scenario = yard({"a": (3, 0), "b": (2.4, 0)}, sensor=OFF_THE_FLOOR)
     site, (sensor, neighbour) = Site(scenario), scenario.sensors
     poses = np.array([(2, 0, yaw) for yaw in np.linspace(0, math.pi, 200)])
-    spared = poses[approaches_on(site).spares_others(sensor, poses)]
+    spared = poses[approaches_on(site).safe_for_neighbours(sensor, poses)]
     assert 0 < len(spared) < len(poses)
     error = 0.15 + 2 * scenario.place_error / 0.4
     worst = scenario.received_power(neighbour, Pose(2, 0, spared[0, 2] - error))
@@ -100,13 +100,13 @@ def test_a_narrow_line_of_sight_and_little_clearance_are_penalised():
     assert site.sees(sensor, points).all()
     assert site.sees_with_margin(sensor, points).tolist() == [False, True]
     corridor = yard({"a": (3, 0)}, obstacles=[wall(1, y, 5, y) for y in (-0.35, 0.35)])
-    assert all(each.unease > 0 for each in approaches_to_first(corridor))
+    assert all(each.penalty > 0 for each in approaches_to_first(corridor))
 
 
-def test_the_nearest_body_leaves_out_sensors_that_are_off_the_floor():
+def test_the_nearest_sensor_leaves_out_sensors_that_are_off_the_floor():
     scenario = yard({"high": (1, 0, OFF_THE_FLOOR), "low": (2, 0)})
     site, low = Site(scenario), scenario.sensors[1]
-    nearest = approaches_on(site).nearest_body(Pose(1, 0))
+    nearest = approaches_on(site).nearest_sensor(Pose(1, 0))
     assert nearest == (low, pytest.approx(1 - scenario.keep_clear(low)))
 
 

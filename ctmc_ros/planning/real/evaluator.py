@@ -170,8 +170,8 @@ class Evaluator:
             prices = self.charge_prices(options)
             # A sensor that the budget cannot fill takes the budget at most.
             charge = prices * min(self.headroom[sensor], self.budget / max(prices.min(), 1e-30))
-            unease = np.array([each.unease for each in options]) * self.costs.travel_cost
-            self._stops[sensor] = closing, closing + charge + unease
+            penalty = np.array([each.penalty for each in options]) * self.costs.travel_cost
+            self._stops[sensor] = closing, closing + charge + penalty
         return self._stops[sensor]
 
     def _leg(self, a: int, b: int) -> Floats:
