@@ -14,6 +14,7 @@ from ctmc_ros.traffic.passing import path_around
 
 _UPDATE_PERIOD = 3.0  # s
 _AT_THE_DEPOT = 0.1  # m
+_DETOUR_ROUND_A_CAR = 3.0  # m that even a short slot must leave time for
 _LEAST_MARGIN = 1.1  # a path must fit into the rest of the slot so many times
 
 
@@ -46,8 +47,12 @@ class ReturnPlanner:
             driving = costs.travel_cost * float(metres[0]) + costs.stop_cost
             spare = costs.budget - costs.reserve - driving
             can_wait = spare / mission.vehicle.energy.parked_power - _UPDATE_PERIOD
-        time_home = mission.vehicle.energy.leg_time(float(metres.max()), turning=math.pi)
-        self._client.state_needs(SLOT_MARGIN * time_home, can_wait)
+        farthest, leg_time = float(metres.max()), mission.vehicle.energy.leg_time
+        return_time = max(
+            SLOT_MARGIN * leg_time(farthest, turning=math.pi),
+            _LEAST_MARGIN * leg_time(farthest + _DETOUR_ROUND_A_CAR, turning=math.pi),
+        )
+        self._client.state_needs(return_time, can_wait)
 
     def path_home(self, path: Sequence[Pose]) -> list[Pose] | None:
         """Returns the path or a detour, if the car can safely drive it in its slot, or None."""
