@@ -23,3 +23,4 @@ float64 can_wait 1000000000.0  # s that it can stand and still get home within i
 float64 slot_start     # s until the return slot that it holds, or that a board offers
 float64 slot_end       # 0 or less for no slot
 bool silent            # set on a board, for a car that the control is not in contact with
+bool echo_is_answer  # the car has taken the board that it echoes as an answer

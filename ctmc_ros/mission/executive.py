@@ -131,7 +131,7 @@ class Executive:
 
     def _outcome_at_home(self, reason: Reason) -> tuple[str, Cause]:
         state, cause = self._state, Cause(reason, f"the car is home, as {describe(reason)}")
-        if self._mission.traffic.held_up and not self._mission.budget.costs().budget:
+        if self._mission.traffic.other_cars and not self._mission.budget.costs().budget:
             return "failed", explain(Reason.OVERSPENT_WAITING)
         if reason not in (Reason.TOUR_DONE, Reason.BUDGET):
             return "recalled", cause

@@ -140,13 +140,16 @@ class MissionRunner:
                     "mission in this scenario",
                 )
             resumed, state = found
-        writer = _JournalWriter(self._journal_type, self._folder, resumed)
+        journal = self._open_journal(resumed)
+        path = self._resumable = journal.path if isinstance(journal, Journal) else resumed
 
         def record(event: Event) -> None:
             if clock.now() >= turn_home_at and not requests.return_home:
                 requests.recall()
             try:
-                writer.append(event)
+                if isinstance(journal, OSError):
+                    raise journal
+                journal.append(event)
             finally:
                 self._note_progress(state)
                 on_event(event, state)
@@ -154,16 +157,27 @@ class MissionRunner:
         executive = Executive(
             self._robot, self._site, state, policy=self._policy, requests=requests, on_event=record
         )
-        with contextlib.closing(writer):
-            self._resumable = writer.path
+        try:
             end = executive.resume() if goal.resume else executive.start(live=goal.live)
+        finally:
+            if isinstance(journal, Journal):
+                journal.close()
         if state.finished:
             self._resumable = None
         reason = Reason(end["code"])
         ending = Ending(
             0, end["outcome"], reason, end["message"], state.finished, len(state.charged)
         )
-        return MissionRun(ending, state, writer.path)
+        return MissionRun(ending, state, path)
+
+    def _open_journal(self, resumed: Path | None) -> Journal | OSError:
+        """Gives the error if it fails. The mission then still runs, to bring the car home."""
+        try:
+            if resumed:
+                return self._journal_type.reopen(resumed)
+            return self._journal_type.create(self._folder)
+        except OSError as error:
+            return error
 
     def _finish(self, run: MissionRun) -> None:
         with self._lock:
@@ -236,37 +250,6 @@ class MissionRunner:
             journal_size=self._measured[2],
             resumable=path == self._resumable,
         )
-
-
-class _JournalWriter:
-    """Writes a mission's journal until that fails, so that a torn line stays the last one.
-
-    A journal that cannot even be opened fails at the first event. The mission then still runs, and
-    brings the car home.
-    """
-
-    def __init__(self, journal_type: type[Journal], folder: Path, resumed: Path | None) -> None:
-        self.path = resumed
-        self._journal: Journal | None = None
-        self._fault: OSError | None = None
-        try:
-            self._journal = journal_type.reopen(resumed) if resumed else journal_type.create(folder)
-            self.path = self._journal.path
-        except OSError as error:
-            self._fault = error
-
-    def append(self, event: Event) -> None:
-        if self._journal is not None and self._fault is None:
-            try:
-                self._journal.append(event)
-            except OSError as error:
-                self._fault = error
-        if self._fault is not None:
-            raise self._fault
-
-    def close(self) -> None:
-        if self._journal is not None:
-            self._journal.close()
 
 
 def _refusal(reason: Reason, message: str) -> MissionRun:

@@ -22,6 +22,7 @@ _MOST_FAILURES = 3  # missions of one tour, and false starts in one period
 _START_PATIENCE = 900.0  # off the dock without a mission
 _JOURNAL_PATIENCE = 300.0  # for a finished journal to arrive
 _LONGEST_HANG = 300.0  # of a mission without an event
+_LONGEST_RETURN = 1800.0
 _RETRY_PAUSE, _BLOCKED_PAUSE = 2.0, 30.0  # after a failure, and when another car was its cause
 _RECALL_PERIOD = 1.0
 # Metres from the depot.
@@ -47,7 +48,8 @@ class TourSupervisor:
         self.booker = JournalBooker(car.id, car.repository)
         self._goal_answers = 0  # the number of the status that the last goal answered
         self._retry_at = -math.inf  # no goal or recall is sent before this
-        self._progress, self._progress_at = (0, 0), car.now
+        self._progress = (0, 0)  # the last change and event that a status has told of
+        self._progress_at = self._turned_home_at = car.now
 
     def time_left(self) -> float:
         """Gives the seconds until the car must turn home. A clock in doubt leaves none."""
@@ -115,13 +117,18 @@ class TourSupervisor:
         return self._car.state.tour
 
     def _check_progress(self, status: NavigatorStatus) -> None:
-        """A navigator keeps reporting even if its mission's thread hangs."""
+        """A navigator keeps reporting even if its mission hangs, or is held up for good."""
         car = self._car
         if not status.busy or (status.changed, status.events) != self._progress:
             self._progress, self._progress_at = (status.changed, status.events), car.now
-            car.resolve(Trouble.HUNG)
-        elif car.now - self._progress_at > _LONGEST_HANG:
+        if not (status.recalled or status.phase == "returning"):
+            self._turned_home_at = car.now
+        if car.now - self._progress_at > _LONGEST_HANG:
             car.report(Trouble.HUNG, "the mission has gone quiet; restart the navigator")
+        elif car.now - self._turned_home_at > _LONGEST_RETURN:
+            car.report(Trouble.HUNG, "it has been on its way home for half an hour")
+        else:
+            car.resolve(Trouble.HUNG)
 
     def _watch_mission(self, status: NavigatorStatus, decision: Decision) -> None:
         car = self._car

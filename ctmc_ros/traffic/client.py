@@ -19,6 +19,7 @@ from ctmc_ros.traffic.reservations import (
     next_stamp,
     random_id,
 )
+from ctmc_ros.traffic.steady_clock import SteadyClock
 
 _PATIENCE_WITHOUT_A_SLOT = 120.0  # s for which a new mission waits to hear from the control
 _NO_REQUEST: dict[str, Any] = {
@@ -42,8 +43,8 @@ class TrafficClient:
         self.clearance = clearance_for(own.charger)
         self.others_at_home = [at_depot(each) for each in scenario.cars if each.id != car]
         self.table: ReservationTable | None = None  # the newest that counts as an answer
-        self._timeouts, self._clock, self._lock = scenario.traffic, now, threading.RLock()
-        self._last_reading, self._set_back = -math.inf, 0.0
+        self._timeouts, self._lock = scenario.traffic, threading.RLock()
+        self._now = SteadyClock(now)
         self._reservation = Reservation(car, own.depot, self.clearance, session=random_id())
         self._last_request = random_id()
         self._has_news = True
@@ -86,6 +87,7 @@ class TrafficClient:
                 can_wait=self._return_needs[1],
                 slot_start=slot_start - now,
                 slot_end=slot_end - now,
+                echo_is_answer=self.table is not None and self.table.stamp == self._echo[1],
             )
             return self._reservation
 
@@ -95,11 +97,11 @@ class TrafficClient:
             session, stamp = self._echo
             if table.session != session:
                 self._outdated, self._has_news = self._sent, True
-            elif table.stamp <= stamp:
+            elif table.session and table.stamp <= stamp:  # session 0 has no stamps
                 return
             self._echo = table.session, table.stamp
             own = next((each for each in table.reservations if each.car == self.car), None)
-            if own is None or own.session != self._reservation.session:
+            if own is None or (table.session and own.session != self._reservation.session):
                 return
             if own.sent > self._outdated and self._is_recent(own.sent):
                 self._control_heard = self._now()
@@ -174,7 +176,8 @@ class TrafficClient:
         places = [car for car in self.others_at_home if car.car in silent or not grants_are_final]
         for other in self.others():
             line = other.reserved_area if grants_are_final else (other.pose, *other.path)
-            if other.out:  # it may have driven on until this car counted as silent
+            # It stops once this car counts as silent, unless it has session 0 and so is not told.
+            if other.out and other.session:
                 seconds = min(other.unanswered, silence) + silence
                 line = first_metres(line, seconds * speeds[other.car])
             places.append(replace(other, granted=True, path=line))
@@ -222,9 +225,9 @@ class TrafficClient:
 
     def _grant_ends(self) -> float:
         """A path must be renewed by each answer. A beam may stay on until the return slot."""
-        if self._reservation.path:
+        if self._reservation.path or self._slot is None:
             return self._drive_until
-        return self._slot[0] if self._slot else -math.inf
+        return self._slot[0]
 
     def _is_recent(self, stamp: float) -> bool:
         return self._now() - stamp <= self._timeouts.link_timeout
@@ -236,11 +239,3 @@ class TrafficClient:
     def _change(self, **fields: Any) -> None:
         with self._lock:
             self._reservation, self._has_news = replace(self._reservation, **fields), True
-
-    def _now(self) -> float:
-        """Returns the mission's time, made steady: a restarted simulator sets its clock back."""
-        with self._lock:
-            reading = self._clock()
-            self._set_back += max(self._last_reading - reading, 0.0)
-            self._last_reading = reading
-            return reading + self._set_back

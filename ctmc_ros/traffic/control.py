@@ -22,6 +22,7 @@ from ctmc_ros.traffic.reservations import (
 from ctmc_ros.traffic.return_slots import ReturnQueue, ReturnSlot, longest_return_slot
 
 _BETWEEN_BEAMS = 1.5  # s for a relay to open, and for the last packets to arrive
+_JOURNAL_LAG = 2.0  # s by which a journalled pose may be older than a car's last report
 
 # Each report changes one car's reservation, but all waiting requests are checked again.
 _clears = lru_cache(maxsize=4096)(clears)
@@ -63,8 +64,11 @@ class TrafficControl:
         self._records: dict[str, _CarRecord] = {}
         for car in scenario.cars:
             unknown = car.id not in docked
-            pose = last_poses.get(car.id, car.depot) if unknown else car.depot
-            reservation = replace(at_depot(car), pose=pose, out=unknown)
+            reservation = replace(at_depot(car), out=unknown)
+            if unknown and car.id in last_poses:
+                # Its path is not known, so it may have driven on from there in any direction.
+                clearance = reservation.clearance + self._run_out(car, _JOURNAL_LAG)
+                reservation = replace(reservation, pose=last_poses[car.id], clearance=clearance)
             self._records[car.id] = _CarRecord(car, reservation, unknown)
             if unknown:  # an earlier control may have given it any slot
                 self._queue.slots[car.id] = ReturnSlot(now, now, now, now + self._queue.horizon)
@@ -168,7 +172,9 @@ class TrafficControl:
             record.asked_at = self._stamp
         elif before.granted and not self._is_lost(record, now):
             report = replace(report, granted=True)  # the grant may still be on its way to the car
-        record.contact = (report.table_stamp if report.session else now) - report.unanswered
+        record.contact = report.table_stamp if report.session else now
+        if not report.echo_is_answer:
+            record.contact -= report.unanswered
         record.reservation, record.unknown, record.forgotten = report, False, False
 
     def _renew_slot(self, car: str, now: float) -> None:
@@ -226,9 +232,15 @@ class TrafficControl:
         home = replace(at_depot(car), sent=last.sent, session=last.session)
         if record.forgotten:
             return [home]
-        metres = (self._timeouts.link_timeout + BRAKING_TIME) * car.charger.speed
-        run_out = first_metres(last.reserved_area, metres)
-        return [replace(home, pose=last.pose, granted=True, path=run_out), home]
+        path = first_metres(last.reserved_area, self._run_out(car))
+        return [
+            replace(home, pose=last.pose, clearance=last.clearance, granted=True, path=path),
+            home,
+        ]
+
+    def _run_out(self, car: Car, age: float = 0.0) -> float:
+        """Returns the metres that a car may get beyond a last known pose of that `age`."""
+        return (age + self._timeouts.link_timeout + BRAKING_TIME) * car.charger.speed
 
     def _shown(self, record: _CarRecord, now: float) -> list[Reservation]:
         slot = self._queue.slots.get(record.car.id)

@@ -59,6 +59,7 @@ class Reservation:
     slot_start: float = 0.0  # s until the return slot that it holds, or that a table offers
     slot_end: float = 0.0  # 0 or less for no slot
     silent: bool = False  # set in a table, for a car that the control is not in contact with
+    echo_is_answer: bool = False  # the car has taken the table that it echoes as an answer
 
     @property
     def drives(self) -> bool:

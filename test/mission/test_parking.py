@@ -82,4 +82,4 @@ def test_a_car_that_overspends_as_it_is_shut_out_for_long_says_so(tmp_path, monk
     monkeypatch.setattr(TrafficControl, "parked_cars_in_the_way", listed_late)
     summary = fleet.run()
     assert summary.returned and summary.cars["inner"].energy_spent > 2000
-    assert "waiting for another car broke its budget" in summary.message
+    assert "home, but over its budget" in summary.message

@@ -11,7 +11,7 @@ from support.services import Killed, Service, small_network
 from ctmc_ros.mission.journal import read_journal
 from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.service import booking, store
+from ctmc_ros.service import booking, store, touring
 from ctmc_ros.service.events import BatteryLevel, SensorReported
 from ctmc_ros.service.repository import StateRepository
 from ctmc_ros.service.settings import DispatcherSettings
@@ -309,6 +309,18 @@ def test_a_journal_that_cannot_be_written_is_reported_and_the_car_docks(service,
     assert service.until(3, horizon=1).needs == [] and service.tour_periods() == [1, 3]
 
 
+def test_a_car_comes_home_though_its_journal_cannot_be_opened(service, monkeypatch):
+    def read_only(_path):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    service.in_the_first_charge(die)
+    with pytest.raises(Killed):
+        service.until(1)
+    monkeypatch.setattr(UnsyncedJournal, "reopen", read_only)
+    outcome = service.until(1)
+    assert not outcome.stranded and "Read-only" in outcome.needs[0] and outcome.utility > 1
+
+
 def test_a_clear_does_not_lift_a_later_cancel(service):
     marks = []
 
@@ -420,6 +432,16 @@ def test_a_mission_that_hangs_is_reported(service):
     service.once(lambda: True, lambda: setattr(service.world, "wait", hang))
     told = service.run_until(lambda state: state.needs() or state.tours, DispatcherSettings()).needs
     assert told == ["the mission has gone quiet; restart the navigator"]
+
+
+def test_a_car_that_does_not_get_home_is_reported(service, monkeypatch):
+    def recall_and_pause():
+        service.navigator.requests.return_home = service.navigator.requests.pause = True
+
+    monkeypatch.setattr(touring, "_LONGEST_RETURN", 30)
+    service.in_the_first_charge(recall_and_pause)
+    told = service.run_until(lambda s: s.needs() or service.world.now() > 99, DispatcherSettings())
+    assert "on its way home" in told.needs[0]
 
 
 def test_a_docking_that_is_refused_is_tried_again_after_a_pause(service):

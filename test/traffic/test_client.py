@@ -1,9 +1,14 @@
 """Real clients and a real control, over a link that a test can cut or hold messages back on."""
 
+from collections import deque
+from dataclasses import replace
+from itertools import product
+
 import pytest
 from support.fleets import depots
 from support.scenarios import THREE, yard
 
+from ctmc_ros.mission.fleet.guard import CarGuard
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.model.files.writing import scenario_to_data
@@ -12,7 +17,7 @@ from ctmc_ros.model.link_timeouts import LinkTimeouts
 from ctmc_ros.traffic.client import TrafficClient
 from ctmc_ros.traffic.control import TrafficControl
 from ctmc_ros.traffic.geometry import gap
-from ctmc_ros.traffic.reservations import Reservation
+from ctmc_ros.traffic.reservations import Reservation, ReservationTable
 from ctmc_ros.traffic.return_slots import ReturnQueue, ReturnSlot
 
 SLOT, STEP = 40.0, 0.25
@@ -302,3 +307,64 @@ def test_timeouts_are_written_back_and_must_fit_together():
     for wrong in ({"link_timeout": "long"}, {"leash": 3}, [3]):
         with pytest.raises(InputError, match="traffic"):
             yard(THREE, traffic=wrong)
+
+
+@pytest.mark.parametrize("steps", [2, 3], ids=["1 s", "1.5 s"])
+def test_a_slow_link_does_not_keep_the_cars_standing(steps):
+    net, reports, tables, driven = Net(), deque([[]] * steps), deque([[]] * steps), 0
+    for _ in range(200):
+        net.now += STEP
+        if not net["a"].reservation.request:
+            net["a"].request_path(EAST)
+        reports.append([report for car in "ab" if (report := net.report(car))])
+        tables.append([net.control.hear(report, net.now) for report in reports.popleft()])
+        for table, car in product(tables.popleft(), "ab"):
+            net[car].hear(table)
+        driven += net["a"].reservation.drives
+    assert driven > 170
+
+
+def test_a_control_without_sessions_and_slots_is_obeyed():
+    net = Net(out="")
+    net.restart("a")
+    net["a"].begin()
+    for ask, what in ((net["a"].request_path, EAST), (net["a"].request_beam, frozenset({0}))):
+        ask(what)
+        for _ in range(20):
+            net.now += 0.5
+            answer = replace(net.report("a"), granted=True, session=0)
+            net["a"].hear(ReservationTable((answer,), SLOT))
+        assert net["a"].reservation.granted
+    net.now += 4
+    assert not net["a"].reservation.granted
+
+
+def test_a_car_without_a_session_may_be_anywhere_on_its_path():
+    net = Net(out="a")
+    del net.clients["b"]
+    for _ in range(6):
+        report = Reservation("b", ACROSS[0], 0.3, True, net.now, request=7, path=tuple(ACROSS))
+        net["a"].hear(net.control.hear(report, net.now))
+        net.run(0.5)
+    assert min(gap(ACROSS[-1], each.reserved_area) for each in net["a"].possible_places()) < 0.01
+
+
+def test_a_new_control_keeps_clear_of_all_that_a_journalled_car_may_have_driven():
+    net = Net(out="")
+    net.cut.add("b")
+    net.control = TrafficControl(net.scenario, SLOT, net.now, "ac", {"b": Pose(5, 3)})
+    net.run(net.control.longest_standstill + 1)
+    net["a"].begin()
+    for y, granted in ((2.2, False), (0.5, True)):
+        net["a"].request_path([Pose(0, 0), Pose(5, y)])
+        net.run(2)
+        assert net["a"].reservation.drives == granted
+
+
+def test_a_car_beside_a_lost_cars_depot_may_leave():
+    net = Net()
+    net.report = lambda car: net[car].report({"a": Pose(5, 5.2), "b": Pose(1, 8)}.get(car))
+    net.run(1)
+    net.standstill_after_the_death_of("b")
+    net.drive("a", [Pose(5, 5.2), Pose(5, 9)])
+    assert CarGuard(net["a"]).fault() is None

@@ -26,10 +26,12 @@ class CarGuard:
         if own.sent == self._checked or not client.is_linked():
             return None  # there is no new pose, or no news of the others
         self._checked = own.sent
+        shares: dict[str, float] = {}  # a lost car has two places, of which the nearer counts
         for other in client.others():
             area, apart = other.reserved_area, own.clearance + other.clearance
             share = 1.0 if far_apart([own.pose], area, apart) else gap(own.pose, area) / apart
-            first_share = self._first_shares.setdefault(other.car, share)
-            if share < min(_HALT_AT, _CLOSING_IN * first_share):
-                return explain(Reason.TOO_NEAR_A_CAR, car=other.car)
+            shares[other.car] = min(share, shares.get(other.car, share))
+        for car, share in shares.items():
+            if share < min(_HALT_AT, _CLOSING_IN * self._first_shares.setdefault(car, share)):
+                return explain(Reason.TOO_NEAR_A_CAR, car=car)
         return None

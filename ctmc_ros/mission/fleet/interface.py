@@ -16,7 +16,6 @@ class TrafficRules(Protocol):
 
     other_cars: int  # how many there are in the fleet
     reserve: FleetReserve
-    held_up: bool  # a silent or a parked car has kept this one waiting on its way home
 
     def begin(self) -> None:
         """Tell the others that the mission has started."""

@@ -14,7 +14,6 @@ from ctmc_ros.site.approaches import Approach
 
 class OneCarRules:
     other_cars = 0
-    held_up = False
 
     def __init__(self, mission: MissionContext) -> None:
         self._mission = mission

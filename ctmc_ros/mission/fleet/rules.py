@@ -40,7 +40,6 @@ class FleetRules:
         self.reserve = FleetReserve(
             client.scenario, mission.site, car, client, mission.vehicle.energy
         )
-        self.held_up = False
         self._beams = Beams(client.scenario.of_car(client.car))
         self._return = ReturnPlanner(mission, client)
         self._parking = parking.Parking(mission, client)
@@ -56,11 +55,7 @@ class FleetRules:
         self._client.begin()
 
     def tick(self) -> None:
-        client = self._client
         self._return.state_needs_if_due()
-        if self._mission.state.homeward:
-            delayed = client.table is not None and client.table.delay > 0
-            self.held_up |= delayed or not client.is_linked() or bool(self._barred_since)
 
     def end(self) -> None:
         self._client.end()

@@ -73,14 +73,6 @@ class ControlEnd:
         """Starts to answer claims. Those that came before are ignored."""
         self._control = control
 
-    @property
-    def longest_standstill(self) -> float:
-        return self._opened().longest_standstill
-
-    def hear(self, report: Reservation, now: float) -> ReservationTable:
-        with self._lock:
-            return self._opened().hear(report, now)
-
     def delay(self, now: float) -> float:
         with self._lock:
             return self._opened().delay(now)
@@ -110,7 +102,9 @@ class ControlEnd:
                 throttle_duration_sec=10.0,
             )
         elif self._control:
-            self._boards.publish(board_to_msg(self.hear(claim_from_msg(message), self._now())))
+            with self._lock:
+                table = self._control.hear(claim_from_msg(message), self._now())
+            self._boards.publish(board_to_msg(table))
 
 
 def claim_to_msg(reservation: Reservation) -> Any:

@@ -27,7 +27,7 @@ CLAIM = Reservation(
 
 def test_a_board_crosses_the_wire_whole():
     slot = {"return_time": 30, "can_wait": 80, "slot_start": 8, "slot_end": 38, "silent": True}
-    full = replace(CLAIM, session=3, table_session=4, table_stamp=4.5, **slot)
+    full = replace(CLAIM, session=3, table_session=4, table_stamp=4.5, echo_is_answer=True, **slot)
     assert all(getattr(full, field.name) != field.default for field in fields(Reservation))
     other = replace(full, car="b", path=(), deadlock_cost=math.inf)
     table = ReservationTable((full, other), 60, 12, 4, 5.5, 2, starting=True)

@@ -232,9 +232,9 @@ class HistoryRun(ServiceSimulation):
         class FaultyJournal(UnsyncedJournal):
             def append(self, event):
                 run.rules.count(f"events of {car_id}")
-                if run._is_full(car_id):
+                if run._is_full(car_id) and not self._fault:
                     self._file.write(b'{"event":"to')
-                    raise OSError(errno.ENOSPC, "No space left on device")
+                    self._fault = OSError(errno.ENOSPC, "No space left on device")
                 if event["event"] != "progress":
                     run._say("   ", car_id, event["event"], event["pose"], event.get("code", ""))
                 super().append(event)
