@@ -22,7 +22,7 @@ _WORDS = {
     Reason.ROBOT_FAULT: "{error}",
     Reason.NO_PLAN: "{error}",
     Reason.CANNOT_GET_HOME: "the car cannot get home: {why}",
-    Reason.OVERSPENT_WAITING: "the car is home, but over its budget, as it was held up among the others",
+    Reason.OVERSPENT_WAITING: "the car is home, but over its budget after waiting for other cars",
     Reason.NOTHING_REACHABLE: "no sensor could be charged; {count} cannot be reached safely",
     Reason.NOTHING_CHARGED: "no sensor could be charged; {why}",
     Reason.LEG_TIMED_OUT: "the leg took more than {seconds:.0f} s",
