@@ -120,7 +120,7 @@ local_costmap:
           data_type: LaserScan
           marking: true
           clearing: true
-          inf_is_valid: true  # on open ground, nothing else would clear a cell
+          inf_is_valid: true  # in open space, nothing else would clear a cell
           max_obstacle_height: 2.0
           obstacle_max_range: 2.5
           raytrace_max_range: 3.0

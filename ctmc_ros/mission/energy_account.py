@@ -10,11 +10,11 @@ from ctmc_ros.model.scenario import Charger
 from ctmc_ros.model.stop import TURN_RATE
 
 _USES = ("travel", "charge", "parked")
-# The ratings count as much as so many measurements.
+# Priors: the car's rated figures weigh as much as these measurements. A move is a nudge at a stop.
 _PRIOR_LEG_TIME = 60.0  # s; one leg this long, for the speed
 _PRIOR_LEGS = 2.0  # for the time lost at the end of a leg
 _PRIOR_MOVES = 1.0  # for the time lost in a small move
-_BRAKING_TIME = 0.4  # s that a leg or a move loses under a drive that does not settle
+_BRAKING_TIME = 0.4  # s lost at the end of a leg or a move, if `settles` is false
 
 
 class EnergyAccount:
@@ -23,7 +23,10 @@ class EnergyAccount:
     def __init__(
         self, charger: Charger, earlier: dict[str, float] | None = None, *, settles: bool = True
     ) -> None:
-        """`earlier` is the `breakdown` of a mission being resumed, and `settles` the drive's."""
+        """`earlier` is the `breakdown` of a mission being resumed.
+
+        `settles` means that each leg takes an extra `stop_time`, turns included, as under Nav2.
+        """
         self._charger, self._settles = charger, settles
         self._earlier = earlier or dict.fromkeys(_USES, 0.0)
         self._metres = self._driving_time = self._parked_time = self._on_time = 0.0
@@ -54,7 +57,7 @@ class EnergyAccount:
     def learn_from_leg(self, metres: float, turning: float, seconds: float) -> None:
         features = np.array([metres / self._charger.speed, 1.0])
         self._normal += np.outer(features, features)
-        if not self._settles:  # such a drive's turns are priced apart
+        if not self._settles:  # turns are then not part of the stop time
             seconds -= turning / TURN_RATE
         self._moments += features * seconds
         slowness, stop_time = np.linalg.solve(self._normal, self._moments).tolist()
@@ -94,7 +97,7 @@ class EnergyAccount:
         """The costs as they have turned out, with what is left of the budget.
 
         With `trust_ratings`, a car that has a gauge is taken to draw just its rated power, since
-        the gauge will show in time if it draws more.
+        the gauge will give early warning if it draws more.
         """
         as_rated = trust_ratings and self._gauge.reading is not None
         driving = 1.0 if as_rated else self._gauge.driving
@@ -109,7 +112,7 @@ class EnergyAccount:
             stop_cost=stop_cost,
             turn_cost=0.0 if self._settles else running_power / TURN_RATE,
             approach_cost=move_cost,
-            # The leg home may need a second try, and a move to make up for ending short.
+            # The leg home may need a second try, and a nudge if it stops short of the depot.
             reserve=rated.reserve + max(stop_cost + move_cost - rated.stop_cost, 0.0),
             tolerance=rated.tolerance if as_rated else 0.0,
         )

@@ -55,7 +55,7 @@ _CODES = {
     "cancelled": Result.CANCELLED,
     "failed": Result.FAILED,
 }
-_BRIDGE_PATIENCE = 15.0  # s; after that the mission starts without it and charges by the clock
+_BRIDGE_PATIENCE = 15.0  # s to wait for the sensor bridge; without it, charges are timed
 
 
 class Navigator(BaseNode):
@@ -100,7 +100,7 @@ class Navigator(BaseNode):
         self._statuses = self.create_publisher(msg.NavigatorStatus, STATUS_TOPIC, 1)
         self.create_wall_timer(1.0, self._publish_status)
 
-        self._goal: tuple[ServerGoalHandle, Requests] | None = None  # the last that was taken
+        self._goal: tuple[ServerGoalHandle, Requests] | None = None  # the last one accepted
         self._health = (DiagnosticStatus.OK, "idle")
         successes = (Result.COMPLETED, Result.RECALLED)
         self._server = ThreadedActionServer(self, RunMission, "run_mission", self._serve, successes)
@@ -157,7 +157,7 @@ class Navigator(BaseNode):
         try:
             resume = resumable_mission(self._journal_dir, self._scenario) is not None
         except (InputError, OSError):
-            resume = True  # so that the mission fails with the cause, and nothing is forgotten
+            resume = True  # resuming then reports the error; a new mission would hide it
         self._server.start_own_goal(RunMission.Goal(resume=resume))
 
     def _pass_on_cancel(self) -> None:
@@ -209,7 +209,7 @@ class Navigator(BaseNode):
         self._health = DiagnosticStatus.OK, f"{state.phase} {state.sensor_id or ''}".strip()
 
     def _wait_for_the_others(self, requests: Requests) -> None:
-        """Blocks until the robot can work, as the budget starts to count only then."""
+        """Blocks until the site and the other nodes are ready. The budget counts from then on."""
         with suppress(StoppedError):
             self._site_future.get(lambda: bool(requests.cancel))
         began = time.monotonic()
@@ -227,10 +227,10 @@ class Navigator(BaseNode):
             time.sleep(0.05)
         self._motion.restart_patience()
         self._drive.prepare(lambda: bool(requests.cancel))
-        self._listener.readings()  # from before the mission, and already in the bridge's energies
+        self._listener.readings()  # discards old readings, which the bridge has already counted
 
     def _second_robot(self) -> str:
-        """Warns of a real robot that shares a simulation's names, and must not be commanded."""
+        """Logs and returns a warning if a real robot may share a simulation's topics, else ""."""
         if not self.get_parameter("use_sim_time").value:
             return ""
         for topic in ("odom", "transmitter/state"):

@@ -37,7 +37,7 @@ def solved_allocator(weights: Floats, energies: Floats, thresholds: Floats) -> I
 
 
 def allocate(scenario: Scenario, energies: Mapping[str, float]) -> tuple[Allocation, float]:
-    """The best allocation of the joules that some sensors hold, by id, and its utility."""
+    """The best allocation of the joules that some sensors store, by id, and its utility."""
     unknown = sorted(set(energies) - set(scenario.sensor_by_id))
     if unknown:
         raise InputError(f"energies: the scenario has no sensor {unknown[0]!r}")

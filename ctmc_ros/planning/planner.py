@@ -46,7 +46,7 @@ def plan(
     each better tour and its utility.
 
     A fleet's tours are chosen together, each at its own car's costs of the same kind. What `costs`
-    changes from the scenario's holds for every car, and `start` needs a fleet of one.
+    changes from the scenario's applies to every car, and `start` needs a fleet of one.
     """
     began = time.monotonic()
     job = Job(scenario, costs or paper_costs(scenario), start, options or Options())

@@ -24,7 +24,7 @@ from ctmc_ros.planning.surrogate import greedy_allocation
 STOPPED = "stopped on request; this is the best plan found until then"
 
 _OUTPUT_SECONDS, _OUTPUT_SECONDS_PER_WEIGHT = 0.01, 3e-8
-_MOVES_BEFORE_SUBSETS = 200  # the subset search needs no start; this gives a plan if it is stopped
+_MOVES_BEFORE_SUBSETS = 200  # only to have a plan in case the subset search is stopped
 _BOUND_WORK = 60_000  # for a bound without a time limit; see BranchAndCut.run
 
 

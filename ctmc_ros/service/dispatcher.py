@@ -28,7 +28,7 @@ from ctmc_ros.service.traffic import Traffic
 
 _GATHERING = 60.0  # s that a ready car waits for the others, so that one plan has them all
 _WHILE_WAITING = 120.0  # s between steps, while a car that is due cannot leave
-_WHILE_CARS_ARE_OUT = 10.0  # s between steps, as a lost car's fate may give the others work
+_WHILE_CARS_ARE_OUT = 10.0  # s between steps, as a lost car's work may pass to the others
 
 
 @dataclass(frozen=True)

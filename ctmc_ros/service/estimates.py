@@ -1,4 +1,4 @@
-"""What a sensor is believed to hold, lose and cost, as time passes and news comes."""
+"""Estimates of each sensor's stored energy, drain and charging cost, updated over time."""
 
 from dataclasses import dataclass
 

@@ -16,7 +16,7 @@ from ctmc_ros.service.state import Phase, ServiceState
 
 FORMAT = 3
 FILE, PAGE, _LOCK = "service.db", "service.html", "service.lock"
-ON_BOARD = "on-board"  # has the folders of a fleet's own journals; no namespace is spelt so
+ON_BOARD = "on-board"  # folder of the journals that cars write; not a valid ROS namespace
 KEPT_RECORDS = 400  # of periods, and of tours
 KEPT_JOURNALS = 30  # with their replays
 

@@ -67,7 +67,7 @@ class Site:
             )
 
     def of_car(self, car: Car) -> "Site":
-        """Returns this site for another car. It shares all the work that holds for both cars."""
+        """Returns this site for another car. It shares all the work that is valid for both cars."""
         key = car.depot[:2], _car_model(car.charger)
         if key == (self.scenario.depot[:2], _car_model(self.scenario.charger)):
             return self
@@ -194,7 +194,7 @@ class Site:
         return np.where(metres < np.inf, metres, detours)
 
     def _derive(self, car: Car) -> "Site":
-        """Makes another car's site, with as much of the existing sites as holds for that car."""
+        """Makes another car's site, with as much of the existing sites as is valid for it."""
         model = _car_model(car.charger)
         sites = (self, *self._others.values())
         alike = [site for site in sites if _car_model(site.scenario.charger) == model]
@@ -228,7 +228,7 @@ class Site:
     def _find_corners(
         self, a: Point, b: Point, avoid: tuple[Point, ...], radius: float
     ) -> list[Pose] | None:
-        """Returns the corners from `a` to `b`, by way of an exit if an end is off the roadmap."""
+        """Returns the corners from `a` to `b`, via an exit if an end is off the roadmap."""
         start, end, discs = np.array(a, dtype=float), np.array(b, dtype=float), None
         if avoid:
             radius = max(radius, self.scenario.charger.radius + _AVOIDED_RADIUS)

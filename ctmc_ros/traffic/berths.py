@@ -34,7 +34,7 @@ _NEIGHBOURHOOD = 10  # least spacings from the depot, within which other cars ar
 _SECTORS = 6  # round the depot; a berth is judged by the paths to the furthest stop in each
 
 # Costs, in metres of driving.
-_NEAR_A_SENSOR = 1.0  # for a berth that takes room from a sensor's stops
+_NEAR_A_SENSOR = 1.0  # for a berth that crowds a sensor's charging poses
 _ON_A_PATH = 0.5  # for each path that a berth in a crowd lies on
 _FREE_DETOUR = 1.0  # a path may grow by this much at no cost
 _NO_PATH = 1e6

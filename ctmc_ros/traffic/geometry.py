@@ -10,7 +10,7 @@ from ctmc_ros.model.geometry import Pose, bearing, distance
 from ctmc_ros.site.straightening import sampled
 
 _SAMPLE_STEP = 0.05  # m
-_AT_CORNER = 0.1  # m before a corner, from which on a car has passed it
+_AT_CORNER = 0.1  # m; a car this close to a segment's end counts as past it
 _OFF_SEGMENT = 0.4  # m from a segment, beyond which a car may have cut the corner to a later one
 
 
@@ -29,7 +29,7 @@ def gap(place: Pose, line: Sequence[Pose]) -> float:
 
 
 def far_apart(one: Sequence[Pose], other: Sequence[Pose], metres: float) -> bool:
-    """Returns whether two lines' bounding boxes are so far apart. It is a quick first check."""
+    """Returns whether two polylines' bounding boxes are at least `metres` apart."""
     (xs, ys, _), (other_xs, other_ys, _) = zip(*one, strict=True), zip(*other, strict=True)
     return bool(
         min(xs) - max(other_xs) >= metres
@@ -42,7 +42,7 @@ def far_apart(one: Sequence[Pose], other: Sequence[Pose], metres: float) -> bool
 def clears(
     path: Sequence[Pose], line: Sequence[Pose], metres: float, tolerance: float = 0.02
 ) -> bool:
-    """Returns whether a path keeps so far from a line. One that starts nearer may get no nearer."""
+    """Returns whether `path` stays `metres` from `line`, or no nearer than it starts."""
     if far_apart(path, line, metres):
         return True
     apart = gaps(np.vstack([sampled(path, _SAMPLE_STEP), path[-1][:2]]), line)
@@ -50,7 +50,7 @@ def clears(
 
 
 def rest_of(path: Sequence[Pose], car: Pose) -> tuple[Pose, ...]:
-    """Returns what a car has yet to drive. A path that doubles back is not cut short."""
+    """Returns the part of `path` ahead of the car, skipping no part that doubles back."""
     for index, (a, b) in enumerate(pairwise(path)):
         start, length = Pose(a.x, a.y, bearing(a, b)), distance(a, b)
         along, rest = start.relative(car).x, path[index + 1 :]

@@ -23,7 +23,7 @@ from ctmc_ros.traffic.reservations import Reservation
 _FREE_DETOUR = 0.5  # m that are always preferred to waiting
 _WORTH_OF_TIME = 0.02  # of the running power; a wait that takes no energy still takes time
 _STEPPING_ASIDE = 3.0  # m, there and back
-_DEADLOCK_PATIENCE = 20.0  # s in which another car may find a way out of a deadlock
+_DEADLOCK_PATIENCE = 20.0  # s in which another car may resolve a deadlock
 _DEADLOCK_PATIENCE_HOMEWARD = 60.0  # s; a stop can be given up, but the path home cannot
 _PARKED_CAR_PATIENCE = 120.0  # s in which the dispatcher can undock a car to make way
 _SPACE_FOR_AIMING = 0.3  # m round a stop

@@ -6,7 +6,7 @@ from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.traffic.steady_clock import SteadyClock
 
 _TIME_ERROR = 5  # what adjtimex(2) returns while no time server has set the clock
-_TIMEX_BYTES = 512  # more than struct timex needs; a buffer of zeros only asks, and sets nothing
+_TIMEX_BYTES = 512  # more than struct timex needs; with all zeros, the call only reads
 
 
 def clock_is_synchronised() -> bool:
@@ -23,7 +23,7 @@ class NodeClock:
         self.steady = SteadyClock(node.steady_time)
 
     def now(self) -> float | None:
-        # Once set, a clock stays good enough while its time server is away.
+        # Once set, a clock stays good enough even if its time server is lost.
         self._is_set = self._is_set or clock_is_synchronised()
-        seconds = self._node.seconds()  # simulated time reads 0 until it has been heard
+        seconds = self._node.seconds()  # simulated time reads 0 until /clock arrives
         return seconds if self._is_set and seconds else None

@@ -70,7 +70,7 @@ class ControlEnd:
             node.create_subscription(msg.Claim, prefix + CLAIM, partial(self._answer, car), NEWEST)
 
     def open(self, control: TrafficControl) -> None:
-        """Starts to answer claims. Those that came before are ignored."""
+        """Starts to answer the cars' reports. Those that came before are ignored."""
         self._control = control
 
     def delay(self, now: float) -> float:

@@ -30,7 +30,7 @@ class Velocity:
 
 
 class OdometryBase(Velocity):
-    """The follower's `Base`. With no localisation, odometry is taken to start at the depot."""
+    """The mobile base for `mission/follower.py`. Its pose is odometry, starting at the depot."""
 
     def __init__(self, node: BaseNode, motion: Motion, depot: Pose, *, stamped: bool) -> None:
         super().__init__(node, stamped=stamped)

@@ -16,7 +16,7 @@ from ctmc_ros.planning.exact.incumbent import Incumbent
 from ctmc_ros.planning.incremental_allocation import IncrementalAllocator
 
 MAX_SENSORS = 20
-_CHUNK = 250  # sets extended at once; so few stay in the cache
+_CHUNK = 250  # sets extended at once; few enough to fit the CPU cache
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ _MIN_VIOLATION = 0.02
 
 @dataclass(frozen=True)
 class Cut:
-    """A subtour cut: a tour that visits `key` must leave `nodes`, which hold it but no depot."""
+    """A subtour cut: a tour that visits `key` must leave `nodes`, which has it but no depot."""
 
     nodes: frozenset[int]
     key: int

@@ -16,7 +16,7 @@ ROUNDING = 1e-12  # relative; sums of the same legs in another order differ by l
 @dataclass(frozen=True)
 class GreedyTour:
     tour: tuple[int, ...]
-    selection: tuple[int, ...]  # the same sensors in the order that H takes them
+    selection: tuple[int, ...]  # the same sensors in the order of selection, for the surrogate H
     complete: bool  # False if the deadline cut the algorithm short
 
 
@@ -36,7 +36,7 @@ def rc_ratio(problem: Problem, deadline: Deadline = NO_DEADLINE) -> GreedyTour:
         costs = travel_with_each(problem, tour, candidates)
         costs += problem.charge_energy(tour) + problem.charge[candidates]
         ranking = _rank(gains, costs, problem.energy(tour))
-        # A refusal changes nothing, so one ranking serves until a sensor is accepted.
+        # Rejecting a sensor changes nothing, so one ranking serves until a sensor is accepted.
         examined = len(ranking)
         for place in np.flatnonzero(costs[ranking] <= problem.budget * (1 + ROUNDING)):
             sensor = int(candidates[ranking[place]])

@@ -21,19 +21,19 @@ from ctmc_ros.site.approaches import Approach
 from ctmc_ros.site.fleet import CarOnSite
 from ctmc_ros.site.pricing import Priced
 
-_END = -1  # the start at the beginning of a tour, and the depot at its end
+_END = -1  # in place of a sensor index: the start pose before a tour, or the depot after it
 
-ChargedSensors = Sequence[Sensor]  # a tour's sensors, with their residuals after the charge
+ChargedSensors = Sequence[Sensor]  # a tour's sensors, with their stored energy after the charge
 
 
 @dataclass(frozen=True, eq=False)
 class PosedRoute:
     """An order of stops with the approach chosen for each."""
 
-    order: Route  # indices into the priced sensors
+    order: Route  # indices into `Priced.sensors`
     approaches: tuple[Approach, ...]
     travel: float  # J for the legs and the approaches
-    score: float  # J with full charges and the poses' penalties; the poses minimise this
+    score: float  # J of travel, full charges and `Approach.penalty`; the poses minimise this
     retry_reserve: float = 0.0  # J kept for retries on a narrow path home
 
 
@@ -42,7 +42,7 @@ class ChargedTour:
     """A route with the charge for each of its stops."""
 
     route: PosedRoute
-    stored: Floats  # J before charging: the stops' sensors, then those that serve without a stop
+    stored: Floats  # J before charging: the stops' sensors, then `Evaluator.serving`
     charges: Charges  # in the same order
 
     @property
@@ -51,7 +51,10 @@ class ChargedTour:
 
 
 class Evaluator:
-    """Chooses poses and charges for one car's tours, and caches the costs of legs and stops."""
+    """Chooses poses and charges for one car's tours, and caches the costs of legs and stops.
+
+    `serving` are the sensors that get no stop, but spend their stored energy on tasks.
+    """
 
     def __init__(
         self,
@@ -67,7 +70,7 @@ class Evaluator:
         self.car, self.scenario, self.site, self.costs = car.id, car.scenario, car.site, car.costs
         self.priced, self.start = priced, start
         self.budget = priced.problem.budget
-        self.travel = travel  # between the default poses
+        self.travel = travel  # between the sensors' default (first) approaches
         self.stored = np.array([sensor.residual for sensor in priced.sensors], dtype=float)
         self.headroom = priced.problem.capacity - self.stored
         self.thresholds = np.array([task.threshold for task in self.scenario.tasks], dtype=float)
@@ -76,7 +79,7 @@ class Evaluator:
         self._stops: dict[int, tuple[Floats, Floats]] = {}
 
     def beside(self, charged: Sequence[ChargedSensors], car: int) -> "Evaluator":
-        """A copy for car number `car`, in which the other cars' sensors serve without a stop."""
+        """A copy for car number `car`, with the sensors that other cars charge in `serving`."""
         others = [sensor for k, sensors in enumerate(charged) if k != car for sensor in sensors]
         if not others:
             return self
@@ -163,12 +166,12 @@ class Evaluator:
         return self._options[sensor]
 
     def _stop(self, sensor: int) -> tuple[Floats, Floats]:
-        """For each approach: the joules to close in, and those plus the charge and the penalty."""
+        """For each approach: the joules to drive it, and those plus the charge and the penalty."""
         if sensor not in self._stops:
             options = self._choices(sensor)
             closing = np.array([approach_energy(each.metres, self.costs) for each in options])
             prices = self.charge_prices(options)
-            # A sensor that the budget cannot fill takes the budget at most.
+            # The charge is capped at what the whole budget can pay for.
             charge = prices * min(self.headroom[sensor], self.budget / max(prices.min(), 1e-30))
             penalty = np.array([each.penalty for each in options]) * self.costs.travel_cost
             self._stops[sensor] = closing, closing + charge + penalty

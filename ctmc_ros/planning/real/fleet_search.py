@@ -11,7 +11,7 @@ from ctmc_ros.planning.real.evaluator import ChargedSensors, ChargedTour, Evalua
 from ctmc_ros.planning.real.improvement import affordable, improve
 from ctmc_ros.planning.routing.travel import Route
 
-_PATIENCE, _QUICK_PATIENCE = 25, 3  # changes that may fail in a row
+_PATIENCE, _QUICK_PATIENCE = 25, 3  # failed changes in a row that end a search
 _TRANSFER_SHARE = 0.3  # of the time, for moving stops between cars
 _MIN_TRANSFER_GAIN = 1.0001  # a transfer must multiply the utility by this
 

@@ -91,7 +91,7 @@ def _other_selections(evaluator: Evaluator, tour: ChargedTour) -> list[Route]:
     gains = values - price * np.maximum(detours - leeway, 0.0)
     useful = (values > _ROUNDING * tour.utility) & ~evaluator.taken
     useful[list(order)] = False
-    # With budget to spare its price is 0, and then a near sensor is the likelier gain.
+    # With budget to spare, energy has price 0; a near sensor is then the likelier gain.
     energies = detours + charge_prices * evaluator.headroom + 1e-9
     entering = [j for j in np.argsort(-gains / energies, kind="stable").tolist() if useful[j]]
     spare = evaluator.budget - tour.route.travel + leeway

@@ -63,7 +63,7 @@ def real_plan(
         plan = replace(plan, rc_ratio_utility=plan.rc_ratio_utility + float(earned.sum()))
     bound = plan.upper_bound
     if options.upper_bound or bound is not None:
-        # A proof takes the serving sensors' allocation as fixed, so it bounds nothing with them.
+        # The upper bound takes the `serving` sensors' allocation as fixed, so it is void with them.
         if bound is None or serving:
             full = {sensor.id: sensor.capacity for sensor in fleet.sensors}
             _, bound = allocate(first.scenario, full | {s.id: s.residual for s in serving})

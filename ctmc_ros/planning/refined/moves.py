@@ -1,4 +1,4 @@
-"""Ruin and recreate: remove strings of stops that lie close together, and insert sensors again.
+"""Ruin and recreate: remove strings (runs of consecutive stops) in one area, and insert sensors.
 
 The ruin follows Christiaens and Vanden Berghe's string removal. It takes strings from any cars, and
 each sensor then goes to the car that serves it most cheaply. Sensors count at estimated values
@@ -20,7 +20,7 @@ _LARGE_RUIN, _LARGE_RUIN_CHANCE = 60, 0.02  # stops; so that a tour can leave a 
 _ON_ROUTE_CHANCE = 0.7  # of centring the ruin on a stop rather than on any node
 _ELSEWHERE_CHANCE = 0.2  # of looking for new stops away from the ruin
 _OFFER_CHANCE = 0.8  # for each unvisited sensor near there
-_UNMET_DEMAND_CHANCE = 0.9  # of valuing sensors by it, where they compete locally
+_UNMET_DEMAND_CHANCE = 0.9  # of valuing sensors by unmet demand, where they compete locally
 _FORCE_CHANCE = 0.3  # of one new stop at any cost, as the first of a cluster never pays alone
 _ANY_CAR_CHANCE = 0.3  # of giving that stop to any car, as an idle car's first stop never pays
 _MIN_DISCOUNT = 0.3  # the smallest share of their cost that insertions are first judged by
@@ -64,7 +64,7 @@ class TourMoves:
             added[offered[0]] = self._values.take(offered[0])
         candidates = [node for node in removed + offered if after[node] == ABSENT]
         candidates.sort(key=lambda _: random())  # a shuffle, and faster than Random.shuffle
-        # Too many go in at a discount, and those that do not pay beside the others go out again.
+        # Insert extra stops at a discounted cost, then remove those not worth their full cost.
         inserted, near_misses = self._fill(candidates, hints, min(1.0, _MIN_DISCOUNT + random()))
         added |= inserted
         routes.two_opt([*added, *cuts])

@@ -1,4 +1,4 @@
-"""The plan that a local search holds, and the best affordable one that it has seen."""
+"""A local search's current plan, and the best affordable one that it has seen."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The utility of the set of sensors that a search holds, and of changes to it."""
+"""The utility of a search's current set of sensors, and of changes to it."""
 
 import math
 from collections.abc import Callable, Sequence

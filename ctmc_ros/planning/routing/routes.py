@@ -13,7 +13,7 @@ ABSENT = -1
 _ROUNDING = 1e-12  # relative; a smaller saving may be a rounding error
 
 Legs = Sequence[Sequence[float]]  # J from each node to each other
-State = tuple[list[int], list[int], list[int], list[float], int]
+State = tuple[list[int], list[int], list[int], list[float], int]  # see `Routes.save`
 
 
 class Routes:
@@ -25,14 +25,14 @@ class Routes:
         stop_costs: Sequence[Sequence[float]],
         neighbours: Sequence[Sequence[int]],
     ) -> None:
-        """`legs` and `stop_costs` are by car. `neighbours` is by node, nearest first."""
+        """`legs` and `stop_costs` have an entry per car; `neighbours` per node, nearest first."""
         self._legs, self._stop_costs, self.neighbours = legs, stop_costs, neighbours
         self.sensors = len(stop_costs[0])
         self.depots = range(self.sensors, self.sensors + len(legs))
         self._nearest = 4 if len(legs) == 1 else 6  # stops beside which an insertion is tried
         self.after: list[int] = []  # each node's successor, or ABSENT if it is on no route
         self.before: list[int] = []
-        self.car: list[int] = []  # of each node that is on a route
+        self.car: list[int] = []  # the car that visits each node
         self.energy: list[float] = []  # J by car
         self.load(((),) * len(legs))
 
@@ -91,7 +91,8 @@ class Routes:
     def cheapest_insertions(self, node: int, hints: Sequence[int]) -> list[tuple[float, int]]:
         """For each car, the least energy that `node` would add, and the stop to put it after.
 
-        The legs at the nearest stops are tried, and the leg after each car's stop in `hints`.
+        It tries the legs into and out of the nearest stops. `hints` gives one more node for each
+        car, whose outgoing leg is always tried.
         """
         after, before, cars = self.after, self.before, self.car
         all_legs, stop_costs = self._legs, self._stop_costs
@@ -103,7 +104,7 @@ class Routes:
                     places += stop, before[stop]
                     if len(places) == wanted:
                         break
-        # A node far from a long route would seldom pay, so only short routes are scanned whole.
+        # No neighbour is on a route: try every leg, unless the routes are too long to be worth it.
         if not places and self.stops <= len(self.neighbours[node]):
             for depot in self.depots:
                 places += depot, *(self.between(depot, depot) or ())

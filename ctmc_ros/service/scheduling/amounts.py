@@ -16,7 +16,7 @@ from ctmc_ros.planning.routing.travel import Route
 from ctmc_ros.service.scheduling.horizon import NEGLIGIBLE, Horizon, PeriodResult, simulate
 
 _ENERGY_COST = 1e-5  # of the smallest weight; of equal schedules, the cheaper one wins
-_UNPAID_DRAIN_COST = 30.0  # times the largest weight, for a joule of drain that is not there
+_UNPAID_DRAIN_COST = 30.0  # times the largest weight, per joule of drain that a sensor cannot pay
 
 
 @dataclass(frozen=True, eq=False)

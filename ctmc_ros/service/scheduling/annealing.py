@@ -1,4 +1,4 @@
-"""Simulated annealing on a candidate schedule."""
+"""Simulated annealing on a schedule. Budgets are penalties, whose weights adapt in each sweep."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,18 +13,18 @@ from ctmc_ros.service.scheduling.lots import INITIAL
 from ctmc_ros.service.scheduling.moves import ScheduleMoves
 from ctmc_ros.service.scheduling.penalties import PenaltyWeights
 
-_COOLING = Cooling(0.16, 0.016)  # in units of the utility that one stop's energy is worth
+_COOLING = Cooling(0.16, 0.016)  # first and last temperature, in the utility of one stop's energy
 _MIN_WEIGHT_STEP, _MAX_WEIGHT_STEP = 0.02, 0.3  # relative change of a penalty weight in a sweep
 _TOTAL_WEIGHT_STEPS = 10.0  # a search of few sweeps takes larger steps, which add up to this
-_STRICT_FROM = 0.94  # the progress from which budgets are kept
-_BUILD_FAILURES = 3  # moves that may add no stop before a tour counts as built
+_STRICT_FROM = 0.94  # the progress (0 to 1) from which exceeding a budget never pays
+_BUILD_FAILURES = 3  # `build` leaves a tour after this many moves that added no stop
 
 
 class ScheduleAnnealing:
     def __init__(
         self, horizon: Horizon, travel: Sequence[TravelCosts], random: Random, deadline: Deadline
     ) -> None:
-        """`travel` is by tour, in the order of the horizon's slots."""
+        """`travel` has the travel costs of each tour in `horizon.slots`."""
         self._horizon, self._random, self._deadline = horizon, random, deadline
         self._weights = PenaltyWeights(horizon)
         self.candidate = CandidateSchedule(horizon, travel, self._weights.penalties)
@@ -34,7 +34,7 @@ class ScheduleAnnealing:
         self._progress = 0.0
 
     def build(self, routes: Sequence[Route], deadline: Deadline) -> None:
-        """Allocate the initial energy, adopt earlier routes, and fill the tours in their order."""
+        """Make the first schedule: allocate the stored energy, adopt `routes`, then add stops."""
         candidate = self.candidate
         for sensor in self._horizon.useful:
             if not deadline.passed():
@@ -72,7 +72,7 @@ class ScheduleAnnealing:
             self._try(self._moves.change, tour, unit * loss)
 
     def periods(self) -> list[PeriodResult]:
-        """The candidate with its own greedy amounts, cut down to the budgets."""
+        """Each period's result with the candidate's greedy charges, reduced to fit the budgets."""
         return simulate(self._horizon, self.candidate.charges, self.candidate.shares)
 
     def _try(self, move: Callable[[int], None], tour: int, allowed_loss: float) -> None:

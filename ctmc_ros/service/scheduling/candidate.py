@@ -35,11 +35,11 @@ class CandidateSchedule:
     def __init__(
         self, horizon: Horizon, travel: Sequence[TravelCosts], penalties: list[BudgetPenalty]
     ) -> None:
-        """`travel` and `penalties` are by tour, in the order of the horizon's slots."""
+        """`travel` and `penalties` have an entry for each tour in `horizon.slots`."""
         self.table, self.travel, self.penalties = LotTable(horizon), travel, penalties
         self.period_of, self._budgets = horizon.period_of, horizon.budgets
         self._capacity: list[float] = horizon.problem.capacity.tolist()
-        self.prices = [*(each.weight for each in penalties), 0.0]  # of a car's joule, by tour
+        self.prices = [*(each.weight for each in penalties), 0.0]  # utility per J, by tour
         self.disturbed: list[Key] = []  # lots that have lost demands or can now serve for longer
         self.freed: list[int] = []  # demands that have lost a supply
         self.work = 0  # demands examined: a deterministic measure of running time
@@ -130,7 +130,7 @@ class CandidateSchedule:
         if period != INITIAL:
             earlier, size = table.lot_at(sensor, period - 1), self._capacity[sensor]
             free = table.initial_left(sensor, period) if earlier[1] == INITIAL else 0.0
-            # In utility: what its mean joule costs, and its last one if the sensor is filled.
+            # In utility: the mean cost of a joule, and that of the last if the sensor is filled.
             joule_cost = price * rate * (1 - free / size)
             full_price = rate * self.penalties[tour].price(energy + rate * (size - free))
 

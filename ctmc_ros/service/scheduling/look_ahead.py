@@ -29,7 +29,7 @@ _MOVES_PER_PROGRAMME, _SHARES_PER_MOVE = 4, 60  # a linear programme's fixed and
 _PROGRAMME_SHARE = 0.2  # of the effort in an annealing's second half, for linear programmes
 
 _POLISH_MAX_SHARES = 400  # up to this size, a programme is cheap enough to evaluate single changes
-_POLISH_SHARE = 0.4  # of the effort, for that
+_POLISH_SHARE = 0.4  # of the effort, for evaluating those changes
 _POLISH_COOLING = Cooling(0.005, 0.0005)  # in units of the schedule's utility
 
 
@@ -65,7 +65,7 @@ def look_ahead(
         return periods
     if notes is not None:
         notes.append(f"the time limit was too short to look ahead; {_FALLBACK_RULE} filled in")
-    # By this thread's own time, so that a busy computer does not cost the network a period.
+    # Measured in CPU time, so that a busy computer does not leave a period without tours.
     end = time.thread_time() + _FALLBACK_SECONDS
     grace = Deadline(cancelled=lambda: deadline.cancelled() or time.thread_time() > end)
     by_rule = follow_rule(_FALLBACK_RULE, horizon, Past(horizon.drain), grace)
@@ -95,7 +95,7 @@ class _WindowSearch:
         shares = np.count_nonzero(horizon.problem.weights) * len(horizon.tours)
         self._polish_share = _POLISH_SHARE if shares <= _POLISH_MAX_SHARES else 0.0
         self._programme_moves = _MOVES_PER_PROGRAMME + shares / _SHARES_PER_MOVE
-        self._programme_seconds = 0.0  # that the last one took
+        self._programme_seconds = 0.0  # the duration of the last linear programme
         self._solved: set[int] = set()  # hashes of patterns
         self.searched = not horizon.useful  # whether there was time for more than a first candidate
 

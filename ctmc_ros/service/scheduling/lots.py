@@ -23,13 +23,13 @@ Delivery = tuple[int, float, Key | None]  # demand, utility, and the lot that is
 class Lot(NamedTuple):
     tour: int
     demands: tuple[int, ...] = ()  # that it supplies or has supplied
-    cost: float = 0.0  # J of the car's
+    cost: float = 0.0  # J that the car spends on it
     last: int = INITIAL  # the last period whose drain it pays
     inherited: float = 0.0  # J that it takes over from the sensor's initial energy
 
 
 class LotTable:
-    """Lists by tour have one more entry at the end, for INITIAL, which costs nothing."""
+    """All lots and routes. Lists by tour end with an entry for INITIAL, which costs nothing."""
 
     def __init__(self, horizon: Horizon) -> None:
         problem, sensors, tours = horizon.problem, len(horizon.held), len(horizon.slots)

@@ -12,10 +12,10 @@ from ctmc_ros.service.scheduling.lots import INITIAL, Key
 _NEIGHBOURS = 40  # kept for each sensor
 _SUPPLIERS = 6  # sensors kept for each task, by falling weight
 _LONGEST_STRING = 4  # stops that are removed from one tour
-_MAX_TOURS, _ANOTHER_TOUR_CHANCE = 3, 0.5  # that one move changes
+_MAX_TOURS, _ANOTHER_TOUR_CHANCE = 3, 0.5  # for the tours that one move changes
 _PERIODS_APART = 3  # at most, between those tours
 _ON_ROUTE_CHANCE = 0.8  # of centring a move on one of the tour's stops
-_ELSEWHERE_CHANCE = 0.3  # of looking for new stops away from the ruin
+_ELSEWHERE_CHANCE = 0.3  # of looking for new stops away from the removed ones
 _RETIME_CHANCE, _MAX_RETIMED, _RETIMED_PERIODS = 0.25, 5, 12
 _MAX_REFILLS = 10  # in a move, beyond two for each new stop
 
@@ -37,7 +37,7 @@ class ScheduleMoves:
         self._tours_per_period = max(horizon.tours) * len(horizon.fleet)
 
     def build(self, tour: int) -> None:
-        """Offer a tour the neighbourhood of a random sensor."""
+        """Try to add stops near a random sensor to a tour."""
         centre = self._random.choice(self._useful)
         self._recreate([(sensor, tour) for sensor in self._near[tour][centre]], [tour])
 
@@ -51,7 +51,7 @@ class ScheduleMoves:
             self._exchange(tour, centre)
 
     def _exchange(self, tour: int, centre: int) -> None:
-        """Remove strings near `centre` from this tour and some others, and offer them new stops."""
+        """Remove runs of stops near `centre` from this tour and some others, and try new stops."""
         candidate, random = self._candidate, self._random
         tours, reach = [tour], _PERIODS_APART * self._tours_per_period
         while random.random() < _ANOTHER_TOUR_CHANCE and len(tours) < _MAX_TOURS:
@@ -61,7 +61,7 @@ class ScheduleMoves:
         removed = [sensor for each in tours for sensor in self._ruin(each, centre)]
         candidate.disturbed.append(candidate.table.lot_at(centre, candidate.period_of[tour]))
 
-        # Offered are most of the removed sensors, others for their tasks, and some neighbours.
+        # Try most of the removed sensors, others that serve their tasks, and some neighbours.
         offers = [(sensor, each) for sensor in removed for each in tours if random.random() < 0.8]
         for demand in random.sample(candidate.freed, min(len(candidate.freed), 1 + len(removed))):
             if suppliers := self._suppliers[demand % candidate.table.tasks]:
@@ -102,7 +102,7 @@ class ScheduleMoves:
         self._repair(added)
 
     def _ruin(self, tour: int, centre: int) -> tuple[int, ...]:
-        """Remove a string of stops at the tour's nearest stop to `centre`, and return it."""
+        """Remove consecutive stops around the tour's nearest stop to `centre`, and return it."""
         candidate, random = self._candidate, self._random.random
         route = candidate.table.routes[tour]
         nearest = next((j for j in self._near[tour][centre] if j in route), None)
@@ -143,7 +143,7 @@ class ScheduleMoves:
                 waiting += [k for k in dict.fromkeys(candidate.disturbed) if k not in waiting]
 
     def _could_serve(self, demands: list[int]) -> list[Key]:
-        """For each of these demands that is still unmet, a lot or two that could supply it."""
+        """For each of these demands that is still unmet, one or two lots that could supply it."""
         table, prices, keys = self._candidate.table, self._candidate.prices, []
         for demand in demands:
             if table.unmet[demand]:

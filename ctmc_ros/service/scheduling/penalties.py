@@ -7,7 +7,7 @@ import numpy as np
 from ctmc_ros.planning.routing.penalty import BudgetPenalty, PenaltyParams
 from ctmc_ros.service.scheduling.horizon import Horizon
 
-_MIN_BUDGET_COST = 1e-4  # of the smallest task; so with ample budgets the least energy is sought
+_MIN_BUDGET_COST = 1e-4  # of the smallest task's utility; it saves energy when budgets are ample
 _CHARGING_SHARE = 0.7  # of a budget, as a first guess
 _SPREAD = 1.1  # see `PenaltyParams`
 _DOUBLING = 1.7  # likewise, in budgets
@@ -21,7 +21,7 @@ class PenaltyWeights:
         problem = horizon.problem
         budget = max(car.budget for car in horizon.fleet) or 1.0
         rates = np.maximum(horizon.rates.min(axis=0), 1e-6 * budget / problem.capacity.max())
-        # By task: the most utility from one joule of a car's, and from one full sensor.
+        # By task: the most utility from one joule that a car spends, and from one full sensor.
         yields = (problem.weights / rates[:, None]).max(axis=0)
         from_one_sensor = (problem.weights * problem.capacity[:, None]).max(axis=0)
         served = (from_one_sensor > 0) & (problem.thresholds > 0)
@@ -48,7 +48,7 @@ class PenaltyWeights:
         self._speeds = [0.0] * len(self.penalties)
 
     def adapt(self, tour: int, energy: float, step: float, *, strict: bool) -> None:
-        """Move a tour's weight by about `step`. With `strict`, no excess pays any more."""
+        """Move a tour's weight by about `step`. With `strict`, exceeding the budget never pays."""
         penalty = self.penalties[tour]
         pull = min(max(5 * (energy / penalty.budget - 1), -1.0), 1.0)
         # A weight may have to cross several powers of ten, so it gathers speed while far off.

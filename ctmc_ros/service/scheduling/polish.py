@@ -28,7 +28,7 @@ def routes_of(horizon: Horizon, periods: Sequence[PeriodResult]) -> tuple[Route,
 
 
 def pattern_of(horizon: Horizon, periods: Sequence[PeriodResult]) -> VisitPattern:
-    """A schedule's pattern, in which a sensor is live only while it holds energy that is used."""
+    """A schedule's pattern, in which a sensor is live only while it stores energy that is used."""
     live = np.zeros((len(periods) + 1, len(horizon.held)), dtype=bool)
     for number in reversed(range(len(periods))):
         live[number] = live[number + 1] & (periods[number].held > 1e-7 * horizon.problem.capacity)

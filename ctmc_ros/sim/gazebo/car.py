@@ -1,4 +1,4 @@
-"""The car's SDF model for both Gazebos: a differential drive with a lidar and the transmitter."""
+"""The car's SDF model for Gazebo and Gazebo Classic: differential drive, lidar and transmitter."""
 
 import math
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ class CarModel:
         return _MASS * ACCELERATION * WHEEL_RADIUS / 2
 
     def model(self, lidar: dict[str, Any], plugins: list[dict[str, Any]]) -> dict[str, Any]:
-        """Return the model, placed at the depot. `lidar` and `plugins` depend on the Gazebo."""
+        """Return the model at the depot. `lidar` and `plugins` differ between Gazebo versions."""
         depot = self.car.depot
         wheels = {LEFT_WHEEL: 1, RIGHT_WHEEL: -1}
         return {
