@@ -217,19 +217,19 @@ class Navigator(BaseNode):
             waited = time.monotonic() - began
             settled = self._listener.online and self._leases.has_clock
             overdue = waited > min(_BRIDGE_PATIENCE, self._patience / 2)
-            second_robot = self._second_robot()
-            if self._leases.ready and (settled or overdue) and not second_robot:
+            name_clash = self._name_clash()
+            if self._leases.ready and (settled or overdue) and not name_clash:
                 break
             if waited > self._patience:
                 raise RobotError(
-                    second_robot or f"the transmitter has not appeared in {self._patience:g} s"
+                    name_clash or f"the transmitter has not appeared in {self._patience:g} s"
                 )
             time.sleep(0.05)
         self._motion.restart_patience()
         self._drive.prepare(lambda: bool(requests.cancel))
         self._listener.readings()  # discards old readings, which the bridge has already counted
 
-    def _second_robot(self) -> str:
+    def _name_clash(self) -> str:
         """Logs and returns a warning if a real robot may share a simulation's topics, else ""."""
         if not self.get_parameter("use_sim_time").value:
             return ""

@@ -10,6 +10,8 @@ from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.site import Site
 
+_ROUNDING = 1e-6
+
 
 class DepartureCheck:
     def __init__(self, scenario: Scenario, site: Site, car: Car, settles: bool | None) -> None:
@@ -42,7 +44,9 @@ class DepartureCheck:
         approaches = approaches_on(self._site)
         stops = [stop for key in self.too_far() for stop in approaches.to(self._sensors[key])]
         left = [alone.left_for_charging(self._depot, [stop], alone.rated_costs) for stop in stops]
-        return max(left, default=0.0)
+        # The reserve is a share of the budget, so it shrinks with the cut and frees some again.
+        usable = max(1 - self._alone.charger.reserve, _ROUNDING)
+        return max([0.0, *left]) / usable + _ROUNDING
 
     def _covers(self, sensor_id: str) -> bool:
         covers = partial(self._allowance.covers_first_stop, self._depot, self._sensors[sensor_id])

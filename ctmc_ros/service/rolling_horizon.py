@@ -88,6 +88,8 @@ class RollingHorizonPlanner:
         """Plan from now. `tours_left` has the cars that can leave, and their tours this period."""
         last_filled = state.last_filled
         forecast = self._plan(state, tours_left, turn_home_by, give_up, {})
+        if not forecast.tours or give_up():
+            return forecast
         checks = {
             car.id: DepartureCheck(
                 self._scenario, self._site, car, state.cars[car.id].drive_settles

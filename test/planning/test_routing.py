@@ -126,3 +126,8 @@ def test_a_weight_stays_within_its_limits_and_an_excess_never_becomes_cheap():
 def test_parameters_check_themselves(params, change):
     with pytest.raises(ValueError, match=next(iter(change))):
         replace(params, **change)
+
+
+def test_shortening_ends_on_a_route_that_costs_nothing():
+    travel = np.array([[0, 0, 0], [0, 0, 0.7], [0.2, 0, 0]])
+    assert TravelCosts(travel).shortened((0, 1)) == (1, 0)

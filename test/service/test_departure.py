@@ -11,6 +11,9 @@ from support.services import Service
 from ctmc_ros.mission.fleet import reserve
 from ctmc_ros.service import store
 from ctmc_ros.service.departure import DepartureCheck
+from ctmc_ros.service.settings import DispatcherSettings
+from ctmc_ros.service.single_mission import SingleMissionPlanner
+from ctmc_ros.service.state import ServiceState
 from ctmc_ros.sim.conditions import IDEAL
 from ctmc_ros.site.fleet import first_site
 
@@ -72,3 +75,16 @@ def test_the_check_counts_the_reserve_for_passing_and_for_waiting(monkeypatch):
     assert not sets_out(waiting, "far")
     monkeypatch.setattr(reserve.FleetReserve, "_slot_wait_before_queueing", lambda *_: 0.0)
     assert sets_out(waiting, "far")
+
+
+def test_a_car_that_cannot_afford_the_best_sensor_is_given_a_nearer_one():
+    places = {
+        "far": (0, 11, {"capacity": 0.5, "residual": 0.3}),
+        "near": (0, -4, {"capacity": 0.2}),
+    }
+    scenario = yard(places, budget=400)
+    state = ServiceState(time=0.0)
+    state.follow_edit(scenario)
+    state.cars["car"].drive_settles = True
+    planner = SingleMissionPlanner(scenario, first_site(scenario), DispatcherSettings(once=True))
+    assert list(planner.plan(state, {"car": 1}, 1e9, lambda: False).tours["car"].levels) == ["near"]

@@ -84,7 +84,7 @@ def test_a_new_period_while_planning_voids_the_plan(desk):
 
 def test_a_tour_whose_hours_end_while_the_car_undocks_is_not_started(desk):
     desk.step(desk.plan())
-    desk.offset = 3600
+    desk.car.tour.turn_home_by = desk.time
     assert kinds(desk.step(events.ManoeuvreEnded("a", ""))) == [events.Dock]
 
 

@@ -44,7 +44,7 @@ def with_spillover_stops(
     The search misses these, as it prices each sensor's whole need.
     """
     order = tour.route.order
-    chargeable = np.flatnonzero((evaluator.headroom > 0) & ~evaluator.taken).tolist()
+    chargeable = np.flatnonzero((evaluator.headroom > 0) & ~evaluator.in_other_tours).tolist()
     others = [sensor for sensor in chargeable if sensor not in order]
     if not order or not others or deadline.passed():
         return tour

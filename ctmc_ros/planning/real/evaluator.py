@@ -78,7 +78,7 @@ class Evaluator:
         self._legs: dict[tuple[int, int], Floats] = {}
         self._stops: dict[int, tuple[Floats, Floats]] = {}
 
-    def beside(self, charged: Sequence[ChargedSensors], car: int) -> "Evaluator":
+    def alongside_others(self, charged: Sequence[ChargedSensors], car: int) -> "Evaluator":
         """A copy for car number `car`, with the sensors that other cars charge in `serving`."""
         others = [sensor for k, sensors in enumerate(charged) if k != car for sensor in sensors]
         if not others:
@@ -92,7 +92,9 @@ class Evaluator:
         self.serving_weights = weight_matrix(serving, self.scenario.tasks)
         self.serving_stored = np.array([sensor.residual for sensor in serving], dtype=float)
         ids = {sensor.id for sensor in serving}
-        self.taken = np.array([sensor.id in ids for sensor in self.priced.sensors], dtype=bool)
+        self.in_other_tours = np.array(
+            [sensor.id in ids for sensor in self.priced.sensors], dtype=bool
+        )
 
     def charged(self, tour: ChargedTour) -> ChargedSensors:
         """The tour's sensors as they are after their charge."""

@@ -42,12 +42,15 @@ class FleetSearch:
         for car, own in enumerate(self._evaluators):
             if count > 1:  # the others have changed since it was evaluated
                 self._fit(car, self.tours[car].route.order)
-            evaluator, share = own.beside(self.charged, car), deadline.share(1 / (count - car))
+            evaluator, share = (
+                own.alongside_others(self.charged, car),
+                deadline.share(1 / (count - car)),
+            )
             tour = as_driven(evaluator, improve(evaluator, self.tours[car], patience, share))
             self.put(car, tour if quick else with_spillover_stops(evaluator, tour, share))
 
     def _fit(self, car: int, order: Route) -> None:
-        self.put(car, affordable(self._evaluators[car].beside(self.charged, car), order))
+        self.put(car, affordable(self._evaluators[car].alongside_others(self.charged, car), order))
 
     def _transfer_stop(self, patience: int, deadline: Deadline) -> bool:
         """Pass one stop from a car that is short of energy to one that has more, if that pays."""

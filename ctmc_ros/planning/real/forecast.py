@@ -22,7 +22,7 @@ def forecast(
     """The expected utility of the planned stops, as far as each budget lasts at expected costs."""
     weights, stored = [], []
     for index, (evaluator, route) in enumerate(zip(evaluators, routes, strict=True)):
-        tour = affordable(_expected(evaluator.beside(planned, index), route), route.order)
+        tour = affordable(_expected(evaluator.alongside_others(planned, index), route), route.order)
         stops = len(tour.route.order)
         weights.append(evaluator.priced.problem.weights[list(tour.route.order)])
         stored.append((tour.stored + tour.charges.given * _HARVEST)[:stops])

@@ -89,7 +89,7 @@ def _other_selections(evaluator: Evaluator, tour: ChargedTour) -> list[Route]:
 
     detours, leeway = travel.detours(order), _POSE_LEEWAY * evaluator.costs.travel_cost
     gains = values - price * np.maximum(detours - leeway, 0.0)
-    useful = (values > _ROUNDING * tour.utility) & ~evaluator.taken
+    useful = (values > _ROUNDING * tour.utility) & ~evaluator.in_other_tours
     useful[list(order)] = False
     # With budget to spare, energy has price 0; a near sensor is then the likelier gain.
     energies = detours + charge_prices * evaluator.headroom + 1e-9

@@ -67,6 +67,8 @@ class TravelCosts:
             routes.two_opt([*stops, *routes.depots])
             for stop in stops:
                 routes.relocate(stop)
+            # Summed afresh, as a running sum that rounding has made negative would never settle.
+            routes.load(routes.tours())
         return tuple(route[stop] for stop in routes.tours()[0])
 
 
