@@ -40,6 +40,8 @@ def main():
         if violation := violation_in(history):
             broken[violation.rule] += 1
             print(f"seed {seed}: {violation}", flush=True)
+        if cars.total() % 500 == 0:
+            print(f"{cars.total()} played", flush=True)
     print(
         f"{cars.total()} histories, by number of cars {dict(sorted(cars.items()))}; rules broken: "
         f"{dict(broken) or 'none'}; {time.process_time() - began:.0f} s of CPU"

@@ -20,6 +20,7 @@ class SupervisedCar:
         self.status: NavigatorStatus | None = None  # None while the navigator is missing
         self.why_missing = "the navigator is not running"
         self.heard_at = self.phase_began = self.now
+        self.rests_until = self.now  # it does not leave its dock before this
 
     @property
     def now(self) -> float:

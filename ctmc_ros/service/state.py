@@ -37,6 +37,7 @@ class Activity(str, enum.Enum):
     AWAITING_STORE = "docked, waiting until the store can be written"
     AWAITING_BATTERY = "docked, waiting until the battery covers a tour"
     AWAITING_NAVIGATOR = "docked, waiting for the navigator"
+    AWAITING_RETRY = "docked, waiting to try again"
     AWAITING_JOURNAL = "docked, waiting for the journal of its last tour"
     AWAITING_TRAFFIC = "docked, waiting until a silent car has had its return slot"
     AWAITING_OTHER_CARS = "docked, waiting for the other cars"

@@ -24,7 +24,6 @@ class CarSupervisor:
         self._emergency_stop = False  # latched
         self._manoeuvre: Phase | None = None  # the state whose dock command awaits its answer
         self._manoeuvre_cancelled = False
-        self._made_way_at = car.now - _MAKE_WAY_PAUSE
 
     def handle(self, event: events.CarEvent | events.Cleared) -> None:
         """Takes note of an event. `advance` then acts on it."""
@@ -74,10 +73,9 @@ class CarSupervisor:
     def make_way(self, decision: Decision) -> None:
         """Sends a parked car on a mission without stops, in which it lets another car pass."""
         car = self.car
-        rested = car.now >= self._made_way_at + _MAKE_WAY_PAUSE
         can_go = car.status and not car.status.busy and Trouble.STORE not in car.service.problems
-        if car.is_free and rested and can_go:
-            self._made_way_at = car.now
+        if car.is_free and can_go and car.now >= car.rests_until:
+            car.rests_until = car.now + _MAKE_WAY_PAUSE
             self.begin_tour(Assignment(car.service.time or 0.0, 0.0), decision)
 
     def why_not_ready(self, decision: Decision) -> Activity | None:
@@ -91,6 +89,9 @@ class CarSupervisor:
             car.report(Trouble.NAVIGATOR, car.why_missing)
         if car.status is None or car.status.busy:
             return Activity.AWAITING_NAVIGATOR
+        if car.now < car.rests_until:
+            decision.wake_in(car.rests_until - car.now)
+            return Activity.AWAITING_RETRY
         return None
 
     def _act(self, phase: Phase, decision: Decision) -> None:

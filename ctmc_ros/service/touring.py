@@ -24,6 +24,7 @@ _JOURNAL_PATIENCE = 300.0  # for a finished journal to arrive
 _LONGEST_HANG = 300.0  # of a mission without an event
 _LONGEST_RETURN = 1800.0
 _RETRY_PAUSE, _BLOCKED_PAUSE = 2.0, 30.0  # after a failure, and when another car was its cause
+_FALSE_START_PAUSE = 30.0
 _RECALL_PERIOD = 1.0
 # Metres from the depot.
 _AT_THE_DEPOT, _FAR_FROM_IT = 0.5, 2.0
@@ -84,6 +85,7 @@ class TourSupervisor:
             self._car.report(Trouble.TOUR, problem)
             self._car.go_off_duty()
         self._tour.turn_home_by = 0.0
+        self._car.rests_until = self._car.now + _FALSE_START_PAUSE
         self._dock()
 
     def hand_over(self) -> None:

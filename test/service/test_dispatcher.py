@@ -452,6 +452,14 @@ def test_a_docking_that_is_refused_is_tried_again_after_a_pause(service):
     assert len(tries) == 8 and min(b - a for a, b in pairwise(tries)) >= 30
 
 
+def test_an_undocking_that_is_refused_is_tried_again_after_a_pause(service):
+    tries = []
+    service.car.dock.seconds = 0
+    service.car.dock.leave = lambda: tries.append(service.field.date) or "nothing serves undock"
+    service.until(1)
+    assert len(tries) == 3 and min(b - a for a, b in pairwise(tries)) >= 30
+
+
 def test_a_car_that_has_been_recalled_can_be_paused(service):
     service.in_the_first_charge(lambda: setattr(service.clock, "now", lambda: None))
     requests, marks = [], []
