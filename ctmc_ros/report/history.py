@@ -25,12 +25,12 @@ class Frame:
     time: float  # s
     pose: Pose | None
     after_gap: bool  # the mission was resumed, and how the car got here is not known
-    rf: bool
+    rf: bool  # whether the transmitter is on
     phase: str
     sensor_id: str | None
     energy: Mapping[str, float]  # J so far, by use
     path: Sequence[Pose]  # of the plan in force
-    tour: tuple[str, ...]  # its stops to come
+    tour: tuple[str, ...]  # the ids of the sensors that are still to be visited
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ class FirstPlan:
 
 
 class History:
+    """A mission's final `state`, with a frame for each event and each sensor's energy over time."""
+
     def __init__(self, journal: Path) -> None:
         self.journal = journal
         self.state, events = restore(journal)
@@ -81,7 +83,7 @@ class History:
         return [track for track in tracks if track]
 
     def labels(self) -> list[Label]:
-        """The sensors' names. Those of sensors in no plan are dropped where they do not fit."""
+        """The sensors' labels. A sensor that was in no plan is labelled only if there is room."""
         kinds = {key: outcome.kind for key, outcome in self.sensor_outcomes.items()}
         return [
             Label(shorten(s.id), s.x, s.y, needed=kinds[s.id] is not OutcomeKind.NOT_PLANNED)

@@ -10,11 +10,11 @@ from ctmc_ros.model.geometry import Located, path_length
 from ctmc_ros.site.straightening import sampled
 
 _LETTER_WIDTH = 0.58  # of the font size
-_SIDES = np.array(
+_SIDES = np.array(  # the directions from a marker in which its label may be placed
     [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)], dtype=float
 )
-_ROUTE_WEIGHT = 0.02  # covering the route counts this much, against covering another label
-_MOST_ROUTE_POINTS = 1500
+_ROUTE_WEIGHT = 0.02  # the penalty for covering the route, where covering another label costs 1
+_MOST_ROUTE_POINTS = 1500  # the route is sampled at about this many points at most, for speed
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,11 @@ def place_labels(
     font: float,
     radius: float,
 ) -> list[tuple[Label, float, float]]:
-    """The labels to show, each with its centre. All is in metres; `radius` is the markers'."""
+    """Return the labels to show, each with the x and y of its centre.
+
+    `view` is the map's lower left and upper right corner, `font` the height of the text, and
+    `radius` that of the markers. All are in metres.
+    """
     anchors = np.array([(label.x, label.y) for label in labels], dtype=float)
     taken = np.hstack([anchors - radius, anchors + radius])
     spacing = max(font / 2, path_length(route) / _MOST_ROUTE_POINTS)

@@ -27,9 +27,9 @@ COLOURS = {
 }
 _CAR_COLOURS = ("#0072b2", "#cc79a7", "#009e73", "#e69f00", "#56b4e9", "#1f2933")
 _GROUND_AND_PAINT = {"floor": ("#faf8f3", "#d9d3c3"), "grass": ("#dcebcf", "#ffffff")}
-_SURROUNDINGS = 5.0  # m of a large site that are shown round the sensors and the route, at least
-_MARGIN = 0.05  # of the view's longer side
-_SLIMMEST = 0.45  # the view's shorter side, as a share of its longer one
+_SURROUNDINGS = 5.0  # the least metres of a large site that are shown round the sensors and route
+_MARGIN = 0.05  # the border round the view, as a share of its longer side
+_SLIMMEST = 0.45  # the least ratio of the view's shorter side to its longer one
 
 
 def car_colour(rank: int) -> str:
@@ -52,6 +52,7 @@ class Scenery:
             except (InputError, OSError) as error:
                 self.warning = f"The map is not drawn: {error}"
         self.background = self.ground if self.grid is None else COLOURS["unknown"]
+        # The view's lower left and upper right corners, in metres.
         self.low, self.high = self._view([*scenario.depots, *scenario.sensors, *route])
 
     def map_image(self, grid: Grid) -> Image.Image:

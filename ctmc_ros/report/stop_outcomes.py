@@ -12,8 +12,9 @@ from ctmc_ros.model.plan import task_utilities
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.report.wording import clock
 
-_NO_SPOT = "the car can get to no free spot with a clear view of it"  # if the journal does not say
-_NEARLY_ALL = 0.995  # of a capacity or a threshold
+# The reason shown for an unreachable sensor if the journal gives none.
+_NO_SPOT = "the car can get to no free spot with a clear view of it"
+_NEARLY_ALL = 0.995  # the share of a capacity or a threshold that counts as all of it
 
 
 class OutcomeKind(enum.Enum):
@@ -32,7 +33,7 @@ class OutcomeKind(enum.Enum):
 class SensorOutcome(NamedTuple):
     kind: OutcomeKind
     reason: str
-    time: float = 0.0  # s at which it was settled
+    time: float = 0.0  # s into the mission at which the outcome was decided
 
 
 def sensor_outcomes(final: MissionState, events: Sequence[Event]) -> dict[str, SensorOutcome]:

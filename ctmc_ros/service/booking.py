@@ -1,4 +1,4 @@
-"""Books a tour's journals into the estimates. Only the journals say what a tour has given."""
+"""Books a tour: adds what its journals say to the sensors' estimates, and records the tour."""
 
 import contextlib
 from collections import defaultdict
@@ -19,12 +19,12 @@ from ctmc_ros.service.state import Assignment, Trouble
 from ctmc_ros.service.store import TourRecord
 
 _TRAVEL_STEP = 0.3  # the weight of the latest tour in the learnt cost of driving
-_TRAVEL_RANGE = (0.5, 2.0)  # of the rated cost; one odd tour teaches no more than this
+_TRAVEL_RANGE = (0.5, 2.0)  # limits on one tour's ratio of real to rated driving energy
 
 
 @dataclass(frozen=True)
 class Journalled:
-    """A mission as its journal has it."""
+    """A mission's final state and its events, as read from its journal."""
 
     path: Path
     mission: MissionState
@@ -35,7 +35,7 @@ class Journalled:
         return cls(path, *restore(path))
 
     def gains(self) -> dict[str, float]:
-        """Gives the joules that each sensor gained, also at the edge of another's stop."""
+        """Gives the joules that each sensor gained, spillover included."""
         mission, first = self.mission, self.events[0].get("held", {})
         gains = {
             key: held - first.get(key, mission.scenario.sensor_by_id[key].residual)
@@ -44,7 +44,7 @@ class Journalled:
         return {key: joules for key, joules in gains.items() if joules > 0}
 
     def costs(self) -> dict[str | None, float]:
-        """Gives the car's joules at each stop, and under None those for driving."""
+        """Gives the joules that the car spent charging each sensor; the key None has the rest."""
         costs: dict[str | None, float] = defaultdict(float)
         for before, after in pairwise(self.events):
             spent = sum(after["energy"].values()) - sum(before["energy"].values())
@@ -76,7 +76,7 @@ class JournalBooker:
         return False
 
     def follow_removals(self, status: NavigatorStatus) -> None:
-        """Allows for journals that a person has removed, whose numbers are given out again."""
+        """Lowers the last booked number if journals were removed, as their numbers are reused."""
         reported, booked = journal_number(Path(status.journal)), self._car.journal or 0
         if reported < booked:
             copied = newest_journal(self.folder)
@@ -93,7 +93,10 @@ class JournalBooker:
         self._credit_gains(tour, tour.heard)
 
     def conclude(self, tour: Assignment, rated_travel: Callable[[Sequence[str]], float]) -> None:
-        """Ends the tour. One save has it all, so a kill leaves it booked once or not at all."""
+        """Books the finished tour in one save, so that a crash cannot book it twice or in part.
+
+        `rated_travel` gives the joules that driving to a list of sensors and home should take.
+        """
         car, (journals, faults) = self._car, self._read_unbooked()
         self._credit(tour, journals)
         broke_off = tour.levels and journals and not journals[0].mission.finished
@@ -103,7 +106,7 @@ class JournalBooker:
         for journal in journals:
             self._learn(journal, rated_travel)
             records.append(self._record(tour, journal))
-            # Any further journal is only of the drive home.
+            # Any later journal records only a drive home, which has no planned stops.
             tour = Assignment(tour.left or tour.start, 0.0)
         for fault in faults.values():
             self._repository.report(Trouble.TOUR, f"a tour's charges are unknown: {fault}", car)
@@ -133,7 +136,7 @@ class JournalBooker:
         self._credit_gains(tour, gains)
 
     def _credit_gains(self, tour: Assignment, gains: Mapping[str, float]) -> None:
-        """Adds what the estimates lack of the whole tour's gains, so a repeat adds nothing."""
+        """Credits the part of the tour's `gains` that is not yet booked, so a repeat is safe."""
         for key, joules in gains.items():
             if key in self._state.sensors and joules > tour.booked.get(key, 0.0):
                 self._state.sensors[key].credit(joules - tour.booked.get(key, 0.0))
@@ -150,7 +153,7 @@ class JournalBooker:
             if key in state.sensors and reason not in NOT_THE_SENSORS_FAULT:
                 state.sensors[key].note_miss(mission.skipped[key], state.period)
                 if reason in (Reason.SENSOR_SILENT, Reason.SENSOR_FELL_SILENT):
-                    state.sensors[key].held = 0.0  # its tasks must not count on it
+                    state.sensors[key].held = 0.0  # plans must not rely on its energy
         visited = [key for key in costs if key is not None]
         if visited and mission.finished and (rated := rated_travel(visited)) > 0:
             ratio = min(max(costs[None] / rated, _TRAVEL_RANGE[0]), _TRAVEL_RANGE[1])

@@ -1,4 +1,4 @@
-"""What the dispatcher knows of one car, and the changes that all of its states can make."""
+"""What the dispatcher knows of one car, and the updates that its supervisors share."""
 
 from pathlib import Path
 
@@ -9,10 +9,12 @@ from ctmc_ros.mission.status import NavigatorStatus
 from ctmc_ros.service.repository import SAVE_SOON, StateRepository
 from ctmc_ros.service.state import Activity, Phase, Trouble
 
-_LOST_AFTER = 60.0  # s without its navigator, after which a fleet does without a car
+_LOST_AFTER = 60.0  # s without a navigator's status, after which other cars take over the work
 
 
 class SupervisedCar:
+    """One car. `state` is its stored state, and `service` is that of the whole service."""
+
     def __init__(self, car_id: str, repository: StateRepository) -> None:
         self.id, self.repository = car_id, repository
         self.state, self.service = repository.state.cars[car_id], repository.state
@@ -24,7 +26,7 @@ class SupervisedCar:
 
     @property
     def now(self) -> float:
-        """The steady time, by which all waits go."""
+        """Monotonic seconds, by which all timeouts are measured."""
         return self.repository.clock.steady()
 
     @property
@@ -63,18 +65,19 @@ class SupervisedCar:
             self.stop(status.cancel_reason, f"the tour was cancelled ({cause})")
 
     def miss(self, why: str) -> None:
-        """Takes the navigator as missing, until its next status."""
+        """Marks the navigator as missing, until its next status."""
         if self.status is not None:
             self.heard_at = self.now
         self.status, self.why_missing = None, why
 
     def enter(self, phase: Phase) -> None:
-        """Changes the state. That is on the disk before a command acts on it."""
+        """Changes the car's phase, and saves it before any command can act on it."""
         self.state.phase, self.phase_began = phase, self.now
         self.show(Activity[phase.name])
         self.repository.save()
 
     def show(self, activity: Activity, detail: str = "") -> None:
+        """Sets the activity that people see for this car."""
         words = f"{activity.value}: {detail}" if detail else activity.value
         if words != self.state.activity:
             self.state.activity = words

@@ -1,4 +1,4 @@
-"""Whether a docked car's mission would set out on a tour, or drop every stop at the depot."""
+"""Predicts whether a mission would leave the depot, or drop every stop as too costly."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -10,14 +10,15 @@ from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.site import Site
 
-_ROUNDING = 1e-6
+_ROUNDING = 1e-6  # a guard against rounding errors and division by zero
 
 
 class DepartureCheck:
     def __init__(self, scenario: Scenario, site: Site, car: Car, settles: bool | None) -> None:
         """`scenario` has the whole fleet, and `car` has the budget for this tour.
 
-        `settles` is that of the car's drive. With None, a tour must pass under either kind.
+        `settles` says whether the car's drive takes a fixed `stop_time` at the end of each leg, as
+        Nav2 does. None means unknown, and the tour must then be affordable in both cases.
         """
         self._sensors, self._depot = scenario.sensor_by_id, car.depot
         self._alone = scenario.with_car(car)
@@ -27,24 +28,25 @@ class DepartureCheck:
         drives = (True, False) if settles is None else (settles,)
         self._accounts = [EnergyAccount(car.charger, settles=each) for each in drives]
         for account in self._accounts:
-            account.correct(0.0)  # with a gauge, a mission plans more and so needs more to set out
+            # Assume a battery gauge, with which a mission needs more energy to set out.
+            account.correct(0.0)
 
     def sets_out(self, sensor_ids: Iterable[str]) -> bool:
         """Whether the mission can afford at least one of these sensors as its first stop."""
         return any(map(self._covers, sensor_ids))
 
     def too_far(self) -> list[str]:
-        """The ids of the sensors that it cannot afford as its first stop."""
+        """The ids of the sensors that the mission cannot afford as its first stop."""
         return [sensor_id for sensor_id in self._sensors if not self._covers(sensor_id)]
 
     def budget_cut(self) -> float:
-        """Joules to take off the budget, so that a planner finds those sensors too far as well."""
+        """Joules to cut from the budget so that a planner cannot afford the `too_far` sensors."""
         no_reserve = FleetReserve(self._alone, self._site, self._alone.cars[0])
         alone = TourAllowance(self._alone, self._site, no_reserve)  # a planner sees no other cars
         approaches = approaches_on(self._site)
         stops = [stop for key in self.too_far() for stop in approaches.to(self._sensors[key])]
         left = [alone.left_for_charging(self._depot, [stop], alone.rated_costs) for stop in stops]
-        # The reserve is a share of the budget, so it shrinks with the cut and frees some again.
+        # The reserve is a share of the budget and shrinks with it, so the cut must be larger.
         usable = max(1 - self._alone.charger.reserve, _ROUNDING)
         return max([0.0, *left]) / usable + _ROUNDING
 

@@ -1,7 +1,7 @@
 """The service's event loop: plan, send the cars on their tours, and allot, period after period.
 
-The loop never blocks and owns all of its state. Its host feeds it events and carries out its
-commands, and only planning runs elsewhere.
+The loop never blocks and owns all of its state. Its host, the ROS node or the simulator, feeds
+it events and carries out its commands. Only planning runs outside the loop.
 """
 
 import copy
@@ -26,7 +26,7 @@ from ctmc_ros.service.supervisor import CarSupervisor
 from ctmc_ros.service.touring import TourSupervisor
 from ctmc_ros.service.traffic import Traffic
 
-_GATHERING = 60.0  # s that a ready car waits for the others, so that one plan has them all
+_GATHERING = 60.0  # s that a ready car waits for the others, so that one plan covers them all
 _WHILE_WAITING = 120.0  # s between steps, while a car that is due cannot leave
 _WHILE_CARS_ARE_OUT = 10.0  # s between steps, as a lost car's work may pass to the others
 
@@ -34,11 +34,11 @@ _WHILE_CARS_ARE_OUT = 10.0  # s between steps, as a lost car's work may pass to 
 @dataclass(frozen=True)
 class _PendingPlan:
     known: ServiceState  # the planner's copy of the state
-    cars: list[SupervisedCar]  # that wait for tours; none for a plan that only allots
+    cars: list[SupervisedCar]  # the cars that wait for tours; empty if the plan only allots
 
 
 class Dispatcher:
-    """It may be killed at any moment, and built again on the same store."""
+    """Runs a service. It may be killed at any moment, and built again on the same store."""
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class Dispatcher:
         settings: DispatcherSettings,
         traffic: Traffic | None = None,
     ) -> None:
-        """Only a fleet has `traffic`."""
+        """`traffic` is a fleet's traffic control, and None for a single car."""
         self._repository, self._state = repository, repository.state
         self._planner, self._once, self._traffic = planner, settings.once, traffic
         self._supervisors: dict[str, CarSupervisor] = {}
@@ -60,7 +60,8 @@ class Dispatcher:
         self._cars = [supervisor.car for supervisor in self._supervisors.values()]
         self._pending: _PendingPlan | None = None
         self._gathering_since = math.inf
-        # By car, the state's revision at which a plan had no tour for it.
+        # By car id, the state's `revision()` when a plan last gave that car no tour. The car is
+        # not planned for again until the revision changes.
         self._not_needed: dict[str, tuple[int, ...]] = {}
         repository.resolve(Trouble.REACH)
         if out_of_reach := ", ".join(self._planner.unreachable):
@@ -101,7 +102,7 @@ class Dispatcher:
             self._traffic.forget_lost_cars(self._steady())
 
     def _direct_docked_cars(self, decision: Decision) -> None:
-        """Plans the tours that are due, or else the allocation once no more tours are."""
+        """Starts planning the tours that are due or, once none remain, the period's allocation."""
         now, docked = self._repository.now, [car for car in self._cars if car.is_free]
         if self._pending:
             _show(docked, Activity.PLANNING)
@@ -171,7 +172,7 @@ class Dispatcher:
             _show(ready, Activity.PLANNING)
 
     def _is_time_to_allot(self, docked: list[SupervisedCar], now: float) -> bool:
-        """Tasks get their energy after the period's tours, or at its middle if no car can go."""
+        """Whether the period's tours are over, or `allot_by` has passed with no car on schedule."""
         has_finished = any(self._next_slot(car, now) is None for car in docked)
         if has_finished and not self._expects_tours(now):
             return True
@@ -179,7 +180,7 @@ class Dispatcher:
         return overdue and not any(self._is_on_schedule(car, now) for car in self._cars)
 
     def _expects_tours(self, now: float) -> bool:
-        """Whether a car is on a tour or will make one, and can be counted on."""
+        """Whether a car that is not stopped is on a tour that plans rely on, or will make one."""
         for car in self._cars:
             on_tour = car.state.tour is not None and car.state.tour.is_promised
             will_go = not car.state.off_duty and self._next_slot(car, now) is not None
@@ -188,7 +189,7 @@ class Dispatcher:
         return False
 
     def _is_on_schedule(self, car: SupervisedCar, now: float) -> bool:
-        """Whether a car is out on a tour, or only waits for the hours of its first."""
+        """Whether a car is on a tour that is not overdue, or waits for its first tour's start."""
         if car.stopped:
             return False
         if car.state.tour is not None:
@@ -206,7 +207,7 @@ class Dispatcher:
         decision.commands.append(events.StartPlanning(job))
 
     def _adopt(self, forecast: Forecast, decision: Decision) -> None:
-        """Acts on a plan, unless events have overtaken it. Then this step plans anew."""
+        """Acts on a finished plan, or drops it if the state has changed since planning began."""
         assert self._pending is not None
         state, now, pending = self._state, self._repository.now, self._pending
         self._pending = None
@@ -223,7 +224,8 @@ class Dispatcher:
                 self._supervisors[car.id].begin_tour(tour, decision)
             else:
                 self._not_needed[car.id] = state.revision()
-        # A plan whose charges are too small for a visit counts on them, so it must not be allotted.
+        # A plan may have charges that are too small for any car to be sent. Its allocation relies
+        # on that energy, so it must not be handed out.
         has_tours = bool(forecast.tours or forecast.now.tours)
         if not pending.cars or not (has_tours or self._expects_tours(now)):
             self._allot(forecast, now)

@@ -4,29 +4,31 @@ from dataclasses import dataclass
 
 from ctmc_ros.model.scenario import Sensor
 
-# The scenario's figures are priors, each worth so much evidence.
-_TRUST_IN_DRAIN = 0.25  # periods of reports
-_TRUST_IN_RATE = 0.3  # capacities given at stops
+# The scenario's drain and charging cost are priors. Each weighs as much as this much measurement:
+_TRUST_IN_DRAIN = 0.25  # periods of a sensor's reports
+_TRUST_IN_RATE = 0.3  # energy delivered at stops, as a share of the sensor's capacity
 _DRAIN_MEMORY = 10.0  # periods of reports, beyond which older ones fade
-_KEPT = 0.8  # of the earlier stops' weight, at each new one
-_LONGEST_REST = 64  # periods before a sensor that takes no charge is tried again
+_KEPT = 0.8  # the factor by which each new stop discounts the earlier stops
+_LONGEST_REST = 64  # the most periods before a sensor that takes no charge is tried again
 
 
 @dataclass
 class Estimate:
+    """What the dispatcher believes about one sensor."""
+
     capacity: float  # J
     held: float  # J of stored energy
     listed_drain: float  # W, as the scenario has it
     measured_drain: float = 0.0  # W; noise can make it negative
-    watched: float = 0.0  # s of reports behind `measured_drain`
+    watched: float = 0.0  # s of reports on which `measured_drain` is based
     allotted: float = 0.0  # J that its tasks have yet to take
-    allotted_for: float = 0.0  # s over which they do
-    used: float = 0.0  # J a period that it has lately been allotted
-    report: float | None = None  # J at its last report, unless it has been charged since
+    allotted_for: float = 0.0  # s left in which the tasks take that energy
+    used: float = 0.0  # J allotted to its tasks per period, as a moving average
+    report: float | None = None  # J stored at its last report; None if it has been charged since
     since_report: float = 0.0  # s
     spent_since_report: float = 0.0  # J on tasks
-    given: float = 0.0  # J at recent stops
-    cost: float = 0.0  # J that those took from the car
+    given: float = 0.0  # J that it stored at recent stops
+    cost: float = 0.0  # J that the car spent at those stops
     misses: int = 0  # stops in a row that gave it nothing
     why_missed: str = ""
     next_try: int = 0  # the first period in which it may be visited
@@ -40,13 +42,13 @@ class Estimate:
         return max(self.measured_drain, 0.0) if self.watched else self.listed_drain
 
     def follow_edit(self, sensor: Sensor) -> None:
-        """A new `drain` replaces what was learnt. A new `residual` is only for new sensors."""
+        """Adopts an edited sensor: a new `drain` replaces the learnt one; `residual` is ignored."""
         if sensor.drain != self.listed_drain:
             self.listed_drain, self.watched = sensor.drain, 0.0
         self.capacity, self.held = sensor.capacity, min(self.held, sensor.capacity)
 
     def let_pass(self, seconds: float) -> None:
-        """Takes off the drain, and an even share of what the tasks have been allotted."""
+        """Advances by `seconds`, and subtracts the drain and what the tasks use in that time."""
         share = seconds / self.allotted_for if seconds < self.allotted_for else 1.0
         spent = self.allotted * share
         self.allotted -= spent
@@ -62,12 +64,13 @@ class Estimate:
         self.held, self.report = min(self.held + joules, self.capacity), None
 
     def hear(self, residual: float, period: float, *, charged: bool = False) -> None:
-        """Takes a gateway's report, and learns the drain from the loss since the last one.
+        """Takes a report of the joules stored, and learns the drain from the loss since the last.
 
-        Nothing is learnt while a car is out and may have `charged` the sensor.
+        `period` is a period's length in seconds. `charged` means that a car is out and may have
+        charged the sensor, and the drain is then not updated.
         """
         self.held = min(residual, self.capacity)
-        # An empty sensor stopped losing at some unknown time, so it teaches nothing.
+        # An empty sensor ran out at an unknown time, so its report does not show its drain.
         if self.report is not None and self.held > 0 and not charged:
             weight = self.watched or _TRUST_IN_DRAIN * period
             before = self.measured_drain if self.watched else self.listed_drain
@@ -78,7 +81,7 @@ class Estimate:
         self.since_report = self.spent_since_report = 0.0
 
     def rate(self, rated: float) -> float:
-        """Gives the car's joules for each one stored, as a mean of recent stops and the rating."""
+        """Gives the car's joules per joule stored: a weighted mean of recent stops and `rated`."""
         trust = _TRUST_IN_RATE * self.capacity or 1.0
         return (self.cost + trust * rated) / (self.given + trust)
 

@@ -9,13 +9,13 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.service.rolling_horizon import Forecast
 
 HEARTBEAT_LIFE = 10.0  # s without a status, after which a host reports a navigator as missing
-_LONGEST_WAIT = 3600.0  # s
-_WHILE_BUSY = 1.0  # s between steps
+_LONGEST_WAIT = 3600.0  # s between the dispatcher's steps while nothing is due
+_WHILE_BUSY = 1.0  # s between steps while something is under way
 
 
 class BatteryLevel(NamedTuple):
-    share: float  # of a full battery; on some cars it only follows the voltage
-    joules: float | None = None  # above the low mark, if the gauge counts them
+    share: float  # of a full battery; some cars only estimate it from the voltage
+    joules: float | None = None  # above the low-battery level; None without a gauge
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class BatteryRead:
 @dataclass(frozen=True)
 class EmergencyStopChanged:
     car: str
-    latched: bool
+    latched: bool  # True from the press of the emergency stop until its release
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,10 @@ class Recall:
 
 @dataclass(frozen=True)
 class StartPlanning:
-    """Run `job` off the loop, and answer with `PlanReady`. The job's argument cuts it short."""
+    """Asks the host to run `job` outside the loop, and to answer with `PlanReady`.
+
+    The job's argument is a function that returns True when planning should end early.
+    """
 
     job: Callable[[Callable[[], bool]], Forecast]
 

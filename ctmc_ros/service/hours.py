@@ -1,4 +1,4 @@
-"""When the car may work, and where periods begin: both by the local clock."""
+"""The working hours and the boundaries of periods, both in local time."""
 
 import math
 from dataclasses import dataclass
@@ -12,11 +12,11 @@ _EPOCH = datetime(1970, 1, 1)
 
 @dataclass(frozen=True)
 class Calendar:
-    """Times are seconds since 1970 in UTC.
+    """Converts between times, periods and working hours. Times are seconds since 1970 in UTC.
 
-    Periods of whole days follow the local clock, so one with a change to or from summer time is an
-    hour shorter or longer. Others are counted in plain seconds. Either way the count only rises,
-    by one at a time, and a period begins when `hours` do, or else at midnight.
+    A period of whole days follows local time, so a change to or from summer time makes it an hour
+    shorter or longer. Other periods have a fixed length. Periods are numbered consecutively, and
+    are aligned with the start of `service.hours`, or with midnight if there are no hours.
     """
 
     service: Service
@@ -37,10 +37,10 @@ class Calendar:
         return reading - self._offset if self.service.period % _DAY else self._when(reading)
 
     def window(self, time: float) -> tuple[float, float]:
-        """Gives the start and the end of the hours that this time lies in, or else of the next."""
+        """Gives the start and end of the working hours that contain `time`, or else of the next."""
         if self.open_seconds >= _DAY:
             return -math.inf, math.inf
-        day = math.floor(time / _DAY) - 3
+        day = math.floor(time / _DAY) - 3  # start early enough for any time zone
         while True:
             reading = day * _DAY + self._opens
             opens, closes = self._when(reading), self._when(reading + self.open_seconds, early=True)
@@ -53,14 +53,14 @@ class Calendar:
 
     @property
     def open_seconds(self) -> float:
-        """The length of each day's hours."""
+        """The length of each day's working hours."""
         if self.service.hours is None:
             return _DAY
         return (_seconds(self.service.hours.split("-")[1]) - self._opens) % _DAY or _DAY
 
     @property
     def _opens(self) -> float:
-        """Seconds from midnight to the start of the hours."""
+        """Seconds from midnight to the start of the working hours."""
         return _seconds(self.service.hours.split("-")[0]) if self.service.hours else 0.0
 
     @property
@@ -70,10 +70,10 @@ class Calendar:
         return reading - self._when(reading)
 
     def _when(self, reading: float, *, early: bool = False) -> float:
-        """Gives the time at which the local clock shows this many seconds since 1970.
+        """Gives the time at which the local clock shows `reading`, in seconds since 1970.
 
-        At a change of the clocks a reading comes twice or never. To be safe, the hours
-        then begin at the later time and end at the `early` one.
+        When summer time begins or ends, a reading is skipped or occurs twice, so two times fit.
+        This gives the later one, or with `early` the earlier, so that working hours never grow.
         """
         shown = (_EPOCH + timedelta(seconds=reading)).replace(tzinfo=self.zone)
         both = shown.timestamp(), shown.replace(fold=1).timestamp()

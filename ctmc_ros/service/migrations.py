@@ -30,7 +30,7 @@ def migrated(state: Data, version: int) -> Data:
 
 
 def _from_format_1(state: Data) -> Data:
-    """Format 1 had the only car's fields among the service's."""
+    """Format 1 had one car, and kept that car's fields at the top level of the state."""
     car = {key: state.pop(key) for key in _CAR_KEYS_OF_FORMAT_1 if key in state}
     shared = {k: v for k, v in state["problems"].items() if k in ("clock", "reach", "store")}
     car["problems"] = {k: v for k, v in state["problems"].items() if k not in shared}
@@ -38,7 +38,7 @@ def _from_format_1(state: Data) -> Data:
 
 
 def _from_format_2(state: Data) -> Data:
-    """Format 2 had no reason codes, and took extra tours off the count of those made."""
+    """Format 2 had no reason codes, and subtracted extra tours from `tours_made`."""
     state["stop"] = state.pop("hold")
     for car in state["cars"].values():
         car["stop"], car["off_duty"] = car.pop("hold", ""), car.pop("relieved", False)

@@ -1,4 +1,4 @@
-"""What the dispatcher needs of a planner, and the choice between its two."""
+"""The dispatcher's interface to a planner, and the choice of one for a service or a mission."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
@@ -13,13 +13,13 @@ from ctmc_ros.site.site import Site
 
 
 class ServicePlanner(Protocol):
-    unreachable: tuple[str, ...]  # the ids of the sensors that a person should be told of
+    unreachable: tuple[str, ...]  # the ids of the sensors that no car can reach, to be reported
 
     def slot(self, time: float, period_end: float) -> tuple[float, float] | None:
-        """Gives the period's next chance for a tour: when it can leave, and must turn home."""
+        """Gives when the period's next tour can leave and must turn home; None if no tour fits."""
 
     def rated_travel(self, car: str, visited: Sequence[str]) -> float:
-        """Gives the joules that driving this tour should take, or 0 if that is of no use."""
+        """Gives the rated joules to drive to these sensors and home; 0 turns off cost learning."""
 
     def plan(
         self,
@@ -28,9 +28,11 @@ class ServicePlanner(Protocol):
         turn_home_by: float,
         give_up: Callable[[], bool],
     ) -> Forecast:
-        """Plans tours for the cars in `tours_left`, or with none only the allocation.
+        """Plans tours for the cars in `tours_left`, or only the allocation if that is empty.
 
-        It runs off the dispatcher's loop, on a copy of the state.
+        `tours_left` has, by car id, the number of tours that the car may still make in this period.
+        `turn_home_by` is in seconds since 1970. Planning ends early once `give_up()` is true. It
+        runs outside the dispatcher's loop, on a copy of the state.
         """
 
 

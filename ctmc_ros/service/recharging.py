@@ -1,4 +1,4 @@
-"""A car on its dock. Contacts can touch and carry nothing, so only a rising charge is trusted."""
+"""Watches a docked car's battery. Contacts can fail, so only a rising level proves charging."""
 
 import enum
 import math
@@ -10,12 +10,12 @@ from ctmc_ros.service.state import Trouble
 
 _MOST_DOCKINGS = 8  # in a row; after that the car tries again in the next period
 _PAUSE_AFTER_A_FAULT = 30.0  # s, so that a docking server that is down does not use up the tries
-_CHECKS = 5  # of the battery, within the patience for a rise
-_SETTLING = 0.2  # of that patience is ignored, as a voltage also rises when the motors stop
+_CHECKS = 5  # battery checks within `charge_patience`, the time in which the level must rise
+_SETTLING = 0.2  # the share of that time ignored at first, as voltage also rises when motors stop
 # Shares of a full battery.
-_READY = 0.9  # for a tour, if the gauge counts no joules
-_FULL = 0.95  # a charger may keep the battery anywhere above this
-_RISE, _FALL = 0.005, 0.02
+_READY = 0.9  # enough for a tour, if the battery does not report joules
+_FULL = 0.95  # a dock may hold a full battery anywhere above this
+_RISE, _FALL = 0.005, 0.02  # the changes that count as charging and as discharging
 
 
 class ChargeTrend(enum.Enum):
@@ -25,7 +25,7 @@ class ChargeTrend(enum.Enum):
 
 
 class ChargeDetector:
-    """Tells from the battery's readings since one docking whether the dock charges."""
+    """Tells whether the dock charges: the battery's level must rise within `patience` seconds."""
 
     def __init__(self, now: float, patience: float) -> None:
         self._patience = patience
@@ -61,7 +61,7 @@ class BatteryMonitor:
         self.restart()
 
     def restart(self) -> None:
-        """Forgets the trend, after a docking or a person's visit."""
+        """Forgets the charging trend, after a docking or a call of service/clear."""
         self._detector = ChargeDetector(self._car.now, self._settings.charge_patience)
 
     def read(self, level: BatteryLevel | None) -> None:
@@ -93,7 +93,7 @@ class BatteryMonitor:
         return True
 
     def covers_a_tour(self, decision: Decision) -> bool:
-        """Goes by the gauge's joules, or else by the share, or else by the time on the dock."""
+        """Whether the battery covers a tour, judged by joules, else share, else time docked."""
         car, level, now = self._car.state, self._level, self._car.service.time or 0.0
         stay = math.inf if car.docked_at is None else now - car.docked_at
         long_stay = stay >= self._settings.recharge_time
@@ -120,6 +120,6 @@ class BatteryMonitor:
         return covers
 
     def _has_no_readings(self) -> bool:
-        """A driver that has only just started gets some time to send its first."""
+        """Whether readings have been missing for longer than a battery driver needs to start."""
         unread_for = self._car.now - self._unread_since
         return self._level is None and unread_for >= self._check_period

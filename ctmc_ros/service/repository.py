@@ -11,11 +11,11 @@ from ctmc_ros.service.state import CarState, Phase, Trouble
 from ctmc_ros.service.status import local_time
 from ctmc_ros.service.store import Record, Store
 
-_SMALL_STEP_BACK = 60.0  # s; a time server corrects a clock by less
+_SMALL_STEP_BACK = 60.0  # s that the clock may jump back unreported, as when NTP corrects it
 # The longest that a change waits for the disk, in seconds. Rare saves spare a memory card.
 SAVE_SOON = 10.0
-_SAVE_REPORTS = 600.0
-_SAVE_ANYWAY = 6 * 3600.0
+_SAVE_REPORTS = 600.0  # for sensors' reports
+_SAVE_ANYWAY = 6 * 3600.0  # for everything else
 
 
 class ServiceClock(Protocol):
@@ -27,7 +27,10 @@ class ServiceClock(Protocol):
 
 
 class StateRepository:
-    """Only the dispatcher's loop uses it. `on_save` gets the records that a save has added."""
+    """Owns the service's state, and is used only by the dispatcher's loop.
+
+    `on_save` is called after each attempt to save, with the new period and tour records.
+    """
 
     def __init__(
         self,
@@ -45,7 +48,7 @@ class StateRepository:
         self.state.follow_edit(scenario)
 
     def keep_time(self) -> None:
-        """Brings the estimates and the period up to the clock.
+        """Advances the estimates and the period to the present time.
 
         The stored time only runs forward, so no period can come twice.
         """
@@ -84,10 +87,10 @@ class StateRepository:
             self.save()
 
     def note_boot(self, boot: str) -> None:
-        """Stops a car that was out when its computer restarted.
+        """Stops the service if its only car was on a tour when the computer restarted.
 
-        Its localisation starts from the depot again, wherever it stands. The cars of a fleet have
-        computers of their own, so this one's restart does not concern them.
+        `boot` identifies this start of the computer. After a restart the car believes that it is at
+        the depot, wherever it stands. A fleet's cars have their own computers and are unaffected.
         """
         state = self.state
         before, state.boot = state.boot, boot
@@ -95,7 +98,7 @@ class StateRepository:
             self.stop_service("the computer restarted during a tour, so check the car's pose")
 
     def clear(self) -> None:
-        """Lifts the stops that stand now, lets everything be tried again, and trusts the clock."""
+        """Handles service/clear: lifts all stops, resets failures, and accepts the clock's time."""
         state, now = self.state, self.clock.now()
         state.stop = ""
         for estimate in state.sensors.values():
@@ -157,6 +160,7 @@ class StateRepository:
         self.save()
 
     def _place_period(self, now: float) -> None:
+        """Sets the start, the end and the allocation deadline of the period that contains `now`."""
         state, number = self.state, self.calendar.period(now)
         state.period_start, state.period_end = map(self.calendar.start, (number, number + 1))
         state.allot_by = (now + state.period_end) / 2

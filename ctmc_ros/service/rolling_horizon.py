@@ -1,4 +1,4 @@
-"""The dispatcher's plans: a schedule from the present moment, with what has been learnt."""
+"""Plans several periods ahead from the present estimates; only the first tours are then made."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -20,24 +20,26 @@ from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.state import Assignment, ServiceState
 from ctmc_ros.site.site import Site
 
-_SHORT_EFFORT = 0.1  # of a full search, where there is no time limit
-_ALLOCATION_SHARE = 0.3  # of the effort, for an allocation that has its period's plan to start from
+_SHORT_EFFORT = 0.1  # the share of a full search that is run if there is no time limit
+_ALLOCATION_SHARE = 0.3  # the share of the usual effort, if this period's plan only needs allotting
 _SLOWNESS = 2.0  # the path home may take this many times its rated time
 _TIME_TO_DOCK = 120.0  # s
-_LARGEST_MARGIN = 0.25  # of the hours, for docking
+_LARGEST_MARGIN = 0.25  # the largest share of the working hours that is set aside for docking
 
 
 @dataclass(frozen=True)
 class Forecast:
     """What a planner tells the dispatcher."""
 
-    now: Period  # the rest of this period
-    tours: Mapping[str, Assignment]  # to make now, by car
-    next_tour: float | None  # when the first of a later period is due
-    plan: Plan | None = None  # of a single mission
+    now: Period  # the tours and the allocation planned for the rest of this period
+    tours: Mapping[str, Assignment]  # the tours to start now, by car id
+    next_tour: float | None  # s since 1970 at which the first tour of a later period is due
+    plan: Plan | None = None  # set only by the planner for a single mission
 
 
 class RollingHorizonPlanner:
+    """The `ServicePlanner` of a service. planners.py explains the methods' parameters."""
+
     def __init__(
         self, scenario: Scenario, site: Site, calendar: Calendar, settings: DispatcherSettings
     ) -> None:
@@ -53,6 +55,7 @@ class RollingHorizonPlanner:
         shortest = min(calendar.open_seconds, calendar.service.period)
         docking = min(_TIME_TO_DOCK, _LARGEST_MARGIN * shortest)
         queueing = sum(seconds) - self._seconds_home  # cars may have to go home one after another
+        # s before the working hours or the period end at which a car must turn home.
         self._margin = _SLOWNESS * self._seconds_home + queueing + docking
         needed = self._margin + self._seconds_home
         if shortest <= needed:
@@ -98,8 +101,9 @@ class RollingHorizonPlanner:
         }
         if all(checks[car].sets_out(tour.levels) for car, tour in forecast.tours.items()):
             return forecast
-        # Such sensors are not left out from the start, as a mission can often afford one as a
-        # later stop, once its gauge has shown what the car draws.
+        # A car could not afford any of its sensors as a first stop, so plan again without such
+        # sensors. The first plan allows them, as a mission can often afford one as a later stop,
+        # once its gauge has shown what the car draws.
         too_far = {car: check.too_far() for car, check in checks.items()}
         state.last_filled = last_filled
         return self._plan(state, tours_left, turn_home_by, give_up, too_far)
@@ -167,7 +171,7 @@ class RollingHorizonPlanner:
         tours_left: Mapping[str, int],
         too_far: Mapping[str, Sequence[str]],
     ) -> arrays.Horizon:
-        """The arrays to plan on, with the costs that have been learnt.
+        """The arrays to plan on, with the learnt costs. `tours` is each period's number of tours.
 
         The sensors of tours under way count as charged, and are left to those cars.
         """
@@ -175,7 +179,7 @@ class RollingHorizonPlanner:
         estimates, period = state.sensors, self._calendar.service.period
         promised = state.promised() if tours_left else {}
         held = state.held() | promised
-        # A period's whole drain is taken later, so the part that has gone is put back.
+        # The scheduler subtracts a whole period's drain, so add back what has drained already.
         gone = max(period - (state.period_end - state.time), 0.0)
         horizon = self._scheduler.horizon(
             {key: held[key] + each.drain * gone for key, each in estimates.items()},

@@ -6,14 +6,14 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.planning.options import DEFAULT_ALGORITHM, check_algorithm
 from ctmc_ros.service.schedule import DEFAULT_POLICY, check_policy
 
-_MOST_HORIZON = 100
+_MOST_HORIZON = 100  # periods
 
 
 @dataclass(frozen=True)
 class DispatcherSettings:
-    policy: str = DEFAULT_POLICY
+    policy: str = DEFAULT_POLICY  # the rule or search that makes the schedule
     horizon: int = 14  # periods that a plan covers
-    planning_time: float | None = None  # s for a plan; None for a short search that repeats
+    planning_time: float | None = None  # s for a plan; None for a short, reproducible search
     charge_patience: float = 600.0  # s in which the charge must rise on the dock
     recharge_time: float = 4 * 3600.0  # s on the dock between tours, without a battery reading
     once: bool = False  # one joint mission in place of a service, planned by `algorithm`

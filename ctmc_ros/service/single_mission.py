@@ -16,9 +16,10 @@ from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.state import Assignment, ServiceState
 from ctmc_ros.site.site import Site
 
-_ENDLESS_PERIOD = 1e10 + 1  # s
-_LEAST_WORTH = 1e-6  # utility a joule; a mission would pass over a stop that is worth nothing
+_ENDLESS_PERIOD = 1e10 + 1  # s; about 300 years
+_LEAST_WORTH = 1e-6  # utility per joule; a mission would skip a stop that is worth nothing
 
+# The function returns True to end planning early.
 Planner = Callable[[Job, Callable[[], bool]], Plan]
 
 
@@ -28,12 +29,12 @@ def without_periods(scenario: Scenario) -> Scenario:
 
 
 class SingleMissionPlanner:
-    """Has the interface of `RollingHorizonPlanner`, but plans one period that never ends.
+    """A `ServicePlanner` (see planners.py) for one period that never ends.
 
     The cars do not recharge, so a second tour has only the rest of the budget.
     """
 
-    unreachable: tuple[str, ...] = ()  # the plan leaves them out, and says so
+    unreachable: tuple[str, ...] = ()  # empty, as the plan itself lists the unreachable sensors
 
     def __init__(
         self,
@@ -50,7 +51,7 @@ class SingleMissionPlanner:
         return time, period_end
 
     def rated_travel(self, car: str, visited: Sequence[str]) -> float:
-        return 0.0  # no later tour would gain from learning it
+        return 0.0  # one mission does not learn the cost of driving
 
     def plan(
         self,
@@ -83,7 +84,8 @@ class SingleMissionPlanner:
     ) -> Plan:
         """A plan in which each car that has a tour would also set out on it.
 
-        A car that would not is planned for again with less budget, and after that with none.
+        If a car could not afford its first stop, planning is repeated with a smaller budget for
+        that car, and the next time with a budget of zero.
         """
         checks = {
             car.id: DepartureCheck(
@@ -106,7 +108,7 @@ class SingleMissionPlanner:
                 cuts[key] = math.inf if key in cuts else checks[key].budget_cut()
 
     def _job(self, state: ServiceState, cars: Sequence[Car]) -> Job:
-        """The sensors of tours under way count as charged, and those that took none as empty."""
+        """The job to plan. Sensors of tours under way count as charged, failed ones as empty."""
         promised = state.promised()
         missed = {key for key, estimate in state.sensors.items() if estimate.misses}
         stored = state.held() | promised | dict.fromkeys(missed, 0.0)
@@ -116,7 +118,7 @@ class SingleMissionPlanner:
         return Job(known, real_costs(known), None, self._options, tuple(sorted(done & {*stored})))
 
     def _outcome(self, state: ServiceState) -> Period:
-        """What the mission has earned so far. Only the charged and the full sensors serve."""
+        """What the mission has earned so far. Only charged or full sensors count for the tasks."""
         stored = state.held()
         full = [s.id for s in self._scenario.sensors if s.is_full(stored[s.id])]
         serving = {key: stored[key] for key in (*state.served, *full) if key in stored}

@@ -9,11 +9,11 @@ from ctmc_ros.model.plan import Plan
 from ctmc_ros.model.scenario import Scenario, Task
 from ctmc_ros.service.estimates import Estimate
 
-TOUR_TASK = "service/"  # begins the ids of the tasks that only steer a tour
+TOUR_TASK = "service/"  # prefixes the ids of the artificial tasks in `Assignment.scenario`
 
 
 class Phase(str, enum.Enum):
-    """The states of a car, from the one at rest to the one furthest from it."""
+    """The states of a car, in order of activity; `ServiceState.phase` relies on the order."""
 
     DOCKED = "docked"
     DOCKING = "docking"
@@ -70,11 +70,11 @@ class Assignment:
     start: float  # s since 1970
     turn_home_by: float  # s since 1970; 0 once the car is only to come home
     levels: dict[str, float] = field(default_factory=dict)  # J that each chosen sensor is to store
-    worths: dict[str, float] = field(default_factory=dict)  # utility for each of those joules
-    booked: dict[str, float] = field(default_factory=dict)  # J that the estimates already have
+    worths: dict[str, float] = field(default_factory=dict)  # utility per joule, by sensor id
+    booked: dict[str, float] = field(default_factory=dict)  # J already added to the estimates
     heard: dict[str, float] = field(default_factory=dict)  # J given, as the base station heard it
     failures: int = 0  # missions that ended away from the depot
-    left: float | None = None  # s since 1970 when the navigator was given it
+    left: float | None = None  # s since 1970 at which the tour was sent to the navigator
     pose_doubted: bool = False  # a person has been asked to check the car's pose
     budget: float | None = None  # J, if it is not the car's usual one
     dispatched: bool = True  # False for a mission that a person started
@@ -87,7 +87,8 @@ class Assignment:
     def scenario(self, whole: Scenario, estimates: dict[str, Estimate]) -> Scenario:
         """Gives the mission's scenario.
 
-        A chosen sensor has its level as its capacity, and a task of its own that takes it all.
+        Each chosen sensor gets its target level as its capacity, and an artificial task that uses
+        all of that energy. The mission's planner then charges those sensors to those levels.
         """
         sensors = []
         for sensor in whole.sensors:
@@ -108,7 +109,7 @@ class Assignment:
 
 @dataclass
 class CarState:
-    folder: str = ""  # of its journals, within the store's
+    folder: str = ""  # of its journals, relative to the store's folder
     phase: Phase = Phase.DOCKED
     tour: Assignment | None = None
     stop: str = ""  # why the car may not move until a person clears it; empty if it may
@@ -116,23 +117,23 @@ class CarState:
     activity: str = Activity.STARTING.value  # during a mission, its phase is added
     problems: dict[Trouble, str] = field(default_factory=dict)
     # What the navigator has reported and the dispatcher has dealt with.
-    journal: int | None = None  # the number of the last booked one; None before the first report
-    ending_id: int = 0
-    cancel_id: str = ""
-    # J by which reports have changed the estimates since the navigator was last seen idle. They
-    # may be of a mission that a person has started, and that the dispatcher has yet to notice.
+    journal: int | None = None  # the last booked journal's number; None before the first status
+    ending_id: int = 0  # of the last goal result that was handled
+    cancel_id: str = ""  # of the last cancel that was handled
+    # J by which sensors' reports have changed the estimates since the navigator was last idle.
+    # If a person has started a mission unnoticed, booking it must not add these joules again.
     reported: dict[str, float] = field(default_factory=dict)
-    drive_settles: bool | None = None
+    drive_settles: bool | None = None  # whether each leg takes `stop_time`; None if unknown
     # The present period.
     tours_made: int = 0
     extra_tours: int = 0  # allowed beyond the usual, for another car or after a false start
-    false_starts: int = 0
+    false_starts: int = 0  # tours that were given up or cancelled before any charge
     spent: float = 0.0  # J
     off_duty: bool = False  # its work has gone to the other cars
     # The dock.
     dockings: int = 0  # tries since the battery's charge last rose
     docked_at: float | None = None  # s since 1970
-    dock_fault: str = ""  # of the last try
+    dock_fault: str = ""  # why the last docking failed; empty if it did not
     travel_factor: float = 1.0  # what driving costs, as a multiple of its rating
 
     @classmethod
@@ -164,18 +165,19 @@ class ServiceState:
     most_utility: float = 0.0  # in a period, with every task met
     sensors: dict[str, Estimate] = field(default_factory=dict)
     cars: dict[str, CarState] = field(default_factory=dict)
-    time: float | None = None  # s since 1970 that the estimates hold for; None before the first
+    time: float | None = None  # s since 1970 at which the estimates are valid; None at first
     period: int = 0  # counted from 1
     period_start: float = 0.0
     period_end: float = 0.0
     allot_by: float = 0.0  # when the allocation is made, even if a tour is still due
     opening: dict[str, float] = field(default_factory=dict)  # J at the period's start
-    served: dict[str, bool] = field(default_factory=dict)  # in this period; True for a whole stop
+    # The sensors charged in this period; True if the stop was completed.
+    served: dict[str, bool] = field(default_factory=dict)
     allocation: dict[str, dict[str, float]] | None = None  # this period's, once its tours are over
-    tours: int = 0  # ever booked
-    first_plan: dict[str, Any] | None = None  # of a single mission
+    tours: int = 0  # the number of tours ever booked
+    first_plan: dict[str, Any] | None = None  # a single mission's first plan; None in a service
     last_filled: str | None = None  # the sensor after which the round-robin policy goes on
-    boot: str = ""  # tells one start of the computer from the next
+    boot: str = ""  # identifies the computer's last start
     stop: str = ""  # why no car may move until a person clears it; empty if they may
     next_tour: float | None = None  # s since 1970; None if none is planned
     problems: dict[Trouble, str] = field(default_factory=dict)
@@ -191,7 +193,7 @@ class ServiceState:
 
     @property
     def phase(self) -> Phase:
-        """The phase of the car that is furthest from rest."""
+        """The phase of the most active car."""
         phases = (car.phase for car in self.cars.values())
         return max(phases, key=list(Phase).index, default=Phase.DOCKED)
 

@@ -16,11 +16,11 @@ from ctmc_ros.service.state import Phase, ServiceState
 
 FORMAT = 3
 FILE, PAGE, _LOCK = "service.db", "service.html", "service.lock"
-ON_BOARD = "on-board"  # folder of the journals that cars write; not a valid ROS namespace
-KEPT_RECORDS = 400  # of periods, and of tours
-KEPT_JOURNALS = 30  # with their replays
+ON_BOARD = "on-board"  # the folder of a fleet's cars' own journals; no namespace has this name
+KEPT_RECORDS = 400  # the number of period records kept, and of tour records
+KEPT_JOURNALS = 30  # the number of tours whose journals and HTML replays are kept
 
-_LOCK_TRIES = 20  # `is_running` holds the lock for a moment too
+_LOCK_TRIES = 20  # several, because `is_running` briefly holds the lock too
 _TABLES = ("state", "periods", "tours")
 
 
@@ -40,14 +40,14 @@ class TourRecord:
     period: int
     start: float
     journal: str  # its path within the folder
-    message: str
-    planned: int  # stops
+    message: str  # how the mission ended
+    planned: int  # the number of stops planned
     given: dict[str, float]  # J by sensor
-    skipped: dict[str, str]
+    skipped: dict[str, str]  # the reason, by sensor id
     energy: float  # J from the car
     seconds: float
-    car: str = ""  # of a fleet
-    dispatched: bool = False  # the dispatcher started it; earlier formats have only `planned`
+    car: str = ""  # the car's id in a fleet, and empty for a single car
+    dispatched: bool = False  # the dispatcher started it; always False in earlier formats
 
 
 Record = PeriodRecord | TourRecord
@@ -114,7 +114,10 @@ class Store:
         raise InputError(f"{self.folder}: another dispatcher is using this folder")
 
     def _remove_old_journals(self, database: sqlite3.Connection) -> None:
-        """Spares a person's own missions, and each car's newest, from which copying goes on."""
+        """Keeps those of missions that a person started, and each car's last booked journal.
+
+        Copying a car's journals to this folder continues from that last one.
+        """
         newest = {car.folder: car.journal for car in self.state.cars.values()}
         query = "SELECT data FROM tours WHERE number <= ?"
         for (text,) in database.execute(query, (self.state.tours - KEPT_JOURNALS,)).fetchall():
@@ -151,7 +154,7 @@ def read(folder: Path) -> Snapshot:
 
 
 def new_folder(parent: Path, kind: str) -> Path:
-    """Makes the next numbered folder, for a store that must not go on from another."""
+    """Makes the next folder named `kind`-N, so that a run starts with an empty store."""
     parent.mkdir(parents=True, exist_ok=True)
     folder = parent / f"{kind}-{max(_numbers(parent, kind), default=0) + 1}"
     folder.mkdir()

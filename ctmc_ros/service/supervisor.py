@@ -1,6 +1,6 @@
 """The state machine of one car: docked, undocking, touring, docking, and docked again.
 
-docs/architecture.md has the diagram. A stop freezes the car in whichever state it is in.
+docs/architecture.md has the diagram. A stopped car stays in its state until a person clears it.
 """
 
 from ctmc_ros.mission.status import NavigatorStatus
@@ -11,7 +11,7 @@ from ctmc_ros.service.recharging import BatteryMonitor
 from ctmc_ros.service.state import Activity, Assignment, Phase, Trouble
 from ctmc_ros.service.touring import TourSupervisor
 
-_MAKE_WAY_PAUSE = 10.0  # s between two trips to let another car pass
+_MAKE_WAY_PAUSE = 10.0  # s between two trips that a parked car makes to let another pass
 _WHILE_OFF_DUTY = 30.0  # s between steps, for a car that is out of touch and has no work left
 
 
@@ -21,8 +21,9 @@ class CarSupervisor:
     ) -> None:
         """A single mission has no `battery`, as its car is not recharged."""
         self.car, self.tours, self._battery = car, tours, battery
-        self._emergency_stop = False  # latched
-        self._manoeuvre: Phase | None = None  # the state whose dock command awaits its answer
+        self._emergency_stop = False  # whether the car's emergency stop is latched
+        # DOCKING or UNDOCKING while that command is unanswered.
+        self._manoeuvre: Phase | None = None
         self._manoeuvre_cancelled = False
 
     def handle(self, event: events.CarEvent | events.Cleared) -> None:
@@ -133,7 +134,7 @@ class CarSupervisor:
             decision.stay_awake()
 
     def _notice_other_missions(self, status: NavigatorStatus) -> None:
-        """Takes up a mission that was not expected. It is booked, and the car docks after it."""
+        """Treats a mission that the dispatcher did not start as a tour, to book it and dock."""
         car, state, booker = self.car, self.car.state, self.tours.booker
         if status.phase or (state.tour is None and booker.has_unbooked(status)):
             began = car.service.time or 0.0

@@ -1,7 +1,7 @@
-"""Supervises a car's tour: it sends the navigator its goals, judges each ending, and books it all.
+"""Supervises a car's tour: sends the navigator its goals, handles the results, and books the tour.
 
 The navigator's status says where the tour stands. So the same code starts a tour, and takes it up
-again after a lost message or a restart of either end.
+again after a lost message or a restart of the dispatcher or the navigator.
 """
 
 import math
@@ -17,16 +17,17 @@ from ctmc_ros.service.events import Decision, Recall, SendGoal
 from ctmc_ros.service.state import Activity, Assignment, Phase, Trouble
 from ctmc_ros.service.traffic import Traffic
 
-_MOST_FAILURES = 3  # missions of one tour, and false starts in one period
+_MOST_FAILURES = 3  # the limit on failed missions in one tour, and on false starts in one period
 # Seconds.
-_START_PATIENCE = 900.0  # off the dock without a mission
+_START_PATIENCE = 900.0  # for a planned tour's mission to start
 _JOURNAL_PATIENCE = 300.0  # for a finished journal to arrive
-_LONGEST_HANG = 300.0  # of a mission without an event
-_LONGEST_RETURN = 1800.0
-_RETRY_PAUSE, _BLOCKED_PAUSE = 2.0, 30.0  # after a failure, and when another car was its cause
-_FALSE_START_PAUSE = 30.0
-_RECALL_PERIOD = 1.0
-# Metres from the depot.
+_LONGEST_HANG = 300.0  # that a mission may go without an event
+_LONGEST_RETURN = 1800.0  # that the drive home may take
+_RETRY_PAUSE, _BLOCKED_PAUSE = 2.0, 30.0  # before a retry: usually, and if a car was in the way
+_FALSE_START_PAUSE = 30.0  # before the next tour, after one that never left the depot
+_RECALL_PERIOD = 1.0  # between repeats of a recall
+# Metres from the depot. A car that reports a pose within the first distance, while its journal
+# ends beyond the second, may have lost its localisation.
 _AT_THE_DEPOT, _FAR_FROM_IT = 0.5, 2.0
 
 _LOST = (
@@ -43,22 +44,25 @@ class TourSupervisor:
         rated_travel: Callable[[Sequence[str]], float],
         traffic: Traffic | None,
     ) -> None:
-        """`scenario` has this car alone. Only a car of a fleet has `traffic`."""
+        """`scenario` has this car alone, and `traffic` is None unless the car is in a fleet.
+
+        `rated_travel` gives the joules that driving to a list of sensors and home should take.
+        """
         self._car, self._scenario = car, scenario
         self._rated_travel, self._traffic = rated_travel, traffic
         self.booker = JournalBooker(car.id, car.repository)
         self._goal_answers = 0  # the number of the status that the last goal answered
         self._retry_at = -math.inf  # no goal or recall is sent before this
-        self._progress = (0, 0)  # the last change and event that a status has told of
+        self._progress = (0, 0)  # the last status's `changed` and `events`, to detect a hang
         self._progress_at = self._turned_home_at = car.now
 
     def time_left(self) -> float:
-        """Gives the seconds until the car must turn home. A clock in doubt leaves none."""
+        """Gives the seconds until the car must turn home, or 0 if the clock cannot be trusted."""
         now, tour = self._car.repository.now, self._tour
         return 0.0 if now is None or now < tour.start else max(tour.turn_home_by - now, 0.0)
 
     def is_called_off(self) -> bool:
-        """Whether a tour must not begin: its hours are over, or a restart would not know of it."""
+        """Whether a tour must not begin, because its time is up or the store cannot be saved."""
         unsaved = Trouble.STORE in self._car.service.problems
         return bool(self._tour.levels) and (unsaved or not self.time_left())
 
@@ -89,7 +93,7 @@ class TourSupervisor:
         self._dock()
 
     def hand_over(self) -> None:
-        """Gives the work of a fleet's stopped or lost car to the others. It only comes home."""
+        """Gives a stopped or lost car's work to the other cars. That car will only drive home."""
         car, tour = self._car, self._car.state.tour
         if car.is_lost and car.state.phase is Phase.TOURING:
             car.report(Trouble.LOST, _LOST)
@@ -119,7 +123,7 @@ class TourSupervisor:
         return self._car.state.tour
 
     def _check_progress(self, status: NavigatorStatus) -> None:
-        """A navigator keeps reporting even if its mission hangs, or is held up for good."""
+        """Reports a mission that hangs or never gets home, though its navigator still responds."""
         car = self._car
         if not status.busy or (status.changed, status.events) != self._progress:
             self._progress, self._progress_at = (status.changed, status.events), car.now
@@ -172,7 +176,7 @@ class TourSupervisor:
         decision.commands.append(SendGoal(car.id, mission, self.time_left(), status.number))
 
     def _may_have_lost_its_pose(self) -> bool:
-        """After a restart of its computer, a car believes that it is at its depot."""
+        """Whether the car reports being at its depot, as after a reboot, but was last far away."""
         depot, tour = self._scenario.depot, self._tour
         if self._traffic is None or tour.pose_doubted:
             return False
@@ -182,7 +186,7 @@ class TourSupervisor:
         return tour.pose_doubted
 
     def _judge(self, ending: Ending, *, has_begun: bool) -> None:
-        """Acts once on each ending of a goal."""
+        """Acts once on a goal's result. `has_begun` says whether the tour has written a journal."""
         car, tour = self._car, self._tour
         car.state.ending_id, self._retry_at = ending.id, car.now + _RETRY_PAUSE
         if ending.reason is Reason.JOURNAL_UNWRITABLE:
@@ -190,7 +194,7 @@ class TourSupervisor:
         if ending.returned:
             self._end_at_home(ending)
         elif ending.outcome == "cancelled":
-            return  # a person's cancel has stopped the car, and a shutdown is resumed
+            return  # a cancel has already stopped the car; after a shutdown the mission resumes
         elif tour.levels and not has_begun:
             self.give_up(f"the navigator refuses the tour: {ending.message}")
         else:
@@ -216,7 +220,7 @@ class TourSupervisor:
         self._dock()
 
     def _note_false_start(self) -> None:
-        """A false start does not use up one of the period's tours, unless it keeps happening."""
+        """Counts a tour that ended before any charge, and allows another unless that recurs."""
         state = self._car.state
         state.false_starts += 1
         if state.false_starts < _MOST_FAILURES and state.tours_made:
@@ -226,7 +230,7 @@ class TourSupervisor:
         car = self._car
         if Trouble.LOST in car.state.problems:
             car.resolve(Trouble.LOST)
-            # The cars that could not get past the place where it was last heard try again.
+            # This car is back, so the cars that its last known place had blocked may try again.
             for other in car.service.cars.values():
                 if other.stop_reason is Reason.BLOCKED_BY_CAR:
                     other.clear()

@@ -1,4 +1,4 @@
-"""What the dispatcher needs of a fleet's traffic control, and tells it after a restart."""
+"""The dispatcher's interface to a fleet's traffic control, and its restoration after a restart."""
 
 from typing import Protocol
 
@@ -12,7 +12,10 @@ from ctmc_ros.traffic.control import TrafficControl
 
 
 class Traffic(Protocol):
-    """The methods of `TrafficControl` that the dispatcher calls. Times are steady ones."""
+    """The methods of `TrafficControl` that the dispatcher calls. `now` is in monotonic seconds.
+
+    `delay` gives the seconds for which a silent or returning car may keep the others standing.
+    """
 
     def delay(self, now: float) -> float: ...
 

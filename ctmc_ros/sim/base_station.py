@@ -10,7 +10,7 @@ from ctmc_ros.sim.robot import World
 from ctmc_ros.sim.service_car import SimulatedDock, SimulatedNavigator
 from ctmc_ros.sim.service_field import ServiceField
 
-_DOCK_PATIENCE = 180.0  # s, the node's default
+_DOCK_PATIENCE = 180.0  # s allowed for docking or undocking, as in the dispatcher node by default
 
 
 @dataclass(frozen=True)
@@ -21,14 +21,14 @@ class ServiceCar:
 
 
 class BaseStation:
-    """One run of the dispatcher."""
+    """Feeds one dispatcher its events, and sends its commands to the simulated cars."""
 
     def __init__(
         self, field: ServiceField, cars: Mapping[str, ServiceCar], dispatcher: Dispatcher
     ) -> None:
         self._field, self._cars, self._dispatcher = field, cars, dispatcher
-        self._heard_at: dict[str, float] = {}  # for each navigator that is not missing
-        self._answer_by: dict[str, float] = {}  # for each dock manoeuvre under way
+        self._heard_at: dict[str, float] = {}  # the time of each live navigator's last status
+        self._answer_by: dict[str, float] = {}  # the deadline of each car's docking or undocking
         self.inbox: list[events.ServiceEvent] = []
 
     def receive(self, event: events.ServiceEvent) -> None:
@@ -60,7 +60,7 @@ class BaseStation:
         self.receive(events.PlanReady(command.job(lambda: False)))
 
     def _on_arrival(self, command: events.CarCommand) -> Callable[[], None]:
-        """Gives what the command does when it reaches its car."""
+        """Gives the function that carries out the command when it reaches its car."""
         dock, navigator = self._cars[command.car].dock, self._cars[command.car].navigator
         match command:
             case events.SendGoal():

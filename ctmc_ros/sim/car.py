@@ -10,11 +10,11 @@ from ctmc_ros.sim.conditions import GAUGE_STEPS, Conditions
 from ctmc_ros.sim.network import Network, VirtualSensor
 from ctmc_ros.site.site import Site
 
-STEP = 0.1  # s
+STEP = 0.1  # s of simulated time in one step
 _MAX_TURN_RATE = 1.5  # rad/s
-_STILL = 0.01  # m/s or rad/s
-_CORRELATION_LENGTH = 1.0  # m of wheel travel, for the localisation error
-_SEEDS_PER_CAR = 10**9
+_STILL = 0.01  # m/s or rad/s below which a car counts as parked
+_CORRELATION_LENGTH = 1.0  # m of wheel travel over which the localisation error decorrelates
+_SEEDS_PER_CAR = 10**9  # the gap between cars' seeds, so that different runs share none
 _NEARBY_RADIUS = 1.0  # m; the list of sensors that the car could touch is rebuilt after this far
 
 
@@ -35,11 +35,13 @@ def cars_and_network(
 
 
 def car_seed(seed: int, rank: int) -> int:
-    """Return the seed of a fleet's car. The first car gets the same as a single car."""
+    """Return the seed of the car with index `rank`. The first car's is that of a single car."""
     return seed + rank * _SEEDS_PER_CAR
 
 
 class CarBody:
+    """A car's true state. `gauge` names its battery gauge's resolution in `GAUGE_STEPS`."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -72,6 +74,7 @@ class CarBody:
 
     @property
     def estimate(self) -> Pose:
+        """The pose as the car's localisation reports it, with its error."""
         x, y, yaw = self._errors
         return Pose(self.pose.x + x, self.pose.y + y, wrap(self.pose.yaw + yaw))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario
 
+# The resolution of each kind of battery gauge.
 GAUGE_STEPS = {"none": None, "coarse": 0.01 * 20 * 3600, "fine": 0.1}  # J; coarse is 1 % of 20 Wh
 
 
@@ -16,18 +17,18 @@ class Conditions:
     gain_error: float = 0.0  # dB, standard deviation
     standing_waves: float = 0.0  # dB, root mean square
     least_stop_time: float = 0.0  # s that a leg takes beyond its length at full speed
-    settling_time: float = 0.0  # s after each adjustment
+    settling_time: float = 0.0  # s that the car waits after each leg or nudge
     arrival_gap: float = 0.0  # m from its goal at which a leg ends
-    arrival_angle: float = 0.0  # rad from its goal's heading, likewise
-    # Upper limits of shares. Each share is drawn uniformly, for a sensor or for a run.
+    arrival_angle: float = 0.0  # rad from its goal's heading at which a leg ends
+    # Upper limits of relative errors. Each is drawn uniformly from 0, once per sensor or car.
     most_harvest_loss: float = 0.0
     most_extra_running_power: float = 0.0
     most_extra_standing_power: float = 0.0  # the parked car's and the transmitter's
-    gauges: tuple[str, ...] = ("fine",)  # runs take these in turn
+    gauges: tuple[str, ...] = ("fine",)  # keys of `GAUGE_STEPS`; the seed and the car select one
     packet_delay: float = 0.0  # s at most
-    packet_loss: float = 0.0  # probabilities
-    dead_sensor: float = 0.0
-    leg_failure: float = 0.0
+    packet_loss: float = 0.0  # the probability for each packet
+    dead_sensor: float = 0.0  # the probability for each sensor
+    leg_failure: float = 0.0  # the probability for each leg
 
 
 IDEAL = Conditions()
@@ -65,7 +66,7 @@ def named_conditions(name: str) -> Conditions:
 
 
 def as_surveyed(scenario: Scenario, conditions: Conditions) -> Scenario:
-    """Give a scenario that states no survey error the conditions' error, if that is larger."""
+    """Fill in a missing `survey_error` from the conditions, if that raises `place_error`."""
     rougher = replace(scenario, survey_error=conditions.sensor_place_error)
     unstated = scenario.survey_error is None and rougher.place_error > scenario.place_error
     return rougher if unstated else scenario

@@ -10,8 +10,8 @@ from ctmc_ros.sim.car import CarBody
 from ctmc_ros.sim.conditions import HARDWARE, Conditions
 from ctmc_ros.sim.network import Network
 
-DOCK_REACH = 0.5  # m from the depot
-_BUDGETS_PER_BATTERY = 5.0
+DOCK_REACH = 0.5  # m from the depot within which a car can dock
+_BUDGETS_PER_BATTERY = 5.0  # a battery's capacity, in tour budgets
 _FULL_CHARGE_TIME = 2.5 * 3600  # s from empty
 
 
@@ -19,11 +19,13 @@ _FULL_CHARGE_TIME = 2.5 * 3600  # s from empty
 class ServiceFaults:
     """The simulated faults that only occur in a service."""
 
-    dock_failure: float = 0.0  # probability; half are reported, and half dock but do not charge
+    # Probability; half of the failures are reported, and half silently do not charge.
+    dock_failure: float = 0.0
     drain_error: float = 0.0  # the largest relative error of a sensor's stated drain
 
     @classmethod
     def under(cls, conditions: Conditions) -> "ServiceFaults":
+        """Return the faults for the `hardware` conditions, with any gauges; others have none."""
         return cls(0.1, 0.3) if replace(conditions, gauges=HARDWARE.gauges) == HARDWARE else cls()
 
 
@@ -50,7 +52,7 @@ class CarBattery:
 
 
 class Consumption:
-    """The sensors' energy use. Tasks get what the drain has left at the period's end."""
+    """The sensors' energy use: they drain all the time, and serve tasks at each period's end."""
 
     def __init__(self, scenario: Scenario, network: Network, drain_error: float, seed: int) -> None:
         random = Random(f"drains {seed}")

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ctmc_ros.model.errors import InputError
 
-# Spelt out here, not shared with the driver, so that a wrong command there does not pass.
+# The relay's on and off commands. They are not imported from the driver, so that tests catch a
+# wrong command there.
 _LCUS_COMMAND = re.compile(b"\xa0\x01(?:(\x01\xa2)|\x00\xa1)")
 
 
@@ -53,7 +54,7 @@ class _Device:
 
 
 class EmulatedRelay(_Device):
-    """An LCUS-1 board. Like the real one, it keeps its state when the host dies."""
+    """An LCUS-1 USB relay board. Like the real one, it keeps its state when the host dies."""
 
     def __init__(self, link: Path) -> None:
         super().__init__(link)
@@ -63,7 +64,7 @@ class EmulatedRelay(_Device):
     def commands(self) -> list[bool]:
         """Return the commands received since the last call or poll. True means on."""
         data = self._unread + self.read()
-        self._unread = data[-3:]  # too short to hold a whole command a second time
+        self._unread = data[-3:]  # may begin a 4-byte command, but cannot repeat a whole one
         commands = [match[1] is not None for match in _LCUS_COMMAND.finditer(data)]
         if commands:
             self._on = commands[-1]

@@ -21,6 +21,11 @@ def simulated_drive(
     seed: int,
     patience: float = 30.0,
 ) -> Drive:
+    """Return the plain follower under ideal conditions, and otherwise one with Nav2's faults.
+
+    `base` gives the car's pose and takes velocity commands, and `gauges` has its odometer. `speed`
+    is in m/s, and `patience` is the seconds to wait for odometry.
+    """
     if conditions == IDEAL:
         return Follower(base, clock, speed, patience)
     return _StockDrive(base, clock, gauges, speed, conditions, Random(f"legs {seed}"), patience)
@@ -39,10 +44,11 @@ class _StockDrive(Follower):
     ) -> None:
         super().__init__(base, clock, speed, patience)
         self._odometer, self._conditions, self._rng = gauges.odometer, conditions, rng
+        # Whether each leg takes extra time, as under Nav2.
         self.settles = bool(conditions.least_stop_time)
         self._goal: Pose | None = None  # cleared once the car is within `arrival_gap`
-        self._fails_at: float | None = None  # on the odometer
-        self._failed_last = False
+        self._fails_at: float | None = None  # the odometer's reading at which this leg will fail
+        self._failed_last = False  # two legs in a row never fail
         self._began: tuple[float, float] | None = None  # the time and odometer at a leg's start
         self._moving = False
         self._settled_at = 0.0

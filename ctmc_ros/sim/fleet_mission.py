@@ -21,7 +21,7 @@ from ctmc_ros.traffic.berths import with_berths
 
 
 class FleetSimulation:
-    """Runs of one scenario, which share their first plans."""
+    """Simulates a fleet's mission on one scenario. Repeated runs reuse the first plans."""
 
     def __init__(self, scenario: Scenario, algorithm: str) -> None:
         check_size(len(scenario.sensors), len(scenario.tasks))
@@ -40,7 +40,10 @@ class FleetSimulation:
         *,
         ghosts: bool = False,
     ) -> ServiceSimulation:
-        """Sets up a run, which a test may disturb before it gives it to `finish`."""
+        """Sets up a run, in which a test may inject faults before it calls `finish`.
+
+        With `ghosts`, the cars pass through each other and need no traffic control.
+        """
         return ServiceSimulation(
             self.scenario,
             self.site,
@@ -57,7 +60,7 @@ class FleetSimulation:
         field = run.field
 
         def is_over(state: ServiceState) -> bool:
-            """The dispatcher would wait for ever for a car that it has lost."""
+            """Ignores cars without a link, for which the dispatcher would wait for ever."""
             heard = [state.cars[world.id] for world in field.worlds if world.linked]
             at_rest = all(
                 (car.phase is Phase.DOCKED and car.tour is None) or car.stop or state.stop

@@ -15,6 +15,8 @@ from ctmc_ros.sim.summary import HOME_RADIUS, Summary
 
 
 class CarTruth(NamedTuple):
+    """A car's true final pose and energy use, as the simulator knows them."""
+
     pose: Pose
     energy_drawn: float  # J
 
@@ -23,7 +25,7 @@ class _TourOutcome(NamedTuple):
     journal: Path
     message: str
     charged: list[str]
-    skipped: dict[str, str]  # why, by id
+    skipped: dict[str, str]  # the reason, by sensor id
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,11 @@ def summarise_fleet(
     harmed: Sequence[str],
     collisions: int,
 ) -> FleetSummary:
-    """`scenario` has the cars' berths, and `kept` is the store in `folder`."""
+    """Sums up a fleet's mission. `scenario` has the cars' berths as their depots.
+
+    `kept` is the content of the store in `folder`. `truths` is by car id, and `true_energies` has
+    the joules that each sensor really stores.
+    """
     state, first = kept.state, kept.state.first_plan or {}
     tours = {car.id: _tours_of(car, kept, folder) for car in scenario.cars}
     cars = {car.id: _car_summary(car, tours[car.id], truths[car.id]) for car in scenario.cars}

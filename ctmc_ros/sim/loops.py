@@ -9,10 +9,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-_NEXT_STEP = -math.inf
+_NEXT_STEP = -math.inf  # as a wake-up time: after the next simulation step
 
 
 class SimulatedTime(Protocol):
+    """A clock whose `date`, in seconds, advances by a simulation `step` or by an idle `skip`."""
+
     @property
     def date(self) -> float: ...
 
@@ -29,11 +31,11 @@ class _Finished(BaseException):
 class _Loop:
     gate: threading.Lock = field(default_factory=threading.Lock)  # locked while it must wait
     wakes: float = _NEXT_STEP  # the date at which it runs again
-    alarm: Callable[[], object] | None = None  # wakes it earlier by becoming true
+    alarm: Callable[[], object] | None = None  # the loop wakes early once this returns true
 
 
 class CooperativeLoops:
-    """Time goes in steps while any loop asks for steps, and leaps while all are asleep."""
+    """Advances time step by step while any loop waits for a step, and skips it while all sleep."""
 
     def __init__(self, time: SimulatedTime) -> None:
         self._time, self._finished = time, False

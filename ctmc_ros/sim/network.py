@@ -1,4 +1,4 @@
-"""The simulated sensors and their packets. They receive power by the car's true pose."""
+"""The simulated sensors and their packets. Received power depends on the car's true pose."""
 
 import heapq
 import math
@@ -16,7 +16,7 @@ from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.site.site import Site
 
 _INTERVAL_JITTER = 0.02  # standard deviation, as a share of the packet interval
-_NEGLIGIBLE = 1e-6  # W; too little to wake a node, even at a standing wave's peak
+_NEGLIGIBLE = 1e-6  # W; too little to wake a sensor, even at a standing wave's peak
 
 
 @dataclass(frozen=True)
@@ -31,17 +31,19 @@ class Transmission:
 
 @dataclass
 class VirtualSensor:
+    """A sensor's true state. This file calls it a node."""
+
     sensor: Sensor  # at its true position
     listed: Sensor  # as the scenario lists it
     radio_id: int
-    gain: float
+    gain: float  # a factor on the power that it receives
     waves: physics.StandingWaves
-    quality: float  # its harvest, as a share of the scenario's harvester's
+    quality: float  # the power that it stores, as a share of what the scenario predicts
     alive: bool
-    energy: float
-    harmed: bool = False  # touched or overdriven
+    energy: float  # J stored
+    harmed: bool = False  # touched by a car, or given more power than its limit
     last_heard: float = 0.0
-    progress: float = 0.0  # toward the next packet, which leaves at 1
+    progress: float = 0.0  # rises from 0 to 1, and the sensor then sends a packet
     charged_until: float = 0.0  # s; the time up to which `energy` and `progress` are updated
 
     def harm(self) -> None:
@@ -52,7 +54,7 @@ class _PoweredSensor(NamedTuple):
     node: VirtualSensor
     received: float  # W
     stored: float  # W
-    packet_rate: float
+    packet_rate: float  # packets per second
 
 
 class Network:
@@ -178,5 +180,6 @@ class Network:
 
 
 def _cuts_out(car: Pose, sensor: Sensor) -> bool:
+    """Whether a sensor is so close in front of the transmitter that it switches itself off."""
     near = distance(car, sensor) < CUT_OUT_DISTANCE
     return near and abs(wrap(bearing(car, sensor) - car.yaw)) < math.pi / 2

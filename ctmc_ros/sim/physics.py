@@ -12,15 +12,15 @@ from ctmc_ros.model.radio import Radio
 from ctmc_ros.model.scenario import Sensor
 
 _WAVELENGTH = 0.33  # m, at 915 MHz
-_REFLECTIONS = 24
+_REFLECTIONS = 24  # the number of terms in a standing-wave pattern
 _MAX_GAIN = 6.0  # dB; a reflection at most doubles the field
-_SIDE_LOBES = 0.01  # of the power on the axis
+_SIDE_LOBES = 0.01  # an antenna's least gain, as a share of its gain on the axis
 _PATCH_WIDTH = 2.1  # rad between the half-power directions of a sensor's directional antenna
-_WAKING_POWER = 0.063e-3  # W; -12 dBm, below which a P2110B gives nothing
+_WAKING_POWER = 0.063e-3  # W; -12 dBm, below which a P2110B harvester gives nothing
 
 
 class StandingWaves:
-    """A gain pattern that is fixed in space. Each term is the interference of two rays."""
+    """A gain pattern, fixed in space, of `rms` dB. Each term is the interference of two rays."""
 
     def __init__(self, rms: float, rng: Random) -> None:
         self._amplitude = rms * math.sqrt(2 / _REFLECTIONS)
@@ -48,7 +48,7 @@ def free_space_power(radio: Radio, car: Pose, sensor: Sensor) -> float:
 
 
 def harvest(radio: Radio, power: float) -> float:
-    """Return the watts stored by a node that performs as the scenario says."""
+    """Return the watts stored from `power` watts received, by the scenario's harvester."""
     if power < _WAKING_POWER:
         return 0.0
     if radio.harvester is None:
@@ -65,7 +65,7 @@ def harvest(radio: Radio, power: float) -> float:
 
 
 def packet_rate(radio: Radio, power: float) -> float:
-    """Return the packets per second that a node sends at this received power."""
+    """Return the packets per second that a sensor sends at this received power."""
     if power < _WAKING_POWER:
         return 0.0
     return power / (radio.packet_energy + radio.packet_pause * power)

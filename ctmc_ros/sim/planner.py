@@ -1,4 +1,4 @@
-"""The mission's `TourPlanner` in the same process."""
+"""A mission's `TourPlanner` that plans in the same process, without ROS."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,8 +10,8 @@ from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import Job, plan_on_site
 from ctmc_ros.site.site import Site
 
-_REPLAN_ITERATIONS = 60  # a count, where a time limit would make runs differ
-_FIRST_PLANS_KEPT = 4  # they differ with the policy, and with whether there is a gauge
+_REPLAN_ITERATIONS = 60  # a fixed count, because a time limit would make runs differ
+_FIRST_PLANS_KEPT = 4  # one for each of open and closed loop, with and without a battery gauge
 
 
 class LocalPlanner:

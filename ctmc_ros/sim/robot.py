@@ -16,7 +16,7 @@ from ctmc_ros.sim.drive import simulated_drive
 from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.client import TrafficClient
 
-_AFTERGLOW = 1.0  # s in which a packet may still be due to a beam that is off
+_AFTERGLOW = 1.0  # s after a beam goes off in which a packet may still be credited to it
 
 
 class Field:
@@ -35,6 +35,7 @@ class Field:
         self.running = list(self.worlds)  # the cars that are stepped; the others are parked
 
     def wait(self) -> None:
+        """Lets one step pass. A mission calls this, through its `World`, whenever it waits."""
         self.step()
 
     def step(self) -> None:
@@ -64,7 +65,11 @@ class Field:
 
 
 class World:
-    """One car's view of the field: its clock, base, transmitter, listener and gauges."""
+    """One car's view of the field, which implements the interfaces in mission/protocols.py.
+
+    It is the mission's clock, wheels, transmitter, sensor listener and gauges in one object. `car`
+    is the simulated body, and `listed` is that car's entry in the scenario.
+    """
 
     def __init__(
         self, field: Field, car: CarBody, listed: Car, conditions: Conditions, seed: int
@@ -72,10 +77,11 @@ class World:
         self.field, self.car, self.network, self.id = field, car, field.network, listed.id
         self.drive = simulated_drive(self, self, self, listed.charger.speed, conditions, seed)
         self.transmitting, self.last_on = False, -math.inf
-        self.linked = True  # to the base station
+        self.linked = True  # whether the car's link to the base station works
         self.is_battery_low: Callable[[], bool] = lambda: False
         self.heard: list[Reading] = []
-        self.harvests: list[tuple[str, float]] = []  # in a fleet, as the base station hears them
+        # In a fleet: (sensor id, J) for each packet that the base station credits to this car.
+        self.harvests: list[tuple[str, float]] = []
         self._steps_on = 0
         self._command = (0.0, 0.0)
 
@@ -103,6 +109,7 @@ class World:
         self._command = speed, turn_rate
 
     def renew(self) -> None:
+        """Renews the RF lease, which switches the transmitter on."""
         self.transmitting = True
 
     def off(self) -> None:

@@ -34,7 +34,7 @@ _SHORTEST_WAIT = 1e-3  # s, so that time always moves on
 
 
 def tour_planners(scenario: Scenario, site: Site) -> dict[str, LocalPlanner]:
-    """Makes each car's planner. Runs that share these share their first plans."""
+    """Makes each car's planner. Runs that are given the same planners reuse their first plans."""
     return {car.id: LocalPlanner(site.of_car(car), _TOUR_OPTIONS) for car in scenario.cars}
 
 
@@ -50,9 +50,10 @@ class SimulatedClock:
 
 
 class ServiceSimulation:
-    """A test may disturb `cars` and `clock`. Each run starts a new dispatcher on the same store.
+    """A simulated service. Each run starts a new dispatcher on the store in `folder`.
 
-    Each car of the scenario needs a depot of its own, and `site` may be that of any car.
+    Each car of the scenario needs a depot of its own, and `site` may be that of any car. With
+    `ghosts`, the cars pass through each other. A test may inject faults through `cars` and `clock`.
     """
 
     def __init__(
@@ -98,7 +99,7 @@ class ServiceSimulation:
         settings: DispatcherSettings,
         on_period: Callable[[int], None] = lambda _done: None,
     ) -> ServiceOutcome:
-        """Runs until so many periods have passed since the simulation began."""
+        """Runs until `periods` periods have passed since the simulation began."""
         utilities = self.field.outcome.utilities
         return self.run_until(lambda _state: len(utilities) >= periods, settings, on_period)
 

@@ -25,7 +25,7 @@ from ctmc_ros.site.site import Site
 
 
 class _Killed(BaseException):
-    """Ends a mission at once, as nothing in it handles this."""
+    """Ends a mission at once, as a killed process would; no mission code catches it."""
 
 
 class UnsyncedJournal(Journal):
@@ -68,7 +68,7 @@ class SimulatedDock:
         return ""
 
     def enter(self) -> str:
-        """Gives the fault with which a docking ends. Half of the failed ones report none."""
+        """Gives a docking's fault, or "". Half of the random failures give "" but do not charge."""
         luck = self._random.random()
         in_reach = distance(self._world.car.pose, self._depot) <= DOCK_REACH
         charging = in_reach and luck >= self._failure
@@ -116,11 +116,11 @@ class SimulatedNavigator:
         folders: tuple[Path, Path],
         policy: Policy,
     ) -> None:
-        """`folders` are those of the car's own journals and of the dispatcher's, maybe the same."""
+        """`folders` has the car's journal folder, then the dispatcher's; they may be the same."""
         self._field, self._world, self._site, self._scenario = field, world, site, scenario
         self._planner, (self.folder, self._copies), self._policy = planner, folders, policy
         self.spent = 0.0  # J that all missions have truly drawn
-        self.emergency_stop = False  # latched
+        self.emergency_stop = False  # whether the emergency stop is latched
         self._goal: MissionGoal | None = None  # received, and not yet begun
         self._copy_is_behind = False
         battery = field.batteries[world.id]
@@ -187,14 +187,18 @@ class SimulatedNavigator:
             self._field.send(self._world, partial(self._field.deliver, event))
 
     def battery_level(self) -> events.BatteryLevel | None:
-        """A car without a gauge still shows its voltage, here as whole per cent."""
+        """Gives the share in whole per cent and, with a gauge, the joules above the low level."""
         battery = self._field.batteries[self._world.id]
         gauged, share = battery.gauged(), math.floor(100 * battery.level / battery.capacity + 1e-9)
         joules = None if gauged is None else gauged - LOW_SHARE * battery.capacity
         return events.BatteryLevel(share / 100, joules)
 
     def receive(self, tour: Scenario | None, time_allowed: float, answers: int = 0) -> None:
-        """Takes a goal for a tour, or with None for the newest journal's mission."""
+        """Takes a goal for a tour; a `tour` of None resumes the newest journal's mission.
+
+        The car turns home after `time_allowed` seconds. `answers` is the number of the navigator's
+        status on which the goal is based.
+        """
         named = replace(tour or self._scenario, name=self._scenario.name + ONE_TOUR, service=None)
         if self.is_alive and self.requests is None:
             self._goal = MissionGoal(lambda _requests: named, tour is None, time_allowed, answers)
@@ -227,7 +231,7 @@ class SimulatedNavigator:
 
         field.settle()
         field.running.append(world)
-        world.readings()
+        world.readings()  # discard the readings from before this mission
         try:
             self.runner.run(goal, count)
         except _Killed:
@@ -249,7 +253,7 @@ class SimulatedNavigator:
             self.report()
 
     def copy_journals(self) -> None:
-        """Stands for the FetchJournal service, which sends whole lines only."""
+        """Copies whole lines of journals to the dispatcher, as the FetchJournal service does."""
         if self._copies == self.folder or not self._world.linked:
             return
         self._copies.mkdir(exist_ok=True)

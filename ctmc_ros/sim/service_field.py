@@ -1,4 +1,4 @@
-"""The field of a whole service: its calendar, the cars' batteries, and the traffic between them."""
+"""The simulator's true state for a service: the date, the cars' batteries and their messages."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -23,15 +23,15 @@ _FIRST_DAY = (2026, 3, 2)  # any will do; in many zones summer time begins a few
 
 @dataclass
 class ServiceOutcome:
-    """What a service has achieved, by the simulator's truth but for `estimated_utility`."""
+    """What a service has truly achieved. Only `estimated_utility` is the dispatcher's belief."""
 
     utilities: list[float] = field(default_factory=list)  # by period
     estimated_utility: float = 0.0
     tours: int = 0
     energy_spent: float = 0.0  # J on tours
-    over_budget: int = 0  # tours
+    over_budget: int = 0  # the number of tours that overspent
     failed_dockings: int = 0
-    lowest_battery: float = 1.0  # of a full one
+    lowest_battery: float = 1.0  # as a share of a full battery
     stranded: bool = False  # a battery ran out, or a car ended away from its dock
     rf_outside_hours: float = 0.0  # s
     away_outside_hours: float = 0.0  # s on a tour
@@ -47,7 +47,8 @@ class ServiceOutcome:
 class ServiceField(Field):
     """One network and one set of cars for all missions.
 
-    `ghosts` pass through each other, and each has the air to itself: they drive one after another.
+    With `ghosts`, cars cannot collide and their beams never overlap, as their missions are
+    simulated one after another.
     """
 
     def __init__(
@@ -78,14 +79,16 @@ class ServiceField(Field):
             self._period += 1
         else:  # a single mission's period has no end
             start = first_day
+        # s since 1970: `date` without the simulated steps, and `date` at the last `settle`.
         self._skipped = self._settled = start
         self._settled_steps = 0
         self.has_traffic = len(self.worlds) > 1 and not ghosts
-        self.control: TrafficControl | None = None  # the running dispatcher's
-        self.links: dict[str, TrafficClient] = {}  # the running navigators'
-        self.deliver: Callable[[ServiceEvent], None] = lambda _event: None  # to that dispatcher
+        self.control: TrafficControl | None = None  # that of the running dispatcher
+        self.links: dict[str, TrafficClient] = {}  # each running navigator's client, by car id
+        # Passes an event to the running dispatcher.
+        self.deliver: Callable[[ServiceEvent], None] = lambda _event: None
         self._scenario = scenario
-        self._table: ReservationTable | None = None  # the control's newest, until it is sent
+        self._table: ReservationTable | None = None  # the control's newest table, until it is sent
         if ghosts:
             for world in self.worlds:
                 world.car.others = []
@@ -96,7 +99,7 @@ class ServiceField(Field):
         return self._skipped + self.steps * STEP
 
     def send(self, world: World, arrive: Callable[[], None]) -> None:
-        """Carries one message between a car and the base station. A test may lose or delay it."""
+        """Sends a message between a car and the base station: calls `arrive` if the link is up."""
         if world.linked:
             arrive()
 
@@ -121,7 +124,7 @@ class ServiceField(Field):
         self._exchange_reservations()
 
     def settle(self) -> None:
-        """Bring the sensors, the batteries and the accounts up to the present."""
+        """Brings the sensors' energy, the batteries and `outcome` up to the present date."""
         stepped = (self.steps - self._settled_steps) * STEP
         for world in self.worlds:
             battery = self.batteries[world.id]

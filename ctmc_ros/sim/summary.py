@@ -8,7 +8,7 @@ from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.planning.planner import allocate
 
-HOME_RADIUS = 0.5  # m; the robot's own 0.25 m, and its localisation error
+HOME_RADIUS = 0.5  # m from the depot that count as home: the car's 0.25 m tolerance plus pose error
 
 
 @dataclass(frozen=True)
@@ -17,16 +17,16 @@ class Summary:
     message: str
     returned: bool
     charged: list[str]
-    skipped: dict[str, str]  # why, by id
+    skipped: dict[str, str]  # the reason, by sensor id
     planned_utility: float
     delivered_utility: float
     estimated_utility: float  # what the robot believes that it delivered
     energy_spent: float
     budget: float
     duration: float  # s
-    harmed: list[str]  # touched, or given more than their limit
-    forecast_utility: float | None  # of the first plan
-    left_out: dict[str, str]  # why it cannot be reached, by id
+    harmed: list[str]  # the sensors that were touched, or given more power than their limit
+    forecast_utility: float | None  # what the first plan expected to earn in the field
+    left_out: dict[str, str]  # why each unreachable sensor cannot be reached, by sensor id
 
     @property
     def safe(self) -> bool:

@@ -46,6 +46,7 @@ def write_report(history: History, path: Path, others: Sequence[OtherCar] = ()) 
 
 
 def colours() -> str:
+    """The palette as CSS variables."""
     return " ".join(f"--{name}: {colour};" for name, colour in COLOURS.items())
 
 

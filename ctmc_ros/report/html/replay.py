@@ -12,7 +12,7 @@ from ctmc_ros.report.labels import Label, place_labels
 from ctmc_ros.report.scenery import Scenery
 
 _VIEW_SIZE = 720  # pixels along the view's longer side
-# Pixels of the font and of a sensor's radius, for up to so many sensors.
+# The font size and a sensor's radius in pixels, keyed by the most sensors for which they are used.
 _MARKER_SIZES = {15: (17, 12), 60: (14, 9), math.inf: (10, 6)}
 
 
@@ -22,10 +22,12 @@ class OtherCar(NamedTuple):
     name: str
     colour: str
     history: History
-    start: float  # s into the mission that is shown
+    start: float  # s from the start of the mission that is shown to the start of this tour
 
 
 class Replay:
+    """Converts a mission's `History`, which is its replayed journal, into data for JSON."""
+
     def __init__(self, history: History, others: Sequence[OtherCar] = ()) -> None:
         self._history, self._others = history, others
         self._driven = [pose for track in history.tracks() for pose in track]

@@ -1,4 +1,4 @@
-"""The report's figures and tables. They need no script."""
+"""The mission report's cards and tables, as static HTML made from a replayed journal."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -132,7 +132,7 @@ def energy(history: History) -> list[Element]:
 
 
 def _energy_by_leg(history: History) -> list[tuple[str, Mapping[str, float]]]:
-    """The joules by use for each stop with the drive to it, the path home, and the rest."""
+    """The joules by use in rows: each stop with its drive, the path home, and all the rest."""
     legs: dict[tuple[str | None, bool], Counter[str]] = {}
     for before, after in pairwise(history.frames):
         leg = legs.setdefault((before.sensor_id, before.phase == "returning"), Counter())
@@ -142,7 +142,7 @@ def _energy_by_leg(history: History) -> list[tuple[str, Mapping[str, float]]]:
     return [
         (sensor_id or ("The path home" if home else "Between stops"), parts)
         for (sensor_id, home), parts in legs.items()
-        if sum(parts.values()) >= 0.05
+        if sum(parts.values()) >= 0.05  # J; less would be shown as 0.0
     ]
 
 

@@ -54,7 +54,7 @@ class TourSection:
         return table(titles, rows, (0, 2, 3))
 
     def picture(self) -> list[Element]:
-        """A map of a fleet's latest period with a tour, and of the cars that are still out."""
+        """A map of a fleet's tours in the last period that had any, and of tours under way."""
         state = self._state
         if len(state.cars) < 2 or not self._tours:
             return []
@@ -81,6 +81,7 @@ class TourSection:
         return None
 
     def _replay(self, tour: TourRecord) -> Content:
+        """A link to the tour's replay page, which is written first if it is missing or stale."""
         journal = self._folder / tour.journal
         replay, alongside = journal.with_suffix(".html"), self._alongside(tour)
         try:

@@ -21,7 +21,10 @@ _STYLES = {
 def plot_sweeps(
     runs: Sequence[Run], sweeps: Sequence[Sweep], path: Path, *, charge_share: bool
 ) -> None:
-    """A panel for each sweep, of the mean utility or else of the share spent on charging."""
+    """Plot the mean utility, or with `charge_share` the share of the budget spent on charging.
+
+    Each sweep varies one parameter, and gets a panel. `runs` has the algorithms' results.
+    """
     columns = min(len(sweeps), 3)
     rows = math.ceil(len(sweeps) / columns)
     figure = Figure(figsize=(max(4.0 * columns, 7.5), 3.0 * rows + 0.5))

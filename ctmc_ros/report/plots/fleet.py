@@ -11,7 +11,7 @@ from ctmc_ros.report.wording import shorten
 
 
 def plot_fleet(title: str, tours: Mapping[str, Sequence[History]], path: Path) -> None:
-    """`tours` has every car, in the fleet's order. At least one has made a tour."""
+    """`tours` has each car's replayed journals by id, in the fleet's order; not all are empty."""
     histories = [history for each in tours.values() for history in each]
     scenario = histories[0].scenario
     driven = [pose for history in histories for track in history.tracks() for pose in track]

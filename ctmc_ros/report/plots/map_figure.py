@@ -26,7 +26,8 @@ from ctmc_ros.report.labels import Label, place_labels
 from ctmc_ros.report.scenery import COLOURS, Scenery
 from ctmc_ros.report.wording import shorten
 
-_SIGNED_FIELD = {".png": "Software", ".svg": "Creator"}  # the metadata that has the signature
+# The metadata field that marks a file as ours.
+_SIGNED_FIELD = {".png": "Software", ".svg": "Creator"}
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.7, 0.3, 0.95, 1.3  # inches round the map
 _LINE = 0.19  # inches for a line of notes
 _ARROW_SPACING = 1.3  # inches
@@ -111,6 +112,7 @@ class MapFigure:
         return self._add_axes(self._panel_left + offset, width)
 
     def mark(self, places: Sequence[Located], meaning: str = "", **options: Any) -> None:
+        """Draw markers. `meaning` is their text in the legend, and `options` go to Matplotlib."""
         options = {"marker": "o", "ms": self.marker_size, "ls": "", "zorder": 5, **options}
         self.map.plot([place.x for place in places], [place.y for place in places], **options)
         if places and meaning:
@@ -175,6 +177,7 @@ class MapFigure:
         )
 
     def _write(self, height: float, text: str, **options: Any) -> None:
+        """Write a line of text `height` inches above the figure's lower edge."""
         inches = self.figure.dpi_scale_trans
         self.figure.text(_LEFT, height, verbatim(text), transform=inches, **options)
 

@@ -16,10 +16,10 @@ from ctmc_ros.report.wording import shorten
 _MOST_ROWS = 40  # tasks in one column
 _MOST_COLUMNS = 3
 _MOST_CARS_NAMED = 6  # in the legend
-_MOST_STOPS_WITH_TASKS = 16  # beyond this, the tasks would crowd the map
-_LETTER = 0.075  # inches of width
-_BAR = 0.9  # inches of width
-_ROW = 0.32  # inches of height
+_MOST_STOPS_WITH_TASKS = 16  # with more stops, labels omit the tasks so as not to crowd the map
+_LETTER = 0.075  # inches of width for one letter
+_BAR = 0.9  # inches of width for a task's utility bar
+_ROW = 0.32  # inches of height for a task's row
 
 
 def plot_plan(scenario: Scenario, plan: Plan, path: Path) -> None:
@@ -96,7 +96,7 @@ def _draw_tour(
 
 
 def _largest_first(amounts: Mapping[str, float], letters: int) -> str:
-    """As many of the names as fit, and a count of the rest."""
+    """As many keys as fit in `letters` characters, largest first, and a count of the rest."""
     names = [shorten(key) for key in sorted(amounts, key=lambda key: -amounts[key])]
     count = len(names)
     while count > 1 and len(", ".join(names[:count])) > letters:

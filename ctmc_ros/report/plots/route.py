@@ -12,8 +12,8 @@ from ctmc_ros.report.scenery import COLOURS, Scenery
 from ctmc_ros.report.stop_outcomes import OutcomeKind
 from ctmc_ros.report.wording import clock, shorten
 
-_MOST_NOTES = 6
-_THINNEST_SLICE = 0.01  # of a disc
+_MOST_NOTES = 6  # notes on skipped sensors, below the map
+_THINNEST_SLICE = 0.01  # the smallest share of a sensor's capacity that is drawn
 
 
 def plot_route(history: History, path: Path) -> None:
@@ -77,7 +77,7 @@ def _draw_sensors(picture: MapFigure, history: History, plan: FirstPlan) -> None
 
 
 def _draw_slice(picture: MapFigure, sensor: Sensor, low: float, high: float, colour: str) -> None:
-    """Draw a slice from `low` to `high` joules, clockwise from the top. The capacity is a disc."""
+    """Draw a pie slice from `low` to `high` joules; a whole disc is the sensor's capacity."""
     if high - low > _THINNEST_SLICE * sensor.capacity > 0:
         angles = np.linspace(low, high, 41) * math.tau / sensor.capacity
         outline = np.vstack([(0, 0), np.stack([np.sin(angles), np.cos(angles)], axis=1), (0, 0)])

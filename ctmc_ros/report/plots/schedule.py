@@ -1,4 +1,4 @@
-"""A schedule's picture: what each period earns and costs, and which tasks starve when."""
+"""Plots a schedule: each period's utility and energy, and the tasks that miss their thresholds."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,8 +15,8 @@ from ctmc_ros.report.scenery import COLOURS, car_colour
 from ctmc_ros.report.wording import shorten
 from ctmc_ros.service.schedule import Schedule
 
-_MOST_TASKS, _MOST_CARS = 30, 6
-_ROW = 0.17  # inches
+_MOST_TASKS, _MOST_CARS = 30, 6  # the most that are shown individually
+_ROW = 0.17  # inches of height for each task
 
 
 def plot_schedule(scenario: Scenario, schedule: Schedule, path: Path) -> None:

@@ -20,8 +20,8 @@ _MIN_RADIUS = 0.08  # m; any smaller, and the wheels would not fit
 _CASTER_RADIUS = 0.015  # m
 _LIDAR_RATE = 5  # Hz
 _LIDAR_RAYS = 180
-_LIDAR_NOISE = 0.01  # m
-_LIDAR_RADIUS = 0.03  # m; within its minimum range, so it does not see itself
+_LIDAR_NOISE = 0.01  # m, standard deviation
+_LIDAR_RADIUS = 0.03  # m; less than the lidar's minimum range, so that it does not see its own body
 _RED, _BLACK, _WHITE = (0.8, 0.1, 0.1, 1), (0.08, 0.08, 0.08, 1), (0.95, 0.95, 0.95, 1)
 
 
@@ -72,7 +72,7 @@ class CarModel:
         deck, on_deck = cylinder(radius, 0.03), (0, 0, 0.088, 0)
         slippery = {"surface": {"friction": {"ode": {"mu": 0, "mu2": 0}}}}
         caster, behind = sphere(_CASTER_RADIUS), (-0.85 * radius, 0, _CASTER_RADIUS, 0)
-        # The lidar has a body, so that other cars' lidars at the same height see this car.
+        # In a fleet the lidar's body is taller and solid, so that other cars' lidars see this car.
         height, middle = (0.11, 0.155) if self.in_fleet else (0.075, 0.14)
         lidar = ("lidar", cylinder(_LIDAR_RADIUS, height), (0, 0, middle, 0))
         return {
@@ -111,6 +111,7 @@ class CarModel:
 
 
 def lidar_sensor(kind: str, rays_tag: str) -> dict[str, Any]:
+    """Return the lidar. Its SDF type, `kind`, and `rays_tag` differ between Gazebo versions."""
     last_angle = math.pi - math.tau / _LIDAR_RAYS
     fan = {"samples": _LIDAR_RAYS, "min_angle": -math.pi, "max_angle": last_angle}
     return {
@@ -128,4 +129,5 @@ def lidar_sensor(kind: str, rays_tag: str) -> dict[str, Any]:
 
 
 def _inertia(mass: float, tilting: float, turning: float) -> dict[str, Any]:
+    """`tilting` is the moment about the x and y axes, and `turning` about z, in kg m^2."""
     return {"mass": mass, "inertia": {"ixx": tilting, "iyy": tilting, "izz": turning}}

@@ -15,8 +15,8 @@ from ctmc_ros.site.grid import Grid
 MOST_BOXES = 1000
 
 _HALF_STRIPS = (2.0, 1.2, 0.6)  # half a wall's thickness in cells; each is tried in turn
-_MAX_OVERHANG = 2.5  # cells from a box's side to the middle of an occupied one
-_LONGEST_STEP = 2.9  # cells along a wall from one to the next; a longer gap stays open
+_MAX_OVERHANG = 2.5  # the most cells from a box's side to the nearest occupied cell's centre
+_LONGEST_STEP = 2.9  # the most cells between neighbours in one wall; a longer gap stays open
 _SEARCH_RADIUS = 40.0  # cells around a seed cell, in which to find the wall's direction
 _ANGLES = np.linspace(0, math.pi, 60, endpoint=False)
 _RAGGED = 0.1  # the share of a wall's cells that may stick out of its box on each side
@@ -35,7 +35,8 @@ class Box(NamedTuple):
 def wall_boxes(grid: Grid, visited: Floats) -> list[Box]:
     """Return boxes that cover the cells exactly or, if that takes too many, fitted walls.
 
-    If even those are too many, the ones that look smallest from the `visited` points are left out.
+    If even those are too many, it drops those that are shortest for their distance from the
+    `visited` points, which are the places on the map that a car drives to.
     """
     boxes = list(islice(_rectangles(grid.occupied), MOST_BOXES + 1))
     if len(boxes) <= MOST_BOXES:
@@ -106,7 +107,10 @@ def _sides(box: Box) -> Floats:
 
 
 def _strips(offsets: Floats, angles: Floats, half_strip: float) -> Mask:
-    """Return, for each angle, the cells on that line in an unbroken run through the origin."""
+    """Return a mask for each angle: the cells in an unbroken strip through the origin.
+
+    `offsets` has the cells' positions, and `half_strip` is half the strip's width, both in cells.
+    """
     cos, sin, (x, y) = np.cos(angles)[:, None], np.sin(angles)[:, None], offsets.T
     along, within = x * cos + y * sin, abs(y * cos - x * sin) <= half_strip
     for ahead in (along, -along):

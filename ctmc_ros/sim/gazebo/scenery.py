@@ -23,7 +23,7 @@ _ORANGE = (1, 0.45, 0, 1)
 _BLUE = (0.1, 0.35, 0.9, 1)
 _BLACK = (0.1, 0.1, 0.1, 1)
 _WOOD = (0.6, 0.42, 0.25, 1)
-# By the last word of an obstacle's name.
+# An obstacle's colour is chosen by the last word of its name.
 _COLOURS: dict[str, Colour] = {
     "wall": (0.85, 0.83, 0.78, 1),
     "plant": (0.15, 0.5, 0.2, 1),
@@ -34,10 +34,11 @@ _COLOURS: dict[str, Colour] = {
 _LINE_WIDTH = 0.12  # m, as on a pitch
 _PAINT = 0.002  # m thick
 _MAP_WALL_HEIGHT = 1.0  # m
-_BODY_HEIGHT = 0.11  # m, of a sensor; it meets the car's deck, and stays below the lidar
-_GROUND_MARGIN = 30.0  # m
-_SPOT_SHARE = 0.012  # of the site's size, so that spots show in a view of all of it
-_MIN_SPOT = 0.12  # m
+_BODY_HEIGHT = 0.11  # m; a sensor is tall enough for the car's deck to hit, but below the lidar
+_GROUND_MARGIN = 30.0  # m of ground beyond the site on each side
+# The radius of the disc painted under a sensor, as a share of the site's diagonal.
+_SPOT_SHARE = 0.012
+_MIN_SPOT = 0.12  # m; that disc's least radius
 
 
 def scenery(scenario: Scenario) -> list[Model]:

@@ -10,7 +10,7 @@ Shape = Mapping[str, Any]
 Placement = tuple[float, float, float, float]  # x, y, z and yaw
 
 _VERSION = "1.7"  # the newest that Gazebo 11 reads
-_ONE_LINERS = ("collision", "visual", "inertial", "ros")
+_ONE_LINERS = ("collision", "visual", "inertial", "ros")  # tags written on one line each
 
 
 def element(tag: str, content: Any) -> Element:

@@ -15,8 +15,8 @@ from ctmc_ros.sim.gazebo.scenery import overview, scenery, sensor_bodies
 from ctmc_ros.sim.gazebo.sdf import document
 
 RATE = 20  # Hz of the odometry, the true pose and Gazebo 11's clock
-_GAZEBO11_STEP = 0.01  # s
-# s. Current Gazebo sends the clock at every step, and each message wakes every node.
+_GAZEBO11_STEP = 0.01  # s for each physics step
+# s. Current Gazebo takes longer steps, as it publishes the clock at each, which wakes every node.
 _GZ_STEP = 0.025
 
 
@@ -26,7 +26,7 @@ class Wiring:
 
     true_odometry: bool  # `odom` is the true pose on the map, and not what the wheels count
     namespace: str = ""  # empty, or with a leading slash
-    speed_up: float = 1.0
+    speed_up: float = 1.0  # simulated seconds per real second
     render_engine: str = "ogre2"  # current Gazebo renders the lidar with it
 
 
@@ -162,9 +162,9 @@ def _world(
         "@type": "ode",
         "max_step_size": step,
         "real_time_factor": wiring.speed_up,
-        "real_time_update_rate": wiring.speed_up / step,  # Gazebo 11 goes by this one
+        "real_time_update_rate": wiring.speed_up / step,  # this sets Gazebo 11's speed
         # With ODE's iterative solver and steps this long, a parked car creeps at 1 cm/s.
-        # The direct one needs slightly soft constraints, or it complains at most steps.
+        # The direct solver needs slightly soft constraints (cfm), or it warns at most steps.
         "ode": {"solver": {"type": "world"}, "constraints": {"cfm": 1e-5}},
     }
     sun = {
