@@ -42,7 +42,10 @@ def add_plot(parser: argparse.ArgumentParser, subject: str) -> None:
 
 
 def picture_path(args: argparse.Namespace, subject: str) -> Path | None:
-    """Return the checked path for --plot, or None. Only then is the slow Matplotlib imported."""
+    """Return the checked path for --plot, or None without that option.
+
+    `subject` ends the default file name. Matplotlib is slow to import, so only --plot loads it.
+    """
     if args.plot is None:
         return None
     from ctmc_ros.report.plots.map_figure import check_picture_path

@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
 def _fit_each(
     table: Table, measured: str, labels: Sequence[str], fit: Callable[[Sequence[Row]], Fit]
 ) -> list[Fit]:
-    """Group the rows by their `labels`, and fit each group that has values of `measured`."""
+    """Group the rows by their `labels` columns, and fit each group that has `measured` values."""
     groups = defaultdict(list)
     for row in table.rows:
         groups[tuple(row.texts.get(label) for label in labels)].append(row)
@@ -97,6 +97,7 @@ def _fit_each(
 
 
 def _column(rows: Sequence[Row], name: str, empty: float = 0.0) -> Floats:
+    """Return one column's numbers, with `empty` in place of empty cells."""
     return np.array([row.numbers.get(name, empty) for row in rows])
 
 
@@ -119,7 +120,7 @@ def _fit_efficiency(rows: Sequence[Row]) -> Fit:
 
 
 def _fit_link(rows: Sequence[Row], harvester: Harvester | None, args: argparse.Namespace) -> Fit:
-    """Fit the received power against distance, and derive the stand-off and beta from it."""
+    """Fit the received power against distance, and derive the stand-off and charging cost."""
     distances, powers = _column(rows, "distance"), _column(rows, "rssi")
     used = (_column(rows, "angle") == 0) & (distances > 0) & (powers > 0)
     curve = fit_power_curve(distances[used], powers[used])

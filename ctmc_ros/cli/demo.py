@@ -26,7 +26,8 @@ from ctmc_ros.report.plots.route import plot_route
 from ctmc_ros.sim.conditions import CONDITIONS
 from ctmc_ros.sim.summary import Summary
 
-OnFeedback = Callable[[str, Any], None]  # called with a car's id, or "", and its mission's feedback
+# Called with a car's id ("" for a single car) and its mission action's feedback.
+OnFeedback = Callable[[str, Any], None]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -116,10 +117,10 @@ def _fleet_mission(
 
 @contextmanager
 def _progress(budget: float) -> Iterator[OnFeedback]:
-    """Show a line for each step on standard error, and on a terminal a bar for the budget."""
+    """Yield a callback that prints each step on standard error, with a budget bar on a terminal."""
     layout = "{desc:<16} {bar} {n:.0f} of {total:.0f} J"
-    steps: dict[str, str] = {}  # by car
-    spent: dict[str, float] = {}
+    steps: dict[str, str] = {}  # each car's latest step
+    spent: dict[str, float] = {}  # J, by car
 
     def show(car: str, feedback: Any) -> None:
         prefix = f"{car}: " if car else ""

@@ -17,7 +17,7 @@ from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.fleet import first_site
 
-_LONGEST_RF_TEST = 30.0  # s
+_LONGEST_RF_TEST = 30.0  # s; limits the exposure, as --rf-test runs with no interlock
 _SOURCE_ROS = "source the setup.bash of your ROS 2 workspace"
 _MAX_LISTED = 10  # unreachable sensors, or clashes of radio ids
 
@@ -87,6 +87,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _examine(args: argparse.Namespace) -> Iterator[Diagnosis]:
+    """Run the checks that the options ask for, and yield each result as soon as it is known."""
     ports = [] if args.only == "robot" else (args.access_point or [ACCESS_POINT_PORT])
     if args.scenario:
         yield from _check_scenario(args.scenario, len(ports))
@@ -108,6 +109,7 @@ def _examine(args: argparse.Namespace) -> Iterator[Diagnosis]:
 
 
 def _check_scenario(source: str, ports: int) -> Iterator[Diagnosis]:
+    """Check the scenario. `ports` is the number of access points given, or 0 to skip that check."""
     name = "scenario"
     try:
         scenario = load_scenario(source)
@@ -139,6 +141,7 @@ def _check_ros(namespace: str, timeout: float) -> list[Diagnosis]:
 
 
 def _test_guard(args: argparse.Namespace) -> Iterable[Diagnosis]:
+    """Test the keep-out guard, which must block RF while a person stands in the beam."""
     try:
         from ctmc_ros.nodes.clients.guard_proof import prove_guard
     except ImportError as error:

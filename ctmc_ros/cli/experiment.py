@@ -16,7 +16,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.planning.experiment import COMPARED, SWEEPS, Run, Sweep, curve, ratios, run_point
 from ctmc_ros.report.plots.experiment import plot_sweeps
 
-_CSV_FORMAT = 1
+_CSV_FORMAT = 1  # the version of runs.csv's layout, which each row states
 _FILES = ("runs.csv", "utility.png", "charge_share.png")
 
 
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     points = [(sweep, value) for sweep in sweeps for value in sweep.values]
     instances = itertools.product(points, range(args.seed, args.seed + args.runs))
     runs: list[Run] = []
-    # Line by line, so that an interrupted experiment keeps what it has done.
+    # The file is line-buffered, so that an interrupted experiment keeps its results so far.
     with table.open("w", newline="", encoding="utf-8", buffering=1) as stream:
         writer = csv.writer(stream)
         writer.writerow(["format", *(field.name for field in fields(Run))])

@@ -12,7 +12,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario
 
 _MAX_MORE_CARS = 20
-_LEAST_GAIN = 1e-6  # as a share of the utility; less is numerical noise
+_LEAST_GAIN = 1e-6  # the share of the utility that a car must add; less is numerical noise
 
 
 class FleetResult(NamedTuple):
@@ -34,7 +34,7 @@ def add_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def time_limit(args: argparse.Namespace) -> float | None:
-    """Return the time limit of each search. All get the same, so that they are comparable."""
+    """Return the seconds for each search: an equal part of --time-limit, for a fair comparison."""
     if args.more_cars > _MAX_MORE_CARS:
         raise InputError(f"--more-cars: is at most {_MAX_MORE_CARS}, not {args.more_cars}")
     return None if args.time_limit is None else float(args.time_limit / (1 + args.more_cars))
@@ -43,9 +43,10 @@ def time_limit(args: argparse.Namespace) -> float | None:
 def compare(
     scenario: Scenario, more: int, current: FleetResult, search: Callable[[Scenario], FleetResult]
 ) -> list[FleetResult]:
-    """Return the results of the current fleet and each larger one, or none if `more` is 0.
+    """Return the results of the current fleet and of up to `more` added cars; [] if `more` is 0.
 
-    A larger fleet never earns less: if its search ends lower, the new car stays docked.
+    `search` plans for one fleet. If it finds no gain from a new car, that car is taken to stay
+    docked, so a larger fleet never earns less.
     """
     cars, results = scenario.cars, [current]
     used = {car.id for car in cars}

@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def wanted(args: argparse.Namespace) -> bool:
+    """Return whether --periods asks for a service, and refuse options that conflict with that."""
     if args.schedule and not args.periods:
         raise InputError("--schedule needs --periods")
     single = args.algorithm != DEFAULT_ALGORITHM or vars(args).get("policy") == "open-loop"
@@ -49,7 +50,8 @@ def wanted(args: argparse.Namespace) -> bool:
 
 
 def simulate(args: argparse.Namespace, scenario: Scenario, conditions: Conditions) -> int:
-    # Here, so that a single mission need not load the dispatcher and the pictures.
+    """Run `ctmc simulate --periods`, print the results, and return the exit status."""
+    # These are imported late, because a single mission does not need them.
     from ctmc_ros.report.html.service import write_service_page
     from ctmc_ros.sim.service import ServiceSimulation
 
@@ -65,7 +67,8 @@ def simulate(args: argparse.Namespace, scenario: Scenario, conditions: Condition
         for seed in range(args.seed, args.seed + args.runs):
             with store_folder(args.journal_dir, "service") as folder:
                 simulation = ServiceSimulation(scenario, site, folder, conditions, seed)
-                with supervised(on_progress=lambda _what, _share: None):  # each tour has its own
+                # Hides the plans' progress.
+                with supervised(on_progress=lambda _what, _share: None):
                     outcome = simulation.run(args.periods, settings, on_period)
                 runs.append({"seed": seed, "utility": outcome.utility, **asdict(outcome)})
                 if args.journal_dir is not None:
@@ -78,6 +81,7 @@ def simulate(args: argparse.Namespace, scenario: Scenario, conditions: Condition
 
 
 def demo(args: argparse.Namespace, scenario: Scenario) -> int:
+    """Run `ctmc demo --periods` on the ROS nodes, print the results, and return the exit status."""
     from ctmc_ros.nodes.clients.service_demo import run_service_demo
     from ctmc_ros.report.html.service import write_service_page
 
@@ -117,7 +121,10 @@ def demo(args: argparse.Namespace, scenario: Scenario) -> int:
 
 @contextmanager
 def store_folder(parent: Path | None, kind: str) -> Iterator[Path]:
-    """A new one, which is removed afterwards if there is no parent to keep it in."""
+    """Yield a new folder for a dispatcher's store, under `parent` and named after `kind`.
+
+    If `parent` is None, the folder is temporary and is removed afterwards.
+    """
     if parent is not None:
         yield store.new_folder(parent, kind)
         return
@@ -126,6 +133,8 @@ def store_folder(parent: Path | None, kind: str) -> Iterator[Path]:
 
 
 def _facts(runs: list[dict[str, Any]], most: float) -> dict[str, str]:
+    """Return the summary's lines by label. `most` is the utility that all tasks could earn."""
+
     def mean(key: str) -> float:
         return fmean(run[key] for run in runs)
 

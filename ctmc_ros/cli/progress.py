@@ -15,7 +15,10 @@ _LINE_INTERVAL = 3.0  # s between lines, when standard error is not a terminal
 
 @contextmanager
 def site_progress() -> Iterator[OnProgress]:
-    """Show a bar on a terminal, or a line now and then in a log. Quick work shows nothing."""
+    """Show the progress of work in this block: as a bar on a terminal, or else as occasional lines.
+
+    Quick work shows nothing. The block gets the callback too, to report progress of its own.
+    """
     layout = "{desc} {bar} {percentage:3.0f} %"
     bar = tqdm(total=1, bar_format=layout, leave=False, disable=None, delay=_BAR_DELAY, miniters=0)
     last_line = time.monotonic()

@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     check_fleet_size(stated)
     if args.gauge:
         conditions = replace(conditions, gauges=(args.gauge,))
-    scenario = as_surveyed(stated, conditions)
+    scenario = as_surveyed(stated, conditions)  # may take on the conditions' survey error
     if periods.wanted(args):
         return periods.simulate(args, scenario, conditions)
     notes = []
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
             f"{scenario.survey_error:g} m, as the scenario states none"
         )
     with site_progress() as show:
-        placed = with_berths(scenario)
+        placed = with_berths(scenario)  # gives cars that share a depot their own places
         runs = _fleet_runs if len(placed.cars) > 1 else _single_runs
         summaries, files = zip(*runs(args, placed, conditions, show), strict=True)
     if args.json:
@@ -89,6 +89,7 @@ def _single_runs(
     budget = scenario.charger.budget
 
     def on_event(done: int, journal: Journal | None, event: Event) -> None:
+        """Shows progress and journals the event. `done` is the number of finished runs."""
         share_spent = sum(event["energy"].values()) / budget if budget else 1.0
         show("simulating", (done + min(share_spent, 1.0)) / args.runs)
         if journal is not None:

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 INTERRUPTED = 130  # the exit status after Ctrl-C: 128 + SIGINT, as in shells
-_COMMAND = "cli.main"
+_COMMAND = "cli.main"  # the module of `ctmc` itself; any other module is a node
 
 
 def start(module: str = _COMMAND) -> int:
@@ -21,7 +21,7 @@ def start(module: str = _COMMAND) -> int:
         signal.signal(signal.SIGINT, _end_node)
     elif signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # background jobs ignore it
         signal.signal(signal.SIGINT, _end_command)
-    if hasattr(signal, "pthread_sigmask"):  # resource/entry_point.in has blocked it until now
+    if hasattr(signal, "pthread_sigmask"):  # resource/entry_point.in has blocked SIGINT until now
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     return int(import_module(f"ctmc_ros.{module}").main())
 
@@ -43,7 +43,7 @@ def interruptible() -> Iterator[None]:
     try:
         yield
     except Exception:
-        if pressed:  # a library that was loading has turned it into another error
+        if pressed:  # a library that was loading has turned KeyboardInterrupt into another error
             raise KeyboardInterrupt from None
         raise
     finally:
@@ -55,4 +55,4 @@ def _end_command(_number: int, _frame: object) -> None:
 
 
 def _end_node(_number: int, _frame: object) -> None:
-    os._exit(0)  # launch takes any other status for a crash
+    os._exit(0)  # ROS launch reports any other status as a crash

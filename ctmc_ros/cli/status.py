@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Exits with 1 if a person is needed."""
+    """Print the service's status. The exit status is 1 if a person is needed, and otherwise 0."""
     folder = args.folder.expanduser()
     snapshot, running = store.read(folder), store.is_running(folder)
     state = snapshot.state

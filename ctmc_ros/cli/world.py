@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     scenario = with_berths(load_scenario(args.scenario))
     folder = args.output or Path(f"{Path(args.scenario).stem}_world")
+    # Where a lidar could not localise the car, Gazebo publishes the true pose as odometry.
     wiring = Wiring(true_odometry=not suits_amcl(scenario))
     texts = {
         "gazebo11.world": gazebo11_world(scenario, wiring),

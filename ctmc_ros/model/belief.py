@@ -65,7 +65,7 @@ class Prediction:
 
 
 class Belief:
-    """The posterior over one sensor's link, given the readings of one stop."""
+    """The posterior of the power that one sensor receives, given the readings of one stop."""
 
     def __init__(self, scenario: Scenario, sensor: Sensor) -> None:
         self._scenario, self._sensor = scenario, sensor
@@ -76,7 +76,7 @@ class Belief:
         self._positions = np.empty((0, 2))  # of the car, at each reading
         self._noise_stds = np.empty(0)
         self._residuals = np.empty((0, len(self._log_prior)))  # dB, reading minus model
-        self._surpluses: list[float] = []
+        self._surpluses: list[float] = []  # dB by which each reading exceeds the radio model
 
     def observe(self, pose: Pose, power: float, error: float = READING_ERROR) -> None:
         """Add a reading of `power` watts, whose noise has a standard deviation of `error` dB."""
@@ -88,7 +88,7 @@ class Belief:
 
     @property
     def surplus(self) -> float:
-        """The mean dB by which the readings exceed the radio model at the listed position."""
+        """The mean dB by which the readings exceed the model for the sensor's surveyed position."""
         return fmean(self._surpluses)
 
     def predict(self, poses: Floats, channel: Channel = _WORST_CASE) -> Prediction:
@@ -125,7 +125,7 @@ class Belief:
         east, north = self._x - poses[:, :1], self._y - poses[:, 1:2]
         bearings = np.arctan2(north, east)
         off_axis = bearings - poses[:, 2:] - self._heading_error
-        distances = np.hypot(east, north) + 1e-9  # never 0, since the radio's b may be
+        distances = np.hypot(east, north) + 1e-9  # never 0, as the radio's offset b may be 0 too
         powers = self._scenario.link.power(distances, off_axis)
         if self._sensor.facing is not None:
             powers = powers * antenna_gain(bearings + np.pi - self._sensor.facing)

@@ -1,11 +1,11 @@
-"""The prices of a tour: the paper's, or the real ones that a mission pays."""
+"""The energy costs of a tour: the paper's, or the real ones that a mission pays."""
 
 from dataclasses import asdict, dataclass, replace
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario
 
-# The numeric fields of `Costs`: those that always count, and those that need `stand_off`.
+# The numeric fields of `Costs`. The `REAL_AMOUNTS` apply only if `stand_off` is true.
 AMOUNTS = ("budget", "travel_cost", "charge_cost", "stop_cost", "reserve")
 REAL_AMOUNTS = ("turn_cost", "approach_cost", "tolerance")
 ADJUSTMENT_TIME = 1.4  # s to brake and settle after a small move at a stop
@@ -24,7 +24,7 @@ class Costs:
     stand_off: bool = False  # stop at a charging pose short of each sensor, even with no obstacles
     turn_cost: float = 0.0  # J/rad, where stop_cost does not cover turning
     approach_cost: float = 0.0  # J for each small move at a stop, on top of its length
-    tolerance: float = 0.0  # the share by which true costs may be higher; used in the forecast
+    tolerance: float = 0.0  # the share by which true costs may be higher; lowers a plan's forecast
 
     def __post_init__(self) -> None:
         for name in (*AMOUNTS, *REAL_AMOUNTS):
@@ -45,7 +45,7 @@ def paper_costs(scenario: Scenario) -> Costs:
 
 
 def real_costs(scenario: Scenario) -> Costs:
-    """Return a mission's costs, which add stop times, parked power, the link and a reserve."""
+    """Return a mission's costs, which add stop times, parked power, radio losses and a reserve."""
     charger = scenario.charger
     stop_cost = charger.stop_time * charger.running_power
     return Costs(

@@ -41,6 +41,8 @@ class Harvester:
 
 
 def _part(name: str, rated_dbm: tuple[int, int], percent_by_dbm: dict[int, float]) -> Harvester:
+    """Make a harvester from a datasheet's rated input range and its efficiencies, both by dBm."""
+
     def watts(dbm: int) -> float:
         return 1e-3 * 10 ** (dbm / 10)
 

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 from ctmc_ros.model.errors import InputError
 
-_REPORTS_IN_A_ROUND_TRIP = 4  # in report periods
+_REPORTS_IN_A_ROUND_TRIP = 4  # report periods that are allowed for one round trip
 
 
 @dataclass(frozen=True)
 class LinkTimeouts:
-    """The link's timing in seconds. It is part of the scenario, so all cars use the same."""
+    """The network link's timing in seconds. It is in the scenario, so all cars agree on it."""
 
-    report_period: float = 0.5  # between a car's reports
-    link_timeout: float = 3.0  # for which a car drives on without an answer
-    return_delay: float = 60.0  # before the first return slot, while every car can afford it
+    report_period: float = 0.5  # the time between two reports of a car
+    link_timeout: float = 3.0  # how long a car drives on without an answer
+    return_delay: float = 60.0  # from the last answer to the first return slot, if energy allows
 
     def __post_init__(self) -> None:
         if not 0 < self.report_period < math.inf:
@@ -42,5 +42,5 @@ class LinkTimeouts:
 
     @property
     def shortest_return_delay(self) -> float:
-        """The return delay when energy is short. It lets all cars stop first."""
+        """The return delay when energy is short, which is just long enough for all cars to stop."""
         return self.silence + self.link_timeout

@@ -41,7 +41,7 @@ class CarTour:
 
 @dataclass(frozen=True)
 class Plan:
-    """The tours of all cars. `stops` and `path` join them in order, and the energies are sums."""
+    """The tours of all cars. `stops` and `path` are concatenated, and the energies are totals."""
 
     algorithm: str
     stops: tuple[Stop, ...]

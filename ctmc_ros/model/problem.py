@@ -25,11 +25,11 @@ class Problem:
     the cost of the empty tour.
     """
 
-    travel: Floats  # J, finite, (sensors + 1, sensors + 1)
+    travel: Floats  # J for each leg, finite, (sensors + 1, sensors + 1)
     charge: Floats  # J for a stop at each sensor
     capacity: Floats  # J that each sensor divides among tasks once charged
     weights: Floats  # utility per J, (sensors, tasks)
-    thresholds: Floats  # (tasks,)
+    thresholds: Floats  # the most utility that each task can earn, (tasks,)
     budget: float  # J
 
     def travel_energy(self, tour: Sequence[int]) -> float:
@@ -45,7 +45,7 @@ class Problem:
 
 # A problem for each car, on the same sensors. They differ in travel, charge and budget only.
 Fleet = Sequence[Problem]
-Tours = tuple[tuple[int, ...], ...]  # one for each car
+Tours = tuple[tuple[int, ...], ...]  # the sensor indices of each car's tour
 
 
 def joined(tours: Tours) -> tuple[int, ...]:
@@ -71,7 +71,10 @@ def check_size(sensors: int, tasks: int) -> None:
 
 
 def check_kinds(kinds: int, sensors: int) -> None:
-    """Refuse a fleet whose travel matrices, one for each kind of car, would be too large."""
+    """Refuse a fleet whose travel matrices, one for each kind of car, would be too large.
+
+    Cars are of one kind if they differ only in their budgets.
+    """
     most = MAX_LEGS // (sensors + 1) ** 2
     if kinds > most:
         raise InputError(

@@ -16,7 +16,7 @@ RSSI_MIN = 0.04e-3
 RSSI_MAX = 50e-3
 CUT_OUT_DISTANCE = 0.17  # m; a TX91501 stops radiating when an object is nearer than this
 RADIO_IDS = 8  # an access point tells nodes 0-7 apart
-_LEAST_GAIN = 0.01  # -20 dB; assumed, since no pattern is published beyond the beam width
+_LEAST_GAIN = 0.01  # -20 dB, the floor of an antenna's gain; assumed, as none is published
 _SENSOR_BEAM_WIDTH = math.radians(120)  # assumed, for sensors that state a `facing`
 
 

@@ -6,7 +6,7 @@ from ctmc_ros.model.radio import CUT_OUT_DISTANCE, PAPER_RECEIVED_POWER
 from ctmc_ros.model.scenario import Charger
 
 _WATT_HOUR = 3600.0  # J
-USABLE_SHARE = 0.7  # of a battery, for one tour; the rest covers ageing and a start below full
+USABLE_SHARE = 0.7  # of the battery that a tour may use; the rest covers ageing or a partial charge
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ USUAL_SURVEY_ERROR = 0.05  # m; the default, which a careful tape measure achiev
 # The clearance from a sensor, in standard deviations of its position. A normal error exceeds 3.5
 # of them on one side with a probability of 2.3e-4, so about one pass in 4,000 touches the sensor.
 CLEARANCE_SIGMAS = 3.5
-FULL = 0.95  # a sensor with this share of its capacity serves its tasks without a visit
+FULL = 0.95  # a sensor with this share of its capacity counts as full, and needs no visit
 NEGLIGIBLE_POWER = 1e-12  # W; stands in for a power of 0, to keep a price finite
 ONLY_CAR = "car"  # the car's id in a scenario that has no fleet
 _LONGEST_NAMESPACE = 60  # characters; with a topic's name it must fit the 255 that DDS allows
@@ -32,10 +32,10 @@ class Sensor:
     y: float
     capacity: float  # J stored when it is full
     residual: float = 0.0  # J stored now
-    facing: float | None = None  # where its antenna points; None receives from every side
-    node: int | None = None  # radio id; None: its index in the list, modulo 8
+    facing: float | None = None  # rad in the map frame that its antenna points to; None: any side
+    node: int | None = None  # its radio id; None means its index in the list, modulo 8
     access_point: int = 0  # the index of the sensor bridge's port that receives its packets
-    radius: float = 0.05  # of its body; 0 if it is mounted where the car cannot hit it
+    radius: float = 0.05  # m, of its body; 0 if it is mounted where the car cannot hit it
     drain: float = 0.0  # W that it consumes apart from its tasks
 
     @property
@@ -63,12 +63,12 @@ class Charger:
     budget: float  # E, J for one tour
     travel_cost: float  # alpha, J/m
     charge_cost: float  # beta, J spent for each J stored
-    speed: float = 0.3
+    speed: float = 0.3  # m/s
     transmit_power: float = 3.0  # W drawn from the budget while the transmitter is on
     parked_power: float = 0.0  # W drawn by the car while it stands
-    radius: float = 0.12  # of its footprint
-    stand_off: float = 0.43  # from the car's centre to the sensor; gives the paper's 40 mW
-    safe_distance: float = 0.3  # the least distance from a sensor at which it may aim to stand
+    radius: float = 0.12  # m, of its footprint
+    stand_off: float = 0.43  # m from the car's centre to the sensor; gives the paper's 40 mW
+    safe_distance: float = 0.3  # m; the car never plans to stand nearer to a sensor
     stop_time: float = 5.0  # s lost at each stop to turning and settling, at running power
     reserve: float = 0.01  # the share of the budget that a mission plans to bring home
     pose_error: float = 0.05  # m, the standard deviation of its localisation on each axis
@@ -87,7 +87,7 @@ class Charger:
 
 @dataclass(frozen=True)
 class Car:
-    """One car of a fleet. Its depot and charger include the values that the fleet shares."""
+    """One car of a fleet. `depot` and `charger` are complete, with the fleet's values filled in."""
 
     id: str
     depot: Pose
@@ -116,7 +116,7 @@ class Obstacle:
     depth: float = 0.0
     yaw: float = 0.0
     radius: float = 0.0
-    height: float = 0.75  # for Gazebo; every obstacle blocks both the car and the beam
+    height: float = 0.75  # only for Gazebo; an obstacle of any height blocks the car and the beam
     name: str = ""
 
 
@@ -133,7 +133,7 @@ class Service:
     """The timing of a service that recharges the network period after period."""
 
     period: float = 86400.0  # s in which each task earns up to its threshold
-    tours: int = 1  # the most that a car makes in a period
+    tours: int = 1  # the most tours that a car makes in a period
     hours: str | None = None  # local time in which it may work, as "22:00-06:00"; None: always
 
 
@@ -146,12 +146,12 @@ class Scenario:
     charger: Charger
     sensors: tuple[Sensor, ...]
     tasks: tuple[Task, ...]
-    distances: tuple[tuple[float, ...], ...] | None = None  # depot first, then the sensors
+    distances: tuple[tuple[float, ...], ...] | None = None  # m between places; index 0 is the depot
     obstacles: tuple[Obstacle, ...] = ()
     map: Path | None = None  # a Nav2 map's YAML file, absolute
-    radio: Radio | None = None
-    ground: str = "floor"  # "floor" or "grass"; only drawn
-    markings: tuple[tuple[tuple[float, float], ...], ...] = ()  # painted lines
+    radio: Radio | None = None  # as the file states it; `link` is the radio model to use
+    ground: str = "floor"  # "floor" or "grass"; it affects only how the site is drawn
+    markings: tuple[tuple[tuple[float, float], ...], ...] = ()  # painted lines, as (x, y) points
     survey_error: float | None = None  # m, the standard deviation of sensor positions on each axis
     datum: Datum | None = None
     service: Service | None = None
@@ -196,15 +196,15 @@ class Scenario:
 
     @cached_property
     def link(self) -> Radio:
-        """The stated radio, or else the default one with the efficiency that beta implies.
+        """The radio model: the stated one, or the default with the efficiency that beta implies.
 
-        The link describes the sensors, so it is the same for every car and uses the shared beta.
+        It describes the sensors, so it is the same for every car and uses the shared `charger`.
         """
         if self.radio is not None:
             return self.radio
         efficiency = _implied_efficiency(self.charger)
         if any(_implied_efficiency(car.charger) != efficiency for car in self.fleet):
-            # `with_car` will state this radio for that car, so it must be in the schema's range.
+            # `with_car` will store this as that car's `radio`, so it must be in the schema's range.
             efficiency = min(max(efficiency, 1e-6), 1.0)
         return Radio(efficiency=efficiency)
 

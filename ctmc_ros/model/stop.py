@@ -29,7 +29,7 @@ _PLANNED_RISK_SHARE = 0.8
 # because a power above `RSSI_MAX` is only estimated, from the packet rate.
 _BACK_OFF_SHARE = 0.6
 
-PACKETS_A_READING = 2  # packets to wait for; the first may have been sent from the previous pose
+PACKETS_A_READING = 2  # packets to wait for, as the first may have been sent from the previous pose
 TURN_RATE = 1.0  # rad/s, of a turn on the spot
 ROLLING_TURN = 0.45  # rad of each corner that the car steers through without stopping
 LEAST_APPROACH = 0.03  # m; a shorter move toward the sensor costs more energy than it saves
@@ -41,12 +41,12 @@ class StopRules:
 
     begin: float  # m at which RF first goes on
     nearest: float  # m to which the car then moves, if the reading matches the radio model
-    target_power: float  # W received at `nearest`; a weak sensor may be approached until it gets it
+    target_power: float  # W received at `nearest`; the car may go closer if a sensor gets less
     too_much: float  # W above which the car switches RF off and backs away
 
 
 def stop_rules(scenario: Scenario) -> StopRules:
-    """Return the rules that protect the harvester. `least_distance` applies as well."""
+    """Return the limits that protect a sensor's harvester. `least_distance` applies as well."""
     # Only what the rules depend on is kept, which makes a hashable key for the cache.
     bare = Scenario("", Pose(0.0, 0.0), scenario.charger, (), (), radio=scenario.link)
     return _cached_rules(replace(bare, survey_error=scenario.survey_error))
@@ -62,7 +62,7 @@ def _cached_rules(scenario: Scenario) -> StopRules:
     radio, charger = scenario.link, scenario.charger
     # Nearer than this, the radio model's power exceeds the harvester's maximum rated input.
     rated = radio.range_for(radio.harvester.rated[1]) if radio.harvester else 0.0
-    belief = Belief(scenario, Sensor("", 0.0, 0.0, 0.0))
+    belief = Belief(scenario, Sensor("", 0.0, 0.0, 0.0))  # predicts the power at a sensor at (0, 0)
 
     def risk(distances: Floats) -> Floats:
         """Return the probability of overdriving the sensor, head on from each distance."""

@@ -1,4 +1,4 @@
-"""The poses from which the car can charge each sensor: where RF goes on, and where it closes in."""
+"""Finds the approaches to each sensor: the pose where RF goes on, and the charging pose."""
 
 import math
 from typing import NamedTuple
@@ -20,14 +20,14 @@ from ctmc_ros.site.stand_off import (
     gain_towards,
 )
 
-_SECTORS = 8  # round a sensor; each gives the planner at most one approach
+_SECTORS = 8  # equal ranges of direction round a sensor; each yields at most one approach
 # If a sector's middle has no approach without a penalty, these directions and distances are tried.
 _DIRECTIONS_PER_SECTOR = 5
-_FURTHER = (1.0, 1.1, 1.2, 1.4, 1.7, 2.0, 2.3)  # multiples of the nearest distance
-_LEAST_SHARE = 0.35  # of the power at a sensor's best approach; weaker ones are dropped
+_FURTHER = (1.0, 1.1, 1.2, 1.4, 1.7, 2.0, 2.3)  # multiples of the least charging distance
+_LEAST_SHARE = 0.35  # an approach is dropped below this share of the best one's stored power
 _HEADING_ERROR = 0.15  # rad by which the beam may point nearer to a neighbour than planned
-_ROUNDING = 0.003  # m
-_NARROW_SIGHT_PENALTY = 3.0  # m of extra driving
+_ROUNDING = 0.003  # m added to the least distance, so that rounding cannot put a pose inside it
+_NARROW_SIGHT_PENALTY = 3.0  # m of extra driving, if a small sideways error would hide the sensor
 
 _Key = tuple[float, float, float | None]  # a sensor's position and facing
 
@@ -42,7 +42,7 @@ class Approach(NamedTuple):
 
     @property
     def metres(self) -> float:
-        """The distance that the car closes in."""
+        """The distance that the car drives from `begin` to the charging pose."""
         return distance(self.begin, self.pose)
 
 
@@ -50,9 +50,9 @@ class Approaches:
     """Finds and caches the safe approaches to a site's sensors."""
 
     def __init__(self, site: Site, shared: "Approaches | None") -> None:
-        """`shared` belongs to a site with the same roadmap, and so finds the same approaches."""
+        """`shared` holds the approaches of a site with the same roadmap, whose cache is reused."""
         self._site, self._scenario = site, site.scenario
-        self._rules = stop_rules(site.scenario)
+        self._rules = stop_rules(site.scenario)  # the distances and power limits of a stop
         sensors = site.scenario.sensors
         self._places = positions(sensors)
         self._least_distances = np.array([least_distance(site.scenario, s) for s in sensors])
@@ -77,7 +77,7 @@ class Approaches:
     def safe_for_neighbours(self, sensor: Sensor, poses: Floats) -> Mask:
         """Returns whether the beam from each of (n, 3) poses is safe for all other sensors.
 
-        None may receive more than a sensor does when its own stop begins.
+        No other sensor may receive more power than it would at the beginning of its own stop.
         """
         radio = self._scenario.link
         others = self._places[(self._places != (sensor.x, sensor.y)).any(axis=1)]
@@ -90,13 +90,16 @@ class Approaches:
         return safe
 
     def sensor_margins(self, points: Floats) -> Floats:
-        """Returns by how many metres each point exceeds the least distance to every sensor."""
+        """Returns the metres by which each point is further from all sensors than it must be."""
         excess = cdist(points, self._places) - self._least_distances
         margins: Floats = excess.min(axis=1, initial=math.inf)
         return margins
 
     def nearest_sensor(self, place: Pose) -> tuple[Sensor | None, float]:
-        """Returns the nearest sensor that the car could touch, and the metres to its clearance."""
+        """Returns the nearest sensor that the car could hit, and the metres to spare from it.
+
+        The metres are negative if the place is within the clearance that the car must keep.
+        """
         margins = np.hypot(*(self._places - place[:2]).T) - self._keep_clear
         margins[self._keep_clear == 0] = math.inf
         if not np.isfinite(margins).any():
@@ -124,12 +127,12 @@ class Approaches:
         return [each for each in usable if each.stored_power >= _LEAST_SHARE * best]
 
     def _total_penalty(self, approach: Approach) -> float:
-        """Returns the metres of extra driving that its penalty and its weaker power are worth."""
+        """Returns the approach's penalty plus one for weak power, in metres of extra driving."""
         best = float(self._scenario.link.stored_power(self._rules.target_power))
         return approach.penalty + PER_DOUBLED_CHARGING_COST * (best / approach.stored_power - 1)
 
     def _evaluate(self, sensor: Sensor, angles: Floats, radii: Floats) -> list[Approach | None]:
-        """Returns the approach from each angle that ends at each radius; None where unsafe."""
+        """Returns an approach for each angle and final distance, or None where it is unsafe."""
         site, radio = self._site, self._scenario.link
         first_radii = np.maximum(radii, self._rules.begin)
         radii = np.where(first_radii - radii < LEAST_APPROACH, first_radii, radii)

@@ -1,4 +1,4 @@
-"""A grid's distance field, and line of sight on it."""
+"""The distance from any point to the nearest obstacle on a grid, and line-of-sight tests."""
 
 import math
 
@@ -12,10 +12,10 @@ from ctmc_ros.site.discs import ring
 from ctmc_ros.site.grid import Grid, tiles
 from ctmc_ros.site.progress import batches
 
-_EXACT_RANGE = 2.0  # m; a larger clearance may be understated, by up to two blocks' diagonals
-_MOST_EXACT = 256  # cells; limits that range on a very fine grid, to bound the memory
-_BLOCK = 8  # cells along the side of a block, in the coarse transform beyond that range
-_SIGHT_SAMPLES = 500_000  # per batch
+_EXACT_RANGE = 2.0  # m up to which clearance is exact; beyond, it may be two block diagonals low
+_MOST_EXACT = 256  # cells; caps `_EXACT_RANGE` on a very fine grid, to bound the memory
+_BLOCK = 8  # cells along the side of a block; larger clearances are computed block by block
+_SIGHT_SAMPLES = 500_000  # points along lines of sight that are tested at once; bounds the memory
 _DEEPEST_MOUNT = 0.15  # m; a sensor further inside an obstacle counts as enclosed by it
 
 
@@ -43,7 +43,7 @@ class Clearance:
         return values
 
     def at_place(self, place: Located) -> float:
-        """Returns `at` for one place without NumPy's overhead, for the simulator's every step."""
+        """Does what `at` does for one place, but faster. The simulator calls it at every step."""
         return float(self.cells.item(self._cell_of(place.x, place.y)))
 
     def interpolate(self, cells: Floats) -> Floats:
@@ -52,7 +52,7 @@ class Clearance:
         return values
 
     def interpolate_below(self, cells: Floats, limit: float) -> Floats:
-        """Interpolates only below `limit`, for speed. Other values may be off by a cell."""
+        """Like `interpolate`, but faster: above `limit` metres it may use the nearest cell."""
         rows, columns = (
             np.minimum(np.maximum(axis + 0.5, 0), last).astype(np.intp)
             for axis, last in zip(cells, self._last_cell.tolist(), strict=True)
@@ -74,7 +74,7 @@ class Clearance:
         return index
 
     def in_sight(self, sensor: Located, points: Floats) -> Mask:
-        """Returns whether each point has a line of sight to the sensor, ignoring its mount."""
+        """Returns whether each point sees the sensor. The wall that holds it does not count."""
         centre, points = np.array([sensor.x, sensor.y]), np.atleast_2d(points)
         offsets = points - centre
         lengths = np.maximum(np.hypot(*offsets.T), 1e-9)
@@ -82,7 +82,7 @@ class Clearance:
         return self.unblocked(centre + offsets * (skipped / lengths)[:, None], points)
 
     def in_sight_of_place(self, sensor: Located, place: Located) -> bool:
-        """Returns `in_sight` for one place, skipping the samples that are known to be free."""
+        """Does what `in_sight` does for one place, but faster, by skipping across free space."""
         if self.at_place(sensor) < 0:
             return bool(self.in_sight(sensor, np.array([[place.x, place.y]]))[0])
         size, clearance = self.grid.resolution, self.cells.item
@@ -140,9 +140,10 @@ class Clearance:
 
 
 def _cells_to_blocked(blocked: Mask, exact: int) -> NDArray[np.float32]:
-    """Returns the distance transform, which is exact up to `exact` cells and a lower bound beyond.
+    """Returns each cell's distance, in cells, to the nearest blocked cell.
 
-    It is computed tile by tile, to bound the memory.
+    The result is exact up to `exact` cells and a lower bound beyond. It is computed tile by tile,
+    to bound the memory.
     """
     blocks = blocked
     for axis in (0, 1):

@@ -1,4 +1,7 @@
-"""Roadmap searches round further discs, such as parked cars or places where a leg has failed."""
+"""Searches the roadmap for paths round temporary obstacles, which are given as discs.
+
+A disc stands for a parked car, or for a place where a leg has failed.
+"""
 
 from collections.abc import Callable
 
@@ -12,7 +15,7 @@ from ctmc_ros.site.discs import Discs
 from ctmc_ros.site.free_space import FreeSpace, avoidance
 from ctmc_ros.site.roadmap import Links, Roadmap
 
-_NEIGHBOURS = 40  # an added waypoint is joined to so many others; all pairs would grow too fast
+_NEIGHBOURS = 40  # each added waypoint is joined to this many others; all pairs would be slow
 
 
 def detour(
@@ -24,7 +27,8 @@ def detour(
 ) -> Floats | None:
     """Returns the corners of the cheapest path between two ends, or None if there is no path.
 
-    The search adds the ends and a polygon round each disc to the roadmap.
+    The search adds the two `ends` and a polygon round each disc to the roadmap. `links_of` returns
+    the edges that join such points to it. Crossing a disc is costly, but not forbidden.
     """
     around = avoid.polygons()
     added = np.vstack([ends, around[space.contains(around) & (avoid.slack(around) >= 0)]])
@@ -45,9 +49,10 @@ def detour(
 
 
 def regions(roadmap: Roadmap, places: Floats, links: Links, closed: Discs) -> Ints:
-    """Labels each place with its connected component, once the edges that meet a disc are cut.
+    """Labels each place with its connected component, without the edges that meet a closed disc.
 
-    Places with different labels may still be joined by a `detour`, which adds waypoints.
+    `links` holds the edges that join the places to the roadmap. Places with different labels may
+    still be joined by a `detour`, which adds waypoints.
     """
     points = np.vstack([roadmap.points, places])
     firsts, seconds, costs = _edges(roadmap, links)
@@ -58,7 +63,7 @@ def regions(roadmap: Roadmap, places: Floats, links: Links, closed: Discs) -> In
 
 
 def _edges(roadmap: Roadmap, links: Links) -> tuple[Ints, Ints, Floats]:
-    """Returns both nodes and the cost of each edge. Linked places follow the roadmap's nodes."""
+    """Returns each edge's two nodes and cost. Linked places are numbered after the waypoints."""
     edges = triu(roadmap.graph)
     places = len(roadmap.points) + np.repeat(np.arange(len(links.nodes)), links.nodes.shape[1])
     return (

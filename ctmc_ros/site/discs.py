@@ -10,13 +10,14 @@ from scipy.spatial import cKDTree
 from ctmc_ros.model.arrays import Floats, Ints
 from ctmc_ros.model.geometry import Located
 
-BUFFER = 0.08  # m round a disc that a path also avoids, where that costs little
+BUFFER = 0.08  # m round a disc that a path may enter, but only at an extra cost
 SIDES = 8  # of the polygon that a path follows round a corner or a disc
 TO_VERTEX = 1 / math.cos(math.pi / SIDES)  # that polygon's circumradius over its inradius
 
-_CLOSE_PENALTY = 0.5  # the extra cost of a metre along a disc's edge
-_ROUNDING = 1e-6  # m
-# Up to so many pairs of a segment and a disc, testing them all is quicker than the k-d tree.
+_CLOSE_PENALTY = 0.5  # m added to the cost of each metre that is driven along a disc's edge
+_ROUNDING = 1e-6  # m of tolerance, so that a point on a disc's edge counts as outside it
+# Up to this many segment-disc pairs, testing them all is quicker than using the k-d tree. The
+# second limit applies if there are at most `_FEW_DISCS` discs.
 _DENSE_PAIRS, _DENSE_PAIRS_FOR_FEW_DISCS = 10_000, 2_000_000
 _FEW_DISCS = 128
 
@@ -34,7 +35,8 @@ class Discs:
         )
         area = np.ptp(self.centres, axis=0).max() ** 2 if len(distinct) else 0.0
         self._spacing = max(math.sqrt(area / max(len(distinct), 1)), 2 * self._widest)
-        self.mean_free_path = self._spacing**2 / (2 * self._widest)  # m between discs on a line
+        # The mean metres that a straight line runs before it meets a disc.
+        self.mean_free_path = self._spacing**2 / (2 * self._widest)
 
     def __len__(self) -> int:
         return len(self.radii)
@@ -61,8 +63,8 @@ class Discs:
     def close_passes(self, starts: Floats, ends: Floats) -> tuple[Ints, Ints, Floats, Floats]:
         """Finds the pairs of a segment and a disc that come within `BUFFER` of each other.
 
-        Returns the segments, the discs, the least distances to the discs' centres, and the metres
-        of each segment that lie within the buffer.
+        Returns four arrays with an entry for each pair: the segment's index, the disc's index, the
+        segment's least distance from the disc's centre, and its metres within the buffer.
         """
         offsets = ends - starts
         offsets[~offsets.any(axis=1), 0] = 1e-12  # a point needs a direction too
@@ -85,7 +87,7 @@ class Discs:
         return vertices.reshape(-1, 2)
 
     def narrow_gaps(self, widest: float) -> tuple[Floats, Floats]:
-        """Returns the middle of each gap of at most `widest` metres, and the direction through."""
+        """Returns the middle of each gap up to `widest` metres, and a unit vector through it."""
         if len(self) < 2:
             return np.empty((0, 2)), np.empty((0, 2))
         # At most six discs fit round one without touching, so the eight nearest are enough.
@@ -100,7 +102,7 @@ class Discs:
         return middles, across[:, ::-1] * (-1, 1)
 
     def _candidates(self, starts: Floats, offsets: Floats, lengths: Floats) -> tuple[Ints, Ints]:
-        """Returns pairs of a segment and a disc, among them all that pass close."""
+        """Returns indices of segments and discs, in pairs that include every close pass."""
         if len(starts) * len(self) <= self._dense_pairs:
             # The discs whose centres lie in a box round the segment.
             ahead, middles = offsets / lengths[:, None], starts + offsets / 2
@@ -121,7 +123,7 @@ class Discs:
         return np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(self))
 
     def _near(self, points: Floats, ranges: Floats) -> tuple[Ints, Ints]:
-        """Returns pairs of a point and a disc, among them all within that point's range."""
+        """Returns indices of points and discs, in pairs that include every disc within range."""
         if not len(self) or not len(points):
             return np.empty(0, np.intp), np.empty(0, np.intp)
         ranges = ranges + self._widest
@@ -144,6 +146,6 @@ def norm(offsets: Floats) -> Floats:
 
 
 def ring(count: int, turned: float = 0.0) -> Floats:
-    """Returns evenly spaced unit vectors, rotated by `turned` steps."""
+    """Returns `count` evenly spaced unit vectors, rotated by `turned` times their spacing."""
     angles = (np.arange(count) + turned) * math.tau / count
     return np.stack([np.cos(angles), np.sin(angles)], axis=-1)

@@ -1,4 +1,4 @@
-"""A fleet on its site: each car's paths and costs, and the planning problems that they share."""
+"""Gives each car of a fleet its own site and costs, and builds the cars' planning problems."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -21,7 +21,7 @@ class CarOnSite:
     """One car, with the site and the costs that apply to it."""
 
     id: str
-    scenario: Scenario  # with this car alone
+    scenario: Scenario  # the scenario with this car as its only one
     site: Site
     costs: Costs
 
@@ -66,7 +66,11 @@ def kind_of(car: Car) -> Car:
 
 
 def price_cars(cars: Sequence[CarOnSite], start: Pose | None = None) -> list[Priced]:
-    """Prices each car's problem. Cars of one kind are priced once, and share their arrays."""
+    """Returns each car's `Priced`: its planning problem and the sensors that it can reach.
+
+    Cars that differ only in their budgets are priced once, and share their arrays. `start` is where
+    a single car's tour begins, if not at its depot.
+    """
     if start is not None and len(cars) > 1:
         raise InputError(f"start: is for one car, but the fleet has {len(cars)}")
     kinds = [
@@ -94,7 +98,7 @@ def out_of_reach(priced: Sequence[Priced]) -> tuple[str, ...]:
 def joint_problems(
     cars: Sequence[CarOnSite], priced: Sequence[Priced], sensors: Sequence[Sensor]
 ) -> Fleet:
-    """Returns each car's problem over all these sensors, so that all cars number them alike.
+    """Returns each car's problem over all of `sensors`, so that an index means one sensor to all.
 
     A leg to a sensor that a car cannot reach costs more than any budget.
     """
@@ -104,7 +108,7 @@ def joint_problems(
     capacity = np.array([sensor.capacity for sensor in sensors], dtype=float)
     weights = weight_matrix(sensors, cars[0].scenario.tasks)
     largest_budget = max(each.problem.budget for each in priced)
-    widened: dict[int, tuple[Floats, Floats]] = {}
+    widened: dict[int, tuple[Floats, Floats]] = {}  # travel and charge, by the original array's id
     problems = []
     for car, each in zip(cars, priced, strict=True):
         own = each.problem
@@ -124,10 +128,11 @@ def joint_problems(
 
 @dataclass(frozen=True)
 class PricedFleet:
-    """The cars' priced problems, in two numberings of the sensors.
+    """The cars' planning problems, in two numberings of the sensors.
 
-    Each of `priced` numbers the sensors that its car can reach. `problems` number `sensors`, which
-    are those that any car can reach.
+    `priced` holds each car's problem in its own numbering, which counts only the sensors that this
+    car can reach. `problems` holds them in the joint numbering, which indexes `sensors`: all that
+    at least one car can reach.
     """
 
     cars: Sequence[CarOnSite]
@@ -139,7 +144,7 @@ class PricedFleet:
     def of(
         cls, cars: Sequence[CarOnSite], only: Sequence[Sensor] | None, start: Pose | None
     ) -> "PricedFleet":
-        """Prices the stops at `only` these sensors, or at all if that is None."""
+        """Prices tours from `start` (None: the depots) among `only` these sensors (None: all)."""
         some = cars
         if only is not None:
             some = [replace(car, scenario=car.scenario.with_sensors(only)) for car in cars]
@@ -155,6 +160,6 @@ class PricedFleet:
         )
 
     def numbers(self, car: int, ids: Sequence[str]) -> tuple[int, ...]:
-        """Returns a car's own numbers for those of these sensors that it can reach."""
+        """Converts sensor ids to a car's own numbering, and drops those that it cannot reach."""
         number_of = {sensor.id: number for number, sensor in enumerate(self.priced[car].sensors)}
         return tuple(number_of[key] for key in ids if key in number_of)

@@ -8,16 +8,17 @@ from ctmc_ros.site.discs import Discs, norm
 from ctmc_ros.site.margins import Margins
 from ctmc_ros.site.progress import batches
 
-_SEGMENTS_PER_BATCH = 10_000
-_SAMPLES_PER_ROUND = 8_000
+_SEGMENTS_PER_BATCH = 10_000  # between two checks for a cancel
+_SAMPLES_PER_ROUND = 8_000  # points whose clearance is looked up at once, over all segments
 _TOLERANCE = 0.005  # m; the grid's distances ripple by this much along a slanted wall
-_LEAST_GAIN = 0.1  # m of clearance to be gained per metre driven, from a place within the margin
-_USUAL_CELL = 0.05  # m
+_LEAST_GAIN = 0.1  # m of clearance that a car within the margin must gain for each metre driven
+_USUAL_CELL = 0.05  # m; a grid with larger cells gets wider margins
 _CORNER_ERROR = 0.35  # cells by which interpolation can overstate the clearance at a corner
-# The extra cost of a metre at the least margin. The linear part prefers clearance where it costs
-# little. The cubic part prices a failed leg, whose probability rises steeply as the margin shrinks.
+# These two are added to the cost of a metre at the least margin, and fall to 0 at the driving
+# margin. The first falls linearly, so paths prefer clearance where the detour is short. The second
+# is cubic, since the risk of a failed leg rises steeply as the clearance shrinks.
 _TIGHT_PENALTY, _RISK_PENALTY = 0.5, 8.0
-_AVOIDED_PENALTY = 100.0  # the extra cost of a metre through an area to avoid
+_AVOIDED_PENALTY = 100.0  # m added to the cost of each metre through a disc that is to be avoided
 
 
 class FreeSpace:
@@ -27,12 +28,12 @@ class FreeSpace:
     """
 
     def __init__(self, field: Clearance | None, discs: Discs, margins: Margins) -> None:
-        self.field, self.discs = field, discs  # the obstacles' distance field, and the sensors
+        self.field, self.discs = field, discs  # the distances to obstacles, and the sensors' discs
         cell = field.grid.resolution if field else 0.0
         coarseness = _CORNER_ERROR * max(cell - _USUAL_CELL, 0)
         self.least_clearance = margins.least + coarseness
         self.wanted_clearance = margins.driving + coarseness
-        # A corner can reach in between two samples by step^2 / (8 clearance).
+        # The metres between samples. A corner can protrude between two by step^2 / (8 clearance).
         self._step = max(self.least_clearance / 3, cell / 4)
 
     def clearance(self, points: Floats) -> Floats:
@@ -52,6 +53,7 @@ class FreeSpace:
         """Returns each segment's cost, which is infinite where the car may not drive.
 
         A segment may start or end within a margin, if it gains clearance away from that end.
+        Crossing a disc of `avoid` adds a large but finite cost.
         """
         costs = norm(ends - starts)
         for batch in batches(len(starts), _SEGMENTS_PER_BATCH):
@@ -108,6 +110,6 @@ class FreeSpace:
 
 
 def avoidance(starts: Floats, ends: Floats, avoid: Discs) -> Floats:
-    """Returns each segment's extra cost for crossing the discs; finite, as some paths must."""
+    """Returns each segment's extra cost for crossing the discs. It is finite, to allow a path."""
     segments, _, _, inside = avoid.close_passes(starts, ends)
     return np.bincount(segments, _AVOIDED_PENALTY * inside, len(starts)).astype(float)

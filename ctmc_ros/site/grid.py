@@ -13,7 +13,7 @@ from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.site.progress import batches
 
-_TILE = 512  # cells; bounds the memory of a step, and the wait for a cancel
+_TILE = 512  # cells along a tile's side; small tiles bound the memory and the wait for a cancel
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Grid:
     """Cells are [row, column]; columns run along the origin's x axis and rows along its y axis."""
 
     occupied: Mask
-    unknown: Mask  # blocks the car and the beam too, but is no wall
+    unknown: Mask  # unexplored cells, which block the car and the beam but are not drawn as walls
     resolution: float  # m per cell
     origin: Pose  # the outer corner of cell [0, 0]
 
@@ -45,7 +45,7 @@ class Grid:
 
 
 def tiles(shape: tuple[int, ...], what: str) -> Iterator[tuple[slice, slice]]:
-    """Yields the rows and columns of each tile of a grid, and reports progress as `what`."""
+    """Yields the row and column slices of each tile. `what` names the work in progress reports."""
     corners = list(product(range(0, shape[0], _TILE), range(0, shape[1], _TILE)))
     for batch in batches(len(corners), 1, what):
         top, left = corners[batch.start]

@@ -6,14 +6,14 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.site.discs import positions, ring
 from ctmc_ros.site.raster import site_grid
 
-LIDAR_RANGE = 8.0  # m
+LIDAR_RANGE = 8.0  # m within which a lidar is assumed to see obstacles
 
-_RAYS = 36
+_RAYS = 36  # cast all round from each depot and sensor
 _LEAST_RETURNS = 0.5  # the share of the rays that have to hit something
 
 
 def suits_amcl(scenario: Scenario) -> bool:
-    """Returns whether there is a map, or obstacles in range surround each depot and sensor."""
+    """Returns whether there is a map, or a lidar sees enough obstacles at each depot and sensor."""
     grid = site_grid(scenario)
     if grid is None:
         return False

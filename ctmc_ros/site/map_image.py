@@ -21,13 +21,14 @@ _TOO_LARGE = (
     "match, or halve its width and height and double `resolution`"
 )
 
-Shades = NDArray[np.uint8]
+Shades = NDArray[np.uint8]  # each pixel's brightness, from 0 (black) to 255 (white)
 
 
 def read_image(path: Path) -> tuple[Shades, Mask | None]:
-    """Returns each pixel's brightness and, if the image says so, which are not wholly opaque.
+    """Returns each pixel's brightness, and a mask of the transparent pixels if it can have any.
 
-    The size is checked from the header alone, so a huge image costs no time and no memory.
+    A partly transparent pixel counts as transparent. The size is checked from the header alone, so
+    a huge image is refused before it takes time or memory.
     """
     try:
         with path.open("rb") as file:
@@ -55,7 +56,7 @@ def _check_size(width: int, height: int) -> None:
 
 
 def _read_pgm(header: re.Match[bytes], file: BinaryIO) -> Shades:
-    """Reads a PGM image. Ubuntu 22.04's Pillow fails on plain PGM, and if white is not 255."""
+    """Reads a PGM image, as Ubuntu 22.04's Pillow fails on plain PGM or a white other than 255."""
     width, height, white = map(int, header.groups()[1:])
     _check_size(width, height)
     if not (width and height and 0 < white < 65536):
@@ -78,7 +79,7 @@ def _read_pgm(header: re.Match[bytes], file: BinaryIO) -> Shades:
 
 
 def _read_with_pillow(file: BinaryIO) -> tuple[Shades, Mask | None]:
-    from PIL import Image, UnidentifiedImageError  # only scenarios with a map pay for this
+    from PIL import Image, UnidentifiedImageError  # imported late, as only a map needs it
 
     try:
         with warnings.catch_warnings():

@@ -10,16 +10,19 @@ from ctmc_ros.model.scenario import Charger
 
 TRACKING_ERROR = 0.03  # m, the standard deviation of a driving car from its path
 
-_TOUCHES_PER_METRE = 0.5  # with no gap at all; fitted to simulated legs through narrow gaps
-_FAILS_AGAIN = 0.3  # the probability that the next try fails too
+_TOUCHES_PER_METRE = 0.5  # collisions per metre with no clearance; fitted to simulated narrow gaps
+_FAILS_AGAIN = 0.3  # the probability that a retry after a collision fails too
 _ACCEPTED_RISK = 1e-3  # the probability of needing more tries than energy was kept for
 
 
 class Margins(NamedTuple):
-    """Clearances in metres: the car's radius plus a multiple of its pose error, or a minimum."""
+    """Distances in metres that the car's centre keeps from obstacles.
 
-    least: float  # in the narrowest gap that it enters
-    standing: float  # where it can adjust its pose freely
+    Each is the car's radius plus the larger of a fixed gap and a multiple of its pose error.
+    """
+
+    least: float  # needed in the narrowest gap that the car drives through
+    standing: float  # needed where the car turns and adjusts its pose
     driving: float  # preferred while driving, when the tracking error adds to the pose error
 
     @classmethod
@@ -33,7 +36,7 @@ class Margins(NamedTuple):
 
 
 def retries_to_allow(gaps: Floats, step: float, pose_error: float) -> float:
-    """Returns how many retries of a path to keep energy for; 0 if the car hardly ever touches.
+    """Returns how many retries of a path to keep energy for, or 0 if a collision is very unlikely.
 
     `gaps` are the metres between the car's edge and the nearest obstacle, every `step` metres.
     """

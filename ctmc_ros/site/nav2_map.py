@@ -26,7 +26,7 @@ _REQUIRED_KEYS = {  # with a usual value for each, to suggest
     "occupied_thresh": "0.65",
     "free_thresh": "0.196",
 }
-_NOT_A_NUMBER = re.compile(r"[-+]?\.?nan(\(\w*\))?", re.IGNORECASE)  # by C, YAML and Windows
+_NOT_A_NUMBER = re.compile(r"[-+]?\.?nan(\(\w*\))?", re.IGNORECASE)  # as C or YAML print it
 _MODES = ("trinary", "scale", "raw")
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(
     ("false", "no", "off", "n"), False
@@ -34,17 +34,19 @@ _BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(
 _LETHAL = 100  # Nav2's static layer takes any lower occupancy as free
 _UNKNOWN = -1
 _SAVED_UNKNOWN = 205  # the grey in which map_saver draws unknown cells
-_SAVED_FREE = 254
-_PALEST_GREY = 235  # anything lighter is a white
-_BACKGROUND_SHARE = 0.05  # of the pixels; blurred edges put far fewer into any one shade
+_SAVED_FREE = 254  # the shade in which it draws free cells
+_PALEST_GREY = 235  # a lighter shade counts as white
+_BACKGROUND_SHARE = 0.05  # a shade with this share of all pixels is a background, not a blur
 
 
 @dataclass(frozen=True)
 class _Settings:
+    """The checked keys of a map's YAML file."""
+
     image: Path
     resolution: float
     origin: Pose
-    yaw_is_nan: bool
+    yaw_is_nan: bool  # the file gave NaN as the origin's yaw, which was read as 0
     free_thresh: float
     occupied_thresh: float
     negate: bool
@@ -106,13 +108,13 @@ def _shade_counts(image: Path) -> NDArray[np.int64]:
 
 
 def _remedy_for_free_grey(settings: _Settings, counts: NDArray[np.int64]) -> str:
-    """Returns the keys that would keep the car off grey pixels, or an empty string if it is."""
+    """Returns the settings that would keep the car off grey pixels, or "" if none is needed."""
     occupancy = _occupancy_by_shade(settings)
     passable = np.where((occupancy != _UNKNOWN) & (occupancy != _LETHAL), counts, 0)
     if settings.negate:
         passable = passable[::-1]
     grey = passable[: _PALEST_GREY + 1] > 0
-    # A grey paler than map_saver's is unexplored only as the background of a white floor.
+    # A grey paler than map_saver's counts as unexplored only if it is common and white occurs too.
     pale = slice(_SAVED_UNKNOWN + 1, _PALEST_GREY + 1)
     grey[pale] = (passable[pale] > _BACKGROUND_SHARE * counts.sum()) & passable[pale.stop :].any()
     if not grey.any():
@@ -169,7 +171,7 @@ def _read_settings(path: Path) -> _Settings:
     if negate is None:
         negate = _number(document, "negate", data["negate"], 0, 1) != 0
     yaw_is_nan = bool(_NOT_A_NUMBER.fullmatch(str(origin[2])))
-    if yaw_is_nan:  # map_saver has written that for a map with no orientation
+    if yaw_is_nan:  # map_saver may write NaN for a map with no orientation
         origin = [*origin[:2], 0]
     return _Settings(
         image=_find_image(document, image),
@@ -184,7 +186,10 @@ def _read_settings(path: Path) -> _Settings:
 
 
 def _find_image(document: Document, name: str) -> Path:
-    """Returns the image's path. A moved image is only suggested, as Nav2 would not find it."""
+    """Returns the image's path, or raises an error that suggests a likely file.
+
+    That file is not used in its place, because Nav2 would not find it.
+    """
     folder = document.path.parent
     if os.path.isfile(folder / name):  # noqa: PTH113 (pathlib raises on an impossible name)
         return folder / name

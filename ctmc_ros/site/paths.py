@@ -1,4 +1,4 @@
-"""Paths between any places, and their lengths. Both come from the same search, so they agree."""
+"""Finds paths between any two places, and their lengths, by searching the roadmap."""
 
 from collections import OrderedDict
 from functools import partial
@@ -15,24 +15,25 @@ from ctmc_ros.site.progress import batches
 from ctmc_ros.site.roadmap import Links, Roadmap, Trees
 from ctmc_ros.site.straightening import CORNER_COST, straightened
 
-_NEARLY_STRAIGHT = 1.02  # times the straight line; for a longer path, that line is tried too
-_MANY_DISCS = 100  # among more sensors, a line so long that it is sure to meet one is not tried
-_WORK_PER_BATCH = 3e6  # edges and links; about 0.1 s
+# If a path exceeds the straight line by this factor, that line is tried too.
+_NEARLY_STRAIGHT = 1.02
+_MANY_DISCS = 100  # with more sensors, a very long straight line is assumed to hit one
+_WORK_PER_BATCH = 3e6  # edges and links searched between two checks for a cancel; about 0.1 s
 # The sizes of the caches.
-_PLACES_KEPT = 40_000
-_LINES_KEPT = 100_000
-_LONGEST_ROW = 5000  # lengths from one start
+_PLACES_KEPT = 40_000  # places whose links, or whose path lengths, are cached
+_LINES_KEPT = 100_000  # straight segments whose costs are cached
+_LONGEST_ROW = 5000  # path lengths that are cached for one start
 
 Value = TypeVar("Value")
 Places = NDArray[np.complex128]  # points as x + iy, which can be sorted and hashed
-_LinkRow = tuple[Any, Any]  # one place's row of `Links`
+_LinkRow = tuple[Any, Any]  # the waypoints that one place is joined to, and those edges' costs
 
 
 class PathFinder:
     """Searches a roadmap for one depot, and caches the results."""
 
     def __init__(self, space: FreeSpace, depot: Floats, shared: "PathFinder | None") -> None:
-        """`shared` is a finder in the same free space whose roadmap leads to this depot too."""
+        """`shared` is another depot's finder, whose roadmap is reused as it reaches this depot."""
         self._space, self._depot = space, depot
         self.roadmap: Roadmap = shared.roadmap if shared else Roadmap(space, depot)
         many = len(space.discs) > _MANY_DISCS
@@ -48,6 +49,7 @@ class PathFinder:
         return linked
 
     def regions(self, points: Floats, closed: Discs) -> Ints:
+        """Labels the points so that two with the same label have a path outside the discs."""
         return regions(self.roadmap, points, self._links_of(points), closed)
 
     def lengths(self, starts: Floats, ends: Floats) -> Floats:
@@ -82,8 +84,8 @@ class PathFinder:
             )
             line_costs = partial(self._space.costs, avoid=avoid)
             return None if corners is None else straightened(corners, line_costs)
-        # Both directions use the same search, so that they are equally long. It is rooted at the
-        # depot if that is an end, as the depot's tree is kept.
+        # Both directions use the same search, so that they are equally long. If one end is the
+        # depot, the search starts there, because the depot's shortest-path tree is cached.
         first, last = ((self._is_depot(place), *place) for place in (start, end))
         if first <= last:
             return self._search(start, end)
@@ -154,16 +156,18 @@ class PathFinder:
         return bool(points.size == 2 and (points == self._depot).all())
 
     def _remember(self, starts: Floats, ends: Floats, metres: Floats) -> None:
+        """Adds the metres from each start to each end to the cache of lengths."""
         places, first = np.unique(_keys(ends), return_index=True)
         for key, row in zip(_keys(starts).tolist(), metres[:, first], strict=True):
             entry = places, row
-            # A full row starts afresh, as it holds mostly poses that the car has long left.
+            # A full row is replaced, as most of its ends are past poses of the car.
             if (known := self._known_lengths.get(key)) is not None and len(known[0]) < _LONGEST_ROW:
                 merged, at = np.unique(np.concatenate([places, known[0]]), return_index=True)
                 entry = merged, np.concatenate([row, known[1]])[at]
             self._known_lengths.put(key, entry)
 
     def _links_of(self, points: Floats) -> Links:
+        """Returns the edges that join each point to the roadmap, and caches them."""
         keys = _keys(points).tolist()
         rows = [self._links.get(key) for key in keys]
         new = [at for at, row in enumerate(rows) if row is None]
@@ -201,12 +205,12 @@ class _LruCache(Generic[Value]):
 
 
 def _search_limits(straight: float) -> tuple[float, float]:
-    """Returns the cost limits of a first, local search, which finds most paths, and a full one."""
+    """Returns the cost limits of a quick local search and then a full one, for a distance in m."""
     return 1.6 * straight + 10, np.inf
 
 
 def _next_block(missing: Mask) -> tuple[Any, Any]:
-    """Returns the rows that miss the most lengths, and all the columns that they miss."""
+    """Returns the rows that lack the most lengths, and every column that one of them lacks."""
     counts = missing.sum(axis=1)
     rows = np.flatnonzero(counts > counts.max() / 2)
     return rows, np.flatnonzero(missing[rows].any(axis=0))

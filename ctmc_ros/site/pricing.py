@@ -19,8 +19,8 @@ from ctmc_ros.site.progress import batches
 from ctmc_ros.site.site import Site
 
 _USUAL_TURNING = 2.0  # rad per leg, assumed before its poses are chosen
-_RETRY_METRES = 1.2  # m of driving that cost as much as stalling, backing off and turning
-_SENSORS_PER_BATCH = 10
+_RETRY_METRES = 1.2  # m of driving that cost as much energy as a retry's stall, reverse and turn
+_SENSORS_PER_BATCH = 10  # between two progress reports
 
 
 class OutOfRangeError(InputError):
@@ -29,12 +29,12 @@ class OutOfRangeError(InputError):
 
 @dataclass(frozen=True)
 class Priced:
-    """One car's problem. It and the lists hold only the reachable sensors, in the same order."""
+    """One car's planning problem, with the sensors and approaches that its indices refer to."""
 
     problem: Problem  # priced for the first of each sensor's approaches
-    sensors: list[Sensor]
-    approaches: list[list[Approach]]
-    unreachable: tuple[str, ...]
+    sensors: list[Sensor]  # only those that the car can reach, in the problem's order
+    approaches: list[list[Approach]]  # for each of `sensors`, best first
+    unreachable: tuple[str, ...]  # the ids of the other sensors
     stated: Floats | None  # the scenario's own distances, in the layout of `problem.travel`
 
     def least_metres(self, row: int, column: int) -> float:
@@ -45,8 +45,8 @@ class Priced:
 def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = None) -> Priced:
     """Returns the problem of a tour from `start`, by default the depot, to the depot.
 
-    In its travel matrix, row 0 is the start and column 0 the depot. `costs.stand_off` is set for a
-    real car's costs, and not for the paper's.
+    In its travel matrix, row 0 is the start and column 0 the depot. `costs.stand_off` is true for
+    real costs and false for the paper's. A site is open if it has no map and no obstacles.
     """
     if start is not None and not all(map(math.isfinite, start)):
         raise InputError(f"start: needs finite numbers, not {tuple(start)}")
@@ -105,21 +105,21 @@ def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = Non
 
 
 def _charge_from(scenario: Scenario, sensor: Sensor, pose: Pose, costs: Costs) -> float:
-    """Returns the joules to fill a sensor from a pose, at least those at the stand-off."""
+    """Returns the joules to fill a sensor from a pose; never fewer than from the stand-off."""
     at_stand_off = float(scenario.link.power(scenario.charger.stand_off))
     loss = round(at_stand_off / scenario.received_power(sensor, pose), 9)
     return costs.charge_cost * sensor.need * max(loss, 1.0)
 
 
 def energy_for_retries(site: Site, path: Sequence[Pose], costs: Costs) -> float:
-    """Returns the joules to keep back, as the car may touch an obstacle on a tight path home."""
+    """Returns the joules to reserve for retries, as the car may hit an obstacle on a tight path."""
     return site.retries_to_allow(path) * (costs.stop_cost + _RETRY_METRES * costs.travel_cost)
 
 
 def _approaches(scenario: Scenario, site: Site, costs: Costs, sensor: Sensor) -> list[Approach]:
-    """Returns a sensor's approaches, of which the paper's costs know only one.
+    """Returns a sensor's approaches. With the paper's costs it has at most one.
 
-    On an open site, that one is the sensor's own position.
+    On a site without obstacles, that one is the sensor's own position.
     """
     if costs.stand_off:
         return approaches_on(site).to(sensor)
@@ -130,7 +130,10 @@ def _approaches(scenario: Scenario, site: Site, costs: Costs, sensor: Sensor) ->
 def _leg_lengths(
     site: Site, start: Pose, depot: Pose, usual: list[Approach], costs: Costs
 ) -> Floats:
-    """Returns the metres of each leg, in the layout of the travel matrix."""
+    """Returns the metres of each leg, in the layout of the travel matrix.
+
+    `usual` holds the best approach to each sensor.
+    """
     if not (costs.stand_off or site.is_open):
         # The paper's plan is not measured again afterwards, so it gets the paths' exact lengths.
         poses = [depot, *(each.pose for each in usual)]

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-OnProgress = Callable[[str, float], None]  # is given what is being done, and the share done
+OnProgress = Callable[[str, float], None]  # called with the work's name and the share that is done
 
-# A site serves many jobs and works only on demand, so a supervisor belongs to the caller's thread.
+# The current `should_stop` and `on_progress`. They are kept for each thread, not on the site,
+# because several jobs may use one site at once.
 _supervisor: ContextVar[tuple[Callable[[], bool] | None, OnProgress | None]] = ContextVar(
     "supervisor", default=(None, None)
 )
@@ -33,9 +34,10 @@ def supervised(
 
 
 def batches(count: int, size: float, what: str = "") -> Iterator[slice]:
-    """Yields slices of `range(count)`, and between them reports progress and checks for a stop.
+    """Yields slices of `range(count)`, each `size` long, and checks for a stop between them.
 
-    Work that fits one batch is neither stopped nor reported.
+    Progress is reported under the name `what`, if one is given. Work that fits one batch is neither
+    stopped nor reported.
     """
     step = max(int(size), 1)
     should_stop, on_progress = _supervisor.get() if count > step else (None, None)

@@ -9,8 +9,8 @@ from ctmc_ros.model.scenario import Obstacle, Scenario
 from ctmc_ros.site.grid import Grid
 from ctmc_ros.site.nav2_map import read_map
 
-_RESOLUTION = 0.05  # m, Nav2's usual
-_MOST_CELLS = 4e6  # a larger site gets larger cells
+_RESOLUTION = 0.05  # m per cell, as is usual in Nav2
+_MOST_CELLS = 4e6  # a site that would need more cells gets a coarser resolution
 _BORDER = 1.5  # m of free space round everything, so that the car can pass outside it
 
 

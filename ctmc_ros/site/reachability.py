@@ -13,12 +13,12 @@ from ctmc_ros.site.discs import ring
 from ctmc_ros.site.margins import Margins
 from ctmc_ros.site.stand_off import LEAST_ANTENNA_GAIN, gain_towards
 
-_FURTHEST = 2.5  # multiples of the stand-off
-_SURELY_ENOUGH = 0.02  # m beyond the least margin, with which the roadmap always finds a gap
+_FURTHEST = 2.5  # the furthest charging place that is tried, in multiples of the stand-off
+_SURELY_ENOUGH = 0.02  # m added to the least margin; the roadmap finds every gap with that much
 
 
 class Reachability:
-    """Finds the reason by flood fills from the depot, with and without the safety margin."""
+    """Finds why a sensor is unreachable, by flood fills from the depot with and without margins."""
 
     def __init__(self, scenario: Scenario, clearance: Clearance | None) -> None:
         self._scenario, self._clearance = scenario, clearance
@@ -75,6 +75,7 @@ class Reachability:
         return flooded
 
     def _charging_places(self, sensor: Sensor) -> Floats:
+        """Returns points on rings round the sensor, in the directions from which it can receive."""
         charger, directions = self._scenario.charger, ring(72)
         angles = np.arctan2(directions[:, 1], directions[:, 0])
         directions = directions[gain_towards(sensor, angles) >= LEAST_ANTENNA_GAIN]

@@ -24,7 +24,7 @@ from ctmc_ros.site.pricing import price
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.site import Site
 
-_FURTHEST_STOP = 4.0  # multiples of the distance at which a stop begins
+_FURTHEST_STOP = 4.0  # a car stops within this multiple of the distance at which RF first goes on
 
 
 class Review(NamedTuple):
@@ -39,8 +39,8 @@ def review(
 ) -> Review:
     """Returns a file's errors, which `ctmc plan` would refuse, and its warnings.
 
-    Most warnings need valid fields. A caller that has the file's site already may pass it, to save
-    the work. `extra_warnings` is called for a scenario that has no error.
+    Most warnings are found only once all fields are valid. A caller that has the file's site
+    already may pass it, to save the work. `extra_warnings` is called if there is no error.
     """
     document = read_document(path)
     scenario, errors = scenario_from_document(document)
@@ -70,7 +70,7 @@ def _review_map(document: Document, errors: list[Finding], warnings: list[Findin
 
 
 def _make_sites(scenario: Scenario, site: Site | None, errors: list[Finding]) -> list[Site]:
-    """Returns a site for each car, or adds to `errors` and returns none."""
+    """Returns a site for each car. If that fails, it adds to `errors` and returns an empty list."""
     sizes = {"sensors": (len(scenario.sensors), 0), "tasks": (0, len(scenario.tasks))}
     for key, size in sizes.items():
         try:
@@ -99,7 +99,7 @@ def _make_sites(scenario: Scenario, site: Site | None, errors: list[Finding]) ->
 
 
 def _warnings(scenario: Scenario, sites: Sequence[Site]) -> Iterator[Finding]:
-    """Yields the warnings on a scenario, leaving out those that need a site if it has none."""
+    """Yields the warnings on a scenario. If `sites` is empty, it skips the checks that need one."""
     unreachable = set()
     for batch in batches(len(scenario.sensors), 1, "placing stops"):
         index, sensor = batch.start, scenario.sensors[batch.start]
@@ -127,7 +127,7 @@ def _budget_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
 
 
 def _cheapest_round_trip(scenario: Scenario, site: Site, costs: Costs) -> float:
-    """Returns the joules of the cheapest tour to one sensor, or of the first within the budget."""
+    """Returns the joules of the cheapest one-stop tour, or of the first found within the budget."""
     rows = sorted(enumerate(scenario.sensors, 1), key=lambda row: distance(scenario.depot, row[1]))
     cheapest, reach = math.inf, _FURTHEST_STOP * stop_rules(scenario).begin
     for row, sensor in rows:

@@ -1,6 +1,7 @@
-"""A graph of waypoints, each joined to the nearest that it can reach in each direction.
+"""The graph on which paths are found. Its nodes are waypoints in free space.
 
-This is a Yao graph: it has few edges, and yet its paths are nearly the shortest.
+Each is joined to the nearest one that it can reach in each direction. This is a Yao graph: it has
+few edges, and yet its paths are nearly the shortest.
 """
 
 import math
@@ -18,30 +19,30 @@ from ctmc_ros.site.free_space import FreeSpace
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.waypoints import waypoints
 
-_DIRECTIONS = 24
+_DIRECTIONS = 24  # equal sectors round each waypoint; it looks for one edge in each
 _TRIES = 3  # waypoints that are tried in each direction, until one can be reached
-# A point's candidates are its nearest waypoints and, for long edges, half as many from each of the
-# thinned levels, which hold every 8th waypoint, every 64th and so on.
+# A point may be joined to its `_NEIGHBOURS` nearest waypoints. For long edges, it also tries half
+# as many from each level: a random sample that is `_THINNING` times smaller than the one before.
 _NEIGHBOURS = 64
 _THINNING = 8
-_NEAREST = 12  # a place is on the roadmap if it can reach one of so many nearest waypoints
-_LINKS = 32  # the most that are kept for one place
+_NEAREST = 12  # a place is on the roadmap if it can reach one of this many nearest waypoints
+_LINKS = 32  # the most edges that join one place to the roadmap
 _POINTS_PER_BATCH = 500
-_CRAMPED_DEPOT_COST = 1e3  # m; keeps other paths from leading through a depot within a margin
+_CRAMPED_DEPOT_COST = 1e3  # m added to the edges of a depot within a margin, so paths avoid it
 
 
 class Links(NamedTuple):
-    """The edges that join places to the roadmap, one row per place. Unused ones cost infinity."""
+    """The edges that join places to the roadmap, one row per place. Padding costs infinity."""
 
-    nodes: Ints
+    nodes: Ints  # the index of the waypoint at each edge's other end
     costs: Floats
 
 
 class Trees(NamedTuple):
     """Shortest-path trees over the waypoints, one row per root."""
 
-    costs: Floats
-    parents: Ints  # negative at the first waypoint of a path
+    costs: Floats  # of the cheapest path from the root to each waypoint
+    parents: Ints  # the waypoint before each one on that path; negative at the first
 
 
 class Roadmap:
@@ -83,9 +84,9 @@ class Roadmap:
         return Links(nodes[kept], costs[kept])
 
     def trees(self, links: Links, limit: float) -> Trees:
-        """Searches from each linked place, up to a cost of `limit`.
+        """Runs Dijkstra's search from each place in `links`, up to a cost of `limit`.
 
-        Each root is added as a node with outgoing edges only, so no path leads through one.
+        Each place is added as a node with outgoing edges only, so no path leads through one.
         """
         size, graph, linked = len(self.points), self.graph, links.costs < np.inf
         extended = csr_matrix(
@@ -119,7 +120,7 @@ class Roadmap:
         self.points = points
         nodes = np.arange(len(points))
         self._levels = [(nodes, cKDTree(points))]
-        # At random, since waypoints come in regular patterns; with a seed, so that paths repeat.
+        # The samples are random, as waypoints lie in regular patterns. The seed makes paths repeat.
         nodes = np.random.default_rng(0).permutation(nodes)
         while len(nodes) > _NEIGHBOURS // 2:
             nodes = nodes[: max(len(nodes) // _THINNING, _NEIGHBOURS // 2)]
@@ -134,7 +135,8 @@ class Roadmap:
     def _candidates(self, points: Floats) -> tuple[Ints, NDArray[np.int8], Ints]:
         """Returns the waypoints near each point, nearest first, with their sectors and ranks.
 
-        The rank counts within a sector of directions. Duplicates get a rank that is never tried.
+        Rank 0 is the nearest waypoint in its sector, rank 1 the next, and so on. Duplicates get a
+        rank so high that they are never tried.
         """
         found: list[Ints] = []
         repeated, seen = [], np.full((len(points), 1), -1.0)
@@ -184,7 +186,7 @@ class Roadmap:
 
 
 def surroundings(point: Floats) -> Floats:
-    """Returns points round a cramped place to which the car might leave it, nearest first."""
+    """Returns points on rings round a place, nearest first, as exits from a cramped spot."""
     radii = np.array([0.15, 0.3, 0.5, 0.8, 1.2])
     places: Floats = point + (radii[:, None, None] * ring(24)).reshape(-1, 2)
     return places

@@ -25,14 +25,14 @@ from ctmc_ros.site.stand_off import ranked_places
 from ctmc_ros.site.straightening import sampled, with_headings
 
 _ADJUSTING_CLEARANCE = 0.15  # m beyond the standing margin, which a stand-off pose should have
-_SIGHT_MARGIN = 0.25  # rad to each side, as the car never stops exactly on its pose
-_AVOIDED_RADIUS = 0.15  # m beyond the car's own radius, the least round a place to avoid
-_FIRST_CHOICES = 24  # stand-off places that are tried before the rest; one nearly always serves
-_FEW_POSES = 21  # finding all the paths between so many takes half a second
+_SIGHT_MARGIN = 0.25  # rad to each side that should be in sight too, as the car stops inexactly
+_AVOIDED_RADIUS = 0.15  # m; a place to avoid is passed at no less than the car's radius plus this
+_FIRST_CHOICES = 24  # the best stand-off places, tried first since one nearly always works
+_FEW_POSES = 21  # finding the exact paths between this many poses takes half a second
 _RISK_STEP = 0.05  # m between the points at which a path's risk is judged
-_EXIT_SAMPLES = 24  # along each line on which a car might leave a place that is off the roadmap
-_SAME_PLACE = 1e-9  # m
-_MOST_CACHED_SITES = 100  # of other cars; no fleet is larger
+_EXIT_SAMPLES = 24  # points tested along each line by which a car might get back to the roadmap
+_SAME_PLACE = 1e-9  # m within which two corners count as one
+_MOST_CACHED_SITES = 100  # sites of other cars; no fleet is larger
 
 Point = tuple[float, float]
 
@@ -41,11 +41,12 @@ class Site:
     """Answers geometric queries for one car. Its paths keep clear of obstacles and sensors.
 
     Points are (n, 2) arrays in the map frame. Results are computed on first use and cached, and
-    `progress.supervised` lets a caller watch and stop long work.
+    `progress.supervised` lets a caller watch and stop long work. A place that has no edge to the
+    roadmap is left or entered through an exit: a nearby point at which the car can stand.
     """
 
     def __init__(self, scenario: Scenario, clearance: Clearance | None = None) -> None:
-        """`clearance` is that of the scenario's grid, if another site has computed it already."""
+        """`clearance` is the grid's distance field, if another site has computed it already."""
         self.grid = clearance.grid if clearance else site_grid(scenario)
         self.margins = Margins.of(scenario.charger)
         self.scenario = scenario
@@ -55,7 +56,8 @@ class Site:
         self._exit = lru_cache(maxsize=200)(self._find_exit)
         self._path_finder: PathFinder | None = None
         self._others: dict[tuple[Point, Charger], Site] = {}
-        self._twin: Site | None = None  # of a car of the same model at another depot
+        # The site of an identical car at another depot, whose roadmap may be reused.
+        self._twin: Site | None = None
         self._depot = np.array(scenario.depot[:2], dtype=float)
         self._clearance = clearance
         if clearance is None and self.grid is not None:
@@ -79,7 +81,7 @@ class Site:
 
     @property
     def roadmap_owner(self) -> "Site":
-        """The site whose roadmap this one uses: its twin's if that leads to this depot too."""
+        """The site whose roadmap this one uses: an identical car's, if that reaches this depot."""
         if self._twin is not None and self._twin.standable(self._depot[None])[0]:
             return self._twin
         return self
@@ -127,7 +129,7 @@ class Site:
         return self._paths.roadmap.reaches(points)
 
     def regions(self, points: Floats, closed: Discs) -> Ints:
-        """Labels the points so that any two with the same label have a path outside the discs."""
+        """Labels the points so that two with the same label have a path outside the discs."""
         return self._paths.regions(points, closed)
 
     def why_unreachable(self, sensor: Sensor) -> str:
@@ -144,16 +146,17 @@ class Site:
     def path(
         self, start: Located, end: Pose, avoid: Sequence[Located] = (), radius: float = 0.0
     ) -> list[Pose] | None:
-        """Returns the path's corners, each heading for the next, and then `end`; or None.
+        """Returns the poses of a path from `start` to `end`, or None if there is no path.
 
-        It keeps `radius` metres from the places to `avoid`, unless no path can.
+        Each pose faces the next, and the last is `end`. The path keeps `radius` metres from the
+        places in `avoid`, unless no path can.
         """
         avoided = tuple((place.x, place.y) for place in avoid)
         corners = self._corners((start.x, start.y), (end.x, end.y), avoided, radius)
         return None if corners is None else with_headings([*corners[:-1], end])
 
     def path_or_line(self, start: Located, end: Pose, avoid: Sequence[Located] = ()) -> list[Pose]:
-        """Returns `path`, or else the straight line: a pose estimate may be inside an obstacle."""
+        """Returns `path`, or a straight line if there is none, as from a pose inside a wall."""
         return self.path(start, end, avoid) or with_headings([Pose(start.x, start.y), end])
 
     def retries_to_allow(self, path: Sequence[Located]) -> float:
@@ -171,7 +174,7 @@ class Site:
         return math.inf if path is None else path_length(path)
 
     def distances(self, poses: Sequence[Pose]) -> Floats:
-        """Returns the metres between all pairs: by `distance` for a few poses, else `lengths`."""
+        """Returns the metres between all pairs: exact for a few poses, else as `lengths` does."""
         if len(poses) > _FEW_POSES:
             return self.lengths(positions(poses), positions(poses))
         metres = np.zeros((len(poses), len(poses)))
@@ -182,7 +185,7 @@ class Site:
         return metres
 
     def lengths(self, starts: Floats, ends: Floats) -> Floats:
-        """Returns the metres from each start to each end, at most 3 % above `distance`."""
+        """Quickly estimates the metres from each start to each end, up to 3 % above `distance`."""
         if not len(starts) or not len(ends):
             return np.zeros((len(starts), len(ends)))
         metres = self._paths.lengths(starts, ends)
@@ -194,7 +197,7 @@ class Site:
         return np.where(metres < np.inf, metres, detours)
 
     def _derive(self, car: Car) -> "Site":
-        """Makes another car's site, with as much of the existing sites as is valid for it."""
+        """Makes another car's site, reusing an existing grid and roadmap where they are valid."""
         model = _car_model(car.charger)
         sites = (self, *self._others.values())
         alike = [site for site in sites if _car_model(site.scenario.charger) == model]
@@ -253,13 +256,16 @@ class Site:
         return exits
 
     def _find_exit(self, place: Pose, leaving: bool) -> Floats:
-        """Returns the best standable point that a straight line joins to a place, or the place."""
+        """Returns the best exit for a place, or the place itself if it has none.
+
+        `leaving` is true if the path starts at the place, and false if it ends there.
+        """
         here, space = np.array(place[:2]), self._space
         points = surroundings(here)
         points = points[self.standable(points)]
         costs = space.costs(np.broadcast_to(here, points.shape), points)
         if leaving and not (costs < np.inf).any():
-            # The car is there already, so it takes the least tight line that it fits along.
+            # The car is there already, so it may cross margins, on the line that intrudes least.
             points = points[self.sees(place, points)]
             lines = np.linspace(here, points, _EXIT_SAMPLES + 1)[1:].reshape(-1, 2)
             needed = min(self.scenario.charger.radius, space.clearance(here[None])[0])

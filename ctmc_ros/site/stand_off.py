@@ -1,4 +1,4 @@
-"""Candidate places for charging a sensor at the paper's costs, which know one pose per sensor."""
+"""Ranks the places for charging a sensor under the paper's costs, which use one pose per sensor."""
 
 import math
 from collections.abc import Callable
@@ -10,14 +10,14 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.radio import antenna_gain
 from ctmc_ros.model.scenario import Scenario, Sensor
 
-LEAST_ANTENNA_GAIN = 0.2  # a sensor is not charged from a direction in which it gets less
+LEAST_ANTENNA_GAIN = 0.2  # a sensor is not charged from a direction in which its gain is lower
 
 # Penalties on a place, in metres of extra driving.
 PER_METRE_OF_CLEARANCE_LACKING = 6.0
 PER_DOUBLED_CHARGING_COST = 5.0
 _PER_METRE_OFF_STAND_OFF = 2.0
 
-_DIRECTIONS = 36
+_DIRECTIONS = 36  # candidate places on each ring round the sensor
 _FURTHER = (1.25, 1.6, 2.0, 2.5)  # multiples of the stand-off, for sensors behind low clutter
 
 
@@ -31,7 +31,8 @@ def ranked_places(
 ) -> Floats:
     """Returns points on rings round the sensor, best first, at a safe distance from all sensors.
 
-    `shortfall` returns the metres of clearance that each point lacks.
+    `all_sensors` holds their (n, 2) positions. `shortfall` returns the metres of clearance that
+    each point lacks.
     """
     charger, radio = scenario.charger, scenario.link
     radii = [charger.stand_off, (charger.stand_off + charger.safe_distance) / 2]

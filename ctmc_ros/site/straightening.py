@@ -9,18 +9,19 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.geometry import Located, Pose, bearing
 from ctmc_ros.site.discs import norm
 
-LineCosts = Callable[[Floats, Floats], Floats]  # of segments, given their starts and ends
+LineCosts = Callable[[Floats, Floats], Floats]  # returns segments' costs from their starts and ends
 
-CORNER_COST = 0.1  # m of driving that a corner is worth
+CORNER_COST = 0.1  # m added to a path's cost for each corner
 
-# A path is priced by its length before straightening, which may exceed the final one by this share.
+# Plans use a path's length before straightening. So that they stay accurate, that length may exceed
+# the straightened one by at most this share.
 _MOST_OVERPRICE = 0.029
 _SHORTCUT_SPAN = 10  # the most segments that one shortcut replaces
-_PASSES = 2
+_PASSES = 2  # a second pass can join the shortcuts of the first
 
 
 def straightened(points: Floats, line_costs: LineCosts) -> Floats:
-    """Returns the path without the corners that a straight line passes at no more cost."""
+    """Returns the path without the corners that a straight line can skip at no extra cost."""
     shortest = norm(np.diff(points, axis=0)).sum() / (1 + _MOST_OVERPRICE)
     for _ in range(_PASSES):
         count = len(points)
@@ -55,7 +56,8 @@ def _shortcuts(
 ) -> list[tuple[float, int, int]]:
     """Finds the cheapest path through a subset of the points, by dynamic programming.
 
-    Returns its segments as (metres saved, first point, last point). None saves more than `spare`.
+    `along` is each point's distance along the path. Returns the segments as (metres saved, first
+    index, last index). No segment saves more than `spare` metres.
     """
     count = len(points)
     pairs = [(a, b) for b in range(count) for a in range(max(b - _SHORTCUT_SPAN, 0), b)]

@@ -11,13 +11,14 @@ from ctmc_ros.site.discs import BUFFER, SIDES, TO_VERTEX, norm, ring
 from ctmc_ros.site.free_space import FreeSpace
 from ctmc_ros.site.grid import tiles
 
-MOST_WAYPOINTS = 300_000
+MOST_WAYPOINTS = 300_000  # a map that needs more is refused, to bound the time and the memory
 
-# These are in multiples of the wanted clearance.
+# These are in multiples of the clearance that the car prefers. The first three are the distances
+# between waypoints at corners, along walls and in narrow passages.
 _CORNER_SPACING = 1.5
 _WALL_SPACING = 10.0
 _GAP_SPACING = 0.7
-_LEAST_BULGE = 0.05  # by which clearance grows along the outline's tangent, at a convex corner
+_LEAST_BULGE = 0.05  # the least gain in clearance along the outline's tangent at a convex corner
 
 
 def waypoints(space: FreeSpace) -> Floats:
@@ -63,7 +64,7 @@ def _round_sensors(space: FreeSpace) -> Floats:
 
 
 def _between_sensors(space: FreeSpace) -> Floats:
-    """Returns the middle of each narrow gap between sensors, and a point at each of its mouths."""
+    """Returns the middle of each narrow gap between sensors, and a point at each end of the gap."""
     middles, through = space.discs.narrow_gaps(widest=4 * BUFFER)
     depth = float(space.discs.radii.max(initial=0))
     mouths = np.vstack([middles + depth * through, middles - depth * through])
@@ -75,7 +76,8 @@ def _between_sensors(space: FreeSpace) -> Floats:
 def _round_obstacles(field: Clearance, cells: Floats, outline: float) -> Floats:
     """Returns the convex corners of the obstacles' outline, and a few points along its walls.
 
-    The outline runs at `outline` metres from the obstacles, through these (2, n) cells.
+    The outline runs at `outline` metres from the obstacles, through the (2, n) `cells`. `field`
+    gives the distance to the nearest obstacle.
     """
     size = field.grid.resolution
     reach = max(outline / size, 1.0)  # cells
@@ -110,7 +112,7 @@ def _round_obstacles(field: Clearance, cells: Floats, outline: float) -> Floats:
 
 
 def _without_duplicates(cells: Floats, sides: Floats, spacing: float) -> Ints:
-    """Returns the indices that are left once corners found in two adjacent blocks are merged."""
+    """Returns the indices of the corners to keep, merging those found twice in adjacent blocks."""
     return _best_of_each(np.vstack([(cells + spacing / 4) // (spacing / 2), sides]), sides)
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 # Maps a unit's lower-case name to the factor or function that converts it to metres, joules, watts
-# or radians. A number with no unit is taken to be in the first one.
+# or radians. A number with no unit is taken to be in the mapping's first unit.
 Units = Mapping[str, float | Callable[[float], float]]
 
 
@@ -18,7 +18,7 @@ def _units(factors: Units) -> Units:
     return {name: factor for names, factor in factors.items() for name in names.split()}
 
 
-NUMBER: Units = {}
+NUMBER: Units = {}  # for a column of plain numbers, which take no unit
 LENGTH = _units(
     {
         "m metre metres meter meters": 1.0,
@@ -59,8 +59,8 @@ class Column:
     aliases: tuple[str, ...] = ()  # other titles; if a table has several, the first listed wins
     required: bool = False
     allows_empty: bool = False  # whether cells may be empty although the column is required
-    fallback_for: str = ""  # the name of an earlier column, if this is used only in its absence
-    parse: Callable[[str], tuple[float, str]] | None = None  # a parser of (number, unit)
+    fallback_for: str = ""  # an earlier column's name; this one is read only if that one is absent
+    parse: Callable[[str], tuple[float, str]] | None = None  # custom: from a cell to (number, unit)
 
     @cached_property
     def titles(self) -> tuple[str, ...]:
@@ -73,8 +73,8 @@ Columns = Sequence[Column]
 class Match(NamedTuple):
     """A title in the table that names a column."""
 
-    rank: int  # its index in `Column.titles`; lower is better
-    position: int  # its index in the table's row
+    rank: int  # the title's index in `Column.titles`; lower is better
+    position: int  # the title's index in the table's row
     unit: str  # empty if the title states none
 
 
@@ -90,7 +90,7 @@ def unit_name(text: str) -> str:
 
 
 def match_columns(titles: Sequence[str], columns: Columns) -> dict[str, list[Match]]:
-    """Return the best matches of each column that is among the titles. Several mean a tie."""
+    """Return, by column name, the titles that match it best. Several titles mean a tie."""
     interpretations = [_interpretations(title) for title in titles]
     found: dict[str, list[Match]] = {}
     taken: set[int] = set()

@@ -24,15 +24,16 @@ from ctmc_ros.site.site import Site
 _ORIGIN = Pose(0.0, 0.0)  # on a map made by SLAM, where the robot started
 _DEPOT_CLEARANCE = 0.5  # m from the depot to obstacles and sensors, if the site allows it
 _LEAST_AREA = 1.0  # m^2 that the car's centre can reach; less is only a gap among furniture
-# m; the origin is off the site if the nearest sensor is beyond both this and the network's size.
+# m; the origin is not used as the depot if the nearest sensor is further from it than both this and
+# the network's size.
 _ORIGIN_RANGE = 20.0
-_STAND_OFF_MULTIPLES = np.array([1.0, 1.5, 2.5])  # the rings round a sensor that are sampled
-_BUDGET_MARGIN = 1.15  # real legs and stops cost more than planned
+_STAND_OFF_MULTIPLES = np.array([1.0, 1.5, 2.5])  # radii of the rings sampled round a sensor
+_BUDGET_MARGIN = 1.15  # a factor on the planned energy, as real legs and stops cost more
 _LEGS_PER_BATCH = 24  # `Site.lengths` computes all pairs, so small batches waste less
 
 
 def default_depot(scenario: Scenario) -> Pose:
-    """Return the origin if it suits, or else the free space that reaches the most sensors."""
+    """Return the origin if it suits, or else a free place that reaches the most sensors."""
     sensors = np.array([(sensor.x, sensor.y) for sensor in scenario.sensors]).reshape(-1, 2)
     gap = max([_DEPOT_CLEARANCE, *map(scenario.keep_clear, scenario.sensors)])
     grid = site_grid(scenario)
@@ -48,7 +49,7 @@ def default_depot(scenario: Scenario) -> Pose:
 
 
 def _depot_on_map(scenario: Scenario, clearance: Clearance, sensors: Floats, gap: float) -> Pose:
-    """Return the best area's point nearest the origin that is `gap` metres from every sensor."""
+    """Return a depot near the origin, in the best free area and `gap` metres from every sensor."""
     grid, least = clearance.grid, Margins.of(scenario.charger).least
     area = _best_area(scenario, clearance, sensors, least)
     clear = area.copy()
@@ -117,7 +118,7 @@ def default_budget(scenario: Scenario, site: Site) -> float:
     )
     metres = 0.0
     for legs in batches(len(tour) - 1, _LEGS_PER_BATCH, "measuring a tour"):
-        # A search from every second stop gives the legs both to it and from it.
+        # Paths are symmetric, so searching from every second stop gives all the legs.
         part = tour[legs.start : legs.stop + 1]
         lengths = site.lengths(part[1::2], part[::2])
         metres += float(np.trace(lengths) + np.trace(lengths, 1))

@@ -24,9 +24,10 @@ _SEXAGESIMAL = re.compile(
 )
 _SCIENTIFIC = re.compile(rf"[-+]?{_NUMBER}[eE][-+]\d\d?")
 _LOOK_ALIKES = str.maketrans("\u2212\u2013º\u02da\u2032\u2019\u00b4\u2033\u201d", "--°°'''\"\"")
+# Words that may come before or after a column's name in a title, as in "GPS latitude".
 _AFFIXES = ("gps", "dd", "wgs84", "decimal", "dms", "sensor", "position", "location", "geo")
-_LARGEST_SPAN = 1.0  # degrees, about 100 km; a wider table could as well be a room in metres
-_LEAST_SPACING = 0.1  # m; nearer than this, sensors' bodies would touch
+_LARGEST_SPAN = 1.0  # degrees, about 100 km; positions that spread wider could be a room in metres
+_LEAST_SPACING = 0.1  # m; sensors cannot be this close, so a smaller spacing suggests degrees
 
 
 def _read_degrees(text: str) -> tuple[float, str]:
@@ -48,6 +49,8 @@ def _read_degrees(text: str) -> tuple[float, str]:
 
 
 def _hemisphere_units(positive: str, negative: str) -> Units:
+    """Return the units of a latitude or longitude, given the names of its two hemispheres."""
+
     def spellings(side: str) -> list[str]:
         return [mark + name for mark in ("", "°", "deg", "degrees") for name in (side[0], side)]
 
@@ -62,8 +65,8 @@ def _hemisphere_units(positive: str, negative: str) -> Units:
 def degree_columns(x: Column, y: Column, *, declared: bool) -> tuple[Column, ...]:
     """Return the columns of longitude, latitude and their hemispheres.
 
-    They are fallbacks for x and y. If x and y are `declared` to be degrees, these columns replace
-    them and accept their titles too.
+    They are read only if the table has no `x` and `y` columns. If the user has `declared` x and y
+    to be degrees, these columns replace them and accept their titles too.
     """
 
     def column(axis: Column, names: Sequence[str], units: Units) -> Column:

@@ -11,7 +11,7 @@ from ctmc_ros.model.files.findings import show
 from ctmc_ros.tables.columns import Columns, Match, match_columns, normalise
 from ctmc_ros.tables.sheets import SPACES, Cell, Line, SheetRows
 
-_SEARCHED_LINES = 50
+_SEARCHED_LINES = 50  # the titles must be within this many non-empty lines of the top
 
 
 class NoHeaderError(InputError):
@@ -22,10 +22,10 @@ class NoHeaderError(InputError):
 class Header:
     """A candidate for the row of titles."""
 
-    sheet: SheetRows
-    line: int
+    sheet: SheetRows  # a workbook's sheet, or a text file split at one delimiter
+    line: int  # its line number in the file
     titles: list[str]
-    matches: dict[str, list[Match]]
+    matches: dict[str, list[Match]]  # by column name, the titles that name that column
     body: Iterator[Line]  # the lines below it
     score: tuple[int, ...]  # higher for a likelier candidate
 
@@ -64,19 +64,20 @@ def find_header(
 
 
 def _missing(matches: dict[str, list[Match]], columns: Columns) -> list[str]:
-    """Return the required columns for which neither they nor a fallback was matched."""
+    """Return the names of the required columns that are absent, and have no fallback present."""
     covered = {*matches, *(column.fallback_for for column in columns if column.name in matches)}
     return [c.name for c in columns if c.required and not c.fallback_for and c.name not in covered]
 
 
 def _best_row(sheet: SheetRows, columns: Columns) -> Header | None:
+    """Return the row that is likeliest to hold the titles, or None if the sheet is empty."""
     top = list(islice(sheet.lines, _SEARCHED_LINES))
     best = None
     for index, line in enumerate(top):
         titles = line_titles(line, sheet.delimiter)
         matches = match_columns(titles, columns)
         below = top[index + 1 :]
-        # A caption such as "Sensors, x, y" has the words too, but the rows do not line up under it.
+        # A caption such as "Sensors, x, y" matches too, but the rows below differ from it in width.
         lined_up = len(titles) > 1 and any(len(row.cells) == len(titles) for row in below[:3])
         score = (not _missing(matches, columns), len(matches), lined_up, sheet.delimiter != SPACES)
         if best is None or score > best.score:
@@ -85,6 +86,7 @@ def _best_row(sheet: SheetRows, columns: Columns) -> Header | None:
 
 
 def _no_header(path: Path, nearest: Header, columns: Columns) -> NoHeaderError:
+    """Return the error for missing columns. `nearest` is the row that matched best."""
     missing = _missing(nearest.matches, columns)
     found = ", ".join(show(title) for title in nearest.titles[:12] if title)
     wanted = " and ".join(map(repr, missing))

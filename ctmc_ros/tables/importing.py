@@ -17,7 +17,7 @@ from ctmc_ros.tables.defaults import default_budget, default_depot
 from ctmc_ros.tables.map_frame import MapFrame
 from ctmc_ros.tables.network import NetworkReader
 
-# Section VII-A: 4 W at 0.3 m/s, and 3 W for 40 mW.
+# The paper's car (section VII-A) draws 4 W at 0.3 m/s, and spends 3 W to deliver 40 mW.
 _PAPER_CHARGER = Charger(budget=0.0, travel_cost=13.33, charge_cost=75.0)
 
 
@@ -29,21 +29,24 @@ class ImportOptions:
     weights: Path | None = None
     map: Path | None = None
     depot: tuple[float, float] | None = None  # in the tables' coordinates
-    budget: float | None = None
+    budget: float | None = None  # J
     robot: RobotProfile | None = None
-    harvester: str | None = None
-    sensor_radius: float | None = None
-    survey_error: float | None = None
+    harvester: str | None = None  # the name of a stock part
+    sensor_radius: float | None = None  # m
+    survey_error: float | None = None  # m
     degrees: bool = False  # x and y are longitude and latitude
-    datum: Datum | None = None
-    encoding: str | None = None
-    decimal: str | None = None
+    datum: Datum | None = None  # the latitude and longitude of the map frame's origin
+    encoding: str | None = None  # of tables that are not Unicode
+    decimal: str | None = None  # the decimal mark, "." or ","
 
 
 def import_scenario(
     name: str, sensors: Path, options: ImportOptions
 ) -> tuple[Site, Scenario, list[str]]:
-    """Return the site, its scenario, and a note on each thing that was assumed."""
+    """Return the site, its scenario, and a note on each thing that was assumed.
+
+    `name` is the new scenario's, and `sensors` is the path of the sensor table.
+    """
     frame = MapFrame(options.degrees, options.datum)
     network = NetworkReader(options.encoding, options.decimal, frame)
     network.read_sensors(sensors)
@@ -95,6 +98,7 @@ def _scenario_data(
 
 
 def _note_datum(network: NetworkReader, options: ImportOptions) -> None:
+    """Note the origin and axes that were assumed for degrees. With a map, --datum is required."""
     datum = network.frame.datum
     if datum is None:
         return
@@ -113,6 +117,7 @@ def _note_datum(network: NetworkReader, options: ImportOptions) -> None:
 
 
 def _fill_in_radii(network: NetworkReader, options: ImportOptions) -> None:
+    """Give --sensor-radius to sensors that have none, and note a default radius or survey error."""
     without_radius = [sensor for sensor in network.sensors if "radius" not in sensor]
     if options.sensor_radius is not None:
         for sensor in without_radius:
@@ -146,6 +151,7 @@ def _within_rating(scenario: Scenario, notes: list[str]) -> Scenario:
 
 
 def _budget(scenario: Scenario, site: Site, options: ImportOptions, notes: list[str]) -> float:
+    """Return the stated budget in joules, or else a default that the robot's battery allows."""
     robot = options.robot
     if options.budget is not None:
         if robot is not None and options.budget > robot.battery:

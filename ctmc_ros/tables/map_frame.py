@@ -22,12 +22,13 @@ from ctmc_ros.tables.degrees import (
 from ctmc_ros.tables.reading import Row, Table
 
 _ANGLES = ("longitude", "latitude")
+# Words that may come before or after an axis's name in a title, as in "x pos".
 _AFFIXES = (
     *("pos", "position", "loc", "location", "coord", "coordinate", "sensor", "map"),
     *("point", "st", "utm", "gps"),  # from ArcGIS, PostGIS and receivers
 )
 _MAX_SITE_RADIUS = 100e3  # m; at this distance the projection's scale is off by 0.004 %
-_DEPOT_RANGE = 10e3  # m; --depot is in degrees if that puts it this near to a sensor
+_DEPOT_RANGE = 10e3  # m; --depot is read as degrees if it then lies this near to a sensor
 
 
 def _axis(name: str, compass: str, *, required: bool) -> Column:
@@ -42,17 +43,22 @@ def _axis(name: str, compass: str, *, required: bool) -> Column:
 class MapFrame:
     """The frame that all tables of one import share. The sensor table must be read first."""
 
-    declared_degrees: bool = False  # x is longitude and y latitude
-    datum: Datum | None = None
+    declared_degrees: bool = False  # the user has said that x is longitude and y latitude
+    datum: Datum | None = None  # the latitude and longitude of the frame's origin
     _sensor_positions: list[Point] = field(default_factory=list)  # m; only if given in degrees
-    _datum_is_default: bool = False  # then the user cannot have measured metres from it
+    # The datum is the first sensor's position, not the user's choice.
+    _datum_is_default: bool = False
 
     @property
     def in_degrees(self) -> bool:
         return bool(self._sensor_positions)
 
     def read(self, read_with: Callable[[Sequence[Column]], Table], *, of_sensors: bool) -> Table:
-        """Call `read_with` on the position columns, and return its table with x and y in metres."""
+        """Read a table, and return it with its positions as x and y in metres.
+
+        `read_with` reads the table, given the position columns to look for. `of_sensors` is true
+        for the sensor table, which must have positions, and false for the task table.
+        """
         x, y = _axis("x", "east", required=of_sensors), _axis("y", "north", required=of_sensors)
         table = None
         if not self.declared_degrees:
@@ -152,6 +158,7 @@ def _row_error(row: Row) -> str:
 
 
 def _refuse_far(table: Table, rows: Sequence[Row], positions: Sequence[Point], what: str) -> None:
+    """Refuse the rows whose positions are too far from the origin, which `what` describes."""
     problems = [
         f"{table.path}:{row.line}: is {metres / 1e3:,.0f} km from {what}; check the signs and "
         "the order of latitude and longitude, and keep to one site"

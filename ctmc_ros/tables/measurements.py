@@ -27,7 +27,10 @@ _EXAMPLES = "such as distance_m and rssi_mw, or input_dbm and efficiency_percent
 
 
 def read_measurements(path: Path, encoding: str | None, decimal: str | None) -> Table:
-    """Read the table. Any cell may be empty, and an output power is converted to `efficiency`."""
+    """Read the table. Any cell may be empty, and an output power is converted to `efficiency`.
+
+    `encoding` is for text that is not Unicode, and `decimal` is the decimal mark, "." or ",".
+    """
     try:
         table = read_table(path, _COLUMNS, encoding=encoding, decimal=decimal)
     except NoHeaderError as error:
@@ -49,6 +52,7 @@ def read_measurements(path: Path, encoding: str | None, decimal: str | None) -> 
 
 
 def _with_efficiency(table: Table) -> Table:
+    """Fill in each row's efficiency, from its stored and received power if it states none."""
     shares = {}
     for row in table.rows:
         if "efficiency" in row.numbers:

@@ -16,11 +16,11 @@ from ctmc_ros.tables.map_frame import MapFrame
 from ctmc_ros.tables.reading import Row, Table, read_table
 from ctmc_ros.tables.sensors import SENSOR_COLUMNS, SENSOR_TITLES, interpret_sensors
 
-# These follow the paper's field experiment (section VII), except the range, which it does not have.
+# These follow the paper's field experiment (section VII), which has no range.
 _DEFAULT_CAPACITY = 1.0  # J
-_DEFAULT_THRESHOLD = 20.0
+_DEFAULT_THRESHOLD = 20.0  # the most utility that a task can earn
 _DEFAULT_WEIGHT = 20.0  # utility per J
-_DEFAULT_RANGE = 10.0  # m
+_DEFAULT_RANGE = 10.0  # m from a task's position, within which sensors serve it
 
 _TASK_TITLES = ("task id", "task", "task name")
 _TASK_COLUMNS = (
@@ -36,17 +36,17 @@ _WEIGHT_COLUMNS = (_TASK, _SENSOR, Column("weight", NUMBER, ("weights",), requir
 
 @dataclass
 class NetworkReader:
-    """Collects sensors and tasks, unchecked. `source_lines` lets later checks cite their lines."""
+    """Collects sensors and tasks from tables, as plain data that the caller has to validate."""
 
-    encoding: str | None = None
-    decimal: str | None = None
-    frame: MapFrame = field(default_factory=MapFrame)
-    depot: Pose | None = None
-    id_title: str = ""  # of the column that names the sensors
+    encoding: str | None = None  # of tables that are not Unicode
+    decimal: str | None = None  # the decimal mark, if the user stated one
+    frame: MapFrame = field(default_factory=MapFrame)  # converts positions to metres
+    depot: Pose | None = None  # from the sensor table's row named "depot", if it has one
+    id_title: str = ""  # the title of the column that names the sensors
     sensors: list[dict[str, Any]] = field(default_factory=list)
     tasks: list[dict[str, Any]] = field(default_factory=list)
-    source_lines: dict[Field, str] = field(default_factory=dict)  # "file:line"
-    notes: list[str] = field(default_factory=list)
+    source_lines: dict[Field, str] = field(default_factory=dict)  # each entry's "file:line"
+    notes: list[str] = field(default_factory=list)  # what was assumed, for the user to see
 
     def read_sensors(self, path: Path) -> None:
         table = self._read_with_positions(path, SENSOR_COLUMNS, of_sensors=True)
@@ -142,6 +142,7 @@ class NetworkReader:
             )
 
     def _read_weights(self, path: Path, *, add_tasks: bool) -> None:
+        """Read the weights into the tasks. With `add_tasks`, an unknown id makes a new task."""
         sensor_ids = {sensor["id"] for sensor in self.sensors}
         index_of = {task["id"]: index for index, task in enumerate(self.tasks)}
         problems: dict[str, str] = {}  # a wrong id is reported once, at its first line
@@ -173,7 +174,7 @@ class NetworkReader:
             self.notes.append(f"threshold: {_DEFAULT_THRESHOLD:g}, for every task")
 
     def _weight_entries(self, path: Path) -> Iterator[tuple[int, str, str, float]]:
-        """Yield (line, task, sensor, weight) from a list, or from a matrix either way round."""
+        """Yield (line, task, sensor, weight) from a list, or a matrix in either orientation."""
         try:
             table = self._read(path, _WEIGHT_COLUMNS, "weights")
             self.notes += table.notes
@@ -188,7 +189,7 @@ class NetworkReader:
                 table = self._read(path, (down, optional), "weights", read_others=True)
             except NoHeaderError:
                 continue
-            if across.name in table.units:  # both ids have columns: a list with no "weight" title
+            if across.name in table.units:  # a list that lacks its "weight" column, not a matrix
                 break
             self.notes += table.notes
             for row in table.rows:

@@ -20,22 +20,28 @@ _LOOK_ALIKES = str.maketrans("\u2212\u2013\u2019º", "--'°")
 
 
 class NumberReader:
-    """Reads a table's numbers. Its unambiguous ones decide what `1,234` means, or it is refused."""
+    """Reads a table's numbers.
+
+    `1,234` is ambiguous. The table's other numbers decide what it means, or else it is refused.
+    """
 
     def __init__(self, texts: Iterable[str], decimal: str | None, usual: str | None) -> None:
-        """`decimal` is the mark that the user stated, and `usual` the one the delimiter implies."""
+        """`texts` are all the table's numbers, from which the decimal mark is inferred.
+
+        `decimal` is the mark that the user stated, and `usual` the one that the delimiter implies.
+        """
         self._stated = decimal
         self._grouped = False  # whether some number certainly has a thousands separator
         marks: set[str] = set()
         for text in set(texts):
             digits, _, _ = _split(text)
             by_mark = _interpretations(digits)
-            if len(by_mark) == 1:  # it shows which mark is the decimal one
+            if len(by_mark) == 1:  # this number is valid with only one decimal mark
                 marks.update(by_mark)
                 if any(mark in digits and mark not in by_mark for mark in _FORMS):
                     self._grouped = True
         self._mark = usual
-        if marks:  # a table that shows both marks settles nothing
+        if marks:  # if the table uses both marks, neither is assumed
             self._mark = marks.pop() if len(marks) == 1 else None
 
     def read(self, text: str) -> tuple[float, str]:

@@ -14,7 +14,7 @@ from ctmc_ros.tables.header import Header, cell_text, find_header, line_titles
 from ctmc_ros.tables.numbers import NumberReader
 from ctmc_ros.tables.sheets import SPACES, Cell, Line, UnusableCell, read_sheets
 
-# Dashes may have their unit, as `ctmc listen` prints them.
+# Texts that mean an empty cell. Dashes may have a unit, as in the "--- mW" of `ctmc listen`.
 _NO_VALUE = re.compile(r"[-\u2013\u2014]+( ?[a-z]?w)?|n/?a|#n/a|nan|null|none|", re.IGNORECASE)
 _RULED_LINE = re.compile(r"[-=:+| ]+|```\w*")
 _COMMENT_OR_TOTAL = re.compile(r"#[ #]|(grand |sub)?(totals?|sum|summe):?$", re.IGNORECASE)
@@ -27,7 +27,7 @@ _USUAL_DECIMAL_MARK = {";": ","}  # by delimiter; otherwise a point
 class Row:
     """One row's cells by column name, without the empty ones."""
 
-    line: int
+    line: int  # its line number in the file
     texts: Mapping[str, str]
     numbers: Mapping[str, float]  # in metres, joules, watts and radians
     units: Mapping[str, str]  # of the cells that state their own, as in "35 cm"
@@ -151,7 +151,7 @@ def _other_columns(path: Path, header: Header, titles: Mapping[int, str]) -> dic
 
 
 def _refuse_misspelt(path: Path, header: Header, columns: Columns, unused: Sequence[str]) -> None:
-    """Refuse a title that resembles an absent column's, whose values would silently default."""
+    """Refuse a title that looks like a misspelt column name, as its values would be ignored."""
     absent = [
         column.name
         for column in columns
@@ -190,7 +190,10 @@ def _data_lines(header: Header, notes: list[str]) -> list[Line]:
 def _units(
     path: Path, header: Header, column_at: Mapping[int, Column], lines: list[Line]
 ) -> dict[str, str]:
-    """Return each column's unit, from its title or a row of units, which is taken off `lines`."""
+    """Return each column's unit, from its title or from a row of units under the titles.
+
+    Such a row is removed from `lines`.
+    """
     units = {name: matches[0].unit for name, matches in header.matches.items()}
     measured = {position: column for position, column in column_at.items() if column.units}
     below = {at: unit_name(cell_text(_cell(lines[0], at))) for at in measured} if lines else {}

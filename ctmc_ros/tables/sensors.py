@@ -10,7 +10,7 @@ from ctmc_ros.model.files.warnings import more_than_a_turn
 from ctmc_ros.tables.columns import ANGLE, DRAIN, ENERGY, LENGTH, NUMBER, Column, normalise
 from ctmc_ros.tables.reading import Table, is_empty
 
-_MAX_BODY_RADIUS = 0.5  # m; a larger `radius` is taken for a sensing range
+_MAX_BODY_RADIUS = 0.5  # m; a larger `radius` is assumed to be a sensing range, and is ignored
 _WHOLE_NUMBER = re.compile(r"'?([0-9]{1,9})(?:[.,]0*)?")
 
 SENSOR_TITLES = ("sensor id", "sensor", "mote id", "mote", "sensor name")
@@ -25,7 +25,8 @@ SENSOR_COLUMNS = (
     Column("radius", LENGTH, ("body radius",)),
     Column("drain", DRAIN, ("drain rate", "self discharge")),
     Column("radio id", NUMBER),
-    # These often hold a network's own labels, so they are read as text and judged afterwards.
+    # These columns often hold arbitrary labels, so they are read as text, and used only if all are
+    # valid indices.
     Column("node", None, _NODE_TITLES, fallback_for="radio id"),
     Column("access_point", None, ("ap",)),
 )
@@ -51,6 +52,7 @@ def _with_note(table: Table, column: str, note: str) -> Table:
 
 
 def _check_facings(table: Table) -> Table:
+    """Refuse unitless `facing` values that must be degrees, and note how angles are measured."""
     for row in table.rows:
         facing = row.numbers.get("facing", 0)
         if more_than_a_turn(facing) and not row.units.get("facing", table.units["facing"]):
@@ -64,6 +66,7 @@ def _check_facings(table: Table) -> Table:
 
 
 def _without_sensing_radii(table: Table) -> Table:
+    """Drop the `radius` column if its values look like sensing ranges, and not sensors' sizes."""
     largest = max((row.numbers.get("radius", 0.0) for row in table.rows), default=0.0)
     if largest <= _MAX_BODY_RADIUS or "body" in normalise(table.titles["radius"]):
         return table
@@ -72,7 +75,10 @@ def _without_sensing_radii(table: Table) -> Table:
 
 
 def _with_indices(table: Table, column: str, key: str, meaning: str) -> Table:
-    """Copy a text column to the sensors' `key`, if all its cells are valid values of that key."""
+    """Copy a text column to the sensors' `key`, if all its cells are whole numbers in its range.
+
+    `meaning` names those numbers in the note for the user.
+    """
     matches = {
         row.line: _WHOLE_NUMBER.fullmatch(text)
         for row in table.rows

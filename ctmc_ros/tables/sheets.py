@@ -1,4 +1,8 @@
-"""Splits a file into rows of cells: each sheet of a workbook, or a text at each delimiter."""
+"""Splits a workbook or a text file into rows of cells.
+
+A text file's delimiter is unknown, so it is split once for each possible one, and the caller picks
+the split whose titles fit.
+"""
 
 import contextlib
 import csv
@@ -17,7 +21,7 @@ from ctmc_ros.model.files.text import EncodingError, decode
 
 MAX_ROWS = 500_000
 MAX_CELLS = 5_000_000
-SPACES = " "
+SPACES = " "  # the delimiter of a table whose cells are divided by white space
 _END_MARK = "\ufeff"  # `decode` removes this character, so it cannot occur in the text
 _DELIMITERS = "\t;,|"
 # Cells divided by any space, or by two or more. A unit in brackets stays with the title before it.
@@ -39,7 +43,7 @@ Cell = str | float | UnusableCell  # only a workbook has floats, which need no p
 class Line(NamedTuple):
     number: int
     cells: list[Cell]
-    error: str = ""  # why it could not be split, if so
+    error: str = ""  # why the line could not be split into cells, or ""
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,8 @@ class SheetRows:
     """A workbook's sheet, or a text file split at one delimiter. Empty lines are left out."""
 
     lines: Iterator[Line]  # lazy, since most splits of a text file are dropped after a few lines
-    name: str = ""
-    delimiter: str = ""
+    name: str = ""  # empty for a text file
+    delimiter: str = ""  # empty for a workbook
 
 
 def read_sheets(path: Path, encoding: str | None) -> tuple[list[SheetRows], str | None]:
@@ -132,6 +136,7 @@ def _read_workbook(content: bytes, path: Path) -> list[SheetRows]:
 
 
 def _rows(values: Any, formulas: Any) -> Iterator[Line]:
+    """Yield the lines of a sheet, which is given twice: with results, and with formulas."""
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs state a wrong size
     for number, rows in enumerate(zip(values.rows, formulas.rows, strict=True), 1):

@@ -1,4 +1,8 @@
-"""Validates scenario data: first against the schema, then by the rules that relate fields."""
+"""Validates scenario data: first against the schema, then by the rules that relate fields.
+
+Each rule yields a `Finding` for each error: a message, and the `Field` (the path of keys and list
+indices) that it is about.
+"""
 
 import re
 import unicodedata
@@ -13,11 +17,11 @@ from ctmc_ros.model.harvester import PARTS
 from ctmc_ros.model.link_timeouts import LinkTimeouts
 from ctmc_ros.model.scenario import Charger, namespace_of
 
-FORMAT = 1
+FORMAT = 1  # the newest version of the scenario format that this release reads
 CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _CLOCK_TIME = r"(?:[01]?\d|2[0-3]):[0-5]\d"
 _HOURS = re.compile(f"{_CLOCK_TIME}-(?:{_CLOCK_TIME}|24:00)")
-_MAX_SUGGESTIONS = 10  # they are slow: each compares an unknown id with every sensor's
+_MAX_SUGGESTIONS = 10  # hints at unknown ids; each is slow, as it searches all sensors
 
 
 def check_data(raw: Any) -> tuple[dict[str, Any], list[Finding]]:
@@ -49,7 +53,7 @@ def _entries(data: Mapping[str, Any], key: str) -> Iterator[tuple[Field, dict[st
 
 
 def _match_accents(data: Mapping[str, Any]) -> None:
-    """Respell weight keys in place to match their sensor's id, where only Unicode forms differ."""
+    """Respell keys of `weights` in place, if they encode a sensor id's accents differently."""
     ids = [sensor.get("id") for _, sensor in _entries(data, "sensors")]
     accented = {name for name in ids if isinstance(name, str) and not name.isascii()}
     sensor_id_of = {
@@ -115,7 +119,7 @@ def _weights_of_known_sensors(data: Mapping[str, Any]) -> Iterator[Finding]:
     known = {name for name in ids if isinstance(name, str)}
     if not known and data.get("sensors") != []:
         return  # the sensor list itself is invalid, and the schema reports that
-    hints: dict[str, str] = {}
+    hints: dict[str, str] = {}  # the "did you mean" text for each unknown id
     for field, task in _entries(data, "tasks"):
         weights = task.get("weights")
         for name in weights if isinstance(weights, dict) else ():

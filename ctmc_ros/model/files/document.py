@@ -21,12 +21,12 @@ from ctmc_ros.model.files.text import decode
 
 MAX_DEPTH = 20
 MAX_VALUES = 5_000_000  # enough for 2,000 sensors with a distance matrix
-MAX_ALIASED_VALUES = 1_000_000
+MAX_ALIASED_VALUES = 1_000_000  # values that YAML aliases may repeat; stops a "billion laughs" file
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = frozenset(["", "~", "null", "Null", "NULL"])
 _PLAIN_TAG = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)")
-_MERGE_KEY = "\0<<"  # stands for a bare <<, since a quoted one is an ordinary key
+_MERGE_KEY = "\0<<"  # stands for YAML's merge key, a bare <<; a quoted one is an ordinary key
 _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 
 
@@ -37,11 +37,14 @@ class Document:
     path: Path
     text: str
     data: Any
-    repeated_keys: tuple[Finding, ...]
-    encoding_note: str | None
+    repeated_keys: tuple[Finding, ...]  # an error for each key that a mapping has twice
+    encoding_note: str | None  # a warning, if the text's encoding had to be guessed
 
     def locate(self, findings: Sequence[Finding]) -> list[Finding]:
-        """Return the findings in file order, each with the line of its field or nearest parent."""
+        """Return the errors or warnings in file order, each with the line of its field.
+
+        A field that is not in the file gets the line of its nearest parent.
+        """
         if not findings:
             return []
         wanted = {f.field[:depth] for f in findings for depth in range(len(f.field) + 1)}
@@ -99,7 +102,7 @@ class _OpenCollection:
     """A list or mapping whose end has not been read yet."""
 
     content: Any
-    anchor: str | None
+    anchor: str | None  # its YAML anchor, by which an alias may repeat it
     values_before: int  # how many values had been read when it began
     key: str | None = None  # in a mapping, the key that awaits its value
 
@@ -111,7 +114,7 @@ class _Builder:
         self.repeated_keys: list[Finding] = []
         self._path = path
         self._stack = [_OpenCollection([], None, 0)]
-        self._anchors: dict[str, tuple[Any, int]] = {}  # each with the number of values in it
+        self._anchors: dict[str, tuple[Any, int]] = {}  # each anchor's value and its size
         self._values = 0
         self._aliased_values = 0
 

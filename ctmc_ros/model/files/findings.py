@@ -10,7 +10,7 @@ from ctmc_ros.model.errors import InputError
 Field = tuple[str | int, ...]  # keys and list positions, from the top of the document
 
 MAX_FINDINGS = 200  # checking stops here, so that a large and wholly wrong file fails quickly
-_SHOWN_IN_AN_ERROR = 10
+_SHOWN_IN_AN_ERROR = 10  # problems that one error lists; the rest are only counted
 
 
 @dataclass(frozen=True)

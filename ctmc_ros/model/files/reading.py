@@ -77,6 +77,7 @@ def _build(data: Mapping[str, Any], folder: Path, default_name: str) -> Scenario
 
 
 def _car(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Car:
+    """Make a car from its entry in `fleet`, with the scenario's values for keys that it omits."""
     depot, charger = (shared[key] | own.get(key, {}) for key in ("depot", "charger"))
     return Car(own["id"], Pose(**depot), Charger(**charger))
 

@@ -24,7 +24,7 @@ _TYPE_NAMES = {
     "array": "a list",
     "object": "a mapping of keys to values",
 }
-_NEGLIGIBLE = 1e-100  # less counts as 0, since dividing by it could overflow
+_NEGLIGIBLE = 1e-100  # a smaller positive number is read as 0, since dividing by it could overflow
 _DECIMAL_COMMA = "write decimals with a point, and no thousands separator"
 
 
@@ -52,8 +52,8 @@ def maximum_of(*keys: str) -> float:
 def conform(value: Any, schema: Schema) -> Any:
     """Return a copy of `value` in the schema's types. What cannot be converted stays invalid.
 
-    A collection of the wrong type or size loses its contents, since the validator will refuse it
-    whatever they are.
+    A collection of the wrong type or size is returned without its contents, since the validator
+    will refuse it anyway.
     """
     kind = _kind(schema)
     if isinstance(value, Mapping):
@@ -76,6 +76,7 @@ def conform(value: Any, schema: Schema) -> Any:
 
 
 def schema_findings(data: Any) -> Iterator[Finding]:
+    """Yield an error, in plain words, for each field of `data` that breaks the schema."""
     for error in _validator().iter_errors(data):
         field: Field = tuple(error.absolute_path)
         if error.validator == "additionalProperties":
@@ -87,7 +88,7 @@ def schema_findings(data: Any) -> Iterator[Finding]:
 
 
 def _kind(schema: Schema) -> str:
-    # Editors see an id such as 7 as a number, so the schema allows that beside text.
+    # An id may be text or a number in the schema, as editors see 7 as a number. It is read as text.
     kind = schema.get("type", "string")
     return kind if isinstance(kind, str) else "string"
 
@@ -105,6 +106,7 @@ def _conform_mapping(mapping: Mapping[Any, Any], schema: Schema) -> dict[str, An
 
 
 def _number(value: Any) -> Any:
+    """Return the value as a float if possible, or else in a form that the schema will refuse."""
     if isinstance(value, str):
         value = value.replace("\u2212", "-")  # the minus sign of word processors and web pages
     elif not isinstance(value, float) and (isinstance(value, bool) or not isinstance(value, Real)):
@@ -128,7 +130,7 @@ def _validator() -> Any:
         return type(value) in (int, float) and math.isfinite(value)
 
     def with_fast_path(keyword: str) -> Any:
-        # jsonschema takes about 10 us a value, so it sees a list of numbers only if one is wrong.
+        # jsonschema takes about 10 us a value, so numbers are passed to it only if one is wrong.
         def check(validator: Any, rule: Any, instance: Any, schema: Schema) -> Any:
             if isinstance(instance, list) and len(instance) > schema.get("maxItems", math.inf):
                 return ()
@@ -159,7 +161,7 @@ def _unknown_keys(field: Field, mapping: Mapping[str, Any], schema: Schema) -> I
     for key in mapping:
         if key in schema["properties"]:
             continue
-        if key.isdecimal() and mapping[key] is None:  # {x: 1,5} is x: 1 and a key 5
+        if key.isdecimal() and mapping[key] is None:  # YAML reads {x: 1,5} as x: 1 and a key 5
             hint = f"; {_DECIMAL_COMMA}"
         elif ":" in key:
             hint = "; put a space after the colon"

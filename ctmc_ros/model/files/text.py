@@ -27,6 +27,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str
     """Return the text with Unix line ends, and a note if its encoding had to be assumed.
 
     `encoding` is used only if the file is not Unicode, so one option serves a mixed set of files.
+    `path` only names the file in errors.
     """
     note = None
     detected = _detect_unicode(content)

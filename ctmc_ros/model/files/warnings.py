@@ -26,7 +26,7 @@ def scenario_warnings(scenario: Scenario, unreachable: Collection[str]) -> Itera
 
 
 def of_car(index: int, finding: Finding) -> Finding:
-    """Move a finding about one car's own scenario to that car's entry in `fleet`."""
+    """Return a warning about one car, with its field moved under entry `index` of `fleet`."""
     return Finding(("fleet", index, *finding.field), finding.message)
 
 
@@ -70,7 +70,7 @@ def _harvester_warnings(scenario: Scenario) -> Iterator[Finding]:
             f"{received}, and more than {radio.max_power * 1e3:g} mW may damage it; "
             "increase the stand-off",
         )
-    if scenario.radio is None:  # the paper's idealised link, which real parts need not match
+    if scenario.radio is None:  # the default is the paper's ideal radio, unlike any real part
         return
     best = max(float(stock.stored_power(power)) / power for stock in PARTS.values())
     if part is None and radio.efficiency > best * _ROUNDING:
@@ -103,7 +103,7 @@ def _accuracy_warnings(scenario: Scenario) -> Iterator[Finding]:
 def _sensor_warnings(scenario: Scenario) -> Iterator[Finding]:
     if not scenario.sensors:
         yield Finding(("sensors",), "there are none, so every tour is empty")
-    serving = {
+    serving = {  # the ids of the sensors that serve at least one task
         sensor_id for task in scenario.tasks for sensor_id, weight in task.weights.items() if weight
     }
     stored = scenario.link.stored_power(scenario.link.power(scenario.charger.stand_off))
