@@ -13,19 +13,22 @@ from ctmc_ros.model.radio import RSSI_MAX
 from ctmc_ros.model.scenario import Scenario, Sensor
 from ctmc_ros.model.stop import MOVE_RISK, STOP_RISK, TURN_RATE, least_distance, stop_rules
 
-_TURNS = (-0.45, -0.3, -0.15, 0.0, 0.15, 0.3, 0.45)  # rad from facing the sensor's listed position
-_FURTHER = (0.0, 0.015, 0.035, 0.06, 0.09, 0.14, 0.22, 0.35)  # m beyond the nearest allowed
+# Headings to try, in rad from facing the sensor's listed position.
+_TURNS = (-0.45, -0.3, -0.15, 0.0, 0.15, 0.3, 0.45)
+# Ranges to try, in m beyond the nearest allowed.
+_FURTHER = (0.0, 0.015, 0.035, 0.06, 0.09, 0.14, 0.22, 0.35)
 _RANGE_SLACK = 0.035  # m inside the nearest allowed range, at which the car may still just turn
-_SIDE_STEP = 0.09  # m; about a quarter of a wavelength, from a trough to a crest
-_LEAST_TURN, _LEAST_ADVANCE = 0.05, 0.01  # rad and m
-_PACKET_RATE_ERROR = 1.5  # dB; above the RSSI's range, the packet rate gives the power
-_SAMPLES = 40  # of the belief, over which a move's cost is averaged
-_QUANTILES = np.array([-1.28, -0.52, 0.0, 0.52, 1.28])  # of a normal, for five equal shares
-_LEAST_SAVING = 0.05  # of the cost of staying put
-_OVER_RATING = 1.25  # one dB above the rated input, where Powercast's curves end
-_OVER_RATING_PENALTY = 2.0  # times the cost
+_SIDE_STEP = 0.09  # m; about a quarter of a wavelength, from a standing wave's trough to its crest
+_LEAST_TURN, _LEAST_ADVANCE = 0.05, 0.01  # rad and m; smaller turns and advances are not made
+# DB of error in a power that is too high for the RSSI, and so is estimated from the packet rate.
+_PACKET_RATE_ERROR = 1.5
+_SAMPLES = 40  # samples of the belief, over which a move's cost is averaged
+_QUANTILES = np.array([-1.28, -0.52, 0.0, 0.52, 1.28])  # z-scores of five equally likely cases
+_LEAST_SAVING = 0.05  # share of the cost of staying put that a move must save
+_OVER_RATING = 1.25  # times the harvester's rated input (1 dB more), where Powercast's data end
+_OVER_RATING_PENALTY = 2.0  # factor on the cost of charging above that power
 
-Nudge = tuple[float, float]  # a turn and then an advance
+Nudge = tuple[float, float]  # a turn in rad, and then an advance in m
 
 
 class Move(NamedTuple):
@@ -37,8 +40,8 @@ class StopCosts(NamedTuple):
     """What a move costs and what it can save."""
 
     need: float  # J that the sensor has yet to store
-    charging_power: float  # W from the budget while it does
-    running_power: float  # W while the car moves
+    charging_power: float  # W that the car draws while it charges
+    running_power: float  # W that the car draws while it moves
     nudge_cost: float  # J for each nudge, on top of its seconds at full speed
     spare: float  # J that the stop can spend at all
 
@@ -47,11 +50,15 @@ class Aiming:
     """Learns from the readings at one stop where the sensor is, and chooses the car's moves."""
 
     def __init__(self, scenario: Scenario, sensor: Sensor, planned: Pose, wave_odds: float) -> None:
-        """`wave_odds` is the log-odds, from earlier stops, that the room has standing waves."""
+        """`planned` is the charging pose in the plan.
+
+        `wave_odds` is the log-odds, from earlier stops, that the room has standing waves. It
+        compares two models of the radio channel: REFLECTING has such waves, and STEADY has none.
+        """
         self._scenario, self._sensor, self._planned = scenario, sensor, planned
         self._belief, self._rules = Belief(scenario, sensor), stop_rules(scenario)
         self._earlier_wave_odds = wave_odds
-        self._risk_left = STOP_RISK
+        self._risk_left = STOP_RISK  # the chance of overdriving the sensor that later moves may add
         self._power = 0.0  # W at the last reading
         self._least_range = least_distance(scenario, sensor) + 1e-3
 
@@ -61,9 +68,10 @@ class Aiming:
         return self._earlier_wave_odds + evidence(REFLECTING) - evidence(STEADY)
 
     def observe(self, pose: Pose, power: float) -> None:
+        """Take in a reading: the sensor received `power` watts with the car at `pose`."""
         self._power = power
         if power > self._rules.too_much:
-            # Whatever the other readings say, the car stays where this one would be halved.
+            # From now on, stay far enough away to get at most half the limit, by this reading.
             radio = self._scenario.link
             gain = power / radio.power(distance(pose, self._sensor))
             self._least_range = max(
@@ -76,7 +84,10 @@ class Aiming:
     def best_move(
         self, pose: Pose, costs: StopCosts, allowed: Callable[[Floats], Mask]
     ) -> Move | None:
-        """The best move, or None to stay. With too much power, any safe move beats staying."""
+        """The best move, or None to stay. With too much power, any safe move beats staying.
+
+        `allowed` says which of some (n, 3) poses the car may move to.
+        """
         moves = self._moves(pose)
         ends = np.array([move.end for move in moves]).reshape(-1, 3)
         risks = self._belief.predict(ends).chance_above(self._scenario.link.max_power)
@@ -90,7 +101,7 @@ class Aiming:
         if self._power > self._rules.too_much:
             best = int((moving + charging.mean(axis=1)).argmin())
         else:
-            # A move that turns out badly is followed by another, or by one back to a steady power.
+            # A bad move costs at most a second one, which without standing waves can lead back.
             staying = float(self._charging_cost(np.array(self._power), costs))
             second_try = charging.mean(axis=1).min()
             if self.wave_odds <= 0:
@@ -115,7 +126,7 @@ class Aiming:
         on_target = radio.range_for(self._rules.target_power / gain)
         nearest = max(min(on_target, self._rules.nearest), self._least_range)
         ranges = [nearest + extra for extra in _FURTHER]
-        # The planned pose is where an obstacle or a neighbour ends the approach.
+        # Also try the planned range, which allows for obstacles and neighbouring sensors.
         ranges += [each for each in (distance(self._planned, sensor), on_target) if each > nearest]
         moves = []
         for offset in _TURNS:
@@ -151,7 +162,11 @@ class Aiming:
         return powers
 
     def _charging_cost(self, powers: Floats, costs: StopCosts) -> Floats:
-        """Joules to meet the need at each power. Above `spare`, it levels off at twice that."""
+        """The joules that the car spends to meet the need, at each received power.
+
+        Costs above `costs.spare` level off toward twice that, so that hopeless cases do not
+        dominate an average.
+        """
         radio = self._scenario.link
         joules = costs.need * costs.charging_power / np.maximum(radio.stored_power(powers), 1e-12)
         if radio.harvester is not None:

@@ -1,4 +1,4 @@
-"""What a tour may spend. Missions and the dispatcher's planners share this, and so they agree."""
+"""What a tour may spend. Missions and the dispatcher's planners share this code, so they agree."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +13,7 @@ from ctmc_ros.site.approaches import Approach, approaches_on
 from ctmc_ros.site.pricing import energy_for_retries
 from ctmc_ros.site.site import Site
 
-LEAST_CHARGE = 0.1  # of what was planned; a stop is not made for less
+LEAST_CHARGE = 0.1  # share of its planned charge that a stop must be able to give, or it is skipped
 
 
 class TourAllowance:
@@ -30,7 +30,8 @@ class TourAllowance:
     ) -> float:
         """Joules that a tour from `start`, by these stops, to the depot may spend at the stops.
 
-        With `at_once`, the wait for other cars is the one that a return right now could meet.
+        Energy is kept back for waiting for other cars on the way home. With `at_once`, that wait is
+        estimated for a return that begins now, and not at the end of the tour.
         """
         left = costs.budget - costs.reserve
         for stop in stops:
@@ -43,10 +44,11 @@ class TourAllowance:
         return left - (driving + waiting)
 
     def covers_first_stop(self, start: Pose, sensor: Sensor, account: EnergyAccount) -> bool:
-        """Whether a mission would set out for this sensor.
+        """Whether a mission whose energy is counted in `account` would set out for this sensor.
 
-        A first plan may trust the car's ratings, but the car sets out only for a stop that it can
-        afford at the top of its power tolerance, as its gauge has shown nothing better yet.
+        A first plan may assume that the car draws its rated power. But its gauge has not confirmed
+        that yet, so it sets out only for a stop that it can afford at the top of its power
+        tolerance.
         """
         as_planned = account.measured_costs(self.rated_costs, trust_ratings=True)
         at_start = account.measured_costs(self.rated_costs)

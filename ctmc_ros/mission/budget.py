@@ -7,7 +7,8 @@ from ctmc_ros.mission.vehicle import Vehicle
 from ctmc_ros.model.costs import Costs
 from ctmc_ros.site.site import Site
 
-# Of the spare energy. A joule spent on driving can add another to the path home, and costs drift.
+# The share of the spare energy that may be spent before it is worked out again. It is well below a
+# half, as each joule of driving can add another to the path home, and costs drift.
 _SPENT_BETWEEN_CHECKS = 0.25
 
 
@@ -17,10 +18,13 @@ class EnergyBudget:
     ) -> None:
         self._vehicle, self._state = vehicle, state
         self.allowance = TourAllowance(state.scenario, site, traffic.reserve)
-        self._next_check = 0.0  # J spent
+        self._next_check = 0.0  # J spent at which the spare energy is next worked out
 
     def costs(self, *, trust_ratings: bool = False) -> Costs:
-        """The costs as measured so far. Their `budget` is what is left."""
+        """The costs as measured so far, in which `budget` is the joules that are left.
+
+        With `trust_ratings`, a car that has a gauge is assumed to draw just its rated power.
+        """
         rated = self.allowance.rated_costs
         return self._vehicle.energy.measured_costs(rated, trust_ratings=trust_ratings)
 
@@ -30,7 +34,7 @@ class EnergyBudget:
         return self.allowance.left_for_charging(pose, [], self.costs(), at_once=True)
 
     def is_used_up(self) -> bool:
-        """Whether nothing is spare. It seldom searches for a path, so each tick can ask."""
+        """Whether no energy is spare. Most calls need no path search, so each tick can ask."""
         spent = self._vehicle.energy.spent
         if spent < self._next_check:
             return False

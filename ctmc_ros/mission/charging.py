@@ -1,4 +1,4 @@
-"""Charging at a stop: by measurement, or for the nominal dwell as the paper does."""
+"""Charging at a stop: by measurement, or for a fixed time (the dwell) as the paper does."""
 
 from collections.abc import Callable
 from statistics import median
@@ -12,11 +12,11 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.model.stop import PACKETS_A_READING, stop_rules
 
-_FAINT = 0.1  # of the expected power; a sensor that gets less counts as silent
-_MOST_MOVES = 8
-_MOST_RETREATS = 3  # from too much power; these are made even after the last move
+_FAINT = 0.1  # share of the expected power below which a sensor counts as silent
+_MOST_MOVES = 8  # to improve the aim at one stop
+_MOST_RETREATS = 3  # moves away from too much power, which do not count toward `_MOST_MOVES`
 _TRANSMITTER_TIMEOUT = 10.0  # s for which it may stay off although it is asked to transmit
-_RECENT_PACKETS = 3
+_RECENT_PACKETS = 3  # packets whose median is taken as the power
 
 
 class NotChargingError(Exception):
@@ -28,7 +28,7 @@ class NotChargingError(Exception):
 
 
 class Charging:
-    """Charges at each stop of one mission, and carries over what a stop shows of the room."""
+    """Charges at each stop of one mission, and remembers the evidence for standing waves."""
 
     def __init__(self, mission: MissionContext) -> None:
         self._mission, self._recorder = mission, mission.recorder
@@ -37,7 +37,7 @@ class Charging:
         self._wave_odds = 1.0  # the log-odds that the room has standing waves; most rooms do
 
     def for_dwell(self, sensor: Sensor, seconds: float) -> None:
-        """Transmit for so long, and take it on trust that the sensor is then full."""
+        """Transmit for `seconds`, and assume that the sensor is then full."""
         self._mission.traffic.wait_for_beam(seconds)
         self._recorder.record("receiving")
         self._transmit(sensor, lambda on_time, _powers: on_time >= seconds)
@@ -46,10 +46,10 @@ class Charging:
     def by_measurement(
         self, sensor: Sensor, planned: Pose, level_at: Callable[[float | None], float]
     ) -> float:
-        """Aim at the sensor and charge it. Returns the joules that it was to reach.
+        """Aim at the sensor and charge it. Returns the level: the joules that it was to reach.
 
-        `level_at` gives those joules for the watts that the sensor stores, or for None while
-        they have not been measured.
+        `planned` is the charging pose in the plan. `level_at` takes the watts that the sensor is
+        storing, or None before they are measured, and gives the level.
         """
         mission = self._mission
         aiming = Aiming(mission.scenario, sensor, planned, self._wave_odds)
@@ -107,13 +107,14 @@ class Charging:
                 packets, credited_until, timed_out_at = len(powers), on_time, None
                 self._note_receiving(sensor)
             elif listened_until is None:
-                # With the link down, silence means nothing: go by the clock, as the paper does.
+                # The sensor's packets cannot get through, so its silence means nothing. Estimate
+                # its charge from the RF time, as the paper does.
                 storing = self._radio.stored_power(powers[-1] if powers else expected_power)
                 recorder.credit(sensor, float(storing) * (on_time - credited_until))
                 credited_until = on_time
                 self._note_receiving(sensor)
             elif on_time - credited_until > patience:
-                # The bridge may confirm only later that it was listening all that time.
+                # The sensor is silent only once the sensor bridge confirms that it was listening.
                 timed_out_at = clock.now() if timed_out_at is None else timed_out_at
                 silent = listened_until >= timed_out_at
             # A sensor counts as charged only once it has been heard, however little it needs.
@@ -134,7 +135,7 @@ class Charging:
         return power or None
 
     def _transmit(self, sensor: Sensor, done: Callable[[float, list[float]], bool]) -> list[float]:
-        """Keep RF on until `done(seconds on, the sensor's powers so far)`. Returns the powers."""
+        """Keep RF on until `done(seconds of RF, powers)`. Returns `powers`, in W by packet."""
         vehicle, transmitter = self._mission.vehicle, self._mission.robot.transmitter
         began = last_on_time = transmitter.on_time()
         last_seen_on = vehicle.time()

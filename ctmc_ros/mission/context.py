@@ -15,11 +15,15 @@ from ctmc_ros.mission.vehicle import Vehicle
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.site.site import Site
 
-_POSE_TIMEOUT = 10.0  # s
+_POSE_TIMEOUT = 10.0  # s without a pose after which the mission fails
 
 
 class MissionContext:
-    """What all steps share. They wait only in `tick`, so none misses a request or overspends."""
+    """What all steps share. A step waits only in `tick`, which checks requests and the budget.
+
+    `on_event` gets each event, for the journal. `traffic_rules` builds the rules for one car or for
+    a fleet.
+    """
 
     def __init__(
         self,

@@ -12,14 +12,16 @@ from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
 from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.site.approaches import Approach, approaches_on
 
-# A heading this near is good enough for a first reading, and the move after it turns the rest.
+# A heading error this small is good enough for a first reading. Aiming then corrects it.
 HEADING_TOLERANCE = 0.35  # rad
 _TRIES_FOR_A_STOP = 2
-_ARRIVED = 0.35  # m; stock Nav2 ends a leg 0.25 m from its goal, and the estimate may shift after
-_ON_THE_SPOT = 0.03  # m
+# M from a goal that count as arriving; stock Nav2 stops 0.25 m short, and the pose estimate may
+# shift afterwards.
+_ARRIVED = 0.35
+_ON_THE_SPOT = 0.03  # m from a goal within which no last nudge is made
 _RANGE_TOLERANCE = 0.02  # m by which the car may stand nearer to a sensor than it meant to
-_LONGEST_ADJUSTMENT = 0.8  # m
-_ENOUGH_POWER = 0.85  # of the planned power; with this much the car charges from where it arrived
+_LONGEST_ADJUSTMENT = 0.8  # m; the longest move at a stop
+_ENOUGH_POWER = 0.85  # share of the planned power at which the car charges from where it arrived
 
 
 def drive_to_stop(
@@ -59,7 +61,10 @@ def finish_leg(mission: MissionContext, goal: Pose) -> None:
 def allowed_poses(
     mission: MissionContext, sensor: Sensor, start: Pose, planned: Pose
 ) -> Callable[[Floats], Mask]:
-    """A test of (n, 3) poses: may the car go straight there from `start`, and charge from there?"""
+    """A test of (n, 3) poses: may the car go straight there from `start`, and charge from there?
+
+    `planned` is the charging pose in the plan.
+    """
     site, approaches, origin = mission.site, approaches_on(mission.site), np.array([start[:2]])
     # A car that already stands nearer to a wall or a sensor than is wanted may stay that near.
     clearance = min(site.margins.standing, site.clearance_at(start), site.clearance_at(planned))

@@ -10,11 +10,12 @@ from ctmc_ros.model.scenario import Charger
 from ctmc_ros.model.stop import TURN_RATE
 
 _USES = ("travel", "charge", "parked")
-# Priors: the car's rated figures weigh as much as these measurements. A move is a nudge at a stop.
-_PRIOR_LEG_TIME = 60.0  # s; one leg this long, for the speed
-_PRIOR_LEGS = 2.0  # for the time lost at the end of a leg
-_PRIOR_MOVES = 1.0  # for the time lost in a small move
-_BRAKING_TIME = 0.4  # s lost at the end of a leg or a move, if `settles` is false
+# Estimates start from the car's rated figures, which are given the weight of these imaginary
+# measurements. A *move* is a nudge at a stop.
+_PRIOR_LEG_TIME = 60.0  # s; the rated speed weighs as much as one leg of this duration
+_PRIOR_LEGS = 2.0  # legs, for the time lost at the end of a leg
+_PRIOR_MOVES = 1.0  # moves, for the time lost in a move
+_BRAKING_TIME = 0.4  # s lost at the end of a leg or a move by a drive that does not settle
 
 
 class EnergyAccount:
@@ -23,7 +24,7 @@ class EnergyAccount:
     def __init__(
         self, charger: Charger, earlier: dict[str, float] | None = None, *, settles: bool = True
     ) -> None:
-        """`earlier` is the `breakdown` of a mission being resumed.
+        """`earlier` is the joules by use that a resumed mission has already spent.
 
         `settles` means that each leg takes an extra `stop_time`, turns included, as under Nav2.
         """
@@ -32,6 +33,7 @@ class EnergyAccount:
         self._metres = self._driving_time = self._parked_time = self._on_time = 0.0
         self._gauge = GaugeCorrection(charger)
         # A ridge regression fits: a leg's seconds = slowness * its rated seconds + stop time.
+        # `_normal` and `_moments` are the matrix and the right side of its normal equations.
         self._slowness = 1.0
         self._stop_time = charger.stop_time if settles else min(_BRAKING_TIME, charger.stop_time)
         self._normal = np.diag([_PRIOR_LEG_TIME**2, _PRIOR_LEGS])
@@ -40,6 +42,7 @@ class EnergyAccount:
         self._moves = _PRIOR_MOVES
 
     def add(self, seconds: float, metres: float, on_time: float, *, driving: bool) -> None:
+        """Count `seconds` in which the car rolled `metres` and had RF on for `on_time` seconds."""
         self._metres += metres
         self._on_time += on_time
         if driving:
@@ -64,7 +67,7 @@ class EnergyAccount:
         self._slowness, self._stop_time = max(slowness, 1.0), max(stop_time, 0.0)
 
     def leg_time(self, metres: float, turning: float) -> float:
-        """The seconds that a leg takes at the pace measured so far."""
+        """The seconds for a leg with `turning` radians of turns, at the pace measured so far."""
         seconds = self._slowness * metres / self._charger.speed + self._stop_time
         return seconds if self._settles else seconds + turning / TURN_RATE
 
@@ -118,7 +121,8 @@ class EnergyAccount:
         )
 
     def _rated_joules(self) -> JoulesByUse:
-        # Time covers turning and settling; distance covers a car that is faster than rated.
+        # Driving costs the larger of two estimates. The one from time includes turning and
+        # settling, and the one from distance is right for a car that is faster than rated.
         charger = self._charger
         return (
             max(charger.running_power * self._driving_time, charger.travel_cost * self._metres),

@@ -27,14 +27,14 @@ from ctmc_ros.site.site import Site
 
 class Policy(enum.Enum):
     CLOSED_LOOP = "closed-loop"
-    OPEN_LOOP = "open-loop"  # as in the paper: one plan, the nominal dwell, no adjusting
+    OPEN_LOOP = "open-loop"  # as in the paper: one plan, fixed charging times, and no aiming
 
 
 class Executive:
-    """Runs one mission, new or restored from a journal. The drive must be prepared.
+    """Runs one mission, new or restored from a journal. Call `robot.drive.prepare` first.
 
-    Each step starts from the state alone, so going on after a pause and after a crash are the
-    same code. `start` and `resume` return the `end` event.
+    Each step starts from the state alone, so going on after a pause and after a crash are the same
+    code. `start` and `resume` block until the mission is over, and return its `end` event.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Executive:
         self._charging = Charging(self._mission)
 
     def start(self, *, live: bool = True) -> journal.Event:
-        """With `live`, what the listener knows of the sensors replaces the scenario's residuals."""
+        """Run a new mission. With `live`, sensors' known energies replace the scenario's values."""
         scenario = self._state.scenario
         for sensor_id, joules in self._mission.robot.listener.energies().items():
             if live and sensor_id in scenario.sensor_by_id:
@@ -75,7 +75,10 @@ class Executive:
         return self._run(lambda: self._count_unrecorded_energy(last_pose, crashed=crashed))
 
     def _count_unrecorded_energy(self, last_pose: Pose | None, *, crashed: bool) -> None:
-        """Add what no event shows: Nav2 drives on by itself, and a crash loses the last events."""
+        """Count the energy that was spent between the journal's last event and the resume.
+
+        Nav2 may have driven on from `last_pose` by itself, and a crash loses the last events.
+        """
         mission, metres = self._mission, 0.0
         if last_pose:
             metres = path_length(mission.site.path_or_line(last_pose, mission.pose()))
@@ -149,8 +152,8 @@ class Executive:
         """
         mission, state, energy = self._mission, self._state, self._mission.vehicle.energy
         self._recorder.enter("paused")
-        # The gauge may show a drain that the scenario does not state. It takes a second's driving
-        # to tell that from noise.
+        # The gauge may show that the standing car draws power although the scenario says that it
+        # does not. Less than the energy of one second's driving is taken for noise.
         noticeable = energy.spent + energy.running_power
         while True:
             mission.tick()
@@ -222,7 +225,7 @@ class Executive:
         code, message = cause
         if fault := self._recorder.fault:
             outcome, code, message = "failed", fault.code, f"{fault.text}; {message}"
-        # A failed mission may be resumed without a person, so no fault may hide a cancel.
+        # A failed mission may be resumed automatically, so a cancel takes priority over any fault.
         if cancel := self._requests.cancel:
             if cause.code is not cancel:
                 message = f"{describe(cancel)}; {message}"

@@ -10,19 +10,23 @@ from ctmc_ros.mission.protocols import Clock, Leg, RobotError
 from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
 from ctmc_ros.model.stop import TURN_RATE
 
-_LOOKAHEAD = 0.35  # m
-_STEERING_GAIN = 2.5  # 1/s
-_BRAKING_GAIN = 4.0  # 1/s; low enough for a command that takes effect a period late
+_LOOKAHEAD = 0.35  # m ahead on the line, to the point that the car steers for
+_STEERING_GAIN = 2.5  # rad/s of turning for each rad of heading error
+# Speed for each m or rad that is left, in 1/s; low enough not to overshoot if a command takes
+# effect one control period late.
+_BRAKING_GAIN = 4.0
 _CREEP = 0.04  # m/s, the least speed while braking
-_XY_TOLERANCE = 0.015  # m
-_YAW_TOLERANCE = 0.03  # rad
+_XY_TOLERANCE = 0.015  # m from its end at which a line is complete
+_YAW_TOLERANCE = 0.03  # rad from its heading at which a turn is complete
 _TURN_FIRST = 0.5  # rad off course at which the car turns on the spot
 _STALL_TIME = 1.5  # s
-_STALL_MOTION = 0.02  # m or rad; a car that moves less in that time has stalled
-_BACK_OFF = 0.15  # m, after a stall
+_STALL_MOTION = 0.02  # m or rad; a car that moves less in `_STALL_TIME` has stalled
+_BACK_OFF = 0.15  # m that the car reverses after a stall
 
 
 class Base(Protocol):
+    """The robot's wheeled base, which reports a pose and takes velocities in m/s and rad/s."""
+
     def pose(self) -> Pose | None:
         """The estimated pose, or None while there is no fresh one."""
 
@@ -31,6 +35,8 @@ class Base(Protocol):
 
 @dataclass(frozen=True)
 class _Turn:
+    """Turns on the spot to a heading."""
+
     yaw: float
 
     def command(self, pose: Pose, top_speed: float) -> tuple[float, float] | None:
@@ -41,8 +47,10 @@ class _Turn:
 
 @dataclass(frozen=True)
 class _Line:
+    """Steers along one segment of a path."""
+
     end: Pose  # its yaw is the line's direction
-    brake: bool
+    brake: bool  # slow down toward the end, as on a path's last segment
 
     def command(self, pose: Pose, top_speed: float) -> tuple[float, float] | None:
         cos, sin = math.cos(self.end.yaw), math.sin(self.end.yaw)
@@ -59,6 +67,8 @@ class _Line:
 
 @dataclass
 class _Straight:
+    """Rolls a distance without steering."""
+
     metres: float  # backwards if negative
     start: Pose | None = None
 
@@ -79,9 +89,10 @@ class Follower:
     A move's `command` gives a speed and a turn rate, or None once the move is complete.
     """
 
-    settles = False
+    settles = False  # a leg ends on arrival, without the fixed `stop_time` that Nav2 takes
 
     def __init__(self, base: Base, clock: Clock, speed: float, patience: float = 30.0) -> None:
+        """`speed` is the top speed in m/s. `prepare` waits `patience` seconds for a first pose."""
         self._base, self._clock, self._speed, self._patience = base, clock, speed, patience
         self._moves: list[_Move] = []
         self._result = Leg.ENDED

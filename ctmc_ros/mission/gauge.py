@@ -1,24 +1,28 @@
-"""Corrects the energy that the car should have drawn by its ratings with the battery's gauge."""
+"""Uses the battery's gauge to correct the energy that is estimated from the car's rated power."""
 
 from ctmc_ros.model.scenario import Charger
 
 JoulesByUse = tuple[float, float, float]  # for driving, for the transmitter, for the parked car
 
-_PRIOR_SECONDS = 0.5  # of gauged use, which weigh as much as the assumed worst-case power
+# The first guess, the worst-case power, weighs as much as this many seconds of measurement.
+_PRIOR_SECONDS = 0.5
 
 
 class GaugeCorrection:
-    """Counts energy at the top of the power tolerance until the gauge shows that it is less.
+    """Counts energy at the worst-case power until the gauge shows what the car really draws.
 
-    A gauge with coarse steps is exact only at the moments at which it steps. So it settles the
-    account from one step to the next, and the time before its first step stays at the top.
+    The worst case, `_top`, is the rated power plus its tolerance. *Rated joules* are what the car
+    would have drawn at its rated power. A coarse gauge is exact only at the moments at which its
+    reading changes, its *steps*. So the count is corrected from one step to the next, and the time
+    before the first step stays counted at the worst case.
     """
 
     def __init__(self, charger: Charger) -> None:
-        self.reading: float | None = None  # J drawn
+        self.reading: float | None = None  # the gauge's last reading, in J drawn
         self._top = 1 + charger.power_tolerance
         self.driving = self.standing = self._top  # the power drawn, over the rated power
         self._has_stepped = False
+        # By use, the counted and the rated joules up to the last step.
         self._settled, self._rated_at_step = [0.0] * 3, [0.0] * 3
         self._while_driving = _PowerFactor(charger.running_power, self._top)
         self._while_standing = _PowerFactor(charger.charging_power, self._top)
@@ -30,7 +34,7 @@ class GaugeCorrection:
         return [settled + (now - then) * factor for settled, now, then, factor in rows]
 
     def read(self, reading: float, rated: JoulesByUse) -> None:
-        """If the gauge has stepped, share the step among the uses as they were counted."""
+        """Take a reading, and divide any step among the uses in proportion to their estimates."""
         previous, self.reading = self.reading, reading
         if previous is None or reading == previous:
             return
@@ -55,15 +59,20 @@ class _PowerFactor:
 
     def __init__(self, rated_power: float, top: float) -> None:
         self._top = top
-        self._own, self._other = _PRIOR_SECONDS * rated_power + 1e-12, 0.0  # rated J
-        self._gauged = top * self._own  # J
+        # The rated joules of this activity, and of the other one during the same steps.
+        self._own, self._other = _PRIOR_SECONDS * rated_power + 1e-12, 0.0
+        self._gauged = top * self._own  # J that the gauge measured for both together
 
     def learn(self, own: float, other: float, gauged: float) -> float:
-        """Add a step of the gauge that was mostly this activity, and return the new factor."""
+        """Add a step of the gauge that was mostly this activity, and return the new factor.
+
+        The step measured `gauged` joules. `own` and `other` are the two activities' rated joules.
+        """
         self._own += own
         self._other += other
         self._gauged += gauged
-        # The other activity drew between its rating and the top, which bounds this one's factor.
+        # The other activity drew between its rated and its worst-case power, which bounds the
+        # factor.
         least = (self._gauged - self._top * self._other) / self._own
         most = (self._gauged - self._other) / self._own
         # The path home is never priced below the rating, whatever the gauge has shown.

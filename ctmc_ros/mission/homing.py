@@ -19,12 +19,12 @@ from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.discs import ring
 from ctmc_ros.site.straightening import sampled, with_headings
 
-_MOST_LEGS = 30
-_SAME_PATH = 0.01  # m at every corner
+_MOST_LEGS = 30  # failed tries, after which only the path by which the car came is left to try
+_SAME_PATH = 0.01  # m; two paths whose corners all lie this close count as the same
 _SAME_SPOT = 1.0  # m; failures this near each other have one cause
-_OBSTACLE_GAP = 0.15  # m from the car's edge to what has stopped it, as a drive backs off
-_LEAST_SIDESTEP = 0.05  # m
-_SIDESTEP_LENGTH = 0.7  # m
+_OBSTACLE_GAP = 0.15  # m from the car's edge to a suspected obstacle; a stalled drive backs off
+_LEAST_SIDESTEP = 0.05  # m; a sidestep assumes a pose error of at least this
+_SIDESTEP_LENGTH = 0.7  # m at the start of the path that a sidestep shifts sideways
 _GENTLE_START = 0.35  # m over which a gentle sidestep builds up; others begin with a sharp turn
 _SENSOR_TOLERANCE = 0.02  # m by which a sidestep may come nearer to a sensor than the usual path
 _RUN_UP = 0.7  # m to the place from which the car starts afresh
@@ -112,7 +112,7 @@ class _PathsHome:
         return self._site.path(self._mission.pose(), self._depot, self._avoided)
 
     def _sidestep(self, pose_errors: float, *, gently: bool = False) -> list[Pose] | None:
-        """The usual path, with its start shifted sideways by so many times the pose error.
+        """The usual path, with its start shifted sideways by `pose_errors` times the pose error.
 
         A positive number shifts it to the side with more clearance, a negative one to the other.
         """
@@ -133,7 +133,8 @@ class _PathsHome:
             sides.append((clearance, head, [path[0], *shifted, *rest]))
         narrower, wider = sorted(sides, key=lambda side: side[0])
         clearance, head, corners = wider if pose_errors > 0 else narrower
-        # The pose may be wrong by the whole sidestep, which is the reason for it.
+        # A sidestep assumes that the pose estimate is off, so it may pass nearer to a mapped wall
+        # than the car's radius.
         fits = clearance > max(self._radius - offset / 2, offset / 2)
         return with_headings(corners) if fits and self._clears_sensors(head, points) else None
 
@@ -149,9 +150,9 @@ class _PathsHome:
         return path
 
     def _run_up(self, choice: int) -> list[Pose] | None:
-        """A path by an open place nearby, so that the car comes from another side.
+        """A path via an open place nearby, so that the car comes at the obstacle from a new side.
 
-        `choice` counts those places, from the one with the most clearance.
+        `choice` is the index of that place, where 0 has the most clearance.
         """
         pose, site = self._mission.pose(), self._site
         places = np.array(pose[:2]) + _RUN_UP * ring(12)
@@ -180,14 +181,14 @@ class _PathsHome:
 
 
 def _beside(points: Floats, at: int, metres: float) -> Pose:
-    """The place so many metres to the left of one of a path's points."""
+    """The place `metres` to the left of `points[at]`, seen along the path."""
     before, after = (Pose(*points[i].tolist()) for i in (max(at - 1, 0), max(at, 1)))
     x, y = points[at].tolist()
     return Pose(x, y, bearing(before, after)).compose(Pose(0.0, metres))
 
 
 def _beyond(path: Sequence[Pose], metres: float) -> list[Pose]:
-    """What is left of a path after so many metres."""
+    """What is left of a path after its first `metres`."""
     for index, (a, b) in enumerate(pairwise(path)):
         if metres < distance(a, b):
             return [a.ahead(metres), *path[index + 1 :]]
@@ -196,7 +197,7 @@ def _beyond(path: Sequence[Pose], metres: float) -> list[Pose]:
 
 
 def _crosses(path: Sequence[Pose], places: Sequence[Pose], radius: float) -> bool:
-    """Whether a path leads over one of the places, unless it starts or ends as near."""
+    """Whether a path passes within `radius` of a place, and nearer to it than both its ends are."""
     ranges = cdist(sampled(path, _SAMPLE), [place[:2] for place in places])
     return bool((ranges.min(axis=0) < np.minimum(radius, ranges[[0, -1]].min(axis=0))).any())
 

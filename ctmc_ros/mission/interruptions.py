@@ -19,7 +19,7 @@ class Interruptions:
     ) -> None:
         self._requests, self._state, self._gauges = requests, state, gauges
         self._budget, self._traffic = budget, traffic
-        self.pause_overruled = False  # for the rest of the mission, as the car must get home
+        self.pause_overruled = False  # once set, pauses are ignored, so that the car can get home
 
     def check(self) -> None:
         """Raise Interruption if the current step must end."""
@@ -38,7 +38,7 @@ class Interruptions:
         )
 
     def reason_to_turn_home(self) -> Reason | None:
-        """Why a car that is still on its tour must give it up, the budget aside."""
+        """Why a car on its tour must turn home, or None. The budget is checked separately."""
         if self._state.homeward:
             return None
         if self._requests.return_home:

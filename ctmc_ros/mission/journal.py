@@ -13,14 +13,14 @@ from ctmc_ros.mission.legacy_codes import code_from_words
 from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.errors import InputError
 
-FORMAT = 1
+FORMAT = 1  # the version of the file format, which each journal's first event states
 SUFFIX = ".jsonl"
 
 Event = dict[str, Any]
 
 
 class Journal:
-    """An open journal, locked against other writers. `append` returns once it is on the disk."""
+    """An open journal, locked against other writers. `append` waits until the event is on disk."""
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
         self.path, self._file = path, file
@@ -44,7 +44,7 @@ class Journal:
             except FileExistsError:
                 continue
             break
-        # Without this, a power cut can lose the file's name.
+        # Sync the folder too, or a power cut can lose the new file's directory entry.
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)
@@ -60,7 +60,7 @@ class Journal:
         return journal
 
     def append(self, event: Event) -> None:
-        """Once a write has failed, all later ones do, as a journal with a gap cannot be read."""
+        """Write an event. After one failure all writes fail, as a gap cannot be read back."""
         if self._fault is not None:
             raise self._fault
         line = json.dumps(event, separators=(",", ":"), allow_nan=False)
@@ -76,7 +76,7 @@ class Journal:
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
-        # All that can be left to flush is a line whose failure `append` has reported.
+        # Closing can only fail to flush a line whose failure `append` has already reported.
         with contextlib.suppress(OSError):
             self._file.close()
 
@@ -90,7 +90,7 @@ def newest_journal(folder: Path) -> Path | None:
 
 
 def read_journal(path: Path) -> list[Event]:
-    """Every event. A broken line is allowed only at the end or before a resume, as by a crash."""
+    """Every event. A line that a crash cut short is allowed only at the end or before a resume."""
     events: list[Event] = []
     torn: int | None = None
     for number, line in enumerate(path.read_bytes().splitlines(), start=1):
@@ -123,7 +123,7 @@ def _parse(line: bytes) -> Event | None:
 
 
 def _with_code(event: Event) -> Event:
-    """Earlier releases wrote no codes, and a later one may write codes that this one lacks."""
+    """Give an event a reason code from its words, if its own code is missing or unknown."""
     gives_a_reason = "reason" in event or event["event"] == "end"
     if gives_a_reason and event.get("code") not in list(Reason):
         event["code"] = code_from_words(event).value

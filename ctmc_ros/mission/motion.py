@@ -1,6 +1,7 @@
-"""One leg or one small move, watched until it ends. The traffic rules wrap both.
+"""Drives one leg or one nudge, and watches it until it ends.
 
-Each function returns why the motion failed, or None if the drive says that it has arrived.
+Each function returns why the motion failed, or None if the drive says that it has arrived. Steps
+call them through `TrafficRules`, which first reserves the path if there are other cars.
 """
 
 import math
@@ -14,9 +15,10 @@ from ctmc_ros.model.geometry import Pose, distance, path_length
 from ctmc_ros.model.stop import turning
 from ctmc_ros.site.approaches import approaches_on
 
-_NUDGE_TIMEOUT = 15.0  # s
-_ALLOWED_INTRUSION = 1.5  # standard deviations of a sensor's position, into its clearance
-_LEAST_INTRUSION = 0.05  # m that are allowed in any case
+_NUDGE_TIMEOUT = 15.0  # s after which a nudge counts as failed
+# How far the car may enter a sensor's clearance, in standard deviations of the sensor's position.
+_ALLOWED_INTRUSION = 1.5
+_LEAST_INTRUSION = 0.05  # m of such intrusion that are always allowed
 
 Guard = Callable[[], Cause | None]  # asked in each control period; a cause halts the car
 
@@ -37,7 +39,7 @@ def drive(mission: MissionContext, path: Sequence[Pose], *guards: Guard) -> Caus
 
 
 def nudge(mission: MissionContext, turn: float, advance: float, *guards: Guard) -> Cause | None:
-    """Turn on the spot by some radians, then move some metres ahead, or back if negative."""
+    """Turn on the spot by `turn` radians, then move `advance` metres, backwards if negative."""
     vehicle = mission.vehicle
     began = vehicle.time()
     vehicle.nudge(turn, advance)

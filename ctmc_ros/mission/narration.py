@@ -116,7 +116,10 @@ def narrate(event: Event) -> str | None:
 
 
 def skips_in_words(skipped: Mapping[str, str], codes: Mapping[str, Reason], stops: int) -> str:
-    """How many of the stops were skipped, and their most common cause."""
+    """How many of the `stops` were skipped, and their most common cause.
+
+    `skipped` has each cause in words and `codes` has it as a code, both by sensor id.
+    """
     code, count = Counter(codes.values()).most_common(1)[0]
     cause = next(text for sensor_id, text in skipped.items() if codes[sensor_id] is code)
     which = "" if count == len(skipped) else f"{count} of them "

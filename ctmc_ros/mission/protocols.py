@@ -22,8 +22,10 @@ class PlanningError(Exception):
 
 
 class Leg(enum.Enum):
+    """The state of the drive's current motion."""
+
     MOVING = enum.auto()
-    ENDED = enum.auto()  # arrived by the drive's own account, or never started
+    ENDED = enum.auto()  # the drive says that it has arrived, or no motion was started
     FAILED = enum.auto()
 
 
@@ -36,9 +38,12 @@ class Clock(Protocol):
 
 
 class Drive(Protocol):
-    """One thread makes every call, and none may block for long. Any may raise RobotError."""
+    """Moves the car. One thread makes every call, and any call may raise RobotError.
 
-    settles: bool  # each leg takes the charger's stop_time, as under Nav2, and not just its turns
+    Only `prepare` may block for long.
+    """
+
+    settles: bool  # each leg takes a fixed extra `stop_time`, turns included, as under Nav2
 
     def prepare(self, interrupted: Callable[[], bool]) -> None:
         """Block until the drive can take a goal, or `interrupted()` is true."""
@@ -47,10 +52,10 @@ class Drive(Protocol):
         """Set off for the last pose. A drive that plans its own path may ignore the others."""
 
     def nudge(self, turn: float, advance: float) -> None:
-        """Turn on the spot by some radians, then move some metres ahead, or back if negative."""
+        """Turn on the spot by `turn` radians, then move `advance` metres, back if negative."""
 
     def poll(self) -> Leg:
-        """How the motion stands. It is called in each control period, also at a standstill."""
+        """The state of the motion. It is called in each control period, also at a standstill."""
 
     def stop(self) -> None: ...
 
@@ -60,7 +65,7 @@ class Drive(Protocol):
 
 class Transmitter(Protocol):
     def renew(self) -> None:
-        """Switch on, or stay on, for a short lease."""
+        """Switch RF on, or keep it on. It goes off by itself unless this is soon called again."""
 
     def off(self) -> None: ...
 
@@ -72,6 +77,8 @@ class Transmitter(Protocol):
 
 
 class Listener(Protocol):
+    """Hears the sensors. A reading gives the power and the energy that one sensor received."""
+
     def readings(self) -> list[Reading]:
         """The readings that have come since the last call."""
 
@@ -97,9 +104,9 @@ class PlanRequest:
     scenario: Scenario  # with the energy that the sensors store now
     costs: Costs
     start: Pose
-    first: bool  # later plans are made while the car waits, so they should be quick
+    first: bool  # the mission's first plan; later ones should be quick, as the car waits for them
     visited: tuple[str, ...] = ()  # ids of the sensors that were charged or skipped
-    earlier_tour: tuple[str, ...] = ()
+    earlier_tour: tuple[str, ...] = ()  # ids of the stops that are left of the plan to be replaced
 
 
 class TourPlanner(Protocol):
@@ -115,4 +122,4 @@ class Robot:
     listener: Listener
     gauges: Gauges
     planner: TourPlanner
-    traffic: TrafficClient | None = None  # for one of several cars
+    traffic: TrafficClient | None = None  # the link to the traffic control; None for a lone car

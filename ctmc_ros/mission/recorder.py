@@ -11,7 +11,7 @@ from ctmc_ros.mission.state import MissionState
 from ctmc_ros.mission.vehicle import Vehicle
 from ctmc_ros.model.scenario import Sensor
 
-PROGRESS_PERIOD = 1.0  # s between progress events; the most that a crash can lose
+PROGRESS_PERIOD = 1.0  # s between progress events, and so the most that a crash can lose
 
 
 class Recorder:
@@ -49,7 +49,8 @@ class Recorder:
         try:
             self._on_event(event)
         except OSError as error:
-            # A full disk must not strand the car, but a mission that a crash would lose is over.
+            # Without a journal the mission could not be resumed after a crash, so it must end. The
+            # error is not raised, so that the car still drives home.
             if self.fault is None:
                 self.fault = explain(Reason.JOURNAL_UNWRITABLE, error=error)
                 self._requests.recall()

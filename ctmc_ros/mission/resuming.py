@@ -8,15 +8,15 @@ from ctmc_ros.mission.journal import SUFFIX, journal_number
 from ctmc_ros.mission.state import MissionState, restore
 from ctmc_ros.model.scenario import Scenario
 
-# Ends the name of a scenario whose sensors, tasks or budget a goal has changed.
+# The suffix on the name of a scenario whose sensors, tasks or budget a navigator's goal has
+# changed.
 ONE_TOUR = ", one tour"
 
 
 def written_journals(folder: Path, after: int = 0) -> Iterator[Path]:
     """Gives the journals numbered above `after`, the newest first.
 
-    A crash or a full disk within the first line leaves a file that tells of nothing, and such
-    files are passed over.
+    Files without one whole line, which a crash or a full disk can leave, are skipped.
     """
     later = [path for path in folder.glob(f"*{SUFFIX}") if journal_number(path) > after]
     return filter(_has_a_line, sorted(later, key=journal_number, reverse=True))
@@ -31,7 +31,10 @@ def _has_a_line(path: Path) -> bool:
 
 
 def resumable_mission(folder: Path, loaded: Scenario) -> tuple[Path, MissionState] | None:
-    """Gives the newest journal if it is unfinished, and of this scenario or of one tour in it."""
+    """Gives the newest journal and its state, if that mission is unfinished.
+
+    Its scenario must be `loaded`, the navigator's own, or a copy that a goal changed for one tour.
+    """
     path = next(written_journals(folder), None)
     if path is None:
         return None

@@ -22,18 +22,21 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.site.site import Site
 
-_CANCEL_MARK = ".cancel"
+_CANCEL_MARK = ".cancel"  # starts the name of the empty file that records the last cancel
 _CANCELS_BY_A_PERSON = (Reason.CANCELLED_BY_OPERATOR, Reason.EMERGENCY_STOP)
 
 
 @dataclass(frozen=True)
 class MissionGoal:
+    """A request to run a mission, from a person or a dispatcher."""
+
     # Blocks until the robot can work or the goal is cancelled, and gives the mission's scenario.
     prepare: Callable[[Requests], Scenario]
     resume: bool = False  # go on with the mission of the newest journal
     time_allowed: float = math.inf  # s after which the car turns home
-    answers: int = 0  # the number of the status that a dispatcher answers; 0 for a person's goal
-    live: bool = True  # what the sensor bridge knows replaces the scenario's residuals
+    # The number of the status on which a dispatcher based this goal; 0 for a person.
+    answers: int = 0
+    live: bool = True  # use the sensors' energies as the sensor bridge knows them, where it does
 
 
 class MissionRun(NamedTuple):
@@ -58,13 +61,15 @@ class MissionRunner:
         journal_type: type[Journal] = Journal,
         on_change: Callable[[], None] = lambda: None,
     ) -> None:
-        """`folder` has the journals. `on_change` is called when the status has news."""
+        """`folder` has the journals. `on_change` is called when a status should be sent at once."""
         self._robot, self._site, self._scenario, self._folder = robot, site, scenario, folder
         self._policy, self._journal_type, self._on_change = policy, journal_type, on_change
-        self.requests: Requests | None = None  # of the goal that is taken
+        # Pause, recall and cancel of the running goal, if any.
+        self.requests: Requests | None = None
         self._emergency_stop = False
         self._lock = threading.RLock()
-        self._measured = folder, 0, 0  # a journal, its size, and the bytes of its whole lines
+        # A cache of the newest journal's path, its size, and the bytes of its whole lines.
+        self._measured = folder, 0, 0
         first = secrets.randbits(62) + 1
         self._status = NavigatorStatus(first, first, drive_settles=robot.drive.settles)
         self._resumable: Path | None = None
@@ -82,7 +87,7 @@ class MissionRunner:
             return self._status
 
     def cancel(self, reason: Reason) -> None:
-        """Stops the car where it is, if a goal is taken."""
+        """Stops the car where it is, if a goal is running."""
         with self._lock:
             if self.requests is None or self.requests.cancel in _CANCELS_BY_A_PERSON:
                 return
@@ -171,7 +176,7 @@ class MissionRunner:
         return MissionRun(ending, state, path)
 
     def _open_journal(self, resumed: Path | None) -> Journal | OSError:
-        """Gives the error if it fails. The mission then still runs, to bring the car home."""
+        """Gives the journal, or the error if it cannot be opened. The car then only goes home."""
         try:
             if resumed:
                 return self._journal_type.reopen(resumed)
@@ -188,7 +193,7 @@ class MissionRunner:
             self._announce(replace(status, busy=False, dispatched=False, phase="", sensor_id=""))
 
     def _announce(self, status: NavigatorStatus) -> None:
-        """Makes a change that goals must know of."""
+        """Adopts a changed status. From now on, goals based on an earlier status are refused."""
         self._status = replace(status, number=status.number + 1, changed=status.number + 1)
         self._on_change()
 
@@ -202,7 +207,7 @@ class MissionRunner:
                 self._on_change()
 
     def _note_cancel(self, reason: Reason) -> None:
-        """Keeps the cancel in the name of an empty file, which even a full disk can take."""
+        """Records the cancel in the name of an empty file, which works even on a full disk."""
         cancel_id = secrets.token_hex(8)
         mark = self._folder / f"{_CANCEL_MARK}-{reason.value}-{cancel_id}"
         with contextlib.suppress(OSError):

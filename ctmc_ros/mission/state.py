@@ -22,24 +22,27 @@ class PlannedStop(NamedTuple):
 @dataclass
 class MissionState:
     scenario: Scenario
-    time: float = 0.0  # s of mission
-    energy: dict[str, float] = field(
+    time: float = 0.0  # s for which the mission has run
+    energy: dict[str, float] = field(  # J spent, by use
         default_factory=lambda: {"travel": 0.0, "charge": 0.0, "parked": 0.0}
     )
     pose: Pose | None = None
-    trail: Trail = field(default_factory=Trail, compare=False)
+    trail: Trail = field(default_factory=Trail, compare=False)  # the path by which the car came
     phase: str = "planning"
     sensor_id: str | None = None  # of the current stop
-    held: dict[str, float] = field(default_factory=dict)  # J stored, where not as in the scenario
-    tour: list[str] = field(default_factory=list)  # the stops to come
+    # J stored by sensor id, where that has been updated since the scenario.
+    held: dict[str, float] = field(default_factory=dict)
+    tour: list[str] = field(default_factory=list)  # the sensor ids of the stops to come
     stops: dict[str, PlannedStop] = field(default_factory=dict)  # by id; older journals have none
     first_plan: Event | None = None
-    charged: list[str] = field(default_factory=list)  # visited, and known or assumed to be alive
+    # Ids of the visited sensors that were heard, or are assumed, to receive power.
+    charged: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)  # why in words, by id
     skip_reasons: dict[str, Reason] = field(default_factory=dict)  # why as a code, by id
     homeward: Reason | None = None  # why the car has turned home
-    harmed: list[str] = field(default_factory=list)  # known only from a simulator
-    ending: Event | None = None
+    # Ids of the sensors that a simulator saw touched or overdriven.
+    harmed: list[str] = field(default_factory=list)
+    ending: Event | None = None  # the `end` event, unless the mission has been resumed since
 
     def apply(self, event: Event) -> None:
         self.time = float(event["t"])
@@ -102,7 +105,7 @@ class MissionState:
         return self.scenario.sensor_by_id[sensor_id].capacity if stop is None else stop.energy
 
     def delivered(self) -> dict[str, float]:
-        """The joules in each sensor that serves its tasks: the charged ones, and the full ones."""
+        """The joules, by id, in the sensors that count toward utility: charged or full ones."""
         full = [
             sensor.id
             for sensor in self.scenario.sensors

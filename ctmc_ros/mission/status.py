@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from ctmc_ros.mission.reasons import Reason
 
-# A goal that answers a status expires after so many further ones, which come about once a second.
+# A dispatcher's goal *answers* a status: it names the status on which it is based. The goal expires
+# after this many further statuses, which come about once a second.
 _GOAL_LIFE = 10
-# Numbers that lie further apart than this are from different runs of the navigator.
+# Status numbers that differ by more than this are from different runs of the navigator.
 _SAME_RUN = 2**20
 
 
@@ -14,29 +15,29 @@ _SAME_RUN = 2**20
 class Ending:
     """How a goal ended."""
 
-    id: int
+    id: int  # the status number when the goal ended, which tells one ending from the next
     outcome: str  # completed, recalled, cancelled or failed
     reason: Reason
     message: str
     returned: bool = False  # the car is at its depot
-    charged: int = 0  # sensors
+    charged: int = 0  # how many sensors were charged
 
 
 @dataclass(frozen=True)
 class NavigatorStatus:
     number: int  # counts the statuses, from a random start in each run of the navigator
     changed: int  # the number at which a goal last began or ended, or a cancel came
-    busy: bool = False  # it has taken a goal
+    busy: bool = False  # the navigator is running a goal
     dispatched: bool = False  # that goal is a dispatcher's, and not a person's
     phase: str = ""  # of the running mission; empty until that has started
-    sensor_id: str = ""
+    sensor_id: str = ""  # of the current stop
     recalled: bool = False  # the mission has been told to come home
-    events: int = 0  # that missions have had in this run; a hung mission has no more
+    events: int = 0  # counts the missions' events in this run; it stops rising if a mission hangs
     drive_settles: bool = True  # each leg takes the car's `stop_time`, as under Nav2
-    ending: Ending | None = None  # the last one of this run
+    ending: Ending | None = None  # how the last goal ended, since the navigator started
     cancel_id: str = ""  # of the last cancel or emergency stop; it outlasts a restart
     cancel_reason: Reason | None = None
-    # These describe the newest journal while no goal is taken.
+    # These describe the newest journal, and are updated only while no goal is running.
     journal: str = ""  # its file name
     journal_size: int = 0  # bytes of whole lines
     resumable: bool = False

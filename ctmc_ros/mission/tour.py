@@ -21,13 +21,16 @@ from ctmc_ros.planning.allocation import allocate
 from ctmc_ros.planning.real.charges import best_charges
 from ctmc_ros.site.approaches import Approach, approaches_on
 
-_PRIOR_STOPS = 4.0  # the rated cost of charging counts as much as so many measured stops
-# The robot replans when the tour's cost has drifted by both of these shares.
+_PRIOR_STOPS = 4.0  # the rated cost of charging has the weight of this many measured stops
+# The car replans when the energy expected to be left after the tour has drifted by more than both
+# of these: a share of the remaining budget per stop, and a share of the whole remaining budget.
 _DRIFT_OF_A_STOP, _DRIFT_OF_THE_BUDGET = 0.25, 0.04
-_ENERGY_CHANGE = 0.15  # of a sensor's capacity; the robot replans after a larger change
-_WEAK_POWER = 0.7  # of the planned power; below it, the energy may go to an unplanned stop
-_MARGINAL_UTILITY = 0.75  # what one more stop earns a joule, as a share of the tour's average
-_STOPS_TO_CHOOSE_FROM = 4  # when the first one's beam is in use
+_ENERGY_CHANGE = 0.15  # the car replans if a sensor's energy changes by this share of its capacity
+# Below this share of the planned power, a stop may be cut short to fund a new one.
+_WEAK_POWER = 0.7
+_MARGINAL_UTILITY = 0.75  # an extra stop's utility per joule, as a share of the tour's average
+# The next stops that are considered if the first must wait for another car's beam.
+_STOPS_TO_CHOOSE_FROM = 4
 
 
 class TourInProgress:
@@ -38,7 +41,7 @@ class TourInProgress:
         self._stops_measured = _PRIOR_STOPS
         self._stored_when_planned: dict[str, float] | None = None
         self._surplus_when_planned, self._skips_when_planned = 0.0, 0
-        self._extra_stop_utility = 0.0  # for each joule, of a stop that no plan has yet
+        self._extra_stop_utility = 0.0  # the utility per joule that an unplanned stop would earn
 
     def plan_open_loop(self) -> None:
         request = PlanRequest(self._scenario, paper_costs(self._scenario), self._start_pose(), True)
@@ -107,20 +110,21 @@ class TourInProgress:
         return left >= LEAST_CHARGE * self._planned_charge(sensor, approach, costs)
 
     def level(self, sensor: Sensor, stored_power: float | None) -> float:
-        """The joules to leave in the current stop's sensor, given the watts that it stores.
+        """The joules to leave in the current stop's sensor, which is storing `stored_power` watts.
 
         The rest of the budget is divided anew between this stop and those to come. Without a
-        measured power, the plan's level stands.
+        measured power, the planned level is returned.
         """
         if stored_power is None:
             return self._state.level(sensor.id)
         mission, costs, scenario = self._mission, self._costs(), self._scenario
         later = self._stops([key for key in self._state.tour if key != sensor.id])
         to_charge = [sensor, *(each for each, _ in later)]
+        # Sensors that need no stop still contribute to the tasks, and so lower a charge's worth.
         serving = set(self._state.delivered()) - {each.id for each in to_charge}
         sensors = [*to_charge, *(scenario.sensor_by_id[key] for key in sorted(serving))]
         stored = np.array([self._stored(each) for each in sensors])
-        # By sensor: the joules that it can still take, and the budget's joules for each of them.
+        # By sensor: the joules that it can still take, and what the car spends per joule stored.
         needs, prices = np.zeros(len(sensors)), np.zeros(len(sensors))
         needs[: len(to_charge)] = [each.capacity - self._stored(each) for each in to_charge]
         prices[0] = mission.vehicle.energy.charging_power / max(stored_power, 1e-12)
@@ -145,7 +149,7 @@ class TourInProgress:
     def learn_from_stop(
         self, sensor: Sensor, approach: Approach, given: float, spent: float
     ) -> None:
-        """Correct the cost of charging: storing `given` joules took `spent`, with aiming."""
+        """Correct the cost of charging: the sensor gained `given` J and the car used `spent` J."""
         costs = self._mission.budget.costs()
         rated = given * charge_price(self._scenario, costs, approach.stored_power)
         if rated > 0:
@@ -160,7 +164,7 @@ class TourInProgress:
         return any(covers(start, by_id[key], account) for key in plan.tour)
 
     def _utility_of_another_stop(self, plan: Plan) -> float:
-        """Utility for each joule. It is 0 unless an unmet task could use a sensor left out."""
+        """An extra stop's utility per joule; 0 unless an unmet task could use an omitted sensor."""
         earned = task_utilities(self._scenario.tasks, plan.allocation)
         unmet = [task for task in self._scenario.tasks if earned[task.id] < 0.99 * task.threshold]
         left_out = {s.id for s in self._candidates()} - {*plan.tour, *plan.unreachable}

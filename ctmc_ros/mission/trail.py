@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 from ctmc_ros.model.geometry import Pose, distance
 
-_SPACING = 0.08  # m; less than any car's width, so no wall lies between places that count as one
+# M, the side of a grid square; less than any car's width, so that no wall lies between two places
+# that the car reaches in one square.
+_SPACING = 0.08
 _TOLERANCE = 0.03  # m by which the simplified path may miss a place
 
 
 class Trail:
-    """Places on a grid. Coming back to a square drops all that was added since."""
+    """Keeps one pose for each grid square passed. Re-entering a square drops the loop since."""
 
     def __init__(self) -> None:
         self._places: dict[tuple[int, int], Pose] = {}  # by square, in the order of arrival

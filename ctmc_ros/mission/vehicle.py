@@ -9,7 +9,7 @@ from ctmc_ros.mission.requests import Interruption, Requests
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.geometry import Pose, distance
 
-_HOME_RADIUS = 0.25  # m from the depot
+_HOME_RADIUS = 0.25  # m from the depot within which the car counts as home
 
 
 class _Counters(NamedTuple):
@@ -26,7 +26,7 @@ class Vehicle:
 
     def __init__(self, robot: Robot, state: MissionState, requests: Requests) -> None:
         self._robot, self._requests, self._depot = robot, requests, state.scenario.depot
-        self.leg = Leg.ENDED  # as of the last poll
+        self.leg = Leg.ENDED  # whether the drive was moving, done or failed at the last poll
         self.transmitting = False
         self.energy = EnergyAccount(
             state.scenario.charger, state.energy, settles=robot.drive.settles
@@ -74,7 +74,7 @@ class Vehicle:
         self.energy.correct(self._robot.gauges.battery_drawn())
 
     def time(self) -> float:
-        """Seconds of mission at the last measurement."""
+        """The seconds for which the mission had run at the last `measure`."""
         return self._counters.seconds - self._started
 
     def fresh_pose(self) -> Pose | None:

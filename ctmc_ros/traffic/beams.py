@@ -1,4 +1,7 @@
-"""Which sensors and radio ids a beam lights. Two beams that share any may not be on together."""
+"""Finds the sensors and radio ids that a beam *lights*, which means reaches with notable power.
+
+Two beams that light the same sensor or radio id may not be on together.
+"""
 
 import numpy as np
 
@@ -8,12 +11,14 @@ from ctmc_ros.model.radio import RADIO_IDS
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.model.stop import stop_rules
 
-# Of a sensor's power limit. In phase with the most that a stop tolerates, this adds up to 77 %.
+# A sensor is lit from this share of its power limit. A second beam this weak, in phase with the
+# strongest that a stop tolerates, brings the sensor to 77 % of the limit.
 _LIT_SHARE = 0.01
-# Of the power with which a stop begins. Below this, RSSI tells a sensor from one that is aimed at.
+# A radio id is lit from this share of the power with which a stop begins. Below it, the RSSI tells
+# a sensor's packets from those of a sensor that is being charged.
 _CONFUSABLE_SHARE = 0.2
-_POSITION_SIGMAS = 2.0
-_HEADING_ERROR = 0.15  # rad
+_POSITION_SIGMAS = 2.0  # standard deviations of a sensor's position error that are allowed for
+_HEADING_ERROR = 0.15  # rad by which the car's heading may be wrong
 
 
 class Beams:
@@ -30,7 +35,7 @@ class Beams:
         self._confusable_power = _CONFUSABLE_SHARE * self._radio.power(stop_rules(scenario).begin)
 
     def lit_from(self, pose: Pose) -> frozenset[int]:
-        """Returns the lit sensors' indices, and their radio ids as numbers from -1 down."""
+        """Returns the lit sensors' indices, and the lit radio ids encoded as negative numbers."""
         offsets = self._places - complex(pose.x, pose.y)
         ranges = np.maximum(abs(offsets) - self._error, self._error + 1e-9)
         off_axis = abs(wrap(np.angle(offsets) - pose.yaw)) - _HEADING_ERROR - self._error / ranges

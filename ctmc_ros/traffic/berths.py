@@ -1,4 +1,4 @@
-"""Where a fleet's cars park, and whose paths they bar there.
+"""Chooses where a fleet's cars park, and finds the paths that the parked cars block.
 
 Cars may share a depot in a scenario, but each needs a parking place of its own: its berth.
 """
@@ -28,29 +28,30 @@ from ctmc_ros.traffic.passing import hinders, path_around
 from ctmc_ros.traffic.reservations import Reservation, clearance_for
 
 _PARKING_ERROR = 0.07  # m by which a car may miss its depot
-# Candidate berths lie on rings round the depot, at these multiples of the least spacing.
+# Candidate berths lie on rings round the depot. Their radii are these multiples of `_spacing`, the
+# least distance between two depots.
 _RINGS = np.array([1.02, 1.3, 1.6, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0])
-_NEIGHBOURHOOD = 10  # least spacings from the depot, within which other cars are considered
+_NEIGHBOURHOOD = 10  # times `_spacing`; cars further from the depot are ignored
 _SECTORS = 6  # round the depot; a berth is judged by the paths to the furthest stop in each
 
-# Costs, in metres of driving.
+# Penalties for a berth, in metres of driving.
 _NEAR_A_SENSOR = 1.0  # for a berth that crowds a sensor's charging poses
-_ON_A_PATH = 0.5  # for each path that a berth in a crowd lies on
+_ON_A_PATH = 0.5  # for each path that the berth blocks, if there is a crowd (see below)
 _FREE_DETOUR = 1.0  # a path may grow by this much at no cost
-_NO_PATH = 1e6
+_NO_PATH = 1e6  # for each stop to which a car has no path left
 
-# Judging a berth takes path searches. Beside a crowd of cars every berth causes some detour, so
-# only the few most promising are judged, unless they shut a car in, and only the paths that they
-# lie on are searched again.
-_CROWD = 3
-_MOST_JUDGED, _JUDGED_IN_A_CROWD = 40, 3
+# Judging a berth takes slow path searches, and normally ends at a berth that causes no detour. In a
+# crowd every berth causes some. So there only the few most promising berths are judged, unless they
+# shut a car in, and only the paths that they block are searched again.
+_CROWD = 3  # neighbouring cars that make a crowd
+_MOST_JUDGED, _JUDGED_IN_A_CROWD = 40, 3  # berths
 
 
 class _Detour(NamedTuple):
     """A car's path to a stop while the other cars are parked."""
 
     path: list[Pose] | None
-    cost: float  # m beyond the direct path and `_FREE_DETOUR`
+    cost: float  # m by which it is longer than the direct path, less `_FREE_DETOUR`
 
 
 _Leg = tuple[Car, Pose]  # from the car's depot to a stop
@@ -60,7 +61,7 @@ _Detours = dict[_Leg, _Detour]
 def check_fleet_size(scenario: Scenario) -> None:
     """Refuses at once a scenario that would be too large to plan once each car has its berth."""
     check_size(len(scenario.sensors), len(scenario.tasks))
-    # No two cars then share a depot, so each is a kind of its own.
+    # The planner groups identical cars at one depot as a *kind*. With berths, each is its own kind.
     check_kinds(len(scenario.cars), len(scenario.sensors))
 
 
@@ -118,7 +119,9 @@ def _barred_sensors(
     closed = Discs(centres, np.array([clearance + other.clearance for other in parked]))
     labels = site.regions(positions(poses), closed).tolist()
     region_of = dict(zip(poses, labels, strict=True))
-    barring: dict[int, list[str]] = {labels[0]: []}  # by region, as one search tells for all of it
+    # The barring cars by region; stops that are connected to each other share a region, and so need
+    # only one search.
+    barring: dict[int, list[str]] = {labels[0]: []}
 
     def cars_barring(stop: Pose) -> list[str]:
         if region_of[stop] not in barring:
@@ -163,7 +166,7 @@ def _choose_berth(
 ) -> tuple[Pose, _Detours]:
     """Returns the nearest berth that adds least to all cars' paths, and those paths.
 
-    `known` holds the paths of the cars that are placed already.
+    `placed` are the cars that have their parking places, and `known` holds their paths.
     """
     places, costs = _candidates(site, car, placed)
     reach = _NEIGHBOURHOOD * max(_spacing(car, other) for other in placed)

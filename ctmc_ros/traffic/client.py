@@ -1,4 +1,4 @@
-"""A car's end of the traffic protocol: what it asks for, and what it may do at this moment."""
+"""A car's side of the traffic protocol: what it asks for, and what it may do at this moment."""
 
 import math
 import threading
@@ -21,7 +21,7 @@ from ctmc_ros.traffic.reservations import (
 )
 from ctmc_ros.traffic.steady_clock import SteadyClock
 
-_PATIENCE_WITHOUT_A_SLOT = 120.0  # s for which a new mission waits to hear from the control
+_PATIENCE_WITHOUT_A_SLOT = 120.0  # s that a car with no return slot waits for the control
 _NO_REQUEST: dict[str, Any] = {
     "request": 0,
     "granted": False,
@@ -32,9 +32,14 @@ _NO_REQUEST: dict[str, Any] = {
 
 
 class TrafficClient:
-    """One lives as long as a car's navigator. `report` and `hear` may come from another thread.
+    """Sends one car's reservation to the traffic control, and tracks the grants in the answers.
 
-    `scenario` has the whole fleet, and `now` is the mission's clock.
+    The car sends *reports*, and the control answers with a table that *echoes* each car's last
+    report. A *stamp* is the time at which either was sent, and a *session* is a random id of one
+    run of a client or a control. A client lives as long as its car's navigator. `report` and `hear`
+    may be called from another thread.
+
+    `car` is this car's id, `scenario` has the whole fleet, and `now` is the mission's clock.
     """
 
     def __init__(self, car: str, scenario: Scenario, now: Callable[[], float]) -> None:
@@ -47,18 +52,20 @@ class TrafficClient:
         self._now = SteadyClock(now)
         self._reservation = Reservation(car, own.depot, self.clearance, session=random_id())
         self._last_request = random_id()
-        self._has_news = True
+        self._has_news = True  # whether a report is due before the period is over
         self._echo = (0, 0.0)  # the session and stamp of the newest table
-        self._return_needs = (0.0, FOREVER)  # its `return_time` and `can_wait`
-        self._slot: tuple[float, float] | None = None
-        self._sent = -math.inf  # the stamp of its last report
-        self._answered = -math.inf  # the stamp of its last report that was answered
+        self._return_needs = (0.0, FOREVER)  # the arguments of `state_needs`
+        self._slot: tuple[float, float] | None = None  # the start and end of the return slot
+        self._sent = -math.inf  # the stamp of the car's last report
+        self._answered = -math.inf  # the stamp of the car's last report that was answered
         self._outdated = -math.inf  # answers to reports up to this stamp do not count
+        # The times at which the mission began, the control was last heard, the permission to drive
+        # ends, and the car expects to leave its stop.
         self._began = self._control_heard = self._drive_until = self._busy_until = -math.inf
 
     @property
     def reservation(self) -> Reservation:
-        """What the car asks for or holds now. A grant that has run out is gone for good."""
+        """What the car asks for or holds now. An expired grant is released, and never revived."""
         with self._lock:
             held = self._reservation
             if held.granted and self._now() >= self._grant_ends():
@@ -110,7 +117,7 @@ class TrafficClient:
                     self._take_answer(table, own)
 
     def begin(self) -> None:
-        """Starts a mission. State the car's needs for its return slot first."""
+        """Starts a mission. Call `state_needs` first."""
         with self._lock:
             self._began = self._control_heard = self._now()
             self._outdated, self._answered, self._slot = self._sent, -math.inf, None
@@ -123,17 +130,18 @@ class TrafficClient:
             self._change(**_NO_REQUEST, out=False, beam=frozenset(), seen=())
 
     def state_needs(self, return_time: float, can_wait: float) -> None:
-        """Says how long the car's return slot must be, and how long it can afford to wait."""
+        """Sets the seconds that the return slot must last, and that the car can afford to wait."""
         self._return_needs = return_time, min(max(can_wait, 0.0), FOREVER)
 
     def request_path(self, path: Sequence[Pose]) -> None:
         self._request(path=tuple(path))
 
     def request_beam(self, lit: frozenset[int]) -> None:
+        """Asks to switch RF on. `lit` has the sensors and radio ids that the beam reaches."""
         self._request(beam=lit)
 
     def take_path(self, path: Sequence[Pose]) -> None:
-        """Drives without asking, in the return slot. The path must clear `possible_places`."""
+        """Takes a path without asking, in the return slot. It must avoid `possible_places`."""
         with self._lock:
             if time_left := self.slot_time_left():
                 self._drive_until = self._now() + time_left
@@ -144,7 +152,7 @@ class TrafficClient:
             self._change(**_NO_REQUEST)
 
     def announce_stop(self, lit: frozenset[int]) -> None:
-        """Tells the other cars what the next stop will light, so that they can plan round it."""
+        """Tells the other cars which sensors and radio ids the next stop's beam will reach."""
         self._change(**_NO_REQUEST, beam=lit)
 
     def announce_busy(self, seconds: float) -> None:
@@ -169,14 +177,15 @@ class TrafficClient:
         """Returns every place where another car may stand during this car's return slot."""
         speeds = {car.id: car.charger.speed for car in self.scenario.cars}
         silence = self._timeouts.silence
-        # An answer from within the slot is final. Since an earlier one, another car may have been
-        # granted the path that it wanted, or have gone home.
+        # No path is granted during the slot, so an answer from within it shows all grants. After an
+        # earlier answer, another car may have got the path that it wanted, or gone home.
         grants_are_final = self._slot is not None and self._answered >= self._slot[0]
         silent = {other.car for other in self.others() if other.silent}
         places = [car for car in self.others_at_home if car.car in silent or not grants_are_final]
         for other in self.others():
             line = other.reserved_area if grants_are_final else (other.pose, *other.path)
-            # It stops once this car counts as silent, unless it has session 0 and so is not told.
+            # The other car stops once this one counts as silent, which limits how far it gets. That
+            # does not hold for a car with session 0, which ignores the link's timing.
             if other.out and other.session:
                 seconds = min(other.unanswered, silence) + silence
                 line = first_metres(line, seconds * speeds[other.car])
@@ -187,7 +196,7 @@ class TrafficClient:
         return self._is_recent(self._answered)
 
     def must_return(self) -> bool:
-        """Returns whether the return slot has begun, or the control never answered this mission."""
+        """Returns whether the return slot has begun, or the wait for a first slot has timed out."""
         slot = self._slot
         due = slot[0] if slot else self._control_heard + _PATIENCE_WITHOUT_A_SLOT
         return self._now() >= due
@@ -203,6 +212,7 @@ class TrafficClient:
         return slot[1] - now if slot and slot[0] <= now < slot[1] else 0.0
 
     def _take_answer(self, table: ReservationTable, own: Reservation) -> None:
+        """Updates the grant and the return slot from a table, whose entry for this car is `own`."""
         held, was_linked = self.reservation, self.is_linked()
         self.table, self._answered = table, own.sent
         if not held.out:
@@ -213,8 +223,8 @@ class TrafficClient:
             self._reservation = replace(held, seen=seen)
         if self.slot_time_left():
             return  # the other cars count on this one to go home now
-        # The table was made after `own.sent` and before now, so ends count from the one and
-        # starts from the other.
+        # The table was made between `own.sent` and now. To be safe, the end of a permission counts
+        # from `own.sent`, and its start from now.
         self._drive_until = own.sent + min(table.drive_for, self._timeouts.link_timeout)
         if own.slot_end > 0:
             start, end = self._now() + own.slot_start, own.sent + own.slot_end - BRAKING_TIME

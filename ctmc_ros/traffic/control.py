@@ -1,4 +1,9 @@
-"""The traffic control grants paths, beams and return slots so that no two conflict."""
+"""The traffic control grants paths, beams and return slots so that no two conflict.
+
+Each car sends its `Reservation` as a *report*, and gets the table of all cars as the answer. A
+report *echoes* the stamp (send time) of the newest table that its car has. A *session* is a random
+id of one run of a control or of a car's client. A client with session 0 does not echo tables.
+"""
 
 import math
 from collections.abc import Collection, Mapping
@@ -21,31 +26,36 @@ from ctmc_ros.traffic.reservations import (
 )
 from ctmc_ros.traffic.return_slots import ReturnQueue, ReturnSlot, longest_return_slot
 
-_BETWEEN_BEAMS = 1.5  # s for a relay to open, and for the last packets to arrive
+# S between conflicting beams, for the RF relay to open and the last packets to arrive.
+_BETWEEN_BEAMS = 1.5
 _JOURNAL_LAG = 2.0  # s by which a journalled pose may be older than a car's last report
 
-# Each report changes one car's reservation, but all waiting requests are checked again.
+# Cached, as a report changes only one reservation, but all waiting requests are checked again.
 _clears = lru_cache(maxsize=4096)(clears)
 
 
 @dataclass
 class _CarRecord:
+    """What the control knows of one car. Times are on the control's clock."""
+
     car: Car
     reservation: Reservation  # its newest report, with what has been granted since
-    unknown: bool  # it may hold grants of an earlier control
-    contact: float = -math.inf  # it is known to have had an answer at or after this time
+    # It has not been heard yet, and may hold grants from before the control restarted.
+    unknown: bool
+    contact: float = -math.inf  # the car is known to have had an answer at or after this time
     session_since: float = -math.inf  # when its present client was first heard
-    asked_at: float = 0.0
-    last_beam: frozenset[int] = frozenset()
-    dark_at: float = -math.inf  # when no more packets can be due to that beam
+    asked_at: float = 0.0  # when its current request was first heard
+    last_beam: frozenset[int] = frozenset()  # the sensors and radio ids that its last beam reached
+    dark_at: float = -math.inf  # when the last packets that this beam caused will have arrived
     forgotten: bool = False  # a person says that it is no longer where it was lost
 
 
 class TrafficControl:
-    """It needs no store, as each report says what its car holds. One thread at a time may call.
+    """Answers the cars' reports. Only one thread at a time may call it.
 
-    A car that is out is *silent* once contact with it is older than the scenario's `silence`, and
-    *lost* once its return slot has ended too. All times come from one steady clock.
+    It saves nothing to disk, as each report says what its car holds. A car that is *out*, on a
+    mission, is *silent* once contact with it is older than the scenario's `silence`, and *lost*
+    once its return slot has ended too. All times come from one clock that never runs backwards.
     """
 
     def __init__(
@@ -56,11 +66,15 @@ class TrafficControl:
         docked: Collection[str] = (),
         last_poses: Mapping[str, Pose] = MappingProxyType({}),
     ) -> None:
-        """Cars that are not `docked` may be out. If never heard, they are at their `last_poses`."""
+        """`longest_slot` is the seconds in which any car gets home from any stop.
+
+        Cars that are not `docked` may be out. Until heard, they are taken to be near their
+        `last_poses`, or else at their depots.
+        """
         self._timeouts, self._longest_slot = scenario.traffic, longest_slot
         self._session, self._started, self._stamp = random_id(), now, now
         self._queue = ReturnQueue(len(scenario.cars), longest_slot, scenario.traffic)
-        self.longest_standstill = self._queue.horizon  # s, for one failure
+        self.longest_standstill = self._queue.horizon  # s for which one failure can halt all cars
         self._records: dict[str, _CarRecord] = {}
         for car in scenario.cars:
             unknown = car.id not in docked
@@ -86,7 +100,7 @@ class TrafficControl:
         return cls(scenario, longest_return_slot(scenario, site), now, docked, last_poses)
 
     def hear(self, report: Reservation, now: float) -> ReservationTable:
-        """Returns the answer for all cars. An outdated report or a stranger's changes nothing."""
+        """Takes a report and returns the table. Outdated reports and unknown cars are ignored."""
         self._stamp = next_stamp(self._stamp, now)
         self._queue.drop_ended_slots(now)
         record = self._records.get(report.car)
@@ -137,7 +151,7 @@ class TrafficControl:
         }
 
     def _is_newest(self, record: _CarRecord, report: Reservation) -> bool:
-        """Tells a new report from a late or repeated one, also across restarts of either end."""
+        """Returns whether a report is neither late nor repeated, even if either side restarted."""
         if not report.session:
             return True
         if report.table_session != self._session:
@@ -148,7 +162,10 @@ class TrafficControl:
         return report.table_stamp >= record.session_since
 
     def _update_slot(self, record: _CarRecord, report: Reservation, now: float) -> None:
-        """Narrows down which return slot the car holds. It sent the report after its echo."""
+        """Narrows down, from a report, which of the offered return slots the car holds.
+
+        The report was sent between its `table_stamp` and now, which bounds the times in it.
+        """
         slots, has_slot = self._queue.slots, report.slot_end > 0
         start, end = report.table_stamp + report.slot_start, report.table_stamp + report.slot_end
         if not report.out or (record.unknown and not has_slot):
@@ -178,7 +195,7 @@ class TrafficControl:
         record.reservation, record.unknown, record.forgotten = report, False, False
 
     def _renew_slot(self, car: str, now: float) -> None:
-        """A slot that has begun stays where it is, as its car may be driving home in it."""
+        """Gives the car a return slot or moves it later, unless the slot has already begun."""
         movable = {
             each.car: each
             for each in (record.reservation for record in self._in_contact(now))
@@ -196,7 +213,11 @@ class TrafficControl:
         return max(min(ends, default=now + FOREVER) - BRAKING_TIME - now, 0.0)
 
     def _grant(self, now: float, *, paths_too: bool) -> None:
-        """Grants in the order of asking. A car that waits for a standing one holds nobody up."""
+        """Grants the requests for beams, and with `paths_too` for paths, in the order of asking.
+
+        A path that waits only for passing cars goes into `next_in_line`, and later requests may not
+        cross it. A path that waits for a standing car does not delay later requests.
+        """
         out = [r for r in self._in_contact(now) if r.car.id in self._queue.slots]
         waiting = [r for r in out if r.reservation.request and not r.reservation.granted]
         next_in_line: list[Reservation] = []
@@ -225,7 +246,7 @@ class TrafficControl:
         return not any(beam & record.reservation.beam for beam in lit)
 
     def _places(self, record: _CarRecord, now: float) -> list[Reservation]:
-        """Returns what a car takes up. A lost one is at home, or near where it was last heard."""
+        """Returns the areas that a car takes up. A lost car takes its depot and its last place."""
         last, car = record.reservation, record.car
         if not self._is_lost(record, now):
             return [last]
@@ -239,10 +260,11 @@ class TrafficControl:
         ]
 
     def _run_out(self, car: Car, age: float = 0.0) -> float:
-        """Returns the metres that a car may get beyond a last known pose of that `age`."""
+        """Returns the metres that a car may drive beyond a last known pose, `age` seconds old."""
         return (age + self._timeouts.link_timeout + BRAKING_TIME) * car.charger.speed
 
     def _shown(self, record: _CarRecord, now: float) -> list[Reservation]:
+        """Returns the car's entries in the table."""
         slot = self._queue.slots.get(record.car.id)
         return [
             replace(
@@ -259,6 +281,7 @@ class TrafficControl:
         return [record for record in self._records.values() if not self._is_silent(record, now)]
 
     def _is_starting(self) -> bool:
+        """Returns whether a car not yet heard may still hold an earlier control's grants."""
         return any(self._records[car].unknown for car in self._queue.slots)
 
     def _is_silent(self, record: _CarRecord, now: float) -> bool:

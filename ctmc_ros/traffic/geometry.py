@@ -9,7 +9,7 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.geometry import Pose, bearing, distance
 from ctmc_ros.site.straightening import sampled
 
-_SAMPLE_STEP = 0.05  # m
+_SAMPLE_STEP = 0.05  # m between the points at which a path is checked
 _AT_CORNER = 0.1  # m; a car this close to a segment's end counts as past it
 _OFF_SEGMENT = 0.4  # m from a segment, beyond which a car may have cut the corner to a later one
 
@@ -42,7 +42,10 @@ def far_apart(one: Sequence[Pose], other: Sequence[Pose], metres: float) -> bool
 def clears(
     path: Sequence[Pose], line: Sequence[Pose], metres: float, tolerance: float = 0.02
 ) -> bool:
-    """Returns whether `path` stays `metres` from `line`, or no nearer than it starts."""
+    """Returns whether `path` stays `metres` from `line`, within `tolerance` metres.
+
+    A path that starts nearer than that passes if it comes no nearer still.
+    """
     if far_apart(path, line, metres):
         return True
     apart = gaps(np.vstack([sampled(path, _SAMPLE_STEP), path[-1][:2]]), line)

@@ -1,4 +1,8 @@
-"""Paths round other cars, and places where a car can let them pass."""
+"""Finds paths round other cars, and places where a car can let them pass.
+
+Other cars are given as their reservations. `clearance` is always the metres that this car reserves
+round its own path.
+"""
 
 from collections.abc import Sequence
 
@@ -13,17 +17,19 @@ from ctmc_ros.traffic.geometry import clears, gaps
 from ctmc_ros.traffic.reservations import Reservation
 
 _DISC_STEP = 0.3  # m between the discs that stand for a reserved area in a path search
-_SEARCH_MARGIN = 0.03  # m that the path search keeps on top of what it is asked to
-_STOPPING_SHORT = 0.3  # m; stock Nav2 ends a leg 0.25 m from its goal
-_REFUGE_RANGES = 0.6 * 1.35 ** np.arange(14)  # m from the car, up to 30
-_REFUGES_TRIED = 12
+_SEARCH_MARGIN = 0.03  # m that the path search adds by itself to the radius of a disc
+_STOPPING_SHORT = 0.3  # m allowed for missing a goal, as stock Nav2 ends a leg 0.25 m from it
+# Radii of the rings round the car on which a place to step aside is sought, from 0.6 to 30 m.
+_REFUGE_RANGES = 0.6 * 1.35 ** np.arange(14)
+_REFUGES_TRIED = 12  # the most such places to which a path is searched
 _SAME_LENGTH = 0.5  # m by which two paths may differ and count as the same
 
 
 def hinders(other: Reservation, path: Sequence[Pose], clearance: float) -> bool:
     """Returns whether a car's reserved area lies on a path.
 
-    This is stricter than the control, so that a path stays grantable while poses shift a little.
+    The test is stricter than the traffic control's, so that the control still grants a path that
+    passes it after poses have shifted a little.
     """
     return not clears(path, other.reserved_area, clearance + other.clearance, tolerance=0.005)
 
@@ -35,7 +41,7 @@ def occupies_goal(other: Reservation, path: Sequence[Pose], clearance: float) ->
 
 
 def is_free(approach: Approach, clearance: float, cars: Sequence[Reservation]) -> bool:
-    """Returns whether a stop can be made with this approach while these cars stay."""
+    """Returns whether an approach to a sensor is clear of these cars' reserved areas."""
     ends = np.array([approach.begin[:2], approach.pose[:2]])
     return all(gaps(ends, car.reserved_area).min() >= clearance + car.clearance for car in cars)
 
@@ -94,7 +100,7 @@ def path_aside(
     standing = [at_rest(other) for other in others]
     ends = np.array([start[:2], goal[:2], *(other.pose[:2] for other in standing)])
     metres, to_cars = site.lengths(ends, places), site.lengths(here, ends[2:])[0]
-    # These are tried last: the shortest path to them leads past a car, so there may be none.
+    # A place whose shortest path leads past another car may be unreachable, so it is tried last.
     behind_a_car = (to_cars[:, None] + metres[2:] < metres[0] + _SAME_LENGTH).any(axis=0)
     for index in np.lexsort((metres[0] + metres[1], behind_a_car))[:_REFUGES_TRIED]:
         path = site.path(start, Pose(*places[index].tolist()))
@@ -106,7 +112,7 @@ def path_aside(
 
 
 def metres_to_clear(own: Reservation, other: Reservation) -> float:
-    """Returns how far a driving car has to go to be past another's path, or 0 if it is on it."""
+    """Returns the metres that `own` must drive to get past the path of `other`, or 0 if on it."""
     apart = own.clearance + other.clearance + _DISC_STEP
     near = gaps(sampled(own.reserved_area, _DISC_STEP), other.path) < apart
     return 0.0 if near[0] else _DISC_STEP * float(np.flatnonzero(near).max(initial=0))

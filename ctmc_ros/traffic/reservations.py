@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Car, Charger
 
-BRAKING_TIME = 0.5  # s, counted at full speed
-FOREVER = 1e9  # s; messages carry only finite times
+BRAKING_TIME = 0.5  # s that a car needs to stop; it is assumed to keep full speed meanwhile
+FOREVER = 1e9  # s; stands for infinity, as messages carry only finite times
 
 _TRACKING_ERROR = 0.03  # m, the standard deviation of a drive from its path
-_SIGMAS = 4.0  # of the error in the distance between two cars
+_SIGMAS = 4.0  # standard deviations of the error in two cars' distance, kept as a safety margin
 
 
 def clearance_for(charger: Charger) -> float:
-    """Returns the metres that a car reserves round its path. Two cars keep the sum apart."""
+    """Returns the metres that a car reserves round its path. Two cars' clearances add up."""
     error = math.hypot(charger.pose_error, _TRACKING_ERROR)
     return charger.radius + _SIGMAS * error / math.sqrt(2)
 
@@ -32,34 +32,39 @@ def next_stamp(last: float, now: float) -> float:
 
 @dataclass(frozen=True)
 class Reservation:
-    """A car's whole state, so that any report may be lost. It asks for a path, a beam or nothing.
+    """One car's place, and the path or beam that it asks for or holds.
 
-    Durations count from `sent` in a car's report, and from the table's `stamp` in a table.
+    A car sends this to the traffic control as its *report*. Each report is complete, so any may be
+    lost. Durations count from `sent` in a report, and from the table's `stamp` in a table.
     """
 
     car: str
     pose: Pose
-    clearance: float  # m
+    clearance: float  # m that the car reserves round its pose and its path
     out: bool = False  # on a mission; otherwise the car is parked
     sent: float = 0.0  # the report's stamp, on the car's clock; a table echoes it
     unanswered: float = 0.0  # s since the last report that was answered
-    seen: tuple[int, ...] = ()  # the requests for paths in the car's latest table
-    request: int = 0  # 0 for none
+    seen: tuple[int, ...] = ()  # the ids of the waiting path requests in the car's latest table
+    request: int = 0  # the id of the current request, or 0 for none
     granted: bool = False
     path: tuple[Pose, ...] = ()  # what is left to drive; empty in a request for a beam
-    beam: frozenset[int] = frozenset()  # what it lights at this stop or the next: see `beams.py`
+    # The sensors and radio ids that its current or next stop irradiates, from `Beams.lit_from`.
+    beam: frozenset[int] = frozenset()
     busy_for: float = 0.0  # s until it expects to leave that stop
-    deadlock_cost: float = math.nan  # of yielding, as a share of its spare energy; NaN outside one
+    # The share of its spare energy that yielding in a deadlock would cost; NaN outside a deadlock.
+    deadlock_cost: float = math.nan
     urgent: bool = False  # waiting costs it so much that other cars should yield
-    session: int = 0  # of the car's client; 0 takes the report as new and the link as sound
-    table_session: int = 0  # these two echo the newest table that the car has received
-    table_stamp: float = 0.0
+    # A random id of this run of the car's client. With 0, the control takes every report as new and
+    # assumes that the link works.
+    session: int = 0
+    table_session: int = 0  # the `session` of the newest table that the car has received
+    table_stamp: float = 0.0  # the `stamp` of that table
     return_time: float = 0.0  # s that its return slot must last
     can_wait: float = FOREVER  # s that it can stand and still get home within its budget
     slot_start: float = 0.0  # s until the return slot that it holds, or that a table offers
-    slot_end: float = 0.0  # 0 or less for no slot
+    slot_end: float = 0.0  # s until that slot ends; 0 or less for no slot
     silent: bool = False  # set in a table, for a car that the control is not in contact with
-    echo_is_answer: bool = False  # the car has taken the table that it echoes as an answer
+    echo_is_answer: bool = False  # the car accepted the table of `table_stamp` as an answer
 
     @property
     def drives(self) -> bool:
@@ -75,7 +80,7 @@ class Reservation:
 
     @property
     def reserved_area(self) -> tuple[Pose, ...]:
-        """The line along which the car may be. The area is all within `clearance` of it."""
+        """The line along which the car may be. The area is everything within `clearance` of it."""
         return (self.pose, *self.path) if self.granted else (self.pose,)
 
 
@@ -91,7 +96,7 @@ class ReservationTable:
     reservations: tuple[Reservation, ...]
     longest_slot: float  # s in which any car gets home from any stop
     delay: float = 0.0  # s for which a silent or returning car may keep the others standing
-    session: int = 0  # of the control
-    stamp: float = 0.0  # on the control's clock
+    session: int = 0  # a random id of this run of the control
+    stamp: float = 0.0  # when the table was made, on the control's clock
     drive_for: float = FOREVER  # s for which granted paths may be driven, at most
     starting: bool = False  # a new control has yet to hear a car, so the table is incomplete

@@ -1,8 +1,9 @@
 """Return slots: for each car that is out, a time in which it alone may drive home without a link.
 
-The slots form a queue that moves into the future as long as the links work. A slot only ever moves
-later, so whichever offer a car heard last, it lies between the start that the car has confirmed
-and the end that it was last offered. No offer reaches into that span of another car.
+The slots form a queue that moves into the future as long as the links work. The traffic control
+*offers* a car its slot in each answer, and the car *confirms* it in a later report. A slot only
+ever moves later. So whichever offer a car heard last, its slot lies between the start that it has
+confirmed and the end that it was last offered. No other car is offered a time in that span.
 """
 
 import math
@@ -18,9 +19,13 @@ from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.reservations import Reservation
 
 _SLOWNESS = 2.0  # the longest slot allows this many times a path's rated time
-_SPARE_STOP_TIMES = 9  # in the longest slot, for turning and for legs that fail
-_GAP_IN_ROUND_TRIPS = 1.5  # between slots, so that each can move before the next has confirmed
-_AFFORDED_SHARE = 0.5  # of the shortest wait that a car can afford, shared out as longer slots
+_SPARE_STOP_TIMES = 9  # times the car's `stop_time`, added to that slot for turns and failed legs
+# The gap between slots, in round trips of the link; it lets a slot move before the next slot's car
+# has confirmed its own move.
+_GAP_IN_ROUND_TRIPS = 1.5
+# This share of the shortest wait that any car can afford is divided among the cars, to lengthen
+# their slots.
+_AFFORDED_SHARE = 0.5
 
 
 def longest_return_slot(scenario: Scenario, site: Site) -> float:
@@ -43,12 +48,12 @@ def gap_between_slots(timeouts: LinkTimeouts) -> float:
 
 @dataclass
 class ReturnSlot:
-    """Times on the control's clock."""
+    """One car's slot. All times are on the traffic control's clock."""
 
     start: float  # as last offered
     end: float
     earliest_start: float  # of any offer that the car may still hold
-    latest_end: float
+    latest_end: float  # likewise
 
     def confirm(self, start: float) -> None:
         """Notes that the car will not set off before this time."""
@@ -69,8 +74,12 @@ class ReturnQueue:
         self.slots = {car: slot for car, slot in self.slots.items() if now < slot.latest_end}
 
     def renew(self, car: str, movable: Mapping[str, Reservation], now: float) -> None:
-        """Gives the car a slot, or moves its slot later. `movable` cars can accept new offers."""
-        # Long slots forgive gaps in the link and slow drives, but waiting for them takes energy.
+        """Gives the car a slot, or moves its slot later.
+
+        `movable` has the reports, by car id, of the cars that are in contact and whose slots have
+        not begun.
+        """
+        # Long slots tolerate link outages and slow drives, but waiting for them takes energy.
         afforded = _AFFORDED_SHARE * min(each.can_wait for each in movable.values()) / self._cars
         lengths = {
             key: min(max(each.return_time, afforded, self._gap), self._longest)
@@ -94,7 +103,11 @@ class ReturnQueue:
             slot.start, slot.end, slot.latest_end = start, end, end
 
     def _slide(self, car: str, front: float, lengths: Mapping[str, float], now: float) -> None:
-        """Moves a slot behind the places that the earlier ones need, as far as the next allows."""
+        """Moves a car's slot later, to make room for earlier slots, but not into the next one.
+
+        `front` is the time at which the queue should begin, and `lengths` has the seconds that each
+        movable slot should last.
+        """
         slot, start, limit = self.slots[car], front, now + self.horizon
         for other, theirs in sorted(self.slots.items(), key=lambda item: item[1].latest_end):
             if other == car:
@@ -112,6 +125,7 @@ class ReturnQueue:
         slot.latest_end = max(slot.latest_end, slot.end)
 
     def _first_free_time(self, car: str, start: float, length: float) -> float:
+        """Returns the first time from `start` on at which `length` seconds fit between slots."""
         for other, theirs in sorted(self.slots.items(), key=lambda item: item[1].earliest_start):
             if other != car and start + length + self._gap > theirs.earliest_start:
                 start = max(start, theirs.latest_end + self._gap)

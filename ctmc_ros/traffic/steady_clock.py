@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 
 class SteadyClock:
-    """Makes up for each step back of its source, such as a restarted simulator's time."""
+    """Follows a source of seconds, but cancels its backward jumps, as when a simulator restarts."""
 
     def __init__(self, source: Callable[[], float]) -> None:
         self._source, self._lock = source, threading.Lock()

@@ -1,1 +1,1 @@
-"""All that a mission does about other cars. The rest of `mission/` uses it by `interface.py`."""
+"""All that a mission does about other cars. Its steps use this package through `interface.py`."""

@@ -5,8 +5,8 @@ from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.traffic.client import TrafficClient
 from ctmc_ros.traffic.geometry import far_apart, gap
 
-_HALT_AT = 0.6  # of the two cars' clearances
-_CLOSING_IN = 0.9  # of the distance at the start, for a car that starts nearer than that
+_HALT_AT = 0.6  # the car halts when its distance falls to this share of both cars' clearances
+_CLOSING_IN = 0.9  # a car that starts close halts only at this share of its first distance
 
 
 class CarGuard:
@@ -16,17 +16,20 @@ class CarGuard:
     """
 
     def __init__(self, client: TrafficClient) -> None:
-        self._client, self._checked = client, -1.0
-        self._first_shares: dict[str, float] = {}
+        self._client, self._checked = client, -1.0  # `_checked` is the last checked report's time
+        self._first_shares: dict[str, float] = {}  # by car id, the `shares` at the first check
 
     def fault(self) -> Cause | None:
+        """Returns why the car must halt now, or None."""
         client, own = self._client, self._client.reservation
         if not own.drives:
             return explain(Reason.NO_TRAFFIC_CONTROL)
         if own.sent == self._checked or not client.is_linked():
             return None  # there is no new pose, or no news of the others
         self._checked = own.sent
-        shares: dict[str, float] = {}  # a lost car has two places, of which the nearer counts
+        # By car id, the distance to its area over the sum of both clearances. A lost car has two
+        # areas, and the nearer one counts.
+        shares: dict[str, float] = {}
         for other in client.others():
             area, apart = other.reserved_area, own.clearance + other.clearance
             share = 1.0 if far_apart([own.pose], area, apart) else gap(own.pose, area) / apart

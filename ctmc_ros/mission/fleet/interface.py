@@ -12,10 +12,10 @@ from ctmc_ros.site.approaches import Approach
 
 
 class TrafficRules(Protocol):
-    """Wraps the drive and the transmitter. Whatever waits may raise Interruption."""
+    """Reserves each move and each beam. A method that waits may raise Interruption."""
 
-    other_cars: int  # how many there are in the fleet
-    reserve: FleetReserve
+    other_cars: int  # how many other cars the fleet has
+    reserve: FleetReserve  # the energy that this car keeps back because of them
 
     def begin(self) -> None:
         """Tell the others that the mission has started."""
@@ -30,22 +30,22 @@ class TrafficRules(Protocol):
         """Drive to the path's end, by a detour if need be. Returns why that failed, or None."""
 
     def nudge(self, turn: float, advance: float) -> Cause | None:
-        """Switch RF off and make exactly this small move. Returns why that failed, or None."""
+        """Switch RF off, turn `turn` rad, and go `advance` m. Returns why that failed, or None."""
 
     def wait_for_beam(self, seconds: float) -> None:
-        """Wait until RF may go on from where the car stands, for about so many seconds."""
+        """Wait until RF may go on from where the car stands. `seconds` is the expected RF time."""
 
     def release(self) -> None:
         """Give up the reservation, now that the car stands with RF off."""
 
     def reason_to_return(self) -> Reason | None:
-        """Why the car must go home now: its return slot has begun, as a link has failed."""
+        """Why a failed link, this car's or another's, sends the car home now; otherwise None."""
 
     def is_asked_aside(self) -> bool:
         """Whether the car should break off its charging for a car that cannot wait."""
 
     def step_aside_if_asked(self) -> None:
-        """Make way for that car."""
+        """Move off the other cars' paths if `is_asked_aside` was last true."""
 
     def announce_stop(self, sensor: Sensor, approach: Approach) -> None:
         """Tell the others which sensors the next stop's beam reaches, and until when."""
@@ -57,7 +57,7 @@ class TrafficRules(Protocol):
         """Keep off the depot, for a limited time, while parking there would bar another car."""
 
     def free_approaches(self, approaches: list[Approach]) -> list[Approach]:
-        """Those that no parked car blocks, or all of them if each is blocked."""
+        """The approaches that no parked car blocks, or all of them if each is blocked."""
 
     def waiting_cost(self, approach: Approach) -> float:
         """Joules that the car would spend at this stop, waiting for another car's beam to end."""

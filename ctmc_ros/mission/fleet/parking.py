@@ -10,12 +10,16 @@ LONGEST_WAIT = 600.0  # s of one mission in which a car puts off parking for oth
 
 
 class Parking:
-    """Judges each other car once for each of its requests, as that takes path searches."""
+    """Decides for which cars to put off parking.
+
+    Each verdict takes path searches, so it is kept until that car makes a new request.
+    """
 
     def __init__(self, mission: MissionContext, client: TrafficClient) -> None:
         self._mission, self._client, self._site = mission, client, mission.site
         self._parked = Reservation(client.car, mission.scenario.depot, client.clearance)
-        self._verdicts: dict[str, tuple[int, bool]] = {}  # by car: its request, and if it is barred
+        # By car id: the id of its request, and whether to let it pass.
+        self._verdicts: dict[str, tuple[int, bool]] = {}
 
     def cars_to_let_pass(self) -> list[Reservation]:
         """Returns the cars that this one should not park in front of."""
@@ -29,27 +33,31 @@ class Parking:
                 self._verdicts[other.car] = other.request, verdict
             if verdict:
                 barred.append(other)
-        # The budget comes first. A car that parks now can be sent out again to make way.
+        # A car with no energy to spare parks, as it can be sent out again to make way. Only if it
+        # is already at the depot does it still yield, and then only to cars that are waiting.
         if barred and mission.budget.spare() + mission.traffic.reserve.making_way < 0:
             return [car for car in barred if car.waits_for_path and mission.vehicle.is_home()]
         return barred
 
     def _bars_request(self, other: Reservation) -> bool:
-        """Returns whether this car, parked, leaves no path between it and the other parked ones."""
+        """Returns whether this car, with the other parked ones, would block a requested path."""
         path, clearance = other.path, other.clearance
         if not (other.waits_for_path and hinders(self._parked, path, clearance)):
             return False
         if occupies_goal(self._parked, path, clearance):
-            return False  # a stop is made from another side, or skipped
+            return False  # the other car will charge from another side, or skip that stop
         parked = [self._parked, *self._client.parked()]
         return path_around(self._site, path, clearance, parked) is None
 
     def _is_worth_waiting_for(self, other: Reservation) -> bool:
-        """Returns whether parking would shut the car out, and waiting is the cheaper cure."""
+        """Returns whether parking would bar `other` from home, and waiting is the cheaper remedy.
+
+        The alternative is to park now and leave the depot again later to make way.
+        """
         mission, site, client = self._mission, self._site, self._client
         if mission.state.homeward not in (Reason.TOUR_DONE, Reason.BUDGET):
             return False  # this car is needed at home
-        # The time for which the other can stand is about the rest of its mission, or more.
+        # The time that the other car can afford to stand is a rough upper bound on its mission.
         waiting = mission.scenario.charger.parked_power * min(other.can_wait, LONGEST_WAIT)
         if waiting >= mission.traffic.reserve.making_way:
             return False

@@ -20,13 +20,13 @@ from ctmc_ros.traffic.return_slots import gap_between_slots
 SLOT_MARGIN = 1.3  # the shortest return slot, in multiples of the expected time home
 
 _PASSING_DETOUR = 1.5  # m by which the path home may be longer among other cars
-_QUEUEING = 0.5  # of its own time home: what a car waits for each other one while the links work
-_SLOT_AT_THE_END = 0.7  # of its present length: what a slot is expected to need when tours end
+_QUEUEING = 0.5  # share of its own time home that a car waits for each other car, if the links work
+_SLOT_AT_THE_END = 0.7  # share of a return slot's present length that it needs when the tours end
 _UNDOCKING_TIME = 60.0  # s that a barred car allows for a parked one to get out of its way
 
 
 class FleetReserve:
-    """One car's reserve. It is 0 for a car that is alone."""
+    """One car's energy for detours, waits and making way. It is 0 for a car that is alone."""
 
     def __init__(
         self,
@@ -36,12 +36,18 @@ class FleetReserve:
         client: TrafficClient | None = None,
         account: EnergyAccount | None = None,
     ) -> None:
-        """`scenario` has the whole fleet. A running mission gives its `client` and `account`."""
+        """`scenario` has the whole fleet.
+
+        A running mission also gives `client`, its link to the traffic control, and `account`, which
+        has its measured power.
+        """
         self._scenario, self._site, self._charger = scenario, site, car.charger
         self._account = account or EnergyAccount(car.charger)
         self._client, self._parked = client, at_depot(car)
         self._others = [at_depot(other) for other in scenario.cars if other.id != car.id]
-        self.making_way = self.fixed = 0.0  # J; `fixed` is all that does not depend on the tour
+        # `making_way` is the joules to leave the depot once for each car that it bars. `fixed` adds
+        # a detour to that, and so is all of the reserve that does not depend on the tour.
+        self.making_way = self.fixed = 0.0
         if self._others:
             self.making_way = sum(self._cost_of_making_way(car, each) for each in self._barred())
             self.fixed = _PASSING_DETOUR * car.charger.travel_cost + self.making_way
@@ -49,7 +55,9 @@ class FleetReserve:
     def plan_return(self, direct: list[Pose], *, at_once: bool) -> tuple[list[Pose], float]:
         """Returns the path home round the parked cars, and the joules for the longest wait on it.
 
-        That is the wait for the return slot if the link fails, or else for the cars ahead.
+        `direct` is the path home that ignores other cars. The wait is for the return slot if the
+        link fails, or else for the cars ahead. With `at_once` the car turns home now, and not at
+        the end of its tour.
         """
         if not self._others:
             return straight_in(direct), 0.0
@@ -73,7 +81,7 @@ class FleetReserve:
         return self._expected_slot_wait() * self._account.parked_power
 
     def _expected_slot_wait(self) -> float:
-        """Returns the wait at the end of the tour, from the slots that the cars ahead need now."""
+        """Returns the expected seconds of waiting for the return slot when the tour ends."""
         if self._client is None:
             return 0.0
         own_start, gap = self._client.time_to_slot(), gap_between_slots(self._scenario.traffic)
@@ -82,7 +90,10 @@ class FleetReserve:
         return self._scenario.traffic.shortest_return_delay + queue
 
     def _slot_wait_before_queueing(self, time_home: float) -> float:
-        """Takes the car to be in the middle of a queue of cars that are all as far from home."""
+        """Estimates the seconds to wait for a return slot, before the control has answered.
+
+        It puts the car in the middle of a queue of cars that are all `time_home` seconds from home.
+        """
         timeouts = self._scenario.traffic
         slot = SLOT_MARGIN * (time_home + self._charger.stop_time) + gap_between_slots(timeouts)
         return timeouts.shortest_return_delay + len(self._others) / 2 * slot

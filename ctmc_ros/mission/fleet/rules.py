@@ -31,7 +31,10 @@ def traffic_rules(mission: MissionContext) -> TrafficRules:
 
 
 class FleetRules:
-    """`interface.py` says what the public methods do."""
+    """Gets each path and beam granted by the traffic control, to which `client` is the link.
+
+    `TrafficRules` in `interface.py` says what the public methods do.
+    """
 
     def __init__(self, mission: MissionContext, client: TrafficClient) -> None:
         self._mission, self._client, self._charger = mission, client, mission.scenario.charger
@@ -43,11 +46,11 @@ class FleetRules:
         self._beams = Beams(client.scenario.of_car(client.car))
         self._return = ReturnPlanner(mission, client)
         self._parking = parking.Parking(mission, client)
-        self._barred_since: dict[str, float] = {}  # by parked car
-        self._yielded_to: set[int] = set()  # requests
-        self._checked_table: ReservationTable | None = None
+        self._barred_since: dict[str, float] = {}  # since when each parked car has barred this one
+        self._yielded_to: set[int] = set()  # the ids of the urgent requests that it has yielded to
+        self._checked_table: ReservationTable | None = None  # the last that `_yields_to` examined
         self._asked_aside = False
-        self._park_by = math.inf  # the mission's time after which it lets no more cars pass
+        self._park_by = math.inf  # the mission time after which the car parks, whomever it bars
         self._first_answer_by = mission.vehicle.time() + client.scenario.traffic.silence
 
     def begin(self) -> None:
@@ -170,7 +173,7 @@ class FleetRules:
         return max(busy - self._time_to(approach), 0.0) * self._charger.parked_power
 
     def _wait_for_path(self, path: Sequence[Pose], *, exact: bool) -> list[Pose]:
-        """Returns the path that the car may now drive. Unless `exact`, it may be another one."""
+        """Waits for a grant and returns its path. Unless `exact`, that may differ from `path`."""
         mission, client = self._mission, self._client
         chooser, asked, considered = None, None, None
         while True:
@@ -186,7 +189,7 @@ class FleetRules:
                 if client.slot_time_left():
                     if taken := self._take_path(path, exact=exact):
                         return taken
-                elif table.delay:  # no path is granted now, so this time counts against nobody
+                elif table.delay:  # a failed link halts all cars, so the timeouts start afresh
                     chooser = None
                     self._barred_since.clear()
                 else:
@@ -224,7 +227,7 @@ class FleetRules:
         return fault
 
     def _yield_guard(self) -> Cause | None:
-        """Breaks off a long leg for an urgent car whose whole path is shorter than its wait."""
+        """Halts this car for an urgent one whose whole path takes less time than waiting would."""
         own, charger = self._client.reservation, self._charger
         halting = 2 * charger.stop_time * charger.speed  # m that could be driven in the time lost
         if self._client.slot_time_left():
@@ -234,7 +237,10 @@ class FleetRules:
         return None
 
     def _yields_to(self, would_help: Callable[[Reservation], bool]) -> bool:
-        """Yields to each urgent request only once, so that two cars cannot take turns for ever."""
+        """Returns whether an urgent car waits for a path, and `would_help` is true of that car.
+
+        Each request counts only once, so that two cars cannot yield to each other for ever.
+        """
         if self._client.table is self._checked_table:
             return False
         self._checked_table = self._client.table

@@ -20,13 +20,13 @@ from ctmc_ros.traffic.passing import (
 )
 from ctmc_ros.traffic.reservations import Reservation
 
-_FREE_DETOUR = 0.5  # m that are always preferred to waiting
-_WORTH_OF_TIME = 0.02  # of the running power; a wait that takes no energy still takes time
-_STEPPING_ASIDE = 3.0  # m, there and back
+_FREE_DETOUR = 0.5  # m; a detour that adds no more than this is always preferred to waiting
+_WORTH_OF_TIME = 0.02  # share of the driving power added to the cost of a wait, for the lost time
+_STEPPING_ASIDE = 3.0  # m that a car is assumed to drive when it steps aside and comes back
 _DEADLOCK_PATIENCE = 20.0  # s in which another car may resolve a deadlock
 _DEADLOCK_PATIENCE_HOMEWARD = 60.0  # s; a stop can be given up, but the path home cannot
 _PARKED_CAR_PATIENCE = 120.0  # s in which the dispatcher can undock a car to make way
-_SPACE_FOR_AIMING = 0.3  # m round a stop
+_SPACE_FOR_AIMING = 0.3  # m round a stop that a car needs for its nudges
 _POSE_JITTER = 0.015  # m by which another car may shift before paths are searched anew
 
 
@@ -52,23 +52,27 @@ class PathChooser:
         path: Sequence[Pose],
         barred_since: dict[str, float],
     ) -> None:
-        """`barred_since` has the times since which parked cars bar this one, over all tries."""
+        """`path` is the leg as planned, and `client` is the link to the traffic control.
+
+        `barred_since` maps a parked car's id to the time at which it first barred this car. The
+        caller keeps it from one try at the leg to the next.
+        """
         self._mission, self._client, self._path = mission, client, list(path)
         self._charger, self._barred_since = mission.scenario.charger, barred_since
         self._began, self._deadlocked_since = mission.vehicle.time(), math.inf
         self._options: _Options | None = None
-        self._chosen: list[Pose] | None = None  # instead of the direct path
+        self._chosen: list[Pose] | None = None  # a detour or a path aside, once one has been chosen
         self._wait_recorded = False
 
     def exact_path(self) -> list[Pose]:
-        """Returns the path as it was given, unless a car will go on standing on it."""
+        """Returns the path as given. Raises BlockedError if another car will be standing on it."""
         for other in self._client.others():
             if hinders(at_rest(other), self._path, self._client.clearance):
                 raise BlockedError(explain(Reason.BLOCKED_BY_CAR, cars=other.car))
         return self._path
 
     def best_path(self) -> list[Pose]:
-        """Returns the path to ask for with the newest table. It may only lead aside."""
+        """Returns the path to ask for now. In a deadlock it may lead aside, and not to the goal."""
         mission, client, others = self._mission, self._client, self._client.others()
         if self._options is None or not self._options.are_current(others):
             self._options, self._chosen = _Options(mission, client, self._path), None
@@ -102,7 +106,7 @@ class PathChooser:
 
     def _detour_pays(self, extra_metres: float, expected_wait: float) -> bool:
         power = self._charger.parked_power
-        if self._mission.state.homeward is None:  # later there is no energy to buy time with
+        if self._mission.state.homeward is None:  # on the way home, only energy counts
             power += _WORTH_OF_TIME * self._charger.running_power
         return (extra_metres - _FREE_DETOUR) * self._charger.travel_cost <= power * expected_wait
 
@@ -131,14 +135,17 @@ class PathChooser:
         if any(distance(car.pose, self._path[-1]) < apart + car.clearance for car in blockers):
             return homeward is not None
         if homeward is Reason.BATTERY_LOW or (homeward and charger.parked_power):
-            return True  # waiting eats what the path home needs
+            return True  # waiting would use up the energy that the path home needs
         stop_cost = self._mission.budget.costs().stop_cost
         stepping_aside = _STEPPING_ASIDE * charger.travel_cost + 3 * stop_cost
         return charger.parked_power * expected_wait > stepping_aside
 
 
 class _Options:
-    """The paths for one leg that there are while the other cars come to rest where they do."""
+    """The possible paths for one leg, given where the other cars will come to rest.
+
+    `direct` avoids only parked cars, and `blockers` are the cars that will stand on it.
+    """
 
     def __init__(self, mission: MissionContext, client: TrafficClient, path: list[Pose]) -> None:
         self._mission, self._client, self._path = mission, client, path
@@ -150,6 +157,7 @@ class _Options:
         ]
 
     def are_current(self, others: Sequence[Reservation]) -> bool:
+        """Returns whether the other cars have changed so little that these paths still hold."""
         requests = [other.request for other in others if other.waits_for_path]
         if len(others) != len(self._resting) or (self.blockers and requests != self._requests):
             return False
@@ -171,7 +179,7 @@ class _Options:
 
     @cached_property
     def way_out(self) -> tuple[list[Pose] | None, float]:
-        """The cheaper of the detour and a path aside, and its deadlock cost."""
+        """The cheaper of the detour and a path aside, and its cost as a share of spare energy."""
         mission, client, goal = self._mission, self._client, self._path[-1]
         costs = mission.budget.costs()
         path, joules = self.detour, math.inf
