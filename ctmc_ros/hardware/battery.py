@@ -3,9 +3,11 @@
 import math
 from typing import NamedTuple
 
-LOW_SHARE = 0.15
+LOW_SHARE = 0.15  # the battery is low below this share of a full charge
 _SAG_TIME = 10.0  # s; a low reading that ends sooner came from the motors' load
-_SHARE_RECOVERY, _VOLTAGE_RECOVERY = 0.1, 1.02  # hysteresis; more than a battery regains by resting
+# A low battery must exceed its limits by this share and this voltage factor to count as charged
+# again. Both are more than a battery regains by resting.
+_SHARE_RECOVERY, _VOLTAGE_RECOVERY = 0.1, 1.02
 _CHARGE_NOISE = 0.002  # share of the charge; a coulomb counter's noise stays below this
 _SECONDS_PER_HOUR = 3600
 
@@ -29,7 +31,9 @@ class Battery:
         self.share = math.nan  # of a full battery, by the last report
         self._low_share, self._low_voltage = low_share, low_voltage
         self._low_since = math.inf
+        # Whether a percentage of 0-100 was ever reported, and whether a level above 0 was.
         self._uses_per_cent = self._has_level = False
+        # Whether the reported charge has proved to be only a rescaled voltage, or a true count.
         self._follows_voltage = self._measures_charge = False
         self._drawn = 0.0
         self._last: tuple[float, float] | None = None  # Ah and V in the last usable report
@@ -74,7 +78,7 @@ class Battery:
             self.low, self._low_since = False, math.inf
 
     def _integrate(self, amp_hours: float, report: BatteryReport) -> None:
-        """Add up changes of charge. Voltage times the whole charge would swing with the load."""
+        """Add up changes of charge, as voltage times the whole charge would vary with load."""
         voltage = report.voltage
         before, voltage_before = self._last or (amp_hours, voltage)
         self._last = amp_hours, voltage

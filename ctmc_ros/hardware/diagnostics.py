@@ -100,7 +100,7 @@ def check_pi(root: Path = Path("/")) -> list[Diagnosis]:
 
 
 def check_steering(topic_types: Iterable[str]) -> Diagnosis:
-    """Check for Ackermann topics. They can be absent, so the result always names the limit."""
+    """Fail if the car has Ackermann topics. Such a car may have none, so always name the limit."""
     limit = "steered (Ackermann) cars are not supported"
     if any(name.startswith("ackermann_msgs/") for name in topic_types):
         mend = "use a car that turns on the spot, such as one with a differential drive"

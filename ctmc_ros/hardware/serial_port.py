@@ -7,7 +7,7 @@ import serial
 
 from ctmc_ros.model.errors import InputError
 
-# The names that config/99-ctmc.rules gives.
+# The udev rules in config/99-ctmc.rules create these names.
 RELAY_PORT = "/dev/ctmc_relay"
 ACCESS_POINT_PORT = "/dev/ctmc_access_point"
 

@@ -40,16 +40,18 @@ from ctmc_ros.site.progress import StoppedError, supervised
 from ctmc_ros.traffic.berths import check_fleet_size, moved_in_words, with_berths
 from ctmc_ros.traffic.control import TrafficControl
 
-_DISCOVERY = 3.0  # s in which a latched emergency stop and a running mission are heard of
-_LONGEST_WAIT, _POLL = 0.5, 0.02  # s of wall time
+_DISCOVERY = 3.0  # s to wait at start, to hear of any latched emergency stop or running mission
+# Seconds of wall time: the longest pause between steps, and how often a simulated clock is read.
+_LONGEST_WAIT, _POLL = 0.5, 0.02
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 
 class DispatcherNode(BaseNode):
     """Hosts the dispatcher's loop, in a thread of its own.
 
-    The thread that spins the node posts events to it, and answers the cars' reservations. Slow
-    work (a plan, a dock manoeuvre, the page) runs in further threads, which share no state.
+    The thread that spins the node posts events to that loop, and answers the cars' reservations.
+    Planning, docking and writing the HTML page are slow, so they run in further threads, which
+    share no state. In mode `traffic` there is no loop and no store, only the traffic control.
     """
 
     def __init__(self) -> None:
@@ -171,7 +173,7 @@ class DispatcherNode(BaseNode):
         repository.save()
 
     def _run_loop(self, dispatcher: Dispatcher) -> None:
-        """Runs until the node exits. A mission goes on without it, and keeps its own deadline."""
+        """Step the dispatcher until the node exits. A running mission then continues by itself."""
         news: list[events.ServiceEvent] = []
         while not self.exiting.is_set():
             while not self._inbox.empty():
@@ -187,7 +189,7 @@ class DispatcherNode(BaseNode):
             news = self._wait_for_news(self._time.steady() + decision.wait)
 
     def _wait_for_news(self, due: float) -> list[events.ServiceEvent]:
-        """Simulated time may leap at any moment, so it is polled."""
+        """Wait for an event until the time `due`. Simulated time may leap, so it is polled."""
         latest = time.monotonic() + _LONGEST_WAIT
         while (seconds := min(due - self._time.steady(), latest - time.monotonic())) > 0:
             with contextlib.suppress(queue.Empty):

@@ -28,10 +28,10 @@ from ctmc_ros.nodes.common.conversions import (
 from ctmc_ros.nodes.common.fleet import BOARD, placed_fleet, prefixes
 from ctmc_ros.site.extent import extent
 
-_PERIOD = 0.25  # s of wall time
-_SIZE_SHARE = 0.018  # of the site's diagonal, for sensors and text
-_MIN_SIZE = 0.1  # m
-_BEAM_SLICES = 8
+_PERIOD = 0.25  # s of wall time between redraws
+_SIZE_SHARE = 0.018  # the size of sensors and text, as a share of the site's diagonal
+_MIN_SIZE = 0.1  # m; the lower limit of that size
+_BEAM_SLICES = 8  # the number of triangles that draw a beam
 _MAX_TASK_LINES = 25
 _GREY, _WHITE, _BLUE = (0.6, 0.6, 0.6, 0.7), (1, 1, 1, 1), (0.2, 0.45, 1, 1)
 _YELLOW = (1, 0.85, 0, 0.6)
@@ -45,8 +45,8 @@ class _CarDisplay:
     colour: tuple[float, ...]
     pose: Pose
     transmitting: bool = False
-    tour: Sequence[Pose] = ()
-    track: Sequence[Pose] = ()
+    tour: Sequence[Pose] = ()  # the planned path
+    track: Sequence[Pose] = ()  # the path driven so far
     reserved_path: Sequence[Pose] = ()
     clearance: float = 0.0  # m to each side of the reserved path
 

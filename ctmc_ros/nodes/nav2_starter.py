@@ -13,9 +13,9 @@ from lifecycle_msgs.srv import ChangeState, GetState
 
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
 
-_PERIOD = 0.1  # s
-_STATE_TIMEOUT = 2.0  # s until a request is sent again
-_TRANSITION_TIMEOUT = 10.0  # s, likewise
+_PERIOD = 0.1  # s between checks for a reply
+_STATE_TIMEOUT = 2.0  # s until an unanswered get_state is sent again
+_TRANSITION_TIMEOUT = 10.0  # s to wait for change_state, before the state is asked for again
 _NEXT_TRANSITION = {
     State.PRIMARY_STATE_UNCONFIGURED: Transition.TRANSITION_CONFIGURE,
     State.PRIMARY_STATE_INACTIVE: Transition.TRANSITION_ACTIVATE,

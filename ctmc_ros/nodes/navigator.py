@@ -1,4 +1,4 @@
-"""Carries out missions, as the RunMission action."""
+"""The navigator node, which carries out one car's missions as the RunMission action."""
 
 import math
 import sys
@@ -59,8 +59,11 @@ _BRIDGE_PATIENCE = 15.0  # s to wait for the sensor bridge; without it, charges 
 
 
 class Navigator(BaseNode):
+    """Builds a `Robot` from ROS adapters, and lets a `MissionRunner` run each goal on it."""
+
     def __init__(self) -> None:
         super().__init__("navigator")
+        # The car that this node runs on. `member.car` is empty unless it is one of several.
         member = membership(self, self.scenario_setting())
         self._scenario = member.scenario
         self._site = Site(self._scenario)
@@ -77,10 +80,12 @@ class Navigator(BaseNode):
         if member.car:
             self._journal_dir = self._journal_dir / ON_BOARD / namespace_of(member.car)
             JournalServer(self, self._journal_dir)
+        # `Motion` is the mission's clock, odometer and battery gauge.
         self._motion = Motion(self, self._patience, self._show_pose)
         self._drive = self._make_drive(member)
         traffic_client = None
         if member.car:
+            # `CarEnd` exchanges this car's reservations with the traffic control.
             traffic = CarEnd(self, member, self._motion.now, self._drive.pose)
             self._motion.on_odometry, traffic_client = traffic.report, traffic.link
         self._leases = Leases(self, self._motion)
@@ -100,7 +105,8 @@ class Navigator(BaseNode):
         self._statuses = self.create_publisher(msg.NavigatorStatus, STATUS_TOPIC, 1)
         self.create_wall_timer(1.0, self._publish_status)
 
-        self._goal: tuple[ServerGoalHandle, Requests] | None = None  # the last one accepted
+        # The last accepted goal, with its mission's flags for pause, recall and cancel.
+        self._goal: tuple[ServerGoalHandle, Requests] | None = None
         self._health = (DiagnosticStatus.OK, "idle")
         successes = (Result.COMPLETED, Result.RECALLED)
         self._server = ThreadedActionServer(self, RunMission, "run_mission", self._serve, successes)
@@ -129,6 +135,7 @@ class Navigator(BaseNode):
             seed = car_seed(self.setting("seed", 0, "For those faults"), member.rank)
             faults = named_conditions(conditions), seed
             speed, motion = self._scenario.charger.speed, self._motion
+            # Under ideal conditions, this is the plain path follower that real cars use.
             return simulated_drive(base, motion, motion, speed, *faults, self._patience)
         if kind != "nav2":
             raise InputError(f"parameter drive needs nav2 or follower, not {kind!r}")
@@ -143,6 +150,8 @@ class Navigator(BaseNode):
         return Nav2Drive(link, self._motion, self._site, self._patience)
 
     def _offer(self, name: str, request: Callable[[Requests], None]) -> None:
+        """Create the Trigger service `name`, which applies `request` to the running mission."""
+
         def serve(_request: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
             if requests := self._runner.requests:
                 request(requests)
@@ -161,6 +170,7 @@ class Navigator(BaseNode):
         self._server.start_own_goal(RunMission.Goal(resume=resume))
 
     def _pass_on_cancel(self) -> None:
+        """Tell the runner about an emergency stop, a cancelled goal or the node's shutdown."""
         self._runner.set_emergency_stop(self._leases.emergency_stop)
         if self._goal is None or self._goal[1] is not self._runner.requests:
             return
@@ -182,7 +192,7 @@ class Navigator(BaseNode):
             request.resume,
             request.time_allowed if request.time_allowed >= 0 else math.inf,
             request.answers_status,
-            live=not request.sensors,
+            live=not request.sensors,  # use the bridge's energies, unless the goal states its own
         )
         run = self._runner.run(goal, partial(self._show_event, handle))
         result = _result(run)

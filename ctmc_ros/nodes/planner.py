@@ -29,10 +29,10 @@ from ctmc_ros.site.progress import StoppedError, supervised
 from ctmc_ros.site.site import Site
 
 Result = PlanTour.Result  # PlanFleet has the same codes
-_Position = tuple[str, float, float, float]
+_Position = tuple[str, float, float, float]  # "depot" or "sensor", x, y and radius
 
 _FEEDBACK_PERIOD = 0.1  # s at least between messages
-_MAX_GOALS = 4  # at once; they share one core
+_MAX_GOALS = 4  # goals that may run at once; their threads share one core
 
 
 class PlannerNode(BaseNode):
@@ -47,10 +47,11 @@ class PlannerNode(BaseNode):
         member = membership(self, self._fleet, required=False) if self._fleet else None
         self._scenario = _first_car(member.scenario) if member else None  # for PlanTour
         self._site: SiteFuture | None = None
-        self._other_site: tuple[set[_Position], SiteFuture] | None = None  # for goals' own sensors
+        # The last site built for a goal whose sensors or depot differ from the loaded scenario's.
+        self._other_site: tuple[set[_Position], SiteFuture] | None = None
         if self._scenario:
             check_size(len(self._scenario.sensors), len(self._scenario.tasks))
-            site = Site(self._scenario)  # here, so that a bad map stops the start
+            site = Site(self._scenario)  # not in the thread, so that a bad map fails at start-up
             self._site = SiteFuture(lambda: site)
         self._energies: dict[str, float] = {}
         self._slots = threading.Semaphore(_MAX_GOALS)

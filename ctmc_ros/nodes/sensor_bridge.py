@@ -34,12 +34,16 @@ from ctmc_ros.nodes.common.robot_pose import RobotPose
 from ctmc_ros.service.estimates import Estimate
 from ctmc_ros.service.state import TOUR_TASK
 
-_STATES_PERIOD = 0.2  # s of wall time
+_STATES_PERIOD = 0.2  # s of wall time between messages on sensor_states
 _MAX_CLASH_WARNINGS = 10  # more would flood the log
 
 
 class SensorBridge(BaseNode):
-    """A thread reads the ports, because power is estimated from the packets' arrival times."""
+    """Reads the ports in a thread, as power is estimated from the packets' exact arrival times.
+
+    The tracker adds what each sensor harvests, and the sensor's `Estimate` subtracts its drain and
+    what it spends on tasks.
+    """
 
     def __init__(self) -> None:
         super().__init__("sensor_bridge")
@@ -62,7 +66,7 @@ class SensorBridge(BaseNode):
             for sensor in self._scenario.sensors
         }
         self._tasks: dict[str, dict[str, float]] = {}  # by sensor, as last allocated
-        self._period = 0  # of those tasks, in a service
+        self._period = 0  # the service's period that those tasks are for, or 0
         self._service_running = False
         self._estimates = {sensor.id: Estimate.of(sensor) for sensor in self._scenario.sensors}
         self._estimated_at = self.steady_time()
@@ -204,7 +208,10 @@ class SensorBridge(BaseNode):
             self._states[name].energy = float(estimate.held)
 
     def _on_service(self, message: ServiceState) -> None:
-        """Adopt the dispatcher's estimates, but not during a tour: they lack its charges."""
+        """Adopt the dispatcher's estimates, and send out each period's allocation.
+
+        During a tour our own energies are kept, as the dispatcher's lack that tour's charges.
+        """
         remaining = max(seconds(message.period_end) - seconds(message.header.stamp), 0.0)
         rows = zip(
             message.sensor_ids, message.energies, message.drains, message.unspent, strict=False
@@ -269,6 +276,7 @@ class SensorBridge(BaseNode):
                 self._send_tasks(changed, index)
 
     def _send_tasks(self, sensor_ids: Iterable[str], index: int) -> None:
+        """Send their allocations to those of the sensors that are on access point `index`."""
         for name in sensor_ids:
             if self._scenario.sensor_by_id[name].access_point == index:
                 line = format_allocation(name, self._tasks[name], self._period)

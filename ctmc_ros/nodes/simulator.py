@@ -28,9 +28,10 @@ from ctmc_ros.sim.conditions import CONDITIONS, named_conditions
 from ctmc_ros.sim.devices import EmulatedAccessPoint, EmulatedRelay
 from ctmc_ros.site.fleet import first_site
 
-_BRIDGE_TIMEOUT = 3.0  # s of wall time; by then the navigator has given up on it too
-_BATTERY_STEPS = 5
-_TRUTH_PERIOD = 0.2  # s of wall time
+# Seconds of wall time to wait for the sensor bridge; by then the navigator has given up on it too.
+_BRIDGE_TIMEOUT = 3.0
+_BATTERY_STEPS = 5  # simulation steps between battery messages
+_TRUTH_PERIOD = 0.2  # s of wall time between messages on simulator/truth
 
 
 class Simulator(BaseNode):
@@ -58,7 +59,7 @@ class Simulator(BaseNode):
         self._steps = 0
         self._stepped_at = self._waiting_since = time.monotonic()
         self._bridge_answers = True
-        self._pending_packets = 0
+        self._pending_packets = 0  # packets sent to the bridge whose readings have not come back
 
         with contextlib.ExitStack() as devices:
             self._cars = []
@@ -88,6 +89,7 @@ class Simulator(BaseNode):
         self._clock_out = self.create_publisher(Clock, "/clock", 1)
         for each in self._cars:
             each.connect(self, self._step_if_due)
+        # Returns how many steps may outrun real time. A single car must first send a new cmd_vel.
         self._steps_ahead = lambda: 1 if self._cars[0].has_answered else 0
         if len(self._cars) > 1:
             pace = FleetPace(self, self._cars, lambda: self._steps * STEP, scenario.traffic)
@@ -117,7 +119,7 @@ class Simulator(BaseNode):
         ahead = 0 if self._pending_packets else self._steps_ahead()
         period = ahead * self._shortest_step if ahead else max(STEP, self._shortest_step)
         if now - self._stepped_at >= period:
-            # Keeping the remainder holds the pace exactly; a long delay is not made up for.
+            # Adding whole periods avoids drift, but the clock does not catch up on a long delay.
             self._stepped_at = max(self._stepped_at + period, now - period / 2)
             self._advance(max(ahead, 1))
 

@@ -1,4 +1,4 @@
-"""The TX91501's driver node. RF is on only during a short lease that every interlock allows."""
+"""The transmitter's driver node. RF is on only during a short lease that all interlocks allow."""
 
 import cmath
 import math
@@ -35,7 +35,7 @@ from ctmc_ros.srv import Lease
 
 Group = TypeVar("Group", bound=TransmitterSettings)
 
-_CHECK_PERIOD = 0.05  # s of wall time
+_CHECK_PERIOD = 0.05  # s of wall time between checks of the interlocks
 _STATE_PERIOD = 0.2  # s of wall time between state messages, while nothing changes
 
 
@@ -114,6 +114,7 @@ class TransmitterNode(BaseNode):
         self._publish()
 
     def _declare(self, group: type[Group]) -> Group:
+        """Declare a ROS parameter for each field of a settings class, and return the values."""
         defaults = group()
         values = [
             self.setting(field.name, getattr(defaults, field.name), field.metadata["description"])
@@ -235,6 +236,7 @@ class TransmitterNode(BaseNode):
 
 
 def _describe_position(position: complex | None) -> str:
+    """Describe a position, which is given as x + iy in the car's frame."""
     if position is None:
         return "none so far"
     metres, angle = cmath.polar(position)

@@ -11,21 +11,21 @@ PACKET_NUMBERS = 100_000  # the counter wraps here
 class Packet:
     """One packet as the access point prints it. A field that it prints as dashes is None."""
 
-    packet: int  # counts what the access point heard, over all nodes
-    node: int
-    rssi_mw: float | None = None  # dashes both below 0.04 and above about 50
+    packet: int  # the access point's running count of packets, over all sensors
+    node: int  # the sender's radio id
+    rssi_mw: float | None = None  # printed as dashes below 0.04 mW and above about 50 mW
     temperature_c: float | None = None
     humidity_percent: int | None = None
     light_lx: int | None = None
     external_mv: int | None = None
-    tx_id: int | None = None
+    tx_id: int | None = None  # the id that the RF transmitter broadcasts, if the sensor decoded it
     time_s: int = 0  # on the access point's clock
     dt_s: int = 0  # since this node's previous packet
     decoded: bool = True  # false for "This mode not implemented", which has no values at all
 
 
 def _column(name: str, width: int, number: str, end: str) -> str:
-    """Return a pattern for a right-aligned number or dashes. A wrong width shows a lost byte."""
+    """Return a pattern for a right-aligned number or dashes. Its fixed width detects lost bytes."""
     return rf"(?=.{{{width}}}{end}) *(?:(?P<{name}>{number})|-{{2,}} ?){end}"
 
 

@@ -13,7 +13,7 @@ from ctmc_ros.model.scenario import Scenario, Sensor
 
 _POSITION_ERROR = 0.15  # m, of the car's pose and a sensor's position together
 _GAIN_ERROR = 0.5  # standard deviation of a sensor's gain in nepers; about 2 dB
-_MIN_SEPARATION = 3  # stand-offs; from there a sensor receives under a quarter of the power
+_MIN_SEPARATION = 3  # stand-off distances; so far away, a sensor gets under 1/4 of the power
 
 
 def radio_id(index: int, sensor: Sensor) -> int:
@@ -47,7 +47,11 @@ def id_clashes(scenario: Scenario) -> list[str]:
 
 
 class SharedIdGroup:
-    """The sensors that share one radio id on one access point."""
+    """The sensors that share one radio id on one access point.
+
+    In the methods, `robot` is the car's pose, and `rssi` the packet's received power in W, or None
+    if the packet has no RSSI.
+    """
 
     def __init__(self, sensors: Sequence[Sensor], radio: Radio) -> None:
         self._sensors, self._radio = sensors, radio
@@ -73,6 +77,7 @@ class SharedIdGroup:
         return self._likeliest(rssi)
 
     def _score(self, rssi: float | None) -> tuple[Sensor, float, float]:
+        """Return the likeliest sender, its expected power in W, and its log-likelihood."""
         # No RSSI nearly always means saturation, as a node below the range hardly ever sends.
         residual = np.log(self._expected / (rssi or RSSI_MAX))
         if not rssi:

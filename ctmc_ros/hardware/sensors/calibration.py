@@ -23,12 +23,12 @@ class PowerCurve(NamedTuple):
 
 
 def fit_power_curve(distances: Floats, powers: Floats) -> PowerCurve:
-    """Fit by least squares in dB, with b >= 0. Distances and powers must be above 0."""
+    """Fit by least squares in dB, with b >= 0. Distances (m) and powers (W) must be above 0."""
     if len(np.unique(distances)) < 3:
         raise InputError("a fit needs power above 0 at three or more different distances on axis")
 
     def levels(b: float) -> Floats:
-        # For a given b each row gives an a, and the best one is their mean in dB.
+        # For a given b, each measurement gives a value of a in dB. Their mean is the best fit.
         return np.asarray(10 * np.log10(powers) + 20 * np.log10(distances + b))
 
     best = minimize_scalar(lambda b: levels(b).var(), bounds=(0, _LARGEST_OFFSET), method="bounded")

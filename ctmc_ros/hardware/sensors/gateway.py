@@ -1,4 +1,4 @@
-"""The JSON-lines protocol of two-way gateways: residual energy in, task allocation out."""
+"""The JSON-lines protocol in which gateways report stored energy and receive task allocations."""
 
 import json
 from collections.abc import Mapping
@@ -7,8 +7,8 @@ from typing import Any
 
 from ctmc_ros.model.errors import InputError
 
-FORMAT = 1
-_LARGEST = 1e15
+FORMAT = 1  # the protocol's version
+_LARGEST = 1e15  # an upper limit that only rejects absurd numbers
 _RANGES = {
     "residual": (0.0, _LARGEST),
     "rssi_mw": (0.0, _LARGEST),
@@ -66,7 +66,7 @@ def _number(key: str, value: Any) -> float:
 
 
 def format_allocation(sensor_id: str, energies: Mapping[str, float], period: int = 0) -> bytes:
-    """Return the line that gives a sensor each task's joules. `period` is a service's, or 0."""
+    """Return the line that tells a sensor its joules per task. `period` is 0 outside a service."""
     message = {"format": FORMAT, "type": "allocation", "sensor": sensor_id, "tasks": dict(energies)}
     message |= {"period": period} if period else {}
     return json.dumps(message, separators=(",", ":")).encode() + b"\n"

@@ -15,7 +15,7 @@ from ctmc_ros.hardware.serial_port import PORT_ERRORS, open_port
 from ctmc_ros.model.errors import InputError
 
 _RETRY_PERIOD = 0.2  # s between tries to open
-_PACKET_TIMEOUT = 0.5  # s of silence that discard a partial packet; a whole one takes 0.08 s
+_PACKET_TIMEOUT = 0.5  # s of silence after which a partial packet is dropped; a packet takes 0.08 s
 
 
 class SerialLink:
@@ -28,7 +28,7 @@ class SerialLink:
         self._port: serial.Serial | None = None
         self._decoder = Decoder()
         self._tried_at = self._received_at = -math.inf
-        self._sending = b""
+        self._sending = b""  # the unwritten rest of the current line
         self._queued: dict[str, bytes] = {}
 
     def open(self) -> None:
@@ -49,7 +49,7 @@ class SerialLink:
             data = self._port.read(65536)
             self._write(self._port)
         except PORT_ERRORS:
-            # Close at once, or the device comes back under another name.
+            # Close at once, or Linux gives the device another name when it is plugged in again.
             self.close()
             self.fault = f"{self.path} was unplugged"
             return []

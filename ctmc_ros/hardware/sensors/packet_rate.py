@@ -13,10 +13,11 @@ from statistics import median_low
 from ctmc_ros.model.radio import RSSI_MAX, Radio
 
 MAX_POWER = Radio.max_power  # W; the most that a P2110B survives, and so the highest estimate
-_WINDOW = 64  # the latest gaps between packets, from which the rate is estimated
-_RECENT = 3  # gaps that must agree before a rate is believed
-_USUAL_LOSS = 0.1  # a share of lost packets that is believed without earlier evidence
-_MIN_GAP_SHARE = 0.7  # of the shortest interval; a packet that comes sooner was queued on its way
+_WINDOW = 64  # the rate is estimated from this many of the latest gaps between packets
+_RECENT = 3  # this many gaps must agree before a rate is believed
+_USUAL_LOSS = 0.1  # this share of lost packets is plausible even if none were lost before
+# A gap below this share of the shortest possible interval means that packets were queued.
+_MIN_GAP_SHARE = 0.7
 _MAX_SCATTER = 0.22  # share of the interval; gaps that scatter more cannot show lost packets
 
 
@@ -27,7 +28,7 @@ class LossRate:
         self._sent, self._heard = 20.0, 20.0  # assume no losses, which errs towards charging longer
 
     def count(self, sent: float) -> None:
-        """Record that one packet was received out of `sent`."""
+        """Record that one packet was received, and that `sent` were sent since the previous one."""
         decay = 0.998  # so that about the last 500 packets count
         self._sent, self._heard = self._sent * decay + sent, self._heard * decay + 1
 
@@ -40,13 +41,13 @@ class SaturatedRun:
     """An unbroken sequence of one node's packets with saturated RSSI."""
 
     def __init__(self, radio: Radio, losses: LossRate) -> None:
-        self.power = RSSI_MAX
+        self.power = RSSI_MAX  # W; the current estimate of the received power
         self._radio, self._losses = radio, losses
         self._slowest = radio.packet_interval(RSSI_MAX)
         self._fastest = radio.packet_interval(MAX_POWER)
         self._gaps: deque[float] = deque()
         self._settled = 0.0  # J received in the gaps that have left the window
-        self._credited = 0.0
+        self._credited = 0.0  # J that `add` has returned so far
         self._known_interval: float | None = None  # s, when it was last clearly measured
 
     def add(self, gap: float) -> float:
@@ -63,7 +64,7 @@ class SaturatedRun:
         interval = self._counted_interval(self._gaps)
         if interval is not None and len(self._gaps) >= _WINDOW // 2:  # a short run may be chance
             self._known_interval = interval
-        # Every gap counts: the long one before a late packet is made up for by short ones after it.
+        # Delayed packets do not bias the loss rate, as short gaps follow each long one.
         if self._known_interval is not None:
             self._losses.count(gap / self._known_interval)
         interval = interval or self._mean_interval()
@@ -75,6 +76,7 @@ class SaturatedRun:
         return uncredited
 
     def _settle(self, count: int) -> None:
+        """Drop the oldest `count` gaps, and fix their energy at the current power."""
         self._settled += self.power * sum(self._gaps.popleft() for _ in range(count))
 
     def _rate_changed(self) -> bool:
@@ -98,7 +100,8 @@ class SaturatedRun:
             return None
         interval = typical
         for _ in range(2):
-            # A delayed packet makes a long gap, and those queued behind it gaps that round to 0.
+            # `slots` counts the packets sent. A delayed packet makes a long gap, but the gaps of
+            # the packets queued behind it round to 0, so the sum stays right.
             slots = max(sum(round(gap / interval) for gap in gaps), len(gaps))
             interval = sum(gaps) / slots
         # Times read off a coarse clock are whole multiples too, but imply too many losses.

@@ -16,8 +16,8 @@ from ctmc_ros.model.scenario import Scenario
 # After a gap of more than this many packet intervals plus the delay, the beam must have been off.
 _MAX_INTERVALS = 3.5
 _MAX_DELAY = 0.25  # s
-_MID_RANGE = math.sqrt(RSSI_MIN * RSSI_MAX)
-_BELOW_RANGE = RSSI_MIN / 2
+_MID_RANGE = math.sqrt(RSSI_MIN * RSSI_MAX)  # W; the middle of the RSSI's range in dB
+_BELOW_RANGE = RSSI_MIN / 2  # W; assumed when the power is too weak to measure
 
 
 @dataclass(frozen=True)
@@ -36,18 +36,25 @@ class _SensorEstimate:
     energy: float
     heard_at: float = math.inf  # until its first packet
     power: float = 0.0
-    run: SaturatedRun | None = None
+    run: SaturatedRun | None = None  # estimates the power while the RSSI is saturated
     self_reporting: bool = False  # it reports its stored energy, so harvests are not added
 
 
 class SensorTracker:
+    """Turns packets and gateways' reports into readings, and keeps each sensor's stored energy.
+
+    A `beams` argument maps the id of each car that may be transmitting to its pose. A `gap` is the
+    time in s since the sensor's previous packet.
+    """
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._radio = scenario, scenario.link
         self._estimates = {s.id: _SensorEstimate(s.capacity, s.residual) for s in scenario.sensors}
         self._addresses = sensors_by_address(scenario)
         self._groups: dict[tuple[str, int, int], SharedIdGroup] = {}  # by car and address
         self._losses = LossRate()
-        self._heard_in_beam: dict[str, set[str]] = defaultdict(set)  # by car
+        # For each car, the sensors that were heard since its beam was last off.
+        self._heard_in_beam: dict[str, set[str]] = defaultdict(set)
 
     def energy(self, sensor_id: str) -> float:
         return self._estimates[sensor_id].energy
@@ -108,13 +115,13 @@ class SensorTracker:
     def add_report(
         self, report: Report, time: float, beams: Mapping[str, Pose] | None = None
     ) -> Reading:
-        """Account for a gateway's report, which replaces the estimate. `beams` has cars' poses."""
+        """Account for a gateway's report, which replaces the estimate of the stored energy."""
         estimate = self._estimates.get(report.sensor)
         power = (report.rssi_mw or 0.0) * 1e-3
         if estimate is None:
             return Reading(None, time, power, 0.0, report.residual)
         residual = min(report.residual, estimate.capacity)
-        # The first report corrects the scenario's figure, which is no harvest.
+        # The first report only corrects the scenario's figure, so it counts as no harvest.
         harvested = max(residual - estimate.energy, 0.0) if estimate.self_reporting else 0.0
         if report.rssi_mw is None and time > estimate.heard_at:
             power = self._radio.received_for(harvested / (time - estimate.heard_at))
@@ -131,6 +138,7 @@ class SensorTracker:
         return self._groups.get(key)
 
     def _in_range(self, estimate: _SensorEstimate, gap: float, power: float) -> float:
+        """Set the power to a measured RSSI, and return the joules received during the gap."""
         before, estimate.power, estimate.run = estimate.power, power, None
         interval = self._radio.packet_interval(power)
         if self._is_silence(gap, power):
@@ -143,8 +151,10 @@ class SensorTracker:
         return power * gap
 
     def _out_of_range(self, estimate: _SensorEstimate, gap: float, expected: float) -> float:
+        """Return the joules received when the RSSI is out of range. `expected` is the model's W."""
         if self._is_silence(gap, RSSI_MAX):
-            # No rate yet to tell too strong from too weak, so decide by the car's position.
+            # There is no packet rate yet, so the car's position decides whether the power is above
+            # or below the range.
             estimate.run = None
             estimate.power = RSSI_MAX if expected > _MID_RANGE else _BELOW_RANGE
             return estimate.power * self._radio.packet_interval(estimate.power)
@@ -154,6 +164,7 @@ class SensorTracker:
         return received
 
     def _without_rssi(self, estimate: _SensorEstimate, gap: float) -> float:
+        """Return the joules received for a packet that has no values, judging by its gap alone."""
         energy = self._radio.packet_energy
         gathering = max(gap - self._radio.packet_pause, energy / MAX_POWER)
         estimate.power, estimate.run = max(energy / gathering, _BELOW_RANGE), None

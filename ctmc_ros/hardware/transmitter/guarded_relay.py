@@ -1,4 +1,7 @@
-"""The driver's side of the relay watchdog. If either process fails, the other switches off."""
+"""The transmitter driver's handle on the watchdog process, which owns the relay.
+
+If either process fails, the other one switches the relay off.
+"""
 
 import contextlib
 import json
@@ -24,7 +27,7 @@ class GuardedRelay:
 
     _status: Status
     _has_answered: bool  # the current watchdog has sent a status
-    _deadline: float  # the last one sent to the watchdog
+    _deadline: float  # the monotonic switch-off time last sent to the watchdog; 0 means off
 
     def __init__(self, settings: RelaySettings, open_timeout: float) -> None:
         self._settings = settings
@@ -62,7 +65,7 @@ class GuardedRelay:
         else:
             failed = self._has_answered or silence > _RESTART_PAUSE
         if failed:
-            # Killing it frees the port or pin, and a new watchdog begins by switching off.
+            # Killing the watchdog frees the port or pin, and a new one begins by switching off.
             self._restart()
         elif silence > _WATCHDOG_TIMEOUT and not self._status.fault:
             return "the watchdog does not answer"

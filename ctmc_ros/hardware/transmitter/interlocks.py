@@ -12,7 +12,7 @@ _PAUSED_CLOCK_TIMEOUT = 0.5  # s of wall time for which simulated time may stand
 
 
 class ScanProblem(Enum):
-    """Why a scan keeps RF off. Programs go by the name, and people read the value."""
+    """Why a scan keeps RF off. Programs use a member's name, and people read its value."""
 
     NO_SCAN = "no scan"
     IN_BEAM = "something unexpected is in the beam"
@@ -41,7 +41,7 @@ class Interlocks:
 
     def __init__(self, limits: InterlockLimits, require_scan: bool) -> None:
         self.emergency_stop = False
-        self.blocked_by = "starting"
+        self.blocked_by = "starting"  # why RF is forbidden; empty if it is allowed
         self.on_until = 0.0  # the lease's end in wall time; 0 while off
         self.on_time = 0.0  # s in total, on the mission's clock
         self.moving = False
@@ -80,7 +80,7 @@ class Interlocks:
             self.on_until = 0.0
 
     def lease(self, duration: float) -> str:
-        """Start a lease from the last update, or switch off for 0 s. Return any refusal, or ""."""
+        """Start a lease at the last `update`, or switch off for 0 s. Return any refusal, or ""."""
         self.on_until = 0.0
         if not 0 <= duration < math.inf:
             return f"duration needs a number of seconds from 0 up, not {duration}"
@@ -97,7 +97,7 @@ class Interlocks:
             self._clock_advanced_at = wall
         radiated = 0.0
         if self.on:
-            # If this process stalled, the watchdog switched off, so only a part counts.
+            # If this process stalled, the watchdog switched off, so count only the leased time.
             leased = min(self.on_until - self._wall, MAX_UNRENEWED_TIME)
             radiated = clock_elapsed * leased / max(wall - self._wall, leased)
             self._off_time = 0.0

@@ -25,8 +25,11 @@ _TYPICAL_LIDAR_OFFSET = 0.05  # m from the car's centre to its lidar
 _MAX_LIDAR_HEIGHT = 0.4  # m; a lidar may look over a lower obstacle
 _LEG_SPACING = 0.32  # m between the centres of a standing person's legs
 _MIN_MISSING_WALL = math.radians(10)  # a smaller gap may be a wall's edge or a post's shadow
-_CLEAR_SCANS = 3  # in a row to unblock, so that a person who is seen intermittently keeps RF off
-_ODOM_SHIFT, _MAP_SHIFT = 0.02, 0.1  # m or rad; a larger change of pose ends a standstill
+# This many clear scans in a row unblock RF, so a person who is seen only at times keeps it off.
+_CLEAR_SCANS = 3
+# In m or rad; a larger change of the odometry's pose, or of the pose on the map, means that the car
+# has moved.
+_ODOM_SHIFT, _MAP_SHIFT = 0.02, 0.1
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,10 @@ class KeepOutSettings(TransmitterSettings):
 
 
 class KeepOutGuard:
-    """Checks the keep-out zone. It remembers earlier scans, so pass it every scan, in order."""
+    """Checks the keep-out zone. It remembers earlier scans, so pass it every scan, in order.
+
+    Points are complex numbers x + iy in m, and a `ScanView` is a scan in the car's frame.
+    """
 
     def __init__(self, scenario: Scenario, grid: Grid | None, zone: KeepOutSettings) -> None:
         self.intruder: complex | None = None  # the nearest unexplained point last seen in the zone
@@ -68,7 +74,11 @@ class KeepOutGuard:
     def check(
         self, scan: Scan, mounting: Mounting | None, robot: Pose | None, odometry: Pose
     ) -> ScanProblem | None:
-        """Return why RF must stay off, if it must. Without a `robot` pose, the map is unused."""
+        """Return why RF must stay off, or None if it may be on.
+
+        `mounting` is the lidar's pose on the car; if it is unknown, every side is guarded. `robot`
+        is the car's pose on the map; if it is unknown, no wall or sensor explains a return.
+        """
         if mounting != self._mounting:
             self._mounting = mounting
             self._blind_spot = BlindSpot()
@@ -101,7 +111,8 @@ class KeepOutGuard:
         return None if covered and view.range_min < self._zone.keep_out else ScanProblem.NOT_COVERED
 
     def _check_zone(self, view: ScanView, robot: Pose | None, odometry: Pose) -> ScanProblem | None:
-        # `near` and `new` are masks over the rays; `unexplained` holds indices of clusters.
+        # `near` marks the rays with a return in or near the zone, and `new` those of them that end
+        # in space that was free before. `unexplained` holds indices of clusters.
         near = view.seen & (np.abs(view.points) < self._zone_radius() + view.range_min + MAX_STEP)
         new = self._background.update(view, near)
         zone_gaps = [gap for gap in view.gaps if self._looks_into_zone(view, view.rays[gap])]
@@ -134,11 +145,11 @@ class KeepOutGuard:
         return ScanProblem.NO_RETURNS if max(walls, default=0) >= _MIN_MISSING_WALL else None
 
     def _zone_radius(self) -> float:
-        """Return the radius in m. It grows by the car's if the lidar may be anywhere on the car."""
+        """Return the zone's radius in m, plus the car's if the lidar's mounting is unknown."""
         return self._zone.keep_out + (self._charger.radius if self._mounting is None else 0.0)
 
     def _position_error(self) -> float:
-        """Return how far off a cluster's distance from the car's centre may be, in m."""
+        """Return the possible error of a cluster's distance from the car's centre, in m."""
         return _RANGE_NOISE / 2 + (_TYPICAL_LIDAR_OFFSET if self._mounting is None else 0.0)
 
     def _in_zone(self, points: Points) -> Mask:

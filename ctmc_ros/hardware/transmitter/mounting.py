@@ -16,6 +16,8 @@ _MAX_TILT = math.radians(20)  # a scan that is tilted more looks at the floor or
 
 
 class Mounting(NamedTuple):
+    """The lidar's pose in the car's frame, in m and rad."""
+
     x: float = 0.0
     y: float = 0.0
     yaw: float = 0.0
@@ -35,7 +37,7 @@ class StatedMounting(TransmitterSettings):
     scan_yaw: float = parameter(math.nan, "Where the scan's angle 0 points, in rad", signed=True)
 
     def override(self, found: Mounting | None) -> Mounting | None:
-        """Return TF's mounting with the stated values put in, or None if neither has a yaw."""
+        """Return the mounting `found` in TF with the stated values, or None without any yaw."""
         if found is None and math.isnan(self.scan_yaw):
             return None
         values = {"x": self.scan_x, "y": self.scan_y, "yaw": self.scan_yaw}

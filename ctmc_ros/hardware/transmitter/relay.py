@@ -1,4 +1,4 @@
-"""The relays that switch the TX91501's power. It has no other control, and radiates if powered."""
+"""The relays that power the TX91501 transmitter, which radiates whenever it has power."""
 
 import os
 import tempfile
@@ -21,6 +21,7 @@ _RENAMED_IN_LGPIO = {
     "SET_BIAS_PULL_UP": "SET_PULL_UP",
 }
 _LCUS_BAUD = 9600
+# The bytes that switch an LCUS-1 USB relay board on and off.
 _LCUS_COMMANDS = {True: bytes.fromhex("A0 01 01 A2"), False: bytes.fromhex("A0 01 00 A1")}
 
 
@@ -100,7 +101,7 @@ class UsbRelay:
     def switch(self, on: bool) -> None:
         command = _LCUS_COMMANDS[on]
         try:
-            # Not pyserial's write, which blocks, and on a busy machine times out after success.
+            # pyserial's write blocks, and on a busy machine it can time out after succeeding.
             if os.write(self._port.fileno(), command) < len(command):
                 raise OSError("it takes no more bytes")
         except PORT_ERRORS as error:

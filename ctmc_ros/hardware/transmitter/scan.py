@@ -19,6 +19,8 @@ _WIDEST_DROPOUT = math.radians(18)  # a wider run of missing returns always coun
 
 
 class Scan(NamedTuple):
+    """The fields of sensor_msgs/LaserScan that the keep-out guard uses."""
+
     ranges: Floats
     angle_min: float
     angle_increment: float
@@ -29,11 +31,11 @@ class Scan(NamedTuple):
 class Cluster(NamedTuple):
     """A run of neighbouring returns, taken to be one object."""
 
-    rays: Ints
+    rays: Ints  # indices into the `ScanView`'s rays
     nearest: complex  # the point nearest to the lidar
     centre: complex  # assuming that the object is round
-    width: float  # across the rays
-    depth: float  # along them
+    width: float  # m across the rays
+    depth: float  # m along the rays
 
 
 class ScanView:
@@ -46,13 +48,13 @@ class ScanView:
         ranges = scan.ranges[order]
         self.lidar = complex(mounting.x, mounting.y)
         self.rays: Points = rays[order]
-        self.step = abs(scan.angle_increment)
+        self.step = abs(scan.angle_increment)  # rad between rays
         self.range_min = scan.range_min if 0 < scan.range_min < math.inf else 0.0
         self.range_max = scan.range_max if scan.range_max > self.range_min else math.inf
-        # REP 117 has -inf for too near to measure. Many drivers give +inf, 0 or NaN for that too.
+        # In REP 117, -inf means too near to measure. Many drivers send +inf, 0 or NaN instead.
         self.too_near: Mask = ranges == -math.inf
         measured = (ranges > 0) & (ranges < self.range_max)
-        self.seen: Mask = self.too_near | measured
+        self.seen: Mask = self.too_near | measured  # the rays that have a return
         ranges = np.where(self.too_near, max(self.range_min, 0.01), ranges)
         self.ranges: Floats = np.where(self.seen, ranges, math.inf)
         self.points: Points = self.lidar + np.where(self.seen, ranges, 0.0) * self.rays
@@ -96,6 +98,7 @@ def to_frame(pose: Pose, points: Any) -> Any:
 
 
 def _split_ring(items: Ints, starts_a_run: Mask) -> list[Ints]:
+    """Split a circular list into runs. A run may wrap round from the list's end to its start."""
     starts = np.flatnonzero(starts_a_run)
     if not len(starts):
         return [items] if len(items) else []

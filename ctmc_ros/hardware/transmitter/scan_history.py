@@ -1,4 +1,7 @@
-"""What the keep-out guard learns from successive scans: new objects, and vanished ones."""
+"""What the keep-out guard learns from successive scans: new objects, and vanished ones.
+
+Positions are complex numbers x + iy in m, and a `ScanView` is a scan in the car's frame.
+"""
 
 import math
 from collections import deque
@@ -12,18 +15,18 @@ from ctmc_ros.hardware.transmitter.scan import Cluster, Points, ScanView, from_f
 from ctmc_ros.model.arrays import Floats, Ints, Mask
 from ctmc_ros.model.geometry import Pose
 
-MAX_STEP = 0.4  # m that a foot moves between two scans
-_BINS = 360  # directions in a full turn
-_ANGLE_JITTER = math.radians(2)  # of a ray's direction, from the lidar and from the car's sway
-_CONFIRMING_SCANS = 3  # that must agree before a place counts as empty
-_MIN_CHANGE = 0.06  # m, well above a lidar's noise
+MAX_STEP = 0.4  # m; the furthest that a foot moves between two scans
+_BINS = 360  # ranges are compared in this many directions round the car
+_ANGLE_JITTER = math.radians(2)  # a ray's direction varies by this much, from noise and sway
+_CONFIRMING_SCANS = 3  # this many scans must agree before a place counts as empty
+_MIN_CHANGE = 0.06  # m; the least change of range that counts, well above a lidar's noise
 _MAX_LENGTHENED_SHARE = 0.15  # of all directions; if more rays lengthen, the car was moved
 _VANISHING_MARGIN = 0.3  # m beyond the minimum range, from which an object can vanish in one scan
 _MIN_WIDTH = 0.03  # m; narrower returns are dust or grass
 
 
 class Background:
-    """The free space seen since the car stopped. What enters it later is no wall or sensor."""
+    """The free space seen since the car stopped. An object that enters it is no wall or sensor."""
 
     def __init__(self) -> None:
         self.scans = 0
@@ -69,10 +72,13 @@ class BlindSpot:
     def update(
         self, view: ScanView, clusters: list[Cluster], unexplained: set[int], odometry: Pose
     ) -> list[complex]:
-        """Add a scan's clusters, and return where objects are hidden, in the car's frame."""
+        """Add a scan's clusters, and return where objects are hidden, in the car's frame.
+
+        `unexplained` has the indices of the clusters that are not known to be harmless.
+        """
         before = [complex(to_frame(odometry, track.position)) for track in self._tracks]
         matches = _associate([cluster.nearest for cluster in clusters], before)
-        # A hidden object is released when an unexplained one appears within a step of it.
+        # A hidden object is forgotten when an unexplained one appears within `MAX_STEP` of it.
         emerged = [clusters[n].nearest for n in unexplained if n not in matches]
         hidden = [complex(to_frame(odometry, position)) for position in self._hidden]
         hidden = [at for at in hidden if all(abs(at - other) > MAX_STEP for other in emerged)]

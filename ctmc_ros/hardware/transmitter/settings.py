@@ -8,6 +8,7 @@ from ctmc_ros.model.errors import InputError
 
 
 def parameter(default: float, description: str, *, signed: bool = False) -> Any:
+    """Return a field of `TransmitterSettings`. A `signed` one may also be 0 or negative."""
     return field(default=default, metadata={"description": description, "signed": signed})
 
 

@@ -1,4 +1,7 @@
-"""Scan matching against the map, and which of a scan's returns the mapped walls explain."""
+"""Scan matching against the map, and which of a scan's returns the mapped walls explain.
+
+Points are complex numbers x + iy in m, and a `ScanView` is a scan in the car's frame.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,14 +14,14 @@ from ctmc_ros.model.arrays import Floats, Ints, Mask
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.site.grid import Grid
 
-_FIT_RANGE = 6.0  # m
-_FIT_POINTS = 80
+_FIT_RANGE = 6.0  # m; returns from further away are not matched
+_FIT_POINTS = 80  # this many returns are sampled from a scan for matching
 _FULL_WEIGHT = 1.5  # m; nearer returns are weighted by range, so that a near body counts little
 _OUTLIER = 0.12  # m from any wall, beyond which a return no longer affects the fit
-_CELL = 0.03  # m, of the table of distances to walls
+_CELL = 0.03  # m; the cell size of the table of distances to walls
 _TABLE_DRIFT = 0.3  # m that the car may move before that table is rebuilt
 _SHIFT_STEP, _TURN_STEP = 0.05, 0.03  # m and rad, of the coarse search before the fine one
-_RAY_STEP = math.radians(2.1)
+_RAY_STEP = math.radians(2.1)  # the spacing of the rays that are traced through the map
 _SECTION = 0.3  # m of wall to each side of a return; two legs cover less than half of that
 _COST_TOLERANCE = 0.001  # m^2; poses whose costs differ by less fit equally well
 
@@ -39,7 +42,7 @@ class MapWalls:
     def fit(
         self, view: ScanView, pose: Pose, shift: float, turn: float
     ) -> tuple[Pose, PoseCandidates]:
-        """Return the best pose within `shift` m and `turn` rad, and all that fit as well."""
+        """Return the best pose within `shift` m and `turn` rad of `pose`, and all equally good."""
         shifts, turns = _disc_grid(shift, _SHIFT_STEP), _steps(turn, _TURN_STEP)
         position, sample = complex(pose.x, pose.y), _sample(view)
         costs = self._costs(sample, position, shifts, pose.yaw + turns)
@@ -58,10 +61,10 @@ class MapWalls:
         return Pose(float(best.real), float(best.imag), pose.yaw + float(turns[row])), candidates
 
     def explain(self, points: Points, pose: Pose, tolerance: float) -> Mask:
-        """Return which of the points are walls.
+        """Return which of the points, given in the frame of the car at `pose`, are walls.
 
-        A section of wall may be `tolerance` off the map, and a point as far off that section. This
-        allows for a rough map, while a leg that stands against a wall still sticks out.
+        A section of wall may be `tolerance` m off the map, and a point may be `tolerance` m off
+        that section. This allows for a rough map, while a leg against a wall still sticks out.
         """
         grid = self._grid
         if grid is None or not len(points):
@@ -139,7 +142,7 @@ def _squared_distances(grid: Grid, centre: complex) -> Floats:
 
 
 def _window(grid: Grid, centre: complex, half: float) -> tuple[Mask, Ints]:
-    """Return the occupancy around a position, and the row and column at which it starts."""
+    """Return the occupancy within `half` m of `centre`, and its first row and column."""
     middle, reach = _cells(grid, np.array([centre]))[0], half / grid.resolution + 1
     low = np.clip(middle - reach, 0, grid.occupied.shape).astype(int)
     high = np.clip(middle + reach + 1, 0, grid.occupied.shape).astype(int)

@@ -19,10 +19,10 @@ from typing import NamedTuple
 from ctmc_ros.hardware.transmitter.relay import Relay, RelaySettings, open_relay
 from ctmc_ros.model.errors import InputError
 
-DEADLINE = struct.Struct("d")
+DEADLINE = struct.Struct("d")  # the driver's message: the monotonic time at which to switch off
 _STATUS_PERIOD = 0.1  # s
 _REPEAT_PERIOD = 0.25  # s; repeating a command makes up for a lost byte, and detects unplugging
-_SHUTDOWN_TIMEOUT = 5.0  # s for which to retry, at exit, a lost relay that may be on
+_SHUTDOWN_TIMEOUT = 5.0  # s; at exit, how long to keep trying to switch off an unreachable relay
 
 
 class Status(NamedTuple):

@@ -10,11 +10,15 @@ from ctmc_ros.model.files.writing import scenario_to_data
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.adapters.goals import task_data
 
-_SAME_PLACE = 1e-3  # m
+_SAME_PLACE = 1e-3  # m; a goal's sensor may be this far from its position in the scenario
 
 
 def assigned_scenario(goal: Any, loaded: Scenario) -> Scenario:
-    """Gives the goal's scenario. Sensors that it leaves out are only obstacles."""
+    """Return the navigator's `loaded` scenario with the goal's sensors, tasks and budget.
+
+    Sensors that the goal leaves out get no tasks, and remain only as obstacles. A negative budget
+    means the scenario's own.
+    """
     if not (goal.sensors or goal.tasks) and goal.budget < 0:
         return loaded
     if goal.resume:
@@ -43,7 +47,7 @@ def assigned_scenario(goal: Any, loaded: Scenario) -> Scenario:
 
 
 def _check_sensor(where: str, sensor: Any, loaded: Scenario, earlier: set[str]) -> None:
-    """The transmitter and the bridge go by the scenario, so a goal cannot add or move a sensor."""
+    """Reject a repeated, added or moved sensor: the other nodes know only the loaded scenario."""
     known = loaded.sensor_by_id.get(sensor.id)
     if known is None:
         raise InputError(f"{where}.id: the navigator's scenario has no sensor {sensor.id!r}")

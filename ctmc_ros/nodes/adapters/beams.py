@@ -15,23 +15,23 @@ from ctmc_ros.nodes.common.fleet import BOARD, prefixes
 from ctmc_ros.nodes.common.robot_pose import RobotPose
 
 _LAST_PACKET_DELAY = 1.0  # s after switching off, in which packets may still arrive
-_STATE_TIMEOUT = 2.0  # s of wall time
+_STATE_TIMEOUT = 2.0  # s of wall time without a state, after which a car counts as disconnected
 
 
 @dataclass
 class _CarTransmitter:
     pose: RobotPose
     on: bool = False
-    granted: bool = True  # it holds a beam's reservation; assumed until a table is heard
+    granted: bool = True  # the car holds a reservation for its beam; assumed until a table arrives
     heard_at: float = -math.inf  # in wall time
-    ended_at: float = -math.inf  # on the node's clock
+    ended_at: float = -math.inf  # when RF last went off, on the node's clock
 
 
 class FleetTransmitters:
-    """The state of each car's transmitter.
+    """The state of each car's transmitter. `on_off(car)` is called whenever a car reports RF off.
 
-    A car that has lost its link may finish its stop, so its last pose and state still count. That
-    ends with its reservation, or a dead car would be credited with its successor's packets.
+    A car that has lost its link may finish its stop, so its last pose and state count until its
+    reservation ends. Any longer, and a dead car would be credited with the next car's packets.
     """
 
     def __init__(self, node: BaseNode, scenario: Scenario, on_off: Callable[[str], None]) -> None:
@@ -69,6 +69,7 @@ class FleetTransmitters:
             self._on_off(car)
 
     def _on_reservations(self, message: Any) -> None:
+        # A claim without a path (`way`) is a reservation for the beam.
         granted = {claim.car for claim in message.claims if claim.granted and not claim.way}
         for car, transmitter in self._transmitters.items():
             transmitter.granted = car in granted

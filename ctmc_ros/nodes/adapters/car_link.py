@@ -25,13 +25,18 @@ from ctmc_ros.nodes.common.base import LATCHED, BaseNode
 from ctmc_ros.nodes.common.calls import ServiceCall
 from ctmc_ros.service import events
 
-_READING_LIFE = 30.0  # s of wall time; a Create 3 reports its battery every 5 s
+# Seconds of wall time for which a battery reading is valid; a Create 3 sends one every 5 s.
+_READING_LIFE = 30.0
 
 Post = Callable[[events.ServiceEvent], None]
 
 
 class CarLink:
-    """The dispatcher's loop calls `poll` and `execute`. All else comes through `post`."""
+    """The dispatcher's connection to one car.
+
+    The dispatcher's loop calls `poll` and `execute`. Callbacks hand it their events through `post`,
+    and docking runs in a thread from `start_thread`.
+    """
 
     def __init__(
         self,
@@ -43,10 +48,10 @@ class CarLink:
         post: Post,
         start_thread: Callable[[Callable[[], None]], object],
     ) -> None:
-        """Only a fleet's car has a `prefix` to its names. Its journals are copied to `folder`."""
+        """A fleet's car has a `prefix` on its topics, and its journals are copied to `folder`."""
         self._node, self._car, self.prefix, self._dock = node, car, prefix, dock
         self._post, self._start_thread = post, start_thread
-        self.emergency_stop = False  # latched
+        self.emergency_stop = False  # whether the transmitter's emergency stop is latched
         self._journals = JournalCopy(node, folder / prefix, prefix) if prefix else None
         self._action = f"{prefix}run_mission"
         self._missions = ActionClient(node, RunMission, self._action)
@@ -64,9 +69,9 @@ class CarLink:
             node.create_subscription(kind, prefix + topic, callback, qos)
 
     def poll(self) -> list[events.CarEvent]:
-        """Gives the newest battery reading, and tells if the navigator has gone quiet.
+        """Return events for the newest battery reading, and for a navigator that has gone silent.
 
-        DDS takes long to notice a killed server, so its status is its heartbeat.
+        DDS is slow to notice a killed server, so the navigator's status serves as its heartbeat.
         """
         car, now = self._car.id, time.monotonic()
         fresh = now - self._level_at < _READING_LIFE
@@ -131,7 +136,7 @@ class CarLink:
 
     def _on_status(self, message: Any) -> None:
         car, self._status_at = self._car.id, time.monotonic()
-        # A killed navigator lingers in the graph for a while, and this waits that out too.
+        # A killed navigator lingers in the ROS graph, so this also waits until it has gone.
         if self._node.count_publishers(f"{self._action}/_action/status") > 1:
             self._post(events.NavigatorMissing(car, f"two navigators serve {self._action}"))
         elif self._missions.server_is_ready():
@@ -157,7 +162,7 @@ class CarLink:
 
 
 def subscribe_to_readings(node: BaseNode, cars: Collection[str], post: Post) -> None:
-    """Posts what the sensor bridge hears."""
+    """Post the sensor bridge's readings to the dispatcher as events."""
 
     def on_reading(reading: Any) -> None:
         if reading.sensor_id and 0 <= reading.residual < math.inf:

@@ -21,6 +21,8 @@ from ctmc_ros.sim.network import Network
 
 
 class SimulatedConsumption:
+    """Charges the cars' batteries and drains the sensors of the simulated `network`."""
+
     def __init__(
         self,
         node: BaseNode,
@@ -33,9 +35,10 @@ class SimulatedConsumption:
         error = ServiceFaults.under(named_conditions(conditions)).drain_error
         self._consumption = Consumption(scenario, network, error, seed)
         self._batteries = {car: CarBattery(car.body, car.listing.charger.budget) for car in cars}
-        self._idle_until = 0.0
+        self._idle_until = 0.0  # the dispatcher has nothing to do until this simulated time
         self._period = 0  # of the newest allocation
-        self._pending: list[tuple[float, Allocation]] = []  # each with the end of its period
+        # The allocations that the sensors have yet to spend, each with its period's end.
+        self._pending: list[tuple[float, Allocation]] = []
         node.create_subscription(ServiceState, "service/state", self._on_service, LATCHED)
 
     def step(self, now: float) -> int:

@@ -13,7 +13,9 @@ from ctmc_ros.nodes.common.waiting import wait
 
 Interrupted = Callable[[], bool]
 
-_ACCEPTANCE, _CANCELLING = 10.0, 3.0  # s
+# Seconds to wait for a goal to be accepted, and for a cancelled one to end.
+_ACCEPTANCE, _CANCELLING = 10.0, 3.0
+# The error codes of Nav2's docking actions.
 _NAV2_FAULTS = {
     0: "the docking server gave up",
     901: "dock_id is not in the docking server's database",
@@ -26,18 +28,21 @@ _NAV2_FAULTS = {
 
 
 class DockActions(NamedTuple):
-    """Each call blocks until it ends or its argument is true, and gives its fault, if any."""
+    """Each function blocks until it is done or interrupted, and returns what went wrong, or ""."""
 
     leave: Callable[[Interrupted], str]
     enter: Callable[[Interrupted], str]
 
 
-# The depot itself charges the car, or a person plugs it in.
+# Docking by arrival needs no move: the depot itself charges the car, or a person plugs it in.
 _ARRIVAL = DockActions(lambda _interrupted: "", lambda _interrupted: "")
 
 
 class Manoeuvre:
-    """Calls one action. `fault(result, succeeded)` says what went wrong, or is empty."""
+    """Runs one docking or undocking action, and waits up to `patience` s for its result.
+
+    `fault(result, succeeded)` returns what went wrong, or "".
+    """
 
     def __init__(
         self,
@@ -102,7 +107,7 @@ def _nav2_dock(
         return _NAV2_FAULTS.get(result.error_code, f"error {result.error_code}")
 
     def not_left(result: Any, succeeded: bool) -> str:
-        # The server aborts with no error code if it does not take the car for docked.
+        # An abort with no error code means that the server thinks the car is undocked already.
         return fault(result, succeeded) if result.error_code else ""
 
     leaving = UndockRobot.Goal(dock_type=dock_type, max_undocking_time=patience)

@@ -1,4 +1,8 @@
-"""Checks a PlanTour or PlanFleet goal, and completes it from the planner's scenario."""
+"""Checks a PlanTour or PlanFleet goal, and turns it into a `Job`, the planner's input.
+
+What a goal leaves out comes from `loaded`, the planner node's own scenario, if it has one.
+`live_energies`, or `live`, has each sensor's stored energy as the sensor bridge last reported it.
+"""
 
 import math
 import re
@@ -66,7 +70,7 @@ def read_fleet_goal(
     try:
         scenario = _with_network(data, goal, loaded, live_energies)
     except InputError as error:
-        # A scenario's fleet[0].charger.budget is a goal's cars[0].budget.
+        # Name the field as the goal does: fleet[0].charger.budget becomes cars[0].budget.
         message = re.sub(r"\bfleet(?=[\[:])", "cars", str(error)).replace("].charger", "]")
         raise InputError(message) from None
     costs = real_costs(scenario) if goal.real_costs else paper_costs(scenario)
@@ -135,7 +139,8 @@ def _with_network(
             task["weights"] = {k: w for k, w in task.get("weights", {}).items() if k in ids}
     scenario = scenario_from_data(data)
     if loaded and scenario.link != loaded.link:
-        # Keep the loaded radio model. One derived from the goal's charge_cost would cancel it out.
+        # Keep the loaded radio model. A model derived from the goal's charge_cost would undo the
+        # effect of that cost.
         scenario = replace(scenario, radio=loaded.link)
     if loaded is None or scenario.depot[:2] != loaded.depot[:2]:
         return scenario
@@ -171,6 +176,7 @@ def task_data(index: int, task: Any) -> dict[str, Any]:
 
 
 def _pose(name: str, stamped: Any) -> Pose | None:
+    """Return the pose in the goal's field `name`, or None if the field was left unset."""
     if not stamped.header.frame_id and stamped.pose == PoseStamped().pose:
         return None
     if stamped.header.frame_id not in ("", MAP_FRAME):

@@ -1,4 +1,4 @@
-"""The journals of a car on its own computer, and the dispatcher's exact copy of them."""
+"""Copies the journals from a car's own computer to the dispatcher's, byte for byte."""
 
 import contextlib
 import math
@@ -15,14 +15,14 @@ from ctmc_ros.service.store import KEPT_JOURNALS
 from ctmc_ros.srv import FetchJournal
 
 _NAME = re.compile(rf"\d{{4,9}}-[\w-]*{re.escape(SUFFIX)}", re.ASCII)
-_CHUNK, _CHECKED = 32_000, 1024  # bytes
-# Seconds of wall time.
-_PERIOD = 1.0
-_ANSWER = 2.0  # after which a request or its answer has been lost
+# The rough size in bytes of a reply, and how many bytes at the end of a copy are checksummed.
+_CHUNK, _CHECKED = 32_000, 1024
+_PERIOD = 1.0  # s of wall time between fetches
+_ANSWER = 2.0  # s of wall time, after which a request or its answer counts as lost
 
 
 class JournalServer:
-    """The navigator's end. Of the journals that have been fetched, it keeps the last few."""
+    """Serves a navigator's journals, and deletes all but the last few of those already fetched."""
 
     def __init__(self, node: BaseNode, folder: Path) -> None:
         self._folder = folder
@@ -31,7 +31,7 @@ class JournalServer:
     def _serve(self, request: Any, reply: Any) -> Any:
         fetched = journal_number(Path(request.name)) if _NAME.fullmatch(request.name) else 0
         try:
-            # Listed before any is read: only the newest grows, so the others are then complete.
+            # List before reading: only the newest journal grows, so all others are then complete.
             paths = [path for path in self._folder.glob("*") if _NAME.fullmatch(path.name)]
             paths.sort(key=journal_number)
             with contextlib.suppress(OSError):
@@ -46,7 +46,8 @@ class JournalServer:
 
     def _tidy(self, paths: list[Path], fetched: int) -> None:
         if fetched > max(map(journal_number, paths), default=0):
-            # A new disk. New journals must be numbered above the copy's, or none would be fetched.
+            # The car has lost its journals, as after a change of disk. An empty file makes it
+            # number new ones above the dispatcher's copies, or they would never be fetched.
             self._folder.mkdir(parents=True, exist_ok=True)
             (self._folder / f"{fetched:04d}-lost{SUFFIX}").touch()
             return
@@ -55,7 +56,7 @@ class JournalServer:
 
 
 class JournalCopy:
-    """The dispatcher's end. The files alone say how far it is, so it may be killed at any time."""
+    """The dispatcher's copy. Its files alone record the progress, so a crash loses nothing."""
 
     def __init__(self, node: BaseNode, folder: Path, prefix: str) -> None:
         self._node, self._folder = node, folder
@@ -106,10 +107,10 @@ class JournalCopy:
         self.fault = fault
 
     def _write(self, reply: Any) -> str:
-        """Gives the fault, if any.
+        """Write the reply's data into the copy, and return what went wrong, or "".
 
-        The file is not synced, as that would delay the traffic control, and what a power cut loses
-        is fetched again.
+        The file is not synced, as that would delay the traffic control. Data that is lost in a
+        power cut is fetched again.
         """
         if not _NAME.fullmatch(reply.name):
             return f"it calls a journal {reply.name!r}"
@@ -125,6 +126,7 @@ class JournalCopy:
 
 
 def _next_lines(path: Path, request: Any) -> tuple[int, bytes]:
+    """Return an offset and the whole lines from there. The offset is 0 if the copy differs."""
     with path.open("rb") as file:
         # After a power cut, either computer's file may lack its end or have garbage there.
         known = path.name == request.name and request.offset <= path.stat().st_size

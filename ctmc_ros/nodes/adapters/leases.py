@@ -16,11 +16,14 @@ _RENEWAL_PERIOD = 0.1  # s of wall time between requests while on
 
 
 class Leases:
+    """Keeps RF on by renewing short leases with the transmitter node, called the driver here."""
+
     def __init__(self, node: BaseNode, clock: Clock) -> None:
         self._node, self._clock = node, clock
         self._client = node.create_client(Lease, "transmitter/lease")
         self._pending: ServiceCall | None = None
         self._requested_at = (-math.inf, -math.inf)  # wall time and the mission's clock
+        # The driver's last state, with its arrival on the mission's clock and in wall time.
         self._latest: tuple[TransmitterState, float, float] | None = None
         self._on_time_before_restart = self._on_time = 0.0
         node.create_subscription(TransmitterState, "transmitter/state", self._on_state, LATCHED)

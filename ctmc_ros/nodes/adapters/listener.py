@@ -11,17 +11,21 @@ from ctmc_ros.msg import SensorReading, SensorStates
 from ctmc_ros.nodes.common.base import QUEUE_DEPTH, BaseNode
 from ctmc_ros.nodes.common.fleet import Member
 
-_HEARTBEAT_TIMEOUT = 2.0  # s of wall time
+_HEARTBEAT_TIMEOUT = 2.0  # s of wall time without sensor_states until the bridge is offline
 
 
 class BridgeListener:
-    """Stamps readings on arrival, as the base station's clock may differ from the robot's."""
+    """Collects the readings that `member`, the car that this node runs on, has caused.
+
+    They are stamped on arrival, as the base station's clock may differ from the robot's.
+    """
 
     def __init__(self, node: BaseNode, clock: Clock, member: Member) -> None:
         self._clock, self._car = clock, member.car
         self._readings: deque[Reading] = deque(maxlen=10 * QUEUE_DEPTH)
         self._energies: dict[str, float] = {}  # J, of the sensors whose access point is connected
-        self._heartbeat = (-math.inf, -math.inf)  # the mission's clock and wall time
+        # When sensor_states last arrived, on the mission's clock and in wall time.
+        self._heartbeat = (-math.inf, -math.inf)
         readings, states = member.shared("sensor_readings"), member.shared("sensor_states")
         node.create_subscription(SensorReading, readings, self._on_reading, QUEUE_DEPTH)
         node.create_subscription(SensorStates, states, self._on_states, 1)

@@ -20,8 +20,8 @@ from ctmc_ros.nodes.common.conversions import (
 )
 from ctmc_ros.planning.planner import allocate
 
-_POSE_PERIOD = 0.19  # s
-_TRACK_SPACING = 0.1  # m
+_POSE_PERIOD = 0.19  # s at least between messages on robot_pose
+_TRACK_SPACING = 0.1  # m at least between the poses of the track, which is the path driven so far
 _MOST_TRACK_POSES = 400  # the whole track is sent each time, so a long one is thinned out
 
 
@@ -43,6 +43,7 @@ class MissionTopics:
             self._pose.publish(stamped_pose(pose, self._header()))
 
     def show(self, event: Event, state: MissionState) -> None:
+        """Log a journal's event, and publish the plan, allocation and track that follow from it."""
         if line := narrate(event):
             self._node.get_logger().info(line)
         if event["event"] == "start":

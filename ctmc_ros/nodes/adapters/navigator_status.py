@@ -1,4 +1,4 @@
-"""A navigator's status as a ROS message."""
+"""Converts a navigator's status to and from its ROS message, which describes the fields."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from ctmc_ros.mission.status import Ending, NavigatorStatus
 
 STATUS_TOPIC = "navigator/status"
 
+# These fields have the same name and value on both sides.
 _PLAIN_FIELDS = (
     "number",
     "changed",
@@ -55,7 +56,7 @@ def status_from_msg(message: Any) -> NavigatorStatus:
 
 
 def _reason(code: str) -> Reason:
-    """A car may run a later release than the base station, with codes that this one lacks."""
+    """Return the code's reason, or UNKNOWN: a car may run a later release with more codes."""
     try:
         return Reason(code)
     except ValueError:

@@ -16,15 +16,20 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 from ctmc_ros.nodes.common.conversions import pose_from_msg, seconds
 
-# In s on the node's clock; just under 0.1, so that 10 Hz odometry always ticks.
+# The least time between ticks, in s. It is just under 0.1, so that each message of 10 Hz odometry
+# causes a tick.
 _CONTROL_PERIOD = 0.099
-_LONGEST_WAIT = 0.2  # s of wall time
-_ODOMETRY_TIMEOUT = 1.0  # s on the node's clock
+_LONGEST_WAIT = 0.2  # s of wall time, after which `wait` returns even without odometry
+_ODOMETRY_TIMEOUT = 1.0  # s on the node's clock, after which odometry is stale
 _MIN_SPEED = 0.01  # m/s; slower than this is a parked car's noise
 
 
 class Motion:
-    """The odometer, the battery, and a clock that ticks with odometry to suit fast simulation."""
+    """The mission's clock, odometer and battery gauge.
+
+    Odometry messages start each control period, so the mission keeps pace with a fast simulation.
+    `on_tick` runs once a period. Simulated time may stand still for `patience` s.
+    """
 
     def __init__(self, node: BaseNode, patience: float, on_tick: Callable[[], None]) -> None:
         self._node, self._stall_timeout, self._on_tick = node, patience, on_tick
@@ -34,7 +39,8 @@ class Motion:
         self._metres = 0.0
         self._last_advance = self.now(), time.monotonic()
         self._battery = _battery(node)
-        self.on_odometry: Callable[[], None] = lambda: None  # on the thread that spins the node
+        # A hook that runs after each odometry message, on the thread that spins the node.
+        self.on_odometry: Callable[[], None] = lambda: None
         self._logged_flaws: set[str] = set()
         node.create_subscription(Odometry, "odom", self._on_odometry, NEWEST)
         node.create_subscription(

@@ -12,12 +12,18 @@ from ctmc_ros.nodes.adapters.simulated_car import SimulatedCar
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 from ctmc_ros.nodes.common.fleet import BOARD, CLAIM
 
-_DEAD_AFTER = 3.0  # s of wall time without a message
-_STEPS_WHILE_WAITING = 4  # at a time while all cars wait, which after a failure they do for minutes
+_DEAD_AFTER = 3.0  # s of wall time without a message, after which a car is no longer waited for
+# Steps taken at once while all cars wait, which can last minutes after a failure.
+_STEPS_WHILE_WAITING = 4
 
 
 class FleetPace:
-    """A busy machine must not pass for a failed link, and a failed link must not slow the clock."""
+    """Decides how fast simulated time may run, by watching the traffic protocol's messages.
+
+    The clock slows down for late messages, so that a busy machine does not look like a failed link.
+    It does not slow down for a car whose link has really failed. A `Claim` is a car's report to the
+    traffic control, and a `Board` is the answer.
+    """
 
     def __init__(
         self,
@@ -28,14 +34,18 @@ class FleetPace:
     ) -> None:
         self._now, self._board_at = now, -math.inf
         self._overdue_after = 2 * timeouts.report_period
-        self._cut_off_after = 2 * timeouts.link_timeout  # nearly all of it passes in real time
-        self._claims: dict[SimulatedCar, tuple[float, Any]] = {}  # with their wall times
+        # A car that is unanswered for longer has really lost its link. Until then the clock runs at
+        # real time.
+        self._cut_off_after = 2 * timeouts.link_timeout
+        # Each car's last claim, with the wall time of its arrival.
+        self._claims: dict[SimulatedCar, tuple[float, Any]] = {}
         node.create_subscription(Board, BOARD, self._on_board, NEWEST)
         for car in cars:
             node.create_subscription(Claim, car.prefix + CLAIM, partial(self._note, car), NEWEST)
 
     def steps_ahead(self) -> int:
-        """Returns how many steps may be taken early: none while the nodes start up or plan."""
+        """Return how many steps may run faster than real time; 0 while the nodes start or plan."""
+        # `out` has the cars that are on a mission, and `live` those of them that were heard lately.
         out = [(car, heard, claim) for car, (heard, claim) in self._claims.items() if claim.out]
         if not out or self._now() - self._board_at > self._overdue_after:
             return 0

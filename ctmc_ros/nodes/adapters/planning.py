@@ -16,16 +16,18 @@ from ctmc_ros.nodes.common.waiting import wait
 
 _REPLAN_SHARE = 0.1  # of the first plan's time limit, for each replan
 _ACCEPT_TIMEOUT = 3.0  # s; a goal sent just after discovery can be lost, and is then sent again
-_TRIES = 3
+_TRIES = 3  # to send the goal for a mission's first plan; a replan is sent once
 
 _wait = partial(wait, poll=0.01)  # poll often, as the car waits for the plan
 
 
 class PlannerClient:
+    """Gives a first plan `planning_time` s, and waits up to `patience` s more for the planner."""
+
     def __init__(self, node: BaseNode, planning_time: float, patience: float) -> None:
         self._node, self._planning_time, self._timeout = node, planning_time, patience
         self._client = ActionClient(node, PlanTour, "plan_tour")
-        self.algorithm = ""
+        self.algorithm = ""  # empty for the planner's default
 
     def plan(self, request: PlanRequest, interrupted: Callable[[], bool]) -> Plan:
         goal = request_to_goal(request, map_header(self._node.stamp()))

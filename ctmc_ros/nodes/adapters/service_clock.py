@@ -15,12 +15,12 @@ def clock_is_synchronised() -> bool:
 
 
 class NodeClock:
-    """A `ServiceClock` on the node's time, which may be simulated."""
+    """The node's time, which may be simulated. `now` is None until that time can be trusted."""
 
     def __init__(self, node: BaseNode, *, wait_for_sync: bool) -> None:
         self._node = node
         self._is_set = node.simulated or not wait_for_sync
-        self.steady = SteadyClock(node.steady_time)
+        self.steady = SteadyClock(node.steady_time)  # for durations, as it never runs backwards
 
     def now(self) -> float | None:
         # Once set, a clock stays good enough even if its time server is lost.

@@ -1,4 +1,4 @@
-"""What the dispatcher tells of its service: on a topic, in its log and health, and on its page."""
+"""Reports the service's state on a topic, in the log and diagnostics, and on an HTML page."""
 
 import threading
 from collections.abc import Callable
@@ -18,21 +18,22 @@ from ctmc_ros.service.state import Activity, Phase, ServiceState
 from ctmc_ros.service.status import next_tour
 from ctmc_ros.service.store import Record
 
-_LAST_SECOND = 2**31 - 1  # that a message's time can hold
+_LAST_SECOND = 2**31 - 1  # the latest time that a ROS stamp can hold
 
 
 class ServiceTopics:
-    """Only the dispatcher's loop calls `on_save` and `publish`."""
+    """Publishes `state`, which the dispatcher's loop changes. Only that loop may publish."""
 
     def __init__(self, node: BaseNode, state: ServiceState, folder: Path) -> None:
         self._logger, self._state, self._folder = node.get_logger(), state, folder
         self.health: Health = DiagnosticStatus.OK, "starting", {}
+        # The requests for a person's help (`needs`) that are already logged.
         self._told: list[str] = []
         self._page_due = threading.Event()
         self._states = node.create_publisher(msg.ServiceState, "service/state", LATCHED)
 
     def write_pages(self, goes_on: Callable[[], bool]) -> None:
-        """Writes the page whenever it is due. It is slow, so it needs a thread of its own."""
+        """Write the page when it is due, while `goes_on()`. This is slow, so give it a thread."""
         while goes_on() or self._page_due.is_set():
             if self._page_due.wait(0.2):
                 self._page_due.clear()
@@ -42,6 +43,7 @@ class ServiceTopics:
                     self._logger.warning(f"the page cannot be written: {error}")
 
     def on_save(self, records: list[Record]) -> None:
+        """Report the state that has just been saved, with `records` added to the store."""
         state, needs, said = self._state, self._state.needs(), self.health[2].get("activity")
         for need in needs:
             if need not in self._told:
@@ -52,7 +54,7 @@ class ServiceTopics:
         stopped = bool(state.stop) or any(car.stop for car in state.cars.values())
         idle = stopped or (state.phase is Phase.DOCKED and not planning)
         if records or (needs != self._told and len(state.cars) > 1):
-            self._page_due.set()  # a car that is lost may never let its fleet be idle
+            self._page_due.set()  # do not wait to be idle: with a lost car, a fleet may never be
         elif idle and (needs, state.activity) != (self._told, said):
             self._page_due.set()
         level = DiagnosticStatus.WARN if needs else DiagnosticStatus.OK
@@ -68,6 +70,7 @@ class ServiceTopics:
         self.publish(0.0)
 
     def publish(self, idle_until: float) -> None:
+        """Publish the state. A simulator may skip ahead to `idle_until`; 0 allows no skip."""
         state = self._state
         estimates = state.sensors.values()
         self._states.publish(

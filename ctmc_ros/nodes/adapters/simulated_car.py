@@ -19,19 +19,22 @@ from ctmc_ros.nodes.common.conversions import pose_from_msg, pose_to_msg, second
 from ctmc_ros.sim.car import CarBody
 from ctmc_ros.sim.devices import EmulatedRelay
 
-_COMMAND_TIMEOUT = 5  # steps; the car stops if cmd_vel does
+_COMMAND_TIMEOUT = 5  # simulation steps without a cmd_vel, after which the car stops
 BATTERY_VOLTAGE = 12.0  # V
 _BATTERY_SIZE = 4.0  # in mission budgets, so that a few missions can follow each other
-_LONGEST_GAP = 1.0  # s between an outside simulator's poses
+_LONGEST_GAP = 1.0  # s; a longer gap between an external simulator's poses is a jump in time
 
 
 class SimulatedCar:
+    """`listing` is the car's entry in the scenario, and `body` simulates its motion and energy."""
+
     def __init__(self, listing: Car, prefix: str, body: CarBody, relay: EmulatedRelay) -> None:
         self.listing, self.prefix, self.body, self._relay = listing, prefix, body, relay
         self.transmitting = False  # in the last step
         self.parked = True
         self.commanded_at = -math.inf  # in wall time
-        self._command, self._command_age = (0.0, 0.0), _COMMAND_TIMEOUT  # in steps
+        # The last speed and turn rate, and their age in steps.
+        self._command, self._command_age = (0.0, 0.0), _COMMAND_TIMEOUT
         self._followed_at = 0.0
 
     @property

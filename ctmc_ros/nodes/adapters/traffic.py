@@ -31,7 +31,10 @@ _MESSAGE_FIELDS = {
 
 
 class CarEnd:
-    """A navigator's end. It reports as long as the node lives, as a parked car takes up space."""
+    """A car's side of the protocol: it publishes the car's reservation and receives the table.
+
+    It reports even outside a mission, as a parked car takes up space too.
+    """
 
     def __init__(
         self,
@@ -56,7 +59,7 @@ class CarEnd:
 
 
 class ControlEnd:
-    """The dispatcher's end: a `TrafficControl` that any thread may call.
+    """The dispatcher's side of the protocol: a `TrafficControl` that any thread may call.
 
     It answers on the thread that spins the node, so planning never delays an answer.
     """
@@ -86,7 +89,7 @@ class ControlEnd:
             return self._opened().parked_cars_in_the_way(now)
 
     def forget_lost_cars(self, now: float) -> None:
-        """An operator may call for this before the control is open, when no car is lost yet."""
+        """Forget the lost cars. Before `open` there are none, so an early call does nothing."""
         with self._lock:
             if self._control:
                 self._control.forget_lost_cars(now)

@@ -30,7 +30,10 @@ class Velocity:
 
 
 class OdometryBase(Velocity):
-    """The mobile base for `mission/follower.py`. Its pose is odometry, starting at the depot."""
+    """Gives our path follower the car's wheels and pose.
+
+    The pose comes from the odometry that `motion` receives, whose origin is taken to be the depot.
+    """
 
     def __init__(self, node: BaseNode, motion: Motion, depot: Pose, *, stamped: bool) -> None:
         super().__init__(node, stamped=stamped)

@@ -32,8 +32,8 @@ from ctmc_ros.nodes.launching.processes import (
 from ctmc_ros.sim.conditions import CONDITIONS, as_surveyed
 from ctmc_ros.sim.summary import Summary, harm_event, summarise
 
-_START_TIMEOUT = 120.0  # s
-_CANCEL_TIMEOUT = 5.0  # s
+_START_TIMEOUT = 120.0  # s to wait for a node to appear or answer
+_CANCEL_TIMEOUT = 5.0  # s to wait for the mission to end after Ctrl-C
 
 
 def run_demo(
@@ -46,7 +46,10 @@ def run_demo(
     conditions: str = "ideal",
     seed: int = 0,
 ) -> tuple[Summary, Path]:
-    """Run the mission, and return its summary and journal. Raises RobotError if a node fails."""
+    """Run the mission, and return its summary and journal. Raises RobotError if a node fails.
+
+    `source` is the file or shipped name from which the nodes load `scenario`.
+    """
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ctmc_demo_")))
         if as_surveyed(scenario, CONDITIONS[conditions]) is not scenario:
@@ -82,6 +85,7 @@ def under_conditions(system: dict[str, Parameters], conditions: str, seed: int) 
 
 @contextmanager
 def running_nodes(system: dict[str, Parameters], scratch: Path) -> Iterator["Client"]:
+    """Start the nodes that `system` maps to their parameters, and yield a client for them."""
     # Loopback and a namespace of its own keep the demo away from real robots and other demos.
     stay_on_this_host()
     namespace = f"/demo_{secrets.token_hex(3)}"
@@ -107,7 +111,7 @@ class Client:
     def run_mission(self, algorithm: str, on_feedback: Callable[[Any], None]) -> Any:
         if not self.spin_until(self._missions.server_is_ready, _START_TIMEOUT):
             raise RobotError(f"the navigator has not appeared in {_START_TIMEOUT:g} s")
-        # The server may not have discovered this client yet, and its answer would be lost.
+        # Wait a moment: the server's answer is lost if it has not yet discovered this client.
         self.fresh_truth()
         sent = self._missions.send_goal_async(
             RunMission.Goal(algorithm=algorithm), lambda message: on_feedback(message.feedback)
@@ -141,6 +145,7 @@ class Client:
         return messages[-1]
 
     def spin_until(self, condition: Callable[[], bool], seconds: float) -> bool:
+        """Return whether the condition came true in time. Raises RobotError if a node has ended."""
         deadline = time.monotonic() + seconds
         while not condition():
             for node in self._nodes:

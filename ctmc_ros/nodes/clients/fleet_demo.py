@@ -34,9 +34,12 @@ def run_fleet_demo(
     conditions: str = "ideal",
     seed: int = 0,
 ) -> tuple[FleetSummary, Path]:
-    """Gives the outcome and the store's folder. Raises RobotError if a node fails."""
+    """Run the mission, and return its summary and the folder of the dispatcher's store.
+
+    `on_feedback` gets a car's id and its RunMission feedback. Raises RobotError if a node fails.
+    """
     placed = with_berths(as_surveyed(scenario, CONDITIONS[conditions]))
-    folder = store.new_folder(journal_dir, "mission")  # the dispatcher takes the newest
+    folder = store.new_folder(journal_dir, "mission")  # the dispatcher will use the newest folder
     with tempfile.TemporaryDirectory(prefix="ctmc_demo_") as name:
         scratch = Path(name)
         source = surveyed_file(placed, conditions, scratch)
@@ -64,7 +67,10 @@ def run_fleet_demo(
 
 
 def fleet_outcome(placed: Scenario, folder: Path, truth: Any) -> FleetSummary:
-    """Sums a mission up from the dispatcher's store and a `SimulatorTruth`."""
+    """Summarise a mission from the store in `folder` and the simulator's `SimulatorTruth`.
+
+    `placed` is the scenario with each car at its berth.
+    """
     cars = {car.id: CarTruth(pose_from_msg(car.pose), car.energy_drawn) for car in truth.cars}
     energies = {sensor.id: sensor.energy for sensor in truth.sensors}
     kept = store.read(folder)

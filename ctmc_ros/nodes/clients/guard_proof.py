@@ -15,7 +15,8 @@ from ctmc_ros.nodes.clients.probe import RETRY_PERIOD, temporary_node
 from ctmc_ros.nodes.common.base import LATCHED
 
 _CHECK = "guard test"
-_CONFIRMING_REPORTS = 3  # in a row, a second apart, so that someone who walks past does not count
+# This many diagnostics in a row, a second apart, must agree, so a passer-by does not count.
+_CONFIRMING_REPORTS = 3
 _STILL_LATCHED = "RF stays off until transmitter/reset is called"
 
 
@@ -68,7 +69,10 @@ class _GuardTest:
         return self._state is not None and self._state.emergency_stop and not self._state.on
 
     def _expect(self, codes: set[str], failure: str, mend: str) -> dict[str, str]:
-        """Wait until the guard steadily reports one of the codes, and return its last report."""
+        """Wait until the guard steadily reports one of the codes, and return its last report.
+
+        On a timeout, `failure` says what went wrong and `mend` how to fix it.
+        """
 
         def confirmed() -> bool:
             if not self._is_latched_off():

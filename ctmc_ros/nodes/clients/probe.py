@@ -25,13 +25,14 @@ from ctmc_ros.nodes.common.frames import TfListener
 _START_DRIVER = "start the car's driver, with the same ROS_DOMAIN_ID and namespace"
 _START_NAV2 = "start your Nav2, or ours with robot.launch.py"
 _INSTALL_NAV2 = "sudo apt install ros-$ROS_DISTRO-navigation2"
-RETRY_PERIOD = 1.0  # s; a first reply can be lost
+RETRY_PERIOD = 1.0  # s until a service is called again, as a first reply can be lost
 
 
 class _Probe:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._frame_by_topic: dict[str, str] = {}  # of the topics that have arrived
+        # The frame_id of each topic that has had a message.
+        self._frame_by_topic: dict[str, str] = {}
         self._frames = TfListener(node)
         self._battery: Battery | None = None
         self._nav2_state: Any = None  # bt_navigator's lifecycle_msgs/State

@@ -15,13 +15,17 @@ from ctmc_ros.nodes.common.fleet import prefixes
 from ctmc_ros.nodes.launching.processes import Parameters, simulated_system
 from ctmc_ros.service.state import Activity
 
-_PLANNING_TIME = 2.0  # s
+_PLANNING_TIME = 2.0  # s that the dispatcher gets for each plan, to keep the demo short
 
 
 def service_system(
     source: str, scenario: Scenario, ports: Path, folder: Path, speed_up: float
 ) -> dict[str, Parameters]:
-    """Gives the parameters of the nodes of `simulated_system`, and of a dispatcher."""
+    """Return each node's parameters for a simulated service.
+
+    `source` is the scenario's file, `ports` the folder for the emulated serial ports, and `folder`
+    the one for the journals and the store.
+    """
     system = simulated_system(source, scenario, ports, folder, speed_up)
     system["simulator"]["service"] = True
     for prefix in prefixes(scenario).values():
@@ -43,9 +47,9 @@ def run_service_demo(
     policy: str,
     say: Callable[[str], None],
 ) -> Any:
-    """Runs until the last period has its allocation, and gives the simulator's truth then.
+    """Run until `periods` periods have an allocation, and return the simulator's true state.
 
-    `world` has the simulator's `speed_up`, `conditions` and `seed`.
+    `world` has the simulator's `speed_up`, `conditions` and `seed`. `say` gets lines of progress.
     """
     with tempfile.TemporaryDirectory(prefix="ctmc_demo_") as name:
         scratch = Path(name)

@@ -14,7 +14,7 @@ from rclpy.task import Future
 
 from ctmc_ros.nodes.common.base import BaseNode
 
-# Before Kilted, a goal that outlasts this ends with a garbage status (rcl#970).
+# Before ROS Kilted, a goal that runs for longer than this ends with an invalid status.
 _RESULT_TIMEOUT = 7 * 24 * 3600  # s
 
 
@@ -31,7 +31,8 @@ class ThreadedActionServer:
     ) -> None:
         self._node, self._action, self._work = node, action, work
         self._success_codes = success_codes
-        self.running = 0
+        self.running = 0  # the number of goals in progress
+        # Wakes the executor when a goal ends.
         self._waker = node.create_guard_condition(lambda: None)
         self._server = ActionServer(
             node,

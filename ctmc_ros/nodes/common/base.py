@@ -34,7 +34,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 QUEUE_DEPTH = 200  # for topics on which every message counts, such as the sensors' packets
 _EXIT_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_TEARDOWN_TIME = 3  # s; launch sends its next signal after 5 s
+_TEARDOWN_TIME = 3  # s until a hung shutdown is forced to end; launch's next signal comes at 5 s
 
 
 class BaseNode(Node):
@@ -90,14 +90,14 @@ class BaseNode(Node):
         return float(self.get_clock().now().nanoseconds) * 1e-9
 
     def steady_time(self) -> float:
-        """Return simulated or monotonic time. The system clock jumps when a Pi finds NTP."""
+        """Return simulated or monotonic time, which does not jump when NTP sets the clock."""
         return self.seconds() if self.simulated else time.monotonic()
 
     def health(self) -> Health:
         raise NotImplementedError
 
     def busy(self) -> bool:
-        """Return whether work is still running. An exiting node keeps spinning until it is not."""
+        """Return whether work is still running. An exiting node spins until that work ends."""
         return False
 
     def close(self) -> None:
@@ -136,7 +136,7 @@ def run_node(make_node: Callable[[], BaseNode]) -> int:
         exit_within(_TEARDOWN_TIME, 2)
         rclpy.try_shutdown()
         return 2
-    # Not the global executor, which Nav2's simple commander spins.
+    # Nav2's simple commander spins the global executor, so the node needs its own.
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     status = 1

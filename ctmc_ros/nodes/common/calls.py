@@ -32,7 +32,7 @@ class ServiceCall:
 class ActionCall:
     def __init__(self, node: BaseNode, client: ActionClient, goal: Any) -> None:
         self.accepted: bool | None = None  # None until the server has answered
-        self.answer: Any = None  # with the goal's `status` and `result`, once it has ended
+        self.answer: Any = None  # the goal's `status` and `result`, once it has ended
         self._node = node
         self._handle: Any = None
         self._cancel_requested = False

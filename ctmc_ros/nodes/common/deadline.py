@@ -8,7 +8,7 @@ handler can run. A POSIX timer that calls `_exit` needs neither.
 import ctypes
 import time
 
-_SIGEV_THREAD = 2
+_SIGEV_THREAD = 2  # from <signal.h>: the timer calls a function in a new thread
 
 
 class _SigEvent(ctypes.Structure):

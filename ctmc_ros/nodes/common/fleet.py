@@ -1,6 +1,6 @@
-"""The namespaces of a fleet: each car's nodes are in their own, below a shared one.
+"""A fleet's namespaces. Each car's nodes have their own namespace, below a shared one.
 
-A scenario's only car, with or without a `fleet`, has no namespace of its own.
+If a scenario has only one car, that car has no namespace of its own.
 """
 
 from dataclasses import dataclass
@@ -17,13 +17,14 @@ CLAIM, BOARD = "traffic/claim", "traffic/board"  # a car's request; the shared r
 class Member:
     """The car that a node runs on, and the fleet that this car belongs to."""
 
-    scenario: Scenario  # with this car alone
-    fleet: Scenario
-    car: str = ""  # empty unless it is one of several
+    scenario: Scenario  # the scenario with this car alone
+    fleet: Scenario  # the scenario with all cars, each at its berth
+    car: str = ""  # the car's id; empty unless it is one of several
     parent: str = ""  # the shared namespace, with a slash at its end
 
     @property
     def rank(self) -> int:
+        """The car's index in the fleet's list."""
         return [car.id for car in self.fleet.cars].index(self.car) if self.car else 0
 
     def shared(self, topic: str) -> str:
@@ -32,7 +33,10 @@ class Member:
 
 
 def membership(node: BaseNode, loaded: Scenario, *, required: bool = True) -> Member:
-    """Declare and check the parameter `car`. Unless `required`, unset means the whole fleet."""
+    """Return the car that the node's parameter `car` names, and check the node's namespace.
+
+    If the parameter is unset and not `required`, the result stands for the whole fleet.
+    """
     car_id = node.setting("car", "", "The id of its car, if there are several")
     fleet = placed_fleet(loaded)
     if len(loaded.cars) == 1:
@@ -53,7 +57,7 @@ def membership(node: BaseNode, loaded: Scenario, *, required: bool = True) -> Me
 
 
 def placed_fleet(loaded: Scenario) -> Scenario:
-    """Return the scenario with each car's depot at its berth. A fleet of one loses its `fleet`."""
+    """Return the scenario with each car's depot at its berth, or a plain one for a single car."""
     return loaded.of_car(loaded.cars[0].id) if len(loaded.cars) == 1 else with_berths(loaded)
 
 

@@ -10,7 +10,7 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.common.base import NEWEST
 from ctmc_ros.nodes.common.conversions import pose_from_msg
 
-_MAX_AGE = 2.0  # s of wall time
+_MAX_AGE = 2.0  # s of wall time, after which a pose is stale
 
 
 class RobotPose:

@@ -9,7 +9,7 @@ import numpy as np
 from ctmc_ros.site.progress import StoppedError, supervised
 from ctmc_ros.site.site import Site
 
-_POLL = 0.05  # s
+_POLL = 0.05  # s between checks of `should_stop`
 
 
 class SiteFuture:
@@ -31,6 +31,7 @@ class SiteFuture:
         try:
             with supervised(lambda: not threading.main_thread().is_alive()):
                 site = make()
+                # This first query builds the roadmap, which is the slow part.
                 site.standable(np.array([site.scenario.depot[:2]], dtype=float))
         except Exception as error:
             self._site.set_exception(error)

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 _PROFILE = Path(__file__).with_name("udp_only.xml")
+# The variable that names Fast DDS's profile: up to Jazzy, and in later releases.
 _OLD_NAME, _NEW_NAME = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
 
 

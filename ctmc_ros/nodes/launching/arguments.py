@@ -38,7 +38,8 @@ _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "speed_up": ("1", None, "The highest ratio of simulated time to real time"),
     "stamped_cmd_vel": ("", ("", *_BOOLEAN), "The base takes TwistStamped; by default, as `robot`"),
     "use_sim_time": ("false", _BOOLEAN, "Follow /clock"),
-    # For the physical robot. If one is empty, the parameter file or the node's default applies.
+    # The rest are for the physical robot. An empty one leaves the choice to the parameter file or
+    # the node's default.
     "active_high": ("", ("", *_BOOLEAN), "A high pin switches RF on"),
     "backend": ("", ("", *BACKENDS), "The kind of relay"),
     "bridge": ("false", _BOOLEAN, "Run the sensor bridge here too, with no base station"),
@@ -108,7 +109,10 @@ class Arguments:
 def launch_description(
     actions: Callable[[Arguments], list[Any]], *names: str, **defaults: str
 ) -> LaunchDescription:
-    """Return a launch that declares `names` and `defaults` as arguments, and runs `actions`."""
+    """Return a launch that declares some arguments, and starts what `actions` returns.
+
+    The arguments in `names` keep their usual defaults, and those in `defaults` get the given ones.
+    """
     avoid_shared_memory()  # for Nav2 and Gazebo too
     declared = [
         DeclareLaunchArgument(

@@ -32,6 +32,7 @@ def installed_gazebo() -> str:
 
 
 def gazebo_processes(scenario: Scenario, wiring: Wiring, *, headless: bool) -> list[Any]:
+    """Return Gazebo's launch actions. `wiring` has the namespace, speed and kind of odometry."""
     start = _gazebo11 if installed_gazebo() == "gazebo_ros" else _gz
     actions = start(scenario, wiring, headless=headless)
     for _, car_wiring in wired_cars(scenario, wiring):
@@ -65,7 +66,7 @@ def _gz(scenario: Scenario, wiring: Wiring, *, headless: bool) -> list[Any]:
                 "render_engine ogre needs a display, even when headless: set DISPLAY, or put "
                 "`xvfb-run -a` before the command"
             )
-        server.append("--headless-rendering")  # the lidar is rendered
+        server.append("--headless-rendering")  # Gazebo needs a renderer to simulate the lidar
     settings = {"parameters": [{"config_file": str(bridge)}], "additional_env": _environment()}
     window = ["gz", "sim", "-g", "--render-engine-gui", wiring.render_engine]
     return [

@@ -14,7 +14,7 @@ from ctmc_ros.nodes.launching.parts import ctmc_node, node, scratch_folder, shar
 from ctmc_ros.site.localisation import suits_amcl
 from ctmc_ros.site.map_export import write_map
 
-# In order of starting, each with its package.
+# Nav2's servers in the order in which they start, each with its package.
 _SERVERS = {
     "map_server": "nav2_map_server",
     "amcl": "nav2_amcl",

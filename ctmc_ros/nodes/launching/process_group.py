@@ -1,4 +1,4 @@
-"""Runs a command in a process group of its own, and leaves none of that group behind.
+"""Runs a command in a process group of its own, and ends that whole group afterwards.
 
 Gazebo's launchers start further processes, which outlive a signal to the launcher alone.
 """
@@ -11,9 +11,9 @@ import sys
 import time
 from collections.abc import Sequence
 
-_GRACE = 3.0  # s; launch sends its next signal after 5 s
+_GRACE = 3.0  # s between SIGINT and SIGKILL; launch sends its own next signal after 5 s
 _NICENESS = 10
-_POLL = 0.1  # s
+_POLL = 0.1  # s between checks on the command and the parent
 
 
 def run(command: Sequence[str]) -> int:
@@ -39,7 +39,7 @@ def run(command: Sequence[str]) -> int:
 
 
 def _set_up_child() -> None:
-    """Lower the priority, so that the simulation slows and not Nav2, which runs on wall time."""
+    """Lower the child's priority, so that a busy machine slows the simulation and not Nav2."""
     os.setpgrp()  # not setsid: Linux shares the CPU equally among sessions, despite priorities
     os.nice(_NICENESS)
 

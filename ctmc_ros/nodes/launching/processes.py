@@ -12,7 +12,7 @@ from ctmc_ros.hardware.sensors.attribution import access_point_count
 from ctmc_ros.model.scenario import Car, Scenario
 
 _GRACE = 10.0  # s that a node gets to exit before it is killed
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG = 1  # the prctl(2) option that signals a process when its parent dies
 
 Parameters = dict[str, object]
 
@@ -72,7 +72,10 @@ def relay_path(car: Car, scenario: Scenario, relay_port: str) -> str:
 def simulated_system(
     source: str, scenario: Scenario, ports: Path, journal_dir: Path, speed_up: float
 ) -> dict[str, Parameters]:
-    """Return each node's parameters for a mission in the built-in simulator, in start order."""
+    """Return each node's parameters for a mission in the built-in simulator, in start order.
+
+    `source` is the scenario's file or name, and `ports` the folder for the emulated serial ports.
+    """
     relay = str(ports / "relay")
     count = access_point_count(scenario)
     access_points = [str(ports / f"access_point_{index}") for index in range(count)]

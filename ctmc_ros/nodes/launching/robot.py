@@ -17,10 +17,11 @@ from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
 from ctmc_ros.nodes.launching.parts import ctmc_node
 from ctmc_ros.nodes.launching.processes import Parameters
 
-_RESPAWN_DELAY = 5.0  # s
+_RESPAWN_DELAY = 5.0  # s until a node of a service is restarted
 _COMMON_ARGS = ("params_file", "ports", "use_sim_time")
 _SERVICE_ARGS = ("service", "docking", "dock_id")
-# V. A TurtleBot 3's percentage only rescales its voltage, and 15 % is too late for three cells.
+# The voltage at which each stock robot turns home. A TurtleBot 3's percentage only rescales its
+# voltage, and at the usual limit of 15 % its three cells are already too empty.
 _LOW_VOLTAGES = {"turtlebot3": 11.2}
 
 
@@ -75,7 +76,8 @@ def robot_launch() -> LaunchDescription:
 def base_station_launch() -> LaunchDescription:
     def actions(arguments: Arguments) -> list[Any]:
         system = {"sensor_bridge": _ports(arguments)}
-        # With one car these arguments are the robot's, and a launch that includes both shares them.
+        # With one car the dispatcher runs on the robot. Its arguments are then ignored here, and
+        # not refused, as a launch that includes both files passes them to both.
         if len(load_scenario(arguments.source("scenario")).cars) > 1:
             mode = "once" if arguments.flag("autostart") else "traffic"
             mode = "service" if arguments.flag("service") else mode
@@ -145,9 +147,10 @@ def _ports(arguments: Arguments) -> Parameters:
 def _nodes(
     arguments: Arguments, namespace: str, system: dict[str, Parameters], vital: tuple[str, ...]
 ) -> list[Any]:
-    """Return the nodes. The launch ends when a `vital` one does, except in a service.
+    """Return a launch action for each node that `system` maps to its parameters.
 
-    There the nodes respawn, which is safe because a file keeps the emergency stop.
+    The launch ends when a `vital` node does. In a service the nodes respawn instead, which is safe
+    because a file keeps the emergency stop latched.
     """
     path, service = _params_file(arguments), arguments.flag("service")
     options = ["--params-file", str(path)] if path else []

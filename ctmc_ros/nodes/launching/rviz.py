@@ -10,7 +10,7 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.launching.parts import node, scratch_folder, share
 from ctmc_ros.site.extent import extent
 
-_PIXELS = 800  # for the site's diagonal
+_PIXELS = 800  # the length of the site's diagonal on the screen
 
 
 def rviz_node(scenario: Scenario, namespace: str) -> Any:

@@ -27,8 +27,9 @@ from ctmc_ros.traffic.berths import with_berths
 _SHARED = ("actual", "algorithm", "autostart", "journal_dir", "namespace", "rviz", "speed_up")
 # The launch ends when one of these does. A fleet's navigators ("a/navigator") are not among them.
 _VITAL = ("dispatcher", "navigator", "simulator")
-_GAZEBO_TIMEOUT = 300.0  # s; its first start is slow, and people pause it to look round
-_EXIT_TIMEOUT = 5  # s for each car; launch's default
+# Seconds that the navigator waits for Gazebo, which starts slowly and which people pause.
+_GAZEBO_TIMEOUT = 300.0
+_EXIT_TIMEOUT = 5  # s to exit, for each car; this is launch's default for a whole launch
 
 
 def builtin_launch() -> LaunchDescription:
@@ -76,10 +77,12 @@ def _simulation_launch(
 
 
 def _actual(arguments: Arguments) -> str:
+    """Return the file or name of the simulated scenario, which may differ from the robot's."""
     return arguments.source("actual") or arguments.source("scenario")
 
 
 def _system(arguments: Arguments, scenario: Scenario) -> dict[str, Parameters]:
+    """Return each node's parameters, by the node's name."""
     source, speed_up, actual = arguments.source("scenario"), arguments.speed_up, _actual(arguments)
     if actual != source and _car_ids(load_scenario(actual)) != _car_ids(scenario):
         raise InputError("actual needs the same cars as scenario")

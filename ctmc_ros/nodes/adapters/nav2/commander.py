@@ -1,6 +1,6 @@
-"""nav2_simple_commander, with a deadline on every wait.
+"""Wraps nav2_simple_commander, and puts a deadline on every wait.
 
-It spins rclpy's global executor, so only the mission's thread may call it.
+The commander spins rclpy's global executor, so only the mission's thread may call it.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,12 +16,12 @@ from ctmc_ros.nodes.adapters.nav2.distributions import accepted, task_error
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.conversions import map_header, path_to_msg, stamped_pose
 
-_ANSWER_TIMEOUT = 4.0  # s of wall time
+_ANSWER_TIMEOUT = 4.0  # s of wall time for Nav2 to accept or reject a goal
 _POLL_TIMEOUT = 0.015  # s of wall time; the commander's own 0.1 s would slow the mission's loop
 
 
 class _ClientWithTimeouts:
-    """Replaces one of the commander's action clients, on which it would wait for ever."""
+    """Wraps one of the commander's action clients, to raise TimeoutError and not wait for ever."""
 
     def __init__(self, node: Any, client: Any) -> None:
         self._node, self._client = node, client
@@ -47,7 +47,7 @@ class Commander:
     def __init__(self, node: BaseNode) -> None:
         self._node = node
         self._nav = nav = BasicNavigator("navigator_commander", node.get_namespace())
-        # It never reads its clock, and following simulated time would keep it busy.
+        # The commander never reads its clock, and following /clock would only keep it busy.
         nav.set_parameters([Parameter("use_sim_time", value=False)])
         nav.nav_to_pose_client = _ClientWithTimeouts(nav, nav.nav_to_pose_client)
         nav.follow_path_client = _ClientWithTimeouts(nav, nav.follow_path_client)

@@ -30,7 +30,10 @@ def task_error(commander: Any) -> str:
 
 
 def adapt_parameters(nodes: dict[str, dict[str, Any]], distribution: str, *, stamped: bool) -> None:
-    """Convert Jazzy's parameters in place. An unknown distribution is treated as Lyrical."""
+    """Convert Jazzy's parameters in place, treating an unknown distribution as Lyrical.
+
+    `nodes` has each Nav2 node's parameters, and `stamped` says that cmd_vel is a TwistStamped.
+    """
     controller, behaviors = nodes["controller_server"], nodes["behavior_server"]
     if distribution == "humble":
         if stamped:

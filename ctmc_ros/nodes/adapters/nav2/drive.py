@@ -11,19 +11,20 @@ from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2
 from ctmc_ros.nodes.adapters.nav2.steering import Nudge
 from ctmc_ros.site.site import Site
 
-_STARTUP_POLL = 0.05  # s
+_STARTUP_POLL = 0.05  # s between checks of whether Nav2 is ready
 _MAX_UNSUPERVISED_DISTANCE = 0.25  # m that the car may drive after bt_navigator's last heartbeat
 
 
 class Nav2Drive:
-    settles = True
+    settles = True  # every leg takes the scenario's fixed stop_time at its end
 
     def __init__(self, nav2: Nav2, clock: Clock, site: Site, startup_timeout: float) -> None:
         self._nav2, self._clock, self._startup_timeout = nav2, clock, startup_timeout
         self._context = LegContext(site.scenario.charger, SensorZones(site.scenario), site.path)
         self._move: Nav2Leg | Nudge | None = None
         self._failed_at: float | None = None
-        self._heartbeat: tuple[int, Pose | None] = (-1, None)  # the last count, and the pose then
+        # The count of bt_navigator's heartbeats, and the car's pose when that count last changed.
+        self._heartbeat: tuple[int, Pose | None] = (-1, None)
 
     def prepare(self, interrupted: Callable[[], bool]) -> None:
         deadline = time.monotonic() + self._startup_timeout
@@ -61,7 +62,8 @@ class Nav2Drive:
             self._failed_at = time.monotonic()
         if self._failed_at is None:
             return Leg.MOVING if self._move else Leg.ENDED
-        # A dying Nav2 fails every leg, which would skip sensors. So wait for proof that it lives.
+        # A dying Nav2 fails every leg, and the mission would skip those sensors. So a failure is
+        # reported only after Nav2 has answered again.
         return Leg.FAILED if self._nav2.alive_at() > self._failed_at else Leg.MOVING
 
     def stop(self) -> None:

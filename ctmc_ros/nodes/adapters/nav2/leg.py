@@ -21,7 +21,7 @@ from ctmc_ros.nodes.adapters.nav2.steering import BLOCKED, CollisionAwareFollowe
 
 _TAKEOVER_DISTANCE = 0.33  # m before a section's end; stock Nav2 would stop the car at 0.25 m
 _MIN_SECTION = 0.8  # m; a shorter section is not worth a Nav2 goal
-_MIN_GOAL_DISTANCE = 1.0  # m to a NavigateToPose goal; more where sensors are far away
+_MIN_GOAL_DISTANCE = 1.0  # m at least to a NavigateToPose goal; more if no sensor is near
 _HEADING_TOLERANCE, _PATH_TOLERANCE = 0.3, 0.15  # rad and m, within which Nav2 may take over
 _MAX_INTRUSION = 0.04  # m into a sensor's zone, at which Nav2's goal is cancelled
 _PREDICTION_DISTANCE = 0.15  # m by which the car's motion is extrapolated for that check
@@ -29,8 +29,9 @@ _MIN_MOTION = 0.005  # m in a step; less gives no direction of motion
 _REJOIN_DISTANCE = 0.5  # m in which the follower brings the car back onto its path
 _SCAN_LOOKAHEAD = 1.2  # m of the path ahead that are checked against the scan
 _OBSTACLE_STOP_DISTANCE = 0.3  # m before an obstacle, at which the follower takes over
-_REPLAN_PERIOD, _REPLAN_TIMEOUT = 0.5, 3.0  # s
-_BLOCKED_TIMEOUT = 3.5  # s, in which a person may step aside or a costmap catch up
+# Seconds between requests for a detour, and seconds to wait for the planner's answer.
+_REPLAN_PERIOD, _REPLAN_TIMEOUT = 0.5, 3.0
+_BLOCKED_TIMEOUT = 3.5  # s that the car waits, so that a person can step aside or a costmap update
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,16 @@ class LegContext:
     """What all legs in a scenario share."""
 
     charger: Charger
-    zones: SensorZones
-    find_path: PathFinder
+    zones: SensorZones  # the discs round the sensors that the car must stay out of
+    find_path: PathFinder  # the site's path search, which avoids the sensors
 
 
 class Nav2Leg:
+    """Drives one leg, and hands the steering back and forth between Nav2 and the follower.
+
+    Positions on the path, such as `until` and `obstructions`, are in metres from its start.
+    """
+
     def __init__(self, nav2: Nav2, clock: Clock, context: LegContext, path: Sequence[Pose]) -> None:
         self._nav2, self._clock, self._context = nav2, clock, context
         self._path = LegPath(path, context.zones)

@@ -1,4 +1,7 @@
-"""The geometry of a leg's path: its clearance from sensors, its bends, and detours."""
+"""The geometry of a leg's path: its clearance from sensors, its bends, and detours.
+
+Points are complex numbers x + iy, in m.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,15 +14,16 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.geometry import Located, Pose, bearing, distance, wrap
 from ctmc_ros.model.scenario import Scenario
 
-PathFinder = Callable[[Located, Pose], list[Pose] | None]  # as `Site.path`
+# Returns a path from a position to a pose, or None if there is none, as `Site.path` does.
+PathFinder = Callable[[Located, Pose], list[Pose] | None]
 
-_SAMPLE_SPACING = 0.05  # m at most
+_SAMPLE_SPACING = 0.05  # m at most between the samples of a path
 _BEND_SAMPLES, _BEND_ANGLE = 8, 0.25  # a bend turns by 0.25 rad within 8 samples to each side
 _CORNER_CUT = 0.2  # m by which a controller may leave the path in a bend
-_ROUNDING = 0.01  # m
+_ROUNDING = 0.01  # m by which a path may enter a sensor's disc through rounding errors
 _PROGRESS_WINDOW = 1.0  # m of the path ahead in which the car is looked for
 _DETOUR_STEP = 0.2  # m between corners; a grid planner's own steps zigzag
-_GOAL_TOLERANCE = 0.1  # m
+_GOAL_TOLERANCE = 0.1  # m by which a detour from Nav2 may miss the goal
 
 
 def as_point(position: Located) -> complex:
@@ -56,7 +60,7 @@ class LegPath:
 
     def __init__(self, path: Sequence[Pose], zones: SensorZones) -> None:
         self.path, self.goal = list(path), path[-1]
-        self.progress = 0.0  # how far the car has come
+        self.progress = 0.0  # m that the car has come along the path
         self._corners = np.cumsum([0.0, *(distance(a, b) for a, b in pairwise(path))])
         self.length = float(self._corners[-1])
         self._samples = np.linspace(0, self.length, math.ceil(self.length / _SAMPLE_SPACING) + 2)
@@ -95,7 +99,7 @@ class LegPath:
         return [self.at(metres), *(pose for pose, at in corners if at > start), self.goal]
 
     def obstructions(self, seen: Points, radius: float, ahead: float) -> Floats:
-        """Return the positions, up to `ahead` m on, at which the car would touch a point."""
+        """Return where, in the next `ahead` m, a car of this radius would touch a `seen` point."""
         part = slice(self._index(self.progress), self._index(self.progress + ahead) + 1)
         touching = (np.abs(self.points[part, None] - seen) < radius).any(axis=1)
         distances: Floats = self._samples[part][touching]

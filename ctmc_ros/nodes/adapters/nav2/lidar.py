@@ -13,7 +13,7 @@ from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
 from ctmc_ros.hardware.transmitter.scan import Points
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 
-_SCAN_TIMEOUT = 1.0  # s on the node's clock
+_SCAN_TIMEOUT = 1.0  # s on the node's clock, after which a scan is stale
 _RANGE = 2.5  # m; nothing further away matters in the next few seconds
 
 
@@ -24,7 +24,10 @@ class Lidar:
         self._topic = node.create_subscription(LaserScan, "scan", self._on_scan, NEWEST).topic_name
 
     def scan_points(self) -> Points | None:
-        """Return the points: none on a car without a lidar, None if the scan or its TF is stale."""
+        """Return the points as x + iy, or None if the scan or its TF is stale.
+
+        A car without a lidar gets an empty array.
+        """
         if self._latest is None:
             return None if self._node.count_publishers(self._topic) else np.zeros(0, dtype=complex)
         scan, received_at = self._latest

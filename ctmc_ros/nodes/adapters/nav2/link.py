@@ -1,4 +1,4 @@
-"""The drive's `Nav2`, over ROS: goals, the pose from TF, the servers' health and the wheels."""
+"""Connects the drive to Nav2 over ROS: goals, the pose from TF, server health and cmd_vel."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -28,13 +28,17 @@ from ctmc_ros.nodes.common.conversions import (
 )
 
 _ACTIONS = ("navigate_to_pose", "follow_path", "spin", "backup", "drive_on_heading")
-_CANCEL_TIMEOUT = 0.8  # s of wall time
+_CANCEL_TIMEOUT = 0.8  # s of wall time to wait for cancelled goals to end
 _TF_BACKLOG = 20  # messages; with the usual 100, a busy computer would steer by a pose seconds old
-_POSE_TIMEOUT = 2.0  # s on the node's clock
+_POSE_TIMEOUT = 2.0  # s on the node's clock, after which a pose from TF is stale
 
 
 class Nav2Link:
-    """The `Nav2` protocol. Callbacks run on the executor, and methods on the mission's thread."""
+    """Implements `Nav2` of protocol.py, which describes each method.
+
+    Callbacks run on the executor, and methods on the mission's thread. `stamped` says that cmd_vel
+    is a TwistStamped.
+    """
 
     def __init__(
         self, node: BaseNode, odometry: Callable[[], Pose | None], *, stamped: bool

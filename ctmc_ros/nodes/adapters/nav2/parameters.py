@@ -18,7 +18,7 @@ _MIN_RADIUS = 0.05  # m; Nav2 needs a footprint of at least a cell
 class Nav2Setup:
     distribution: str
     map_file: Path
-    behavior_trees: Path  # the folder of those that come with Nav2
+    behavior_trees: Path  # the folder of the behaviour trees that come with Nav2
     namespace: str = ""  # empty, or with a leading slash
     use_sim_time: bool = False
     stamped_cmd_vel: bool = False

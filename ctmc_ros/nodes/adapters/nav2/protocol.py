@@ -25,10 +25,13 @@ class Nav2(Protocol):
         """Send a NavigateToPose goal, and return whether it was accepted in time."""
 
     def progress(self) -> Leg:
-        """Return the status of the most recent goal."""
+        """Return whether the most recent goal is still moving, has ended or has failed."""
 
     def request_path(self, goal: Pose) -> Callable[[], list[Pose] | None]:
-        """Ask the planner. The function returned gives None while pending, and [] on failure."""
+        """Ask Nav2's planner for a path, and return a function that polls for the answer.
+
+        That function returns None while the planner works, and [] if it has failed.
+        """
 
     def cancel(self) -> None:
         """Cancel every goal on Nav2's servers."""
@@ -62,4 +65,4 @@ class Nav2(Protocol):
         """Return the latest monotonic time since which every server has reported being active."""
 
     def heartbeats(self) -> int:
-        """Return the number of bt_navigator's replies. It is polled often while the car moves."""
+        """Return how often bt_navigator has answered the polls for its state."""

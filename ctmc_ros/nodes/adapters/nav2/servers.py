@@ -12,9 +12,9 @@ from lifecycle_msgs.srv import GetState
 from ctmc_ros.nodes.common.base import BaseNode
 
 _NAMES = ("bt_navigator", "planner_server", "controller_server")
-_PROBE_PERIOD = 0.5  # s of wall time
-_HEARTBEAT_PERIOD = 0.1  # s of wall time, for bt_navigator while the car moves
-_MAX_PENDING = 80
+_PROBE_PERIOD = 0.5  # s of wall time between probes, which ask every server for its state
+_HEARTBEAT_PERIOD = 0.1  # s of wall time between extra probes of bt_navigator while the car moves
+_MAX_PENDING = 80  # requests remembered for each server; a reply to an older one is ignored
 # Missed probes are counted, not timed, so that a stall of this process does not blame a server.
 _PROBES_UNTIL_UNREADY, _PROBES_UNTIL_LOST = 3, 16
 
@@ -53,6 +53,8 @@ class _Server:
 
 
 class ServerMonitor:
+    """`not_ready` and `lost` describe the servers that have missed too many probes, or give ""."""
+
     def __init__(self, node: BaseNode, moving: Callable[[], bool]) -> None:
         self._moving = moving
         self._servers = [_Server(node, name) for name in _NAMES]
@@ -66,6 +68,7 @@ class ServerMonitor:
         return self._problems(_PROBES_UNTIL_LOST)
 
     def alive_at(self) -> float:
+        """Return the latest monotonic time since which every server has reported being active."""
         return min(server.active_at for server in self._servers)
 
     def heartbeats(self) -> int:

@@ -16,23 +16,26 @@ from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2
 
 BLOCKED = "the scan shows an obstacle on the path, or is stale"
 
-_SIDE_CLEARANCE = 0.01  # m
+_SIDE_CLEARANCE = 0.01  # m that the car keeps from an obstacle beside it
 _END_CLEARANCE = 0.02  # m to an obstacle that lies beyond the move's end
 _WAITING_CLEARANCE = 0.12  # m to an obstacle on the path; from nearer, Nav2 plans no detour
 _BRAKING_TIME = 0.45  # s, for a scan's age, a command's delay and the braking itself
-_MIN_SPEED = 0.02  # m/s
-_GAIN = 3.5  # 1/s
+_MIN_SPEED = 0.02  # m/s; a motor may not start at a lower speed
+_GAIN = 3.5  # 1/s; the commanded rate for each unit of error
 _DELAY = 0.15  # s until a command shows in the odometry, with half a control period
 _START_HEADING_ERROR = 0.06  # rad; below this, a nudge starts to advance
-_LOOKAHEAD = 0.25  # m
+_LOOKAHEAD = 0.25  # m ahead on a nudge's line, at which the car aims to correct a sideways error
 _FINAL_DISTANCE = 0.08  # m before the end, from where only the heading is held
-_BACKING_STEP = 0.05  # m
-_BLOCKED_TIMEOUT = 1.0  # s
+_BACKING_STEP = 0.05  # m behind the car that are checked for a sensor before it reverses
+_BLOCKED_TIMEOUT = 1.0  # s for which a nudge waits for an obstacle before it fails
 _SPARE_TIME = 4.0  # s that a nudge may take beyond twice its nominal time
 
 
 def safe_speed(speed: float, remaining: float, seen: Points | None, radius: float) -> float:
-    """Limit `speed` so that the car can stop before every point, on a move of `remaining` m."""
+    """Limit `speed` so that the car can stop before every obstacle, with `remaining` m to go.
+
+    `seen` has the lidar's points as x + iy in the car's frame, or is None if the scan is stale.
+    """
     if seen is None or not speed:
         return 0.0
     half_width = radius + _SIDE_CLEARANCE
@@ -47,10 +50,10 @@ def safe_speed(speed: float, remaining: float, seen: Points | None, radius: floa
 
 
 class CollisionAwareFollower:
-    """Runs a `Follower` on the rest of a path, and waits for obstacles that the scan shows.
+    """Runs our path follower on the rest of a path, and waits for obstacles that the scan shows.
 
-    This object acts as the follower's base and clock. That clock stops during a wait, so that the
-    follower does not take the wait for a stall.
+    The `Follower` sends its velocity commands to this object, and reads the time from it. That time
+    stops during a wait, so that the follower does not take the wait for a stall.
     """
 
     def __init__(
@@ -99,8 +102,8 @@ class _Servo:
     max_rate: float
     braking: float  # the assumed deceleration
     rate: float = 0.0  # as last commanded
-    _previous: tuple[float, float] | None = None  # the time and the error
-    _measured_rate: float = 0.0  # at which the error shrinks
+    _previous: tuple[float, float] | None = None  # the time and the error, as last observed
+    _measured_rate: float = 0.0  # the rate at which the error shrinks
 
     def observe(self, now: float, error: float) -> bool:
         """Record the error, and return whether the axis has settled within the tolerance."""
@@ -111,6 +114,7 @@ class _Servo:
         return at_rest and abs(error) < self.tolerance
 
     def steer(self, error: float) -> float:
+        """Return the rate to command, allowing for the motion during the command's delay."""
         error -= _DELAY * (self.rate + self._measured_rate) / 2
         rate = min(_GAIN * abs(error), math.sqrt(2 * self.braking * abs(error)), self.max_rate)
         near = abs(error) < self.tolerance / 2
@@ -119,7 +123,7 @@ class _Servo:
 
 
 class Nudge:
-    """A turn on the spot and a straight move, by odometry, as the pose on the map may jump."""
+    """Turns by `turn` rad and advances by `advance` m. It uses odometry, as the map pose jumps."""
 
     def __init__(
         self, nav2: Nav2, clock: Clock, charger: Charger, turn: float, advance: float

@@ -8,8 +8,10 @@ from typing import Any
 from ctmc_ros.nodes.adapters.velocity import Velocity
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 
-_COMMAND_TIMEOUT = 0.4  # s on the node's clock
-_OWN_COMMAND_TIMEOUT = 0.25  # s; a slow disk can stall the mission, and a smoother repeats for 1 s
+_COMMAND_TIMEOUT = 0.4  # s on the node's clock without any cmd_vel, after which the car is braked
+# Seconds without our own command, after which zero is sent. A slow disk can stall the mission's
+# thread, and Nav2's smoother would repeat the last command for 1 s.
+_OWN_COMMAND_TIMEOUT = 0.25
 _PERIOD = 0.05  # s between the watchdog's checks
 
 
@@ -19,13 +21,14 @@ class Wheels:
         self._node, self._velocity = node, Velocity(node, stamped=stamped)
         # Stock Nav2 passes this topic through its velocity smoother and its collision monitor.
         self._upstream = Velocity(node, "cmd_vel_nav", stamped=stamped)
+        # When anyone last sent a cmd_vel, unless it was zero.
         self._commanded_at: float | None = None
-        self._steered_at: float | None = None
+        self._steered_at: float | None = None  # when `command` was last called, unless with zero
         node.create_subscription(self._velocity.message_type, "cmd_vel", self._on_command, NEWEST)
         node.create_timer(_PERIOD, self._check)
 
     def command(self, speed: float, turn_rate: float) -> None:
-        """Send a command, through Nav2's smoother if there is one, or the two would conflict."""
+        """Send a command, through Nav2's smoother if one runs, as both would publish on cmd_vel."""
         publisher = self._upstream if self._upstream.has_listener else self._velocity
         self._steered_at = self._node.seconds() if speed or turn_rate else None
         publisher.command(speed, turn_rate)
@@ -40,6 +43,7 @@ class Wheels:
         self._velocity.command(0.0, 0.0)
 
     def mismatch(self) -> str:
+        """Return how Nav2 or the base disagrees with us on the type of cmd_vel, or ""."""
         node, topic, ours = self._node, self._velocity.topic, self._velocity.message_type.__name__
         for who, ends in (
             ("Nav2 publishes", node.get_publishers_info_by_topic(topic)),
