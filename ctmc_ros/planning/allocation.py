@@ -11,11 +11,11 @@ from ctmc_ros.model.problem import weight_matrix
 from ctmc_ros.model.scenario import Scenario, Sensor, Task
 from ctmc_ros.planning.incremental_allocation import IncrementalAllocator
 
-_NEGLIGIBLE = 1e-12  # J; what a linear programme leaves behind in place of 0
+_NEGLIGIBLE = 1e-12  # J or less in an allocation is a rounding error
 
 
 def utility(weights: Floats, allocation: Floats, thresholds: Floats) -> float:
-    """U(X, P) of section III-D."""
+    """What all tasks earn from an allocation: U(X, P) in the paper's section III-D."""
     return float(np.minimum(np.einsum("st,st->t", weights, allocation), thresholds).sum())
 
 
@@ -29,7 +29,7 @@ def optimal_allocation(weights: Floats, energies: Floats, thresholds: Floats) ->
 
 
 def solved_allocator(weights: Floats, energies: Floats, thresholds: Floats) -> IncrementalAllocator:
-    """An allocator to which every sensor has been added."""
+    """An allocator that holds the optimal allocation of all these sensors' `energies`, in J."""
     allocator = IncrementalAllocator(weights, energies, thresholds)
     for sensor in range(len(energies)):
         allocator.add(sensor)

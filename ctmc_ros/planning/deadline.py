@@ -13,7 +13,7 @@ def _never() -> bool:
 @dataclass(frozen=True)
 class Deadline:
     end: float = math.inf  # s on the monotonic clock
-    cancelled: Callable[[], bool] = _never
+    cancelled: Callable[[], bool] = _never  # returns True once the caller asks to stop
 
     @classmethod
     def after(cls, seconds: float | None, cancelled: Callable[[], bool] | None) -> "Deadline":
@@ -31,7 +31,7 @@ class Deadline:
         return time.monotonic() >= self.end or self.cancelled()
 
     def share(self, fraction: float) -> "Deadline":
-        """An earlier deadline, for a stage that may take this much of the time left."""
+        """An earlier deadline, for a stage that may take this fraction of the time left."""
         return replace(self, end=time.monotonic() + fraction * self.remaining())
 
     def earlier(self, seconds: float) -> "Deadline":

@@ -9,7 +9,7 @@ from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.paper_settings import OFFICE, SIMULATION, SOCCER_FIELD, Setting
 from ctmc_ros.planning.solve import solve
 
-_COUNTS = tuple(range(10, 71, 10))
+_COUNTS = tuple(range(10, 71, 10))  # the numbers of sensors or tasks in a sweep
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Sweep:
 
     name: str
     title: str
-    setting: Setting
+    setting: Setting  # the parameters from which random problems are drawn
     parameter: str  # the field of the setting that varies
     values: tuple[int, ...]
 
@@ -36,16 +36,16 @@ COMPARED = ("random", "rc-ratio", "refined", "exact")
 
 @dataclass(frozen=True)
 class Run:
-    """One algorithm on one random problem."""
+    """One algorithm's result on one random problem, at one `value` of a sweep's parameter."""
 
     sweep: str
     value: int
     seed: int
     algorithm: str
     utility: float
-    charge_share: float  # of the budget, spent on charging, as in the paper's figure 6
+    charge_share: float  # the share of the budget spent on charging, as in the paper's figure 6
     stops: int
-    upper_bound: float | None
+    upper_bound: float | None  # on any plan's utility, if the algorithm gives one
     optimal: bool
 
 
@@ -60,7 +60,7 @@ class Point:
 
 
 def run_point(sweep: Sweep, value: int, seed: int, time_limit: float) -> Iterator[Run]:
-    """Run every algorithm on one problem. Only `exact` has a time limit, so the others repeat."""
+    """Run every algorithm on one problem. Only `exact` is timed, so the others are repeatable."""
     change: dict[str, Any] = {sweep.parameter: value}
     problem = replace(sweep.setting, **change).draw(seed)
     for algorithm in COMPARED:
@@ -92,4 +92,5 @@ def curve(runs: Sequence[Run], sweep: Sweep, algorithm: str) -> list[Point]:
 
 
 def ratios(these: Sequence[Point], those: Sequence[Point]) -> list[float]:
+    """The utility of one curve divided by that of another, point by point."""
     return [this.utility / that.utility for this, that in zip(these, those, strict=True)]

@@ -3,6 +3,7 @@
 Allocation is a flow with gains, solved here by successive best paths as in the Hungarian method.
 A search changes its set some 100,000 times, and a general solver would start afresh each time.
 
+A sensor delivers weight * joules *units* to a task, which earns them up to its threshold.
 There are two kinds of dual variable. A task's *price* is the utility that one more unit delivered
 to it would bring, and a sensor's *joule value* is the same for one more joule in that sensor. The
 allocation is optimal as long as:
@@ -19,12 +20,14 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.planning.rows import fast_rows
 from ctmc_ros.planning.surrogate import by_falling_weight, standalone_utilities
 
-# A spare joule is valued at this share of its sensor's mean yield. Above 0, no price can vanish,
-# so no path has to contain a cycle. The optimum changes by less than this share for each sensor.
+# A spare joule is valued at this share of its sensor's mean utility per joule. That keeps every
+# price above 0, so that no path needs a cycle. The optimum changes by less than this share for each
+# sensor.
 _SPARE_VALUE = 1e-11
 _WHOLE_AMOUNT = 1 - 1e-12  # subtracting this share of an amount leaves exactly 0
-_NONE = -1
+_NONE = -1  # in place of a sensor's or a task's index
 
+# A saved allocator: prices, unmet demand, joules by task and sensor, joule values and spare joules.
 AllocatorState = tuple[list[float], list[float], list[dict[int, float]], list[float], list[float]]
 
 
@@ -32,28 +35,29 @@ class IncrementalAllocator:
     """Holds the optimal allocation of a set of sensors, which is empty at first."""
 
     def __init__(self, weights: Floats, energies: Floats, thresholds: Floats) -> None:
+        """`weights` is (sensors, tasks), and `energies` has the joules of each sensor."""
         sensors, tasks = weights.shape
         usable = (weights > 0) & (thresholds > 0) & (energies[:, None] > 0)
         ranked = [by_falling_weight(weights[j] * row) for j, row in enumerate(usable)]
         serving = [column.nonzero()[0] for column in usable.T]
-        self._tasks = fast_rows(ranked)  # of each sensor, by falling weight
+        self._tasks = fast_rows(ranked)  # each sensor's tasks, by falling weight
         self._task_weights = fast_rows([weights[j, row] for j, row in enumerate(ranked)])
-        self._sensors = fast_rows(serving)
+        self._sensors = fast_rows(serving)  # the sensors that can serve each task
         self._sensor_weights = fast_rows([weights[row, i] for i, row in enumerate(serving)])
         self._energies: list[float] = energies.astype(float).tolist()
 
         standalone = standalone_utilities(weights, energies, thresholds)
-        self.standalone: list[float] = standalone.tolist()
+        self.standalone: list[float] = standalone.tolist()  # each sensor's utility on its own
         shared = np.count_nonzero(usable[:, usable.sum(axis=0) > 1], axis=1)
-        self.shares_tasks = [bool(count) for count in shared]
+        self.shares_tasks = [bool(count) for count in shared]  # by sensor: another serves its task
         yields = standalone / np.where(standalone > 0, energies, 1.0)
         self._spare_value: list[float] = (_SPARE_VALUE * yields).tolist()
-        self.pairs = int(usable.sum())
+        self.pairs = int(usable.sum())  # the sensor-task pairs that can earn anything
         self.work = 0  # sensor-task pairs examined: a deterministic measure of running time
 
         self._price = [1.0] * tasks
         self._unmet: list[float] = thresholds.astype(float).tolist()
-        # Joules by sensor. These are replaced and never changed, so that states can share them.
+        # Each task's joules by sensor. These are replaced, never changed, so states can share them.
         self._inflow: list[dict[int, float]] = [{}] * tasks
         self._values = [0.0] * sensors  # joule values; 0 for a sensor that is not in the set
         self._spare = [0.0] * sensors  # J that no task needs
@@ -104,7 +108,7 @@ class IncrementalAllocator:
         return unmet
 
     def greedy_utility(self, sensor: int, unmet: list[float], *, consume: bool) -> float:
-        """What a sensor earns from `unmet` by falling weight. With `consume`, `unmet` falls."""
+        """What a sensor earns by filling `unmet`, best weight first. `consume` reduces `unmet`."""
         if not self.shares_tasks[sensor]:
             return self.standalone[sensor]
         left, earned = self._energies[sensor], 0.0

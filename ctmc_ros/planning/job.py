@@ -12,7 +12,7 @@ from ctmc_ros.planning.options import Options
 class Job:
     scenario: Scenario
     costs: Costs
-    start: Pose | None
+    start: Pose | None  # where the tour begins; None means the depot
     options: Options
     # The next two are for replanning, and are used only with real costs.
     visited: tuple[str, ...] = ()  # sensors that get no stop, and serve with their stored energy

@@ -15,7 +15,7 @@ class Options:
     algorithm: str = DEFAULT_ALGORITHM
     seed: int = 0
     time_limit: float | None = None  # s for the whole solve
-    upper_bound: bool = False
+    upper_bound: bool = False  # also compute a bound on the utility of any plan
     max_iterations: int | None = None  # caps the search of `refined`, for cheap, repeatable replans
 
     def __post_init__(self) -> None:

@@ -18,12 +18,12 @@ class Setting:
     depth: float = 100.0  # m
     sensors: int = 10
     tasks: int = 50
-    threshold: float = 2000.0
+    threshold: float = 2000.0  # the most utility that each task can earn
     budget: float = 3000.0  # J
-    capacity: float = 100.0  # J
-    max_residual: float = 20.0  # J
+    capacity: float = 100.0  # J that a full sensor stores
+    max_residual: float = 20.0  # J that a sensor stores at most before the tour
     travel_cost: float = 5.0  # alpha, J/m
-    charge_cost: float = 2.0  # beta
+    charge_cost: float = 2.0  # beta, the car's J for each J that a sensor stores
 
     def draw(self, seed: int) -> Problem:
         """A random problem. With the same seed, more sensors or tasks extend a smaller one."""
@@ -44,6 +44,7 @@ class Setting:
 
 
 def _testbed(width: float, depth: float, sensors: int, budget: float) -> Setting:
+    """A setting with the hardware of the paper's field experiments (section VII-A)."""
     return Setting(
         width,
         depth,

@@ -24,10 +24,10 @@ from ctmc_ros.site.site import Site
 
 __all__ = ["Job", "allocate", "plan", "plan_on_site"]
 
-_MAX_EXPLAINED = 3  # unreachable sensors; `ctmc check` explains all
-_MIN_SEARCH_SHARE = 0.5  # of the time limit, however long the site took to price
+_MAX_EXPLAINED = 3  # unreachable sensors whose cause a plan's notes give; `ctmc check` gives all
+_MIN_SEARCH_SHARE = 0.5  # the search gets this share of the time limit, however slow pricing was
 
-TourProgress = Callable[[tuple[str, ...], float], None]
+TourProgress = Callable[[tuple[str, ...], float], None]  # takes a tour's sensor ids and utility
 
 
 def plan(
@@ -86,7 +86,7 @@ def plan_on_site(
     seconds, notes = _time_left(job.options.time_limit, time.monotonic() - began)
     deadline = Deadline.after(seconds, should_stop)
     with supervised(lambda: False):  # from here on, a request to stop keeps the best plan so far
-        if job.costs.stand_off:
+        if job.costs.stand_off:  # set for real costs, and not for the paper's
             result = real_plan(fleet, [*serving.values()], job, deadline, report)
         else:
             result = _paper_plan(fleet, job, deadline, report)
@@ -100,7 +100,10 @@ def plan_on_site(
 
 
 def _serving_without_stop(job: Job) -> dict[str, Sensor]:
-    """The visited and the full sensors, which serve without a stop. The paper's model has none."""
+    """The visited and the full sensors, by id, which serve tasks without getting a stop.
+
+    At the paper's costs, where `stand_off` is False, there are none: only a charged sensor serves.
+    """
     if not job.costs.stand_off:
         return {}
     for field, ids in (("visited", job.visited), ("earlier_tour", job.earlier_tour)):
@@ -121,6 +124,7 @@ def _time_left(limit: float | None, used: float) -> tuple[float | None, tuple[st
 
 
 def _paper_plan(fleet: PricedFleet, job: Job, deadline: Deadline, report: Progress) -> Plan:
+    """The plan at the paper's costs, in which every stop fills its sensor."""
     solution = solve_until(fleet.problems, job.options, deadline, report)
     tours = [
         _paper_tour(car, priced, job.start or car.scenario.depot, order)
@@ -141,10 +145,11 @@ def _paper_plan(fleet: PricedFleet, job: Job, deadline: Deadline, report: Progre
 
 
 def _paper_tour(car: CarOnSite, priced: Priced, start: Pose, order: tuple[int, ...]) -> CarTour:
+    """One car's stops and path. `order` indexes `priced.sensors`, which that car can reach."""
     scenario, site, problem = car.scenario, car.site, priced.problem
     sensors = [priced.sensors[j] for j in order]
     poses = [start, *(priced.approaches[j][0].pose for j in order)]
-    if site.is_open:
+    if site.is_open:  # no obstacles, so the car arrives facing along a straight leg
         poses[1:] = [Pose(b.x, b.y, bearing(a, b)) for a, b in pairwise(poses)]
     path = [poses[0]]
     for here, there in pairwise([*poses, scenario.depot]):

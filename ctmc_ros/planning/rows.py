@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-_MOST_AS_LISTS = 300_000  # numbers; a list takes four times the memory of a view
+_MOST_AS_LISTS = 300_000  # numbers in all rows; a list takes four times the memory of a view
 
 
 def fast_rows(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> list[Sequence[Any]]:

@@ -23,25 +23,29 @@ from ctmc_ros.planning.surrogate import greedy_allocation
 
 STOPPED = "stopped on request; this is the best plan found until then"
 
+# The time kept for building the answer: a fixed part, and a part for each sensor-task weight.
 _OUTPUT_SECONDS, _OUTPUT_SECONDS_PER_WEIGHT = 0.01, 3e-8
-_MOVES_BEFORE_SUBSETS = 200  # only to have a plan in case the subset search is stopped
-_BOUND_WORK = 60_000  # for a bound without a time limit; see BranchAndCut.run
+# Annealing moves before the exact search of subsets, to have a good plan if that is stopped early.
+_MOVES_BEFORE_SUBSETS = 200
+# Without a time limit, an upper bound may take linear programmes with this many columns in all.
+_BOUND_WORK = 60_000
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """An algorithm's answer, with sensors and tasks by their index in the problem."""
 
-    tours: Tours
+    tours: Tours  # each car's sensors, in order
     allocation: Floats  # J, (sensors, tasks)
     utility: float
-    rc_ratio_utility: float | None = None
-    upper_bound: float | None = None
-    optimal: bool = False  # proven
+    rc_ratio_utility: float | None = None  # what RC-ratio earns, for comparison
+    upper_bound: float | None = None  # on the utility of any plan
+    optimal: bool = False  # whether the plan is proven optimal
     notes: tuple[str, ...] = ()
 
     @property
     def tour(self) -> tuple[int, ...]:
+        """All cars' sensors, one tour after another."""
         return joined(self.tours)
 
 
@@ -54,8 +58,8 @@ def solve(
 ) -> Solution:
     """The best plan that the algorithm finds. It is feasible however early the search ends.
 
-    `should_stop` is polled often. `on_progress` is given each better plan, as its tours joined,
-    and its utility.
+    A `Fleet` is a problem for each car. `should_stop` is polled often. `on_progress` is given each
+    better plan's sensors, one tour after another, and its utility.
     """
     deadline = Deadline.after(options.time_limit, should_stop)
     fleet = [problem] if isinstance(problem, Problem) else problem
@@ -67,7 +71,6 @@ def solve_until(
     fleet: Fleet, options: Options, deadline: Deadline, on_progress: Progress | None = None
 ) -> Solution:
     """`solve` as one stage of a longer job, whose deadline replaces the options' time limit."""
-    # Writing out the answer takes time too, in proportion to the allocation's size.
     output_seconds = _OUTPUT_SECONDS + _OUTPUT_SECONDS_PER_WEIGHT * fleet[0].weights.size
     deadline = deadline.earlier(min(output_seconds, deadline.remaining() / 4))
     report = on_progress or _ignore
@@ -77,7 +80,7 @@ def solve_until(
     solution = _greedy(fleet, options, deadline)
     report(solution.tour, solution.utility)
     if options.algorithm in ("refined", "exact"):
-        share = 1.0  # of the time; the rest is for the upper bound
+        share = 1.0  # the annealing's share of the time; the rest is for the upper bound
         if bounded:
             share = (0.2 if exact else 0.4) if _provable(fleet) else 0.9
         solution = _refine(fleet, options, solution, deadline, share, report)

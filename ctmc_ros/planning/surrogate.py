@@ -1,4 +1,4 @@
-"""The surrogate H and its greedy allocation (paper, section IV-B)."""
+"""H, the paper's greedy estimate of utility, and the allocation behind it (section IV-B)."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from ctmc_ros.model.problem import Problem
 
 
 class Surrogate:
-    """H of a growing sequence of sensors. Each fills tasks by falling weight, in turn."""
+    """H of a growing sequence of sensors. Each in turn spends its joules on its best tasks."""
 
     def __init__(self, weights: Floats, energies: Floats, thresholds: Floats) -> None:
         # Rows are cut to the longest list of tasks, so that sparse weights cost little.
@@ -23,7 +23,7 @@ class Surrogate:
         self._energies = energies
         self.unmet = thresholds.astype(float)  # each task's remaining demand
         self.allocation = np.zeros(weights.shape)
-        self.value = 0.0
+        self.value = 0.0  # the value of H so far
 
     def gains(self, sensors: Ints) -> Floats:
         """What each of these sensors would add to H if it came next."""
@@ -57,7 +57,7 @@ def by_falling_weight(weights: Floats) -> Ints:
 
 
 def standalone_utilities(weights: Floats, energies: Floats, thresholds: Floats) -> Floats:
-    """What each sensor earns with no other, which is also the most that it can add to any set."""
+    """What each sensor earns on its own, which is also the most that it can add to any set."""
     return Surrogate(weights, energies, thresholds).gains(np.arange(len(energies)))
 
 

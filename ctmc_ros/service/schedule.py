@@ -34,7 +34,8 @@ POLICIES = (DEFAULT_POLICY, *RULES)
 MOST_PERIODS = 10_000
 
 _MET_SHARE = 1 - 1e-6  # a task that earns less than this share of its threshold is starved
-_SECOND_SEARCH = 0.2  # the share of the effort that tries one more tour a period
+_SECOND_SEARCH = 0.2  # the share of the effort for the search with one more tour a period
+# The time kept for building the result: a fixed part, and a part per sensor or task and period.
 _OUTPUT_SECONDS, _OUTPUT_SECONDS_PER_ENTRY = 0.02, 4e-6
 
 
@@ -43,7 +44,7 @@ class Visit:
     """One stop of a scheduled tour."""
 
     sensor: str
-    joules: float  # that the sensor stores
+    joules: float  # the energy that the sensor gains
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Tour:
 
     car: str
     stops: tuple[Visit, ...]
-    energy: float = 0.0  # J of the car's, for travel and charging
+    energy: float = 0.0  # J that the car spends on travel and charging
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,8 @@ class Period:
     tours: tuple[Tour, ...]
     allocation: Allocation
     utility: float
-    earned: Mapping[str, float]  # by task id
-    held: Mapping[str, float]  # J at the period's end, by sensor id
+    earned: Mapping[str, float]  # utility by task id
+    held: Mapping[str, float]  # J stored at the period's end, by sensor id
     travel_energy: float  # J
     charge_energy: float  # J
 
@@ -75,15 +76,15 @@ class Schedule:
     policy: str
     periods: tuple[Period, ...]
     utility: float
-    most_utility: float  # with every task met in every period
+    most_utility: float  # the utility if every task earned its threshold in every period
     starved: Mapping[str, float]  # the utility that each task misses in all, largest first
     one_more_tour: float | None  # the utility that one more tour a car and period would add
-    unreachable: tuple[str, ...] = ()
+    unreachable: tuple[str, ...] = ()  # ids of the sensors that no car can reach
     notes: tuple[str, ...] = ()
     solve_seconds: float = 0.0
 
     def what_a_tour_brings(self) -> str:
-        """`one_more_tour` in words."""
+        """Describe the gain in `one_more_tour` for a person to read."""
         gain = self.one_more_tour
         if gain is None:
             return "not worked out"
@@ -105,12 +106,13 @@ def schedule(
 ) -> Schedule:
     """Plan all tours and allocations of some periods, at `costs` (the paper's by default).
 
-    `time_limit` is in seconds and covers everything, the second search for `one_more_tour` too.
-    Once `should_stop()` is true the best schedule so far is returned.
+    With `one_more_tour`, a second search finds what one more tour per car and period would add.
+    `time_limit` is in seconds and covers both searches. Once `should_stop()` is true, the best
+    schedule so far is returned.
     """
     began = time.perf_counter()
     check_policy(policy)
-    Options(seed=seed, time_limit=time_limit)  # checks them
+    Options(seed=seed, time_limit=time_limit)  # raises InputError if either is invalid
     is_whole = isinstance(periods, Integral) and not isinstance(periods, bool)
     if not is_whole or not 0 < periods <= MOST_PERIODS:
         raise InputError(
@@ -188,7 +190,10 @@ class Scheduler:
         self.fleet = joint_problems(self.cars, self._priced, scenario.sensors)
 
     def _within_hours(self, car: CarOnSite) -> CarOnSite:
-        """At real costs, the car with its budget cut to what fits into the service's hours."""
+        """Cut the car's budget to what it can spend in the working hours.
+
+        The paper's costs, which have `stand_off` False, know no time and so keep their budget.
+        """
         if not car.costs.stand_off:
             return car
         seconds = min(Calendar(self.service).open_seconds, self.service.period)
@@ -211,9 +216,10 @@ class Scheduler:
         tours: tuple[int, ...],
         first_tours: Mapping[str, int] | None = None,
     ) -> Horizon:
-        """The arrays for these stored joules and drains in watts, and `tours` per car by period.
+        """Build the policies' input from each sensor's stored joules and drain in watts, by id.
 
-        `first_tours` has those left in the first period by car id; a car that it lacks has none.
+        `tours` has, for each period, the most tours that one car may make. `first_tours` replaces
+        that number for the first period, by car id; a car that is not listed makes no tour then.
         """
         return Horizon(
             self.fleet,
@@ -224,7 +230,7 @@ class Scheduler:
         )
 
     def described(self, periods: Sequence[arrays.PeriodResult]) -> tuple[Period, ...]:
-        """The periods with ids in place of indices."""
+        """Convert a policy's results, which use indices, to periods that use ids."""
         return tuple(map(self._described, periods))
 
     def _described(self, period: arrays.PeriodResult) -> Period:
@@ -249,7 +255,7 @@ class Scheduler:
 
 
 def energy_within(scenario: Scenario, seconds: float) -> float:
-    """The least energy that a car spends in so many seconds of driving or charging."""
+    """The least energy that a car spends if it drives or charges for `seconds`."""
     charger = scenario.charger
     charging = charger.transmit_power + charger.parked_power
     return seconds * min(charger.running_power or charging, charging)

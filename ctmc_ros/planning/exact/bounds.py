@@ -7,12 +7,12 @@ from ctmc_ros.model.problem import Fleet, Problem
 from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.surrogate import standalone_utilities
 
-BUDGET_TOLERANCE = 1 + 1e-9  # rounding must never rule out a tour that is just affordable
-_PRICE_ROUNDS = 150
+BUDGET_TOLERANCE = 1 + 1e-9  # a factor on budgets, so that rounding rules out no affordable tour
+_PRICE_ROUNDS = 150  # the most subgradient steps in `knapsack_bound`
 
 
 def usable_arcs(problem: Problem) -> Mask:
-    """Which legs, as in `travel`, can be part of an affordable tour that has a stop."""
+    """A mask over `problem.travel` of the legs that an affordable tour with a stop could use."""
     stop = np.append(0.0, problem.charge)
     least = problem.travel + cheapest_paths(problem.travel, stop)[:, None]
     least += cheapest_paths(problem.travel.T, stop)
@@ -22,9 +22,10 @@ def usable_arcs(problem: Problem) -> Mask:
 
 
 def cheapest_paths(travel: Floats, stop: Floats) -> Floats:
-    """The least energy from node 0 to each node, stops included, by Dijkstra's algorithm.
+    """The least energy from node 0 to each node, by Dijkstra's algorithm.
 
-    A detour may be cheaper than the direct leg, as distances need not obey the triangle inequality.
+    `travel` has the joules of each leg, and `stop` those of a stop at each node on the way. A
+    detour may be cheaper than the direct leg, as distances need not obey the triangle inequality.
     """
     cost: Floats = travel[0] + stop
     cost[0] = 0.0
@@ -38,10 +39,11 @@ def cheapest_paths(travel: Floats, stop: Floats) -> Floats:
 
 
 def knapsack_bound(fleet: Fleet, known_utility: float, deadline: Deadline) -> float:
-    """An upper bound that charges each stop only half of its shortest legs in and out.
+    """An upper bound on the utility, in which a stop's travel is half its shortest legs in and out.
 
-    For any prices from 0 to 1, utility <= prices . thresholds + what each visited sensor can earn
-    at weights * (1 - prices). Subgradient steps look for prices that make this small.
+    For any task prices from 0 to 1, utility <= prices . thresholds + what each visited sensor can
+    earn at weights * (1 - prices). Subgradient steps look for prices that make this small.
+    `known_utility` is that of some feasible plan, and sets the size of the steps.
     """
     problem = fleet[0]
     if deadline.passed():
@@ -79,9 +81,9 @@ def knapsack_bound(fleet: Fleet, known_utility: float, deadline: Deadline) -> fl
 
 
 def _pooled(fleet: Fleet, deadline: Deadline) -> tuple[Floats, float]:
-    """Pool the fleet into one knapsack, measured in shares of a car's budget.
+    """Pool the fleet into one knapsack, in which energy counts as a fraction of its car's budget.
 
-    Returns the smallest share that each stop takes from any car, and the sum of the cars' shares.
+    Returns each stop's smallest cost for any car, and the knapsack's size.
     """
     costs, budget = np.full(len(fleet[0].charge), np.inf), 0.0
     for number, car in enumerate(fleet):

@@ -17,11 +17,13 @@ from ctmc_ros.planning.exact.incumbent import Incumbent
 from ctmc_ros.planning.exact.relaxation import Branch, Relaxation, Relaxed
 from ctmc_ros.planning.exact.subtours import Cut, violated_cuts
 
-MAX_VARIABLES = 170_000  # sensors squared + weights; one programme must stay short, for a cancel
+# The limit on sensors squared plus nonzero weights. A request to stop is seen only between linear
+# programmes, so each must be quick.
+MAX_VARIABLES = 170_000
 
 _INTEGER_TOLERANCE = 1e-5  # a value this close to a whole number counts as one
-_MIN_COLUMNS = 300
-_CUT_ROUNDS = 4
+_MIN_COLUMNS = 300  # a child node inherits at least this many of the most promising variables
+_CUT_ROUNDS = 4  # programmes at a node, after which it branches on a fractional number of stops
 
 
 def is_small_enough(problem: Problem) -> bool:
@@ -30,11 +32,11 @@ def is_small_enough(problem: Problem) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _TreeNode:
-    bound: float
-    columns: Ints
+    bound: float  # no plan under this node earns more utility
+    columns: Ints  # the variables that the node's linear programme includes so far
     cuts: tuple[Cut, ...] = ()
     branches: tuple[Branch, ...] = ()
-    penalty: float = 100.0
+    penalty: float = 100.0  # the cost of the artificial variable that keeps the programme feasible
     rounds: int = 0  # programmes solved since the last branching
 
 
@@ -42,11 +44,12 @@ class BranchAndCut:
     """Expands the node with the highest bound first, so `bound` is valid whenever it stops."""
 
     def __init__(self, problem: Problem, best: Incumbent, bound: float) -> None:
+        """`best` is updated with each better plan. `bound` is a known upper bound on utility."""
         self._best = best
         self._relaxation = Relaxation(problem)
-        self._open: list[tuple[float, int, _TreeNode]] = []
+        self._open: list[tuple[float, int, _TreeNode]] = []  # a heap, highest bound first
         self._order = count()
-        self._closed_bound = 0.0
+        self._closed_bound = 0.0  # the highest bound of any closed node
         self._push(_TreeNode(bound, self._relaxation.first_columns(best.tours[0])))
 
     @property
@@ -94,7 +97,8 @@ class BranchAndCut:
         enough = node.rounds >= _CUT_ROUNDS and abs(stops - round(stops)) > _INTEGER_TOLERANCE
         if len(entering) or (cuts and not enough) or deadline.passed():
             columns = np.union1d(node.columns, entering)
-            # Slack cuts slow HiGHS down, but dropping them for ever could make it cycle.
+            # Slack cuts slow HiGHS down, so every fifth round drops them. That ends after 50
+            # rounds, as the search could otherwise cycle.
             kept = relaxed.binding if node.rounds % 5 == 4 and node.rounds < 50 else node.cuts
             return [replace(node, columns=columns, cuts=(*kept, *cuts), rounds=node.rounds + 1)]
         if relaxed.violation > _INTEGER_TOLERANCE / (10 * model.sensors):

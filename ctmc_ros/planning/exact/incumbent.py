@@ -9,12 +9,14 @@ GAP = 1e-6  # relative; a plan this close to the bound counts as optimal
 
 class Incumbent:
     def __init__(self, fleet: Fleet, tours: Tours, allocation: Floats, report: Progress) -> None:
+        """Start from a feasible plan. `report` is given each better plan's sensors and utility."""
         self._fleet, self._report = fleet, report
         self.tours, self.allocation = tours, allocation
         self.utility = utility(fleet[0].weights, allocation, fleet[0].thresholds)
 
     @property
     def to_beat(self) -> float:
+        """The utility that an upper bound must exceed for further search to be worthwhile."""
         return self.utility * (1 + GAP)
 
     def offer(self, tours: Tours) -> None:

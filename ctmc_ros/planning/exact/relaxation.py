@@ -23,7 +23,7 @@ _FIRST_COLUMNS = 4  # arcs out, arcs in and tasks that each sensor starts with
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """sign * (the sum of these variables) <= sign * limit."""
+    """A branching constraint: sign * (the sum of the variables in `columns`) <= sign * limit."""
 
     columns: Ints
     sign: int
@@ -34,14 +34,19 @@ class Branch:
 class Relaxed:
     """The solution of one linear programme."""
 
-    values: Floats  # of all variables
-    profits: Floats  # their reduced costs
-    bound: float  # on the utility; valid however few columns took part
-    binding: list[Cut]
-    violation: float  # 0 if the columns could meet every row
+    values: Floats  # the value of every variable, with 0 for those left out
+    profits: Floats  # every variable's reduced cost; a positive one could raise the utility
+    bound: float  # an upper bound on the utility, valid however few columns took part
+    binding: list[Cut]  # the subtour cuts that hold with equality
+    violation: float  # the artificial variable's value; 0 if the columns could meet every row
 
 
 class Relaxation:
+    """The whole programme. `visits`, `arcs` and `_pairs` are the columns of each kind of variable.
+
+    Arc k leads from node `tails[k]` to `heads[k]`. Node 0 is the depot, and node j + 1 is sensor j.
+    """
+
     def __init__(self, problem: Problem) -> None:
         weights, capacity, thresholds = problem.weights, problem.capacity, problem.thresholds
         self.sensors = sensors = len(capacity)
@@ -50,7 +55,7 @@ class Relaxation:
         self._pair_sensors, tasks = np.nonzero(most)
         most = most[self._pair_sensors, tasks]
         standalone = standalone_utilities(weights, capacity, thresholds)
-        self._unit = float(standalone.max())
+        self._unit = float(standalone.max())  # the utility that counts as 1 in the objective
         self.visits = np.arange(sensors)
         self.arcs = sensors + np.arange(len(self.tails))
         self._pairs = sensors + len(self.arcs) + np.arange(len(most))
@@ -118,7 +123,8 @@ class Relaxation:
     ) -> Relaxed | None:
         """Solve with only `columns`, which are sorted and include every visit.
 
-        Returns None if HiGHS fails or runs out of time.
+        `penalty` is the cost of the artificial variable that keeps the programme feasible. Returns
+        None if HiGHS fails or runs out of time.
         """
         inside = np.zeros((len(cuts), self.sensors + 1), dtype=bool)
         for row, cut in enumerate(cuts):

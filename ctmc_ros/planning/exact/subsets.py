@@ -15,7 +15,7 @@ from ctmc_ros.planning.exact.bounds import BUDGET_TOLERANCE, cheapest_paths
 from ctmc_ros.planning.exact.incumbent import Incumbent
 from ctmc_ros.planning.incremental_allocation import IncrementalAllocator
 
-MAX_SENSORS = 20
+MAX_SENSORS = 20  # time and memory double with each further sensor
 _CHUNK = 250  # sets extended at once; few enough to fit the CPU cache
 
 
@@ -24,19 +24,20 @@ class _Layer:
     """The sets of one size, as sorted bit masks, that an affordable tour can begin with."""
 
     sets: Ints
-    previous: NDArray[np.int8]  # (sets, sensors): the stop before, on the best path that ends there
+    # As (sets, sensors): on the cheapest path through a set that ends at a sensor, the stop before.
+    previous: NDArray[np.int8]
     last: Ints  # the last stop of each set's cheapest tour
-    affordable: Ints  # the sets that are a whole tour
+    affordable: Ints  # the sets whose tour, with the leg to the depot, is within the budget
 
 
 class _FleetSets:
-    """The sets of sensors that a fleet can serve, and how its cars can divide each of them."""
+    """The sets of sensors that a fleet can visit, and how its cars can divide each of them."""
 
     def __init__(self, deadline: Deadline) -> None:
         self._deadline = deadline
         self._layers: list[list[_Layer]] = []  # by car
         self._own: list[Ints] = []  # the sets that each car can afford, with the empty one first
-        self._covered: list[Mask] = []  # by set: whether it is a union of tours of the first cars
+        self._covered: list[Mask] = []  # entry k marks the sets that cars 0 to k can visit together
 
     def enumerate(self, fleet: Fleet) -> bool:
         """List each car's affordable sets and their unions. Returns False if time runs out."""
@@ -54,7 +55,7 @@ class _FleetSets:
         return True
 
     def sets(self) -> Ints:
-        """Every set that the fleet can serve, as a bit mask. Larger ones tend to come later."""
+        """Every set that the fleet can visit, as a bit mask. Larger ones tend to come later."""
         return self._own[0][1:] if len(self._own) == 1 else np.flatnonzero(self._covered[-1])[1:]
 
     def tours(self, members: int, cars: int | None = None) -> Tours | None:
@@ -75,7 +76,10 @@ class _FleetSets:
 
 
 def _unions(these: Mask, those: Mask) -> Mask:
-    """Every union of a set from each family: count subsets, multiply, and undo the counting."""
+    """Mark every union of a set in `these` and a set in `those`. All are indexed by bit mask.
+
+    Products of subset sums count the pairs within each set; the inverse leaves the exact unions.
+    """
     pairs = _over_subsets(these.astype(np.int64), 1) * _over_subsets(those.astype(np.int64), 1)
     return _over_subsets(pairs, -1) > 0
 
@@ -89,7 +93,10 @@ def _over_subsets(values: NDArray[np.int64], sign: int) -> NDArray[np.int64]:
 
 
 def search_subsets(fleet: Fleet, best: Incumbent, bound: float, deadline: Deadline) -> float:
-    """Improve `best` until it is optimal or the deadline passes. Returns the bound by then."""
+    """Improve `best` until it is optimal or the deadline passes.
+
+    `bound` is a known upper bound on the utility. Returns the upper bound that has been reached.
+    """
     problem, fleet_sets = fleet[0], _FleetSets(deadline)
     if not fleet_sets.enumerate(fleet):
         return bound
@@ -99,7 +106,7 @@ def search_subsets(fleet: Fleet, best: Incumbent, bound: float, deadline: Deadli
     empty, sensors = allocator.save(), range(len(problem.charge))
     closed = best.utility
     while len(sets) and not deadline.passed():
-        top = len(sets) - 1 - int(bounds[::-1].argmax())  # of equals, the largest set
+        top = len(sets) - 1 - int(bounds[::-1].argmax())  # ties go to the later, larger set
         members = int(sets[top])
         allocator.restore(empty)
         if sum(allocator.add(j) for j in sensors if members >> j & 1) > best.utility:
@@ -107,7 +114,7 @@ def search_subsets(fleet: Fleet, best: Incumbent, bound: float, deadline: Deadli
                 best.offer(tours)
             elif deadline.passed():
                 break
-        # One set's prices bound every set, and are tight for its own.
+        # This set's dual prices give an upper bound for every set, which is exact for this one.
         prices = np.where(problem.thresholds > 0, allocator.threshold_prices(), 1.0)
         values = (problem.weights * (1 - prices)).max(axis=1) * problem.capacity
         totals = _sums(np.minimum(values, allocator.standalone), sets)

@@ -10,12 +10,12 @@ from ctmc_ros.model.arrays import Floats, Ints
 from ctmc_ros.planning.deadline import Deadline
 
 _FLOW_SCALE = 1_000_000  # SciPy's maximum flow takes whole numbers only
-_MIN_VIOLATION = 0.02
+_MIN_VIOLATION = 0.02  # a cut that is violated by less of a visit barely tightens the bound
 
 
 @dataclass(frozen=True)
 class Cut:
-    """A subtour cut: a tour that visits `key` must leave `nodes`, which has it but no depot."""
+    """A tour that visits node `key` must leave `nodes`, a set that has `key` but not the depot."""
 
     nodes: frozenset[int]
     key: int
@@ -24,7 +24,11 @@ class Cut:
 def violated_cuts(
     visits: Floats, tails: Ints, heads: Ints, flows: Floats, deadline: Deadline
 ) -> list[Cut]:
-    """A cut for each node whose maximum flow to the depot is less than its share of a visit."""
+    """A cut for each node whose maximum flow to the depot is less than its share of a visit.
+
+    `visits` has that share for each sensor. Arc k leads from node `tails[k]` to `heads[k]`, and
+    `flows[k]` is its value in the relaxation. Node 0 is the depot, and node j + 1 is sensor j.
+    """
     used = flows > 1 / _FLOW_SCALE
     # Only the nodes on the fractional tour take part; the depot stays the first.
     nodes = np.unique(np.concatenate([[0], tails[used], heads[used]]))

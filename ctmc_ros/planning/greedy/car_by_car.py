@@ -20,7 +20,10 @@ def car_by_car(fleet: Fleet, algorithm: Callable[[Problem], GreedyTour]) -> list
 
 
 def remaining_problem(problem: Problem, taken: Sequence[int]) -> Problem:
-    """The problem without the `taken` sensors, after they have served their tasks in this order."""
+    """The problem that is left once the `taken` sensors have served their tasks, in this order.
+
+    Those sensors keep their indices, but a stop at one costs infinite energy.
+    """
     if not taken:
         return problem
     charge = problem.charge.astype(float)

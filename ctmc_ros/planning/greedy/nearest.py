@@ -22,11 +22,11 @@ def nearest_neighbour_tour(problem: Problem, sensors: Sequence[int]) -> tuple[in
 
 
 def travel_with_each(problem: Problem, tour: Sequence[int], candidates: Ints) -> Floats:
-    """The travel energy of the nearest-neighbour tour through `tour` and one candidate, for each.
+    """For each candidate, the travel energy of the nearest-neighbour tour through it and `tour`.
 
-    `tour` is itself a nearest-neighbour tour. The new one follows it until the candidate is the
-    nearer, and what comes after the candidate depends only on that step and on the next sensor.
-    Many candidates share both, so each such ending is worked out once.
+    `tour` is itself a nearest-neighbour tour. The new tour follows it until the candidate is nearer
+    than the next stop. The rest of the new tour, its *ending*, depends only on that step and on the
+    sensor after the candidate. Many candidates share both, so each ending is worked out once.
     """
     travel, stops = problem.travel, len(tour)
     route = np.array([-1, *tour], dtype=np.intp) + 1
@@ -46,7 +46,7 @@ def travel_with_each(problem: Problem, tour: Sequence[int], candidates: Ints) ->
     if last.all():
         return total
 
-    rank = np.argsort(route[1:])  # place in the tour of each member, in file order
+    rank = np.argsort(route[1:])  # each member's place in the tour, by rising sensor index
     members = route[1:][rank]
     nodes, step = nodes[~last], step[~last]
     onward = travel[np.ix_(nodes, members)]
@@ -62,14 +62,18 @@ def travel_with_each(problem: Problem, tour: Sequence[int], candidates: Ints) ->
 def _ending_costs(
     travel: Floats, members: Ints, rank: Ints, to_depot: Floats, step: Ints, here: Ints
 ) -> Floats:
-    """The energy to finish from members[here], when the old tour's first `step` stops are done."""
+    """The energy to finish from members[here], when the old tour's first `step` stops are done.
+
+    `members` are the old tour's nodes in rising order, and `rank` has their places in that tour.
+    `to_depot` has the energy of the rest of the old tour, from each of its places.
+    """
     between = travel[np.ix_(members, members)]
     costs = np.zeros(len(here))
     rows = np.arange(len(here))
     visited = np.where(rank < step[:, None], np.inf, 0.0)
     furthest = rank[here]
     while len(rows):
-        # A tour that is at the old tour's stop, with the same sensors visited, ends as that does.
+        # At the old tour's stop and with the same sensors visited, the rest is the old tour's too.
         rejoined = (furthest == step) & (rank[here] == step)
         finished = ~rejoined & (step == len(members) - 1)
         done = rejoined | finished

@@ -57,7 +57,7 @@ def rc_ratio(problem: Problem, deadline: Deadline = NO_DEADLINE) -> GreedyTour:
 
 
 def _rank(gains: Floats, costs: Floats, present_cost: float) -> Ints:
-    """Rank the candidates: first those that cost nothing more, by gain, then by gain per cost."""
+    """Rank the candidates. Those that add no cost lead, by gain; the rest go by gain per joule."""
     extra = costs - present_cost
     free = extra <= ROUNDING * present_cost
     return np.lexsort((-gains / np.where(free, 1.0, extra), ~free))

@@ -1,7 +1,8 @@
-"""How much each of some sensors gets, when the budget does not fill them all.
+"""How much to charge each sensor of a tour, when the budget cannot fill them all.
 
 Every sensor is first assumed to be filled, and a virtual task buys back the joules that the budget
-cannot pay for. It pays more than any real task, so the best allocation gives up the least useful.
+cannot pay for. That task pays more than any real one, so the optimal allocation always satisfies
+it, and does so with the joules that real tasks value least.
 """
 
 from dataclasses import dataclass
@@ -14,10 +15,10 @@ from ctmc_ros.planning.allocation import solved_allocator, utility
 
 @dataclass(frozen=True, eq=False)
 class Charges:
-    given: Floats  # J for each sensor
+    given: Floats  # J that each sensor gains
     utility: float
     energy_price: float  # the utility that one more joule of budget would bring
-    task_prices: Floats  # likewise for one more unit delivered to each task
+    task_prices: Floats  # the utility of one more unit (weight * joules) delivered to each task
 
 
 def best_charges(
@@ -28,10 +29,10 @@ def best_charges(
     prices: Floats,
     budget: float,
 ) -> Charges:
-    """The charges that earn the most within a budget.
+    """The charges that earn the most, when the car has `budget` joules for charging.
 
-    Each sensor has `stored` joules and can take `headroom` more. A joule stored costs the car that
-    sensor's entry in `prices`.
+    Each sensor has `stored` joules and can take `headroom` more. `prices` has the joules that the
+    car spends for each joule that a sensor stores.
     """
     served = np.flatnonzero(weights.any(axis=0))
     stocked, chargeable = np.flatnonzero(stored > 0), np.flatnonzero(headroom > 0)

@@ -1,4 +1,8 @@
-"""A tour as the car drives it: its exact paths, and the beam's spillover to sensors nearby."""
+"""A tour as the car drives it: its exact paths, and the beam's spillover to sensors nearby.
+
+The `Evaluator` chooses one car's poses and charges, but estimates turns and ignores spillover. A
+`PosedRoute` is an order of stops with their poses, and a `ChargedTour` adds the charges.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,9 +18,10 @@ from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.real.evaluator import ChargedTour, Evaluator, PosedRoute
 from ctmc_ros.site.pricing import energy_for_retries
 
-_MIN_SPILLOVER = 0.005  # of the power at a sensor's own stop; less is ignored
-_USEFUL_SPILLOVER = 0.2  # of its need; a sensor that gets so much may be worth a stop after all
-_MAX_NEIGHBOURS, _MAX_PLACES = 4, 5  # such sensors tried, and places in the tour for each
+_MIN_SPILLOVER = 0.005  # spillover below this share of the power at a sensor's own stop is ignored
+_USEFUL_SPILLOVER = 0.2  # a sensor that spillover gives this share of its need may be worth a stop
+# The most such sensors that are tried, and the most places in the tour for each.
+_MAX_NEIGHBOURS, _MAX_PLACES = 4, 5
 _MIN_GAIN = 1.002  # such a stop must multiply the utility by this
 
 
@@ -41,7 +46,7 @@ def with_spillover_stops(
 ) -> ChargedTour:
     """Add stops at sensors that spillover has partly charged, where that raises the utility.
 
-    The search misses these, as it prices each sensor's whole need.
+    The local search misses these stops, as it assumes that the car pays for every joule stored.
     """
     order = tour.route.order
     chargeable = np.flatnonzero((evaluator.headroom > 0) & ~evaluator.in_other_tours).tolist()
@@ -87,7 +92,7 @@ def legs(evaluator: Evaluator, route: PosedRoute) -> list[tuple[float, list[Pose
 
 
 def _spillover_power(evaluator: Evaluator, route: PosedRoute, numbers: Sequence[int]) -> Floats:
-    """Watts that each stop stores in each of these sensors."""
+    """Spillover in watts, as (stops, sensors). `numbers` index `evaluator.priced.sensors`."""
     radio = evaluator.scenario.link
     sensors = [evaluator.priced.sensors[number] for number in numbers]
     poses = np.array([each.pose for each in route.approaches]).reshape(-1, 3)

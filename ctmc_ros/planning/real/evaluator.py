@@ -30,10 +30,11 @@ ChargedSensors = Sequence[Sensor]  # a tour's sensors, with their stored energy 
 class PosedRoute:
     """An order of stops with the approach chosen for each."""
 
-    order: Route  # indices into `Priced.sensors`
+    order: Route  # indices into the sensors that the car can reach, `Evaluator.priced.sensors`
     approaches: tuple[Approach, ...]
     travel: float  # J for the legs and the approaches
-    score: float  # J of travel, full charges and `Approach.penalty`; the poses minimise this
+    # J that the poses minimise: travel, full charges, and penalties for tight approaches.
+    score: float
     retry_reserve: float = 0.0  # J kept for retries on a narrow path home
 
 
@@ -53,7 +54,9 @@ class ChargedTour:
 class Evaluator:
     """Chooses poses and charges for one car's tours, and caches the costs of legs and stops.
 
-    `serving` are the sensors that get no stop, but spend their stored energy on tasks.
+    `priced` has the sensors that the car can reach, their approaches, and the car's `Problem`.
+    `serving` are the sensors that get no stop from this car, but spend their stored energy on
+    tasks.
     """
 
     def __init__(
@@ -66,20 +69,23 @@ class Evaluator:
         deadline: Deadline,
     ) -> None:
         self._deadline = deadline
-        self._options: dict[int, list[Approach]] = {}
+        self._options: dict[int, list[Approach]] = {}  # the approaches considered, by sensor
         self.car, self.scenario, self.site, self.costs = car.id, car.scenario, car.site, car.costs
         self.priced, self.start = priced, start
         self.budget = priced.problem.budget
         self.travel = travel  # between the sensors' default (first) approaches
         self.stored = np.array([sensor.residual for sensor in priced.sensors], dtype=float)
-        self.headroom = priced.problem.capacity - self.stored
+        self.headroom = priced.problem.capacity - self.stored  # J that would fill each sensor
         self.thresholds = np.array([task.threshold for task in self.scenario.tasks], dtype=float)
         self._serve_with(serving)
         self._legs: dict[tuple[int, int], Floats] = {}
         self._stops: dict[int, tuple[Floats, Floats]] = {}
 
     def alongside_others(self, charged: Sequence[ChargedSensors], car: int) -> "Evaluator":
-        """A copy for car number `car`, with the sensors that other cars charge in `serving`."""
+        """A copy for car number `car`, whose `serving` includes the other cars' charged sensors.
+
+        `charged` has an entry for each car.
+        """
         others = [sensor for k, sensors in enumerate(charged) if k != car for sensor in sensors]
         if not others:
             return self
@@ -88,6 +94,7 @@ class Evaluator:
         return other
 
     def _serve_with(self, serving: Sequence[Sensor]) -> None:
+        """Set `serving`, and mark its sensors in `in_other_tours` so that they get no stop."""
         self.serving = serving
         self.serving_weights = weight_matrix(serving, self.scenario.tasks)
         self.serving_stored = np.array([sensor.residual for sensor in serving], dtype=float)
@@ -168,7 +175,7 @@ class Evaluator:
         return self._options[sensor]
 
     def _stop(self, sensor: int) -> tuple[Floats, Floats]:
-        """For each approach: the joules to drive it, and those plus the charge and the penalty."""
+        """Two costs in joules for each approach: driving it, and that plus charge and penalty."""
         if sensor not in self._stops:
             options = self._choices(sensor)
             closing = np.array([approach_energy(each.metres, self.costs) for each in options])
@@ -180,7 +187,7 @@ class Evaluator:
         return self._stops[sensor]
 
     def _leg(self, a: int, b: int) -> Floats:
-        """Joules from each approach of one stop to each of the next."""
+        """The joules from each approach of sensor `a` (rows) to each of sensor `b` (columns)."""
         if (a, b) not in self._legs:
             options, costs = self._choices, self.costs
             starts = np.array([self.start] if a == _END else [each.pose for each in options(a)])

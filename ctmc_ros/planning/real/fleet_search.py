@@ -11,18 +11,23 @@ from ctmc_ros.planning.real.evaluator import ChargedSensors, ChargedTour, Evalua
 from ctmc_ros.planning.real.improvement import affordable, improve
 from ctmc_ros.planning.routing.travel import Route
 
-_PATIENCE, _QUICK_PATIENCE = 25, 3  # failed changes in a row that end a search
+# The failed changes in a row that end a full search, and a quick one for a replan.
+_PATIENCE, _QUICK_PATIENCE = 25, 3
 _TRANSFER_SHARE = 0.3  # of the time, for moving stops between cars
 _MIN_TRANSFER_GAIN = 1.0001  # a transfer must multiply the utility by this
 
 
 class FleetSearch:
-    """A tour for each car. The tour that was evaluated last has the whole fleet's utility."""
+    """Holds a tour for each car, and improves them.
+
+    A car's `Evaluator` chooses its poses and charges, and counts what the other cars' sensors earn
+    too. So the tour that was evaluated last has the whole fleet's utility.
+    """
 
     def __init__(self, evaluators: Sequence[Evaluator], orders: Sequence[Route]) -> None:
         self._evaluators = evaluators
         self.tours: list[ChargedTour] = []
-        self.charged: list[ChargedSensors] = []
+        self.charged: list[ChargedSensors] = []  # each car's sensors, as they are after charging
         for car, order in enumerate(orders):
             self._fit(car, order)
 
@@ -50,10 +55,14 @@ class FleetSearch:
             self.put(car, tour if quick else with_spillover_stops(evaluator, tour, share))
 
     def _fit(self, car: int, order: Route) -> None:
+        """Give a car these stops, less any that its budget cannot cover."""
         self.put(car, affordable(self._evaluators[car].alongside_others(self.charged, car), order))
 
     def _transfer_stop(self, patience: int, deadline: Deadline) -> bool:
-        """Pass one stop from a car that is short of energy to one that has more, if that pays."""
+        """Pass one stop from a car that is short of energy to one that has more.
+
+        Returns whether one of the `patience` shortest transfers raised the utility, and was made.
+        """
         if deadline.passed():
             return False
         for _, giver, place, taker, order in sorted(self._possible_transfers())[:patience]:
@@ -71,6 +80,7 @@ class FleetSearch:
 
     def _possible_transfers(self) -> Iterator[tuple[float, int, int, int, Route]]:
         """Yield the taker's detour, the giver, the stop's index, the taker and its new order."""
+        # A car's energy price is the utility of one more joule, so a high one means a tight budget.
         prices = np.array([tour.charges.energy_price for tour in self.tours])
         for taker, evaluator in enumerate(self._evaluators):
             index_of = {sensor.id: j for j, sensor in enumerate(evaluator.priced.sensors)}

@@ -10,16 +10,19 @@ from ctmc_ros.planning.real.charges import best_charges
 from ctmc_ros.planning.real.evaluator import ChargedSensors, Evaluator, PosedRoute
 from ctmc_ros.planning.real.improvement import affordable
 
-_HARVEST = 0.925  # of the curve; measured parts store up to 15 % less than their datasheet
-_DEAD_SENSORS = 0.05  # share of all sensors
-_FAILED_LEGS = 0.05  # share of all legs; each costs one more stop
-_EXTRA_MOVES = 1.0  # per stop: to align after a leg that ends short, or to aim
+_HARVEST = 0.925  # the share of the rated harvest; measured parts store up to 15 % less than rated
+_DEAD_SENSORS = 0.05  # the expected share of sensors that do not work
+_FAILED_LEGS = 0.05  # the expected share of legs that fail; each adds one `stop_cost`
+_EXTRA_MOVES = 1.0  # small moves per stop, to align after a leg that ends short or to aim
 
 
 def forecast(
     evaluators: Sequence[Evaluator], routes: Sequence[PosedRoute], planned: Sequence[ChargedSensors]
 ) -> float:
-    """The expected utility of the planned stops, as far as each budget lasts at expected costs."""
+    """The expected utility of the planned stops, as far as each budget lasts at expected costs.
+
+    Each argument has an entry per car. `planned` has its sensors with their planned stored energy.
+    """
     weights, stored = [], []
     for index, (evaluator, route) in enumerate(zip(evaluators, routes, strict=True)):
         tour = affordable(_expected(evaluator.alongside_others(planned, index), route), route.order)
@@ -33,7 +36,7 @@ def forecast(
 
 
 def _expected(evaluator: Evaluator, route: PosedRoute) -> Evaluator:
-    """An evaluator at expected costs, with the car's powers midway in their tolerance."""
+    """An evaluator at expected costs, with the car's power draw raised by half its tolerance."""
     costs, rated = evaluator.costs, real_costs(evaluator.scenario)
     power_factor = 1 + costs.tolerance / 2
     settling = costs.stop_cost * (1 + _FAILED_LEGS) + _EXTRA_MOVES * costs.approach_cost
@@ -41,7 +44,7 @@ def _expected(evaluator: Evaluator, route: PosedRoute) -> Evaluator:
         replace(
             costs,
             travel_cost=power_factor * costs.travel_cost,
-            # A dead sensor takes its leg, but leaves its charge to the others.
+            # The car still drives to a dead sensor, but spends nothing on charging it.
             charge_cost=power_factor * costs.charge_cost * (1 - _DEAD_SENSORS),
             stop_cost=power_factor * settling,
             turn_cost=power_factor * costs.turn_cost,

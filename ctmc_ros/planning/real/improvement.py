@@ -1,6 +1,7 @@
 """Local search on one car's tour at real costs.
 
-The dual prices of a tour's allocation bound what a change can gain, so few changes need trying.
+The `Evaluator` gives an order of stops its best poses and charges, which makes a `ChargedTour`. The
+dual prices of a tour's allocation bound what a change can gain, so few changes need trying.
 """
 
 from itertools import pairwise
@@ -11,14 +12,14 @@ from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.real.evaluator import ChargedTour, Evaluator
 from ctmc_ros.planning.routing.travel import Route
 
-_ROUNDING = 1e-7  # relative
+_ROUNDING = 1e-7  # a smaller relative difference in utility or energy may be a rounding error
 _POSE_LEEWAY = 1.0  # m by which better poses may shorten a detour
-_MAX_ADDITIONS = 30  # that are considered in one step
-_MAX_SWAPPED = 3  # so many of the best additions and the best removals are also tried in pairs
+_MAX_ADDITIONS = 30  # the most new sensors that one step considers
+_MAX_SWAPPED = 3  # this many of the best additions and removals are also tried in pairs
 
 
 def affordable(evaluator: Evaluator, order: Route) -> ChargedTour:
-    """The tour in this order, less its longest detours until the budget covers the driving."""
+    """The tour in this order, with its longest detours dropped until the budget covers driving."""
     while (tour := evaluator.charge(evaluator.route(order))) is None:
         _, order = max(evaluator.travel.removal(order, sensor) for sensor in order)
     return tour
@@ -78,7 +79,7 @@ def _reselected(
 
 
 def _other_selections(evaluator: Evaluator, tour: ChargedTour) -> list[Route]:
-    """Orders with a stop added, removed or exchanged, by falling bound on their gain."""
+    """Orders with a stop added, removed or exchanged, with the highest possible gain first."""
     travel, order, price = evaluator.travel, tour.route.order, tour.charges.energy_price
     weights = evaluator.priced.problem.weights
     joule_values = (weights * tour.charges.task_prices).max(axis=1, initial=0.0)

@@ -1,4 +1,8 @@
-"""Planning at real costs: the plan is what the cars will do if nothing disturbs them."""
+"""Planning at real costs: the plan is what the cars will do if nothing disturbs them.
+
+A first search, with default poses and full charges, chooses the sensors. For `refined`, each car's
+`Evaluator` then chooses poses and partial charges, and a `FleetSearch` improves the tours.
+"""
 
 import math
 from collections.abc import Sequence
@@ -22,14 +26,17 @@ from ctmc_ros.planning.routing.travel import Route, travel_costs
 from ctmc_ros.planning.solve import STOPPED, Solution, solve_until
 from ctmc_ros.site.fleet import PricedFleet
 
-_SEARCH_SHARE = 0.7  # of the time, for the first search, with default poses and full charges
-_OVERRUN = 0.5  # typical stops by which it may exceed a budget; better poses make up for that
-_MAX_BUDGET_SHARE = 0.5  # of a budget, that one sensor's charge may take in that search
-# A replan keeps the current tour unless another earns so many times as much or, on a long tour,
-# this share of a mean stop's utility more.
+_SEARCH_SHARE = 0.7  # the first search's share of the time
+# The first search may exceed a budget by this share of the median stop's energy, as better poses
+# make up for that.
+_OVERRUN = 0.5
+_MAX_BUDGET_SHARE = 0.5  # the share of a budget that one sensor's charge may take in that search
+# A replan keeps the current tour unless another earns 1 % more, or earns more by 15 % of a mean
+# stop's utility. The second is the lower hurdle on a long tour.
 _MIN_GAIN_TO_SWITCH, _MIN_GAIN_IN_STOPS = 1.01, 0.15
 _QUICK_ITERATIONS = 100  # a search with no more moves than this is a quick replan
-_LONG_TOUR = 25  # stops; a quick search from nothing cannot beat a current tour of this length
+# With more stops than this, a quick replan only improves the tour, as a new search cannot beat it.
+_LONG_TOUR = 25
 
 
 def real_plan(
@@ -41,7 +48,8 @@ def real_plan(
 ) -> Plan:
     """Divide the sensors among the cars as in the paper's model, then fit each tour to real costs.
 
-    `serving` are the sensors that serve their tasks with their stored energy and get no stop.
+    `fleet` has each car's reachable sensors and its `Problem`. `serving` are the sensors that serve
+    their tasks with their stored energy and get no stop.
     """
     travel = travel_costs([priced.problem for priced in fleet.priced])
     evaluators = [
@@ -162,6 +170,7 @@ def _plan(
     charged: Sequence[ChargedSensors],
     algorithm: str,
 ) -> Plan:
+    """Assemble the plan. For each car, `given` has the joules that each stop's sensor gains."""
     tours = list(map(_car_tour, evaluators, routes, given, charged))
     energies = {stop.sensor_id: stop.energy for tour in tours for stop in tour.stops}
     energies |= {sensor.id: sensor.residual for sensor in evaluators[0].serving if sensor.residual}

@@ -1,4 +1,8 @@
-"""Simulated annealing over ruin-and-recreate moves: the local search of `refined`."""
+"""The local search of `refined`: simulated annealing over moves that remove and insert stops.
+
+A plan's score is its utility less a penalty on each car's energy, whose *weight* is in utility per
+joule. The *effort* is the search's allowance of moves, work and time.
+"""
 
 import math
 from operator import gt
@@ -14,26 +18,29 @@ from ctmc_ros.planning.routing.annealing import Cooling, Effort
 from ctmc_ros.planning.routing.penalty import BudgetPenalty, PenaltyParams
 
 # Temperatures are in units of the utility that a mean leg's energy is worth.
-_HOT, _WARM, _COLD = 1.8, 0.7, 0.08  # plans from the beam search start warm
+_HOT, _WARM, _COLD = 1.8, 0.7, 0.08  # rounds start hot (warm after a beam search) and end cold
 _REHEAT = 0.7  # each round starts at this share of the temperature of the one before
 _WEIGHT_STEP = 0.001  # relative change of the penalty weight in each move
-_PROBE_SHARE = 0.02  # of the effort, for measuring how many moves there will be
-_TRIAL_MOVES_PER_STOP = 15  # that a plan needs in a round, to be compared fairly
-_MAX_POPULATION = 16
+_PROBE_SHARE = 0.02  # the share of the effort for a first run, which measures how many moves fit
+# A *trial* is one plan's run in one round. A fair comparison needs this many moves per stop.
+_TRIAL_MOVES_PER_STOP = 15
+_MAX_POPULATION = 16  # plans in the first round
 
-_BEAM_SHARE = 0.12  # of the effort
+_BEAM_SHARE = 0.12  # the share of the effort for the beam search, which finds plans to start from
 _EXTENSIONS_PER_MOVE = 90  # tours that the beam search extends in the time of one move
-_MIN_BEAM_WIDTH, _MIN_BEAM_STOPS = 200, 8  # below these a beam search is of no use
-_BEAM_SPEEDUP = 4.0  # a plan from the beam search needs so many times fewer trial moves
+# A beam search is of no use with fewer tours in the beam, or fewer stops in a tour.
+_MIN_BEAM_WIDTH, _MIN_BEAM_STOPS = 200, 8
+_BEAM_SPEEDUP = 4.0  # a plan from the beam search needs only a quarter of a trial's moves
 
-_MAX_MOVES = 40_000  # without a time limit
-_MAX_WORK = 60_000_000  # likewise, in the allocator's units; this limits large, dense problems
+_MAX_MOVES = 40_000  # the most moves of a search without a time limit
+_MAX_WORK = 60_000_000  # the most sensor-task pairs that it examines; this limits large problems
 
 
 class TourAnnealing:
     """Anneals a population of plans in rounds, and drops the worse half after each round.
 
-    The best plan within the budgets is recorded by the `Search`.
+    `search` holds the current plan and records the best one within the budgets. A `SearchState` is
+    a saved plan that the search can return to.
     """
 
     def __init__(
@@ -128,7 +135,7 @@ class TourAnnealing:
         return top
 
     def _finish(self) -> None:
-        """Improve the best plan, while unused energy gets worthless and an excess ever dearer."""
+        """Improve the best plan, as the reward for unused energy fades and an excess costs more."""
         self._search.go_to(self._search.best)
         cooling = Cooling(self._params.final_temperature, self._params.final_temperature / 10)
         begin = self._effort.spent()
@@ -161,7 +168,7 @@ def _effort(sensors: int, deadline: Deadline, max_moves: int | None) -> Effort:
 
 
 def _rounds(trials: float) -> int:
-    """The most rounds that so many trials pay for. With r rounds there are 2 ** (r - 1) plans."""
+    """The most rounds that need no more than `trials`. With r rounds, 2 ** (r - 1) plans start."""
     rounds = 1
     while 2**rounds * (rounds + 1) <= trials and 2**rounds <= _MAX_POPULATION:
         rounds += 1

@@ -16,13 +16,15 @@ from ctmc_ros.model.arrays import Floats, Ints, Mask
 from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.routing.travel import smallest_columns
 
-_SUCCESSORS = 12  # only so many of the nearest sensors may follow a stop
-_TASKS_PER_SENSOR = 4  # only a sensor's best tasks are counted
-_REGIONS = 16  # into which the site is divided
-_MAX_WIDTH = 10_000  # tours in the beam
-_MAX_PER_LAST_STOP = 40  # tours in the beam that end at one sensor
-_BYTES_PER_EXTENSION = 8000  # copying so many bytes takes as long as extending one tour
-_STOPS_UNDER, _STOPS_OVER = 2.0, 0.75  # mean stops by which a finished tour may miss the budget
+_SUCCESSORS = 12  # only this many of the nearest sensors may follow a stop
+_TASKS_PER_SENSOR = 4  # only this many of a sensor's best tasks are counted
+_REGIONS = 16  # the site is divided into this many regions
+_MAX_WIDTH = 10_000  # the most tours in the beam
+_MAX_PER_LAST_STOP = 40  # the most tours in the beam that end at one sensor
+_BYTES_PER_EXTENSION = 8000  # copying this many bytes takes as long as extending one tour
+# A tour counts as finished if its energy is at most this far under or over the budget, in units of
+# a mean stop's energy.
+_STOPS_UNDER, _STOPS_OVER = 2.0, 0.75
 _FINISHED_PER_STEP = 1500  # finished tours that are kept from each step
 _MAX_OVERLAP = 0.65  # the share of its stops that a result may have in common with a better one
 
@@ -30,7 +32,7 @@ _MAX_OVERLAP = 0.65  # the share of its stops that a result may have in common w
 class _PartialTours(NamedTuple):
     """A row for each tour. Node 0 is the depot and node j + 1 is sensor j."""
 
-    last: Ints
+    last: Ints  # the node at which the tour ends so far
     utility: Floats
     energy: Floats  # J, without the leg back to the depot
     regions: Ints  # a bit for each region visited
@@ -64,7 +66,7 @@ class BeamSearch:
         return int(min(min(work / stops, _MAX_WIDTH) / size, _MAX_PER_LAST_STOP * sensors))
 
     def tours(self, width: int, should_stop: Callable[[], bool]) -> Iterator[tuple[int, ...]]:
-        """Yield diverse tours, the best first. They may be a little over the budget."""
+        """Yield diverse tours, best first, from a beam of `width` tours. Some exceed the budget."""
         problem, nodes = self._problem, len(self._problem.travel)
         depot, zero, visited = np.zeros(1, dtype=np.intp), np.zeros(1), np.zeros((1, nodes), bool)
         unmet = problem.thresholds.astype(np.float32)[None]

@@ -16,14 +16,16 @@ from ctmc_ros.planning.refined.values import ValueEstimates
 from ctmc_ros.planning.routing.penalty import BudgetPenalty
 from ctmc_ros.planning.routing.routes import ABSENT
 
-_LARGE_RUIN, _LARGE_RUIN_CHANCE = 60, 0.02  # stops; so that a tour can leave a whole region
+# The most stops that a rare, large ruin removes, and its chance. It lets a tour leave a region.
+_LARGE_RUIN, _LARGE_RUIN_CHANCE = 60, 0.02
 _ON_ROUTE_CHANCE = 0.7  # of centring the ruin on a stop rather than on any node
 _ELSEWHERE_CHANCE = 0.2  # of looking for new stops away from the ruin
-_OFFER_CHANCE = 0.8  # for each unvisited sensor near there
-_UNMET_DEMAND_CHANCE = 0.9  # of valuing sensors by unmet demand, where they compete locally
-_FORCE_CHANCE = 0.3  # of one new stop at any cost, as the first of a cluster never pays alone
-_ANY_CAR_CHANCE = 0.3  # of giving that stop to any car, as an idle car's first stop never pays
-_MIN_DISCOUNT = 0.3  # the smallest share of their cost that insertions are first judged by
+_OFFER_CHANCE = 0.8  # of trying each unvisited sensor in the area where new stops are sought
+_UNMET_DEMAND_CHANCE = 0.9  # of valuing sensors by unmet demand, if each has only a few rivals
+# The chance of adding one stop at any cost, as a far cluster's first stop is not worth its detour.
+_FORCE_CHANCE = 0.3
+_ANY_CAR_CHANCE = 0.3  # of giving that stop to a random car, so that an idle car can get a tour
+_MIN_DISCOUNT = 0.3  # at least this share of an insertion's cost counts when it is first tried
 _NEAR_MISS = 0.4  # a refused sensor that is worth this share of its cost is tried again
 
 
@@ -51,9 +53,11 @@ class TourMoves:
         offered = self._unvisited_near(centre, removed)
         if self._params.local_competition and random() < _UNMET_DEMAND_CHANCE:
             self._values.use_unmet_demand(removed)
-        elif self._selection.contested:
+        elif self._selection.contested:  # some sensors share a task
             self._values.use_prices(removed, offered)
-        hints = list(routes.depots)  # for each car, a stop whose next leg may be long
+        # For each car, a node whose next leg every insertion tries. A leg across a removed string
+        # is likely to be long, so it is preferred to the depot's.
+        hints = list(routes.depots)
         for node in reversed(cuts):
             if after[node] != ABSENT:
                 hints[routes.car[node]] = node
@@ -139,7 +143,7 @@ class TourMoves:
     def _fill(
         self, nodes: list[int], hints: list[int], discount: float
     ) -> tuple[dict[int, float], list[int]]:
-        """Insert each node that is worth its discounted cost.
+        """Insert each node whose value exceeds `discount` times its cost.
 
         Returns the inserted nodes with their values, and the nodes that were nearly worth it.
         """

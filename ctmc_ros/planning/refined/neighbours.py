@@ -36,9 +36,10 @@ def reachable_sensors(fleet: Fleet) -> Mask:
 
 
 def _neighbours(fleet: Fleet, reachable: Mask) -> list[list[int]]:
-    """Each node's nearest nodes. Two sensors are as near as the car for which they are nearest.
+    """Each node's nearest nodes. The nodes are the sensors, followed by each car's depot.
 
-    Cars differ in their cost per metre, so each measures in its own typical leg.
+    Cars differ in their cost per metre, so each car's legs are divided by its typical leg. The
+    distance between two sensors is then the smallest that any car has.
     """
     sensors = len(reachable)
     apart = np.full((sensors + len(fleet),) * 2, math.inf)
@@ -46,7 +47,7 @@ def _neighbours(fleet: Fleet, reachable: Mask) -> list[list[int]]:
     units = {key: _typical_leg(travel) for key, travel in matrices.items()}
     between = apart[:sensors, :sensors]
     for key, travel in matrices.items():
-        if units[key] or not any(units.values()):  # a car that drives for free measures nothing
+        if units[key] or not any(units.values()):  # skip a car whose legs all cost nothing
             np.minimum(between, (travel + travel.T)[1:, 1:] / (units[key] or 1.0), out=between)
     for depot, car in enumerate(fleet, start=sensors):
         # A tour may end elsewhere than it starts, and a sensor near either end is a neighbour.
@@ -59,6 +60,6 @@ def _neighbours(fleet: Fleet, reachable: Mask) -> list[list[int]]:
 
 
 def _typical_leg(travel: Floats) -> float:
-    """The energy of a short leg from the depot. The median would count unreachable sensors."""
+    """The energy of a short leg from the depot. Unreachable sensors could distort a median."""
     legs = travel[0][travel[0] > 0]
     return float(np.quantile(legs, 0.1)) if len(legs) else 0.0

@@ -4,18 +4,19 @@ from dataclasses import dataclass
 
 from ctmc_ros.planning.incremental_allocation import IncrementalAllocator
 
-_FEW_TASKS = 12  # for a mean sensor
-_MANY_SENSORS = 80  # on a smaller site, annealing gets from region to region by itself
+_FEW_TASKS = 12  # sensors compete only locally if they serve at most this many tasks on average
+_MANY_SENSORS = 80  # with fewer sensors, annealing finds the best region without a beam search
 
 
 @dataclass(frozen=True)
 class SearchParams:
     local_competition: bool = False  # many sensors compete for tasks, each with a few others
-    max_removed: int = 12  # stops in a usual move
+    max_removed: int = 12  # the most stops that a usual move removes
     offers_per_removal: float = 2.0  # the most new sensors that a move tries for each stop removed
-    spread: float = 1.5  # see `PenaltyParams`
-    final_share: float = 0.12  # of the effort, for improving the best plan within the budgets
-    final_temperature: float = 0.05  # at the start of that phase
+    spread: float = 1.5  # a joule's price is divided by this under budget, and multiplied over it
+    final_share: float = 0.12  # the share of the effort for a last phase, on the best plan only
+    # The first temperature of that phase, in units of the utility that a leg's energy is worth.
+    final_temperature: float = 0.05
 
     def __post_init__(self) -> None:
         if self.max_removed < 1 or self.offers_per_removal < 0 or not 0 <= self.final_share < 1:
@@ -28,7 +29,7 @@ def params_for(allocator: IncrementalAllocator) -> SearchParams:
     few_tasks = allocator.pairs <= _FEW_TASKS * sensors
     if not (any(allocator.shares_tasks) and few_tasks and sensors >= _MANY_SENSORS):
         return SearchParams()
-    # The estimated values of several competing sensors are seldom all right, so small moves pay.
+    # Errors in the estimated values of competing sensors add up, so small moves succeed more often.
     return SearchParams(
         local_competition=True,
         max_removed=8,

@@ -15,15 +15,21 @@ _ROUNDING = 1e-9  # relative; running sums drift by less than this
 
 @dataclass(frozen=True)
 class SearchState:
+    """A saved plan that `Search.go_to` can return to."""
+
     utility: float
-    energy: tuple[float, ...]  # by car
-    stops: int
-    routes: State
-    selection: selection.State
+    energy: tuple[float, ...]  # J by car
+    stops: int  # on all routes together
+    routes: State  # the routes' linked lists, from `Routes.save`
+    selection: selection.State  # the visited sensors and their allocation, from `Selection.save`
 
 
 class Search:
-    """A move changes `routes` freely; `commit` then either keeps the change or takes it back."""
+    """A move changes `routes` freely; `commit` then either keeps the change or takes it back.
+
+    `selection` tracks the utility of the visited sensors. `nodes` are the reachable sensors and the
+    depots. `on_progress` is given each better plan's sensors and utility.
+    """
 
     def __init__(self, fleet: Fleet, deadline: Deadline, on_progress: Progress) -> None:
         self.fleet = fleet
@@ -61,7 +67,11 @@ class Search:
         self.current = snapshot
 
     def commit(self, leaving: list[int], entering: list[int], min_utility: float) -> None:
-        """Keep the changed routes if they earn `min_utility`. A new best is recorded anyway."""
+        """Keep the changed routes if they earn at least `min_utility`, and otherwise undo them.
+
+        `leaving` and `entering` are the sensors that the change removed and added. A new best plan
+        is recorded in either case.
+        """
         affordable = all(map(le, self.routes.energy, self._limits))
         # From this utility on, the routes may be a new best.
         record = self.best.utility * (1 - _ROUNDING) if affordable else math.inf
@@ -87,7 +97,7 @@ class Search:
                 routes.remove(sensor)
                 self.commit([sensor], [], keep)
 
-        offers = []  # each unvisited sensor's energy per utility
+        offers = []  # (joules per unit of utility, sensor) for the unvisited sensors
         for node in self.nodes:
             if routes.after[node] == ABSENT and (gain := self.selection.gain_bound(node)):
                 if self._out_of_time():

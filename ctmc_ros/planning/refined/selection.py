@@ -7,8 +7,9 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.problem import Problem
 from ctmc_ros.planning.incremental_allocation import AllocatorState, IncrementalAllocator
 
-_MAX_REMEMBERED = 100_000  # sets
+_MAX_REMEMBERED = 100_000  # sets of sensors whose bounds are cached; a full cache is emptied
 
+# A saved selection: its utility, its sensors as a bit mask, and its allocator's state if needed.
 State = tuple[float, int, AllocatorState | None]
 
 
@@ -18,7 +19,8 @@ class Selection:
     def __init__(self, problem: Problem) -> None:
         self.allocator = IncrementalAllocator(problem.weights, problem.capacity, problem.thresholds)
         self.utility = 0.0
-        self.contested = any(self.allocator.shares_tasks)  # otherwise utilities simply add up
+        # Whether any sensors share a task. If none do, their utilities simply add up.
+        self.contested = any(self.allocator.shares_tasks)
         self._members = 0  # a bit for each sensor
         self._known_bounds: dict[int, float] = {}  # on the utility of sets that were tried before
 
@@ -31,7 +33,10 @@ class Selection:
             self.allocator.restore(flows)
 
     def allocation(self, members: Sequence[int]) -> Floats:
-        """The members' optimal allocation. Those that share no task are added only here."""
+        """The optimal allocation of `members`, which must be the current set.
+
+        During the search the allocator holds only sensors that share a task, so the rest join here.
+        """
         state = self.allocator.save()
         for sensor in members:
             if not self.allocator.shares_tasks[sensor]:
@@ -41,12 +46,14 @@ class Selection:
         return allocation
 
     def gain_bound(self, sensor: int) -> float:
+        """An upper bound on the utility that adding this sensor gains."""
         standalone = self.allocator.standalone[sensor]
         if not self.allocator.shares_tasks[sensor]:
             return standalone
         return min(standalone, self.allocator.gain_bound(sensor))
 
     def loss_bound(self, sensor: int) -> float:
+        """A lower bound on the utility that removing this sensor loses."""
         if not self.allocator.shares_tasks[sensor]:
             return self.allocator.standalone[sensor]
         return self.allocator.loss_bound(sensor)
@@ -58,9 +65,10 @@ class Selection:
         min_utility: float,
         should_stop: Callable[[], bool],
     ) -> bool:
-        """Swap sensors if the utility then is at least `min_utility`.
+        """Remove `leaving`, add `entering`, and return whether the utility reaches `min_utility`.
 
-        If not, or if `should_stop` returns True meanwhile, the caller has to restore a saved state.
+        It also returns False once `should_stop()` is true. After False, the caller has to restore
+        a saved state.
         """
         shares, standalone = self.allocator.shares_tasks, self.allocator.standalone
         members = self._members

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from ctmc_ros.planning.refined.selection import Selection
 
-_NOISE = 0.1  # relative, on estimates from unmet demand
-_BOUND_DISCOUNT = 0.2  # at most, on the upper bound of a new sensor's gain
+_NOISE = 0.1  # the largest relative noise that is added to an estimate from unmet demand
+_BOUND_DISCOUNT = 0.2  # the largest share that is taken off the bound on a new sensor's gain
 
 
 class ValueEstimates:
@@ -21,10 +21,14 @@ class ValueEstimates:
         self._unmet: list[float] | None = None
 
     def use_unmet_demand(self, removed: list[int]) -> None:
+        """Value sensors by the demand that is unmet once the `removed` sensors have left."""
         self._unmet = self._allocator.unmet_without(removed)
 
     def use_prices(self, removed: list[int], offered: list[int]) -> None:
-        """Draw each sensor's value between its marginal utility now and its utility alone."""
+        """Draw each sensor's value between its marginal utility now and its utility alone.
+
+        `removed` have just left the routes, and `offered` are unvisited sensors that may enter.
+        """
         random, standalone, self._unmet = self._random, self._allocator.standalone, None
         optimism = random()
         for sensor in removed:

@@ -1,1 +1,1 @@
-"""The routing kernel that the tour planner, the real-cost planner and the scheduler share."""
+"""Routes, budget penalties and annealing, which the planners and the scheduler share."""

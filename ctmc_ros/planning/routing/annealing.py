@@ -15,8 +15,8 @@ class Cooling:
     falls geometrically with the search's progress p, from 0 to 1: T = start * (end / start) ** p.
     """
 
-    start: float
-    end: float
+    start: float  # the first temperature
+    end: float  # the last temperature
 
     def __post_init__(self) -> None:
         if not 0 < self.end <= self.start:
@@ -32,16 +32,20 @@ class Cooling:
 
 
 class Effort:
-    """A search's allowance of moves, of work and of time. Whichever is spent first ends it."""
+    """A search's allowance of moves, of work and of time. Whichever is spent first ends it.
+
+    The search itself updates `moves` and `work`. Work is a count that grows with running time but
+    is the same in every run, such as the sensor-task pairs examined.
+    """
 
     def __init__(self, deadline: Deadline, max_moves: float, max_work: float) -> None:
         self._deadline, self._seconds = deadline, deadline.remaining()
         self._max_moves, self._max_work = max_moves, max_work
         self.moves = 0
-        self.work = 0  # in the search's own deterministic units
+        self.work = 0
 
     def spent(self) -> float:
-        """The share that has been spent. Without a time limit, it does not depend on the clock."""
+        """The share of the allowance that is spent. Elapsed time counts only with a time limit."""
         if self.moves >= self._max_moves or self._deadline.passed():
             return 1.0
         clock = 1 - self._deadline.remaining() / self._seconds if self._seconds < math.inf else 0.0

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class PenaltyParams:
-    """Weights and prices are in utility per joule."""
+    """The shape of a `BudgetPenalty`. Its weight and its prices are in utility per joule."""
 
     min_weight: float
     max_weight: float
     spread: float  # a joule costs weight / spread under the budget, and weight * spread over it
     doubling: float  # J over the budget at which the mean price of the excess has doubled
-    min_excess_price: float = 0.0  # so that an excess never becomes cheap, however low the weight
+    min_excess_price: float = 0.0  # the lowest price of a joule over the budget, at any weight
 
     def __post_init__(self) -> None:
         if not (0 <= self.min_weight <= self.max_weight and self.spread >= 1 and self.doubling > 0):
@@ -44,7 +44,7 @@ class BudgetPenalty:
         return excess * (self.above * (1 + excess / self._doubling) if excess > 0 else self.below)
 
     def extra_cost(self, energy: float, more: float) -> float:
-        """What the penalty rises by if a tour that takes `energy` takes `more`."""
+        """The rise in the penalty if a tour of `energy` joules takes `more` joules on top."""
         if energy <= self.budget >= energy + more:
             return more * self.below
         return self.cost(energy + more) - self.cost(energy)

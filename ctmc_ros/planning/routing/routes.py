@@ -9,11 +9,12 @@ from math import inf
 
 from ctmc_ros.model.problem import Tours
 
-ABSENT = -1
+ABSENT = -1  # in place of a node or a car, for a sensor that is on no route
 _ROUNDING = 1e-12  # relative; a smaller saving may be a rounding error
 
 Legs = Sequence[Sequence[float]]  # J from each node to each other
-State = tuple[list[int], list[int], list[int], list[float], int]  # see `Routes.save`
+# A copy of the fields `after`, `before`, `car`, `energy` and `stops` of `Routes`.
+State = tuple[list[int], list[int], list[int], list[float], int]
 
 
 class Routes:
@@ -25,13 +26,17 @@ class Routes:
         stop_costs: Sequence[Sequence[float]],
         neighbours: Sequence[Sequence[int]],
     ) -> None:
-        """`legs` and `stop_costs` have an entry per car; `neighbours` per node, nearest first."""
+        """`legs` and `stop_costs` have each car's joules for driving, and for each sensor's stop.
+
+        `neighbours` lists the nodes near each node, nearest first.
+        """
         self._legs, self._stop_costs, self.neighbours = legs, stop_costs, neighbours
         self.sensors = len(stop_costs[0])
         self.depots = range(self.sensors, self.sensors + len(legs))
-        self._nearest = 4 if len(legs) == 1 else 6  # stops beside which an insertion is tried
+        # An insertion is tried beside this many of the nearest stops.
+        self._nearest = 4 if len(legs) == 1 else 6
         self.after: list[int] = []  # each node's successor, or ABSENT if it is on no route
-        self.before: list[int] = []
+        self.before: list[int] = []  # each node's predecessor
         self.car: list[int] = []  # the car that visits each node
         self.energy: list[float] = []  # J by car
         self.load(((),) * len(legs))
@@ -44,7 +49,7 @@ class Routes:
             for node, following in pairwise((depot, *tour, depot)):
                 self.after[node], self.before[following], self.car[node] = following, node, car
                 self.energy[car] += self._legs[car][node][following]
-        self.stops = sum(map(len, tours))
+        self.stops = sum(map(len, tours))  # the number of stops on all routes
 
     def save(self) -> State:
         return self.after[:], self.before[:], self.car[:], self.energy[:], self.stops
@@ -91,8 +96,8 @@ class Routes:
     def cheapest_insertions(self, node: int, hints: Sequence[int]) -> list[tuple[float, int]]:
         """For each car, the least energy that `node` would add, and the stop to put it after.
 
-        It tries the legs into and out of the nearest stops. `hints` gives one more node for each
-        car, whose outgoing leg is always tried.
+        The legs into and out of the nearest stops are tried. `hints` has one node on each car's
+        route, such as its depot. The leg out of that node is tried too, so every car has a result.
         """
         after, before, cars = self.after, self.before, self.car
         all_legs, stop_costs = self._legs, self._stop_costs

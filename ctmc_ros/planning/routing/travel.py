@@ -12,12 +12,12 @@ from ctmc_ros.planning.rows import fast_rows
 Route = tuple[int, ...]
 
 NEIGHBOURS = 64  # nearest nodes among which insertion and 2-opt look
-_DEPOT = -1
+_DEPOT = -1  # the depot is the last row and column of the matrix
 
 
 class TravelCosts:
     def __init__(self, travel: Floats) -> None:
-        """`travel` is a `Problem`'s matrix."""
+        """`travel` is `Problem.travel`: the joules of each leg, with the depot as node 0."""
         self._matrix = depots_last(travel, 1)
         self._legs: Legs = fast_rows(self._matrix)
 
@@ -67,7 +67,7 @@ class TravelCosts:
             routes.two_opt([*stops, *routes.depots])
             for stop in stops:
                 routes.relocate(stop)
-            # Summed afresh, as a running sum that rounding has made negative would never settle.
+            # Sum the energy afresh: a sum that rounding has made negative would never end the loop.
             routes.load(routes.tours())
         return tuple(route[stop] for stop in routes.tours()[0])
 
@@ -80,7 +80,7 @@ def travel_costs(fleet: Fleet) -> list[TravelCosts]:
 
 
 def depots_last(travel: Floats, depots: int) -> Floats:
-    """A `Problem`'s matrix with sensor j as node j, followed by so many copies of the depot."""
+    """Reorder `Problem.travel` so that sensor j is node j, and `depots` depot copies follow."""
     nodes = [*range(1, len(travel)), *[0] * depots]
     return np.asarray(travel, dtype=float)[np.ix_(nodes, nodes)]
 

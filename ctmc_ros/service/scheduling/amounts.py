@@ -1,7 +1,9 @@
-"""The best charges and allocations for given routes, over all periods: a linear programme.
+"""A linear programme for the best charges and allocations on given routes, over all periods.
 
-An empty sensor loses no drain, which no linear programme can express. So it is told in which
-periods each sensor is *live*: there it pays the drain, and in the others it counts as empty.
+An empty sensor loses nothing to drain, and a linear programme cannot express that. So the caller
+says in which periods each sensor is *live*. A live sensor loses its drain and can serve tasks; in
+the other periods it counts as empty. A *share* is the joules that one sensor spends on one task in
+one period.
 """
 
 from dataclasses import dataclass
@@ -15,15 +17,18 @@ from ctmc_ros.planning.deadline import Deadline
 from ctmc_ros.planning.routing.travel import Route
 from ctmc_ros.service.scheduling.horizon import NEGLIGIBLE, Horizon, PeriodResult, simulate
 
-_ENERGY_COST = 1e-5  # of the smallest weight; of equal schedules, the cheaper one wins
-_UNPAID_DRAIN_COST = 30.0  # times the largest weight, per joule of drain that a sensor cannot pay
+# The objective's cost for the cars' energy, relative to the smallest task weight. It only breaks
+# ties, so that the cheaper of two schedules with equal utility wins.
+_ENERGY_COST = 1e-5
+# The penalty for each joule of drain that a live sensor lacks, in multiples of the largest weight.
+_UNPAID_DRAIN_COST = 30.0
 
 
 @dataclass(frozen=True, eq=False)
 class VisitPattern:
     """The discrete part of a schedule: the routes, and when each sensor is live."""
 
-    routes: tuple[Route, ...]  # for every tour that the horizon allows, in their order
+    routes: tuple[Route, ...]  # one for each tour slot in `Horizon.slots`
     live: Mask  # (periods, sensors)
 
 
@@ -69,15 +74,15 @@ def _solve(
     stop_period, stop_sensor, stop_tour = stops
     share_period, share_sensor, share_task = shares
     weights, thresholds = problem.weights[share_sensor, share_task], problem.thresholds[share_task]
-    # The solver's tolerances are absolute, so joules are counted in typical shares.
+    # The solver's tolerances are absolute, so energy is counted in units of the median share.
     unit = float(np.median(np.minimum(thresholds / weights, problem.capacity[share_sensor]))) or 1.0
     live_period, live_sensor = np.nonzero(live)
     count = len(live_period)
-    place = np.full((len(live) + 1, live.shape[1]), -1)
+    place = np.full((len(live) + 1, live.shape[1]), -1)  # each live (period, sensor)'s row, else -1
     place[live_period, live_sensor] = np.arange(count)
     stop_place, next_place = place[stop_period, stop_sensor], place[live_period + 1, live_sensor]
 
-    # Columns: charges, shares, what is kept at the end of a live period, and unpaid drain.
+    # Columns: charges, shares, the energy left after each live period, and unpaid drain.
     sizes = [len(stop_tour), len(weights), count, count]
     charge, share, kept, unpaid = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
     # Rows: each live period's balance and its capacity, the demands, and the budgets.

@@ -1,4 +1,8 @@
-"""Simulated annealing on a schedule. Budgets are penalties, whose weights adapt in each sweep."""
+"""Simulated annealing on a schedule, in which a tour may exceed its budget at a penalty.
+
+The score is the utility less the penalties. Their weights adapt in each *sweep*, which is a batch
+of as many moves as there are tour slots.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,11 +17,13 @@ from ctmc_ros.service.scheduling.lots import INITIAL
 from ctmc_ros.service.scheduling.moves import ScheduleMoves
 from ctmc_ros.service.scheduling.penalties import PenaltyWeights
 
-_COOLING = Cooling(0.16, 0.016)  # first and last temperature, in the utility of one stop's energy
+# The first and last temperature, in units of the utility that one stop's energy is worth.
+_COOLING = Cooling(0.16, 0.016)
 _MIN_WEIGHT_STEP, _MAX_WEIGHT_STEP = 0.02, 0.3  # relative change of a penalty weight in a sweep
-_TOTAL_WEIGHT_STEPS = 10.0  # a search of few sweeps takes larger steps, which add up to this
-_STRICT_FROM = 0.94  # the progress (0 to 1) from which exceeding a budget never pays
-_BUILD_FAILURES = 3  # `build` leaves a tour after this many moves that added no stop
+# The sum of those changes over a whole search, so that a search of few sweeps takes larger steps.
+_TOTAL_WEIGHT_STEPS = 10.0
+_STRICT_FROM = 0.94  # the progress (0 to 1) from which any excess costs more than it earns
+_BUILD_FAILURES = 3  # `build` goes on to the next tour after this many moves that add no stop
 
 
 class ScheduleAnnealing:
@@ -53,7 +59,7 @@ class ScheduleAnnealing:
                     failures += 1
 
     def sweep(self, progress: float) -> None:
-        """Adapt the penalties, and make as many moves as there are tours."""
+        """Adapt the penalties and make one sweep. `progress` runs from 0 to 1 over the search."""
         candidate = self.candidate
         step = _TOTAL_WEIGHT_STEPS * (progress - self._progress)
         step, self._progress = min(max(step, _MIN_WEIGHT_STEP), _MAX_WEIGHT_STEP), progress

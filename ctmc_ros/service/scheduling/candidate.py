@@ -1,7 +1,9 @@
 """A schedule that is cheap to change, in which budgets are penalties and allocations are greedy.
 
-Each lot (see `lots`) chooses the demands that earn most, and displaces another lot from a demand
-if it serves it more cheaply.
+A *lot* is the energy of one stop, or a sensor's initial energy; its `Key` is (sensor, period). A
+*demand* is one task in one period. Each lot chooses the demands that earn most, and displaces
+another lot from a demand if it can supply that demand more cheaply. A `tour` is an index into
+`Horizon.slots`, and `INITIAL` stands for the period and the tour of initial energy.
 """
 
 from collections.abc import Sequence
@@ -19,7 +21,7 @@ from ctmc_ros.service.scheduling.lots import INITIAL, Delivery, Key, Lot, LotTab
 # A use for a lot: its gain per joule, the joules, the demand, the weight, and the lot displaced.
 Use = tuple[float, float, int, float, Key | None]
 
-_LOOK_AHEAD = 1.5  # a lot looks ahead until it has uses for this many times its joules
+_LOOK_AHEAD = 1.5  # a lot scans later periods until its uses need this multiple of its joules
 _MAX_IDLE = 4  # periods in a row without a use, after which a stop's lot looks no further
 
 
@@ -28,7 +30,7 @@ class Offer(NamedTuple):
 
     gain: float  # utility, less the penalty for the car's energy
     lot: Lot
-    deliveries: list[Delivery]
+    deliveries: list[Delivery]  # the demands that the lot would supply
 
 
 class CandidateSchedule:
@@ -39,21 +41,27 @@ class CandidateSchedule:
         self.table, self.travel, self.penalties = LotTable(horizon), travel, penalties
         self.period_of, self._budgets = horizon.period_of, horizon.budgets
         self._capacity: list[float] = horizon.problem.capacity.tolist()
-        self.prices = [*(each.weight for each in penalties), 0.0]  # utility per J, by tour
+        # The utility that one more joule of the car's energy costs, by tour; the last is INITIAL's.
+        self.prices = [*(each.weight for each in penalties), 0.0]
         self.disturbed: list[Key] = []  # lots that have lost demands or can now serve for longer
         self.freed: list[int] = []  # demands that have lost a supply
         self.work = 0  # demands examined: a deterministic measure of running time
 
     def score(self) -> float:
+        """The value to maximise: minus the sum of the unmet demand and the budget penalties."""
         table = self.table
         return -sum(table.unmet) - sum(map(BudgetPenalty.cost, self.penalties, table.energy))
 
     def reprice(self, tour: int) -> None:
+        """Update a tour's entry in `prices` after its energy or its penalty has changed."""
         # A tour that was filled up to its budget must not count as over it by rounding.
         self.prices[tour] = self.penalties[tour].price(self.table.energy[tour] * (1 - NEGLIGIBLE))
 
     def try_stop(self, sensor: int, tour: int, discount: float) -> bool:
-        """Add a stop if it pays with this share of its detour counted. Returns whether it did."""
+        """Add a stop if it earns more than it costs, and return whether it was added.
+
+        Only the fraction `discount` of the detour's energy counts as a cost.
+        """
         table, period, budget = self.table, self.period_of[tour], self._budgets[tour]
         if (sensor, period) in table.lots:
             return False
@@ -82,7 +90,7 @@ class CandidateSchedule:
         self.disturbed.append(table.lot_at(sensor, period))
 
     def refill(self, key: Key, *, prune: bool) -> None:
-        """Let a lot choose its demands anew. With `prune`, drop its stop if that no longer pays."""
+        """Let a lot choose its demands anew. With `prune`, drop a stop not worth its detour."""
         table, (sensor, period), tour = self.table, key, self.table.lots[key].tour
         if period == INITIAL and table.initial[sensor] <= table.drain[sensor]:
             return
@@ -96,6 +104,7 @@ class CandidateSchedule:
         self._accept(key, offer)
 
     def pattern(self) -> VisitPattern:
+        """The routes, and the periods in which each sensor holds energy, for `best_amounts`."""
         live = np.zeros((self.table.periods, len(self._capacity)), dtype=bool)
         for (sensor, period), lot in self.table.lots.items():
             first = 0 if lot.inherited else max(period, 0)
@@ -120,7 +129,7 @@ class CandidateSchedule:
         }
 
     def _offer(self, sensor: int, period: int, tour: int, detour: float) -> Offer:
-        """The best lot for a stop. Its gain counts what the sensor's earlier lot gives up."""
+        """The best lot for a stop. Its gain is net of what the sensor's earlier lot loses."""
         table, price = self.table, self.prices[tour]
         rate, drain = table.rates[tour][sensor], table.drain[sensor]
         energy = table.energy[tour] + detour
@@ -130,7 +139,7 @@ class CandidateSchedule:
         if period != INITIAL:
             earlier, size = table.lot_at(sensor, period - 1), self._capacity[sensor]
             free = table.initial_left(sensor, period) if earlier[1] == INITIAL else 0.0
-            # In utility: the mean cost of a joule, and that of the last if the sensor is filled.
+            # In utility: a joule's mean cost, and the cost of the last one that fills the sensor.
             joule_cost = price * rate * (1 - free / size)
             full_price = rate * self.penalties[tour].price(energy + rate * (size - free))
 
@@ -138,7 +147,7 @@ class CandidateSchedule:
         uses = self._uses(sensor, period, joule_cost, size, earlier)
         for value, joules, demand, weight, displaced in uses:
             limit = size
-            if value < full_price:  # this use stops paying before the sensor is full
+            if value < full_price:  # this use is not worth filling the sensor for
                 affordable = self.penalties[tour].energy_at(value / rate) - energy
                 limit = free + max(affordable, 0.0) / rate
             until = demand // table.tasks
@@ -166,9 +175,11 @@ class CandidateSchedule:
     def _uses(
         self, sensor: int, period: int, joule_cost: float, size: float, earlier: Key | None
     ) -> list[Use]:
-        """The uses that gain more than `joule_cost`, best first, in the periods worth the drain.
+        """The uses for a lot of `size` joules that gain more than `joule_cost` a joule, best first.
 
-        An unmet demand gains its weight. A met one gains what the displaced lot's tour saves.
+        An unmet demand gains its weight. A met one gains what the displaced lot's tour saves. Later
+        periods count only as far as their gains outweigh the drain until then. `earlier` is the
+        sensor's previous lot.
         """
         table, prices = self.table, self.prices
         unmet, supplies = table.unmet, table.supplies

@@ -1,4 +1,8 @@
-"""The scheduling problem over several periods, and the simulation of a schedule by its rules."""
+"""The scheduling problem over several periods, and the simulation that evaluates a schedule.
+
+In each period the cars make their tours, then the sensors lose their drain, and then they serve
+tasks.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +17,7 @@ from ctmc_ros.model.problem import Fleet, Problem
 
 Stops = tuple[tuple[int, float], ...]  # a tour: each sensor, and the joules that it is given
 
-_JUST_UNDER = 1 - 1e-12  # keeps rounding from overstepping a limit
+_JUST_UNDER = 1 - 1e-12  # a factor that keeps rounding errors from exceeding a limit
 NEGLIGIBLE = 1e-9  # relative; a smaller amount is a rounding error
 
 
@@ -30,9 +34,9 @@ class Horizon:
 
     fleet: Fleet  # each car's problem for one tour, where `charge` fills an empty sensor
     held: Floats  # J stored in each sensor at the start
-    drain: Floats  # J that each loses in a period
-    tours: tuple[int, ...]  # the most that a car makes in each period
-    first_tours: tuple[int, ...] | None = None  # by car, in place of `tours[0]`
+    drain: Floats  # J that each sensor loses by itself in a period
+    tours: tuple[int, ...]  # for each period, the most tours that one car may make
+    first_tours: tuple[int, ...] | None = None  # each car's own limit, in place of `tours[0]`
 
     @property
     def problem(self) -> Problem:
@@ -44,7 +48,7 @@ class Horizon:
 
     @cached_property
     def rates(self) -> Floats:
-        """Each car's joules for each one that a sensor stores, as (cars, sensors)."""
+        """The joules that a car spends for each joule that a sensor stores, as (cars, sensors)."""
         capacity = self.problem.capacity
         return np.array([car.charge for car in self.fleet]) / np.where(capacity > 0, capacity, 1.0)
 
@@ -71,7 +75,7 @@ class Horizon:
 
     @cached_property
     def useful(self) -> list[int]:
-        """The sensors that can serve a task."""
+        """The sensors that can serve a task, and whose capacity exceeds one period's drain."""
         problem = self.problem
         serves = (problem.weights[:, problem.thresholds > 0] > 0).any(axis=1)
         return [int(sensor) for sensor in np.flatnonzero(serves & (problem.capacity > self.drain))]
@@ -87,13 +91,13 @@ class PeriodResult:
     """What happens in one period of a schedule, with cars, sensors and tasks by index."""
 
     tours: tuple[Stops, ...]
-    cars: tuple[int, ...]  # of each tour
+    cars: tuple[int, ...]  # the car that makes each tour
     energies: tuple[float, ...]  # J that each tour takes
-    shares: dict[tuple[int, int], float]  # J by sensor and task
+    shares: dict[tuple[int, int], float]  # J spent on tasks, by (sensor, task)
     earned: Floats  # utility by task
     held: Floats  # J stored in each sensor at the end
-    travel_energy: float
-    charge_energy: float
+    travel_energy: float  # J for all tours together
+    charge_energy: float  # J for all tours together
 
 
 class PeriodSimulator:
@@ -106,7 +110,7 @@ class PeriodSimulator:
         self._horizon, self._rates = horizon, horizon.rates
         self.held = horizon.held.astype(float)
         self.periods: list[PeriodResult] = []
-        self._tours: list[tuple[int, Stops]] = []  # each with its car
+        self._tours: list[tuple[int, Stops]] = []  # this period's tours so far, as (car, stops)
 
     def taken(self, car: int) -> set[int]:
         """The sensors that other cars have visited in this period."""

@@ -1,4 +1,9 @@
-"""The default policy: anneal all periods' stops, and let linear programmes set the amounts."""
+"""The default policy: anneal all periods' stops, and let linear programmes set the amounts.
+
+A *pattern* is a schedule's routes and the periods in which each sensor holds energy. For a pattern,
+a linear programme finds the charges and the *shares*: the joules that each sensor spends on each
+task in each period. Effort is counted in annealing moves.
+"""
 
 import math
 import time
@@ -17,18 +22,24 @@ from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, beats, si
 from ctmc_ros.service.scheduling.polish import pattern_of, routes_of, varied
 from ctmc_ros.service.scheduling.rules import Past, follow_rule
 
-_WINDOW, _OVERLAP = 24, 6  # periods searched together, and those of them that are searched again
-_MAX_WEIGHTS = 30_000
+# A long horizon is searched in windows of at most this many periods, which overlap by this many.
+_WINDOW, _OVERLAP = 24, 6
+_MAX_WEIGHTS = 30_000  # sensor-task weights; a larger problem keeps only its largest, for speed
+# The rule that is used if there was no time to search, and the CPU seconds that it may take.
 _FALLBACK_RULE, _FALLBACK_SECONDS = "nearest-job", 0.1
 
-_USUAL_MOVES_A_TOUR, _USUAL_LEAST_MOVES = 300, 5000  # for an effort of 1
+# At an effort of 1: the moves for each tour slot, and the fewest moves for a window.
+_USUAL_MOVES_A_TOUR, _USUAL_LEAST_MOVES = 300, 5000
 _MOVES_PER_SENSOR_AND_TOUR = 80  # beyond these, a restart is of more use than a longer search
-_MAX_STARTS = 12
-_WORK_PER_MOVE = 1500  # demands; a move that examines more counts as several
-_MOVES_PER_PROGRAMME, _SHARES_PER_MOVE = 4, 60  # a linear programme's fixed and variable cost
+_MAX_STARTS = 12  # annealing runs for one window
+_WORK_PER_MOVE = 1500  # demands that a usual move examines; a slower move counts as several
+# A linear programme takes as long as 4 moves, and one more move for every 60 shares.
+_MOVES_PER_PROGRAMME, _SHARES_PER_MOVE = 4, 60
 _PROGRAMME_SHARE = 0.2  # of the effort in an annealing's second half, for linear programmes
 
-_POLISH_MAX_SHARES = 400  # up to this size, a programme is cheap enough to evaluate single changes
+# Polishing evaluates single changes to a pattern with a linear programme each, which is fast enough
+# only up to this many shares.
+_POLISH_MAX_SHARES = 400
 _POLISH_SHARE = 0.4  # of the effort, for evaluating those changes
 _POLISH_COOLING = Cooling(0.005, 0.0005)  # in units of the schedule's utility
 
@@ -41,7 +52,7 @@ def look_ahead(
     start: Sequence[PeriodResult] = (),
     notes: list[str] | None = None,
 ) -> list[PeriodResult]:
-    """The best schedule found. `effort` is a multiple of the usual; None uses all the time.
+    """The best schedule found. `effort` scales the usual number of moves; None uses all the time.
 
     Without a time limit a seed always gives the same result, in a time proportional to the periods.
     The search begins with the routes of `start`, which may cover fewer periods and tours than the
@@ -85,7 +96,7 @@ def _with_best_weights(horizon: Horizon) -> Horizon:
 
 
 class _WindowSearch:
-    """The search over one window of periods: annealing with restarts, and polishing if small."""
+    """The search over one window of periods: annealing with restarts, polished if it is small."""
 
     def __init__(
         self, horizon: Horizon, travel: Sequence[TravelCosts], random: Random, deadline: Deadline
@@ -119,13 +130,13 @@ class _WindowSearch:
     def _anneal(
         self, routes: Sequence[Route], moves: float, deadline: Deadline
     ) -> list[PeriodResult]:
-        """Anneal once from these routes, and return the best schedule that was met."""
+        """Anneal once from these routes, and return the best schedule seen on the way."""
         annealing = ScheduleAnnealing(self._horizon, self._travel, self._random, deadline)
         annealing.build(routes, deadline.share(0.6))
         candidate = annealing.candidate
         best = _better(annealing.periods(), self._solve(candidate.pattern(), deadline.share(0.4)))
         self.searched = self.searched or not deadline.passed()
-        until = deadline.earlier(3 * self._programme_seconds)  # for the programmes at the end
+        until = deadline.earlier(3 * self._programme_seconds)  # leaves time for the last two
         effort = Effort(until, moves, moves * _WORK_PER_MOVE)
         candidate.work, due = 0, 0.0
         while self._travel and (progress := effort.spent()) < 1:

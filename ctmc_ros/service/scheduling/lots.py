@@ -1,7 +1,8 @@
-"""The bookkeeping of a candidate schedule: which energy serves which task, and who pays for it.
+"""The bookkeeping of a candidate schedule: which energy serves which task, and which tour pays.
 
 A *demand* is one task in one period. A *lot* is the energy of one stop, or a sensor's initial
-energy. It supplies demands until that sensor's next stop, and pays the drain up to the last one.
+energy. A lot supplies demands until its sensor's next stop, and covers the sensor's drain up to the
+last period that it supplies. A `tour` is an index into `Horizon.slots`.
 """
 
 from bisect import bisect_right
@@ -15,17 +16,19 @@ from ctmc_ros.service.scheduling.horizon import NEGLIGIBLE, Horizon
 
 INITIAL = -1  # stands for the period and the tour of a lot of initial energy
 
-Key = tuple[int, int]  # of a lot: its sensor and the period of its stop
-Supply = tuple[float, float, int]  # utility, the car's joules per unit of utility, and the tour
-Delivery = tuple[int, float, Key | None]  # demand, utility, and the lot that is displaced
+Key = tuple[int, int]  # identifies a lot: its sensor and the period of its stop
+# What a lot gives one demand: the utility, the car's joules per unit of it, and the lot's tour.
+Supply = tuple[float, float, int]
+# A supply to be recorded: the demand, the utility, and the lot that is displaced, if any.
+Delivery = tuple[int, float, Key | None]
 
 
 class Lot(NamedTuple):
     tour: int
-    demands: tuple[int, ...] = ()  # that it supplies or has supplied
-    cost: float = 0.0  # J that the car spends on it
-    last: int = INITIAL  # the last period whose drain it pays
-    inherited: float = 0.0  # J that it takes over from the sensor's initial energy
+    demands: tuple[int, ...] = ()  # the demands that the lot supplies or has supplied
+    cost: float = 0.0  # J that the car spends on charging the lot
+    last: int = INITIAL  # the last period whose drain the lot covers
+    inherited: float = 0.0  # J that the lot takes over from the sensor's initial energy
 
 
 class LotTable:
@@ -37,20 +40,21 @@ class LotTable:
         rates: list[list[float]] = horizon.rates.tolist()
         self.rates = [*(rates[slot.car] for slot in horizon.slots), [0.0] * sensors]  # by tour
         self.initial: list[float] = horizon.held.tolist()  # J by sensor
-        self.drain: list[float] = horizon.drain.tolist()
+        self.drain: list[float] = horizon.drain.tolist()  # J a period, by sensor
         self.weights = [  # by sensor and task, largest first
             {task: float(row[task]) for task in by_falling_weight(row).tolist()}
             for row in problem.weights * (problem.thresholds > 0)
         ]
+        # By demand, the utility below which an amount is only a rounding error.
         self.negligible: list[float] = (NEGLIGIBLE * problem.thresholds).tolist() * self.periods
 
         self.routes: list[Route] = [()] * tours
         self.energy = [0.0] * (tours + 1)  # J by tour, for travel and charging
         self.stops: list[tuple[int, ...]] = [()] * sensors  # the periods of each sensor's stops
         self.lots = {(sensor, INITIAL): Lot(INITIAL) for sensor in range(sensors)}
-        # By demand, which is numbered period * tasks + task.
+        # The utility that each demand can still earn. A demand's number is period * tasks + task.
         self.unmet: list[float] = problem.thresholds.astype(float).tolist() * self.periods
-        # These dictionaries are replaced and never changed, so that copies can share them.
+        # By demand. Each dictionary is replaced and never changed, so that copies can share it.
         self.supplies: list[dict[Key, Supply]] = [{}] * len(self.unmet)
 
     def copied(self) -> "LotTable":
@@ -84,7 +88,7 @@ class LotTable:
         return max(left, 0.0)
 
     def profit(self, key: Key, period: int, price: float) -> float:
-        """What a lot earns from `period` on, less the car's joules for that at `price`."""
+        """What a lot earns from `period` on, less the car's energy at `price` utility a joule."""
         if self.lots[key].last < period:
             return 0.0
         supplies = self.supplied(key, period, self.periods)

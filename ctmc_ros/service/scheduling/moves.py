@@ -1,4 +1,8 @@
-"""Ruin and recreate in space and time: remove stops near one sensor from some tours, and refill."""
+"""The schedule annealing's moves: remove stops near one sensor from some tours, and add others.
+
+A *lot* is the energy of one stop or a sensor's initial energy, and its `Key` is (sensor, period). A
+*demand* is one task in one period. A `tour` is an index into `Horizon.slots`.
+"""
 
 from random import Random
 
@@ -9,19 +13,21 @@ from ctmc_ros.service.scheduling.candidate import CandidateSchedule
 from ctmc_ros.service.scheduling.horizon import Horizon
 from ctmc_ros.service.scheduling.lots import INITIAL, Key
 
-_NEIGHBOURS = 40  # kept for each sensor
-_SUPPLIERS = 6  # sensors kept for each task, by falling weight
-_LONGEST_STRING = 4  # stops that are removed from one tour
-_MAX_TOURS, _ANOTHER_TOUR_CHANCE = 3, 0.5  # for the tours that one move changes
-_PERIODS_APART = 3  # at most, between those tours
+_NEIGHBOURS = 40  # nearest sensors that are listed for each sensor
+_SUPPLIERS = 6  # sensors with the highest weights that are listed for each task
+_LONGEST_STRING = 4  # the most consecutive stops that a move removes from one tour
+# The most tours that an exchange changes, and the chance of including each further one.
+_MAX_TOURS, _ANOTHER_TOUR_CHANCE = 3, 0.5
+_PERIODS_APART = 3  # roughly the most periods between the first of those tours and another
 _ON_ROUTE_CHANCE = 0.8  # of centring a move on one of the tour's stops
 _ELSEWHERE_CHANCE = 0.3  # of looking for new stops away from the removed ones
+# The chance that a move reschedules sensors' visits, the most sensors, and the periods it covers.
 _RETIME_CHANCE, _MAX_RETIMED, _RETIMED_PERIODS = 0.25, 5, 12
-_MAX_REFILLS = 10  # in a move, beyond two for each new stop
+_MAX_REFILLS = 10  # lots that a move may reallocate, plus two for each new stop
 
 
 class ScheduleMoves:
-    """Changes a candidate schedule at random. A squared random number favours what is nearest."""
+    """Changes a candidate schedule at random. Squaring a random number favours small choices."""
 
     def __init__(self, horizon: Horizon, candidate: CandidateSchedule, random: Random) -> None:
         self._candidate, self._random, self._useful = candidate, random, horizon.useful
@@ -42,6 +48,7 @@ class ScheduleMoves:
         self._recreate([(sensor, tour) for sensor in self._near[tour][centre]], [tour])
 
     def change(self, tour: int) -> None:
+        """Make one random move that begins at this tour."""
         random, route = self._random, self._candidate.table.routes[tour]
         on_route = route and random.random() < _ON_ROUTE_CHANCE
         centre = random.choice(route if on_route else self._useful)
@@ -76,7 +83,10 @@ class ScheduleMoves:
         self._recreate(offers, tours)
 
     def _retime(self, first: int, centre: int) -> None:
-        """Remove a few neighbours' stops from tour `first` on, and visit each again when due."""
+        """Remove the stops at a few sensors near `centre` from tour `first` on, and add them anew.
+
+        A sensor is due for a new stop once a demand that it used to supply is unmet.
+        """
         candidate, table, random = self._candidate, self._candidate.table, self._random.random
         routes, period_of = table.routes, candidate.period_of
         tours = range(first, min(first + _RETIMED_PERIODS * self._tours_per_period, len(routes)))
@@ -91,7 +101,7 @@ class ScheduleMoves:
         together, early, added = random() < 0.5, random() < 0.7, []
         for tour in tours:
             until = period_of[tour] + 1
-            if early and routes[tour]:  # a tour also takes those that are due before the next one
+            if early and routes[tour]:  # also visit the sensors that are due before the next tour
                 later = (period_of[each] for each in range(tour + 1, len(routes)) if routes[each])
                 until = next(later, table.periods)
             unmet, end = table.unmet, until * table.tasks
@@ -102,7 +112,7 @@ class ScheduleMoves:
         self._repair(added)
 
     def _ruin(self, tour: int, centre: int) -> tuple[int, ...]:
-        """Remove consecutive stops around the tour's nearest stop to `centre`, and return it."""
+        """Remove a run of stops around the tour's stop nearest `centre`. Returns their sensors."""
         candidate, random = self._candidate, self._random.random
         route = candidate.table.routes[tour]
         nearest = next((j for j in self._near[tour][centre] if j in route), None)
@@ -115,12 +125,12 @@ class ScheduleMoves:
         return route[start : start + length]
 
     def _recreate(self, offers: list[tuple[int, int]], tours: list[int]) -> None:
-        """Try each sensor in its tour at a discount, then drop those that do not pay in full."""
+        """Try each (sensor, tour) with a discounted detour, then drop stops not worth all of it."""
         candidate, random = self._candidate, self._random.random
         discount = min(0.2 + 1.3 * random(), 1.0)
         added: list[Key] = []
         for sensor, tour in offers:
-            # The first stop in a far corner never pays alone, so it gets a larger discount.
+            # The first stop in a far area is never worth its detour alone, so less of that counts.
             if candidate.try_stop(sensor, tour, discount if added else discount * random()):
                 added.append((sensor, candidate.period_of[tour]))
         for tour in tours:
@@ -128,7 +138,7 @@ class ScheduleMoves:
         self._repair(added)
 
     def _repair(self, added: list[Key]) -> None:
-        """Refill the lots that a move has touched, and drop the stops that no longer pay."""
+        """Reallocate the lots that a move has touched, and drop the stops not worth their cost."""
         candidate = self._candidate
         touched = candidate.disturbed + self._could_serve(candidate.freed) + added
         waiting = list(dict.fromkeys(touched))

@@ -1,4 +1,8 @@
-"""The penalty weights of a schedule's tours: their limits, their first value and their steps."""
+"""The penalty weights of a schedule's tours: their limits, their first value and their steps.
+
+A penalty weight is the utility that the search charges for each joule that a tour takes. It rises
+while the tour is over its budget, and falls while the tour is under it.
+"""
 
 from math import copysign
 
@@ -7,11 +11,13 @@ import numpy as np
 from ctmc_ros.planning.routing.penalty import BudgetPenalty, PenaltyParams
 from ctmc_ros.service.scheduling.horizon import Horizon
 
-_MIN_BUDGET_COST = 1e-4  # of the smallest task's utility; it saves energy when budgets are ample
-_CHARGING_SHARE = 0.7  # of a budget, as a first guess
-_SPREAD = 1.1  # see `PenaltyParams`
-_DOUBLING = 1.7  # likewise, in budgets
-_ACCELERATION = 1.3  # of a weight's steps, while they keep their direction
+# At the lowest weight, a whole budget costs at most this share of the smallest task's utility. That
+# is above 0, so that the search saves energy even when budgets are ample.
+_MIN_BUDGET_COST = 1e-4
+_CHARGING_SHARE = 0.7  # a first guess at the share of a budget that goes into charging
+_SPREAD = 1.1  # a joule costs weight / this under the budget, and weight * this over it
+_DOUBLING = 1.7  # the excess, in budgets, at which the excess's mean price has doubled
+_ACCELERATION = 1.3  # the factor by which a weight's steps grow while they keep their direction
 
 
 class PenaltyWeights:
@@ -48,10 +54,13 @@ class PenaltyWeights:
         self._speeds = [0.0] * len(self.penalties)
 
     def adapt(self, tour: int, energy: float, step: float, *, strict: bool) -> None:
-        """Move a tour's weight by about `step`. With `strict`, exceeding the budget never pays."""
+        """Change a tour's weight by about the fraction `step`, given the joules that it takes.
+
+        With `strict`, a joule over the budget costs more than any joule can earn.
+        """
         penalty = self.penalties[tour]
         pull = min(max(5 * (energy / penalty.budget - 1), -1.0), 1.0)
-        # A weight may have to cross several powers of ten, so it gathers speed while far off.
+        # A weight may have to cross several powers of ten, so its steps grow while it is far off.
         far_off = abs(pull) == 1 or penalty.weight < self._low
         speed = 1.0
         if far_off and pull * self._speeds[tour] > 0:

@@ -1,6 +1,8 @@
 """Small random changes to a visit pattern, each of which a linear programme then evaluates.
 
-They find what the annealing cannot express, such as a charge that is built up over several stops.
+A pattern has a route for each tour slot, and says in which periods each sensor is *live*, which
+means that it holds energy. The changes find schedules that the annealing cannot express, such as a
+charge that is built up over several stops.
 """
 
 from collections.abc import Sequence
@@ -39,7 +41,7 @@ def pattern_of(horizon: Horizon, periods: Sequence[PeriodResult]) -> VisitPatter
 def varied(
     horizon: Horizon, travel: Sequence[TravelCosts], pattern: VisitPattern, random: Random
 ) -> VisitPattern:
-    """A pattern with one to three random changes. `travel` is by tour."""
+    """A pattern with one to three random changes. `travel` has an entry for each tour slot."""
     routes, live = pattern.routes, pattern.live.copy()
     for _ in range(random.choice((1, 1, 2, 2, 3))):
         if not routes or random.random() < _TOGGLE_CHANCE:
@@ -48,7 +50,7 @@ def varied(
         changed = _changed_routes(horizon, travel, routes, random)
         if _allowed(horizon, travel, changed):
             for old, new, slot in zip(routes, changed, horizon.slots, strict=True):
-                for sensor in set(new) - set(old):  # a new stop is of use only while it is live
+                for sensor in set(new) - set(old):  # a stop is useless unless its sensor is live
                     live[slot.period : random.randrange(slot.period, len(live)) + 1, sensor] = True
             routes = changed
     return VisitPattern(routes, live)

@@ -1,6 +1,7 @@
-"""The usual charging rules, as baselines. Each gets the best allocation of every single period.
+"""The usual charging rules, as baselines for the look-ahead policy.
 
-A fleet follows a rule one car after another, each with the sensors as the one before left them.
+A rule chooses the tours, and each period then gets the allocation that is best for that period
+alone. In a fleet the cars choose in turn, and each sees the charges of the cars before it.
 """
 
 from collections.abc import Sequence
@@ -17,17 +18,17 @@ from ctmc_ros.planning.greedy.rc_ratio import rc_ratio
 from ctmc_ros.planning.routing.travel import Route, TravelCosts, travel_costs
 from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, PeriodSimulator
 
-_REQUEST_LEVEL = 0.3  # of its capacity; a sensor that stores less requests a charge
-_TRACE = 1e-3  # of its capacity, added to a sensor's energy to break ties among empty ones
-_SMOOTHING = 0.5  # the weight of earlier periods in what a sensor has lately used
+_REQUEST_LEVEL = 0.3  # a sensor that stores less than this share of its capacity requests a charge
+_TRACE = 1e-3  # the share of its capacity that is added to a sensor's energy, to rank empty ones
+_SMOOTHING = 0.5  # the weight of earlier periods in the moving average of a sensor's use
 
 
 @dataclass
 class Past:
     """What the rules remember of earlier tours."""
 
-    used: Floats  # J a period that each sensor has lately spent on tasks
-    last_filled: int | None = None
+    used: Floats  # J a period that each sensor spends on tasks, as a moving average
+    last_filled: int | None = None  # the sensor that was charged last; round robin goes on after it
     ring: Route | None = None  # round robin's order of all sensors
     taken: Sequence[int] = ()  # the sensors that other cars have visited in this period
 
@@ -65,7 +66,7 @@ def _round_robin(horizon: Horizon, held: Floats, past: Past, _: Deadline) -> Seq
     return [sensor for sensor in past.ring[start:] + past.ring[:start] if sensor not in past.taken]
 
 
-# Each gives the order in which one car fills the sensors, from the joules that they store.
+# Each rule takes a one-car horizon and the stored joules, and returns the sensors by priority.
 RULES = {
     "rc-ratio": _rc_ratio,
     "nearest-job": _nearest_job,
@@ -75,7 +76,7 @@ RULES = {
 
 
 def follow_rule(name: str, horizon: Horizon, past: Past, deadline: Deadline) -> list[PeriodResult]:
-    """The schedule that a rule gives; this updates `past`. After the deadline, periods are idle."""
+    """The schedule that a rule gives. Updates `past`, and leaves periods empty once time is up."""
     one_car = [horizon.with_fleet([car]) for car in horizon.fleet]
     problem, simulator = horizon.problem, PeriodSimulator(horizon)
     travel = travel_costs(horizon.fleet)
@@ -110,10 +111,10 @@ def _requesting(horizon: Horizon, held: Floats, past: Past) -> list[int]:
 def _fill(
     horizon: Horizon, travel: TravelCosts, held: Floats, order: Sequence[int]
 ) -> tuple[Route, dict[int, float]]:
-    """A route and its joules by sensor. Sensors are filled until the budget is spent.
+    """Fill the sensors in `order` until the budget is spent. Returns the route and their joules.
 
-    The order decides who is served. The car takes them along a short route, and one that is out
-    of its reach is passed over.
+    `order` decides only which sensors are charged: each is inserted where it lengthens the route
+    least. A sensor whose detour exceeds the rest of the budget is skipped.
     """
     problem, rate = horizon.problem, horizon.rates[0]
     left, charges = problem.budget, {}
