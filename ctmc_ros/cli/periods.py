@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--periods",
         type=arguments.positive_count,
         metavar="N",
-        help="run a service for so many periods, in place of one mission",
+        help="run a service for N periods, in place of one mission",
     )
     parser.add_argument(
         "--schedule", choices=POLICIES, help=f"the service's policy; default: {DEFAULT_POLICY}"

@@ -18,6 +18,7 @@ _STALE_COMMAND = 30.0  # a heartbeat's life, and the longest delay there and bac
 _PATIENCE = 200.0  # that cars may wait for each other when all are in touch
 _BURST = 10.0
 
+_TRIES = 3  # to get past a car that cannot make way; then the dispatcher stops the waiting one
 _MOST_IN_A_BURST = 6  # goals or manoeuvres of one car
 _MOST_IN_A_SECOND = 100  # steps of the dispatcher, or events of a mission
 _ESTIMATE_ERROR = STOP_ENERGY / 2  # J
@@ -104,7 +105,8 @@ class Rules:
             require(not halted or world.id in run.own_missions, "stop", f"{world.id} is active")
         elif self._field.control is not None:
             since = max(self._active_at.get(world.id, run.began), run.disturbed_until)
-            bound = self._field.control.longest_standstill + _PATIENCE
+            tries = _TRIES if run.has_an_immobile_car() else 1
+            bound = self._field.control.longest_standstill + tries * _PATIENCE
             require(now - since <= bound, "standstill", f"{world.id} has stood for {bound:.0f} s")
         if world.transmitting and len(run.cars) > 1:
             known_for = now - max(self._service_stopped_at, run.disturbed_until)

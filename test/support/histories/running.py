@@ -144,6 +144,9 @@ class HistoryRun(ServiceSimulation):
         state = self._store.state
         return [key for key in self._live_cars() if state.stop or state.cars[key].stop]
 
+    def has_an_immobile_car(self):
+        return len(self._live_cars()) < len(self.cars) or bool(self._store and self._stopped_cars())
+
     def _needs(self):
         return self._store.state.needs()
 
