@@ -39,6 +39,8 @@ def drive_home(mission: MissionContext) -> Cause | None:
     while True:  # another car may ask to pass the depot while this one drives there
         mission.traffic.let_barred_cars_pass()
         if mission.vehicle.is_home():
+            if mission.traffic.other_cars:  # a car that parks short could block another's depot
+                finish_leg(mission, mission.scenario.depot)
             return None
         if fault := _drive_to_depot(mission):
             return fault
@@ -49,8 +51,7 @@ def _drive_to_depot(mission: MissionContext) -> Cause | None:
     for path in _PathsHome(mission).in_order():
         began = vehicle.time()
         fault = mission.traffic.drive(straight_in(path))
-        # A car that parks short would block the other cars' paths home.
-        if fault is None and (mission.traffic.other_cars or not vehicle.is_home()):
+        if fault is None and not vehicle.is_home():
             finish_leg(mission, depot)
         if vehicle.is_home():
             return None

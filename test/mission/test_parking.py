@@ -83,3 +83,29 @@ def test_a_car_that_overspends_as_it_is_shut_out_for_long_says_so(tmp_path, monk
     summary = fleet.run()
     assert summary.returned and summary.cars["inner"].energy_spent > 2000
     assert "home, but over its budget" in summary.message
+
+
+def side_by_side(folder, tours):
+    cars = depots(a=(0, 0), b=(0.72, 0))
+    return Fleet(
+        folder, yard({"p": (2, 2), "q": (2, -1)}, sensor={"capacity": 0.2}, fleet=cars), tours
+    )
+
+
+def test_a_car_that_is_recalled_near_its_depot_still_drives_onto_it(tmp_path):
+    fleet = side_by_side(tmp_path, {"a": ["p"], "b": ["q"]})
+    car = fleet.worlds["a"].car
+    fleet.once(lambda: car.odometer > 0.18, fleet.missions("a").recall)
+    fleet.once(
+        lambda: car.odometer and not fleet.missions("a").requests, lambda: seen.append(car.pose)
+    )
+    seen = []
+    assert fleet.run().safe and abs(complex(*seen[0][:2])) < 0.04
+
+
+def test_a_parked_car_that_stands_too_near_anothers_depot_is_sent_onto_its_own(tmp_path):
+    fleet = side_by_side(tmp_path, {"a": [], "b": ["q"]})
+    car = fleet.worlds["a"].car
+    fleet.once(lambda: fleet.holds("q"), lambda: setattr(car, "pose", car.pose._replace(x=0.22)))
+    summary = fleet.run()
+    assert (summary.safe, summary.collisions, summary.message) == (True, 0, "every car is home")

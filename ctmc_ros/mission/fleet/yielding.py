@@ -199,7 +199,13 @@ class _Options:
         parked = [other for other in self._resting if not other.out]
         if direct := path_around(site, path, clearance, parked):
             return direct
-        staying = [car for car in parked if car.silent or occupies_goal(car, path, clearance)]
+        # A car that stands on a stop may stay, but one that stands on this car's depot must move.
+        to_a_stop = self._mission.state.homeward is None
+        staying = [
+            car
+            for car in parked
+            if car.silent or (to_a_stop and occupies_goal(car, path, clearance))
+        ]
         passable = [car for car in parked if car in staying or not bars(site, car, path, clearance)]
         for avoided in (passable, staying):
             if direct := path_around(site, path, clearance, avoided):
