@@ -11,11 +11,12 @@ from ctmc_ros.model.geometry import wrap
 from ctmc_ros.model.harvester import Harvester
 
 PAPER_RECEIVED_POWER = 0.040  # W that a sensor receives in the paper's experiment (section VII-A)
-# W; the range of received power that the access point reports. Outside it, it prints dashes.
+# The access point measures a sensor's received power (RSSI) only between these limits, in watts.
+# Outside them, its serial output has dashes in place of the number.
 RSSI_MIN = 0.04e-3
 RSSI_MAX = 50e-3
 CUT_OUT_DISTANCE = 0.17  # m; a TX91501 stops radiating when an object is nearer than this
-RADIO_IDS = 8  # an access point tells nodes 0-7 apart
+RADIO_IDS = 8  # an access point tells sensors apart by a radio id from 0 to 7
 _LEAST_GAIN = 0.01  # -20 dB, the floor of an antenna's gain; assumed, as none is published
 _SENSOR_BEAM_WIDTH = math.radians(120)  # assumed, for sensors that state a `facing`
 
@@ -33,7 +34,7 @@ class Radio:
     b: float = 0.05  # m
     beam_width: float = math.radians(60)  # the full angle between the half-power directions
     efficiency: float = 1.0  # J stored for each J received, where no harvester is stated
-    packet_energy: float = 5.9e-3  # J that a node must receive to send one packet
+    packet_energy: float = 5.9e-3  # J that a sensor must receive to send one packet
     packet_pause: float = 0.085  # s that a packet takes on top of gathering that energy
     max_power: float = 0.2  # W; +23 dBm, above which Powercast's harvesters may be damaged
     harvester: Harvester | None = None
@@ -65,7 +66,7 @@ class Radio:
         return float(np.interp(stored, [0.0, *rising], [0.0, *powers]))
 
     def packet_interval(self, power: float) -> float:
-        """Return the seconds between the packets of a node that receives `power` watts."""
+        """Return the seconds between the packets of a sensor that receives `power` watts."""
         return self.packet_energy / power + self.packet_pause
 
 

@@ -19,30 +19,40 @@ _FULL_CHARGE_TIME = 2.5 * 3600  # s from empty
 class ServiceFaults:
     """The simulated faults that only occur in a service."""
 
-    # Probability; half of the failures are reported, and half silently do not charge.
+    # This is the probability that docking fails. Half of the failures are reported; in the other
+    # half, the car seems to dock but its battery does not charge.
     dock_failure: float = 0.0
     drain_error: float = 0.0  # the largest relative error of a sensor's stated drain
 
     @classmethod
     def under(cls, conditions: Conditions) -> "ServiceFaults":
-        """Return the faults for the `hardware` conditions, with any gauges; others have none."""
+        """Return the faults that go with `conditions`.
+
+        Only the `hardware` conditions have faults, whichever battery gauge is chosen with them.
+        """
         return cls(0.1, 0.3) if replace(conditions, gauges=HARDWARE.gauges) == HARDWARE else cls()
 
 
 class CarBattery:
+    """A simulated car's battery. It starts full, and has some capacity even if the budget is 0."""
+
     def __init__(self, car: CarBody, budget: float) -> None:
         self.capacity = _BUDGETS_PER_BATTERY * (budget or 1.0)  # J
         self._car, self._gained = car, 0.0  # J from the dock, less idle consumption
 
     @property
     def level(self) -> float:
+        """The joules that the battery truly holds."""
         return self.capacity - self._car.energy_drawn + self._gained
 
     def charge(self, seconds: float) -> None:
         self._gained += min(self.capacity * seconds / _FULL_CHARGE_TIME, self.capacity - self.level)
 
     def stand(self, seconds: float) -> None:
-        """Draw parked power for skipped time, which the car's own steps do not count."""
+        """Draw a parked car's power for idle time that the simulation jumps over.
+
+        `CarBody` counts energy only for the time steps that are simulated.
+        """
         self._gained -= self._car.parked_power * seconds
 
     def gauged(self) -> float | None:

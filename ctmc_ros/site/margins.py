@@ -10,7 +10,7 @@ from ctmc_ros.model.scenario import Charger
 
 TRACKING_ERROR = 0.03  # m, the standard deviation of a driving car from its path
 
-_TOUCHES_PER_METRE = 0.5  # collisions per metre with no clearance; fitted to simulated narrow gaps
+_TOUCHES_PER_METRE = 0.5  # collisions per metre at a gap of 0; fitted to simulated narrow gaps
 _FAILS_AGAIN = 0.3  # the probability that a retry after a collision fails too
 _ACCEPTED_RISK = 1e-3  # the probability of needing more tries than energy was kept for
 
@@ -39,8 +39,11 @@ def retries_to_allow(gaps: Floats, step: float, pose_error: float) -> float:
     """Returns how many retries of a path to keep energy for, or 0 if a collision is very unlikely.
 
     `gaps` are the metres between the car's edge and the nearest obstacle, every `step` metres.
+    The result may be a fraction. It is the n at which the expected number of collisions, times the
+    probability that n retries all fail, falls to `_ACCEPTED_RISK`.
     """
     sigmas = np.maximum(gaps, 0.0) / math.hypot(pose_error, TRACKING_ERROR)
-    # By Rice's formula, a Gaussian error crosses a level at a rate that follows its density there.
+    # The car collides where its Gaussian sideways error exceeds the gap. For a gap of s standard
+    # deviations, the rate of that is proportional to exp(-s^2 / 2), by Rice's formula.
     touches = _TOUCHES_PER_METRE * step * float(np.exp(-(sigmas**2) / 2).sum())
     return math.log(max(touches / _ACCEPTED_RISK, 1.0)) / math.log(1 / _FAILS_AGAIN)

@@ -24,7 +24,7 @@ from ctmc_ros.site.roadmap import surroundings
 from ctmc_ros.site.stand_off import ranked_places
 from ctmc_ros.site.straightening import sampled, with_headings
 
-_ADJUSTING_CLEARANCE = 0.15  # m beyond the standing margin, which a stand-off pose should have
+_ADJUSTING_CLEARANCE = 0.15  # m wanted beyond `Margins.standing`, for adjusting a charging pose
 _SIGHT_MARGIN = 0.25  # rad to each side that should be in sight too, as the car stops inexactly
 _AVOIDED_RADIUS = 0.15  # m; a place to avoid is passed at no less than the car's radius plus this
 _FIRST_CHOICES = 24  # the best stand-off places, tried first since one nearly always works
@@ -69,7 +69,7 @@ class Site:
             )
 
     def of_car(self, car: Car) -> "Site":
-        """Returns this site for another car. It shares all the work that is valid for both cars."""
+        """Returns this site for another car. It reuses the grid and roadmap where it can."""
         key = car.depot[:2], _car_model(car.charger)
         if key == (self.scenario.depot[:2], _car_model(self.scenario.charger)):
             return self
@@ -129,7 +129,7 @@ class Site:
         return self._paths.roadmap.reaches(points)
 
     def regions(self, points: Floats, closed: Discs) -> Ints:
-        """Labels the points so that two with the same label have a path outside the discs."""
+        """Labels the points. Two with the same label are joined by a path that avoids `closed`."""
         return self._paths.regions(points, closed)
 
     def why_unreachable(self, sensor: Sensor) -> str:
@@ -204,7 +204,8 @@ class Site:
         # A grid that is drawn from obstacles has a border that depends on the car's model.
         same_grid = [self] if self.scenario.map else alike
         site = Site(self.scenario.with_car(car), same_grid[0]._clearance if same_grid else None)
-        # The roadmap of a depot within a margin has passages that only that depot's car may use.
+        # A depot that is too near an obstacle or a sensor adds edges to the roadmap that break the
+        # margins. Only its own car may use those, so such a roadmap is not shared.
         site._twin = next(
             (twin for twin in alike if twin._space.contains(twin._depot[None])[0]), None
         )
@@ -249,7 +250,7 @@ class Site:
         return [*corners, Pose(*b)]
 
     def _exits(self, points: Floats, *, leaving: bool) -> Floats:
-        """Returns the points, with an exit in place of each that has no link to the roadmap."""
+        """Returns the points, with an exit in place of each that has no edge to the roadmap."""
         exits = np.array(points, dtype=float)
         for at in np.flatnonzero(~self._paths.linked(exits)):
             exits[at] = self._exit(Pose(*exits[at].tolist()), leaving)
@@ -263,6 +264,7 @@ class Site:
         here, space = np.array(place[:2]), self._space
         points = surroundings(here)
         points = points[self.standable(points)]
+        # A straight line costs its length plus a penalty for low clearance, or infinity if blocked.
         costs = space.costs(np.broadcast_to(here, points.shape), points)
         if leaving and not (costs < np.inf).any():
             # The car is there already, so it may cross margins, on the line that intrudes least.
@@ -270,6 +272,7 @@ class Site:
             lines = np.linspace(here, points, _EXIT_SAMPLES + 1)[1:].reshape(-1, 2)
             needed = min(self.scenario.charger.radius, space.clearance(here[None])[0])
             fits = (space.clearance(lines) >= needed).reshape(_EXIT_SAMPLES, -1).all(axis=0)
+            # This is how many metres each point of a line lies within a margin.
             intrusion = np.maximum(-space.slack(lines), 0).reshape(_EXIT_SAMPLES, -1)
             costs = np.where(fits, (intrusion**2).sum(axis=0) * norm(points - here), np.inf)
         found: Floats = points[costs.argmin()] if (costs < np.inf).any() else here

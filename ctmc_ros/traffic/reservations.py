@@ -17,6 +17,7 @@ _SIGMAS = 4.0  # standard deviations of the error in two cars' distance, kept as
 def clearance_for(charger: Charger) -> float:
     """Returns the metres that a car reserves round its path. Two cars' clearances add up."""
     error = math.hypot(charger.pose_error, _TRACKING_ERROR)
+    # Two equal, independent errors add up to sqrt(2) times one, and each car reserves half of that.
     return charger.radius + _SIGMAS * error / math.sqrt(2)
 
 
@@ -36,6 +37,9 @@ class Reservation:
 
     A car sends this to the traffic control as its *report*. Each report is complete, so any may be
     lost. Durations count from `sent` in a report, and from the table's `stamp` in a table.
+
+    A table *echoes* each car's last report by repeating it. The car takes a table as an *answer*
+    only if the table is complete and echoes a recent report.
     """
 
     car: str
@@ -43,19 +47,23 @@ class Reservation:
     clearance: float  # m that the car reserves round its pose and its path
     out: bool = False  # on a mission; otherwise the car is parked
     sent: float = 0.0  # the report's stamp, on the car's clock; a table echoes it
-    unanswered: float = 0.0  # s since the last report that was answered
-    seen: tuple[int, ...] = ()  # the ids of the waiting path requests in the car's latest table
+    unanswered: float = 0.0  # s since the car sent the last report that got an answer
+    # These are the ids of the waiting path requests in the car's latest answer. A path is granted
+    # only once all other cars that are out have seen it, so they know of it if their link fails.
+    seen: tuple[int, ...] = ()
     request: int = 0  # the id of the current request, or 0 for none
     granted: bool = False
     path: tuple[Pose, ...] = ()  # what is left to drive; empty in a request for a beam
-    # The sensors and radio ids that its current or next stop irradiates, from `Beams.lit_from`.
+    # This is what the beam of its current or next stop reaches, from `Beams.lit_from`. A number
+    # from 0 up is a sensor's index, and a negative one encodes an access point and a radio id.
     beam: frozenset[int] = frozenset()
     busy_for: float = 0.0  # s until it expects to leave that stop
-    # The share of its spare energy that yielding in a deadlock would cost; NaN outside a deadlock.
+    # In a deadlock, this is what yielding would cost, as a share of the energy that the car does
+    # not need to get home. The car with the lowest cost yields. It is NaN outside a deadlock.
     deadlock_cost: float = math.nan
     urgent: bool = False  # waiting costs it so much that other cars should yield
-    # A random id of this run of the car's client. With 0, the control takes every report as new and
-    # assumes that the link works.
+    # This random id changes when the car's navigator restarts. A sender that gives 0 has no checks
+    # of timing: the control takes each of its reports as new, and assumes that its link works.
     session: int = 0
     table_session: int = 0  # the `session` of the newest table that the car has received
     table_stamp: float = 0.0  # the `stamp` of that table
@@ -64,7 +72,7 @@ class Reservation:
     slot_start: float = 0.0  # s until the return slot that it holds, or that a table offers
     slot_end: float = 0.0  # s until that slot ends; 0 or less for no slot
     silent: bool = False  # set in a table, for a car that the control is not in contact with
-    echo_is_answer: bool = False  # the car accepted the table of `table_stamp` as an answer
+    echo_is_answer: bool = False  # the car took its newest table as an answer to a recent report
 
     @property
     def drives(self) -> bool:
@@ -98,5 +106,8 @@ class ReservationTable:
     delay: float = 0.0  # s for which a silent or returning car may keep the others standing
     session: int = 0  # a random id of this run of the control
     stamp: float = 0.0  # when the table was made, on the control's clock
-    drive_for: float = FOREVER  # s for which granted paths may be driven, at most
-    starting: bool = False  # a new control has yet to hear a car, so the table is incomplete
+    # Cars may drive granted paths for at most this many seconds. That stops them before any car
+    # could turn silent or begin its return slot.
+    drive_for: float = FOREVER
+    # The control has just started and has not heard from every car, so the table is incomplete.
+    starting: bool = False

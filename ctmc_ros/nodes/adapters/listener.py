@@ -15,9 +15,11 @@ _HEARTBEAT_TIMEOUT = 2.0  # s of wall time without sensor_states until the bridg
 
 
 class BridgeListener:
-    """Collects the readings that `member`, the car that this node runs on, has caused.
+    """Collects the sensor readings that this car's beam has caused.
 
-    They are stamped on arrival, as the base station's clock may differ from the robot's.
+    `member` gives the car's id, which is empty for a lone car, and the namespace of the topics that
+    a fleet shares. Readings are stamped on arrival, as the sensor bridge may run on a computer
+    whose clock differs from the robot's.
     """
 
     def __init__(self, node: BaseNode, clock: Clock, member: Member) -> None:
@@ -41,11 +43,13 @@ class BridgeListener:
         return self._energies if self.online else {}
 
     def listened_until(self, sensor_id: str) -> float | None:
+        """The time up to which all the sensor's packets have come; None if it cannot be heard."""
         return self._heartbeat[0] if sensor_id in self.energies() else None
 
     def _on_reading(self, message: SensorReading) -> None:
         if self._car and message.car != self._car:
             return  # no journal may count another car's charge
+        # Drop a packet that fits no sensor. The sum also fails if a value is NaN or infinite.
         if message.sensor_id and 0 <= message.power + message.harvested < math.inf:
             residual = message.residual if math.isfinite(message.residual) else None
             now = self._clock.now()
@@ -53,6 +57,7 @@ class BridgeListener:
             self._readings.append(reading)
 
     def _on_states(self, message: SensorStates) -> None:
+        # A sensor is `stale` while the bridge cannot listen to its access point.
         self._energies = {
             sensor.id: sensor.energy
             for sensor in message.sensors

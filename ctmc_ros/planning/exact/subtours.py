@@ -1,4 +1,9 @@
-"""Finding parts of a fractional tour that are not joined to the depot."""
+"""Finding parts of a fractional tour that are not joined to the depot.
+
+The exact search solves a *relaxation*: a linear program in which a tour may use a fraction of an
+arc and make a fraction of a visit. Such a *fractional tour* may have loops that miss the depot.
+A *cut* is a constraint that forbids such a loop, and so lowers the upper bound on the utility.
+"""
 
 from dataclasses import dataclass
 
@@ -10,7 +15,7 @@ from ctmc_ros.model.arrays import Floats, Ints
 from ctmc_ros.planning.deadline import Deadline
 
 _FLOW_SCALE = 1_000_000  # SciPy's maximum flow takes whole numbers only
-_MIN_VIOLATION = 0.02  # a cut that is violated by less of a visit barely tightens the bound
+_MIN_VIOLATION = 0.02  # visits; a cut that is violated by less barely lowers the upper bound
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ def violated_cuts(
     rows, columns = np.searchsorted(nodes, tails[used]), np.searchsorted(nodes, heads[used])
     capacities[rows, columns] = np.rint(flows[used] * _FLOW_SCALE)
     graph = csr_matrix(capacities)
+    # Each node must be able to send this much flow to the depot. It is not a task's demand.
     demand = np.append(0.0, visits)[nodes]
     cuts = []
     for source in np.argsort(-demand, kind="stable").tolist():
@@ -44,8 +50,9 @@ def violated_cuts(
         result = maximum_flow(graph, source, 0)
         if result.flow_value < (demand[source] - _MIN_VIOLATION) * _FLOW_SCALE:
             flow = result.flow if hasattr(result, "flow") else result.residual  # SciPy 1.8's name
+            # The cut's set is all that `source` can reach along arcs with capacity left.
             residual = csr_matrix(capacities > flow.toarray())
             side = breadth_first_order(residual, source, return_predecessors=False)
             cuts.append(Cut(frozenset(nodes[side].tolist()), int(nodes[source])))
-            demand[side] = 0.0
+            demand[side] = 0.0  # the nodes in this set get no cut of their own
     return cuts

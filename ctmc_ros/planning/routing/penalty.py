@@ -1,4 +1,7 @@
-"""A tour's energy budget as a penalty on its utility, so that a search can cross it and return."""
+"""A tour's energy budget as a penalty on its utility, in place of a hard limit.
+
+A search can then pass through tours that exceed the budget on its way to better ones within it.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,12 +9,16 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class PenaltyParams:
-    """The shape of a `BudgetPenalty`. Its weight and its prices are in utility per joule."""
+    """The shape of a `BudgetPenalty`. Its weight and its prices are in utility per joule.
+
+    The weight sets how severe the penalty is. It has nothing to do with a task's weight.
+    """
 
     min_weight: float
     max_weight: float
     spread: float  # a joule costs weight / spread under the budget, and weight * spread over it
-    doubling: float  # J over the budget at which the mean price of the excess has doubled
+    # At this many joules over the budget, the penalty per joule is twice what it is just over it.
+    doubling: float
     min_excess_price: float = 0.0  # the lowest price of a joule over the budget, at any weight
 
     def __post_init__(self) -> None:
@@ -45,7 +52,7 @@ class BudgetPenalty:
 
     def extra_cost(self, energy: float, more: float) -> float:
         """The rise in the penalty if a tour of `energy` joules takes `more` joules on top."""
-        if energy <= self.budget >= energy + more:
+        if energy <= self.budget >= energy + more:  # the tour is within budget before and after
             return more * self.below
         return self.cost(energy + more) - self.cost(energy)
 
@@ -55,7 +62,7 @@ class BudgetPenalty:
         return self.above * (1 + 2 * excess / self._doubling) if excess > 0 else self.below
 
     def energy_at(self, price: float) -> float:
-        """The most energy up to which no joule costs more than `price`."""
+        """The joules that a tour can take before one more would cost more than `price`."""
         if price < self.below:
             return 0.0
         return self.budget + max(price / self.above - 1, 0.0) * self._doubling / 2
