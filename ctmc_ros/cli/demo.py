@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
         ) from None
 
     print(f"Starting the nodes for {scenario.name}", file=sys.stderr)
-    if periods.wanted(args):
+    if periods.wanted(args):  # With --periods, the demo runs a service instead of one mission.
         return periods.demo(args, scenario)
     mission = _fleet_mission if len(scenario.cars) > 1 else _single_car_mission
     try:

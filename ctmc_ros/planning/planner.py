@@ -1,4 +1,9 @@
-"""Plans a scenario: prices its site, runs an algorithm, and returns ids, poses and joules."""
+"""Turns a scenario into a `Plan`.
+
+It works out the energy cost of each leg and stop, which is called pricing the site, and runs an
+algorithm on those costs. It then turns the algorithm's sensor indices into stops, each with a
+sensor id, a pose and an energy.
+"""
 
 import time
 from collections.abc import Callable
@@ -24,7 +29,9 @@ from ctmc_ros.site.site import Site
 
 __all__ = ["Job", "allocate", "plan", "plan_on_site"]
 
-_MAX_EXPLAINED = 3  # unreachable sensors whose cause a plan's notes give; `ctmc check` gives all
+# For at most this many sensors, a plan's notes say why they cannot be reached. `ctmc check` says so
+# for all of them.
+_MAX_EXPLAINED = 3
 _MIN_SEARCH_SHARE = 0.5  # the search gets this share of the time limit, however slow pricing was
 
 TourProgress = Callable[[tuple[str, ...], float], None]  # takes a tour's sensor ids and utility
@@ -45,8 +52,9 @@ def plan(
     default). Once `should_stop()` is true the best plan so far is returned. `on_progress` is given
     each better tour and its utility.
 
-    A fleet's tours are chosen together, each at its own car's costs of the same kind. What `costs`
-    changes from the scenario's applies to every car, and `start` needs a fleet of one.
+    A fleet's tours are chosen together. Each car's costs come from its own parameters: real costs
+    if `costs` are real ones, and otherwise the paper's. Any field of `costs` that differs from the
+    scenario's value overrides that field for every car. `start` is allowed only with a single car.
     """
     began = time.monotonic()
     job = Job(scenario, costs or paper_costs(scenario), start, options or Options())
@@ -62,8 +70,8 @@ def plan_on_site(
 ) -> Plan:
     """`plan` on an existing site, whose cached paths and poses are reused.
 
-    The job's sensors and depots must be among the site's. The time limit counts from `began` on the
-    monotonic clock, by default from now.
+    `job` holds the scenario, the costs, the start and the options. Its sensors and depots must be
+    among the site's. The time limit counts from `began` on the monotonic clock, or else from now.
     """
     began = time.monotonic() if began is None else began
     scenario = job.scenario
@@ -71,7 +79,7 @@ def plan_on_site(
     serving = _serving_without_stop(job)
     others = [sensor for sensor in scenario.sensors if sensor.id not in serving]
     try:
-        with supervised(should_stop):
+        with supervised(should_stop):  # This raises `StoppedError` once `should_stop()` is true.
             cars = cars_on_site(scenario, site, job.costs)
             fleet = PricedFleet.of(cars, others if serving else None, job.start)
     except StoppedError:
@@ -91,6 +99,7 @@ def plan_on_site(
         else:
             result = _paper_plan(fleet, job, deadline, report)
     unreachable = out_of_reach(fleet.priced)
+    # The reasons are left out of a mission's later plans, and out of a cancelled search's plan.
     if not (job.visited or job.earlier_tour or deadline.cancelled()):
         left_out = [scenario.sensor_by_id[key] for key in unreachable[:_MAX_EXPLAINED]]
         why = cars[0].site.why_unreachable
@@ -126,6 +135,7 @@ def _time_left(limit: float | None, used: float) -> tuple[float | None, tuple[st
 def _paper_plan(fleet: PricedFleet, job: Job, deadline: Deadline, report: Progress) -> Plan:
     """The plan at the paper's costs, in which every stop fills its sensor."""
     solution = solve_until(fleet.problems, job.options, deadline, report)
+    # `own_numbers` turns the fleet's sensor indices into indices of each car's reachable sensors.
     tours = [
         _paper_tour(car, priced, job.start or car.scenario.depot, order)
         for car, priced, order in zip(

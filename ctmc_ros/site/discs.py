@@ -10,9 +10,11 @@ from scipy.spatial import cKDTree
 from ctmc_ros.model.arrays import Floats, Ints
 from ctmc_ros.model.geometry import Located
 
-BUFFER = 0.08  # m round a disc that a path may enter, but only at an extra cost
+# Each disc is surrounded by a buffer zone of this width. A path may cross it, at an extra cost.
+BUFFER = 0.08  # m
 SIDES = 8  # of the polygon that a path follows round a corner or a disc
-TO_VERTEX = 1 / math.cos(math.pi / SIDES)  # that polygon's circumradius over its inradius
+# That polygon's vertices are this many times as far from its centre as its sides are.
+TO_VERTEX = 1 / math.cos(math.pi / SIDES)
 
 _CLOSE_PENALTY = 0.5  # m added to the cost of each metre that is driven along a disc's edge
 _ROUNDING = 1e-6  # m of tolerance, so that a point on a disc's edge counts as outside it
@@ -42,7 +44,10 @@ class Discs:
         return len(self.radii)
 
     def slack(self, points: Floats) -> Floats:
-        """Returns each point's distance outside the nearest disc, which is exact up to `BUFFER`."""
+        """Returns each point's distance from the nearest disc's edge, negative inside a disc.
+
+        A distance of more than `BUFFER` may be overstated, even as infinity.
+        """
         slack = np.full(len(points), np.inf)
         rows, discs = self._near(points, np.zeros(len(points)))
         np.minimum.at(slack, rows, norm(points[rows] - self.centres[discs]) - self.radii[discs])
@@ -64,7 +69,8 @@ class Discs:
         """Finds the pairs of a segment and a disc that come within `BUFFER` of each other.
 
         Returns four arrays with an entry for each pair: the segment's index, the disc's index, the
-        segment's least distance from the disc's centre, and its metres within the buffer.
+        segment's least distance from the disc's centre, and the length of the part of the segment
+        that is within `BUFFER` of the disc.
         """
         offsets = ends - starts
         offsets[~offsets.any(axis=1), 0] = 1e-12  # a point needs a direction too
@@ -102,7 +108,10 @@ class Discs:
         return middles, across[:, ::-1] * (-1, 1)
 
     def _candidates(self, starts: Floats, offsets: Floats, lengths: Floats) -> tuple[Ints, Ints]:
-        """Returns indices of segments and discs, in pairs that include every close pass."""
+        """Returns the segment indices and disc indices of pairs that may be close to each other.
+
+        Every pair that comes within `BUFFER` is included, and some others may be too.
+        """
         if len(starts) * len(self) <= self._dense_pairs:
             # The discs whose centres lie in a box round the segment.
             ahead, middles = offsets / lengths[:, None], starts + offsets / 2
@@ -123,7 +132,10 @@ class Discs:
         return np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], len(self))
 
     def _near(self, points: Floats, ranges: Floats) -> tuple[Ints, Ints]:
-        """Returns indices of points and discs, in pairs that include every disc within range."""
+        """Returns the point indices and disc indices of pairs that may be close to each other.
+
+        Every disc within a point's range plus `BUFFER` is included, and some others may be too.
+        """
         if not len(self) or not len(points):
             return np.empty(0, np.intp), np.empty(0, np.intp)
         ranges = ranges + self._widest

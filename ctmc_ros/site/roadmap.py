@@ -2,6 +2,9 @@
 
 Each is joined to the nearest one that it can reach in each direction. This is a Yao graph: it has
 few edges, and yet its paths are nearly the shortest.
+
+A *place* is where a path begins or ends, such as a charging pose. It need not be a waypoint, so it
+is joined to the graph by edges of its own, called *links*.
 """
 
 import math
@@ -21,18 +24,24 @@ from ctmc_ros.site.waypoints import waypoints
 
 _DIRECTIONS = 24  # equal sectors round each waypoint; it looks for one edge in each
 _TRIES = 3  # waypoints that are tried in each direction, until one can be reached
-# A point may be joined to its `_NEIGHBOURS` nearest waypoints. For long edges, it also tries half
-# as many from each level: a random sample that is `_THINNING` times smaller than the one before.
+# A point may be joined to its `_NEIGHBOURS` nearest waypoints. To find long edges too, we keep ever
+# smaller random samples of the waypoints, called levels. Each is `_THINNING` times smaller than the
+# one before. The point may also be joined to the nearest `_NEIGHBOURS // 2` waypoints of each.
 _NEIGHBOURS = 64
 _THINNING = 8
 _NEAREST = 12  # a place is on the roadmap if it can reach one of this many nearest waypoints
 _LINKS = 32  # the most edges that join one place to the roadmap
 _POINTS_PER_BATCH = 500
-_CRAMPED_DEPOT_COST = 1e3  # m added to the edges of a depot within a margin, so paths avoid it
+# If the depot is too close to an obstacle or a sensor, this is added to the cost of its edges, so
+# that paths between other places do not lead through it.
+_CRAMPED_DEPOT_COST = 1e3  # m
 
 
 class Links(NamedTuple):
-    """The edges that join places to the roadmap, one row per place. Padding costs infinity."""
+    """The edges that join places to the roadmap, one row per place.
+
+    All rows have the same length. Unused entries have an infinite cost.
+    """
 
     nodes: Ints  # the index of the waypoint at each edge's other end
     costs: Floats
@@ -78,7 +87,7 @@ class Roadmap:
         tried[:, :_NEAREST] = True
         costs = np.full(nodes.shape, np.inf)
         costs[tried] = self._costs(points[np.nonzero(tried)[0]], nodes[tried])
-        # Each direction's nearest comes before any direction's second.
+        # Keep the nearest waypoint in every direction first, then the second nearest, and so on.
         order = np.argsort(np.where(costs < np.inf, rank, np.inf), axis=1, kind="stable")
         kept = np.arange(len(points))[:, None], order[:, :_LINKS]
         return Links(nodes[kept], costs[kept])
@@ -120,7 +129,8 @@ class Roadmap:
         self.points = points
         nodes = np.arange(len(points))
         self._levels = [(nodes, cKDTree(points))]
-        # The samples are random, as waypoints lie in regular patterns. The seed makes paths repeat.
+        # The samples are random, as waypoints lie in regular patterns. The seed is fixed, so that
+        # every run finds the same paths.
         nodes = np.random.default_rng(0).permutation(nodes)
         while len(nodes) > _NEIGHBOURS // 2:
             nodes = nodes[: max(len(nodes) // _THINNING, _NEIGHBOURS // 2)]
@@ -166,7 +176,8 @@ class Roadmap:
             points = self.points[batch]
             nodes, direction, rank = self._candidates(points)
             if batch.start == 0 and self._depot_cost:
-                rank[0, rank[0] < nodes.shape[1]] = 0  # try all, as few lead out of the depot
+                # Few waypoints can be reached from a cramped depot, so try all its candidates.
+                rank[0, rank[0] < nodes.shape[1]] = 0
             joined = np.zeros((len(points), _DIRECTIONS + 1), dtype=bool)
             for attempt in range(_TRIES):
                 rows, columns = np.nonzero(rank == attempt)

@@ -59,11 +59,12 @@ class SerialLink:
         elif now - self._received_at > _PACKET_TIMEOUT:
             self._decoder, self._received_at = Decoder(), math.inf
         messages = self._decoder.feed(data)
+        # Only a gateway sends these: a sensor's `Report`, or a `Hello` when the gateway starts.
         self.two_way |= any(isinstance(message, Report | Hello) for message in messages)
         return messages
 
     def send(self, subject: str, line: bytes) -> None:
-        """Queue a line for a gateway, in place of any unsent one on the same subject."""
+        """Queue a line for a gateway, replacing any unsent one about `subject`, a sensor id."""
         if self.two_way:
             self._queued[subject] = line
 

@@ -1,4 +1,4 @@
-"""What every node shares: described parameters, diagnostics and a clean exit."""
+"""What every node shares: parameters with descriptions, diagnostics and a clean exit."""
 
 import math
 import signal
@@ -126,7 +126,7 @@ def run_node(make_node: Callable[[], BaseNode]) -> int:
     signals: list[int] = []
     for number in _EXIT_SIGNALS:
         signal.signal(number, lambda received, _frame: signals.append(received))
-    avoid_shared_memory()
+    avoid_shared_memory()  # With Fast DDS's shared memory, a killed process can hang others.
     # rclpy's own handlers shut the context down at once, and nothing can be published after that.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
@@ -145,11 +145,11 @@ def run_node(make_node: Callable[[], BaseNode]) -> int:
             executor.spin_once(timeout_sec=0.05)
             if signals:
                 node.exiting.set()
-        executor.spin_once(timeout_sec=0)  # sends the last result
+        executor.spin_once(timeout_sec=0)  # This sends the result of an action that has just ended.
         status = 0
     finally:
         node.close()
-        exit_within(_TEARDOWN_TIME, status)
+        exit_within(_TEARDOWN_TIME, status)  # This ends the process if the shutdown hangs.
         executor.shutdown()
         node.destroy_node()
         rclpy.try_shutdown()

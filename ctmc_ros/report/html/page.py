@@ -16,10 +16,13 @@ from ctmc_ros.report.scenery import COLOURS
 
 
 def write_report(history: History, path: Path, others: Sequence[OtherCar] = ()) -> str:
-    """Write the page. Returns a warning if the map could not be drawn, or an empty string."""
+    """Write the page. Returns a warning if the map could not be drawn, or an empty string.
+
+    `history` is the mission's replayed journal. `others` are other cars' tours at the same time.
+    """
     replay = Replay(history, others)
     texts = {
-        "signature": output.SIGNATURE,
+        "signature": output.SIGNATURE,  # This marks the file as one that we may overwrite.
         "name": history.scenario.name,
         "source": f"{history.date.replace('T', ' ').replace('+00:00', ' UTC')} · "
         f"{history.journal.name}",
@@ -32,7 +35,7 @@ def write_report(history: History, path: Path, others: Sequence[OtherCar] = ()) 
         colours=colours(),
         style=asset("page.css"),
         script=asset("replay.js"),
-        # Inside a script element, only "<" can begin something that ends it.
+        # Escape "<", so that a "</script>" in the data cannot end the page's script element.
         data=json.dumps(replay.data(), separators=(",", ":")).replace("<", r"\u003c"),
         headline=as_html(sections.headline(history)),
         log=as_html(sections.log(history)),

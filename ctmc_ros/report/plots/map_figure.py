@@ -56,7 +56,7 @@ def verbatim(text: str) -> str:
 
 @contextmanager
 def plain_style() -> Iterator[None]:
-    """Draw and save without the user's matplotlibrc, which could send every id through TeX."""
+    """Ignore the user's matplotlibrc, which could make Matplotlib read sensor names as LaTeX."""
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
@@ -71,7 +71,10 @@ class MapFigure:
         panel_width: float = 0.0,
         notes: Sequence[str] = (),
     ) -> None:
-        """`panel_width` and all other lengths on the figure are in inches."""
+        """Draw the site and the depots. `scenery` has the obstacles, the map and the area in view.
+
+        `panel_width` and all other lengths on the figure are in inches.
+        """
         self._scenery = scenery
         self._legend: dict[str, Any] = {}
         self._route: list[Located] = []
@@ -98,6 +101,7 @@ class MapFigure:
         cars: dict[tuple[float, float], list[str]] = {}
         for car in scenario.cars:
             cars.setdefault(car.depot[:2], []).append(car.id)
+        # The last argument, `True`, shows a depot's label even where it overlaps others.
         self._depots = [
             Label(shorten(f"depot {', '.join(ids)}", 24) if len(cars) > 1 else "depot", *at, True)
             for at, ids in cars.items()

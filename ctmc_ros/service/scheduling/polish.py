@@ -1,8 +1,9 @@
-"""Small random changes to a visit pattern, each of which a linear programme then evaluates.
+"""Small random changes to a schedule's visit pattern, which are tried in order to improve it.
 
 A pattern has a route for each tour slot, and says in which periods each sensor is *live*, which
-means that it holds energy. The changes find schedules that the annealing cannot express, such as a
-charge that is built up over several stops.
+means that it holds energy. The linear programme in `amounts.py` finds the best charges for each
+changed pattern. This finds schedules that the earlier search, by simulated annealing, cannot
+represent, such as one that builds up a sensor's charge over several stops.
 """
 
 from collections.abc import Sequence
@@ -14,7 +15,9 @@ from ctmc_ros.planning.routing.travel import Route, TravelCosts
 from ctmc_ros.service.scheduling.amounts import VisitPattern
 from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, TourSlot
 
-_TOGGLE_CHANCE = 0.25  # of changing when a sensor is live, rather than the routes
+# With this chance, a change flips whether one sensor is live in one period. Otherwise it changes
+# the routes.
+_TOGGLE_CHANCE = 0.25
 # The chance of each change to the routes. The last four concern a single stop.
 _CHANGES = {"swap": 0.15, "copy": 0.1, "move": 0.15, "remove": 0.15, "replace": 0.15, "add": 0.3}
 
@@ -34,6 +37,7 @@ def pattern_of(horizon: Horizon, periods: Sequence[PeriodResult]) -> VisitPatter
     live = np.zeros((len(periods) + 1, len(horizon.held)), dtype=bool)
     for number in reversed(range(len(periods))):
         live[number] = live[number + 1] & (periods[number].held > 1e-7 * horizon.problem.capacity)
+        # `shares` has an entry for each sensor and task that it spends energy on in the period.
         live[number, [sensor for sensor, _ in periods[number].shares]] = True
     return VisitPattern(routes_of(horizon, periods), live[:-1])
 
@@ -68,7 +72,7 @@ def _changed_routes(
     elif change == "copy":
         routes[tour] = random.choice([*routes, ()])
     else:
-        sensor = random.choice(horizon.useful)
+        sensor = random.choice(horizon.useful)  # These are the sensors that can serve a task.
         if routes[tour] and change != "add":
             leaving = random.choice(routes[tour])
             _, routes[tour] = travel[tour].removal(routes[tour], leaving)
