@@ -44,7 +44,7 @@ def add_plot(parser: argparse.ArgumentParser, subject: str) -> None:
 def picture_path(args: argparse.Namespace, subject: str) -> Path | None:
     """Return the checked path for --plot, or None without that option.
 
-    `subject` ends the default file name. Matplotlib is slow to import, so only --plot loads it.
+    The default file name ends in `subject`. Matplotlib is slow to import, so only --plot loads it.
     """
     if args.plot is None:
         return None

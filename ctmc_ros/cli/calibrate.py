@@ -85,7 +85,7 @@ def _fit_each(
         if any(row.numbers.keys() >= {measured, "rssi"} for row in rows)
     }
     fits = []
-    # If no group has any values, `fit` is called all the same, to raise its error.
+    # If no group has any values, `fit` is still called, so that it reports what is missing.
     for names, rows in (measured_groups or groups).items():
         try:
             fits.append({**dict(zip(labels, names, strict=True)), **fit(rows)})

@@ -19,7 +19,7 @@ from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.berths import barring_depots, check_fleet_size, moved_in_words, with_berths
 
 _MOST_LISTED = 5  # ids in one warning
-_MOST_TRIPS_PRICED = 10  # round trips that `_no_car_sets_out` tries; each takes path searches
+_MOST_TRIPS_PRICED = 10  # `_no_car_sets_out` tries this many round trips, as pricing is slow
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,7 +62,7 @@ def _mission_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
         return
     if moved := moved_in_words(scenario, placed):
         yield Finding(("fleet",), moved)
-    cars_barred = defaultdict(list)  # the blocked cars, by the parked car and the sensors behind it
+    cars_barred = defaultdict(list)  # maps (parked car, sensors behind it) to the blocked cars
     for car_id, sensors_by_parked in barring_depots(placed, site).items():
         for parked, sensors in sensors_by_parked.items():
             cars_barred[parked, sensors].append(car_id)
@@ -84,8 +84,8 @@ def _mission_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
 def _no_car_sets_out(scenario: Scenario, site: Site) -> bool:
     """Returns whether no car's mission could afford any of the most promising one-stop tours.
 
-    Those are the round trips that leave the most budget. Each is tried both with a drive that
-    `settles` (takes a fixed time at the end of each leg, as Nav2 does) and with one that does not.
+    The most promising tours are the round trips that leave the most budget. Each tour is tried with
+    and without `settles`, which adds a fixed time at the end of each leg, as Nav2 does.
     """
     trips = []
     for car in scenario.cars:

@@ -26,7 +26,7 @@ from ctmc_ros.report.plots.route import plot_route
 from ctmc_ros.sim.conditions import CONDITIONS
 from ctmc_ros.sim.summary import Summary
 
-# Called with a car's id ("" for a single car) and its mission action's feedback.
+# This callback takes a car's id ("" for a single car) and its mission action's feedback.
 OnFeedback = Callable[[str, Any], None]
 
 
@@ -117,7 +117,7 @@ def _fleet_mission(
 
 @contextmanager
 def _progress(budget: float) -> Iterator[OnFeedback]:
-    """Yield a callback that prints each step on standard error, with a budget bar on a terminal."""
+    """Yield a callback that prints each step to stderr. A terminal also gets a budget bar."""
     layout = "{desc:<16} {bar} {n:.0f} of {total:.0f} J"
     steps: dict[str, str] = {}  # each car's latest step
     spent: dict[str, float] = {}  # J, by car

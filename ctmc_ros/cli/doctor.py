@@ -19,7 +19,7 @@ from ctmc_ros.site.fleet import first_site
 
 _LONGEST_RF_TEST = 30.0  # s; limits the exposure, as --rf-test runs with no interlock
 _SOURCE_ROS = "source the setup.bash of your ROS 2 workspace"
-_MAX_LISTED = 10  # unreachable sensors, or clashes of radio ids
+_MAX_LISTED = 10  # at most this many unreachable sensors, or clashes of radio ids, are listed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -109,7 +109,7 @@ def _examine(args: argparse.Namespace) -> Iterator[Diagnosis]:
 
 
 def _check_scenario(source: str, ports: int) -> Iterator[Diagnosis]:
-    """Check the scenario. `ports` is the number of access points given, or 0 to skip that check."""
+    """Check the scenario. `ports` counts the access points given; 0 skips the port check."""
     name = "scenario"
     try:
         scenario = load_scenario(source)

@@ -50,7 +50,7 @@ def _from_capture(path: Path) -> Iterator[Message]:
     decoder = Decoder()
     with path.open("rb", buffering=0) as capture:
         chunk = capture.read(65536)
-        if chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as from PowerShell
+        if chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # PowerShell saves UTF-16
             chunk = (chunk + capture.read()).decode("utf-16", "replace").encode()
         chunk = chunk.removeprefix(codecs.BOM_UTF8)
         while chunk:

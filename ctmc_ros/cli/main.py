@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from ctmc_ros.cli.start import INTERRUPTED, interruptible, start
 from ctmc_ros.model.errors import InputError
 
-# Each command's module and summary. A module has `add_arguments(parser)` and `run(args) -> int`,
-# and is imported only when its command is used.
+# This maps each command to its module and summary. A module has `add_arguments(parser)` and
+# `run(args) -> int`, and is imported only when its command is used.
 COMMANDS = {
     "plan": ("plan", "plan a charging tour"),
     "schedule": ("schedule", "plan the tours of many periods"),
@@ -41,7 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             subparser.set_defaults(run=module.run)
     args = parser.parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # accented ids under an ASCII locale
+        # An id may contain accented letters, which an ASCII locale cannot print.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with interruptible():
             return int(args.run(args))

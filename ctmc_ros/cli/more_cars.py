@@ -16,11 +16,11 @@ _LEAST_GAIN = 1e-6  # the share of the utility that a car must add; less is nume
 
 
 class FleetResult(NamedTuple):
-    """What a fleet of one size achieves."""
+    """The utility that a fleet of a given size earns, and the energy that it spends."""
 
     cars: int
     utility: float
-    energy: float  # J, of all cars
+    energy: float  # J, summed over all cars
 
 
 def add_argument(parser: argparse.ArgumentParser) -> None:
@@ -45,8 +45,8 @@ def compare(
 ) -> list[FleetResult]:
     """Return the results of the current fleet and of up to `more` added cars; [] if `more` is 0.
 
-    `search` plans for one fleet. If it finds no gain from a new car, that car is taken to stay
-    docked, so a larger fleet never earns less.
+    `search` plans for one fleet. If the search finds no gain from a new car, that car is assumed to
+    stay docked, so a larger fleet never earns less.
     """
     cars, results = scenario.cars, [current]
     used = {car.id for car in cars}

@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def wanted(args: argparse.Namespace) -> bool:
-    """Return whether --periods asks for a service, and refuse options that conflict with that."""
+    """Return whether --periods asks for a service, and raise if other options conflict."""
     if args.schedule and not args.periods:
         raise InputError("--schedule needs --periods")
     single = args.algorithm != DEFAULT_ALGORITHM or vars(args).get("policy") == "open-loop"
@@ -51,7 +51,7 @@ def wanted(args: argparse.Namespace) -> bool:
 
 def simulate(args: argparse.Namespace, scenario: Scenario, conditions: Conditions) -> int:
     """Run `ctmc simulate --periods`, print the results, and return the exit status."""
-    # These are imported late, because a single mission does not need them.
+    # These modules are imported late, because a single mission does not need them.
     from ctmc_ros.report.html.service import write_service_page
     from ctmc_ros.sim.service import ServiceSimulation
 
@@ -67,7 +67,7 @@ def simulate(args: argparse.Namespace, scenario: Scenario, conditions: Condition
         for seed in range(args.seed, args.seed + args.runs):
             with store_folder(args.journal_dir, "service") as folder:
                 simulation = ServiceSimulation(scenario, site, folder, conditions, seed)
-                # Hides the plans' progress.
+                # The empty callback hides the planner's progress.
                 with supervised(on_progress=lambda _what, _share: None):
                     outcome = simulation.run(args.periods, settings, on_period)
                 runs.append({"seed": seed, "utility": outcome.utility, **asdict(outcome)})

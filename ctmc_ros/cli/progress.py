@@ -1,4 +1,4 @@
-"""Shows the progress of long computations on a site, on standard error."""
+"""Shows the progress of a site's long computations, such as path searches, on standard error."""
 
 import sys
 import time
@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from ctmc_ros.site.progress import OnProgress, supervised
 
-_BAR_DELAY = 1.0  # s before a terminal gets a bar
+_BAR_DELAY = 1.0  # s before the progress bar appears on a terminal
 _LINE_INTERVAL = 3.0  # s between lines, when standard error is not a terminal
 
 
@@ -17,7 +17,7 @@ _LINE_INTERVAL = 3.0  # s between lines, when standard error is not a terminal
 def site_progress() -> Iterator[OnProgress]:
     """Show the progress of work in this block: as a bar on a terminal, or else as occasional lines.
 
-    Quick work shows nothing. The block gets the callback too, to report progress of its own.
+    Quick work shows nothing. The callback is yielded, so that the caller can report progress too.
     """
     layout = "{desc} {bar} {percentage:3.0f} %"
     bar = tqdm(total=1, bar_format=layout, leave=False, disable=None, delay=_BAR_DELAY, miniters=0)

@@ -15,8 +15,8 @@ from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.report.wording import shorten
 from ctmc_ros.service.schedule import DEFAULT_POLICY, POLICIES, Period, Schedule, schedule
 
-_MAX_LISTED_STOPS = 8  # for each tour in the table
-_MAX_LISTED_TASKS = 15  # in the table of starved tasks, which earn less than their thresholds
+_MAX_LISTED_STOPS = 8  # the table lists at most this many stops of each tour
+_MAX_LISTED_TASKS = 15  # the most rows in the table of tasks that earn less than their thresholds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -51,7 +51,8 @@ def run(args: argparse.Namespace) -> int:
     check_fleet_size(stated)
     if args.gauge:
         conditions = replace(conditions, gauges=(args.gauge,))
-    scenario = as_surveyed(stated, conditions)  # may take on the conditions' survey error
+    # A scenario that states no survey error may get the survey error of the conditions.
+    scenario = as_surveyed(stated, conditions)
     if periods.wanted(args):
         return periods.simulate(args, scenario, conditions)
     notes = []
@@ -61,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
             f"{scenario.survey_error:g} m, as the scenario states none"
         )
     with site_progress() as show:
-        placed = with_berths(scenario)  # gives cars that share a depot their own places
+        placed = with_berths(scenario)  # each car that shares a depot gets its own place to park
         runs = _fleet_runs if len(placed.cars) > 1 else _single_runs
         summaries, files = zip(*runs(args, placed, conditions, show), strict=True)
     if args.json:
@@ -115,7 +116,7 @@ def _fleet_runs(
         show("simulating", done / args.runs)
         with periods.store_folder(args.journal_dir, "mission") as folder:
             begun = simulation.begin(folder, conditions, args.seed + done, Policy(args.policy))
-            with supervised(on_progress=lambda _what, _share: None):  # hides the plans' progress
+            with supervised(on_progress=lambda _what, _share: None):  # hides planning progress
                 summary = simulation.finish(begun)
             if args.journal_dir is None:
                 cars = {key: replace(car, journals=[]) for key, car in summary.cars.items()}

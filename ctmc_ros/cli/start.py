@@ -1,8 +1,8 @@
 """Starts a command or a node so that an early Ctrl-C ends it cleanly.
 
 This module imports nothing slow. While libraries load, Ctrl-C exits at once instead of raising
-KeyboardInterrupt: some libraries turn that into an ImportError, and Python prints and then ignores
-one that is raised inside its import locks.
+KeyboardInterrupt. Some libraries turn that exception into an ImportError, and Python prints and
+then ignores a KeyboardInterrupt that is raised inside its import locks.
 """
 
 import os
@@ -16,10 +16,10 @@ _COMMAND = "cli.main"  # the module of `ctmc` itself; any other module is a node
 
 
 def start(module: str = _COMMAND) -> int:
-    """Run the `main` of a module under `ctmc_ros`. A node later sets handlers of its own."""
+    """Run the `main` of a module under `ctmc_ros`. A node later sets its own signal handlers."""
     if module != _COMMAND:
         signal.signal(signal.SIGINT, _end_node)
-    elif signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # background jobs ignore it
+    elif signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # background jobs ignore SIGINT
         signal.signal(signal.SIGINT, _end_command)
     if hasattr(signal, "pthread_sigmask"):  # resource/entry_point.in has blocked SIGINT until now
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 
 def format_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> str:
-    """Return aligned columns. `align` has a < (left) or a > (right) for each."""
+    """Return aligned columns. `align` has one character per column: < for left or > for right."""
     lines = [header, *rows]
     widths = [max(len(line[column]) for line in lines) for column in range(len(header))]
     return "\n".join(

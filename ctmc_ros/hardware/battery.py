@@ -4,21 +4,21 @@ import math
 from typing import NamedTuple
 
 LOW_SHARE = 0.15  # the battery is low below this share of a full charge
-_SAG_TIME = 10.0  # s; a low reading that ends sooner came from the motors' load
-# A low battery must exceed its limits by this share and this voltage factor to count as charged
-# again. Both are more than a battery regains by resting.
+_SAG_TIME = 10.0  # s; a low reading that lasts less than this is blamed on the motors' load
+# A low battery counts as charged again once its share exceeds the limit by `_SHARE_RECOVERY`, and
+# its voltage exceeds the limit by the factor `_VOLTAGE_RECOVERY`. Resting alone regains less.
 _SHARE_RECOVERY, _VOLTAGE_RECOVERY = 0.1, 1.02
 _CHARGE_NOISE = 0.002  # share of the charge; a coulomb counter's noise stays below this
 _SECONDS_PER_HOUR = 3600
 
 
 class BatteryReport(NamedTuple):
-    """The fields of sensor_msgs/BatteryState. Drivers leave unmeasured ones at NaN or 0."""
+    """The fields of sensor_msgs/BatteryState. Drivers leave unmeasured fields at NaN or 0."""
 
     voltage: float
     charge: float = math.nan  # Ah
     capacity: float = math.nan  # Ah
-    percentage: float = math.nan  # meant to be 0-1
+    percentage: float = math.nan  # should be 0-1, but some drivers send 0-100
     charging: bool = False
 
 
@@ -28,16 +28,16 @@ class Battery:
     def __init__(self, low_share: float = LOW_SHARE, low_voltage: float = 0.0) -> None:
         self.low = False
         self.flaw = ""  # why the reports cannot measure energy, if that is known
-        self.share = math.nan  # of a full battery, by the last report
+        self.share = math.nan  # the share of a full charge, according to the last report
         self._low_share, self._low_voltage = low_share, low_voltage
         self._low_since = math.inf
-        # Whether a percentage of 0-100 was ever reported, and whether a level above 0 was.
+        # These flags record that the driver has used a 0-100 scale, and has sent a level above 0.
         self._uses_per_cent = self._has_level = False
-        # Whether the reported charge has proved to be only a rescaled voltage, or a true count.
+        # These flags record that the charge has proved to be a rescaled voltage, or a measurement.
         self._follows_voltage = self._measures_charge = False
         self._drawn = 0.0
         self._last: tuple[float, float] | None = None  # Ah and V in the last usable report
-        self._lowest = (math.inf, math.inf)  # Ah and V at the lowest charge since it last rose
+        self._lowest = (math.inf, math.inf)  # Ah and V at the lowest charge since the last rise
 
     def drawn(self) -> float | None:
         """Return the joules drawn since the first report, or None if the reports cannot tell."""
@@ -63,7 +63,7 @@ class Battery:
         if not share > 0 and report.charge > 0 and report.capacity > 0:
             share = report.charge / report.capacity
         self._has_level |= share > 0
-        # Drivers also send 0 for "not measured", so it means empty only after a higher value.
+        # Drivers also send 0 for "not measured", so 0 means empty only after a higher value.
         return share if self._has_level and share >= 0 else math.nan
 
     def _update_low(self, voltage: float, now: float) -> None:
@@ -78,12 +78,13 @@ class Battery:
             self.low, self._low_since = False, math.inf
 
     def _integrate(self, amp_hours: float, report: BatteryReport) -> None:
-        """Add up changes of charge, as voltage times the whole charge would vary with load."""
+        """Sum the energy of each change in charge, as voltage * total charge varies with load."""
         voltage = report.voltage
         before, voltage_before = self._last or (amp_hours, voltage)
         self._last = amp_hours, voltage
         self._drawn += (before - amp_hours) * voltage * _SECONDS_PER_HOUR
-        # A percentage may be a rescaled voltage. Trust it once it falls while the voltage holds.
+        # A percentage may be only a rescaled voltage, so it is trusted only after it has fallen
+        # while the voltage did not fall.
         only_charge_fell = amp_hours < before and voltage >= voltage_before
         self._measures_charge |= report.charge > 0 or only_charge_fell
         lowest_charge, lowest_voltage = self._lowest

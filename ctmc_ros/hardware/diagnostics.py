@@ -56,7 +56,7 @@ def check_access_point(port: str, baud: int, seconds: float) -> Diagnosis:
 
 
 def check_relay(settings: RelaySettings) -> Diagnosis:
-    """Check that the relay opens. This never switches it on, even with the wrong polarity."""
+    """Check that the relay opens, without switching it on even if the polarity is wrong."""
     if settings.backend == "gpio":
         return _check_pin(settings)
     try:
@@ -100,7 +100,10 @@ def check_pi(root: Path = Path("/")) -> list[Diagnosis]:
 
 
 def check_steering(topic_types: Iterable[str]) -> Diagnosis:
-    """Fail if the car has Ackermann topics. Such a car may have none, so always name the limit."""
+    """Fail if the car has Ackermann topics.
+
+    A steered car may have no such topics, so the result always says that steering is unsupported.
+    """
     limit = "steered (Ackermann) cars are not supported"
     if any(name.startswith("ackermann_msgs/") for name in topic_types):
         mend = "use a car that turns on the spot, such as one with a differential drive"
@@ -109,7 +112,7 @@ def check_steering(topic_types: Iterable[str]) -> Diagnosis:
 
 
 def check_battery(battery: Battery | None) -> Diagnosis:
-    """Check the battery's reports. `battery` is None if there were none."""
+    """Check the battery's reports. `battery` is None if no report arrived."""
     name, mend = "battery", "state the car's powers and power_tolerance in the scenario with care"
     if battery is None:
         detail = "no battery_state came, so energy is only estimated and a low battery goes unseen"
@@ -132,7 +135,7 @@ def _check_strict_gpiod(root: Path) -> Diagnosis:
     pattern = r"^\s*dtparam=(?:[^#\n]*,)?strict_gpiod\b(?:=(\w+))?"
     values = re.findall(pattern, _read_text(config), re.MULTILINE)
     configured = bool(values) and values[-1] not in ("off", "0", "false", "no")
-    # The running kernel's own setting, if it exposes one.
+    # Some kernels expose the setting that is in force, which then overrides config.txt.
     kernel_files = root.glob("sys/module/pinctrl_*/parameters/persist_gpio_outputs")
     kernel_values = [_read_text(path) for path in kernel_files]
     if any(value.startswith("N") for value in kernel_values) or (configured and not kernel_values):
@@ -143,7 +146,7 @@ def _check_strict_gpiod(root: Path) -> Diagnosis:
 
 def _check_pin(settings: RelaySettings) -> Diagnosis:
     try:
-        # Only read, with a weak pull towards off: driving it could switch RF on.
+        # The pin is only read, with a weak pull towards off, as driving the pin could switch RF on.
         with load_gpiozero().InputDevice(settings.pin, pull_up=not settings.active_high) as pin:
             rests_on = pin.is_active
     except Exception as error:  # the pin libraries' errors share no base class

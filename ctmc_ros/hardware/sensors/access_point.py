@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 BAUD = 19200
-PACKET_NUMBERS = 100_000  # the counter wraps here
+PACKET_NUMBERS = 100_000  # the packet counter wraps to 0 at this number
 
 
 @dataclass(frozen=True)
@@ -19,13 +19,13 @@ class Packet:
     light_lx: int | None = None
     external_mv: int | None = None
     tx_id: int | None = None  # the id that the RF transmitter broadcasts, if the sensor decoded it
-    time_s: int = 0  # on the access point's clock
-    dt_s: int = 0  # since this node's previous packet
+    time_s: int = 0  # the time on the access point's clock
+    dt_s: int = 0  # the time since the previous packet with this radio id
     decoded: bool = True  # false for "This mode not implemented", which has no values at all
 
 
 def _column(name: str, width: int, number: str, end: str) -> str:
-    """Return a pattern for a right-aligned number or dashes. Its fixed width detects lost bytes."""
+    """Return a regex for a right-aligned number or dashes. The fixed width detects lost bytes."""
     return rf"(?=.{{{width}}}{end}) *(?:(?P<{name}>{number})|-{{2,}} ?){end}"
 
 

@@ -11,9 +11,9 @@ from ctmc_ros.model.geometry import Pose, distance, wrap
 from ctmc_ros.model.radio import RADIO_IDS, RSSI_MAX, Radio, antenna_gain
 from ctmc_ros.model.scenario import Scenario, Sensor
 
-_POSITION_ERROR = 0.15  # m, of the car's pose and a sensor's position together
+_POSITION_ERROR = 0.15  # m; the combined error of the car's pose and a sensor's position
 _GAIN_ERROR = 0.5  # standard deviation of a sensor's gain in nepers; about 2 dB
-_MIN_SEPARATION = 3  # stand-off distances; so far away, a sensor gets under 1/4 of the power
+_MIN_SEPARATION = 3  # stand-off distances; at this range a sensor gets under 1/4 of the power
 
 
 def radio_id(index: int, sensor: Sensor) -> int:
@@ -59,7 +59,7 @@ class SharedIdGroup:
         self._facing = np.array([sensor.facing or 0.0 for sensor in sensors])
         self._directional = np.array([sensor.facing is not None for sensor in sensors])
         self._robot: Pose | None = None
-        self._likeliest = lru_cache(maxsize=64)(self._score)  # a node's RSSI repeats at a stop
+        self._likeliest = lru_cache(maxsize=64)(self._score)  # RSSI values repeat at a stop
 
     def sender(self, robot: Pose | None, rssi: float | None) -> tuple[Sensor | None, float]:
         """Return the likeliest sender, and the watts that it should receive (0 if unknown)."""
@@ -78,11 +78,12 @@ class SharedIdGroup:
 
     def _score(self, rssi: float | None) -> tuple[Sensor, float, float]:
         """Return the likeliest sender, its expected power in W, and its log-likelihood."""
-        # No RSSI nearly always means saturation, as a node below the range hardly ever sends.
+        # A missing RSSI nearly always means saturation, as a sensor whose power is too weak to
+        # measure hardly ever sends a packet.
         residual = np.log(self._expected / (rssi or RSSI_MAX))
         if not rssi:
             residual = np.minimum(residual, 0.0)
-        # The first term is the prior: a node that receives more power sends more packets.
+        # The first term is the prior: a sensor that receives more power sends more packets.
         scores = np.log(self._expected) - 0.5 * (residual / self._sigma) ** 2
         best = int(scores.argmax())
         return self._sensors[best], float(self._expected[best]), float(scores[best])
@@ -94,7 +95,7 @@ class SharedIdGroup:
         ranges = np.maximum(np.hypot(east, north), 2 * _POSITION_ERROR)
         bearings = np.arctan2(north, east)
         off_axis = np.abs(wrap(bearings - robot.yaw))
-        uncertainty = _POSITION_ERROR / ranges  # both in radians and as a share of the range
+        uncertainty = _POSITION_ERROR / ranges  # the bearing's error, and the relative range error
         gain = np.where(self._directional, antenna_gain(bearings + math.pi - self._facing), 1.0)
         self._expected = self._radio.power(ranges, np.maximum(off_axis - uncertainty, 0.0)) * gain
         self._sigma = np.hypot(_GAIN_ERROR, 2 * uncertainty)

@@ -10,8 +10,8 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.harvester import Harvester
 
 _LARGEST_OFFSET = 2.0  # m; if the fit needs a larger b, the power does not fall with distance
-_MIN_TIMING_POWER = 1e-3  # W; below this, leakage slows a node more than the model predicts
-_EFFICIENCY_TOLERANCE = 0.005  # a row that changes the harvester's curve by less is left out
+_MIN_TIMING_POWER = 1e-3  # W; at less power, leakage makes a sensor send slower than modelled
+_EFFICIENCY_TOLERANCE = 0.005  # a row is left out if it changes the efficiency by less than this
 
 
 class PowerCurve(NamedTuple):
@@ -28,13 +28,13 @@ def fit_power_curve(distances: Floats, powers: Floats) -> PowerCurve:
         raise InputError("a fit needs power above 0 at three or more different distances on axis")
 
     def levels(b: float) -> Floats:
-        # For a given b, each measurement gives a value of a in dB. Their mean is the best fit.
+        # For a given b, each measurement gives a value of a in dB. The best a is their mean.
         return np.asarray(10 * np.log10(powers) + 20 * np.log10(distances + b))
 
     best = minimize_scalar(lambda b: levels(b).var(), bounds=(0, _LARGEST_OFFSET), method="bounded")
     if best.x > 0.99 * _LARGEST_OFFSET:
         raise InputError("power hardly falls with distance; check the columns and their units")
-    b = round(float(best.x), 2)  # measurements determine it to centimetres at best
+    b = round(float(best.x), 2)  # measurements determine b to centimetres at best
     return PowerCurve(float(10 ** (levels(b).mean() / 10)), b, float(levels(b).std()))
 
 
@@ -44,7 +44,7 @@ def fit_packet_timing(powers: Floats, rates: Floats) -> tuple[float, float] | No
     powers, rates = powers[usable], rates[usable]
     if len(np.unique(powers)) < 3:
         return None
-    # Scaled by the rate, so that each row counts by its relative error.
+    # Each equation is multiplied by its rate, so that the fit minimises relative errors.
     (energy, pause), _ = nnls(np.stack([rates / powers, rates], axis=1), np.ones(len(rates)))
     return (float(energy), float(pause)) if energy > 0 else None
 

@@ -20,7 +20,7 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Report:
-    """The state that a node with a battery reports about itself."""
+    """The state that a sensor with a battery reports about itself."""
 
     sensor: str
     residual: float  # J
@@ -36,7 +36,7 @@ class Hello:
 
 
 def parse_line(line: bytes) -> Report | Hello | None:
-    """Parse a line. Return None if it is of another protocol, or of an unknown type."""
+    """Parse a line. Return None if the line belongs to another protocol or has an unknown type."""
     if not line.lstrip().startswith(b"{"):
         return None
     try:

@@ -14,7 +14,7 @@ from ctmc_ros.hardware.sensors.gateway import Hello, Report
 from ctmc_ros.hardware.serial_port import PORT_ERRORS, open_port
 from ctmc_ros.model.errors import InputError
 
-_RETRY_PERIOD = 0.2  # s between tries to open
+_RETRY_PERIOD = 0.2  # s between attempts to open the port
 _PACKET_TIMEOUT = 0.5  # s of silence after which a partial packet is dropped; a packet takes 0.08 s
 
 
@@ -59,12 +59,12 @@ class SerialLink:
         elif now - self._received_at > _PACKET_TIMEOUT:
             self._decoder, self._received_at = Decoder(), math.inf
         messages = self._decoder.feed(data)
-        # Only a gateway sends these: a sensor's `Report`, or a `Hello` when the gateway starts.
+        # Only a gateway sends a `Report` (a sensor's state) or a `Hello` (at start-up).
         self.two_way |= any(isinstance(message, Report | Hello) for message in messages)
         return messages
 
     def send(self, subject: str, line: bytes) -> None:
-        """Queue a line for a gateway, replacing any unsent one about `subject`, a sensor id."""
+        """Queue a line for a gateway. It replaces any unsent line about the sensor `subject`."""
         if self.two_way:
             self._queued[subject] = line
 
@@ -91,6 +91,6 @@ class SerialLink:
 
 
 def wait_for_input(links: Iterable[SerialLink]) -> None:
-    """Return when a link has something to read, or it is time to poll them anyway."""
+    """Return when a link has something to read, or when it is time to poll the links anyway."""
     descriptors = [link.fileno() for link in links]
     select.select([number for number in descriptors if number is not None], [], [], 0.05)

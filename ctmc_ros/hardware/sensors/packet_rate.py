@@ -1,8 +1,8 @@
-"""Estimates received power from the packet rate, for nodes whose RSSI is saturated.
+"""Estimates received power from the packet rate, for sensors whose RSSI is saturated.
 
-The interval between a node's packets gives the power, but a 10 % longer interval means 25 % less
-power, so lost packets matter. They are counted where the arrival times are regular enough to show
-them. Otherwise the loss rate seen so far is assumed.
+The interval between a sensor's packets gives the power, but a 10 % longer interval means 25 % less
+power, so lost packets matter. Losses are counted when the arrival times are regular enough to
+reveal a missing packet. Otherwise the loss rate seen so far is assumed.
 """
 
 import math
@@ -28,7 +28,7 @@ class LossRate:
         self._sent, self._heard = 20.0, 20.0  # assume no losses, which errs towards charging longer
 
     def count(self, sent: float) -> None:
-        """Record that one packet was received, and that `sent` were sent since the previous one."""
+        """Record one received packet. `sent` is the number of packets sent since the last call."""
         decay = 0.998  # so that about the last 500 packets count
         self._sent, self._heard = self._sent * decay + sent, self._heard * decay + 1
 
@@ -38,7 +38,7 @@ class LossRate:
 
 
 class SaturatedRun:
-    """An unbroken sequence of one node's packets with saturated RSSI."""
+    """An unbroken sequence of one sensor's packets with saturated RSSI."""
 
     def __init__(self, radio: Radio, losses: LossRate) -> None:
         self.power = RSSI_MAX  # W; the current estimate of the received power
@@ -48,10 +48,10 @@ class SaturatedRun:
         self._gaps: deque[float] = deque()
         self._settled = 0.0  # J received in the gaps that have left the window
         self._credited = 0.0  # J that `add` has returned so far
-        self._known_interval: float | None = None  # s, when it was last clearly measured
+        self._known_interval: float | None = None  # s; the last clearly measured packet interval
 
     def add(self, gap: float) -> float:
-        """Add a packet that came `gap` s after the last, and return the joules newly received."""
+        """Add a packet that came `gap` s after the previous packet. Return the joules gained."""
         if not self._gaps and gap < _MIN_GAP_SHARE * self._fastest:
             # Packets that were queued before this run began would look like a fast rate.
             return self._radio.packet_energy
@@ -62,9 +62,10 @@ class SaturatedRun:
             self._settle(len(self._gaps) - _RECENT)
             self._known_interval = None
         interval = self._counted_interval(self._gaps)
-        if interval is not None and len(self._gaps) >= _WINDOW // 2:  # a short run may be chance
+        # A short run of gaps may look regular by chance.
+        if interval is not None and len(self._gaps) >= _WINDOW // 2:
             self._known_interval = interval
-        # Delayed packets do not bias the loss rate, as short gaps follow each long one.
+        # Delayed packets do not bias the loss rate, as short gaps follow each long gap.
         if self._known_interval is not None:
             self._losses.count(gap / self._known_interval)
         interval = interval or self._mean_interval()
@@ -76,11 +77,11 @@ class SaturatedRun:
         return uncredited
 
     def _settle(self, count: int) -> None:
-        """Drop the oldest `count` gaps, and fix their energy at the current power."""
+        """Drop the oldest `count` gaps, and finalise their energy at the estimated power."""
         self._settled += self.power * sum(self._gaps.popleft() for _ in range(count))
 
     def _rate_changed(self) -> bool:
-        """Return whether the last few gaps agree with each other, but not with earlier ones."""
+        """Return whether the last few gaps agree with each other, but not with earlier gaps."""
         if len(self._gaps) < 3 * _RECENT:
             return False
         gaps = list(self._gaps)
@@ -104,7 +105,8 @@ class SaturatedRun:
             # the packets queued behind it round to 0, so the sum stays right.
             slots = max(sum(round(gap / interval) for gap in gaps), len(gaps))
             interval = sum(gaps) / slots
-        # Times read off a coarse clock are whole multiples too, but imply too many losses.
+        # A coarse clock also gives gaps that are multiples of one interval. Such an interval is
+        # rejected because it implies too many lost packets.
         likely_lost = max(self._losses.share, _USUAL_LOSS) * slots
         if slots - len(gaps) > likely_lost + 2 * math.sqrt(likely_lost) + 1:
             return None

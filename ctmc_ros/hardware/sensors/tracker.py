@@ -13,7 +13,7 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.radio import RSSI_MAX, RSSI_MIN
 from ctmc_ros.model.scenario import Scenario
 
-# After a gap of more than this many packet intervals plus the delay, the beam must have been off.
+# A gap longer than `_MAX_INTERVALS` packet intervals plus `_MAX_DELAY` means that the beam was off.
 _MAX_INTERVALS = 3.5
 _MAX_DELAY = 0.25  # s
 _MID_RANGE = math.sqrt(RSSI_MIN * RSSI_MAX)  # W; the middle of the RSSI's range in dB
@@ -26,7 +26,7 @@ class Reading:
     time: float
     power: float  # W received, estimated where the RSSI is out of range
     harvested: float  # J stored since that sensor's previous packet
-    residual: float | None = None  # J, from nodes that report their stored energy
+    residual: float | None = None  # J, from sensors that report their stored energy
     car: str = ""  # in a fleet, the car whose beam caused the packet
 
 
@@ -34,10 +34,10 @@ class Reading:
 class _SensorEstimate:
     capacity: float
     energy: float
-    heard_at: float = math.inf  # until its first packet
+    heard_at: float = math.inf  # the time of the last packet; infinite before the first packet
     power: float = 0.0
     run: SaturatedRun | None = None  # estimates the power while the RSSI is saturated
-    self_reporting: bool = False  # it reports its stored energy, so harvests are not added
+    self_reporting: bool = False  # the sensor reports its energy, so harvests are not added
 
 
 class SensorTracker:
@@ -53,7 +53,7 @@ class SensorTracker:
         self._addresses = sensors_by_address(scenario)
         self._groups: dict[tuple[str, int, int], SharedIdGroup] = {}  # by car and address
         self._losses = LossRate()
-        # For each car, the sensors that were heard since its beam was last off.
+        # This maps each car to the sensors that were heard since the car's beam was last off.
         self._heard_in_beam: dict[str, set[str]] = defaultdict(set)
 
     def energy(self, sensor_id: str) -> float:
@@ -67,7 +67,7 @@ class SensorTracker:
         return self._estimates[sensor_id].self_reporting
 
     def beam_is_off(self, car: str = "") -> None:
-        """Record a break in the beam, so that the gap across it is not taken for lost packets."""
+        """Record that the beam is off, so that the silence is not mistaken for lost packets."""
         self._heard_in_beam[car].clear()
 
     def add_among(
@@ -86,7 +86,7 @@ class SensorTracker:
     def add(
         self, packet: Packet, time: float, robot: Pose | None, access_point: int = 0, car: str = ""
     ) -> Reading:
-        """Account for a packet that arrived at `time`, with the car at `robot` if that is known."""
+        """Account for a packet that arrived at `time`. `robot` is the car's pose, if known."""
         rssi = None if packet.rssi_mw is None else packet.rssi_mw * 1e-3
         group = self._group_for(car, access_point, packet.node)
         sensor, expected = group.sender(robot, rssi) if group else (None, 0.0)
@@ -121,7 +121,7 @@ class SensorTracker:
         if estimate is None:
             return Reading(None, time, power, 0.0, report.residual)
         residual = min(report.residual, estimate.capacity)
-        # The first report only corrects the scenario's figure, so it counts as no harvest.
+        # The first report only corrects the estimated energy, so it does not count as a harvest.
         harvested = max(residual - estimate.energy, 0.0) if estimate.self_reporting else 0.0
         if report.rssi_mw is None and time > estimate.heard_at:
             power = self._radio.received_for(harvested / (time - estimate.heard_at))
@@ -145,13 +145,16 @@ class SensorTracker:
             return power * interval
         on_schedule = abs(math.remainder(gap, interval)) < _MAX_DELAY + 0.1 * interval
         if not (on_schedule and 0.5 < before / power < 2):
-            # The beam changed or paused at some unknown moment; only this packet is certain.
+            # The beam changed or paused at some unknown moment; count only this packet's energy.
             return power * min(gap, interval)
         self._losses.count(gap / interval)
         return power * gap
 
     def _out_of_range(self, estimate: _SensorEstimate, gap: float, expected: float) -> float:
-        """Return the joules received when the RSSI is out of range. `expected` is the model's W."""
+        """Return the joules received when the RSSI is out of range.
+
+        `expected` is the power in W that the radio model predicts.
+        """
         if self._is_silence(gap, RSSI_MAX):
             # There is no packet rate yet, so the car's position decides whether the power is above
             # or below the range.

@@ -1,6 +1,6 @@
 """The transmitter driver's handle on the watchdog process, which owns the relay.
 
-If either process fails, the other one switches the relay off.
+If either process fails, the other process switches the relay off.
 """
 
 import contextlib
@@ -16,9 +16,9 @@ from ctmc_ros.hardware.transmitter.relay import RelaySettings
 from ctmc_ros.hardware.transmitter.watchdog import DEADLINE, Status
 from ctmc_ros.model.errors import InputError
 
-MAX_UNRENEWED_TIME = 0.5  # s that the relay stays on after the driver's last request, at most
+MAX_UNRENEWED_TIME = 0.5  # s; the longest that the relay stays on after the driver's last request
 _WATCHDOG_TIMEOUT = 0.4  # s without a status, after which the watchdog counts as hung
-_STARTUP_TIMEOUT = 30.0  # s; replaces that timeout while the relay is off
+_STARTUP_TIMEOUT = 30.0  # s; replaces `_WATCHDOG_TIMEOUT` while the relay is off
 _RESTART_PAUSE = 1.0  # s between restarts of a watchdog that dies before its first status
 
 
@@ -44,11 +44,11 @@ class GuardedRelay:
         return self._process.pid
 
     def keep_on_until(self, until: float) -> None:
-        """Keep the relay on until this monotonic time, but for `MAX_UNRENEWED_TIME` at most."""
+        """Keep the relay on up to the monotonic time `until`, for `MAX_UNRENEWED_TIME` at most."""
         now = time.monotonic()
         deadline = min(until, now + MAX_UNRENEWED_TIME) if until > now else 0.0
         if deadline != self._deadline:
-            # If this fails the watchdog is dead or hung, which `fault` deals with.
+            # If the send fails, the watchdog is dead or hung, and `fault` will restart it.
             with contextlib.suppress(BlockingIOError, ConnectionError):
                 self._socket.send(DEADLINE.pack(deadline))
                 self._deadline = deadline
@@ -65,7 +65,7 @@ class GuardedRelay:
         else:
             failed = self._has_answered or silence > _RESTART_PAUSE
         if failed:
-            # Killing the watchdog frees the port or pin, and a new one begins by switching off.
+            # Killing the watchdog frees the port or pin, and a new watchdog first switches RF off.
             self._restart()
         elif silence > _WATCHDOG_TIMEOUT and not self._status.fault:
             return "the watchdog does not answer"
@@ -96,7 +96,7 @@ class GuardedRelay:
         self._socket.setblocking(False)
         settings = json.dumps(asdict(self._settings))
         with watchdog_end:
-            # In its own session, it does not get the signals sent to the driver's process group.
+            # A new session shields the watchdog from signals sent to the driver's process group.
             self._process = subprocess.Popen(
                 [sys.executable, "-m", "ctmc_ros.hardware.transmitter.watchdog", settings],
                 stdin=watchdog_end.fileno(),
@@ -114,7 +114,7 @@ class GuardedRelay:
         self._start()
 
     def _read_status(self) -> bool:
-        """Read the watchdog's pending status messages, and return whether it still runs."""
+        """Read the watchdog's pending status messages, and return whether the watchdog runs."""
         try:
             while message := self._socket.recv(4096):
                 may_be_on, fault = json.loads(message)

@@ -1,4 +1,4 @@
-"""The interlocks that decide whether RF may be on. Missing information keeps it off."""
+"""The interlocks that decide whether RF may be on. Missing information keeps RF off."""
 
 import math
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class InterlockLimits(TransmitterSettings):
 class Interlocks:
     """Grants RF leases, and ends them when they expire or an interlock trips.
 
-    `wall` is always the monotonic clock, and `clock` the mission's, which may be simulated.
+    `wall` is always monotonic time, and `clock` is the mission's time, which may be simulated.
     """
 
     def __init__(self, limits: InterlockLimits, require_scan: bool) -> None:
@@ -80,7 +80,10 @@ class Interlocks:
             self.on_until = 0.0
 
     def lease(self, duration: float) -> str:
-        """Start a lease at the last `update`, or switch off for 0 s. Return any refusal, or ""."""
+        """Start a lease that runs from the last `update`. A `duration` of 0 switches RF off.
+
+        Return the reason if the lease is refused, or else "".
+        """
         self.on_until = 0.0
         if not 0 <= duration < math.inf:
             return f"duration needs a number of seconds from 0 up, not {duration}"

@@ -1,6 +1,7 @@
 """The keep-out guard: it blocks RF while the lidar shows an unexplained object in the beam.
 
-Mapped walls, listed sensors and the car's own posts are explained. Anything else may be a person.
+A lidar return is explained if it comes from a mapped wall, a sensor in the scenario or one of the
+car's own posts. Anything else may be a person.
 """
 
 import math
@@ -22,13 +23,13 @@ from ctmc_ros.site.raster import site_grid
 
 _RANGE_NOISE = 0.05  # m; the largest error of a lidar's range
 _TYPICAL_LIDAR_OFFSET = 0.05  # m from the car's centre to its lidar
-_MAX_LIDAR_HEIGHT = 0.4  # m; a lidar may look over a lower obstacle
+_MAX_LIDAR_HEIGHT = 0.4  # m; an obstacle lower than this may be below the lidar's scan plane
 _LEG_SPACING = 0.32  # m between the centres of a standing person's legs
 _MIN_MISSING_WALL = math.radians(10)  # a smaller gap may be a wall's edge or a post's shadow
-# This many clear scans in a row unblock RF, so a person who is seen only at times keeps it off.
+# RF needs this many clear scans in a row, so a person whom only some scans show still blocks RF.
 _CLEAR_SCANS = 3
-# In m or rad; a larger change of the odometry's pose, or of the pose on the map, means that the car
-# has moved.
+# The car has moved if its odometry pose changes by more than `_ODOM_SHIFT`, or its pose on the map
+# by more than `_MAP_SHIFT`. Each limit applies to both metres and radians.
 _ODOM_SHIFT, _MAP_SHIFT = 0.02, 0.1
 
 
@@ -68,7 +69,7 @@ class KeepOutGuard:
         self._begin_standstill(Pose(0.0, 0.0), None)
 
     def forget_hidden(self) -> None:
-        """Forget objects in the lidar's blind spot, as an operator has confirmed it is empty."""
+        """Forget objects in the lidar's blind spot, which an operator has confirmed is empty."""
         self._blind_spot = BlindSpot()
 
     def check(
@@ -111,8 +112,8 @@ class KeepOutGuard:
         return None if covered and view.range_min < self._zone.keep_out else ScanProblem.NOT_COVERED
 
     def _check_zone(self, view: ScanView, robot: Pose | None, odometry: Pose) -> ScanProblem | None:
-        # `near` marks the rays with a return in or near the zone, and `new` those of them that end
-        # in space that was free before. `unexplained` holds indices of clusters.
+        # `near` marks the rays with a return in or near the zone, and `new` marks the near rays
+        # that end in space that was free before. `unexplained` holds indices of clusters.
         near = view.seen & (np.abs(view.points) < self._zone_radius() + view.range_min + MAX_STEP)
         new = self._background.update(view, near)
         zone_gaps = [gap for gap in view.gaps if self._looks_into_zone(view, view.rays[gap])]
@@ -145,7 +146,7 @@ class KeepOutGuard:
         return ScanProblem.NO_RETURNS if max(walls, default=0) >= _MIN_MISSING_WALL else None
 
     def _zone_radius(self) -> float:
-        """Return the zone's radius in m, plus the car's if the lidar's mounting is unknown."""
+        """Return the zone's radius in m, plus the car's radius if the mounting is unknown."""
         return self._zone.keep_out + (self._charger.radius if self._mounting is None else 0.0)
 
     def _position_error(self) -> float:
@@ -180,11 +181,11 @@ class KeepOutGuard:
     def _find_sensors(
         self, clusters: dict[int, Cluster], pose: Pose, candidates: PoseCandidates
     ) -> set[int]:
-        """Return the clusters that are sensors. Each sensor explains only its nearest match."""
+        """Return the clusters that are sensors. Each sensor explains at most one cluster."""
         found: set[int] = set()
         listed = to_frame(pose, self._positions)
         for k in np.flatnonzero(np.abs(listed) < self._zone_radius() + 2 * MAX_STEP):
-            # Where the sensor would be seen from each pose that fits the scan.
+            # `possible` holds the sensor's position as seen from each car pose that fits the scan.
             possible = (self._positions[k] - candidates.positions) * np.exp(-1j * candidates.yaws)
             matches = []
             for n, cluster in clusters.items():
@@ -202,7 +203,8 @@ class KeepOutGuard:
     def _could_be_sensor(self, sensor: Sensor, cluster: Cluster) -> bool:
         size, charger = self._zone.sensor_size, self._charger
         size = 2 * sensor.radius + _RANGE_NOISE if math.isnan(size) else size
-        # The car never charges from nearer than this, and exposure is highest there.
+        # A cluster nearer than `safe` never counts as a sensor: the car does not charge from so
+        # near, and RF exposure is highest there.
         safe = min(charger.safe_distance + self._position_error(), charger.stand_off - _RANGE_NOISE)
         return max(cluster.width, cluster.depth) <= size and abs(cluster.centre) >= safe
 

@@ -1,4 +1,4 @@
-"""A file whose existence records a latched emergency stop, so that it survives a restart."""
+"""A file whose existence records a latched emergency stop, so the stop survives a restart."""
 
 import os
 from pathlib import Path

@@ -12,7 +12,7 @@ from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, paramete
 from ctmc_ros.model.arrays import Floats
 
 BASE_FRAME = "base_link"
-_MAX_TILT = math.radians(20)  # a scan that is tilted more looks at the floor or over people
+_MAX_TILT = math.radians(20)  # with more tilt, the scan hits the floor or passes over people
 
 
 class Mounting(NamedTuple):
@@ -21,7 +21,7 @@ class Mounting(NamedTuple):
     x: float = 0.0
     y: float = 0.0
     yaw: float = 0.0
-    upside_down: bool = False  # its angles then run clockwise
+    upside_down: bool = False  # if true, the scan's angles run clockwise
 
     def __str__(self) -> str:
         pose = f"x {self.x:.3f} m, y {self.y:.3f} m, yaw {math.degrees(self.yaw):.0f} degrees"
@@ -37,7 +37,10 @@ class StatedMounting(TransmitterSettings):
     scan_yaw: float = parameter(math.nan, "Where the scan's angle 0 points, in rad", signed=True)
 
     def override(self, found: Mounting | None) -> Mounting | None:
-        """Return the mounting `found` in TF with the stated values, or None without any yaw."""
+        """Return `found`, the mounting from TF, overridden by the parameters that were set.
+
+        Return None if neither TF nor `scan_yaw` gives the lidar's yaw.
+        """
         if found is None and math.isnan(self.scan_yaw):
             return None
         values = {"x": self.scan_x, "y": self.scan_y, "yaw": self.scan_yaw}
@@ -54,12 +57,12 @@ class FrameTree:
     def link(
         self, parent: str, child: str, translation: Sequence[float], quaternion: Sequence[float]
     ) -> None:
-        """Store a transform, with `quaternion` as x, y, z, w. An invalid one is ignored."""
+        """Store a transform, with `quaternion` as x, y, z, w. Ignore an invalid transform."""
         if math.isfinite(sum(translation)) and 0.9 < math.hypot(*quaternion) < 1.1:
             self._links[child.lstrip("/")] = parent.lstrip("/"), translation, quaternion
 
     def chain(self, frame: str) -> list[str]:
-        """Return the frames from the root of the tree down to this one."""
+        """Return the frames from the root of the tree down to `frame`."""
         chain = [frame.lstrip("/")]
         while chain[0] in self._links and self._links[chain[0]][0] not in chain:
             chain.insert(0, self._links[chain[0]][0])

@@ -57,10 +57,10 @@ def open_relay(settings: RelaySettings) -> Relay:
 
 
 def load_gpiozero() -> Any:
-    """Import gpiozero with lgpio as its pin library, unless the user has named another.
+    """Import gpiozero with lgpio as its pin library, unless the user has named another library.
 
     By default gpiozero falls back to libraries that do not claim the line from the kernel. With
-    those, the kernel cannot release the pin when its process is killed.
+    those libraries, the kernel cannot release the pin when the process that holds it is killed.
     """
     import gpiozero  # slow to import on a Pi, and not needed for the USB relay
 
@@ -88,7 +88,7 @@ def pin_library_risk() -> str:
 
 
 class UsbRelay:
-    """An LCUS-1 board. Status replies differ between boards, so none is asked for."""
+    """An LCUS-1 board. Status replies differ between boards, so no status is requested."""
 
     def __init__(self, path: str) -> None:
         self._port = open_port(path, _LCUS_BAUD)
@@ -113,7 +113,7 @@ class UsbRelay:
 
 class GpioRelay:
     def __init__(self, pin: int, active_high: bool) -> None:
-        # gpiozero passes on whatever its pin library raises, and those share no base class.
+        # gpiozero passes on its pin library's exceptions, which share no base class.
         try:
             self._output = load_gpiozero().OutputDevice(
                 pin, active_high=active_high, initial_value=False

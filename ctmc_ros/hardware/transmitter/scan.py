@@ -33,7 +33,7 @@ class Cluster(NamedTuple):
 
     rays: Ints  # indices into the `ScanView`'s rays
     nearest: complex  # the point nearest to the lidar
-    centre: complex  # assuming that the object is round
+    centre: complex  # the object's centre, assuming that the object is round
     width: float  # m across the rays
     depth: float  # m along the rays
 
@@ -81,7 +81,7 @@ class ScanView:
         ranges, directions = self.ranges[rays], self.rays[rays]
         middle = directions[len(rays) // 2]
         width = float((np.ptp(np.angle(directions / middle)) + self.step) * ranges.mean())
-        # The lidar sees only the near side, which for a round post is this far from its centre.
+        # The lidar sees only the near side, and a round post's centre is 0.4 widths behind it.
         centre = self.points[rays].mean() + 0.4 * width * middle
         nearest = self.points[rays[np.argmin(ranges)]]
         return Cluster(rays, complex(nearest), complex(centre), width, float(np.ptp(ranges)))

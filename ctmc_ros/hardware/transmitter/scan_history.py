@@ -1,4 +1,4 @@
-"""What the keep-out guard learns from successive scans: new objects, and vanished ones.
+"""Compares successive scans for the keep-out guard, to find objects that appear or vanish.
 
 Positions are complex numbers x + iy in m, and a `ScanView` is a scan in the car's frame.
 """
@@ -20,13 +20,13 @@ _BINS = 360  # ranges are compared in this many directions round the car
 _ANGLE_JITTER = math.radians(2)  # a ray's direction varies by this much, from noise and sway
 _CONFIRMING_SCANS = 3  # this many scans must agree before a place counts as empty
 _MIN_CHANGE = 0.06  # m; the least change of range that counts, well above a lidar's noise
-_MAX_LENGTHENED_SHARE = 0.15  # of all directions; if more rays lengthen, the car was moved
-_VANISHING_MARGIN = 0.3  # m beyond the minimum range, from which an object can vanish in one scan
+_MAX_LENGTHENED_SHARE = 0.15  # if more than this share of the rays lengthen, the car was moved
+_VANISHING_MARGIN = 0.3  # m; an object this near to the blind spot can enter it between two scans
 _MIN_WIDTH = 0.03  # m; narrower returns are dust or grass
 
 
 class Background:
-    """The free space seen since the car stopped. An object that enters it is no wall or sensor."""
+    """The free space seen since the car stopped. An object entering it is not a wall or sensor."""
 
     def __init__(self) -> None:
         self.scans = 0
@@ -36,7 +36,7 @@ class Background:
         self._recent: deque[Floats] = deque(maxlen=_CONFIRMING_SCANS)
 
     def is_valid_for(self, view: ScanView) -> bool:
-        """Return False if the car was pushed. That lengthens many rays, which no person does."""
+        """Return False if the car was pushed. A push lengthens many rays, and a person does not."""
         had_return = np.isfinite(self._first_ranges)
         lengthened = _min_ranges(view)[had_return] > self._first_ranges[had_return] + _MIN_CHANGE
         return bool(lengthened.sum() <= _MAX_LENGTHENED_SHARE * _BINS)
@@ -78,7 +78,7 @@ class BlindSpot:
         """
         before = [complex(to_frame(odometry, track.position)) for track in self._tracks]
         matches = _associate([cluster.nearest for cluster in clusters], before)
-        # A hidden object is forgotten when an unexplained one appears within `MAX_STEP` of it.
+        # A hidden object is forgotten when a new unexplained object appears within `MAX_STEP`.
         emerged = [clusters[n].nearest for n in unexplained if n not in matches]
         hidden = [complex(to_frame(odometry, position)) for position in self._hidden]
         hidden = [at for at in hidden if all(abs(at - other) > MAX_STEP for other in emerged)]
@@ -105,7 +105,7 @@ class BlindSpot:
 
 
 def _associate(now: Sequence[complex], before: Sequence[complex]) -> dict[int, int]:
-    """Map indices of `now` to those of `before`, pairing the nearest positions first."""
+    """Map indices of `now` to indices of `before`, pairing the nearest positions first."""
     pairs: dict[int, int] = {}
     distances = [(abs(a - b), n, m) for n, a in enumerate(now) for m, b in enumerate(before)]
     for _, n, m in sorted(gap for gap in distances if gap[0] <= MAX_STEP):
