@@ -15,12 +15,12 @@ from ctmc_ros.model.stop import MOVE_RISK, STOP_RISK, TURN_RATE, least_distance,
 
 # Headings to try, in rad from facing the sensor's listed position.
 _TURNS = (-0.45, -0.3, -0.15, 0.0, 0.15, 0.3, 0.45)
-# Ranges to try, in m beyond the nearest allowed.
+# Ranges to try, in m beyond the nearest allowed range.
 _FURTHER = (0.0, 0.015, 0.035, 0.06, 0.09, 0.14, 0.22, 0.35)
-_RANGE_SLACK = 0.035  # m inside the nearest allowed range, at which the car may still just turn
+_RANGE_SLACK = 0.035  # m inside the nearest allowed range, where turning on the spot is allowed
 _SIDE_STEP = 0.09  # m; about a quarter of a wavelength, from a standing wave's trough to its crest
 _LEAST_TURN, _LEAST_ADVANCE = 0.05, 0.01  # rad and m; smaller turns and advances are not made
-# DB of error in a power that is too high for the RSSI, and so is estimated from the packet rate.
+# The error, in dB, of a power that is too high for the RSSI and is estimated from the packet rate.
 _PACKET_RATE_ERROR = 1.5
 _SAMPLES = 40  # samples of the belief, over which a move's cost is averaged
 _QUANTILES = np.array([-1.28, -0.52, 0.0, 0.52, 1.28])  # z-scores of five equally likely cases
@@ -37,13 +37,13 @@ class Move(NamedTuple):
 
 
 class StopCosts(NamedTuple):
-    """What a move costs and what it can save."""
+    """The figures from which a move's cost and saving are worked out."""
 
     need: float  # J that the sensor has yet to store
     charging_power: float  # W that the car draws while it charges
     running_power: float  # W that the car draws while it moves
-    nudge_cost: float  # J for each nudge, on top of its seconds at full speed
-    spare: float  # J that the stop can spend at all
+    nudge_cost: float  # J for each nudge, on top of the cost of moving at full speed
+    spare: float  # the most joules that the car can spend at this stop
 
 
 class Aiming:
@@ -71,7 +71,8 @@ class Aiming:
         """Take in a reading: the sensor received `power` watts with the car at `pose`."""
         self._power = power
         if power > self._rules.too_much:
-            # From now on, stay far enough away to get at most half the limit, by this reading.
+            # From now on, stay far enough away that the sensor gets at most half its power limit,
+            # as estimated from this reading.
             radio = self._scenario.link
             gain = power / radio.power(distance(pose, self._sensor))
             self._least_range = max(
@@ -101,7 +102,8 @@ class Aiming:
         if self._power > self._rules.too_much:
             best = int((moving + charging.mean(axis=1)).argmin())
         else:
-            # A bad move costs at most a second one, which without standing waves can lead back.
+            # A second move can correct a bad move, which limits the loss. Without standing waves,
+            # the second move can also restore the present power.
             staying = float(self._charging_cost(np.array(self._power), costs))
             second_try = charging.mean(axis=1).min()
             if self.wave_odds <= 0:
@@ -153,7 +155,7 @@ class Aiming:
         return costs.running_power * seconds + costs.nudge_cost * len(move.nudges)
 
     def _likely_powers(self, poses: Floats) -> Floats:
-        """Watts at each pose in some equally likely cases, by the channel that fits best."""
+        """Equally likely samples of the watts at each pose, from the best-fitting channel model."""
         prediction = self._belief.predict(poses, REFLECTING if self.wave_odds > 0 else STEADY)
         marks = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
         sample = np.searchsorted(np.cumsum(prediction.weights), marks)
@@ -164,8 +166,8 @@ class Aiming:
     def _charging_cost(self, powers: Floats, costs: StopCosts) -> Floats:
         """The joules that the car spends to meet the need, at each received power.
 
-        Costs above `costs.spare` level off toward twice that, so that hopeless cases do not
-        dominate an average.
+        Costs above `costs.spare` level off toward twice `costs.spare`, so that hopeless cases do
+        not dominate an average.
         """
         radio = self._scenario.link
         joules = costs.need * costs.charging_power / np.maximum(radio.stored_power(powers), 1e-12)

@@ -1,4 +1,4 @@
-"""What a tour may spend. Missions and the dispatcher's planners share this code, so they agree."""
+"""The energy that a tour may spend. Missions and the dispatcher's planners share this code."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,14 +13,14 @@ from ctmc_ros.site.approaches import Approach, approaches_on
 from ctmc_ros.site.pricing import energy_for_retries
 from ctmc_ros.site.site import Site
 
-LEAST_CHARGE = 0.1  # share of its planned charge that a stop must be able to give, or it is skipped
+LEAST_CHARGE = 0.1  # a stop is skipped if it cannot give this share of its planned charge
 
 
 class TourAllowance:
-    """One car's budget, less its driving, its reserve and what it keeps back for other cars."""
+    """One car's budget, less its driving, its reserve and the energy kept for other cars."""
 
     def __init__(self, scenario: Scenario, site: Site, fleet: FleetReserve) -> None:
-        """`scenario` and `site` are those of this car alone."""
+        """`scenario` and `site` describe this car alone, without the rest of the fleet."""
         self._scenario, self._site, self._fleet = scenario, site, fleet
         costs = real_costs(scenario)
         self.rated_costs = replace(costs, reserve=costs.reserve + fleet.fixed)
@@ -46,9 +46,9 @@ class TourAllowance:
     def covers_first_stop(self, start: Pose, sensor: Sensor, account: EnergyAccount) -> bool:
         """Whether a mission whose energy is counted in `account` would set out for this sensor.
 
-        A first plan may assume that the car draws its rated power. But its gauge has not confirmed
-        that yet, so it sets out only for a stop that it can afford at the top of its power
-        tolerance.
+        A first plan may assume that the car draws its rated power. But the gauge has not confirmed
+        that power yet, so the car sets out only for a stop that it can afford at the top of its
+        power tolerance.
         """
         as_planned = account.measured_costs(self.rated_costs, trust_ratings=True)
         at_start = account.measured_costs(self.rated_costs)

@@ -1,4 +1,4 @@
-"""What a mission may still spend, once the path home and the reserve are set aside."""
+"""The energy that a mission may still spend, once the path home and the reserve are set aside."""
 
 from ctmc_ros.mission.allowance import TourAllowance
 from ctmc_ros.mission.fleet.interface import TrafficRules

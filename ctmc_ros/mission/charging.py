@@ -13,9 +13,9 @@ from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.model.stop import PACKETS_A_READING, stop_rules
 
 _FAINT = 0.1  # share of the expected power below which a sensor counts as silent
-_MOST_MOVES = 8  # to improve the aim at one stop
+_MOST_MOVES = 8  # moves to improve the aim at one stop
 _MOST_RETREATS = 3  # moves away from too much power, which do not count toward `_MOST_MOVES`
-_TRANSMITTER_TIMEOUT = 10.0  # s for which it may stay off although it is asked to transmit
+_TRANSMITTER_TIMEOUT = 10.0  # s for which the transmitter may stay off when asked to transmit
 _RECENT_PACKETS = 3  # packets whose median is taken as the power
 
 
@@ -46,7 +46,7 @@ class Charging:
     def by_measurement(
         self, sensor: Sensor, planned: Pose, level_at: Callable[[float | None], float]
     ) -> float:
-        """Aim at the sensor and charge it. Returns the level: the joules that it was to reach.
+        """Aim at the sensor and charge it. Returns the level: the sensor's target energy, in J.
 
         `planned` is the charging pose in the plan. `level_at` takes the watts that the sensor is
         storing, or None before they are measured, and gives the level.
@@ -86,9 +86,9 @@ class Charging:
     ) -> float | None:
         """Charge from where the car stands. Returns the watts received, or None if unknown.
 
-        It ends when the sensor has reached `level`, gets too much power, or has sent nothing for
-        `timeout` seconds. It also ends at the first reading if `probing`, and otherwise when the
-        power has halved.
+        Charging ends when the sensor has reached `level`, gets too much power, or has sent nothing
+        for `timeout` seconds. It also ends at the first reading if `probing`, and otherwise when
+        the power has halved.
         """
         mission, recorder, clock = self._mission, self._recorder, self._mission.robot.clock
         expected_power = mission.scenario.received_power(sensor, mission.pose())
@@ -101,7 +101,7 @@ class Charging:
         def done(on_time: float, powers: list[float]) -> bool:
             nonlocal packets, credited_until, timed_out_at, silent
             listened_until = mission.robot.listener.listened_until(sensor.id)
-            # A sensor that has been heard from this pose gets twice as long.
+            # A sensor that has been heard from this pose gets twice the timeout.
             patience = 2 * timeout if powers or not probing else timeout
             if len(powers) > packets:
                 packets, credited_until, timed_out_at = len(powers), on_time, None
@@ -135,7 +135,7 @@ class Charging:
         return power or None
 
     def _transmit(self, sensor: Sensor, done: Callable[[float, list[float]], bool]) -> list[float]:
-        """Keep RF on until `done(seconds of RF, powers)`. Returns `powers`, in W by packet."""
+        """Keep RF on until `done(seconds of RF, powers)`. Returns `powers`, each packet's watts."""
         vehicle, transmitter = self._mission.vehicle, self._mission.robot.transmitter
         began = last_on_time = transmitter.on_time()
         last_seen_on = vehicle.time()
@@ -161,7 +161,7 @@ class Charging:
             self._recorder.record("receiving")
 
     def _move(self, sensor: Sensor, aiming: Aiming, level: float, planned: Pose) -> bool:
-        """Make the best move that is safe and pays for itself. Returns whether there was one."""
+        """Make the best safe move that saves energy. Returns whether there was such a move."""
         mission, energy, start = self._mission, self._mission.vehicle.energy, self._mission.pose()
         costs = StopCosts(
             need=level - self._recorder.stored_energy(sensor),

@@ -19,7 +19,7 @@ _POSE_TIMEOUT = 10.0  # s without a pose after which the mission fails
 
 
 class MissionContext:
-    """What all steps share. A step waits only in `tick`, which checks requests and the budget.
+    """Holds the parts that all steps share. A step waits only in `tick`, which may interrupt it.
 
     `on_event` gets each event, for the journal. `traffic_rules` builds the rules for one car or for
     a fleet.
@@ -58,7 +58,7 @@ class MissionContext:
         return readings
 
     def measure(self) -> list[Reading]:
-        """Count what the car has spent and the sensors have gained, and return the new readings."""
+        """Count the energy that the car spent and the sensors gained. Returns the new readings."""
         self.vehicle.measure()
         readings = self.robot.listener.readings()
         for reading in readings:
@@ -70,7 +70,7 @@ class MissionContext:
         return readings
 
     def pose(self) -> Pose:
-        """The car's pose. While there is none, the car waits with its wheels and RF off."""
+        """The car's pose. While it is unknown, the car waits with its wheels and RF off."""
         deadline = self.robot.clock.now() + _POSE_TIMEOUT
         while (pose := self.robot.drive.pose()) is None:
             self.halt()

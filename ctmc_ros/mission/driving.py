@@ -15,8 +15,8 @@ from ctmc_ros.site.approaches import Approach, approaches_on
 # A heading error this small is good enough for a first reading. Aiming then corrects it.
 HEADING_TOLERANCE = 0.35  # rad
 _TRIES_FOR_A_STOP = 2
-# M from a goal that count as arriving; stock Nav2 stops 0.25 m short, and the pose estimate may
-# shift afterwards.
+# The car has arrived within this many metres of a goal. Stock Nav2 stops 0.25 m short, and the pose
+# estimate may shift afterwards.
 _ARRIVED = 0.35
 _ON_THE_SPOT = 0.03  # m from a goal within which no last nudge is made
 _RANGE_TOLERANCE = 0.02  # m by which the car may stand nearer to a sensor than it meant to
@@ -61,9 +61,9 @@ def finish_leg(mission: MissionContext, goal: Pose) -> None:
 def allowed_poses(
     mission: MissionContext, sensor: Sensor, start: Pose, planned: Pose
 ) -> Callable[[Floats], Mask]:
-    """A test of (n, 3) poses: may the car go straight there from `start`, and charge from there?
+    """Returns a test of which (n, 3) poses the car may drive straight to and charge from.
 
-    `planned` is the charging pose in the plan.
+    The car drives from `start`. `planned` is the charging pose in the plan.
     """
     site, approaches, origin = mission.site, approaches_on(mission.site), np.array([start[:2]])
     # A car that already stands nearer to a wall or a sensor than is wanted may stay that near.
@@ -119,7 +119,7 @@ def _face_sensor(mission: MissionContext, sensor: Sensor, approach: Approach) ->
 
 
 def _can_charge_from_here(mission: MissionContext, sensor: Sensor, approach: Approach) -> bool:
-    """Whether the planned stop also works along the line from the car to the sensor."""
+    """Whether the planned approach also works along the line from the car to the sensor."""
     pose, scenario = mission.pose(), mission.scenario
     centre = Pose(sensor.x, sensor.y, bearing(pose, sensor))
     begin, end = (centre.ahead(-distance(each, sensor)) for each in (approach.begin, approach.pose))

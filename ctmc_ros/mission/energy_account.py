@@ -1,4 +1,4 @@
-"""The energy spent so far, and the costs to come as estimated from it."""
+"""The energy spent so far, and estimates of future costs from the same measurements."""
 
 from dataclasses import replace
 
@@ -10,11 +10,11 @@ from ctmc_ros.model.scenario import Charger
 from ctmc_ros.model.stop import TURN_RATE
 
 _USES = ("travel", "charge", "parked")
-# Estimates start from the car's rated figures, which are given the weight of these imaginary
-# measurements. A *move* is a nudge at a stop.
+# Estimates start from the car's rated figures, which count as much as the following amounts of
+# measurement. A *move* is a nudge at a stop.
 _PRIOR_LEG_TIME = 60.0  # s; the rated speed weighs as much as one leg of this duration
-_PRIOR_LEGS = 2.0  # legs, for the time lost at the end of a leg
-_PRIOR_MOVES = 1.0  # moves, for the time lost in a move
+_PRIOR_LEGS = 2.0  # the assumed time lost at the end of a leg weighs as much as this many legs
+_PRIOR_MOVES = 1.0  # the assumed time lost in a move weighs as much as this many moves
 _BRAKING_TIME = 0.4  # s lost at the end of a leg or a move by a drive that does not settle
 
 
@@ -24,7 +24,7 @@ class EnergyAccount:
     def __init__(
         self, charger: Charger, earlier: dict[str, float] | None = None, *, settles: bool = True
     ) -> None:
-        """`earlier` is the joules by use that a resumed mission has already spent.
+        """`earlier` has the joules that a resumed mission has already spent on each use.
 
         `settles` means that each leg takes an extra `stop_time`, turns included, as under Nav2.
         """
@@ -97,7 +97,7 @@ class EnergyAccount:
         return {use: self._earlier[use] + joules for use, joules in counted}
 
     def measured_costs(self, rated: Costs, *, trust_ratings: bool = False) -> Costs:
-        """The costs as they have turned out, with what is left of the budget.
+        """The costs as measured so far, in which `budget` is the joules that are left.
 
         With `trust_ratings`, a car that has a gauge is taken to draw just its rated power, since
         the gauge will give early warning if it draws more.
@@ -121,8 +121,8 @@ class EnergyAccount:
         )
 
     def _rated_joules(self) -> JoulesByUse:
-        # Driving costs the larger of two estimates. The one from time includes turning and
-        # settling, and the one from distance is right for a car that is faster than rated.
+        # Driving costs the larger of two estimates. The estimate from time includes turning and
+        # settling, and the estimate from distance is right for a car that is faster than rated.
         charger = self._charger
         return (
             max(charger.running_power * self._driving_time, charger.travel_cost * self._metres),

@@ -148,7 +148,8 @@ class Executive:
     def _pause(self) -> None:
         """Stand still until an interruption, but never so long that the car is stranded.
 
-        A low battery or a used-up budget first ends the tour, and then overrules the pause.
+        If the battery is low or the budget is used up, the tour ends. The pause is then overruled
+        if the battery is low, or if standing still uses energy that the path home needs.
         """
         mission, state, energy = self._mission, self._state, self._mission.vehicle.energy
         self._recorder.enter("paused")
@@ -190,7 +191,7 @@ class Executive:
             self._recorder.record("leave", cause, level=level)
 
     def _visit(self, sensor: Sensor) -> tuple[Cause, float]:
-        """Make a stop. Returns why the car leaves, and the joules that the sensor was to reach."""
+        """Make a stop. Returns why the car leaves, and the sensor's target energy, in J."""
         tour, energy = self._tour, self._mission.vehicle.energy
         approach = tour.approach(sensor)
         if approach is None:

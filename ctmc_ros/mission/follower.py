@@ -10,10 +10,10 @@ from ctmc_ros.mission.protocols import Clock, Leg, RobotError
 from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
 from ctmc_ros.model.stop import TURN_RATE
 
-_LOOKAHEAD = 0.35  # m ahead on the line, to the point that the car steers for
+_LOOKAHEAD = 0.35  # the car steers for the point this many metres ahead on the line
 _STEERING_GAIN = 2.5  # rad/s of turning for each rad of heading error
-# Speed for each m or rad that is left, in 1/s; low enough not to overshoot if a command takes
-# effect one control period late.
+# The speed for each m or rad that is left, in 1/s. It is low enough not to overshoot if a command
+# takes effect one control period late.
 _BRAKING_GAIN = 4.0
 _CREEP = 0.04  # m/s, the least speed while braking
 _XY_TOLERANCE = 0.015  # m from its end at which a line is complete
@@ -99,7 +99,8 @@ class Follower:
         self._last_motion: tuple[Pose, float] | None = None
 
     def prepare(self, interrupted: Callable[[], bool]) -> None:
-        # Wall time, as simulated time reads 0 until its first tick arrives, and then leaps.
+        # This uses wall time, as simulated time reads 0 until its first tick arrives, and then
+        # leaps.
         deadline = time.monotonic() + self._patience
         while self.pose() is None and not interrupted():
             if time.monotonic() > deadline:
@@ -140,7 +141,7 @@ class Follower:
         if pose is None:
             self._begin([], Leg.FAILED)
         elif self._stalled(pose):
-            # It has run into something: get clear, so that the next try starts afresh.
+            # The car has run into something. It backs off, so that the next try starts afresh.
             backing = isinstance(self._moves[0], _Straight) and self._moves[0].metres < 0
             self._begin([] if backing else [_Straight(-_BACK_OFF)], Leg.FAILED)
         while pose is not None and self._moves:

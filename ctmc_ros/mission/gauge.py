@@ -20,9 +20,9 @@ class GaugeCorrection:
     def __init__(self, charger: Charger) -> None:
         self.reading: float | None = None  # the gauge's last reading, in J drawn
         self._top = 1 + charger.power_tolerance
-        self.driving = self.standing = self._top  # the power drawn, over the rated power
+        self.driving = self.standing = self._top  # the ratio of drawn to rated power
         self._has_stepped = False
-        # By use, the counted and the rated joules up to the last step.
+        # These hold the counted and the rated joules of each use, up to the gauge's last step.
         self._settled, self._rated_at_step = [0.0] * 3, [0.0] * 3
         self._while_driving = _PowerFactor(charger.running_power, self._top)
         self._while_standing = _PowerFactor(charger.charging_power, self._top)
@@ -42,7 +42,7 @@ class GaugeCorrection:
         if self._has_stepped:
             shares = [now - then for now, then in zip(counted, self._settled, strict=True)]
             if not any(shares):
-                shares = [0.0, 0.0, 1.0]  # the parked car has drawn it
+                shares = [0.0, 0.0, 1.0]  # the whole step counts as drawn while parked
             scale = gauged / sum(shares)
             counted = [old + scale * new for old, new in zip(self._settled, shares, strict=True)]
             used = [now - then for now, then in zip(rated, self._rated_at_step, strict=True)]
@@ -55,16 +55,16 @@ class GaugeCorrection:
 
 
 class _PowerFactor:
-    """The power drawn over the rated power, for one activity: driving, or standing."""
+    """The ratio of drawn to rated power, for one activity: driving, or standing."""
 
     def __init__(self, rated_power: float, top: float) -> None:
         self._top = top
-        # The rated joules of this activity, and of the other one during the same steps.
+        # The rated joules of this activity, and of the other activity during the same gauge steps.
         self._own, self._other = _PRIOR_SECONDS * rated_power + 1e-12, 0.0
-        self._gauged = top * self._own  # J that the gauge measured for both together
+        self._gauged = top * self._own  # J that the gauge measured for both activities
 
     def learn(self, own: float, other: float, gauged: float) -> float:
-        """Add a step of the gauge that was mostly this activity, and return the new factor.
+        """Add a step of the gauge that was mostly due to this activity. Returns the new factor.
 
         The step measured `gauged` joules. `own` and `other` are the two activities' rated joules.
         """
@@ -75,5 +75,5 @@ class _PowerFactor:
         # factor.
         least = (self._gauged - self._top * self._other) / self._own
         most = (self._gauged - self._other) / self._own
-        # The path home is never priced below the rating, whatever the gauge has shown.
+        # The path home is never priced below the rated power, whatever the gauge has shown.
         return max(min(max(self._top, least), most), 1.0)

@@ -1,4 +1,4 @@
-"""Driving home. After each failed leg the car tries a path that it has not tried there yet."""
+"""Driving home. After each failed leg the car tries a path not yet tried from that spot."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -25,10 +25,10 @@ _SAME_SPOT = 1.0  # m; failures this near each other have one cause
 _OBSTACLE_GAP = 0.15  # m from the car's edge to a suspected obstacle; a stalled drive backs off
 _LEAST_SIDESTEP = 0.05  # m; a sidestep assumes a pose error of at least this
 _SIDESTEP_LENGTH = 0.7  # m at the start of the path that a sidestep shifts sideways
-_GENTLE_START = 0.35  # m over which a gentle sidestep builds up; others begin with a sharp turn
+_GENTLE_START = 0.35  # m over which a gentle sidestep builds up; other sidesteps turn sharply
 _SENSOR_TOLERANCE = 0.02  # m by which a sidestep may come nearer to a sensor than the usual path
-_RUN_UP = 0.7  # m to the place from which the car starts afresh
-_LONGEST_TRAIL_STEP = 0.6  # m; a longer one is a gap in the journal
+_RUN_UP = 0.7  # m from the car to the open place from which it tries again
+_LONGEST_TRAIL_STEP = 0.6  # m; a longer step in the trail means a gap in the journal
 _SAMPLE = 0.05  # m between the points at which a path is checked
 
 
@@ -58,7 +58,7 @@ def _drive_to_depot(mission: MissionContext) -> Cause | None:
         fault = fault or explain(Reason.STOPPED_SHORT, metres=distance(mission.pose(), depot))
         mission.recorder.record("leg_failed", fault)
         if fault.code in ANOTHER_CAR_IN_THE_WAY and vehicle.time() == began:
-            break  # it was refused at once, so no path leads round that car
+            break  # the path was refused at once, so no path leads round that car
     return fault
 
 
@@ -69,13 +69,14 @@ class _PathsHome:
         self._mission, self._site, self._depot = mission, mission.site, mission.scenario.depot
         self._radius = mission.scenario.charger.radius
         self._suspected: list[Pose] = []  # where something may have stopped the car
-        self._avoided: list[Pose] = []  # those of them that the usual path now goes round
+        self._avoided: list[Pose] = []  # the suspected places that the usual path now avoids
 
     def in_order(self) -> Iterator[list[Pose]]:
-        """The paths to try. Asking for the next one means that the last has failed."""
+        """The paths to try. Asking for the next path means that the previous path failed."""
         path: list[Pose] | None = self._usual() or self._trail()
         failed: list[list[Pose]] = []
-        recoveries: dict[Pose, Iterator[list[Pose] | None]] = {}  # those left, by spot of failure
+        # The recovery paths that are still untried, for each spot at which a leg failed.
+        recoveries: dict[Pose, Iterator[list[Pose] | None]] = {}
         while path is not None and len(failed) < _MOST_LEGS:
             yield path
             failed.append(path)
@@ -89,7 +90,7 @@ class _PathsHome:
             yield path
 
     def _recoveries(self) -> Iterator[list[Pose] | None]:
-        """What to try at one spot, cheapest first. Most faults are brief, or due to pose error."""
+        """The paths to try at one spot, cheapest first. Most faults are brief, or pose errors."""
         yield self._sidestep(0.5, gently=True) or self._sidestep(-0.5, gently=True)
         yield self._detour(if_affordable=True)
         yield self._sidestep(1.0)
@@ -115,7 +116,8 @@ class _PathsHome:
     def _sidestep(self, pose_errors: float, *, gently: bool = False) -> list[Pose] | None:
         """The usual path, with its start shifted sideways by `pose_errors` times the pose error.
 
-        A positive number shifts it to the side with more clearance, a negative one to the other.
+        A positive number shifts the path to the side with more clearance, and a negative number to
+        the side with less.
         """
         if (path := self._usual()) is None:
             return None
@@ -153,7 +155,7 @@ class _PathsHome:
     def _run_up(self, choice: int) -> list[Pose] | None:
         """A path via an open place nearby, so that the car comes at the obstacle from a new side.
 
-        `choice` is the index of that place, where 0 has the most clearance.
+        `choice` selects among the open places, which are sorted with the most clearance first.
         """
         pose, site = self._mission.pose(), self._site
         places = np.array(pose[:2]) + _RUN_UP * ring(12)
@@ -189,7 +191,7 @@ def _beside(points: Floats, at: int, metres: float) -> Pose:
 
 
 def _beyond(path: Sequence[Pose], metres: float) -> list[Pose]:
-    """What is left of a path after its first `metres`."""
+    """The rest of a path after its first `metres`."""
     for index, (a, b) in enumerate(pairwise(path)):
         if metres < distance(a, b):
             return [a.ahead(metres), *path[index + 1 :]]
@@ -198,7 +200,10 @@ def _beyond(path: Sequence[Pose], metres: float) -> list[Pose]:
 
 
 def _crosses(path: Sequence[Pose], places: Sequence[Pose], radius: float) -> bool:
-    """Whether a path passes within `radius` of a place, and nearer to it than both its ends are."""
+    """Whether a path passes within `radius` of any of `places`.
+
+    A place counts only if the path comes nearer to it than the path's start and end are.
+    """
     ranges = cdist(sampled(path, _SAMPLE), [place[:2] for place in places])
     return bool((ranges.min(axis=0) < np.minimum(radius, ranges[[0, -1]].min(axis=0))).any())
 

@@ -1,4 +1,4 @@
-"""What ends a step early: a request, a low battery, the budget, or another car."""
+"""Ends a step early for a request, a low battery, a used-up budget, or another car."""
 
 from ctmc_ros.mission.budget import EnergyBudget
 from ctmc_ros.mission.fleet.interface import TrafficRules

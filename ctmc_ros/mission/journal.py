@@ -60,7 +60,7 @@ class Journal:
         return journal
 
     def append(self, event: Event) -> None:
-        """Write an event. After one failure all writes fail, as a gap cannot be read back."""
+        """Write an event. After one failure all writes fail, as a gap makes a journal invalid."""
         if self._fault is not None:
             raise self._fault
         line = json.dumps(event, separators=(",", ":"), allow_nan=False)

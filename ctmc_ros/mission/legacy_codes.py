@@ -44,7 +44,7 @@ _PATTERNS = {
     "the planned time is over": Reason.DWELL_OVER,
     "start$": Reason.FIRST_PLAN,
 }
-# For an ending whose words are not in the table.
+# These codes are for an ending whose words match none of `_PATTERNS`.
 _BY_OUTCOME = {"cancelled": Reason.CANCELLED_BY_OPERATOR, "failed": Reason.ROBOT_FAULT}
 
 

@@ -1,7 +1,8 @@
 """Drives one leg or one nudge, and watches it until it ends.
 
-Each function returns why the motion failed, or None if the drive says that it has arrived. Steps
-call them through `TrafficRules`, which first reserves the path if there are other cars.
+Each function returns why the motion failed, or None if the drive says that it has arrived. A
+mission's steps call these functions through `TrafficRules`, which first reserves the path if there
+are other cars.
 """
 
 import math
@@ -28,7 +29,7 @@ def drive(mission: MissionContext, path: Sequence[Pose], *guards: Guard) -> Caus
     vehicle, charger = mission.vehicle, mission.scenario.charger
     odometer = mission.robot.gauges.odometer
     began, metres_before, turns = vehicle.time(), odometer(), turning(path, mission.pose().yaw)
-    # This leaves time for a detour round something that is not on the map.
+    # The timeout leaves time for a detour round something that is not on the map.
     timeout = 2.5 * path_length(path) / charger.speed + 4 * charger.stop_time + 15
     vehicle.go(path)
     fault = _watch_until_ended(mission, timeout, guards)
@@ -73,7 +74,8 @@ def _watch_until_ended(
 class _SensorGuard:
     """Halts a car that strays into a sensor's clearance, as a lidar may not see the sensor.
 
-    A margin is the metres from the car to the nearest clearance, and is negative inside one.
+    A margin is the metres from the car to the nearest clearance, and is negative inside a
+    clearance.
     """
 
     def __init__(self, mission: MissionContext) -> None:

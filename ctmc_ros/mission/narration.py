@@ -80,7 +80,7 @@ def explain(reason: Reason, **details: object) -> Cause:
 
 
 def narrate(event: Event) -> str | None:
-    """A line for the log, or None for an event that only marks time."""
+    """A line for the log, or None for an event that is not logged."""
     sensor, reason = event["sensor"], event.get("reason", "")
     match event["event"]:
         case "resume":
@@ -118,7 +118,7 @@ def narrate(event: Event) -> str | None:
 def skips_in_words(skipped: Mapping[str, str], codes: Mapping[str, Reason], stops: int) -> str:
     """How many of the `stops` were skipped, and their most common cause.
 
-    `skipped` has each cause in words and `codes` has it as a code, both by sensor id.
+    `skipped` maps a sensor's id to the cause in words, and `codes` maps the id to the reason code.
     """
     code, count = Counter(codes.values()).most_common(1)[0]
     cause = next(text for sensor_id, text in skipped.items() if codes[sensor_id] is code)

@@ -49,7 +49,7 @@ class Drive(Protocol):
         """Block until the drive can take a goal, or `interrupted()` is true."""
 
     def go(self, path: Sequence[Pose]) -> None:
-        """Set off for the last pose. A drive that plans its own path may ignore the others."""
+        """Set off for the last pose. A drive that plans its own path may ignore other poses."""
 
     def nudge(self, turn: float, advance: float) -> None:
         """Turn on the spot by `turn` radians, then move `advance` metres, back if negative."""
@@ -65,15 +65,15 @@ class Drive(Protocol):
 
 class Transmitter(Protocol):
     def renew(self) -> None:
-        """Switch RF on, or keep it on. It goes off by itself unless this is soon called again."""
+        """Switch RF on, or keep it on. RF goes off unless `renew` is soon called again."""
 
     def off(self) -> None: ...
 
     def on_time(self) -> float:
-        """Seconds that it has really been on since any fixed moment."""
+        """Seconds that RF has really been on since any fixed moment."""
 
     def refusal(self) -> str:
-        """Why it does not switch on, if it is known."""
+        """Why the transmitter does not switch on, if the reason is known."""
 
 
 class Listener(Protocol):
@@ -104,14 +104,14 @@ class PlanRequest:
     scenario: Scenario  # with the energy that the sensors store now
     costs: Costs
     start: Pose
-    first: bool  # the mission's first plan; later ones should be quick, as the car waits for them
+    first: bool  # the mission's first plan; replans should be quick, as the car waits for them
     visited: tuple[str, ...] = ()  # ids of the sensors that were charged or skipped
-    earlier_tour: tuple[str, ...] = ()  # ids of the stops that are left of the plan to be replaced
+    earlier_tour: tuple[str, ...] = ()  # ids of the remaining stops in the plan being replaced
 
 
 class TourPlanner(Protocol):
     def plan(self, request: PlanRequest, interrupted: Callable[[], bool]) -> Plan:
-        """Raises PlanningError, also when it gives up because `interrupted()` is true."""
+        """Raises PlanningError if planning fails, or stops because `interrupted()` is true."""
 
 
 @dataclass(frozen=True)

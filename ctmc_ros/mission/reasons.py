@@ -6,7 +6,7 @@ import enum
 class Reason(str, enum.Enum):
     """The values are stored in journals and sent in ROS messages, so they never change."""
 
-    # Why the car turned home. A mission that gets there without a fault ends with the same reason.
+    # Why the car turned home. If it gets home without a fault, the mission ends with this reason.
     TOUR_DONE = "done"
     BUDGET = "budget"
     RECALLED = "recalled"
@@ -19,7 +19,7 @@ class Reason(str, enum.Enum):
     EMERGENCY_STOP = "emergency_stop"
     SHUTDOWN = "shutdown"
 
-    # Why a mission failed. BLOCKED_BY_CAR ends one too, if another car bars the path home.
+    # Why a mission failed. BLOCKED_BY_CAR also fails a mission, if a car bars the path home.
     JOURNAL_UNWRITABLE = "journal_unwritable"
     ROBOT_FAULT = "robot_fault"
     NO_PLAN = "no_plan"
@@ -28,7 +28,7 @@ class Reason(str, enum.Enum):
     NOTHING_REACHABLE = "nothing_reachable"
     NOTHING_CHARGED = "nothing_charged"
 
-    # Why a leg failed. If every try at it fails, the stop is skipped with the last reason.
+    # Why a leg failed. If every try fails, the stop is skipped with the last reason.
     LEG_TIMED_OUT = "leg_timed_out"
     DRIVE_GAVE_UP = "drive_gave_up"
     STOPPED_SHORT = "stopped_short"
@@ -78,7 +78,7 @@ class Reason(str, enum.Enum):
     INVALID_GOAL = "invalid_goal"
     NOTHING_TO_RESUME = "nothing_to_resume"
 
-    # A journal of another release gives a reason that this one has no code for.
+    # A journal of another release gives a reason for which this release has no code.
     UNKNOWN = "unknown"
 
 
@@ -86,7 +86,7 @@ ANOTHER_CAR_IN_THE_WAY = frozenset(
     {Reason.BLOCKED_BY_CAR, Reason.TOO_NEAR_A_CAR, Reason.DEADLOCK, Reason.BLOCKED_WHILE_OFFLINE}
 )
 
-# A stop that is skipped for one of these says nothing about its sensor.
+# A stop that is skipped for one of these reasons says nothing about its sensor.
 NOT_THE_SENSORS_FAULT = ANOTHER_CAR_IN_THE_WAY | {
     Reason.NOT_AFFORDABLE,
     Reason.TRANSMITTER_OFF,

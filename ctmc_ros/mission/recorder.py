@@ -11,7 +11,7 @@ from ctmc_ros.mission.state import MissionState
 from ctmc_ros.mission.vehicle import Vehicle
 from ctmc_ros.model.scenario import Sensor
 
-PROGRESS_PERIOD = 1.0  # s between progress events, and so the most that a crash can lose
+PROGRESS_PERIOD = 1.0  # s between progress events, and so the most time that a crash can lose
 
 
 class Recorder:
@@ -26,7 +26,7 @@ class Recorder:
         self._vehicle, self._state = vehicle, state
         self._requests, self._on_event = requests, on_event
         self._phase, self._sensor_id = state.phase, state.sensor_id
-        self._unrecorded: dict[str, float] = {}  # J stored by sensor id, for the next event
+        self._unrecorded: dict[str, float] = {}  # each sensor's stored J, for the next event
 
     def record(self, kind: str, cause: Cause | None = None, **details: Any) -> Event:
         vehicle = self._vehicle

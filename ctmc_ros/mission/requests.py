@@ -1,4 +1,4 @@
-"""What an operator or a dispatcher asks of a running mission."""
+"""The requests that an operator or a dispatcher makes of a running mission."""
 
 from dataclasses import dataclass
 
@@ -7,14 +7,14 @@ from ctmc_ros.mission.reasons import Reason
 
 @dataclass
 class Requests:
-    """Any thread may set these at any time. The mission reads them once each control period."""
+    """Any thread may set these fields. The mission reads them once each control period."""
 
     pause: bool = False
     return_home: bool = False
     cancel: Reason | None = None  # CANCELLED_BY_OPERATOR, EMERGENCY_STOP or SHUTDOWN
 
     def recall(self) -> None:
-        """Send the car home, also out of a pause."""
+        """Send the car home, even if it is paused."""
         self.return_home, self.pause = True, False
 
 

@@ -8,8 +8,7 @@ from ctmc_ros.mission.journal import SUFFIX, journal_number
 from ctmc_ros.mission.state import MissionState, restore
 from ctmc_ros.model.scenario import Scenario
 
-# The suffix on the name of a scenario whose sensors, tasks or budget a navigator's goal has
-# changed.
+# This suffix is added to a scenario's name when a goal changes its sensors, tasks or budget.
 ONE_TOUR = ", one tour"
 
 
@@ -27,13 +26,14 @@ def _has_a_line(path: Path) -> bool:
         with path.open("rb") as file:
             return file.readline().endswith(b"\n")
     except OSError:
-        return True  # so that whoever reads it reports the fault
+        return True  # so that the code that reads the journal reports the fault
 
 
 def resumable_mission(folder: Path, loaded: Scenario) -> tuple[Path, MissionState] | None:
     """Gives the newest journal and its state, if that mission is unfinished.
 
-    Its scenario must be `loaded`, the navigator's own, or a copy that a goal changed for one tour.
+    `loaded` is the navigator's scenario. The mission's scenario must equal `loaded`, or be a copy
+    that a goal changed for one tour.
     """
     path = next(written_journals(folder), None)
     if path is None:
@@ -47,7 +47,7 @@ def resumable_mission(folder: Path, loaded: Scenario) -> tuple[Path, MissionStat
 
 
 def _without_goal(scenario: Scenario) -> Scenario:
-    """Blanks out all that a goal can change."""
+    """Blanks out every field that a goal can change."""
     sensors = tuple(replace(sensor, capacity=0.0, residual=0.0) for sensor in scenario.sensors)
     charger = replace(scenario.charger, budget=0.0)
     return replace(scenario, name="", charger=charger, sensors=sensors, tasks=())

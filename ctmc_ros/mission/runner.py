@@ -36,7 +36,7 @@ class MissionGoal:
     time_allowed: float = math.inf  # s after which the car turns home
     # The number of the status on which a dispatcher based this goal; 0 for a person.
     answers: int = 0
-    live: bool = True  # use the sensors' energies as the sensor bridge knows them, where it does
+    live: bool = True  # use the sensor bridge's value for each sensor's energy, if it has a value
 
 
 class MissionRun(NamedTuple):
@@ -64,7 +64,7 @@ class MissionRunner:
         """`folder` has the journals. `on_change` is called when a status should be sent at once."""
         self._robot, self._site, self._scenario, self._folder = robot, site, scenario, folder
         self._policy, self._journal_type, self._on_change = policy, journal_type, on_change
-        # Pause, recall and cancel of the running goal, if any.
+        # The running goal's pause, recall and cancel requests; None while no goal runs.
         self.requests: Requests | None = None
         self._emergency_stop = False
         self._lock = threading.RLock()
@@ -176,7 +176,7 @@ class MissionRunner:
         return MissionRun(ending, state, path)
 
     def _open_journal(self, resumed: Path | None) -> Journal | OSError:
-        """Gives the journal, or the error if it cannot be opened. The car then only goes home."""
+        """Gives the journal, or the error from opening it. After an error the car goes home."""
         try:
             if resumed:
                 return self._journal_type.reopen(resumed)
@@ -233,7 +233,8 @@ class MissionRunner:
         if found := resumable_mission(self._folder, self._scenario):
             self._resumable, state = found
             if mark is None and state.end_reason in _CANCELS_BY_A_PERSON:
-                # Earlier releases left no mark, so the journal stands in for it.
+                # Earlier releases wrote no cancel file, so the journal's name serves as the
+                # cancel's id.
                 self._status = replace(
                     self._status, cancel_id=self._resumable.name, cancel_reason=state.end_reason
                 )

@@ -1,4 +1,4 @@
-"""What a mission has done. It changes only through events, so a journal restores it whole."""
+"""A mission's state. It changes only through events, so a journal restores it whole."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -30,15 +30,15 @@ class MissionState:
     trail: Trail = field(default_factory=Trail, compare=False)  # the path by which the car came
     phase: str = "planning"
     sensor_id: str | None = None  # of the current stop
-    # J stored by sensor id, where that has been updated since the scenario.
+    # The joules in each sensor, by id, where a value newer than the scenario's `residual` is known.
     held: dict[str, float] = field(default_factory=dict)
     tour: list[str] = field(default_factory=list)  # the sensor ids of the stops to come
-    stops: dict[str, PlannedStop] = field(default_factory=dict)  # by id; older journals have none
+    stops: dict[str, PlannedStop] = field(default_factory=dict)  # by id; not in older journals
     first_plan: Event | None = None
     # Ids of the visited sensors that were heard, or are assumed, to receive power.
     charged: list[str] = field(default_factory=list)
-    skipped: dict[str, str] = field(default_factory=dict)  # why in words, by id
-    skip_reasons: dict[str, Reason] = field(default_factory=dict)  # why as a code, by id
+    skipped: dict[str, str] = field(default_factory=dict)  # the reason in words, by sensor id
+    skip_reasons: dict[str, Reason] = field(default_factory=dict)  # the reason code, by sensor id
     homeward: Reason | None = None  # why the car has turned home
     # Ids of the sensors that a simulator saw touched or overdriven.
     harmed: list[str] = field(default_factory=list)
@@ -92,7 +92,7 @@ class MissionState:
 
     @property
     def finished(self) -> bool:
-        """Whether the mission has ended at the depot. Any other can still be resumed."""
+        """Whether the mission has ended at the depot. Otherwise it can still be resumed."""
         return self.ending is not None and bool(self.ending["returned"])
 
     def holds(self, sensor_id: str) -> float:
@@ -105,7 +105,7 @@ class MissionState:
         return self.scenario.sensor_by_id[sensor_id].capacity if stop is None else stop.energy
 
     def delivered(self) -> dict[str, float]:
-        """The joules, by id, in the sensors that count toward utility: charged or full ones."""
+        """The joules, by id, in each charged or full sensor. Only these count toward utility."""
         full = [
             sensor.id
             for sensor in self.scenario.sensors
@@ -114,7 +114,7 @@ class MissionState:
         return {sensor_id: self.holds(sensor_id) for sensor_id in (*self.charged, *full)}
 
     def expected(self) -> dict[str, float]:
-        """What `delivered` will be if the tour goes to plan."""
+        """The value that `delivered` will have if the tour goes to plan."""
         return self.delivered() | {sensor_id: self.level(sensor_id) for sensor_id in self.tour}
 
 

@@ -1,4 +1,4 @@
-"""What a navigator reports of itself. Each report is complete, so any of them may be lost."""
+"""The status that a navigator reports. Each status is complete, so losing one does no harm."""
 
 from dataclasses import dataclass
 
@@ -26,9 +26,9 @@ class Ending:
 @dataclass(frozen=True)
 class NavigatorStatus:
     number: int  # counts the statuses, from a random start in each run of the navigator
-    changed: int  # the number at which a goal last began or ended, or a cancel came
+    changed: int  # the status number at which a goal last began or ended, or a cancel came
     busy: bool = False  # the navigator is running a goal
-    dispatched: bool = False  # that goal is a dispatcher's, and not a person's
+    dispatched: bool = False  # the running goal came from a dispatcher, and not from a person
     phase: str = ""  # of the running mission; empty until that has started
     sensor_id: str = ""  # of the current stop
     recalled: bool = False  # the mission has been told to come home
@@ -37,7 +37,7 @@ class NavigatorStatus:
     ending: Ending | None = None  # how the last goal ended, since the navigator started
     cancel_id: str = ""  # of the last cancel or emergency stop; it outlasts a restart
     cancel_reason: Reason | None = None
-    # These describe the newest journal, and are updated only while no goal is running.
+    # These fields describe the newest journal, and are updated only while no goal is running.
     journal: str = ""  # its file name
     journal_size: int = 0  # bytes of whole lines
     resumable: bool = False
@@ -45,8 +45,8 @@ class NavigatorStatus:
     def accepts(self, answered: int) -> bool:
         """Whether the navigator would take a goal that answers the status of this number.
 
-        It takes only a goal whose sender knew the present state. So a late or repeated goal can
-        neither start a tour twice nor undo a cancel.
+        The navigator takes only a goal whose sender knew the present state. So a late or repeated
+        goal can neither start a tour twice nor undo a cancel.
         """
         return max(self.changed, self.number - _GOAL_LIFE) <= answered <= self.number
 

@@ -26,10 +26,10 @@ _PRIOR_STOPS = 4.0  # the rated cost of charging has the weight of this many mea
 # of these: a share of the remaining budget per stop, and a share of the whole remaining budget.
 _DRIFT_OF_A_STOP, _DRIFT_OF_THE_BUDGET = 0.25, 0.04
 _ENERGY_CHANGE = 0.15  # the car replans if a sensor's energy changes by this share of its capacity
-# Below this share of the planned power, a stop may be cut short to fund a new one.
+# Below this share of the planned power, a stop may be cut short to save energy for an extra stop.
 _WEAK_POWER = 0.7
 _MARGINAL_UTILITY = 0.75  # an extra stop's utility per joule, as a share of the tour's average
-# The next stops that are considered if the first must wait for another car's beam.
+# If the next stop must wait for another car's beam, the car chooses among this many coming stops.
 _STOPS_TO_CHOOSE_FROM = 4
 
 
@@ -37,7 +37,7 @@ class TourInProgress:
     def __init__(self, mission: MissionContext) -> None:
         self._mission, self._state, self._scenario = mission, mission.state, mission.scenario
         self._stored, self._allowance = mission.recorder.stored_energy, mission.budget.allowance
-        self._charge_ratio = 1.0  # the measured cost of charging over the rated one
+        self._charge_ratio = 1.0  # the ratio of the measured to the rated cost of charging
         self._stops_measured = _PRIOR_STOPS
         self._stored_when_planned: dict[str, float] | None = None
         self._surplus_when_planned, self._skips_when_planned = 0.0, 0
@@ -94,7 +94,7 @@ class TourInProgress:
         return stops[max(range(min(len(stops), _STOPS_TO_CHOOSE_FROM)), key=left_with_first)][0]
 
     def approach(self, sensor: Sensor) -> Approach | None:
-        """The approach nearest to the planned pose, or the usual one if the plan has no poses."""
+        """The approach nearest to the planned pose, or the default approach if none is planned."""
         options = self._mission.traffic.free_approaches(
             approaches_on(self._mission.site).to(sensor)
         )
@@ -112,7 +112,7 @@ class TourInProgress:
     def level(self, sensor: Sensor, stored_power: float | None) -> float:
         """The joules to leave in the current stop's sensor, which is storing `stored_power` watts.
 
-        The rest of the budget is divided anew between this stop and those to come. Without a
+        The rest of the budget is divided anew between this stop and the later stops. Without a
         measured power, the planned level is returned.
         """
         if stored_power is None:
@@ -137,7 +137,8 @@ class TourInProgress:
         weights = weight_matrix(sensors, scenario.tasks)
         planned = self.approach(sensor)
         if later and planned is not None and stored_power < _WEAK_POWER * planned.stored_power:
-            # Joules saved here could buy another stop, which enters as one more sensor and task.
+            # Joules saved here could pay for an extra stop. That stop is modelled as one more
+            # sensor with a task of its own.
             weights = block_diag(weights, self._extra_stop_utility)
             extra = min(prices[0] * needs[0], max(budget, 0.0))
             thresholds = np.append(thresholds, extra * weights[-1, -1])
@@ -164,7 +165,10 @@ class TourInProgress:
         return any(covers(start, by_id[key], account) for key in plan.tour)
 
     def _utility_of_another_stop(self, plan: Plan) -> float:
-        """An extra stop's utility per joule; 0 unless an unmet task could use an omitted sensor."""
+        """The utility per joule that an extra stop would earn.
+
+        It is 0 unless a task below its threshold could use a sensor that the plan leaves out.
+        """
         earned = task_utilities(self._scenario.tasks, plan.allocation)
         unmet = [task for task in self._scenario.tasks if earned[task.id] < 0.99 * task.threshold]
         left_out = {s.id for s in self._candidates()} - {*plan.tour, *plan.unreachable}
@@ -258,7 +262,7 @@ class TourInProgress:
         return [sensor for sensor in self._scenario.sensors if sensor.id not in done]
 
     def _current_scenario(self) -> Scenario:
-        """The scenario with the energy that sensors store now. A skipped one counts as empty."""
+        """The scenario with the energy that sensors store now. A skipped sensor counts as empty."""
         skipped = self._state.skipped
         sensors = [
             replace(sensor, residual=0.0 if sensor.id in skipped else self._stored(sensor))

@@ -5,14 +5,17 @@ from collections.abc import Sequence
 
 from ctmc_ros.model.geometry import Pose, distance
 
-# M, the side of a grid square; less than any car's width, so that no wall lies between two places
-# that the car reaches in one square.
+# The side of a grid square, in m. It is less than any car's width, so that no wall lies between two
+# places that the car reaches in one square.
 _SPACING = 0.08
 _TOLERANCE = 0.03  # m by which the simplified path may miss a place
 
 
 class Trail:
-    """Keeps one pose for each grid square passed. Re-entering a square drops the loop since."""
+    """Keeps one pose for each grid square that the car has passed.
+
+    When the car enters a square again, the poses since its first visit are dropped.
+    """
 
     def __init__(self) -> None:
         self._places: dict[tuple[int, int], Pose] = {}  # by square, in the order of arrival
@@ -24,7 +27,7 @@ class Trail:
             self._places.popitem()
 
     def back(self) -> list[Pose]:
-        """From the latest place to the first."""
+        """The trail's places, from the latest to the first."""
         return list(reversed(self._places.values()))
 
 

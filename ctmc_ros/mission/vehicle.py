@@ -65,7 +65,8 @@ class Vehicle:
     def measure(self) -> None:
         """Add the time, the distance and the RF time since the last call to the energy account."""
         before, self._counters = self._counters, self._read_counters()
-        # A restarted node or simulator sets its counters back, which must not refund anything.
+        # A restarted node or simulator sets its counters back, which must not reduce the energy
+        # counted.
         seconds, metres, rf_seconds = (
             max(new - old, 0.0) for old, new in zip(before, self._counters, strict=True)
         )

@@ -7,7 +7,8 @@ In decibels, a reading at the car's position p is
 The radio model depends on the sensor's true position and on the car's heading error. Both are
 unknown, so they are covered by a grid of weighted hypotheses. The other terms are Gaussian with
 mean 0: the gain is constant for a sensor, and the fading (the room's standing waves) is correlated
-between nearby positions. Under each hypothesis this is Gaussian process regression, which is exact.
+between nearby positions. Under each hypothesis the estimate is Gaussian process regression, which
+is exact.
 """
 
 from dataclasses import dataclass
@@ -35,17 +36,18 @@ class Channel:
 
     gain_std: float  # dB, from sensor to sensor
     fading_std: float  # dB, from one position of the car to another
-    # m at which the fading's correlation has fallen to 1/e. The default suits reflections from all
-    # sides: sqrt(2) / k, with the wavenumber k = 2 pi / 0.33 m of 915 MHz.
+    # The distance, in m, at which the fading's correlation falls to 1/e. The default suits
+    # reflections from all sides: sqrt(2) / k, with the wavenumber k = 2 pi / 0.33 m of 915 MHz.
     correlation_length: float = 0.075
 
 
 # Measurements of a TX91501 scatter by about 2 dB round the fitted curve (docs/calibration.md).
-# How that divides between gain and fading depends on the room, so two cases are assumed: one with
-# reflections, where the total is hypot(1.2, 1.8) = 2.2 dB, and one without.
+# How this scatter divides between gain and fading depends on the room, so two cases are assumed:
+# one with reflections, where the total is hypot(1.2, 1.8) = 2.2 dB, and one without.
 REFLECTING = Channel(gain_std=1.2, fading_std=1.8)
 STEADY = Channel(gain_std=2.0, fading_std=0.0)
-# Safety assumes one strong reflection. Its fading changes fastest, over about 1 / (sqrt(2) k).
+# Safety checks assume one strong reflection, the case in which fading changes fastest with
+# position. Its correlation length is about 1 / (sqrt(2) k).
 _WORST_CASE = Channel(gain_std=1.2, fading_std=1.8, correlation_length=0.04)
 
 
@@ -92,7 +94,7 @@ class Belief:
         return fmean(self._surpluses)
 
     def predict(self, poses: Floats, channel: Channel = _WORST_CASE) -> Prediction:
-        """Predict the power at (n, 3) poses. The default channel is the one for safety checks.
+        """Predict the power at (n, 3) poses. The default channel is the worst case, for safety.
 
         Let r be the readings' residuals, K their covariance, and c their covariance with a pose.
         The mean there is model + c K^-1 r, and the variance is the prior variance - c K^-1 c.
@@ -149,8 +151,8 @@ def _covariance(a: Floats, b: Floats, channel: Channel) -> Floats:
 def _hypotheses() -> tuple[Floats, Floats]:
     """Return errors of x, y and heading in standard deviations, (3, n), and their log prior.
 
-    The positions fill a disc of 4.6 standard deviations. It misses exp(-4.6^2 / 2) = 2.5e-5 of the
-    probability, which is less than the smallest risk limit in `stop.py`.
+    The positions fill a disc of 4.6 standard deviations. The disc leaves out exp(-4.6^2 / 2) =
+    2.5e-5 of the probability, which is less than the smallest risk limit in `stop.py`.
     """
     axis = np.linspace(-4.5, 4.5, 13)
     offsets = np.array(list(product(axis, axis, (-1.5, 0.0, 1.5)))).T

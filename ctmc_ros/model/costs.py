@@ -1,4 +1,4 @@
-"""The energy costs of a tour: the paper's, or the real ones that a mission pays."""
+"""The energy costs of a tour: the paper's costs, or the real costs that a mission pays."""
 
 from dataclasses import asdict, dataclass, replace
 
@@ -64,8 +64,9 @@ def real_costs(scenario: Scenario) -> Costs:
 def costs_of_car(costs: Costs, shared: Scenario, alone: Scenario) -> Costs:
     """Return one car's costs, of the same kind (paper or real) as the fleet's `costs`.
 
-    `shared` is the fleet's scenario and `alone` is the car's own. A field in which `costs` differs
-    from the default for `shared` was set by the caller, and so applies to every car.
+    `shared` is the fleet's scenario and `alone` is the scenario for this car alone. If a field of
+    `costs` differs from the value that `shared` gives, the caller has overridden that field. Such
+    an override applies to every car.
     """
     kind = real_costs if costs.stand_off else paper_costs
     defaults = asdict(kind(shared))

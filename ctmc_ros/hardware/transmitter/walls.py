@@ -1,4 +1,4 @@
-"""Scan matching against the map, and which of a scan's returns the mapped walls explain.
+"""Matches a lidar scan against the map, and finds the returns that come from mapped walls.
 
 Points are complex numbers x + iy in m, and a `ScanView` is a scan in the car's frame.
 """
@@ -20,9 +20,9 @@ _FULL_WEIGHT = 1.5  # m; nearer returns are weighted by range, so that a near bo
 _OUTLIER = 0.12  # m from any wall, beyond which a return no longer affects the fit
 _CELL = 0.03  # m; the cell size of the table of distances to walls
 _TABLE_DRIFT = 0.3  # m that the car may move before that table is rebuilt
-_SHIFT_STEP, _TURN_STEP = 0.05, 0.03  # m and rad, of the coarse search before the fine one
+_SHIFT_STEP, _TURN_STEP = 0.05, 0.03  # m and rad, the steps of the coarse search
 _RAY_STEP = math.radians(2.1)  # the spacing of the rays that are traced through the map
-_SECTION = 0.3  # m of wall to each side of a return; two legs cover less than half of that
+_SECTION = 0.3  # m of wall to each side of a return; a person's legs cover under half of it
 _COST_TOLERANCE = 0.001  # m^2; poses whose costs differ by less fit equally well
 
 
@@ -42,7 +42,10 @@ class MapWalls:
     def fit(
         self, view: ScanView, pose: Pose, shift: float, turn: float
     ) -> tuple[Pose, PoseCandidates]:
-        """Return the best pose within `shift` m and `turn` rad of `pose`, and all equally good."""
+        """Return the pose that fits the scan best, and all poses that fit equally well.
+
+        The search stays within `shift` m and `turn` rad of `pose`.
+        """
         shifts, turns = _disc_grid(shift, _SHIFT_STEP), _steps(turn, _TURN_STEP)
         position, sample = complex(pose.x, pose.y), _sample(view)
         costs = self._costs(sample, position, shifts, pose.yaw + turns)
@@ -64,7 +67,7 @@ class MapWalls:
         """Return which of the points, given in the frame of the car at `pose`, are walls.
 
         A section of wall may be `tolerance` m off the map, and a point may be `tolerance` m off
-        that section. This allows for a rough map, while a leg against a wall still sticks out.
+        that section. This allows for a rough map, but still detects a person's leg against a wall.
         """
         grid = self._grid
         if grid is None or not len(points):
@@ -122,7 +125,10 @@ def _sample(view: ScanView) -> Points:
 
 
 def _squared_distances(grid: Grid, centre: complex) -> Floats:
-    """Tabulate squared distances to walls. Only near faces count, so no scan fits a wall's back."""
+    """Tabulate the squared distances to the walls round `centre`.
+
+    Only the sides that face `centre` count, so that no scan is matched to the back of a wall.
+    """
     half = _FIT_RANGE + 2 * _TABLE_DRIFT
     window, corner = _window(grid, centre, half)
     cells = np.argwhere(window)

@@ -1,8 +1,8 @@
-"""The process that owns the relay, and switches it off unless the driver keeps renewing.
+"""The process that owns the relay, and switches it off unless the driver renews its lease.
 
 A GPIO line has one owner, so a watchdog could not take it over from a hung driver. The driver
-therefore never opens the relay. Over the socket on this process's standard input, it sends the
-monotonic time until which the relay may be on, and gets a `Status` back ten times a second.
+therefore never opens the relay. Over the socket on this process's standard input, the driver sends
+the monotonic time until which the relay may be on, and gets a `Status` back ten times a second.
 """
 
 import contextlib

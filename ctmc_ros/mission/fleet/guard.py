@@ -5,7 +5,9 @@ from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.traffic.client import TrafficClient
 from ctmc_ros.traffic.geometry import far_apart, gap
 
-_HALT_AT = 0.6  # the car halts when its distance falls to this share of both cars' clearances
+# The car halts when its distance to another car's reserved area falls to this share of the sum of
+# both cars' clearances.
+_HALT_AT = 0.6
 _CLOSING_IN = 0.9  # a car that starts close halts only at this share of its first distance
 
 
@@ -17,7 +19,8 @@ class CarGuard:
 
     def __init__(self, client: TrafficClient) -> None:
         self._client, self._checked = client, -1.0  # `_checked` is the last checked report's time
-        self._first_shares: dict[str, float] = {}  # by car id, the `shares` at the first check
+        # The value that `shares` had for each other car at the first check.
+        self._first_shares: dict[str, float] = {}
 
     def fault(self) -> Cause | None:
         """Returns why the car must halt now, or None."""
@@ -25,10 +28,10 @@ class CarGuard:
         if not own.drives:
             return explain(Reason.NO_TRAFFIC_CONTROL)
         if own.sent == self._checked or not client.is_linked():
-            return None  # there is no new pose, or no news of the others
+            return None  # there is no new pose, or no news of the other cars
         self._checked = own.sent
-        # By car id, the distance to its area over the sum of both clearances. A lost car has two
-        # areas, and the nearer one counts.
+        # `shares` has the distance to each other car's area, divided by the sum of both cars'
+        # clearances. A lost car has two areas, and the nearer one counts.
         shares: dict[str, float] = {}
         for other in client.others():
             area, apart = other.reserved_area, own.clearance + other.clearance

@@ -18,13 +18,13 @@ class TrafficRules(Protocol):
     reserve: FleetReserve  # the energy that this car keeps back because of them
 
     def begin(self) -> None:
-        """Tell the others that the mission has started."""
+        """Tell the other cars that the mission has started."""
 
     def tick(self) -> None:
         """Keep the traffic control up to date. It is called in each control period."""
 
     def end(self) -> None:
-        """Tell the others that the mission has ended."""
+        """Tell the other cars that the mission has ended."""
 
     def drive(self, path: Sequence[Pose]) -> Cause | None:
         """Drive to the path's end, by a detour if need be. Returns why that failed, or None."""
@@ -39,19 +39,19 @@ class TrafficRules(Protocol):
         """Give up the reservation, now that the car stands with RF off."""
 
     def reason_to_return(self) -> Reason | None:
-        """Why a failed link, this car's or another's, sends the car home now; otherwise None."""
+        """The reason to turn home now because any car has lost its link, or None."""
 
     def is_asked_aside(self) -> bool:
         """Whether the car should break off its charging for a car that cannot wait."""
 
     def step_aside_if_asked(self) -> None:
-        """Move off the other cars' paths if `is_asked_aside` was last true."""
+        """Move off the other cars' paths if the last call of `is_asked_aside` returned true."""
 
     def announce_stop(self, sensor: Sensor, approach: Approach) -> None:
-        """Tell the others which sensors the next stop's beam reaches, and until when."""
+        """Tell the other cars which sensors the next stop's beam reaches, and when it will end."""
 
     def announce_return(self) -> None:
-        """Tell the others that no further stop is coming."""
+        """Tell the other cars that no further stop is coming."""
 
     def let_barred_cars_pass(self) -> None:
         """Keep off the depot, for a limited time, while parking there would bar another car."""

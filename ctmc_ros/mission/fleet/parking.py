@@ -1,4 +1,4 @@
-"""Whether a car's depot bars another car's path, so that it should not park yet."""
+"""Decides whether a car should put off parking, because it would block another car's path."""
 
 from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.reasons import Reason
@@ -10,19 +10,19 @@ LONGEST_WAIT = 600.0  # s of one mission in which a car puts off parking for oth
 
 
 class Parking:
-    """Decides for which cars to put off parking.
+    """Decides which other cars may pass before this car parks.
 
-    Each verdict takes path searches, so it is kept until that car makes a new request.
+    Each verdict takes path searches, so it is kept until the other car makes a new request.
     """
 
     def __init__(self, mission: MissionContext, client: TrafficClient) -> None:
         self._mission, self._client, self._site = mission, client, mission.site
         self._parked = Reservation(client.car, mission.scenario.depot, client.clearance)
-        # By car id: the id of its request, and whether to let it pass.
+        # For each other car's id, this has the id of its request and whether to let that car pass.
         self._verdicts: dict[str, tuple[int, bool]] = {}
 
     def cars_to_let_pass(self) -> list[Reservation]:
-        """Returns the cars that this one should not park in front of."""
+        """Returns the cars that should pass before this car parks."""
         mission, barred = self._mission, []
         for other in self._client.others():
             if not other.out or other.silent:
@@ -33,14 +33,14 @@ class Parking:
                 self._verdicts[other.car] = other.request, verdict
             if verdict:
                 barred.append(other)
-        # A car with no energy to spare parks, as it can be sent out again to make way. Only if it
-        # is already at the depot does it still yield, and then only to cars that are waiting.
+        # A car with no energy to spare parks, as it can be sent out again to make way. If it is
+        # already at the depot, it still yields to cars that are waiting for a path.
         if barred and mission.budget.spare() + mission.traffic.reserve.making_way < 0:
             return [car for car in barred if car.waits_for_path and mission.vehicle.is_home()]
         return barred
 
     def _bars_request(self, other: Reservation) -> bool:
-        """Returns whether this car, with the other parked ones, would block a requested path."""
+        """Returns whether parking here, among the parked cars, would block `other`'s request."""
         path, clearance = other.path, other.clearance
         if not (other.waits_for_path and hinders(self._parked, path, clearance)):
             return False
@@ -57,7 +57,8 @@ class Parking:
         mission, site, client = self._mission, self._site, self._client
         if mission.state.homeward not in (Reason.TOUR_DONE, Reason.BUDGET):
             return False  # this car is needed at home
-        # The time that the other car can afford to stand is a rough upper bound on its mission.
+        # The time that the other car can afford to stand is a rough upper bound on the time left in
+        # its mission.
         waiting = mission.scenario.charger.parked_power * min(other.can_wait, LONGEST_WAIT)
         if waiting >= mission.traffic.reserve.making_way:
             return False

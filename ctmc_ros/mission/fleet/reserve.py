@@ -20,9 +20,11 @@ from ctmc_ros.traffic.return_slots import gap_between_slots
 SLOT_MARGIN = 1.3  # the shortest return slot, in multiples of the expected time home
 
 _PASSING_DETOUR = 1.5  # m by which the path home may be longer among other cars
-_QUEUEING = 0.5  # share of its own time home that a car waits for each other car, if the links work
-_SLOT_AT_THE_END = 0.7  # share of a return slot's present length that it needs when the tours end
-_UNDOCKING_TIME = 60.0  # s that a barred car allows for a parked one to get out of its way
+# While the links work, a car waits this share of its own driving time home for each other car.
+_QUEUEING = 0.5
+# A return slot is expected to shrink to this share of its present length by the end of the tours.
+_SLOT_AT_THE_END = 0.7
+_UNDOCKING_TIME = 60.0  # s that a barred car allows for a parked car to get out of its way
 
 
 class FleetReserve:
@@ -45,8 +47,9 @@ class FleetReserve:
         self._account = account or EnergyAccount(car.charger)
         self._client, self._parked = client, at_depot(car)
         self._others = [at_depot(other) for other in scenario.cars if other.id != car.id]
-        # `making_way` is the joules to leave the depot once for each car that it bars. `fixed` adds
-        # a detour to that, and so is all of the reserve that does not depend on the tour.
+        # `making_way` is the joules to leave the depot once for each car that this car bars when
+        # parked. `fixed` is `making_way` plus the joules for a detour: the part of the reserve that
+        # does not depend on the tour.
         self.making_way = self.fixed = 0.0
         if self._others:
             self.making_way = sum(self._cost_of_making_way(car, each) for each in self._barred())
@@ -55,9 +58,9 @@ class FleetReserve:
     def plan_return(self, direct: list[Pose], *, at_once: bool) -> tuple[list[Pose], float]:
         """Returns the path home round the parked cars, and the joules for the longest wait on it.
 
-        `direct` is the path home that ignores other cars. The wait is for the return slot if the
-        link fails, or else for the cars ahead. With `at_once` the car turns home now, and not at
-        the end of its tour.
+        `direct` is the path home that ignores other cars. The car waits for its return slot if the
+        link fails, and otherwise for the cars ahead of it. With `at_once` the car turns home now,
+        and not at the end of its tour.
         """
         if not self._others:
             return straight_in(direct), 0.0
@@ -90,7 +93,7 @@ class FleetReserve:
         return self._scenario.traffic.shortest_return_delay + queue
 
     def _slot_wait_before_queueing(self, time_home: float) -> float:
-        """Estimates the seconds to wait for a return slot, before the control has answered.
+        """Estimates the seconds to wait for a return slot, before the traffic control answers.
 
         It puts the car in the middle of a queue of cars that are all `time_home` seconds from home.
         """
@@ -106,7 +109,10 @@ class FleetReserve:
         return driving + self._charger.parked_power * path_length(barred.path) / self._charger.speed
 
     def _barred(self) -> Iterator[Reservation]:
-        """Yields each car that this depot cuts off from stops, with its path to the farthest."""
+        """Yields each car that this car, when parked, would cut off from some stops.
+
+        Each reservation has that car's path to the farthest of those stops.
+        """
         site, others = self._site, self._others
         if site.is_open:
             return

@@ -12,9 +12,9 @@ from ctmc_ros.model.stop import turning
 from ctmc_ros.traffic.client import TrafficClient
 from ctmc_ros.traffic.passing import path_around
 
-_UPDATE_PERIOD = 3.0  # s between updates of what the car needs of its slot
+_UPDATE_PERIOD = 3.0  # s between updates of the slot's required length and the longest wait
 _AT_THE_DEPOT = 0.1  # m from the depot within which a path counts as leading home
-_DETOUR_ROUND_A_CAR = 3.0  # m that even a short slot must leave time for
+_DETOUR_ROUND_A_CAR = 3.0  # m of detour that even a short slot must leave time for
 _LEAST_MARGIN = 1.1  # the rest of the slot must be at least this many times the driving time
 
 
@@ -23,7 +23,7 @@ class ReturnPlanner:
 
     def __init__(self, mission: MissionContext, client: TrafficClient) -> None:
         self._mission, self._client, self._charger = mission, client, mission.scenario.charger
-        # If no car draws power while standing, the control simply gives each the longest slot.
+        # If no car draws power while standing, the traffic control gives each car the longest slot.
         self._slots_are_short = any(car.charger.parked_power for car in client.scenario.cars)
         self._next_update = -math.inf
 
@@ -34,7 +34,8 @@ class ReturnPlanner:
             return
         self._next_update = now + _UPDATE_PERIOD
         state, depot, costs = mission.state, mission.scenario.depot, mission.budget.costs()
-        # The slot is sized for the remaining stops too, as growing later would delay other slots.
+        # The slot is sized for the remaining stops too, as lengthening it later would delay other
+        # cars' slots.
         places = [
             mission.vehicle.fresh_pose() or state.pose or depot,
             *self._client.reservation.path[-1:],
@@ -57,7 +58,7 @@ class ReturnPlanner:
     def path_home(self, path: Sequence[Pose]) -> list[Pose] | None:
         """Returns the path or a detour, if the car can safely drive it in its slot, or None."""
         mission, client = self._mission, self._client
-        # In a slot the car may only drive home, as that is where the others will expect it.
+        # In a slot the car may only drive home, as that is where the other cars will expect it.
         if distance(path[-1], mission.scenario.depot) > _AT_THE_DEPOT:
             return None
         safe = path_around(mission.site, path, client.clearance, client.possible_places())

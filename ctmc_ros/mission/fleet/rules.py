@@ -46,11 +46,12 @@ class FleetRules:
         self._beams = Beams(client.scenario.of_car(client.car))
         self._return = ReturnPlanner(mission, client)
         self._parking = parking.Parking(mission, client)
-        self._barred_since: dict[str, float] = {}  # since when each parked car has barred this one
-        self._yielded_to: set[int] = set()  # the ids of the urgent requests that it has yielded to
-        self._checked_table: ReservationTable | None = None  # the last that `_yields_to` examined
+        self._barred_since: dict[str, float] = {}  # when each parked car first barred this car
+        self._yielded_to: set[int] = set()  # ids of the urgent requests that this car yielded to
+        self._checked_table: ReservationTable | None = None  # the last table `_yields_to` read
         self._asked_aside = False
-        self._park_by = math.inf  # the mission time after which the car parks, whomever it bars
+        # The mission time after which the car parks even if it bars others.
+        self._park_by = math.inf
         self._first_answer_by = mission.vehicle.time() + client.scenario.traffic.silence
 
     def begin(self) -> None:
@@ -173,7 +174,7 @@ class FleetRules:
         return max(busy - self._time_to(approach), 0.0) * self._charger.parked_power
 
     def _wait_for_path(self, path: Sequence[Pose], *, exact: bool) -> list[Pose]:
-        """Waits for a grant and returns its path. Unless `exact`, that may differ from `path`."""
+        """Waits for a grant and returns the granted path, which must equal `path` if `exact`."""
         mission, client = self._mission, self._client
         chooser, asked, considered = None, None, None
         while True:
@@ -207,7 +208,7 @@ class FleetRules:
         raise BlockedError(explain(Reason.BLOCKED_WHILE_OFFLINE))
 
     def _take_path(self, path: Sequence[Pose], *, exact: bool) -> list[Pose] | None:
-        """Takes a path home in the return slot, and returns it if there is a safe one."""
+        """Takes a safe path home in the return slot. Returns that path, or None if none is safe."""
         safe = self._return.path_home(path)
         if safe is None or (exact and safe != list(path)):
             return None
@@ -227,7 +228,7 @@ class FleetRules:
         return fault
 
     def _yield_guard(self) -> Cause | None:
-        """Halts this car for an urgent one whose whole path takes less time than waiting would."""
+        """Halts this car if an urgent car needs less time to drive its path than to wait for it."""
         own, charger = self._client.reservation, self._charger
         halting = 2 * charger.stop_time * charger.speed  # m that could be driven in the time lost
         if self._client.slot_time_left():

@@ -1,4 +1,4 @@
-"""Which path a car asks for: the direct one, a detour, or one that lets another car pass."""
+"""Chooses the path that a car asks for: direct, a detour, or aside to let another car pass."""
 
 import math
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ _POSE_JITTER = 0.015  # m by which another car may shift before paths are search
 
 
 class BlockedError(Exception):
-    """There is no path, and waiting will not bring one."""
+    """There is no path, and waiting will not free a path."""
 
     def __init__(self, cause: Cause) -> None:
         super().__init__(cause.text)
@@ -55,7 +55,7 @@ class PathChooser:
         """`path` is the leg as planned, and `client` is the link to the traffic control.
 
         `barred_since` maps a parked car's id to the time at which it first barred this car. The
-        caller keeps it from one try at the leg to the next.
+        caller keeps this mapping between tries at the same leg.
         """
         self._mission, self._client, self._path = mission, client, list(path)
         self._charger, self._barred_since = mission.scenario.charger, barred_since
@@ -111,7 +111,7 @@ class PathChooser:
         return (extra_metres - _FREE_DETOUR) * self._charger.travel_cost <= power * expected_wait
 
     def _resolve_deadlock(self, options: "_Options", others: Sequence[Reservation]) -> None:
-        """Of the cars that wait for each other, the one with the lowest deadlock cost yields."""
+        """Of the cars that wait for each other, the car with the lowest deadlock cost yields."""
         mission, client = self._mission, self._client
         path, cost = options.way_out
         client.negotiate(cost)
@@ -144,7 +144,7 @@ class PathChooser:
 class _Options:
     """The possible paths for one leg, given where the other cars will come to rest.
 
-    `direct` avoids only parked cars, and `blockers` are the cars that will stand on it.
+    The path `direct` avoids only parked cars. `blockers` are the cars that will stand on that path.
     """
 
     def __init__(self, mission: MissionContext, client: TrafficClient, path: list[Pose]) -> None:
@@ -194,12 +194,12 @@ class _Options:
         return path, joules / max(mission.budget.spare() + costs.reserve, 1e-9)
 
     def _around_parked_cars(self) -> list[Pose]:
-        """Returns the path round the parked cars, or else through as few as can make way."""
+        """Returns a path round the parked cars, or else a path through cars that can make way."""
         site, path, clearance = self._mission.site, self._path, self._client.clearance
         parked = [other for other in self._resting if not other.out]
         if direct := path_around(site, path, clearance, parked):
             return direct
-        # A car that stands on a stop may stay, but one that stands on this car's depot must move.
+        # A car that stands on a stop may stay, but a car on this car's depot must move.
         to_a_stop = self._mission.state.homeward is None
         staying = [
             car

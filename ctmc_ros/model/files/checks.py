@@ -21,7 +21,7 @@ FORMAT = 1  # the newest version of the scenario format that this release reads
 CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _CLOCK_TIME = r"(?:[01]?\d|2[0-3]):[0-5]\d"
 _HOURS = re.compile(f"{_CLOCK_TIME}-(?:{_CLOCK_TIME}|24:00)")
-_MAX_SUGGESTIONS = 10  # hints at unknown ids; each is slow, as it searches all sensors
+_MAX_SUGGESTIONS = 10  # the most "did you mean" hints for unknown ids; each searches all sensors
 
 
 def check_data(raw: Any) -> tuple[dict[str, Any], list[Finding]]:
