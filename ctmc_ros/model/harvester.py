@@ -15,8 +15,8 @@ Curve = tuple[tuple[float, float], ...]  # (W received, share stored), by rising
 class Harvester:
     """An efficiency curve, and the range of input power for which the part is rated.
 
-    Between the curve's rows the efficiency is linear in dB, and below them it is 0. Above them
-    nothing is known, so the stored power is assumed to grow no further.
+    Between the curve's rows the efficiency is linear in dB, and below the first row it is 0. Above
+    the last row nothing is known, so the stored power is assumed to grow no further.
     """
 
     curve: Curve

@@ -14,7 +14,7 @@ class LinkTimeouts:
 
     report_period: float = 0.5  # the time between two reports of a car
     link_timeout: float = 3.0  # how long a car drives on without an answer
-    return_delay: float = 60.0  # from the last answer to the first return slot, if energy allows
+    return_delay: float = 60.0  # the most time from the last answer to the first return slot
 
     def __post_init__(self) -> None:
         if not 0 < self.report_period < math.inf:

@@ -28,7 +28,7 @@ class CarTour:
     stops: tuple[Stop, ...]
     travel_energy: float  # J
     charge_energy: float  # J
-    path: tuple[Pose, ...]  # from its start through its stops to its depot
+    path: tuple[Pose, ...]  # from the car's start through its stops to its depot
 
     @property
     def tour(self) -> tuple[str, ...]:
@@ -51,13 +51,13 @@ class Plan:
     charge_energy: float  # J
     path: tuple[Pose, ...]  # from the start through every stop to the depot
     unreachable: tuple[str, ...] = ()  # ids of the sensors that no car can reach
-    rc_ratio_utility: float | None = None  # what the paper's RC-ratio algorithm earns, to compare
+    rc_ratio_utility: float | None = None  # the utility of the paper's RC-ratio plan, to compare
     upper_bound: float | None = None  # no plan earns more utility
     optimal: bool = False  # whether the plan is proven optimal
-    notes: tuple[str, ...] = ()  # such as a time limit that cut the search short
+    notes: tuple[str, ...] = ()  # remarks, such as that a time limit cut the search short
     solve_seconds: float = 0.0
     forecast: float | None = None  # the utility to expect in the field; with real costs only
-    tours: tuple[CarTour, ...] = ()  # one for each car, even if it stays at its depot
+    tours: tuple[CarTour, ...] = ()  # a tour for each car, even a car that stays at its depot
 
     @classmethod
     def of(

@@ -43,7 +43,7 @@ class Problem:
         return self.travel_energy(tour) + self.charge_energy(tour)
 
 
-# A problem for each car, on the same sensors. They differ in travel, charge and budget only.
+# A fleet has one problem for each car. The problems differ only in `travel`, `charge` and `budget`.
 Fleet = Sequence[Problem]
 Tours = tuple[tuple[int, ...], ...]  # the sensor indices of each car's tour
 
@@ -54,7 +54,7 @@ def joined(tours: Tours) -> tuple[int, ...]:
 
 
 def weight_matrix(sensors: Sequence[Sensor], tasks: Sequence[Task]) -> Floats:
-    """Return the weights as (sensors, tasks), without those of sensors that are not listed."""
+    """Return the weights as (sensors, tasks), ignoring any sensor that is not in `sensors`."""
     row_of = {sensor.id: row for row, sensor in enumerate(sensors)}
     weights = np.zeros((len(sensors), len(tasks)))
     for column, task in enumerate(tasks):

@@ -1,4 +1,4 @@
-"""The RF power link from a Powercast TX91501 transmitter to a P2110 sensor node."""
+"""The RF power link from a Powercast TX91501 transmitter to a P2110 sensor."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from ctmc_ros.model.harvester import Harvester
 
 PAPER_RECEIVED_POWER = 0.040  # W that a sensor receives in the paper's experiment (section VII-A)
 # The access point measures a sensor's received power (RSSI) only between these limits, in watts.
-# Outside them, its serial output has dashes in place of the number.
+# Outside the limits, its serial output has dashes in place of the number.
 RSSI_MIN = 0.04e-3
 RSSI_MAX = 50e-3
 CUT_OUT_DISTANCE = 0.17  # m; a TX91501 stops radiating when an object is nearer than this
@@ -25,8 +25,8 @@ _SENSOR_BEAM_WIDTH = math.radians(120)  # assumed, for sensors that state a `fac
 class Radio:
     """The link's parameters. On the beam's axis, a sensor at d metres gets a / (d + b)^2 watts.
 
-    This is the inverse square law of free space, with an offset b that keeps it finite at short
-    range. The default a and b are fitted to measurements with a patch antenna
+    This is the inverse square law of free space, with an offset b that keeps the power finite at
+    short range. The default a and b are fitted to measurements with a patch antenna
     (docs/calibration.md).
     """
 
@@ -77,5 +77,5 @@ def antenna_gain(off_axis: Values) -> Values:
 
 
 def _antenna_pattern(angle: Any, width: float) -> Any:
-    """Return the gain of a Gaussian beam: 1 on the axis, and 1/2 at half of `width` off it."""
+    """Return the gain of a Gaussian beam: 1 on the axis, and 1/2 at an angle of `width` / 2."""
     return np.maximum(0.5 ** ((2 * wrap(angle) / width) ** 2), _LEAST_GAIN)

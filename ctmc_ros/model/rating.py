@@ -8,8 +8,8 @@ from ctmc_ros.model.radio import Radio
 def rated_stand_off(radio: Radio, wanted: float) -> float:
     """Return the distance nearest to `wanted` at which the received power is within the rating.
 
-    The minimum rated power sets the furthest distance, and the maximum sets the nearest. A distance
-    that has to change is rounded to a centimetre, toward the inside of that range.
+    The minimum rated power sets the furthest distance, and the maximum rated power sets the nearest
+    distance. If `wanted` is outside that range, the nearer limit is rounded inward to a centimetre.
     """
     if radio.harvester is None:
         return wanted
@@ -22,7 +22,7 @@ def rated_stand_off(radio: Radio, wanted: float) -> float:
 def least_charge_cost(radio: Radio, stand_off: float, transmit_power: float) -> float:
     """Return beta, the joules spent for each joule stored, on the beam's axis at `stand_off`.
 
-    It counts only the transmitter's draw, and is infinite if the harvester stores nothing there.
+    The cost counts only the transmitter's draw, and is infinite if the harvester stores nothing.
     """
     stored = float(radio.stored_power(radio.power(stand_off)))
     return transmit_power / stored if stored > 0 else math.inf

@@ -26,7 +26,7 @@ class RobotProfile:
         return USABLE_SHARE * self.battery
 
     def stamped_cmd_vel(self, distribution: str) -> bool:
-        """Whether its base takes TwistStamped, not Twist, under this ROS distribution."""
+        """Whether the robot's base takes TwistStamped, not Twist, under this ROS distribution."""
         return distribution >= "jazzy"  # distributions are named in alphabetical order
 
     def charger(self, budget: float) -> Charger:
@@ -58,7 +58,7 @@ ROBOTS = {
         radius=0.175,
         speed=0.31,
         running_power=20.0,
-        parked_power=15.0,  # its electronics' nominal draw; the Lite's is 10.6 W
+        parked_power=15.0,  # the electronics' nominal draw; the Lite model draws 10.6 W
         battery=26 * _WATT_HOUR,
     ),
 }

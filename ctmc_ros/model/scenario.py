@@ -1,4 +1,4 @@
-"""What a scenario file describes, in metres, joules, watts, seconds and radians."""
+"""The contents of a scenario file, in metres, joules, watts, seconds and radians."""
 
 import math
 import re
@@ -14,25 +14,25 @@ from ctmc_ros.model.radio import PAPER_RECEIVED_POWER, Radio, antenna_gain
 
 USUAL_SURVEY_ERROR = 0.05  # m; the default, which a careful tape measure achieves
 # The clearance from a sensor, in standard deviations of its position. A normal error exceeds 3.5
-# of them on one side with a probability of 2.3e-4, so about one pass in 4,000 touches the sensor.
+# sigma on one side with a probability of 2.3e-4, so about one pass in 4,000 touches the sensor.
 CLEARANCE_SIGMAS = 3.5
 FULL = 0.95  # a sensor with this share of its capacity counts as full, and needs no visit
 NEGLIGIBLE_POWER = 1e-12  # W; stands in for a power of 0, to keep a price finite
 ONLY_CAR = "car"  # the car's id in a scenario that has no fleet
-_LONGEST_NAMESPACE = 60  # characters; with a topic's name it must fit the 255 that DDS allows
+_LONGEST_NAMESPACE = 60  # characters; DDS allows 255 for the namespace and topic name together
 _USUAL_TIMEOUTS = LinkTimeouts()
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """A rechargeable sensor node, at its surveyed position."""
+    """A rechargeable sensor, at its surveyed position."""
 
     id: str
     x: float
     y: float
     capacity: float  # J stored when it is full
     residual: float = 0.0  # J stored now
-    facing: float | None = None  # rad in the map frame that its antenna points to; None: any side
+    facing: float | None = None  # rad, its antenna's heading in the map frame; None: all round
     node: int | None = None  # its radio id; None means its index in the list, modulo 8
     access_point: int = 0  # the index of the sensor bridge's port that receives its packets
     radius: float = 0.05  # m, of its body; 0 if it is mounted where the car cannot hit it
@@ -40,7 +40,7 @@ class Sensor:
 
     @property
     def need(self) -> float:
-        """The joules that would fill it."""
+        """The joules that would fill the sensor."""
         return self.capacity - self.residual
 
     def is_full(self, joules: float) -> bool:
@@ -58,7 +58,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Charger:
-    """A car's parameters. The defaults are the paper's field experiment (section VII-A)."""
+    """A car's parameters. The defaults come from the paper's field experiment (section VII-A)."""
 
     budget: float  # E, J for one tour
     travel_cost: float  # alpha, J/m
@@ -87,7 +87,7 @@ class Charger:
 
 @dataclass(frozen=True)
 class Car:
-    """One car of a fleet. `depot` and `charger` are complete, with the fleet's values filled in."""
+    """One car of a fleet. Its `depot` and `charger` take any omitted values from the scenario."""
 
     id: str
     depot: Pose
@@ -99,7 +99,7 @@ class Car:
 
 
 def namespace_of(car_id: str) -> str:
-    """Return a car's ROS namespace, without a slash. It is the id itself if ROS allows that."""
+    """Return a car's ROS namespace, without a slash. An id that ROS allows is used as it is."""
     ascii_id = "".join(letter if letter.isascii() else f"u{ord(letter):x}" for letter in car_id)
     name = "_".join(re.findall(r"[A-Za-z0-9]+", ascii_id))
     name = name if name[:1].isalpha() else f"car_{name}"
@@ -122,7 +122,7 @@ class Obstacle:
 
 @dataclass(frozen=True)
 class Datum:
-    """The map frame's origin in degrees of WGS 84. There x points east and y north."""
+    """The map frame's origin in degrees of WGS 84. At the origin, x points east and y north."""
 
     latitude: float
     longitude: float
@@ -134,7 +134,7 @@ class Service:
 
     period: float = 86400.0  # s in which each task earns up to its threshold
     tours: int = 1  # the most tours that a car makes in a period
-    hours: str | None = None  # local time in which it may work, as "22:00-06:00"; None: always
+    hours: str | None = None  # local time in which cars may work, as "22:00-06:00"; None: always
 
 
 @dataclass(frozen=True)
@@ -149,13 +149,13 @@ class Scenario:
     distances: tuple[tuple[float, ...], ...] | None = None  # m between places; index 0 is the depot
     obstacles: tuple[Obstacle, ...] = ()
     map: Path | None = None  # a Nav2 map's YAML file, absolute
-    radio: Radio | None = None  # as the file states it; `link` is the radio model to use
+    radio: Radio | None = None  # the file's `radio` section, if any; calculations use `link`
     ground: str = "floor"  # "floor" or "grass"; it affects only how the site is drawn
     markings: tuple[tuple[tuple[float, float], ...], ...] = ()  # painted lines, as (x, y) points
     survey_error: float | None = None  # m, the standard deviation of sensor positions on each axis
     datum: Datum | None = None
     service: Service | None = None
-    fleet: tuple[Car, ...] = ()  # without one, `depot` and `charger` are the only car's
+    fleet: tuple[Car, ...] = ()  # if empty, `depot` and `charger` describe the only car
     traffic: LinkTimeouts = _USUAL_TIMEOUTS
 
     @property
@@ -196,15 +196,16 @@ class Scenario:
 
     @cached_property
     def link(self) -> Radio:
-        """The radio model: the stated one, or the default with the efficiency that beta implies.
+        """The radio model: `radio`, or else the default model with the efficiency beta implies.
 
-        It describes the sensors, so it is the same for every car and uses the shared `charger`.
+        The model describes the sensors, so it is the same for all cars and uses the shared
+        `charger`.
         """
         if self.radio is not None:
             return self.radio
         efficiency = _implied_efficiency(self.charger)
         if any(_implied_efficiency(car.charger) != efficiency for car in self.fleet):
-            # `with_car` will store this as that car's `radio`, so it must be in the schema's range.
+            # `with_car` will store this model as `radio`, so the efficiency must fit the schema.
             efficiency = min(max(efficiency, 1e-6), 1.0)
         return Radio(efficiency=efficiency)
 
@@ -218,13 +219,13 @@ class Scenario:
     def place_error(self) -> float:
         """The standard deviation, on each axis, of a sensor's position relative to the car.
 
-        The survey's error and the localisation's are independent, so they add as squares.
+        The survey error and the localisation error are independent, so their variances add.
         """
         survey = USUAL_SURVEY_ERROR if self.survey_error is None else self.survey_error
         return math.hypot(survey, self.charger.pose_error)
 
     def keep_clear(self, sensor: Sensor) -> float:
-        """Return the clearance that every path keeps between the car's centre and the sensor's."""
+        """Return the distance that every path keeps between the centres of the car and sensor."""
         if not sensor.radius:
             return 0.0
         return self.charger.radius + sensor.radius + CLEARANCE_SIGMAS * self.place_error
@@ -237,7 +238,7 @@ class Scenario:
         return float(power)
 
     def with_sensors(self, sensors: Sequence[Sensor]) -> "Scenario":
-        """Return the scenario with other sensors. `distances` is kept if it covers them all."""
+        """Return the scenario with other sensors. `distances` is kept if it covers each sensor."""
         row_of = {(old.id, old.x, old.y): row for row, old in enumerate(self.sensors, start=1)}
         rows = [0] + [row_of.get((sensor.id, sensor.x, sensor.y), -1) for sensor in sensors]
         distances = None

@@ -1,8 +1,8 @@
 """The safety rules and the prices of a stop. The planner and the mission both use them.
 
 A sensor is overdriven, and may be damaged, when it receives more than `Radio.max_power`. Its
-position and gain are uncertain, so the car first switches RF on at a distance where that is very
-unlikely. It measures the power there, and only then moves closer.
+position and gain are uncertain, so the car first switches RF on at a distance where overdriving is
+very unlikely. The car measures the power there, and only then moves closer.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,9 +23,9 @@ BEGIN_RISK = 5e-5  # when RF first goes on: 1 in 20,000
 MOVE_RISK = 4e-4  # at the end of any one move: 1 in 2,500
 STOP_RISK = 8e-4  # summed over all the moves of a stop: 1 in 1,250
 # The planned approach uses only this share of MOVE_RISK, so that the mission can still make the
-# move after a reading that is a little stronger than the radio model.
+# move after a reading that is a little stronger than the radio model predicts.
 _PLANNED_RISK_SHARE = 0.8
-# The car backs off at this share of `max_power`, which is 2.2 dB below it. The margin is needed
+# The car backs off at this share of `max_power`, a margin of 2.2 dB. The margin is needed
 # because a power above `RSSI_MAX` is only estimated, from the packet rate.
 _BACK_OFF_SHARE = 0.6
 
@@ -47,7 +47,7 @@ class StopRules:
 
 def stop_rules(scenario: Scenario) -> StopRules:
     """Return the limits that protect a sensor's harvester. `least_distance` applies as well."""
-    # Only what the rules depend on is kept, which makes a hashable key for the cache.
+    # Keep only the fields that the rules depend on, so that the scenario is a hashable cache key.
     bare = Scenario("", Pose(0.0, 0.0), scenario.charger, (), (), radio=scenario.link)
     return _cached_rules(replace(bare, survey_error=scenario.survey_error))
 
@@ -84,7 +84,7 @@ def _least_safe_distance(risk: Callable[[Floats], Floats], least: float, allowed
 
     The risk need not fall steadily with distance, so bisection would not do. Each round samples an
     interval and narrows it to the step after the last risky sample. Three rounds of 40 samples
-    narrow a factor of 1,000 to 0.012 %, and the result is the safe end of that.
+    narrow a factor of 1,000 to 0.012 %, and the result is the last interval's safe end.
     """
     low, high = least, 1e3 * least
     while risk(np.array([high]))[0] > allowed:  # the interval must end at a safe distance
@@ -101,7 +101,7 @@ def _least_safe_distance(risk: Callable[[Floats], Floats], least: float, allowed
 def turning(path: Sequence[Pose], yaw: float) -> float:
     """Return the radians turned on the spot along a path, by a car whose heading is `yaw`.
 
-    Each corner counts by what exceeds `ROLLING_TURN`. The turn to the last pose counts in full.
+    At each corner, only the angle beyond `ROLLING_TURN` counts. The final turn counts in full.
     """
     headings = [yaw, *(pose.yaw for pose in path)]
     turns = [abs(wrap(b - a)) for a, b in pairwise(headings)]

@@ -2,7 +2,7 @@
 
 YAML's implicit typing turns the id `007` into 7 and `no` into False, and leaves `1e3` a string.
 So scalars are converted later, by `schema.conform`, which knows each field's type. The YAML builder
-uses a stack and no recursion, so deep nesting cannot overflow Python's.
+uses a stack and no recursion, so deep nesting cannot overflow Python's call stack.
 """
 
 import json
@@ -26,7 +26,7 @@ MAX_ALIASED_VALUES = 1_000_000  # values that YAML aliases may repeat; stops a "
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = frozenset(["", "~", "null", "Null", "NULL"])
 _PLAIN_TAG = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)")
-_MERGE_KEY = "\0<<"  # stands for YAML's merge key, a bare <<; a quoted one is an ordinary key
+_MERGE_KEY = "\0<<"  # stands for YAML's merge key, a bare <<; a quoted "<<" is an ordinary key
 _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 
 
@@ -102,8 +102,8 @@ class _OpenCollection:
     """A list or mapping whose end has not been read yet."""
 
     content: Any
-    anchor: str | None  # its YAML anchor, by which an alias may repeat it
-    values_before: int  # how many values had been read when it began
+    anchor: str | None  # the YAML anchor by which an alias may repeat this collection
+    values_before: int  # how many values had been read when this collection began
     key: str | None = None  # in a mapping, the key that awaits its value
 
 

@@ -28,7 +28,7 @@ class Finding:
         return f"{name[1:]}: {self.message}" if name else self.message
 
     def in_file(self, file: object, label: str = "") -> str:
-        """Format it as `file:line: field: message`, which editors turn into a link."""
+        """Format the finding as `file:line: field: message`, which editors make clickable."""
         return f"{file}:{self.line}: {label}{self}" if self.line else f"{file}: {label}{self}"
 
 

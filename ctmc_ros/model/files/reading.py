@@ -48,7 +48,7 @@ def scenario_from_document(document: Document) -> tuple[Scenario | None, list[Fi
 
 
 def scenario_from_data(data: Mapping[str, Any], folder: Path = Path()) -> Scenario:
-    """Make a scenario from plain data, checked like a file. A map's path starts at `folder`."""
+    """Make a scenario from plain data, checked like a file. A map path is relative to `folder`."""
     checked, errors = check_data(data)
     if errors:
         raise refusal([str(error) for error in errors])
@@ -91,6 +91,6 @@ def _radio(harvester: str | list[list[float]] | None = None, **figures: float) -
 
 def map_path(folder: Path, name: str) -> Path:
     """Return the absolute path of a map file that is named relative to `folder`."""
-    # A symlink to the file is not followed, since the map's image is looked for beside the link.
+    # If the map file is a symlink, it is not resolved: the image is looked for beside the symlink.
     path = folder / os.path.expanduser(name)  # noqa: PTH111
     return Path(os.path.realpath(path.parent)) / path.name

@@ -50,7 +50,7 @@ def maximum_of(*keys: str) -> float:
 
 
 def conform(value: Any, schema: Schema) -> Any:
-    """Return a copy of `value` in the schema's types. What cannot be converted stays invalid.
+    """Return a copy of `value` in the schema's types. Unconvertible values stay invalid.
 
     A collection of the wrong type or size is returned without its contents, since the validator
     will refuse it anyway.
@@ -88,7 +88,7 @@ def schema_findings(data: Any) -> Iterator[Finding]:
 
 
 def _kind(schema: Schema) -> str:
-    # An id may be text or a number in the schema, as editors see 7 as a number. It is read as text.
+    # The schema lets an id be a number, as editors see 7 as a number. Ids are always read as text.
     kind = schema.get("type", "string")
     return kind if isinstance(kind, str) else "string"
 
@@ -130,7 +130,7 @@ def _validator() -> Any:
         return type(value) in (int, float) and math.isfinite(value)
 
     def with_fast_path(keyword: str) -> Any:
-        # jsonschema takes about 10 us a value, so numbers are passed to it only if one is wrong.
+        # jsonschema takes about 10 us a value, so it checks a collection only if a number is wrong.
         def check(validator: Any, rule: Any, instance: Any, schema: Schema) -> Any:
             if isinstance(instance, list) and len(instance) > schema.get("maxItems", math.inf):
                 return ()

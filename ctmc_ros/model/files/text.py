@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ctmc_ros.model.errors import InputError
 
-_BYTE_ORDER_MARKS = (  # UTF-32's mark starts with UTF-16's, so it comes first
+_BYTE_ORDER_MARKS = (  # UTF-32 comes first, since its mark starts with the UTF-16 mark
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -52,7 +52,7 @@ def _detect_unicode(content: bytes) -> str | None:
     for mark, name in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return name
-    # Mostly ASCII in UTF-16 has a zero in every other byte.
+    # UTF-16 text that is mostly ASCII has a zero in every other byte.
     even, odd = content[0:400:2].count(0), content[1:400:2].count(0)
     if max(even, odd) > len(content[:400]) // 4 and min(even, odd) * 4 < max(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -69,7 +69,7 @@ def _decode_as(content: bytes, path: Path, encoding: str) -> str:
 
 
 def _decode_western(content: bytes, path: Path) -> tuple[str, str]:
-    """Decode as Windows-1252 if that is plausible. The note has a sample for the user to check."""
+    """Decode as Windows-1252 if plausible. Return the text, and a note that quotes a sample."""
     if b"\0" in content:
         raise InputError(f"{path}: is not a text file")
     text = content.decode("cp1252", errors="replace")

@@ -1,4 +1,4 @@
-"""Warnings about what is valid in a scenario, but probably a mistake."""
+"""Warnings about scenario values that are valid, but are probably mistakes."""
 
 import math
 from collections.abc import Collection, Iterator

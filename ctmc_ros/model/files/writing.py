@@ -31,7 +31,7 @@ def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
 
 
 def _own_keys(car: Car, scenario: Scenario) -> dict[str, Any]:
-    """Return a car's `fleet` entry: the values that differ from the shared ones, even defaults."""
+    """Return a car's `fleet` entry, with each value (even a default) that the car overrides."""
     data: dict[str, Any] = {"id": car.id}
     if car.depot != scenario.depot:
         data["depot"] = car.depot._asdict() if scenario.depot.yaw else _plain(car.depot)
@@ -58,7 +58,7 @@ def _one_line(text: str) -> str:
 
 
 def _yaml(data: dict[str, Any]) -> str:
-    """Format YAML with a line for each list item. PyYAML would drop the quotes of the id "08"."""
+    """Format YAML with one list item a line. PyYAML is not used, as it unquotes the id "08"."""
     lines = []
     for key, value in data.items():
         if isinstance(value, list) and value:

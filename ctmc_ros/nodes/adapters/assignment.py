@@ -17,7 +17,7 @@ def assigned_scenario(goal: Any, loaded: Scenario) -> Scenario:
     """Return the navigator's `loaded` scenario with the goal's sensors, tasks and budget.
 
     Sensors that the goal leaves out get no tasks, and remain only as obstacles. A negative budget
-    means the scenario's own.
+    in the goal selects the scenario's budget.
     """
     if not (goal.sensors or goal.tasks) and goal.budget < 0:
         return loaded

@@ -31,7 +31,8 @@ class FleetTransmitters:
     """The state of each car's transmitter. `on_off(car)` is called whenever a car reports RF off.
 
     A car that has lost its link may finish its stop, so its last pose and state count until its
-    reservation ends. Any longer, and a dead car would be credited with the next car's packets.
+    reservation ends. If they counted longer, a dead car would be credited with the next car's
+    packets.
     """
 
     def __init__(self, node: BaseNode, scenario: Scenario, on_off: Callable[[str], None]) -> None:
@@ -44,7 +45,7 @@ class FleetTransmitters:
         node.create_subscription(Board, BOARD, self._on_reservations, NEWEST)
 
     def active_poses(self) -> dict[str, Pose]:
-        """Return the poses of the transmitting cars or, with none, of all connected cars.
+        """Return the poses of the transmitting cars, or of all connected cars if none transmits.
 
         The fallback is for a packet that arrives before the message that says that RF is on.
         """

@@ -1,4 +1,4 @@
-"""Turns a car's topics into the dispatcher's events, and its commands into ROS calls."""
+"""Turns a car's topics into events for the dispatcher, and the dispatcher's commands into calls."""
 
 import math
 import threading
@@ -34,8 +34,8 @@ Post = Callable[[events.ServiceEvent], None]
 class CarLink:
     """The dispatcher's connection to one car.
 
-    The dispatcher's loop calls `poll` and `execute`. Callbacks hand it their events through `post`,
-    and docking runs in a thread from `start_thread`.
+    The dispatcher's loop calls `poll` and `execute`. Callbacks pass events to that loop through
+    `post`, and docking runs in a thread from `start_thread`.
     """
 
     def __init__(
@@ -136,7 +136,7 @@ class CarLink:
 
     def _on_status(self, message: Any) -> None:
         car, self._status_at = self._car.id, time.monotonic()
-        # A killed navigator lingers in the ROS graph, so this also waits until it has gone.
+        # A killed navigator lingers in the ROS graph, and counts as a second navigator meanwhile.
         if self._node.count_publishers(f"{self._action}/_action/status") > 1:
             self._post(events.NavigatorMissing(car, f"two navigators serve {self._action}"))
         elif self._missions.server_is_ready():

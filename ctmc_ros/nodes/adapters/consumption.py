@@ -36,13 +36,13 @@ class SimulatedConsumption:
         self._consumption = Consumption(scenario, network, error, seed)
         self._batteries = {car: CarBattery(car.body, car.listing.charger.budget) for car in cars}
         self._idle_until = 0.0  # the dispatcher has nothing to do until this simulated time
-        self._period = 0  # of the newest allocation
+        self._period = 0  # the period of the newest allocation
         # The allocations that the sensors have yet to spend, each with its period's end.
         self._pending: list[tuple[float, Allocation]] = []
         node.create_subscription(ServiceState, "service/state", self._on_service, LATCHED)
 
     def step(self, now: float) -> int:
-        """Call this after each step of the cars. It returns how many idle steps to skip."""
+        """Update the batteries and sensors after a step, and return the idle steps to skip."""
         parked = all(car.parked for car in self._batteries)
         skipped = math.ceil(max(self._idle_until - now, 0.0) / STEP) if parked else 0
         for car, battery in self._batteries.items():

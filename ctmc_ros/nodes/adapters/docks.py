@@ -13,7 +13,7 @@ from ctmc_ros.nodes.common.waiting import wait
 
 Interrupted = Callable[[], bool]
 
-# Seconds to wait for a goal to be accepted, and for a cancelled one to end.
+# Seconds to wait for a goal to be accepted, and for a cancelled goal to end.
 _ACCEPTANCE, _CANCELLING = 10.0, 3.0
 # The error codes of Nav2's docking actions.
 _NAV2_FAULTS = {
@@ -28,7 +28,7 @@ _NAV2_FAULTS = {
 
 
 class DockActions(NamedTuple):
-    """Each function blocks until it is done or interrupted, and returns what went wrong, or ""."""
+    """Each function blocks until it is done or interrupted, and returns a fault message or ""."""
 
     leave: Callable[[Interrupted], str]
     enter: Callable[[Interrupted], str]
@@ -74,7 +74,7 @@ class Manoeuvre:
 
 
 def make_docks(node: BaseNode, prefixes: Sequence[str]) -> list[DockActions]:
-    """Makes a dock for each car, given the prefix of its actions' names."""
+    """Make the docking actions of each car. `prefixes` has each car's prefix for action names."""
     dock_id = node.setting("dock_id", "", "The dock's name in the database of Nav2's server")
     dock_type = node.setting("dock_type", "", "Its plugin's name, if that server has several")
     kind = node.setting("docking", "", "nav2, create3 or arrival; default: nav2 with a dock_id")

@@ -1,6 +1,6 @@
 """Checks a PlanTour or PlanFleet goal, and turns it into a `Job`, the planner's input.
 
-What a goal leaves out comes from `loaded`, the planner node's own scenario, if it has one.
+Values that a goal omits come from `loaded`, which is the planner node's own scenario or None.
 `live_energies`, or `live`, has each sensor's stored energy as the sensor bridge last reported it.
 """
 
@@ -58,7 +58,7 @@ def read_fleet_goal(
     cars = [_car_data(index, car) for index, car in enumerate(goal.cars)]
     if loaded is None and not cars:
         raise InputError("cars: needed, as the planner has no scenario")
-    # With no scenario, the cars share what the first one states.
+    # With no scenario, the first car's parameters serve as the shared `charger`.
     shared = cars[0]["charger"] if loaded is None else {}
     data = _loaded_data(goal, loaded, shared, "cars[0].")
     if cars:
@@ -108,7 +108,10 @@ def _scenario(
 def _loaded_data(
     goal: Any, loaded: Scenario | None, given: Mapping[str, float], prefix: str = ""
 ) -> dict[str, Any]:
-    """Return the scenario's data with the `given` charger values. `prefix` is for messages."""
+    """Return the scenario's data with the `given` charger values.
+
+    In an error message, `prefix` is put before the name of each missing charger field.
+    """
     if loaded is None:
         missing = [name for name in ("sensors", "tasks") if not getattr(goal, name)]
         missing += [prefix + name for name in _CHARGER_FIELDS if name not in given]

@@ -1,4 +1,4 @@
-"""Copies the journals from a car's own computer to the dispatcher's, byte for byte."""
+"""Copies the journals from a car's own computer to the dispatcher's computer, byte for byte."""
 
 import contextlib
 import math
@@ -22,7 +22,7 @@ _ANSWER = 2.0  # s of wall time, after which a request or its answer counts as l
 
 
 class JournalServer:
-    """Serves a navigator's journals, and deletes all but the last few of those already fetched."""
+    """Serves a navigator's journals. It keeps only the last `KEPT_JOURNALS` fetched journals."""
 
     def __init__(self, node: BaseNode, folder: Path) -> None:
         self._folder = folder
@@ -46,8 +46,8 @@ class JournalServer:
 
     def _tidy(self, paths: list[Path], fetched: int) -> None:
         if fetched > max(map(journal_number, paths), default=0):
-            # The car has lost its journals, as after a change of disk. An empty file makes it
-            # number new ones above the dispatcher's copies, or they would never be fetched.
+            # The car has lost its journals, as after a change of disk. An empty file makes the car
+            # number new journals above the dispatcher's copies, so that they are fetched.
             self._folder.mkdir(parents=True, exist_ok=True)
             (self._folder / f"{fetched:04d}-lost{SUFFIX}").touch()
             return
@@ -56,7 +56,7 @@ class JournalServer:
 
 
 class JournalCopy:
-    """The dispatcher's copy. Its files alone record the progress, so a crash loses nothing."""
+    """The dispatcher's copy of a car's journals. It resumes from its files after a crash."""
 
     def __init__(self, node: BaseNode, folder: Path, prefix: str) -> None:
         self._node, self._folder = node, folder
@@ -67,7 +67,7 @@ class JournalCopy:
         node.create_wall_timer(_PERIOD, self.refresh)
 
     def refresh(self) -> None:
-        """Starts to fetch what the copy lacks. Call it on the thread that spins the node."""
+        """Start to fetch the missing data. Call this method on the thread that spins the node."""
         self._wanted_at = time.monotonic()
         if self._pending is not None and self._wanted_at - self._asked_at > _ANSWER:
             self._client.remove_pending_request(self._pending)
@@ -126,7 +126,7 @@ class JournalCopy:
 
 
 def _next_lines(path: Path, request: Any) -> tuple[int, bytes]:
-    """Return an offset and the whole lines from there. The offset is 0 if the copy differs."""
+    """Return an offset and whole lines from there. The offset is 0 if the client's copy differs."""
     with path.open("rb") as file:
         # After a power cut, either computer's file may lack its end or have garbage there.
         known = path.name == request.name and request.offset <= path.stat().st_size

@@ -12,7 +12,7 @@ from ctmc_ros.nodes.common.conversions import seconds
 from ctmc_ros.srv import Lease
 
 _LEASE_DURATION = MAX_UNRENEWED_TIME  # s of wall time; the relay stays on no longer anyway
-_RENEWAL_PERIOD = 0.1  # s of wall time between requests while on
+_RENEWAL_PERIOD = 0.1  # s of wall time between requests while RF is on
 
 
 class Leases:
@@ -23,7 +23,7 @@ class Leases:
         self._client = node.create_client(Lease, "transmitter/lease")
         self._pending: ServiceCall | None = None
         self._requested_at = (-math.inf, -math.inf)  # wall time and the mission's clock
-        # The driver's last state, with its arrival on the mission's clock and in wall time.
+        # The driver's last state, with its arrival time on the mission's clock and in wall time.
         self._latest: tuple[TransmitterState, float, float] | None = None
         self._on_time_before_restart = self._on_time = 0.0
         node.create_subscription(TransmitterState, "transmitter/state", self._on_state, LATCHED)

@@ -11,7 +11,7 @@ from ctmc_ros.msg import SensorReading, SensorStates
 from ctmc_ros.nodes.common.base import QUEUE_DEPTH, BaseNode
 from ctmc_ros.nodes.common.fleet import Member
 
-_HEARTBEAT_TIMEOUT = 2.0  # s of wall time without sensor_states until the bridge is offline
+_HEARTBEAT_TIMEOUT = 2.0  # s of wall time without sensor_states; then the bridge counts as offline
 
 
 class BridgeListener:
@@ -43,13 +43,13 @@ class BridgeListener:
         return self._energies if self.online else {}
 
     def listened_until(self, sensor_id: str) -> float | None:
-        """The time up to which all the sensor's packets have come; None if it cannot be heard."""
+        """Return the time up to which all packets have come, or None for an inaudible sensor."""
         return self._heartbeat[0] if sensor_id in self.energies() else None
 
     def _on_reading(self, message: SensorReading) -> None:
         if self._car and message.car != self._car:
             return  # no journal may count another car's charge
-        # Drop a packet that fits no sensor. The sum also fails if a value is NaN or infinite.
+        # Drop a packet that fits no sensor. The test of the sum also drops NaN and infinity.
         if message.sensor_id and 0 <= message.power + message.harvested < math.inf:
             residual = message.residual if math.isfinite(message.residual) else None
             now = self._clock.now()

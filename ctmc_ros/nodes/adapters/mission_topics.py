@@ -1,4 +1,4 @@
-"""What the navigator tells other nodes about its mission."""
+"""The topics and the feedback through which the navigator reports on its mission."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ from ctmc_ros.planning.planner import allocate
 
 _POSE_PERIOD = 0.19  # s at least between messages on robot_pose
 _TRACK_SPACING = 0.1  # m at least between the poses of the track, which is the path driven so far
-_MOST_TRACK_POSES = 400  # the whole track is sent each time, so a long one is thinned out
+_MOST_TRACK_POSES = 400  # the whole track is sent each time, so a long track is thinned out
 
 
 class MissionTopics:

@@ -17,11 +17,11 @@ from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.conversions import map_header, path_to_msg, stamped_pose
 
 _ANSWER_TIMEOUT = 4.0  # s of wall time for Nav2 to accept or reject a goal
-_POLL_TIMEOUT = 0.015  # s of wall time; the commander's own 0.1 s would slow the mission's loop
+_POLL_TIMEOUT = 0.015  # s of wall time; the commander's 0.1 s poll would slow the mission's loop
 
 
 class _ClientWithTimeouts:
-    """Wraps one of the commander's action clients, to raise TimeoutError and not wait for ever."""
+    """Wraps an action client of the commander, so that a long wait raises TimeoutError."""
 
     def __init__(self, node: Any, client: Any) -> None:
         self._node, self._client = node, client
@@ -35,7 +35,7 @@ class _ClientWithTimeouts:
         return True
 
     def send_goal_async(self, goal: Any, _on_feedback: Callable[[Any], None] | None = None) -> Any:
-        """Send a goal without feedback, which the commander would carry over to the next goal."""
+        """Send a goal, but take no feedback: the commander would keep it for the next goal."""
         sent = self._client.send_goal_async(goal)
         rclpy.spin_until_future_complete(self._node, sent, timeout_sec=_ANSWER_TIMEOUT)
         if not sent.done():
@@ -67,7 +67,7 @@ class Commander:
         return self._start(lambda: self._nav.goToPose(message))
 
     def goal_ended(self) -> bool:
-        """Return whether the last goal has ended, or there was none."""
+        """Return whether the last goal has ended, or no goal was sent."""
         answer = self._nav.result_future
         if answer is not None:
             rclpy.spin_until_future_complete(self._nav, answer, timeout_sec=_POLL_TIMEOUT)

@@ -9,8 +9,8 @@ from ctmc_ros.model.errors import InputError
 def accepted(send_goal: Callable[[], object]) -> bool:
     """Make one of the commander's calls, such as `goToPose`, and return whether a task started.
 
-    Humble and Jazzy return True or False, and later releases an enum or None. `getResult` is no
-    help, as after a rejection it repeats the previous task's success.
+    Humble and Jazzy return True or False, and later releases return an enum or None. `getResult`
+    is no help, as after a rejection it repeats the previous task's success.
     """
     try:
         return bool(send_goal())
@@ -22,7 +22,7 @@ def accepted(send_goal: Callable[[], object]) -> bool:
 
 
 def task_error(commander: Any) -> str:
-    """Return why the last task failed, or "". Only Kilted and later report it."""
+    """Return why the last task failed, or "". Only Kilted and later report the reason."""
     if not hasattr(commander, "getTaskError"):
         return ""
     code, message = commander.getTaskError()

@@ -80,7 +80,7 @@ class Nav2Drive:
         self._nav2.brake()  # Nav2 may have sent another command before its goal was cancelled
 
     def _heartbeat_overdue(self) -> bool:
-        """Return whether the car has gone too far since the last heartbeat, at whatever speed."""
+        """Return whether the car has driven too far since bt_navigator's last heartbeat."""
         count, pose = self._nav2.heartbeats(), self._nav2.odometry() or self._nav2.pose()
         last_count, last_pose = self._heartbeat
         if count != last_count or last_pose is None:

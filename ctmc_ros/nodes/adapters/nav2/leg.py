@@ -1,7 +1,7 @@
 """One leg of a tour, shared between Nav2 and the navigator's own path follower.
 
-Nav2 does not know the sensors, so it drives only the sections on which it cannot hit one. The
-follower drives the first turn, the bends beside sensors and the final approach.
+Nav2 does not know the sensors, so it drives only the sections on which the car cannot hit a
+sensor. The follower drives the first turn, the bends beside sensors and the final approach.
 """
 
 import cmath
@@ -31,12 +31,12 @@ _SCAN_LOOKAHEAD = 1.2  # m of the path ahead that are checked against the scan
 _OBSTACLE_STOP_DISTANCE = 0.3  # m before an obstacle, at which the follower takes over
 # Seconds between requests for a detour, and seconds to wait for the planner's answer.
 _REPLAN_PERIOD, _REPLAN_TIMEOUT = 0.5, 3.0
-_BLOCKED_TIMEOUT = 3.5  # s that the car waits, so that a person can step aside or a costmap update
+_BLOCKED_TIMEOUT = 3.5  # s that the car waits for a person to step aside or a costmap to update
 
 
 @dataclass(frozen=True)
 class LegContext:
-    """What all legs in a scenario share."""
+    """The data that all legs in a scenario share."""
 
     charger: Charger
     zones: SensorZones  # the discs round the sensors that the car must stay out of
@@ -69,7 +69,7 @@ class Nav2Leg:
             if now - self._located_at > _BLOCKED_TIMEOUT:
                 raise MoveError("TF has no fresh pose of the car")
             return False
-        # On its own path to a pose goal, Nav2 may bring the car back anywhere up to that goal.
+        # For a pose goal Nav2 plans its own path, which may rejoin the leg anywhere up to the goal.
         self._path.advance(pose, up_to=self._nav2_until if self._uses_pose_goals else None)
         obstructions = self._check_path_ahead(pose)
         if self._nav2_until is not None:
@@ -106,7 +106,7 @@ class Nav2Leg:
         return leg is Leg.ENDED
 
     def _section_for_nav2(self, pose: Pose, obstructions: Floats) -> float | None:
-        """Return how far along the path Nav2 may drive from here, or None if it may not."""
+        """Return how far along the path Nav2 may drive, or None if Nav2 may not take over now."""
         path = self._path
         here, until = path.at(path.progress), path.next_tight_spot()
         if (
@@ -160,7 +160,7 @@ class Nav2Leg:
         return bool(self._context.zones.clearances(np.array(points)).min() < -_MAX_INTRUSION)
 
     def _check_path_ahead(self, pose: Pose) -> Floats:
-        """Return where the path is obstructed. While it is, ask Nav2's planner for a detour."""
+        """Return the obstructed positions on the path. If there are any, ask Nav2 for a detour."""
         seen, context, now = self._nav2.scan_points(), self._context, self._clock.now()
         if seen is None:
             return np.zeros(0)

@@ -39,7 +39,7 @@ class SensorZones:
         self._radii = np.array([scenario.keep_clear(sensor) for sensor in solid], dtype=float)
 
     def clearances(self, points: Points) -> Floats:
-        """Return each point's distance to the nearest disc in m, negative inside one."""
+        """Return each point's distance to the nearest disc in m, negative inside a disc."""
         clearances: Floats = self._clearances(points).min(axis=1, initial=math.inf)
         return clearances
 
@@ -83,7 +83,7 @@ class LegPath:
         self.progress = float(self._samples[first + nearest])
 
     def next_tight_spot(self) -> float:
-        """Return where the path next enters a sensor's zone or bends beside one, or its end."""
+        """Return where the path next enters or bends beside a sensor's zone, or the path's end."""
         return float(self._tight_spots[self._tight_spots >= self.progress].min(initial=self.length))
 
     def next_corner(self) -> float:
@@ -118,7 +118,7 @@ def detour(
 ) -> LegPath | None:
     """Return Nav2's plan, rerouted around each sensor that it nears, or None if that fails."""
     if not plan or distance(plan[-1], goal) > _GOAL_TOLERANCE:
-        return None  # a planner's tolerance lets it end beside a blocked goal
+        return None  # Nav2's goal tolerance lets a plan end beside a blocked goal
     corners = [car]
     for pose in plan[1:-1]:
         if min(distance(corners[-1], pose), distance(pose, goal)) >= _DETOUR_STEP:

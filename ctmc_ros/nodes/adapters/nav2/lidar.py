@@ -34,7 +34,7 @@ class Lidar:
         found = self._transform(scan)
         if found is None or self._node.seconds() - received_at >= _SCAN_TIMEOUT:
             return None
-        # REP 117 has -inf for too near to measure. Many drivers give 0 or NaN for no return.
+        # In REP 117, -inf means too near to measure. Many drivers give 0 or NaN for no return.
         ranges = np.where(np.isneginf(scan.ranges), scan.range_min, scan.ranges)
         angles = scan.angle_min + scan.angle_increment * np.arange(len(ranges))
         seen = (ranges > 0) & (ranges < min(_RANGE, scan.range_max))

@@ -36,8 +36,8 @@ _POSE_TIMEOUT = 2.0  # s on the node's clock, after which a pose from TF is stal
 class Nav2Link:
     """Implements `Nav2` of protocol.py, which describes each method.
 
-    Callbacks run on the executor, and methods on the mission's thread. `stamped` says that cmd_vel
-    is a TwistStamped.
+    Callbacks run on the executor, and methods run on the mission's thread. `stamped` says that
+    cmd_vel is a TwistStamped.
     """
 
     def __init__(
@@ -93,7 +93,7 @@ class Nav2Link:
             if client.service_is_ready()
         ]
         deadline = time.monotonic() + _CANCEL_TIMEOUT
-        # A goal that is sent before the last one has wound down would be ended with it.
+        # Wait for the cancelled goal to end, or Nav2 would end the next goal together with it.
         while time.monotonic() < deadline and not (
             self._commander.goal_ended() and all(call.answered.is_set() for call in calls)
         ):

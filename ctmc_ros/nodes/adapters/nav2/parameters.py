@@ -1,4 +1,4 @@
-"""config/nav2.yaml, completed for one scenario and one robot."""
+"""Completes the parameters in config/nav2.yaml for one scenario and one robot."""
 
 import json
 from dataclasses import dataclass

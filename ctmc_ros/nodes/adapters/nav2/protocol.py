@@ -53,7 +53,7 @@ class Nav2(Protocol):
     def warn(self, text: str) -> None: ...
 
     def not_ready(self) -> str:
-        """Return what is still missing before a first goal can be sent, or ""."""
+        """Return the reason why a first goal cannot be sent yet, or ""."""
 
     def velocity_mismatch(self) -> str:
         """Return how the publishers and subscribers of cmd_vel disagree on its type, or ""."""

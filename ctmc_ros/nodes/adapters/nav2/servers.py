@@ -14,7 +14,7 @@ from ctmc_ros.nodes.common.base import BaseNode
 _NAMES = ("bt_navigator", "planner_server", "controller_server")
 _PROBE_PERIOD = 0.5  # s of wall time between probes, which ask every server for its state
 _HEARTBEAT_PERIOD = 0.1  # s of wall time between extra probes of bt_navigator while the car moves
-_MAX_PENDING = 80  # requests remembered for each server; a reply to an older one is ignored
+_MAX_PENDING = 80  # requests remembered for each server; a reply to an older request is ignored
 # Missed probes are counted, not timed, so that a stall of this process does not blame a server.
 _PROBES_UNTIL_UNREADY, _PROBES_UNTIL_LOST = 3, 16
 
