@@ -41,7 +41,8 @@ from ctmc_ros.traffic.berths import check_fleet_size, moved_in_words, with_berth
 from ctmc_ros.traffic.control import TrafficControl
 
 _DISCOVERY = 3.0  # s to wait at start, to hear of any latched emergency stop or running mission
-# Seconds of wall time: the longest pause between steps, and how often a simulated clock is read.
+# The loop steps at least every `_LONGEST_WAIT` s of wall time, and reads a simulated clock every
+# `_POLL` s.
 _LONGEST_WAIT, _POLL = 0.5, 0.02
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
@@ -128,7 +129,7 @@ class DispatcherNode(BaseNode):
         self._repository = StateRepository(scenario, self._store, self._time, self._topics.on_save)
 
     def _start(self, job: Callable[[], None]) -> threading.Thread:
-        """Runs a job in a thread. An error in it ends the node, which the launch then restarts."""
+        """Runs a job in a thread. If the job fails, the node exits, and a service respawns it."""
 
         def guarded() -> None:
             try:
@@ -156,7 +157,7 @@ class DispatcherNode(BaseNode):
         with supervised(self.exiting.is_set):
             site = first_site(scenario)
             if traffic:
-                # Simulated time reads 0 until the clock has been heard.
+                # Simulated time reads 0 until the first /clock message arrives.
                 wait(lambda: self._time.steady() > 0, math.inf, self.exiting.is_set)
                 traffic.open(
                     restored_traffic_control(scenario, site, repository)

@@ -1,4 +1,4 @@
-"""Converts a navigator's status to and from its ROS message, which describes the fields."""
+"""Converts a navigator's status to and from ROS. NavigatorStatus.msg describes the fields."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from ctmc_ros.mission.status import Ending, NavigatorStatus
 
 STATUS_TOPIC = "navigator/status"
 
-# These fields have the same name and value on both sides.
+# These fields have the same name and value in the Python class and in the ROS message.
 _PLAIN_FIELDS = (
     "number",
     "changed",

@@ -21,14 +21,14 @@ from ctmc_ros.nodes.common.conversions import pose_from_msg, seconds
 _CONTROL_PERIOD = 0.099
 _LONGEST_WAIT = 0.2  # s of wall time, after which `wait` returns even without odometry
 _ODOMETRY_TIMEOUT = 1.0  # s on the node's clock, after which odometry is stale
-_MIN_SPEED = 0.01  # m/s; slower than this is a parked car's noise
+_MIN_SPEED = 0.01  # m/s; a lower speed is treated as noise in a parked car's odometry
 
 
 class Motion:
     """The mission's clock, odometer and battery gauge.
 
     Odometry messages start each control period, so the mission keeps pace with a fast simulation.
-    `on_tick` runs once a period. Simulated time may stand still for `patience` s.
+    `on_tick` runs once a period. `wait` fails if simulated time stands still for over `patience` s.
     """
 
     def __init__(self, node: BaseNode, patience: float, on_tick: Callable[[], None]) -> None:

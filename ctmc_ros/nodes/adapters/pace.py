@@ -1,4 +1,4 @@
-"""Keeps a simulator that outruns real time from leaving the nodes of several cars behind."""
+"""Limits the speed of simulated time, so that the nodes of a fleet's cars can keep up."""
 
 import math
 import time
@@ -13,7 +13,7 @@ from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 from ctmc_ros.nodes.common.fleet import BOARD, CLAIM
 
 _DEAD_AFTER = 3.0  # s of wall time without a message, after which a car is no longer waited for
-# Steps taken at once while all cars wait, which can last minutes after a failure.
+# The simulator takes this many steps at once while all cars wait, as they may wait for minutes.
 _STEPS_WHILE_WAITING = 4
 
 
@@ -34,8 +34,8 @@ class FleetPace:
     ) -> None:
         self._now, self._board_at = now, -math.inf
         self._overdue_after = 2 * timeouts.report_period
-        # A car that is unanswered for longer has really lost its link. Until then the clock runs at
-        # real time.
+        # A car that gets no answer for longer than this has really lost its link. During a shorter
+        # wait for an overdue answer, the clock runs at real time.
         self._cut_off_after = 2 * timeouts.link_timeout
         # Each car's last claim, with the wall time of its arrival.
         self._claims: dict[SimulatedCar, tuple[float, Any]] = {}
@@ -45,7 +45,7 @@ class FleetPace:
 
     def steps_ahead(self) -> int:
         """Return how many steps may run faster than real time; 0 while the nodes start or plan."""
-        # `out` has the cars that are on a mission, and `live` those of them that were heard lately.
+        # `out` lists the cars on a mission. `live` keeps only the cars that were heard recently.
         out = [(car, heard, claim) for car, (heard, claim) in self._claims.items() if claim.out]
         if not out or self._now() - self._board_at > self._overdue_after:
             return 0
@@ -58,7 +58,7 @@ class FleetPace:
         return _STEPS_WHILE_WAITING if waiting else 1
 
     def _is_behind(self, claim: Any) -> bool:
-        """Returns whether a car's next report, or the answer to its last one, is overdue."""
+        """Returns whether a car's next report, or the answer to its last report, is overdue."""
         unanswered = self._overdue_after < claim.unanswered < self._cut_off_after
         return bool(unanswered or self._now() - claim.sent > self._overdue_after)
 

@@ -14,15 +14,15 @@ from ctmc_ros.nodes.common.calls import ActionCall
 from ctmc_ros.nodes.common.conversions import map_header, plan_from_result, request_to_goal
 from ctmc_ros.nodes.common.waiting import wait
 
-_REPLAN_SHARE = 0.1  # of the first plan's time limit, for each replan
+_REPLAN_SHARE = 0.1  # a replan gets this fraction of the first plan's time limit
 _ACCEPT_TIMEOUT = 3.0  # s; a goal sent just after discovery can be lost, and is then sent again
-_TRIES = 3  # to send the goal for a mission's first plan; a replan is sent once
+_TRIES = 3  # attempts to send the goal for a mission's first plan; a replan gets one attempt
 
 _wait = partial(wait, poll=0.01)  # poll often, as the car waits for the plan
 
 
 class PlannerClient:
-    """Gives a first plan `planning_time` s, and waits up to `patience` s more for the planner."""
+    """A first plan gets `planning_time` s, and the planner may answer up to `patience` s late."""
 
     def __init__(self, node: BaseNode, planning_time: float, patience: float) -> None:
         self._node, self._planning_time, self._timeout = node, planning_time, patience

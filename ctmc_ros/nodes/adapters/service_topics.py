@@ -33,7 +33,7 @@ class ServiceTopics:
         self._states = node.create_publisher(msg.ServiceState, "service/state", LATCHED)
 
     def write_pages(self, goes_on: Callable[[], bool]) -> None:
-        """Write the page when it is due, while `goes_on()`. This is slow, so give it a thread."""
+        """Write the page when due, until `goes_on()` is false. This is slow, so use a thread."""
         while goes_on() or self._page_due.is_set():
             if self._page_due.wait(0.2):
                 self._page_due.clear()
@@ -54,7 +54,7 @@ class ServiceTopics:
         stopped = bool(state.stop) or any(car.stop for car in state.cars.values())
         idle = stopped or (state.phase is Phase.DOCKED and not planning)
         if records or (needs != self._told and len(state.cars) > 1):
-            self._page_due.set()  # do not wait to be idle: with a lost car, a fleet may never be
+            self._page_due.set()  # write at once, as a fleet with a lost car may never become idle
         elif idle and (needs, state.activity) != (self._told, said):
             self._page_due.set()
         level = DiagnosticStatus.WARN if needs else DiagnosticStatus.OK

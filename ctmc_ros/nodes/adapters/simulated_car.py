@@ -21,7 +21,7 @@ from ctmc_ros.sim.devices import EmulatedRelay
 
 _COMMAND_TIMEOUT = 5  # simulation steps without a cmd_vel, after which the car stops
 BATTERY_VOLTAGE = 12.0  # V
-_BATTERY_SIZE = 4.0  # in mission budgets, so that a few missions can follow each other
+_BATTERY_SIZE = 4.0  # the battery holds this many budgets, so several missions can run in a row
 _LONGEST_GAP = 1.0  # s; a longer gap between an external simulator's poses is a jump in time
 
 
@@ -43,7 +43,7 @@ class SimulatedCar:
         return self._command_age == 0
 
     def connect(self, node: BaseNode, on_command: Callable[[], None]) -> None:
-        """Create the topics of a built-in car. An external simulator provides its own."""
+        """Create the car's topics. With an external simulator, that simulator provides them."""
 
         def on_twist(twist: Twist) -> None:
             self._command, self._command_age = (twist.linear.x, twist.angular.z), 0
@@ -61,7 +61,7 @@ class SimulatedCar:
         self._command_age += 1
 
     def follow(self, message: Odometry) -> bool:
-        """Move to an external simulator's pose. Return False if its time jumped."""
+        """Move to an external simulator's pose. Return False if that simulator's time jumped."""
         before, self._followed_at = self._followed_at, seconds(message.header.stamp)
         pose, elapsed = pose_from_msg(message.pose.pose), self._followed_at - before
         self.transmitting = self._relay.poll()

@@ -1,6 +1,6 @@
-"""The traffic protocol over ROS: a reservation is sent as a Claim, and their table as a Board.
+"""The traffic protocol over ROS: a Claim carries one reservation, and a Board the whole table.
 
-Any message may be lost, so both ends keep only the newest and never work through a backlog.
+Any message may be lost, so both ends keep only the newest message and never work through a backlog.
 """
 
 import math
@@ -19,7 +19,7 @@ from ctmc_ros.traffic.client import TrafficClient
 from ctmc_ros.traffic.control import TrafficControl
 from ctmc_ros.traffic.reservations import Reservation, ReservationTable
 
-# The messages' released field names, where they differ from those in `traffic/`.
+# This maps a field's name in `traffic/` to its name in the ROS message, where the two differ.
 _MESSAGE_FIELDS = {
     "clearance": "room",
     "path": "way",
@@ -33,7 +33,7 @@ _MESSAGE_FIELDS = {
 class CarEnd:
     """A car's side of the protocol: it publishes the car's reservation and receives the table.
 
-    It reports even outside a mission, as a parked car takes up space too.
+    The car reports even outside a mission, as a parked car takes up space too.
     """
 
     def __init__(
@@ -73,7 +73,7 @@ class ControlEnd:
             node.create_subscription(msg.Claim, prefix + CLAIM, partial(self._answer, car), NEWEST)
 
     def open(self, control: TrafficControl) -> None:
-        """Starts to answer the cars' reports. Those that came before are ignored."""
+        """Starts to answer the cars' reports. Reports that arrive before this call are ignored."""
         self._control = control
 
     def delay(self, now: float) -> float:
@@ -148,7 +148,7 @@ def board_from_msg(message: Any) -> ReservationTable:
 
 
 def _message_values(source: Reservation | ReservationTable) -> dict[str, Any]:
-    """Returns the fields by their names in the message, which accepts only exact types."""
+    """Returns the values by ROS field name, cast to the exact types that a message requires."""
     values = {}
     for field in fields(source):
         value = getattr(source, field.name)

@@ -32,7 +32,7 @@ class Velocity:
 class OdometryBase(Velocity):
     """Gives our path follower the car's wheels and pose.
 
-    The pose comes from the odometry that `motion` receives, whose origin is taken to be the depot.
+    The pose comes from the odometry that `motion` receives. The odometry's origin is the depot.
     """
 
     def __init__(self, node: BaseNode, motion: Motion, depot: Pose, *, stamped: bool) -> None:

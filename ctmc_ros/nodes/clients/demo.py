@@ -48,7 +48,7 @@ def run_demo(
 ) -> tuple[Summary, Path]:
     """Run the mission, and return its summary and journal. Raises RobotError if a node fails.
 
-    `source` is the file or shipped name from which the nodes load `scenario`.
+    `source` is the path, or the name of a shipped scenario, from which the nodes load `scenario`.
     """
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ctmc_demo_")))
@@ -72,7 +72,7 @@ def run_demo(
 
 
 def surveyed_file(scenario: Scenario, conditions: str, scratch: Path) -> str:
-    """Write the scenario with the survey error of these conditions, and return its path."""
+    """Write the scenario with the survey error that `conditions` adds. Return the file's path."""
     write_scenario(as_surveyed(scenario, CONDITIONS[conditions]), scratch / "scenario.json")
     return str(scratch / "scenario.json")
 
@@ -85,7 +85,7 @@ def under_conditions(system: dict[str, Parameters], conditions: str, seed: int) 
 
 @contextmanager
 def running_nodes(system: dict[str, Parameters], scratch: Path) -> Iterator["Client"]:
-    """Start the nodes that `system` maps to their parameters, and yield a client for them."""
+    """Start the nodes and yield a client. `system` maps each node's name to its parameters."""
     # Loopback and a namespace of its own keep the demo away from real robots and other demos.
     stay_on_this_host()
     namespace = f"/demo_{secrets.token_hex(3)}"
@@ -111,7 +111,7 @@ class Client:
     def run_mission(self, algorithm: str, on_feedback: Callable[[Any], None]) -> Any:
         if not self.spin_until(self._missions.server_is_ready, _START_TIMEOUT):
             raise RobotError(f"the navigator has not appeared in {_START_TIMEOUT:g} s")
-        # Wait a moment: the server's answer is lost if it has not yet discovered this client.
+        # Wait a moment: a server that has not yet discovered this client cannot answer it.
         self.fresh_truth()
         sent = self._missions.send_goal_async(
             RunMission.Goal(algorithm=algorithm), lambda message: on_feedback(message.feedback)
@@ -123,7 +123,7 @@ class Client:
         interrupts: list[int] = []
         previous = signal.signal(signal.SIGINT, lambda number, _frame: interrupts.append(number))
         try:
-            # The mission's own waits all have deadlines.
+            # No timeout is needed here, as every wait inside the mission has a deadline.
             self.spin_until(lambda: answer.done() or bool(interrupts), float("inf"))
         finally:
             signal.signal(signal.SIGINT, previous)

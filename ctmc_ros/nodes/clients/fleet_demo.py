@@ -22,7 +22,7 @@ from ctmc_ros.sim.fleet_summary import CarTruth, FleetSummary, summarise_fleet
 from ctmc_ros.traffic.berths import with_berths
 
 _AT_REST = (Activity.DONE, Activity.STOPPED)
-_PLANNING_TIME = 1.0  # s for a car to order the stops that it has been given
+_PLANNING_TIME = 1.0  # s that a car gets to choose the order of its assigned stops
 
 
 def run_fleet_demo(

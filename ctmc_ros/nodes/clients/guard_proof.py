@@ -112,7 +112,7 @@ class _GuardTest:
 
 
 def prove_guard(namespace: str, timeout: float, instruct: Callable[[str], None]) -> Diagnosis:
-    """Run the test. `instruct` shows each instruction, and the person has `timeout` s for it."""
+    """Run the test. `instruct` shows each instruction, which must be followed in `timeout` s."""
     with temporary_node("ctmc_guard_test", namespace) as (node, spin):
         try:
             return _GuardTest(node, spin, timeout).run(instruct)

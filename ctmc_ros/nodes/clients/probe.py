@@ -1,4 +1,4 @@
-"""The checks of `ctmc doctor` on the ROS graph: the base driver, TF and Nav2. It only listens."""
+"""The read-only checks of `ctmc doctor` on the ROS graph: the base driver, TF and Nav2."""
 
 import importlib.util
 import time

@@ -23,8 +23,8 @@ def service_system(
 ) -> dict[str, Parameters]:
     """Return each node's parameters for a simulated service.
 
-    `source` is the scenario's file, `ports` the folder for the emulated serial ports, and `folder`
-    the one for the journals and the store.
+    `source` is the scenario's file. `ports` is the folder for the emulated serial ports, and
+    `folder` holds the journals and the store.
     """
     system = simulated_system(source, scenario, ports, folder, speed_up)
     system["simulator"]["service"] = True

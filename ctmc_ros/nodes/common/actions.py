@@ -46,7 +46,7 @@ class ThreadedActionServer:
         )
 
     def start_own_goal(self, goal: Any) -> None:
-        """Start a goal on this server alone. Others can follow and cancel it like any goal.
+        """Start a goal on this server alone. Clients can watch and cancel it like any other goal.
 
         An action client would not do: it sends to every server of that name, which could start a
         real robot from a simulation. rclpy has no public call for a local goal, so this registers
@@ -56,7 +56,7 @@ class ThreadedActionServer:
         info.goal_id.uuid = list(key)
         server = self._server
         handle = server._goal_handles[key] = ServerGoalHandle(server, info, goal)
-        if hasattr(server, "_result_futures"):  # older releases keep it in the handle
+        if hasattr(server, "_result_futures"):  # older rclpy keeps the future in the handle
             server._result_futures[key] = Future()
             server.add_future(server._result_futures[key])
         handle.execute()
@@ -84,7 +84,7 @@ class ThreadedActionServer:
         try:
             result = self._work(handle)
         except Exception as error:
-            # rclpy would answer with an empty result and no reason.
+            # If the exception reached rclpy, the client would get an empty result and no reason.
             self._node.get_logger().error(f"internal error: {traceback.format_exc()}")
             result = result_type(code=result_type.FAILED, message=f"internal error: {error!r}")
         done.set_result(result)

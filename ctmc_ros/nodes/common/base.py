@@ -30,7 +30,7 @@ Value = TypeVar("Value")
 Health = tuple[bytes, str, Mapping[str, object]]  # a DiagnosticStatus level, a summary, details
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-# Compatible with any publisher, and keeps only the newest message.
+# This profile is compatible with any publisher, and keeps only the newest message.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 QUEUE_DEPTH = 200  # for topics on which every message counts, such as the sensors' packets
 _EXIT_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -136,7 +136,7 @@ def run_node(make_node: Callable[[], BaseNode]) -> int:
         exit_within(_TEARDOWN_TIME, 2)
         rclpy.try_shutdown()
         return 2
-    # Nav2's simple commander spins the global executor, so the node needs its own.
+    # Nav2's simple commander spins the global executor, so the node needs a separate executor.
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     status = 1

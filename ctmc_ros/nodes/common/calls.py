@@ -1,7 +1,7 @@
 """Service and action calls that any thread may start. The executor's thread sends them.
 
-rclpy registers a request only after sending it. If another thread sent it, the executor could take
-the reply first, and would drop it.
+rclpy registers a request only after sending it. If another thread sent the request, the executor
+could receive the reply before the request was registered, and would drop that reply.
 """
 
 import threading

@@ -2,7 +2,7 @@
 
 Fast DDS 2.14 can spin for ever in `set_listener` if it deletes a participant just as a peer leaves,
 and a launch's nodes all leave at once. rclpy holds the GIL meanwhile, so no Python thread or signal
-handler can run. A POSIX timer that calls `_exit` needs neither.
+handler can run. A POSIX timer that calls `_exit` works without the GIL.
 """
 
 import ctypes

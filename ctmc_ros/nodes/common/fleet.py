@@ -1,4 +1,4 @@
-"""A fleet's namespaces. Each car's nodes have their own namespace, below a shared one.
+"""A fleet's namespaces. Each car's nodes have their own namespace, below a shared namespace.
 
 If a scenario has only one car, that car has no namespace of its own.
 """
@@ -19,7 +19,7 @@ class Member:
 
     scenario: Scenario  # the scenario with this car alone
     fleet: Scenario  # the scenario with all cars, each at its berth
-    car: str = ""  # the car's id; empty unless it is one of several
+    car: str = ""  # the car's id; empty unless the fleet has several cars
     parent: str = ""  # the shared namespace, with a slash at its end
 
     @property
@@ -57,7 +57,7 @@ def membership(node: BaseNode, loaded: Scenario, *, required: bool = True) -> Me
 
 
 def placed_fleet(loaded: Scenario) -> Scenario:
-    """Return the scenario with each car's depot at its berth, or a plain one for a single car."""
+    """Return the scenario with each car's depot at its berth. A single car keeps its depot."""
     return loaded.of_car(loaded.cars[0].id) if len(loaded.cars) == 1 else with_berths(loaded)
 
 

@@ -24,7 +24,7 @@ class RobotPose:
         return self._last[1]
 
     def current(self) -> Pose | None:
-        """Return the pose, or None if it is stale, as it is outside a mission."""
+        """Return the pose, or None if it is stale. The pose goes stale outside a mission."""
         received, pose = self._last
         return pose if time.monotonic() - received < _MAX_AGE else None
 

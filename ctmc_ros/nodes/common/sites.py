@@ -13,15 +13,15 @@ _POLL = 0.05  # s between checks of `should_stop`
 
 
 class SiteFuture:
-    """A site that a thread is building, which takes seconds if it is large."""
+    """A site that a thread is building. A large site takes seconds to build."""
 
     def __init__(self, make: Callable[[], Site]) -> None:
         self._site: Future[Site] = Future()
-        # Not a daemon thread: Python aborts if it exits while one is inside C++ code.
+        # This is not a daemon thread, as Python aborts on exit if a daemon thread is in C++ code.
         threading.Thread(target=self._prepare, args=(make,)).start()
 
     def get(self, should_stop: Callable[[], bool]) -> Site:
-        """Wait for the site. Raises the builder's error, or StoppedError once `should_stop()`."""
+        """Wait for the site. Raises any build error, or StoppedError if told by `should_stop`."""
         while not wait([self._site], _POLL).done:
             if should_stop():
                 raise StoppedError

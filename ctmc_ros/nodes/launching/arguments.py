@@ -20,7 +20,7 @@ from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM
 from ctmc_ros.traffic.berths import with_berths
 
 _BOOLEAN = ("true", "false", "True", "False")
-# By name: the default, the choices and the description.
+# This maps each argument's name to its default, its choices and its description.
 _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "scenario": (None, None, "A scenario file, or office, soccer_field, lab or two_cars"),
     "actual": ("", None, "The simulated site, if it differs from the robot's scenario"),
@@ -38,8 +38,8 @@ _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "speed_up": ("1", None, "The highest ratio of simulated time to real time"),
     "stamped_cmd_vel": ("", ("", *_BOOLEAN), "The base takes TwistStamped; by default, as `robot`"),
     "use_sim_time": ("false", _BOOLEAN, "Follow /clock"),
-    # The rest are for the physical robot. An empty one leaves the choice to the parameter file or
-    # the node's default.
+    # The remaining arguments are for the physical robot. An empty argument leaves the choice to the
+    # parameter file or the node's default.
     "active_high": ("", ("", *_BOOLEAN), "A high pin switches RF on"),
     "backend": ("", ("", *BACKENDS), "The kind of relay"),
     "bridge": ("false", _BOOLEAN, "Run the sensor bridge here too, with no base station"),
@@ -56,7 +56,7 @@ _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
 
 
 class Arguments:
-    """The values of the launch arguments, as a running launch has them."""
+    """Reads the values of the launch arguments from a running launch."""
 
     def __init__(self, context: LaunchContext) -> None:
         self._context = context
@@ -111,9 +111,10 @@ def launch_description(
 ) -> LaunchDescription:
     """Return a launch that declares some arguments, and starts what `actions` returns.
 
-    The arguments in `names` keep their usual defaults, and those in `defaults` get the given ones.
+    The arguments in `names` keep their usual defaults. `defaults` maps further arguments to the
+    default values that they have in this launch.
     """
-    avoid_shared_memory()  # for Nav2 and Gazebo too
+    avoid_shared_memory()  # Nav2 and Gazebo inherit this setting too
     declared = [
         DeclareLaunchArgument(
             name,

@@ -38,7 +38,7 @@ def gazebo_processes(scenario: Scenario, wiring: Wiring, *, headless: bool) -> l
     for _, car_wiring in wired_cars(scenario, wiring):
         actions.append(_fixed_transform(car_wiring, BASE_FRAME, LIDAR_FRAME, LIDAR_HEIGHT))
         if wiring.true_odometry:
-            # Stands in for an outside position source, such as RTK.
+            # This transform stands in for an outside position source, such as RTK.
             actions.append(_fixed_transform(car_wiring, "map", "odom", 0.0))
     return actions
 
@@ -77,7 +77,7 @@ def _gz(scenario: Scenario, wiring: Wiring, *, headless: bool) -> list[Any]:
 
 
 def _environment() -> dict[str, str]:
-    """Return the environment of Gazebo's processes, which must share an address to connect."""
+    """Return the environment of Gazebo's processes, which need the same IP address to connect."""
     addresses = {key: os.environ.get(key, "127.0.0.1") for key in ("GAZEBO_IP", "GZ_IP")}
     return {**addresses, "GAZEBO_MODEL_DATABASE_URI": ""}
 

@@ -34,7 +34,7 @@ def scratch_folder() -> Path:
 
 
 def node(package: str, executable: str, namespace: str, **options: Any) -> Any:
-    """Return a launch Node without a `name`, which would also rename inner nodes like costmaps."""
+    """Return an unnamed launch Node, as a `name` would also rename inner nodes like costmaps."""
     share(package)
     return Node(
         package=package,

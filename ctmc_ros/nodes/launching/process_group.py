@@ -1,6 +1,6 @@
 """Runs a command in a process group of its own, and ends that whole group afterwards.
 
-Gazebo's launchers start further processes, which outlive a signal to the launcher alone.
+Gazebo's launchers start further processes, which keep running if only the launcher is signalled.
 """
 
 import contextlib
@@ -40,7 +40,7 @@ def run(command: Sequence[str]) -> int:
 
 def _set_up_child() -> None:
     """Lower the child's priority, so that a busy machine slows the simulation and not Nav2."""
-    os.setpgrp()  # not setsid: Linux shares the CPU equally among sessions, despite priorities
+    os.setpgrp()  # setsid would defeat `nice`, as Linux shares the CPU equally among sessions
     os.nice(_NICENESS)
 
 

@@ -38,7 +38,7 @@ class NodeProcess:
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 # Ctrl-C reaches the parent alone, which stops the nodes in order. If the parent
-                # is killed, the kernel stops them.
+                # is killed, the kernel stops the nodes.
                 start_new_session=True,
                 preexec_fn=lambda: set_process_option(_PR_SET_PDEATHSIG, signal.SIGTERM),
             )
@@ -74,7 +74,7 @@ def simulated_system(
 ) -> dict[str, Parameters]:
     """Return each node's parameters for a mission in the built-in simulator, in start order.
 
-    `source` is the scenario's file or name, and `ports` the folder for the emulated serial ports.
+    `source` is the scenario's file or name. `ports` is the folder for the emulated serial ports.
     """
     relay = str(ports / "relay")
     count = access_point_count(scenario)

@@ -20,8 +20,8 @@ from ctmc_ros.nodes.launching.processes import Parameters
 _RESPAWN_DELAY = 5.0  # s until a node of a service is restarted
 _COMMON_ARGS = ("params_file", "ports", "use_sim_time")
 _SERVICE_ARGS = ("service", "docking", "dock_id")
-# The voltage at which each stock robot turns home. A TurtleBot 3's percentage only rescales its
-# voltage, and at the usual limit of 15 % its three cells are already too empty.
+# Each stock robot turns home at this voltage. The battery percentage that a TurtleBot 3 reports is
+# only a rescaled voltage, and at the usual limit of 15 % its three cells are already too empty.
 _LOW_VOLTAGES = {"turtlebot3": 11.2}
 
 
@@ -62,7 +62,8 @@ def robot_launch() -> LaunchDescription:
             nav2 = nav2_nodes(
                 scenario, namespace, amcl=amcl, use_sim_time=simulated, stamped=stamped
             )
-            # Nav2 first: if an executable is missing, launch orphans what it has already started.
+            # Nav2 starts first, because a missing Nav2 executable would make launch fail and leave
+            # the nodes that had already started running.
             return [*nav2, *nodes]
         return nodes
 
@@ -76,8 +77,8 @@ def robot_launch() -> LaunchDescription:
 def base_station_launch() -> LaunchDescription:
     def actions(arguments: Arguments) -> list[Any]:
         system = {"sensor_bridge": _ports(arguments)}
-        # With one car the dispatcher runs on the robot. Its arguments are then ignored here, and
-        # not refused, as a launch that includes both files passes them to both.
+        # With one car the dispatcher runs on the robot. Its arguments are then ignored here, not
+        # refused, as a parent launch passes the same arguments to the robot and the base station.
         if len(load_scenario(arguments.source("scenario")).cars) > 1:
             mode = "once" if arguments.flag("autostart") else "traffic"
             mode = "service" if arguments.flag("service") else mode
@@ -147,9 +148,9 @@ def _ports(arguments: Arguments) -> Parameters:
 def _nodes(
     arguments: Arguments, namespace: str, system: dict[str, Parameters], vital: tuple[str, ...]
 ) -> list[Any]:
-    """Return a launch action for each node that `system` maps to its parameters.
+    """Return a launch action for each node. `system` maps each node's name to its parameters.
 
-    The launch ends when a `vital` node does. In a service the nodes respawn instead, which is safe
+    The launch ends when a `vital` node exits. In a service the nodes respawn instead, which is safe
     because a file keeps the emergency stop latched.
     """
     path, service = _params_file(arguments), arguments.flag("service")

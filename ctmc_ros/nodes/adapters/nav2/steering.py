@@ -17,17 +17,18 @@ from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2
 BLOCKED = "the scan shows an obstacle on the path, or is stale"
 
 _SIDE_CLEARANCE = 0.01  # m that the car keeps from an obstacle beside it
-_END_CLEARANCE = 0.02  # m to an obstacle that lies beyond the move's end
-_WAITING_CLEARANCE = 0.12  # m to an obstacle on the path; from nearer, Nav2 plans no detour
+_END_CLEARANCE = 0.02  # m that the car keeps from an obstacle beyond the end of its move
+# The car waits this many metres before an obstacle. Any closer, Nav2 could not plan a detour.
+_WAITING_CLEARANCE = 0.12
 _BRAKING_TIME = 0.45  # s, for a scan's age, a command's delay and the braking itself
 _MIN_SPEED = 0.02  # m/s; a motor may not start at a lower speed
 _GAIN = 3.5  # 1/s; the commanded rate for each unit of error
-_DELAY = 0.15  # s until a command shows in the odometry, with half a control period
-_START_HEADING_ERROR = 0.06  # rad; below this, a nudge starts to advance
-_LOOKAHEAD = 0.25  # m ahead on a nudge's line, at which the car aims to correct a sideways error
-_FINAL_DISTANCE = 0.08  # m before the end, from where only the heading is held
+_DELAY = 0.15  # s until a command shows in the odometry, including half a control period
+_START_HEADING_ERROR = 0.06  # rad; a nudge starts to advance once its heading error is smaller
+_LOOKAHEAD = 0.25  # m; the car corrects a sideways error by aiming this far ahead on its line
+_FINAL_DISTANCE = 0.08  # m; this close to a nudge's end, sideways errors are no longer corrected
 _BACKING_STEP = 0.05  # m behind the car that are checked for a sensor before it reverses
-_BLOCKED_TIMEOUT = 1.0  # s for which a nudge waits for an obstacle before it fails
+_BLOCKED_TIMEOUT = 1.0  # s that a nudge waits for an obstacle to clear before the nudge fails
 _SPARE_TIME = 4.0  # s that a nudge may take beyond twice its nominal time
 
 
@@ -40,7 +41,7 @@ def safe_speed(speed: float, remaining: float, seen: Points | None, radius: floa
         return 0.0
     half_width = radius + _SIDE_CLEARANCE
     ahead = math.copysign(1, speed) * seen.real
-    # A return from within the car's outline is a part of the car.
+    # A lidar point inside the car's outline is a part of the car.
     in_lane = (ahead > 0) & (np.abs(seen.imag) < half_width) & (np.abs(seen) > radius)
     free_distances = ahead[in_lane] - np.sqrt(half_width**2 - seen.imag[in_lane] ** 2)
     free_distance = float(free_distances.min(initial=math.inf))
@@ -50,10 +51,10 @@ def safe_speed(speed: float, remaining: float, seen: Points | None, radius: floa
 
 
 class CollisionAwareFollower:
-    """Runs our path follower on the rest of a path, and waits for obstacles that the scan shows.
+    """Runs our path follower on the rest of a path, and waits while an obstacle blocks the car.
 
-    The `Follower` sends its velocity commands to this object, and reads the time from it. That time
-    stops during a wait, so that the follower does not take the wait for a stall.
+    This object is both the base and the clock of the `Follower`. The clock stops while the car
+    waits, so that the follower does not mistake the wait for a stall.
     """
 
     def __init__(
@@ -123,7 +124,7 @@ class _Servo:
 
 
 class Nudge:
-    """Turns by `turn` rad and advances by `advance` m. It uses odometry, as the map pose jumps."""
+    """Turns by `turn` rad and advances by `advance` m, on odometry, as the map pose can jump."""
 
     def __init__(
         self, nav2: Nav2, clock: Clock, charger: Charger, turn: float, advance: float

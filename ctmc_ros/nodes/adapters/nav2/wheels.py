@@ -9,26 +9,26 @@ from ctmc_ros.nodes.adapters.velocity import Velocity
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 
 _COMMAND_TIMEOUT = 0.4  # s on the node's clock without any cmd_vel, after which the car is braked
-# Seconds without our own command, after which zero is sent. A slow disk can stall the mission's
-# thread, and Nav2's smoother would repeat the last command for 1 s.
+# If the navigator sends no command for this many seconds, zero velocity is sent. A slow disk can
+# stall the mission's thread, and Nav2's smoother would then repeat the last command for 1 s.
 _OWN_COMMAND_TIMEOUT = 0.25
 _PERIOD = 0.05  # s between the watchdog's checks
 
 
 class Wheels:
     def __init__(self, node: BaseNode, *, stamped: bool) -> None:
-        self.armed = False  # the watchdog is off while idle, as someone else may be steering
+        self.armed = False  # the watchdog is off while we are idle, as someone else may be steering
         self._node, self._velocity = node, Velocity(node, stamped=stamped)
         # Stock Nav2 passes this topic through its velocity smoother and its collision monitor.
         self._upstream = Velocity(node, "cmd_vel_nav", stamped=stamped)
-        # When anyone last sent a cmd_vel, unless it was zero.
+        # The time of the last cmd_vel from any node, or None if that command was zero.
         self._commanded_at: float | None = None
-        self._steered_at: float | None = None  # when `command` was last called, unless with zero
+        self._steered_at: float | None = None  # the time of our last command; None if it was zero
         node.create_subscription(self._velocity.message_type, "cmd_vel", self._on_command, NEWEST)
         node.create_timer(_PERIOD, self._check)
 
     def command(self, speed: float, turn_rate: float) -> None:
-        """Send a command, through Nav2's smoother if one runs, as both would publish on cmd_vel."""
+        """Send a command, via Nav2's smoother if it runs, so that cmd_vel has only one source."""
         publisher = self._upstream if self._upstream.has_listener else self._velocity
         self._steered_at = self._node.seconds() if speed or turn_rate else None
         publisher.command(speed, turn_rate)
@@ -43,7 +43,7 @@ class Wheels:
         self._velocity.command(0.0, 0.0)
 
     def mismatch(self) -> str:
-        """Return how Nav2 or the base disagrees with us on the type of cmd_vel, or ""."""
+        """Return an error text if Nav2 or the base uses another type for cmd_vel, or else ""."""
         node, topic, ours = self._node, self._velocity.topic, self._velocity.message_type.__name__
         for who, ends in (
             ("Nav2 publishes", node.get_publishers_info_by_topic(topic)),
