@@ -35,7 +35,7 @@ _BEAM_SLICES = 8  # the number of triangles that draw a beam
 _MAX_TASK_LINES = 25
 _GREY, _WHITE, _BLUE = (0.6, 0.6, 0.6, 0.7), (1, 1, 1, 1), (0.2, 0.45, 1, 1)
 _YELLOW = (1, 0.85, 0, 0.6)
-# For several cars; none is a sensor's red, yellow or green.
+# Colours for a fleet's cars. Red, yellow and green are left out, as they show a sensor's charge.
 _CAR_COLOURS = ((0.3, 0.75, 1), (1, 0.45, 0.9), (1, 0.6, 0.2), (0.65, 0.55, 1), (0.3, 1, 0.85))
 
 
@@ -162,7 +162,7 @@ class Markers(BaseNode):
         return self._text(Pose(sensor.x, sensor.y + 1.6 * self._size), lines)
 
     def _tasks(self) -> Any:
-        """Return a text of each task's utility under the current allocation, and its threshold."""
+        """Return a text marker with each task's planned utility and the task's threshold."""
         tasks = self._scenario.tasks
         earned = task_utilities(tasks, self._allocation)
         lines = [f"{t.id}:{earned[t.id]:.3g}/{t.threshold:.3g}" for t in tasks[:_MAX_TASK_LINES]]

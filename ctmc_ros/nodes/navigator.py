@@ -63,7 +63,7 @@ class Navigator(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("navigator")
-        # The car that this node runs on. `member.car` is empty unless it is one of several.
+        # `member` is this node's car. `member.car` is empty unless the car belongs to a fleet.
         member = membership(self, self.scenario_setting())
         self._scenario = member.scenario
         self._site = Site(self._scenario)
@@ -192,7 +192,7 @@ class Navigator(BaseNode):
             request.resume,
             request.time_allowed if request.time_allowed >= 0 else math.inf,
             request.answers_status,
-            live=not request.sensors,  # use the bridge's energies, unless the goal states its own
+            live=not request.sensors,  # use the bridge's energies if the goal lists no sensors
         )
         run = self._runner.run(goal, partial(self._show_event, handle))
         result = _result(run)
@@ -219,7 +219,7 @@ class Navigator(BaseNode):
         self._health = DiagnosticStatus.OK, f"{state.phase} {state.sensor_id or ''}".strip()
 
     def _wait_for_the_others(self, requests: Requests) -> None:
-        """Blocks until the site and the other nodes are ready. The budget counts from then on."""
+        """Block until the site and other nodes are ready. The wait is not charged to the budget."""
         with suppress(StoppedError):
             self._site_future.get(lambda: bool(requests.cancel))
         began = time.monotonic()
@@ -240,7 +240,7 @@ class Navigator(BaseNode):
         self._listener.readings()  # discards old readings, which the bridge has already counted
 
     def _name_clash(self) -> str:
-        """Logs and returns a warning if a real robot may share a simulation's topics, else ""."""
+        """Log and return a warning if a real robot may share this simulation's topics, or ""."""
         if not self.get_parameter("use_sim_time").value:
             return ""
         for topic in ("odom", "transmitter/state"):

@@ -31,7 +31,7 @@ from ctmc_ros.site.site import Site
 Result = PlanTour.Result  # PlanFleet has the same codes
 _Position = tuple[str, float, float, float]  # "depot" or "sensor", x, y and radius
 
-_FEEDBACK_PERIOD = 0.1  # s at least between messages
+_FEEDBACK_PERIOD = 0.1  # the least time between feedback messages, in s
 _MAX_GOALS = 4  # goals that may run at once; their threads share one core
 
 
@@ -130,7 +130,7 @@ class PlannerNode(BaseNode):
         return result
 
     def _site_for(self, scenario: Scenario) -> SiteFuture:
-        """Return the loaded site, or build another if the goal has other positions."""
+        """Return the loaded site, or a new site if the goal has other sensor or depot positions."""
         positions, cached = _positions(scenario), self._other_site
         if self._scenario and self._site and positions <= _positions(self._scenario):
             return self._site

@@ -41,8 +41,8 @@ _MAX_CLASH_WARNINGS = 10  # more would flood the log
 class SensorBridge(BaseNode):
     """Reads the ports in a thread, as power is estimated from the packets' exact arrival times.
 
-    The tracker adds what each sensor harvests, and the sensor's `Estimate` subtracts its drain and
-    what it spends on tasks.
+    The tracker adds the energy that each sensor harvests. The sensor's `Estimate` subtracts the
+    drain and the energy spent on tasks.
     """
 
     def __init__(self) -> None:
@@ -210,7 +210,8 @@ class SensorBridge(BaseNode):
     def _on_service(self, message: ServiceState) -> None:
         """Adopt the dispatcher's estimates, and send out each period's allocation.
 
-        During a tour our own energies are kept, as the dispatcher's lack that tour's charges.
+        During a tour the bridge keeps its own sensor energies, as the dispatcher's estimates do not
+        yet include that tour's charges.
         """
         remaining = max(seconds(message.period_end) - seconds(message.header.stamp), 0.0)
         rows = zip(
@@ -241,7 +242,7 @@ class SensorBridge(BaseNode):
             self._tracker.beam_is_off(car)
 
     def _on_allocation(self, message: Allocations) -> None:
-        """Forward a mission's allocation, unless a service runs: then the dispatcher allocates."""
+        """Forward a mission's allocation, unless a service's dispatcher does the allocating."""
         for_tour_only = any(
             task.startswith(TOUR_TASK) for each in message.sensors for task in each.task_ids
         )
@@ -276,7 +277,7 @@ class SensorBridge(BaseNode):
                 self._send_tasks(changed, index)
 
     def _send_tasks(self, sensor_ids: Iterable[str], index: int) -> None:
-        """Send their allocations to those of the sensors that are on access point `index`."""
+        """Send each of these sensors its allocation, if the sensor is on access point `index`."""
         for name in sensor_ids:
             if self._scenario.sensor_by_id[name].access_point == index:
                 line = format_allocation(name, self._tasks[name], self._period)

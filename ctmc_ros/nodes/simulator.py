@@ -28,7 +28,7 @@ from ctmc_ros.sim.conditions import CONDITIONS, named_conditions
 from ctmc_ros.sim.devices import EmulatedAccessPoint, EmulatedRelay
 from ctmc_ros.site.fleet import first_site
 
-# Seconds of wall time to wait for the sensor bridge; by then the navigator has given up on it too.
+# Seconds of wall time to wait for the sensor bridge. By then the navigator has stopped waiting too.
 _BRIDGE_TIMEOUT = 3.0
 _BATTERY_STEPS = 5  # simulation steps between battery messages
 _TRUTH_PERIOD = 0.2  # s of wall time between messages on simulator/truth
@@ -89,7 +89,8 @@ class Simulator(BaseNode):
         self._clock_out = self.create_publisher(Clock, "/clock", 1)
         for each in self._cars:
             each.connect(self, self._step_if_due)
-        # Returns how many steps may outrun real time. A single car must first send a new cmd_vel.
+        # This function returns how many steps may run faster than real time. A single car allows a
+        # step only after it has sent a new cmd_vel.
         self._steps_ahead = lambda: 1 if self._cars[0].has_answered else 0
         if len(self._cars) > 1:
             pace = FleetPace(self, self._cars, lambda: self._steps * STEP, scenario.traffic)

@@ -64,7 +64,7 @@ class TransmitterNode(BaseNode):
         self._odometry = Pose(0.0, 0.0)
         self._mounting: Mounting | None = None
 
-        # Opened early, so that a relay left on goes off even if the scenario fails to load.
+        # The relay is opened early, so that RF goes off even if the scenario fails to load.
         self._relay = GuardedRelay(self._relay_settings, open_timeout)
         self._latch_file = LatchFile(
             self.setting("latch_file", "", "A file that keeps the emergency stop across restarts")

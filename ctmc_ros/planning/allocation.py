@@ -15,12 +15,12 @@ _NEGLIGIBLE = 1e-12  # J or less in an allocation is a rounding error
 
 
 def utility(weights: Floats, allocation: Floats, thresholds: Floats) -> float:
-    """What all tasks earn from an allocation: U(X, P) in the paper's section III-D."""
+    """The utility that all tasks earn from an allocation: U(X, P) in the paper's section III-D."""
     return float(np.minimum(np.einsum("st,st->t", weights, allocation), thresholds).sum())
 
 
 def optimal_allocation(weights: Floats, energies: Floats, thresholds: Floats) -> Floats:
-    """Joules from each sensor to each task that earn the most, in the shape of `weights`."""
+    """The joules from each sensor to each task that maximise utility, shaped like `weights`."""
     holding = np.flatnonzero(energies > 0)
     allocator = solved_allocator(weights[holding], energies[holding], thresholds)
     allocation = np.zeros(weights.shape)
@@ -37,7 +37,7 @@ def solved_allocator(weights: Floats, energies: Floats, thresholds: Floats) -> I
 
 
 def allocate(scenario: Scenario, energies: Mapping[str, float]) -> tuple[Allocation, float]:
-    """The best allocation of the joules that some sensors store, by id, and its utility."""
+    """The best allocation of `energies` (stored joules by sensor id), and its utility."""
     unknown = sorted(set(energies) - set(scenario.sensor_by_id))
     if unknown:
         raise InputError(f"energies: the scenario has no sensor {unknown[0]!r}")

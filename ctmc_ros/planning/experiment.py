@@ -1,4 +1,4 @@
-"""The paper's evaluation: section VI's four sweeps and section VII's two."""
+"""The paper's evaluation: the four sweeps of section VI and the two sweeps of section VII."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ class Run:
     utility: float
     charge_share: float  # the share of the budget spent on charging, as in the paper's figure 6
     stops: int
-    upper_bound: float | None  # on any plan's utility, if the algorithm gives one
+    upper_bound: float | None  # a bound on any plan's utility, if the algorithm gives a bound
     optimal: bool
 
 
@@ -60,7 +60,10 @@ class Point:
 
 
 def run_point(sweep: Sweep, value: int, seed: int, time_limit: float) -> Iterator[Run]:
-    """Run every algorithm on one problem. Only `exact` is timed, so the others are repeatable."""
+    """Run every algorithm on one problem.
+
+    Only `exact` has a time limit, so the results of the other algorithms are repeatable.
+    """
     change: dict[str, Any] = {sweep.parameter: value}
     problem = replace(sweep.setting, **change).draw(seed)
     for algorithm in COMPARED:
@@ -92,5 +95,5 @@ def curve(runs: Sequence[Run], sweep: Sweep, algorithm: str) -> list[Point]:
 
 
 def ratios(these: Sequence[Point], those: Sequence[Point]) -> list[float]:
-    """The utility of one curve divided by that of another, point by point."""
+    """The utility of the curve `these` divided by the utility of `those`, point by point."""
     return [this.utility / that.utility for this, that in zip(these, those, strict=True)]

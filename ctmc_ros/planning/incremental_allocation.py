@@ -3,10 +3,10 @@
 Allocation is a flow with gains, solved here by successive best paths as in the Hungarian method.
 A search changes its set some 100,000 times, and a general solver would start afresh each time.
 
-A sensor delivers weight * joules *units* to a task, which earns them up to its threshold.
-There are two kinds of dual variable. A task's *price* is the utility that one more unit delivered
-to it would bring, and a sensor's *joule value* is the same for one more joule in that sensor. The
-allocation is optimal as long as:
+A sensor delivers weight * joules *units* to a task. Each unit earns one utility, up to the task's
+threshold. There are two kinds of dual variable. A task's *price* is the utility of one more unit
+delivered to that task. A sensor's *joule value* is the utility of one more joule in that sensor.
+The allocation is optimal as long as:
 - a task with unmet demand has price 1, and a sensor with spare energy has its lowest joule value;
 - joule value >= weight * price for every pair, with equality where energy flows.
 Along pairs with equality, joules * joule value = units * price. This product is a path's *flow*.
@@ -20,11 +20,11 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.planning.rows import fast_rows
 from ctmc_ros.planning.surrogate import by_falling_weight, standalone_utilities
 
-# A spare joule is valued at this share of its sensor's mean utility per joule. That keeps every
-# price above 0, so that no path needs a cycle. The optimum changes by less than this share for each
-# sensor.
+# A spare joule is valued at this share of its sensor's mean utility per joule. This value keeps
+# every price above 0, so that no path needs a cycle. Each sensor thereby changes the optimum by
+# less than this share.
 _SPARE_VALUE = 1e-11
-_WHOLE_AMOUNT = 1 - 1e-12  # subtracting this share of an amount leaves exactly 0
+_WHOLE_AMOUNT = 1 - 1e-12  # `_subtract` gives exactly 0 if at least this share is taken
 _NONE = -1  # in place of a sensor's or a task's index
 
 # A saved allocator: prices, unmet demand, joules by task and sensor, joule values and spare joules.
@@ -49,7 +49,8 @@ class IncrementalAllocator:
         standalone = standalone_utilities(weights, energies, thresholds)
         self.standalone: list[float] = standalone.tolist()  # each sensor's utility on its own
         shared = np.count_nonzero(usable[:, usable.sum(axis=0) > 1], axis=1)
-        self.shares_tasks = [bool(count) for count in shared]  # by sensor: another serves its task
+        # Whether each sensor has a task that another sensor can serve.
+        self.shares_tasks = [bool(count) for count in shared]
         yields = standalone / np.where(standalone > 0, energies, 1.0)
         self._spare_value: list[float] = (_SPARE_VALUE * yields).tolist()
         self.pairs = int(usable.sum())  # the sensor-task pairs that can earn anything
@@ -57,7 +58,7 @@ class IncrementalAllocator:
 
         self._price = [1.0] * tasks
         self._unmet: list[float] = thresholds.astype(float).tolist()
-        # Each task's joules by sensor. These are replaced, never changed, so states can share them.
+        # Each task's joules by sensor. The dicts are never changed, so saved states can share them.
         self._inflow: list[dict[int, float]] = [{}] * tasks
         self._values = [0.0] * sensors  # joule values; 0 for a sensor that is not in the set
         self._spare = [0.0] * sensors  # J that no task needs
@@ -85,7 +86,7 @@ class IncrementalAllocator:
         return np.array([max(1 - price, 0.0) for price in self._price])
 
     def gain_bound(self, sensor: int) -> float:
-        """A quick upper bound on what `add` would return."""
+        """A quick upper bound on the utility gained by adding this sensor."""
         price, best = self._price, 0.0
         for task, weight in zip(self._tasks[sensor], self._task_weights[sensor], strict=False):
             if weight <= best:
@@ -95,11 +96,11 @@ class IncrementalAllocator:
         return best * self._energies[sensor]
 
     def loss_bound(self, sensor: int) -> float:
-        """A quick lower bound on what `remove` would return."""
+        """A quick lower bound on the utility lost by removing this sensor."""
         return self._values[sensor] * self._energies[sensor]
 
     def unmet_without(self, sensors: list[int]) -> list[float]:
-        """Each task's unmet demand if these sensors left and no other took over their tasks."""
+        """Each task's unmet demand if these sensors left and no other sensor replaced them."""
         unmet, inflow = self._unmet[:], self._inflow
         for sensor in sensors:
             for task, weight in zip(self._tasks[sensor], self._task_weights[sensor], strict=False):
@@ -108,7 +109,10 @@ class IncrementalAllocator:
         return unmet
 
     def greedy_utility(self, sensor: int, unmet: list[float], *, consume: bool) -> float:
-        """What a sensor earns by filling `unmet`, best weight first. `consume` reduces `unmet`."""
+        """The utility that a sensor earns by serving the `unmet` demand, highest weight first.
+
+        With `consume`, the demand that the sensor serves is subtracted from `unmet`.
+        """
         if not self.shares_tasks[sensor]:
             return self.standalone[sensor]
         left, earned = self._energies[sensor], 0.0
@@ -214,9 +218,9 @@ class IncrementalAllocator:
     def _best_use(self, start: int) -> tuple[int, int, dict[int, int], dict[int, int]]:
         """Find the best use of one more joule by Dijkstra's search, and lower prices to match.
 
-        Returns the path's last sensor, the task with unmet demand that it serves (`_NONE` if the
-        joule is spare), the task that each sensor gives up, and the sensor that takes each task
-        over.
+        Returns the path's last sensor, the task with unmet demand that this sensor serves (`_NONE`
+        if the joule is spare), the task that each sensor gives up, and the sensor that takes each
+        task over.
         """
         price, values, unmet = self._price, self._values, self._unmet
         gives: dict[int, int] = {start: _NONE}
@@ -265,8 +269,8 @@ class IncrementalAllocator:
     def _best_supply(self, start: int) -> tuple[int, int, dict[int, int], dict[int, int]]:
         """Find the cheapest supply for a task by Dijkstra's search, and raise prices to match.
 
-        Returns the path's last task, the sensor with spare energy that serves it (`_NONE` if the
-        task goes short), the sensor that each task loses, and the task that each sensor turns to.
+        Returns the path's last task, the sensor with spare energy that serves this task (`_NONE` if
+        the demand stays unmet), the sensor that each task loses, and each such sensor's new task.
         """
         price, values, inflow = self._price, self._values, self._inflow
         loses: dict[int, int] = {start: _NONE}

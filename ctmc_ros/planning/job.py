@@ -14,6 +14,6 @@ class Job:
     costs: Costs
     start: Pose | None  # where the tour begins; None means the depot
     options: Options
-    # The next two are for replanning, and are used only with real costs.
+    # The next two fields are for replanning, and are used only with real costs.
     visited: tuple[str, ...] = ()  # sensors that get no stop, and serve with their stored energy
-    earlier_tour: tuple[str, ...] = ()  # the current tour, kept unless another is clearly better
+    earlier_tour: tuple[str, ...] = ()  # the current tour, kept unless a new tour is clearly better

@@ -11,7 +11,7 @@ from ctmc_ros.model.problem import Problem
 class Setting:
     """The parameters of a random problem. The defaults are those of the paper's simulation.
 
-    The paper places no depot; here it is in a corner.
+    The paper does not say where the depot is. Here the depot is in a corner.
     """
 
     width: float = 100.0  # m
@@ -26,7 +26,7 @@ class Setting:
     charge_cost: float = 2.0  # beta, the car's J for each J that a sensor stores
 
     def draw(self, seed: int) -> Problem:
-        """A random problem. With the same seed, more sensors or tasks extend a smaller one."""
+        """A random problem. For one seed, a larger problem contains each smaller problem."""
         places, residuals, *rows = map(
             np.random.default_rng, np.random.SeedSequence(seed).spawn(2 + self.sensors)
         )

@@ -1,8 +1,8 @@
 """Turns a scenario into a `Plan`.
 
-It works out the energy cost of each leg and stop, which is called pricing the site, and runs an
-algorithm on those costs. It then turns the algorithm's sensor indices into stops, each with a
-sensor id, a pose and an energy.
+This module works out the energy cost of each leg and stop, which is called pricing the site, and
+runs an algorithm on those costs. It then turns the algorithm's sensor indices into stops, each with
+a sensor id, a pose and an energy.
 """
 
 import time
@@ -29,10 +29,9 @@ from ctmc_ros.site.site import Site
 
 __all__ = ["Job", "allocate", "plan", "plan_on_site"]
 
-# For at most this many sensors, a plan's notes say why they cannot be reached. `ctmc check` says so
-# for all of them.
+# A plan's notes explain at most this many unreachable sensors. `ctmc check` explains them all.
 _MAX_EXPLAINED = 3
-_MIN_SEARCH_SHARE = 0.5  # the search gets this share of the time limit, however slow pricing was
+_MIN_SEARCH_SHARE = 0.5  # the search's least share of the time limit, however slow pricing was
 
 TourProgress = Callable[[tuple[str, ...], float], None]  # takes a tour's sensor ids and utility
 
@@ -48,13 +47,14 @@ def plan(
 ) -> Plan:
     """Choose the sensors to charge, their order and their allocation.
 
-    The tour runs from `start` (the depot by default) to the depot, at `costs` (the paper's by
-    default). Once `should_stop()` is true the best plan so far is returned. `on_progress` is given
-    each better tour and its utility.
+    The tour runs from `start` (the depot by default) to the depot, and is priced with `costs` (the
+    paper's costs by default). Once `should_stop()` is true, the best plan so far is returned.
+    `on_progress` is given each better tour and its utility.
 
-    A fleet's tours are chosen together. Each car's costs come from its own parameters: real costs
-    if `costs` are real ones, and otherwise the paper's. Any field of `costs` that differs from the
-    scenario's value overrides that field for every car. `start` is allowed only with a single car.
+    A fleet's tours are chosen together. Each car's costs come from that car's parameters. They are
+    real costs if `costs` holds real costs, and otherwise the paper's costs. Any field of `costs`
+    that differs from the scenario's value overrides that field for every car. `start` is allowed
+    only with a single car.
     """
     began = time.monotonic()
     job = Job(scenario, costs or paper_costs(scenario), start, options or Options())
@@ -68,10 +68,10 @@ def plan_on_site(
     on_progress: TourProgress | None = None,
     began: float | None = None,
 ) -> Plan:
-    """`plan` on an existing site, whose cached paths and poses are reused.
+    """Plan as `plan` does, but on an existing site, whose cached paths and poses are reused.
 
-    `job` holds the scenario, the costs, the start and the options. Its sensors and depots must be
-    among the site's. The time limit counts from `began` on the monotonic clock, or else from now.
+    `job` holds the scenario, the costs, the start and the options. The site must include the job's
+    sensors and depots. The time limit counts from `began` on the monotonic clock, or else from now.
     """
     began = time.monotonic() if began is None else began
     scenario = job.scenario
@@ -94,12 +94,12 @@ def plan_on_site(
     seconds, notes = _time_left(job.options.time_limit, time.monotonic() - began)
     deadline = Deadline.after(seconds, should_stop)
     with supervised(lambda: False):  # from here on, a request to stop keeps the best plan so far
-        if job.costs.stand_off:  # set for real costs, and not for the paper's
+        if job.costs.stand_off:  # true for real costs, and false for the paper's costs
             result = real_plan(fleet, [*serving.values()], job, deadline, report)
         else:
             result = _paper_plan(fleet, job, deadline, report)
     unreachable = out_of_reach(fleet.priced)
-    # The reasons are left out of a mission's later plans, and out of a cancelled search's plan.
+    # Replans and cancelled searches do not explain why sensors are unreachable.
     if not (job.visited or job.earlier_tour or deadline.cancelled()):
         left_out = [scenario.sensor_by_id[key] for key in unreachable[:_MAX_EXPLAINED]]
         why = cars[0].site.why_unreachable
@@ -111,7 +111,8 @@ def plan_on_site(
 def _serving_without_stop(job: Job) -> dict[str, Sensor]:
     """The visited and the full sensors, by id, which serve tasks without getting a stop.
 
-    At the paper's costs, where `stand_off` is False, there are none: only a charged sensor serves.
+    At the paper's costs (`stand_off` is False) the result is empty, as a sensor serves tasks only
+    if it gets a stop.
     """
     if not job.costs.stand_off:
         return {}
@@ -155,7 +156,7 @@ def _paper_plan(fleet: PricedFleet, job: Job, deadline: Deadline, report: Progre
 
 
 def _paper_tour(car: CarOnSite, priced: Priced, start: Pose, order: tuple[int, ...]) -> CarTour:
-    """One car's stops and path. `order` indexes `priced.sensors`, which that car can reach."""
+    """One car's stops and path. `order` indexes `priced.sensors`, the car's reachable sensors."""
     scenario, site, problem = car.scenario, car.site, priced.problem
     sensors = [priced.sensors[j] for j in order]
     poses = [start, *(priced.approaches[j][0].pose for j in order)]

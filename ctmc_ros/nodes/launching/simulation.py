@@ -25,11 +25,11 @@ from ctmc_ros.sim.gazebo.world import Wiring, wired_cars
 from ctmc_ros.traffic.berths import with_berths
 
 _SHARED = ("actual", "algorithm", "autostart", "journal_dir", "namespace", "rviz", "speed_up")
-# The launch ends when one of these does. A fleet's navigators ("a/navigator") are not among them.
+# The launch ends when one of these nodes exits. A fleet's navigators ("a/navigator") do not end it.
 _VITAL = ("dispatcher", "navigator", "simulator")
 # Seconds that the navigator waits for Gazebo, which starts slowly and which people pause.
 _GAZEBO_TIMEOUT = 300.0
-_EXIT_TIMEOUT = 5  # s to exit, for each car; this is launch's default for a whole launch
+_EXIT_TIMEOUT = 5  # s per car to exit; by default, launch allows 5 s in total
 
 
 def builtin_launch() -> LaunchDescription:
@@ -53,10 +53,11 @@ def gazebo_launch(default_scenario: str) -> LaunchDescription:
             alone = scenario.of_car(model.car.id)
             started += nav2_nodes(alone, own.namespace, amcl=amcl, use_sim_time=True, stamped=False)
         system["simulator"]["car"] = "external"
-        # The lidar looks over the sensors, so the keep-out guard must take no object for one.
+        # Sensors are below the lidar's plane, so the keep-out guard must not excuse any object as a
+        # sensor.
         _update(system, "transmitter", require_scan=True, sensor_size=0.01)
         _update(system, "navigator", drive="nav2", patience=_GAZEBO_TIMEOUT)
-        # Launch signals its processes one by one, but times them all from the first signal.
+        # Launch signals its processes one by one, but counts every timeout from the first signal.
         seconds = str(_EXIT_TIMEOUT * len(scenario.cars))
         patience = DeclareLaunchArgument("sigterm_timeout", default_value=seconds)
         return [patience, *started, *_nodes(arguments, system)]
@@ -77,7 +78,7 @@ def _simulation_launch(
 
 
 def _actual(arguments: Arguments) -> str:
-    """Return the file or name of the simulated scenario, which may differ from the robot's."""
+    """Return the file or name of the simulator's scenario. The robot's scenario may differ."""
     return arguments.source("actual") or arguments.source("scenario")
 
 
@@ -110,7 +111,7 @@ def _update(system: dict[str, Parameters], executable: str, **settings: object) 
 
 
 def _journal_folder(arguments: Arguments) -> Path:
-    """Create an empty folder, or autostart would resume a mission of an earlier simulation."""
+    """Create an empty folder, so that autostart resumes no mission of an earlier simulation."""
     default = f"{default_journal_dir()}/simulated"
     parent = Path(arguments.text("journal_dir") or default).expanduser().resolve()
     parent.mkdir(parents=True, exist_ok=True)

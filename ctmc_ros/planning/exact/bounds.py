@@ -1,4 +1,4 @@
-"""Bounds on what any tour can reach and earn, which are quick to compute at every size."""
+"""Quick bounds on the legs that a tour can use and the utility that it can earn."""
 
 import numpy as np
 
@@ -24,8 +24,8 @@ def usable_arcs(problem: Problem) -> Mask:
 def cheapest_paths(travel: Floats, stop: Floats) -> Floats:
     """The least energy from node 0 to each node, by Dijkstra's algorithm.
 
-    `travel` has the joules of each leg, and `stop` those of a stop at each node on the way. A
-    detour may be cheaper than the direct leg, as distances need not obey the triangle inequality.
+    `travel` has the joules of each leg, and `stop` has the joules of a stop at each node. A detour
+    may be cheaper than the direct leg, as distances need not obey the triangle inequality.
     """
     cost: Floats = travel[0] + stop
     cost[0] = 0.0
@@ -39,11 +39,12 @@ def cheapest_paths(travel: Floats, stop: Floats) -> Floats:
 
 
 def knapsack_bound(fleet: Fleet, known_utility: float, deadline: Deadline) -> float:
-    """An upper bound on the utility, in which a stop's travel is half its shortest legs in and out.
+    """An upper bound on the utility, from a knapsack problem whose items are the stops.
 
-    For any task prices from 0 to 1, utility <= prices . thresholds + what each visited sensor can
-    earn at weights * (1 - prices). Subgradient steps look for prices that make this small.
-    `known_utility` is that of some feasible plan, and sets the size of the steps.
+    A stop costs its charge plus the mean of its cheapest leg in and its cheapest leg out. For any
+    task prices from 0 to 1, the utility is at most `prices @ thresholds` plus the visited sensors'
+    earnings at `weights * (1 - prices)`. Subgradient steps look for prices that lower this bound.
+    `known_utility` is the utility of some feasible plan, and sets the size of the steps.
     """
     problem = fleet[0]
     if deadline.passed():

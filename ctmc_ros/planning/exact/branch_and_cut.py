@@ -17,13 +17,14 @@ from ctmc_ros.planning.exact.incumbent import Incumbent
 from ctmc_ros.planning.exact.relaxation import Branch, Relaxation, Relaxed
 from ctmc_ros.planning.exact.subtours import Cut, violated_cuts
 
-# The limit on sensors squared plus nonzero weights. A request to stop is seen only between linear
-# programmes, so each must be quick.
+# The limit on (number of sensors) ** 2 + (number of nonzero weights). A request to stop is seen
+# only between linear programmes, so each programme must be quick to solve.
 MAX_VARIABLES = 170_000
 
-_INTEGER_TOLERANCE = 1e-5  # a value this close to a whole number counts as one
+_INTEGER_TOLERANCE = 1e-5  # a value this close to a whole number counts as whole
 _MIN_COLUMNS = 300  # a child node inherits at least this many of the most promising variables
-_CUT_ROUNDS = 4  # programmes at a node, after which it branches on a fractional number of stops
+# After this many programmes, a node with a fractional number of stops prefers branching to cuts.
+_CUT_ROUNDS = 4
 
 
 def is_small_enough(problem: Problem) -> bool:
@@ -41,7 +42,7 @@ class _TreeNode:
 
 
 class BranchAndCut:
-    """Expands the node with the highest bound first, so `bound` is valid whenever it stops."""
+    """Expands the node with the highest bound first, so `bound` is valid at any time."""
 
     def __init__(self, problem: Problem, best: Incumbent, bound: float) -> None:
         """`best` is updated with each better plan. `bound` is a known upper bound on utility."""
@@ -57,7 +58,10 @@ class BranchAndCut:
         return max(self._closed_bound, self._best.utility, -self._open[0][0] if self._open else 0.0)
 
     def run(self, deadline: Deadline, max_work: float = math.inf) -> None:
-        """Search until a proof, the deadline, or `max_work` columns summed over all programmes."""
+        """Search until the best plan is proven optimal, the deadline passes or the work runs out.
+
+        `max_work` limits the number of columns, summed over all the programmes that are solved.
+        """
         while self._open and max_work > 0 and not deadline.passed():
             node = heapq.heappop(self._open)[2]
             if self._prune(node.bound):
@@ -83,7 +87,7 @@ class BranchAndCut:
         return True
 
     def _successors(self, node: _TreeNode, relaxed: Relaxed, deadline: Deadline) -> list[_TreeNode]:
-        """The same node with its missing columns and cuts or, if none is missing, its children."""
+        """The node with its missing columns and cuts added, or its children if it lacks nothing."""
         model, values = self._relaxation, relaxed.values
         outside = relaxed.profits.copy()
         outside[node.columns] = 0.0
@@ -97,8 +101,8 @@ class BranchAndCut:
         enough = node.rounds >= _CUT_ROUNDS and abs(stops - round(stops)) > _INTEGER_TOLERANCE
         if len(entering) or (cuts and not enough) or deadline.passed():
             columns = np.union1d(node.columns, entering)
-            # Slack cuts slow HiGHS down, so every fifth round drops them. That ends after 50
-            # rounds, as the search could otherwise cycle.
+            # Slack cuts slow HiGHS down, so every fifth round drops them. After 50 rounds all cuts
+            # are kept, as the search could otherwise cycle.
             kept = relaxed.binding if node.rounds % 5 == 4 and node.rounds < 50 else node.cuts
             return [replace(node, columns=columns, cuts=(*kept, *cuts), rounds=node.rounds + 1)]
         if relaxed.violation > _INTEGER_TOLERANCE / (10 * model.sensors):
@@ -114,7 +118,7 @@ class BranchAndCut:
     def _branches(self, values: Floats) -> list[Branch]:
         """Branch on a fractional value or, if there is none, record the tour and exclude it."""
         model = self._relaxation
-        # The number of stops comes first: where sensors are alike, it decides nearly everything.
+        # Branch on the number of stops first: with similar sensors, it nearly fixes the utility.
         choices = [model.visits]
         for group in (model.visits, model.arcs):
             if len(group):
@@ -134,5 +138,5 @@ class BranchAndCut:
             tour.append(int(node) - 1)
             node = following[node]
         self._best.offer((tuple(tour),))
-        # The tour may be over the budget by less than HiGHS can see, so the search goes on.
+        # The tour may exceed the budget within HiGHS's tolerance, so the search goes on without it.
         return [Branch(model.arcs[driven], 1, int(driven.sum()) - 1)]

@@ -4,7 +4,7 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.problem import Fleet, Progress, Tours, joined
 from ctmc_ros.planning.allocation import optimal_allocation, utility
 
-GAP = 1e-6  # relative; a plan this close to the bound counts as optimal
+GAP = 1e-6  # a plan within this fraction of the upper bound counts as optimal
 
 
 class Incumbent:

@@ -1,7 +1,8 @@
 """The linear relaxation of CTMC, solved by HiGHS with only the rows and columns that it needs.
 
-Every variable lies between 0 and 1. There is one for each sensor (visited), one for each arc
-(driven) and one for each sensor-task pair (the share of the most that the pair could earn).
+Every variable lies between 0 and 1. A sensor's variable says whether the sensor is visited, and an
+arc's variable whether the arc is driven. A sensor-task pair's variable is the pair's utility, as a
+share of the most that the pair could earn.
 """
 
 from collections.abc import Sequence
@@ -35,7 +36,7 @@ class Relaxed:
     """The solution of one linear programme."""
 
     values: Floats  # the value of every variable, with 0 for those left out
-    profits: Floats  # every variable's reduced cost; a positive one could raise the utility
+    profits: Floats  # every variable's reduced cost; if positive, the utility could rise
     bound: float  # an upper bound on the utility, valid however few columns took part
     binding: list[Cut]  # the subtour cuts that hold with equality
     violation: float  # the artificial variable's value; 0 if the columns could meet every row
@@ -141,8 +142,8 @@ class Relaxation:
         limits = np.concatenate(
             [self._limits, np.zeros(len(cuts)), [b.sign * b.limit for b in branches]]
         )
-        # One more variable meets every row by itself, at a penalty. So there is always a
-        # solution, and its duals point to the columns that are missing.
+        # An artificial variable can satisfy every row by itself, at a penalty. So there is always a
+        # solution, and the solution's duals show which columns are missing.
         matrix = sparse.vstack([self._matrix[:, columns], sparse.csr_matrix(added)])
         matrix = sparse.hstack([matrix, sparse.csr_matrix(limits[:, None])], format="csr")
         split = self._equalities
@@ -178,7 +179,7 @@ class Relaxation:
 
 
 def _least_in_groups(values: Floats, groups: Ints) -> Ints:
-    """The indices of the few smallest values in each group."""
+    """The indices of the `_FIRST_COLUMNS` smallest values in each group."""
     order = np.lexsort((values, groups))
     place = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
     return order[place < _FIRST_COLUMNS]

@@ -24,7 +24,7 @@ class _Layer:
     """The sets of one size, as sorted bit masks, that an affordable tour can begin with."""
 
     sets: Ints
-    # As (sets, sensors): on the cheapest path through a set that ends at a sensor, the stop before.
+    # The last stop but one on the cheapest path through a set (row) to a sensor (column).
     previous: NDArray[np.int8]
     last: Ints  # the last stop of each set's cheapest tour
     affordable: Ints  # the sets whose tour, with the leg to the depot, is within the budget
@@ -36,7 +36,7 @@ class _FleetSets:
     def __init__(self, deadline: Deadline) -> None:
         self._deadline = deadline
         self._layers: list[list[_Layer]] = []  # by car
-        self._own: list[Ints] = []  # the sets that each car can afford, with the empty one first
+        self._own: list[Ints] = []  # the sets that each car can afford, with the empty set first
         self._covered: list[Mask] = []  # entry k marks the sets that cars 0 to k can visit together
 
     def enumerate(self, fleet: Fleet) -> bool:
@@ -55,7 +55,7 @@ class _FleetSets:
         return True
 
     def sets(self) -> Ints:
-        """Every set that the fleet can visit, as a bit mask. Larger ones tend to come later."""
+        """Every set that the fleet can visit, as a bit mask. Larger sets tend to come later."""
         return self._own[0][1:] if len(self._own) == 1 else np.flatnonzero(self._covered[-1])[1:]
 
     def tours(self, members: int, cars: int | None = None) -> Tours | None:
@@ -76,9 +76,10 @@ class _FleetSets:
 
 
 def _unions(these: Mask, those: Mask) -> Mask:
-    """Mark every union of a set in `these` and a set in `those`. All are indexed by bit mask.
+    """Mark every union of a set in `these` and a set in `those`. Bit masks index the arrays.
 
-    Products of subset sums count the pairs within each set; the inverse leaves the exact unions.
+    For each set, the product of the two subset sums counts the pairs of sets that lie inside it.
+    The Moebius inverse of that product counts only the pairs whose union is exactly that set.
     """
     pairs = _over_subsets(these.astype(np.int64), 1) * _over_subsets(those.astype(np.int64), 1)
     return _over_subsets(pairs, -1) > 0
@@ -114,7 +115,7 @@ def search_subsets(fleet: Fleet, best: Incumbent, bound: float, deadline: Deadli
                 best.offer(tours)
             elif deadline.passed():
                 break
-        # This set's dual prices give an upper bound for every set, which is exact for this one.
+        # This set's dual prices bound the utility of every set. The bound is exact for this set.
         prices = np.where(problem.thresholds > 0, allocator.threshold_prices(), 1.0)
         values = (problem.weights * (1 - prices)).max(axis=1) * problem.capacity
         totals = _sums(np.minimum(values, allocator.standalone), sets)
@@ -127,7 +128,7 @@ def search_subsets(fleet: Fleet, best: Incumbent, bound: float, deadline: Deadli
 
 
 def _sums(values: Floats, sets: Ints) -> Floats:
-    """The sum over each set's members, from a table for every byte of the mask."""
+    """The sum of `values` over each set's members, using a lookup table for each mask byte."""
     totals = np.zeros(len(sets))
     for first in range(0, len(values), 8):
         table = np.zeros(1)

@@ -20,7 +20,7 @@ _MIN_VIOLATION = 0.02  # visits; a cut that is violated by less barely lowers th
 
 @dataclass(frozen=True)
 class Cut:
-    """A tour that visits node `key` must leave `nodes`, a set that has `key` but not the depot."""
+    """A tour that visits node `key` must leave the set `nodes`, which has `key` but no depot."""
 
     nodes: frozenset[int]
     key: int
@@ -35,13 +35,13 @@ def violated_cuts(
     `flows[k]` is its value in the relaxation. Node 0 is the depot, and node j + 1 is sensor j.
     """
     used = flows > 1 / _FLOW_SCALE
-    # Only the nodes on the fractional tour take part; the depot stays the first.
+    # Only the nodes on the fractional tour take part. The depot keeps index 0.
     nodes = np.unique(np.concatenate([[0], tails[used], heads[used]]))
     capacities = np.zeros((len(nodes), len(nodes)), dtype=np.int32)
     rows, columns = np.searchsorted(nodes, tails[used]), np.searchsorted(nodes, heads[used])
     capacities[rows, columns] = np.rint(flows[used] * _FLOW_SCALE)
     graph = csr_matrix(capacities)
-    # Each node must be able to send this much flow to the depot. It is not a task's demand.
+    # `demand` is the flow that each node must be able to send to the depot, not a task's demand.
     demand = np.append(0.0, visits)[nodes]
     cuts = []
     for source in np.argsort(-demand, kind="stable").tolist():
@@ -50,7 +50,7 @@ def violated_cuts(
         result = maximum_flow(graph, source, 0)
         if result.flow_value < (demand[source] - _MIN_VIOLATION) * _FLOW_SCALE:
             flow = result.flow if hasattr(result, "flow") else result.residual  # SciPy 1.8's name
-            # The cut's set is all that `source` can reach along arcs with capacity left.
+            # The cut's set holds the nodes that `source` can reach along arcs with capacity left.
             residual = csr_matrix(capacities > flow.toarray())
             side = breadth_first_order(residual, source, return_predecessors=False)
             cuts.append(Cut(frozenset(nodes[side].tolist()), int(nodes[source])))

@@ -1,4 +1,4 @@
-"""The greedy algorithms for a fleet: one car after another, each with what the others left."""
+"""The greedy algorithms for a fleet: each car in turn chooses among the sensors that remain."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -22,7 +22,7 @@ def car_by_car(fleet: Fleet, algorithm: Callable[[Problem], GreedyTour]) -> list
 def remaining_problem(problem: Problem, taken: Sequence[int]) -> Problem:
     """The problem that is left once the `taken` sensors have served their tasks, in this order.
 
-    Those sensors keep their indices, but a stop at one costs infinite energy.
+    The `taken` sensors keep their indices, but a stop at any of them costs infinite energy.
     """
     if not taken:
         return problem

@@ -22,11 +22,12 @@ def nearest_neighbour_tour(problem: Problem, sensors: Sequence[int]) -> tuple[in
 
 
 def travel_with_each(problem: Problem, tour: Sequence[int], candidates: Ints) -> Floats:
-    """For each candidate, the travel energy of the nearest-neighbour tour through it and `tour`.
+    """The travel energy of the nearest-neighbour tour through `tour` and each candidate in turn.
 
-    `tour` is itself a nearest-neighbour tour. The new tour follows it until the candidate is nearer
-    than the next stop. The rest of the new tour, its *ending*, depends only on that step and on the
-    sensor after the candidate. Many candidates share both, so each ending is worked out once.
+    `tour` is itself a nearest-neighbour tour. The new tour follows `tour` up to the step at which
+    the candidate is nearer than the next stop. The rest of the new tour, its *ending*, depends only
+    on that step and on the sensor after the candidate. Many candidates have the same ending, so
+    each ending is worked out once.
     """
     travel, stops = problem.travel, len(tour)
     route = np.array([-1, *tour], dtype=np.intp) + 1
@@ -62,7 +63,7 @@ def travel_with_each(problem: Problem, tour: Sequence[int], candidates: Ints) ->
 def _ending_costs(
     travel: Floats, members: Ints, rank: Ints, to_depot: Floats, step: Ints, here: Ints
 ) -> Floats:
-    """The energy to finish from members[here], when the old tour's first `step` stops are done.
+    """The energy of each ending, from members[here] after the old tour's first `step` stops.
 
     `members` are the old tour's nodes in rising order, and `rank` has their places in that tour.
     `to_depot` has the energy of the rest of the old tour, from each of its places.
@@ -73,7 +74,8 @@ def _ending_costs(
     visited = np.where(rank < step[:, None], np.inf, 0.0)
     furthest = rank[here]
     while len(rows):
-        # At the old tour's stop and with the same sensors visited, the rest is the old tour's too.
+        # An ending has rejoined the old tour if it is at the same stop with the same sensors
+        # visited. From there on, the two tours are the same.
         rejoined = (furthest == step) & (rank[here] == step)
         finished = ~rejoined & (step == len(members) - 1)
         done = rejoined | finished

@@ -9,7 +9,7 @@ from ctmc_ros.planning.greedy.rc_ratio import GreedyTour
 
 
 def random_order(problem: Problem, seed: int, deadline: Deadline) -> GreedyTour:
-    """Go through the sensors in random order, and add each that keeps the tour affordable."""
+    """In random order, add each sensor with which the tour stays within the budget."""
     selection: tuple[int, ...] = ()
     tour: tuple[int, ...] = ()
     for sensor in np.random.default_rng(seed).permutation(len(problem.charge)).tolist():

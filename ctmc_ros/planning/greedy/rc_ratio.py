@@ -10,7 +10,7 @@ from ctmc_ros.planning.deadline import NO_DEADLINE, Deadline
 from ctmc_ros.planning.greedy.nearest import nearest_neighbour_tour, travel_with_each
 from ctmc_ros.planning.surrogate import Surrogate
 
-ROUNDING = 1e-12  # relative; sums of the same legs in another order differ by less
+ROUNDING = 1e-12  # reordering a tour's legs changes their sum by less than this fraction
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def rc_ratio(problem: Problem, deadline: Deadline = NO_DEADLINE) -> GreedyTour:
 
 
 def _rank(gains: Floats, costs: Floats, present_cost: float) -> Ints:
-    """Rank the candidates. Those that add no cost lead, by gain; the rest go by gain per joule."""
+    """Rank candidates that add no cost first, by gain, and then the rest by gain per joule."""
     extra = costs - present_cost
     free = extra <= ROUNDING * present_cost
     return np.lexsort((-gains / np.where(free, 1.0, extra), ~free))

@@ -1,8 +1,8 @@
 """How much to charge each sensor of a tour, when the budget cannot fill them all.
 
-Every sensor is first assumed to be filled, and a virtual task buys back the joules that the budget
-cannot pay for. That task pays more than any real one, so the optimal allocation always satisfies
-it, and does so with the joules that real tasks value least.
+Every sensor is first assumed to be filled. A virtual task then takes back the joules that the
+budget cannot pay for. The virtual task pays more than any real task, so the optimal allocation
+always meets its demand, and uses the joules that real tasks value least.
 """
 
 from dataclasses import dataclass

@@ -19,10 +19,11 @@ from ctmc_ros.planning.real.evaluator import ChargedTour, Evaluator, PosedRoute
 from ctmc_ros.site.pricing import energy_for_retries
 
 _MIN_SPILLOVER = 0.005  # spillover below this share of the power at a sensor's own stop is ignored
-_USEFUL_SPILLOVER = 0.2  # a sensor that spillover gives this share of its need may be worth a stop
-# The most such sensors that are tried, and the most places in the tour for each.
+# A sensor may be worth a stop if spillover gives it this share of the energy that would fill it.
+_USEFUL_SPILLOVER = 0.2
+# Limits on how many of these sensors are tried, and at how many places in the tour.
 _MAX_NEIGHBOURS, _MAX_PLACES = 4, 5
-_MIN_GAIN = 1.002  # such a stop must multiply the utility by this
+_MIN_GAIN = 1.002  # an added stop must multiply the utility by more than this factor
 
 
 def as_driven(evaluator: Evaluator, tour: ChargedTour) -> ChargedTour:
@@ -55,7 +56,7 @@ def with_spillover_stops(
         return tour
     seconds = evaluator.dwell_times(tour.route, tour.charges.given[: len(order)])
     joules = seconds[:, None] * _spillover_power(evaluator, tour.route, others)
-    shares = joules / evaluator.headroom[others]  # of each other sensor's need, from each stop
+    shares = joules / evaluator.headroom[others]  # each stop's share in filling each other sensor
     for column in np.argsort(-shares.sum(axis=0), kind="stable")[:_MAX_NEIGHBOURS].tolist():
         if shares[:, column].sum() < _USEFUL_SPILLOVER:
             break
@@ -84,7 +85,7 @@ def _measured(evaluator: Evaluator, route: PosedRoute) -> PosedRoute:
 
 
 def legs(evaluator: Evaluator, route: PosedRoute) -> list[tuple[float, list[Pose]]]:
-    """Each leg's path, with the heading that the car has before it."""
+    """The car's heading before each leg, and the leg's path."""
     starts = [evaluator.start, *(each.pose for each in route.approaches)]
     ends = [*(each.begin for each in route.approaches), evaluator.scenario.depot]
     paths = [(a.yaw, evaluator.site.path_or_line(a, b)) for a, b in zip(starts, ends, strict=True)]

@@ -33,7 +33,8 @@ class PosedRoute:
     order: Route  # indices into the sensors that the car can reach, `Evaluator.priced.sensors`
     approaches: tuple[Approach, ...]
     travel: float  # J for the legs and the approaches
-    # J that the poses minimise: travel, full charges, and penalties for tight approaches.
+    # The joules that the choice of poses minimises: travel, full charges and tight-approach
+    # penalties.
     score: float
     retry_reserve: float = 0.0  # J kept for retries on a narrow path home
 
@@ -43,8 +44,9 @@ class ChargedTour:
     """A route with the charge for each of its stops."""
 
     route: PosedRoute
-    stored: Floats  # J before charging: the stops' sensors, then `Evaluator.serving`
-    charges: Charges  # in the same order
+    # J stored before charging, by the stops' sensors and then by `Evaluator.serving`.
+    stored: Floats
+    charges: Charges  # in the same order as `stored`
 
     @property
     def utility(self) -> float:
@@ -168,14 +170,17 @@ class Evaluator:
         return np.array([charge_price(self.scenario, self.costs, watts) for watts in powers])
 
     def _choices(self, sensor: int) -> list[Approach]:
-        """A sensor's approaches; after the deadline only the default, whose paths are cached."""
+        """A sensor's approaches. After the deadline, a new sensor gets only its default approach.
+
+        The paths between default approaches are already cached.
+        """
         if sensor not in self._options:
             approaches = self.priced.approaches[sensor]
             self._options[sensor] = approaches[:1] if self._deadline.passed() else approaches
         return self._options[sensor]
 
     def _stop(self, sensor: int) -> tuple[Floats, Floats]:
-        """Two costs in joules for each approach: driving it, and that plus charge and penalty."""
+        """The joules to drive each approach, and the same joules plus the charge and penalty."""
         if sensor not in self._stops:
             options = self._choices(sensor)
             closing = np.array([approach_energy(each.metres, self.costs) for each in options])
@@ -187,14 +192,14 @@ class Evaluator:
         return self._stops[sensor]
 
     def _leg(self, a: int, b: int) -> Floats:
-        """The joules from each approach of sensor `a` (rows) to each of sensor `b` (columns)."""
+        """The joules from each approach of sensor `a` (rows) to each approach of `b` (columns)."""
         if (a, b) not in self._legs:
             options, costs = self._choices, self.costs
             starts = np.array([self.start] if a == _END else [each.pose for each in options(a)])
             ends = np.array([self.scenario.depot] if b == _END else [e.begin for e in options(b)])
             metres = self.site.lengths(starts[:, :2], ends[:, :2])
             metres = np.maximum(metres, self.priced.least_metres(a + 1, b + 1))
-            # Turns are taken as for a straight leg. `as_driven` measures the true paths.
+            # Turns are estimated as if the leg were straight. `as_driven` measures the true paths.
             east, north = (ends[:, axis] - starts[:, axis, None] for axis in (0, 1))
             heading = np.arctan2(north, east)
             turns = np.maximum(abs(wrap(heading - starts[:, 2:])) - ROLLING_TURN, 0.0)

@@ -11,10 +11,10 @@ from ctmc_ros.planning.real.evaluator import ChargedSensors, ChargedTour, Evalua
 from ctmc_ros.planning.real.improvement import affordable, improve
 from ctmc_ros.planning.routing.travel import Route
 
-# The failed changes in a row that end a full search, and a quick one for a replan.
+# This many failed changes in a row end a full search and a quick replan, respectively.
 _PATIENCE, _QUICK_PATIENCE = 25, 3
-_TRANSFER_SHARE = 0.3  # of the time, for moving stops between cars
-_MIN_TRANSFER_GAIN = 1.0001  # a transfer must multiply the utility by this
+_TRANSFER_SHARE = 0.3  # the share of the time that is for moving stops between cars
+_MIN_TRANSFER_GAIN = 1.0001  # a transfer must multiply the utility by more than this factor
 
 
 class FleetSearch:
@@ -45,7 +45,7 @@ class FleetSearch:
         while count > 1 and self._transfer_stop(patience, transfers):
             pass
         for car, own in enumerate(self._evaluators):
-            if count > 1:  # the others have changed since it was evaluated
+            if count > 1:  # other tours have changed since this tour was evaluated
                 self._fit(car, self.tours[car].route.order)
             evaluator, share = (
                 own.alongside_others(self.charged, car),
@@ -59,9 +59,10 @@ class FleetSearch:
         self.put(car, affordable(self._evaluators[car].alongside_others(self.charged, car), order))
 
     def _transfer_stop(self, patience: int, deadline: Deadline) -> bool:
-        """Pass one stop from a car that is short of energy to one that has more.
+        """Move one stop from a car that is short of energy to a car with more energy to spare.
 
-        Returns whether one of the `patience` shortest transfers raised the utility, and was made.
+        The `patience` transfers with the shortest detours are tried, and the first transfer that
+        raises the utility is made. Returns whether a transfer was made.
         """
         if deadline.passed():
             return False
@@ -69,7 +70,7 @@ class FleetSearch:
             if deadline.passed():
                 break
             other, kept = copy(self), self.tours[giver].route.order
-            # The giver is evaluated last, when it is known what the sensor gets from the taker.
+            # The giving car is evaluated last, once the taking car's charge of the sensor is known.
             other.charged = [() if car == giver else c for car, c in enumerate(self.charged)]
             other._fit(taker, order)
             other._fit(giver, (*kept[:place], *kept[place + 1 :]))
@@ -79,8 +80,8 @@ class FleetSearch:
         return False
 
     def _possible_transfers(self) -> Iterator[tuple[float, int, int, int, Route]]:
-        """Yield the taker's detour, the giver, the stop's index, the taker and its new order."""
-        # A car's energy price is the utility of one more joule, so a high one means a tight budget.
+        """Yield (detour, giving car, stop's index, taking car, taking car's new order)."""
+        # A car's energy price is the utility of one more joule. A high price means a tight budget.
         prices = np.array([tour.charges.energy_price for tour in self.tours])
         for taker, evaluator in enumerate(self._evaluators):
             index_of = {sensor.id: j for j, sensor in enumerate(evaluator.priced.sensors)}

@@ -13,15 +13,16 @@ from ctmc_ros.planning.real.improvement import affordable
 _HARVEST = 0.925  # the share of the rated harvest; measured parts store up to 15 % less than rated
 _DEAD_SENSORS = 0.05  # the expected share of sensors that do not work
 _FAILED_LEGS = 0.05  # the expected share of legs that fail; each adds one `stop_cost`
-_EXTRA_MOVES = 1.0  # small moves per stop, to align after a leg that ends short or to aim
+_EXTRA_MOVES = 1.0  # small moves per stop, to aim the beam or to finish a leg that ended short
 
 
 def forecast(
     evaluators: Sequence[Evaluator], routes: Sequence[PosedRoute], planned: Sequence[ChargedSensors]
 ) -> float:
-    """The expected utility of the planned stops, as far as each budget lasts at expected costs.
+    """The expected utility of the planned stops that the budgets cover at the expected costs.
 
-    Each argument has an entry per car. `planned` has its sensors with their planned stored energy.
+    Each argument has an entry per car. `planned` has each car's sensors, with the energy that they
+    are to store.
     """
     weights, stored = [], []
     for index, (evaluator, route) in enumerate(zip(evaluators, routes, strict=True)):

@@ -1,7 +1,7 @@
 """Local search on one car's tour at real costs.
 
 The `Evaluator` gives an order of stops its best poses and charges, which makes a `ChargedTour`. The
-dual prices of a tour's allocation bound what a change can gain, so few changes need trying.
+dual prices of a tour's allocation bound the gain from each change, so few changes need trying.
 """
 
 from itertools import pairwise
@@ -41,9 +41,10 @@ def improve(
 def _reordered(
     evaluator: Evaluator, tour: ChargedTour, patience: int, deadline: Deadline
 ) -> ChargedTour | None:
-    """The same stops in a cheaper order, or None if none is found that earns as much."""
+    """The same stops in a cheaper order that earns as much, or None if no such order is found."""
     travel, order = evaluator.travel, tour.route.order
-    # 2-opt sees only the default poses. With others, the reverse or a swap may be cheaper.
+    # 2-opt sees only the default poses. With other poses, reversing the tour or swapping two
+    # consecutive stops may be cheaper.
     swaps = [(*order[:n], b, a, *order[n + 2 :]) for n, (a, b) in enumerate(pairwise(order))]
     orders = sorted({travel.shortened(order), order[::-1], *swaps} - {order}, key=travel.energy)
     limit = travel.energy(order) + _POSE_LEEWAY * evaluator.costs.travel_cost
@@ -68,8 +69,8 @@ def _reselected(
         other = evaluator.charge(evaluator.route(order))
         if other is None:
             continue
-        # A stop that earns nothing may go. Any other change must gain more than such removals
-        # can lose by rounding, or the search could cycle.
+        # A stop that earns nothing may be removed. Any other change must gain more than such
+        # removals can lose by rounding, or the search could cycle.
         shorter = len(order) < len(tour.route.order)
         as_good = other.utility >= tour.utility * (1 - _ROUNDING)
         better = other.utility > tour.utility * (1 + _ROUNDING * (len(order) + 2))
@@ -92,7 +93,7 @@ def _other_selections(evaluator: Evaluator, tour: ChargedTour) -> list[Route]:
     gains = values - price * np.maximum(detours - leeway, 0.0)
     useful = (values > _ROUNDING * tour.utility) & ~evaluator.in_other_tours
     useful[list(order)] = False
-    # With budget to spare, energy has price 0; a near sensor is then the likelier gain.
+    # With budget to spare, energy has price 0. Dividing by energy then favours nearby sensors.
     energies = detours + charge_prices * evaluator.headroom + 1e-9
     entering = [j for j in np.argsort(-gains / energies, kind="stable").tolist() if useful[j]]
     spare = evaluator.budget - tour.route.travel + leeway
@@ -104,7 +105,8 @@ def _other_selections(evaluator: Evaluator, tour: ChargedTour) -> list[Route]:
         saving, rest = travel.removal(order, sensor)
         removals.append((price * saving - values[sensor], rest))
     removals = sorted(removals, reverse=True)[:_MAX_SWAPPED]
-    # Both bounds are loose, so their sum would put the swaps ahead of every single change.
+    # The gains of an addition and a removal are both overestimates. A swap is ranked by their mean,
+    # as their sum would put the swaps ahead of every single change.
     swaps = [
         ((gains[j] + gain) / 2, travel.cheapest_insertion(rest, j)[1])
         for j in entering[:_MAX_SWAPPED]

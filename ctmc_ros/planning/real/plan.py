@@ -28,14 +28,15 @@ from ctmc_ros.site.fleet import PricedFleet
 
 _SEARCH_SHARE = 0.7  # the first search's share of the time
 # The first search may exceed a budget by this share of the median stop's energy, as better poses
-# make up for that.
+# save that energy later.
 _OVERRUN = 0.5
-_MAX_BUDGET_SHARE = 0.5  # the share of a budget that one sensor's charge may take in that search
-# A replan keeps the current tour unless another earns 1 % more, or earns more by 15 % of a mean
-# stop's utility. The second is the lower hurdle on a long tour.
+_MAX_BUDGET_SHARE = 0.5  # a charge's largest share of a budget in the first search
+# A replan keeps the current tour unless a new tour earns 1 % more, or earns more by 15 % of a mean
+# stop's utility. On a long tour, the second condition is easier to meet.
 _MIN_GAIN_TO_SWITCH, _MIN_GAIN_IN_STOPS = 1.01, 0.15
 _QUICK_ITERATIONS = 100  # a search with no more moves than this is a quick replan
-# With more stops than this, a quick replan only improves the tour, as a new search cannot beat it.
+# If the current tour has more stops than this, a quick replan only improves that tour, as a short
+# search from scratch cannot find a better tour.
 _LONG_TOUR = 25
 
 
@@ -71,7 +72,8 @@ def real_plan(
         plan = replace(plan, rc_ratio_utility=plan.rc_ratio_utility + float(earned.sum()))
     bound = plan.upper_bound
     if options.upper_bound or bound is not None:
-        # The upper bound takes the `serving` sensors' allocation as fixed, so it is void with them.
+        # The solver's bound assumes a fixed allocation for the `serving` sensors, so the bound is
+        # invalid if there are any such sensors.
         if bound is None or serving:
             full = {sensor.id: sensor.capacity for sensor in fleet.sensors}
             _, bound = allocate(first.scenario, full | {s.id: s.residual for s in serving})

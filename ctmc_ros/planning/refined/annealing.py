@@ -1,7 +1,7 @@
 """The local search of `refined`: simulated annealing over moves that remove and insert stops.
 
-A plan's score is its utility less a penalty on each car's energy, whose *weight* is in utility per
-joule. The *effort* is the search's allowance of moves, work and time.
+A plan's score is its utility less a penalty on each car's energy. The penalty's *weight* is in
+utility per joule. The *effort* is the search's allowance of moves, work and time.
 """
 
 import math
@@ -19,7 +19,7 @@ from ctmc_ros.planning.routing.penalty import BudgetPenalty, PenaltyParams
 
 # Temperatures are in units of the utility that a mean leg's energy is worth.
 _HOT, _WARM, _COLD = 1.8, 0.7, 0.08  # rounds start hot (warm after a beam search) and end cold
-_REHEAT = 0.7  # each round starts at this share of the temperature of the one before
+_REHEAT = 0.7  # each round starts at this share of the previous round's starting temperature
 _WEIGHT_STEP = 0.001  # relative change of the penalty weight in each move
 _PROBE_SHARE = 0.02  # the share of the effort for a first run, which measures how many moves fit
 # A *trial* is one plan's run in one round. A fair comparison needs this many moves per stop.
@@ -28,18 +28,18 @@ _MAX_POPULATION = 16  # plans in the first round
 
 _BEAM_SHARE = 0.12  # the share of the effort for the beam search, which finds plans to start from
 _EXTENSIONS_PER_MOVE = 90  # tours that the beam search extends in the time of one move
-# A beam search is of no use with fewer tours in the beam, or fewer stops in a tour.
+# The beam search is skipped if its width, or the number of stops in a tour, is below these limits.
 _MIN_BEAM_WIDTH, _MIN_BEAM_STOPS = 200, 8
 _BEAM_SPEEDUP = 4.0  # a plan from the beam search needs only a quarter of a trial's moves
 
 _MAX_MOVES = 40_000  # the most moves of a search without a time limit
-_MAX_WORK = 60_000_000  # the most sensor-task pairs that it examines; this limits large problems
+_MAX_WORK = 60_000_000  # the most sensor-task pairs that a search without a time limit examines
 
 
 class TourAnnealing:
     """Anneals a population of plans in rounds, and drops the worse half after each round.
 
-    `search` holds the current plan and records the best one within the budgets. A `SearchState` is
+    `search` holds the current plan and records the best plan within the budgets. A `SearchState` is
     a saved plan that the search can return to.
     """
 
@@ -55,7 +55,8 @@ class TourAnnealing:
         energy = math.fsum(best.energy) if best.stops else 0.0
         energy = energy or max(car.budget for car in fleet) or 1.0
         travel = sum(map(Problem.travel_energy, fleet, search.best_tours))
-        # J. Where travel is nearly free, the choice of sensors still needs some temperature.
+        # A mean leg's energy in J sets the scale of the temperature. It has a lower limit, as the
+        # choice of sensors needs some temperature even where travel is nearly free.
         self._mean_leg = max(travel, energy / 5) / stops
         weight = 0.8 * max([best.utility, *allocator.standalone]) / energy
         doubling = (0.02 / len(fleet) + 2 / stops) * energy
@@ -75,7 +76,7 @@ class TourAnnealing:
         trials = expected_moves / (_TRIAL_MOVES_PER_STOP * max(search.best.stops, 1))
         from_beam = self._beam_starts(expected_moves, _rounds(trials * _BEAM_SPEEDUP))
         rounds = _rounds(trials * _BEAM_SPEEDUP if from_beam else trials)
-        # A short search has no time to rebuild what the full temperature would destroy.
+        # A short search starts cooler, as it has no time to rebuild a plan that heat has broken up.
         temperature = (_WARM if from_beam else _HOT) * min(trials / 2, 1.0)
         population = [first, *from_beam]
         population += [self._random_start() for _ in range(2 ** (rounds - 1) - len(population))]
@@ -91,7 +92,7 @@ class TourAnnealing:
         self._finish()
 
     def _beam_starts(self, expected_moves: float, rounds: int) -> list[SearchState]:
-        """Plans from a beam search, or none if it does not suit the problem or the time."""
+        """Starting plans from a beam search, if the search suits the problem and there is time."""
         search, effort = self._search, self._effort
         problem, stops = search.fleet[0], search.best.stops
         suits = self._params.local_competition and len(search.fleet) == 1
@@ -117,13 +118,14 @@ class TourAnnealing:
         return search.restart(tuple(stops if each == depot else () for each in routes.depots))
 
     def _anneal(self, start: SearchState, until: float, cooling: Cooling) -> SearchState:
-        """Anneal until this share of the effort is spent. Returns the plan that scored highest."""
+        """Anneal until the share `until` of the effort is spent. Returns the top-scoring plan."""
         search, budgets = self._search, [penalty.budget for penalty in self._penalties]
         search.go_to(start)
         top = start
         begin = previous = self._effort.spent()
         while (spent := self._effort.spent()) < until:
-            # A short search has few moves in which to find the weight, so its steps are larger.
+            # A short search has few moves in which to tune the penalty weight, so it takes larger
+            # steps.
             step = min(_WEIGHT_STEP + 5 * (spent - previous), 0.1)
             share_over_budget = sum(map(gt, search.current.energy, budgets)) / len(budgets)
             for penalty in self._penalties:
@@ -135,7 +137,7 @@ class TourAnnealing:
         return top
 
     def _finish(self) -> None:
-        """Improve the best plan, as the reward for unused energy fades and an excess costs more."""
+        """Improve the best plan, while rewarding unused energy less and penalising excess more."""
         self._search.go_to(self._search.best)
         cooling = Cooling(self._params.final_temperature, self._params.final_temperature / 10)
         begin = self._effort.spent()
@@ -168,7 +170,7 @@ def _effort(sensors: int, deadline: Deadline, max_moves: int | None) -> Effort:
 
 
 def _rounds(trials: float) -> int:
-    """The most rounds that need no more than `trials`. With r rounds, 2 ** (r - 1) plans start."""
+    """The most rounds that fit into `trials` trials. With r rounds, 2 ** (r - 1) plans start."""
     rounds = 1
     while 2**rounds * (rounds + 1) <= trials and 2**rounds <= _MAX_POPULATION:
         rounds += 1

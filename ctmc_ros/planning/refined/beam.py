@@ -2,7 +2,7 @@
 
 Annealing finds the best tour through a region quickly, but seldom leaves that region. The beam
 grows thousands of tours at once, one stop per step, scored by the greedy utility H of the paper's
-section IV-B. For each last stop it keeps the best few that have visited different regions.
+section IV-B. For each last stop, the beam keeps the best few tours that differ in their regions.
 """
 
 import math
@@ -26,7 +26,7 @@ _BYTES_PER_EXTENSION = 8000  # copying this many bytes takes as long as extendin
 # a mean stop's energy.
 _STOPS_UNDER, _STOPS_OVER = 2.0, 0.75
 _FINISHED_PER_STEP = 1500  # finished tours that are kept from each step
-_MAX_OVERLAP = 0.65  # the share of its stops that a result may have in common with a better one
+_MAX_OVERLAP = 0.65  # the largest share of a yielded tour's stops that a better tour may have
 
 
 class _PartialTours(NamedTuple):
@@ -96,12 +96,14 @@ class BeamSearch:
         utility = beam.utility[rows] + self._earn(beam.unmet, rows, nodes, keep=False)
         regions = beam.regions[rows] | self._region_bit[nodes]
 
-        # Keep the best tour for each last stop and set of regions, and a quota for each last stop.
+        # Keep the best tour for each pair of last stop and set of regions. Then keep at most
+        # `quota` tours for each last stop.
         kept = np.argsort(self._price * energy - utility, kind="stable")
         kept = kept[np.sort(np.unique((nodes << _REGIONS | regions)[kept], True)[1])]
         by_last_stop = np.argsort(nodes[kept].astype(np.int16), kind="stable")
         ends = nodes[kept[by_last_stop]]
-        rank = np.arange(len(kept)) - np.searchsorted(ends, ends)  # among those with that last stop
+        # Each tour is ranked among the tours with the same last stop.
+        rank = np.arange(len(kept)) - np.searchsorted(ends, ends)
         quota = math.ceil(width / len(self._problem.charge))
         kept = kept[np.sort(by_last_stop[rank < quota])[:width]]
 
@@ -128,7 +130,11 @@ class BeamSearch:
 
 
 def _regions(travel: Floats) -> Ints:
-    """Each node's nearest centre. Each new centre is the node furthest from those before."""
+    """Each node's region, which is the number of the centre nearest to the node.
+
+    The depot is the first centre. Each further centre is the node furthest from all earlier
+    centres.
+    """
     apart, region = travel[0] + travel[:, 0], np.zeros(len(travel), dtype=np.intp)
     for number in range(1, _REGIONS):
         centre = int(apart.argmax())
@@ -147,7 +153,7 @@ def _backtrack(steps: list[tuple[Ints, Ints]], rows: Ints, length: int) -> Ints:
 
 
 def _diverse(scores: Floats, tours: Ints, nodes: int) -> Iterator[tuple[int, ...]]:
-    """Yield the tours by falling score, skipping those that overlap an earlier one too much."""
+    """Yield the tours by falling score, skipping any that overlap an earlier tour too much."""
     tours = tours[np.argsort(-scores, kind="stable")]
     while len(tours):
         tour = tours[0][tours[0] > 0]

@@ -1,8 +1,8 @@
 """Ruin and recreate: remove strings (runs of consecutive stops) in one area, and insert sensors.
 
-The ruin follows Christiaens and Vanden Berghe's string removal. It takes strings from any cars, and
-each sensor then goes to the car that serves it most cheaply. Sensors count at estimated values
-here; the search then works out the true utility of the moves that might be accepted.
+The ruin follows Christiaens and Vanden Berghe's string removal. Strings may come from any car, and
+each sensor then goes to the car that can visit it most cheaply. This module uses estimates of the
+sensors' values. The search then works out the true utility of the moves that might be accepted.
 """
 
 import math
@@ -16,15 +16,17 @@ from ctmc_ros.planning.refined.values import ValueEstimates
 from ctmc_ros.planning.routing.penalty import BudgetPenalty
 from ctmc_ros.planning.routing.routes import ABSENT
 
-# The most stops that a rare, large ruin removes, and its chance. It lets a tour leave a region.
+# The most stops that a large ruin removes, and the chance of such a ruin. A large ruin lets a tour
+# leave a region.
 _LARGE_RUIN, _LARGE_RUIN_CHANCE = 60, 0.02
-_ON_ROUTE_CHANCE = 0.7  # of centring the ruin on a stop rather than on any node
-_ELSEWHERE_CHANCE = 0.2  # of looking for new stops away from the ruin
-_OFFER_CHANCE = 0.8  # of trying each unvisited sensor in the area where new stops are sought
-_UNMET_DEMAND_CHANCE = 0.9  # of valuing sensors by unmet demand, if each has only a few rivals
+_ON_ROUTE_CHANCE = 0.7  # the chance that the ruin is centred on a stop, not on any node
+_ELSEWHERE_CHANCE = 0.2  # the chance that new stops are sought away from the ruin
+_OFFER_CHANCE = 0.8  # the chance that each unvisited sensor in the searched area is tried
+# The chance that sensors are valued by unmet demand, if few sensors compete for each task.
+_UNMET_DEMAND_CHANCE = 0.9
 # The chance of adding one stop at any cost, as a far cluster's first stop is not worth its detour.
 _FORCE_CHANCE = 0.3
-_ANY_CAR_CHANCE = 0.3  # of giving that stop to a random car, so that an idle car can get a tour
+_ANY_CAR_CHANCE = 0.3  # the chance that this stop goes to a random car, which may be idle
 _MIN_DISCOUNT = 0.3  # at least this share of an insertion's cost counts when it is first tried
 _NEAR_MISS = 0.4  # a refused sensor that is worth this share of its cost is tried again
 
@@ -55,8 +57,9 @@ class TourMoves:
             self._values.use_unmet_demand(removed)
         elif self._selection.contested:  # some sensors share a task
             self._values.use_prices(removed, offered)
-        # For each car, a node whose next leg every insertion tries. A leg across a removed string
-        # is likely to be long, so it is preferred to the depot's.
+        # `hints` has a node for each car, and every insertion tries the leg that leaves that node.
+        # A leg across a removed string is likely to be long, so it is preferred to the leg from the
+        # depot.
         hints = list(routes.depots)
         for node in reversed(cuts):
             if after[node] != ABSENT:
@@ -68,12 +71,12 @@ class TourMoves:
             added[offered[0]] = self._values.take(offered[0])
         candidates = [node for node in removed + offered if after[node] == ABSENT]
         candidates.sort(key=lambda _: random())  # a shuffle, and faster than Random.shuffle
-        # Insert extra stops at a discounted cost, then remove those not worth their full cost.
+        # Insert extra stops at a discounted cost, then remove any stop not worth its full cost.
         inserted, near_misses = self._fill(candidates, hints, min(1.0, _MIN_DISCOUNT + random()))
         added |= inserted
         routes.two_opt([*added, *cuts])
         self._prune(added)
-        self._fill(near_misses, hints, 1.0)  # the changed routes may pass closer to them
+        self._fill(near_misses, hints, 1.0)  # the changed routes may pass closer to these sensors
         return (
             [node for node in removed if after[node] == ABSENT],
             [node for node in offered if after[node] != ABSENT],
@@ -131,7 +134,7 @@ class TourMoves:
         self._routes.insert(node, place)
 
     def _cheapest(self, node: int, hints: list[int]) -> tuple[float, int]:
-        """The least penalty for which any car can visit `node`, and the stop to put it after."""
+        """The least penalty for a visit to `node` by any car, and the stop to put `node` after."""
         routes, least, best_place = self._routes, math.inf, hints[0]
         for more, place in routes.cheapest_insertions(node, hints):
             car = routes.car[place]
@@ -145,7 +148,7 @@ class TourMoves:
     ) -> tuple[dict[int, float], list[int]]:
         """Insert each node whose value exceeds `discount` times its cost.
 
-        Returns the inserted nodes with their values, and the nodes that were nearly worth it.
+        Returns the inserted nodes with their values, and the nodes that narrowly failed this test.
         """
         inserted, near_misses, min_price = {}, [], discount * self._penalties[0].below
         for node in nodes:
