@@ -25,7 +25,7 @@ STOPPED = "stopped on request; this is the best plan found until then"
 
 # The time kept for building the answer: a fixed part, and a part for each sensor-task weight.
 _OUTPUT_SECONDS, _OUTPUT_SECONDS_PER_WEIGHT = 0.01, 3e-8
-# Annealing moves before the exact search of subsets, to have a good plan if that is stopped early.
+# This many annealing moves precede the exact search of subsets, so an early stop has a good plan.
 _MOVES_BEFORE_SUBSETS = 200
 # Without a time limit, an upper bound may take linear programmes with this many columns in all.
 _BOUND_WORK = 60_000
@@ -58,7 +58,7 @@ def solve(
 ) -> Solution:
     """The best plan that the algorithm finds. It is feasible however early the search ends.
 
-    A `Fleet` is a problem for each car. `should_stop` is polled often. `on_progress` is given each
+    A `Fleet` has one problem per car. `should_stop` is polled often. `on_progress` is given each
     better plan's sensors, one tour after another, and its utility.
     """
     deadline = Deadline.after(options.time_limit, should_stop)
@@ -70,7 +70,7 @@ def solve(
 def solve_until(
     fleet: Fleet, options: Options, deadline: Deadline, on_progress: Progress | None = None
 ) -> Solution:
-    """`solve` as one stage of a longer job, whose deadline replaces the options' time limit."""
+    """Run `solve` as one stage of a longer job. `deadline` replaces the options' time limit."""
     output_seconds = _OUTPUT_SECONDS + _OUTPUT_SECONDS_PER_WEIGHT * fleet[0].weights.size
     deadline = deadline.earlier(min(output_seconds, deadline.remaining() / 4))
     report = on_progress or _ignore
@@ -98,7 +98,7 @@ def _provable(fleet: Fleet) -> bool:
 
 
 def _greedy(fleet: Fleet, options: Options, deadline: Deadline) -> Solution:
-    """RAN's plan if that is the algorithm, and otherwise RC-ratio's."""
+    """Plan with RAN if the options ask for "random", and otherwise with RC-ratio."""
     problem, random = fleet[0], options.algorithm == "random"
     ran = partial(random_order, seed=options.seed, deadline=deadline)
     found = car_by_car(fleet, ran if random else partial(rc_ratio, deadline=deadline))
@@ -123,7 +123,7 @@ def _refine(
     share: float,
     report: Progress,
 ) -> Solution:
-    """Improve on a plan, with this share of the time that is left once the search is set up."""
+    """Improve the plan `start`, using `share` of the time left once the search is set up."""
     problem = fleet[0]
     search = None if deadline.passed() else Search(fleet, deadline, report)
     if search is None or not search.start_from(start.tours):
@@ -139,7 +139,7 @@ def _refine(
     value = utility(problem.weights, allocation, problem.thresholds)
     if value < start.utility * (1 - 1e-9):
         return start
-    # Equal utilities can differ in their last digits; that must not read as a loss to RC-ratio.
+    # Rounding must not make an equally good plan appear to earn less than RC-ratio's plan.
     value = max(value, start.utility)
     return replace(start, tours=search.best_tours, allocation=allocation, utility=value)
 
@@ -147,7 +147,7 @@ def _refine(
 def _bound(
     fleet: Fleet, solution: Solution, exact: bool, deadline: Deadline, report: Progress
 ) -> Solution:
-    """Add an upper bound. For `exact`, go on until it meets the plan, which may then improve."""
+    """Add an upper bound. With `exact`, also improve the plan until its utility meets the bound."""
     problem, provable = fleet[0], _provable(fleet)
     bound = knapsack_bound(fleet, solution.utility, deadline.share(0.2 if provable else 0.9))
     best = Incumbent(fleet, solution.tours, solution.allocation, report if exact else _ignore)

@@ -9,7 +9,7 @@ from ctmc_ros.model.problem import Problem
 
 
 class Surrogate:
-    """H of a growing sequence of sensors. Each in turn spends its joules on its best tasks."""
+    """Computes H as sensors are appended. Each sensor spends its joules on its best tasks first."""
 
     def __init__(self, weights: Floats, energies: Floats, thresholds: Floats) -> None:
         # Rows are cut to the longest list of tasks, so that sparse weights cost little.
@@ -26,7 +26,7 @@ class Surrogate:
         self.value = 0.0  # the value of H so far
 
     def gains(self, sensors: Ints) -> Floats:
-        """What each of these sensors would add to H if it came next."""
+        """The utility that each of these sensors would add to H if it were appended next."""
         earned: Floats = self._fill(sensors)[1].sum(axis=1)
         return earned
 
@@ -57,7 +57,7 @@ def by_falling_weight(weights: Floats) -> Ints:
 
 
 def standalone_utilities(weights: Floats, energies: Floats, thresholds: Floats) -> Floats:
-    """What each sensor earns on its own, which is also the most that it can add to any set."""
+    """The utility that each sensor earns alone, which is the most that it can add to any set."""
     return Surrogate(weights, energies, thresholds).gains(np.arange(len(energies)))
 
 

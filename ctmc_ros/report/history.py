@@ -1,4 +1,4 @@
-"""A journal, replayed once into what the pictures and the report show."""
+"""Replays a journal once, to collect the data that the pictures and the report show."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -29,13 +29,13 @@ class Frame:
     phase: str
     sensor_id: str | None
     energy: Mapping[str, float]  # J so far, by use
-    path: Sequence[Pose]  # of the plan in force
+    path: Sequence[Pose]  # the current plan's path
     tour: tuple[str, ...]  # the ids of the sensors that are still to be visited
 
 
 @dataclass(frozen=True)
 class FirstPlan:
-    """What the mission set out to do. Later plans start from where the car stood."""
+    """The plan with which the mission began. Later plans cover only the rest of the tour."""
 
     gains: Mapping[str, float] = field(default_factory=dict)  # J for each stop's sensor
     earned: Mapping[str, float] = field(default_factory=dict)  # utility by task
@@ -73,7 +73,7 @@ class History:
         return max(self.state.holds(sensor_id) - self.initial(sensor_id), 0.0)
 
     def tracks(self) -> list[list[Pose]]:
-        """Where the car drove, with a break at each resume."""
+        """The paths that the car drove. A new path begins each time the mission was resumed."""
         tracks: list[list[Pose]] = [[]]
         for frame in self.frames:
             if frame.after_gap:

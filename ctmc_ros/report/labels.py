@@ -22,7 +22,7 @@ class Label:
     text: str
     x: float  # m, of the marker that it names
     y: float
-    needed: bool  # shown even where it overlaps others
+    needed: bool  # the label is shown even if it overlaps other labels
 
 
 def place_labels(
@@ -35,7 +35,7 @@ def place_labels(
     """Return the labels to show, each with the x and y of its centre.
 
     `view` is the map's lower left and upper right corner, `font` the height of the text, and
-    `radius` that of the markers. All are in metres.
+    `radius` the radius of the markers. All are in metres.
     """
     anchors = np.array([(label.x, label.y) for label in labels], dtype=float)
     taken = np.hstack([anchors - radius, anchors + radius])
@@ -59,7 +59,7 @@ def place_labels(
 
 
 def _overlap(boxes: Floats, others: Floats) -> Floats:
-    """The area that each box shares with the others. A box is (left, bottom, right, top)."""
+    """The area that each box shares with `others`. A box is (left, bottom, right, top)."""
     low = np.maximum(boxes[:, None, :2], others[None, :, :2])
     high = np.minimum(boxes[:, None, 2:], others[None, :, 2:])
     return np.asarray(np.clip(high - low, 0, None).prod(axis=2).sum(axis=1))

@@ -1,4 +1,4 @@
-"""How a site looks, for the plots and the replay alike."""
+"""The colours, shapes and view of a site, which the plots and the replay page share."""
 
 from collections.abc import Iterable
 
@@ -27,7 +27,7 @@ COLOURS = {
 }
 _CAR_COLOURS = ("#0072b2", "#cc79a7", "#009e73", "#e69f00", "#56b4e9", "#1f2933")
 _GROUND_AND_PAINT = {"floor": ("#faf8f3", "#d9d3c3"), "grass": ("#dcebcf", "#ffffff")}
-_SURROUNDINGS = 5.0  # the least metres of a large site that are shown round the sensors and route
+_SURROUNDINGS = 5.0  # at least this many metres of the site are shown round the sensors and route
 _MARGIN = 0.05  # the border round the view, as a share of its longer side
 _SLIMMEST = 0.45  # the least ratio of the view's shorter side to its longer one
 

@@ -1,4 +1,4 @@
-"""What became of each sensor in a mission, and why."""
+"""Works out each sensor's outcome in a mission, and the reason for that outcome."""
 
 import enum
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ class SensorOutcome(NamedTuple):
 
 
 def sensor_outcomes(final: MissionState, events: Sequence[Event]) -> dict[str, SensorOutcome]:
-    """Each sensor's outcome: first the stops in the order of charging, then the rest by kind."""
+    """Each sensor's outcome. Charged sensors come first, in order, then the others by kind."""
     scenario, state = final.scenario, MissionState(final.scenario)
     outcomes = _never_planned(scenario, final.first_plan)
     why_unreachable = (final.first_plan or {}).get("left_out", {})
@@ -89,8 +89,8 @@ def _outcome_of_removal(event: Event, time: float) -> SensorOutcome:
 def _never_planned(scenario: Scenario, plan: Event | None) -> dict[str, SensorOutcome]:
     """The outcome that each sensor has if no plan ever includes it."""
     earned = task_utilities(scenario.tasks, plan["allocation"] if plan else {})
-    useful: set[str] = set()  # to any task
-    wanted: set[str] = set()  # by a task that the first plan does not meet
+    useful: set[str] = set()  # the sensors that can serve some task
+    wanted: set[str] = set()  # the sensors that can serve a task that the first plan does not meet
     for task in scenario.tasks:
         sensor_ids = {key for key, weight in task.weights.items() if weight * task.threshold > 0}
         useful |= sensor_ids

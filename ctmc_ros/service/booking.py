@@ -44,7 +44,7 @@ class Journalled:
         return {key: joules for key, joules in gains.items() if joules > 0}
 
     def costs(self) -> dict[str | None, float]:
-        """Gives the joules that the car spent charging each sensor; the key None has the rest."""
+        """Gives the joules spent charging each sensor. All other joules are under the key None."""
         costs: dict[str | None, float] = defaultdict(float)
         for before, after in pairwise(self.events):
             spent = sum(after["energy"].values()) - sum(before["energy"].values())
@@ -70,7 +70,7 @@ class JournalBooker:
         return journal_number(Path(status.journal)) > (self._car.journal or 0)
 
     def has_arrived(self, status: NavigatorStatus) -> bool:
-        """Whether the dispatcher's folder has all that the navigator has written."""
+        """Whether the dispatcher's folder has the whole of the navigator's current journal."""
         with contextlib.suppress(OSError):
             return (self.folder / status.journal).stat().st_size >= status.journal_size
         return False
@@ -88,7 +88,7 @@ class JournalBooker:
         return next(filter(None, reversed(poses)), None)
 
     def book_so_far(self, tour: Assignment) -> None:
-        """Credits what an unfinished tour is known to have given."""
+        """Adds to the estimates the energy that an unfinished tour is known to have delivered."""
         self._credit(tour, self._read_unbooked()[0])
         self._credit_gains(tour, tour.heard)
 
@@ -115,7 +115,7 @@ class JournalBooker:
         self._repository.save(*records)
 
     def _read_unbooked(self) -> tuple[list[Journalled], dict[Path, str]]:
-        """Gives the journals that can be read, and why each of the others cannot."""
+        """Gives the readable unbooked journals, and the error for each unreadable journal."""
         journals, faults = [], {}
         for path in journals_after(self.folder, self._car.journal or 0):
             try:
@@ -143,7 +143,7 @@ class JournalBooker:
                 tour.booked[key] = joules
 
     def _learn(self, journal: Journalled, rated_travel: Callable[[Sequence[str]], float]) -> None:
-        """Learns what each sensor costs to charge, which ones fail, and what driving costs."""
+        """Updates each sensor's charging cost and failed stops, and the car's cost of driving."""
         state, car = self._state, self._car
         mission, gains, costs = journal.mission, journal.gains(), journal.costs()
         for key in mission.charged:
@@ -153,7 +153,7 @@ class JournalBooker:
             if key in state.sensors and reason not in NOT_THE_SENSORS_FAULT:
                 state.sensors[key].note_miss(mission.skipped[key], state.period)
                 if reason in (Reason.SENSOR_SILENT, Reason.SENSOR_FELL_SILENT):
-                    state.sensors[key].held = 0.0  # plans must not rely on its energy
+                    state.sensors[key].held = 0.0  # plans must not rely on a silent sensor
         visited = [key for key in costs if key is not None]
         if visited and mission.finished and (rated := rated_travel(visited)) > 0:
             ratio = min(max(costs[None] / rated, _TRAVEL_RANGE[0]), _TRAVEL_RANGE[1])

@@ -1,4 +1,4 @@
-"""What the dispatcher knows of one car, and the updates that its supervisors share."""
+"""The dispatcher's record of one car, with the methods by which its supervisors update it."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ _LOST_AFTER = 60.0  # s without a navigator's status, after which other cars tak
 
 
 class SupervisedCar:
-    """One car. `state` is its stored state, and `service` is that of the whole service."""
+    """One car. `state` is the car's stored state, and `service` is the whole service's state."""
 
     def __init__(self, car_id: str, repository: StateRepository) -> None:
         self.id, self.repository = car_id, repository
@@ -22,7 +22,7 @@ class SupervisedCar:
         self.status: NavigatorStatus | None = None  # None while the navigator is missing
         self.why_missing = "the navigator is not running"
         self.heard_at = self.phase_began = self.now
-        self.rests_until = self.now  # it does not leave its dock before this
+        self.rests_until = self.now  # the car does not leave its dock before this time
 
     @property
     def now(self) -> float:
@@ -44,14 +44,14 @@ class SupervisedCar:
         return self.status is None and self.now - self.heard_at > _LOST_AFTER
 
     def hear(self, status: NavigatorStatus) -> None:
-        """Takes the navigator's status, and stops the car if that tells of a new cancel."""
+        """Takes the navigator's status, and stops the car if the status reports a new cancel."""
         state = self.state
         if self.status is not None and status.is_older_than(self.status):
             return
         self.status, state.drive_settles = status, status.drive_settles
         self.resolve(Trouble.NAVIGATOR)
         if state.journal is None:
-            # What the navigator did before its first report is not this service's concern.
+            # Ignore the journals and cancels from before the navigator's first status.
             state.journal, state.cancel_id = journal_number(Path(status.journal)), status.cancel_id
             self.repository.save_within(0.0)
         if status.cancel_reason is None or status.cancel_id == state.cancel_id:
@@ -94,7 +94,7 @@ class SupervisedCar:
         self.repository.save()
 
     def stop_service(self) -> None:
-        """Stops all cars, because this one's emergency stop was pressed."""
+        """Stops all cars, because this car's emergency stop was pressed."""
         whose = f" of {self.id}" if self.in_a_fleet else ""
         self.repository.stop_service(f"the emergency stop{whose} was pressed")
 

@@ -180,7 +180,7 @@ class Dispatcher:
         return overdue and not any(self._is_on_schedule(car, now) for car in self._cars)
 
     def _expects_tours(self, now: float) -> bool:
-        """Whether a car that is not stopped is on a tour that plans rely on, or will make one."""
+        """Whether any car that may move will make a tour, or is on a tour that plans rely on."""
         for car in self._cars:
             on_tour = car.state.tour is not None and car.state.tour.is_promised
             will_go = not car.state.off_duty and self._next_slot(car, now) is not None
@@ -224,14 +224,14 @@ class Dispatcher:
                 self._supervisors[car.id].begin_tour(tour, decision)
             else:
                 self._not_needed[car.id] = state.revision()
-        # A plan may have charges that are too small for any car to be sent. Its allocation relies
-        # on that energy, so it must not be handed out.
+        # A plan may have charges that are too small for any car to be sent. The plan's allocation
+        # relies on those charges, so that allocation must not be handed out.
         has_tours = bool(forecast.tours or forecast.now.tours)
         if not pending.cars or not (has_tours or self._expects_tours(now)):
             self._allot(forecast, now)
 
     def _allot(self, forecast: Forecast, now: float) -> None:
-        """Hands the sensors the period's allocation, which ends its tours."""
+        """Hands the sensors the period's allocation. No more tours are planned in this period."""
         state = self._state
         state.allocation = {key: dict(each) for key, each in forecast.now.allocation.items()}
         state.next_tour = forecast.next_tour

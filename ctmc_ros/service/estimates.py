@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 from ctmc_ros.model.scenario import Sensor
 
-# The scenario's drain and charging cost are priors. Each weighs as much as this much measurement:
+# The scenario's drain and charging cost are priors, weighted like these amounts of measured data:
 _TRUST_IN_DRAIN = 0.25  # periods of a sensor's reports
 _TRUST_IN_RATE = 0.3  # energy delivered at stops, as a share of the sensor's capacity
-_DRAIN_MEMORY = 10.0  # periods of reports, beyond which older ones fade
+_DRAIN_MEMORY = 10.0  # reports that are older than this many periods gradually lose their weight
 _KEPT = 0.8  # the factor by which each new stop discounts the earlier stops
 _LONGEST_REST = 64  # the most periods before a sensor that takes no charge is tried again
 
 
 @dataclass
 class Estimate:
-    """What the dispatcher believes about one sensor."""
+    """The dispatcher's estimates for one sensor."""
 
     capacity: float  # J
     held: float  # J of stored energy
@@ -42,13 +42,13 @@ class Estimate:
         return max(self.measured_drain, 0.0) if self.watched else self.listed_drain
 
     def follow_edit(self, sensor: Sensor) -> None:
-        """Adopts an edited sensor: a new `drain` replaces the learnt one; `residual` is ignored."""
+        """Adopts a scenario edit. A new `drain` replaces the learnt drain; `residual` is unused."""
         if sensor.drain != self.listed_drain:
             self.listed_drain, self.watched = sensor.drain, 0.0
         self.capacity, self.held = sensor.capacity, min(self.held, sensor.capacity)
 
     def let_pass(self, seconds: float) -> None:
-        """Advances by `seconds`, and subtracts the drain and what the tasks use in that time."""
+        """Advances by `seconds`, and subtracts the energy drained or used by tasks meanwhile."""
         share = seconds / self.allotted_for if seconds < self.allotted_for else 1.0
         spent = self.allotted * share
         self.allotted -= spent
@@ -64,7 +64,7 @@ class Estimate:
         self.held, self.report = min(self.held + joules, self.capacity), None
 
     def hear(self, residual: float, period: float, *, charged: bool = False) -> None:
-        """Takes a report of the joules stored, and learns the drain from the loss since the last.
+        """Takes a report of the joules stored, and learns the drain from the loss between reports.
 
         `period` is a period's length in seconds. `charged` means that a car is out and may have
         charged the sensor, and the drain is then not updated.

@@ -55,7 +55,7 @@ class HarvestHeard:
 
 @dataclass(frozen=True)
 class ManoeuvreEnded:
-    """Answers each `Undock` and `Dock` exactly once, also a cancelled one."""
+    """The host sends this exactly once for each `Undock` or `Dock`, even if it was cancelled."""
 
     car: str
     fault: str  # empty on success

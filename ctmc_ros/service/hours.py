@@ -20,7 +20,7 @@ class Calendar:
     """
 
     service: Service
-    zone: tzinfo | None = None  # None: the computer's own
+    zone: tzinfo | None = None  # None means the computer's time zone
 
     def period(self, time: float) -> int:
         """Gives the number of the period that this time lies in."""
@@ -37,7 +37,7 @@ class Calendar:
         return reading - self._offset if self.service.period % _DAY else self._when(reading)
 
     def window(self, time: float) -> tuple[float, float]:
-        """Gives the start and end of the working hours that contain `time`, or else of the next."""
+        """Gives the start and end of the working hours that contain `time` or follow it next."""
         if self.open_seconds >= _DAY:
             return -math.inf, math.inf
         day = math.floor(time / _DAY) - 3  # start early enough for any time zone
@@ -73,7 +73,7 @@ class Calendar:
         """Gives the time at which the local clock shows `reading`, in seconds since 1970.
 
         When summer time begins or ends, a reading is skipped or occurs twice, so two times fit.
-        This gives the later one, or with `early` the earlier, so that working hours never grow.
+        The later time is returned, or the earlier time with `early`, so working hours never grow.
         """
         shown = (_EPOCH + timedelta(seconds=reading)).replace(tzinfo=self.zone)
         both = shown.timestamp(), shown.replace(fold=1).timestamp()

@@ -1,4 +1,4 @@
-"""The dispatcher's interface to a planner, and the choice of one for a service or a mission."""
+"""Defines the dispatcher's interface to a planner, and picks a service or a mission planner."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
@@ -28,11 +28,11 @@ class ServicePlanner(Protocol):
         turn_home_by: float,
         give_up: Callable[[], bool],
     ) -> Forecast:
-        """Plans tours for the cars in `tours_left`, or only the allocation if that is empty.
+        """Plans tours for the cars in `tours_left`, or only the allocation if it lists no cars.
 
         `tours_left` has, by car id, the number of tours that the car may still make in this period.
-        `turn_home_by` is in seconds since 1970. Planning ends early once `give_up()` is true. It
-        runs outside the dispatcher's loop, on a copy of the state.
+        `turn_home_by` is in seconds since 1970. Planning ends early once `give_up()` is true.
+        This method runs outside the dispatcher's loop, on a copy of the state.
         """
 
 

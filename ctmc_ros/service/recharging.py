@@ -8,10 +8,10 @@ from ctmc_ros.service.events import BatteryLevel, Decision
 from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.service.state import Trouble
 
-_MOST_DOCKINGS = 8  # in a row; after that the car tries again in the next period
+_MOST_DOCKINGS = 8  # after this many dockings in a row, the car waits for the next period to retry
 _PAUSE_AFTER_A_FAULT = 30.0  # s, so that a docking server that is down does not use up the tries
 _CHECKS = 5  # battery checks within `charge_patience`, the time in which the level must rise
-_SETTLING = 0.2  # the share of that time ignored at first, as voltage also rises when motors stop
+_SETTLING = 0.2  # share of `charge_patience` ignored at first, as voltage rises when motors stop
 # Shares of a full battery.
 _READY = 0.9  # enough for a tour, if the battery does not report joules
 _FULL = 0.95  # a dock may hold a full battery anywhere above this
@@ -93,7 +93,10 @@ class BatteryMonitor:
         return True
 
     def covers_a_tour(self, decision: Decision) -> bool:
-        """Whether the battery covers a tour, judged by joules, else share, else time docked."""
+        """Whether the battery covers a tour, judged by its joules if the battery reports them.
+
+        Otherwise its share of a full charge decides or, without readings, the time on the dock.
+        """
         car, level, now = self._car.state, self._level, self._car.service.time or 0.0
         stay = math.inf if car.docked_at is None else now - car.docked_at
         long_stay = stay >= self._settings.recharge_time

@@ -1,4 +1,4 @@
-"""Keeps the service's state in step with the clock and the disk, and tells others of changes."""
+"""Keeps the service's state in step with the clock and the disk, and announces each save."""
 
 from collections.abc import Callable
 from datetime import tzinfo
@@ -12,7 +12,7 @@ from ctmc_ros.service.status import local_time
 from ctmc_ros.service.store import Record, Store
 
 _SMALL_STEP_BACK = 60.0  # s that the clock may jump back unreported, as when NTP corrects it
-# The longest that a change waits for the disk, in seconds. Rare saves spare a memory card.
+# The longest delays before a change is saved, in seconds. Saving rarely reduces memory card wear.
 SAVE_SOON = 10.0
 _SAVE_REPORTS = 600.0  # for sensors' reports
 _SAVE_ANYWAY = 6 * 3600.0  # for everything else
@@ -69,13 +69,13 @@ class StateRepository:
             self._begin_period(now)
 
     def hear(self, sensor_id: str, joules: float) -> None:
-        """Takes a sensor's own report of what it stores."""
+        """Takes a sensor's own report of its stored energy."""
         estimate = self.state.sensors.get(sensor_id)
         if estimate is None:
             return
         before, cars = estimate.held, self.state.cars.values()
         estimate.hear(joules, self.calendar.service.period, charged=any(car.tour for car in cars))
-        # The report includes what a tour has given so far, which its journal must not add again.
+        # The report includes the energy from a tour under way, so booking must not add it again.
         for car in cars:
             counted = car.tour.booked if car.tour else car.reported
             counted[sensor_id] = counted.get(sensor_id, 0.0) + estimate.held - before
@@ -127,7 +127,7 @@ class StateRepository:
     def save(self, *records: Record) -> None:
         """Writes the state and new records in one transaction.
 
-        A full disk must not strand a car, so a failure is only reported, and tried again.
+        A full disk must not strand a car, so a failed save is only reported and retried later.
         """
         self.state.problems.pop(Trouble.STORE, None)
         self._save_at = self.clock.steady() + _SAVE_ANYWAY

@@ -13,7 +13,7 @@ from ctmc_ros.planning.rows import fast_rows
 
 
 def empty_routes(fleet: Fleet, reachable: Mask) -> Routes:
-    """Routes without a stop, in which only `reachable` sensors are any node's neighbours."""
+    """Build empty routes. Sensors that are not `reachable` are left out of the neighbour lists."""
     matrices = {id(car.travel): car.travel for car in fleet}
     neighbours = _neighbours(fleet, reachable)
     legs = {key: fast_rows(depots_last(travel, len(fleet))) for key, travel in matrices.items()}
@@ -39,7 +39,7 @@ def _neighbours(fleet: Fleet, reachable: Mask) -> list[list[int]]:
     """Each node's nearest nodes. The nodes are the sensors, followed by each car's depot.
 
     Cars differ in their cost per metre, so each car's legs are divided by its typical leg. The
-    distance between two sensors is then the smallest that any car has.
+    distance between two sensors is then the smallest of the cars' scaled legs between them.
     """
     sensors = len(reachable)
     apart = np.full((sensors + len(fleet),) * 2, math.inf)

@@ -13,7 +13,7 @@ class SearchParams:
     local_competition: bool = False  # many sensors compete for tasks, each with a few others
     max_removed: int = 12  # the most stops that a usual move removes
     offers_per_removal: float = 2.0  # the most new sensors that a move tries for each stop removed
-    spread: float = 1.5  # a joule's price is divided by this under budget, and multiplied over it
+    spread: float = 1.5  # divides a joule's price under the budget, and multiplies it over budget
     final_share: float = 0.12  # the share of the effort for a last phase, on the best plan only
     # The first temperature of that phase, in units of the utility that a leg's energy is worth.
     final_temperature: float = 0.05
@@ -24,7 +24,7 @@ class SearchParams:
 
 
 def params_for(allocator: IncrementalAllocator) -> SearchParams:
-    """The defaults, unless many sensors compete for tasks, each with only a few others."""
+    """Choose smaller moves if there are many sensors with few rivals each, else the defaults."""
     sensors = len(allocator.standalone)
     few_tasks = allocator.pairs <= _FEW_TASKS * sensors
     if not (any(allocator.shares_tasks) and few_tasks and sensors >= _MANY_SENSORS):

@@ -1,4 +1,4 @@
-"""A local search's current plan, and the best affordable one that it has seen."""
+"""A local search's current plan, and the best affordable plan that the search has seen."""
 
 import math
 from dataclasses import dataclass
@@ -54,7 +54,7 @@ class Search:
         return True
 
     def restart(self, tours: Tours) -> SearchState:
-        """Go to tours that need not be affordable, or to empty ones if the time runs out."""
+        """Restart from `tours`, which may exceed the budget, or from empty tours if time is up."""
         self.go_to(self.empty)
         self.routes.load(tours)
         self.routes.two_opt(list(joined(tours)))
@@ -73,7 +73,7 @@ class Search:
         is recorded in either case.
         """
         affordable = all(map(le, self.routes.energy, self._limits))
-        # From this utility on, the routes may be a new best.
+        # Routes that earn at least this utility may be a new best plan.
         record = self.best.utility * (1 - _ROUNDING) if affordable else math.inf
         if self.selection.change(leaving, entering, min(min_utility, record), self._out_of_time):
             if self.selection.utility >= record:
@@ -84,7 +84,7 @@ class Search:
         self.go_to(self.current)
 
     def tidy(self) -> None:
-        """Shorten the best routes, drop stops that earn nothing, and add what still fits."""
+        """Shorten the best routes, drop stops that earn nothing, and add stops that still fit."""
         self.go_to(self.best)
         routes = self.routes
         routes.two_opt([*routes.depots, *joined(self.best_tours)])
@@ -115,14 +115,14 @@ class Search:
                     break
 
     def _consider_record(self) -> None:
-        """Record the routes if they earn more than the best, or as much for less energy."""
+        """Record the routes if they earn more than the best plan, or as much for less energy."""
         best, utility = self.best, self.selection.utility
         earns_more = utility > best.utility * (1 + _ROUNDING)
         energy, least = sum(self.routes.energy), sum(best.energy)
         fewer_stops = energy <= least * (1 + _ROUNDING) and self.routes.stops < best.stops
         if earns_more or energy < least * (1 - _ROUNDING) or fewer_stops:
             tours = self.routes.tours()
-            # The running sums have drifted; the problems' own sums decide what is affordable.
+            # The running sums have drifted; `Problem.energy` decides if a tour is affordable.
             self.routes.energy[:] = map(Problem.energy, self.fleet, tours)
             if all(map(le, self.routes.energy, (car.budget for car in self.fleet))):
                 self.best, self.best_tours = self._snapshot(), tours

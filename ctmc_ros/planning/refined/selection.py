@@ -22,7 +22,7 @@ class Selection:
         # Whether any sensors share a task. If none do, their utilities simply add up.
         self.contested = any(self.allocator.shares_tasks)
         self._members = 0  # a bit for each sensor
-        self._known_bounds: dict[int, float] = {}  # on the utility of sets that were tried before
+        self._known_bounds: dict[int, float] = {}  # upper bounds on the utility of tried sets
 
     def save(self) -> State:
         return self.utility, self._members, self.allocator.save() if self.contested else None
@@ -35,7 +35,8 @@ class Selection:
     def allocation(self, members: Sequence[int]) -> Floats:
         """The optimal allocation of `members`, which must be the current set.
 
-        During the search the allocator holds only sensors that share a task, so the rest join here.
+        During the search the allocator holds only sensors that share a task, so the other
+        sensors are added here.
         """
         state = self.allocator.save()
         for sensor in members:

@@ -11,8 +11,8 @@ _BOUND_DISCOUNT = 0.2  # the largest share that is taken off the bound on a new 
 class ValueEstimates:
     """A sensor's value comes from the allocation's dual prices, or from the tasks' unmet demand.
 
-    Prices show what a sensor gains by freeing others for other tasks. Unmet demand shows which
-    sensors compete within the move, so that two are not both inserted for one task.
+    Prices include the utility gained when a sensor frees other sensors for other tasks. Unmet
+    demand shows which sensors compete within a move, so that two are not inserted for one task.
     """
 
     def __init__(self, selection: Selection, random: Callable[[], float]) -> None:
@@ -25,9 +25,9 @@ class ValueEstimates:
         self._unmet = self._allocator.unmet_without(removed)
 
     def use_prices(self, removed: list[int], offered: list[int]) -> None:
-        """Draw each sensor's value between its marginal utility now and its utility alone.
+        """Draw each sensor's value at random, between its marginal and its standalone utility.
 
-        `removed` have just left the routes, and `offered` are unvisited sensors that may enter.
+        The `removed` sensors have just left the routes, and the `offered` sensors may be inserted.
         """
         random, standalone, self._unmet = self._random, self._allocator.standalone, None
         optimism = random()

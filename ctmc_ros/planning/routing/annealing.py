@@ -25,14 +25,14 @@ class Cooling:
     def allowed_loss(self, progress: float, random: Random) -> float:
         """Draw the largest loss that the next move may have, which is -T * ln(uniform).
 
-        Drawing it before the move lets a search reject the move on a bound alone.
+        The loss is drawn first, so that a search can reject a move from a bound on its score.
         """
         temperature: float = self.start * (self.end / self.start) ** progress
         return temperature * random.expovariate(1.0)
 
 
 class Effort:
-    """A search's allowance of moves, of work and of time. Whichever is spent first ends it.
+    """A search's limits on moves, work and time. The search ends when it reaches any limit.
 
     The search itself updates `moves` and `work`. Work is a count that grows with running time but
     is the same in every run, such as the sensor-task pairs examined.

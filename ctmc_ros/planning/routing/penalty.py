@@ -1,6 +1,6 @@
 """A tour's energy budget as a penalty on its utility, in place of a hard limit.
 
-A search can then pass through tours that exceed the budget on its way to better ones within it.
+A search can then pass through tours that exceed the budget to reach better affordable tours.
 """
 
 import math
@@ -17,7 +17,7 @@ class PenaltyParams:
     min_weight: float
     max_weight: float
     spread: float  # a joule costs weight / spread under the budget, and weight * spread over it
-    # At this many joules over the budget, the penalty per joule is twice what it is just over it.
+    # The excess over the budget, in joules, at which the mean penalty per excess joule has doubled.
     doubling: float
     min_excess_price: float = 0.0  # the lowest price of a joule over the budget, at any weight
 

@@ -132,7 +132,7 @@ class Routes:
         self.insert(node, self.cheapest_insertions(node, hints)[car][1])
 
     def two_opt(self, nodes: list[int]) -> None:
-        """Apply 2-opt around these nodes, and around every change it makes. Empties the list."""
+        """Apply 2-opt around `nodes`, and again around every change. This empties `nodes`."""
         after, before, cars = self.after, self.before, self.car
         while nodes:
             node = nodes.pop()
@@ -175,7 +175,7 @@ class Routes:
         old = legs[first][start] + legs[last][end]
         new = legs[first][last] + legs[start][end]
         node = start
-        while node != last:  # legs may be asymmetric, so those inside the segment count too
+        while node != last:  # legs may be asymmetric, so the segment's inner legs count too
             right = after[node]
             old += legs[node][right]
             new += legs[right][node]

@@ -11,7 +11,7 @@ from ctmc_ros.planning.rows import fast_rows
 
 Route = tuple[int, ...]
 
-NEIGHBOURS = 64  # nearest nodes among which insertion and 2-opt look
+NEIGHBOURS = 64  # insertion and 2-opt consider only this many of a node's nearest nodes
 _DEPOT = -1  # the depot is the last row and column of the matrix
 
 

@@ -1,4 +1,4 @@
-"""The mission report: one HTML file that needs nothing else."""
+"""The mission report: one self-contained HTML file."""
 
 import html
 import json

@@ -12,7 +12,7 @@ from ctmc_ros.report.labels import Label, place_labels
 from ctmc_ros.report.scenery import Scenery
 
 _VIEW_SIZE = 720  # pixels along the view's longer side
-# The font size and a sensor's radius in pixels, keyed by the most sensors for which they are used.
+# Each entry maps a maximum number of sensors to a font size and a sensor's radius, in pixels.
 _MARKER_SIZES = {15: (17, 12), 60: (14, 9), math.inf: (10, 6)}
 
 

@@ -52,7 +52,7 @@ def log(history: History) -> Element:
 
 
 def stops(history: History) -> Element:
-    """A table of the first plan's sensors, and of any others that were charged."""
+    """A table of the first plan's sensors, and of any other sensors that were charged."""
     gains = (history.plan or FirstPlan()).gains
     shown = {*gains, *history.state.charged}
     outcomes = {key: outcome for key, outcome in history.sensor_outcomes.items() if key in shown}
@@ -132,13 +132,13 @@ def energy(history: History) -> list[Element]:
 
 
 def _energy_by_leg(history: History) -> list[tuple[str, Mapping[str, float]]]:
-    """The joules by use in rows: each stop with its drive, the path home, and all the rest."""
+    """Split the joules by use into rows: each stop and its drive, the path home, and the rest."""
     legs: dict[tuple[str | None, bool], Counter[str]] = {}
     for before, after in pairwise(history.frames):
         leg = legs.setdefault((before.sensor_id, before.phase == "returning"), Counter())
         leg.update({use: after.energy[use] - before.energy[use] for use in _USES})
     if between_stops := legs.pop((None, False), None):
-        legs[None, False] = between_stops  # it comes last
+        legs[None, False] = between_stops  # move this row to the end
     return [
         (sensor_id or ("The path home" if home else "Between stops"), parts)
         for (sensor_id, home), parts in legs.items()

@@ -1,4 +1,4 @@
-"""The service's page: one HTML file with no script, beside the store that it shows."""
+"""The service's page: one HTML file with no script, written to the folder of the store."""
 
 import html
 from collections.abc import Sequence
@@ -17,11 +17,11 @@ from ctmc_ros.service.status import local_time, next_tour
 from ctmc_ros.service.store import PeriodRecord, Snapshot
 
 _SHOWN_PERIODS = 100
-_WIDTH, _HEIGHT = 1000, 100  # of a chart's own coordinates, which are stretched to fit
+_WIDTH, _HEIGHT = 1000, 100  # a chart's size in SVG units; the page stretches the chart to fit
 
 
 def write_service_page(folder: Path) -> Path:
-    """Write the page, and the replays that its tours still lack. Returns the page's path."""
+    """Write the page, and any missing replay pages of its tours. Returns the page's path."""
     snapshot = store.read(folder)
     state, periods = snapshot.state, snapshot.periods[-_SHOWN_PERIODS:]
     tours = [tour for tour in snapshot.tours if not periods or tour.period >= periods[0].number]

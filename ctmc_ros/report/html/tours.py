@@ -1,4 +1,4 @@
-"""A service's tours on its page: their table, their replays, and a fleet's picture."""
+"""The tours section of a service's page: a table, replay pages, and a map of a fleet's tours."""
 
 import base64
 import contextlib
@@ -54,7 +54,7 @@ class TourSection:
         return table(titles, rows, (0, 2, 3))
 
     def picture(self) -> list[Element]:
-        """A map of a fleet's tours in the last period that had any, and of tours under way."""
+        """Draw a map of a fleet's tours under way, and of the latest period's finished tours."""
         state = self._state
         if len(state.cars) < 2 or not self._tours:
             return []

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ctmc_ros.planning.experiment import Run, Sweep, curve
 from ctmc_ros.report.scenery import COLOURS
 
-# Label, colour and marker. `refined` mostly lies on OPT, so it is drawn last and without a line.
+# Label, colour and marker. The `refined` curve mostly covers OPT, so it is drawn last, as markers.
 _STYLES = {
     "exact": ("OPT (exact)", COLOURS["ink"], "s-"),
     "rc-ratio": ("RC-ratio", COLOURS["plan"], "o-"),

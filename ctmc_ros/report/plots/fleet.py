@@ -1,4 +1,4 @@
-"""Several cars' tours as one picture: the paths driven, and who charged which sensor."""
+"""Several cars' tours as one picture: the paths driven, and which car charged each sensor."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,7 +11,7 @@ from ctmc_ros.report.wording import shorten
 
 
 def plot_fleet(title: str, tours: Mapping[str, Sequence[History]], path: Path) -> None:
-    """`tours` has each car's replayed journals by id, in the fleet's order; not all are empty."""
+    """`tours` maps car ids, in fleet order, to replayed journals. At least one must be given."""
     histories = [history for each in tours.values() for history in each]
     scenario = histories[0].scenario
     driven = [pose for history in histories for track in history.tracks() for pose in track]

@@ -101,7 +101,7 @@ class MapFigure:
         cars: dict[tuple[float, float], list[str]] = {}
         for car in scenario.cars:
             cars.setdefault(car.depot[:2], []).append(car.id)
-        # The last argument, `True`, shows a depot's label even where it overlaps others.
+        # The last argument, `True`, shows a depot's label even if it overlaps other labels.
         self._depots = [
             Label(shorten(f"depot {', '.join(ids)}", 24) if len(cars) > 1 else "depot", *at, True)
             for at, ids in cars.items()
@@ -138,7 +138,7 @@ class MapFigure:
                 self.mark([pose], marker=turned, ms=9, mew=0, color=options["color"], zorder=3)
 
     def label(self, labels: Sequence[Label]) -> None:
-        """Draw the names. Call it after drawing the routes, so that the names can avoid them."""
+        """Draw the labels. Call this after drawing the routes, so that labels avoid the routes."""
         metres_a_point = self._metres_an_inch / 72
         plate = {"boxstyle": "round,pad=0.15", "fc": self._scenery.ground, "lw": 0, "alpha": 0.85}
         for label, x, y in place_labels(
@@ -212,7 +212,7 @@ class MapFigure:
 
 
 def _poses_along(path: Sequence[Pose], spacing: float) -> Iterator[Pose]:
-    """Evenly spaced poses on a path, which point along it."""
+    """Evenly spaced poses on a path, each facing in the direction of travel."""
     due = spacing / 2
     for here, there in pairwise(path):
         length = distance(here, there)

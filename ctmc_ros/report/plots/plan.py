@@ -15,7 +15,7 @@ from ctmc_ros.report.wording import shorten
 
 _MOST_ROWS = 40  # tasks in one column
 _MOST_COLUMNS = 3
-_MOST_CARS_NAMED = 6  # in the legend
+_MOST_CARS_NAMED = 6  # the legend names at most this many cars
 _MOST_STOPS_WITH_TASKS = 16  # with more stops, labels omit the tasks so as not to crowd the map
 _LETTER = 0.075  # inches of width for one letter
 _BAR = 0.9  # inches of width for a task's utility bar
@@ -105,7 +105,7 @@ def _largest_first(amounts: Mapping[str, float], letters: int) -> str:
 
 
 class _TaskPanel:
-    """A row for each task: how much of its threshold it earns, and from which sensors."""
+    """Shows a row for each task, with the share of its threshold earned and its sensors."""
 
     def __init__(
         self, scenario: Scenario, plan: Plan, earned: Mapping[str, float], scenery: Scenery

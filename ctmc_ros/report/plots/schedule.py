@@ -15,7 +15,7 @@ from ctmc_ros.report.scenery import COLOURS, car_colour
 from ctmc_ros.report.wording import shorten
 from ctmc_ros.service.schedule import Schedule
 
-_MOST_TASKS, _MOST_CARS = 30, 6  # the most that are shown individually
+_MOST_TASKS, _MOST_CARS = 30, 6  # the most tasks and cars that are shown individually
 _ROW = 0.17  # inches of height for each task
 
 
