@@ -21,7 +21,7 @@ from ctmc_ros.service.state import Assignment, ServiceState
 from ctmc_ros.site.site import Site
 
 _SHORT_EFFORT = 0.1  # the share of a full search that is run if there is no time limit
-_ALLOCATION_SHARE = 0.3  # the share of the usual effort, if this period's plan only needs allotting
+_ALLOCATION_SHARE = 0.3  # the share of the usual effort when no tour is left this period
 _SLOWNESS = 2.0  # the path home may take this many times its rated time
 _TIME_TO_DOCK = 120.0  # s
 _LARGEST_MARGIN = 0.25  # the largest share of the working hours that is set aside for docking
@@ -29,7 +29,7 @@ _LARGEST_MARGIN = 0.25  # the largest share of the working hours that is set asi
 
 @dataclass(frozen=True)
 class Forecast:
-    """What a planner tells the dispatcher."""
+    """The result that a planner returns to the dispatcher."""
 
     now: Period  # the tours and the allocation planned for the rest of this period
     tours: Mapping[str, Assignment]  # the tours to start now, by car id
@@ -47,7 +47,7 @@ class RollingHorizonPlanner:
         self._scheduler = Scheduler(scenario, site, real_costs(scenario))
         self._site = site
         self._rows = {sensor.id: row for row, sensor in enumerate(scenario.sensors)}
-        # The number of the last plan's first period, and that plan. The next search starts from it.
+        # The last plan, from which the next search starts, as (first period's number, periods).
         self._last_plan: tuple[int, Sequence[arrays.PeriodResult]] = (0, ())
         metres = self._scheduler.longest_paths_home()
         seconds = [metres[car.id] / car.charger.speed for car in scenario.cars]
@@ -55,7 +55,7 @@ class RollingHorizonPlanner:
         shortest = min(calendar.open_seconds, calendar.service.period)
         docking = min(_TIME_TO_DOCK, _LARGEST_MARGIN * shortest)
         queueing = sum(seconds) - self._seconds_home  # cars may have to go home one after another
-        # s before the working hours or the period end at which a car must turn home.
+        # A car must turn home this many seconds before the working hours or the period end.
         self._margin = _SLOWNESS * self._seconds_home + queueing + docking
         needed = self._margin + self._seconds_home
         if shortest <= needed:
@@ -66,7 +66,7 @@ class RollingHorizonPlanner:
         self.unreachable = self._scheduler.unreachable
 
     def slot(self, time: float, period_end: float) -> tuple[float, float] | None:
-        """When the next tour of a period can leave and must turn home, or None if none fits."""
+        """The times at which the next tour can leave and must turn home; None if no tour fits."""
         while time < period_end:
             opens, closes = self._calendar.window(time)
             leave, turn = max(time, opens), min(closes, period_end) - self._margin
@@ -88,7 +88,7 @@ class RollingHorizonPlanner:
         turn_home_by: float,
         give_up: Callable[[], bool],
     ) -> Forecast:
-        """Plan from now. `tours_left` has the cars that can leave, and their tours this period."""
+        """Plan from now. `tours_left` counts each available car's remaining tours this period."""
         last_filled = state.last_filled
         forecast = self._plan(state, tours_left, turn_home_by, give_up, {})
         if not forecast.tours or give_up():
@@ -102,7 +102,7 @@ class RollingHorizonPlanner:
         if all(checks[car].sets_out(tour.levels) for car, tour in forecast.tours.items()):
             return forecast
         # A car could not afford any of its sensors as a first stop, so plan again without such
-        # sensors. The first plan allows them, as a mission can often afford one as a later stop,
+        # sensors. The first plan allows such sensors, as a mission can often afford them later,
         # once its gauge has shown what the car draws.
         too_far = {car: check.too_far() for car, check in checks.items()}
         state.last_filled = last_filled
@@ -159,7 +159,7 @@ class RollingHorizonPlanner:
         levels = {}
         for stop in tour.stops:
             sensor, held = self._scenario.sensor_by_id[stop.sensor], state.sensors[stop.sensor].held
-            # A mission would pass over a sensor that is so near its level.
+            # Leave out a sensor that is nearly at its level, as a mission would skip it.
             if not replace(sensor, capacity=held + stop.joules).is_full(held):
                 levels[sensor.id] = min(held + stop.joules, sensor.capacity)
         return levels
@@ -173,7 +173,7 @@ class RollingHorizonPlanner:
     ) -> arrays.Horizon:
         """The arrays to plan on, with the learnt costs. `tours` is each period's number of tours.
 
-        The sensors of tours under way count as charged, and are left to those cars.
+        The sensors of tours under way count as charged, and are left out of new tours.
         """
         assert state.time is not None
         estimates, period = state.sensors, self._calendar.service.period
@@ -196,7 +196,7 @@ class RollingHorizonPlanner:
             barred = [
                 self._rows[key] + 1 for key in {*backed_off, *promised, *too_far.get(car_id, ())}
             ]
-            travel[:, barred] += 2 * problem.budget + 1  # a leg to these costs more than the budget
+            travel[:, barred] += 2 * problem.budget + 1  # puts these sensors beyond the budget
             charge = np.array(rates) * problem.capacity
             learnt.append(replace(problem, travel=travel, charge=charge))
         return horizon.with_fleet(learnt)

@@ -35,7 +35,7 @@ MOST_PERIODS = 10_000
 
 _MET_SHARE = 1 - 1e-6  # a task that earns less than this share of its threshold is starved
 _SECOND_SEARCH = 0.2  # the share of the effort for the search with one more tour a period
-# The time kept for building the result: a fixed part, and a part per sensor or task and period.
+# Seconds kept for building the result: a fixed part, plus a part per sensor or task in each period.
 _OUTPUT_SECONDS, _OUTPUT_SECONDS_PER_ENTRY = 0.02, 4e-6
 
 
@@ -77,8 +77,8 @@ class Schedule:
     periods: tuple[Period, ...]
     utility: float
     most_utility: float  # the utility if every task earned its threshold in every period
-    starved: Mapping[str, float]  # the utility that each task misses in all, largest first
-    one_more_tour: float | None  # the utility that one more tour a car and period would add
+    starved: Mapping[str, float]  # each task's total missed utility, largest first
+    one_more_tour: float | None  # the utility gained if each car made one more tour a period
     unreachable: tuple[str, ...] = ()  # ids of the sensors that no car can reach
     notes: tuple[str, ...] = ()
     solve_seconds: float = 0.0
@@ -106,7 +106,7 @@ def schedule(
 ) -> Schedule:
     """Plan all tours and allocations of some periods, at `costs` (the paper's by default).
 
-    With `one_more_tour`, a second search finds what one more tour per car and period would add.
+    With `one_more_tour`, a second search finds the gain if each car made one more tour a period.
     `time_limit` is in seconds and covers both searches. Once `should_stop()` is true, the best
     schedule so far is returned.
     """
@@ -176,7 +176,7 @@ class Scheduler:
     """Translates between a scenario and the arrays that the policies work on.
 
     A sensor that no car can reach stays in the arrays, as it serves tasks with its stored energy.
-    `site` may be that of any car, and caches the other cars' paths for the next scheduler.
+    `site` may be any car's site. It caches the other cars' paths for the next scheduler.
     """
 
     def __init__(self, scenario: Scenario, site: Site, costs: Costs) -> None:
@@ -192,7 +192,7 @@ class Scheduler:
     def _within_hours(self, car: CarOnSite) -> CarOnSite:
         """Cut the car's budget to what it can spend in the working hours.
 
-        The paper's costs, which have `stand_off` False, know no time and so keep their budget.
+        The paper's costs (`stand_off` is False) do not model time, so their budget is not cut.
         """
         if not car.costs.stand_off:
             return car

@@ -1,4 +1,4 @@
-"""What an operator can choose about a dispatcher."""
+"""The dispatcher's settings that an operator can choose."""
 
 from dataclasses import dataclass
 

@@ -19,7 +19,7 @@ from ctmc_ros.site.site import Site
 _ENDLESS_PERIOD = 1e10 + 1  # s; about 300 years
 _LEAST_WORTH = 1e-6  # utility per joule; a mission would skip a stop that is worth nothing
 
-# The function returns True to end planning early.
+# A planner's second argument is a function that returns True to end planning early.
 Planner = Callable[[Job, Callable[[], bool]], Plan]
 
 
@@ -108,7 +108,7 @@ class SingleMissionPlanner:
                 cuts[key] = math.inf if key in cuts else checks[key].budget_cut()
 
     def _job(self, state: ServiceState, cars: Sequence[Car]) -> Job:
-        """The job to plan. Sensors of tours under way count as charged, failed ones as empty."""
+        """The job to plan. Sensors on running tours count as charged; missed sensors, as empty."""
         promised = state.promised()
         missed = {key for key, estimate in state.sensors.items() if estimate.misses}
         stored = state.held() | promised | dict.fromkeys(missed, 0.0)
@@ -118,7 +118,7 @@ class SingleMissionPlanner:
         return Job(known, real_costs(known), None, self._options, tuple(sorted(done & {*stored})))
 
     def _outcome(self, state: ServiceState) -> Period:
-        """What the mission has earned so far. Only charged or full sensors count for the tasks."""
+        """The mission's result so far. Only charged or full sensors count for the tasks."""
         stored = state.held()
         full = [s.id for s in self._scenario.sensors if s.is_full(stored[s.id])]
         serving = {key: stored[key] for key in (*state.served, *full) if key in stored}

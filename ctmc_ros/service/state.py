@@ -1,4 +1,4 @@
-"""All that a service stores. A restarted dispatcher goes on from this alone."""
+"""The state that a service stores. A restarted dispatcher continues from this state alone."""
 
 import enum
 from dataclasses import dataclass, field, replace
@@ -22,7 +22,7 @@ class Phase(str, enum.Enum):
 
 
 class Activity(str, enum.Enum):
-    """What a car is doing, as people read it. Released programs compare these words."""
+    """A car's activity, in words for people. Released programs compare these words."""
 
     STARTING = "starting"
     DOCKED = "docked"
@@ -72,16 +72,16 @@ class Assignment:
     levels: dict[str, float] = field(default_factory=dict)  # J that each chosen sensor is to store
     worths: dict[str, float] = field(default_factory=dict)  # utility per joule, by sensor id
     booked: dict[str, float] = field(default_factory=dict)  # J already added to the estimates
-    heard: dict[str, float] = field(default_factory=dict)  # J given, as the base station heard it
+    heard: dict[str, float] = field(default_factory=dict)  # J given, by the base station's count
     failures: int = 0  # missions that ended away from the depot
     left: float | None = None  # s since 1970 at which the tour was sent to the navigator
     pose_doubted: bool = False  # a person has been asked to check the car's pose
-    budget: float | None = None  # J, if it is not the car's usual one
+    budget: float | None = None  # J; None means the car's usual budget
     dispatched: bool = True  # False for a mission that a person started
 
     @property
     def is_promised(self) -> bool:
-        """Whether plans may still count on its stops."""
+        """Whether plans may still count on this tour's stops."""
         return self.turn_home_by > 0
 
     def scenario(self, whole: Scenario, estimates: dict[str, Estimate]) -> Scenario:
@@ -109,24 +109,24 @@ class Assignment:
 
 @dataclass
 class CarState:
-    folder: str = ""  # of its journals, relative to the store's folder
+    folder: str = ""  # the folder of the car's journals, relative to the store's folder
     phase: Phase = Phase.DOCKED
     tour: Assignment | None = None
-    stop: str = ""  # why the car may not move until a person clears it; empty if it may
+    stop: str = ""  # why the car is stopped until a person clears the stop; otherwise empty
     stop_reason: Reason | None = None
-    activity: str = Activity.STARTING.value  # during a mission, its phase is added
+    activity: str = Activity.STARTING.value  # the phase of a running mission is appended
     problems: dict[Trouble, str] = field(default_factory=dict)
-    # What the navigator has reported and the dispatcher has dealt with.
+    # The navigator's reports that the dispatcher has already handled.
     journal: int | None = None  # the last booked journal's number; None before the first status
-    ending_id: int = 0  # of the last goal result that was handled
-    cancel_id: str = ""  # of the last cancel that was handled
+    ending_id: int = 0  # the id of the last goal result that was handled
+    cancel_id: str = ""  # the id of the last cancel that was handled
     # J by which sensors' reports have changed the estimates since the navigator was last idle.
     # If a person has started a mission unnoticed, booking it must not add these joules again.
     reported: dict[str, float] = field(default_factory=dict)
     drive_settles: bool | None = None  # whether each leg takes `stop_time`; None if unknown
     # The present period.
     tours_made: int = 0
-    extra_tours: int = 0  # allowed beyond the usual, for another car or after a false start
+    extra_tours: int = 0  # extra tours allowed because of another car or a false start
     false_starts: int = 0  # tours that were given up or cancelled before any charge
     spent: float = 0.0  # J
     off_duty: bool = False  # its work has gone to the other cars
@@ -134,7 +134,7 @@ class CarState:
     dockings: int = 0  # tries since the battery's charge last rose
     docked_at: float | None = None  # s since 1970
     dock_fault: str = ""  # why the last docking failed; empty if it did not
-    travel_factor: float = 1.0  # what driving costs, as a multiple of its rating
+    travel_factor: float = 1.0  # the real cost of driving, as a multiple of the rated cost
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "CarState":
@@ -162,7 +162,7 @@ class CarState:
 @dataclass
 class ServiceState:
     name: str = ""
-    most_utility: float = 0.0  # in a period, with every task met
+    most_utility: float = 0.0  # the utility of one period in which every task is met
     sensors: dict[str, Estimate] = field(default_factory=dict)
     cars: dict[str, CarState] = field(default_factory=dict)
     time: float | None = None  # s since 1970 at which the estimates are valid; None at first
@@ -173,12 +173,12 @@ class ServiceState:
     opening: dict[str, float] = field(default_factory=dict)  # J at the period's start
     # The sensors charged in this period; True if the stop was completed.
     served: dict[str, bool] = field(default_factory=dict)
-    allocation: dict[str, dict[str, float]] | None = None  # this period's, once its tours are over
+    allocation: dict[str, dict[str, float]] | None = None  # set once this period's tours are over
     tours: int = 0  # the number of tours ever booked
     first_plan: dict[str, Any] | None = None  # a single mission's first plan; None in a service
     last_filled: str | None = None  # the sensor after which the round-robin policy goes on
     boot: str = ""  # identifies the computer's last start
-    stop: str = ""  # why no car may move until a person clears it; empty if they may
+    stop: str = ""  # why all cars are stopped until a person clears the stop; otherwise empty
     next_tour: float | None = None  # s since 1970; None if none is planned
     problems: dict[Trouble, str] = field(default_factory=dict)
 
@@ -206,7 +206,7 @@ class ServiceState:
 
     @property
     def stopped(self) -> bool:
-        """Whether no car may move until a person clears it."""
+        """Whether all cars are stopped until a person clears the stop."""
         return bool(self.stop or (self.cars and all(car.stop for car in self.cars.values())))
 
     def revision(self) -> tuple[int, ...]:
@@ -240,7 +240,7 @@ class ServiceState:
         return {key: estimate.held for key, estimate in self.sensors.items()}
 
     def needs(self) -> list[str]:
-        """Gives what a person should see to, the most urgent first."""
+        """Lists the problems that need a person's attention, the most urgent first."""
         stops = [f"{self.stop}; nothing moves until service/clear is called"] if self.stop else []
         problems = list(self.problems.values())
         for key, car in self.cars.items():

@@ -16,8 +16,8 @@ from ctmc_ros.service.state import Phase, ServiceState
 
 FORMAT = 3
 FILE, PAGE, _LOCK = "service.db", "service.html", "service.lock"
-ON_BOARD = "on-board"  # the folder of a fleet's cars' own journals; no namespace has this name
-KEPT_RECORDS = 400  # the number of period records kept, and of tour records
+ON_BOARD = "on-board"  # the folder for journals kept on a fleet's cars; never a car's namespace
+KEPT_RECORDS = 400  # the store keeps this many period records, and as many tour records
 KEPT_JOURNALS = 30  # the number of tours whose journals and HTML replays are kept
 
 _LOCK_TRIES = 20  # several, because `is_running` briefly holds the lock too
@@ -39,7 +39,7 @@ class TourRecord:
     number: int
     period: int
     start: float
-    journal: str  # its path within the folder
+    journal: str  # the journal's path within the store's folder
     message: str  # how the mission ended
     planned: int  # the number of stops planned
     given: dict[str, float]  # J by sensor
@@ -47,7 +47,7 @@ class TourRecord:
     energy: float  # J from the car
     seconds: float
     car: str = ""  # the car's id in a fleet, and empty for a single car
-    dispatched: bool = False  # the dispatcher started it; always False in earlier formats
+    dispatched: bool = False  # the dispatcher started the tour; False in earlier store formats
 
 
 Record = PeriodRecord | TourRecord
@@ -61,7 +61,7 @@ class Snapshot:
 
 
 class Store:
-    """A folder's store, locked for its one dispatcher. Other programs call `read`."""
+    """The store in a folder, locked so that one dispatcher uses it. Other programs call `read`."""
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -80,11 +80,11 @@ class Store:
             raise
 
     def add(self, record: Record) -> None:
-        """Keeps a record for the next save, which writes it with the state that counts it."""
+        """Keeps a record for the next save, which writes it together with the matching state."""
         self._unsaved = [*self._unsaved[-2 * KEPT_RECORDS :], record]
 
     def save(self) -> None:
-        """Raises InputError if it fails. Nothing is dropped then, so a later save can succeed."""
+        """Raises InputError on failure, and keeps the unsaved records for a later save."""
         rows: list[tuple[str, int, object]] = [("state", 0, self.state)]
         for record in self._unsaved:
             table = "tours" if isinstance(record, TourRecord) else "periods"
@@ -114,9 +114,9 @@ class Store:
         raise InputError(f"{self.folder}: another dispatcher is using this folder")
 
     def _remove_old_journals(self, database: sqlite3.Connection) -> None:
-        """Keeps those of missions that a person started, and each car's last booked journal.
+        """Keeps the journals of missions that a person started, and each car's last booked journal.
 
-        Copying a car's journals to this folder continues from that last one.
+        Copying a car's journals to this folder continues from the last booked journal.
         """
         newest = {car.folder: car.journal for car in self.state.cars.values()}
         query = "SELECT data FROM tours WHERE number <= ?"
@@ -162,7 +162,7 @@ def new_folder(parent: Path, kind: str) -> Path:
 
 
 def mission_folder(parent: Path) -> Path:
-    """Gives the folder of a fleet's last mission if that is unfinished, and else a new one."""
+    """Gives the folder of a fleet's last mission if it is unfinished, or else a new folder."""
     last = parent / f"mission-{max(_numbers(parent, 'mission'), default=0)}"
     if last.is_dir():
         state = read(last).state if (last / FILE).is_file() else ServiceState()

@@ -12,7 +12,7 @@ from ctmc_ros.service.state import Activity, Assignment, Phase, Trouble
 from ctmc_ros.service.touring import TourSupervisor
 
 _MAKE_WAY_PAUSE = 10.0  # s between two trips that a parked car makes to let another pass
-_WHILE_OFF_DUTY = 30.0  # s between steps, for a car that is out of touch and has no work left
+_WHILE_OFF_DUTY = 30.0  # s between dispatcher steps for a car that is out of touch and off duty
 
 
 class CarSupervisor:
@@ -49,7 +49,7 @@ class CarSupervisor:
             car.stop_service()
 
     def advance(self, decision: Decision) -> None:
-        """Makes every transition that is due, and gives the commands of the state it ends in."""
+        """Makes every transition that is due, and adds the final state's commands to `decision`."""
         car, state, status = self.car, self.car.state, self.car.status
         if status is not None and state.phase is not Phase.TOURING:
             self._notice_other_missions(status)
@@ -100,7 +100,7 @@ class CarSupervisor:
         if phase is Phase.DOCKED:
             self._stay_docked(decision)
         elif car.status is None:
-            # Nothing moves without the navigator, as it alone knows of a cancel.
+            # Nothing moves without the navigator, as only the navigator knows of a cancel.
             self._wait_for_navigator(decision)
         elif phase is Phase.TOURING:
             self.tours.supervise(car.status, decision)
@@ -134,7 +134,7 @@ class CarSupervisor:
             decision.stay_awake()
 
     def _notice_other_missions(self, status: NavigatorStatus) -> None:
-        """Treats a mission that the dispatcher did not start as a tour, to book it and dock."""
+        """Adopts a mission that a person started as a tour, so it is booked and the car docks."""
         car, state, booker = self.car, self.car.state, self.tours.booker
         if status.phase or (state.tour is None and booker.has_unbooked(status)):
             began = car.service.time or 0.0

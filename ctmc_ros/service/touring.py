@@ -18,16 +18,16 @@ from ctmc_ros.service.state import Activity, Assignment, Phase, Trouble
 from ctmc_ros.service.traffic import Traffic
 
 _MOST_FAILURES = 3  # the limit on failed missions in one tour, and on false starts in one period
-# Seconds.
+# These times are in seconds.
 _START_PATIENCE = 900.0  # for a planned tour's mission to start
 _JOURNAL_PATIENCE = 300.0  # for a finished journal to arrive
-_LONGEST_HANG = 300.0  # that a mission may go without an event
-_LONGEST_RETURN = 1800.0  # that the drive home may take
-_RETRY_PAUSE, _BLOCKED_PAUSE = 2.0, 30.0  # before a retry: usually, and if a car was in the way
-_FALSE_START_PAUSE = 30.0  # before the next tour, after one that never left the depot
+_LONGEST_HANG = 300.0  # the longest time that a mission may go without an event
+_LONGEST_RETURN = 1800.0  # the longest time that the drive home may take
+_RETRY_PAUSE, _BLOCKED_PAUSE = 2.0, 30.0  # before a retry; the longer pause is for a blocked car
+_FALSE_START_PAUSE = 30.0  # before the next tour, after a tour that never left the depot
 _RECALL_PERIOD = 1.0  # between repeats of a recall
-# Metres from the depot. A car that reports a pose within the first distance, while its journal
-# ends beyond the second, may have lost its localisation.
+# Metres from the depot. A car may have lost its localisation if it reports a pose within
+# `_AT_THE_DEPOT` while the last pose in its journal is beyond `_FAR_FROM_IT`.
 _AT_THE_DEPOT, _FAR_FROM_IT = 0.5, 2.0
 
 _LOST = (
@@ -52,7 +52,7 @@ class TourSupervisor:
         self._rated_travel, self._traffic = rated_travel, traffic
         self.booker = JournalBooker(car.id, car.repository)
         self._goal_answers = 0  # the number of the status that the last goal answered
-        self._retry_at = -math.inf  # no goal or recall is sent before this
+        self._retry_at = -math.inf  # no goal or recall is sent before this time
         self._progress = (0, 0)  # the last status's `changed` and `events`, to detect a hang
         self._progress_at = self._turned_home_at = car.now
 
@@ -67,7 +67,7 @@ class TourSupervisor:
         return bool(self._tour.levels) and (unsaved or not self.time_left())
 
     def supervise(self, status: NavigatorStatus, decision: Decision) -> None:
-        """Does what is due while the car is touring."""
+        """Watches the mission, handles its result or sends the next goal, as `status` requires."""
         car = self._car
         self._check_progress(status)
         if status.busy:
@@ -77,7 +77,7 @@ class TourSupervisor:
         elif car.stopped:
             return
         elif car.now >= self._retry_at and not status.accepts(self._goal_answers):
-            # The navigator can no longer take the last goal, so that one has ended or was lost.
+            # The navigator can no longer accept the last goal, so the goal has ended or was lost.
             self._send_goal(status, decision)
         decision.stay_awake()
 
@@ -142,7 +142,7 @@ class TourSupervisor:
             car.show(Activity.TOURING, f"{status.phase} {status.sensor_id}".strip())
         if status.phase and not status.dispatched:
             self._tour.turn_home_by = 0.0  # a person has taken over
-        # The mission has its own deadline, but that cannot follow a clock that jumps.
+        # The mission has its own deadline, but that deadline does not follow jumps of the clock.
         out_of_time = status.dispatched and not self.time_left()
         # When one car's emergency stop is pressed, the others come home.
         fleet_stopped = car.in_a_fleet and bool(car.service.stop)
@@ -190,7 +190,7 @@ class TourSupervisor:
         car, tour = self._car, self._tour
         car.state.ending_id, self._retry_at = ending.id, car.now + _RETRY_PAUSE
         if ending.reason is Reason.JOURNAL_UNWRITABLE:
-            tour.turn_home_by = 0.0  # its journal no longer knows what the tour has spent
+            tour.turn_home_by = 0.0  # the journal no longer records the tour's energy use
         if ending.returned:
             self._end_at_home(ending)
         elif ending.outcome == "cancelled":
@@ -220,7 +220,7 @@ class TourSupervisor:
         self._dock()
 
     def _note_false_start(self) -> None:
-        """Counts a tour that ended before any charge, and allows another unless that recurs."""
+        """Counts a tour that ended before any charge, and allows an extra tour, up to a limit."""
         state = self._car.state
         state.false_starts += 1
         if state.false_starts < _MOST_FAILURES and state.tours_made:
@@ -230,7 +230,7 @@ class TourSupervisor:
         car = self._car
         if Trouble.LOST in car.state.problems:
             car.resolve(Trouble.LOST)
-            # This car is back, so the cars that its last known place had blocked may try again.
+            # This car is back, so cars that were blocked by its last known pose may try again.
             for other in car.service.cars.values():
                 if other.stop_reason is Reason.BLOCKED_BY_CAR:
                     other.clear()

@@ -80,7 +80,7 @@ class BaseStation:
         return partial(dock.begin, command, answer)
 
     def _end_manoeuvre(self, car: str, answer_by: float, fault: str) -> None:
-        """An answer that comes after its time has run out is dropped."""
+        """The dock's answer is dropped if it arrives after the deadline `answer_by`."""
         if self._answer_by.get(car) == answer_by:
             del self._answer_by[car]
             self.receive(events.ManoeuvreEnded(car, fault))

@@ -14,15 +14,15 @@ STEP = 0.1  # s of simulated time in one step
 _MAX_TURN_RATE = 1.5  # rad/s
 _STILL = 0.01  # m/s or rad/s below which a car counts as parked
 _CORRELATION_LENGTH = 1.0  # m of wheel travel over which the localisation error decorrelates
-_SEEDS_PER_CAR = 10**9  # the gap between cars' seeds, so that different runs share none
-_NEARBY_RADIUS = 1.0  # m; the list of sensors that the car could touch is rebuilt after this far
+_SEEDS_PER_CAR = 10**9  # the gap between cars' seeds, so that different runs share no seed
+_NEARBY_RADIUS = 1.0  # m that the car moves before the list of nearby sensors is rebuilt
 
 
 def cars_and_network(
     scenario: Scenario, site: Site, conditions: Conditions, seed: int
 ) -> tuple[list["CarBody"], Network]:
     """Build the cars, in the scenario's order, and the sensors. Any car's site will do."""
-    # Separate streams, so that every policy meets the same sensors and the same cars.
+    # The random streams are separate, so that every policy meets the same sensors and cars.
     network = Network(scenario, site, conditions, Random(f"network {seed}"))
     cars = []
     for rank, each in enumerate(scenario.cars):
@@ -35,7 +35,7 @@ def cars_and_network(
 
 
 def car_seed(seed: int, rank: int) -> int:
-    """Return the seed of the car with index `rank`. The first car's is that of a single car."""
+    """Return the seed of the car with index `rank`. The first car gets `seed` unchanged."""
     return seed + rank * _SEEDS_PER_CAR
 
 
@@ -56,7 +56,7 @@ class CarBody:
         self.speed = self.turn_rate = 0.0
         self.odometer = 0.0
         self.energy_drawn = 0.0
-        self.collisions = 0  # with anything
+        self.collisions = 0  # counts contacts with obstacles, sensors and cars
         self.others: list[CarBody] = []
         self.cars_touched = 0
         self._touching = False

@@ -16,14 +16,14 @@ class Conditions:
     heading_error: float = 0.0  # rad, standard deviation
     gain_error: float = 0.0  # dB, standard deviation
     standing_waves: float = 0.0  # dB, root mean square
-    least_stop_time: float = 0.0  # s that a leg takes beyond its length at full speed
+    least_stop_time: float = 0.0  # s; the least time that a leg takes beyond its driving time
     settling_time: float = 0.0  # s that the car waits after each leg or nudge
     arrival_gap: float = 0.0  # m from its goal at which a leg ends
     arrival_angle: float = 0.0  # rad from its goal's heading at which a leg ends
-    # Upper limits of relative errors. Each is drawn uniformly from 0, once per sensor or car.
+    # Each sensor or car draws its relative errors once, uniformly between 0 and these limits.
     most_harvest_loss: float = 0.0
     most_extra_running_power: float = 0.0
-    most_extra_standing_power: float = 0.0  # the parked car's and the transmitter's
+    most_extra_standing_power: float = 0.0  # applies to parked power and to transmit power
     gauges: tuple[str, ...] = ("fine",)  # keys of `GAUGE_STEPS`; the seed and the car select one
     packet_delay: float = 0.0  # s at most
     packet_loss: float = 0.0  # the probability for each packet

@@ -9,7 +9,7 @@ from pathlib import Path
 from ctmc_ros.model.errors import InputError
 
 # The relay's on and off commands. They are not imported from the driver, so that tests catch a
-# wrong command there.
+# wrong command in the driver.
 _LCUS_COMMAND = re.compile(b"\xa0\x01(?:(\x01\xa2)|\x00\xa1)")
 
 
@@ -28,7 +28,7 @@ class _Device:
             self.link.unlink()  # left by a simulator that was killed
         if self.link.exists():
             raise InputError(f"{self.link} exists already; an emulated port needs a free name")
-        # Keeping the driver's end open too keeps the master readable while no driver runs.
+        # The driver's end is held open here too, so the master stays readable without a driver.
         self._ends = master, slave = os.openpty()
         tty.setraw(slave)
         os.set_blocking(master, False)
@@ -64,7 +64,7 @@ class EmulatedRelay(_Device):
     def commands(self) -> list[bool]:
         """Return the commands received since the last call or poll. True means on."""
         data = self._unread + self.read()
-        self._unread = data[-3:]  # may begin a 4-byte command, but cannot repeat a whole one
+        self._unread = data[-3:]  # 3 bytes may begin a command, but cannot hold a whole command
         commands = [match[1] is not None for match in _LCUS_COMMAND.finditer(data)]
         if commands:
             self._on = commands[-1]
@@ -77,12 +77,12 @@ class EmulatedRelay(_Device):
 
     def unplug(self) -> None:
         super().unplug()
-        self._on = False  # its coil is fed from the port
+        self._on = False  # the relay's coil is powered by the USB port
 
 
 class EmulatedAccessPoint(_Device):
     def write(self, data: bytes) -> None:
-        """Send bytes without blocking. As on a real line, what nobody reads in time is lost."""
+        """Send bytes without blocking. As on a serial line, bytes not read in time are lost."""
         if self._ends is not None:
             with contextlib.suppress(BlockingIOError):
                 os.write(self._ends[0], data)

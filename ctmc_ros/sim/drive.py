@@ -21,7 +21,7 @@ def simulated_drive(
     seed: int,
     patience: float = 30.0,
 ) -> Drive:
-    """Return the plain follower under ideal conditions, and otherwise one with Nav2's faults.
+    """Return the plain follower under ideal conditions, or else a follower with Nav2's faults.
 
     `base` gives the car's pose and takes velocity commands, and `gauges` has its odometer. `speed`
     is in m/s, and `patience` is the seconds to wait for odometry.

@@ -40,7 +40,7 @@ class CarSummary:
 
 @dataclass(frozen=True)
 class FleetSummary(Summary):
-    """Its energies are sums over the cars, and `returned` is true if every car is home."""
+    """A fleet's summary. Energies are sums over the cars; `returned` means every car is home."""
 
     cars: dict[str, CarSummary]
     collisions: int  # between cars

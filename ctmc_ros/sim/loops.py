@@ -1,4 +1,4 @@
-"""Lets several blocking loops share one simulated clock. One runs at a time, in a fixed order."""
+"""Lets several blocking loops share one simulated clock. The loops take turns in a fixed order."""
 
 import contextlib
 import contextvars
@@ -24,25 +24,25 @@ class SimulatedTime(Protocol):
 
 
 class _Finished(BaseException):
-    """Unwinds a loop once another has ended."""
+    """Unwinds a loop once another loop has ended."""
 
 
 @dataclass(eq=False)
 class _Loop:
-    gate: threading.Lock = field(default_factory=threading.Lock)  # locked while it must wait
-    wakes: float = _NEXT_STEP  # the date at which it runs again
+    gate: threading.Lock = field(default_factory=threading.Lock)  # locked while the loop waits
+    wakes: float = _NEXT_STEP  # the date at which the loop runs again
     alarm: Callable[[], object] | None = None  # the loop wakes early once this returns true
 
 
 class CooperativeLoops:
-    """Advances time step by step while any loop waits for a step, and skips it while all sleep."""
+    """Steps the clock while any loop waits for a step, and skips ahead while all loops sleep."""
 
     def __init__(self, time: SimulatedTime) -> None:
         self._time, self._finished = time, False
         self._reset(1)
 
     def run(self, jobs: Sequence[Callable[[], None]]) -> None:
-        """Runs the jobs until one of them ends. The first runs in the caller's thread."""
+        """Runs the jobs until one of them ends. The first job runs in the caller's thread."""
         self._reset(len(jobs))
         errors: list[BaseException] = []
 
@@ -117,5 +117,5 @@ class CooperativeLoops:
 
 
 def _open(loop: _Loop) -> None:
-    with contextlib.suppress(RuntimeError):  # Ctrl-C may have opened it already
+    with contextlib.suppress(RuntimeError):  # Ctrl-C may have released the gate already
         loop.gate.release()

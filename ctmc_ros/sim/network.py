@@ -31,7 +31,7 @@ class Transmission:
 
 @dataclass
 class VirtualSensor:
-    """A sensor's true state. This file calls it a node."""
+    """A sensor's true state. Variables named `node` hold a `VirtualSensor`."""
 
     sensor: Sensor  # at its true position
     listed: Sensor  # as the scenario lists it
@@ -82,10 +82,10 @@ class Network:
         self._in_flight: list[tuple[float, _PoweredSensor]] = []  # with their times of arrival
         self._transmitters: tuple[Pose | None, ...] = ()
         self._powered: list[_PoweredSensor] = []
-        self._due: list[tuple[float, int]] = []  # a heap: when each powered node next sends
+        self._due: list[tuple[float, int]] = []  # a heap: when each powered sensor next sends
 
     def energies(self) -> dict[str, float]:
-        """Return each sensor's usable energy in J, which is 0 for a dead one."""
+        """Return each sensor's usable energy in J, which is 0 for a dead sensor."""
         for powered in self._powered:
             self._charge(powered, self._time)
         return {node.sensor.id: node.energy if node.alive else 0.0 for node in self.nodes}
@@ -94,15 +94,18 @@ class Network:
         return [node.sensor.id for node in self.nodes if node.harmed]
 
     def power_at(self, node: VirtualSensor, car: Pose) -> float:
-        """Return the watts that reach a node from a transmitting car."""
+        """Return the watts that reach a sensor from a transmitting car."""
         power = node.gain * physics.free_space_power(self._radio, car, node.sensor)
-        # Line of sight uses the listed position, or an error could put a sensor inside its wall.
+        # Line of sight uses the listed position, as the true position could lie inside a wall.
         if power < _NEGLIGIBLE or not self._site.in_sight(node.listed, car):
             return 0.0
         return power * node.waves.gain_at(car)
 
     def step(self, seconds: float, *transmitters: Pose | None) -> list[Transmission]:
-        """Advance, and return the packets received. Give each car's pose, or None if RF is off."""
+        """Advance time and return the packets received.
+
+        `transmitters` has each car's pose, or None for a car whose RF is off.
+        """
         began, self._time = self._time, self._time + seconds
         if transmitters != self._transmitters:
             self._set_transmitters(transmitters, began)
@@ -152,7 +155,7 @@ class Network:
             powers = [self.power_at(node, car) for car in beams]
             if not (power := sum(powers)):
                 continue
-            # Two transmitters drift in and out of phase, and it is the peak that harms.
+            # Two transmitters drift in and out of phase, so harm depends on their peak power.
             if sum(map(math.sqrt, powers)) ** 2 > self._radio.max_power:
                 node.harm()
             if rate := physics.packet_rate(self._radio, power):
@@ -180,6 +183,6 @@ class Network:
 
 
 def _cuts_out(car: Pose, sensor: Sensor) -> bool:
-    """Whether a sensor is so close in front of the transmitter that it switches itself off."""
+    """Whether a sensor is so close in front of the transmitter that the transmitter cuts out."""
     near = distance(car, sensor) < CUT_OUT_DISTANCE
     return near and abs(wrap(bearing(car, sensor) - car.yaw)) < math.pi / 2

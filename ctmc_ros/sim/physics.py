@@ -1,6 +1,7 @@
 """The power that a simulated sensor receives and stores.
 
-This uses the scenario's parameters but none of the robot's formulas, so that the two can disagree.
+This module uses the scenario's parameters but none of the robot's formulas, so that the simulation
+can disagree with the robot's model.
 """
 
 import math

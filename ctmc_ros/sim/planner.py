@@ -11,7 +11,7 @@ from ctmc_ros.planning.planner import Job, plan_on_site
 from ctmc_ros.site.site import Site
 
 _REPLAN_ITERATIONS = 60  # a fixed count, because a time limit would make runs differ
-_FIRST_PLANS_KEPT = 4  # one for each of open and closed loop, with and without a battery gauge
+_FIRST_PLANS_KEPT = 4  # covers open and closed loop, each with and without a battery gauge
 
 
 class LocalPlanner:

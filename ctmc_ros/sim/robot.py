@@ -32,7 +32,7 @@ class Field:
             World(self, car, each, conditions, car_seed(seed, rank))
             for rank, (each, car) in enumerate(zip(scenario.cars, cars, strict=True))
         ]
-        self.running = list(self.worlds)  # the cars that are stepped; the others are parked
+        self.running = list(self.worlds)  # the cars that are stepped; other cars are parked
 
     def wait(self) -> None:
         """Lets one step pass. A mission calls this, through its `World`, whenever it waits."""

@@ -52,7 +52,7 @@ class SimulatedClock:
 class ServiceSimulation:
     """A simulated service. Each run starts a new dispatcher on the store in `folder`.
 
-    Each car of the scenario needs a depot of its own, and `site` may be that of any car. With
+    Each car of the scenario needs a depot of its own, and `site` may be any car's site. With
     `ghosts`, the cars pass through each other. A test may inject faults through `cars` and `clock`.
     """
 

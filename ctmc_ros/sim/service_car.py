@@ -68,7 +68,7 @@ class SimulatedDock:
         return ""
 
     def enter(self) -> str:
-        """Gives a docking's fault, or "". Half of the random failures give "" but do not charge."""
+        """Gives a docking's fault, or "". Half of the random failures go unreported."""
         luck = self._random.random()
         in_reach = distance(self._world.car.pose, self._depot) <= DOCK_REACH
         charging = in_reach and luck >= self._failure
@@ -116,7 +116,7 @@ class SimulatedNavigator:
         folders: tuple[Path, Path],
         policy: Policy,
     ) -> None:
-        """`folders` has the car's journal folder, then the dispatcher's; they may be the same."""
+        """`folders` has the car's and the dispatcher's journal folders, which may be the same."""
         self._field, self._world, self._site, self._scenario = field, world, site, scenario
         self._planner, (self.folder, self._copies), self._policy = planner, folders, policy
         self.spent = 0.0  # J that all missions have truly drawn
@@ -172,7 +172,7 @@ class SimulatedNavigator:
             self.runner.set_emergency_stop(latched)
 
     def report(self) -> None:
-        """Sends the base station what the car's nodes publish once a second."""
+        """Sends the base station the messages that the car's ROS nodes publish once a second."""
         car, status = self._world.id, self.runner.status()
         if self._copy_is_behind and not status.busy:
             self._field.send(self._world, self.copy_journals)
@@ -187,7 +187,7 @@ class SimulatedNavigator:
             self._field.send(self._world, partial(self._field.deliver, event))
 
     def battery_level(self) -> events.BatteryLevel | None:
-        """Gives the share in whole per cent and, with a gauge, the joules above the low level."""
+        """Gives the charge in steps of 1 % and, with a gauge, the joules above the low level."""
         battery = self._field.batteries[self._world.id]
         gauged, share = battery.gauged(), math.floor(100 * battery.level / battery.capacity + 1e-9)
         joules = None if gauged is None else gauged - LOW_SHARE * battery.capacity
@@ -263,5 +263,5 @@ class SimulatedNavigator:
             lines = path.read_bytes()
             (self._copies / path.name).write_bytes(lines[: lines.rfind(b"\n") + 1])
             if journal_number(path) == copied and path != newest_journal(self.folder):
-                path.unlink()  # the car needs only its newest
+                path.unlink()  # the car needs only its newest journal
         self._copy_is_behind = self.requests is not None

@@ -18,12 +18,12 @@ from ctmc_ros.traffic.client import TrafficClient
 from ctmc_ros.traffic.control import TrafficControl
 from ctmc_ros.traffic.reservations import Reservation, ReservationTable
 
-_FIRST_DAY = (2026, 3, 2)  # any will do; in many zones summer time begins a few weeks later
+_FIRST_DAY = (2026, 3, 2)  # any day will do; in many zones summer time begins soon after this day
 
 
 @dataclass
 class ServiceOutcome:
-    """What a service has truly achieved. Only `estimated_utility` is the dispatcher's belief."""
+    """A service's true results. Only `estimated_utility` is the dispatcher's belief."""
 
     utilities: list[float] = field(default_factory=list)  # by period
     estimated_utility: float = 0.0
@@ -36,7 +36,7 @@ class ServiceOutcome:
     rf_outside_hours: float = 0.0  # s
     away_outside_hours: float = 0.0  # s on a tour
     harmed: list[str] = field(default_factory=list)
-    needs: list[str] = field(default_factory=list)  # what is asked of a person at the end
+    needs: list[str] = field(default_factory=list)  # problems left for a person at the end
     collisions: int = 0  # between cars
 
     @property
@@ -79,11 +79,11 @@ class ServiceField(Field):
             self._period += 1
         else:  # a single mission's period has no end
             start = first_day
-        # s since 1970: `date` without the simulated steps, and `date` at the last `settle`.
+        # `_skipped` is `date` less the simulated steps; `_settled` is `date` at the last `settle`.
         self._skipped = self._settled = start
         self._settled_steps = 0
         self.has_traffic = len(self.worlds) > 1 and not ghosts
-        self.control: TrafficControl | None = None  # that of the running dispatcher
+        self.control: TrafficControl | None = None  # the running dispatcher's traffic control
         self.links: dict[str, TrafficClient] = {}  # each running navigator's client, by car id
         # Passes an event to the running dispatcher.
         self.deliver: Callable[[ServiceEvent], None] = lambda _event: None
@@ -128,7 +128,7 @@ class ServiceField(Field):
         stepped = (self.steps - self._settled_steps) * STEP
         for world in self.worlds:
             battery = self.batteries[world.id]
-            # The steps of a car on a mission have counted their own energy.
+            # A car on a mission has already counted its energy for the simulated steps.
             counted = stepped if world in self.running else 0.0
             rested = max(self.date - self._settled - counted, 0.0)
             if self.charging[world.id]:
@@ -145,7 +145,7 @@ class ServiceField(Field):
         self._settled, self._settled_steps = self.date, self.steps
 
     def _exchange_reservations(self) -> None:
-        """Sends the reservations that are due, and the control's answer to all cars."""
+        """Sends the reservations that are due, then sends all cars the reservation table."""
         if not self.has_traffic:
             return
         for world in self.worlds:

@@ -78,7 +78,7 @@ def _solve(
     unit = float(np.median(np.minimum(thresholds / weights, problem.capacity[share_sensor]))) or 1.0
     live_period, live_sensor = np.nonzero(live)
     count = len(live_period)
-    place = np.full((len(live) + 1, live.shape[1]), -1)  # each live (period, sensor)'s row, else -1
+    place = np.full((len(live) + 1, live.shape[1]), -1)  # row by (period, sensor); -1 if not live
     place[live_period, live_sensor] = np.arange(count)
     stop_place, next_place = place[stop_period, stop_sensor], place[live_period + 1, live_sensor]
 
@@ -123,7 +123,7 @@ def _solve(
     typical = float(np.median(weights))
     energy_cost = _ENERGY_COST * float(weights.min()) / typical
     costs[charge] = energy_cost * rates / (horizon.rates.max() or 1.0)
-    # Where a task can be met by several sensors, this prefers the one that spends least.
+    # If several sensors can meet a task, this cost prefers the sensor that spends least energy.
     costs[share] = energy_cost / 10 - weights / typical
     costs[unpaid] = _UNPAID_DRAIN_COST * weights.max() / typical
     upper_bounds[charge[~useful]] = 0.0

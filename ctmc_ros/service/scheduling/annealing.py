@@ -1,7 +1,7 @@
 """Simulated annealing on a schedule, in which a tour may exceed its budget at a penalty.
 
-The score is the utility less the penalties. Their weights adapt in each *sweep*, which is a batch
-of as many moves as there are tour slots.
+The score is the utility less the penalties. The penalty weights adapt in each *sweep*, which is a
+batch of as many moves as there are tour slots.
 """
 
 import math
@@ -20,9 +20,9 @@ from ctmc_ros.service.scheduling.penalties import PenaltyWeights
 # The first and last temperature, in units of the utility that one stop's energy is worth.
 _COOLING = Cooling(0.16, 0.016)
 _MIN_WEIGHT_STEP, _MAX_WEIGHT_STEP = 0.02, 0.3  # relative change of a penalty weight in a sweep
-# The sum of those changes over a whole search, so that a search of few sweeps takes larger steps.
+# The weight steps of a whole search add up to this, so a search of few sweeps takes larger steps.
 _TOTAL_WEIGHT_STEPS = 10.0
-_STRICT_FROM = 0.94  # the progress (0 to 1) from which any excess costs more than it earns
+_STRICT_FROM = 0.94  # from this progress (0 to 1) on, exceeding a budget never pays
 _BUILD_FAILURES = 3  # `build` goes on to the next tour after this many moves that add no stop
 
 

@@ -21,8 +21,9 @@ from ctmc_ros.service.scheduling.lots import INITIAL, Delivery, Key, Lot, LotTab
 # A use for a lot: its gain per joule, the joules, the demand, the weight, and the lot displaced.
 Use = tuple[float, float, int, float, Key | None]
 
-_LOOK_AHEAD = 1.5  # a lot scans later periods until its uses need this multiple of its joules
-_MAX_IDLE = 4  # periods in a row without a use, after which a stop's lot looks no further
+_LOOK_AHEAD = 1.5  # the search for a lot's uses ends once they need this multiple of its joules
+# The search for the uses of a stop's lot also ends after this many periods in a row without a use.
+_MAX_IDLE = 4
 
 
 class Offer(NamedTuple):
@@ -41,7 +42,7 @@ class CandidateSchedule:
         self.table, self.travel, self.penalties = LotTable(horizon), travel, penalties
         self.period_of, self._budgets = horizon.period_of, horizon.budgets
         self._capacity: list[float] = horizon.problem.capacity.tolist()
-        # The utility that one more joule of the car's energy costs, by tour; the last is INITIAL's.
+        # The cost in utility of one more joule of the car's energy, for each tour and for INITIAL.
         self.prices = [*(each.weight for each in penalties), 0.0]
         self.disturbed: list[Key] = []  # lots that have lost demands or can now serve for longer
         self.freed: list[int] = []  # demands that have lost a supply
@@ -129,7 +130,7 @@ class CandidateSchedule:
         }
 
     def _offer(self, sensor: int, period: int, tour: int, detour: float) -> Offer:
-        """The best lot for a stop. Its gain is net of what the sensor's earlier lot loses."""
+        """The best lot for a stop. The profit that the sensor's earlier lot loses is deducted."""
         table, price = self.table, self.prices[tour]
         rate, drain = table.rates[tour][sensor], table.drain[sensor]
         energy = table.energy[tour] + detour
@@ -139,7 +140,7 @@ class CandidateSchedule:
         if period != INITIAL:
             earlier, size = table.lot_at(sensor, period - 1), self._capacity[sensor]
             free = table.initial_left(sensor, period) if earlier[1] == INITIAL else 0.0
-            # In utility: a joule's mean cost, and the cost of the last one that fills the sensor.
+            # The costs, in utility, of an average joule and of the joule that fills the sensor.
             joule_cost = price * rate * (1 - free / size)
             full_price = rate * self.penalties[tour].price(energy + rate * (size - free))
 
@@ -177,9 +178,9 @@ class CandidateSchedule:
     ) -> list[Use]:
         """The uses for a lot of `size` joules that gain more than `joule_cost` a joule, best first.
 
-        An unmet demand gains its weight. A met one gains what the displaced lot's tour saves. Later
-        periods count only as far as their gains outweigh the drain until then. `earlier` is the
-        sensor's previous lot.
+        A joule for an unmet demand gains the sensor's weight for the task. A joule for a met demand
+        gains the cost that the displaced lot's tour saves. Later periods count only while their
+        gains outweigh the drain until then. `earlier` is the sensor's previous lot.
         """
         table, prices = self.table, self.prices
         unmet, supplies = table.unmet, table.supplies
@@ -214,14 +215,14 @@ class CandidateSchedule:
             enough = booked > _LOOK_AHEAD * (size - drain * (now - first + 2))
             if enough or (idle > _MAX_IDLE and period != INITIAL):
                 break
-        # The sort is stable, so of equal uses the earlier period comes first.
+        # The sort is stable, so uses with equal gains stay in the order of their periods.
         return sorted(uses[:kept], key=itemgetter(0), reverse=True)
 
     def _accept(self, key: Key, offer: Offer) -> None:
         table, (sensor, period) = self.table, key
         table.assign(key, offer.lot, offer.deliveries)
         self.disturbed += [displaced for _, _, displaced in offer.deliveries if displaced]
-        # What the sensor's next stop inherits from its initial energy may have changed.
+        # The initial energy that is left at the sensor's next stop may have changed.
         following = sensor, table.next_stop(sensor, period)
         if following in table.lots:
             left = table.initial_left(*following) if period == INITIAL else 0.0

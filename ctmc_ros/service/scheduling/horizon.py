@@ -36,7 +36,7 @@ class Horizon:
     held: Floats  # J stored in each sensor at the start
     drain: Floats  # J that each sensor loses by itself in a period
     tours: tuple[int, ...]  # for each period, the most tours that one car may make
-    first_tours: tuple[int, ...] | None = None  # each car's own limit, in place of `tours[0]`
+    first_tours: tuple[int, ...] | None = None  # by car; replaces `tours[0]` in the first period
 
     @property
     def problem(self) -> Problem:
@@ -54,7 +54,7 @@ class Horizon:
 
     @cached_property
     def slots(self) -> list[TourSlot]:
-        """Every allowed tour, by period; within one, all cars' first tours come first."""
+        """Every allowed tour, by period. In a period, all first tours precede any second tour."""
         slots = []
         for period, count in enumerate(self.tours):
             counts = (count,) * len(self.fleet)
@@ -126,7 +126,7 @@ class PeriodSimulator:
         for sensor in charges:
             rest = [j for j in tour if j != sensor]
             idle = charges[sensor] <= NEGLIGIBLE * problem.capacity[sensor]
-            # With stated distances, the path via a sensor can be the shorter one.
+            # If the scenario states distances, a path via a sensor can beat the direct path.
             if idle and problem.travel_energy(rest) <= problem.travel_energy(tour) / _JUST_UNDER:
                 tour = rest
         spare = problem.budget * _JUST_UNDER - problem.travel_energy(tour)
@@ -193,6 +193,6 @@ def energy(periods: Sequence[PeriodResult]) -> float:
 
 
 def beats(one: Sequence[PeriodResult], other: Sequence[PeriodResult]) -> bool:
-    """Whether `one` earns more utility than `other`, or the same for less of the cars' energy."""
+    """Whether `one` earns more utility than `other`, or equal utility for less car energy."""
     lead, noise = utility(one) - utility(other), 1e-8 * utility(other)
     return lead > noise or (lead >= -noise and energy(one) < energy(other) * (1 - 1e-9))

@@ -22,25 +22,25 @@ from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, beats, si
 from ctmc_ros.service.scheduling.polish import pattern_of, routes_of, varied
 from ctmc_ros.service.scheduling.rules import Past, follow_rule
 
-# A long horizon is searched in windows of at most this many periods, which overlap by this many.
+# A long horizon is searched in windows of at most `_WINDOW` periods that overlap by `_OVERLAP`.
 _WINDOW, _OVERLAP = 24, 6
-_MAX_WEIGHTS = 30_000  # sensor-task weights; a larger problem keeps only its largest, for speed
+_MAX_WEIGHTS = 30_000  # for speed, a problem with more sensor-task weights drops the smallest
 # The rule that is used if there was no time to search, and the CPU seconds that it may take.
 _FALLBACK_RULE, _FALLBACK_SECONDS = "nearest-job", 0.1
 
 # At an effort of 1: the moves for each tour slot, and the fewest moves for a window.
 _USUAL_MOVES_A_TOUR, _USUAL_LEAST_MOVES = 300, 5000
-_MOVES_PER_SENSOR_AND_TOUR = 80  # beyond these, a restart is of more use than a longer search
+_MOVES_PER_SENSOR_AND_TOUR = 80  # after this many moves, a restart beats a longer search
 _MAX_STARTS = 12  # annealing runs for one window
 _WORK_PER_MOVE = 1500  # demands that a usual move examines; a slower move counts as several
 # A linear programme takes as long as 4 moves, and one more move for every 60 shares.
 _MOVES_PER_PROGRAMME, _SHARES_PER_MOVE = 4, 60
-_PROGRAMME_SHARE = 0.2  # of the effort in an annealing's second half, for linear programmes
+_PROGRAMME_SHARE = 0.2  # linear programmes' share of the effort in an annealing's second half
 
-# Polishing evaluates single changes to a pattern with a linear programme each, which is fast enough
-# only up to this many shares.
+# Polishing solves a linear programme for each small change to a pattern. It is fast enough only
+# for problems with at most this many shares.
 _POLISH_MAX_SHARES = 400
-_POLISH_SHARE = 0.4  # of the effort, for evaluating those changes
+_POLISH_SHARE = 0.4  # the fraction of the effort that goes into polishing
 _POLISH_COOLING = Cooling(0.005, 0.0005)  # in units of the schedule's utility
 
 
@@ -54,9 +54,9 @@ def look_ahead(
 ) -> list[PeriodResult]:
     """The best schedule found. `effort` scales the usual number of moves; None uses all the time.
 
-    Without a time limit a seed always gives the same result, in a time proportional to the periods.
+    Without a time limit a seed always gives the same result, in time linear in the period count.
     The search begins with the routes of `start`, which may cover fewer periods and tours than the
-    horizon. If the time was too short to search, a rule is used, and `notes` gets a line about it.
+    horizon. If the time was too short to search, a rule is used, and a line in `notes` says so.
     """
     if effort is None and not deadline.limited:
         effort = 1.0
@@ -84,7 +84,7 @@ def look_ahead(
 
 
 def _with_best_weights(horizon: Horizon) -> Horizon:
-    """If there are too many weights, keep only each sensor's and each task's largest."""
+    """If there are too many weights, keep only the largest weights of each sensor and each task."""
     weights = horizon.problem.weights
     if np.count_nonzero(weights) <= _MAX_WEIGHTS:
         return horizon
@@ -136,7 +136,7 @@ class _WindowSearch:
         candidate = annealing.candidate
         best = _better(annealing.periods(), self._solve(candidate.pattern(), deadline.share(0.4)))
         self.searched = self.searched or not deadline.passed()
-        until = deadline.earlier(3 * self._programme_seconds)  # leaves time for the last two
+        until = deadline.earlier(3 * self._programme_seconds)  # for the two final programmes
         effort = Effort(until, moves, moves * _WORK_PER_MOVE)
         candidate.work, due = 0, 0.0
         while self._travel and (progress := effort.spent()) < 1:

@@ -17,7 +17,7 @@ from ctmc_ros.service.scheduling.horizon import NEGLIGIBLE, Horizon
 INITIAL = -1  # stands for the period and the tour of a lot of initial energy
 
 Key = tuple[int, int]  # identifies a lot: its sensor and the period of its stop
-# What a lot gives one demand: the utility, the car's joules per unit of it, and the lot's tour.
+# A lot's supply to one demand: the utility, the car's joules per unit of utility, and the tour.
 Supply = tuple[float, float, int]
 # A supply to be recorded: the demand, the utility, and the lot that is displaced, if any.
 Delivery = tuple[int, float, Key | None]
@@ -32,7 +32,7 @@ class Lot(NamedTuple):
 
 
 class LotTable:
-    """All lots and routes. Lists by tour end with an entry for INITIAL, which costs nothing."""
+    """All lots and routes. `rates` and `energy` have an extra, last entry for INITIAL."""
 
     def __init__(self, horizon: Horizon) -> None:
         problem, sensors, tours = horizon.problem, len(horizon.held), len(horizon.slots)
@@ -54,7 +54,7 @@ class LotTable:
         self.lots = {(sensor, INITIAL): Lot(INITIAL) for sensor in range(sensors)}
         # The utility that each demand can still earn. A demand's number is period * tasks + task.
         self.unmet: list[float] = problem.thresholds.astype(float).tolist() * self.periods
-        # By demand. Each dictionary is replaced and never changed, so that copies can share it.
+        # Each demand's supplies. A dictionary is never changed in place, so copies can share it.
         self.supplies: list[dict[Key, Supply]] = [{}] * len(self.unmet)
 
     def copied(self) -> "LotTable":
@@ -88,7 +88,7 @@ class LotTable:
         return max(left, 0.0)
 
     def profit(self, key: Key, period: int, price: float) -> float:
-        """What a lot earns from `period` on, less the car's energy at `price` utility a joule."""
+        """A lot's utility from `period` on, less `price` for each joule that the car spends."""
         if self.lots[key].last < period:
             return 0.0
         supplies = self.supplied(key, period, self.periods)
@@ -96,7 +96,7 @@ class LotTable:
         return earned - price * self._drain_cost(key, period)
 
     def assign(self, key: Key, lot: Lot, deliveries: list[Delivery]) -> None:
-        """Record a lot that supplies nothing yet, and its deliveries."""
+        """Record a lot and its deliveries. The lot must not supply any demand yet."""
         rate, weights = self.rates[lot.tour][key[0]], self.weights[key[0]]
         for demand, utility, displaced in deliveries:
             if displaced is not None:
@@ -110,7 +110,7 @@ class LotTable:
         self.energy[lot.tour] += lot.cost
 
     def release(self, key: Key, period: int) -> list[int]:
-        """Take back what a lot supplies from `period` on, and return those demands."""
+        """Take back a lot's supplies from `period` on, and return the demands that lose them."""
         lot = self.lots[key]
         if lot.last < period:
             return []
@@ -129,7 +129,7 @@ class LotTable:
         return freed
 
     def _withdraw(self, key: Key, demand: int, amount: float) -> None:
-        """Reduce a lot's supply to one demand by this much utility."""
+        """Reduce a lot's supply to one demand by `amount`, which is in units of utility."""
         supplies = self.supplies[demand] = dict(self.supplies[demand])
         utility, cost, tour = supplies.pop(key)
         if utility - amount > self.negligible[demand]:
@@ -145,6 +145,6 @@ class LotTable:
         self.lots[key] = Lot(tour, demands, cost - joules, last, inherited)
 
     def _drain_cost(self, key: Key, period: int) -> float:
-        """The car's joules for the drain that a lot pays from `period` on."""
+        """The joules that the car spends to cover a lot's drain from `period` on."""
         lot, sensor = self.lots[key], key[0]
         return self.rates[lot.tour][sensor] * self.drain[sensor] * (lot.last - period + 1)

@@ -16,12 +16,12 @@ from ctmc_ros.service.scheduling.lots import INITIAL, Key
 _NEIGHBOURS = 40  # nearest sensors that are listed for each sensor
 _SUPPLIERS = 6  # sensors with the highest weights that are listed for each task
 _LONGEST_STRING = 4  # the most consecutive stops that a move removes from one tour
-# The most tours that an exchange changes, and the chance of including each further one.
+# The most tours that an exchange changes, and the chance of including each further tour.
 _MAX_TOURS, _ANOTHER_TOUR_CHANCE = 3, 0.5
-_PERIODS_APART = 3  # roughly the most periods between the first of those tours and another
-_ON_ROUTE_CHANCE = 0.8  # of centring a move on one of the tour's stops
-_ELSEWHERE_CHANCE = 0.3  # of looking for new stops away from the removed ones
-# The chance that a move reschedules sensors' visits, the most sensors, and the periods it covers.
+_PERIODS_APART = 3  # roughly the most periods between an exchange's first tour and its other tours
+_ON_ROUTE_CHANCE = 0.8  # the chance of centring a move on one of the tour's stops
+_ELSEWHERE_CHANCE = 0.3  # the chance of looking for new stops away from the removed stops
+# The chance that a move reschedules visits, and that move's limits on sensors and periods.
 _RETIME_CHANCE, _MAX_RETIMED, _RETIMED_PERIODS = 0.25, 5, 12
 _MAX_REFILLS = 10  # lots that a move may reallocate, plus two for each new stop
 
@@ -68,7 +68,7 @@ class ScheduleMoves:
         removed = [sensor for each in tours for sensor in self._ruin(each, centre)]
         candidate.disturbed.append(candidate.table.lot_at(centre, candidate.period_of[tour]))
 
-        # Try most of the removed sensors, others that serve their tasks, and some neighbours.
+        # Try most of the removed sensors, other sensors for the same tasks, and some neighbours.
         offers = [(sensor, each) for sensor in removed for each in tours if random.random() < 0.8]
         for demand in random.sample(candidate.freed, min(len(candidate.freed), 1 + len(removed))):
             if suppliers := self._suppliers[demand % candidate.table.tasks]:
@@ -125,12 +125,12 @@ class ScheduleMoves:
         return route[start : start + length]
 
     def _recreate(self, offers: list[tuple[int, int]], tours: list[int]) -> None:
-        """Try each (sensor, tour) with a discounted detour, then drop stops not worth all of it."""
+        """Try each (sensor, tour) with a discounted detour, then drop the unprofitable stops."""
         candidate, random = self._candidate, self._random.random
         discount = min(0.2 + 1.3 * random(), 1.0)
         added: list[Key] = []
         for sensor, tour in offers:
-            # The first stop in a far area is never worth its detour alone, so less of that counts.
+            # A far area's first stop never pays for its detour alone, so less of the detour counts.
             if candidate.try_stop(sensor, tour, discount if added else discount * random()):
                 added.append((sensor, candidate.period_of[tour]))
         for tour in tours:

@@ -11,12 +11,12 @@ import numpy as np
 from ctmc_ros.planning.routing.penalty import BudgetPenalty, PenaltyParams
 from ctmc_ros.service.scheduling.horizon import Horizon
 
-# At the lowest weight, a whole budget costs at most this share of the smallest task's utility. That
-# is above 0, so that the search saves energy even when budgets are ample.
+# At the lowest weight, a whole budget costs at most this share of the smallest task's utility. The
+# share is above 0, so that the search saves energy even when budgets are ample.
 _MIN_BUDGET_COST = 1e-4
 _CHARGING_SHARE = 0.7  # a first guess at the share of a budget that goes into charging
-_SPREAD = 1.1  # a joule costs weight / this under the budget, and weight * this over it
-_DOUBLING = 1.7  # the excess, in budgets, at which the excess's mean price has doubled
+_SPREAD = 1.1  # a joule costs weight / _SPREAD under the budget, and weight * _SPREAD over it
+_DOUBLING = 1.7  # an excess of this many budgets doubles the mean price of an excess joule
 _ACCELERATION = 1.3  # the factor by which a weight's steps grow while they keep their direction
 
 
@@ -35,7 +35,7 @@ class PenaltyWeights:
         smallest_task = float(np.minimum(thresholds, from_one_sensor[served]).min())
         min_weight = _MIN_BUDGET_COST * min(smallest_task / budget, float(yields.min()))
         self._max_weight = float(yields.max())
-        # Below this weight, energy is too cheap to leave any task unserved for it.
+        # Below this weight, energy is so cheap that every task is worth serving.
         self._low = min(float(yields.min()) / 2, float(thresholds.mean()) / budget)
 
         # The first weight is the yield of the best task that a period's budgets cannot serve.
@@ -54,7 +54,7 @@ class PenaltyWeights:
         self._speeds = [0.0] * len(self.penalties)
 
     def adapt(self, tour: int, energy: float, step: float, *, strict: bool) -> None:
-        """Change a tour's weight by about the fraction `step`, given the joules that it takes.
+        """Change a tour's weight by about the fraction `step`, given the tour's `energy` in J.
 
         With `strict`, a joule over the budget costs more than any joule can earn.
         """

@@ -37,7 +37,7 @@ def pattern_of(horizon: Horizon, periods: Sequence[PeriodResult]) -> VisitPatter
     live = np.zeros((len(periods) + 1, len(horizon.held)), dtype=bool)
     for number in reversed(range(len(periods))):
         live[number] = live[number + 1] & (periods[number].held > 1e-7 * horizon.problem.capacity)
-        # `shares` has an entry for each sensor and task that it spends energy on in the period.
+        # `shares` has an entry for each (sensor, task) pair with energy spent in the period.
         live[number, [sensor for sensor, _ in periods[number].shares]] = True
     return VisitPattern(routes_of(horizon, periods), live[:-1])
 

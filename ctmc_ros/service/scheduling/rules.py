@@ -1,7 +1,7 @@
 """The usual charging rules, as baselines for the look-ahead policy.
 
 A rule chooses the tours, and each period then gets the allocation that is best for that period
-alone. In a fleet the cars choose in turn, and each sees the charges of the cars before it.
+alone. In a fleet the cars choose in turn, and each car sees the earlier cars' charges.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from ctmc_ros.planning.routing.travel import Route, TravelCosts, travel_costs
 from ctmc_ros.service.scheduling.horizon import Horizon, PeriodResult, PeriodSimulator
 
 _REQUEST_LEVEL = 0.3  # a sensor that stores less than this share of its capacity requests a charge
-_TRACE = 1e-3  # the share of its capacity that is added to a sensor's energy, to rank empty ones
+_TRACE = 1e-3  # this share of capacity is added to stored energy, to rank empty sensors
 _SMOOTHING = 0.5  # the weight of earlier periods in the moving average of a sensor's use
 
 
@@ -58,7 +58,7 @@ def _earliest_deadline(horizon: Horizon, held: Floats, past: Past, _: Deadline) 
 
 
 def _round_robin(horizon: Horizon, held: Floats, past: Past, _: Deadline) -> Sequence[int]:
-    """The sensors come in the order of one short tour of all, from where the last tour ended."""
+    """The sensors follow one fixed ring, starting after the sensor that was charged last."""
     if past.ring is None:
         ring = nearest_neighbour_tour(horizon.problem, horizon.useful)
         past.ring = TravelCosts(horizon.problem.travel).shortened(ring)
@@ -111,7 +111,7 @@ def _requesting(horizon: Horizon, held: Floats, past: Past) -> list[int]:
 def _fill(
     horizon: Horizon, travel: TravelCosts, held: Floats, order: Sequence[int]
 ) -> tuple[Route, dict[int, float]]:
-    """Fill the sensors in `order` until the budget is spent. Returns the route and their joules.
+    """Fill the sensors in `order` until the budget is spent. Returns the route and the charges.
 
     `order` decides only which sensors are charged: each is inserted where it lengthens the route
     least. A sensor whose detour exceeds the rest of the budget is skipped.

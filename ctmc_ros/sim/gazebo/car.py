@@ -77,7 +77,7 @@ class CarModel:
         lidar = ("lidar", cylinder(_LIDAR_RADIUS, height), (0, 0, middle, 0))
         return {
             "@name": BASE_FRAME,
-            # Low and behind the axle, so that the car rests on its caster even when it brakes.
+            # The mass is low and behind the axle, so the car rests on its caster even when braking.
             "inertial": {
                 "pose": pose((-0.2 * radius, 0, 0.04, 0)),
                 **_inertia(_MASS, _MASS * radius**2 / 4, _MASS * radius**2 / 2),

@@ -16,7 +16,7 @@ MOST_BOXES = 1000
 
 _HALF_STRIPS = (2.0, 1.2, 0.6)  # half a wall's thickness in cells; each is tried in turn
 _MAX_OVERHANG = 2.5  # the most cells from a box's side to the nearest occupied cell's centre
-_LONGEST_STEP = 2.9  # the most cells between neighbours in one wall; a longer gap stays open
+_LONGEST_STEP = 2.9  # the longest gap, in cells, that a wall bridges; a longer gap stays open
 _SEARCH_RADIUS = 40.0  # cells around a seed cell, in which to find the wall's direction
 _ANGLES = np.linspace(0, math.pi, 60, endpoint=False)
 _RAGGED = 0.1  # the share of a wall's cells that may stick out of its box on each side
@@ -33,10 +33,10 @@ class Box(NamedTuple):
 
 
 def wall_boxes(grid: Grid, visited: Floats) -> list[Box]:
-    """Return boxes that cover the cells exactly or, if that takes too many, fitted walls.
+    """Return boxes that cover the occupied cells exactly, or fitted walls if that needs too many.
 
-    If even those are too many, it drops those that are shortest for their distance from the
-    `visited` points, which are the places on the map that a car drives to.
+    If the fitted walls also exceed `MOST_BOXES`, the walls that are shortest relative to their
+    distance from the `visited` points are dropped. Those points are the places a car drives to.
     """
     boxes = list(islice(_rectangles(grid.occupied), MOST_BOXES + 1))
     if len(boxes) <= MOST_BOXES:

@@ -38,7 +38,7 @@ _BODY_HEIGHT = 0.11  # m; a sensor is tall enough for the car's deck to hit, but
 _GROUND_MARGIN = 30.0  # m of ground beyond the site on each side
 # The radius of the disc painted under a sensor, as a share of the site's diagonal.
 _SPOT_SHARE = 0.012
-_MIN_SPOT = 0.12  # m; that disc's least radius
+_MIN_SPOT = 0.12  # m; the least radius of the disc under a sensor
 
 
 def scenery(scenario: Scenario) -> list[Model]:
@@ -105,7 +105,7 @@ def _obstacle(index: int, obstacle: Obstacle) -> Model:
 
 
 def _crossbar(scenario: Scenario) -> Iterator[Model]:
-    """Yield a crossbar if two posts make a football goal. It is overhead, so it is only drawn."""
+    """Yield a crossbar if two posts make a football goal. The bar has no collision shape."""
     posts = [obstacle for obstacle in scenario.obstacles if _kind(obstacle) == "post"]
     if len(posts) == 2:
         a, b = posts

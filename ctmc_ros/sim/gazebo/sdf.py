@@ -9,7 +9,7 @@ Colour = tuple[float, float, float, float]  # red, green, blue and opacity
 Shape = Mapping[str, Any]
 Placement = tuple[float, float, float, float]  # x, y, z and yaw
 
-_VERSION = "1.7"  # the newest that Gazebo 11 reads
+_VERSION = "1.7"  # the newest SDF version that Gazebo 11 reads
 _ONE_LINERS = ("collision", "visual", "inertial", "ros")  # tags written on one line each
 
 
@@ -61,7 +61,7 @@ def collision(name: str, shape: Shape, placement: Placement) -> dict[str, Any]:
 
 
 def visual(name: str, shape: Shape, placement: Placement, colour: Colour) -> dict[str, Any]:
-    """Return a visual in a plain colour, as the two Gazebos share no materials."""
+    """Return a visual in a plain colour, as Gazebo 11 and current Gazebo share no materials."""
     solid = (*colour[:3], 1)
     material = {"ambient": solid, "diffuse": solid}
     drawn = {

@@ -1,7 +1,7 @@
 """A whole world, for Gazebo 11 with gazebo_ros or for current Gazebo with ros_gz.
 
-Both have the same ROS topics: `cmd_vel` (Twist), `odom`, `scan`, `ground_truth`, `tf` and `/clock`.
-In a fleet, each car has all but `/clock` in its own namespace.
+Both worlds have the same ROS topics: `cmd_vel` (Twist), `odom`, `scan`, `ground_truth`, `tf` and
+`/clock`. In a fleet, each car has these topics, except `/clock`, in its own namespace.
 """
 
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from ctmc_ros.sim.gazebo.sdf import document
 
 RATE = 20  # Hz of the odometry, the true pose and Gazebo 11's clock
 _GAZEBO11_STEP = 0.01  # s for each physics step
-# s. Current Gazebo takes longer steps, as it publishes the clock at each, which wakes every node.
+# Current Gazebo takes longer steps (s), as each step publishes the clock and wakes every ROS node.
 _GZ_STEP = 0.025
 
 
@@ -24,10 +24,10 @@ _GZ_STEP = 0.025
 class Wiring:
     """How a world is connected to ROS, and how it runs."""
 
-    true_odometry: bool  # `odom` is the true pose on the map, and not what the wheels count
+    true_odometry: bool  # `odom` is the true pose on the map, and not wheel odometry
     namespace: str = ""  # empty, or with a leading slash
     speed_up: float = 1.0  # simulated seconds per real second
-    render_engine: str = "ogre2"  # current Gazebo renders the lidar with it
+    render_engine: str = "ogre2"  # current Gazebo renders the lidar with this engine
 
 
 def wired_cars(scenario: Scenario, wiring: Wiring) -> list[tuple[CarModel, Wiring]]:
@@ -136,7 +136,7 @@ def _gz_car(body: CarModel, wiring: Wiring) -> dict[str, Any]:
         robot_base_frame=BASE_FRAME,
         odom_publish_frequency=RATE,
     )
-    # Without gz_frame_id, scans name a frame that TF lacks, and Nav2 drops every one.
+    # Without gz_frame_id, scans name a frame that TF lacks, and Nav2 drops every scan.
     lidar = {**lidar_sensor("gpu_lidar", "lidar"), "topic": f"{prefix}/scan"}
     return body.model({**lidar, "gz_frame_id": LIDAR_FRAME}, [drive, truth])
 
@@ -164,7 +164,7 @@ def _world(
         "real_time_factor": wiring.speed_up,
         "real_time_update_rate": wiring.speed_up / step,  # this sets Gazebo 11's speed
         # With ODE's iterative solver and steps this long, a parked car creeps at 1 cm/s.
-        # The direct solver needs slightly soft constraints (cfm), or it warns at most steps.
+        # The direct solver needs slightly soft constraints (cfm), or it warns on most of the steps.
         "ode": {"solver": {"type": "world"}, "constraints": {"cfm": 1e-5}},
     }
     sun = {
