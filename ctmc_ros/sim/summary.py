@@ -20,12 +20,12 @@ class Summary:
     skipped: dict[str, str]  # the reason, by sensor id
     planned_utility: float
     delivered_utility: float
-    estimated_utility: float  # what the robot believes that it delivered
+    estimated_utility: float  # the utility that the robot believes it delivered
     energy_spent: float
     budget: float
     duration: float  # s
     harmed: list[str]  # the sensors that were touched, or given more power than their limit
-    forecast_utility: float | None  # what the first plan expected to earn in the field
+    forecast_utility: float | None  # the utility that the first plan expected in the field
     left_out: dict[str, str]  # why each unreachable sensor cannot be reached, by sensor id
 
     @property

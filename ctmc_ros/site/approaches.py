@@ -21,10 +21,12 @@ from ctmc_ros.site.stand_off import (
 )
 
 _SECTORS = 8  # equal ranges of direction round a sensor; each yields at most one approach
-# If a sector's middle has no approach without a penalty, these directions and distances are tried.
+# If the approach along a sector's middle is unsafe or has a penalty, the sector is searched with
+# these directions and distances.
 _DIRECTIONS_PER_SECTOR = 5
 _FURTHER = (1.0, 1.1, 1.2, 1.4, 1.7, 2.0, 2.3)  # multiples of the least charging distance
-_LEAST_SHARE = 0.35  # an approach is dropped below this share of the best one's stored power
+# An approach is dropped if it stores less than this share of the best approach's power.
+_LEAST_SHARE = 0.35
 _HEADING_ERROR = 0.15  # rad by which the beam may point nearer to a neighbour than planned
 _ROUNDING = 0.003  # m added to the least distance, so that rounding cannot put a pose inside it
 _NARROW_SIGHT_PENALTY = 3.0  # m of extra driving, if a small sideways error would hide the sensor
@@ -50,7 +52,7 @@ class Approaches:
     """Finds and caches the safe approaches to a site's sensors."""
 
     def __init__(self, site: Site, shared: "Approaches | None") -> None:
-        """`shared` holds the approaches of a site with the same roadmap, whose cache is reused."""
+        """Reuses the approaches cached in `shared`, whose site has the same roadmap."""
         self._site, self._scenario = site, site.scenario
         self._rules = stop_rules(site.scenario)  # the distances and power limits of a stop
         sensors = site.scenario.sensors
@@ -62,12 +64,12 @@ class Approaches:
         self._ranked: dict[_Key, list[Approach]] = {}
 
     def to(self, sensor: Sensor) -> list[Approach]:
-        """Returns a sensor's approaches, best first for most tours; empty if it is unreachable."""
+        """Returns a sensor's approaches, best first, or an empty list if it is unreachable."""
         key = (sensor.x, sensor.y, sensor.facing)
         if key not in self._ranked:
             if key not in self._found:
                 self._found[key] = self._find(sensor)
-            # The side toward the middle of the network shortens most tours.
+            # Charging from the side that faces the middle of the network shortens most tours.
             self._ranked[key] = sorted(
                 self._found[key],
                 key=lambda each: self._total_penalty(each) + math.dist(each.pose[:2], self._middle),
@@ -90,7 +92,7 @@ class Approaches:
         return safe
 
     def sensor_margins(self, points: Floats) -> Floats:
-        """Returns the metres by which each point is further from all sensors than it must be."""
+        """Returns the metres that each point has to spare beyond the least distance to sensors."""
         excess = cdist(points, self._places) - self._least_distances
         margins: Floats = excess.min(axis=1, initial=math.inf)
         return margins
@@ -127,7 +129,7 @@ class Approaches:
         return [each for each in usable if each.stored_power >= _LEAST_SHARE * best]
 
     def _total_penalty(self, approach: Approach) -> float:
-        """Returns the approach's penalty plus one for weak power, in metres of extra driving."""
+        """Returns the approach's penalty plus a penalty for weak power, in metres of driving."""
         best = float(self._scenario.link.stored_power(self._rules.target_power))
         return approach.penalty + PER_DOUBLED_CHARGING_COST * (best / approach.stored_power - 1)
 
@@ -167,7 +169,7 @@ _BY_SITE: WeakKeyDictionary[Site, Approaches] = WeakKeyDictionary()
 
 
 def approaches_on(site: Site) -> Approaches:
-    """Returns the site's approaches, which are kept as long as the site is."""
+    """Returns the site's approaches, which stay cached for as long as the site exists."""
     if site not in _BY_SITE:
         owner = site.roadmap_owner
         _BY_SITE[site] = Approaches(proxy(site), None if owner is site else approaches_on(owner))

@@ -12,7 +12,9 @@ from ctmc_ros.site.discs import ring
 from ctmc_ros.site.grid import Grid, tiles
 from ctmc_ros.site.progress import batches
 
-_EXACT_RANGE = 2.0  # m up to which clearance is exact; beyond, it may be two block diagonals low
+# Clearance is exact up to this many metres. A larger clearance may be understated by up to two
+# diagonals of a block.
+_EXACT_RANGE = 2.0
 _MOST_EXACT = 256  # cells; caps `_EXACT_RANGE` on a very fine grid, to bound the memory
 _BLOCK = 8  # cells along the side of a block; larger clearances are computed block by block
 _SIGHT_SAMPLES = 500_000  # points along lines of sight that are tested at once; bounds the memory
@@ -29,7 +31,8 @@ class Clearance:
         if enclosed:
             blocked[[0, -1], :] = blocked[:, [0, -1]] = True
         exact = min(math.ceil(_EXACT_RANGE / grid.resolution) + 2, _MOST_EXACT)
-        # Metres from each cell's centre to the edge of the nearest blocked one; negative inside it.
+        # Metres from each cell's centre to the edge of the nearest blocked cell. The value is
+        # negative for a blocked cell.
         self.cells = _cells_to_blocked(blocked, exact)
         self.cells -= 0.5
         self.cells *= grid.resolution
@@ -43,7 +46,7 @@ class Clearance:
         return values
 
     def at_place(self, place: Located) -> float:
-        """Does what `at` does for one place, but faster. The simulator calls it at every step."""
+        """Returns the clearance at one place, faster than `at`. The simulator calls this often."""
         return float(self.cells.item(self._cell_of(place.x, place.y)))
 
     def interpolate(self, cells: Floats) -> Floats:
@@ -52,7 +55,7 @@ class Clearance:
         return values
 
     def interpolate_below(self, cells: Floats, limit: float) -> Floats:
-        """Like `interpolate`, but faster: above `limit` metres it may use the nearest cell."""
+        """Interpolates the clearance, but for speed may use a cell's own value above `limit` m."""
         rows, columns = (
             np.minimum(np.maximum(axis + 0.5, 0), last).astype(np.intp)
             for axis, last in zip(cells, self._last_cell.tolist(), strict=True)
@@ -74,7 +77,10 @@ class Clearance:
         return index
 
     def in_sight(self, sensor: Located, points: Floats) -> Mask:
-        """Returns whether each point sees the sensor. The wall that holds it does not count."""
+        """Returns whether each point sees the sensor.
+
+        The wall on which the sensor is mounted does not block the view.
+        """
         centre, points = np.array([sensor.x, sensor.y]), np.atleast_2d(points)
         offsets = points - centre
         lengths = np.maximum(np.hypot(*offsets.T), 1e-9)
@@ -82,7 +88,7 @@ class Clearance:
         return self.unblocked(centre + offsets * (skipped / lengths)[:, None], points)
 
     def in_sight_of_place(self, sensor: Located, place: Located) -> bool:
-        """Does what `in_sight` does for one place, but faster, by skipping across free space."""
+        """Returns `in_sight` for one place. It is faster, as it skips across free space."""
         if self.at_place(sensor) < 0:
             return bool(self.in_sight(sensor, np.array([[place.x, place.y]]))[0])
         size, clearance = self.grid.resolution, self.cells.item
@@ -103,7 +109,10 @@ class Clearance:
         return True
 
     def unblocked(self, starts: Floats, ends: Floats) -> Mask:
-        """Returns whether each segment misses all blocked cells and the corners where two touch."""
+        """Returns whether each segment misses all blocked cells.
+
+        A segment may not pass between two blocked cells that touch at a corner.
+        """
         offsets = ends - starts
         steps = np.ceil(2 * np.hypot(*offsets.T) / self.grid.resolution).clip(1, None)
         # A segment that needs more samples than this lies mostly off the grid.

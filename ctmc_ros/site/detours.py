@@ -28,7 +28,8 @@ def detour(
     """Returns the corners of the cheapest path between two ends, or None if there is no path.
 
     The search adds the two `ends` and a polygon round each disc to the roadmap. `links_of` returns
-    the edges that join such points to it. Crossing a disc is costly, but not forbidden.
+    the edges that join these added points to the roadmap. Crossing a disc is costly, but not
+    forbidden.
     """
     around = avoid.polygons()
     added = np.vstack([ends, around[space.contains(around) & (avoid.slack(around) >= 0)]])
@@ -49,7 +50,7 @@ def detour(
 
 
 def regions(roadmap: Roadmap, places: Floats, links: Links, closed: Discs) -> Ints:
-    """Labels each place with its connected component, without the edges that meet a closed disc.
+    """Labels each place with its connected component, ignoring edges that meet a `closed` disc.
 
     `links` holds the edges that join the places to the roadmap. Places with different labels may
     still be joined by a `detour`, which adds waypoints.
@@ -63,7 +64,7 @@ def regions(roadmap: Roadmap, places: Floats, links: Links, closed: Discs) -> In
 
 
 def _edges(roadmap: Roadmap, links: Links) -> tuple[Ints, Ints, Floats]:
-    """Returns each edge's two nodes and cost. Linked places are numbered after the waypoints."""
+    """Returns each edge's two vertices and cost. Places are numbered after the waypoints."""
     edges = triu(roadmap.graph)
     places = len(roadmap.points) + np.repeat(np.arange(len(links.nodes)), links.nodes.shape[1])
     return (
@@ -74,7 +75,10 @@ def _edges(roadmap: Roadmap, links: Links) -> tuple[Ints, Ints, Floats]:
 
 
 def _pairs_to_join(added: Floats) -> tuple[Ints, Ints]:
-    """Pairs each added point with its nearest ones, and the first two (the ends) with all."""
+    """Pairs each added point with its nearest neighbours.
+
+    The first two points are the path's ends, and are paired with every point.
+    """
     nearest = cKDTree(added).query(added, k=min(_NEIGHBOURS, len(added)))[1]
     joined = np.zeros((len(added),) * 2, dtype=bool)
     np.put_along_axis(joined, nearest, True, axis=1)

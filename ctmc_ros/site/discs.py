@@ -10,10 +10,12 @@ from scipy.spatial import cKDTree
 from ctmc_ros.model.arrays import Floats, Ints
 from ctmc_ros.model.geometry import Located
 
-# Each disc is surrounded by a buffer zone of this width. A path may cross it, at an extra cost.
+# Each disc is surrounded by a buffer zone of this width. A path may cross the zone, at an extra
+# cost.
 BUFFER = 0.08  # m
-SIDES = 8  # of the polygon that a path follows round a corner or a disc
-# That polygon's vertices are this many times as far from its centre as its sides are.
+SIDES = 8  # sides of the polygon that a path follows round a corner or a disc
+# This is the radius of that polygon's circumscribed circle divided by the radius of its inscribed
+# circle.
 TO_VERTEX = 1 / math.cos(math.pi / SIDES)
 
 _CLOSE_PENALTY = 0.5  # m added to the cost of each metre that is driven along a disc's edge
@@ -56,7 +58,8 @@ class Discs:
     def penalties(self, starts: Floats, ends: Floats) -> Floats:
         """Returns each segment's extra cost for passing close to discs.
 
-        It is infinite if the segment enters a disc, or gets deeper into one than its ends are.
+        The cost is infinite if the segment enters a disc. A segment that has an end inside a disc
+        is allowed if it goes no deeper than that end.
         """
         segments, discs, nearest, inside = self.close_passes(starts, ends)
         centres, radii = self.centres[discs], self.radii[discs]
@@ -73,7 +76,7 @@ class Discs:
         that is within `BUFFER` of the disc.
         """
         offsets = ends - starts
-        offsets[~offsets.any(axis=1), 0] = 1e-12  # a point needs a direction too
+        offsets[~offsets.any(axis=1), 0] = 1e-12  # a segment of length 0 needs a direction too
         lengths = norm(offsets)
         segments, discs = self._candidates(starts, offsets, lengths)
         x, y = (self.centres[discs] - starts[segments]).T
@@ -93,10 +96,13 @@ class Discs:
         return vertices.reshape(-1, 2)
 
     def narrow_gaps(self, widest: float) -> tuple[Floats, Floats]:
-        """Returns the middle of each gap up to `widest` metres, and a unit vector through it."""
+        """Returns the middle of each narrow gap between discs, and a unit vector through the gap.
+
+        A gap is narrow if it is at most `widest` metres wide.
+        """
         if len(self) < 2:
             return np.empty((0, 2)), np.empty((0, 2))
-        # At most six discs fit round one without touching, so the eight nearest are enough.
+        # At most six discs fit round a disc without touching, so eight neighbours are enough.
         others = self._index.query(self.centres, k=min(9, len(self)))[1]
         pairs = np.column_stack([np.repeat(np.arange(len(self)), others.shape[1]), others.ravel()])
         a, b = np.unique(np.sort(pairs, axis=1), axis=0).T
@@ -113,7 +119,7 @@ class Discs:
         Every pair that comes within `BUFFER` is included, and some others may be too.
         """
         if len(starts) * len(self) <= self._dense_pairs:
-            # The discs whose centres lie in a box round the segment.
+            # Select the discs whose centres lie in a box round the segment.
             ahead, middles = offsets / lengths[:, None], starts + offsets / 2
             near = np.ones((len(starts), len(self)), dtype=bool)
             for axis, half in ((ahead, lengths[:, None] / 2), (ahead[:, ::-1] * (-1, 1), 0.0)):

@@ -39,7 +39,7 @@ def first_site(scenario: Scenario) -> Site:
 
 
 def cars_on_site(scenario: Scenario, site: Site, costs: Costs) -> list[CarOnSite]:
-    """Returns each car with its own site and costs. `site` may be that of any of the cars."""
+    """Returns each car with its own site and costs. `site` may belong to any of the cars."""
     if not scenario.fleet:
         return [CarOnSite(scenario.cars[0].id, scenario, site, costs)]
     cars = []
@@ -98,7 +98,7 @@ def out_of_reach(priced: Sequence[Priced]) -> tuple[str, ...]:
 def joint_problems(
     cars: Sequence[CarOnSite], priced: Sequence[Priced], sensors: Sequence[Sensor]
 ) -> Fleet:
-    """Returns each car's problem over all of `sensors`, so that an index means one sensor to all.
+    """Returns each car's problem over all of `sensors`, so that all cars number them alike.
 
     A leg to a sensor that a car cannot reach costs more than any budget.
     """
@@ -108,7 +108,8 @@ def joint_problems(
     capacity = np.array([sensor.capacity for sensor in sensors], dtype=float)
     weights = weight_matrix(sensors, cars[0].scenario.tasks)
     largest_budget = max(each.problem.budget for each in priced)
-    widened: dict[int, tuple[Floats, Floats]] = {}  # travel and charge, by the original array's id
+    # The travel and charge arrays over all sensors, by the `id` of the car's own travel array.
+    widened: dict[int, tuple[Floats, Floats]] = {}
     problems = []
     for car, each in zip(cars, priced, strict=True):
         own = each.problem
@@ -131,8 +132,8 @@ class PricedFleet:
     """The cars' planning problems, in two numberings of the sensors.
 
     `priced` holds each car's problem in its own numbering, which counts only the sensors that this
-    car can reach. `problems` holds them in the joint numbering, which indexes `sensors`: all that
-    at least one car can reach.
+    car can reach. `problems` holds the same problems in the joint numbering, which indexes
+    `sensors`. That list has every sensor that at least one car can reach.
     """
 
     cars: Sequence[CarOnSite]
@@ -144,7 +145,10 @@ class PricedFleet:
     def of(
         cls, cars: Sequence[CarOnSite], only: Sequence[Sensor] | None, start: Pose | None
     ) -> "PricedFleet":
-        """Prices tours from `start` (None: the depots) among `only` these sensors (None: all)."""
+        """Builds the cars' problems for tours from `start` among the sensors in `only`.
+
+        If `start` is None, the tours begin at the depots. If `only` is None, all sensors count.
+        """
         some = cars
         if only is not None:
             some = [replace(car, scenario=car.scenario.with_sensors(only)) for car in cars]
@@ -154,12 +158,12 @@ class PricedFleet:
         return cls(cars, priced, sensors, joint_problems(cars, priced, sensors))
 
     def own_numbers(self, tours: Tours) -> Tours:
-        """Translates each car's tour from the joint numbering to the car's own."""
+        """Translates each car's tour from the joint numbering to that car's own numbering."""
         return tuple(
             self.numbers(car, [self.sensors[j].id for j in tour]) for car, tour in enumerate(tours)
         )
 
     def numbers(self, car: int, ids: Sequence[str]) -> tuple[int, ...]:
-        """Converts sensor ids to a car's own numbering, and drops those that it cannot reach."""
+        """Converts sensor ids to a car's own numbering, without the sensors out of its reach."""
         number_of = {sensor.id: number for number, sensor in enumerate(self.priced[car].sensors)}
         return tuple(number_of[key] for key in ids if key in number_of)

@@ -8,15 +8,15 @@ from ctmc_ros.site.discs import Discs, norm
 from ctmc_ros.site.margins import Margins
 from ctmc_ros.site.progress import batches
 
-_SEGMENTS_PER_BATCH = 10_000  # between two checks for a cancel
+_SEGMENTS_PER_BATCH = 10_000  # segments that are tested between two checks for a cancel
 _SAMPLES_PER_ROUND = 8_000  # points whose clearance is looked up at once, over all segments
 _TOLERANCE = 0.005  # m; the grid's distances ripple by this much along a slanted wall
 _LEAST_GAIN = 0.1  # m of clearance that a car within the margin must gain for each metre driven
 _USUAL_CELL = 0.05  # m; a grid with larger cells gets wider margins
 _CORNER_ERROR = 0.35  # cells by which interpolation can overstate the clearance at a corner
-# These two are added to the cost of a metre at the least margin, and fall to 0 at the driving
-# margin. The first falls linearly, so paths prefer clearance where the detour is short. The second
-# is cubic, since the risk of a failed leg rises steeply as the clearance shrinks.
+# These two penalties are added to the cost of a metre at the least margin, and fall to 0 at the
+# driving margin. The first falls linearly, so paths prefer clearance where the detour is short. The
+# second is cubic, since the risk of a failed leg rises steeply as the clearance shrinks.
 _TIGHT_PENALTY, _RISK_PENALTY = 0.5, 8.0
 _AVOIDED_PENALTY = 100.0  # m added to the cost of each metre through a disc that is to be avoided
 
@@ -33,7 +33,8 @@ class FreeSpace:
         coarseness = _CORNER_ERROR * max(cell - _USUAL_CELL, 0)
         self.least_clearance = margins.least + coarseness
         self.wanted_clearance = margins.driving + coarseness
-        # The metres between samples. A corner can protrude between two by step^2 / (8 clearance).
+        # Samples along a segment are this many metres apart. An obstacle's corner can protrude
+        # between two samples by step^2 / (8 clearance).
         self._step = max(self.least_clearance / 3, cell / 4)
 
     def clearance(self, points: Floats) -> Floats:
@@ -80,7 +81,7 @@ class FreeSpace:
         cramped = at_ends.min(axis=0) < self.least_clearance
         band = self.wanted_clearance - self.least_clearance
         penalties = np.zeros(len(a))
-        # From this close to a thin wall, the samples could step over it.
+        # If a segment ends within one step of a thin wall, its samples could miss the wall.
         if (by_wall := np.flatnonzero(at_ends.min(axis=0) < self._step)).size:
             penalties[by_wall[~field.unblocked(a[by_wall], b[by_wall])]] = np.inf
         active, done = np.arange(len(a)), np.zeros(len(a))
@@ -110,6 +111,9 @@ class FreeSpace:
 
 
 def avoidance(starts: Floats, ends: Floats, avoid: Discs) -> Floats:
-    """Returns each segment's extra cost for crossing the discs. It is finite, to allow a path."""
+    """Returns each segment's extra cost for crossing the discs.
+
+    The cost is finite, so that a path is still found if it has to cross a disc.
+    """
     segments, _, _, inside = avoid.close_passes(starts, ends)
     return np.bincount(segments, _AVOIDED_PENALTY * inside, len(starts)).astype(float)

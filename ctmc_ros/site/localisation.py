@@ -8,7 +8,7 @@ from ctmc_ros.site.raster import site_grid
 
 LIDAR_RANGE = 8.0  # m within which a lidar is assumed to see obstacles
 
-_RAYS = 36  # cast all round from each depot and sensor
+_RAYS = 36  # rays that are cast all round from each depot and sensor
 _LEAST_RETURNS = 0.5  # the share of the rays that have to hit something
 
 

@@ -25,7 +25,9 @@ Shades = NDArray[np.uint8]  # each pixel's brightness, from 0 (black) to 255 (wh
 
 
 def read_image(path: Path) -> tuple[Shades, Mask | None]:
-    """Returns each pixel's brightness, and a mask of the transparent pixels if it can have any.
+    """Returns each pixel's brightness, and a mask of the transparent pixels.
+
+    The mask is None if the image cannot have transparent pixels.
 
     A partly transparent pixel counts as transparent. The size is checked from the header alone, so
     a huge image is refused before it takes time or memory.
@@ -56,7 +58,10 @@ def _check_size(width: int, height: int) -> None:
 
 
 def _read_pgm(header: re.Match[bytes], file: BinaryIO) -> Shades:
-    """Reads a PGM image, as Ubuntu 22.04's Pillow fails on plain PGM or a white other than 255."""
+    """Reads a PGM image without Pillow.
+
+    Ubuntu 22.04's Pillow fails on plain PGM, and on a maximum grey value other than 255.
+    """
     width, height, white = map(int, header.groups()[1:])
     _check_size(width, height)
     if not (width and height and 0 < white < 65536):
@@ -96,7 +101,7 @@ def _read_with_pillow(file: BinaryIO) -> tuple[Shades, Mask | None]:
 
 
 def _pixels(image: Any) -> tuple[Shades, Mask | None]:
-    if image.mode.startswith("I"):  # 16 bits, which Pillow would clip and not scale
+    if image.mode.startswith("I"):  # Pillow would clip 16-bit pixels, and not scale them
         deep = np.asarray(image)
         transparent = deep == image.info["transparency"] if "transparency" in image.info else None
         return (deep.clip(0, 65535) // 257).astype(np.uint8), transparent

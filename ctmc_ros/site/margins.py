@@ -18,7 +18,7 @@ _ACCEPTED_RISK = 1e-3  # the probability of needing more tries than energy was k
 class Margins(NamedTuple):
     """Distances in metres that the car's centre keeps from obstacles.
 
-    Each is the car's radius plus the larger of a fixed gap and a multiple of its pose error.
+    Each margin is the car's radius plus the larger of a fixed gap and a multiple of its pose error.
     """
 
     least: float  # needed in the narrowest gap that the car drives through
@@ -44,6 +44,6 @@ def retries_to_allow(gaps: Floats, step: float, pose_error: float) -> float:
     """
     sigmas = np.maximum(gaps, 0.0) / math.hypot(pose_error, TRACKING_ERROR)
     # The car collides where its Gaussian sideways error exceeds the gap. For a gap of s standard
-    # deviations, the rate of that is proportional to exp(-s^2 / 2), by Rice's formula.
+    # deviations, the rate of collisions is proportional to exp(-s^2 / 2), by Rice's formula.
     touches = _TOUCHES_PER_METRE * step * float(np.exp(-(sigmas**2) / 2).sum())
     return math.log(max(touches / _ACCEPTED_RISK, 1.0)) / math.log(1 / _FAILS_AGAIN)

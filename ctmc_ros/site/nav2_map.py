@@ -18,7 +18,7 @@ from ctmc_ros.site.grid import Grid
 from ctmc_ros.site.map_image import read_image
 
 _IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".tif", ".tiff", ".gif")
-_REQUIRED_KEYS = {  # with a usual value for each, to suggest
+_REQUIRED_KEYS = {  # each key has a usual value, which error messages suggest
     "image": "map.pgm",
     "resolution": "0.05",
     "origin": "[0, 0, 0]",
@@ -34,7 +34,7 @@ _BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(
 _LETHAL = 100  # Nav2's static layer takes any lower occupancy as free
 _UNKNOWN = -1
 _SAVED_UNKNOWN = 205  # the grey in which map_saver draws unknown cells
-_SAVED_FREE = 254  # the shade in which it draws free cells
+_SAVED_FREE = 254  # the shade in which map_saver draws free cells
 _PALEST_GREY = 235  # a lighter shade counts as white
 _BACKGROUND_SHARE = 0.05  # a shade with this share of all pixels is a background, not a blur
 
@@ -99,7 +99,10 @@ def map_warnings(path: Path) -> list[str]:
 
 
 def _shade_counts(image: Path) -> NDArray[np.int64]:
-    """Counts the opaque pixels of each shade; row by row, as bincount widens each to 8 bytes."""
+    """Counts the opaque pixels of each shade.
+
+    It works row by row to save memory, as `bincount` widens each pixel to 8 bytes.
+    """
     shades, transparent = read_image(image)
     counts = np.zeros(256, np.int64)
     for index, row in enumerate(shades):
@@ -114,7 +117,8 @@ def _remedy_for_free_grey(settings: _Settings, counts: NDArray[np.int64]) -> str
     if settings.negate:
         passable = passable[::-1]
     grey = passable[: _PALEST_GREY + 1] > 0
-    # A grey paler than map_saver's counts as unexplored only if it is common and white occurs too.
+    # A grey that is paler than `_SAVED_UNKNOWN` counts as unexplored only if that grey is common
+    # and the image also has white pixels.
     pale = slice(_SAVED_UNKNOWN + 1, _PALEST_GREY + 1)
     grey[pale] = (passable[pale] > _BACKGROUND_SHARE * counts.sum()) & passable[pale.stop :].any()
     if not grey.any():
@@ -132,7 +136,7 @@ def _occupancy_by_shade(settings: _Settings) -> NDArray[np.int8]:
     shade = np.arange(256)
     if settings.mode == "raw":
         return np.where(shade <= _LETHAL, shade, _UNKNOWN).astype(np.int8)
-    # In single precision like map_server, so that a shade on a threshold falls the same way.
+    # Use single precision, so that a shade on a threshold is classed as map_server classes it.
     free, occupied = np.float32(settings.free_thresh), np.float32(settings.occupied_thresh)
     brightness = shade.astype(np.float32) / np.float32(255)
     level = brightness if settings.negate else np.float32(1) - brightness
@@ -188,7 +192,7 @@ def _read_settings(path: Path) -> _Settings:
 def _find_image(document: Document, name: str) -> Path:
     """Returns the image's path, or raises an error that suggests a likely file.
 
-    That file is not used in its place, because Nav2 would not find it.
+    The suggested file is not used automatically, because Nav2 would not find it.
     """
     folder = document.path.parent
     if os.path.isfile(folder / name):  # noqa: PTH113 (pathlib raises on an impossible name)

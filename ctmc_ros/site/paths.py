@@ -15,12 +15,13 @@ from ctmc_ros.site.progress import batches
 from ctmc_ros.site.roadmap import Links, Roadmap, Trees
 from ctmc_ros.site.straightening import CORNER_COST, straightened
 
-# If a path exceeds the straight line by this factor, that line is tried too.
+# If a path is more than this many times as long as the straight line, the line is tried too.
 _NEARLY_STRAIGHT = 1.02
-_MANY_DISCS = 100  # with more sensors, a very long straight line is assumed to hit one
-_WORK_PER_BATCH = 3e6  # edges and links searched between two checks for a cancel; about 0.1 s
+# With more sensors than this, a very long straight line is assumed to hit a sensor.
+_MANY_DISCS = 100
+_WORK_PER_BATCH = 3e6  # edges that are searched between two checks for a cancel; about 0.1 s
 # The sizes of the caches.
-_PLACES_KEPT = 40_000  # places whose links, or whose path lengths, are cached
+_PLACES_KEPT = 40_000  # places whose edges to the roadmap, or path lengths, are cached
 _LINES_KEPT = 100_000  # straight segments whose costs are cached
 _LONGEST_ROW = 5000  # path lengths that are cached for one start
 
@@ -33,7 +34,7 @@ class PathFinder:
     """Searches a roadmap for one depot, and caches the results."""
 
     def __init__(self, space: FreeSpace, depot: Floats, shared: "PathFinder | None") -> None:
-        """`shared` is another depot's finder, whose roadmap is reused as it reaches this depot."""
+        """`shared` is another depot's finder. Its roadmap reaches this depot too, and is reused."""
         self._space, self._depot = space, depot
         self.roadmap: Roadmap = shared.roadmap if shared else Roadmap(space, depot)
         many = len(space.discs) > _MANY_DISCS
@@ -49,7 +50,7 @@ class PathFinder:
         return linked
 
     def regions(self, points: Floats, closed: Discs) -> Ints:
-        """Labels the points so that two with the same label have a path outside the discs."""
+        """Labels the points. A path outside the discs joins any two points with the same label."""
         return regions(self.roadmap, points, self._links_of(points), closed)
 
     def lengths(self, starts: Floats, ends: Floats) -> Floats:
@@ -63,7 +64,8 @@ class PathFinder:
                 if (known := self._known_lengths.get(keys[row])) is not None:
                     at = known[0].searchsorted(wanted) % len(known[0])
                     metres[row] = np.where(known[0][at] == wanted, known[1][at], np.nan)
-        # A new start needs a search of its own, and a new end needs only one for all the starts.
+        # One search gives the lengths from one place to many places. So search from the starts or
+        # from the ends, whichever needs fewer searches.
         missing = np.isnan(metres)
         while missing.any():
             rows, columns = _next_block(missing)
@@ -84,8 +86,9 @@ class PathFinder:
             )
             line_costs = partial(self._space.costs, avoid=avoid)
             return None if corners is None else straightened(corners, line_costs)
-        # Both directions use the same search, so that they are equally long. If one end is the
-        # depot, the search starts there, because the depot's shortest-path tree is cached.
+        # Both directions use the same search, so that the paths there and back are equally long. If
+        # one end is the depot, the search starts there, because the depot's shortest-path tree is
+        # cached.
         first, last = ((self._is_depot(place), *place) for place in (start, end))
         if first <= last:
             return self._search(start, end)
@@ -147,7 +150,7 @@ class PathFinder:
             rows, columns = np.nonzero(use_line)
             direct = self._space.costs(roots[rows], ends[columns])
             use_line[rows, columns] = (direct < np.inf) & (direct <= costs[use_line] + CORNER_COST)
-            # Rounded, so that a result does not depend on the end that it was first summed from.
+            # The lengths are rounded, so that they do not depend on the direction of the search.
             metres[batch] = np.where(use_line, straight, found).round(9)
             self._remember(roots, ends, metres[batch])
         return metres
@@ -160,7 +163,8 @@ class PathFinder:
         places, first = np.unique(_keys(ends), return_index=True)
         for key, row in zip(_keys(starts).tolist(), metres[:, first], strict=True):
             entry = places, row
-            # A full row is replaced, as most of its ends are past poses of the car.
+            # If a start's cache entry is full, it is replaced, as most of its ends are poses that
+            # the car has left.
             if (known := self._known_lengths.get(key)) is not None and len(known[0]) < _LONGEST_ROW:
                 merged, at = np.unique(np.concatenate([places, known[0]]), return_index=True)
                 entry = merged, np.concatenate([row, known[1]])[at]
@@ -186,7 +190,7 @@ class PathFinder:
 
 
 class _LruCache(Generic[Value]):
-    """Values by place, of which the least recently used is dropped when the cache is full."""
+    """A cache of values by place, which drops the least recently used value when it is full."""
 
     def __init__(self, size: int) -> None:
         self._size = size
@@ -205,12 +209,12 @@ class _LruCache(Generic[Value]):
 
 
 def _search_limits(straight: float) -> tuple[float, float]:
-    """Returns the cost limits of a quick local search and then a full one, for a distance in m."""
+    """Returns the cost limits of a local and a full search, for ends `straight` metres apart."""
     return 1.6 * straight + 10, np.inf
 
 
 def _next_block(missing: Mask) -> tuple[Any, Any]:
-    """Returns the rows that lack the most lengths, and every column that one of them lacks."""
+    """Returns the rows that lack the most lengths, and the columns that those rows lack."""
     counts = missing.sum(axis=1)
     rows = np.flatnonzero(counts > counts.max() / 2)
     return rows, np.flatnonzero(missing[rows].any(axis=0))

@@ -20,7 +20,7 @@ from ctmc_ros.site.site import Site
 
 _USUAL_TURNING = 2.0  # rad per leg, assumed before its poses are chosen
 _RETRY_METRES = 1.2  # m of driving that cost as much energy as a retry's stall, reverse and turn
-_SENSORS_PER_BATCH = 10  # between two progress reports
+_SENSORS_PER_BATCH = 10  # sensors that are handled between two progress reports
 
 
 class OutOfRangeError(InputError):
@@ -32,7 +32,7 @@ class Priced:
     """One car's planning problem, with the sensors and approaches that its indices refer to."""
 
     problem: Problem  # priced for the first of each sensor's approaches
-    sensors: list[Sensor]  # only those that the car can reach, in the problem's order
+    sensors: list[Sensor]  # only the sensors that the car can reach, in the problem's order
     approaches: list[list[Approach]]  # for each of `sensors`, best first
     unreachable: tuple[str, ...]  # the ids of the other sensors
     stated: Floats | None  # the scenario's own distances, in the layout of `problem.travel`
@@ -46,7 +46,7 @@ def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = Non
     """Returns the problem of a tour from `start`, by default the depot, to the depot.
 
     In its travel matrix, row 0 is the start and column 0 the depot. `costs.stand_off` is true for
-    real costs and false for the paper's. A site is open if it has no map and no obstacles.
+    real costs and false for the paper's costs. A site is open if it has no map and no obstacles.
     """
     if start is not None and not all(map(math.isfinite, start)):
         raise InputError(f"start: needs finite numbers, not {tuple(start)}")
@@ -105,7 +105,7 @@ def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = Non
 
 
 def _charge_from(scenario: Scenario, sensor: Sensor, pose: Pose, costs: Costs) -> float:
-    """Returns the joules to fill a sensor from a pose; never fewer than from the stand-off."""
+    """Returns the joules to fill a sensor from a pose, but at least the cost at the stand-off."""
     at_stand_off = float(scenario.link.power(scenario.charger.stand_off))
     loss = round(at_stand_off / scenario.received_power(sensor, pose), 9)
     return costs.charge_cost * sensor.need * max(loss, 1.0)
@@ -117,9 +117,9 @@ def energy_for_retries(site: Site, path: Sequence[Pose], costs: Costs) -> float:
 
 
 def _approaches(scenario: Scenario, site: Site, costs: Costs, sensor: Sensor) -> list[Approach]:
-    """Returns a sensor's approaches. With the paper's costs it has at most one.
+    """Returns a sensor's approaches. With the paper's costs there is at most one approach.
 
-    On a site without obstacles, that one is the sensor's own position.
+    On a site without obstacles, that approach is at the sensor's own position.
     """
     if costs.stand_off:
         return approaches_on(site).to(sensor)

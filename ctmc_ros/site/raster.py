@@ -50,8 +50,9 @@ def empty_grid(scenario: Scenario) -> Grid:
 
 
 def _draw(grid: Grid, obstacle: Obstacle) -> None:
-    # Thinner than a cell's diagonal, an obstacle could fall between the centres of cells.
-    least = grid.resolution / math.sqrt(2) + 1e-6  # rounding must not lose a post on a corner
+    # An obstacle that is thinner than a cell's diagonal could fall between the centres of cells.
+    # The 1e-6 keeps rounding from losing a thin post that stands on a cell's corner.
+    least = grid.resolution / math.sqrt(2) + 1e-6
     half_width, half_depth = max(obstacle.width / 2, least), max(obstacle.depth / 2, least)
     reach = (obstacle.radius + math.hypot(half_width, half_depth)) / grid.resolution + 1
     centre = grid.to_cells(np.array([obstacle.x, obstacle.y]))

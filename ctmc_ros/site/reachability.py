@@ -14,7 +14,8 @@ from ctmc_ros.site.margins import Margins
 from ctmc_ros.site.stand_off import LEAST_ANTENNA_GAIN, gain_towards
 
 _FURTHEST = 2.5  # the furthest charging place that is tried, in multiples of the stand-off
-_SURELY_ENOUGH = 0.02  # m added to the least margin; the roadmap finds every gap with that much
+# The roadmap finds every gap whose clearance exceeds the least margin by this many metres.
+_SURELY_ENOUGH = 0.02
 
 
 class Reachability:
@@ -71,7 +72,8 @@ class Reachability:
         assert self._clearance is not None
         regions = label(self._clearance.cells >= clearance, np.ones((3, 3)))[0]
         home = regions[tuple(self._clearance.cells_of(np.array(self._scenario.depot[:2])))]
-        flooded: Mask = (regions == home) & (regions != 0)  # label 0 is all that is too tight
+        # Label 0 marks the cells with too little clearance.
+        flooded: Mask = (regions == home) & (regions != 0)
         return flooded
 
     def _charging_places(self, sensor: Sensor) -> Floats:

@@ -39,8 +39,9 @@ def review(
 ) -> Review:
     """Returns a file's errors, which `ctmc plan` would refuse, and its warnings.
 
-    Most warnings are found only once all fields are valid. A caller that has the file's site
-    already may pass it, to save the work. `extra_warnings` is called if there is no error.
+    Most warnings are found only once all fields are valid. A caller that already has the scenario's
+    `Site` may pass it, so that it is not built again. `extra_warnings` is called if there is no
+    error.
     """
     document = read_document(path)
     scenario, errors = scenario_from_document(document)
@@ -99,7 +100,7 @@ def _make_sites(scenario: Scenario, site: Site | None, errors: list[Finding]) ->
 
 
 def _warnings(scenario: Scenario, sites: Sequence[Site]) -> Iterator[Finding]:
-    """Yields the warnings on a scenario. If `sites` is empty, it skips the checks that need one."""
+    """Yields the warnings on a scenario. Checks that need a site are skipped without `sites`."""
     unreachable = set()
     for batch in batches(len(scenario.sensors), 1, "placing stops"):
         index, sensor = batch.start, scenario.sensors[batch.start]
@@ -114,7 +115,7 @@ def _warnings(scenario: Scenario, sites: Sequence[Site]) -> Iterator[Finding]:
 
 
 def _budget_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
-    """Yields a warning if the budget covers no stop, at the paper's costs or a real car's."""
+    """Yields a warning if the budget covers no stop, at the paper's costs or at real costs."""
     for costs, purpose in (
         (paper_costs(scenario), "any stop"),
         (real_costs(scenario), "any stop of a mission, with its turning and its reserve"),
@@ -127,7 +128,10 @@ def _budget_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:
 
 
 def _cheapest_round_trip(scenario: Scenario, site: Site, costs: Costs) -> float:
-    """Returns the joules of the cheapest one-stop tour, or of the first found within the budget."""
+    """Returns the joules of the cheapest one-stop tour.
+
+    The search ends early at the first tour that fits the budget, and returns that tour's joules.
+    """
     rows = sorted(enumerate(scenario.sensors, 1), key=lambda row: distance(scenario.depot, row[1]))
     cheapest, reach = math.inf, _FURTHEST_STOP * stop_rules(scenario).begin
     for row, sensor in rows:

@@ -1,7 +1,7 @@
-"""The graph on which paths are found. Its nodes are waypoints in free space.
+"""The graph on which paths are found. Its vertices are waypoints in free space.
 
-Each is joined to the nearest one that it can reach in each direction. This is a Yao graph: it has
-few edges, and yet its paths are nearly the shortest.
+In each direction, a waypoint is joined to the nearest other waypoint that it can reach. This is a
+Yao graph: it has few edges, and yet its paths are nearly the shortest.
 
 A *place* is where a path begins or ends, such as a charging pose. It need not be a waypoint, so it
 is joined to the graph by edges of its own, called *links*.
@@ -22,18 +22,19 @@ from ctmc_ros.site.free_space import FreeSpace
 from ctmc_ros.site.progress import batches
 from ctmc_ros.site.waypoints import waypoints
 
-_DIRECTIONS = 24  # equal sectors round each waypoint; it looks for one edge in each
+_DIRECTIONS = 24  # equal sectors round each waypoint; one edge is sought in each sector
 _TRIES = 3  # waypoints that are tried in each direction, until one can be reached
 # A point may be joined to its `_NEIGHBOURS` nearest waypoints. To find long edges too, we keep ever
-# smaller random samples of the waypoints, called levels. Each is `_THINNING` times smaller than the
-# one before. The point may also be joined to the nearest `_NEIGHBOURS // 2` waypoints of each.
+# smaller random samples of the waypoints, called levels. Each level is `_THINNING` times smaller
+# than the level before. The point may also be joined to the nearest `_NEIGHBOURS // 2` waypoints of
+# each level.
 _NEIGHBOURS = 64
 _THINNING = 8
 _NEAREST = 12  # a place is on the roadmap if it can reach one of this many nearest waypoints
 _LINKS = 32  # the most edges that join one place to the roadmap
 _POINTS_PER_BATCH = 500
-# If the depot is too close to an obstacle or a sensor, this is added to the cost of its edges, so
-# that paths between other places do not lead through it.
+# If the depot is too close to an obstacle or a sensor, this cost is added to the depot's edges, so
+# that paths between other places do not lead through the depot.
 _CRAMPED_DEPOT_COST = 1e3  # m
 
 
@@ -50,12 +51,12 @@ class Links(NamedTuple):
 class Trees(NamedTuple):
     """Shortest-path trees over the waypoints, one row per root."""
 
-    costs: Floats  # of the cheapest path from the root to each waypoint
-    parents: Ints  # the waypoint before each one on that path; negative at the first
+    costs: Floats  # the cost of the cheapest path from the root to each waypoint
+    parents: Ints  # each waypoint's predecessor on that path; negative for the first waypoint
 
 
 class Roadmap:
-    """The waypoints that can be reached from the depot, which is node 0, and their edges."""
+    """The waypoints that can be reached from the depot, which is vertex 0, and their edges."""
 
     def __init__(self, space: FreeSpace, depot: Floats) -> None:
         self._space = space
@@ -95,7 +96,7 @@ class Roadmap:
     def trees(self, links: Links, limit: float) -> Trees:
         """Runs Dijkstra's search from each place in `links`, up to a cost of `limit`.
 
-        Each place is added as a node with outgoing edges only, so no path leads through one.
+        Each place is added as a vertex with outgoing edges only, so no path leads through a place.
         """
         size, graph, linked = len(self.points), self.graph, links.costs < np.inf
         extended = csr_matrix(
@@ -113,7 +114,7 @@ class Roadmap:
         return Trees(costs[:, :size], np.where(parents < size, parents, -1))
 
     def lengths(self, roots: Floats, trees: Trees, nodes: Ints) -> Floats:
-        """Returns the metres along each tree from its root to the nodes in its row of `nodes`."""
+        """Returns the metres along each tree from its root to each vertex in its row of `nodes`."""
         places = self.points[:, 0] + 1j * self.points[:, 1]
         metres, at = np.zeros(nodes.size), nodes.flatten()
         rows = np.repeat(np.arange(len(roots)), nodes.shape[1])
@@ -176,7 +177,7 @@ class Roadmap:
             points = self.points[batch]
             nodes, direction, rank = self._candidates(points)
             if batch.start == 0 and self._depot_cost:
-                # Few waypoints can be reached from a cramped depot, so try all its candidates.
+                # A depot that is within a margin reaches few waypoints, so try all the candidates.
                 rank[0, rank[0] < nodes.shape[1]] = 0
             joined = np.zeros((len(points), _DIRECTIONS + 1), dtype=bool)
             for attempt in range(_TRIES):

@@ -25,14 +25,17 @@ from ctmc_ros.site.stand_off import ranked_places
 from ctmc_ros.site.straightening import sampled, with_headings
 
 _ADJUSTING_CLEARANCE = 0.15  # m wanted beyond `Margins.standing`, for adjusting a charging pose
-_SIGHT_MARGIN = 0.25  # rad to each side that should be in sight too, as the car stops inexactly
+# The sensor should also be visible from this many radians to each side of a pose, as the car stops
+# inexactly.
+_SIGHT_MARGIN = 0.25
 _AVOIDED_RADIUS = 0.15  # m; a place to avoid is passed at no less than the car's radius plus this
-_FIRST_CHOICES = 24  # the best stand-off places, tried first since one nearly always works
+# This many of the best stand-off places are tried first, since one of them nearly always works.
+_FIRST_CHOICES = 24
 _FEW_POSES = 21  # finding the exact paths between this many poses takes half a second
 _RISK_STEP = 0.05  # m between the points at which a path's risk is judged
 _EXIT_SAMPLES = 24  # points tested along each line by which a car might get back to the roadmap
 _SAME_PLACE = 1e-9  # m within which two corners count as one
-_MOST_CACHED_SITES = 100  # sites of other cars; no fleet is larger
+_MOST_CACHED_SITES = 100  # sites of other cars that are cached; no fleet has more cars
 
 Point = tuple[float, float]
 
@@ -81,7 +84,10 @@ class Site:
 
     @property
     def roadmap_owner(self) -> "Site":
-        """The site whose roadmap this one uses: an identical car's, if that reaches this depot."""
+        """The site whose roadmap this site uses.
+
+        It is an identical car's site if that site's roadmap reaches this depot, or else this site.
+        """
         if self._twin is not None and self._twin.standable(self._depot[None])[0]:
             return self._twin
         return self
@@ -129,7 +135,7 @@ class Site:
         return self._paths.roadmap.reaches(points)
 
     def regions(self, points: Floats, closed: Discs) -> Ints:
-        """Labels the points. Two with the same label are joined by a path that avoids `closed`."""
+        """Labels the points. A path that avoids `closed` joins any points with the same label."""
         return self._paths.regions(points, closed)
 
     def why_unreachable(self, sensor: Sensor) -> str:
@@ -149,14 +155,17 @@ class Site:
         """Returns the poses of a path from `start` to `end`, or None if there is no path.
 
         Each pose faces the next, and the last is `end`. The path keeps `radius` metres from the
-        places in `avoid`, unless no path can.
+        places in `avoid`, unless that is impossible.
         """
         avoided = tuple((place.x, place.y) for place in avoid)
         corners = self._corners((start.x, start.y), (end.x, end.y), avoided, radius)
         return None if corners is None else with_headings([*corners[:-1], end])
 
     def path_or_line(self, start: Located, end: Pose, avoid: Sequence[Located] = ()) -> list[Pose]:
-        """Returns `path`, or a straight line if there is none, as from a pose inside a wall."""
+        """Returns the path to `end`, or a straight line if there is no path.
+
+        There is no path from a pose inside a wall, for example.
+        """
         return self.path(start, end, avoid) or with_headings([Pose(start.x, start.y), end])
 
     def retries_to_allow(self, path: Sequence[Located]) -> float:
@@ -174,7 +183,10 @@ class Site:
         return math.inf if path is None else path_length(path)
 
     def distances(self, poses: Sequence[Pose]) -> Floats:
-        """Returns the metres between all pairs: exact for a few poses, else as `lengths` does."""
+        """Returns the metres between all pairs of poses.
+
+        They are exact for up to `_FEW_POSES` poses. For more poses, `lengths` estimates them.
+        """
         if len(poses) > _FEW_POSES:
             return self.lengths(positions(poses), positions(poses))
         metres = np.zeros((len(poses), len(poses)))
@@ -205,7 +217,7 @@ class Site:
         same_grid = [self] if self.scenario.map else alike
         site = Site(self.scenario.with_car(car), same_grid[0]._clearance if same_grid else None)
         # A depot that is too near an obstacle or a sensor adds edges to the roadmap that break the
-        # margins. Only its own car may use those, so such a roadmap is not shared.
+        # margins. Only that depot's car may use those edges, so such a roadmap is not shared.
         site._twin = next(
             (twin for twin in alike if twin._space.contains(twin._depot[None])[0]), None
         )
@@ -250,7 +262,7 @@ class Site:
         return [*corners, Pose(*b)]
 
     def _exits(self, points: Floats, *, leaving: bool) -> Floats:
-        """Returns the points, with an exit in place of each that has no edge to the roadmap."""
+        """Returns the points, but replaces each point that is off the roadmap by its exit."""
         exits = np.array(points, dtype=float)
         for at in np.flatnonzero(~self._paths.linked(exits)):
             exits[at] = self._exit(Pose(*exits[at].tolist()), leaving)
@@ -267,7 +279,8 @@ class Site:
         # A straight line costs its length plus a penalty for low clearance, or infinity if blocked.
         costs = space.costs(np.broadcast_to(here, points.shape), points)
         if leaving and not (costs < np.inf).any():
-            # The car is there already, so it may cross margins, on the line that intrudes least.
+            # The car already stands at this place and has to leave, so it may cross margins. It
+            # takes the line that intrudes least into them.
             points = points[self.sees(place, points)]
             lines = np.linspace(here, points, _EXIT_SAMPLES + 1)[1:].reshape(-1, 2)
             needed = min(self.scenario.charger.radius, space.clearance(here[None])[0])
@@ -300,5 +313,5 @@ class Site:
 
 
 def _car_model(charger: Charger) -> Charger:
-    """Returns the car's parameters without the energy figures, which shape no path or pose."""
+    """Returns the car's parameters without the energy figures, which affect no path or pose."""
     return replace(charger, budget=0.0, travel_cost=0.0, charge_cost=0.0)

@@ -31,8 +31,8 @@ def ranked_places(
 ) -> Floats:
     """Returns points on rings round the sensor, best first, at a safe distance from all sensors.
 
-    `all_sensors` holds their (n, 2) positions. `shortfall` returns the metres of clearance that
-    each point lacks.
+    `all_sensors` holds the sensors' (n, 2) positions. `shortfall` returns the metres of clearance
+    that each point lacks.
     """
     charger, radio = scenario.charger, scenario.link
     radii = [charger.stand_off, (charger.stand_off + charger.safe_distance) / 2]
@@ -46,7 +46,7 @@ def ranked_places(
 
     gain = gain_towards(sensor, angles)
     extra_cost = radio.power(charger.stand_off) / (radio.power(ranges) * gain) - 1
-    # The side toward the middle of the network shortens most tours.
+    # Charging from the side that faces the middle of the network shortens most tours.
     middle = np.vstack([all_sensors, scenario.depot[:2]]).mean(axis=0)
     penalty = (
         np.hypot(*(points - middle).T)

@@ -1,4 +1,4 @@
-"""Works on a path's corners: removes needless ones, gives them headings, and samples between."""
+"""Removes a path's needless corners, gives its corners headings, and samples points along it."""
 
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
@@ -13,11 +13,11 @@ LineCosts = Callable[[Floats, Floats], Floats]  # returns segments' costs from t
 
 CORNER_COST = 0.1  # m added to a path's cost for each corner
 
-# Plans use a path's length before straightening. So that they stay accurate, that length may exceed
-# the straightened one by at most this share.
+# Plans use a path's length before straightening. To keep plans accurate, that length may exceed the
+# straightened length by at most this share.
 _MOST_OVERPRICE = 0.029
 _SHORTCUT_SPAN = 10  # the most segments that one shortcut replaces
-_PASSES = 2  # a second pass can join the shortcuts of the first
+_PASSES = 2  # a second pass can join the shortcuts of the first pass
 
 
 def straightened(points: Floats, line_costs: LineCosts) -> Floats:
@@ -38,7 +38,7 @@ def straightened(points: Floats, line_costs: LineCosts) -> Floats:
 
 
 def with_headings(corners: Sequence[Pose]) -> list[Pose]:
-    """Returns the corners, each heading for the next. The last keeps its own heading."""
+    """Returns the corners, each facing the next corner. The last corner keeps its heading."""
     return [Pose(a.x, a.y, bearing(a, b)) for a, b in pairwise(corners)] + [corners[-1]]
 
 

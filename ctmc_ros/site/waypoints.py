@@ -13,16 +13,18 @@ from ctmc_ros.site.grid import tiles
 
 MOST_WAYPOINTS = 300_000  # a map that needs more is refused, to bound the time and the memory
 
-# These are in multiples of the clearance that the car prefers. The first three are the distances
-# between waypoints at corners, along walls and in narrow passages.
+# These lengths are in multiples of the clearance that the car prefers. The first three are the
+# distances between waypoints at corners, along walls and in narrow passages.
 _CORNER_SPACING = 1.5
 _WALL_SPACING = 10.0
 _GAP_SPACING = 0.7
-_LEAST_BULGE = 0.05  # the least gain in clearance along the outline's tangent at a convex corner
+# A point of the obstacles' outline is a convex corner only if the clearance grows by this much
+# along the tangent.
+_LEAST_BULGE = 0.05
 
 
 def waypoints(space: FreeSpace) -> Floats:
-    """Returns the roadmap's nodes as an (n, 2) array. All lie in free space."""
+    """Returns the roadmap's vertices as an (n, 2) array. They all lie in free space."""
     found = [_round_sensors(space), _between_sensors(space)]
     if (field := space.field) is not None:
         for rows, columns in tiles(field.cells.shape, "finding corners"):
@@ -68,7 +70,7 @@ def _between_sensors(space: FreeSpace) -> Floats:
     middles, through = space.discs.narrow_gaps(widest=4 * BUFFER)
     depth = float(space.discs.radii.max(initial=0))
     mouths = np.vstack([middles + depth * through, middles - depth * through])
-    # In a regular layout the mouths of several gaps nearly coincide.
+    # In a regular layout the ends of several gaps nearly coincide.
     first = np.unique(np.floor(mouths / BUFFER), axis=0, return_index=True)[1]
     return np.vstack([middles, mouths[first]])
 
@@ -103,7 +105,7 @@ def _round_obstacles(field: Clearance, cells: Floats, outline: float) -> Floats:
     rank[corners] = -np.inf
     facing = np.floor(turn / 2 + 0.5) % (SIDES / 2)
     along_walls = _best_of_each(np.vstack([cells // (_WALL_SPACING * reach), facing]), rank)
-    # Where two walls meet, one waypoint serves both.
+    # Where two walls meet, one waypoint is enough for both walls.
     along_walls = along_walls[
         _best_of_each(cells[:, along_walls] // (2 * reach), rank[along_walls])
     ]
@@ -112,7 +114,10 @@ def _round_obstacles(field: Clearance, cells: Floats, outline: float) -> Floats:
 
 
 def _without_duplicates(cells: Floats, sides: Floats, spacing: float) -> Ints:
-    """Returns the indices of the corners to keep, merging those found twice in adjacent blocks."""
+    """Returns the indices of the corners to keep.
+
+    A corner that was found in two adjacent blocks of cells is kept only once.
+    """
     return _best_of_each(np.vstack([(cells + spacing / 4) // (spacing / 2), sides]), sides)
 
 

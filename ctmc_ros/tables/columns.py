@@ -56,11 +56,14 @@ class Column:
 
     name: str
     units: Units | None = None  # None for a column of text
-    aliases: tuple[str, ...] = ()  # other titles; if a table has several, the first listed wins
+    # Other titles; if a table has several, the earliest in this list is used.
+    aliases: tuple[str, ...] = ()
     required: bool = False
     allows_empty: bool = False  # whether cells may be empty although the column is required
-    fallback_for: str = ""  # an earlier column's name; this one is read only if that one is absent
-    parse: Callable[[str], tuple[float, str]] | None = None  # custom: from a cell to (number, unit)
+    # This column is read only if the table lacks the earlier column that is named here.
+    fallback_for: str = ""
+    # An optional parser that turns a cell's text into a number and a unit.
+    parse: Callable[[str], tuple[float, str]] | None = None
 
     @cached_property
     def titles(self) -> tuple[str, ...]:
@@ -85,12 +88,12 @@ def normalise(title: str) -> str:
 
 
 def unit_name(text: str) -> str:
-    """Normalise a unit, keeping the slash of one such as J/day."""
+    """Normalise a unit, but keep its slash, as in J/day."""
     return "/".join(filter(None, map(normalise, text.split("/"))))
 
 
 def match_columns(titles: Sequence[str], columns: Columns) -> dict[str, list[Match]]:
-    """Return, by column name, the titles that match it best. Several titles mean a tie."""
+    """Return the titles that best match each column, by its name. Several titles mean a tie."""
     interpretations = [_interpretations(title) for title in titles]
     found: dict[str, list[Match]] = {}
     taken: set[int] = set()

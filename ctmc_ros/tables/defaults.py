@@ -23,9 +23,9 @@ from ctmc_ros.site.site import Site
 
 _ORIGIN = Pose(0.0, 0.0)  # on a map made by SLAM, where the robot started
 _DEPOT_CLEARANCE = 0.5  # m from the depot to obstacles and sensors, if the site allows it
-_LEAST_AREA = 1.0  # m^2 that the car's centre can reach; less is only a gap among furniture
-# m; the origin is not used as the depot if the nearest sensor is further from it than both this and
-# the network's size.
+_LEAST_AREA = 1.0  # m^2 of free area that a depot needs; less is only a gap among furniture
+# The origin is not used as the depot if its distance to the nearest sensor exceeds both this many
+# metres and the network's diagonal.
 _ORIGIN_RANGE = 20.0
 _STAND_OFF_MULTIPLES = np.array([1.0, 1.5, 2.5])  # radii of the rings sampled round a sensor
 _BUDGET_MARGIN = 1.15  # a factor on the planned energy, as real legs and stops cost more
@@ -33,7 +33,7 @@ _LEGS_PER_BATCH = 24  # `Site.lengths` computes all pairs, so small batches wast
 
 
 def default_depot(scenario: Scenario) -> Pose:
-    """Return the origin if it suits, or else a free place that reaches the most sensors."""
+    """Return the origin if it is a good depot, or else a place that reaches the most sensors."""
     sensors = np.array([(sensor.x, sensor.y) for sensor in scenario.sensors]).reshape(-1, 2)
     gap = max([_DEPOT_CLEARANCE, *map(scenario.keep_clear, scenario.sensors)])
     grid = site_grid(scenario)
@@ -87,7 +87,8 @@ def _best_area(scenario: Scenario, clearance: Clearance, sensors: Floats, least:
         sizes += np.bincount(areas[tile].ravel(), minlength=count + 1)
     sizes[0] = 0  # label 0 is the blocked cells
     served[sizes < min(_LEAST_AREA / clearance.grid.resolution**2, sizes.max())] = -1
-    # Of areas that serve equally many, the one nearest the sensors is the inside of the building.
+    # If several areas see equally many sensors, the area nearest the sensors' middle is taken to be
+    # the inside of the building.
     middle = sensors.mean(axis=0) if len(sensors) else np.zeros(2)
     cell = _nearest_cell(clearance.grid, (served == served.max())[areas], middle)
     area: Mask = areas == areas[cell]
@@ -127,7 +128,7 @@ def default_budget(scenario: Scenario, site: Site) -> float:
         + sensor.need * charge_price(scenario, costs, each.stored_power)
         for sensor, each in stops
     )
-    # Two more stops: the depot, and the reserve for a second try at the leg home.
+    # Two more stops are counted: one at the depot, and one for a second try at the leg home.
     stopping = costs.stop_cost * (len(stops) + 2)
     joules = _BUDGET_MARGIN * (costs.travel_cost * metres + stopping + charging)
     joules *= 1 + costs.tolerance  # a car with no accurate gauge assumes its highest power draw
@@ -136,7 +137,7 @@ def default_budget(scenario: Scenario, site: Site) -> float:
 
 
 def _nearest_neighbour_tour(points: Floats) -> Floats:
-    """Order the points as a greedy tour that starts and ends at the first."""
+    """Order the points as a greedy tour that starts and ends at the first point."""
     order, left = [0], np.arange(1, len(points))
     while len(left):
         nearest = norm(points[left] - points[order[-1]]).argmin()

@@ -26,12 +26,14 @@ _SCIENTIFIC = re.compile(rf"[-+]?{_NUMBER}[eE][-+]\d\d?")
 _LOOK_ALIKES = str.maketrans("\u2212\u2013º\u02da\u2032\u2019\u00b4\u2033\u201d", "--°°'''\"\"")
 # Words that may come before or after a column's name in a title, as in "GPS latitude".
 _AFFIXES = ("gps", "dd", "wgs84", "decimal", "dms", "sensor", "position", "location", "geo")
-_LARGEST_SPAN = 1.0  # degrees, about 100 km; positions that spread wider could be a room in metres
+# Positions in degrees are assumed to span less than this, about 100 km. A wider span could be a
+# room that is measured in metres.
+_LARGEST_SPAN = 1.0
 _LEAST_SPACING = 0.1  # m; sensors cannot be this close, so a smaller spacing suggests degrees
 
 
 def _read_degrees(text: str) -> tuple[float, str]:
-    """Parse degrees, with any minutes and seconds. Return them and the hemisphere's letter."""
+    """Parse degrees, with any minutes and seconds. Return the angle and its hemisphere letter."""
     plain = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES)).removeprefix("'")
     if _SCIENTIFIC.fullmatch(plain):
         return float(plain.replace(",", ".")), ""
@@ -66,7 +68,7 @@ def degree_columns(x: Column, y: Column, *, declared: bool) -> tuple[Column, ...
     """Return the columns of longitude, latitude and their hemispheres.
 
     They are read only if the table has no `x` and `y` columns. If the user has `declared` x and y
-    to be degrees, these columns replace them and accept their titles too.
+    to be degrees, these columns replace `x` and `y`, and also accept the titles of `x` and `y`.
     """
 
     def column(axis: Column, names: Sequence[str], units: Units) -> Column:
@@ -111,7 +113,7 @@ def look_like_degrees(points: Sequence[Point]) -> bool:
     positions = np.unique(np.array(points).reshape(-1, 2), axis=0)
     sizes = abs(positions)
     if len(positions) < 2 or sizes.max() > 180 or (sizes.max(axis=0) > 90).all():
-        return False  # too few to judge, or out of range in either order
+        return False  # there are too few points, or they cannot be degrees in either order
     span = np.ptp(positions, axis=0).max()
     return bool(
         span < min(_LARGEST_SPAN, sizes.max() / 10)  # clustered, far from the origin

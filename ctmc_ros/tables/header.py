@@ -45,7 +45,10 @@ def line_titles(line: Line, delimiter: str) -> list[str]:
 def find_header(
     path: Path, sheets: Sequence[SheetRows], columns: Columns, sheet_name: str
 ) -> Header:
-    """Return the best row of titles. `sheet_name` decides among a workbook's sheets that fit."""
+    """Return the best row of titles.
+
+    If several sheets have the required columns, the sheet named `sheet_name` is used.
+    """
     best = [header for sheet in sheets if (header := _best_row(sheet, columns))]
     if not best:
         raise NoHeaderError(f"{path}: is empty")
@@ -77,7 +80,8 @@ def _best_row(sheet: SheetRows, columns: Columns) -> Header | None:
         titles = line_titles(line, sheet.delimiter)
         matches = match_columns(titles, columns)
         below = top[index + 1 :]
-        # A caption such as "Sensors, x, y" matches too, but the rows below differ from it in width.
+        # A caption such as "Sensors, x, y" matches too, but the rows below have a different number
+        # of cells.
         lined_up = len(titles) > 1 and any(len(row.cells) == len(titles) for row in below[:3])
         score = (not _missing(matches, columns), len(matches), lined_up, sheet.delimiter != SPACES)
         if best is None or score > best.score:

@@ -36,7 +36,7 @@ class ImportOptions:
     survey_error: float | None = None  # m
     degrees: bool = False  # x and y are longitude and latitude
     datum: Datum | None = None  # the latitude and longitude of the map frame's origin
-    encoding: str | None = None  # of tables that are not Unicode
+    encoding: str | None = None  # the encoding of tables that are not Unicode
     decimal: str | None = None  # the decimal mark, "." or ","
 
 
@@ -45,7 +45,7 @@ def import_scenario(
 ) -> tuple[Site, Scenario, list[str]]:
     """Return the site, its scenario, and a note on each thing that was assumed.
 
-    `name` is the new scenario's, and `sensors` is the path of the sensor table.
+    `name` is the name of the new scenario, and `sensors` is the path of the sensor table.
     """
     frame = MapFrame(options.degrees, options.datum)
     network = NetworkReader(options.encoding, options.decimal, frame)
@@ -57,7 +57,7 @@ def import_scenario(
         depot = frame.depot(*options.depot, notes)
     _fill_in_radii(network, options)
     data = _scenario_data(name, network, depot or Pose(0.0, 0.0), options)
-    _check(data, network)  # before the tasks, which would repeat a bad sensor's error
+    _check(data, network)  # check the sensors first, as the tasks would repeat a bad sensor's error
     network.read_tasks(options.tasks, options.weights)
     data["tasks"] = network.tasks
     _check(data, network)

@@ -28,7 +28,8 @@ _AFFIXES = (
     *("point", "st", "utm", "gps"),  # from ArcGIS, PostGIS and receivers
 )
 _MAX_SITE_RADIUS = 100e3  # m; at this distance the projection's scale is off by 0.004 %
-_DEPOT_RANGE = 10e3  # m; --depot is read as degrees if it then lies this near to a sensor
+# --depot is read as degrees if that puts the depot within this many metres of a sensor.
+_DEPOT_RANGE = 10e3
 
 
 def _axis(name: str, compass: str, *, required: bool) -> Column:
@@ -45,7 +46,8 @@ class MapFrame:
 
     declared_degrees: bool = False  # the user has said that x is longitude and y latitude
     datum: Datum | None = None  # the latitude and longitude of the frame's origin
-    _sensor_positions: list[Point] = field(default_factory=list)  # m; only if given in degrees
+    # The sensors' positions in metres, which are kept only if the table gave them in degrees.
+    _sensor_positions: list[Point] = field(default_factory=list)
     # The datum is the first sensor's position, not the user's choice.
     _datum_is_default: bool = False
 
@@ -106,7 +108,8 @@ class MapFrame:
     def _refuse_degrees(self, table: Table, *, of_sensors: bool) -> None:
         """Raise `InputError` if x and y, which have no unit, look like degrees."""
         points = _points(table.rows, "x", "y")
-        # Tasks are too few to judge by their spacing, but values close to the datum's are degrees.
+        # A table has too few tasks to judge by their spacing. But x and y are taken to be degrees
+        # if they are close to the datum's longitude and latitude.
         at_datum = self.datum is not None and any(
             math.dist(point, (self.datum.longitude, self.datum.latitude)) < 0.1 for point in points
         )

@@ -16,7 +16,7 @@ from ctmc_ros.tables.map_frame import MapFrame
 from ctmc_ros.tables.reading import Row, Table, read_table
 from ctmc_ros.tables.sensors import SENSOR_COLUMNS, SENSOR_TITLES, interpret_sensors
 
-# These follow the paper's field experiment (section VII), which has no range.
+# These follow the paper's field experiment (section VII), which gives tasks no range.
 _DEFAULT_CAPACITY = 1.0  # J
 _DEFAULT_THRESHOLD = 20.0  # the most utility that a task can earn
 _DEFAULT_WEIGHT = 20.0  # utility per J
@@ -38,7 +38,7 @@ _WEIGHT_COLUMNS = (_TASK, _SENSOR, Column("weight", NUMBER, ("weights",), requir
 class NetworkReader:
     """Collects sensors and tasks from tables, as plain data that the caller has to validate."""
 
-    encoding: str | None = None  # of tables that are not Unicode
+    encoding: str | None = None  # the encoding of tables that are not Unicode
     decimal: str | None = None  # the decimal mark, if the user stated one
     frame: MapFrame = field(default_factory=MapFrame)  # converts positions to metres
     depot: Pose | None = None  # from the sensor table's row named "depot", if it has one
@@ -174,7 +174,10 @@ class NetworkReader:
             self.notes.append(f"threshold: {_DEFAULT_THRESHOLD:g}, for every task")
 
     def _weight_entries(self, path: Path) -> Iterator[tuple[int, str, str, float]]:
-        """Yield (line, task, sensor, weight) from a list, or a matrix in either orientation."""
+        """Yield (line, task, sensor, weight) from a list of weights or from a matrix.
+
+        The matrix's rows may be either the tasks or the sensors.
+        """
         try:
             table = self._read(path, _WEIGHT_COLUMNS, "weights")
             self.notes += table.notes

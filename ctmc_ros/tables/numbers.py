@@ -22,13 +22,15 @@ _LOOK_ALIKES = str.maketrans("\u2212\u2013\u2019º", "--'°")
 class NumberReader:
     """Reads a table's numbers.
 
-    `1,234` is ambiguous. The table's other numbers decide what it means, or else it is refused.
+    `1,234` is ambiguous. The table's other numbers decide what it means. If they do not settle the
+    decimal mark, the number is refused.
     """
 
     def __init__(self, texts: Iterable[str], decimal: str | None, usual: str | None) -> None:
         """`texts` are all the table's numbers, from which the decimal mark is inferred.
 
-        `decimal` is the mark that the user stated, and `usual` the one that the delimiter implies.
+        `decimal` is the mark that the user stated, and `usual` is the mark that the delimiter
+        implies.
         """
         self._stated = decimal
         self._grouped = False  # whether some number certainly has a thousands separator
@@ -70,7 +72,7 @@ class NumberReader:
 
 def _split(text: str) -> tuple[str, str, str]:
     """Return the digits, the exponent and the unit. All are empty if the text is not a number."""
-    # A leading apostrophe is how a spreadsheet is told to keep a cell as typed.
+    # A leading apostrophe tells a spreadsheet to keep a cell as typed.
     plain = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES)).removeprefix("'")
     parts = _NUMBER_AND_UNIT.fullmatch(plain) if len(plain) < 100 else None
     return (parts[1], parts[2] or "", parts[3]) if parts else ("", "", "")

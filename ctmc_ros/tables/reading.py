@@ -25,17 +25,17 @@ _USUAL_DECIMAL_MARK = {";": ","}  # by delimiter; otherwise a point
 
 @dataclass(frozen=True)
 class Row:
-    """One row's cells by column name, without the empty ones."""
+    """One row's cells by column name, without the empty cells."""
 
     line: int  # its line number in the file
     texts: Mapping[str, str]
     numbers: Mapping[str, float]  # in metres, joules, watts and radians
-    units: Mapping[str, str]  # of the cells that state their own, as in "35 cm"
+    units: Mapping[str, str]  # the units of the cells that state a unit, as in "35 cm"
 
 
 @dataclass(frozen=True)
 class Table:
-    """The rows of a table, with what its titles said and what reading it assumed."""
+    """The rows of a table, with its titles, its units and notes on what was assumed."""
 
     path: Path
     rows: tuple[Row, ...]
@@ -48,7 +48,10 @@ class Table:
         return {row.units.get(name, self.units[name]) for row in self.rows if name in row.numbers}
 
     def with_numbers(self, name: str, by_line: Mapping[int, float]) -> "Table":
-        """Return a copy with one column replaced. Rows that `by_line` lacks are empty in it."""
+        """Return a copy with one column replaced.
+
+        The column is left empty in each row whose line number is not in `by_line`.
+        """
 
         def changed(row: Row) -> Row:
             numbers = {key: value for key, value in row.numbers.items() if key != name}
@@ -82,7 +85,8 @@ def read_table(
     """Read the columns from wherever they are in the file, or raise `InputError`.
 
     `encoding` is for text that is not Unicode, and `decimal` is "." or ",". `sheet_name` chooses
-    among several sheets that fit. `read_others` reads every further column too, as numbers.
+    among several sheets that have the required columns. `read_others` reads every further column
+    too, as numbers.
     """
     sheets, encoding_note = read_sheets(path, encoding)
     header = find_header(path, sheets, columns, sheet_name)
@@ -223,7 +227,7 @@ def _convert(column: Column, value: float, unit: str) -> float:
     factor = known.get(unit, 1.0)
     if factor == 1:
         return value
-    # Rounded, so that 35 cm is 0.35 m as in a clean file, and not 0.35000000000000003.
+    # The result is rounded, so that 35 cm becomes exactly 0.35 m, and not 0.35000000000000003.
     return float(f"{factor(value) if callable(factor) else value * factor:.15g}")
 
 
@@ -232,7 +236,7 @@ def _cell(line: Line, position: int) -> Cell:
 
 
 def _check_width(line: Line, header: Header) -> None:
-    """Refuse a line whose cells may have shifted out from under their titles."""
+    """Refuse a line whose cells may not line up with the column titles."""
     if line.error:
         raise InputError(line.error)
     width, delimiter = len(header.titles), header.sheet.delimiter

@@ -25,8 +25,8 @@ SENSOR_COLUMNS = (
     Column("radius", LENGTH, ("body radius",)),
     Column("drain", DRAIN, ("drain rate", "self discharge")),
     Column("radio id", NUMBER),
-    # These columns often hold arbitrary labels, so they are read as text, and used only if all are
-    # valid indices.
+    # These columns often hold arbitrary labels, so they are read as text. A column is used only if
+    # all its cells are valid indices.
     Column("node", None, _NODE_TITLES, fallback_for="radio id"),
     Column("access_point", None, ("ap",)),
 )
@@ -75,7 +75,7 @@ def _without_sensing_radii(table: Table) -> Table:
 
 
 def _with_indices(table: Table, column: str, key: str, meaning: str) -> Table:
-    """Copy a text column to the sensors' `key`, if all its cells are whole numbers in its range.
+    """Copy a text column to the sensors' `key`, if all cells are whole numbers valid for `key`.
 
     `meaning` names those numbers in the note for the user.
     """

@@ -1,7 +1,7 @@
 """Splits a workbook or a text file into rows of cells.
 
-A text file's delimiter is unknown, so it is split once for each possible one, and the caller picks
-the split whose titles fit.
+A text file's delimiter is unknown, so the file is split once for each possible delimiter. The
+caller picks the split that has the expected column titles.
 """
 
 import contextlib
@@ -24,7 +24,8 @@ MAX_CELLS = 5_000_000
 SPACES = " "  # the delimiter of a table whose cells are divided by white space
 _END_MARK = "\ufeff"  # `decode` removes this character, so it cannot occur in the text
 _DELIMITERS = "\t;,|"
-# Cells divided by any space, or by two or more. A unit in brackets stays with the title before it.
+# These patterns match cells that are divided by any white space, or by two or more spaces. A unit
+# in brackets stays with the title before it.
 _SINGLE_SPACED = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]],?)?)')
 _WIDE_SPACED = re.compile(r'"([^"]*)"|(\S+(?: \S+)*)')
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
@@ -125,7 +126,7 @@ def _read_workbook(content: bytes, path: Path) -> list[SheetRows]:
             )
             visible = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
             rows = {sheet.title: _rows(sheet, formulas[sheet.title]) for sheet in visible}
-            # Read at once, so that the parsers' errors are caught here.
+            # All rows are read now, so that the parsers' errors are caught here.
             return [SheetRows(iter([*_non_blank(rows[name], path)]), name) for name in rows]
     except InputError:
         raise
@@ -141,7 +142,8 @@ def _rows(values: Any, formulas: Any) -> Iterator[Line]:
         sheet.reset_dimensions()  # some programs state a wrong size
     for number, rows in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
         cells = [_cell(value, formula) for value, formula in zip(*rows, strict=True)]
-        if any(cell != "" for cell in cells):  # formatting alone can reach the millionth row
+        # A sheet may have a million rows that are formatted but empty.
+        if any(cell != "" for cell in cells):
             yield Line(number, cells)
 
 

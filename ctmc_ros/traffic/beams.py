@@ -1,4 +1,4 @@
-"""Finds the sensors and radio ids that a beam *lights*, which means reaches with notable power.
+"""Finds the sensors and radio ids that a beam *lights*, that is, reaches with notable power.
 
 Two beams that light the same sensor or radio id may not be on together.
 """
@@ -11,11 +11,13 @@ from ctmc_ros.model.radio import RADIO_IDS
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.model.stop import stop_rules
 
-# A sensor is lit from this share of its power limit. A second beam this weak, in phase with the
-# strongest that a stop tolerates, brings the sensor to 77 % of the limit.
+# A sensor is lit if it receives at least this share of its power limit. If a second beam this weak
+# is in phase with the strongest beam that a stop tolerates, the two beams bring the sensor to 77 %
+# of the limit.
 _LIT_SHARE = 0.01
-# A radio id is lit from this share of the power with which a stop begins. Below it, the RSSI tells
-# a sensor's packets from those of a sensor that is being charged.
+# A radio id is lit if a sensor with that id receives at least this share of the power with which a
+# stop begins. At a lower power, the RSSI shows that this sensor's packets do not come from a sensor
+# that is being charged.
 _CONFUSABLE_SHARE = 0.2
 _POSITION_SIGMAS = 2.0  # standard deviations of a sensor's position error that are allowed for
 _HEADING_ERROR = 0.15  # rad by which the car's heading may be wrong

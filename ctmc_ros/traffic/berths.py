@@ -32,7 +32,9 @@ _PARKING_ERROR = 0.07  # m by which a car may miss its depot
 # least distance between two depots.
 _RINGS = np.array([1.02, 1.3, 1.6, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0])
 _NEIGHBOURHOOD = 10  # times `_spacing`; cars further from the depot are ignored
-_SECTORS = 6  # round the depot; a berth is judged by the paths to the furthest stop in each
+# The depot's surroundings are divided into this many sectors. A berth is judged by the paths to the
+# furthest stop in each sector.
+_SECTORS = 6
 
 # Penalties for a berth, in metres of driving.
 _NEAR_A_SENSOR = 1.0  # for a berth that crowds a sensor's charging poses
@@ -40,9 +42,10 @@ _ON_A_PATH = 0.5  # for each path that the berth blocks, if there is a crowd (se
 _FREE_DETOUR = 1.0  # a path may grow by this much at no cost
 _NO_PATH = 1e6  # for each stop to which a car has no path left
 
-# Judging a berth takes slow path searches, and normally ends at a berth that causes no detour. In a
-# crowd every berth causes some. So there only the few most promising berths are judged, unless they
-# shut a car in, and only the paths that they block are searched again.
+# Judging a berth takes slow path searches. The choice normally ends at the first berth that causes
+# no detour, but in a crowd of cars every berth causes a detour. So in a crowd only the few most
+# promising berths are judged, unless they all leave some car without a path. Also, only the paths
+# that a berth blocks are searched again.
 _CROWD = 3  # neighbouring cars that make a crowd
 _MOST_JUDGED, _JUDGED_IN_A_CROWD = 40, 3  # berths
 
@@ -51,7 +54,7 @@ class _Detour(NamedTuple):
     """A car's path to a stop while the other cars are parked."""
 
     path: list[Pose] | None
-    cost: float  # m by which it is longer than the direct path, less `_FREE_DETOUR`
+    cost: float  # m by which `path` is longer than the direct path, less `_FREE_DETOUR`
 
 
 _Leg = tuple[Car, Pose]  # from the car's depot to a stop
@@ -61,12 +64,13 @@ _Detours = dict[_Leg, _Detour]
 def check_fleet_size(scenario: Scenario) -> None:
     """Refuses at once a scenario that would be too large to plan once each car has its berth."""
     check_size(len(scenario.sensors), len(scenario.tasks))
-    # The planner groups identical cars at one depot as a *kind*. With berths, each is its own kind.
+    # The planner groups identical cars at one depot as a *kind*. With berths, each car is its own
+    # kind.
     check_kinds(len(scenario.cars), len(scenario.sensors))
 
 
 def with_berths(scenario: Scenario) -> Scenario:
-    """Returns the scenario with a berth for each car whose depot is too near an earlier car's."""
+    """Returns the scenario with a berth for each car that would park too near an earlier car."""
     placed: list[Car] = []
     for car in scenario.fleet:
         if all(distance(car.depot, other.depot) >= _spacing(car, other) for other in placed):
@@ -95,10 +99,10 @@ def moved_in_words(stated: Scenario, placed: Scenario) -> str:
 
 
 def barring_depots(scenario: Scenario, site: Site) -> dict[str, dict[str, tuple[str, ...]]]:
-    """Returns, for each car, the cars that bar its paths while all of them are parked.
+    """Returns, for each car, the other cars that bar its paths while they are all parked.
 
-    `result[car][other]` lists the sensors that `car` reaches only if `other` makes way. The
-    scenario is one that `with_berths` has returned, and the site may be that of any of its cars.
+    `result[car][other]` lists the sensors that `car` reaches only if `other` makes way. `scenario`
+    must come from `with_berths`, and `site` may belong to any of the cars.
     """
     if len(scenario.cars) == 1:
         return {scenario.cars[0].id: {}}
@@ -111,7 +115,7 @@ def barring_depots(scenario: Scenario, site: Site) -> dict[str, dict[str, tuple[
 def _barred_sensors(
     site: Site, car: Car, parked: Sequence[Reservation]
 ) -> dict[str, tuple[str, ...]]:
-    """Returns the ids of the sensors that the car cannot reach, by the parked car in its path."""
+    """Returns, for each parked car, the ids of the sensors to which it bars this car's path."""
     clearance, sensors = clearance_for(car.charger), site.scenario.sensors
     stops = [[each.begin for each in approaches_on(site).to(sensor)] for sensor in sensors]
     poses = [car.depot, *chain.from_iterable(stops)]
@@ -119,8 +123,8 @@ def _barred_sensors(
     closed = Discs(centres, np.array([clearance + other.clearance for other in parked]))
     labels = site.regions(positions(poses), closed).tolist()
     region_of = dict(zip(poses, labels, strict=True))
-    # The barring cars by region; stops that are connected to each other share a region, and so need
-    # only one search.
+    # This maps each region to the cars that bar the path to it. Stops that are connected to each
+    # other share a region, and so need only one search.
     barring: dict[int, list[str]] = {labels[0]: []}
 
     def cars_barring(stop: Pose) -> list[str]:
@@ -143,7 +147,7 @@ def _cars_barring(site: Site, car: Car, stop: Pose, parked: Sequence[Reservation
         return []
     on_path = [other for other in parked if hinders(other, direct, clearance)]
     impassable = [other for other in on_path if not path_around(site, direct, clearance, [other])]
-    # If each could be passed alone, they bar the path together.
+    # If each parked car could be passed on its own, then the cars bar the path together.
     return [other.car for other in impassable or on_path]
 
 
@@ -164,7 +168,7 @@ def _spacing(car: Car, other: Car) -> float:
 def _choose_berth(
     site: Site, car: Car, placed: Sequence[Car], known: _Detours
 ) -> tuple[Pose, _Detours]:
-    """Returns the nearest berth that adds least to all cars' paths, and those paths.
+    """Returns the nearest berth that lengthens the cars' paths least, and those paths.
 
     `placed` are the cars that have their parking places, and `known` holds their paths.
     """
@@ -213,7 +217,7 @@ def _candidates(site: Site, car: Car, placed: Sequence[Car]) -> tuple[Floats, Fl
     """Returns the free places round a car's depot, and the cost of each in metres of driving."""
     spacings = np.array([_spacing(car, other) for other in placed])
     depot = np.array([car.depot[:2]])
-    # Rounded to the centimetre, so that every computer chooses the same place.
+    # The places are rounded to the centimetre, so that every computer chooses the same place.
     places = (depot + spacings.max() * _RINGS[:, None, None] * ring(24)).reshape(-1, 2).round(2)
     places = places[(cdist(places, [other.depot[:2] for other in placed]) >= spacings).all(axis=1)]
     places = places[site.clearance(places) >= site.margins.driving]
@@ -240,7 +244,7 @@ def _furthest_stops(site: Site, depot: Pose) -> list[Pose]:
 
 
 def _detour(site: Site, leg: _Leg, cars: Sequence[Car]) -> _Detour:
-    """Returns a car's path from its depot to a stop, round the rest of these cars."""
+    """Returns a car's path from its depot to a stop, round the other parked `cars`."""
     car, stop = leg
     direct = site.path_or_line(car.depot, stop)
     path = path_around(site, direct, clearance_for(car.charger), _parked(cars, but=car))

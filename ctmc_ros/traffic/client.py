@@ -35,9 +35,9 @@ class TrafficClient:
     """Sends one car's reservation to the traffic control, and tracks the grants in the answers.
 
     The car sends *reports*, and the control answers with a table that *echoes* each car's last
-    report. A *stamp* is the time at which either was sent, and a *session* is a random id of one
-    run of a client or a control. A client lives as long as its car's navigator. `report` and `hear`
-    may be called from another thread.
+    report. A *stamp* is the time at which a report or a table was sent, and a *session* is a random
+    id of one run of a client or a control. A client lives as long as its car's navigator. `report`
+    and `hear` may be called from another thread.
 
     `car` is this car's id, `scenario` has the whole fleet, and `now` is the mission's clock.
     """
@@ -47,25 +47,25 @@ class TrafficClient:
         own = scenario.of_car(car)
         self.clearance = clearance_for(own.charger)
         self.others_at_home = [at_depot(each) for each in scenario.cars if each.id != car]
-        self.table: ReservationTable | None = None  # the newest that counts as an answer
+        self.table: ReservationTable | None = None  # the newest table that counts as an answer
         self._timeouts, self._lock = scenario.traffic, threading.RLock()
         self._now = SteadyClock(now)
         self._reservation = Reservation(car, own.depot, self.clearance, session=random_id())
         self._last_request = random_id()
-        self._has_news = True  # whether a report is due before the period is over
+        self._has_news = True  # whether a report is due before the report period is over
         self._echo = (0, 0.0)  # the session and stamp of the newest table
         self._return_needs = (0.0, FOREVER)  # the arguments of `state_needs`
         self._slot: tuple[float, float] | None = None  # the start and end of the return slot
         self._sent = -math.inf  # the stamp of the car's last report
         self._answered = -math.inf  # the stamp of the car's last report that was answered
         self._outdated = -math.inf  # answers to reports up to this stamp do not count
-        # The times at which the mission began, the control was last heard, the permission to drive
-        # ends, and the car expects to leave its stop.
+        # These four times are when the mission began, when the control was last heard, when the
+        # permission to drive ends, and when the car expects to leave its stop.
         self._began = self._control_heard = self._drive_until = self._busy_until = -math.inf
 
     @property
     def reservation(self) -> Reservation:
-        """What the car asks for or holds now. An expired grant is released, and never revived."""
+        """The car's current reservation. An expired grant is released, and never revived."""
         with self._lock:
             held = self._reservation
             if held.granted and self._now() >= self._grant_ends():
@@ -130,7 +130,7 @@ class TrafficClient:
             self._change(**_NO_REQUEST, out=False, beam=frozenset(), seen=())
 
     def state_needs(self, return_time: float, can_wait: float) -> None:
-        """Sets the seconds that the return slot must last, and that the car can afford to wait."""
+        """Sets how many seconds the return slot must last, and how many the car can wait."""
         self._return_needs = return_time, min(max(can_wait, 0.0), FOREVER)
 
     def request_path(self, path: Sequence[Pose]) -> None:
@@ -141,7 +141,10 @@ class TrafficClient:
         self._request(beam=lit)
 
     def take_path(self, path: Sequence[Pose]) -> None:
-        """Takes a path without asking, in the return slot. It must avoid `possible_places`."""
+        """Takes a path without asking, in the return slot.
+
+        The path must avoid `possible_places`.
+        """
         with self._lock:
             if time_left := self.slot_time_left():
                 self._drive_until = self._now() + time_left
@@ -156,11 +159,11 @@ class TrafficClient:
         self._change(**_NO_REQUEST, beam=lit)
 
     def announce_busy(self, seconds: float) -> None:
-        """Tells the other cars when this one expects to leave its stop."""
+        """Tells the other cars when this car expects to leave its stop."""
         self._busy_until = self._now() + seconds
 
     def negotiate(self, deadlock_cost: float = math.nan, *, urgent: bool = False) -> None:
-        """Tells the other cars what yielding would cost this one, or that it cannot wait."""
+        """Tells the other cars this car's cost of yielding, or that this car cannot wait."""
         held = self._reservation
         both_nan = math.isnan(deadlock_cost) and math.isnan(held.deadlock_cost)
         if urgent != held.urgent or not (both_nan or deadlock_cost == held.deadlock_cost):
@@ -177,15 +180,17 @@ class TrafficClient:
         """Returns every place where another car may stand during this car's return slot."""
         speeds = {car.id: car.charger.speed for car in self.scenario.cars}
         silence = self._timeouts.silence
-        # No path is granted during the slot, so an answer from within it shows all grants. After an
-        # earlier answer, another car may have got the path that it wanted, or gone home.
+        # No path is granted during the slot, so an answer that was made during the slot shows all
+        # grants. If the last answer is older than the slot, another car may have got the path that
+        # it wanted, or gone home.
         grants_are_final = self._slot is not None and self._answered >= self._slot[0]
         silent = {other.car for other in self.others() if other.silent}
         places = [car for car in self.others_at_home if car.car in silent or not grants_are_final]
         for other in self.others():
             line = other.reserved_area if grants_are_final else (other.pose, *other.path)
-            # The other car stops once this one counts as silent, which limits how far it gets. That
-            # does not hold for a car with session 0, which ignores the link's timing.
+            # The other car stops once this car counts as silent, which limits how far the other car
+            # gets. There is no such limit for a car with session 0, which ignores the link's
+            # timing.
             if other.out and other.session:
                 seconds = min(other.unanswered, silence) + silence
                 line = first_metres(line, seconds * speeds[other.car])
@@ -222,9 +227,9 @@ class TrafficClient:
         if seen != held.seen:
             self._reservation = replace(held, seen=seen)
         if self.slot_time_left():
-            return  # the other cars count on this one to go home now
+            return  # the other cars count on this car to go home now
         # The table was made between `own.sent` and now. To be safe, the end of a permission counts
-        # from `own.sent`, and its start from now.
+        # from `own.sent`, and the start of a permission counts from now.
         self._drive_until = own.sent + min(table.drive_for, self._timeouts.link_timeout)
         if own.slot_end > 0:
             start, end = self._now() + own.slot_start, own.sent + own.slot_end - BRAKING_TIME
@@ -234,7 +239,10 @@ class TrafficClient:
             self._reservation = replace(self._reservation, granted=True)
 
     def _grant_ends(self) -> float:
-        """A path must be renewed by each answer. A beam may stay on until the return slot."""
+        """Returns when the grant expires.
+
+        Each answer must renew a path's grant, but a beam may stay on until the return slot begins.
+        """
         if self._reservation.path or self._slot is None:
             return self._drive_until
         return self._slot[0]

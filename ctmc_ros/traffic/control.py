@@ -1,4 +1,4 @@
-"""The traffic control grants paths, beams and return slots so that no two conflict.
+"""The traffic control grants paths, beams and return slots so that none of them conflict.
 
 Each car sends its `Reservation` as a *report*, and gets the table of all cars as the answer. A
 report *echoes* the stamp (send time) of the newest table that its car has. A *session* is a random
@@ -26,28 +26,30 @@ from ctmc_ros.traffic.reservations import (
 )
 from ctmc_ros.traffic.return_slots import ReturnQueue, ReturnSlot, longest_return_slot
 
-# S between conflicting beams, for the RF relay to open and the last packets to arrive.
+# Conflicting beams are kept this many seconds apart, so that the RF relay can open and the last
+# packets can arrive.
 _BETWEEN_BEAMS = 1.5
 _JOURNAL_LAG = 2.0  # s by which a journalled pose may be older than a car's last report
 
-# Cached, as a report changes only one reservation, but all waiting requests are checked again.
+# The test is cached, as a report changes only one reservation, but all waiting requests are checked
+# again.
 _clears = lru_cache(maxsize=4096)(clears)
 
 
 @dataclass
 class _CarRecord:
-    """What the control knows of one car. Times are on the control's clock."""
+    """The control's record of one car. Times are on the control's clock."""
 
     car: Car
     reservation: Reservation  # its newest report, with what has been granted since
-    # It has not been heard yet, and may hold grants from before the control restarted.
+    # The car has not been heard yet, and may hold grants from before the control restarted.
     unknown: bool
     contact: float = -math.inf  # the car is known to have had an answer at or after this time
     session_since: float = -math.inf  # when its present client was first heard
     asked_at: float = 0.0  # when its current request was first heard
     last_beam: frozenset[int] = frozenset()  # the sensors and radio ids that its last beam reached
     dark_at: float = -math.inf  # when the last packets that this beam caused will have arrived
-    forgotten: bool = False  # a person says that it is no longer where it was lost
+    forgotten: bool = False  # a person says that the car is no longer where it was lost
 
 
 class TrafficControl:
@@ -68,8 +70,8 @@ class TrafficControl:
     ) -> None:
         """`longest_slot` is the seconds in which any car gets home from any stop.
 
-        Cars that are not `docked` may be out. Until heard, they are taken to be near their
-        `last_poses`, or else at their depots.
+        Cars that are not `docked` may be out. Until such a car is heard, it is taken to be near its
+        pose in `last_poses`, or at its depot if it has no pose there.
         """
         self._timeouts, self._longest_slot = scenario.traffic, longest_slot
         self._session, self._started, self._stamp = random_id(), now, now
@@ -80,11 +82,12 @@ class TrafficControl:
             unknown = car.id not in docked
             reservation = replace(at_depot(car), out=unknown)
             if unknown and car.id in last_poses:
-                # Its path is not known, so it may have driven on from there in any direction.
+                # The car's path is not known, so it may have driven on from its last pose in any
+                # direction.
                 clearance = reservation.clearance + self._run_out(car, _JOURNAL_LAG)
                 reservation = replace(reservation, pose=last_poses[car.id], clearance=clearance)
             self._records[car.id] = _CarRecord(car, reservation, unknown)
-            if unknown:  # an earlier control may have given it any slot
+            if unknown:  # an earlier control may have given this car any slot
                 self._queue.slots[car.id] = ReturnSlot(now, now, now, now + self._queue.horizon)
 
     @classmethod
@@ -158,13 +161,15 @@ class TrafficControl:
             return False
         if report.session == record.reservation.session:
             return report.sent > record.reservation.sent
-        # A client that died before the present one was heard cannot echo a later table.
+        # A client that died before the car's present client was first heard cannot echo a table
+        # that was made after that moment.
         return report.table_stamp >= record.session_since
 
     def _update_slot(self, record: _CarRecord, report: Reservation, now: float) -> None:
         """Narrows down, from a report, which of the offered return slots the car holds.
 
-        The report was sent between its `table_stamp` and now, which bounds the times in it.
+        The report was sent between its `table_stamp` and now, which bounds the slot's start and
+        end.
         """
         slots, has_slot = self._queue.slots, report.slot_end > 0
         start, end = report.table_stamp + report.slot_start, report.table_stamp + report.slot_end
@@ -205,7 +210,7 @@ class TrafficControl:
             self._queue.renew(car, movable, now)
 
     def _drive_for(self, now: float) -> float:
-        """Returns the seconds until a car falls silent or a slot begins, if no more is heard."""
+        """Returns the seconds until a car falls silent or a slot begins, if no report arrives."""
         ends = [
             min(self._records[car].contact + self._timeouts.silence, slot.earliest_start)
             for car, slot in self._queue.slots.items()
@@ -216,7 +221,7 @@ class TrafficControl:
         """Grants the requests for beams, and with `paths_too` for paths, in the order of asking.
 
         A path that waits only for passing cars goes into `next_in_line`, and later requests may not
-        cross it. A path that waits for a standing car does not delay later requests.
+        cross that path. A path that waits for a standing car does not delay later requests.
         """
         out = [r for r in self._in_contact(now) if r.car.id in self._queue.slots]
         waiting = [r for r in out if r.reservation.request and not r.reservation.granted]
@@ -230,7 +235,8 @@ class TrafficControl:
                 areas = [each for other in others for each in self._places(other, now)]
                 blockers = [area for area in areas if _crosses(wanted, area)]
                 free = not blockers and not any(_crosses(wanted, each) for each in next_in_line)
-                # A car that loses its link must know every path on which another may have stopped.
+                # A car that loses its link must know every path on which another car may have
+                # stopped.
                 free &= all(wanted.request in r.reservation.seen for r in out if r is not record)
                 if blockers and all(_passes_by(wanted, other) for other in blockers):
                     next_in_line.append(replace(wanted, granted=True))
@@ -246,7 +252,10 @@ class TrafficControl:
         return not any(beam & record.reservation.beam for beam in lit)
 
     def _places(self, record: _CarRecord, now: float) -> list[Reservation]:
-        """Returns the areas that a car takes up. A lost car takes its depot and its last place."""
+        """Returns the areas that a car takes up.
+
+        A lost car takes up both its depot and the place where it was last heard.
+        """
         last, car = record.reservation, record.car
         if not self._is_lost(record, now):
             return [last]

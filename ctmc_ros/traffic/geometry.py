@@ -11,7 +11,9 @@ from ctmc_ros.site.straightening import sampled
 
 _SAMPLE_STEP = 0.05  # m between the points at which a path is checked
 _AT_CORNER = 0.1  # m; a car this close to a segment's end counts as past it
-_OFF_SEGMENT = 0.4  # m from a segment, beyond which a car may have cut the corner to a later one
+# A car that is more than this many metres from a segment may have cut the corner to a later
+# segment.
+_OFF_SEGMENT = 0.4
 
 
 def gaps(points: Floats, line: Sequence[Pose]) -> Floats:
@@ -44,7 +46,7 @@ def clears(
 ) -> bool:
     """Returns whether `path` stays `metres` from `line`, within `tolerance` metres.
 
-    A path that starts nearer than that passes if it comes no nearer still.
+    If `path` starts nearer than `metres` to `line`, it only has to come no nearer than its start.
     """
     if far_apart(path, line, metres):
         return True
@@ -53,7 +55,7 @@ def clears(
 
 
 def rest_of(path: Sequence[Pose], car: Pose) -> tuple[Pose, ...]:
-    """Returns the part of `path` ahead of the car, skipping no part that doubles back."""
+    """Returns the part of `path` ahead of the car, even where the path doubles back."""
     for index, (a, b) in enumerate(pairwise(path)):
         start, length = Pose(a.x, a.y, bearing(a, b)), distance(a, b)
         along, rest = start.relative(car).x, path[index + 1 :]
@@ -67,7 +69,7 @@ def rest_of(path: Sequence[Pose], car: Pose) -> tuple[Pose, ...]:
 
 
 def first_metres(path: Sequence[Pose], metres: float) -> tuple[Pose, ...]:
-    """Returns the beginning of a path, up to that length."""
+    """Returns the beginning of a path, at most `metres` long."""
     for index, (a, b) in enumerate(pairwise(path)):
         if metres < distance(a, b):
             return (*path[: index + 1], Pose(a.x, a.y, bearing(a, b)).ahead(metres))

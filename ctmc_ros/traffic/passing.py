@@ -21,15 +21,15 @@ _SEARCH_MARGIN = 0.03  # m that the path search adds by itself to the radius of 
 _STOPPING_SHORT = 0.3  # m allowed for missing a goal, as stock Nav2 ends a leg 0.25 m from it
 # Radii of the rings round the car on which a place to step aside is sought, from 0.6 to 30 m.
 _REFUGE_RANGES = 0.6 * 1.35 ** np.arange(14)
-_REFUGES_TRIED = 12  # the most such places to which a path is searched
+_REFUGES_TRIED = 12  # a path is searched to at most this many of those places
 _SAME_LENGTH = 0.5  # m by which two paths may differ and count as the same
 
 
 def hinders(other: Reservation, path: Sequence[Pose], clearance: float) -> bool:
     """Returns whether a car's reserved area lies on a path.
 
-    The test is stricter than the traffic control's, so that the control still grants a path that
-    passes it after poses have shifted a little.
+    This test is stricter than the traffic control's test. So the control still grants a path that
+    was found clear here, even after the poses have shifted a little.
     """
     return not clears(path, other.reserved_area, clearance + other.clearance, tolerance=0.005)
 
@@ -56,7 +56,7 @@ def at_rest(car: Reservation) -> Reservation:
 def path_around(
     site: Site, path: Sequence[Pose], clearance: float, cars: Sequence[Reservation]
 ) -> list[Pose] | None:
-    """Returns the path if it clears these cars, else a detour that does, or None."""
+    """Returns the path if it is clear of these cars, or else a detour round them, or None."""
     if not any(hinders(car, path, clearance) for car in cars):
         return list(path)
     if any(occupies_goal(car, path, clearance) for car in cars):
@@ -88,7 +88,7 @@ def path_aside(
 ) -> list[Pose] | None:
     """Returns a path to a place off all other cars' paths, with the least detour to the goal.
 
-    With `through_cars`, that path may need one of them to yield first.
+    With `through_cars`, that path may need another car to yield first.
     """
     here = np.array([start[:2]])
     places = (here + _REFUGE_RANGES[:, None, None] * ring(20)).reshape(-1, 2)
@@ -112,14 +112,17 @@ def path_aside(
 
 
 def metres_to_clear(own: Reservation, other: Reservation) -> float:
-    """Returns the metres that `own` must drive to get past the path of `other`, or 0 if on it."""
+    """Returns the metres that the car `own` must drive to get past the path of `other`.
+
+    The result is 0 if `own` is already on that path.
+    """
     apart = own.clearance + other.clearance + _DISC_STEP
     near = gaps(sampled(own.reserved_area, _DISC_STEP), other.path) < apart
     return 0.0 if near[0] else _DISC_STEP * float(np.flatnonzero(near).max(initial=0))
 
 
 def deadlock_with(own: Reservation, others: Sequence[Reservation]) -> list[Reservation]:
-    """Returns the cars that wait for this one while it waits for them, directly or not."""
+    """Returns the cars that wait for this car while it waits for them, even indirectly."""
     waiting = [own, *(other for other in others if other.out and other.waits_for_path)]
     waits_for = np.array(
         [[b is not a and hinders(b, a.path, a.clearance) for b in waiting] for a in waiting]

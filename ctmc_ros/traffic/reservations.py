@@ -1,4 +1,4 @@
-"""The two messages of the traffic protocol: a car's reservation, and the table of all of them."""
+"""The two messages of the traffic protocol: a car's reservation, and the reservation table."""
 
 import math
 import secrets
@@ -10,14 +10,15 @@ from ctmc_ros.model.scenario import Car, Charger
 BRAKING_TIME = 0.5  # s that a car needs to stop; it is assumed to keep full speed meanwhile
 FOREVER = 1e9  # s; stands for infinity, as messages carry only finite times
 
-_TRACKING_ERROR = 0.03  # m, the standard deviation of a drive from its path
+_TRACKING_ERROR = 0.03  # m, the standard deviation of a driving car from its path
 _SIGMAS = 4.0  # standard deviations of the error in two cars' distance, kept as a safety margin
 
 
 def clearance_for(charger: Charger) -> float:
     """Returns the metres that a car reserves round its path. Two cars' clearances add up."""
     error = math.hypot(charger.pose_error, _TRACKING_ERROR)
-    # Two equal, independent errors add up to sqrt(2) times one, and each car reserves half of that.
+    # Two equal, independent errors add up to sqrt(2) times one error, and each car reserves half of
+    # that sum.
     return charger.radius + _SIGMAS * error / math.sqrt(2)
 
 
@@ -35,8 +36,9 @@ def next_stamp(last: float, now: float) -> float:
 class Reservation:
     """One car's place, and the path or beam that it asks for or holds.
 
-    A car sends this to the traffic control as its *report*. Each report is complete, so any may be
-    lost. Durations count from `sent` in a report, and from the table's `stamp` in a table.
+    A car sends this to the traffic control as its *report*. Each report is complete, so a lost
+    report does no harm. Durations count from `sent` in a report, and from the table's `stamp` in a
+    table.
 
     A table *echoes* each car's last report by repeating it. The car takes a table as an *answer*
     only if the table is complete and echoes a recent report.
@@ -49,27 +51,30 @@ class Reservation:
     sent: float = 0.0  # the report's stamp, on the car's clock; a table echoes it
     unanswered: float = 0.0  # s since the car sent the last report that got an answer
     # These are the ids of the waiting path requests in the car's latest answer. A path is granted
-    # only once all other cars that are out have seen it, so they know of it if their link fails.
+    # only once all other cars that are out have seen its request, so that they know of the path if
+    # their link fails.
     seen: tuple[int, ...] = ()
     request: int = 0  # the id of the current request, or 0 for none
     granted: bool = False
-    path: tuple[Pose, ...] = ()  # what is left to drive; empty in a request for a beam
-    # This is what the beam of its current or next stop reaches, from `Beams.lit_from`. A number
-    # from 0 up is a sensor's index, and a negative one encodes an access point and a radio id.
+    path: tuple[Pose, ...] = ()  # the path that is left to drive; empty in a request for a beam
+    # These are the sensors and radio ids that the beam of the car's current or next stop reaches,
+    # from `Beams.lit_from`. A number from 0 up is a sensor's index, and a negative number encodes
+    # an access point and a radio id.
     beam: frozenset[int] = frozenset()
-    busy_for: float = 0.0  # s until it expects to leave that stop
+    busy_for: float = 0.0  # s until the car expects to leave that stop
     # In a deadlock, this is what yielding would cost, as a share of the energy that the car does
-    # not need to get home. The car with the lowest cost yields. It is NaN outside a deadlock.
+    # not need to get home. The car with the lowest cost yields. The cost is NaN outside a deadlock.
     deadlock_cost: float = math.nan
-    urgent: bool = False  # waiting costs it so much that other cars should yield
-    # This random id changes when the car's navigator restarts. A sender that gives 0 has no checks
-    # of timing: the control takes each of its reports as new, and assumes that its link works.
+    urgent: bool = False  # waiting costs this car so much that other cars should yield
+    # This random id changes when the car's navigator restarts. If a sender gives 0, the control
+    # does not check that sender's timing: it takes each report as new, and assumes that the
+    # sender's link works.
     session: int = 0
     table_session: int = 0  # the `session` of the newest table that the car has received
     table_stamp: float = 0.0  # the `stamp` of that table
-    return_time: float = 0.0  # s that its return slot must last
-    can_wait: float = FOREVER  # s that it can stand and still get home within its budget
-    slot_start: float = 0.0  # s until the return slot that it holds, or that a table offers
+    return_time: float = 0.0  # s that the car's return slot must last
+    can_wait: float = FOREVER  # s that the car can stand and still get home within its budget
+    slot_start: float = 0.0  # s until the return slot that the car holds, or that a table offers
     slot_end: float = 0.0  # s until that slot ends; 0 or less for no slot
     silent: bool = False  # set in a table, for a car that the control is not in contact with
     echo_is_answer: bool = False  # the car took its newest table as an answer to a recent report
@@ -93,7 +98,7 @@ class Reservation:
 
 
 def at_depot(car: Car) -> Reservation:
-    """Returns what a car takes up while it is parked at its depot."""
+    """Returns the reservation that a car holds while it is parked at its depot."""
     return Reservation(car.id, car.depot, clearance_for(car.charger))
 
 
@@ -106,8 +111,8 @@ class ReservationTable:
     delay: float = 0.0  # s for which a silent or returning car may keep the others standing
     session: int = 0  # a random id of this run of the control
     stamp: float = 0.0  # when the table was made, on the control's clock
-    # Cars may drive granted paths for at most this many seconds. That stops them before any car
-    # could turn silent or begin its return slot.
+    # Cars may drive granted paths for at most this many seconds. This limit stops all cars before
+    # any car could turn silent or begin its return slot.
     drive_for: float = FOREVER
     # The control has just started and has not heard from every car, so the table is incomplete.
     starting: bool = False

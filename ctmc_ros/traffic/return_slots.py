@@ -3,7 +3,8 @@
 The slots form a queue that moves into the future as long as the links work. The traffic control
 *offers* a car its slot in each answer, and the car *confirms* it in a later report. A slot only
 ever moves later. So whichever offer a car heard last, its slot lies between the start that it has
-confirmed and the end that it was last offered. No other car is offered a time in that span.
+confirmed and the end that it wthe start and end are those of the last offer. No other car is
+offered a time in that span.
 """
 
 import math
@@ -19,12 +20,13 @@ from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.reservations import Reservation
 
 _SLOWNESS = 2.0  # the longest slot allows this many times a path's rated time
-_SPARE_STOP_TIMES = 9  # times the car's `stop_time`, added to that slot for turns and failed legs
-# The gap between slots, in round trips of the link; it lets a slot move before the next slot's car
-# has confirmed its own move.
+# The longest slot also allows this many times the car's `stop_time`, for turns and failed legs.
+_SPARE_STOP_TIMES = 9
+# The gap between slots, in round trips of the link; the gap lets a slot move later before the car
+# with the next slot has confirmed that its own slot has moved.
 _GAP_IN_ROUND_TRIPS = 1.5
-# This share of the shortest wait that any car can afford is divided among the cars, to lengthen
-# their slots.
+# Each car can afford to wait for a limited time. This share of the shortest such time is divided
+# among the cars, to lengthen their slots.
 _AFFORDED_SHARE = 0.5
 
 
@@ -52,8 +54,8 @@ class ReturnSlot:
 
     start: float  # as last offered
     end: float
-    earliest_start: float  # of any offer that the car may still hold
-    latest_end: float  # likewise
+    earliest_start: float  # the earliest start of any offer that the car may still hold
+    latest_end: float  # the latest end of any such offer
 
     def confirm(self, start: float) -> None:
         """Notes that the car will not set off before this time."""
@@ -67,7 +69,8 @@ class ReturnQueue:
         self.slots: dict[str, ReturnSlot] = {}
         self._cars, self._longest, self._timeouts = cars, longest_slot, timeouts
         self._gap = gap_between_slots(timeouts)
-        # No slot ends further ahead than this. It has room for one car to move to the back.
+        # No slot ends more than this many seconds ahead. The horizon leaves room for one car to
+        # move to the back of the queue.
         self.horizon = timeouts.return_delay + (cars + 1) * (longest_slot + self._gap)
 
     def drop_ended_slots(self, now: float) -> None:
@@ -92,7 +95,8 @@ class ReturnQueue:
             self._slide(car, front, lengths, now)
             if slot.start > now + self._timeouts.silence:
                 return
-        # The car is new, or its slot is about to begin because a silent car's is next in line.
+        # The car is new, or its slot is about to begin because a silent car's slot is next in line
+        # and keeps it from moving later.
         start = self._first_free_time(car, front, lengths[car])
         end = start + lengths[car]
         if end > now + self.horizon:
@@ -103,7 +107,7 @@ class ReturnQueue:
             slot.start, slot.end, slot.latest_end = start, end, end
 
     def _slide(self, car: str, front: float, lengths: Mapping[str, float], now: float) -> None:
-        """Moves a car's slot later, to make room for earlier slots, but not into the next one.
+        """Moves a car's slot later, to make room for earlier slots, but not into the next slot.
 
         `front` is the time at which the queue should begin, and `lengths` has the seconds that each
         movable slot should last.
