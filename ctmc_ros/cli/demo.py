@@ -117,7 +117,10 @@ def _fleet_mission(
 
 @contextmanager
 def _progress(budget: float) -> Iterator[OnFeedback]:
-    """Yield a callback that prints each step to stderr. A terminal also gets a budget bar."""
+    """Yield a callback that prints each step of the mission to stderr.
+
+    On a terminal, a progress bar also shows how much of the energy budget has been spent.
+    """
     layout = "{desc:<16} {bar} {n:.0f} of {total:.0f} J"
     steps: dict[str, str] = {}  # each car's latest step
     spent: dict[str, float] = {}  # J, by car

@@ -24,6 +24,10 @@ class FleetResult(NamedTuple):
 
 
 def add_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `--more-cars`. Each added car is a copy of the last car in the scenario.
+
+    One search runs for each fleet size, and `--time-limit` is divided equally among the searches.
+    """
     parser.add_argument(
         "--more-cars",
         type=arguments.positive_count,
@@ -71,6 +75,7 @@ def as_text(results: Sequence[FleetResult]) -> str:
         [str(result.cars), f"{result.utility:.1f}", f"{result.energy:.0f}", gain]
         for result, gain in zip(results, gains, strict=True)
     ]
+    # In the last argument, ">" aligns a column to the right, and "<" aligns it to the left.
     return "\n\n" + format_table(["Cars", "Utility", "Energy J", "The last car adds"], rows, ">>><")
 
 

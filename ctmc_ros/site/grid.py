@@ -13,7 +13,9 @@ from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.site.progress import batches
 
-_TILE = 512  # cells along a tile's side; small tiles bound the memory and the wait for a cancel
+# A large grid is processed in square tiles with this many cells on a side. That limits the memory
+# in use, and lets the work be cancelled between two tiles.
+_TILE = 512
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,9 @@ from ctmc_ros.site.progress import batches
 from ctmc_ros.site.site import Site
 
 _USUAL_TURNING = 2.0  # rad per leg, assumed before its poses are chosen
-_RETRY_METRES = 1.2  # m of driving that cost as much energy as a retry's stall, reverse and turn
+# A car that hits an obstacle stalls, reverses and turns before it tries again. That takes as much
+# energy as driving this many metres.
+_RETRY_METRES = 1.2
 _SENSORS_PER_BATCH = 10  # sensors that are handled between two progress reports
 
 
@@ -38,15 +40,16 @@ class Priced:
     stated: Floats | None  # the scenario's own distances, in the layout of `problem.travel`
 
     def least_metres(self, row: int, column: int) -> float:
-        """Returns the distance that the scenario states for a leg, or 0 if it states none."""
+        """Returns a lower bound on a leg's length: the distance that the scenario states, or 0."""
         return 0.0 if self.stated is None else float(self.stated[row, column])
 
 
 def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = None) -> Priced:
-    """Returns the problem of a tour from `start`, by default the depot, to the depot.
+    """Returns the planning problem for a tour that begins at `start` and ends at the depot.
 
-    In its travel matrix, row 0 is the start and column 0 the depot. `costs.stand_off` is true for
-    real costs and false for the paper's costs. A site is open if it has no map and no obstacles.
+    `start` defaults to the depot. In the travel matrix, row 0 is the start and column 0 the depot.
+    `costs.stand_off` is a flag, not a distance: it is true for real costs, and false for the
+    paper's costs.
     """
     if start is not None and not all(map(math.isfinite, start)):
         raise InputError(f"start: needs finite numbers, not {tuple(start)}")
@@ -63,7 +66,8 @@ def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = Non
         scenario = scenario.with_sensors(sensors)
 
     away = start[:2] != scenario.depot[:2]
-    usual = [each[0] for each in approaches]
+    usual = [each[0] for each in approaches]  # the best approach to each sensor
+    # Legs are straight lines only with the paper's costs on an open site (no map or obstacles).
     follows_paths = costs.stand_off or not site.is_open
     metres = _leg_lengths(site, start, scenario.depot, usual, costs)
     if math.isinf(metres[0, 0]):
@@ -105,7 +109,10 @@ def price(scenario: Scenario, site: Site, costs: Costs, start: Pose | None = Non
 
 
 def _charge_from(scenario: Scenario, sensor: Sensor, pose: Pose, costs: Costs) -> float:
-    """Returns the joules to fill a sensor from a pose, but at least the cost at the stand-off."""
+    """Returns the joules that the car spends to fill a sensor from `pose`.
+
+    The result is never less than the cost of filling it from the stand-off distance.
+    """
     at_stand_off = float(scenario.link.power(scenario.charger.stand_off))
     loss = round(at_stand_off / scenario.received_power(sensor, pose), 9)
     return costs.charge_cost * sensor.need * max(loss, 1.0)
@@ -135,12 +142,14 @@ def _leg_lengths(
     `usual` holds the best approach to each sensor.
     """
     if not (costs.stand_off or site.is_open):
-        # The paper's plan is not measured again afterwards, so it gets the paths' exact lengths.
+        # With the paper's costs, no later step corrects these lengths. So they come from
+        # `site.distances`, which is more exact than the quick estimates of `site.lengths`.
         poses = [depot, *(each.pose for each in usual)]
         metres = site.distances(poses)
         if start[:2] != depot[:2]:
             metres[0] = [site.distance(start, pose) for pose in poses]
         return metres
+    # A leg runs from one stop's charging pose to the beginning of the next stop's approach.
     starts = np.array([start, *(each.pose for each in usual)], dtype=float)[:, :2]
     ends = np.array([depot, *(each.begin for each in usual)], dtype=float)[:, :2]
     return site.lengths(starts, ends) if costs.stand_off else np.asarray(cdist(starts, ends))

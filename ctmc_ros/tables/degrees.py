@@ -17,6 +17,7 @@ from ctmc_ros.tables.reading import Table
 Point = tuple[float, float]  # x and y, or longitude and latitude
 
 _NUMBER = r"\d{1,3}(?:[.,]\d+)?"
+# This matches degrees with optional minutes, seconds and hemisphere letter, as in 71°03'32"w.
 _SEXAGESIMAL = re.compile(
     rf"(?P<before>[a-z]?) ?(?P<sign>[-+]?)(?P<degrees>{_NUMBER}) ?(?:deg|[°d:])?"
     rf"(?: ?(?<!\d)(?P<minutes>{_NUMBER}) ?['m:]?(?: ?(?<!\d)(?P<seconds>{_NUMBER}) ?(?:\"|'')?)?)?"
@@ -26,8 +27,8 @@ _SCIENTIFIC = re.compile(rf"[-+]?{_NUMBER}[eE][-+]\d\d?")
 _LOOK_ALIKES = str.maketrans("\u2212\u2013º\u02da\u2032\u2019\u00b4\u2033\u201d", "--°°'''\"\"")
 # Words that may come before or after a column's name in a title, as in "GPS latitude".
 _AFFIXES = ("gps", "dd", "wgs84", "decimal", "dms", "sensor", "position", "location", "geo")
-# Positions in degrees are assumed to span less than this, about 100 km. A wider span could be a
-# room that is measured in metres.
+# Values of x and y look like degrees only if they span less than this (1 degree is about 100 km).
+# Values with a wider span could be positions in a room, in metres.
 _LARGEST_SPAN = 1.0
 _LEAST_SPACING = 0.1  # m; sensors cannot be this close, so a smaller spacing suggests degrees
 
@@ -67,8 +68,9 @@ def _hemisphere_units(positive: str, negative: str) -> Units:
 def degree_columns(x: Column, y: Column, *, declared: bool) -> tuple[Column, ...]:
     """Return the columns of longitude, latitude and their hemispheres.
 
-    They are read only if the table has no `x` and `y` columns. If the user has `declared` x and y
-    to be degrees, these columns replace `x` and `y`, and also accept the titles of `x` and `y`.
+    Normally they are read only if the table has no `x` and `y` columns. `declared` means that the
+    user has said that x and y are in degrees. Then a column with one of the titles of `x` is read
+    as the longitude, and a column with one of the titles of `y` as the latitude.
     """
 
     def column(axis: Column, names: Sequence[str], units: Units) -> Column:
@@ -117,7 +119,7 @@ def look_like_degrees(points: Sequence[Point]) -> bool:
     span = np.ptp(positions, axis=0).max()
     return bool(
         span < min(_LARGEST_SPAN, sizes.max() / 10)  # clustered, far from the origin
-        and (positions.round(2) != positions).any()  # finer than a tape measure
+        and (positions.round(2) != positions).any()  # as metres, more precise than a centimetre
         and np.median(cKDTree(positions).query(positions, 2)[0][:, 1]) < _LEAST_SPACING
     )
 
@@ -132,6 +134,7 @@ def range_error(longitude: float, latitude: float) -> str:
 
 
 def datum_at(longitude: float, latitude: float) -> Datum:
+    """Return the datum (the map frame's origin) here, with a longitude from -180 to 180."""
     return Datum(latitude, math.remainder(longitude, 360))
 
 

@@ -31,13 +31,14 @@ _PARKING_ERROR = 0.07  # m by which a car may miss its depot
 # Candidate berths lie on rings round the depot. Their radii are these multiples of `_spacing`, the
 # least distance between two depots.
 _RINGS = np.array([1.02, 1.3, 1.6, 2.0, 2.5, 3.0, 4.0, 5.0, 7.0])
-_NEIGHBOURHOOD = 10  # times `_spacing`; cars further from the depot are ignored
+# Cars that park further from the depot than this multiple of `_spacing` are ignored.
+_NEIGHBOURHOOD = 10
 # The depot's surroundings are divided into this many sectors. A berth is judged by the paths to the
 # furthest stop in each sector.
 _SECTORS = 6
 
 # Penalties for a berth, in metres of driving.
-_NEAR_A_SENSOR = 1.0  # for a berth that crowds a sensor's charging poses
+_NEAR_A_SENSOR = 1.0  # for a berth that is close to where cars stand to charge a sensor
 _ON_A_PATH = 0.5  # for each path that the berth blocks, if there is a crowd (see below)
 _FREE_DETOUR = 1.0  # a path may grow by this much at no cost
 _NO_PATH = 1e6  # for each stop to which a car has no path left
@@ -47,14 +48,15 @@ _NO_PATH = 1e6  # for each stop to which a car has no path left
 # promising berths are judged, unless they all leave some car without a path. Also, only the paths
 # that a berth blocks are searched again.
 _CROWD = 3  # neighbouring cars that make a crowd
-_MOST_JUDGED, _JUDGED_IN_A_CROWD = 40, 3  # berths
+# The most berths that are ever judged for a car, and the number that is normally judged in a crowd.
+_MOST_JUDGED, _JUDGED_IN_A_CROWD = 40, 3
 
 
 class _Detour(NamedTuple):
     """A car's path to a stop while the other cars are parked."""
 
     path: list[Pose] | None
-    cost: float  # m by which `path` is longer than the direct path, less `_FREE_DETOUR`
+    cost: float  # m; the extra length over the direct path, not counting the first `_FREE_DETOUR`
 
 
 _Leg = tuple[Car, Pose]  # from the car's depot to a stop
@@ -70,7 +72,10 @@ def check_fleet_size(scenario: Scenario) -> None:
 
 
 def with_berths(scenario: Scenario) -> Scenario:
-    """Returns the scenario with a berth for each car that would park too near an earlier car."""
+    """Returns the scenario with the cars' depots moved apart where necessary.
+
+    If two cars would park too close together, the one that is listed later gets a berth.
+    """
     placed: list[Car] = []
     for car in scenario.fleet:
         if all(distance(car.depot, other.depot) >= _spacing(car, other) for other in placed):
@@ -121,6 +126,7 @@ def _barred_sensors(
     poses = [car.depot, *chain.from_iterable(stops)]
     centres = np.array([other.pose[:2] for other in parked])
     closed = Discs(centres, np.array([clearance + other.clearance for other in parked]))
+    # Two poses get the same label if a path that avoids the parked cars joins them.
     labels = site.regions(positions(poses), closed).tolist()
     region_of = dict(zip(poses, labels, strict=True))
     # This maps each region to the cars that bar the path to it. Stops that are connected to each
@@ -168,8 +174,9 @@ def _spacing(car: Car, other: Car) -> float:
 def _choose_berth(
     site: Site, car: Car, placed: Sequence[Car], known: _Detours
 ) -> tuple[Pose, _Detours]:
-    """Returns the nearest berth that lengthens the cars' paths least, and those paths.
+    """Returns the berth that causes the least detour, and the cars' paths with the car there.
 
+    Among equally good berths, those near the depot and away from sensors are preferred.
     `placed` are the cars that have their parking places, and `known` holds their paths.
     """
     places, costs = _candidates(site, car, placed)
@@ -197,7 +204,7 @@ def _choose_berth(
                 break
         else:
             best, least = (moved.depot, after), added
-        shuts_in = least > _NO_PATH / 2
+        shuts_in = least > _NO_PATH / 2  # even the best berth so far leaves a car without a path
         if least == 0 or (judged >= enough and not shuts_in):
             break
     return best
@@ -228,6 +235,7 @@ def _candidates(site: Site, car: Car, placed: Sequence[Car]) -> tuple[Floats, Fl
             f"at least {spacings.max():.2f} m from the others"
         )
     sensors = positions(site.scenario.sensors)
+    # `begin` is the distance from a sensor at which an approach begins.
     near_a_sensor = cdist(places, sensors) < stop_rules(site.scenario).begin + spacings.max()
     costs = site.lengths(depot, places)[0] + np.where(near_a_sensor.any(axis=1), _NEAR_A_SENSOR, 0)
     return places, costs

@@ -15,18 +15,22 @@ from ctmc_ros.hardware.transmitter.scan import Cluster, Points, ScanView, from_f
 from ctmc_ros.model.arrays import Floats, Ints, Mask
 from ctmc_ros.model.geometry import Pose
 
-MAX_STEP = 0.4  # m; the furthest that a foot moves between two scans
+MAX_STEP = 0.4  # m; the furthest that a person's foot moves between two scans
 _BINS = 360  # ranges are compared in this many directions round the car
 _ANGLE_JITTER = math.radians(2)  # a ray's direction varies by this much, from noise and sway
 _CONFIRMING_SCANS = 3  # this many scans must agree before a place counts as empty
 _MIN_CHANGE = 0.06  # m; the least change of range that counts, well above a lidar's noise
-_MAX_LENGTHENED_SHARE = 0.15  # if more than this share of the rays lengthen, the car was moved
+# If the range grows in more than this share of all directions, the car itself was moved.
+_MAX_LENGTHENED_SHARE = 0.15
 _VANISHING_MARGIN = 0.3  # m; an object this near to the blind spot can enter it between two scans
 _MIN_WIDTH = 0.03  # m; narrower returns are dust or grass
 
 
 class Background:
-    """The free space seen since the car stopped. An object entering it is not a wall or sensor."""
+    """The space that the lidar has seen to be empty since the car stopped.
+
+    Walls and sensors do not move, so an object that appears in this space must be something else.
+    """
 
     def __init__(self) -> None:
         self.scans = 0
@@ -36,13 +40,19 @@ class Background:
         self._recent: deque[Floats] = deque(maxlen=_CONFIRMING_SCANS)
 
     def is_valid_for(self, view: ScanView) -> bool:
-        """Return False if the car was pushed. A push lengthens many rays, and a person does not."""
+        """Return False if the car has been pushed since the first scans.
+
+        When the car moves, the range grows in many directions. A moving person changes only a few.
+        """
         had_return = np.isfinite(self._first_ranges)
         lengthened = _min_ranges(view)[had_return] > self._first_ranges[had_return] + _MIN_CHANGE
         return bool(lengthened.sum() <= _MAX_LENGTHENED_SHARE * _BINS)
 
     def update(self, view: ScanView, near: Mask) -> Mask:
-        """Add a scan, and return which of its `near` returns lie in space that was free before."""
+        """Add a scan, and return a mask of the `near` rays that end in space that was free before.
+
+        `near` marks the rays that hit something in or near the keep-out zone.
+        """
         new: Mask = near & (view.ranges < self._free_range[_bins(view)] - _MIN_CHANGE)
         distances = np.abs(view.points[new][:, None] - self._first_points)
         new[new] = distances.min(axis=1, initial=math.inf) > _MIN_CHANGE
@@ -58,7 +68,7 @@ class Background:
 
 class _TrackedCluster(NamedTuple):
     position: complex  # in the odometry's frame
-    suspicious: bool  # unexplained, and too wide for dust
+    suspicious: bool  # not known to be harmless, and too wide to be dust
     leaving: bool  # moving away from the lidar
 
 
@@ -78,7 +88,8 @@ class BlindSpot:
         """
         before = [complex(to_frame(odometry, track.position)) for track in self._tracks]
         matches = _associate([cluster.nearest for cluster in clusters], before)
-        # A hidden object is forgotten when a new unexplained object appears within `MAX_STEP`.
+        # If a new unexplained object appears within `MAX_STEP` of a hidden object, the hidden
+        # object is assumed to have come out of the blind spot, and is forgotten.
         emerged = [clusters[n].nearest for n in unexplained if n not in matches]
         hidden = [complex(to_frame(odometry, position)) for position in self._hidden]
         hidden = [at for at in hidden if all(abs(at - other) > MAX_STEP for other in emerged)]
@@ -87,6 +98,7 @@ class BlindSpot:
             for n, track in enumerate(self._tracks)
             if track.suspicious and not track.leaving and n not in matches.values()
         ]
+        # An object can be hidden only close to the lidar, in a direction that has no returns.
         reach = view.range_min + _VANISHING_MARGIN
         hidden = [at for at in hidden if abs(at - view.lidar) < reach and view.has_gap_toward(at)]
         self._hidden = [from_frame(position, odometry) for position in hidden]

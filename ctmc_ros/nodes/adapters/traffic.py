@@ -1,6 +1,7 @@
 """The traffic protocol over ROS: a Claim carries one reservation, and a Board the whole table.
 
 Any message may be lost, so both ends keep only the newest message and never work through a backlog.
+`NEWEST` is the QoS profile for that: best effort, with a depth of 1.
 """
 
 import math
@@ -33,7 +34,8 @@ _MESSAGE_FIELDS = {
 class CarEnd:
     """A car's side of the protocol: it publishes the car's reservation and receives the table.
 
-    The car reports even outside a mission, as a parked car takes up space too.
+    To *report* is to publish that reservation. The car reports even outside a mission, as a parked
+    car takes up space too.
     """
 
     def __init__(
@@ -52,6 +54,7 @@ class CarEnd:
             self._claims.publish(claim_to_msg(reservation))
 
     def _on_board(self, message: Any) -> None:
+        # `turn` is the longest return slot, and `hold` is the delay that a silent car causes.
         times = (message.turn, message.hold, message.stamp, message.drive_for)
         if all(map(_is_usable, message.claims)) and all(map(math.isfinite, times)):
             self.link.hear(board_from_msg(message))
@@ -77,6 +80,7 @@ class ControlEnd:
         self._control = control
 
     def delay(self, now: float) -> float:
+        """Returns the seconds for which a silent or returning car may keep the others waiting."""
         with self._lock:
             return self._opened().delay(now)
 
@@ -99,6 +103,10 @@ class ControlEnd:
         return self._control
 
     def _answer(self, car: str, message: Any) -> None:
+        """Answers a car's report by publishing the reservation table.
+
+        A report is ignored if it names a different car than its topic does, or has invalid numbers.
+        """
         if message.car != car or not _is_usable(message):
             self._node.get_logger().warning(
                 f"ignoring a claim of car {car!r} that has another's id or unusable numbers",
@@ -123,7 +131,7 @@ def claim_to_msg(reservation: Reservation) -> Any:
 
 
 def claim_from_msg(message: Any) -> Reservation:
-    numbers = message.way.tolist()
+    numbers = message.way.tolist()  # the path, as x, y and yaw for each pose in turn
     return Reservation(
         **_field_values(Reservation, message)
         | {

@@ -14,6 +14,8 @@ _MAX_AGE = 2.0  # s of wall time, after which a pose is stale
 
 
 class RobotPose:
+    """Keeps the newest pose. `prefix` is a car's namespace with a final slash, or is empty."""
+
     def __init__(self, node: Node, prefix: str = "") -> None:
         self._last: tuple[float, Pose | None] = (-math.inf, None)
         node.create_subscription(PoseStamped, f"{prefix}robot_pose", self._receive, NEWEST)
@@ -24,7 +26,10 @@ class RobotPose:
         return self._last[1]
 
     def current(self) -> Pose | None:
-        """Return the pose, or None if it is stale. The pose goes stale outside a mission."""
+        """Return the pose, or None if it is older than `_MAX_AGE`.
+
+        The navigator publishes the pose only during a mission, so expect None between missions.
+        """
         received, pose = self._last
         return pose if time.monotonic() - received < _MAX_AGE else None
 

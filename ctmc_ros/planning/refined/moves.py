@@ -3,6 +3,10 @@
 The ruin follows Christiaens and Vanden Berghe's string removal. Strings may come from any car, and
 each sensor then goes to the car that can visit it most cheaply. This module uses estimates of the
 sensors' values. The search then works out the true utility of the moves that might be accepted.
+
+A node is the index of a sensor or a depot; the depots come after the sensors. `after[node]` is the
+next node on the route, or `ABSENT` for a sensor that is on no route. The *offered* sensors are the
+unvisited sensors that a move tries to insert.
 """
 
 import math
@@ -16,23 +20,32 @@ from ctmc_ros.planning.refined.values import ValueEstimates
 from ctmc_ros.planning.routing.penalty import BudgetPenalty
 from ctmc_ros.planning.routing.routes import ABSENT
 
-# The most stops that a large ruin removes, and the chance of such a ruin. A large ruin lets a tour
-# leave a region.
+# The most stops that a large ruin removes, and the chance of such a ruin. Removing many stops at
+# once lets the search move a tour to another part of the site.
 _LARGE_RUIN, _LARGE_RUIN_CHANCE = 60, 0.02
 _ON_ROUTE_CHANCE = 0.7  # the chance that the ruin is centred on a stop, not on any node
 _ELSEWHERE_CHANCE = 0.2  # the chance that new stops are sought away from the ruin
 _OFFER_CHANCE = 0.8  # the chance that each unvisited sensor in the searched area is tried
-# The chance that sensors are valued by unmet demand, if few sensors compete for each task.
+# The chance that a sensor's value is estimated from the utility that its tasks can still earn. This
+# applies only to problems in which each sensor shares its tasks with only a few other sensors.
 _UNMET_DEMAND_CHANCE = 0.9
-# The chance of adding one stop at any cost, as a far cluster's first stop is not worth its detour.
+# The chance that one stop is inserted whatever it costs. A distant group of sensors may be worth
+# the drive as a whole, although no single sensor in it is.
 _FORCE_CHANCE = 0.3
-_ANY_CAR_CHANCE = 0.3  # the chance that this stop goes to a random car, which may be idle
-_MIN_DISCOUNT = 0.3  # at least this share of an insertion's cost counts when it is first tried
-_NEAR_MISS = 0.4  # a refused sensor that is worth this share of its cost is tried again
+_ANY_CAR_CHANCE = 0.3  # the chance that such a forced stop goes to a random car, even an idle one
+# In a move's first pass, insertion costs are multiplied by a random factor between this and 1.
+_MIN_DISCOUNT = 0.3
+# A sensor that the first pass leaves out is tried again if its value exceeds this share of its
+# discounted cost.
+_NEAR_MISS = 0.4
 
 
 class TourMoves:
-    """Changes the routes of a search at random. `penalties` price each car's energy."""
+    """Changes the routes of a search at random.
+
+    `penalties` has one entry for each car. It converts the car's energy into a cost in units of
+    utility, so that a stop's cost can be compared with its value.
+    """
 
     def __init__(
         self, search: Search, penalties: list[BudgetPenalty], params: SearchParams, random: Random
@@ -57,9 +70,9 @@ class TourMoves:
             self._values.use_unmet_demand(removed)
         elif self._selection.contested:  # some sensors share a task
             self._values.use_prices(removed, offered)
-        # `hints` has a node for each car, and every insertion tries the leg that leaves that node.
-        # A leg across a removed string is likely to be long, so it is preferred to the leg from the
-        # depot.
+        # An insertion is tried beside the nearest stops, and also directly after one node on each
+        # car's route. `hints` holds those nodes. Each is the car's depot or, if possible, the node
+        # before a removed string, because the long leg that is left there may pass many sensors.
         hints = list(routes.depots)
         for node in reversed(cuts):
             if after[node] != ABSENT:
@@ -150,6 +163,7 @@ class TourMoves:
 
         Returns the inserted nodes with their values, and the nodes that narrowly failed this test.
         """
+        # `below` is the cost of a joule while a tour is within its budget.
         inserted, near_misses, min_price = {}, [], discount * self._penalties[0].below
         for node in nodes:
             value = self._values.of(node)
