@@ -6,6 +6,8 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.planning.options import DEFAULT_ALGORITHM, check_algorithm
 from ctmc_ros.service.schedule import DEFAULT_POLICY, check_policy
 
+DOCK_PATIENCE = 180.0  # s allowed for docking or undocking, unless the operator sets another time
+
 _MOST_HORIZON = 100  # periods
 
 

@@ -6,11 +6,10 @@ from functools import partial
 
 from ctmc_ros.service import events
 from ctmc_ros.service.dispatcher import Dispatcher
+from ctmc_ros.service.settings import DOCK_PATIENCE
 from ctmc_ros.sim.robot import World
 from ctmc_ros.sim.service_car import SimulatedDock, SimulatedNavigator
 from ctmc_ros.sim.service_field import ServiceField
-
-_DOCK_PATIENCE = 180.0  # s allowed for docking or undocking, as in the dispatcher node by default
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class BaseStation:
                 return navigator.recall
             case events.CancelManoeuvre():
                 return dock.cancel
-        answer_by = self._answer_by[command.car] = self._field.date + _DOCK_PATIENCE
+        answer_by = self._answer_by[command.car] = self._field.date + DOCK_PATIENCE
 
         def answer(fault: str) -> None:
             end = partial(self._end_manoeuvre, command.car, answer_by, fault)

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Car, Charger
+from ctmc_ros.site.margins import TRACKING_ERROR
 
 BRAKING_TIME = 0.5  # s that a car needs to stop; it is assumed to keep full speed meanwhile
 FOREVER = 1e9  # s; stands for infinity, as messages carry only finite times
 
-_TRACKING_ERROR = 0.03  # m, the standard deviation of a driving car from its path
 _SIGMAS = 4.0  # standard deviations of the error in two cars' distance, kept as a safety margin
 
 
 def clearance_for(charger: Charger) -> float:
     """Returns the metres that a car reserves round its path. Two cars' clearances add up."""
-    error = math.hypot(charger.pose_error, _TRACKING_ERROR)
+    error = math.hypot(charger.pose_error, TRACKING_ERROR)
     # Two equal, independent errors add up to sqrt(2) times one error, and each car reserves half of
     # that sum.
     return charger.radius + _SIGMAS * error / math.sqrt(2)

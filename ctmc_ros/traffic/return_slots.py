@@ -3,8 +3,7 @@
 The slots form a queue that moves into the future as long as the links work. The traffic control
 *offers* a car its slot in each answer, and the car *confirms* it in a later report. A slot only
 ever moves later. So whichever offer a car heard last, its slot lies between the start that it has
-confirmed and the end that it wthe start and end are those of the last offer. No other car is
-offered a time in that span.
+confirmed and the end of the newest offer. No other car is offered a time in that span.
 """
 
 import math

@@ -10,6 +10,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.calls import ActionCall
 from ctmc_ros.nodes.common.waiting import wait
+from ctmc_ros.service.settings import DOCK_PATIENCE
 
 Interrupted = Callable[[], bool]
 
@@ -78,7 +79,7 @@ def make_docks(node: BaseNode, prefixes: Sequence[str]) -> list[DockActions]:
     dock_id = node.setting("dock_id", "", "The dock's name in the database of Nav2's server")
     dock_type = node.setting("dock_type", "", "Its plugin's name, if that server has several")
     kind = node.setting("docking", "", "nav2, create3 or arrival; default: nav2 with a dock_id")
-    patience = node.positive_setting("dock_patience", 180.0, "Seconds to dock or undock in")
+    patience = node.positive_setting("dock_patience", DOCK_PATIENCE, "Seconds to dock or undock in")
     kind = kind or ("nav2" if dock_id else "arrival")
     try:
         if kind == "nav2":
