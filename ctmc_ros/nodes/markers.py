@@ -10,7 +10,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Point, PoseStamped, Vector3
 from nav_msgs.msg import Path
-from std_msgs.msg import ColorRGBA, Header
+from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ctmc_ros.model.geometry import Pose, distance
@@ -19,12 +19,7 @@ from ctmc_ros.model.scenario import Car, Sensor
 from ctmc_ros.msg import Allocations, Board, SensorStates, TransmitterState
 from ctmc_ros.nodes.adapters.traffic import board_from_msg
 from ctmc_ros.nodes.common.base import LATCHED, NEWEST, BaseNode, Health, run_node
-from ctmc_ros.nodes.common.conversions import (
-    MAP_FRAME,
-    allocation_from_msgs,
-    pose_from_msg,
-    pose_to_msg,
-)
+from ctmc_ros.nodes.common.conversions import allocation_from_msgs, pose_from_msg, pose_to_msg
 from ctmc_ros.nodes.common.fleet import BOARD, placed_fleet, prefixes
 from ctmc_ros.site.extent import extent
 
@@ -134,7 +129,7 @@ class Markers(BaseNode):
             }
         for name, group in groups.items():
             for index, marker in enumerate(group):
-                marker.ns, marker.id = name, index
+                marker.ns, marker.id, marker.header.frame_id = name, index, self.frames.map
         self._markers.publish(MarkerArray(markers=[m for group in groups.values() for m in group]))
 
     def _site(self) -> Iterator[Any]:
@@ -208,7 +203,6 @@ def _marker(kind: int, position: Pose, size: tuple[float, ...], colour: tuple[fl
     x, y, z = map(float, size)
     red, green, blue, opacity = map(float, colour)
     marker = Marker(
-        header=Header(frame_id=MAP_FRAME),
         type=kind,
         pose=pose_to_msg(position),
         scale=Vector3(x=x, y=y, z=z),

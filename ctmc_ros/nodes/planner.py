@@ -19,7 +19,7 @@ from ctmc_ros.msg import SensorStates
 from ctmc_ros.nodes.adapters.goals import read_fleet_goal, read_goal
 from ctmc_ros.nodes.common.actions import ThreadedActionServer
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
-from ctmc_ros.nodes.common.conversions import map_header, plan_to_fleet_result, plan_to_result
+from ctmc_ros.nodes.common.conversions import plan_to_fleet_result, plan_to_result
 from ctmc_ros.nodes.common.fleet import membership
 from ctmc_ros.nodes.common.sites import SiteFuture
 from ctmc_ros.planning.options import ALGORITHMS, DEFAULT_ALGORITHM, check_algorithm
@@ -82,7 +82,7 @@ class PlannerNode(BaseNode):
         if not self._slots.acquire(blocking=False):
             return refusal(Result.FAILED, f"busy with {_MAX_GOALS} goals; try again later")
         try:
-            job = read(handle.request, loaded, self._energies, self._algorithm)
+            job = read(handle.request, loaded, self._energies, self._algorithm, self.frames.map)
             result = self._solve(action, job, handle)
         except StoppedError:
             result = refusal(Result.CANCELLED, "cancelled before there was a plan")
@@ -121,7 +121,7 @@ class PlannerNode(BaseNode):
         with supervised(should_stop):
             plan = plan_on_site(site, job, should_stop, on_progress)
         convert = plan_to_result if action is PlanTour else plan_to_fleet_result
-        result = convert(plan, map_header(self.stamp()))
+        result = convert(plan, self.map_header())
         result.code = Result.CANCELLED if should_stop() else Result.OK
         parts = [f"{len(plan.stops)} stops, utility {plan.utility:.2f}, {plan.energy:.1f} J"]
         if plan.unreachable:

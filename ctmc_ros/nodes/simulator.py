@@ -13,6 +13,7 @@ from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Header
 
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.msg import SensorReading, SensorState, SimulatorTruth
@@ -20,7 +21,7 @@ from ctmc_ros.nodes.adapters.consumption import SimulatedConsumption
 from ctmc_ros.nodes.adapters.pace import FleetPace
 from ctmc_ros.nodes.adapters.simulated_car import SimulatedCar
 from ctmc_ros.nodes.common.base import LATCHED, QUEUE_DEPTH, BaseNode, Health, run_node
-from ctmc_ros.nodes.common.conversions import map_header, seconds
+from ctmc_ros.nodes.common.conversions import seconds
 from ctmc_ros.nodes.common.fleet import placed_fleet, prefixes
 from ctmc_ros.nodes.launching.processes import relay_path
 from ctmc_ros.sim.car import STEP, cars_and_network
@@ -166,7 +167,7 @@ class Simulator(BaseNode):
         energies, cars = self._network.energies(), [car.truth() for car in self._cars]
         self._truth.publish(
             SimulatorTruth(
-                header=map_header(self._stamp),
+                header=Header(stamp=self._stamp, frame_id=self.frames.map),
                 pose=cars[0].pose,
                 transmitting=any(car.transmitting for car in cars),
                 energy_drawn=sum(car.energy_drawn for car in cars),

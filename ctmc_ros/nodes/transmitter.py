@@ -18,7 +18,7 @@ from ctmc_ros.hardware.transmitter.guarded_relay import GuardedRelay
 from ctmc_ros.hardware.transmitter.interlocks import BEAM_CLEAR, InterlockLimits, Interlocks
 from ctmc_ros.hardware.transmitter.keep_out import KeepOutGuard, KeepOutSettings
 from ctmc_ros.hardware.transmitter.latch import LatchFile
-from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME, Mounting, StatedMounting
+from ctmc_ros.hardware.transmitter.mounting import Mounting, StatedMounting
 from ctmc_ros.hardware.transmitter.relay import RelaySettings, pin_library_risk
 from ctmc_ros.hardware.transmitter.scan import Scan
 from ctmc_ros.hardware.transmitter.settings import TransmitterSettings
@@ -77,7 +77,7 @@ class TransmitterNode(BaseNode):
         self._keep_out = KeepOutGuard(scenario, site_grid(scenario), keep_out_settings)
 
         self._state = self.create_publisher(TransmitterState, "transmitter/state", LATCHED)
-        self._pose, self._frames = RobotPose(self), TfListener(self)
+        self._pose, self._tf = RobotPose(self), TfListener(self, self.frames.base)
         self.create_subscription(Bool, "emergency_stop", self._on_button, 10)
         self.create_subscription(Odometry, "odom", self._on_odometry, NEWEST)
         self.create_subscription(LaserScan, "scan", self._on_scan, NEWEST)
@@ -186,14 +186,14 @@ class TransmitterNode(BaseNode):
             self._enforce()
 
     def _find_mounting(self, frame: str) -> None:
-        found = self._frames.mounting(frame)
+        found = self._tf.mounting(frame)
         if found is not None:
-            self._frames.unsubscribe_from_dynamic()
+            self._tf.unsubscribe_from_dynamic()
         before, self._mounting = self._mounting, self._stated_mounting.override(found)
         if self._mounting is None:
             self.get_logger().warning(
-                f"no TF from {BASE_FRAME} to the scan's frame {frame!r} yet, and no scan_yaw: "
-                "anything unexplained on any side keeps RF off",
+                f"no TF from {self.frames.base} to the scan's frame {frame!r} yet, and no "
+                "scan_yaw: anything unexplained on any side keeps RF off",
                 once=True,
             )
         elif self._mounting != before:

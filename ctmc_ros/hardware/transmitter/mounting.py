@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ctmc_ros.hardware.robot_names import Frames
 from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, parameter
 from ctmc_ros.model.arrays import Floats
 
-BASE_FRAME = "base_link"
+BASE_FRAME = Frames.base
 _MAX_TILT = math.radians(20)  # with more tilt, the scan hits the floor or passes over people
 
 
@@ -51,7 +52,8 @@ class StatedMounting(TransmitterSettings):
 class FrameTree:
     """The latest transform from each TF frame to its parent."""
 
-    def __init__(self) -> None:
+    def __init__(self, base_frame: str = Frames.base) -> None:
+        self._base_frame = base_frame
         self._links: dict[str, tuple[str, Sequence[float], Sequence[float]]] = {}
 
     def link(
@@ -70,7 +72,7 @@ class FrameTree:
 
     def mounting(self, scan_frame: str) -> Mounting | None:
         """Return the lidar's pose, or None if its frame is tilted or not linked to the base."""
-        base, lidar = self.chain(BASE_FRAME), self.chain(scan_frame)
+        base, lidar = self.chain(self._base_frame), self.chain(scan_frame)
         if base[0] != lidar[0]:
             return None
         matrix = np.linalg.solve(self._from_root(base), self._from_root(lidar))

@@ -27,7 +27,7 @@ from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.model.files.writing import scenario_to_data
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario, Sensor
-from ctmc_ros.nodes.common.conversions import MAP_FRAME, pose_from_msg
+from ctmc_ros.nodes.common.conversions import pose_from_msg
 from ctmc_ros.planning.options import Options
 from ctmc_ros.planning.planner import Job
 
@@ -35,7 +35,11 @@ _CHARGER_FIELDS = ("budget", "travel_cost", "charge_cost")
 
 
 def read_goal(
-    goal: Any, loaded: Scenario | None, live_energies: Mapping[str, float], default_algorithm: str
+    goal: Any,
+    loaded: Scenario | None,
+    live_energies: Mapping[str, float],
+    default_algorithm: str,
+    map_frame: str,
 ) -> Job:
     """Return a PlanTour goal's job, or raise InputError naming the field. `loaded` has one car."""
     given: dict[str, Any] = {
@@ -44,18 +48,23 @@ def read_goal(
         if getattr(goal, name) != PlanTour.Goal.FROM_SCENARIO
     }
     options = _options(goal, default_algorithm)
-    scenario = _scenario(goal, loaded, live_energies, given)
+    scenario = _scenario(goal, loaded, live_energies, given, map_frame)
     costs = real_costs(scenario) if goal.real_costs else paper_costs(scenario)
-    start, visited, earlier = _pose("start", goal.start), goal.visited, goal.earlier_tour
+    start = _pose("start", goal.start, map_frame)
+    visited, earlier = goal.visited, goal.earlier_tour
     return Job(scenario, replace(costs, **given), start, options, tuple(visited), tuple(earlier))
 
 
 def read_fleet_goal(
-    goal: Any, loaded: Scenario | None, live_energies: Mapping[str, float], default_algorithm: str
+    goal: Any,
+    loaded: Scenario | None,
+    live_energies: Mapping[str, float],
+    default_algorithm: str,
+    map_frame: str,
 ) -> Job:
     """Return a PlanFleet goal's job, or raise InputError naming the field."""
     options = _options(goal, default_algorithm)
-    cars = [_car_data(index, car) for index, car in enumerate(goal.cars)]
+    cars = [_car_data(index, car, map_frame) for index, car in enumerate(goal.cars)]
     if loaded is None and not cars:
         raise InputError("cars: needed, as the planner has no scenario")
     # With no scenario, the first car's parameters serve as the shared `charger`.
@@ -77,8 +86,8 @@ def read_fleet_goal(
     return Job(scenario, costs, None, options)
 
 
-def _car_data(index: int, car: Any) -> dict[str, Any]:
-    depot = _pose(f"cars[{index}].depot", car.depot)
+def _car_data(index: int, car: Any, map_frame: str) -> dict[str, Any]:
+    depot = _pose(f"cars[{index}].depot", car.depot, map_frame)
     charger = {
         name: check_amount(f"cars[{index}].{name}", getattr(car, name))
         for name in _CHARGER_FIELDS
@@ -97,10 +106,14 @@ def _options(goal: Any, default_algorithm: str) -> Options:
 
 
 def _scenario(
-    goal: Any, loaded: Scenario | None, live: Mapping[str, float], given: Mapping[str, float]
+    goal: Any,
+    loaded: Scenario | None,
+    live: Mapping[str, float],
+    given: Mapping[str, float],
+    map_frame: str,
 ) -> Scenario:
     data = _loaded_data(goal, loaded, given)
-    if depot := _pose("depot", goal.depot):
+    if depot := _pose("depot", goal.depot, map_frame):
         data["depot"] = depot._asdict()
     return _with_network(data, goal, loaded, live)
 
@@ -178,12 +191,12 @@ def task_data(index: int, task: Any) -> dict[str, Any]:
     return {"id": task.id, "threshold": task.threshold, "weights": weights}
 
 
-def _pose(name: str, stamped: Any) -> Pose | None:
+def _pose(name: str, stamped: Any, map_frame: str) -> Pose | None:
     """Return the pose in the goal's field `name`, or None if the field was left unset."""
     if not stamped.header.frame_id and stamped.pose == PoseStamped().pose:
         return None
-    if stamped.header.frame_id not in ("", MAP_FRAME):
-        raise InputError(f"{name}: needs the {MAP_FRAME} frame, not {stamped.header.frame_id!r}")
+    if stamped.header.frame_id not in ("", map_frame):
+        raise InputError(f"{name}: needs the {map_frame} frame, not {stamped.header.frame_id!r}")
     position, rotation = stamped.pose.position, stamped.pose.orientation
     numbers = (position.x, position.y, rotation.x, rotation.y, rotation.z, rotation.w)
     if not all(abs(number) <= LARGEST for number in numbers):

@@ -14,7 +14,6 @@ from ctmc_ros.msg import Allocations
 from ctmc_ros.nodes.common.base import LATCHED, BaseNode
 from ctmc_ros.nodes.common.conversions import (
     allocation_to_msgs,
-    map_header,
     path_to_msg,
     stamped_pose,
 )
@@ -69,7 +68,7 @@ class MissionTopics:
         self._allocation.publish(Allocations(header=self._header(), sensors=sensors))
 
     def _header(self) -> Any:
-        return map_header(self._node.stamp())
+        return self._node.map_header()
 
 
 def feedback(state: MissionState) -> Any:

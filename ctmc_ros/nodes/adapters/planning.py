@@ -11,7 +11,7 @@ from ctmc_ros.mission.protocols import PlanningError, PlanRequest
 from ctmc_ros.model.plan import Plan
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.calls import ActionCall
-from ctmc_ros.nodes.common.conversions import map_header, plan_from_result, request_to_goal
+from ctmc_ros.nodes.common.conversions import plan_from_result, request_to_goal
 from ctmc_ros.nodes.common.waiting import wait
 
 _REPLAN_SHARE = 0.1  # a replan gets this fraction of the first plan's time limit
@@ -30,7 +30,7 @@ class PlannerClient:
         self.algorithm = ""  # empty for the planner's default
 
     def plan(self, request: PlanRequest, interrupted: Callable[[], bool]) -> Plan:
-        goal = request_to_goal(request, map_header(self._node.stamp()))
+        goal = request_to_goal(request, self._node.map_header())
         goal.algorithm = self.algorithm
         goal.time_limit = self._planning_time * (1.0 if request.first else _REPLAN_SHARE)
         patience = self._timeout if request.first else _ACCEPT_TIMEOUT

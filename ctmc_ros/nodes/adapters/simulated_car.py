@@ -11,7 +11,6 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Header
 
-from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
 from ctmc_ros.model.scenario import Car
 from ctmc_ros.msg import CarTruth
 from ctmc_ros.nodes.common.base import BaseNode
@@ -50,6 +49,7 @@ class SimulatedCar:
             self.commanded_at = time.monotonic()
             on_command()
 
+        self._frames = node.frames
         self._odometry = node.create_publisher(Odometry, f"{self.prefix}odom", 10)
         self.battery = node.create_publisher(BatteryState, f"{self.prefix}battery_state", 10)
         node.create_subscription(Twist, f"{self.prefix}cmd_vel", on_twist, 1)
@@ -72,8 +72,8 @@ class SimulatedCar:
         return True
 
     def publish_odometry(self, stamp: Time) -> None:
-        odometry = Odometry(header=Header(stamp=stamp, frame_id="odom"))
-        odometry.child_frame_id = BASE_FRAME
+        odometry = Odometry(header=Header(stamp=stamp, frame_id=self._frames.odom))
+        odometry.child_frame_id = self._frames.base
         odometry.pose.pose = pose_to_msg(self.listing.depot.relative(self.body.estimate))
         odometry.twist.twist.linear.x = float(self.body.speed)
         odometry.twist.twist.angular.z = float(self.body.turn_rate)

@@ -33,7 +33,7 @@ class _Probe:
         self._node = node
         # The frame_id of each topic that has had a message.
         self._frame_by_topic: dict[str, str] = {}
-        self._frames = TfListener(node)
+        self._frames = TfListener(node, BASE_FRAME)
         self._battery: Battery | None = None
         self._nav2_state: Any = None  # bt_navigator's lifecycle_msgs/State
         self._listen(Odometry, "odom")

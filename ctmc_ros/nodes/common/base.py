@@ -19,7 +19,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import Header
 
+from ctmc_ros.hardware.robot_names import FRAME_SETTINGS, read_frames
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
@@ -42,6 +44,7 @@ class BaseNode(Node):
         super().__init__(name)
         self.exiting = threading.Event()
         self.simulated = bool(self.get_parameter("use_sim_time").value)
+        self.frames = read_frames(lambda name: self.setting(name, *FRAME_SETTINGS[name]))
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self.create_wall_timer(1.0, self._publish_diagnostics)
         self._callbacks: deque[Callable[[], object]] = deque()
@@ -84,6 +87,10 @@ class BaseNode(Node):
 
     def stamp(self) -> Time:
         return self.get_clock().now().to_msg()
+
+    def map_header(self) -> Header:
+        """Return the header of a message that gives positions on the map now."""
+        return Header(stamp=self.stamp(), frame_id=self.frames.map)
 
     def seconds(self) -> float:
         """Return the time on the node's clock, which may be simulated."""

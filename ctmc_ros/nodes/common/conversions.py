@@ -18,15 +18,9 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.plan import Allocation, CarTour, Plan, Stop
 from ctmc_ros.model.scenario import Sensor, Task
 
-MAP_FRAME = "map"
-
 
 def seconds(stamp: Time) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
-
-
-def map_header(stamp: Time) -> Header:
-    return Header(stamp=stamp, frame_id=MAP_FRAME)
 
 
 def yaw_of(rotation: Quaternion) -> float:

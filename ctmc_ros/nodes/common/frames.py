@@ -13,8 +13,8 @@ _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 class TfListener(FrameTree):
     """A `FrameTree` that is filled from TF's topics. It stays empty if tf2 is not installed."""
 
-    def __init__(self, node: Node) -> None:
-        super().__init__()
+    def __init__(self, node: Node, base_frame: str) -> None:
+        super().__init__(base_frame)
         self._node, self._dynamic = node, None
         try:
             from tf2_msgs.msg import TFMessage

@@ -14,7 +14,7 @@ from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.nav2.distributions import accepted, task_error
 from ctmc_ros.nodes.common.base import BaseNode
-from ctmc_ros.nodes.common.conversions import map_header, path_to_msg, stamped_pose
+from ctmc_ros.nodes.common.conversions import path_to_msg, stamped_pose
 
 _ANSWER_TIMEOUT = 4.0  # s of wall time for Nav2 to accept or reject a goal
 _POLL_TIMEOUT = 0.015  # s of wall time; the commander's 0.1 s poll would slow the mission's loop
@@ -59,11 +59,11 @@ class Commander:
         return bool(self._nav.follow_path_client.server_is_ready())
 
     def follow(self, path: Sequence[Pose]) -> bool:
-        message = path_to_msg(path, map_header(self._node.stamp()))
+        message = path_to_msg(path, self._node.map_header())
         return self._start(lambda: self._nav.followPath(message))
 
     def go_to(self, goal: Pose) -> bool:
-        message = stamped_pose(goal, map_header(self._node.stamp()))
+        message = stamped_pose(goal, self._node.map_header())
         return self._start(lambda: self._nav.goToPose(message))
 
     def goal_ended(self) -> bool:

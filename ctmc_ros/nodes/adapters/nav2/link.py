@@ -10,7 +10,6 @@ from rclpy.qos import QoSProfile
 from rclpy.time import Time
 from tf2_ros import Buffer, TransformException, TransformListener
 
-from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.nav2.commander import Commander
 from ctmc_ros.nodes.adapters.nav2.lidar import Lidar
@@ -18,14 +17,7 @@ from ctmc_ros.nodes.adapters.nav2.servers import ServerMonitor
 from ctmc_ros.nodes.adapters.nav2.wheels import Wheels
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.calls import ActionCall, ServiceCall
-from ctmc_ros.nodes.common.conversions import (
-    MAP_FRAME,
-    map_header,
-    pose_from_msg,
-    seconds,
-    stamped_pose,
-    yaw_of,
-)
+from ctmc_ros.nodes.common.conversions import pose_from_msg, seconds, stamped_pose, yaw_of
 
 _ACTIONS = ("navigate_to_pose", "follow_path", "spin", "backup", "drive_on_heading")
 _CANCEL_TIMEOUT = 0.8  # s of wall time to wait for cancelled goals to end
@@ -75,7 +67,7 @@ class Nav2Link:
     def request_path(self, goal: Pose) -> Callable[[], list[Pose] | None]:
         if not self._planner.server_is_ready():
             return list  # calling it gives [], which means that planning has failed
-        request = ComputePathToPose.Goal(goal=stamped_pose(goal, map_header(self._node.stamp())))
+        request = ComputePathToPose.Goal(goal=stamped_pose(goal, self._node.map_header()))
         call = ActionCall(self._node, self._planner, request)
 
         def answer() -> list[Pose] | None:
@@ -113,8 +105,9 @@ class Nav2Link:
         self._node.get_logger().warning(text)
 
     def pose(self) -> Pose | None:
+        frames = self._node.frames
         try:
-            found = self._transforms.lookup_transform(MAP_FRAME, BASE_FRAME, Time())
+            found = self._transforms.lookup_transform(frames.map, frames.base, Time())
         except TransformException:
             return None
         if abs(self._node.seconds() - seconds(found.header.stamp)) > _POSE_TIMEOUT:
@@ -123,17 +116,18 @@ class Nav2Link:
         return Pose(position.x, position.y, yaw_of(found.transform.rotation))
 
     def not_ready(self) -> str:
+        frames = self._node.frames
         if problems := self._servers.not_ready():
             return problems
         if not self._commander.ready():
             return "nothing serves navigate_to_pose"
         if self.pose() is None:
             return (
-                f"TF has no fresh pose of {BASE_FRAME} in {MAP_FRAME}; is localisation running, "
+                f"TF has no fresh pose of {frames.base} in {frames.map}; is localisation running, "
                 "with the same use_sim_time as the navigator?"
             )
         if self.odometry() is None:
             return "no recent message on odom"
         if self.scan_points() is None:
-            return f"no recent message on scan, or TF does not link its frame to {BASE_FRAME}"
+            return f"no recent message on scan, or TF does not link its frame to {frames.base}"
         return ""
