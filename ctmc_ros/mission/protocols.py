@@ -3,9 +3,12 @@
 import enum
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from ctmc_ros.hardware.sensors.tracker import Reading
+from ctmc_ros.model.arrays import Points
 from ctmc_ros.model.costs import Costs
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.plan import Plan
@@ -61,6 +64,32 @@ class Drive(Protocol):
 
     def pose(self) -> Pose | None:
         """The estimated pose in the map frame, or None while there is no fresh one."""
+
+
+class Sweep(NamedTuple):
+    """The returns of one scan of the lidar."""
+
+    points: Points  # x + iy in m, in the frame of the car as it stands now
+    step: float  # rad between two rays
+    time: float  # when the scan came, on the mission's clock
+
+
+NO_RETURNS = Sweep(np.zeros(0, dtype=complex), 0.0, 0.0)
+
+
+class Lidar(Protocol):
+    def sweep(self) -> Sweep | None:
+        """The newest scan, or None while it is stale. A car with no lidar gives `NO_RETURNS`."""
+
+
+class Localiser(Protocol):
+    """The source of the drive's pose, such as AMCL."""
+
+    def doubt(self) -> float:
+        """The position's standard deviation in m, by the localiser's own account, or 0."""
+
+    def set_pose(self, pose: Pose) -> None:
+        """Tell the localiser where the car stands. Its estimate may take seconds to follow."""
 
 
 class Transmitter(Protocol):
@@ -121,5 +150,7 @@ class Robot:
     transmitter: Transmitter
     listener: Listener
     gauges: Gauges
+    lidar: Lidar
+    localiser: Localiser
     planner: TourPlanner
     traffic: TrafficClient | None = None  # the link to the traffic control; None for a lone car

@@ -45,6 +45,10 @@ class Pose(NamedTuple):
             Pose(other.x - self.x, other.y - self.y, other.yaw)
         )
 
+    def inverse(self) -> "Pose":
+        """Return the map's origin in this pose's frame."""
+        return self.relative(Pose(0.0, 0.0))
+
 
 def distance(a: Located, b: Located) -> float:
     return math.hypot(b.x - a.x, b.y - a.y)

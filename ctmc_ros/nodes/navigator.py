@@ -16,7 +16,7 @@ from std_srvs.srv import Trigger
 from ctmc_ros import msg
 from ctmc_ros.action import RunMission
 from ctmc_ros.mission.journal import Event, default_journal_dir
-from ctmc_ros.mission.protocols import Drive, Robot, RobotError
+from ctmc_ros.mission.protocols import Drive, Localiser, Robot, RobotError
 from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.requests import Requests
 from ctmc_ros.mission.resuming import resumable_mission
@@ -27,7 +27,9 @@ from ctmc_ros.model.scenario import Scenario, namespace_of
 from ctmc_ros.nodes.adapters.assignment import assigned_scenario
 from ctmc_ros.nodes.adapters.journals import JournalServer
 from ctmc_ros.nodes.adapters.leases import Leases
+from ctmc_ros.nodes.adapters.lidar import RosLidar
 from ctmc_ros.nodes.adapters.listener import BridgeListener
+from ctmc_ros.nodes.adapters.localiser import Amcl
 from ctmc_ros.nodes.adapters.mission_topics import MissionTopics, feedback
 from ctmc_ros.nodes.adapters.nav2.drive import Nav2Drive
 from ctmc_ros.nodes.adapters.navigator_status import STATUS_TOPIC, status_to_msg
@@ -82,7 +84,8 @@ class Navigator(BaseNode):
             JournalServer(self, self._journal_dir)
         # `Motion` is the mission's clock, odometer and battery gauge.
         self._motion = Motion(self, self._patience, self._show_pose)
-        self._drive = self._make_drive(member)
+        lidar = RosLidar(self, self._motion.earlier_pose)
+        self._drive, localiser = self._make_drive(member, lidar)
         traffic_client = None
         if member.car:
             # `CarEnd` exchanges this car's reservations with the traffic control.
@@ -94,7 +97,17 @@ class Navigator(BaseNode):
         self._topics = MissionTopics(self)
 
         motion, leases, listener = self._motion, self._leases, self._listener
-        robot = Robot(motion, self._drive, leases, listener, motion, self._planner, traffic_client)
+        robot = Robot(
+            motion,
+            self._drive,
+            leases,
+            listener,
+            motion,
+            lidar,
+            localiser,
+            self._planner,
+            traffic_client,
+        )
         self._runner = MissionRunner(
             robot,
             self._site,
@@ -124,7 +137,7 @@ class Navigator(BaseNode):
     def busy(self) -> bool:
         return self._server.running > 0
 
-    def _make_drive(self, member: Member) -> Drive:
+    def _make_drive(self, member: Member, lidar: RosLidar) -> tuple[Drive, Localiser]:
         kind = self.setting("drive", "nav2", "nav2, or follower for cmd_vel and odom alone")
         stamped = self.setting(
             "stamped_cmd_vel", False, "The base takes TwistStamped on cmd_vel, not Twist"
@@ -136,7 +149,7 @@ class Navigator(BaseNode):
             faults = named_conditions(conditions), seed
             speed, motion = self._scenario.charger.speed, self._motion
             # Under ideal conditions, this is the plain path follower that real cars use.
-            return simulated_drive(base, motion, motion, speed, *faults, self._patience)
+            return simulated_drive(base, motion, motion, speed, *faults, self._patience), base
         if kind != "nav2":
             raise InputError(f"parameter drive needs nav2 or follower, not {kind!r}")
         try:
@@ -146,8 +159,8 @@ class Navigator(BaseNode):
                 f"drive nav2 needs Nav2 and tf2 ({error}); install them with rosdep, "
                 "or set drive to follower"
             ) from None
-        link = Nav2Link(self, self._motion.odometry_pose, stamped=stamped)
-        return Nav2Drive(link, self._motion, self._site, self._patience)
+        link = Nav2Link(self, self._motion.odometry_pose, lidar, stamped=stamped)
+        return Nav2Drive(link, self._motion, self._site, self._patience), Amcl(self)
 
     def _offer(self, name: str, request: Callable[[Requests], None]) -> None:
         """Create the Trigger service `name`, which applies `request` to the running mission."""

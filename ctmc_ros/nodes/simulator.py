@@ -88,8 +88,11 @@ class Simulator(BaseNode):
                 self, scenario, self._cars, self._network, conditions, seed
             )
         self._clock_out = self.create_publisher(Clock, "/clock", 1)
+        has_lidar = self.setting("lidar", False, "Publish scan, and move the car on carry_to")
         for each in self._cars:
             each.connect(self, self._step_if_due)
+            if has_lidar:
+                each.add_lidar(self)
         # This function returns how many steps may run faster than real time. A single car allows a
         # step only after it has sent a new cmd_vel.
         self._steps_ahead = lambda: 1 if self._cars[0].has_answered else 0
@@ -138,6 +141,7 @@ class Simulator(BaseNode):
         self._clock_out.publish(Clock(clock=self._stamp))
         self._radiate(steps * STEP)
         for car in self._cars:
+            car.publish_scan_if_due(self._stamp)
             car.publish_odometry(self._stamp)
             if self._service:
                 car.battery.publish(self._service.battery_state(car, self._stamp))

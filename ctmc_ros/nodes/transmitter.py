@@ -7,7 +7,6 @@ import time
 from dataclasses import fields
 from typing import TypeVar
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import LaserScan
@@ -20,13 +19,12 @@ from ctmc_ros.hardware.transmitter.keep_out import KeepOutGuard, KeepOutSettings
 from ctmc_ros.hardware.transmitter.latch import LatchFile
 from ctmc_ros.hardware.transmitter.mounting import Mounting, StatedMounting
 from ctmc_ros.hardware.transmitter.relay import RelaySettings, pin_library_risk
-from ctmc_ros.hardware.transmitter.scan import Scan
 from ctmc_ros.hardware.transmitter.settings import TransmitterSettings
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED, NEWEST, BaseNode, Health, run_node
-from ctmc_ros.nodes.common.conversions import pose_from_msg
+from ctmc_ros.nodes.common.conversions import pose_from_msg, scan_from_msg
 from ctmc_ros.nodes.common.fleet import membership
 from ctmc_ros.nodes.common.frames import TfListener
 from ctmc_ros.nodes.common.robot_pose import RobotPose
@@ -175,9 +173,7 @@ class TransmitterNode(BaseNode):
             self._enforce()
 
     def _on_scan(self, message: LaserScan) -> None:
-        ranges = np.asarray(message.ranges, dtype=float)
-        angles = message.angle_min, message.angle_increment
-        scan = Scan(ranges, *angles, message.range_min, message.range_max)
+        scan = scan_from_msg(message)
         self._find_mounting(message.header.frame_id)
         robot = self._pose.current()
         problem = self._keep_out.check(scan, self._mounting, robot, self._odometry)

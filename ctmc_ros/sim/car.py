@@ -4,10 +4,14 @@ import math
 from collections.abc import Sequence
 from random import Random
 
+import numpy as np
+
+from ctmc_ros.hardware.transmitter.scan import Scan
 from ctmc_ros.model.geometry import Pose, distance, wrap
-from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.scenario import Obstacle, Scenario
 from ctmc_ros.sim.conditions import GAUGE_STEPS, Conditions
 from ctmc_ros.sim.network import Network, VirtualSensor
+from ctmc_ros.sim.scene import Scene
 from ctmc_ros.site.site import Site
 
 STEP = 0.1  # s of simulated time in one step
@@ -30,6 +34,7 @@ def cars_and_network(
         rng = Random(f"car {car_seed(seed, rank)}")
         cars.append(CarBody(scenario.of_car(each.id), site, conditions, rng, network.nodes, gauge))
     for car in cars:
+        car.scene = cars[0].scene
         car.others = [other for other in cars if other is not car]
     return cars, network
 
@@ -58,6 +63,8 @@ class CarBody:
         self.energy_drawn = 0.0
         self.collisions = 0  # counts contacts with obstacles, sensors and cars
         self.others: list[CarBody] = []
+        self.scene = Scene(site)
+        self.slips = False  # whether blocked wheels spin on, so that the odometry does not notice
         self.cars_touched = 0
         self._touching = False
         self._sensors = sensors
@@ -71,12 +78,28 @@ class CarBody:
         self._gauge_step, self._gauge_phase = GAUGE_STEPS[gauge], rng.random()
         self._sigmas = (conditions.pose_error, conditions.pose_error, conditions.heading_error)
         self._errors = [rng.gauss(0, sigma) for sigma in self._sigmas]
+        # The transform from the true pose to the believed one, once the two have parted.
+        self._offset: Pose | None = None
+        self._lidar_noise = np.random.default_rng(round(1e9 * self._gauge_phase))
 
     @property
     def estimate(self) -> Pose:
         """The pose as the car's localisation reports it, with its error."""
-        x, y, yaw = self._errors
-        return Pose(self.pose.x + x, self.pose.y + y, wrap(self.pose.yaw + yaw))
+        (x, y, yaw), pose = self._errors, self._believed()
+        return Pose(pose.x + x, pose.y + y, wrap(pose.yaw + yaw))
+
+    def carry_to(self, pose: Pose) -> None:
+        """Put the car somewhere else, with no sign of that in its odometry or localisation."""
+        believed, self.pose = self._believed(), pose
+        self._offset = believed.compose(pose.inverse())
+
+    def set_estimate(self, pose: Pose) -> None:
+        """Restart the localisation from this pose, be it right or wrong."""
+        self._offset, self._errors = pose.compose(self.pose.inverse()), [0.0, 0.0, 0.0]
+
+    def scan(self) -> Scan:
+        cars = [Obstacle(*car.pose[:2], radius=car._charger.radius) for car in self.others]
+        return self.scene.scan(self.pose, cars, self._lidar_noise)
 
     def gauge_reading(self) -> float | None:
         """Return the joules drawn, in the gauge's steps, or None if the car has no gauge."""
@@ -95,10 +118,13 @@ class CarBody:
         x, y, yaw = self.pose
         turn = self.turn_rate * STEP
         moved = Pose(x, y, yaw + turn / 2).ahead(speed * STEP)
-        if speed and self._collides(moved):
-            speed, moved = 0.0, self.pose
-        self.speed = speed
+        blocked = speed != 0 and self._collides(moved)
         self.pose = Pose(moved.x, moved.y, wrap(yaw + turn))
+        if blocked and self.slips:
+            self.carry_to(Pose(x, y, self.pose.yaw))
+        elif blocked:
+            speed, self.pose = 0.0, Pose(x, y, self.pose.yaw)
+        self.speed = speed
         self.odometer += abs(speed) * STEP
         self._drift(abs(speed) * STEP + abs(turn) * charger.radius)
 
@@ -109,6 +135,9 @@ class CarBody:
         self._collides(pose)
         self.pose = pose
 
+    def _believed(self) -> Pose:
+        return self.pose if self._offset is None else self._offset.compose(self.pose)
+
     def _draw(self, seconds: float, *, running: bool, transmitting: bool) -> None:
         power = self.running_power if running else self.parked_power
         if transmitting:
@@ -117,15 +146,20 @@ class CarBody:
 
     def _collides(self, moved: Pose) -> bool:
         hits_a_sensor, hits_a_car = self._hits_a_sensor(moved), self._hits_a_car(moved)
-        touching = (
-            hits_a_sensor or hits_a_car or self._site.clearance_at(moved) < self._charger.radius
-        )
+        touching = hits_a_sensor or hits_a_car or self._hits_an_obstacle(moved)
         if touching and not self._touching:  # a lasting contact counts once
             self.collisions += 1
             if hits_a_car:
                 self.cars_touched += 1
         self._touching = touching
         return touching
+
+    def _hits_an_obstacle(self, moved: Pose) -> bool:
+        """A car may leave an obstacle that was put down against it."""
+        radius, gap_to = self._charger.radius, self.scene.gap_to_passing
+        if self._site.clearance_at(moved) < radius:
+            return True
+        return (gap := gap_to(moved)) < radius and gap < gap_to(self.pose)
 
     def _hits_a_car(self, moved: Pose) -> bool:
         return any(

@@ -7,12 +7,15 @@ from collections.abc import Callable, Mapping
 from ctmc_ros.hardware.sensors.access_point import Packet
 from ctmc_ros.hardware.sensors.decoder import Decoder
 from ctmc_ros.hardware.sensors.tracker import Reading, SensorTracker
-from ctmc_ros.mission.protocols import Robot, TourPlanner
+from ctmc_ros.hardware.transmitter.mounting import Mounting
+from ctmc_ros.hardware.transmitter.scan import ScanView, from_frame
+from ctmc_ros.mission.protocols import NO_RETURNS, Robot, Sweep, TourPlanner
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.sim.car import STEP, CarBody, car_seed, cars_and_network
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.sim.drive import simulated_drive
+from ctmc_ros.sim.scene import LIDAR_RATE
 from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.client import TrafficClient
 
@@ -67,8 +70,8 @@ class Field:
 class World:
     """One car's view of the field, which implements the interfaces in mission/protocols.py.
 
-    It is the mission's clock, wheels, transmitter, sensor listener and gauges in one object. `car`
-    is the simulated body, and `listed` is that car's entry in the scenario.
+    It is the mission's clock, wheels, transmitter, sensor listener, gauges, lidar and localiser in
+    one object. `car` is the simulated body, and `listed` is that car's entry in the scenario.
     """
 
     def __init__(
@@ -82,11 +85,14 @@ class World:
         self.heard: list[Reading] = []
         # In a fleet: (sensor id, J) for each packet that the base station credits to this car.
         self.harvests: list[tuple[str, float]] = []
+        self.has_lidar = False  # scans are slow to compute, and matter only where something changes
+        # The last scan, with its time and the pose that the car then believed itself to have.
+        self._scan: tuple[ScanView, float, Pose] | None = None
         self._steps_on = 0
         self._command = (0.0, 0.0)
 
     def robot(self, planner: TourPlanner, traffic: TrafficClient | None = None) -> Robot:
-        return Robot(self, self.drive, self, self, self, planner, traffic)
+        return Robot(self, self.drive, self, self, self, self, self, planner, traffic)
 
     def now(self) -> float:
         return self.field.steps * STEP
@@ -104,6 +110,23 @@ class World:
 
     def pose(self) -> Pose:
         return self.car.estimate
+
+    def doubt(self) -> float:
+        return 0.0
+
+    def set_pose(self, pose: Pose) -> None:
+        self.car.set_estimate(pose)
+        self._scan = None
+
+    def sweep(self) -> Sweep | None:
+        if not self.has_lidar:
+            return NO_RETURNS
+        if self._scan is None or self.now() - self._scan[1] > 1 / LIDAR_RATE - STEP / 2:
+            self._scan = ScanView(self.car.scan(), Mounting()), self.now(), self.pose()
+        view, time, then = self._scan
+        return Sweep(
+            from_frame(view.points[view.seen], self.pose().relative(then)), view.step, time
+        )
 
     def command(self, speed: float, turn_rate: float) -> None:
         self._command = speed, turn_rate

@@ -16,11 +16,23 @@ LONGEST = 5000  # s; a mission that takes longer would never end
 
 
 class Mission:
-    def __init__(self, scenario, conditions=IDEAL, seed=0, policy=Policy.CLOSED_LOOP):
+    def __init__(
+        self,
+        scenario,
+        conditions=IDEAL,
+        seed=0,
+        policy=Policy.CLOSED_LOOP,
+        *,
+        lidar=False,
+        actual=None,
+    ):
+        """`actual` is the scenario of the true site, if the robot is told of another."""
         self.scenario, self.policy = scenario, policy
         self.site = Site(scenario)
         self.planner = LocalPlanner(self.site, Options(max_iterations=200))
-        (self.world,) = Field(scenario, self.site, conditions, seed).worlds
+        true_site = Site(actual) if actual else self.site
+        (self.world,) = Field(actual or scenario, true_site, conditions, seed).worlds
+        self.world.has_lidar, self.scene = lidar, self.world.car.scene
         self.robot = self.world.robot(self.planner)
         self.requests, self.state, self.events = Requests(), MissionState(scenario), []
         self.hooks = []

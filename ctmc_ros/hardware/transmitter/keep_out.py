@@ -11,11 +11,11 @@ import numpy as np
 
 from ctmc_ros.hardware.transmitter.interlocks import ScanProblem
 from ctmc_ros.hardware.transmitter.mounting import Mounting
-from ctmc_ros.hardware.transmitter.scan import POST_WIDTH, Cluster, Points, Scan, ScanView, to_frame
+from ctmc_ros.hardware.transmitter.scan import POST_WIDTH, Cluster, Scan, ScanView, to_frame
 from ctmc_ros.hardware.transmitter.scan_history import MAX_STEP, Background, BlindSpot
 from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, parameter
 from ctmc_ros.hardware.transmitter.walls import MapWalls, PoseCandidates
-from ctmc_ros.model.arrays import Mask
+from ctmc_ros.model.arrays import Mask, Points
 from ctmc_ros.model.geometry import Pose, distance, wrap
 from ctmc_ros.model.scenario import CLEARANCE_SIGMAS, USUAL_SURVEY_ERROR, Scenario, Sensor
 from ctmc_ros.site.grid import Grid

@@ -5,13 +5,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ctmc_ros.hardware.transmitter.mounting import Mounting
-from ctmc_ros.model.arrays import Floats, Ints, Mask
+from ctmc_ros.model.arrays import Floats, Ints, Mask, Points
 from ctmc_ros.model.geometry import Pose
-
-Points = NDArray[np.complex128]
 
 POST_WIDTH = 0.04  # m; the car's own posts are narrower than this, and a limb is wider
 _CLUSTER_GAP = 0.06  # m; neighbouring returns that are further apart belong to different clusters

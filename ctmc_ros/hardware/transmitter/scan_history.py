@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from ctmc_ros.hardware.transmitter.scan import Cluster, Points, ScanView, from_frame, to_frame
-from ctmc_ros.model.arrays import Floats, Ints, Mask
+from ctmc_ros.hardware.transmitter.scan import Cluster, ScanView, from_frame, to_frame
+from ctmc_ros.model.arrays import Floats, Ints, Mask, Points
 from ctmc_ros.model.geometry import Pose
 
 MAX_STEP = 0.4  # m; the furthest that a person's foot moves between two scans

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ctmc_ros.hardware.transmitter.scan import Points, ScanView, from_frame
-from ctmc_ros.model.arrays import Floats, Ints, Mask
+from ctmc_ros.hardware.transmitter.scan import ScanView, from_frame
+from ctmc_ros.model.arrays import Floats, Ints, Mask, Points
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.site.grid import Grid
 

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 
 from nav_msgs.msg import Odometry
@@ -21,6 +22,7 @@ from ctmc_ros.nodes.common.conversions import pose_from_msg, seconds
 _CONTROL_PERIOD = 0.099
 _LONGEST_WAIT = 0.2  # s of wall time, after which `wait` returns even without odometry
 _ODOMETRY_TIMEOUT = 1.0  # s on the node's clock, after which odometry is stale
+_HISTORY = 100  # odometry messages that are kept, which cover a scan's age at any usual rate
 _MIN_SPEED = 0.01  # m/s; a lower speed is treated as noise in a parked car's odometry
 
 
@@ -36,6 +38,7 @@ class Motion:
         self._tick_due = threading.Event()
         self._odometry: Odometry | None = None
         self._stamp = self._ticked_at = self._received_at = -math.inf
+        self._history: deque[Odometry] = deque(maxlen=_HISTORY)
         self._metres = 0.0
         self._last_advance = self.now(), time.monotonic()
         self._battery = _battery(node)
@@ -80,12 +83,28 @@ class Motion:
             return None
         return pose_from_msg(self._odometry.pose.pose)
 
+    def earlier_pose(self, stamp: float) -> Pose:
+        """Return the car's pose at a recent time, in the frame of the car as it stands now.
+
+        If the odometry does not go back that far, the stamp is taken to be on another clock, and
+        the car to have stood still.
+        """
+        history = list(self._history)  # the executor's thread goes on appending
+        then = next((m for m in reversed(history) if seconds(m.header.stamp) <= stamp), None)
+        if then is None or then is history[-1]:
+            return Pose(0.0, 0.0)
+        twist, elapsed = then.twist.twist, stamp - seconds(then.header.stamp)
+        since = Pose(twist.linear.x * elapsed, 0.0, twist.angular.z * elapsed)
+        pose = pose_from_msg(then.pose.pose).compose(since)
+        return pose_from_msg(history[-1].pose.pose).relative(pose)
+
     def _on_odometry(self, message: Odometry) -> None:
         stamp, linear = seconds(message.header.stamp), message.twist.twist.linear
         speed = math.hypot(linear.x, linear.y)
         if _MIN_SPEED < speed < math.inf and 0 < stamp - self._stamp < _ODOMETRY_TIMEOUT:
             self._metres += speed * (stamp - self._stamp)
         self._odometry, self._stamp = message, stamp
+        self._history.append(message)
         self._received_at = max(self.now(), stamp) if self._node.simulated else self.now()
         if not 0 <= stamp - self._ticked_at < _CONTROL_PERIOD:
             self._ticked_at = stamp

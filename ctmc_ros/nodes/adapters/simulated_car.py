@@ -6,17 +6,18 @@ from collections.abc import Callable
 from typing import Any
 
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Pose, Twist
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import BatteryState
+from sensor_msgs.msg import BatteryState, LaserScan
 from std_msgs.msg import Header
 
 from ctmc_ros.model.scenario import Car
 from ctmc_ros.msg import CarTruth
 from ctmc_ros.nodes.common.base import BaseNode
-from ctmc_ros.nodes.common.conversions import pose_from_msg, pose_to_msg, seconds
-from ctmc_ros.sim.car import CarBody
+from ctmc_ros.nodes.common.conversions import pose_from_msg, pose_to_msg, scan_to_msg, seconds
+from ctmc_ros.sim.car import STEP, CarBody
 from ctmc_ros.sim.devices import EmulatedRelay
+from ctmc_ros.sim.scene import LIDAR_RATE
 
 _COMMAND_TIMEOUT = 5  # simulation steps without a cmd_vel, after which the car stops
 BATTERY_VOLTAGE = 12.0  # V
@@ -35,6 +36,8 @@ class SimulatedCar:
         # The last speed and turn rate, and their age in steps.
         self._command, self._command_age = (0.0, 0.0), _COMMAND_TIMEOUT
         self._followed_at = 0.0
+        self._scans: Any = None  # the lidar's publisher, if the car has one
+        self._scanned_at = -math.inf
 
     @property
     def has_answered(self) -> bool:
@@ -53,6 +56,13 @@ class SimulatedCar:
         self._odometry = node.create_publisher(Odometry, f"{self.prefix}odom", 10)
         self.battery = node.create_publisher(BatteryState, f"{self.prefix}battery_state", 10)
         node.create_subscription(Twist, f"{self.prefix}cmd_vel", on_twist, 1)
+
+    def add_lidar(self, node: BaseNode) -> None:
+        """Give the car a lidar, and a topic by which it can be carried off unawares."""
+        self._scans = node.create_publisher(LaserScan, f"{self.prefix}scan", 1)
+        node.create_subscription(
+            Pose, f"{self.prefix}carry_to", lambda to: self.body.carry_to(pose_from_msg(to)), 1
+        )
 
     def step(self) -> None:
         command = self._command if self._command_age < _COMMAND_TIMEOUT else (0.0, 0.0)
@@ -78,6 +88,14 @@ class SimulatedCar:
         odometry.twist.twist.linear.x = float(self.body.speed)
         odometry.twist.twist.angular.z = float(self.body.turn_rate)
         self._odometry.publish(odometry)
+
+    def publish_scan_if_due(self, stamp: Time) -> None:
+        if self._scans and seconds(stamp) - self._scanned_at > 1 / LIDAR_RATE - STEP / 2:
+            self._scanned_at, header = (
+                seconds(stamp),
+                Header(stamp=stamp, frame_id=self._frames.base),
+            )
+            self._scans.publish(scan_to_msg(self.body.scan(), header))
 
     def publish_gauge(self, stamp: Time) -> None:
         """Publish the state of a battery that is never recharged, if the car has a gauge."""

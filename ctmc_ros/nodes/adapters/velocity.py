@@ -30,15 +30,23 @@ class Velocity:
 
 
 class OdometryBase(Velocity):
-    """Gives our path follower the car's wheels and pose.
+    """Gives our path follower the car's wheels and pose, and is the mission's `Localiser`.
 
-    The pose comes from the odometry that `motion` receives. The odometry's origin is the depot.
+    The pose comes from the odometry that `motion` receives. The odometry's origin is the depot,
+    until `set_pose` moves it.
     """
 
     def __init__(self, node: BaseNode, motion: Motion, depot: Pose, *, stamped: bool) -> None:
         super().__init__(node, stamped=stamped)
-        self._motion, self._depot = motion, depot
+        self._motion, self._origin = motion, depot
 
     def pose(self) -> Pose | None:
         pose = self._motion.odometry_pose()
-        return None if pose is None else self._depot.compose(pose)
+        return None if pose is None else self._origin.compose(pose)
+
+    def doubt(self) -> float:
+        return 0.0
+
+    def set_pose(self, pose: Pose) -> None:
+        if (odometry := self._motion.odometry_pose()) is not None:
+            self._origin = pose.compose(odometry.inverse())

@@ -4,15 +4,18 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, PoseStamped, Quaternion
 from geometry_msgs.msg import Pose as PoseMsg
 from nav_msgs.msg import Path
+from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 from transforms3d.euler import quat2euler
 
 from ctmc_ros import msg
 from ctmc_ros.action import PlanFleet, PlanTour
+from ctmc_ros.hardware.transmitter.scan import Scan
 from ctmc_ros.mission.protocols import PlanRequest
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.plan import Allocation, CarTour, Plan, Stop
@@ -40,6 +43,24 @@ def pose_to_msg(pose: Pose) -> PoseMsg:
 
 def stamped_pose(pose: Pose, header: Header) -> PoseStamped:
     return PoseStamped(header=header, pose=pose_to_msg(pose))
+
+
+def scan_from_msg(message: LaserScan) -> Scan:
+    ranges = np.asarray(message.ranges, dtype=float)
+    angles = message.angle_min, message.angle_increment
+    return Scan(ranges, *angles, message.range_min, message.range_max)
+
+
+def scan_to_msg(scan: Scan, header: Header) -> LaserScan:
+    return LaserScan(
+        header=header,
+        ranges=scan.ranges.tolist(),
+        angle_min=scan.angle_min,
+        angle_max=scan.angle_min + (len(scan.ranges) - 1) * scan.angle_increment,
+        angle_increment=scan.angle_increment,
+        range_min=scan.range_min,
+        range_max=scan.range_max,
+    )
 
 
 def path_to_msg(poses: Sequence[Pose], header: Header) -> Path:

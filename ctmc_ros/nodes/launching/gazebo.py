@@ -14,8 +14,9 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.launching import process_group
 from ctmc_ros.nodes.launching.parts import node, scratch_folder
-from ctmc_ros.sim.gazebo.car import LIDAR_FRAME, LIDAR_HEIGHT
+from ctmc_ros.sim.gazebo.car import LIDAR_FRAME
 from ctmc_ros.sim.gazebo.world import RATE, Wiring, gazebo11_world, gz_bridge, gz_world, wired_cars
+from ctmc_ros.sim.scene import LIDAR_HEIGHT
 
 
 def installed_gazebo() -> str:

@@ -7,20 +7,17 @@ from typing import Any
 from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
 from ctmc_ros.model.scenario import Car
 from ctmc_ros.sim.gazebo.sdf import box, collision, cylinder, pose, sphere, visual
+from ctmc_ros.sim.scene import LIDAR_HEIGHT, LIDAR_MIN_RANGE, LIDAR_NOISE, LIDAR_RATE, LIDAR_RAYS
 from ctmc_ros.site.localisation import LIDAR_RANGE
 
 LIDAR_FRAME = "lidar"
 LEFT_WHEEL, RIGHT_WHEEL = "left_wheel_joint", "right_wheel_joint"
-LIDAR_HEIGHT = 0.19  # m; above the rest of the car, and above the sensors
 WHEEL_RADIUS = 0.035  # m
 ACCELERATION = 2.0  # m/s^2
 
 _MASS, _WHEEL_MASS = 2.0, 0.1  # kg
 _MIN_RADIUS = 0.08  # m; any smaller, and the wheels would not fit
 _CASTER_RADIUS = 0.015  # m
-_LIDAR_RATE = 5  # Hz
-_LIDAR_RAYS = 180
-_LIDAR_NOISE = 0.01  # m, standard deviation
 _LIDAR_RADIUS = 0.03  # m; less than the lidar's minimum range, so that it does not see its own body
 _RED, _BLACK, _WHITE = (0.8, 0.1, 0.1, 1), (0.08, 0.08, 0.08, 1), (0.95, 0.95, 0.95, 1)
 
@@ -112,18 +109,18 @@ class CarModel:
 
 def lidar_sensor(kind: str, rays_tag: str) -> dict[str, Any]:
     """Return the lidar. Its SDF type, `kind`, and `rays_tag` differ between Gazebo versions."""
-    last_angle = math.pi - math.tau / _LIDAR_RAYS
-    fan = {"samples": _LIDAR_RAYS, "min_angle": -math.pi, "max_angle": last_angle}
+    last_angle = math.pi - math.tau / LIDAR_RAYS
+    fan = {"samples": LIDAR_RAYS, "min_angle": -math.pi, "max_angle": last_angle}
     return {
         "@name": LIDAR_FRAME,
         "@type": kind,
         "pose": pose((0, 0, LIDAR_HEIGHT, 0)),
         "always_on": True,
-        "update_rate": _LIDAR_RATE,
+        "update_rate": LIDAR_RATE,
         rays_tag: {
             "scan": {"horizontal": fan},
-            "range": {"min": 0.06, "max": LIDAR_RANGE},
-            "noise": {"type": "gaussian", "mean": 0, "stddev": _LIDAR_NOISE},
+            "range": {"min": LIDAR_MIN_RANGE, "max": LIDAR_RANGE},
+            "noise": {"type": "gaussian", "mean": 0, "stddev": LIDAR_NOISE},
         },
     }
 

@@ -9,8 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ctmc_ros.hardware.transmitter.scan import Points
-from ctmc_ros.model.arrays import Floats
+from ctmc_ros.model.arrays import Floats, Points
 from ctmc_ros.model.geometry import Located, Pose, bearing, distance, wrap
 from ctmc_ros.model.scenario import Scenario
 

@@ -10,9 +10,10 @@ from rclpy.qos import QoSProfile
 from rclpy.time import Time
 from tf2_ros import Buffer, TransformException, TransformListener
 
+from ctmc_ros.model.arrays import Points
 from ctmc_ros.model.geometry import Pose
+from ctmc_ros.nodes.adapters.lidar import RosLidar
 from ctmc_ros.nodes.adapters.nav2.commander import Commander
-from ctmc_ros.nodes.adapters.nav2.lidar import Lidar
 from ctmc_ros.nodes.adapters.nav2.servers import ServerMonitor
 from ctmc_ros.nodes.adapters.nav2.wheels import Wheels
 from ctmc_ros.nodes.common.base import BaseNode
@@ -22,6 +23,7 @@ from ctmc_ros.nodes.common.conversions import pose_from_msg, seconds, stamped_po
 _ACTIONS = ("navigate_to_pose", "follow_path", "spin", "backup", "drive_on_heading")
 _CANCEL_TIMEOUT = 0.8  # s of wall time to wait for cancelled goals to end
 _TF_BACKLOG = 20  # messages; with the usual 100, a busy computer would steer by a pose seconds old
+_SCAN_RANGE = 2.5  # m; nothing further away matters to the steering in the next few seconds
 _POSE_TIMEOUT = 2.0  # s on the node's clock, after which a pose from TF is stale
 
 
@@ -33,9 +35,9 @@ class Nav2Link:
     """
 
     def __init__(
-        self, node: BaseNode, odometry: Callable[[], Pose | None], *, stamped: bool
+        self, node: BaseNode, odometry: Callable[[], Pose | None], lidar: RosLidar, *, stamped: bool
     ) -> None:
-        self._node, self.odometry = node, odometry
+        self._node, self.odometry, self._lidar = node, odometry, lidar
         self._commander = Commander(node)
         self._wheels = Wheels(node, stamped=stamped)
         self._servers = ServerMonitor(node, lambda: self._wheels.armed)
@@ -48,7 +50,6 @@ class Nav2Link:
             self._transforms, node, qos=QoSProfile(depth=_TF_BACKLOG)
         )
         # These methods of the protocol are delegated unchanged.
-        self.scan_points = Lidar(node, self._transforms).scan_points
         self.can_follow_paths = self._commander.can_follow_paths
         self.progress = self._commander.progress
         self.velocity_mismatch = self._wheels.mismatch
@@ -114,6 +115,11 @@ class Nav2Link:
             return None
         position = found.transform.translation
         return Pose(position.x, position.y, yaw_of(found.transform.rotation))
+
+    def scan_points(self) -> Points | None:
+        if self._lidar.mounting_unknown or (sweep := self._lidar.sweep()) is None:
+            return None
+        return sweep.points[abs(sweep.points) < _SCAN_RANGE]
 
     def not_ready(self) -> str:
         frames = self._node.frames

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from ctmc_ros.hardware.transmitter.scan import Points
 from ctmc_ros.mission.protocols import Leg
+from ctmc_ros.model.arrays import Points
 from ctmc_ros.model.geometry import Pose
 
 

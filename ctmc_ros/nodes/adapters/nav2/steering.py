@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctmc_ros.hardware.transmitter.scan import Points
 from ctmc_ros.mission.follower import Follower
 from ctmc_ros.mission.protocols import Clock
+from ctmc_ros.model.arrays import Points
 from ctmc_ros.model.geometry import wrap
 from ctmc_ros.model.scenario import Charger
 from ctmc_ros.model.stop import TURN_RATE

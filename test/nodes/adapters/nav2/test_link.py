@@ -15,6 +15,7 @@ from support.waiting import until
 
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.model.geometry import Pose
+from ctmc_ros.nodes.adapters.lidar import RosLidar
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.common.conversions import path_to_msg
 
@@ -31,7 +32,9 @@ PATH = [Pose(0, 0), GOAL]
 
 @pytest.fixture
 def link(spun_node):
-    return Nav2Link(spun_node, lambda: Pose(0, 0), stamped=False)
+    return Nav2Link(
+        spun_node, lambda: Pose(0, 0), RosLidar(spun_node, lambda _stamp: Pose(0, 0)), stamped=False
+    )
 
 
 def serve(peer, action, name, admit=lambda _goal: GoalResponse.ACCEPT, **result):

@@ -19,6 +19,7 @@ from support.waiting import PATIENCE, until
 from ctmc_ros.action import PlanTour
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.model.geometry import Pose
+from ctmc_ros.nodes.adapters.lidar import RosLidar
 
 PACKAGE = "ctmc_ros.nodes.adapters.nav2"
 GOAL = Pose(2, 1)
@@ -45,7 +46,6 @@ def bench(spun_node, monkeypatch):
     """A link that is ready to drive, on a clock that stands at `bench.time`."""
     bench = SimpleNamespace(time=0.0, odometry=Pose(0, 0), tf=mock.Mock())
     bench.tf.lookup_transform.return_value = TransformStamped()
-    bench.tf.lookup_transform_full.return_value = TransformStamped()
     stand_ins = {
         "nav2_msgs.action": SimpleNamespace(ComputePathToPose=PlanTour),  # any action will do
         "nav2_simple_commander.robot_navigator": SimpleNamespace(
@@ -55,14 +55,20 @@ def bench(spun_node, monkeypatch):
     }
     for name, module in stand_ins.items():
         monkeypatch.setitem(sys.modules, name, module)
-    for name in ("link", "lidar", "commander"):
+    for name in ("link", "commander"):
         # These are imported afresh, and dropped again when the test ends.
         monkeypatch.setitem(sys.modules, f"{PACKAGE}.{name}", None)
         del sys.modules[f"{PACKAGE}.{name}"]
     bench.module = importlib.import_module(f"{PACKAGE}.link")
     monkeypatch.setattr("rclpy.spin_until_future_complete", lambda *_, **__: None)
     monkeypatch.setattr(spun_node, "seconds", lambda: bench.time)
-    bench.link = bench.module.Nav2Link(spun_node, lambda: bench.odometry, stamped=False)
+    monkeypatch.setattr(spun_node, "steady_time", lambda: bench.time)
+    bench.link = bench.module.Nav2Link(
+        spun_node,
+        lambda: bench.odometry,
+        RosLidar(spun_node, lambda _stamp: Pose(0, 0)),
+        stamped=False,
+    )
     bench.navigator = bench.link._commander._nav
     return bench
 
