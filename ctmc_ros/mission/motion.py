@@ -12,11 +12,12 @@ from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.narration import Cause, explain
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.mission.reasons import Reason
-from ctmc_ros.model.geometry import Pose, distance, path_length
+from ctmc_ros.model.geometry import Pose, distance, path_length, wrap
 from ctmc_ros.model.stop import turning
 from ctmc_ros.site.approaches import approaches_on
 
 _NUDGE_TIMEOUT = 15.0  # s after which a nudge counts as failed
+_LEAST_SHORTFALL = 0.015  # m; a backward move that ends nearer to its goal is not worth two turns
 # How far the car may enter a sensor's clearance, in standard deviations of the sensor's position.
 _ALLOWED_INTRUSION = 1.5
 _LEAST_INTRUSION = 0.05  # m of such intrusion that are always allowed
@@ -40,7 +41,32 @@ def drive(mission: MissionContext, path: Sequence[Pose], *guards: Guard) -> Caus
 
 
 def nudge(mission: MissionContext, turn: float, advance: float, *guards: Guard) -> Cause | None:
-    """Turn on the spot by `turn` radians, then move `advance` metres, backwards if negative."""
+    """Turn on the spot by `turn` radians, then move `advance` metres, backwards if negative.
+
+    A base may refuse to reverse, as a Create 3 does after 0.15 m. The car then turns round, drives
+    the rest forwards, and turns back.
+    """
+    if advance >= 0:
+        return _turn_and_advance(mission, turn, advance, guards)
+    start = mission.pose()
+    goal = start._replace(yaw=start.yaw + turn).ahead(advance)
+    fault = _turn_and_advance(mission, turn, advance, guards)
+    if fault is None or fault.code is not Reason.DRIVE_GAVE_UP:
+        return fault
+    pose = mission.pose()
+    shortfall = goal.relative(pose).x
+    if (
+        shortfall < _LEAST_SHORTFALL
+        or mission.site.clearance_at(goal) < mission.scenario.charger.radius
+    ):
+        return fault
+    fault = _turn_and_advance(mission, wrap(goal.yaw + math.pi - pose.yaw), shortfall, guards)
+    return _turn_and_advance(mission, wrap(goal.yaw - mission.pose().yaw), 0.0, guards) or fault
+
+
+def _turn_and_advance(
+    mission: MissionContext, turn: float, advance: float, guards: Sequence[Guard]
+) -> Cause | None:
     vehicle = mission.vehicle
     began = vehicle.time()
     vehicle.nudge(turn, advance)

@@ -67,6 +67,9 @@ class CarBody:
         self.slips = False  # whether blocked wheels spin on, so that the odometry does not notice
         self.cars_touched = 0
         self._touching = False
+        self._backing_limit = conditions.backing_limit
+        # The metres that the base may still reverse. A base with a limit starts with none.
+        self._backing_left = 0.0 if math.isfinite(self._backing_limit) else math.inf
         self._sensors = sensors
         self._nearby: list[VirtualSensor] = []
         self._nearby_centre = Pose(math.inf, math.inf)
@@ -110,7 +113,7 @@ class CarBody:
         charger = self._charger
         running = speed != 0 or turn_rate != 0
         self._draw(STEP, running=running, transmitting=transmitting)
-        if not running:
+        if not running or (speed < 0 and self._backing_left <= 0):
             self.speed = self.turn_rate = 0.0
             return
         speed = max(-charger.speed, min(speed, charger.speed))
@@ -126,6 +129,7 @@ class CarBody:
             speed, self.pose = 0.0, Pose(x, y, self.pose.yaw)
         self.speed = speed
         self.odometer += abs(speed) * STEP
+        self._backing_left = min(self._backing_left + speed * STEP, self._backing_limit)
         self._drift(abs(speed) * STEP + abs(turn) * charger.radius)
 
     def follow(self, pose: Pose, seconds: float, *, transmitting: bool) -> None:

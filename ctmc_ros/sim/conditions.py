@@ -1,5 +1,6 @@
 """Simulation conditions: the errors and faults by which the world differs from the scenario."""
 
+import math
 from dataclasses import dataclass, replace
 
 from ctmc_ros.model.errors import InputError
@@ -29,6 +30,8 @@ class Conditions:
     packet_loss: float = 0.0  # the probability for each packet
     dead_sensor: float = 0.0  # the probability for each sensor
     leg_failure: float = 0.0  # the probability for each leg
+    # The base reverses only over floor that it has just driven forwards, and at most these metres.
+    backing_limit: float = math.inf
 
 
 IDEAL = Conditions()
