@@ -92,6 +92,7 @@ class Car:
     id: str
     depot: Pose
     charger: Charger
+    dock: Pose | None = None  # where the car stands when it is docked, if that is stated
 
     @property
     def namespace(self) -> str:
@@ -157,10 +158,11 @@ class Scenario:
     service: Service | None = None
     fleet: tuple[Car, ...] = ()  # if empty, `depot` and `charger` describe the only car
     traffic: LinkTimeouts = _USUAL_TIMEOUTS
+    dock: Pose | None = None  # where the only car stands when it is docked, if that is stated
 
     @property
     def cars(self) -> tuple[Car, ...]:
-        return self.fleet or (Car(ONLY_CAR, self.depot, self.charger),)
+        return self.fleet or (Car(ONLY_CAR, self.depot, self.charger, self.dock),)
 
     @property
     def depots(self) -> tuple[Pose, ...]:
@@ -180,14 +182,17 @@ class Scenario:
 
         `distances` covers only the shared depot, so the legs of any other depot are straight lines.
         """
-        if not self.fleet and (car.depot, car.charger) == (self.depot, self.charger):
+        own = (car.depot, car.charger, car.dock)
+        if not self.fleet and own == (self.depot, self.charger, self.dock):
             return self
         distances = self.distances
         if distances is not None and car.depot[:2] != self.depot[:2]:
             legs = [distance(car.depot, sensor) for sensor in self.sensors]
             rows = ((leg, *row[1:]) for leg, row in zip(legs, distances[1:], strict=True))
             distances = ((0.0, *legs), *rows)
-        alone = replace(self, depot=car.depot, charger=car.charger, distances=distances, fleet=())
+        alone = replace(
+            self, depot=car.depot, charger=car.charger, dock=car.dock, distances=distances, fleet=()
+        )
         return alone if alone.link == self.link else replace(alone, radio=self.link)
 
     @cached_property

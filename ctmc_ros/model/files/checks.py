@@ -96,6 +96,11 @@ def _unique_namespaces(data: Mapping[str, Any]) -> Iterator[Finding]:
                 yield Finding((*field, "id"), message)
 
 
+def _own_docks(data: Mapping[str, Any]) -> Iterator[Finding]:
+    if "dock" in data and "fleet" in data:
+        yield Finding(("dock",), "cars cannot share a dock; give each car of the fleet its own")
+
+
 def _printable_names(data: Mapping[str, Any]) -> Iterator[Finding]:
     """Names end up in terminals, XML and ROS strings, where control characters are not allowed."""
     texts: list[tuple[Field, Any]] = [((key,), data.get(key)) for key in ("name", "map")]
@@ -229,6 +234,7 @@ def _link_timeouts(data: Mapping[str, Any]) -> Iterator[Finding]:
 _RULES = (
     _unique_ids,
     _unique_namespaces,
+    _own_docks,
     _printable_names,
     _residuals_within_capacity,
     _weights_of_known_sensors,

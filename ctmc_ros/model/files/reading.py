@@ -73,13 +73,18 @@ def _build(data: Mapping[str, Any], folder: Path, default_name: str) -> Scenario
         service=Service(**data["service"]) if "service" in data else None,
         fleet=tuple(_car(car, data) for car in data.get("fleet", ())),
         traffic=LinkTimeouts(**data.get("traffic", {})),
+        dock=_dock(data),
     )
 
 
 def _car(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Car:
     """Make a car from its entry in `fleet`, with the scenario's values for keys that it omits."""
     depot, charger = (shared[key] | own.get(key, {}) for key in ("depot", "charger"))
-    return Car(own["id"], Pose(**depot), Charger(**charger))
+    return Car(own["id"], Pose(**depot), Charger(**charger), _dock(own))
+
+
+def _dock(entry: Mapping[str, Any]) -> Pose | None:
+    return Pose(**entry["dock"]) if "dock" in entry else None
 
 
 def _radio(harvester: str | list[list[float]] | None = None, **figures: float) -> Radio:

@@ -143,6 +143,13 @@ def _angle_warnings(scenario: Scenario) -> Iterator[Finding]:
         for i, car in enumerate(scenario.fleet)
         if car.depot.yaw != scenario.depot.yaw
     ]
+    if scenario.dock:
+        angles.append((("dock", "yaw"), scenario.dock.yaw))
+    angles += [
+        (("fleet", i, "dock", "yaw"), car.dock.yaw)
+        for i, car in enumerate(scenario.fleet)
+        if car.dock
+    ]
     angles += [(("sensors", i, "facing"), s.facing) for i, s in enumerate(scenario.sensors)]
     angles += [(("obstacles", i, "yaw"), o.yaw) for i, o in enumerate(scenario.obstacles)]
     for field, angle in angles:

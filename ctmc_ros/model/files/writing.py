@@ -25,6 +25,8 @@ _ESCAPES = {code: f"\\u{code:04x}" for code in (0xA0, 0x2028, 0x2029, 0xFEFF)}
 def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
     """Return plain data for JSON or YAML, without the keys that have their default values."""
     data = {"format": FORMAT, **_plain(scenario)}
+    if scenario.dock:
+        data["dock"] = scenario.dock._asdict()  # a dock needs its yaw, even if that is 0
     if scenario.fleet:
         data["fleet"] = [_own_keys(car, scenario) for car in scenario.fleet]
     return data
@@ -35,6 +37,8 @@ def _own_keys(car: Car, scenario: Scenario) -> dict[str, Any]:
     data: dict[str, Any] = {"id": car.id}
     if car.depot != scenario.depot:
         data["depot"] = car.depot._asdict() if scenario.depot.yaw else _plain(car.depot)
+    if car.dock:
+        data["dock"] = car.dock._asdict()
     own, shared = dataclasses.asdict(car.charger), dataclasses.asdict(scenario.charger)
     if own != shared:
         data["charger"] = {key: value for key, value in own.items() if value != shared[key]}
