@@ -257,7 +257,7 @@ class Navigator(BaseNode):
         if not self.get_parameter("use_sim_time").value:
             return ""
         for topic in ("odom", "transmitter/state"):
-            if self.count_publishers(topic) > 1:
+            if self.count_publishers(self.resolve_topic_name(topic)) > 1:
                 complaint = (
                     f"two nodes publish {topic}, so a real robot may hear this simulation; "
                     "give the simulation a namespace or a ROS_DOMAIN_ID of its own"

@@ -10,7 +10,6 @@ from typing import TypeVar
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import LaserScan
-from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from ctmc_ros.hardware.transmitter.guarded_relay import GuardedRelay
@@ -28,6 +27,7 @@ from ctmc_ros.nodes.common.conversions import pose_from_msg, scan_from_msg
 from ctmc_ros.nodes.common.fleet import membership
 from ctmc_ros.nodes.common.frames import TfListener
 from ctmc_ros.nodes.common.robot_pose import RobotPose
+from ctmc_ros.nodes.common.stop_button import StopButton
 from ctmc_ros.site.raster import site_grid
 from ctmc_ros.srv import Lease
 
@@ -58,7 +58,6 @@ class TransmitterNode(BaseNode):
         self._relay_fault = ""
         self._published: tuple[bool, str] | None = None
         self._published_at = -math.inf
-        self._button_pressed = False
         self._odometry = Pose(0.0, 0.0)
         self._mounting: Mounting | None = None
 
@@ -76,7 +75,7 @@ class TransmitterNode(BaseNode):
 
         self._state = self.create_publisher(TransmitterState, "transmitter/state", LATCHED)
         self._pose, self._tf = RobotPose(self), TfListener(self, self.frames.base)
-        self.create_subscription(Bool, "emergency_stop", self._on_button, 10)
+        self._button = StopButton(self, self._latch)
         self.create_subscription(Odometry, "odom", self._on_odometry, NEWEST)
         self.create_subscription(LaserScan, "scan", self._on_scan, NEWEST)
         self.create_service(Trigger, "transmitter/emergency_stop", self._on_emergency_stop)
@@ -195,18 +194,13 @@ class TransmitterNode(BaseNode):
         elif self._mounting != before:
             self.get_logger().info(f"the lidar is at {self._mounting}")
 
-    def _on_button(self, message: Bool) -> None:
-        self._button_pressed = message.data
-        if message.data:
-            self._latch()
-
     def _on_emergency_stop(self, _: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
         self._latch()
         reply.success, reply.message = True, "RF is off until transmitter/reset is called"
         return reply
 
     def _on_reset(self, _: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
-        if self._button_pressed:
+        if self._button.pressed:
             reply.message = "emergency_stop is still true; release the button or publish false"
             return reply
         try:

@@ -108,9 +108,10 @@ def test_interlocks_override_leases(car, name, value, reason):
     car.expect_off(reason)
 
 
-def test_the_emergency_stop_latches_until_it_is_released_and_reset(car):
+@pytest.mark.parametrize("qos", [1, NEWEST], ids=["reliable", "best effort"])
+def test_the_emergency_stop_latches_until_it_is_released_and_reset(car, qos):
     diagnostics = car.peer.record(DiagnosticArray, "diagnostics")
-    button = car.peer.node.create_publisher(Bool, "emergency_stop", 1)
+    button = car.peer.node.create_publisher(Bool, "emergency_stop", qos)
     until(lambda: button.publish(Bool(data=True)) or "emergency" in car.lease().reason)
     car.expect_off("emergency stop")
     assert not car.peer.call(Trigger, "transmitter/reset").success
@@ -118,11 +119,17 @@ def test_the_emergency_stop_latches_until_it_is_released_and_reset(car):
     status = until(lambda: [d.status[0] for d in diagnostics if "emergency" in d.status[0].message])
     assert status[0].level == status[0].ERROR
     assert car.lease().reason == "emergency stop"
-    until(lambda: car.peer.call(Trigger, "transmitter/reset").success)
+
+    def released():
+        button.publish(Bool(data=False))
+        return car.peer.call(Trigger, "transmitter/reset").success
+
+    until(released)
     car.switch_on()
     assert car.peer.call(Trigger, "transmitter/emergency_stop").success
     car.expect_off("emergency stop")
     assert car.peer.call(Trigger, "transmitter/reset").success
+    car.peer.node.destroy_publisher(button)
 
 
 def test_an_unplugged_relay_refuses_leases_until_it_is_back(car):
