@@ -3,15 +3,17 @@
 import argparse
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from heapq import nlargest
 
 from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import MAX_FINDINGS, Finding
-from ctmc_ros.model.files.reading import find_scenario
+from ctmc_ros.model.files.reading import find_scenario, load_scenario
 from ctmc_ros.model.files.schema import SCHEMA_FILE
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.service.departure import DepartureCheck
+from ctmc_ros.service.hours import Calendar
 from ctmc_ros.site.approaches import approaches_on
 from ctmc_ros.site.discs import positions
 from ctmc_ros.site.review import review
@@ -46,8 +48,15 @@ def run(args: argparse.Namespace) -> int:
         summary += "; there may be more"
     if errors:
         raise InputError("\n".join([summary, *lines]))
-    print(*lines, summary, sep="\n")
+    print(*lines, *_hours(load_scenario(args.scenario)), summary, sep="\n")
     return 0
+
+
+def _hours(scenario: Scenario) -> Iterator[str]:
+    """Says how the service's hours were understood, if it has any."""
+    if scenario.service and (scenario.service.has_hours or scenario.service.timezone):
+        with suppress(InputError):  # a warning has told of a zone that this computer lacks
+            yield f"Hours: {Calendar(scenario.service).describe()}"
 
 
 def _mission_warnings(scenario: Scenario, site: Site) -> Iterator[Finding]:

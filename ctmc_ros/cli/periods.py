@@ -16,9 +16,10 @@ from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.cli.table import format_facts
 from ctmc_ros.mission.protocols import RobotError
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.scenario import Scenario, Service
 from ctmc_ros.planning.options import DEFAULT_ALGORITHM
 from ctmc_ros.service import store
+from ctmc_ros.service.hours import Calendar
 from ctmc_ros.service.schedule import DEFAULT_POLICY, POLICIES
 from ctmc_ros.service.settings import DispatcherSettings
 from ctmc_ros.sim.conditions import Conditions
@@ -56,6 +57,7 @@ def simulate(args: argparse.Namespace, scenario: Scenario, conditions: Condition
     from ctmc_ros.sim.service import ServiceSimulation
 
     settings = DispatcherSettings(policy=args.schedule or DEFAULT_POLICY)
+    calendar = Calendar(scenario.service or Service())
     runs: list[dict[str, Any]] = []
     with site_progress() as show:
         scenario = with_berths(scenario)
@@ -74,9 +76,10 @@ def simulate(args: argparse.Namespace, scenario: Scenario, conditions: Condition
                 if args.journal_dir is not None:
                     runs[-1]["page"] = str(write_service_page(folder))
     if args.json:
-        print(json.dumps({"format": 1, "runs": runs}))
+        print(json.dumps({"format": 1, "runs": runs, "timezone": calendar.zone_name}))
     else:
-        print(format_facts(_facts(runs, args.periods * sum(t.threshold for t in scenario.tasks))))
+        facts = _facts(runs, args.periods * sum(task.threshold for task in scenario.tasks))
+        print(format_facts(facts | {"Hours": calendar.describe()}))
     return 0
 
 
@@ -106,6 +109,7 @@ def demo(args: argparse.Namespace, scenario: Scenario) -> int:
         "harmed": list(truth.harmed),
         "needs": snapshot.state.needs(),
         "page": page,
+        "timezone": snapshot.state.timezone,
     }
     facts = {
         "Utility": f"{sum(utilities):.1f} by the robot's estimate",
@@ -114,6 +118,7 @@ def demo(args: argparse.Namespace, scenario: Scenario) -> int:
         "Harmed": ", ".join(truth.harmed),
         "Needs a person": "; ".join(snapshot.state.needs()),
         "Page": page,
+        "Hours": snapshot.state.hours,
     }
     print(json.dumps({"format": 1, **result}) if args.json else format_facts(facts))
     return 0

@@ -11,8 +11,9 @@ from ctmc_ros.cli.progress import site_progress
 from ctmc_ros.cli.table import format_facts, format_table
 from ctmc_ros.model.costs import paper_costs, real_costs
 from ctmc_ros.model.files.reading import load_scenario
-from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.scenario import Scenario, Service
 from ctmc_ros.report.wording import shorten
+from ctmc_ros.service.hours import Calendar
 from ctmc_ros.service.schedule import DEFAULT_POLICY, POLICIES, Period, Schedule, schedule
 
 _MAX_LISTED_STOPS = 8  # the table lists at most this many stops of each tour
@@ -43,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario)
+    calendar = Calendar(scenario.service or Service())
     picture = arguments.picture_path(args, "schedule")
     search = partial(
         schedule,
@@ -61,9 +63,10 @@ def run(args: argparse.Namespace) -> int:
             lambda larger: _fleet_result(larger, search(larger)),
         )
     if args.json:
-        print(json.dumps({"format": 1, **asdict(result), **more_cars.as_data(more)}))
+        data = {"format": 1, **asdict(result), "timezone": calendar.zone_name}
+        print(json.dumps(data | more_cars.as_data(more)))
     else:
-        print(_as_text(scenario, result) + more_cars.as_text(more))
+        print(_as_text(scenario, calendar, result) + more_cars.as_text(more))
     if picture is not None:
         from ctmc_ros.report.plots.schedule import plot_schedule
 
@@ -77,7 +80,7 @@ def _fleet_result(scenario: Scenario, result: Schedule) -> more_cars.FleetResult
     return more_cars.FleetResult(len(scenario.cars), result.utility, energy)
 
 
-def _as_text(scenario: Scenario, result: Schedule) -> str:
+def _as_text(scenario: Scenario, calendar: Calendar, result: Schedule) -> str:
     periods = result.periods
     rows = [
         [
@@ -104,6 +107,7 @@ def _as_text(scenario: Scenario, result: Schedule) -> str:
         "Starved tasks": f"{len(result.starved)} of {len(scenario.tasks)}",
         one_more: result.what_a_tour_brings() if result.starved else "",
         "Unreachable": ", ".join(result.unreachable),
+        "Hours": calendar.describe() if calendar.service.has_hours else "",
         "Note": "; ".join(result.notes),
     }
     return "\n\n".join([*parts, format_facts(facts)])

@@ -9,7 +9,7 @@ from ctmc_ros.cli import arguments
 from ctmc_ros.cli.table import format_facts
 from ctmc_ros.mission.journal import default_journal_dir
 from ctmc_ros.service import store
-from ctmc_ros.service.status import local_time, next_tour
+from ctmc_ros.service.status import local_time, next_tour, zone_name
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,19 +40,23 @@ def run(args: argparse.Namespace) -> int:
         }
         data = {"format": 1, "running": running, "needs": needs, "sensors": sensors}
         data |= {"utility": period and period.utility, "last_tour": tour and asdict(tour)}
+        data |= {"hours": state.hours, "timezone": state.timezone or zone_name(state)}
         data["cars"] = {
             key: {"phase": car.phase, "activity": car.activity} for key, car in state.cars.items()
         }
         print(json.dumps(data | {key: getattr(state, key) for key in keys}))
     else:
         page = folder / store.PAGE
-        as_of = f" (as of {local_time(state.time)})" if state.time else ""
+        as_of = f" (as of {local_time(state, state.time)})" if state.time else ""
         cars = {f"Car {key}": car.activity + as_of for key, car in state.cars.items()}
         facts = {
             "Service": f"{state.name}, period {state.period}",
             **(cars if len(cars) > 1 else {"The car": state.activity + as_of}),
+            "Hours": state.hours if state.first_plan is None else "",
+            "Times are in": zone_name(state),
             "Next tour": next_tour(state),
-            "Last tour": f"{local_time(tour.start)}, {len(tour.given)} charged: {tour.message}"
+            "Last tour": f"{local_time(state, tour.start)}, {len(tour.given)} charged: "
+            f"{tour.message}"
             if tour
             else "",
             "Utility": f"{period.utility:.1f} of {state.most_utility:g} in period {period.number}"

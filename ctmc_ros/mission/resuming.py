@@ -39,6 +39,8 @@ def resumable_mission(folder: Path, loaded: Scenario) -> tuple[Path, MissionStat
     if path is None:
         return None
     state = restore(path)[0]
+    # A mission does not use the service's timing, so an edit of that must not strand a car.
+    loaded = replace(loaded, service=state.scenario.service)
     is_a_tour = state.scenario.name == loaded.name + ONE_TOUR
     matches = state.scenario == loaded or (
         is_a_tour and _without_goal(state.scenario) == _without_goal(loaded)

@@ -17,6 +17,7 @@ USUAL_SURVEY_ERROR = 0.05  # m; the default, which a careful tape measure achiev
 # sigma on one side with a probability of 2.3e-4, so about one pass in 4,000 touches the sensor.
 CLEARANCE_SIGMAS = 3.5
 FULL = 0.95  # a sensor with this share of its capacity counts as full, and needs no visit
+DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 NEGLIGIBLE_POWER = 1e-12  # W; stands in for a power of 0, to keep a price finite
 ONLY_CAR = "car"  # the car's id in a scenario that has no fleet
 _LONGEST_NAMESPACE = 60  # characters; DDS allows 255 for the namespace and topic name together
@@ -136,6 +137,13 @@ class Service:
     period: float = 86400.0  # s in which each task earns up to its threshold
     tours: int = 1  # the most tours that a car makes in a period
     hours: str | None = None  # local time in which cars may work, as "22:00-06:00"; None: always
+    timezone: str | None = None  # the IANA name of the site's zone; None: the computer's zone
+    days: tuple[str, ...] | None = None  # those of `DAYS` on which the hours begin; None: all
+
+    @property
+    def has_hours(self) -> bool:
+        """Whether the time of day or the day of the week decides when cars may work."""
+        return bool(self.hours or self.days)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from std_srvs.srv import Trigger
 
 from ctmc_ros.mission.journal import default_journal_dir
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.files.service import service_warnings
 from ctmc_ros.nodes.adapters.car_link import CarLink, subscribe_to_readings
 from ctmc_ros.nodes.adapters.docks import make_docks
 from ctmc_ros.nodes.adapters.service_clock import NodeClock
@@ -69,7 +70,7 @@ class DispatcherNode(BaseNode):
         if mode != "service" and not several:
             raise InputError(f"mode {mode} needs a scenario with several cars")
         self._scenario = scenario = without_periods(scenario) if mode == "once" else scenario
-        has_hours = mode == "service" and bool(scenario.service and scenario.service.hours)
+        has_hours = mode == "service" and bool(scenario.service and scenario.service.has_hours)
         sync = self.setting(
             "wait_for_time_sync", has_hours, "Distrust a clock that no server has set"
         )
@@ -127,6 +128,10 @@ class DispatcherNode(BaseNode):
         self._store = store.Store(folder)
         self._topics = ServiceTopics(self, self._store.state, folder)
         self._repository = StateRepository(scenario, self._store, self._time, self._topics.on_save)
+        if not once:
+            self.get_logger().info(f"hours: {self._store.state.hours}")
+            for warning in service_warnings(self._repository.calendar.service):
+                self.get_logger().warning(str(warning))
 
     def _start(self, job: Callable[[], None]) -> threading.Thread:
         """Runs a job in a thread. If the job fails, the node exits, and a service respawns it."""

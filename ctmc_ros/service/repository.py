@@ -8,7 +8,7 @@ from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario, Service
 from ctmc_ros.service.hours import Calendar
 from ctmc_ros.service.state import CarState, Phase, Trouble
-from ctmc_ros.service.status import local_time
+from ctmc_ros.service.status import local_time, zone_name
 from ctmc_ros.service.store import Record, Store
 
 _SMALL_STEP_BACK = 60.0  # s that the clock may jump back unreported, as when NTP corrects it
@@ -46,6 +46,7 @@ class StateRepository:
         self._store, self._on_save = store, on_save
         self._save_at = clock.steady()
         self.state.follow_edit(scenario)
+        self._follow_edited_hours()
 
     def keep_time(self) -> None:
         """Advances the estimates and the period to the present time.
@@ -58,7 +59,7 @@ class StateRepository:
             return
         before = now if state.time is None else state.time
         if now < before - _SMALL_STEP_BACK:
-            last = f"{local_time(before)}, when the service last ran"
+            last = f"{local_time(state, before)} ({zone_name(state)}), when the service last ran"
             self.report(Trouble.CLOCK, f"the clock is before {last}; set it, or call service/clear")
             return
         self.resolve(Trouble.CLOCK)
@@ -146,6 +147,18 @@ class StateRepository:
     def save_if_due(self) -> None:
         if self.clock.steady() >= self._save_at:
             self.save()
+
+    def _follow_edited_hours(self) -> None:
+        """Keeps what was planned before a restart within the hours, which may have been edited."""
+        state, calendar = self.state, self.calendar
+        state.hours, state.timezone = calendar.describe(), calendar.zone_name
+        if state.next_tour is not None:
+            state.next_tour = max(state.next_tour, calendar.window(state.next_tour)[0])
+        for car in state.cars.values():
+            if car.tour and car.tour.is_promised:
+                opens, closes = calendar.window(car.tour.start)
+                latest = closes if opens <= car.tour.start else car.tour.start
+                car.tour.turn_home_by = min(car.tour.turn_home_by, latest)
 
     def _begin_period(self, now: float) -> None:
         state = self.state

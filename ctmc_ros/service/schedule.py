@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from numbers import Integral
 
 import numpy as np
@@ -127,11 +128,12 @@ def schedule(
     drains = {sensor.id: sensor.drain for sensor in scenario.sensors}
     tours = scheduler.service.tours
     notes: list[str] = []
+    working = _working_periods(scheduler.service, periods, notes)
 
     def search(
         tours: int, deadline: Deadline, effort: float, start: Sequence[arrays.PeriodResult] = ()
     ) -> list[arrays.PeriodResult]:
-        horizon = scheduler.horizon(held, drains, (tours,) * periods)
+        horizon = scheduler.horizon(held, drains, tuple(tours if is_on else 0 for is_on in working))
         if policy in RULES:
             return follow_rule(policy, horizon, Past(horizon.drain), deadline)
         fixed_effort = None if deadline.limited else effort
@@ -164,6 +166,17 @@ def schedule(
         notes=tuple(notes),
         solve_seconds=time.perf_counter() - began,
     )
+
+
+def _working_periods(service: Service, periods: int, notes: list[str]) -> list[bool]:
+    """Tell for each period whether `days` allow tours in it. The periods are a simulation's."""
+    if not service.days:
+        return [True] * periods
+    calendar = Calendar(service)
+    first = calendar.period(calendar.first_day) + 1
+    start = datetime.fromtimestamp(calendar.start(first), calendar.zone)
+    notes.append(f"the first period begins on a {start:%A} at {start:%H:%M}")
+    return [calendar.has_hours_in(period) for period in range(first, first + periods)]
 
 
 def check_policy(name: str) -> str:

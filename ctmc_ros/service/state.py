@@ -180,6 +180,9 @@ class ServiceState:
     boot: str = ""  # identifies the computer's last start
     stop: str = ""  # why all cars are stopped until a person clears the stop; otherwise empty
     next_tour: float | None = None  # s since 1970; None if none is planned
+    # The dispatcher's working hours in words, and its zone's name. Earlier releases stored neither.
+    hours: str = ""
+    timezone: str = ""
     problems: dict[Trouble, str] = field(default_factory=dict)
 
     @classmethod

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import datetime
 from functools import partial
 
 from ctmc_ros.model.scenario import Scenario
@@ -17,8 +16,6 @@ from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.client import TrafficClient
 from ctmc_ros.traffic.control import TrafficControl
 from ctmc_ros.traffic.reservations import Reservation, ReservationTable
-
-_FIRST_DAY = (2026, 3, 2)  # any day will do; in many zones summer time begins soon after this day
 
 
 @dataclass
@@ -72,7 +69,7 @@ class ServiceField(Field):
         self.consumption = Consumption(scenario, self.network, faults.drain_error, seed)
         self.outcome, self.calendar = ServiceOutcome(), calendar
         self.allocation: dict[str, dict[str, float]] = {}
-        first_day = datetime(*_FIRST_DAY, tzinfo=calendar.zone).timestamp()
+        first_day = calendar.first_day
         self._period = calendar.period(first_day)
         start = calendar.start(self._period + 1)
         if start < first_day + 366 * 86400:

@@ -13,14 +13,13 @@ from typing import Any
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.findings import MAX_FINDINGS, Field, Finding, show, suggestion
 from ctmc_ros.model.files.schema import conform, scenario_schema, schema_findings
+from ctmc_ros.model.files.service import read_service
 from ctmc_ros.model.harvester import PARTS
 from ctmc_ros.model.link_timeouts import LinkTimeouts
 from ctmc_ros.model.scenario import Charger, namespace_of
 
 FORMAT = 1  # the newest version of the scenario format that this release reads
 CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-_CLOCK_TIME = r"(?:[01]?\d|2[0-3]):[0-5]\d"
-_HOURS = re.compile(f"{_CLOCK_TIME}-(?:{_CLOCK_TIME}|24:00)")
 _MAX_SUGGESTIONS = 10  # the most "did you mean" hints for unknown ids; each searches all sensors
 
 
@@ -29,6 +28,10 @@ def check_data(raw: Any) -> tuple[dict[str, Any], list[Finding]]:
     if not isinstance(raw, Mapping):
         found = "nothing" if raw is None else show(raw)
         return {}, [Finding((), f"a scenario has keys such as format and sensors; this is {found}")]
+    misspelt: list[Finding] = []
+    if isinstance(raw.get("service"), Mapping):
+        service, misspelt = read_service(raw["service"])
+        raw = {**raw, "service": service}
     data = conform(raw, scenario_schema())
     version = data.get("format")
     if isinstance(version, int) and version > FORMAT:
@@ -37,7 +40,7 @@ def check_data(raw: Any) -> tuple[dict[str, Any], list[Finding]]:
     _match_accents(data)
     findings: dict[Finding, None] = {}  # an ordered set
     # The rules run on data that the schema may have refused, so that one run lists everything.
-    for finding in chain(schema_findings(data), *(rule(data) for rule in _RULES)):
+    for finding in chain(schema_findings(data), misspelt, *(rule(data) for rule in _RULES)):
         findings[finding] = None
         if len(findings) == MAX_FINDINGS:
             break
@@ -214,14 +217,6 @@ def _harvester_curve(data: Mapping[str, Any]) -> Iterator[Finding]:
         yield Finding(field, "stores nothing at any power")
 
 
-def _service_hours(data: Mapping[str, Any]) -> Iterator[Finding]:
-    service = data.get("service")
-    hours = service.get("hours") if isinstance(service, dict) else None
-    if isinstance(hours, str) and not _HOURS.fullmatch(hours):
-        message = f'needs two local times, as in "22:00-06:00", not {show(hours)}'
-        yield Finding(("service", "hours"), message)
-
-
 def _link_timeouts(data: Mapping[str, Any]) -> Iterator[Finding]:
     try:
         LinkTimeouts(**data.get("traffic", {}))
@@ -242,6 +237,5 @@ _RULES = (
     _obstacle_shapes,
     _distance_matrix,
     _harvester_curve,
-    _service_hours,
     _link_timeouts,
 )

@@ -1,7 +1,7 @@
 """Makes a checked `Scenario` from a file or from plain data."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -70,11 +70,15 @@ def _build(data: Mapping[str, Any], folder: Path, default_name: str) -> Scenario
         markings=tuple(tuple((x, y) for x, y in line) for line in data.get("markings", ())),
         survey_error=data.get("survey_error"),
         datum=Datum(**data["datum"]) if "datum" in data else None,
-        service=Service(**data["service"]) if "service" in data else None,
+        service=_service(**data["service"]) if "service" in data else None,
         fleet=tuple(_car(car, data) for car in data.get("fleet", ())),
         traffic=LinkTimeouts(**data.get("traffic", {})),
         dock=_dock(data),
     )
+
+
+def _service(days: Sequence[str] = (), **others: Any) -> Service:
+    return Service(**others, days=tuple(days) or None)
 
 
 def _car(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Car:

@@ -88,9 +88,10 @@ def schema_findings(data: Any) -> Iterator[Finding]:
 
 
 def _kind(schema: Schema) -> str:
-    # The schema lets an id be a number, as editors see 7 as a number. Ids are always read as text.
+    # Of several types, the first is the one that is kept. The others are for editors, which see the
+    # id 7 as a number and the period "1 day" as text.
     kind = schema.get("type", "string")
-    return kind if isinstance(kind, str) else "string"
+    return kind if isinstance(kind, str) else str(kind[0])
 
 
 def _conform_mapping(mapping: Mapping[Any, Any], schema: Schema) -> dict[str, Any]:

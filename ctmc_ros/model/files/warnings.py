@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator
 
 from ctmc_ros.model.files.findings import Field, Finding, show
+from ctmc_ros.model.files.service import service_warnings
 from ctmc_ros.model.harvester import PARTS
 from ctmc_ros.model.radio import CUT_OUT_DISTANCE
 from ctmc_ros.model.rating import least_charge_cost, rated_stand_off
@@ -23,6 +24,8 @@ def scenario_warnings(scenario: Scenario, unreachable: Collection[str]) -> Itera
     yield from _sensor_warnings(scenario)
     yield from _task_warnings(scenario, unreachable)
     yield from _angle_warnings(scenario)
+    if scenario.service:
+        yield from service_warnings(scenario.service)
 
 
 def of_car(index: int, finding: Finding) -> Finding:

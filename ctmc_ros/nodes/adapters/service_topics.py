@@ -62,6 +62,8 @@ class ServiceTopics:
             "activity": state.activity,
             "period": state.period,
             "next_tour": next_tour(state),
+            "hours": state.hours,
+            "timezone": state.timezone,
             "needs_a_person": "; ".join(needs) or "no",
         }
         summary = f"{state.activity}: {needs[0]}" if needs else state.activity

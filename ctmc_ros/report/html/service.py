@@ -13,7 +13,8 @@ from ctmc_ros.report.html.sections import cards
 from ctmc_ros.report.html.tours import TourSection
 from ctmc_ros.service import store
 from ctmc_ros.service.estimates import Estimate
-from ctmc_ros.service.status import local_time, next_tour
+from ctmc_ros.service.state import ServiceState
+from ctmc_ros.service.status import local_time, next_tour, zone_name
 from ctmc_ros.service.store import PeriodRecord, Snapshot
 
 _SHOWN_PERIODS = 100
@@ -31,7 +32,7 @@ def write_service_page(folder: Path) -> Path:
         "signature": output.SIGNATURE,
         "name": state.name,
         "kind": "mission" if single_mission else "service",
-        "moment": f"As of {local_time(state.time)}." if state.time else "",
+        "moment": _moment(state),
     }
     page = Template(asset("service.html")).substitute(
         {key: html.escape(text) for key, text in texts.items()},
@@ -42,12 +43,20 @@ def write_service_page(folder: Path) -> Path:
         ),
         picture=as_html(*section.picture()),
         needs=as_html(tag("ul.warning", *needs) if needs else tag("p", "Nothing.")),
-        utility=as_html(*_utility(periods, state.most_utility)),
+        utility=as_html(*_utility(state, periods)),
         sensors=as_html(*(_sensor(key, snapshot, periods) for key in state.sensors)),
         tours=as_html(section.table()),
     )
     output.write(folder / store.PAGE, page.encode(errors="replace"))
     return folder / store.PAGE
+
+
+def _moment(state: ServiceState) -> str:
+    sentences = [f"As of {local_time(state, state.time)}."] if state.time else []
+    sentences.append(f"Times are in {zone_name(state)}.")
+    if state.hours and state.first_plan is None:
+        sentences.append(f"Hours: {state.hours}.")
+    return " ".join(sentences)
 
 
 def _headline(snapshot: Snapshot, periods: Sequence[PeriodRecord]) -> Element:
@@ -84,10 +93,10 @@ def _cars(snapshot: Snapshot) -> list[tuple[str, str, str]]:
     ]
 
 
-def _utility(periods: Sequence[PeriodRecord], most: float) -> list[Element]:
+def _utility(state: ServiceState, periods: Sequence[PeriodRecord]) -> list[Element]:
     if not periods:
         return [tag("p", "No period has its allocation yet.")]
-    first, last = periods[0], periods[-1]
+    first, last, most = periods[0], periods[-1], state.most_utility
     top = max(most, *(period.utility for period in periods)) or 1.0
     width = _WIDTH / (last.number - first.number + 1)
     bars = []
@@ -95,9 +104,10 @@ def _utility(periods: Sequence[PeriodRecord], most: float) -> list[Element]:
         height = _HEIGHT * period.utility / top
         box = {"x": (period.number - first.number + 0.1) * width, "y": _HEIGHT - height}
         box |= {"width": 0.8 * width, "height": height}
-        words = f"Period {period.number}, from {local_time(period.start)}: {period.utility:.1f}"
+        start = local_time(state, period.start)
+        words = f"Period {period.number}, from {start}: {period.utility:.1f}"
         bars.append(tag("rect", tag("title", words), **{k: f"{v:.2f}" for k, v in box.items()}))
-    ends = [f"Period {each.number}, {local_time(each.start)}" for each in (first, last)]
+    ends = [f"Period {each.number}, {local_time(state, each.start)}" for each in (first, last)]
     remark = ", with every task met" if top == most else ""
     return [
         tag("p.faint", f"The top is {top:g}{remark}."),

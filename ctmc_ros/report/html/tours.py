@@ -36,7 +36,7 @@ class TourSection:
         rows: list[list[Content]] = [
             [
                 str(tour.period),
-                local_time(tour.start),
+                local_time(self._state, tour.start),
                 clock(tour.seconds),
                 f"{tour.energy:.0f}",
                 tour.car,
