@@ -48,4 +48,4 @@ class Interruptions:
         return Reason.BATTERY_LOW if self._gauges.battery_low() else None
 
     def pause_wanted(self) -> bool:
-        return self._requests.pause and not self.pause_overruled
+        return (self._requests.pause or self._requests.hold) and not self.pause_overruled

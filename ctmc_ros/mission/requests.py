@@ -12,6 +12,7 @@ class Requests:
     pause: bool = False
     return_home: bool = False
     cancel: Reason | None = None  # CANCELLED_BY_OPERATOR, EMERGENCY_STOP or SHUTDOWN
+    hold: bool = False  # a pause by the navigator itself, while no other process could brake
 
     def recall(self) -> None:
         """Send the car home, even if it is paused."""

@@ -25,6 +25,7 @@ from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario, namespace_of
 from ctmc_ros.nodes.adapters.assignment import assigned_scenario
+from ctmc_ros.nodes.adapters.drive_lease import TransmitterWatch
 from ctmc_ros.nodes.adapters.journals import JournalServer
 from ctmc_ros.nodes.adapters.leases import Leases
 from ctmc_ros.nodes.adapters.lidar import RosLidar
@@ -144,6 +145,7 @@ class Navigator(BaseNode):
         )
         if kind == "follower":
             base = OdometryBase(self, self._motion, self._scenario.depot, stamped=stamped)
+            TransmitterWatch(self, base.heartbeat, self._patience, self._set_hold)
             conditions = self.setting("conditions", "ideal", "In the demo, the follower's faults")
             seed = car_seed(self.setting("seed", 0, "For those faults"), member.rank)
             faults = named_conditions(conditions), seed
@@ -160,7 +162,12 @@ class Navigator(BaseNode):
                 "or set drive to follower"
             ) from None
         link = Nav2Link(self, self._motion.odometry_pose, lidar, stamped=stamped)
+        TransmitterWatch(self, link.heartbeat, self._patience, self._set_hold)
         return Nav2Drive(link, self._motion, self._site, self._patience), Amcl(self)
+
+    def _set_hold(self, hold: bool) -> None:
+        if requests := self._runner.requests:
+            requests.hold = hold
 
     def _offer(self, name: str, request: Callable[[Requests], None]) -> None:
         """Create the Trigger service `name`, which applies `request` to the running mission."""

@@ -1,4 +1,7 @@
-"""The transmitter's driver node. RF is on only during a short lease that all interlocks allow."""
+"""The transmitter's driver node. RF is on only during a short lease that all interlocks allow.
+
+The node also brakes the car if the navigator dies or freezes while it drives.
+"""
 
 import cmath
 import math
@@ -19,9 +22,11 @@ from ctmc_ros.hardware.transmitter.latch import LatchFile
 from ctmc_ros.hardware.transmitter.mounting import Mounting, StatedMounting
 from ctmc_ros.hardware.transmitter.relay import RelaySettings, pin_library_risk
 from ctmc_ros.hardware.transmitter.settings import TransmitterSettings
+from ctmc_ros.hardware.transmitter.switch_off import leave_switch_off_script
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.msg import TransmitterState
+from ctmc_ros.nodes.adapters.brake import NavigatorWatch
 from ctmc_ros.nodes.common.base import LATCHED, NEWEST, BaseNode, Health, run_node
 from ctmc_ros.nodes.common.conversions import pose_from_msg, scan_from_msg
 from ctmc_ros.nodes.common.fleet import membership
@@ -35,6 +40,8 @@ Group = TypeVar("Group", bound=TransmitterSettings)
 
 _CHECK_PERIOD = 0.05  # s of wall time between checks of the interlocks
 _STATE_PERIOD = 0.2  # s of wall time between state messages, while nothing changes
+_EXIT_DELAY = 2.0  # s of wall time for which an exiting node may stay to brake the car
+_STOPPED = "the driver has stopped"
 
 
 class TransmitterNode(BaseNode):
@@ -58,11 +65,16 @@ class TransmitterNode(BaseNode):
         self._relay_fault = ""
         self._published: tuple[bool, str] | None = None
         self._published_at = -math.inf
-        self._odometry = Pose(0.0, 0.0)
+        self._odometry, self._speed = Pose(0.0, 0.0), 0.0
+        self._exits_at = math.inf
         self._mounting: Mounting | None = None
 
         # The relay is opened early, so that RF goes off even if the scenario fails to load.
         self._relay = GuardedRelay(self._relay_settings, open_timeout)
+        try:
+            leave_switch_off_script(self._relay_settings)
+        except OSError as error:
+            self.get_logger().error(f"systemd cannot switch RF off after a crash: {error}")
         self._latch_file = LatchFile(
             self.setting("latch_file", "", "A file that keeps the emergency stop across restarts")
         )
@@ -74,6 +86,7 @@ class TransmitterNode(BaseNode):
         self._keep_out = KeepOutGuard(scenario, site_grid(scenario), keep_out_settings)
 
         self._state = self.create_publisher(TransmitterState, "transmitter/state", LATCHED)
+        self._navigator = NavigatorWatch(self)
         self._pose, self._tf = RobotPose(self), TfListener(self, self.frames.base)
         self._button = StopButton(self, self._latch)
         self.create_subscription(Odometry, "odom", self._on_odometry, NEWEST)
@@ -81,7 +94,7 @@ class TransmitterNode(BaseNode):
         self.create_service(Trigger, "transmitter/emergency_stop", self._on_emergency_stop)
         self.create_service(Trigger, "transmitter/reset", self._on_reset)
         self.create_service(Lease, "transmitter/lease", self._on_lease)
-        self.create_wall_timer(_CHECK_PERIOD, self._enforce)
+        self.create_wall_timer(_CHECK_PERIOD, self._on_timer)
         self.get_logger().info(f"{self._relay_settings}: off")
         if self._relay_settings.backend == "gpio" and (risk := pin_library_risk()):
             self.get_logger().warning(risk)
@@ -94,6 +107,7 @@ class TransmitterNode(BaseNode):
             "on_time": round(interlocks.on_time, 1),
             "watchdog_pid": self._relay.watchdog_pid,
             "watchdog_restarts": self._relay.restarts,
+            "brakings": self._navigator.switch.trips,
             "lidar": self._mounting or "unknown",
             "beam": problem.value if problem else "clear",
             "beam_code": problem.name if problem else BEAM_CLEAR,
@@ -105,9 +119,15 @@ class TransmitterNode(BaseNode):
             return DiagnosticStatus.WARN, interlocks.blocked_by, details
         return DiagnosticStatus.OK, "on" if interlocks.on else "off", details
 
+    def busy(self) -> bool:
+        """A launch ends when its navigator dies, and this node has to stop the car first."""
+        self._exits_at = min(self._exits_at, time.monotonic() + _EXIT_DELAY)
+        return self._navigator.switch.engaged and time.monotonic() < self._exits_at
+
     def close(self) -> None:
         self._relay.close()
-        self._interlocks.update(*self._times(), "the driver has stopped")
+        self._navigator.close()
+        self._interlocks.update(*self._times(), _STOPPED)
         self._publish()
 
     def _declare(self, group: type[Group]) -> Group:
@@ -124,6 +144,10 @@ class TransmitterNode(BaseNode):
         wall = time.monotonic()
         return wall, self.seconds() if self.simulated else wall
 
+    def _on_timer(self) -> None:
+        self._enforce()
+        self._navigator.check(self._speed, self._interlocks.moving)
+
     def _enforce(self) -> None:
         self._update_interlocks()
         self._switch_relay()
@@ -133,7 +157,7 @@ class TransmitterNode(BaseNode):
         if fault and fault != self._relay_fault:
             self.get_logger().error(fault)
         self._relay_fault = fault
-        self._interlocks.update(*self._times(), fault)
+        self._interlocks.update(*self._times(), _STOPPED if self.exiting.is_set() else fault)
 
     def _switch_relay(self) -> None:
         self._relay.keep_on_until(self._interlocks.on_until)
@@ -164,12 +188,14 @@ class TransmitterNode(BaseNode):
 
     def _on_odometry(self, message: Odometry) -> None:
         twist, interlocks = message.twist.twist, self._interlocks
-        speed = math.hypot(twist.linear.x, twist.linear.y)
+        self._speed = math.hypot(twist.linear.x, twist.linear.y)
         if math.isfinite(sum(pose := pose_from_msg(message.pose.pose))):
             self._odometry = pose
-        interlocks.record_odometry(speed, twist.angular.z, time.monotonic())
+        interlocks.record_odometry(self._speed, twist.angular.z, time.monotonic())
         if interlocks.on and interlocks.moving:
             self._enforce()
+        # In a fast simulation, the car covers much ground between two ticks of the timer.
+        self._navigator.check(self._speed, interlocks.moving)
 
     def _on_scan(self, message: LaserScan) -> None:
         scan = scan_from_msg(message)

@@ -109,6 +109,14 @@ def test_pause_resume_return_home_and_one_mission_at_a_time(system):
     system.begin(algorithm="best")
     assert (system.result().code, "algorithm" in system.result().message) == (Result.FAILED, True)
     system.begin()
+    # The car keeps its last command for ever. Each of these nodes stops it if the other freezes.
+    for name in ("navigator", "transmitter"):
+        system.reach("driving", times=2)
+        system.nodes[name].process.send_signal(signal.SIGSTOP)
+        system.assert_at_rest()
+        if name == "transmitter":
+            system.reach("paused")
+        system.nodes[name].process.send_signal(signal.SIGCONT)
     system.reach("charging")
     assert system.peer.call(Trigger, "pause").success
     system.reach("paused")

@@ -1,10 +1,12 @@
-"""Faults to inflict on a charging robot, for the tests and for benchmarks/switch_off.py."""
+"""Faults to inflict on a robot, for the tests and for benchmarks/switch_off.py."""
 
+import math
 import os
 import signal
 import time
 from pathlib import Path
 
+from nav_msgs.msg import Odometry
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 from support.peer import Peer
@@ -86,3 +88,39 @@ class ChargingRobot(Robot):
                 self._mission = None
             return process.returncode
         return None
+
+
+class DrivingRobot(Robot):
+    """A robot that drives in real time, at `speed` m/s, to a sensor that is far away."""
+
+    def __init__(self, folder, speed):
+        super().__init__(Peer(folder), 1, {"a": (300 * speed, 0)}, budget=1e6, speed=speed)
+        self._speed, self._mission = speed, None
+        self._odometry = self.peer.record(Odometry, "odom")
+
+    def drive(self):
+        def is_driving():
+            if self._mission is None or self._mission.done():
+                self._mission = self.begin_mission()
+            return [speed > 0.95 * self._speed for speed in self._speeds(seen)[-5:]] == [True] * 5
+
+        seen = len(self._odometry)
+        until(is_driving, "full speed")
+
+    def inflict(self, victim, number):
+        """Signal a node, and return the metres that the car drives until it stands."""
+        seen = len(self._odometry)
+        self.signal(victim, number)
+        until(lambda: self._speeds(seen)[-5:] == [0] * 5, "the car to stand")
+        first, last = (self._odometry[i].pose.pose.position for i in (seen - 1, -1))
+        if number == signal.SIGSTOP:
+            self.signal(victim, signal.SIGCONT)
+        else:
+            self.nodes[victim].process.wait()
+            self.start(victim)
+            if victim == "navigator":
+                self._mission = None
+        return math.hypot(last.x - first.x, last.y - first.y)
+
+    def _speeds(self, since):
+        return [message.twist.twist.linear.x for message in self._odometry[since:]]

@@ -19,7 +19,6 @@ from ctmc_ros.sim.car import STEP, CarBody
 from ctmc_ros.sim.devices import EmulatedRelay
 from ctmc_ros.sim.scene import LIDAR_RATE
 
-_COMMAND_TIMEOUT = 5  # simulation steps without a cmd_vel, after which the car stops
 BATTERY_VOLTAGE = 12.0  # V
 _BATTERY_SIZE = 4.0  # the battery holds this many budgets, so several missions can run in a row
 _LONGEST_GAP = 1.0  # s; a longer gap between an external simulator's poses is a jump in time
@@ -33,22 +32,18 @@ class SimulatedCar:
         self.transmitting = False  # in the last step
         self.parked = True
         self.commanded_at = -math.inf  # in wall time
-        # The last speed and turn rate, and their age in steps.
-        self._command, self._command_age = (0.0, 0.0), _COMMAND_TIMEOUT
+        self.has_answered = False  # a velocity command has arrived since the last step
+        # The last speed and turn rate. Like a TurtleBot 3, the car keeps them for ever.
+        self._command = (0.0, 0.0)
         self._followed_at = 0.0
         self._scans: Any = None  # the lidar's publisher, if the car has one
         self._scanned_at = -math.inf
-
-    @property
-    def has_answered(self) -> bool:
-        """Whether a velocity command has arrived since the last step."""
-        return self._command_age == 0
 
     def connect(self, node: BaseNode, on_command: Callable[[], None]) -> None:
         """Create the car's topics. With an external simulator, that simulator provides them."""
 
         def on_twist(twist: Twist) -> None:
-            self._command, self._command_age = (twist.linear.x, twist.angular.z), 0
+            self._command, self.has_answered = (twist.linear.x, twist.angular.z), True
             self.commanded_at = time.monotonic()
             on_command()
 
@@ -65,10 +60,9 @@ class SimulatedCar:
         )
 
     def step(self) -> None:
-        command = self._command if self._command_age < _COMMAND_TIMEOUT else (0.0, 0.0)
-        self.transmitting, self.parked = self._relay.poll(), not any(command)
-        self.body.step(*command, transmitting=self.transmitting)
-        self._command_age += 1
+        self.transmitting, self.parked = self._relay.poll(), not any(self._command)
+        self.body.step(*self._command, transmitting=self.transmitting)
+        self.has_answered = False
 
     def follow(self, message: Odometry) -> bool:
         """Move to an external simulator's pose. Return False if that simulator's time jumped."""

@@ -4,6 +4,7 @@ from geometry_msgs.msg import Twist, TwistStamped
 from std_msgs.msg import Header
 
 from ctmc_ros.model.geometry import Pose
+from ctmc_ros.nodes.adapters.drive_lease import DriveHeartbeat
 from ctmc_ros.nodes.adapters.odometry import Motion
 from ctmc_ros.nodes.common.base import BaseNode
 
@@ -28,6 +29,9 @@ class Velocity:
             header = Header(stamp=self._node.stamp())
             self._publisher.publish(TwistStamped(header=header, twist=twist))
 
+    def close(self) -> None:
+        self._node.destroy_publisher(self._publisher)
+
 
 class OdometryBase(Velocity):
     """Gives our path follower the car's wheels and pose, and is the mission's `Localiser`.
@@ -39,6 +43,15 @@ class OdometryBase(Velocity):
     def __init__(self, node: BaseNode, motion: Motion, depot: Pose, *, stamped: bool) -> None:
         super().__init__(node, stamped=stamped)
         self._motion, self._origin = motion, depot
+        self.heartbeat = DriveHeartbeat(node, [self.topic], [], stamped)
+
+    def command(self, speed: float, turn_rate: float) -> None:
+        if speed or turn_rate:
+            self.heartbeat.renew()
+            super().command(speed, turn_rate)
+        else:
+            super().command(0.0, 0.0)
+            self.heartbeat.release()
 
     def pose(self) -> Pose | None:
         pose = self._motion.odometry_pose()

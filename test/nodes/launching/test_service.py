@@ -22,6 +22,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import BatteryState
 from support.base_driver import play_base_driver
 from support.scenarios import yard_file
+from support.unit import UNIT, unit_setting
 from support.waiting import has_ended, heed_ctrl_c, until
 
 from ctmc_ros.model.files.reading import load_scenario
@@ -30,7 +31,6 @@ from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.launching.processes import simulated_system
 from ctmc_ros.service import store
 
-UNIT = Path(__file__).parents[3] / "config" / "ctmc.service"
 DOCKING = get_packages_with_prefixes().get("opennav_docking")
 STAGING = -0.6  # m along x from the dock, which is at the origin
 PATIENCE = 600.0  # s
@@ -39,11 +39,6 @@ SITE = {"places": {"a": (-1.6, 0.8)}, "sensor": {"capacity": 0.2}}
 needs_launch = pytest.mark.skipif(
     not (find_spec("ros2launch") and shutil.which("ros2")), reason="ros2 launch is not installed"
 )
-
-
-def unit_setting(name):
-    (value,) = re.findall(rf"^{name}=(.*)", UNIT.read_text(), re.MULTILINE)
-    return value
 
 
 @contextmanager
@@ -122,8 +117,8 @@ class Service:
         return [*map(int, re.findall(pattern, self.log.read_text()))]
 
     def stop(self):
-        """As `systemctl stop` does: one signal, to the launch alone."""
-        self._launch.send_signal(getattr(signal, unit_setting("KillSignal")))
+        """As `systemctl stop` does: one signal to each process."""
+        os.killpg(self._launch.pid, getattr(signal, unit_setting("KillSignal")))
         assert self._launch.wait(float(unit_setting("TimeoutStopSec"))) == 0
         assert [pid for pid in self.pids() if not has_ended(pid)] == []
         assert "Traceback" not in self.log.read_text()

@@ -76,7 +76,9 @@ class Commander:
     def progress(self) -> Leg:
         if not self.goal_ended():
             return Leg.MOVING
-        if self._nav.getResult() == TaskResult.SUCCEEDED:
+        # The transmitter node cancels the goal if this process is held up. That is no failure of
+        # Nav2, and the leg goes on from where the car stands.
+        if self._nav.getResult() in (TaskResult.SUCCEEDED, TaskResult.CANCELED):
             return Leg.ENDED
         if reason := task_error(self._nav):
             self._node.get_logger().warning(f"Nav2: {reason}")

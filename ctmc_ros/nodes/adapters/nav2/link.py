@@ -39,12 +39,14 @@ class Nav2Link:
     ) -> None:
         self._node, self.odometry, self._lidar = node, odometry, lidar
         self._commander = Commander(node)
-        self._wheels = Wheels(node, stamped=stamped)
+        cancel_services = [
+            f"{node.resolve_topic_name(action)}/_action/cancel_goal" for action in _ACTIONS
+        ]
+        self._wheels = Wheels(node, cancel_services, stamped=stamped)
+        self.heartbeat = self._wheels.heartbeat
         self._servers = ServerMonitor(node, lambda: self._wheels.armed)
         self._planner = ActionClient(node, ComputePathToPose, "compute_path_to_pose")
-        self._cancellers = [
-            node.create_client(CancelGoal, f"{action}/_action/cancel_goal") for action in _ACTIONS
-        ]
+        self._cancellers = [node.create_client(CancelGoal, name) for name in cancel_services]
         self._transforms = Buffer()
         self._listener = TransformListener(
             self._transforms, node, qos=QoSProfile(depth=_TF_BACKLOG)

@@ -49,7 +49,8 @@ def bench(spun_node, monkeypatch):
     stand_ins = {
         "nav2_msgs.action": SimpleNamespace(ComputePathToPose=PlanTour),  # any action will do
         "nav2_simple_commander.robot_navigator": SimpleNamespace(
-            BasicNavigator=Navigator, TaskResult=SimpleNamespace(SUCCEEDED="succeeded")
+            BasicNavigator=Navigator,
+            TaskResult=SimpleNamespace(SUCCEEDED="succeeded", CANCELED="canceled"),
         ),
         "tf2_ros": mock.Mock(Buffer=lambda: bench.tf, TransformException=LookupError),
     }
@@ -130,6 +131,11 @@ def test_an_aborted_goal_is_a_failure(bench):
     assert bench.link.progress() is Leg.ENDED
     bench.navigator.result = "failed"
     assert bench.link.progress() is Leg.FAILED
+
+
+def test_a_goal_that_the_brake_has_cancelled_is_no_failure(bench):
+    bench.navigator.result = "canceled"
+    assert bench.link.progress() is Leg.ENDED
 
 
 @pytest.mark.parametrize("action", ["navigate_to_pose", "follow_path", "backup"])
