@@ -4,10 +4,12 @@ import argparse
 import json
 import sys
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from ctmc_ros.cli import arguments
 from ctmc_ros.hardware import diagnostics
 from ctmc_ros.hardware.diagnostics import Diagnosis
+from ctmc_ros.hardware.robot_names import NAME_SETTINGS, RobotNames, option_of, read_names
 from ctmc_ros.hardware.sensors.access_point import BAUD
 from ctmc_ros.hardware.sensors.attribution import access_point_count, id_clashes
 from ctmc_ros.hardware.serial_port import ACCESS_POINT_PORT
@@ -43,6 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of those ports; default: %(default)s",
     )
     add("--namespace", default="", help="the robot's ROS namespace")
+    for name, (default, description) in NAME_SETTINGS.items():
+        add(
+            option_of(name),
+            default=default,
+            metavar="NAME",
+            help=f"{description}; default: {default}",
+        )
     add(
         "--timeout",
         type=arguments.positive_number,
@@ -74,8 +83,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--rf-test needs the robot's relay, which --only base-station leaves out")
     if args.guard_test and (args.rf_test or args.only == "base-station"):
         raise InputError("--guard-test cannot be combined with --rf-test or --only base-station")
+    names = read_names(lambda name: getattr(args, name))
     diagnoses = []
-    for diagnosis in _test_guard(args) if args.guard_test else _examine(args):
+    for diagnosis in _test_guard(args, names) if args.guard_test else _examine(args, names):
         diagnoses.append(diagnosis)
         if not args.json:
             print(f"{diagnosis.status:<5} {diagnosis.check}: {diagnosis.detail}", flush=True)
@@ -86,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
     return 1 if any(diagnosis.status == "fail" for diagnosis in diagnoses) else 0
 
 
-def _examine(args: argparse.Namespace) -> Iterator[Diagnosis]:
+def _examine(args: argparse.Namespace, names: RobotNames) -> Iterator[Diagnosis]:
     """Run the checks that the options ask for, and yield each result as soon as it is known."""
     ports = [] if args.only == "robot" else (args.access_point or [ACCESS_POINT_PORT])
     if args.scenario:
@@ -105,7 +115,7 @@ def _examine(args: argparse.Namespace) -> Iterator[Diagnosis]:
         yield diagnostics.pulse_relay(wiring, args.rf_test)
     elif args.rf_test:
         yield Diagnosis("RF test", "fail", "not tried", "fix the relay first")
-    yield from _check_ros(args.namespace, args.timeout)
+    yield from _check_ros(args.namespace, args.timeout, names)
 
 
 def _check_scenario(source: str, ports: int) -> Iterator[Diagnosis]:
@@ -131,19 +141,19 @@ def _check_scenario(source: str, ports: int) -> Iterator[Diagnosis]:
         yield Diagnosis(name, "fail", detail, "give --access-point once for each")
 
 
-def _check_ros(namespace: str, timeout: float) -> list[Diagnosis]:
+def _check_ros(namespace: str, timeout: float, names: RobotNames) -> list[Diagnosis]:
     try:
         from ctmc_ros.nodes.clients.probe import probe
     except ImportError as error:
         detail = f"{error}, so Nav2 and TF were not checked"
         return [Diagnosis("ROS", "fail", detail, _SOURCE_ROS), diagnostics.check_steering([])]
-    return probe(namespace, timeout)
+    return probe(namespace, timeout, names)
 
 
-def _test_guard(args: argparse.Namespace) -> Iterable[Diagnosis]:
+def _test_guard(args: argparse.Namespace, names: RobotNames) -> Iterable[Diagnosis]:
     """Test the keep-out guard, which must block RF while a person stands in the beam."""
     try:
         from ctmc_ros.nodes.clients.guard_proof import prove_guard
     except ImportError as error:
         return [Diagnosis("ROS", "fail", f"{error}, so the guard was not tested", _SOURCE_ROS)]
-    return [prove_guard(args.namespace, args.guard_test, lambda line: print(line, file=sys.stderr))]
+    return [prove_guard(args.namespace, args.guard_test, partial(print, file=sys.stderr), names)]

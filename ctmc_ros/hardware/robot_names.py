@@ -23,6 +23,10 @@ class Frames:
     odom: str = "odom"
     map: str = "map"
 
+    def settings(self) -> dict[str, str]:
+        """Return the frames as a node's parameters."""
+        return dict(zip(FRAME_SETTINGS, astuple(self), strict=True))
+
 
 @dataclass(frozen=True)
 class Topics:
@@ -34,6 +38,10 @@ class Topics:
     cmd_vel: str = "cmd_vel"
     emergency_stop: str = "emergency_stop"
     tf: str = "tf"
+
+    def settings(self) -> dict[str, str]:
+        """Return each topic by the name of its launch argument."""
+        return dict(zip(TOPIC_SETTINGS, astuple(self), strict=True))
 
     def remappings(self) -> list[tuple[str, str]]:
         """Return the ROS remappings that connect a node to these topics."""
@@ -96,6 +104,11 @@ def check_topic(setting: str, name: str) -> str:
             f"and /, in which no part is empty or starts with a digit, not {name!r}"
         )
     return name
+
+
+def option_of(setting: str) -> str:
+    """Return the option of `ctmc doctor` that stands for a launch argument."""
+    return "--" + setting.replace("_", "-")
 
 
 def in_namespace(namespace: str, topic: str) -> str:

@@ -94,6 +94,13 @@ def test_likely_mistakes_in_the_scenario_are_reported(
     assert detail in found["scenario"]["detail"]
 
 
+def test_a_bad_name_is_refused_before_any_check(capsys):
+    assert main(["doctor", "--base-frame", "/base_link"]) == 2
+    said = capsys.readouterr()
+    assert "base_frame needs" in said.err
+    assert not said.out
+
+
 def test_the_guard_is_never_tested_together_with_rf(capsys):
     assert main(["doctor", "--guard-test", "--rf-test", "1"]) == 2
     assert "cannot be combined with --rf-test" in capsys.readouterr().err

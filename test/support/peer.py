@@ -28,8 +28,9 @@ class Peer:
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
 
-    def start(self, name, parameters):
-        node = NodeProcess(name, parameters, self.folder / f"{name}.log", namespace=self.namespace)
+    def start(self, name, parameters, remappings=()):
+        log = self.folder / f"{name}.log"
+        node = NodeProcess(name, parameters, log, self.namespace, remappings)
         self._started.append(node)
         return node
 

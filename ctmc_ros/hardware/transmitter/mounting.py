@@ -12,7 +12,6 @@ from ctmc_ros.hardware.robot_names import Frames
 from ctmc_ros.hardware.transmitter.settings import TransmitterSettings, parameter
 from ctmc_ros.model.arrays import Floats
 
-BASE_FRAME = Frames.base
 _MAX_TILT = math.radians(20)  # with more tilt, the scan hits the floor or passes over people
 
 
@@ -62,6 +61,9 @@ class FrameTree:
         """Store a transform, with `quaternion` as x, y, z, w. Ignore an invalid transform."""
         if math.isfinite(sum(translation)) and 0.9 < math.hypot(*quaternion) < 1.1:
             self._links[child.lstrip("/")] = parent.lstrip("/"), translation, quaternion
+
+    def frames(self) -> set[str]:
+        return {*self._links, *(parent for parent, _, _ in self._links.values())}
 
     def chain(self, frame: str) -> list[str]:
         """Return the frames from the root of the tree down to `frame`."""

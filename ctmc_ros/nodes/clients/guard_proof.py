@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -9,6 +10,7 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from ctmc_ros.hardware.diagnostics import Diagnosis
+from ctmc_ros.hardware.robot_names import DEFAULT_NAMES, TOPIC_SETTINGS, RobotNames, option_of
 from ctmc_ros.hardware.transmitter.interlocks import BEAM_CLEAR, ScanProblem
 from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.clients.probe import RETRY_PERIOD, temporary_node
@@ -25,8 +27,10 @@ class _StepError(Exception):
 
 
 class _GuardTest:
-    def __init__(self, node: Node, spin: Callable[[], None], timeout: float) -> None:
-        self._spin, self._timeout = spin, timeout
+    def __init__(
+        self, node: Node, spin: Callable[[], None], timeout: float, names: RobotNames
+    ) -> None:
+        self._node, self._spin, self._timeout, self._names = node, spin, timeout, names
         self._state: TransmitterState | None = None
         self._reports: list[dict[str, str]] = []
         self._transmitter = f"{node.get_namespace().rstrip('/')}/transmitter"
@@ -37,6 +41,7 @@ class _GuardTest:
 
     def run(self, instruct: Callable[[str], None]) -> Diagnosis:
         stopped_before = self._latch()
+        self._check_topics()
         instruct("RF is held off. Face the car to a wall 2 m off, and keep all else a metre away.")
         self._expect({BEAM_CLEAR}, "the guard objects to the empty beam", "clear the car's front")
         instruct("Now stand 0.3 m in front of the transmitter, and stay there.")
@@ -51,7 +56,7 @@ class _GuardTest:
         if stopped_before or not self._call(self._reset):
             detail += f"; {_STILL_LATCHED}"
         if seen["beam_code"] == ScanProblem.ON_ANY_SIDE.name:
-            mend = "publish TF from base_link to the scan's frame, or set scan_yaw"
+            mend = f"publish TF from {self._names.frames.base} to the scan's frame, or set scan_yaw"
             return Diagnosis(_CHECK, "warn", f"{detail}; the lidar's mounting is unknown", mend)
         return Diagnosis(_CHECK, "ok", detail)
 
@@ -64,6 +69,20 @@ class _GuardTest:
         if not (self._call(self._stop) and self._wait(self._is_latched_off)):
             raise _StepError("the transmitter node does not take an emergency stop", mend)
         return before
+
+    def _check_topics(self) -> None:
+        """Check that the transmitter was launched with the topics that this test was given."""
+        topics = self._names.topics.settings()
+        for setting in ("odom_topic", "scan_topic", "emergency_stop_topic"):
+            if not self._wait(partial(self._transmitter_reads, TOPIC_SETTINGS[setting][0])):
+                raise _StepError(
+                    f"the transmitter node does not read {topics[setting]}; {_STILL_LATCHED}",
+                    f"give robot.launch.py's {setting} and {option_of(setting)} the same name",
+                )
+
+    def _transmitter_reads(self, topic: str) -> bool:
+        readers = self._node.get_subscriptions_info_by_topic(topic)  # this applies our remappings
+        return any(reader.node_name == "transmitter" for reader in readers)
 
     def _is_latched_off(self) -> bool:
         return self._state is not None and self._state.emergency_stop and not self._state.on
@@ -111,10 +130,15 @@ class _GuardTest:
         ]
 
 
-def prove_guard(namespace: str, timeout: float, instruct: Callable[[str], None]) -> Diagnosis:
+def prove_guard(
+    namespace: str,
+    timeout: float,
+    instruct: Callable[[str], None],
+    names: RobotNames = DEFAULT_NAMES,
+) -> Diagnosis:
     """Run the test. `instruct` shows each instruction, which must be followed in `timeout` s."""
-    with temporary_node("ctmc_guard_test", namespace) as (node, spin):
+    with temporary_node("ctmc_guard_test", namespace, names.topics) as (node, spin):
         try:
-            return _GuardTest(node, spin, timeout).run(instruct)
+            return _GuardTest(node, spin, timeout, names).run(instruct)
         except _StepError as error:
             return Diagnosis(_CHECK, "fail", *error.args)

@@ -11,6 +11,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 
+from ctmc_ros.hardware.robot_names import NAME_SETTINGS, RobotNames, read_names
 from ctmc_ros.hardware.transmitter.relay import BACKENDS
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.robots import ROBOTS
@@ -31,7 +32,7 @@ _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "journal_dir": ("", None, "Where each launch makes a folder for its journals"),
     "localhost_only": ("true", _BOOLEAN, "Isolate the simulation from robots on the network"),
     "localization": ("auto", ("auto", "amcl", "external"), "The source of the pose on the map"),
-    "namespace": ("", None, "For all nodes and topics, TF included"),
+    "namespace": ("", None, "For all nodes, and all topics without a leading slash"),
     "render_engine": ("ogre2", ("ogre2", "ogre"), "Of current Gazebo; ogre needs no modern GPU"),
     "robot": ("", ("", *ROBOTS), "A stock robot, whose settings become the defaults"),
     "rviz": ("false", _BOOLEAN, "Open RViz"),
@@ -52,6 +53,10 @@ _ARGUMENTS: dict[str, tuple[str | None, tuple[str, ...] | None, str]] = {
     "port": ("", None, "The USB relay's serial port"),
     "ports": ("", None, "The access points' serial ports, with commas between them"),
     "service": ("false", _BOOLEAN, "Run the charging service, period after period"),
+    **{
+        name: ("", None, f"{description} (by default, {default})")
+        for name, (default, description) in NAME_SETTINGS.items()
+    },
 }
 
 
@@ -79,6 +84,11 @@ class Arguments:
         if name and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
             raise InputError(f"namespace needs letters, digits, _ and /, not {name!r}")
         return f"/{name}" if name else ""
+
+    @property
+    def names(self) -> RobotNames:
+        """The robot's checked topics and frames."""
+        return read_names(lambda name: self.text(name) or NAME_SETTINGS[name][0])
 
     def own_car(self, scenario: Scenario) -> tuple[Scenario, str]:
         """Return the scenario of the car that `car` names, and that car's namespace."""

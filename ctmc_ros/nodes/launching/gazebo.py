@@ -9,7 +9,7 @@ import yaml
 from ament_index_python import get_packages_with_prefixes
 from launch.actions import ExecuteProcess, Shutdown
 
-from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
+from ctmc_ros.hardware.robot_names import Frames
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.launching import process_group
@@ -37,10 +37,10 @@ def gazebo_processes(scenario: Scenario, wiring: Wiring, *, headless: bool) -> l
     start = _gazebo11 if installed_gazebo() == "gazebo_ros" else _gz
     actions = start(scenario, wiring, headless=headless)
     for _, car_wiring in wired_cars(scenario, wiring):
-        actions.append(_fixed_transform(car_wiring, BASE_FRAME, LIDAR_FRAME, LIDAR_HEIGHT))
+        actions.append(_fixed_transform(car_wiring, Frames.base, LIDAR_FRAME, LIDAR_HEIGHT))
         if wiring.true_odometry:
             # This transform stands in for an outside position source, such as RTK.
-            actions.append(_fixed_transform(car_wiring, "map", "odom", 0.0))
+            actions.append(_fixed_transform(car_wiring, Frames.map, Frames.odom, 0.0))
     return actions
 
 
@@ -68,7 +68,10 @@ def _gz(scenario: Scenario, wiring: Wiring, *, headless: bool) -> list[Any]:
                 "`xvfb-run -a` before the command"
             )
         server.append("--headless-rendering")  # Gazebo needs a renderer to simulate the lidar
-    settings = {"parameters": [{"config_file": str(bridge)}], "additional_env": _environment()}
+    settings: dict[str, Any] = {
+        "parameters": [{"config_file": str(bridge)}],
+        "additional_env": _environment(),
+    }
     window = ["gz", "sim", "-g", "--render-engine-gui", wiring.render_engine]
     return [
         _process("gazebo", server, on_exit=Shutdown(reason="Gazebo has ended")),

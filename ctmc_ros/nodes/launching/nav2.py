@@ -6,6 +6,8 @@ from typing import Any
 import yaml
 from launch import LaunchDescription
 
+from ctmc_ros.hardware.robot_names import DEFAULT_NAMES, NAME_SETTINGS, RobotNames
+from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.adapters.nav2.parameters import Nav2Setup, nav2_parameters
@@ -34,10 +36,11 @@ def nav2_launch() -> LaunchDescription:
             amcl=wants_amcl(arguments, scenario),
             use_sim_time=arguments.flag("use_sim_time"),
             stamped=arguments.stamped_cmd_vel,
+            names=arguments.names,
         )
 
     names = ("scenario", "namespace", "use_sim_time", "localization", "robot", "stamped_cmd_vel")
-    return launch_description(actions, *names, "car")
+    return launch_description(actions, *names, "car", *NAME_SETTINGS)
 
 
 def wants_amcl(arguments: Arguments, scenario: Scenario) -> bool:
@@ -46,8 +49,16 @@ def wants_amcl(arguments: Arguments, scenario: Scenario) -> bool:
 
 
 def nav2_nodes(
-    scenario: Scenario, namespace: str, *, amcl: bool, use_sim_time: bool, stamped: bool
+    scenario: Scenario,
+    namespace: str,
+    *,
+    amcl: bool,
+    use_sim_time: bool,
+    stamped: bool,
+    names: RobotNames = DEFAULT_NAMES,
 ) -> list[Any]:
+    if amcl and names.frames.map == names.frames.odom:
+        raise InputError("AMCL needs a map_frame other than odom_frame; or localization:=external")
     folder = scratch_folder()
     setup = Nav2Setup(
         distribution=os.environ.get("ROS_DISTRO", ""),
@@ -56,12 +67,24 @@ def nav2_nodes(
         namespace=namespace,
         use_sim_time=use_sim_time,
         stamped_cmd_vel=stamped,
+        names=names,
     )
     parameters = folder / "nav2.yaml"
     template = share("ctmc_ros") / "config" / "nav2.yaml"
     parameters.write_text(yaml.safe_dump(nav2_parameters(template, scenario, setup)))
     servers = [name for name in _SERVERS if amcl or name != "amcl"]
+    remappings = names.topics.remappings()
     return [
-        *(node(_SERVERS[name], name, namespace, parameters=[str(parameters)]) for name in servers),
-        ctmc_node("nav2_starter", namespace, {"servers": servers}),
+        *(
+            node(
+                _SERVERS[name], name, namespace, remappings=remappings, parameters=[str(parameters)]
+            )
+            for name in servers
+        ),
+        ctmc_node(
+            "nav2_starter",
+            namespace,
+            {"servers": servers, **names.frames.settings()},
+            remappings=remappings,
+        ),
     ]

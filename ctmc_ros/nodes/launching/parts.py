@@ -3,7 +3,7 @@
 import atexit
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,11 @@ from ament_index_python import PackageNotFoundError, get_package_share_directory
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from ctmc_ros.hardware.robot_names import DEFAULT_NAMES
 from ctmc_ros.model.errors import InputError
 
-# Nav2's convention: each namespace has a TF tree of its own.
-_TF_IN_NAMESPACE = [("/tf", "tf"), ("/tf_static", "tf_static")]
+# These follow Nav2's convention that each namespace has a TF tree of its own.
+_DEFAULT_REMAPPINGS = DEFAULT_NAMES.topics.remappings()
 
 
 def share(package: str) -> Path:
@@ -33,14 +34,21 @@ def scratch_folder() -> Path:
     return Path(folder)
 
 
-def node(package: str, executable: str, namespace: str, **options: Any) -> Any:
+def node(
+    package: str,
+    executable: str,
+    namespace: str,
+    *,
+    remappings: Sequence[tuple[str, str]] = _DEFAULT_REMAPPINGS,
+    **options: Any,
+) -> Any:
     """Return an unnamed launch Node, as a `name` would also rename inner nodes like costmaps."""
     share(package)
     return Node(
         package=package,
         executable=executable,
         namespace=namespace or None,
-        remappings=_TF_IN_NAMESPACE,
+        remappings=remappings,
         output="screen",
         **options,
     )

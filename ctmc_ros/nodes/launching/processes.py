@@ -5,7 +5,7 @@ import json
 import signal
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ctmc_ros.hardware.sensors.attribution import access_point_count
@@ -21,12 +21,19 @@ class NodeProcess:
     """One of our nodes, running as a child process that writes its output to `log`."""
 
     def __init__(
-        self, name: str, parameters: Mapping[str, object], log: Path, namespace: str
+        self,
+        name: str,
+        parameters: Mapping[str, object],
+        log: Path,
+        namespace: str,
+        remappings: Iterable[tuple[str, str]] = (),
     ) -> None:
         self.name, self.log = name, log
         own_namespace, executable = split_name(name, namespace)
         command = [sys.executable, "-m", f"ctmc_ros.nodes.{executable}", "--ros-args"]
         command += ["-r", f"__ns:={own_namespace}", "-r", f"/clock:={namespace.rstrip('/')}/clock"]
+        for usual, own in remappings:
+            command += ["-r", f"{usual}:={own}"]
         for key, value in parameters.items():
             command += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
         set_process_option = ctypes.CDLL(None).prctl

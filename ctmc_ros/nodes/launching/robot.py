@@ -7,11 +7,19 @@ from typing import Any
 from launch import LaunchDescription
 from launch.actions import Shutdown
 
+from ctmc_ros.hardware.robot_names import (
+    FRAME_SETTINGS,
+    NAME_SETTINGS,
+    Topics,
+    check_topic,
+    in_namespace,
+)
 from ctmc_ros.mission.journal import default_journal_dir
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.robots import ROBOTS
 from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.nodes.common.fleet import prefixes
 from ctmc_ros.nodes.launching.arguments import Arguments, launch_description
 from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
 from ctmc_ros.nodes.launching.parts import ctmc_node
@@ -56,11 +64,14 @@ def robot_launch() -> LaunchDescription:
             system["transmitter"]["latch_file"] = str(latch_file)
             if len(site.cars) == 1:
                 system["dispatcher"] = dock
-        nodes = _nodes(arguments, namespace, system, vital=("transmitter", "navigator"))
+        names, vital = arguments.names, ("transmitter", "navigator")
+        for settings in system.values():
+            settings |= _given(arguments, *FRAME_SETTINGS)
+        nodes = _nodes(arguments, namespace, system, vital, names.topics.remappings())
         if drive == "nav2" and arguments.flag("nav2"):
             amcl = wants_amcl(arguments, scenario)
             nav2 = nav2_nodes(
-                scenario, namespace, amcl=amcl, use_sim_time=simulated, stamped=stamped
+                scenario, namespace, amcl=amcl, use_sim_time=simulated, stamped=stamped, names=names
             )
             # Nav2 starts first, because a missing Nav2 executable would make launch fail and leave
             # the nodes that had already started running.
@@ -70,24 +81,44 @@ def robot_launch() -> LaunchDescription:
     shared = ("scenario", "namespace", "algorithm", "localization", "stamped_cmd_vel", "car")
     own = ("robot", "drive", "nav2", "bridge", "backend", "port", "pin", "active_high")
     return launch_description(
-        actions, *shared, *own, *_SERVICE_ARGS, *_COMMON_ARGS, autostart="false"
+        actions, *shared, *own, *NAME_SETTINGS, *_SERVICE_ARGS, *_COMMON_ARGS, autostart="false"
     )
 
 
 def base_station_launch() -> LaunchDescription:
     def actions(arguments: Arguments) -> list[Any]:
-        system = {"sensor_bridge": _ports(arguments)}
+        system, remappings = {"sensor_bridge": _ports(arguments)}, []
+        scenario = load_scenario(arguments.source("scenario"))
         # With one car the dispatcher runs on the robot. Its arguments are then ignored here, not
         # refused, as a parent launch passes the same arguments to the robot and the base station.
-        if len(load_scenario(arguments.source("scenario")).cars) > 1:
+        if len(scenario.cars) > 1:
             mode = "once" if arguments.flag("autostart") else "traffic"
             mode = "service" if arguments.flag("service") else mode
             algorithm = arguments.text("algorithm")
             system["dispatcher"] = {**_dock(arguments), "mode": mode, "algorithm": algorithm}
-        return _nodes(arguments, arguments.namespace, system, vital=("dispatcher",))
+            remappings = _battery_remappings(arguments, scenario)
+        return _nodes(arguments, arguments.namespace, system, ("dispatcher",), remappings)
 
-    names = ("scenario", "namespace", "algorithm", *_SERVICE_ARGS, *_COMMON_ARGS)
+    names = ("scenario", "namespace", "algorithm", "battery_topic", *_SERVICE_ARGS, *_COMMON_ARGS)
     return launch_description(actions, *names, autostart="false")
+
+
+def _battery_remappings(arguments: Arguments, fleet: Scenario) -> list[tuple[str, str]]:
+    """Connect a fleet's dispatcher to the batteries, the only topics of a robot's that it reads.
+
+    `battery_topic` has one name for all cars, or one for each in the fleet's order.
+    """
+    stated = arguments.text("battery_topic") or Topics.battery
+    topics = [check_topic("battery_topic", name.strip()) for name in stated.split(",")]
+    cars = list(prefixes(fleet).values())
+    if len(topics) == 1:
+        topics *= len(cars)
+    if len(topics) != len(cars):
+        raise InputError(f"battery_topic needs one name, or {len(cars)} with commas between them")
+    own = [in_namespace(car, topic) for car, topic in zip(cars, topics, strict=True)]
+    if len(set(own)) < len(own):
+        raise InputError(f"battery_topic gives several cars the same topic, with {stated!r}")
+    return [(car + Topics.battery, topic) for car, topic in zip(cars, own, strict=True)]
 
 
 def _given(arguments: Arguments, *names: str) -> Parameters:
@@ -146,7 +177,11 @@ def _ports(arguments: Arguments) -> Parameters:
 
 
 def _nodes(
-    arguments: Arguments, namespace: str, system: dict[str, Parameters], vital: tuple[str, ...]
+    arguments: Arguments,
+    namespace: str,
+    system: dict[str, Parameters],
+    vital: tuple[str, ...],
+    remappings: list[tuple[str, str]],
 ) -> list[Any]:
     """Return a launch action for each node. `system` maps each node's name to its parameters.
 
@@ -166,6 +201,7 @@ def _nodes(
             name,
             namespace,
             shared | settings,
+            remappings=remappings,
             ros_arguments=options,
             on_exit=Shutdown(reason=f"the {name} has ended") if name in fatal else None,
             respawn=service,

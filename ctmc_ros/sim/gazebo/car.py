@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
+from ctmc_ros.hardware.robot_names import Frames
 from ctmc_ros.model.scenario import Car
 from ctmc_ros.sim.gazebo.sdf import box, collision, cylinder, pose, sphere, visual
 from ctmc_ros.sim.scene import LIDAR_HEIGHT, LIDAR_MIN_RANGE, LIDAR_NOISE, LIDAR_RATE, LIDAR_RAYS
@@ -55,7 +55,7 @@ class CarModel:
                 {
                     "@name": joint,
                     "@type": "revolute",
-                    "parent": BASE_FRAME,
+                    "parent": Frames.base,
                     "child": joint.removesuffix("_joint"),
                     "axis": {"xyz": (0, 1, 0)},
                 }
@@ -73,7 +73,7 @@ class CarModel:
         height, middle = (0.11, 0.155) if self.in_fleet else (0.075, 0.14)
         lidar = ("lidar", cylinder(_LIDAR_RADIUS, height), (0, 0, middle, 0))
         return {
-            "@name": BASE_FRAME,
+            "@name": Frames.base,
             # The mass is low and behind the axle, so the car rests on its caster even when braking.
             "inertial": {
                 "pose": pose((-0.2 * radius, 0, 0.04, 0)),

@@ -7,7 +7,7 @@ Both worlds have the same ROS topics: `cmd_vel` (Twist), `odom`, `scan`, `ground
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ctmc_ros.hardware.transmitter.mounting import BASE_FRAME
+from ctmc_ros.hardware.robot_names import Frames
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.sim.gazebo import car
 from ctmc_ros.sim.gazebo.car import LIDAR_FRAME, CarModel, lidar_sensor
@@ -93,11 +93,11 @@ def _gazebo11_car(body: CarModel, wiring: Wiring) -> dict[str, Any]:
         max_wheel_torque=body.wheel_torque,
         odometry_source=int(wiring.true_odometry),
         odometry_frame="odom",
-        robot_base_frame=BASE_FRAME,
+        robot_base_frame=Frames.base,
         publish_odom=True,
         publish_odom_tf=True,
     )
-    truth = plugin("p3d", "odom:=ground_truth", body_name=BASE_FRAME, update_rate=RATE)
+    truth = plugin("p3d", "odom:=ground_truth", body_name=Frames.base, update_rate=RATE)
     scan = plugin(
         "ray_sensor", "~/out:=scan", output_type="sensor_msgs/LaserScan", frame_name=LIDAR_FRAME
     )
@@ -124,7 +124,7 @@ def _gz_car(body: CarModel, wiring: Wiring) -> dict[str, Any]:
         odom_topic=f"{prefix}/wheels/odom",
         tf_topic=f"{prefix}/wheels/tf",
         frame_id="odom",
-        child_frame_id=BASE_FRAME,
+        child_frame_id=Frames.base,
         odom_publish_frequency=RATE,
     )
     truth = _gz_plugin(
@@ -133,7 +133,7 @@ def _gz_car(body: CarModel, wiring: Wiring) -> dict[str, Any]:
         odom_topic=f"{prefix}/truth/odom",
         tf_topic=f"{prefix}/truth/tf",
         odom_frame="odom" if wiring.true_odometry else "map",
-        robot_base_frame=BASE_FRAME,
+        robot_base_frame=Frames.base,
         odom_publish_frequency=RATE,
     )
     # Without gz_frame_id, scans name a frame that TF lacks, and Nav2 drops every scan.

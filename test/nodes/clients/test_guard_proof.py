@@ -7,13 +7,17 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 from support.peer import Peer
 from support.scenarios import yard_file
+from support.stock_robots import CLEARPATH
 from support.waiting import PATIENCE, until
 
 from ctmc_ros.cli.main import main
+from ctmc_ros.hardware.robot_names import Frames, RobotNames
 from ctmc_ros.nodes.clients import guard_proof
 from ctmc_ros.nodes.common.base import NEWEST
 from ctmc_ros.sim.devices import EmulatedRelay
 from ctmc_ros.srv import Lease
+
+NAMES = RobotNames(CLEARPATH, Frames(base="a/base_link"))
 
 
 class Bench:
@@ -22,8 +26,8 @@ class Bench:
     def __init__(self, peer, board):
         self.peer, self.board = peer, board
         self.standing, self.granted_meanwhile = False, []
-        self._scans = peer.node.create_publisher(LaserScan, "scan", NEWEST)
-        self._odometry = peer.node.create_publisher(Odometry, "odom", NEWEST)
+        self._scans = peer.node.create_publisher(LaserScan, NAMES.topics.scan, NEWEST)
+        self._odometry = peer.node.create_publisher(Odometry, NAMES.topics.odom, NEWEST)
         peer.node.create_timer(0.1, self._publish)
 
     def obey(self, line):
@@ -35,7 +39,7 @@ class Bench:
 
     def _publish(self):
         ranges = [0.3 if self.standing else 2.0] * 20 + [2.0] * 340
-        header, step = Header(frame_id="base_link"), math.radians(1)
+        header, step = Header(frame_id=NAMES.frames.base), math.radians(1)
         self._scans.publish(LaserScan(header=header, angle_increment=step, ranges=ranges))
         self._odometry.publish(Odometry())
 
@@ -45,13 +49,14 @@ def bench(tmp_path_factory):
     folder = tmp_path_factory.mktemp("guard")
     with closing(EmulatedRelay(folder / "relay")) as board, closing(Peer(folder)) as peer:
         scenario = yard_file(folder / "yard.json", {"a": (3, 0)})
-        peer.start("transmitter", {"scenario": scenario, "backend": "usb", "port": str(board.link)})
+        settings = {"scenario": scenario, "backend": "usb", "port": str(board.link)}
+        peer.start("transmitter", settings | NAMES.frames.settings(), NAMES.topics.remappings())
         yield Bench(peer, board)
 
 
 def test_someone_who_stands_in_the_beam_proves_it_while_rf_is_held_off(bench, monkeypatch):
     monkeypatch.setattr(guard_proof, "_CONFIRMING_REPORTS", 2)
-    found = guard_proof.prove_guard(bench.peer.namespace, PATIENCE, bench.obey)
+    found = guard_proof.prove_guard(bench.peer.namespace, PATIENCE, bench.obey, NAMES)
     assert found.status == "ok"
     assert "saw you 0.30 m away" in found.detail
     assert bench.granted_meanwhile == [False] * 3
@@ -64,12 +69,26 @@ def test_a_guard_that_sees_nobody_fails_and_leaves_rf_off(bench, monkeypatch):
     timeouts = (2.0**n for n in range(1, 9))  # a starved machine may time out a step earlier
 
     def attempt():
-        found = guard_proof.prove_guard(bench.peer.namespace, next(timeouts), lambda _line: None)
+        found = guard_proof.prove_guard(
+            bench.peer.namespace, next(timeouts), lambda _line: None, NAMES
+        )
         assert found.status == "fail"
         return "did not see you" in found.detail
 
     until(attempt)
     assert bench.lease().reason == "emergency stop"
+
+
+def test_a_transmitter_that_does_not_read_the_stated_stop_fails(bench, capsys):
+    timeouts = (2.0**n for n in range(9))
+    options = ["--namespace", bench.peer.namespace, "--emergency-stop-topic", "big_red_button"]
+    options += ["--odom-topic", CLEARPATH.odom, "--scan-topic", CLEARPATH.scan]
+
+    def attempt():
+        assert main(["doctor", "--guard-test", str(next(timeouts)), *options]) == 1
+        return "does not read big_red_button" in capsys.readouterr().out
+
+    until(attempt)
 
 
 def test_nobody_is_sent_into_the_beam_without_a_transmitter_to_hold_off(peer, capsys):

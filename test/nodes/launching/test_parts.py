@@ -172,6 +172,41 @@ def test_a_fleets_base_station_has_the_dispatcher(two_cars, arguments, mode):
     assert nodes["/dispatcher"]["mode"] == mode
 
 
+def remappings(launch, **arguments):
+    context, found = LaunchContext(), {}
+    for node in described(launch, **arguments):
+        node._perform_substitutions(context)
+        found[node.node_executable] = dict(node.expanded_remapping_rules or ())
+    return found
+
+
+@pytest.mark.parametrize("launch", [robot_launch, nav2_launch])
+def test_every_node_gets_the_robots_topics(launch):
+    if "nav2_amcl" not in get_packages_with_prefixes():
+        pytest.skip("Nav2 is not installed")
+    for rules in remappings(launch(), scenario="office").values():
+        assert rules == {"/tf": "tf", "/tf_static": "tf_static"}
+    stated = {"cmd_vel_topic": "base/cmd_vel", "tf_topic": "/tf"}
+    for rules in remappings(launch(), scenario="office", **stated).values():
+        assert rules == {"cmd_vel": "base/cmd_vel", "tf": "/tf", "tf_static": "/tf_static"}
+
+
+def test_our_nodes_get_only_the_frames_that_were_stated():
+    arguments = {"drive": "follower", "bridge": "true", "service": "true", "map_frame": "1"}
+    for settings in started(robot_launch(), scenario="office", **arguments).values():
+        assert settings["map_frame"] == "1"
+        assert "base_frame" not in settings  # so that params_file can set it
+
+
+@pytest.mark.parametrize(
+    ("stated", "topics"),
+    [("bms/state", ["a/bms/state", "Car_2/bms/state"]), ("bms, /b/cells", ["a/bms", "/b/cells"])],
+)
+def test_a_fleets_dispatcher_reads_each_cars_battery(two_cars, stated, topics):
+    rules = remappings(base_station_launch(), scenario=two_cars, battery_topic=stated)["dispatcher"]
+    assert [rules["a/battery_state"], rules["Car_2/battery_state"]] == topics
+
+
 def test_one_cars_base_station_leaves_the_service_to_the_robot():
     nodes = started(base_station_launch(), scenario="office", service="true")
     assert set(nodes) == {"/sensor_bridge"}
@@ -204,6 +239,9 @@ def test_a_cars_nav2_starts_at_its_own_berth(two_cars):
         (robot_launch, {"car": "c"}, "no car 'c'"),
         (robot_launch, {"car": "a", "autostart": "true"}, "autostart goes to base_station"),
         (robot_launch, {"car": "a", "bridge": "true"}, "bridge goes to base_station"),
+        (robot_launch, {"car": "a", "scan_topic": "my scan"}, "scan_topic needs a topic's name"),
+        (base_station_launch, {"battery_topic": "/bms"}, "several cars the same topic"),
+        (base_station_launch, {"battery_topic": "a,b,c"}, "one name, or 2"),
         (base_station_launch, {"dock_id": "home"}, "dock_id needs service:=true"),
         (builtin_launch, {"actual": "office", "localhost_only": "false"}, "the same cars"),
     ],

@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from ctmc_ros.hardware.robot_names import DEFAULT_NAMES, Frames, RobotNames, in_namespace
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.adapters.nav2.distributions import adapt_parameters
 
@@ -22,6 +23,7 @@ class Nav2Setup:
     namespace: str = ""  # empty, or with a leading slash
     use_sim_time: bool = False
     stamped_cmd_vel: bool = False
+    names: RobotNames = DEFAULT_NAMES  # the launch remaps all topics but the costmaps' scan
 
 
 def nav2_parameters(template: Path, scenario: Scenario, setup: Nav2Setup) -> dict[str, Any]:
@@ -43,11 +45,14 @@ def nav2_parameters(template: Path, scenario: Scenario, setup: Nav2Setup) -> dic
         costmap["robot_radius"] = radius
         costmap["inflation_layer"]["inflation_radius"] += radius
         # A costmap has a namespace of its own, so relative topic names would not resolve.
-        costmap["obstacle_layer"]["scan"]["topic"] = f"{setup.namespace}/scan"
+        costmap["obstacle_layer"]["scan"]["topic"] = in_namespace(
+            setup.namespace, setup.names.topics.scan
+        )
     nodes["global_costmap"]["static_layer"]["map_topic"] = f"{setup.namespace}/map"
     for parameters in nodes.values():
         parameters["use_sim_time"] = setup.use_sim_time
         parameters["bond_heartbeat_period"] = 0.0  # the navigator watches the servers itself
+    _set_frames(nodes, setup.names.frames)
     adapt_parameters(nodes, setup.distribution, stamped=setup.stamped_cmd_vel)
     return {
         f"{setup.namespace}/{name}" + (f"/{name}" if name in _COSTMAPS else ""): {
@@ -55,3 +60,13 @@ def nav2_parameters(template: Path, scenario: Scenario, setup: Nav2Setup) -> dic
         }
         for name, parameters in nodes.items()
     }
+
+
+def _set_frames(nodes: dict[str, dict[str, Any]], frames: Frames) -> None:
+    nodes["map_server"]["frame_id"] = frames.map
+    nodes["amcl"].update(
+        base_frame_id=frames.base, odom_frame_id=frames.odom, global_frame_id=frames.map
+    )
+    for name in ("bt_navigator", "behavior_server", *_COSTMAPS):
+        nodes[name].update(robot_base_frame=frames.base, global_frame=frames.map)
+    nodes["local_costmap"]["global_frame"] = nodes["behavior_server"]["local_frame"] = frames.odom

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 import yaml
 
+from ctmc_ros.hardware.robot_names import Frames, RobotNames, Topics
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.nodes.adapters.nav2.distributions import accepted, task_error
@@ -78,6 +79,35 @@ def test_every_node_has_the_same_clock_and_namespace(simulated):
     assert all(name.startswith("/car1/") for name in nodes)
     for name in ("local_costmap", "global_costmap"):
         assert nodes[f"/car1/{name}/{name}"]["obstacle_layer"]["scan"]["topic"] == "/car1/scan"
+
+
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+@pytest.mark.parametrize(
+    ("scan", "resolved"), [("front/scan", "/a/front/scan"), ("/scan", "/scan")]
+)
+def test_the_robots_names_reach_every_server(distribution, scan, resolved):
+    base, odom, site = "a/base_link", "a/odom", "site"
+    names = RobotNames(Topics(scan=scan), Frames(base, odom, site))
+    nodes = parameters(distribution, namespace="/a", names=names)
+    frames = {
+        name.split("/")[-1]: {key: value for key, value in node.items() if "frame" in key}
+        for name, node in nodes.items()
+    }
+    behaviors = {"local_frame": odom, "global_frame": site}
+    if distribution == "humble":
+        behaviors = {"global_frame": odom}
+    assert frames == {
+        "map_server": {"frame_id": site},
+        "amcl": {"base_frame_id": base, "odom_frame_id": odom, "global_frame_id": site},
+        "bt_navigator": {"robot_base_frame": base, "global_frame": site},
+        "behavior_server": {"robot_base_frame": base, **behaviors},
+        "local_costmap": {"robot_base_frame": base, "global_frame": odom},
+        "global_costmap": {"robot_base_frame": base, "global_frame": site},
+        "planner_server": {},
+        "controller_server": {},
+    }
+    for name in ("local_costmap", "global_costmap"):
+        assert nodes[f"/a/{name}/{name}"]["obstacle_layer"]["scan"]["topic"] == resolved
 
 
 def test_the_scenario_gives_the_start_and_the_car():
