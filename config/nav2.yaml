@@ -1,11 +1,13 @@
 # Nav2 for a small differential-drive car that pays for every second of driving.
 # Written for Jazzy. The launch files adapt it to the other distributions, and fill in the map,
-# the depot, the car's radius and speed, the topics and frames, the clock and the velocity type.
+# the depot, the car's radius and speed, its topics and frames, the clock and the velocity type.
 map_server:
-  ros__parameters: {}
+  ros__parameters:
+    frame_id: map
 
 amcl:
   ros__parameters:
+    base_frame_id: base_link
     set_initial_pose: true
     # Correct often, as a stand-off pose is only 0.43 m from its sensor.
     update_min_d: 0.05
@@ -90,6 +92,8 @@ behavior_server:
       plugin: nav2_behaviors::DriveOnHeading
     wait:  # Humble's bt_navigator does not start without it
       plugin: nav2_behaviors::Wait
+    local_frame: odom
+    global_frame: map
     transform_tolerance: 1.0
     simulate_ahead_time: 1.0
     max_rotational_vel: 0.8
@@ -99,6 +103,7 @@ behavior_server:
 local_costmap:
   local_costmap:
     ros__parameters:
+      global_frame: odom
       rolling_window: true
       width: 3
       height: 3
@@ -127,6 +132,7 @@ local_costmap:
 global_costmap:
   global_costmap:
     ros__parameters:
+      global_frame: map
       track_unknown_space: true
       update_frequency: 4.0
       publish_frequency: 0.5
