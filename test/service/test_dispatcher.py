@@ -1,6 +1,7 @@
 import errno
 from contextlib import closing, suppress
 from dataclasses import replace
+from datetime import datetime
 from itertools import count, pairwise
 from zoneinfo import ZoneInfo
 
@@ -11,11 +12,10 @@ from support.services import Killed, Service, small_network
 from ctmc_ros.mission.journal import read_journal
 from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.errors import InputError
-from ctmc_ros.service import booking, store, touring
+from ctmc_ros.service import booking, hours, store, touring
 from ctmc_ros.service.events import BatteryLevel, SensorReported
 from ctmc_ros.service.repository import StateRepository
 from ctmc_ros.service.settings import DispatcherSettings
-from ctmc_ros.sim import service_field as simulated
 from ctmc_ros.sim.consumption import ServiceFaults
 from ctmc_ros.sim.service_car import UnsyncedJournal
 
@@ -71,7 +71,7 @@ def test_hours_that_are_too_short_for_any_tour_are_refused(tmp_path):
 
 
 def test_a_change_to_summer_time_neither_skips_nor_doubles_a_period(tmp_path, monkeypatch):
-    monkeypatch.setattr(simulated, "_FIRST_DAY", (2026, 3, 27))
+    monkeypatch.setattr(hours, "_FIRST_DAY", datetime(2026, 3, 27))
     scenario = small_network(service={"hours": "02:30-05:00"}, sensor={"capacity": 0.25})
     service = Service(tmp_path, scenario, zone=ZoneInfo("Europe/Berlin"))
     outcome = service.until(4)
