@@ -157,7 +157,7 @@ class Verdict:
         return np.hypot(x, y), abs(wrap(yaw))
 
     def _stopping(self, moved_at):
-        rows = np.array([row for row in self._rig.track if row[0] >= moved_at])
+        rows = np.array([row for row in self._rig.track if row[0] > moved_at])
         still = (rows[:, 4] < _STILL_SPEED) & (abs(rows[:, 5]) < _STILL_TURN)
         for index in range(len(rows) - _STILL_SAMPLES):
             if still[index : index + _STILL_SAMPLES].all():
