@@ -33,6 +33,10 @@ class EnergyBudget:
         pose = self._vehicle.fresh_pose() or self._state.pose or self._state.scenario.depot
         return self.allowance.left_for_charging(pose, [], self.costs(), at_once=True)
 
+    def forget_last_check(self) -> None:
+        """Make `is_used_up` work the spare energy out afresh, as the car's pose has jumped."""
+        self._next_check = 0.0
+
     def is_used_up(self) -> bool:
         """Whether no energy is spare. Most calls need no path search, so each tick can ask."""
         spent = self._vehicle.energy.spent

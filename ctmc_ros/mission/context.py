@@ -7,6 +7,7 @@ from ctmc_ros.mission.budget import EnergyBudget
 from ctmc_ros.mission.fleet.interface import TrafficRules
 from ctmc_ros.mission.interruptions import Interruptions
 from ctmc_ros.mission.journal import Event
+from ctmc_ros.mission.localisation import LocalisationMonitor
 from ctmc_ros.mission.protocols import Leg, Robot, RobotError
 from ctmc_ros.mission.recorder import Recorder
 from ctmc_ros.mission.requests import Interruption, Requests
@@ -36,7 +37,8 @@ class MissionContext:
     ) -> None:
         self.robot, self.site, self.state, self.scenario = robot, site, state, state.scenario
         self._requests = requests
-        self.vehicle = Vehicle(robot, state, requests)
+        self.localisation = LocalisationMonitor(robot, site)
+        self.vehicle = Vehicle(robot, state, requests, self.localisation)
         self.recorder = Recorder(self.vehicle, state, requests, on_event)
         self.traffic = traffic_rules(self)
         self.budget = EnergyBudget(self.vehicle, site, state, self.traffic)
@@ -49,6 +51,7 @@ class MissionContext:
         """
         self.robot.clock.wait()
         readings = self.measure()
+        self.check_pose()
         self.vehicle.poll()
         if self.vehicle.leg is Leg.MOVING and (pose := self.vehicle.fresh_pose()):
             self.state.trail.add(pose)
@@ -56,6 +59,15 @@ class MissionContext:
         self.traffic.tick()
         self.interruptions.check()
         return readings
+
+    def check_pose(self, *, thoroughly: bool = False) -> None:
+        """Check the newest scan against the pose. If the car has just got lost, halt the step."""
+        was_lost = self.localisation.lost
+        self.localisation.update(thoroughly=thoroughly)
+        if self.localisation.lost and not was_lost:
+            self.halt()
+            self.recorder.record("lost", self.localisation.lost)
+            raise Interruption
 
     def measure(self) -> list[Reading]:
         """Count the energy that the car spent and the sensors gained. Returns the new readings."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from datetime import datetime, timezone
 from functools import partial
 
-from ctmc_ros.mission import driving, homing, journal
+from ctmc_ros.mission import driving, homing, journal, recovery
 from ctmc_ros.mission.charging import Charging, NotChargingError
 from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.fleet.rules import traffic_rules
@@ -119,12 +119,15 @@ class Executive:
                     self._recorder.turn_home(reason)
                 elif interruptions.pause_wanted():
                     self._pause()
+                elif not recovery.confirm_pose(mission):
+                    if fault := recovery.relocalise(mission):
+                        return "failed", fault
                 elif state.homeward is None:
                     mission.traffic.step_aside_if_asked()
                     self._make_next_stop()
                 elif fault := homing.drive_home(mission):
                     return "failed", _why_stranded(fault)
-                else:
+                elif recovery.confirm_home(mission):
                     return self._outcome_at_home(state.homeward)
             except Interruption:
                 mission.halt()
@@ -240,7 +243,7 @@ class Executive:
             outcome=outcome,
             code=code.value,
             message=message,
-            returned=self._mission.vehicle.is_home(),
+            returned=self._mission.vehicle.is_home() and self._mission.localisation.is_sure(),
             allocation=allocation,
             utility=utility,
         )

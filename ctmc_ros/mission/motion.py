@@ -12,6 +12,7 @@ from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.narration import Cause, explain
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.mission.stall_guard import StallGuard
 from ctmc_ros.model.geometry import Pose, distance, path_length, wrap
 from ctmc_ros.model.stop import turning
 from ctmc_ros.site.approaches import approaches_on
@@ -86,7 +87,7 @@ def _watch_until_ended(
     def overdue() -> Cause | None:
         return explain(Reason.LEG_TIMED_OUT, seconds=timeout) if vehicle.time() > deadline else None
 
-    guards = (overdue, _SensorGuard(mission).fault, *guards)
+    guards = (overdue, _SensorGuard(mission).fault, StallGuard(mission).fault, *guards)
     vehicle.poll()
     while vehicle.leg is Leg.MOVING:
         mission.tick()

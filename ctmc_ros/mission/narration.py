@@ -21,6 +21,10 @@ _WORDS = {
     Reason.JOURNAL_UNWRITABLE: "the journal cannot be written: {error}",
     Reason.ROBOT_FAULT: "{error}",
     Reason.NO_PLAN: "{error}",
+    Reason.LOST: "the car is lost, as {why}; set its pose, or put it on its depot and set that",
+    Reason.SCAN_DISAGREES: "the scan does not fit the map where the car should be",
+    Reason.LOCALISER_UNSURE: "the localiser is unsure of the position by {metres:.1f} m",
+    Reason.STALLED: "the wheels turn, but the scan shows that the car stands still",
     Reason.CANNOT_GET_HOME: "the car cannot get home: {why}",
     Reason.OVERSPENT_WAITING: "the car is home, but over its budget after waiting for other cars",
     Reason.NOTHING_REACHABLE: "no sensor could be charged; {count} cannot be reached safely",
@@ -96,6 +100,10 @@ def narrate(event: Event) -> str | None:
             return f"going on without a new plan: {reason}"
         case "leg_failed":
             return f"the leg to {sensor or 'the depot'} failed: {reason}"
+        case "lost":
+            return f"stopped, as {reason}"
+        case "relocalised":
+            return f"found its pose again, {event['metres']:.2f} m from where it seemed to be"
         case "wait":
             return f"waiting {reason}"
         case "give_way":

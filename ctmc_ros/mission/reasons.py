@@ -23,6 +23,7 @@ class Reason(str, enum.Enum):
     JOURNAL_UNWRITABLE = "journal_unwritable"
     ROBOT_FAULT = "robot_fault"
     NO_PLAN = "no_plan"
+    LOST = "lost"
     CANNOT_GET_HOME = "cannot_get_home"
     OVERSPENT_WAITING = "overspent_waiting"
     NOTHING_REACHABLE = "nothing_reachable"
@@ -31,6 +32,7 @@ class Reason(str, enum.Enum):
     # Why a leg failed. If every try fails, the stop is skipped with the last reason.
     LEG_TIMED_OUT = "leg_timed_out"
     DRIVE_GAVE_UP = "drive_gave_up"
+    STALLED = "stalled"
     STOPPED_SHORT = "stopped_short"
     ENTERED_SENSOR_CLEARANCE = "entered_sensor_clearance"
     TOO_NEAR_THE_SENSOR = "too_near_the_sensor"
@@ -42,6 +44,10 @@ class Reason(str, enum.Enum):
     BLOCKED_WHILE_OFFLINE = "blocked_while_offline"
     NO_TRAFFIC_CONTROL = "no_traffic_control"
     YIELDED = "yielded"
+
+    # Why the car no longer trusts its pose.
+    SCAN_DISAGREES = "scan_disagrees"
+    LOCALISER_UNSURE = "localiser_unsure"
 
     # Why a stop was given up.
     NO_PATH = "no_path"

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ctmc_ros.mission.energy_account import EnergyAccount
+from ctmc_ros.mission.localisation import LocalisationMonitor
 from ctmc_ros.mission.protocols import Leg, Robot, RobotError
 from ctmc_ros.mission.requests import Interruption, Requests
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.geometry import Pose, distance
 
-_HOME_RADIUS = 0.25  # m from the depot within which the car counts as home
+HOME_RADIUS = 0.25  # m from the depot within which the car counts as home
 
 
 class _Counters(NamedTuple):
@@ -22,9 +23,17 @@ class Vehicle:
     """Every command to the drive and the transmitter passes through here. No call blocks.
 
     Once a cancel is set, whatever would move the car or switch RF on raises Interruption instead.
+    So does whatever would start a move or switch RF on while the car is lost.
     """
 
-    def __init__(self, robot: Robot, state: MissionState, requests: Requests) -> None:
+    def __init__(
+        self,
+        robot: Robot,
+        state: MissionState,
+        requests: Requests,
+        localisation: LocalisationMonitor,
+    ) -> None:
+        self._localisation = localisation
         self._robot, self._requests, self._depot = robot, requests, state.scenario.depot
         self.leg = Leg.ENDED  # whether the drive was moving, done or failed at the last poll
         self.transmitting = False
@@ -36,11 +45,11 @@ class Vehicle:
         self.energy.correct(robot.gauges.battery_drawn())
 
     def go(self, path: Sequence[Pose]) -> None:
-        self._raise_if_cancelled()
+        self._raise_unless_allowed()
         self._robot.drive.go(path)
 
     def nudge(self, turn: float, advance: float) -> None:
-        self._raise_if_cancelled()
+        self._raise_unless_allowed()
         self._robot.drive.nudge(turn, advance)
 
     def poll(self) -> None:
@@ -54,7 +63,7 @@ class Vehicle:
 
     def transmit(self) -> None:
         """Switch RF on for a short lease, which has to be renewed in each control period."""
-        self._raise_if_cancelled()
+        self._raise_unless_allowed()
         self.transmitting = True
         self._robot.transmitter.renew()
 
@@ -87,7 +96,12 @@ class Vehicle:
 
     def is_home(self) -> bool:
         pose = self.fresh_pose()
-        return pose is not None and distance(pose, self._depot) <= _HOME_RADIUS
+        return pose is not None and distance(pose, self._depot) <= HOME_RADIUS
+
+    def _raise_unless_allowed(self) -> None:
+        self._raise_if_cancelled()
+        if self._localisation.lost:
+            raise Interruption
 
     def _raise_if_cancelled(self) -> None:
         if self._requests.cancel:

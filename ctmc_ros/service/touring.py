@@ -201,7 +201,9 @@ class TourSupervisor:
             tour.failures += 1
             if ending.reason is Reason.BLOCKED_BY_CAR:
                 self._retry_at = car.now + _BLOCKED_PAUSE
-            if tour.failures >= _MOST_FAILURES and not car.state.stop:
+            # A lost car has searched for itself already, and must not move until a person has come.
+            hopeless = tour.failures >= _MOST_FAILURES or ending.reason is Reason.LOST
+            if hopeless and not car.state.stop:
                 car.stop(ending.reason, f"the car is away from its dock: {ending.message}")
 
     def _end_at_home(self, ending: Ending) -> None:

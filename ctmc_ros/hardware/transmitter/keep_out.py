@@ -5,7 +5,7 @@ car's own posts. Anything else may be a person.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,11 +19,10 @@ from ctmc_ros.model.arrays import Mask, Points
 from ctmc_ros.model.geometry import Pose, distance, wrap
 from ctmc_ros.model.scenario import CLEARANCE_SIGMAS, USUAL_SURVEY_ERROR, Scenario, Sensor
 from ctmc_ros.site.grid import Grid
-from ctmc_ros.site.raster import site_grid
+from ctmc_ros.site.localisation import tall_obstacles
 
 _RANGE_NOISE = 0.05  # m; the largest error of a lidar's range
 _TYPICAL_LIDAR_OFFSET = 0.05  # m from the car's centre to its lidar
-_MAX_LIDAR_HEIGHT = 0.4  # m; an obstacle lower than this may be below the lidar's scan plane
 _LEG_SPACING = 0.32  # m between the centres of a standing person's legs
 _MIN_MISSING_WALL = math.radians(10)  # a smaller gap may be a wall's edge or a post's shadow
 # RF needs this many clear scans in a row, so a person whom only some scans show still blocks RF.
@@ -54,9 +53,7 @@ class KeepOutGuard:
         self.intruder: complex | None = None  # the nearest unexplained point last seen in the zone
         self._zone, self._charger = zone, scenario.charger
         self._walls = MapWalls(grid)
-        tall = tuple(each for each in scenario.obstacles if each.height >= _MAX_LIDAR_HEIGHT)
-        if tall != scenario.obstacles:
-            grid = site_grid(replace(scenario, obstacles=tall))
+        grid = tall_obstacles(scenario, grid)
         self._tall_walls, self._has_map = MapWalls(grid), grid is not None
         self._half_beam = scenario.link.beam_width / 2
         self._sensors = [sensor for sensor in scenario.sensors if sensor.radius]
