@@ -5,22 +5,31 @@ import math
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from geometry_msgs.msg import PoseStamped
 from support.peer import Peer
 from support.robot import Robot
+from support.stock_robots import CLEARPATH
 from support.two_hosts import OWN_NETWORK
 from support.waiting import until
 
+from ctmc_ros.hardware.robot_names import Frames, RobotNames
 from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.srv import Lease
 
+OWN_NAMES = RobotNames(
+    replace(CLEARPATH, cmd_vel="base/cmd_vel"), Frames("a/base_link", "a/odom", "site")
+)
+
 
 @pytest.fixture
-def robot(tmp_path):
+def robot(tmp_path, request):
     with closing(Robot(Peer(tmp_path), speed_up=10)) as robot:
+        robot.names = getattr(request, "param", robot.names)
         robot.start()
         until(lambda: robot.sensor_states, "the bridge")
         yield robot
@@ -38,8 +47,11 @@ def check_ends_well(robot, mission):
     return truth
 
 
+@pytest.mark.parametrize("robot", [OWN_NAMES], ids=["with names of its own"], indirect=True)
 def test_a_whole_mission(robot):
+    poses = robot.peer.record(PoseStamped, "robot_pose")
     truth = check_ends_well(robot, robot.begin_mission())
+    assert {pose.header.frame_id for pose in poses} == {"site"}
     estimates = [sensor.energy for sensor in robot.sensor_states[-1].sensors]
     assert estimates == pytest.approx([sensor.energy for sensor in truth.sensors], rel=0.15)
     # 1.2 J at about 40 mW, from a transmitter that draws 3 W.

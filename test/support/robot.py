@@ -9,6 +9,7 @@ from support.scenarios import yard_file
 from support.waiting import until
 
 from ctmc_ros.action import RunMission
+from ctmc_ros.hardware.robot_names import DEFAULT_NAMES
 from ctmc_ros.hardware.sensors.access_point import BAUD
 from ctmc_ros.hardware.serial_port import open_port
 from ctmc_ros.hardware.transmitter.relay import UsbRelay
@@ -37,7 +38,7 @@ class Robot:
         self.parameters["transmitter"]["port"] = str(self._relay.link)
         self.parameters["sensor_bridge"]["ports"] = [str(self._access_point.link)]
         self.parameters["navigator"]["planning_time"] = 1.0
-        self.plugged = True
+        self.plugged, self.names = True, DEFAULT_NAMES
         self.truths = peer.record(SimulatorTruth, "simulator/truth", LATCHED)
         self.transmitter_states = peer.record(TransmitterState, "transmitter/state", LATCHED)
         self.sensor_states = peer.record(SensorStates, "sensor_states")
@@ -48,7 +49,8 @@ class Robot:
 
     def start(self, *names):
         for name in names or self.parameters:
-            self.nodes[name] = self.peer.start(name, self.parameters[name])
+            parameters = self.names.frames.settings() | self.parameters[name]
+            self.nodes[name] = self.peer.start(name, parameters, self.names.topics.remappings())
         if "simulator" in (names or self.parameters):
             until(lambda: self.truths, "the simulator")
             self._cables.start()

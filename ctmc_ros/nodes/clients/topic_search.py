@@ -15,7 +15,6 @@ _TYPES = {
     "emergency_stop_topic": {"Bool"},
     "tf_topic": {"TFMessage"},
 }
-_OUR_NODES = ("navigator", "transmitter")  # they listen to cmd_vel, but they are not the base
 
 
 def advise(setting: str, names: Collection[str]) -> str:
@@ -67,11 +66,11 @@ class TopicSearch:
 
     def _types(self, setting: str, topic: str) -> list[str]:
         if setting == "cmd_vel_topic":
-            ends = self._node.get_subscriptions_info_by_topic(topic)
+            listeners = self._node.get_subscriptions_info_by_topic(topic)
+            ends = [end for end in listeners if end.node_name != "navigator"]  # it only watches
         else:
             ends = self._node.get_publishers_info_by_topic(topic)
-        types = {_short(e.topic_type) for e in ends if e.node_name not in _OUR_NODES}
-        return sorted(types & _TYPES[setting])
+        return sorted({_short(end.topic_type) for end in ends} & _TYPES[setting])
 
 
 def _short(message_type: str) -> str:

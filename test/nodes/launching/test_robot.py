@@ -5,19 +5,23 @@ import shutil
 import signal
 import subprocess
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from importlib.util import find_spec
 
 import pytest
+from std_msgs.msg import Bool
 from support.base_driver import play_base_driver
 from support.peer import Peer
 from support.robot import Robot
 from support.scenarios import yard_file
+from support.stock_robots import CLEARPATH
 from support.waiting import PATIENCE, heed_ctrl_c, until
 
+from ctmc_ros.hardware.robot_names import Frames, RobotNames, Topics
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.msg import ServiceState, SimulatorTruth
 from ctmc_ros.nodes.clients.probe import probe
-from ctmc_ros.nodes.common.base import LATCHED
+from ctmc_ros.nodes.common.base import LATCHED, NEWEST
 from ctmc_ros.nodes.launching.processes import simulated_system
 
 pytestmark = pytest.mark.skipif(
@@ -92,6 +96,51 @@ def test_a_mission(tmp_path, monkeypatch, drive, two_machines):
         assert truth.sensors[0].energy > 0.17
         assert robot.readings[-1].sensor_id == "a"
         assert not robot.relay_is_on()
+    assert "Traceback" not in (tmp_path / "robot.log").read_text()
+
+
+@pytest.mark.parametrize(
+    ("names", "localization"),
+    [
+        (RobotNames(replace(CLEARPATH, cmd_vel="base/cmd_vel")), "external"),
+        (RobotNames(Topics(tf="/tf"), Frames("tb/base_link", "tb/odom", "site")), "amcl"),
+    ],
+    ids=["clearpath", "namespaced turtlebot3"],
+)
+def test_a_robot_with_names_of_its_own(tmp_path, monkeypatch, names, localization):
+    if not has_nav2():
+        pytest.skip("Nav2 is not installed")
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    with closing(Robot(Peer(tmp_path), 1, {"a": (1, 0)}, {"capacity": 0.2})) as robot:
+        node, namespace = robot.peer.node, robot.peer.namespace
+        robot.names = names
+        robot.start("simulator")
+        play_base_driver(node, with_tf=True, names=names, localised=localization == "external")
+        button = node.create_publisher(Bool, names.topics.emergency_stop, NEWEST)
+        arguments = {
+            "scenario": robot.source,
+            "namespace": namespace,
+            "localization": localization,
+            "backend": "usb",
+            "port": robot.parameters["transmitter"]["port"],
+            "bridge": "true",
+            "ports": robot.parameters["sensor_bridge"]["ports"][0],
+            **names.topics.settings(),
+            **names.frames.settings(),
+        }
+        with launched(tmp_path, "robot", **arguments) as launch:
+
+            def ready():
+                assert launch.poll() is None
+                passed = all(found.status == "ok" for found in probe(namespace, 10, names))
+                return passed and robot.sensor_states and robot.transmitter_states
+
+            until(ready, "the nodes, and the doctor's approval", patience=300)
+            result, truth = robot.outcome(robot.begin_mission())
+            assert (result.code, result.charged) == (result.COMPLETED, ["a"]), result.message
+            assert truth.sensors[0].energy > 0.17
+            states = robot.transmitter_states
+            until(lambda: button.publish(Bool(data=True)) or states[-1].emergency_stop, "the stop")
     assert "Traceback" not in (tmp_path / "robot.log").read_text()
 
 
