@@ -1,53 +1,17 @@
 """Watches a docked car's battery. Contacts can fail, so only a rising level proves charging."""
 
-import enum
 import math
 
 from ctmc_ros.service.car import SupervisedCar
+from ctmc_ros.service.charge_trend import FULL, LEAST_LIMIT, ChargeDetector, ChargeTrend
 from ctmc_ros.service.events import BatteryLevel, Decision
 from ctmc_ros.service.settings import DispatcherSettings
-from ctmc_ros.service.state import Trouble
+from ctmc_ros.service.state import Phase, Trouble
 
-_MOST_DOCKINGS = 8  # after this many dockings in a row, the car waits for the next period to retry
+_MOST_DOCKINGS = 8  # after this many dockings without a tour, the car waits for the next period
 _PAUSE_AFTER_A_FAULT = 30.0  # s, so that a docking server that is down does not use up the tries
 _CHECKS = 5  # battery checks within `charge_patience`, the time in which the level must rise
-_SETTLING = 0.2  # share of `charge_patience` ignored at first, as voltage rises when motors stop
-# Shares of a full battery.
-_READY = 0.9  # enough for a tour, if the battery does not report joules
-_FULL = 0.95  # a dock may hold a full battery anywhere above this
-_RISE, _FALL = 0.005, 0.02  # the changes that count as charging and as discharging
-
-
-class ChargeTrend(enum.Enum):
-    UNKNOWN = enum.auto()
-    CHARGING = enum.auto()
-    NOT_CHARGING = enum.auto()
-
-
-class ChargeDetector:
-    """Tells whether the dock charges: the battery's level must rise within `patience` seconds."""
-
-    def __init__(self, now: float, patience: float) -> None:
-        self._patience = patience
-        self._since = now + _SETTLING * patience  # the time of the last sign of charging
-        self._share: float | None = None  # the battery's share at that time
-        self._trend = ChargeTrend.UNKNOWN
-
-    def update(self, level: BatteryLevel | None, now: float) -> ChargeTrend:
-        if now < self._since:
-            return self._trend
-        if level is None:
-            self._share = None
-            return ChargeTrend.UNKNOWN
-        if self._share is None:
-            self._share, self._since = level.share, now
-        waited = now - self._since >= self._patience
-        has_fallen = level.share < min(self._share - _FALL, _FULL)
-        if level.share >= self._share + _RISE or (waited and level.share >= _FULL):
-            self._share, self._since, self._trend = level.share, now, ChargeTrend.CHARGING
-        elif has_fallen or (waited and self._trend is not ChargeTrend.CHARGING):
-            self._share, self._trend = min(self._share, level.share), ChargeTrend.NOT_CHARGING
-        return self._trend
+_READY = 0.9  # the share of a full battery that is enough for a tour, if it does not report joules
 
 
 class BatteryMonitor:
@@ -62,18 +26,23 @@ class BatteryMonitor:
 
     def restart(self) -> None:
         """Forgets the charging trend, after a docking or a call of service/clear."""
-        self._detector = ChargeDetector(self._car.now, self._settings.charge_patience)
+        self._detector: ChargeDetector | None = None
+        self._restarted_at = self._car.now
 
     def read(self, level: BatteryLevel | None) -> None:
+        car = self._car.state
+        car.limit_is_tested |= car.phase is Phase.TOURING and car.charge_limit is not None
         if level is None and self._level is not None:
             self._unread_since = self._car.now
         self._level = level
 
     def must_dock_again(self, decision: Decision) -> bool:
-        car, trend = self._car.state, self._detector.update(self._level, self._car.now)
-        if trend is ChargeTrend.CHARGING or (self._has_no_readings() and not car.dock_fault):
-            car.dockings, car.dock_fault = 0, ""
-            self._car.resolve(Trouble.DOCK)
+        car, trend = self._car.state, self._follow_the_charge(decision)
+        is_live = trend in (ChargeTrend.CHARGING, ChargeTrend.HELD)
+        if is_live or (self._has_no_readings() and not car.dock_fault):
+            # The count of dockings stays, so that no wrong verdict can lift the bound on them.
+            car.dock_fault = ""
+            self._report_an_unproven_limit(trend)
             return False
         decision.wake_in(self._check_period)
         if car.dock_fault:
@@ -95,7 +64,8 @@ class BatteryMonitor:
     def covers_a_tour(self, decision: Decision) -> bool:
         """Whether the battery covers a tour, judged by its joules if the battery reports them.
 
-        Otherwise its share of a full charge decides or, without readings, the time on the dock.
+        Otherwise it must be nearly full or at its charge limit. Without readings, the time on the
+        dock decides.
         """
         car, level, now = self._car.state, self._level, self._car.service.time or 0.0
         stay = math.inf if car.docked_at is None else now - car.docked_at
@@ -106,11 +76,17 @@ class BatteryMonitor:
             if self._has_no_readings():
                 problem = "there is no battery reading, so nothing shows that the dock charges"
         else:
-            covers = level.share >= _READY if level.joules is None else level.joules >= self._budget
-            if not covers and level.share >= _FULL:
+            is_held = self._detector is not None and self._detector.trend is ChargeTrend.HELD
+            if level.joules is None:
+                covers = is_held or level.share >= _READY
+            else:
+                covers = level.joules >= self._budget
+            if not covers and (is_held or level.share >= FULL):
+                full = "full" if level.share >= FULL else "at its charger's limit"
                 problem = (
-                    f"the battery is full, but has less than a tour's budget of {self._budget:g} J "
-                    "above its low mark; lower the budget, or replace the battery"
+                    f"the battery is {full}, but has less than a tour's budget of "
+                    f"{self._budget:g} J above its low mark; lower the budget, or replace the "
+                    "battery"
                 )
             elif not covers and long_stay and car.docked_at is not None:
                 problem = "a long stay on the dock has not filled the battery"
@@ -121,6 +97,37 @@ class BatteryMonitor:
         if not covers:
             decision.wake_in(self._check_period)
         return covers
+
+    def _follow_the_charge(self, decision: Decision) -> ChargeTrend:
+        """Passes the newest reading to the detector, and stores the charge limit that it finds."""
+        car, now = self._car.state, self._car.now
+        if self._level is None:
+            self._detector = None
+            return ChargeTrend.UNKNOWN
+        share = self._level.share
+        if car.charge_limit is None:
+            # A car that is found on its dock has usually stood there until its charger stopped.
+            car.charge_limit = min(max(share, LEAST_LIMIT), 1.0)
+        patience = self._settings.charge_patience
+        detector = self._detector or ChargeDetector(self._restarted_at, patience, car.charge_limit)
+        detector.update(share, now)
+        decision.wake_in(detector.wait(share, now))
+        self._detector, car.charge_limit = detector, detector.limit
+        car.limit_is_tested |= detector.trend is ChargeTrend.CHARGING
+        return detector.trend
+
+    def _report_an_unproven_limit(self, trend: ChargeTrend) -> None:
+        """Until the battery has been used or seen to charge, a dead dock looks like a limit."""
+        car = self._car.state
+        limit = car.charge_limit or 1.0
+        if trend is ChargeTrend.HELD and limit < _READY and not car.limit_is_tested:
+            self._car.report(
+                Trouble.DOCK,
+                f"the battery's charge does not rise above about {limit:.0%} on the dock; this is "
+                "taken for the charger's limit until a tour tests it, but the dock may be dead",
+            )
+        else:
+            self._car.resolve(Trouble.DOCK)
 
     def _has_no_readings(self) -> bool:
         """Whether readings have been missing for longer than a battery driver needs to start."""

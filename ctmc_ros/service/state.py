@@ -131,9 +131,11 @@ class CarState:
     spent: float = 0.0  # J
     off_duty: bool = False  # its work has gone to the other cars
     # The dock.
-    dockings: int = 0  # tries since the battery's charge last rose
+    dockings: int = 0  # tries since the car's last tour, or since the period began
     docked_at: float | None = None  # s since 1970
     dock_fault: str = ""  # why the last docking failed; empty if it did not
+    charge_limit: float | None = None  # the share of a full battery at which the charger stops
+    limit_is_tested: bool = False  # the car has charged or made a tour since the limit was assumed
     travel_factor: float = 1.0  # the real cost of driving, as a multiple of the rated cost
 
     @classmethod
@@ -148,6 +150,8 @@ class CarState:
 
     def clear(self) -> None:
         """Lifts the stop, and lets everything that has failed be tried again."""
+        if Trouble.DOCK in self.problems:  # the person may have lowered the charger's limit
+            self.charge_limit, self.limit_is_tested = None, False
         self.stop, self.stop_reason, self.problems = "", None, {}
         self.dockings = min(self.dockings, 1)
         if self.tour:

@@ -189,9 +189,9 @@ class SimulatedNavigator:
     def battery_level(self) -> events.BatteryLevel | None:
         """Gives the charge in steps of 1 % and, with a gauge, the joules above the low level."""
         battery = self._field.batteries[self._world.id]
-        gauged, share = battery.gauged(), math.floor(100 * battery.level / battery.capacity + 1e-9)
+        gauged = battery.gauged()
         joules = None if gauged is None else gauged - LOW_SHARE * battery.capacity
-        return events.BatteryLevel(share / 100, joules)
+        return events.BatteryLevel(battery.share(), joules)
 
     def receive(self, tour: Scenario | None, time_allowed: float, answers: int = 0) -> None:
         """Takes a goal for a tour; a `tour` of None resumes the newest journal's mission.

@@ -7,7 +7,7 @@ from functools import partial
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.service.events import ServiceEvent
 from ctmc_ros.service.hours import Calendar
-from ctmc_ros.sim.car import STEP
+from ctmc_ros.sim.car import STEP, car_seed
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.sim.consumption import CarBattery, Consumption, ServiceFaults
 from ctmc_ros.sim.loops import CooperativeLoops
@@ -62,8 +62,8 @@ class ServiceField(Field):
         super().__init__(scenario, site, conditions, seed)
         self.running, self.loops, self._ghosts = [], CooperativeLoops(self), ghosts
         self.batteries = {
-            world.id: CarBattery(world.car, car.charger.budget)
-            for car, world in zip(scenario.cars, self.worlds, strict=True)
+            world.id: CarBattery(world.car, car.charger.budget, faults, car_seed(seed, rank))
+            for rank, (car, world) in enumerate(zip(scenario.cars, self.worlds, strict=True))
         }
         self.charging = dict.fromkeys(self.batteries, True)
         self.consumption = Consumption(scenario, self.network, faults.drain_error, seed)
