@@ -61,12 +61,19 @@ class MissionContext:
         return readings
 
     def check_pose(self, *, thoroughly: bool = False) -> None:
-        """Check the newest scan against the pose. If the car has just got lost, halt the step."""
-        was_lost = self.localisation.lost
-        self.localisation.update(thoroughly=thoroughly)
-        if self.localisation.lost and not was_lost:
+        """Check the newest scan against the pose, and end the step at the first sign of trouble.
+
+        The next scan then decides, with the car standing, whether it is lost.
+        """
+        monitor = self.localisation
+        was_lost, was_refuted = monitor.lost, monitor.refutations > 0
+        monitor.update(thoroughly=thoroughly)
+        if was_lost:
+            return
+        if monitor.lost or (monitor.refutations and not was_refuted):
             self.halt()
-            self.recorder.record("lost", self.localisation.lost)
+            if monitor.lost:
+                self.recorder.record("lost", monitor.lost)
             raise Interruption
 
     def measure(self) -> list[Reading]:

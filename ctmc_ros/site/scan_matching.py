@@ -7,6 +7,7 @@ nothing, as people and new furniture cause those at the true pose too.
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -189,11 +190,13 @@ def _pose_of(flat_index: int, pose: Pose, shifts: Points, turns: Floats) -> Pose
     return Pose(pose.x + shift.real, pose.y + shift.imag, wrap(pose.yaw + float(turns[row])))
 
 
+@cache
 def _span(half: float, step: float) -> Floats:
     values: Floats = np.linspace(-half, half, 2 * math.ceil(half / step - 1e-9) + 1)
     return values
 
 
+@cache
 def _disc(radius: float, step: float) -> Points:
     side = _span(radius, step)
     square = (side + 1j * side[:, None]).ravel()

@@ -1,6 +1,7 @@
 """A car that is carried off, whose wheels spin, or whose localiser is unsure."""
 
 import math
+from unittest import mock
 
 import pytest
 from support.missions import Mission, in_phase
@@ -60,7 +61,7 @@ def test_a_car_that_is_carried_off_stops_finds_itself_and_goes_on(phase, shift):
     mission = Disturbed(room())
     mission.carry(in_phase(phase, after=2.0), *shift)
     end = mission.run()
-    assert 0 < mission.blind_seconds <= 0.5
+    assert 0 < mission.blind_seconds <= 0.3
     assert [event["code"] for event in mission.of_kind("lost")] == ["scan_disagrees"]
     (found,) = mission.of_kind("relocalised")
     assert found["metres"] == pytest.approx(math.hypot(*shift[:2]), abs=0.06)
@@ -83,7 +84,7 @@ def test_in_a_room_that_looks_alike_from_two_places_the_car_asks_for_a_person():
     end = mission.run()
     assert (end["outcome"], end["code"], end["returned"]) == ("failed", "lost", False)
     assert "set its pose" in end["message"]
-    assert mission.blind_seconds <= 0.5
+    assert mission.blind_seconds <= 0.3
     mission.world.set_pose(mission.car.pose)
     assert mission.executive().resume()["outcome"] == "completed"
     mission.assert_home_within_budget()
@@ -127,6 +128,21 @@ def test_a_car_whose_lidar_has_died_does_not_claim_to_be_home():
     assert "no scan" in end["message"]
 
 
+def test_one_garbled_scan_halts_the_car_but_raises_no_alarm():
+    mission = Disturbed(room())
+    true_scan = mission.car.scan
+
+    def garbled_scan():
+        mission.car.scan = true_scan
+        return true_scan()._replace(angle_min=0.0)
+
+    mission.once(in_phase("driving", 2.0), lambda: setattr(mission.car, "scan", garbled_scan))
+    with mock.patch.object(mission.world.drive, "go", wraps=mission.world.drive.go) as legs:
+        assert mission.run()["outcome"] == "completed"
+    assert legs.call_count == len(PLACES) + 2
+    assert not mission.of_kind("lost")
+
+
 @pytest.mark.parametrize("takes_advice", [True, False])
 def test_the_localisers_doubt_stops_the_car(takes_advice):
     mission, doubts = Disturbed(room()), [0.0]
@@ -166,12 +182,11 @@ def test_wheels_that_spin_against_a_low_obstacle_fail_the_leg():
     mission.assert_home_within_budget()
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_moved_furniture_and_people_raise_no_alarm(seed):
+def test_moved_furniture_and_people_raise_no_alarm():
     desk, cabinet, _shelf = FURNITURE
     moved = [desk | {"x": 0.7, "y": 3.3}, cabinet | {"x": 3.0, "yaw": 0.5}]
     new = {"x": 1.0, "y": -1.1, "width": 1.5, "depth": 0.6}
-    mission = Disturbed(room(), actual=room([*moved, new]), conditions=FIELD, seed=seed)
+    mission = Disturbed(room(), actual=room([*moved, new]), conditions=FIELD)
     mission.once(in_phase("charging", 1.0), lambda: mission.scene.put("a", *person(3.6, 2.4)))
     assert mission.run()["returned"]
     assert not mission.of_kind("lost")

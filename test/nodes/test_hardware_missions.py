@@ -9,14 +9,16 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import Point, Pose, PoseStamped
 from support.peer import Peer
 from support.robot import Robot
+from support.scenarios import cage
 from support.stock_robots import CLEARPATH
 from support.two_hosts import OWN_NETWORK
 from support.waiting import until
 
 from ctmc_ros.hardware.robot_names import Frames, RobotNames
+from ctmc_ros.mission.journal import read_journal
 from ctmc_ros.msg import TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.srv import Lease
@@ -56,6 +58,24 @@ def test_a_whole_mission(robot):
     assert estimates == pytest.approx([sensor.energy for sensor in truth.sensors], rel=0.15)
     # 1.2 J at about 40 mW, from a transmitter that draws 3 W.
     assert robot.transmitter_states[-1].energy_used == pytest.approx(90, rel=0.5)
+
+
+def test_a_car_that_is_carried_off_in_a_charge_finds_itself_and_goes_on(tmp_path):
+    obstacles = [*cage(0.8, 0.6, 2.2), {"x": 2.4, "y": 2.0, "width": 1.2, "depth": 1.6}]
+    with closing(Robot(Peer(tmp_path), 10, {"a": (1.2, 0.0)}, obstacles=obstacles)) as robot:
+        robot.parameters["simulator"]["lidar"] = True
+        hand = robot.peer.node.create_publisher(Pose, "carry_to", 1)
+        robot.start()
+        until(lambda: robot.sensor_states and hand.get_subscription_count(), "the nodes")
+        mission = robot.begin_mission()
+        until(robot.relay_is_on, "RF")
+        hand.publish(Pose(position=Point(x=0.2, y=1.0)))
+        result, truth = robot.outcome(mission)
+    assert (result.code, result.returned) == (result.COMPLETED, True), result.message
+    assert "relocalised" in [event["event"] for event in read_journal(Path(result.journal))]
+    assert truth.sensors[0].energy > 0.85 * truth.sensors[0].capacity
+    assert math.hypot(truth.pose.position.x, truth.pose.position.y) < 0.2
+    assert truth.collisions == 0
 
 
 def test_a_mission_waits_until_the_transmitter_hears_the_clock(tmp_path):

@@ -25,11 +25,18 @@ SENSOR = {"capacity": 0.4, "node": 2}
 
 
 class Robot:
-    def __init__(self, peer, speed_up, places=PLACES, sensor=SENSOR, budget=400, **charger):
+    def __init__(
+        self, peer, speed_up, places=PLACES, sensor=SENSOR, budget=400, obstacles=(), **charger
+    ):
         self.peer, self.nodes = peer, {}
         folder = peer.folder
         self.source = source = yard_file(
-            folder / "yard.json", places, sensor=sensor, budget=budget, charger=charger
+            folder / "yard.json",
+            places,
+            sensor=sensor,
+            budget=budget,
+            charger=charger,
+            obstacles=list(obstacles),
         )
         self.parameters = simulated_system(source, load_scenario(source), folder, folder, speed_up)
         self.commands = []  # to the relay: (monotonic time, on)

@@ -1,0 +1,70 @@
+"""The navigator's lidar and localiser, over DDS."""
+
+import math
+
+import pytest
+import rclpy
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import LaserScan
+from std_msgs.msg import Header
+from support.waiting import until
+
+from ctmc_ros.model.geometry import Pose
+from ctmc_ros.nodes.adapters.lidar import RosLidar
+from ctmc_ros.nodes.adapters.localiser import Amcl
+from ctmc_ros.nodes.adapters.odometry import Motion
+from ctmc_ros.nodes.common.conversions import pose_from_msg, pose_to_msg
+
+
+def one_return(frame, **header):
+    """A scan with one return, 2 m along its frame's x axis."""
+    header = Header(frame_id=frame, **header)
+    return LaserScan(header=header, ranges=[2.0, math.inf], angle_increment=1.0, range_max=8.0)
+
+
+def points_of(lidar):
+    return [] if (sweep := lidar.sweep()) is None else sweep.points.tolist()
+
+
+def test_a_scan_is_corrected_for_the_motion_since_it_was_taken(spun_node, peer):
+    motion = Motion(spun_node, 60.0, lambda: None)
+    lidar = RosLidar(spun_node, motion.earlier_pose)
+    odometry = peer.node.create_publisher(Odometry, "odom", 1)
+    for second, pose in ((10, Pose(5, 5, 0)), (11, Pose(5.5, 5, math.pi / 2))):
+        message = Odometry(header=Header(stamp=Time(sec=second)))
+        message.pose.pose = pose_to_msg(pose)
+        until(
+            lambda m=message, x=pose.x: (
+                odometry.publish(m) or (motion.odometry_pose() or [0])[0] == x
+            )
+        )
+    scans = peer.node.create_publisher(LaserScan, "scan", 1)
+    scan = one_return("base_link", stamp=Time(sec=10))
+    assert until(lambda: scans.publish(scan) or points_of(lidar)) == pytest.approx([-1.5j])
+
+
+def test_without_tf_a_scan_is_placed_by_the_transmitters_parameters(spun_node, peer):
+    lidar = RosLidar(spun_node, lambda _stamp: Pose(0, 0))
+    scans = peer.node.create_publisher(LaserScan, "scan", 1)
+    until(lambda: scans.publish(one_return("laser")) or lidar.mounting_unknown)
+    assert points_of(lidar) == []
+    transmitter = rclpy.create_node("transmitter")
+    stated = {"scan_x": 1, "scan_y": math.nan, "scan_yaw": math.pi / 2}
+    transmitter.declare_parameters("", list(stated.items()))
+    spun_node.executor.add_node(transmitter)
+    placed = until(lambda: scans.publish(one_return("laser")) or points_of(lidar))
+    assert placed == pytest.approx([1 + 2j])
+
+
+def test_amcl_tells_its_doubt_and_is_told_the_pose(spun_node, peer):
+    amcl, told = Amcl(spun_node), peer.record(PoseWithCovarianceStamped, "initialpose")
+    assert amcl.doubt() == 0
+    estimates = peer.node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", 1)
+    estimate = PoseWithCovarianceStamped()
+    estimate.pose.covariance[[0, 1, 6, 7]] = 0.32  # 0.8 m along a diagonal, and none across it
+    assert until(lambda: estimates.publish(estimate) or amcl.doubt()) == pytest.approx(0.8)
+    until(lambda: amcl.set_pose(Pose(1, 2, 3)) or told)
+    assert told[0].header.frame_id == "map"
+    assert pose_from_msg(told[0].pose.pose) == pytest.approx((1, 2, 3))
