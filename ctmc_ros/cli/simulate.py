@@ -3,6 +3,7 @@
 import argparse
 import json
 import shlex
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import asdict, replace
@@ -129,10 +130,12 @@ def _describe_all(summaries: Sequence[Summary]) -> dict[str, str]:
     """Returns the rows of the table that sums up several runs."""
     safe = sum(each.safe for each in summaries)
     collisions = [each.collisions for each in summaries if isinstance(each, FleetSummary)]
+    fell_short = Counter(key for each in summaries for key in each.fell_short)
     spent = [each.energy_spent for each in summaries]
     return {
         "Runs": f"{len(summaries)}, of which {safe} came home within budget",
         "Left out": summaries[0].left_out_in_words(),
+        "Fell short": ", ".join(f"{key} ({runs} of the runs)" for key, runs in fell_short.items()),
         "Harmed": f"{sum(len(each.harmed) for each in summaries)} sensors in "
         f"{sum(len(each.charged) + len(each.skipped) for each in summaries)} stops",
         "Collisions": str(sum(collisions)) if collisions else "",

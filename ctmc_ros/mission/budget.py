@@ -37,6 +37,10 @@ class EnergyBudget:
         """Make `is_used_up` work the spare energy out afresh, as the car's pose has jumped."""
         self._next_check = 0.0
 
+    def overspent(self) -> float:
+        """Joules that the mission has spent beyond its budget, or 0."""
+        return max(self._vehicle.energy.spent - self._state.scenario.charger.budget, 0.0)
+
     def is_used_up(self) -> bool:
         """Whether no energy is spare. Most calls need no path search, so each tick can ask."""
         spent = self._vehicle.energy.spent

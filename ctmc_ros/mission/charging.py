@@ -7,7 +7,7 @@ from ctmc_ros.mission import driving
 from ctmc_ros.mission.aiming import Aiming, StopCosts
 from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.narration import Cause, explain
-from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.mission.reasons import MAY_PASS, Reason
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.model.stop import PACKETS_A_READING, stop_rules
@@ -65,7 +65,9 @@ class Charging:
                 if power and power > self._power_limit:
                     retreats += 1
                     mission.switch_off()
-                    if retreats > _MOST_RETREATS or not self._move(sensor, aiming, level, planned):
+                    if retreats > _MOST_RETREATS or not self._retreat(
+                        sensor, aiming, level, planned
+                    ):
                         cause = explain(Reason.TOO_MUCH_POWER, milliwatts=1e3 * power)
                         raise NotChargingError(cause)
                 elif moves < _MOST_MOVES and self._move(sensor, aiming, level, planned):
@@ -159,6 +161,15 @@ class Charging:
     def _note_receiving(self, sensor: Sensor) -> None:
         if sensor.id not in self._mission.state.charged:
             self._recorder.record("receiving")
+
+    def _retreat(self, sensor: Sensor, aiming: Aiming, level: float, planned: Pose) -> bool:
+        """Move away from too much power. Returns whether the car could."""
+        try:
+            return self._move(sensor, aiming, level, planned)
+        except NotChargingError as error:
+            if error.cause.code in MAY_PASS:
+                return False  # the car must not come back to a sensor that it may overdrive
+            raise
 
     def _move(self, sensor: Sensor, aiming: Aiming, level: float, planned: Pose) -> bool:
         """Make the best safe move that saves energy. Returns whether there was such a move."""

@@ -8,6 +8,7 @@ from ctmc_ros.mission.fleet.interface import TrafficRules
 from ctmc_ros.mission.interruptions import Interruptions
 from ctmc_ros.mission.journal import Event
 from ctmc_ros.mission.localisation import LocalisationMonitor
+from ctmc_ros.mission.lookout import Lookout
 from ctmc_ros.mission.protocols import Leg, Robot, RobotError
 from ctmc_ros.mission.recorder import Recorder
 from ctmc_ros.mission.requests import Interruption, Requests
@@ -40,6 +41,7 @@ class MissionContext:
         self.localisation = LocalisationMonitor(robot, site)
         self.vehicle = Vehicle(robot, state, requests, self.localisation)
         self.recorder = Recorder(self.vehicle, state, requests, on_event)
+        self.lookout = Lookout(robot, site)
         self.traffic = traffic_rules(self)
         self.budget = EnergyBudget(self.vehicle, site, state, self.traffic)
         self.interruptions = Interruptions(requests, state, robot.gauges, self.budget, self.traffic)

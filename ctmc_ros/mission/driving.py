@@ -6,7 +6,8 @@ import numpy as np
 
 from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.narration import Cause, explain
-from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.mission.passage import Passage
+from ctmc_ros.mission.reasons import HALTED_BY_THE_LIDAR, Reason
 from ctmc_ros.model.arrays import Floats, Mask
 from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
 from ctmc_ros.model.scenario import Sensor
@@ -34,11 +35,12 @@ def drive_to_stop(
     goal, fault = approach.begin, None
     near_enough = _ARRIVED / 2 if adjusts else 0.0
     suspected_obstacles: list[Pose] = []
+    passage = Passage(mission)
     for _ in range(_TRIES_FOR_A_STOP):
         mission.recorder.enter("driving", sensor.id)
         if fault or distance(mission.pose(), goal) > near_enough:
             path = mission.site.path_or_line(mission.pose(), goal, suspected_obstacles)
-            fault = mission.traffic.drive(path)
+            fault = passage.drive(path)
             suspected_obstacles.append(mission.pose().ahead(mission.scenario.charger.radius))
         # Nav2 can report success far from a goal that is blocked.
         if fault is None and (metres := distance(mission.pose(), goal)) > _ARRIVED:
@@ -48,6 +50,8 @@ def drive_to_stop(
         if fault is None:
             return None
         mission.recorder.record("leg_failed", fault)
+        if fault.code in HALTED_BY_THE_LIDAR:
+            break
     return fault
 
 
@@ -93,7 +97,9 @@ def make_safe(mission: MissionContext, sensor: Sensor, intended: Pose) -> Cause 
 
     tolerance = _RANGE_TOLERANCE + mission.scenario.charger.pose_error / 2
     if too_near_by() > tolerance:
-        mission.traffic.nudge(0.0, -too_near_by())
+        fault = mission.traffic.nudge(0.0, -too_near_by())
+        if fault and fault.code in HALTED_BY_THE_LIDAR and too_near_by() > 2 * tolerance:
+            return fault
     pose = mission.pose()
     if too_near_by() > 2 * tolerance:
         return explain(Reason.TOO_NEAR_THE_SENSOR, metres=distance(pose, sensor))

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from datetime import datetime, timezone
 from functools import partial
 
-from ctmc_ros.mission import driving, homing, journal, recovery
+from ctmc_ros.mission import coming_back, driving, homing, journal, recovery
 from ctmc_ros.mission.charging import Charging, NotChargingError
 from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.fleet.rules import traffic_rules
-from ctmc_ros.mission.narration import Cause, describe, explain, skips_in_words
+from ctmc_ros.mission.narration import Cause, describe, explain, shortfalls_in_words, skips_in_words
 from ctmc_ros.mission.protocols import PlanningError, Robot, RobotError
 from ctmc_ros.mission.reasons import ANOTHER_CAR_IN_THE_WAY, Reason
 from ctmc_ros.mission.recorder import PROGRESS_PERIOD
@@ -23,6 +23,8 @@ from ctmc_ros.model.scenario import Sensor
 from ctmc_ros.planning.planner import allocate
 from ctmc_ros.site.approaches import Approach
 from ctmc_ros.site.site import Site
+
+_MOST_SIDES = 3  # sides of a sensor that the car tries at one visit, if something stands on them
 
 
 class Policy(enum.Enum):
@@ -137,8 +139,9 @@ class Executive:
 
     def _outcome_at_home(self, reason: Reason) -> tuple[str, Cause]:
         state, cause = self._state, Cause(reason, f"the car is home, as {describe(reason)}")
-        if self._mission.traffic.other_cars and not self._mission.budget.costs().budget:
-            return "failed", explain(Reason.OVERSPENT_WAITING)
+        if self._mission.budget.overspent():
+            in_a_fleet = self._mission.traffic.other_cars > 0
+            return "failed", explain(Reason.OVERSPENT_WAITING if in_a_fleet else Reason.OVERSPENT)
         if reason not in (Reason.TOUR_DONE, Reason.BUDGET):
             return "recalled", cause
         plan = state.first_plan
@@ -172,17 +175,20 @@ class Executive:
         mission, state = self._mission, self._state
         if state.phase == "paused":
             self._recorder.enter("planning")
-        if self._policy is Policy.CLOSED_LOOP:
+        closed_loop = self._policy is Policy.CLOSED_LOOP
+        if closed_loop:
+            coming_back.reopen_due_stops(mission)
             self._tour.replan_if_needed()
         elif state.first_plan is None:
             self._tour.plan_open_loop()
         if mission.interruptions.pending():
             return
         if not state.tour:
-            self._recorder.turn_home(Reason.TOUR_DONE)
+            if not (closed_loop and coming_back.wait_for_a_stop(mission, self._tour)):
+                self._recorder.turn_home(Reason.TOUR_DONE)
             return
         sensor = self._tour.next_sensor()
-        visit = self._visit if self._policy is Policy.CLOSED_LOOP else self._visit_open_loop
+        visit = self._visit if closed_loop else self._visit_open_loop
         try:
             cause, level = visit(sensor)
         except NotChargingError as error:
@@ -201,8 +207,7 @@ class Executive:
             raise NotChargingError(explain(Reason.NO_PATH))
         if not tour.can_afford(sensor, approach):
             raise NotChargingError(explain(Reason.NOT_AFFORDABLE))
-        self._mission.traffic.announce_stop(sensor, approach)
-        self._arrive(sensor, approach, adjusts=True)
+        approach = self._arrive_from_any_side(sensor, approach)
         stored_before, spent_before = self._recorder.stored_energy(sensor), energy.spent
         level = self._charging.by_measurement(sensor, approach.pose, partial(tour.level, sensor))
         stored = self._recorder.stored_energy(sensor)
@@ -219,6 +224,22 @@ class Executive:
         self._charging.for_dwell(sensor, charger.charge_cost * sensor.need / charger.transmit_power)
         return explain(Reason.DWELL_OVER), sensor.capacity
 
+    def _arrive_from_any_side(self, sensor: Sensor, approach: Approach) -> Approach:
+        """Arrive by `approach`, or by another if something stands on it. Returns the one taken."""
+        tried = [approach]
+        while True:
+            self._mission.traffic.announce_stop(sensor, tried[-1])
+            try:
+                self._arrive(sensor, tried[-1], adjusts=True)
+            except NotChargingError as error:
+                may_go_on = error.cause.code is Reason.OBSTRUCTED and len(tried) < _MOST_SIDES
+                other = self._tour.another_approach(sensor, tried) if may_go_on else None
+                if other is None:
+                    raise
+                tried.append(other)
+            else:
+                return tried[-1]
+
     def _arrive(self, sensor: Sensor, approach: Approach, *, adjusts: bool) -> None:
         if fault := driving.drive_to_stop(self._mission, sensor, approach, adjusts=adjusts):
             raise NotChargingError(fault)
@@ -234,9 +255,16 @@ class Executive:
             if cause.code is not cancel:
                 message = f"{describe(cancel)}; {message}"
             outcome, code = "cancelled", cancel
+        if overspent := self._mission.budget.overspent():
+            budget = state.scenario.charger.budget
+            message += f"; it spent {budget + overspent:.1f} J of a budget of {budget:g} J"
         if state.skipped:
             stops = len(state.skipped) + len(state.charged)
             message += f"; {skips_in_words(state.skipped, state.skip_reasons, stops)}"
+        fell_short = state.fell_short()
+        # The stops that are left for a resume need no words, as the message says why it ended.
+        if given_up := {key: why for key, why in fell_short.items() if key in state.shortfalls}:
+            message += f"; fell short: {shortfalls_in_words(given_up)}"
         allocation, utility = allocate(state.scenario, state.delivered())
         return self._recorder.record(
             "end",
@@ -246,6 +274,8 @@ class Executive:
             returned=self._mission.vehicle.is_home() and self._mission.localisation.is_sure(),
             allocation=allocation,
             utility=utility,
+            fell_short=fell_short,
+            overspent=round(overspent, 3),
         )
 
 

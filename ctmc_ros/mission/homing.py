@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 from ctmc_ros.mission.context import MissionContext
 from ctmc_ros.mission.driving import finish_leg
 from ctmc_ros.mission.narration import Cause, explain
-from ctmc_ros.mission.reasons import ANOTHER_CAR_IN_THE_WAY, Reason
+from ctmc_ros.mission.passage import Passage
+from ctmc_ros.mission.reasons import ANOTHER_CAR_IN_THE_WAY, HALTED_BY_THE_LIDAR, MAY_PASS, Reason
 from ctmc_ros.mission.trail import corners_of
 from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.geometry import Pose, bearing, distance
@@ -20,6 +21,8 @@ from ctmc_ros.site.discs import ring
 from ctmc_ros.site.straightening import sampled, with_headings
 
 _MOST_LEGS = 30  # failed tries, after which only the path by which the car came is left to try
+_QUICK_TRIES = 5  # tries that follow each other at once; they mend most pose errors
+_LONGEST_REST = 60.0  # s that the car stands before each later try
 _SAME_PATH = 0.01  # m; two paths whose corners all lie this close count as the same
 _SAME_SPOT = 1.0  # m; failures this near each other have one cause
 _OBSTACLE_GAP = 0.15  # m from the car's edge to a suspected obstacle; a stalled drive backs off
@@ -48,9 +51,13 @@ def drive_home(mission: MissionContext) -> Cause | None:
 
 def _drive_to_depot(mission: MissionContext) -> Cause | None:
     vehicle, depot, fault = mission.vehicle, mission.scenario.depot, None
-    for path in _PathsHome(mission).in_order():
-        began = vehicle.time()
-        fault = mission.traffic.drive(straight_in(path))
+    passage, last_try = Passage(mission), 0.0
+    for tries, path in enumerate(_PathsHome(mission).in_order()):
+        if tries >= _QUICK_TRIES and fault and fault.code in MAY_PASS:
+            _wait_before_a_try(mission, fault, last_try)
+        began, spent_before = vehicle.time(), vehicle.energy.spent
+        fault = passage.drive(straight_in(path))
+        last_try = vehicle.energy.spent - spent_before
         if fault is None and not vehicle.is_home():
             finish_leg(mission, depot)
         if vehicle.is_home():
@@ -59,7 +66,20 @@ def _drive_to_depot(mission: MissionContext) -> Cause | None:
         mission.recorder.record("leg_failed", fault)
         if fault.code in ANOTHER_CAR_IN_THE_WAY and vehicle.time() == began:
             break  # the path was refused at once, so no path leads round that car
+        if fault.code in HALTED_BY_THE_LIDAR:
+            break  # the car has waited, and has looked for another path
     return fault
+
+
+def _wait_before_a_try(mission: MissionContext, fault: Cause, last_try: float) -> None:
+    """Give a door that no lidar shows time to open, for no more joules than the `last_try` took."""
+    vehicle, power = mission.vehicle, mission.vehicle.energy.parked_power
+    if mission.robot.gauges.battery_low() or not last_try:
+        return
+    until = vehicle.time() + (min(last_try / power, _LONGEST_REST) if power else _LONGEST_REST)
+    mission.recorder.record("wait", explain(Reason.PATH_BLOCKED, why=fault.text))
+    while vehicle.time() < until:
+        mission.tick()
 
 
 class _PathsHome:

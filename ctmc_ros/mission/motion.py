@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from ctmc_ros.mission.context import MissionContext
+from ctmc_ros.mission.margin_guard import MarginGuard
 from ctmc_ros.mission.narration import Cause, explain
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.mission.reasons import Reason
@@ -33,8 +34,11 @@ def drive(mission: MissionContext, path: Sequence[Pose], *guards: Guard) -> Caus
     began, metres_before, turns = vehicle.time(), odometer(), turning(path, mission.pose().yaw)
     # The timeout leaves time for a detour round something that is not on the map.
     timeout = 2.5 * path_length(path) / charger.speed + 4 * charger.stop_time + 15
+    margins = MarginGuard(mission, path)
+    if fault := margins.fault():
+        return fault
     vehicle.go(path)
-    fault = _watch_until_ended(mission, timeout, guards)
+    fault = _watch_until_ended(mission, timeout, (margins.fault, *guards))
     if fault is None:
         metres = min(path_length(path), max(odometer() - metres_before, 0.0))
         vehicle.energy.learn_from_leg(metres, turns, vehicle.time() - began)
@@ -69,6 +73,14 @@ def _turn_and_advance(
     mission: MissionContext, turn: float, advance: float, guards: Sequence[Guard]
 ) -> Cause | None:
     vehicle = mission.vehicle
+    if advance:  # a turn on the spot brings the round car no nearer to anything
+        start = mission.pose()
+        margins = MarginGuard(mission, [start, start._replace(yaw=start.yaw + turn).ahead(advance)])
+        if fault := margins.fault():
+            if turn:
+                nudge(mission, turn, 0.0, *guards)
+            return fault
+        guards = (margins.fault, *guards)
     began = vehicle.time()
     vehicle.nudge(turn, advance)
     fault = _watch_until_ended(mission, _NUDGE_TIMEOUT, guards)

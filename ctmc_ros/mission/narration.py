@@ -26,12 +26,15 @@ _WORDS = {
     Reason.LOCALISER_UNSURE: "the localiser is unsure of the position by {metres:.1f} m",
     Reason.STALLED: "the wheels turn, but the scan shows that the car stands still",
     Reason.CANNOT_GET_HOME: "the car cannot get home: {why}",
+    Reason.OVERSPENT: "the car is home, but over its budget",
     Reason.OVERSPENT_WAITING: "the car is home, but over its budget after waiting for other cars",
     Reason.NOTHING_REACHABLE: "no sensor could be charged; {count} cannot be reached safely",
     Reason.NOTHING_CHARGED: "no sensor could be charged; {why}",
     Reason.LEG_TIMED_OUT: "the leg took more than {seconds:.0f} s",
     Reason.DRIVE_GAVE_UP: "the drive gave up on the leg",
     Reason.STOPPED_SHORT: "the car stopped {metres:.2f} m from its goal",
+    Reason.OBSTRUCTED: "something is in the way at ({x:.1f}, {y:.1f})",
+    Reason.NO_SCAN: "the lidar gives no fresh scan",
     Reason.ENTERED_SENSOR_CLEARANCE: "the car came too near to {sensor}",
     Reason.TOO_NEAR_THE_SENSOR: "the car stopped only {metres:.2f} m from the sensor",
     Reason.FACING_AWAY: "the car stopped facing {angle:.2f} rad away from the sensor",
@@ -58,6 +61,9 @@ _WORDS = {
     Reason.SENSORS_CHANGED: "sensor states changed",
     Reason.ENERGY_LEFT: "energy is left",
     Reason.COSTS_DRIFTED: "costs drifted",
+    Reason.COMING_BACK: "{sensor} is worth another try",
+    Reason.STOP_POSTPONED: "{seconds:.0f} s before another try at {sensor}",
+    Reason.PATH_BLOCKED: "for a clear path, as {why}",
     Reason.PATH_IN_USE: "until {cars} is out of the way",
     Reason.BEAM_IN_USE: "until no other beam lights the same sensors or radio ids",
     Reason.BREAKING_A_DEADLOCK: "{cars}",
@@ -114,6 +120,8 @@ def narrate(event: Event) -> str | None:
             return f"left {sensor}: {reason}"
         case "skip":
             return f"skipped {sensor}: {reason}"
+        case "retry":
+            return f"coming back to {sensor}"
         case "homeward":
             return f"heading home, as {describe(Reason(event['code']))}"
         case "harm":
@@ -133,6 +141,14 @@ def skips_in_words(skipped: Mapping[str, str], codes: Mapping[str, Reason], stop
     which = "" if count == len(skipped) else f"{count} of them "
     verb = "was" if len(skipped) == 1 else "were"
     return f"{len(skipped)} of {stops} stops {verb} skipped, {which}because {cause}"
+
+
+def shortfalls_in_words(reasons: Mapping[str, str]) -> str:
+    """Names the stops that fell short, given the reason by sensor id. Each reason is said once."""
+    by_reason: dict[str, list[str]] = {}
+    for sensor_id, reason in reasons.items():
+        by_reason.setdefault(reason, []).append(sensor_id)
+    return "; ".join(f"{', '.join(ids)} ({reason})" for reason, ids in by_reason.items())
 
 
 def _move_in_words(turn: float, advance: float) -> str:

@@ -25,6 +25,7 @@ class Reason(str, enum.Enum):
     NO_PLAN = "no_plan"
     LOST = "lost"
     CANNOT_GET_HOME = "cannot_get_home"
+    OVERSPENT = "overspent"
     OVERSPENT_WAITING = "overspent_waiting"
     NOTHING_REACHABLE = "nothing_reachable"
     NOTHING_CHARGED = "nothing_charged"
@@ -34,6 +35,8 @@ class Reason(str, enum.Enum):
     DRIVE_GAVE_UP = "drive_gave_up"
     STALLED = "stalled"
     STOPPED_SHORT = "stopped_short"
+    OBSTRUCTED = "obstructed"
+    NO_SCAN = "no_scan"
     ENTERED_SENSOR_CLEARANCE = "entered_sensor_clearance"
     TOO_NEAR_THE_SENSOR = "too_near_the_sensor"
     FACING_AWAY = "facing_away"
@@ -70,6 +73,11 @@ class Reason(str, enum.Enum):
     SENSORS_CHANGED = "sensors_changed"
     ENERGY_LEFT = "energy_left"
     COSTS_DRIFTED = "costs_drifted"
+    COMING_BACK = "coming_back"
+
+    # Why a car waited for a passing cause to end.
+    STOP_POSTPONED = "stop_postponed"
+    PATH_BLOCKED = "path_blocked"
 
     # Why a car waited for others, or gave way to them.
     PATH_IN_USE = "path_in_use"
@@ -92,8 +100,24 @@ ANOTHER_CAR_IN_THE_WAY = frozenset(
     {Reason.BLOCKED_BY_CAR, Reason.TOO_NEAR_A_CAR, Reason.DEADLOCK, Reason.BLOCKED_WHILE_OFFLINE}
 )
 
+# The lidar forbids the car to drive on.
+HALTED_BY_THE_LIDAR = frozenset({Reason.OBSTRUCTED, Reason.NO_SCAN})
+
+# The car comes back to a stop that it gave up for one of these reasons. A shut door that no lidar
+# shows makes the drive fail. Other cars are left to the dispatcher, which shares out their stops.
+MAY_PASS = HALTED_BY_THE_LIDAR | {
+    Reason.TRANSMITTER_OFF,
+    Reason.LEG_TIMED_OUT,
+    Reason.DRIVE_GAVE_UP,
+    Reason.STOPPED_SHORT,
+}
+
+# A stop that is left for one of these reasons has not fallen short.
+AS_INTENDED = frozenset({Reason.SENSOR_FULL, Reason.SHARE_DELIVERED, Reason.DWELL_OVER})
+
 # A stop that is skipped for one of these reasons says nothing about its sensor.
 NOT_THE_SENSORS_FAULT = ANOTHER_CAR_IN_THE_WAY | {
+    *HALTED_BY_THE_LIDAR,
     Reason.NOT_AFFORDABLE,
     Reason.TRANSMITTER_OFF,
     Reason.NO_TRAFFIC_CONTROL,

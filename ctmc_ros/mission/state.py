@@ -1,17 +1,22 @@
 """A mission's state. It changes only through events, so a journal restores it whole."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from ctmc_ros.mission.journal import Event, read_journal
-from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.mission.narration import Cause, describe
+from ctmc_ros.mission.reasons import AS_INTENDED, Reason
 from ctmc_ros.mission.trail import Trail
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import scenario_from_data
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Scenario
+
+# A stop that is broken off has fallen short if it lacks more than this share of its planned level.
+_SHORTFALL = 0.05
 
 
 class PlannedStop(NamedTuple):
@@ -39,6 +44,11 @@ class MissionState:
     charged: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)  # the reason in words, by sensor id
     skip_reasons: dict[str, Reason] = field(default_factory=dict)  # the reason code, by sensor id
+    # Why each stop got less than was meant for it, by sensor id. Skipped stops are included.
+    shortfalls: dict[str, Cause] = field(default_factory=dict)
+    # The time at which each stop was given up, unless it has been put back on the tour since.
+    given_up_at: dict[str, float] = field(default_factory=dict)
+    retries: Counter[str] = field(default_factory=Counter)  # how often each stop was put back
     homeward: Reason | None = None  # why the car has turned home
     # Ids of the sensors that a simulator saw touched or overdriven.
     harmed: list[str] = field(default_factory=list)
@@ -63,13 +73,20 @@ class MissionState:
                 self.first_plan = self.first_plan or event | {"utility": float(event["utility"])}
             case "receiving" if event["sensor"] not in self.charged:
                 self.charged.append(self.scenario.sensor_by_id[event["sensor"]].id)
+                self.skipped.pop(event["sensor"], None)
+                self.skip_reasons.pop(event["sensor"], None)
             case "leave":
-                self.tour.remove(event["sensor"])
+                self._end_stop(event)
             case "skip":
-                self.tour.remove(event["sensor"])
+                self._end_stop(event)
                 self.skipped[event["sensor"]] = event["reason"]
                 self.skip_reasons[event["sensor"]] = Reason(event["code"])
+            case "retry":
+                del self.given_up_at[event["sensor"]]
+                self.retries[event["sensor"]] += 1
+                self.tour.append(event["sensor"])
             case "homeward":
+                self.shortfalls = self._shortfalls_if_ended(_why_homeward(event))
                 self.homeward, self.tour = Reason(event["code"]), []
             case "resume":
                 self.ending = None
@@ -77,6 +94,34 @@ class MissionState:
                 self.ending = event
             case "harm":
                 self.harmed = [self.scenario.sensor_by_id[key].id for key in event["harmed"]]
+
+    def _end_stop(self, event: Event) -> None:
+        sensor_id, code = event["sensor"], Reason(event["code"])
+        self.tour.remove(sensor_id)
+        as_intended = code in AS_INTENDED or code is Reason.UNKNOWN
+        if event["event"] == "leave" and (as_intended or not self._is_short(sensor_id)):
+            self.shortfalls.pop(sensor_id, None)
+        else:
+            self.shortfalls[sensor_id] = Cause(code, event["reason"])
+            self.given_up_at[sensor_id] = self.time
+
+    def _is_short(self, sensor_id: str) -> bool:
+        return self.holds(sensor_id) < (1 - _SHORTFALL) * self.level(sensor_id)
+
+    def _shortfalls_if_ended(self, cause: Cause) -> dict[str, Cause]:
+        """The shortfalls if the tour ends now. A postponed stop keeps the cause that it had."""
+        shortfalls = dict(self.shortfalls)
+        for key in self.tour:
+            if self._is_short(key):
+                shortfalls.setdefault(key, cause)
+            elif key in self.charged:
+                shortfalls.pop(key, None)
+        return shortfalls
+
+    def fell_short(self) -> dict[str, str]:
+        """Why each stop got less than was meant for it, by sensor id, if the mission ends now."""
+        unfinished = Cause(Reason.UNKNOWN, "the mission ended first")
+        return {key: cause.text for key, cause in self._shortfalls_if_ended(unfinished).items()}
 
     @property
     def planned_utility(self) -> float | None:
@@ -116,6 +161,11 @@ class MissionState:
     def expected(self) -> dict[str, float]:
         """The value that `delivered` will have if the tour goes to plan."""
         return self.delivered() | {sensor_id: self.level(sensor_id) for sensor_id in self.tour}
+
+
+def _why_homeward(event: Event) -> Cause:
+    code = Reason(event["code"])
+    return Cause(code, f"the car turned home, as {describe(code)}")
 
 
 def restore(path: Path) -> tuple[MissionState, Sequence[Event]]:

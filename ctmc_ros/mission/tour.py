@@ -40,7 +40,9 @@ class TourInProgress:
         self._charge_ratio = 1.0  # the ratio of the measured to the rated cost of charging
         self._stops_measured = _PRIOR_STOPS
         self._stored_when_planned: dict[str, float] | None = None
-        self._surplus_when_planned, self._skips_when_planned = 0.0, 0
+        self._surplus_when_planned = 0.0
+        self._skipped_when_planned: list[str] = []
+        self._retries_when_planned = self._state.retries.copy()
         self._extra_stop_utility = 0.0  # the utility per joule that an unplanned stop would earn
 
     def plan_open_loop(self) -> None:
@@ -77,7 +79,8 @@ class TourInProgress:
             self._extra_stop_utility = self._utility_of_another_stop(plan)
         self._stored_when_planned = {s.id: self._stored(s) for s in self._candidates()}
         self._surplus_when_planned = self._surplus(costs)
-        self._skips_when_planned = len(state.skipped)
+        self._skipped_when_planned = self._skipped()
+        self._retries_when_planned = state.retries.copy()
 
     def next_sensor(self) -> Sensor:
         """The tour's first sensor, unless putting it off costs less than waiting for its beam."""
@@ -103,11 +106,24 @@ class TourInProgress:
             return options[0] if options else None
         return min(options, key=lambda each: distance(each.pose, stop.pose))
 
-    def can_afford(self, sensor: Sensor, approach: Approach) -> bool:
-        """Whether the car can go there, give a useful part of the charge, and get home."""
+    def another_approach(self, sensor: Sensor, tried: list[Approach]) -> Approach | None:
+        """A clear and affordable approach, if the lidar shows something on the last one tried."""
+        mission, view = self._mission, self._mission.lookout.view()
+        if view is None or view.has_room_at(tried[-1].begin):
+            return None
+        options = mission.traffic.free_approaches(approaches_on(mission.site).to(sensor))
+        untried = (each for each in options if each not in tried)
+        clear = (each for each in untried if view.has_room_at(each.begin, each.pose))
+        return next((each for each in clear if self.can_afford(sensor, each)), None)
+
+    def can_afford(self, sensor: Sensor, approach: Approach, waiting: float = 0.0) -> bool:
+        """Whether the car can go there, give a useful part of the charge, and get home.
+
+        `waiting` is the joules that it would spend before it sets off.
+        """
         costs = self._costs()
         left = self._allowance.left_for_charging(self._mission.pose(), [approach], costs)
-        return left >= LEAST_CHARGE * self._planned_charge(sensor, approach, costs)
+        return left - waiting >= LEAST_CHARGE * self._planned_charge(sensor, approach, costs)
 
     def level(self, sensor: Sensor, stored_power: float | None) -> float:
         """The joules to leave in the current stop's sensor, which is storing `stored_power` watts.
@@ -187,8 +203,10 @@ class TourInProgress:
             return None
         if self._stored_when_planned is None:
             return explain(Reason.RESUMED)
-        if len(state.skipped) > self._skips_when_planned:
-            return explain(Reason.STOP_SKIPPED, sensor=list(state.skipped)[-1])
+        if reopened := state.retries - self._retries_when_planned:
+            return explain(Reason.COMING_BACK, sensor=next(iter(reopened)))
+        if skipped := [key for key in self._skipped() if key not in self._skipped_when_planned]:
+            return explain(Reason.STOP_SKIPPED, sensor=skipped[-1])
         if any(
             abs(self._stored(sensor) - self._stored_when_planned[sensor.id])
             > _ENERGY_CHANGE * sensor.capacity
@@ -261,9 +279,13 @@ class TourInProgress:
         done = {*state.delivered(), *state.skipped} - set(state.tour)
         return [sensor for sensor in self._scenario.sensors if sensor.id not in done]
 
+    def _skipped(self) -> list[str]:
+        """The ids of the skipped sensors, without those that are back on the tour."""
+        return [key for key in self._state.skipped if key not in self._state.tour]
+
     def _current_scenario(self) -> Scenario:
         """The scenario with the energy that sensors store now. A skipped sensor counts as empty."""
-        skipped = self._state.skipped
+        skipped = self._skipped()
         sensors = [
             replace(sensor, residual=0.0 if sensor.id in skipped else self._stored(sensor))
             for sensor in self._scenario.sensors

@@ -280,6 +280,7 @@ def _result(run: MissionRun) -> Any:
     if state is not None and state.ending is not None:
         result.returned, result.journal = ending.returned, str(run.journal or "")
         result.charged, result.skipped = state.charged, list(state.skipped)
+        result.fell_short = list(state.fell_short())
         result.planned_utility = state.planned_utility or 0.0
         result.estimated_utility = float(state.ending["utility"])
         result.energy_spent = float(state.spent)

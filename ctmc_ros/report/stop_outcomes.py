@@ -57,6 +57,10 @@ def sensor_outcomes(final: MissionState, events: Sequence[Event]) -> dict[str, S
         OutcomeKind.WAITING, f"{cut_short} with this stop still to finish", final.time
     )
     outcomes |= dict.fromkeys(final.tour, waiting)
+    for key in final.retries.keys() & (final.shortfalls.keys() - set(final.tour)):
+        # What prevented the stop says more than the replan or the turn home that came after it.
+        reason = final.shortfalls[key].text
+        outcomes[key] = SensorOutcome(OutcomeKind.SKIPPED, reason, outcomes[key].time)
     for key in final.charged:
         full = final.holds(key) >= _NEARLY_ALL * scenario.sensor_by_id[key].capacity
         outcomes[key] = outcomes[key]._replace(

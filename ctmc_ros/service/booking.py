@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from ctmc_ros.mission.coming_back import may_come_back
 from ctmc_ros.mission.journal import Event, journal_number, newest_journal
-from ctmc_ros.mission.reasons import NOT_THE_SENSORS_FAULT, Reason
+from ctmc_ros.mission.reasons import MAY_PASS, NOT_THE_SENSORS_FAULT, Reason
 from ctmc_ros.mission.resuming import written_journals
 from ctmc_ros.mission.state import MissionState, restore
 from ctmc_ros.mission.status import NavigatorStatus
@@ -20,6 +21,7 @@ from ctmc_ros.service.store import TourRecord
 
 _TRAVEL_STEP = 0.3  # the weight of the latest tour in the learnt cost of driving
 _TRAVEL_RANGE = (0.5, 2.0)  # limits on one tour's ratio of real to rated driving energy
+_LEAST_RF_SHARE = 0.1  # of the transmitter's power; with less between two events, RF was refused
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,41 @@ class Journalled:
         return {key: joules for key, joules in gains.items() if joules > 0}
 
     def costs(self) -> dict[str | None, float]:
-        """Gives the joules spent charging each sensor. All other joules are under the key None."""
+        """Gives the joules spent charging each sensor. All other joules are under the key None.
+
+        Joules spent waiting for a transmitter that refuses RF are left out.
+        """
         costs: dict[str | None, float] = defaultdict(float)
+        least_power = _LEAST_RF_SHARE * self.mission.scenario.charger.transmit_power
         for before, after in pairwise(self.events):
+            radiated = abs(after["energy"]["charge"] - before["energy"]["charge"])
+            if before["rf"] and radiated < least_power * (after["t"] - before["t"]):
+                continue
             spent = sum(after["energy"].values()) - sum(before["energy"].values())
             costs[before["sensor"] if before["phase"] == "charging" else None] += spent
         return costs
+
+    def finished_stops(self) -> set[str]:
+        """Gives the ids of the sensors that the car left, unless a passing cause made it leave."""
+        left = {event["sensor"] for event in self.events if event["event"] == "leave"}
+        return left - {key for key, why in self.mission.shortfalls.items() if why.code in MAY_PASS}
+
+    def misses(self) -> dict[str, Reason]:
+        """Gives the skips that count against their sensors.
+
+        A failed drive may be due to a passing cause, so it counts only if every try has failed.
+        """
+        return {
+            key: reason
+            for key, reason in self.mission.skip_reasons.items()
+            if reason not in NOT_THE_SENSORS_FAULT
+            and not (reason in MAY_PASS and may_come_back(self.mission, key))
+        }
+
+    def was_held_up(self) -> bool:
+        """Whether the car waited for a blocked path or came back to a stop."""
+        waits = (Reason.PATH_BLOCKED, Reason.STOP_POSTPONED)
+        return bool(self.mission.retries) or any(e.get("code") in waits for e in self.events)
 
 
 def journals_after(folder: Path, number: int) -> list[Path]:
@@ -130,9 +161,9 @@ class JournalBooker:
         for journal in journals:
             for key, joules in journal.gains().items():
                 gains[key] += joules
-            left = {event["sensor"] for event in journal.events if event["event"] == "leave"}
+            finished = journal.finished_stops()
             for key in journal.mission.charged:
-                served[key] = key in left or served.get(key, False)
+                served[key] = key in finished or served.get(key, False)
         self._credit_gains(tour, gains)
 
     def _credit_gains(self, tour: Assignment, gains: Mapping[str, float]) -> None:
@@ -149,13 +180,14 @@ class JournalBooker:
         for key in mission.charged:
             if key in state.sensors:
                 state.sensors[key].note_stop(gains.get(key, 0.0), max(costs[key], 0.0))
-        for key, reason in mission.skip_reasons.items():
-            if key in state.sensors and reason not in NOT_THE_SENSORS_FAULT:
+        for key, reason in journal.misses().items():
+            if key in state.sensors:
                 state.sensors[key].note_miss(mission.skipped[key], state.period)
                 if reason in (Reason.SENSOR_SILENT, Reason.SENSOR_FELL_SILENT):
                     state.sensors[key].held = 0.0  # plans must not rely on a silent sensor
         visited = [key for key in costs if key is not None]
-        if visited and mission.finished and (rated := rated_travel(visited)) > 0:
+        usual = mission.finished and not journal.was_held_up()
+        if visited and usual and (rated := rated_travel(visited)) > 0:
             ratio = min(max(costs[None] / rated, _TRAVEL_RANGE[0]), _TRAVEL_RANGE[1])
             car.travel_factor += _TRAVEL_STEP * (ratio - car.travel_factor)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ctmc_ros.mission.state import restore
+from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.planning.planner import allocate
@@ -26,6 +27,13 @@ class _TourOutcome(NamedTuple):
     message: str
     charged: list[str]
     skipped: dict[str, str]  # the reason, by sensor id
+
+    def fell_short(self) -> dict[str, str]:
+        """Why stops fell short, by sensor id. Without the journal, only the skips are known."""
+        try:
+            return restore(self.journal)[0].fell_short()
+        except (InputError, OSError):
+            return self.skipped
 
 
 @dataclass(frozen=True)
@@ -101,9 +109,21 @@ def summarise_fleet(
         harmed=list(harmed),
         forecast_utility=first.get("forecast"),
         left_out=dict.fromkeys(first.get("unreachable", ()), "no car can reach it safely"),
+        fell_short=_fell_short([tour for each in tours.values() for tour in each]),
         cars=cars,
         collisions=collisions,
     )
+
+
+def _fell_short(tours: Sequence[_TourOutcome]) -> dict[str, str]:
+    """The stops that fell short in one tour, and that no other tour made up for."""
+    reasons: dict[str, str] = {}
+    finished: set[str] = set()
+    for tour in tours:
+        short = tour.fell_short()
+        reasons |= short
+        finished |= set(tour.charged) - set(short)
+    return {key: why for key, why in reasons.items() if key not in finished}
 
 
 def _tours_of(car: Car, kept: Snapshot, folder: Path) -> list[_TourOutcome]:

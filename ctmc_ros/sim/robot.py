@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from ctmc_ros.hardware.sensors.access_point import Packet
 from ctmc_ros.hardware.sensors.decoder import Decoder
 from ctmc_ros.hardware.sensors.tracker import Reading, SensorTracker
+from ctmc_ros.hardware.transmitter.keep_out import KeepOutGuard, KeepOutSettings
 from ctmc_ros.hardware.transmitter.mounting import Mounting
 from ctmc_ros.hardware.transmitter.scan import ScanView, from_frame
 from ctmc_ros.mission.protocols import NO_RETURNS, Robot, Sweep, TourPlanner
@@ -20,6 +21,7 @@ from ctmc_ros.site.site import Site
 from ctmc_ros.traffic.client import TrafficClient
 
 _AFTERGLOW = 1.0  # s after a beam goes off in which a packet may still be credited to it
+_GUARDED_RANGE = 1.0  # m; the keep-out guard is slow, so it runs only while a body is this near
 
 
 class Field:
@@ -27,6 +29,7 @@ class Field:
 
     def __init__(self, scenario: Scenario, site: Site, conditions: Conditions, seed: int) -> None:
         cars, self.network = cars_and_network(scenario, site, conditions, seed)
+        self.scenario, self.site = scenario, site
         self.tracker, self.steps = SensorTracker(scenario), 0
         self.packets = 0
         self.miscredited = 0  # packets that were credited to a sensor that did not send them
@@ -88,6 +91,8 @@ class World:
         self.has_lidar = False  # scans are slow to compute, and matter only where something changes
         # The last scan, with its time and the pose that the car then believed itself to have.
         self._scan: tuple[ScanView, float, Pose] | None = None
+        self._keep_out: KeepOutGuard | None = None
+        self._refusal = ""
         self._steps_on = 0
         self._command = (0.0, 0.0)
 
@@ -132,8 +137,21 @@ class World:
         self._command = speed, turn_rate
 
     def renew(self) -> None:
-        """Renews the RF lease, which switches the transmitter on."""
-        self.transmitting = True
+        """Renews the RF lease, which switches the transmitter on unless a body is in the beam."""
+        self._refusal = self._check_beam() if self.has_lidar else ""
+        self.transmitting = not self._refusal
+
+    def _check_beam(self) -> str:
+        """Returns why the real transmitter's keep-out guard would refuse RF, or ""."""
+        car, field = self.car, self.field
+        if car.scene.gap_to_passing(car.pose) > _GUARDED_RANGE:
+            self._keep_out = None
+            return ""
+        if self._keep_out is None:
+            scenario = field.scenario.of_car(self.id)
+            self._keep_out = KeepOutGuard(scenario, field.site.grid, KeepOutSettings())
+        problem = self._keep_out.check(car.scan(), Mounting(), self.pose(), car.pose)
+        return problem.value if problem else ""
 
     def off(self) -> None:
         self.transmitting = False
@@ -143,7 +161,7 @@ class World:
         return self._steps_on * STEP
 
     def refusal(self) -> str:
-        return ""
+        return self._refusal
 
     def readings(self) -> list[Reading]:
         readings, self.heard = self.heard, []

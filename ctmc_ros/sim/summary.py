@@ -1,9 +1,10 @@
 """A simulated mission's outcome, from the simulator's ground truth."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ctmc_ros.mission.journal import Event
+from ctmc_ros.mission.narration import shortfalls_in_words
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.planning.planner import allocate
@@ -27,6 +28,8 @@ class Summary:
     harmed: list[str]  # the sensors that were touched, or given more power than their limit
     forecast_utility: float | None  # the utility that the first plan expected in the field
     left_out: dict[str, str]  # why each unreachable sensor cannot be reached, by sensor id
+    # Why each stop, skipped or not, got less than was meant for it, by sensor id.
+    fell_short: dict[str, str] = field(default_factory=dict, kw_only=True)
 
     @property
     def safe(self) -> bool:
@@ -42,6 +45,7 @@ class Summary:
             "Outcome": f"{self.outcome}: {self.message}",
             "Charged": ", ".join(self.charged) or "none",
             "Skipped": "; ".join(f"{key} ({reason})" for key, reason in self.skipped.items()),
+            "Fell short": shortfalls_in_words(self.fell_short),
             "Left out": self.left_out_in_words(),
             "Harmed": ", ".join(self.harmed) or "none",
             "Utility": f"{self.delivered_utility:.1f} delivered, {self.planned_utility:.1f} "
@@ -76,6 +80,7 @@ def summarise(
         harmed=list(harmed),
         forecast_utility=(state.first_plan or {}).get("forecast"),
         left_out=(state.first_plan or {}).get("left_out", {}),
+        fell_short=state.fell_short(),
     )
 
 

@@ -9,6 +9,8 @@ from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.scenario import Charger
 
 TRACKING_ERROR = 0.03  # m, the standard deviation of a driving car from its path
+LEAST_GAP = 0.04  # m between the car's edge and an obstacle, even with no pose error
+_FOR_PEOPLE = 0.08  # m added to the driving margin from what is not on the map, as it may move
 
 _TOUCHES_PER_METRE = 0.5  # collisions per metre at a gap of 0; fitted to simulated narrow gaps
 _FAILS_AGAIN = 0.3  # the probability that a retry after a collision fails too
@@ -25,11 +27,16 @@ class Margins(NamedTuple):
     standing: float  # needed where the car turns and adjusts its pose
     driving: float  # preferred while driving, when the tracking error adds to the pose error
 
+    @property
+    def unmapped(self) -> float:
+        """The distance that the car keeps from what the lidar shows and the map does not."""
+        return self.driving + _FOR_PEOPLE
+
     @classmethod
     def of(cls, charger: Charger) -> "Margins":
         radius, error = charger.radius, charger.pose_error
         return cls(
-            least=radius + max(2.5 * error, 0.04),
+            least=radius + max(2.5 * error, LEAST_GAP),
             standing=radius + max(3 * error, 0.15),
             driving=radius + max(4.4 * error, 0.22),
         )

@@ -24,13 +24,12 @@ class StockNav2:
         self.map_error = Pose(0, 0)
         self.posts = []  # (x, y, radius) of what the lidar sees
         self.blind, self.located, self.warnings = False, True, []
-        self.plan = lambda _start, _goal: []
         self.recovery = None  # a command that it gives in place of its controller's
         self.goals, self.cancels, self.driven_by_nav2 = [], 0, 0.0
         self._path, self._progress = [], Leg.ENDED
         self._command, self._speed, self._turn_rate = (0.0, 0.0), 0.0, 0.0
         self._delayed_commands = deque([self._command] * round(delay / STEP))
-        self._heartbeats = 0
+        self._heartbeats, self.odometer = 0, 0.0
 
     def now(self):
         return self.time
@@ -46,6 +45,7 @@ class StockNav2:
             self._speed += np.clip(speed - self._speed, -2.5 * STEP, 2.5 * STEP)
             self._turn_rate += np.clip(turn_rate - self._turn_rate, -3.2 * STEP, 3.2 * STEP)
             self.car = self.car.compose(Pose(self._speed * STEP, 0, self._turn_rate * STEP))
+            self.odometer += abs(self._speed) * STEP
             if self._path:
                 self.driven_by_nav2 += self._speed * STEP
             self.track.append(self.car)
@@ -58,17 +58,13 @@ class StockNav2:
         return self._start("follow", path)
 
     def go_to(self, goal):
-        return self._start("go_to", self.plan(self.car, goal) or [goal])
+        return self._start("go_to", [goal])
 
     def give_up(self):
         self._path, self._progress, self._command = [], Leg.FAILED, (0.0, 0.0)
 
     def progress(self):
         return self._progress
-
-    def request_path(self, goal):
-        answers = iter([None, self.plan(self.car, goal)])
-        return lambda: next(answers)
 
     def cancel(self):
         self.cancels += 1

@@ -32,6 +32,8 @@ def headline(history: History) -> Element:
         ("Energy spent", f"{state.spent:.0f} J", f"of a budget of {scenario.charger.budget:g} J"),
         ("Time", f"{clock(state.time)} min", f"{metres:.1f} m driven"),
     ]
+    if state.ending and (fell_short := state.fell_short()):
+        facts.append(("Stops that fell short", str(len(fell_short)), ", ".join(fell_short)))
     return cards(facts)
 
 
@@ -54,7 +56,7 @@ def log(history: History) -> Element:
 def stops(history: History) -> Element:
     """A table of the first plan's sensors, and of any other sensors that were charged."""
     gains = (history.plan or FirstPlan()).gains
-    shown = {*gains, *history.state.charged}
+    shown = {*gains, *history.state.charged, *history.state.shortfalls}
     outcomes = {key: outcome for key, outcome in history.sensor_outcomes.items() if key in shown}
     if not outcomes:
         return tag("p", "No stop was planned at the start, and none was made.")

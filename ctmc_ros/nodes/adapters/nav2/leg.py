@@ -1,21 +1,20 @@
 """One leg of a tour, shared between Nav2 and the navigator's own path follower.
 
 Nav2 does not know the sensors, so it drives only the sections on which the car cannot hit a
-sensor. The follower drives the first turn, the bends beside sensors and the final approach.
+sensor. The follower drives the first turn, the bends beside sensors and the final approach. What
+the lidar shows on the path is left to the mission, which then waits or goes round.
 """
 
 import cmath
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ctmc_ros.mission.protocols import Clock, Leg
-from ctmc_ros.model.arrays import Floats
 from ctmc_ros.model.geometry import Pose, bearing, distance, wrap
 from ctmc_ros.model.scenario import Charger
-from ctmc_ros.nodes.adapters.nav2.leg_path import LegPath, PathFinder, SensorZones, as_point, detour
+from ctmc_ros.nodes.adapters.nav2.leg_path import LegPath, PathFinder, SensorZones, as_point
 from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2
 from ctmc_ros.nodes.adapters.nav2.steering import BLOCKED, CollisionAwareFollower
 
@@ -27,11 +26,7 @@ _MAX_INTRUSION = 0.04  # m into a sensor's zone, at which Nav2's goal is cancell
 _PREDICTION_DISTANCE = 0.15  # m by which the car's motion is extrapolated for that check
 _MIN_MOTION = 0.005  # m in a step; less gives no direction of motion
 _REJOIN_DISTANCE = 0.5  # m in which the follower brings the car back onto its path
-_SCAN_LOOKAHEAD = 1.2  # m of the path ahead that are checked against the scan
-_OBSTACLE_STOP_DISTANCE = 0.3  # m before an obstacle, at which the follower takes over
-# Seconds between requests for a detour, and seconds to wait for the planner's answer.
-_REPLAN_PERIOD, _REPLAN_TIMEOUT = 0.5, 3.0
-_BLOCKED_TIMEOUT = 3.5  # s that the car waits for a person to step aside or a costmap to update
+_BLOCKED_TIMEOUT = 3.5  # s that the car waits for a pose, or for the follower to be able to move
 
 
 @dataclass(frozen=True)
@@ -46,7 +41,7 @@ class LegContext:
 class Nav2Leg:
     """Drives one leg, and hands the steering back and forth between Nav2 and the follower.
 
-    Positions on the path, such as `until` and `obstructions`, are in metres from its start.
+    Positions on the path, such as `until`, are in metres from its start.
     """
 
     def __init__(self, nav2: Nav2, clock: Clock, context: LegContext, path: Sequence[Pose]) -> None:
@@ -57,8 +52,6 @@ class Nav2Leg:
         self._follower_until = 0.0  # Nav2 gets no section before this point of the path
         self._uses_pose_goals = not nav2.can_follow_paths()  # NavigateToPose in place of FollowPath
         self._previous_pose, self._located_at = path[0], clock.now()
-        self._requested_at = -math.inf
-        self._poll_plan: Callable[[], list[Pose] | None] | None = None
 
     def step(self) -> bool:
         """Run one control period, and return whether the car has arrived."""
@@ -71,11 +64,10 @@ class Nav2Leg:
             return False
         # For a pose goal Nav2 plans its own path, which may rejoin the leg anywhere up to the goal.
         self._path.advance(pose, up_to=self._nav2_until if self._uses_pose_goals else None)
-        obstructions = self._check_path_ahead(pose)
         if self._nav2_until is not None:
-            self._supervise(pose, self._nav2_until, obstructions)
+            self._supervise(pose, self._nav2_until)
         self._previous_pose, self._located_at = pose, now
-        if self._nav2_until is None and (until := self._section_for_nav2(pose, obstructions)):
+        if self._nav2_until is None and (until := self._section_for_nav2(pose)):
             self._hand_over(until)
         return self._nav2_until is None and self._steer(pose)
 
@@ -94,8 +86,8 @@ class Nav2Leg:
                 back = context.find_path(pose, rest[0])
                 if back is None:
                     raise MoveError("there is no path back to the planned one")
-                rejoining = LegPath([*back, *rest[1:]], context.zones)
-                self._switch_path(rejoining, follower_until=_REJOIN_DISTANCE)
+                self._path = LegPath([*back, *rest[1:]], context.zones)
+                self._follower_until = _REJOIN_DISTANCE
             self._follower = CollisionAwareFollower(
                 self._nav2, self._clock, context.charger, context.zones, self._path
             )
@@ -105,7 +97,7 @@ class Nav2Leg:
             raise MoveError("the car does not follow its commands")
         return leg is Leg.ENDED
 
-    def _section_for_nav2(self, pose: Pose, obstructions: Floats) -> float | None:
+    def _section_for_nav2(self, pose: Pose) -> float | None:
         """Return how far along the path Nav2 may drive, or None if Nav2 may not take over now."""
         path = self._path
         here, until = path.at(path.progress), path.next_tight_spot()
@@ -117,11 +109,9 @@ class Nav2Leg:
         ):
             return None
         if not self._uses_pose_goals:
-            return None if len(obstructions) else until
-        # Nav2 plans around the obstacles that it sees, so put the goal beyond them.
-        beyond = float(obstructions.max(initial=-math.inf)) + _MIN_GOAL_DISTANCE
+            return until
         clearance = float(self._context.zones.clearances(np.array([as_point(pose)]))[0])
-        return min(until, max(path.progress + max(_MIN_GOAL_DISTANCE, clearance), beyond))
+        return min(until, path.progress + max(_MIN_GOAL_DISTANCE, clearance))
 
     def _hand_over(self, until: float) -> None:
         self._follower, self._nav2_until = None, until
@@ -132,11 +122,10 @@ class Nav2Leg:
         if not accepted:
             raise MoveError("Nav2 does not take the goal")
 
-    def _supervise(self, pose: Pose, section_end: float, obstructions: Floats) -> None:
-        """Take over from Nav2 when it fails, nears a sensor, is obstructed or has arrived."""
+    def _supervise(self, pose: Pose, section_end: float) -> None:
+        """Take over from Nav2 when it fails, nears a sensor or has arrived."""
         path, status = self._path, self._nav2.progress()
         arrived = path.progress > section_end - _TAKEOVER_DISTANCE
-        obstructed = obstructions.min(initial=math.inf) < path.progress + _OBSTACLE_STOP_DISTANCE
         if status is Leg.FAILED and self._uses_pose_goals:
             raise MoveError("Nav2 has given up")
         if status is Leg.FAILED:
@@ -147,7 +136,7 @@ class Nav2Leg:
             self._follower_until = path.progress + _REJOIN_DISTANCE
         elif status is Leg.ENDED and not arrived:
             self._follower_until = path.progress + _REJOIN_DISTANCE
-        elif not arrived and (self._uses_pose_goals or not obstructed):
+        elif not arrived:
             return
         self.release()
 
@@ -158,30 +147,3 @@ class Nav2Leg:
             direction = bearing(self._previous_pose, pose)
             points.append(points[0] + cmath.rect(_PREDICTION_DISTANCE, direction))
         return bool(self._context.zones.clearances(np.array(points)).min() < -_MAX_INTRUSION)
-
-    def _check_path_ahead(self, pose: Pose) -> Floats:
-        """Return the obstructed positions on the path. If there are any, ask Nav2 for a detour."""
-        seen, context, now = self._nav2.scan_points(), self._context, self._clock.now()
-        if seen is None:
-            return np.zeros(0)
-        radius = context.charger.radius
-        obstacles = as_point(pose) + seen[np.abs(seen) > radius] * cmath.rect(1, pose.yaw)
-        obstructions = self._path.obstructions(obstacles, radius, _SCAN_LOOKAHEAD)
-        blocked = self._follower is not None and self._follower.waiting > _REPLAN_PERIOD
-        if not (len(obstructions) or blocked):
-            self._poll_plan = None
-        elif self._poll_plan is None and now - self._requested_at > _REPLAN_PERIOD:
-            self._poll_plan, self._requested_at = self._nav2.request_path(self._path.goal), now
-        elif self._poll_plan and (plan := self._poll_plan()) is not None:
-            self._poll_plan = None
-            path = detour(plan, pose, self._path.goal, context.zones, context.find_path)
-            if path and not len(path.obstructions(obstacles, radius, _SCAN_LOOKAHEAD)):
-                self._switch_path(path)
-                return np.zeros(0)
-        elif now - self._requested_at > _REPLAN_TIMEOUT:
-            self._poll_plan = None
-        return obstructions
-
-    def _switch_path(self, path: LegPath, follower_until: float = 0.0) -> None:
-        self.release()
-        self._path, self._follower_until = path, follower_until

@@ -1,4 +1,4 @@
-"""The geometry of a leg's path: its clearance from sensors, its bends, and detours.
+"""The geometry of a leg's path: its clearance from sensors, and its bends.
 
 Points are complex numbers x + iy, in m.
 """
@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from ctmc_ros.model.arrays import Floats, Points
-from ctmc_ros.model.geometry import Located, Pose, bearing, distance, wrap
+from ctmc_ros.model.geometry import Located, Pose, distance, wrap
 from ctmc_ros.model.scenario import Scenario
 
 # Returns a path from a position to a pose, or None if there is none, as `Site.path` does.
@@ -21,8 +21,6 @@ _BEND_SAMPLES, _BEND_ANGLE = 8, 0.25  # a bend turns by 0.25 rad within 8 sample
 _CORNER_CUT = 0.2  # m by which a controller may leave the path in a bend
 _ROUNDING = 0.01  # m by which a path may enter a sensor's disc through rounding errors
 _PROGRESS_WINDOW = 1.0  # m of the path ahead in which the car is looked for
-_DETOUR_STEP = 0.2  # m between corners; a grid planner's own steps zigzag
-_GOAL_TOLERANCE = 0.1  # m by which a detour from Nav2 may miss the goal
 
 
 def as_point(position: Located) -> complex:
@@ -39,18 +37,8 @@ class SensorZones:
 
     def clearances(self, points: Points) -> Floats:
         """Return each point's distance to the nearest disc in m, negative inside a disc."""
-        clearances: Floats = self._clearances(points).min(axis=1, initial=math.inf)
-        return clearances
-
-    def intrusions(self, points: Points) -> Floats:
-        """Return how much deeper each point of a path lies in a disc than the path's ends do."""
-        clearances = self._clearances(points)
-        allowed = np.minimum(clearances[[0, -1]].min(axis=0), 0)
-        deeper: Floats = (allowed - clearances).max(axis=1, initial=0)
-        return deeper
-
-    def _clearances(self, points: Points) -> Floats:
-        clearances: Floats = np.abs(points[:, None] - self._centres) - self._radii
+        to_each = np.abs(points[:, None] - self._centres) - self._radii
+        clearances: Floats = to_each.min(axis=1, initial=math.inf)
         return clearances
 
 
@@ -97,43 +85,9 @@ class LegPath:
         corners = zip(self.path[:-1], self._corners[:-1], strict=True)
         return [self.at(metres), *(pose for pose, at in corners if at > start), self.goal]
 
-    def obstructions(self, seen: Points, radius: float, ahead: float) -> Floats:
-        """Return where, in the next `ahead` m, a car of this radius would touch a `seen` point."""
-        part = slice(self._index(self.progress), self._index(self.progress + ahead) + 1)
-        touching = (np.abs(self.points[part, None] - seen) < radius).any(axis=1)
-        distances: Floats = self._samples[part][touching]
-        return distances
-
     def _index(self, metres: float) -> int:
         return min(int(np.searchsorted(self._samples, metres)), len(self._samples) - 1)
 
     def _pose(self, index: int) -> Pose:
         point = complex(self.points[index])
         return Pose(point.real, point.imag, float(self._headings[index]))
-
-
-def detour(
-    plan: list[Pose], car: Pose, goal: Pose, zones: SensorZones, find_path: PathFinder
-) -> LegPath | None:
-    """Return Nav2's plan, rerouted around each sensor that it nears, or None if that fails."""
-    if not plan or distance(plan[-1], goal) > _GOAL_TOLERANCE:
-        return None  # Nav2's goal tolerance lets a plan end beside a blocked goal
-    corners = [car]
-    for pose in plan[1:-1]:
-        if min(distance(corners[-1], pose), distance(pose, goal)) >= _DETOUR_STEP:
-            corners.append(pose)
-    corners.append(goal)
-    inside = zones.intrusions(np.array([*map(as_point, corners)])) > 0
-    outside = np.flatnonzero(~inside).tolist()
-    path = [car]
-    for first, second in pairwise(outside):
-        a, b = corners[first], corners[second]
-        line = LegPath([a, b], zones).points
-        if second == first + 1 and zones.intrusions(line).max() <= _ROUNDING:
-            path.append(b)
-        elif bypass := find_path(a, b):
-            path += bypass[1:]
-        else:
-            return None
-    result = LegPath([*(Pose(a.x, a.y, bearing(a, b)) for a, b in pairwise(path)), goal], zones)
-    return result if zones.intrusions(result.points).max() <= 2 * _ROUNDING else None

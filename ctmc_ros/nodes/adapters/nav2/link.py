@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable, Sequence
 
 from action_msgs.srv import CancelGoal
-from nav2_msgs.action import ComputePathToPose
-from rclpy.action import ActionClient
 from rclpy.qos import QoSProfile
 from rclpy.time import Time
 from tf2_ros import Buffer, TransformException, TransformListener
@@ -17,8 +15,8 @@ from ctmc_ros.nodes.adapters.nav2.commander import Commander
 from ctmc_ros.nodes.adapters.nav2.servers import ServerMonitor
 from ctmc_ros.nodes.adapters.nav2.wheels import Wheels
 from ctmc_ros.nodes.common.base import BaseNode
-from ctmc_ros.nodes.common.calls import ActionCall, ServiceCall
-from ctmc_ros.nodes.common.conversions import pose_from_msg, seconds, stamped_pose, yaw_of
+from ctmc_ros.nodes.common.calls import ServiceCall
+from ctmc_ros.nodes.common.conversions import seconds, yaw_of
 
 _ACTIONS = ("navigate_to_pose", "follow_path", "spin", "backup", "drive_on_heading")
 _CANCEL_TIMEOUT = 0.8  # s of wall time to wait for cancelled goals to end
@@ -45,7 +43,6 @@ class Nav2Link:
         self._wheels = Wheels(node, cancel_services, stamped=stamped)
         self.heartbeat = self._wheels.heartbeat
         self._servers = ServerMonitor(node, lambda: self._wheels.armed)
-        self._planner = ActionClient(node, ComputePathToPose, "compute_path_to_pose")
         self._cancellers = [node.create_client(CancelGoal, name) for name in cancel_services]
         self._transforms = Buffer()
         self._listener = TransformListener(
@@ -66,19 +63,6 @@ class Nav2Link:
     def go_to(self, goal: Pose) -> bool:
         self._wheels.hand_over()
         return self._commander.go_to(goal)
-
-    def request_path(self, goal: Pose) -> Callable[[], list[Pose] | None]:
-        if not self._planner.server_is_ready():
-            return list  # calling it gives [], which means that planning has failed
-        request = ComputePathToPose.Goal(goal=stamped_pose(goal, self._node.map_header()))
-        call = ActionCall(self._node, self._planner, request)
-
-        def answer() -> list[Pose] | None:
-            if call.answer is None:
-                return [] if call.accepted is False else None
-            return [pose_from_msg(pose.pose) for pose in call.answer.result.path.poses]
-
-        return answer
 
     def cancel(self) -> None:
         """Cancel all goals on every server, so the controller stops even if bt_navigator died."""

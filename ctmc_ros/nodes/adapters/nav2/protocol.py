@@ -1,6 +1,6 @@
 """The interface through which the drive uses Nav2 and the car's base."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
 from ctmc_ros.mission.protocols import Leg
@@ -26,12 +26,6 @@ class Nav2(Protocol):
 
     def progress(self) -> Leg:
         """Return whether the most recent goal is still moving, has ended or has failed."""
-
-    def request_path(self, goal: Pose) -> Callable[[], list[Pose] | None]:
-        """Ask Nav2's planner for a path, and return a function that polls for the answer.
-
-        That function returns None while the planner works, and [] if it has failed.
-        """
 
     def cancel(self) -> None:
         """Cancel every goal on Nav2's servers."""

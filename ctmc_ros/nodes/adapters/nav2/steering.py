@@ -18,8 +18,7 @@ BLOCKED = "the scan shows an obstacle on the path, or is stale"
 
 _SIDE_CLEARANCE = 0.01  # m that the car keeps from an obstacle beside it
 _END_CLEARANCE = 0.02  # m that the car keeps from an obstacle beyond the end of its move
-# The car waits this many metres before an obstacle. Any closer, Nav2 could not plan a detour.
-_WAITING_CLEARANCE = 0.12
+_WAITING_CLEARANCE = 0.12  # m before an obstacle on its path at which the car stands
 _BRAKING_TIME = 0.45  # s, for a scan's age, a command's delay and the braking itself
 _MIN_SPEED = 0.02  # m/s; a motor may not start at a lower speed
 _GAIN = 3.5  # 1/s; the commanded rate for each unit of error

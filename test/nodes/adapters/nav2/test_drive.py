@@ -1,16 +1,21 @@
 import math
 import time
-from itertools import pairwise
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from support.missions import Mission
 from support.scenarios import cage, yard
 from support.stock_nav2 import RADIUS, StockNav2
 
-from ctmc_ros.mission.protocols import Leg, RobotError
+from ctmc_ros.mission.context import MissionContext
+from ctmc_ros.mission.fleet.one_car import OneCarRules
+from ctmc_ros.mission.passage import Passage
+from ctmc_ros.mission.protocols import Leg, RobotError, Sweep
+from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.model.geometry import Pose, distance, wrap
 from ctmc_ros.nodes.adapters.nav2.drive import Nav2Drive
-from ctmc_ros.nodes.adapters.nav2.leg_path import SensorZones, detour
 from ctmc_ros.nodes.adapters.nav2.steering import safe_speed
 from ctmc_ros.site.site import Site
 
@@ -56,6 +61,21 @@ class Trip:
                 break
         return leg
 
+    def run_in_a_mission(self):
+        """Drive to the goal under the mission's guards. Returns why that failed, or None."""
+        mission, nav2 = Mission(self.scenario), self.nav2
+        lidar = SimpleNamespace(sweep=lambda: Sweep(nav2.scan_points(), 0.03, nav2.time))
+        mission.world.odometer = lambda: nav2.odometer
+        robot = replace(mission.robot, clock=nav2, drive=self.drive, lidar=lidar)
+        parts = robot, self.site, mission.state, mission.requests, mission.events.append
+        return Passage(MissionContext(*parts, OneCarRules)).drive(self.site.path(nav2.car, GOAL))
+
+    def gap_to_posts(self):
+        gaps = (
+            distance(at, Pose(x, y)) - r for x, y, r in self.nav2.posts for at in self.nav2.track
+        )
+        return min(gaps) - RADIUS
+
     def run_to(self, x):
         assert self.run(lambda: self.nav2.car.x > x) is Leg.MOVING
         return self
@@ -79,16 +99,6 @@ class Trip:
             assert nearest > self.scenario.keep_clear(sensor) - path_error
         for x, y, radius in self.nav2.posts:
             assert min(distance(pose, Pose(x, y)) for pose in self.nav2.track) > radius + RADIUS
-
-
-def through(*corners):
-    """A planner whose path has these corners, as far as they lie between the car and the goal."""
-
-    def plan(start, goal):
-        places = [start[:2], *(c for c in corners if start.x < c[0] < goal.x), goal[:2]]
-        return [Pose(*point) for a, b in pairwise(places) for point in np.linspace(a, b, 40)]
-
-    return plan
 
 
 def test_nav2_drives_an_open_path_and_the_leg_still_ends_on_its_goal():
@@ -133,29 +143,35 @@ def test_a_recovery_that_backs_towards_a_sensor_is_cut_short():
 
 @pytest.mark.parametrize("paths", [True, False], ids=["paths", "goals only"])
 @pytest.mark.parametrize("places", [ASIDE, {"a": (3.4, 0.9)}], ids=["clear", "through a sensor"])
-def test_an_unmapped_obstacle_is_passed_by_nav2s_plan_but_round_the_sensors(places, paths):
+def test_an_unmapped_obstacle_is_passed_at_its_margin_and_round_the_sensors(places, paths):
     trip = Trip(places, paths=paths)
-    trip.nav2.posts, trip.nav2.plan = [(2.2, -0.1, 0.2)], through((2.2, 0.7), (3.4, 0.8))
-    trip.go().assert_arrives()
+    trip.nav2.posts = [(2.2, -0.1, 0.2)]
+    assert trip.run_in_a_mission() is None
+    trip.assert_arrives()
+    assert trip.gap_to_posts() > 0.3
 
 
-@pytest.mark.parametrize("post", [(2.5, 0, 0.2), (5, 0, 0.2)], ids=["no plan", "on the goal"])
-def test_a_blocked_leg_fails_with_the_car_standing_clear(post):
+def test_a_leg_to_a_blocked_goal_fails_with_the_car_standing_clear():
     trip = Trip()
-    trip.nav2.posts = [post]
-    if post[0] == GOAL.x:
-        trip.nav2.plan = lambda start, _goal: [start, Pose(4.6, 0.3)]  # within its tolerance
-    assert trip.go().run() is Leg.FAILED
-    assert distance(trip.rest(), Pose(*post[:2])) > post[2] + RADIUS + 0.1
-    assert "an obstacle on the path" in trip.nav2.warnings[-1]
+    trip.nav2.posts = [(5, 0, 0.2)]
+    assert trip.run_in_a_mission().code is Reason.OBSTRUCTED
+    trip.rest()
+    assert trip.gap_to_posts() > 0.3
 
 
 def test_a_person_who_steps_aside_is_waited_for():
     trip = Trip()
     trip.nav2.posts = [(0.45, 0, 0.2)]
-    assert trip.go().run(seconds=3) is Leg.MOVING
-    trip.assert_touches_nothing()
-    trip.nav2.posts = []
+    scan_points = trip.nav2.scan_points
+
+    def until_they_leave():
+        if trip.nav2.posts and trip.nav2.time > 2.5:
+            assert trip.nav2.car == HOME
+            trip.nav2.posts = []
+        return scan_points()
+
+    trip.nav2.scan_points = until_they_leave
+    assert trip.run_in_a_mission() is None
     trip.assert_arrives()
 
 
@@ -348,13 +364,6 @@ def test_a_car_with_no_path_back_stays_where_it_is():
     assert (trip.run(), trip.rest()) == (Leg.FAILED, Pose(0, 3))
 
 
-def test_nav2_gets_no_path_that_the_scan_shows_to_be_obstructed():
-    trip = Trip()
-    trip.nav2.posts = [(1.0, 0, 0.2)]
-    trip.go().run(seconds=1)
-    assert not trip.nav2.goals
-
-
 def test_beside_sensors_nav2_gets_only_near_pose_goals_so_that_it_cannot_stray_far():
     trip = Trip({"a": (1.5, 0.8), "b": (3.5, -0.8)}, paths=False).go()
     trip.assert_arrives()
@@ -389,22 +398,6 @@ def test_nav2_is_stopped_before_it_drives_into_a_sensors_zone(nav2):
     assert trip.nav2.car.x > 1.9
     trip.run(seconds=1)
     trip.assert_touches_nothing(path_error=0.02)
-
-
-def test_a_detour_that_the_scan_shows_to_be_obstructed_is_not_taken():
-    trip = Trip()
-    trip.nav2.posts, trip.nav2.plan = [(2.5, 0, 0.2)], through()
-    assert trip.go().run() is Leg.FAILED
-
-
-@pytest.mark.parametrize(
-    ("places", "end"),
-    [({"a": (2.5, 0)}, GOAL), (ASIDE, Pose(4.6, 0.3))],
-    ids=["through a sensor", "short of the goal"],
-)
-def test_an_unsafe_plan_of_nav2s_gives_no_detour(places, end):
-    zones = SensorZones(yard(places))
-    assert detour(through()(HOME, end), HOME, GOAL, zones, lambda a, b: [a, b]) is None
 
 
 def test_the_speed_falls_as_an_obstacle_comes_nearer():

@@ -17,11 +17,10 @@ from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.lidar import RosLidar
 from ctmc_ros.nodes.common.base import LATCHED
-from ctmc_ros.nodes.common.conversions import path_to_msg
 
 pytest.importorskip("nav2_simple_commander", reason="Nav2 is not installed")
 
-from nav2_msgs.action import ComputePathToPose, FollowPath, NavigateToPose
+from nav2_msgs.action import FollowPath, NavigateToPose
 from tf2_msgs.msg import TFMessage
 
 from ctmc_ros.nodes.adapters.nav2.link import Nav2Link
@@ -75,18 +74,6 @@ def test_each_goal_reaches_its_action(peer, link):
     assert (hops[-1].pose.header.frame_id, hops[-1].pose.pose.position.x) == ("map", 2)
     assert (paths[-1].path.header.frame_id, len(paths[-1].path.poses)) == ("map", 2)
     assert link._commander._nav.getFeedback() is None  # none is kept for the next leg to see
-
-
-def test_the_planners_path_is_fetched_and_is_empty_without_a_planner(peer, link):
-    assert link.request_path(GOAL)() == []
-    serve(peer, ComputePathToPose, "compute_path_to_pose", path=path_to_msg(PATH, Header()))
-    answers = []
-
-    def fetched():
-        answers.append(link.request_path(GOAL))
-        return any(answer() == PATH for answer in answers)
-
-    until(fetched)
 
 
 def test_a_rejected_an_unanswered_and_an_unserved_goal_do_not_start(peer, link):

@@ -16,7 +16,6 @@ from geometry_msgs.msg import TransformStamped
 from sensor_msgs.msg import LaserScan
 from support.waiting import PATIENCE, until
 
-from ctmc_ros.action import PlanTour
 from ctmc_ros.mission.protocols import Leg
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.lidar import RosLidar
@@ -47,7 +46,6 @@ def bench(spun_node, monkeypatch):
     bench = SimpleNamespace(time=0.0, odometry=Pose(0, 0), tf=mock.Mock())
     bench.tf.lookup_transform.return_value = TransformStamped()
     stand_ins = {
-        "nav2_msgs.action": SimpleNamespace(ComputePathToPose=PlanTour),  # any action will do
         "nav2_simple_commander.robot_navigator": SimpleNamespace(
             BasicNavigator=Navigator,
             TaskResult=SimpleNamespace(SUCCEEDED="succeeded", CANCELED="canceled"),

@@ -31,7 +31,9 @@ class Mission(launched.Watcher):
         self.assert_success(state, events, actual, ["behind", "plain"])
         self.assertEqual(list(state.skipped), ["blocked"])
         at_blocked = [event for event in events if event["sensor"] == "blocked"]
-        self.assertEqual(sum(event["event"] == "leg_failed" for event in at_blocked), 2)
+        self.assertEqual(state.skip_reasons["blocked"], "obstructed")
+        self.assertIn("blocked", state.ending["fell_short"])
+        self.assertIn(state.retries["blocked"], (1, 2, 3))
         self.assertFalse(any(event["rf"] for event in at_blocked))
         # A `name` in the launch would have renamed these along with their processes' main nodes.
         inner = {"navigator_commander", "local_costmap", "global_costmap"}
