@@ -42,7 +42,8 @@ def drive_home(mission: MissionContext) -> Cause | None:
     while True:  # another car may ask to pass the depot while this one drives there
         mission.traffic.let_barred_cars_pass()
         if mission.vehicle.is_home():
-            if mission.traffic.other_cars:  # a car that parks short could block another's depot
+            # A car that parks short could block another's depot, or be out of sight of its dock.
+            if mission.traffic.other_cars or mission.robot.has_dock():
                 finish_leg(mission, mission.scenario.depot)
             return None
         if fault := _drive_to_depot(mission):

@@ -154,3 +154,4 @@ class Robot:
     localiser: Localiser
     planner: TourPlanner
     traffic: TrafficClient | None = None  # the link to the traffic control; None for a lone car
+    has_dock: Callable[[], bool] = lambda: False  # whether the car docks from its depot

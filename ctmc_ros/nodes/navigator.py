@@ -35,7 +35,9 @@ from ctmc_ros.nodes.adapters.mission_topics import MissionTopics, feedback
 from ctmc_ros.nodes.adapters.nav2.drive import Nav2Drive
 from ctmc_ros.nodes.adapters.navigator_status import STATUS_TOPIC, status_to_msg
 from ctmc_ros.nodes.adapters.odometry import Motion
+from ctmc_ros.nodes.adapters.own_dock import OwnDock
 from ctmc_ros.nodes.adapters.planning import PlannerClient
+from ctmc_ros.nodes.adapters.reckoning import RosReckoning
 from ctmc_ros.nodes.adapters.traffic import CarEnd
 from ctmc_ros.nodes.adapters.velocity import OdometryBase
 from ctmc_ros.nodes.common.actions import ThreadedActionServer
@@ -59,6 +61,7 @@ _CODES = {
     "failed": Result.FAILED,
 }
 _BRIDGE_PATIENCE = 15.0  # s to wait for the sensor bridge; without it, charges are timed
+_POSE_FILE = ".odometry_origin"  # among the journals; it keeps the follower's pose over a restart
 
 
 class Navigator(BaseNode):
@@ -86,6 +89,7 @@ class Navigator(BaseNode):
         # `Motion` is the mission's clock, odometer and battery gauge.
         self._motion = Motion(self, self._patience, self._show_pose)
         lidar = RosLidar(self, self._motion.earlier_pose)
+        self._dock = OwnDock(self, self._scenario)
         self._drive, localiser = self._make_drive(member, lidar)
         traffic_client = None
         if member.car:
@@ -108,6 +112,7 @@ class Navigator(BaseNode):
             localiser,
             self._planner,
             traffic_client,
+            has_dock=self._dock.exists,
         )
         self._runner = MissionRunner(
             robot,
@@ -144,7 +149,11 @@ class Navigator(BaseNode):
             "stamped_cmd_vel", False, "The base takes TwistStamped on cmd_vel, not Twist"
         )
         if kind == "follower":
-            base = OdometryBase(self, self._motion, self._scenario.depot, stamped=stamped)
+            odometry, pose_file = self._motion.odometry_pose, self._journal_dir / _POSE_FILE
+            reckoning = RosReckoning(
+                self, self._scenario, odometry, self._dock.status, pose_file, localised=False
+            )
+            base = OdometryBase(self, self._motion, reckoning, stamped=stamped)
             TransmitterWatch(self, base.heartbeat, self._patience, self._set_hold)
             conditions = self.setting("conditions", "ideal", "In the demo, the follower's faults")
             seed = car_seed(self.setting("seed", 0, "For those faults"), member.rank)
@@ -256,7 +265,7 @@ class Navigator(BaseNode):
                 )
             time.sleep(0.05)
         self._motion.restart_patience()
-        self._drive.prepare(lambda: bool(requests.cancel))
+        self._dock.leave_and_prepare(self._drive.prepare, lambda: bool(requests.cancel))
         self._listener.readings()  # discards old readings, which the bridge has already counted
 
     def _name_clash(self) -> str:

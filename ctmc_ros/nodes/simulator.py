@@ -6,6 +6,7 @@ It emulates the USB relay and the access point on pseudo-terminals, so the real 
 import contextlib
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -53,9 +54,12 @@ class Simulator(BaseNode):
         )
         conditions = self.setting("conditions", "ideal", f"One of {', '.join(CONDITIONS)}")
         seed = self.setting("seed", 0, "For the draws of the conditions")
-        bodies, self._network = cars_and_network(
-            scenario, first_site(scenario), named_conditions(conditions), seed
-        )
+        faults = named_conditions(conditions)
+        limit = self.setting("backing_limit", 0.0, "Metres that the car may reverse; 0 for any")
+        if not limit >= 0:
+            raise InputError(f"parameter backing_limit needs a number from 0 up, not {limit}")
+        faults = replace(faults, backing_limit=limit) if limit else faults
+        bodies, self._network = cars_and_network(scenario, first_site(scenario), faults, seed)
         self._stamp = Time()
         self._steps = 0
         self._stepped_at = self._waiting_since = time.monotonic()

@@ -25,7 +25,7 @@ from ctmc_ros.sim.car import car_seed
 from ctmc_ros.sim.conditions import Conditions
 from ctmc_ros.sim.consumption import DOCK_REACH, ServiceFaults
 from ctmc_ros.sim.planner import LocalPlanner
-from ctmc_ros.sim.service_car import SimulatedDock, SimulatedNavigator
+from ctmc_ros.sim.service_car import Create3Dock, SimulatedDock, SimulatedNavigator
 from ctmc_ros.sim.service_field import ServiceField, ServiceOutcome
 from ctmc_ros.site.site import Site
 
@@ -53,7 +53,8 @@ class ServiceSimulation:
     """A simulated service. Each run starts a new dispatcher on the store in `folder`.
 
     Each car of the scenario needs a depot of its own, and `site` may be any car's site. With
-    `ghosts`, the cars pass through each other. A test may inject faults through `cars` and `clock`.
+    `ghosts`, the cars pass through each other. With `create3`, they start docked and dock as that
+    base does. A test may inject faults through `cars` and `clock`.
     """
 
     def __init__(
@@ -69,6 +70,7 @@ class ServiceSimulation:
         planners: dict[str, LocalPlanner] | None = None,
         policy: Policy = Policy.CLOSED_LOOP,
         ghosts: bool = False,
+        create3: bool = False,
     ) -> None:
         if (folder / store.FILE).exists():
             raise InputError(f"{folder}: holds a service already; a simulation needs a new folder")
@@ -85,13 +87,15 @@ class ServiceSimulation:
         for rank, (car, world) in enumerate(zip(scenario.cars, field.worlds, strict=True)):
             name, own = folders(scenario)[car.id], replace(scenario.of_car(car.id), service=None)
             journals = (folder / store.ON_BOARD / name if name else folder), folder / name
+            dock = SimulatedDock(field, world, car.depot, faults.dock_failure, car_seed(seed, rank))
             self.cars[car.id] = ServiceCar(
                 world,
-                SimulatedDock(field, world, car.depot, faults.dock_failure, car_seed(seed, rank)),
+                Create3Dock(field, world, car) if create3 else dock,
                 SimulatedNavigator(
                     field, world, site.of_car(car), own, planners[car.id], journals, policy
                 ),
             )
+            self.cars[car.id].navigator.has_dock = create3
 
     def run(
         self,

@@ -8,6 +8,7 @@ from pathlib import Path
 from random import Random
 
 from ctmc_ros.hardware.battery import LOW_SHARE
+from ctmc_ros.hardware.create3 import enter_dock, leave_dock, usual_dock
 from ctmc_ros.mission.executive import Policy
 from ctmc_ros.mission.journal import Event, Journal, journal_number, newest_journal
 from ctmc_ros.mission.protocols import TourPlanner
@@ -16,9 +17,10 @@ from ctmc_ros.mission.resuming import ONE_TOUR, written_journals
 from ctmc_ros.mission.runner import MissionGoal, MissionRunner
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.geometry import Pose, distance
-from ctmc_ros.model.scenario import Scenario
+from ctmc_ros.model.scenario import Car, Scenario
 from ctmc_ros.service import events
 from ctmc_ros.sim.consumption import DOCK_REACH
+from ctmc_ros.sim.create3 import SimulatedCreate3
 from ctmc_ros.sim.robot import World
 from ctmc_ros.sim.service_field import ServiceField
 from ctmc_ros.site.site import Site
@@ -86,6 +88,25 @@ class SimulatedDock:
         self._field.charging[self._world.id] = charging
 
 
+class Create3Dock(SimulatedDock):
+    """The real docking logic on a simulated Create 3, which starts on its dock."""
+
+    def __init__(self, field: ServiceField, world: World, car: Car) -> None:
+        super().__init__(field, world, car.depot, 0.0, 0)
+        self.base = SimulatedCreate3(world.car, car.dock or usual_dock(car.depot))
+        world.car.pose = self.base.docked_pose
+
+    def leave(self) -> str:
+        return leave_dock(self.base, lambda: False)
+
+    def enter(self) -> str:
+        if isinstance(self.manoeuvre, events.Dock) and self.manoeuvre.back_out_first:
+            self.leave()
+        fault = enter_dock(self.base, lambda: False)
+        self._connect(charging=self.base.state().is_docked)
+        return fault
+
+
 class _NavigatorProcess:
     """One run of the navigator. It is also the mission's clock, so a kill ends the next wait."""
 
@@ -123,6 +144,7 @@ class SimulatedNavigator:
         self.emergency_stop = False  # whether the emergency stop is latched
         self._goal: MissionGoal | None = None  # received, and not yet begun
         self._copy_is_behind = False
+        self.has_dock = False  # whether the car has to park within sight of a dock
         battery = field.batteries[world.id]
         world.is_battery_low = lambda: battery.level < LOW_SHARE * battery.capacity
         self._process = _NavigatorProcess(world)
@@ -141,7 +163,7 @@ class SimulatedNavigator:
         self._process, self._goal = _NavigatorProcess(self._world), None
         robot = self._world.robot(self._planner, self._field.new_traffic_client(self._world))
         self.runner = MissionRunner(
-            replace(robot, clock=self._process),
+            replace(robot, clock=self._process, has_dock=lambda: self.has_dock),
             self._site,
             self._scenario,
             self.folder,

@@ -1,18 +1,20 @@
 """How a car docks: by Nav2's docking server, a Create 3's actions, or plain arrival."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient
 
+from ctmc_ros.hardware.create3 import SEARCH_TURN, Interrupted, enter_dock, leave_dock
 from ctmc_ros.model.errors import InputError
+from ctmc_ros.model.stop import TURN_RATE
+from ctmc_ros.nodes.adapters.dock_status import DockStatus
 from ctmc_ros.nodes.common.base import BaseNode
 from ctmc_ros.nodes.common.calls import ActionCall
 from ctmc_ros.nodes.common.waiting import wait
 from ctmc_ros.service.settings import DOCK_PATIENCE
-
-Interrupted = Callable[[], bool]
 
 # Seconds to wait for a goal to be accepted, and for a cancelled goal to end.
 _ACCEPTANCE, _CANCELLING = 10.0, 3.0
@@ -85,7 +87,7 @@ def make_docks(node: BaseNode, prefixes: Sequence[str]) -> list[DockActions]:
         if kind == "nav2":
             return [_nav2_dock(node, prefix, dock_id, dock_type, patience) for prefix in prefixes]
         if kind == "create3":
-            return [_create3_dock(node, prefix, patience) for prefix in prefixes]
+            return [create3_dock(node, each, patience, DockStatus(node, each)) for each in prefixes]
     except ImportError as error:
         needed = "nav2_msgs from Jazzy on" if kind == "nav2" else "irobot_create_msgs"
         raise InputError(f"docking {kind} needs {needed} ({error})") from None
@@ -119,16 +121,35 @@ def _nav2_dock(
     )
 
 
-def _create3_dock(node: BaseNode, prefix: str, patience: float) -> DockActions:
-    from irobot_create_msgs.action import Dock, Undock
+def create3_dock(node: BaseNode, prefix: str, patience: float, status: DockStatus) -> DockActions:
+    base = _RosCreate3(node, prefix, patience, status)
+    return DockActions(partial(leave_dock, base), partial(enter_dock, base))
 
-    def not_left(result: Any, succeeded: bool) -> str:
-        return "" if succeeded and not result.is_docked else "it is still on the dock"
 
-    def not_entered(result: Any, succeeded: bool) -> str:
-        return "" if succeeded and result.is_docked else "it did not find the dock"
+class _RosCreate3:
+    """Implements `Create3` of hardware/create3.py over the base's actions."""
 
-    return DockActions(
-        Manoeuvre(node, Undock, f"{prefix}undock", Undock.Goal(), not_left, patience),
-        Manoeuvre(node, Dock, f"{prefix}dock", Dock.Goal(), not_entered, patience),
-    )
+    def __init__(self, node: BaseNode, prefix: str, patience: float, status: DockStatus) -> None:
+        from irobot_create_msgs import action
+
+        def not_left(result: Any, succeeded: bool) -> str:
+            return "" if succeeded and not result.is_docked else "it is still on the dock"
+
+        def not_entered(result: Any, succeeded: bool) -> str:
+            return "" if succeeded and result.is_docked else "it did not find the dock"
+
+        def not_turned(_result: Any, succeeded: bool) -> str:
+            return "" if succeeded else "it cannot turn"
+
+        def move(name: str, kind: Any, fault: Callable[[Any, bool], str], **goal: float) -> Any:
+            return Manoeuvre(node, kind, prefix + name, kind.Goal(**goal), fault, patience)
+
+        self.state = status.next
+        self.undock = move("undock", action.Undock, not_left)
+        self.dock = move("dock", action.Dock, not_entered)
+        if status.is_supported:  # without a status, nothing would say when to stop turning
+            turn = {"angle": SEARCH_TURN, "max_rotation_speed": TURN_RATE}
+            self._turn = move("rotate_angle", action.RotateAngle, not_turned, **turn)
+
+    def turn(self, interrupted: Interrupted) -> str:
+        return str(self._turn(interrupted))

@@ -48,6 +48,10 @@ def wants_amcl(arguments: Arguments, scenario: Scenario) -> bool:
     return suits_amcl(scenario) if choice == "auto" else choice == "amcl"
 
 
+def nav2_servers(*, amcl: bool) -> list[str]:
+    return [name for name in _SERVERS if amcl or name != "amcl"]
+
+
 def nav2_nodes(
     scenario: Scenario,
     namespace: str,
@@ -56,7 +60,13 @@ def nav2_nodes(
     use_sim_time: bool,
     stamped: bool,
     names: RobotNames = DEFAULT_NAMES,
+    with_starter: bool = True,
+    **options: Any,
 ) -> list[Any]:
+    """Return Nav2's servers, each launched with `options`, and a starter that exits when done.
+
+    Without `with_starter`, the caller adds a starter that keeps running and gives AMCL its pose.
+    """
     if amcl and names.frames.map == names.frames.odom:
         raise InputError("AMCL needs a map_frame other than odom_frame; or localization:=external")
     folder = scratch_folder()
@@ -68,23 +78,16 @@ def nav2_nodes(
         use_sim_time=use_sim_time,
         stamped_cmd_vel=stamped,
         names=names,
+        starts_at_depot=with_starter,
     )
     parameters = folder / "nav2.yaml"
     template = share("ctmc_ros") / "config" / "nav2.yaml"
     parameters.write_text(yaml.safe_dump(nav2_parameters(template, scenario, setup)))
-    servers = [name for name in _SERVERS if amcl or name != "amcl"]
+    servers = nav2_servers(amcl=amcl)
     remappings = names.topics.remappings()
-    return [
-        *(
-            node(
-                _SERVERS[name], name, namespace, remappings=remappings, parameters=[str(parameters)]
-            )
-            for name in servers
-        ),
-        ctmc_node(
-            "nav2_starter",
-            namespace,
-            {"servers": servers, **names.frames.settings()},
-            remappings=remappings,
-        ),
-    ]
+    options |= {"parameters": [str(parameters)], "remappings": remappings}
+    nodes = [node(_SERVERS[name], name, namespace, **options) for name in servers]
+    if with_starter:
+        settings = {"servers": servers, **names.frames.settings()}
+        nodes.append(ctmc_node("nav2_starter", namespace, settings, remappings=remappings))
+    return nodes

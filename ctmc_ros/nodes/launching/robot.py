@@ -21,7 +21,7 @@ from ctmc_ros.model.robots import ROBOTS
 from ctmc_ros.model.scenario import Scenario
 from ctmc_ros.nodes.common.fleet import prefixes
 from ctmc_ros.nodes.launching.arguments import Arguments, launch_description
-from ctmc_ros.nodes.launching.nav2 import nav2_nodes, wants_amcl
+from ctmc_ros.nodes.launching.nav2 import nav2_nodes, nav2_servers, wants_amcl
 from ctmc_ros.nodes.launching.parts import ctmc_node
 from ctmc_ros.nodes.launching.processes import Parameters
 
@@ -46,6 +46,7 @@ def robot_launch() -> LaunchDescription:
         }
         if arguments.text("robot"):
             system["navigator"] |= _stock_robot(arguments, scenario)
+        _add_nav2_starter(system, arguments, scenario, namespace)
         if len(site.cars) > 1:
             for name in ("autostart", "bridge", "ports", "docking", "dock_id"):
                 if arguments.text(name).lower() not in ("", "false"):
@@ -71,7 +72,14 @@ def robot_launch() -> LaunchDescription:
         if drive == "nav2" and arguments.flag("nav2"):
             amcl = wants_amcl(arguments, scenario)
             nav2 = nav2_nodes(
-                scenario, namespace, amcl=amcl, use_sim_time=simulated, stamped=stamped, names=names
+                scenario,
+                namespace,
+                amcl=amcl,
+                use_sim_time=simulated,
+                stamped=stamped,
+                names=names,
+                with_starter=False,
+                **_service_options(arguments, []),
             )
             # Nav2 starts first, because a missing Nav2 executable would make launch fail and leave
             # the nodes that had already started running.
@@ -119,6 +127,26 @@ def _battery_remappings(arguments: Arguments, fleet: Scenario) -> list[tuple[str
     if len(set(own)) < len(own):
         raise InputError(f"battery_topic gives several cars the same topic, with {stated!r}")
     return [(car + Topics.battery, topic) for car, topic in zip(cars, own, strict=True)]
+
+
+def _add_nav2_starter(
+    system: dict[str, Parameters], arguments: Arguments, scenario: Scenario, namespace: str
+) -> None:
+    """Add the node that looks after Nav2, and say where the car starts to whichever node needs it.
+
+    A user's own Nav2 needs looking after only if the car may start on a dock.
+    """
+    service, ours = arguments.flag("service"), arguments.flag("nav2")
+    start: Parameters = {"starts_docked": True} if service and scenario.dock else {}
+    if arguments.text("drive") != "nav2":
+        system["navigator"] |= start
+    elif ours or service or arguments.text("robot") == "turtlebot4":
+        starter = system["nav2_starter"] = {"keep_running": True, **start}
+        if ours:
+            starter["servers"] = nav2_servers(amcl=wants_amcl(arguments, scenario))
+        if service:
+            folder = Path(default_journal_dir()).expanduser() / namespace[1:]
+            starter["pose_file"] = str(folder / "last_pose")
 
 
 def _given(arguments: Arguments, *names: str) -> Parameters:
@@ -190,8 +218,6 @@ def _nodes(
     """
     path, service = _params_file(arguments), arguments.flag("service")
     options = ["--params-file", str(path)] if path else []
-    if service:
-        options.append("--disable-external-lib-logs")  # ROS's log files would grow for ever
     shared: Parameters = {"scenario": arguments.source("scenario")}
     if arguments.flag("use_sim_time"):
         shared["use_sim_time"] = True
@@ -202,10 +228,16 @@ def _nodes(
             namespace,
             shared | settings,
             remappings=remappings,
-            ros_arguments=options,
             on_exit=Shutdown(reason=f"the {name} has ended") if name in fatal else None,
-            respawn=service,
-            respawn_delay=_RESPAWN_DELAY,
+            **_service_options(arguments, options),
         )
         for name, settings in system.items()
     ]
+
+
+def _service_options(arguments: Arguments, ros_arguments: list[str]) -> dict[str, Any]:
+    """Return a node's launch options. In a service it respawns, and writes no log file."""
+    service = arguments.flag("service")
+    if service:  # ROS's log files would grow for ever
+        ros_arguments = [*ros_arguments, "--disable-external-lib-logs"]
+    return {"ros_arguments": ros_arguments, "respawn": service, "respawn_delay": _RESPAWN_DELAY}

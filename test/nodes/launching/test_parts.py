@@ -249,3 +249,14 @@ def test_a_cars_nav2_starts_at_its_own_berth(two_cars):
 def test_an_argument_that_does_not_suit_the_number_of_cars(two_cars, launch, arguments, complaint):
     with pytest.raises(InputError, match=complaint):
         described(launch(), **{"scenario": two_cars} | arguments)
+
+
+@pytest.mark.parametrize("ours", ["true", "false"])
+def test_a_service_keeps_nav2_active_and_starts_it_at_the_dock(tmp_path, ours):
+    dock = {"x": 0.5, "y": 0, "yaw": 0}
+    arguments = {"scenario": yard_file(tmp_path / "site.json", {"s": (0, 3)}, dock=dock)}
+    arguments |= {"service": "true", "nav2": ours, "localization": "amcl"}
+    starter = started(robot_launch(), **arguments)["/nav2_starter"]
+    assert starter["keep_running"] and starter["starts_docked"] and starter["pose_file"]
+    assert ("amcl" in starter.get("servers", ())) == (ours == "true")
+    assert all(node._ExecuteLocal__respawn for node in described(robot_launch(), **arguments))

@@ -110,7 +110,9 @@ class Nav2Link:
     def not_ready(self) -> str:
         frames = self._node.frames
         if problems := self._servers.not_ready():
-            return problems
+            # Without scans there is no pose on the map, and Nav2 cannot become active.
+            blind = "" if self.scan_points() is not None else "; and no recent message on scan"
+            return problems + blind
         if not self._commander.ready():
             return "nothing serves navigate_to_pose"
         if self.pose() is None:

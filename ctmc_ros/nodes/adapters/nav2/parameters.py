@@ -24,6 +24,7 @@ class Nav2Setup:
     use_sim_time: bool = False
     stamped_cmd_vel: bool = False
     names: RobotNames = DEFAULT_NAMES  # the launch remaps all topics but the costmaps' scan
+    starts_at_depot: bool = True  # if not, AMCL waits for a pose from nav2_starter
 
 
 def nav2_parameters(template: Path, scenario: Scenario, setup: Nav2Setup) -> dict[str, Any]:
@@ -34,6 +35,7 @@ def nav2_parameters(template: Path, scenario: Scenario, setup: Nav2Setup) -> dic
     depot, radius = scenario.depot, float(max(scenario.charger.radius, _MIN_RADIUS))
 
     nodes["map_server"]["yaml_filename"] = str(setup.map_file)
+    nodes["amcl"]["set_initial_pose"] = setup.starts_at_depot
     nodes["amcl"]["initial_pose"] = {name: float(value) for name, value in depot._asdict().items()}
     nodes["controller_server"]["FollowPath"]["desired_linear_vel"] = float(scenario.charger.speed)
     navigator = nodes["bt_navigator"]
