@@ -56,7 +56,7 @@ def nudge(mission: MissionContext, turn: float, advance: float, *guards: Guard) 
     start = mission.pose()
     goal = start._replace(yaw=start.yaw + turn).ahead(advance)
     fault = _turn_and_advance(mission, turn, advance, guards)
-    if fault is None or fault.code is not Reason.DRIVE_GAVE_UP:
+    if fault is None or fault.code not in (Reason.DRIVE_GAVE_UP, Reason.LEG_TIMED_OUT):
         return fault
     pose = mission.pose()
     shortfall = goal.relative(pose).x
