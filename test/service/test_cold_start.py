@@ -47,7 +47,7 @@ class ColdService(Service):
             raise RobotError("no recent message on scan")
 
 
-@pytest.mark.parametrize("site", [{}, {"dock": {"x": 0.3, "y": -0.3, "yaw": -0.8}}])
+@pytest.mark.parametrize("site", [{}, {"dock": {"x": 0.22, "y": 0.02, "yaw": 0.1}}])
 def test_three_periods_each_have_a_tour_that_ends_on_the_dock(tmp_path, site):
     service = ColdService(tmp_path, **site)
     outcome = service.until(3)
