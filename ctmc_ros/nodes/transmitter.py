@@ -154,7 +154,8 @@ class TransmitterNode(BaseNode):
 
     def _update_interlocks(self) -> None:
         fault = self._relay.fault()
-        if fault and fault != self._relay_fault:
+        # systemd signals the watchdog together with this node, and its exit is then no fault.
+        if fault and fault != self._relay_fault and not self.exiting.is_set():
             self.get_logger().error(fault)
         self._relay_fault = fault
         self._interlocks.update(*self._times(), _STOPPED if self.exiting.is_set() else fault)
