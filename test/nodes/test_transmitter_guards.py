@@ -95,7 +95,7 @@ def test_an_object_in_the_beam_cuts_rf_at_once(node, relay):
 
 
 def test_the_emergency_stop_cuts_rf_at_once(node, relay):
-    node._on_button(Bool(data=True))
+    node._button._receive("reliable", Bool(data=True))
     assert not relay.on
 
 
