@@ -16,6 +16,7 @@ from ctmc_ros.model.arrays import Floats, Mask, Points
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import CLEARANCE_SIGMAS
 from ctmc_ros.site.margins import LEAST_GAP
+from ctmc_ros.site.pose_check import NORMAL_ERROR
 from ctmc_ros.site.scan_matching import ScanMatcher, Tolerance, sample_returns
 from ctmc_ros.site.site import Site
 
@@ -24,7 +25,6 @@ _RANGE_NOISE = 0.03  # m by which a return may be nearer than its surface
 # Once the scan is matched to the map, a wall's returns usually lie within the first of these
 # distances from it, in m. With a rough map and an inexact match they lie within the second.
 _ON_A_WALL, _ROUGH_MAP = 0.06, 0.18
-_POSE_TOLERANCE = Tolerance(0.3, 0.15)  # how far that match may be from the pose estimate
 _SAME_POSE = Tolerance(0.01, 0.01)  # a car that has moved less keeps its match
 _NEIGHBOURING = 0.06  # m; a return with no other this near, plus two rays' spacing, is a speck
 _ONE_OBJECT = 0.4  # m; returns this near each other may belong to one person
@@ -89,7 +89,7 @@ class Lookout:
             return pose
         if self._last_match is None or not _SAME_POSE.covers(pose, self._last_match[0]):
             sample = sample_returns(returns, step)[0]
-            self._last_match = pose, self._matcher.fit(sample, pose, _POSE_TOLERANCE).pose
+            self._last_match = pose, self._matcher.fit(sample, pose, NORMAL_ERROR).pose
         return self._last_match[1]
 
     def _on_other_cars(self, points: Points) -> Mask:

@@ -1,10 +1,12 @@
 """Stops that a passing cause prevented, and what the result says of those that fell short."""
 
 import pytest
+from support.journals import write_journal
 from support.missions import Mission, in_phase
 from support.people import TURTLEBOT, appear, at_the_start, door, in_the_beam, room
 from support.scenarios import yard
 
+from ctmc_ros.cli.main import main
 from ctmc_ros.mission.reasons import Reason
 from ctmc_ros.mission.state import MissionState
 from ctmc_ros.service.booking import Journalled
@@ -64,7 +66,7 @@ def test_other_stops_are_made_while_one_is_postponed():
     assert min(map(mission.filled, TWO)) > 0.97
 
 
-def test_a_cause_that_lasts_is_tried_three_more_times_and_then_named_everywhere():
+def test_a_cause_that_lasts_is_tried_three_more_times_and_then_named_everywhere(tmp_path):
     mission = Mission(yard(ONE))
     refuse_rf(mission, 1e9)
     ending = mission.run()
@@ -75,6 +77,12 @@ def test_a_cause_that_lasts_is_tried_three_more_times_and_then_named_everywhere(
     summary = summarise(mission.state, {"a": 0.1}, mission.world.car.pose, 0.0)
     assert summary.facts()["Fell short"] == f"a ({why})"
     assert not journalled(mission).finished_stops()
+    journal, page = (
+        write_journal(tmp_path / "mission.jsonl", mission.events),
+        tmp_path / "page.html",
+    )
+    assert main(["report", str(journal), "--output", str(page)]) == 0
+    assert "Stops that fell short" in page.read_text()
 
 
 def test_a_silent_sensor_is_named_but_not_tried_again():

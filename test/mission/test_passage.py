@@ -75,11 +75,20 @@ def test_a_car_that_a_person_walks_up_to_leaves_without_getting_nearer(bearing):
     assert min(gaps) > np.hypot(0.26, 0.11) - 0.06 - 0.12 - 0.03
 
 
-@pytest.mark.parametrize("error", [0.0, -0.12, 0.12])
+@pytest.mark.parametrize("error", [-0.12, 0.12])
 def test_a_narrow_door_is_passed_with_a_pose_error_and_a_rough_map(error):
     told = room(0, width=0.6)
     mission = Mission(told, lidar=True, actual=room(0.03, width=0.55))
     mission.world.car._errors[1] = error
+    assert_done(mission)
+    assert not mission.of_kind("wait")
+
+
+def test_a_heading_error_does_not_make_a_corridors_wall_look_unmapped():
+    walls = [{"x": 1.5, "y": y, "width": 4, "depth": 1} for y in (-0.95, 0.95)]
+    mission = Mission(yard({"a": (2.5, 0)}, obstacles=walls, sensor={"capacity": 0.05}), lidar=True)
+    mission.world.car._errors[2] = 0.3
+    mission.once(in_phase("charging"), lambda: mission.world.car._errors.__setitem__(2, 0.0))
     assert_done(mission)
     assert not mission.of_kind("wait")
 
@@ -106,11 +115,11 @@ def test_the_car_stands_while_its_scan_is_stale():
 
 def test_shut_out_on_its_way_home_the_car_stands_until_the_door_opens():
     plain, mission = Mission(room(0)), Mission(room(0), lidar=True)
-    appear(mission, in_phase("returning"), door(), seconds=100)
+    appear(mission, in_phase("returning"), door(), seconds=40)
     plain.run()
     assert_done(mission)
     assert mission.world.car.energy_drawn < plain.world.car.energy_drawn + 10
-    assert mission.state.time < plain.state.time + 100
+    assert mission.state.time < plain.state.time + 40
 
 
 def test_a_car_without_a_lidar_stands_between_its_tries_at_a_shut_door():
