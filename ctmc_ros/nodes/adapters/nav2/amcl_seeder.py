@@ -30,7 +30,9 @@ _SCAN_LIFE = 1.0  # without a scan, after which the lidar counts as off
 _DISCOVERY = 3.0  # in which an AMCL that already has a pose makes that known
 _RESEND_PERIOD = 2.0  # until a pose that AMCL has not taken up is sent again
 _ODOMETRY_KEPT = 100  # messages, among which the one from the time of an estimate is looked up
-_AGREEMENT = 0.2  # m or rad within which AMCL's estimate agrees with the dead reckoning
+# AMCL's estimate agrees with the dead reckoning within this many m or rad. A stock AMCL updates
+# only every 0.25 m, so a dock that was learned from its last estimate may be off by that much.
+_AGREEMENT = 0.3
 _MOST_DOUBT = 0.55  # m of standard deviation in a good estimate; a pose from RViz starts at 0.5
 _SAME_POSE = 1e-6  # m or rad
 

@@ -66,8 +66,9 @@ def test_amcl_gets_the_pose_off_the_dock_and_after_a_restart_its_last_one(robot,
     assert difference(robot.given[0], DOCK.compose(Pose(-0.4, 0.0, math.pi))) < 1e-6
 
     corrected = Pose(2.0, 1.0, -0.5)
-    robot.estimate(corrected)
-    until(lambda: difference(seeder._reckoning.pose(), corrected) < 1e-6)
+    until(
+        lambda: robot.estimate(corrected) or difference(seeder._reckoning.pose(), corrected) < 1e-6
+    )
     robot.start_amcl()
     until(lambda: seeder._due or difference(robot.given[-1], corrected) < 1e-6)
     robot.estimate(Pose(0.0, 0.0))  # a restarted AMCL may begin at a pose from its parameters
