@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from support.fleets import CORRIDOR
 from support.missions import Mission, in_phase
 from support.people import TURTLEBOT, appear, at_the_start, door, gaps_while_moving, room
 from support.scenarios import yard
 
+from ctmc_ros.mission.lookout import Lookout
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Obstacle
 from ctmc_ros.sim.scene import person
@@ -85,12 +87,10 @@ def test_a_narrow_door_is_passed_with_a_pose_error_and_a_rough_map(error):
 
 
 def test_a_heading_error_does_not_make_a_corridors_wall_look_unmapped():
-    walls = [{"x": 1.5, "y": y, "width": 4, "depth": 1} for y in (-0.95, 0.95)]
-    mission = Mission(yard({"a": (2.5, 0)}, obstacles=walls, sensor={"capacity": 0.05}), lidar=True)
-    mission.world.car._errors[2] = 0.3
-    mission.once(in_phase("charging"), lambda: mission.world.car._errors.__setitem__(2, 0.0))
-    assert_done(mission)
-    assert not mission.of_kind("wait")
+    mission = Mission(yard({"a": (7, 0)}, obstacles=CORRIDOR), lidar=True)
+    mission.world.car.pose = Pose(5.3, 0, np.pi)
+    mission.world.car._errors[2] = 0.32
+    assert not Lookout(mission.robot, mission.site).view().unmapped.any()
 
 
 def test_posts_a_dock_and_a_sensor_in_the_scan_do_not_halt_the_car():

@@ -222,3 +222,4 @@ def test_the_car_turns_home_when_its_time_is_up(system):
     assert "driving" not in {feedback.phase for feedback in system.feedback}
     system.begin(time_allowed=10.0)
     assert (system.result().code, system.result().charged) == (Result.RECALLED, [])
+    assert system.result().fell_short
