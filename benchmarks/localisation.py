@@ -31,7 +31,7 @@ from ctmc_ros.site.scan_matching import Tolerance, sample_returns
 from ctmc_ros.site.site import Site
 
 CELL = 0.05  # m
-RIGHT = Tolerance(0.2, 0.15)  # a pose that is found within this of the truth is right
+RIGHT = Tolerance(0.2, 0.2)  # a pose this near the truth is right; a log's own poses err too
 COLUMNS = ("false alarms", "with furniture moved", "noticed", "found", "found wrongly")
 
 

@@ -21,6 +21,9 @@ _SUDDEN = 0.1  # the fall in score that counts as sudden, and the lead that is t
 _PLAUSIBLE = 0.45  # the least score of such a pose
 _IMPOSSIBLE = -0.3  # a score that refutes a pose even if no better one is found
 _CONVINCING, _UNIQUE = 0.55, 0.1  # the score, and the lead over all others, of a pose to go on from
+# Moved furniture can favour a wrong pose by chance, so the lead must also be this share of what the
+# best pose leaves unexplained.
+_LEAD_FOR_UNEXPLAINED = 0.7
 # The radius in m, and the number of matches, of the search for a better pose and for a lost car.
 _RIVALS, _CANDIDATES = (2.5, 5), (8.0, 24)
 # Among poses that fit equally well, as in rooms that look alike, the car takes the one that a slip
@@ -67,7 +70,9 @@ class PoseCheck:
         matches = self.matcher.search(sample, believed, *_CANDIDATES)
         if not matches or matches[0].score < _CONVINCING:
             return None
-        tied = [each.pose for each in matches if each.score > matches[0].score - _UNIQUE]
+        score = matches[0].score
+        lead = max(_UNIQUE, _LEAD_FOR_UNEXPLAINED * (1 - score))
+        tied = [each.pose for each in matches if each.score > score - lead]
         if len(tied) == 1:
             return tied[0]
         close = [pose for pose in tied if _NEIGHBOURHOOD.covers(pose, believed)]
