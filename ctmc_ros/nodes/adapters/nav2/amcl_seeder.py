@@ -116,7 +116,7 @@ class AmclSeeder:
         found = self._node.get_publishers_info_by_topic(self._topic)
         new = {bytes(each.endpoint_gid) for each in found} - self._publishers
         if new and self._publishers:
-            self._due = True
+            self._due, self._estimate = True, None  # the old AMCL cannot vouch for the new one
         elif new:
             self._silent_since = now
         self._publishers |= new

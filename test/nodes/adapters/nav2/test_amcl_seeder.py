@@ -18,11 +18,11 @@ DOCK = Pose(0.3, 0.4, 1.0)
 
 
 class Robot(MockCreate3):
-    """It has no scans on its dock, and an AMCL that takes up any pose that it is given."""
+    """It has no scans on its dock, and an AMCL that takes up the poses that it is given."""
 
     def __init__(self, node):
         super().__init__(node, DOCK)
-        self._node, self.given = node, []
+        self._node, self.given, self.takes_poses = node, [], True
         self._odometry = node.create_publisher(Odometry, "odom", 1)
         self._scans = node.create_publisher(LaserScan, "scan", 1)
         self.start_amcl()
@@ -40,7 +40,8 @@ class Robot(MockCreate3):
 
     def _on_given(self, message):
         self.given.append(pose_from_msg(message.pose.pose))
-        self.estimate(self.given[-1])
+        if self.takes_poses:
+            self.estimate(self.given[-1])
 
     def _sense(self):
         odometry = Odometry()
@@ -65,11 +66,10 @@ def test_amcl_gets_the_pose_off_the_dock_and_after_a_restart_its_last_one(robot,
     until(lambda: robot.given and not seeder._due)
     assert difference(robot.given[0], DOCK.compose(Pose(-0.4, 0.0, math.pi))) < 1e-6
 
-    corrected = Pose(2.0, 1.0, -0.5)
-    until(
-        lambda: robot.estimate(corrected) or difference(seeder._reckoning.pose(), corrected) < 1e-6
-    )
+    corrected, robot.takes_poses = Pose(2.0, 1.0, -0.5), False
+    robot.estimate(corrected)
+    until(lambda: difference(seeder._reckoning.pose(), corrected) < 1e-6)
     robot.start_amcl()
-    until(lambda: seeder._due or difference(robot.given[-1], corrected) < 1e-6)
+    until(lambda: seeder._due)
     robot.estimate(Pose(0.0, 0.0))  # a restarted AMCL may begin at a pose from its parameters
     until(lambda: difference(robot.given[-1], corrected) < 1e-6)
