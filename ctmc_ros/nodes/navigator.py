@@ -35,11 +35,11 @@ from ctmc_ros.nodes.adapters.mission_topics import MissionTopics, feedback
 from ctmc_ros.nodes.adapters.nav2.drive import Nav2Drive
 from ctmc_ros.nodes.adapters.navigator_status import STATUS_TOPIC, status_to_msg
 from ctmc_ros.nodes.adapters.odometry import Motion
+from ctmc_ros.nodes.adapters.odometry_base import OdometryBase
 from ctmc_ros.nodes.adapters.own_dock import OwnDock
 from ctmc_ros.nodes.adapters.planning import PlannerClient
 from ctmc_ros.nodes.adapters.reckoning import RosReckoning
 from ctmc_ros.nodes.adapters.traffic import CarEnd
-from ctmc_ros.nodes.adapters.velocity import OdometryBase
 from ctmc_ros.nodes.common.actions import ThreadedActionServer
 from ctmc_ros.nodes.common.base import BaseNode, Health, run_node
 from ctmc_ros.nodes.common.fleet import Member, membership

@@ -1,7 +1,8 @@
 """Stops the car without the navigator. Some bases, as a TurtleBot 3, keep a command for ever.
 
 The transmitter node does this, as it runs on every car. If it is killed too, systemd runs this
-module as a program, with the navigator's last `DriveLease` as JSON.
+module as a program, with the navigator's last `DriveLease` as JSON. The car drives on while that
+program starts, so this module must not import the mission's code, which loads SciPy.
 """
 
 import json

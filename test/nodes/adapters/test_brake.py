@@ -1,5 +1,7 @@
 """The brake under Nav2. test_navigator.py kills and freezes a real navigator with the follower."""
 
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -40,3 +42,8 @@ def test_the_heartbeat_outlasts_the_brake_until_the_goal_is_cancelled_and_then_e
     for now.seconds, driving in ((0.8, True), (1.1, False)):
         wheels._check()
         assert wheels.heartbeat.driving == driving
+
+
+def test_the_program_does_not_load_scipy_while_the_car_drives_on():
+    code = "import sys, ctmc_ros.nodes.adapters.brake; sys.exit('scipy' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
