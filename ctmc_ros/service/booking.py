@@ -118,6 +118,15 @@ class JournalBooker:
         poses = [journal.mission.pose for journal in self._read_unbooked()[0]]
         return next(filter(None, reversed(poses)), None)
 
+    def was_false_start(self) -> bool:
+        """Whether the present tour's mission was cancelled at the depot, before any charge."""
+        missions = [journal.mission for journal in self._read_unbooked()[0]]
+        return any(
+            each.ending and each.ending["outcome"] == "cancelled" and not each.charged
+            for each in missions
+            if each.finished
+        )
+
     def book_so_far(self, tour: Assignment) -> None:
         """Adds to the estimates the energy that an unfinished tour is known to have delivered."""
         self._credit(tour, self._read_unbooked()[0])

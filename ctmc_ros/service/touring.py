@@ -169,6 +169,9 @@ class TourSupervisor:
         elif status.resumable:
             mission = None
         else:
+            # If the navigator has restarted since the mission ended, `_judge` has not seen that.
+            if tour.is_promised and self.booker.was_false_start():
+                self._note_false_start()
             tour.turn_home_by = 0.0
             mission = Assignment(tour.start, 0.0).scenario(self._scenario, car.service.sensors)
         self._goal_answers = status.number

@@ -111,6 +111,23 @@ def test_a_tour_that_is_cut_off_goes_on(service):
     assert service.errors() == pytest.approx([0, 0], abs=0.05)  # a second is not in the journal
 
 
+def test_a_shutdown_just_after_setting_off_does_not_cost_the_tour(service):
+    def shut_down():
+        service.navigator.cut_link()  # the dispatcher exits too, and never hears the ending
+        service.navigator.runner.cancel(Reason.SHUTDOWN)
+
+    def restart():
+        poll()
+        if service.navigator.runner.status().ending and not service.world.linked:
+            service.navigator.restart()
+            service.navigator.restore()
+
+    service.once(lambda: service.world.car.pose.x > 0.1, shut_down)
+    poll, service.poll_cars = service.poll_cars, restart
+    assert service.until(1).utilities == [pytest.approx(4, rel=0.08)]
+    assert not service.kept().tours[0].given
+
+
 def test_after_a_power_cut_that_outlasts_the_hours_the_car_only_comes_home(service):
     service.in_the_first_charge(die)
     with pytest.raises(Killed):
