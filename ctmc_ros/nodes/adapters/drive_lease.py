@@ -30,6 +30,10 @@ class DriveHeartbeat:
         # This lets the brake connect to the base and to Nav2 long before it is needed.
         self._publisher.publish(self._messages[False])
 
+    @property
+    def has_listener(self) -> bool:
+        return bool(self._publisher.get_subscription_count())
+
     def renew(self) -> None:
         """Call this before the car is set moving, and then at least once in each control period."""
         self.driving = True
@@ -46,7 +50,8 @@ class TransmitterWatch:
     """Asks the mission to stand while the transmitter node is silent, as nothing else would brake.
 
     `set_hold` is called many times a second. After `patience` seconds the car may drive again, so
-    that a transmitter that is gone for good does not strand it.
+    that a transmitter that is gone for good does not strand it. A user's own transmitter node that
+    never listens to the heartbeat has no brake, and is not waited for.
     """
 
     def __init__(
@@ -58,7 +63,7 @@ class TransmitterWatch:
     ) -> None:
         self._node, self._heartbeat = node, heartbeat
         self._patience, self._set_hold = patience, set_hold
-        self._holding = False
+        self._holding = self._has_had_brake = False
         # This counts the timer's ticks and not the time, so that it does not blame the transmitter
         # for the time in which this process was itself held up.
         self._silent_ticks = 0
@@ -71,7 +76,8 @@ class TransmitterWatch:
     def _check(self) -> None:
         self._silent_ticks += 1
         silent = _SILENCE < self._silent_ticks * _CHECK_PERIOD < self._patience
-        holding = silent and (self._holding or self._heartbeat.driving)
+        self._has_had_brake = self._has_had_brake or self._heartbeat.has_listener
+        holding = silent and self._has_had_brake and (self._holding or self._heartbeat.driving)
         if holding and not self._holding:
             self._node.get_logger().warning("the transmitter node is silent; waiting for it")
         self._holding = holding
