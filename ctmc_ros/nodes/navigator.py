@@ -25,7 +25,7 @@ from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import Scenario, namespace_of
 from ctmc_ros.nodes.adapters.assignment import assigned_scenario
-from ctmc_ros.nodes.adapters.drive_lease import TransmitterWatch
+from ctmc_ros.nodes.adapters.drive_lease import DriveHeartbeat, TransmitterWatch
 from ctmc_ros.nodes.adapters.journals import JournalServer
 from ctmc_ros.nodes.adapters.leases import Leases
 from ctmc_ros.nodes.adapters.lidar import RosLidar
@@ -67,6 +67,8 @@ _POSE_FILE = ".odometry_origin"  # among the journals; it keeps the follower's p
 class Navigator(BaseNode):
     """Builds a `Robot` from ROS adapters, and lets a `MissionRunner` run each goal on it."""
 
+    _heartbeat: DriveHeartbeat  # the drive's
+
     def __init__(self) -> None:
         super().__init__("navigator")
         # `member` is this node's car. `member.car` is empty unless the car belongs to a fleet.
@@ -91,6 +93,7 @@ class Navigator(BaseNode):
         lidar = RosLidar(self, self._motion.earlier_pose)
         self._dock = OwnDock(self, self._scenario)
         self._drive, localiser = self._make_drive(member, lidar)
+        TransmitterWatch(self, self._heartbeat, self._patience, self._set_hold)
         traffic_client = None
         if member.car:
             # `CarEnd` exchanges this car's reservations with the traffic control.
@@ -143,6 +146,12 @@ class Navigator(BaseNode):
     def busy(self) -> bool:
         return self._server.running > 0
 
+    def close(self) -> None:
+        # Under Nav2 the heartbeat outlasts a mission, and its end would pass for a crash. If a
+        # mission is still running, this is a crash, and the transmitter node has to brake.
+        if not self.busy():
+            self._heartbeat.release()
+
     def _make_drive(self, member: Member, lidar: RosLidar) -> tuple[Drive, Localiser]:
         kind = self.setting("drive", "nav2", "nav2, or follower for cmd_vel and odom alone")
         stamped = self.setting(
@@ -154,7 +163,7 @@ class Navigator(BaseNode):
                 self, self._scenario, odometry, self._dock.status, pose_file, localised=False
             )
             base = OdometryBase(self, self._motion, reckoning, stamped=stamped)
-            TransmitterWatch(self, base.heartbeat, self._patience, self._set_hold)
+            self._heartbeat = base.heartbeat
             conditions = self.setting("conditions", "ideal", "In the demo, the follower's faults")
             seed = car_seed(self.setting("seed", 0, "For those faults"), member.rank)
             faults = named_conditions(conditions), seed
@@ -171,7 +180,7 @@ class Navigator(BaseNode):
                 "or set drive to follower"
             ) from None
         link = Nav2Link(self, self._motion.odometry_pose, lidar, stamped=stamped)
-        TransmitterWatch(self, link.heartbeat, self._patience, self._set_hold)
+        self._heartbeat = link.heartbeat
         return Nav2Drive(link, self._motion, self._site, self._patience), Amcl(self)
 
     def _set_hold(self, hold: bool) -> None:

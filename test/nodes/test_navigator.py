@@ -4,11 +4,13 @@ import math
 import signal
 
 import pytest
+import rclpy
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from action_msgs.srv import CancelGoal
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient, ActionServer
+from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 from support.scenarios import yard_file
 from support.waiting import until
@@ -20,6 +22,7 @@ from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.msg import Allocations, Sensor, SimulatorTruth, TransmitterState
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.launching.processes import simulated_system
+from ctmc_ros.nodes.navigator import Navigator
 
 Result = RunMission.Result
 FAR_APART = {"a": (5, 0), "b": (5, 3)}
@@ -154,6 +157,24 @@ def test_the_navigator_is_killed_in_each_phase_and_resumes(system):
     assert sum(event["event"] == "resume" for event in events) == 4
     assert final.ending["outcome"] == "completed"
     assert final.spent == pytest.approx(system.assert_all_done(final).energy_drawn, rel=0.15)
+
+
+@pytest.mark.parametrize("in_a_mission", [False, True])
+def test_an_exit_ends_the_heartbeat_unless_it_breaks_off_a_mission(peer, monkeypatch, in_a_mission):
+    source = yard_file(peer.folder / "yard.json", FAR_APART)
+    settings = [f"scenario:={source}", "drive:=follower", f"journal_dir:={peer.folder}"]
+    words = ["--ros-args", "-r", f"__ns:={peer.namespace}"]
+    words += [word for setting in settings for word in ("-p", setting)]
+    rclpy.init(args=words, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        navigator = Navigator()
+        monkeypatch.setattr(navigator, "busy", lambda: in_a_mission)
+        navigator._heartbeat.renew()  # as for a second after each move under Nav2
+        navigator.close()
+        assert navigator._heartbeat.driving == in_a_mission
+        navigator.destroy_node()
+    finally:
+        rclpy.shutdown()
 
 
 def test_an_emergency_stop_ends_the_mission(system):
