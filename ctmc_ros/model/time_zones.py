@@ -3,7 +3,7 @@
 import os
 import time
 import zoneinfo
-from datetime import timezone, tzinfo
+from datetime import datetime, timezone, tzinfo
 from functools import cache
 from pathlib import Path
 
@@ -45,4 +45,8 @@ def computer_zone_name() -> str:
     if Path(setting).is_symlink():
         setting = str(Path(setting).readlink())
     name = setting.rpartition("zoneinfo/")[2]
-    return name if name in zone_names() else time.strftime("%Z (UTC%z)")
+    now = datetime.now().astimezone()
+    # A container that mounts its host's /etc/localtime keeps the link to its own zone's name.
+    if name in zone_names() and now.astimezone(named_zone(name)).utcoffset() == now.utcoffset():
+        return name
+    return now.strftime("%Z (UTC%z)")

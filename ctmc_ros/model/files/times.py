@@ -14,8 +14,10 @@ from ctmc_ros.model.scenario import DAYS
 HOURS_EXAMPLE = '"22:00-06:00" or "10pm-6am"'
 
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_DAY_GROUPS = {"weekday": DAYS[:5], "workday": DAYS[:5], "weekend": DAYS[5:], "daily": DAYS}
-_EVERY_DAY = re.compile(r"\b(?:(?:every|each|all) ?(?:day|night|week)s?|nightly|always|all$)")
+_DAY_GROUPS = {"weekday": DAYS[:5], "workday": DAYS[:5], "weekend": DAYS[5:]}
+_EVERY_DAY = re.compile(
+    r"\b(?:(?:every|each|all) ?(?:day|night|week)s?|daily|nightly|always|all$)\b"
+)
 _RANGE_SIGN = re.compile(
     r" ?(?:[-~\u2010-\u2015\u2212]+|\.\.+|\b(?:to|till?|until|thru|through)\b) ?"
 )
@@ -65,7 +67,7 @@ def read_hours(text: str) -> tuple[str | None, tuple[str, ...] | None]:
     if _ALL_DAY.search(words) and not re.search(r"\d", rest := _ALL_DAY.sub("", words)):
         return None, _days_beside(rest, text)
     words = re.sub(r"\bbetween (.*) and (?=\d|noon|mid)", r"\1-", words)
-    words = re.sub(r"(?:\b12 ?)?\b(?:noon|midday)\b", "12pm", words)
+    words, names_noon = re.subn(r"(?:\b12 ?)?\b(?:noon|midday)\b", "12pm", words)
     words = re.sub(r"(?:\b12 ?)?\bmidnight\b", "12am", words)
     if not (match := _HOURS.fullmatch(words)):
         raise InputError(f"needs one start and one end, as in {HOURS_EXAMPLE}, not {show(text)}")
@@ -78,7 +80,15 @@ def read_hours(text: str) -> tuple[str | None, tuple[str, ...] | None]:
             f"{show(text)} could mean morning or evening; give both times am or pm, or use the "
             f"24-hour clock with two digits, as in {HOURS_EXAMPLE}"
         )
-    return hours, _days_beside(f"{match['before']} {match['after']}", text)
+    if start.half == end.half == "p" and end.digits == "12" != start.digits and not names_noon:
+        raise InputError(f"{show(text)} ends at 12 pm, which is midday; write noon or midnight")
+    before, after = (_days_beside(match[side], text) for side in ("before", "after"))
+    named = {days for days in (before, after) if days and days != DAYS}
+    if len(named) > 1:
+        raise InputError(
+            f"{show(text)} has days on both sides; name only the days on which the hours begin"
+        )
+    return hours, named.pop() if named else before or after
 
 
 def may_mean_the_12_hour_clock(hours: str) -> bool:
@@ -88,6 +98,8 @@ def may_mean_the_12_hour_clock(hours: str) -> bool:
 
 
 def _has_two_meanings(start: _ClockTime, end: _ClockTime) -> bool:
+    if {start.half, end.half} == {"p", None} and int(start.digits) < int(end.digits) < 12:
+        return True  # the one pm may stand for both times, as in "07:00-11:00 pm"
     if start.half or end.half:
         return start.is_ambiguous or end.is_ambiguous
     if not (start.is_ambiguous and end.is_ambiguous):
@@ -110,8 +122,8 @@ def read_days(text: str) -> tuple[str, ...]:
     """Return the days in text such as "Mon-Fri" or "Saturday and Sunday", in the week's order."""
     days: set[str] = set()
     words = re.sub(r"\b(week|work)(?:ing)? (day|end)", r"\1\2", _tidied(text))
-    for part in re.split(r"[ ,;/&+]+", _EVERY_DAY.sub("daily", words)):
-        if part in ("", "and", "on", "every", "from", "only"):
+    for part in re.split(r"[ ,;/&+]+", _EVERY_DAY.sub(" ", words)):
+        if part in ("", "and", "on", "all", "every", "from", "only"):
             continue
         if group := _DAY_GROUPS.get(part.removesuffix("s")):
             days.update(group)
@@ -120,6 +132,9 @@ def read_days(text: str) -> tuple[str, ...]:
         if len(ends) > 2:
             raise InputError(f"{show(part)} is not a range of days; put commas between single days")
         days.update((DAYS * 2)[ends[0] : ends[0] + (ends[-1] - ends[0]) % 7 + 1])
+    # Beside named days, as in "Mon-Fri nightly", such a word means each of those days.
+    if not days and _EVERY_DAY.search(words):
+        return DAYS
     if not days:
         raise InputError("names no day, so no car would ever go out; leave it out for every day")
     return tuple(day for day in DAYS if day in days)

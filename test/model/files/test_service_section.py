@@ -1,5 +1,7 @@
+import shutil
 import time
 import zoneinfo
+from pathlib import Path
 
 import pytest
 
@@ -45,15 +47,19 @@ SPELLINGS = {
     "hours: 21-5|hours: from 21:00 until 5:00|hours: between 9pm and 5am|hours: 9pm-05:00|"
     "hours: 21:00:00-05:00:00|hours: ['21:00', '05:00']|hours: 9:00PM-5:00AM daily",
     Service(hours="00:00-12:00"): "hours: midnight to noon|hours: 12am-12pm|hours: 0-12",
+    Service(hours="21:00-12:00"): "hours: 9pm-noon|hours: 9pm to 12 noon",
     Service(hours="8:30-17:00"): "hours: 8:30-17:00",
     Service(): "hours: 24h|hours: 24/7|hours: always|days: every day|days: mon-sun|days: all|"
     "period: 1 day|period: 24h|period: daily|period: P1D|period: 24:00:00|period: 86400 s|"
     "period: a day|period: 1440 mins|period: 8.64e4",
     Service(period=5400): "period: 1h30m|period: 1.5 hours|period: 1 h and 30 min|period: PT90M",
     Service(days=WEEKDAYS): "days: Mon-Fri|days: weekdays|days: Monday to Friday|days: Mo-Fr|"
-    "days: [fri, Thurs., Weds, Tues, mondays]|days: [mon-wed, thu, fri]|hours: all day mon-fri",
-    Service(days=("mon", "sat", "sun")): "days: Sat-Mon|days: weekends & Mon|days: sat/sun/mon",
+    "days: [fri, Thurs., Weds, Tues, mondays]|days: [mon-wed, thu, fri]|hours: all day mon-fri|"
+    "days: mon-fri nightly|days: every week from mon to fri|days: all weekdays|days: every weekday",
+    Service(days=("mon", "sat", "sun")): "days: Sat-Mon|days: weekends & Mon|days: sat/sun/mon|"
+    "days: all weekend and mon|days: sat-mon all day",
     Service(hours="21:00-05:00", days=WEEKDAYS): "hours: Mon-Fri 21:00-05:00|"
+    "hours: every night mon-fri 9pm-5am|hours: 21-5 daily mon-fri|"
     "hours: 9pm-5am on weekdays|hours: 'Mon - Fri: 21-05', days: weekdays",
     Service(timezone="America/New_York"): "timezone: America/New_York|timezone: america/new york",
 }
@@ -74,6 +80,10 @@ def test_spellings_are_read_and_survive_being_written(site, tmp_path, meant, spe
         ("hours: 9-5", "morning or evening"),
         ("hours: 9-5am", "morning or evening"),
         ("hours: 9.00 - 5.00", "morning or evening"),
+        ("hours: 07:00-11:30 pm", "morning or evening"),
+        ("hours: 7pm-09:30", "morning or evening"),
+        ("hours: 7pm-12pm", "noon or midnight"),
+        ("hours: Sun 21:00-05:00 Mon", "days on which the hours begin"),
         ("hours: 21:00", "one start and one end.*'21:00'"),
         ("hours: '01:00-03:00, 21:00-23:00'", "one start and one end"),
         ("hours: Fri 21:00 - Mon 05:00", "one start and one end"),
@@ -125,6 +135,16 @@ def test_check_names_the_zone(site, computer_zone, capsys, zone, service, said, 
     assert main(["check", site(service)]) == 0
     printed = capsys.readouterr().out
     assert said in printed and f"0 errors, {warnings} warning" in printed
+
+
+def test_a_link_that_misnames_the_computers_zone_is_not_believed(tmp_path, computer_zone):
+    """Mounting a host's /etc/localtime in a container replaces the file that the link names."""
+    (misnamed := tmp_path / "zoneinfo/Etc/UTC").parent.mkdir(parents=True)
+    files = (Path(folder, "Asia/Seoul") for folder in zoneinfo.TZPATH)
+    shutil.copy(next(file for file in files if file.exists()), misnamed)
+    (tmp_path / "localtime").symlink_to(misnamed)
+    computer_zone(f":{tmp_path}/localtime")
+    assert time_zones.computer_zone_name() == "KST (UTC+0900)"
 
 
 def test_without_a_zone_database_only_a_service_is_refused(site, monkeypatch, capsys):
