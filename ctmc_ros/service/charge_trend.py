@@ -93,6 +93,9 @@ class ChargeDetector:
             self._hold(average, max(self.limit, average.share))
         elif change >= max(_RISE, noise):
             self.trend, self._reference = ChargeTrend.CHARGING, average
+            # The car may leave before the charger stops. The margin is for a gauge that follows
+            # the voltage, which reads high during a charge.
+            self.limit = max(self.limit, average.share - _HELD_WITHIN)
         elif change <= -max(_FALL, noise) and not may_fall:
             self.trend, self._reference = ChargeTrend.NOT_CHARGING, average
         elif waited >= (_LONGEST_WAIT if may_yet_rise else 1.0):

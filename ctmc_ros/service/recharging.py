@@ -112,6 +112,8 @@ class BatteryMonitor:
         detector = self._detector or ChargeDetector(self._restarted_at, patience, car.charge_limit)
         detector.update(share, now)
         decision.wake_in(detector.wait(share, now))
+        if detector.trend is ChargeTrend.NOT_CHARGING and detector.limit < car.charge_limit:
+            car.limit_is_tested = False  # a power cut ends a rise just as a lower limit does
         self._detector, car.charge_limit = detector, detector.limit
         car.limit_is_tested |= detector.trend is ChargeTrend.CHARGING
         return detector.trend

@@ -4,7 +4,7 @@ import pytest
 from support.gauges import stay
 from support.services import Service, small_network
 
-from ctmc_ros.service.charge_trend import ChargeTrend
+from ctmc_ros.service.charge_trend import ChargeDetector, ChargeTrend
 from ctmc_ros.service.events import BatteryLevel
 from ctmc_ros.sim.conditions import IDEAL
 from ctmc_ros.sim.consumption import ServiceFaults
@@ -89,3 +89,38 @@ def test_verdicts_on_a_coarse_noisy_gauge_whose_voltage_recovers():
         live, dead = (stay(seed, live=live, noise=0.01, recovery=120) for live in (True, False))
         assert ChargeTrend.HELD in live and ChargeTrend.NOT_CHARGING not in live
         assert ChargeTrend.NOT_CHARGING in dead and ChargeTrend.HELD not in dead
+
+
+def verdict(detector, start, level):
+    """The verdict after an hour of readings from the time `start`; `level` takes the hours."""
+    for now in range(0, 3600, 15):
+        detector.update(level(now / 3600), start + now)
+    return detector.trend
+
+
+def test_a_dead_dock_is_noticed_below_any_level_that_the_charger_has_reached():
+    """The car is found half charged, and leaves on a tour before its charger has stopped."""
+    first = ChargeDetector(0.0, 600.0, 0.5)
+    assert verdict(first, 0, lambda hours: 0.5 + 0.42 * hours) is ChargeTrend.CHARGING
+    second = ChargeDetector(7200.0, 600.0, first.limit)
+    assert verdict(second, 7200, lambda _hours: 0.6) is ChargeTrend.NOT_CHARGING
+
+
+def test_a_limit_that_a_power_cut_has_lowered_is_reported_before_a_tour_relies_on_it(tmp_path):
+    service = Docking(tmp_path, charge_limit=0.8)
+    battery, told = service.field.batteries["car"], []
+    charge = battery.charge
+
+    def charge_until_the_cut(seconds):
+        charge(seconds)
+        if service.dockings and battery.level > 0.6 * battery.capacity:
+            battery._gained -= battery.level - 0.6 * battery.capacity
+
+    def leave():
+        told.append(service.kept().state.needs())
+        battery._gained -= 0.25 * battery.capacity
+        return ""
+
+    battery.charge, service.car.dock.leave = charge_until_the_cut, leave
+    service.until(2)
+    assert "the dock may be dead" in told[-1][0]
