@@ -3,6 +3,7 @@
 import math
 from datetime import datetime, timedelta, tzinfo
 
+from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.scenario import DAYS, Service
 from ctmc_ros.model.time_zones import UTC, computer_zone_name, named_zone
 
@@ -24,6 +25,8 @@ class Calendar:
 
     def __init__(self, service: Service, zone: tzinfo | None = None) -> None:
         """`zone` stands in for the computer's zone, which applies if the service names none."""
+        if not set(service.days or ()) <= set(DAYS):
+            raise InputError(f"service.days needs a tuple of {', '.join(DAYS)}, not {service.days}")
         self.service = service
         self.zone = named_zone(service.timezone) if service.timezone else zone
         self.zone_name = service.timezone or (str(zone) if zone else computer_zone_name())

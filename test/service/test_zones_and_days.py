@@ -12,6 +12,7 @@ from support.services import Killed, Service, small_network
 from ctmc_ros.cli.main import main
 from ctmc_ros.mission.resuming import resumable_mission
 from ctmc_ros.model import scenario as model
+from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.writing import write_scenario
 from ctmc_ros.report.html.service import write_service_page
 from ctmc_ros.service import store
@@ -41,6 +42,12 @@ def test_a_night_belongs_to_the_day_on_which_it_begins_in_the_named_zone():
 def test_whole_days_in_a_row_are_one_window():
     calendar = Calendar(model.Service(timezone=PACIFIC, days=("mon", "sat", "sun")))
     assert calendar.window(at(4, 0)) == calendar.window(at(9, 23)) == (at(7, 0), at(10, 0))
+
+
+@pytest.mark.parametrize("days", [("Mon",), "mon-fri"])
+def test_days_that_a_program_has_misspelt_are_refused(days):
+    with pytest.raises(InputError, match=r"service\.days"):
+        Calendar(model.Service(days=days))
 
 
 def test_a_service_and_its_schedule_keep_the_days_and_all_name_the_zone(tmp_path, capsys):
