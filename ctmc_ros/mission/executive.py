@@ -121,6 +121,8 @@ class Executive:
                     self._recorder.turn_home(reason)
                 elif interruptions.pause_wanted():
                     self._pause()
+                elif state.phase == "paused":
+                    self._recorder.enter("planning" if state.homeward is None else "returning")
                 elif not recovery.confirm_pose(mission):
                     if fault := recovery.relocalise(mission):
                         return "failed", fault
@@ -173,8 +175,6 @@ class Executive:
 
     def _make_next_stop(self) -> None:
         mission, state = self._mission, self._state
-        if state.phase == "paused":
-            self._recorder.enter("planning")
         closed_loop = self._policy is Policy.CLOSED_LOOP
         if closed_loop:
             coming_back.reopen_due_stops(mission)

@@ -78,6 +78,18 @@ def test_a_car_that_starts_off_its_depot_finds_that_out_before_it_moves():
     assert mission.blind_seconds == 0
 
 
+def test_a_car_that_is_moved_during_a_pause_finds_itself_once_the_pause_ends():
+    mission = Disturbed(room())
+    mission.requests.pause = True
+    mission.carry(in_phase("paused", after=1.0), 0.0, -0.6)
+    mission.once(in_phase("paused", after=3.0), lambda: setattr(mission.requests, "pause", False))
+    mission.once(in_phase("paused", after=6.0), lambda: pytest.fail("the pause has not ended"))
+    mission.once(lambda event: event["event"] == "relocalised", mission.requests.recall)
+    assert mission.run()["returned"]
+    assert len(mission.of_kind("relocalised")) == 1
+    assert mission.blind_seconds == 0
+
+
 def test_in_a_room_that_looks_alike_from_two_places_the_car_asks_for_a_person():
     mission = Disturbed(room(furniture=[]))
     mission.carry(in_phase("charging", after=1.0), -1.5, 0.0)
