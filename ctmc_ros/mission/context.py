@@ -38,7 +38,7 @@ class MissionContext:
     ) -> None:
         self.robot, self.site, self.state, self.scenario = robot, site, state, state.scenario
         self._requests = requests
-        self.localisation = LocalisationMonitor(robot, site)
+        self.localisation = LocalisationMonitor(robot, site, state)
         self.vehicle = Vehicle(robot, state, requests, self.localisation)
         self.recorder = Recorder(self.vehicle, state, requests, on_event)
         self.lookout = Lookout(robot, site)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 from ctmc_ros.mission.narration import Cause, explain
 from ctmc_ros.mission.protocols import Robot, Sweep
 from ctmc_ros.mission.reasons import Reason
+from ctmc_ros.mission.state import MissionState
 from ctmc_ros.model.arrays import Points
 from ctmc_ros.model.geometry import Pose, distance
 from ctmc_ros.site.localisation import tall_obstacles
-from ctmc_ros.site.pose_check import PoseCheck, Verdict, has_fallen
+from ctmc_ros.site.pose_check import NORMAL_ERROR, PoseCheck, Verdict, has_fallen
 from ctmc_ros.site.scan_matching import Match, sample_returns
 from ctmc_ros.site.site import Site
 
@@ -37,12 +38,12 @@ class Observation(NamedTuple):
 class LocalisationMonitor:
     """Sets `lost`, which stays set until `trust_again`. A car with no lidar has only the doubt."""
 
-    def __init__(self, robot: Robot, site: Site) -> None:
+    def __init__(self, robot: Robot, site: Site, state: MissionState) -> None:
         self.lost: Cause | None = None
         self.latest: Observation | None = None  # None if the newest scan shows too little
         self.refutations = 0  # how many scans in a row have refuted the pose
         self.recoveries: list[float] = []  # the odometer's reading at each `trust_again`
-        self._robot, self._site = robot, site
+        self._robot, self._site, self._state = robot, site, state
         self._earlier: deque[Observation] = deque(maxlen=_MOST_EARLIER_SCANS)
         self._scanned_at = self._searched_at = -math.inf
         self._score_when_searched = -math.inf
@@ -50,7 +51,7 @@ class LocalisationMonitor:
     @cached_property
     def check(self) -> PoseCheck | None:
         grid = tall_obstacles(self._site.scenario, self._site.grid)
-        return None if grid is None else PoseCheck(grid)
+        return None if grid is None else PoseCheck(grid, is_sketch=self._site.scenario.map is None)
 
     def update(self, *, thoroughly: bool = False) -> None:
         """Judge the newest scan, once. With `thoroughly`, judge it again and skip no search."""
@@ -92,7 +93,8 @@ class LocalisationMonitor:
         verdict = Verdict(near, refuted=False)
         steady = not self.refutations and not has_fallen(near, self._score_when_searched)
         if thoroughly or not steady or now - self._searched_at >= _SEARCH_PERIOD:
-            verdict = self.check.judge(sample, believed, near, self._earlier_score(believed))
+            earlier, again = self._earlier_score(believed), self._was_lost_at(believed)
+            verdict = self.check.judge(sample, believed, near, earlier, was_refuted=again)
             self._searched_at, self._score_when_searched = now, near.score
         self.latest = Observation(sample, believed, verdict.match, self._robot.gauges.odometer())
         if not verdict.refuted:
@@ -100,6 +102,11 @@ class LocalisationMonitor:
             self._earlier.append(self.latest._replace(match=near))
         elif is_new or not self.refutations:
             self.refutations += 1
+
+    def _was_lost_at(self, believed: Pose) -> bool:
+        """Whether the car was lost with this very pose, be it before the mission was resumed."""
+        lost_at, has_gone_on = self._state.lost_at, bool(self._earlier) and not self.lost
+        return lost_at is not None and not has_gone_on and NORMAL_ERROR.covers(lost_at, believed)
 
     def _earlier_score(self, believed: Pose) -> float:
         """The best score of the last scans from this spot.

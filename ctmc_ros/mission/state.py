@@ -32,6 +32,7 @@ class MissionState:
         default_factory=lambda: {"travel": 0.0, "charge": 0.0, "parked": 0.0}
     )
     pose: Pose | None = None
+    lost_at: Pose | None = None  # the pose that was last refuted, unless the car has found itself
     trail: Trail = field(default_factory=Trail, compare=False)  # the path by which the car came
     phase: str = "planning"
     sensor_id: str | None = None  # of the current stop
@@ -88,6 +89,10 @@ class MissionState:
             case "homeward":
                 self.shortfalls = self._shortfalls_if_ended(_why_homeward(event))
                 self.homeward, self.tour = Reason(event["code"]), []
+            case "lost":
+                self.lost_at = self.pose
+            case "relocalised":
+                self.lost_at = None
             case "resume":
                 self.ending = None
             case "end":

@@ -5,6 +5,7 @@ rays pass through mapped obstacles, and another pose explains the scan clearly b
 smaller lead is enough just after the fit has suddenly worsened, which standing furniture cannot do.
 """
 
+import math
 from typing import NamedTuple
 
 from ctmc_ros.model.arrays import Points
@@ -18,6 +19,8 @@ _NEAR = Tolerance(0.15, 0.3)  # how far the believed pose is adjusted before it 
 _SUSPICIOUS = 0.04  # through obstacles, from which on other poses are tried
 _CLEARLY_BETTER = 0.25  # the lead in score by which another pose refutes the believed one
 _SUDDEN = 0.1  # the fall in score that counts as sudden, and the lead that is then enough
+_STILL_BETTER = 0.05  # the lead that keeps a pose refuted; it is less, so that noise ends no alarm
+_EXACT = 0.7  # a score which shows that a sketch is true to the room
 _PLAUSIBLE = 0.45  # the least score of such a pose
 _IMPOSSIBLE = -0.3  # a score that refutes a pose even if no better one is found
 _CONVINCING, _UNIQUE = 0.55, 0.1  # the score, and the lead over all others, of a pose to go on from
@@ -41,27 +44,49 @@ def has_fallen(match: Match, earlier_score: float) -> bool:
 
 
 class PoseCheck:
-    def __init__(self, grid: Grid) -> None:
+    """A grid that was drawn by hand, `is_sketch`, refutes nothing until a scan has fitted it."""
+
+    def __init__(self, grid: Grid, *, is_sketch: bool = False) -> None:
         self.matcher = ScanMatcher(grid)
+        self._trusts_grid = not is_sketch
 
     def near(self, sample: Points, believed: Pose) -> Match:
         return self.matcher.fit(sample, believed, _NEAR)
 
-    def judge(self, sample: Points, believed: Pose, near: Match, earlier_score: float) -> Verdict:
+    def judge(
+        self,
+        sample: Points,
+        believed: Pose,
+        near: Match,
+        earlier_score: float,
+        *,
+        was_refuted: bool = False,
+    ) -> Verdict:
         """Compares the match `near` the believed pose with others, if there is cause to.
 
         `earlier_score` is that of the last scans from the same spot, or -inf if there were none.
         """
+        self._trusts_grid |= was_refuted or max(near.score, earlier_score) >= _EXACT
         sudden = has_fallen(near, earlier_score)
-        if near.through_obstacles < _SUSPICIOUS and not sudden:
+        if near.through_obstacles < _SUSPICIOUS and not sudden and not was_refuted:
             return Verdict(near, refuted=False)
+        matches = self.matcher.search(sample, believed, *_RIVALS)
+        if not self._trusts_grid:
+            # The first scan from a spot gets the wide search, as the car may have started far off.
+            is_first = earlier_score == -math.inf
+            others = self.matcher.search(sample, believed, *_CANDIDATES) if is_first else []
+            self._trusts_grid = any(match.score >= _EXACT for match in (*matches, *others))
+            if not self._trusts_grid:
+                return Verdict(near, refuted=False)
         best, rival = near, None
-        for match in self.matcher.search(sample, believed, *_RIVALS):
+        for match in matches:
             if not NORMAL_ERROR.covers(match.pose, believed):
                 rival = rival or match
             elif match.score > best.score:
                 best = match
         lead = _SUDDEN if sudden else _CLEARLY_BETTER
+        if was_refuted:
+            lead = _STILL_BETTER
         beaten = rival is not None and rival.score >= max(best.score + lead, _PLAUSIBLE)
         return Verdict(best, beaten or best.score < _IMPOSSIBLE)
 

@@ -18,10 +18,12 @@ FURNITURE = [
     {"name": "shelf", "x": -1.2, "y": 1.4, "width": 0.5, "depth": 1.0},
 ]
 PLACES = {"a": (3.0, 1.0), "b": (2.2, 2.8)}
+NEARBY = {"a": (1.6, 0.4)}  # for a short mission, as each simulated scan takes time
+SMALL = {"capacity": 0.3}
 
 
-def room(furniture=FURNITURE):
-    return yard(PLACES, sensor={"capacity": 0.3}, obstacles=[*cage(1.3, 1.0, 2.8), *furniture])
+def room(furniture=FURNITURE, places=PLACES):
+    return yard(places, sensor=SMALL, obstacles=[*cage(1.3, 1.0, 2.8), *furniture])
 
 
 class Disturbed(Mission):
@@ -100,6 +102,26 @@ def test_in_a_room_that_looks_alike_from_two_places_the_car_asks_for_a_person():
     mission.world.set_pose(mission.car.pose)
     assert mission.executive().resume()["outcome"] == "completed"
     mission.assert_home_within_budget()
+
+
+def test_a_resume_alone_does_not_set_a_lost_car_going():
+    walls = [{"x": 0, "y": y, "width": 24, "depth": 0.1} for y in (-0.9, 0.9)]
+    pillars = [{"x": x, "y": 0.65, "width": 0.3, "depth": 0.4} for x in range(-4, 7, 2)]
+    mission = Disturbed(yard({"a": (1.5, 0)}, obstacles=walls + pillars))
+    mission.carry(in_phase("charging"), -0.9, 0.0)
+    assert mission.run()["code"] == "lost"
+    assert mission.executive().resume()["code"] == "lost"
+    assert mission.blind_seconds <= 0.3
+
+
+@pytest.mark.parametrize(
+    "walls", [cage(1.6, 0.8, 3.0), cage(1.3, 1.0, 4.5)], ids=["rough", "unrelated"]
+)
+def test_obstacles_that_are_only_a_sketch_of_the_room_raise_no_alarm(walls):
+    actual = yard(NEARBY, sensor=SMALL, obstacles=[*walls, FURNITURE[0]])
+    mission = Disturbed(room(places=NEARBY), actual=actual)
+    assert mission.run()["outcome"] == "completed"
+    assert not mission.of_kind("lost")
 
 
 def test_a_slip_is_mended_even_in_such_a_room():
