@@ -73,7 +73,7 @@ def test_a_car_that_is_carried_off_stops_finds_itself_and_goes_on(phase, shift):
 
 
 def test_a_car_that_starts_off_its_depot_finds_that_out_before_it_moves():
-    mission = Disturbed(room())
+    mission = Disturbed(room(places=NEARBY))
     mission.car.carry_to(Pose(0.9, 0.5, -1.0))
     assert mission.run()["outcome"] == "completed"
     assert len(mission.of_kind("relocalised")) == 1
@@ -93,7 +93,7 @@ def test_a_car_that_is_moved_during_a_pause_finds_itself_once_the_pause_ends():
 
 
 def test_in_a_room_that_looks_alike_from_two_places_the_car_asks_for_a_person():
-    mission = Disturbed(room(furniture=[]))
+    mission = Disturbed(room(furniture=[], places=NEARBY))
     mission.carry(in_phase("charging", after=1.0), -1.5, 0.0)
     end = mission.run()
     assert (end["outcome"], end["code"], end["returned"]) == ("failed", "lost", False)
@@ -125,14 +125,14 @@ def test_obstacles_that_are_only_a_sketch_of_the_room_raise_no_alarm(walls):
 
 
 def test_a_slip_is_mended_even_in_such_a_room():
-    mission = Disturbed(room(furniture=[]))
+    mission = Disturbed(room(furniture=[], places=NEARBY))
     mission.carry(in_phase("driving", after=2.0), -0.5, 0.0)
     assert mission.run()["outcome"] == "completed"
     assert len(mission.of_kind("relocalised")) == 1
 
 
 def test_a_car_is_not_home_while_its_scan_says_otherwise():
-    mission = Disturbed(room())
+    mission = Disturbed(room(places=NEARBY))
     mission.world.set_pose = lambda _pose: None  # a localiser that takes no advice
     mission.carry(
         lambda event: event["phase"] == "returning" and math.hypot(*event["pose"][:2]) < 0.6,
@@ -163,7 +163,7 @@ def test_a_car_whose_lidar_has_died_does_not_claim_to_be_home():
 
 
 def test_one_garbled_scan_halts_the_car_but_raises_no_alarm():
-    mission = Disturbed(room())
+    mission = Disturbed(room(places=NEARBY))
     true_scan = mission.car.scan
 
     def garbled_scan():
@@ -173,13 +173,13 @@ def test_one_garbled_scan_halts_the_car_but_raises_no_alarm():
     mission.once(in_phase("driving", 2.0), lambda: setattr(mission.car, "scan", garbled_scan))
     with mock.patch.object(mission.world.drive, "go", wraps=mission.world.drive.go) as legs:
         assert mission.run()["outcome"] == "completed"
-    assert legs.call_count == len(PLACES) + 2
+    assert legs.call_count == len(NEARBY) + 2
     assert not mission.of_kind("lost")
 
 
 @pytest.mark.parametrize("takes_advice", [True, False])
 def test_the_localisers_doubt_stops_the_car(takes_advice):
-    mission, doubts = Disturbed(room()), [0.0]
+    mission, doubts = Disturbed(room(places=NEARBY)), [0.0]
     mission.world.doubt = lambda: doubts[-1]
     if takes_advice:
         mission.world.set_pose = lambda _pose: doubts.append(0.05)
