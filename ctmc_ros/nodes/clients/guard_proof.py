@@ -71,10 +71,11 @@ class _GuardTest:
         return before
 
     def _check_topics(self) -> None:
-        """Check that the transmitter was launched with the topics that this test was given."""
+        """Check that the transmitter was launched with any topics that this test was given."""
         topics = self._names.topics.settings()
         for setting in ("odom_topic", "scan_topic", "emergency_stop_topic"):
-            if not self._wait(partial(self._transmitter_reads, TOPIC_SETTINGS[setting][0])):
+            usual = TOPIC_SETTINGS[setting][0]
+            if topics[setting] != usual and not self._wait(partial(self._transmitter_reads, usual)):
                 raise _StepError(
                     f"the transmitter node does not read {topics[setting]}; {_STILL_LATCHED}",
                     f"give robot.launch.py's {setting} and {option_of(setting)} the same name",

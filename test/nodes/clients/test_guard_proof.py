@@ -69,9 +69,8 @@ def test_a_guard_that_sees_nobody_fails_and_leaves_rf_off(bench, monkeypatch):
     timeouts = (2.0**n for n in range(1, 9))  # a starved machine may time out a step earlier
 
     def attempt():
-        found = guard_proof.prove_guard(
-            bench.peer.namespace, next(timeouts), lambda _line: None, NAMES
-        )
+        # The test needs no topic's name, however the transmitter was remapped.
+        found = guard_proof.prove_guard(bench.peer.namespace, next(timeouts), lambda _line: None)
         assert found.status == "fail"
         return "did not see you" in found.detail
 
