@@ -23,7 +23,7 @@ def test_nav2s_goal_is_cancelled_and_smoother_and_base_are_stopped(
     watch = NavigatorWatch(spun_node)
     spun_node.create_wall_timer(0.05, lambda: watch.check(0.3, True))
     # The navigator is frozen, so its timers never run.
-    monkeypatch.setattr(spun_node, "create_timer", lambda *_: SimpleNamespace())
+    monkeypatch.setattr(spun_node, "create_wall_timer", lambda *_: SimpleNamespace())
     Wheels(spun_node, [service], stamped=kind is TwistStamped).hand_over()
     until(lambda: cancels and base and smoother, "the brake")
     assert cancels[0] == CancelGoal.Request()
@@ -35,7 +35,7 @@ def test_the_heartbeat_outlasts_the_brake_until_the_goal_is_cancelled_and_then_e
 ):
     now = SimpleNamespace(seconds=0.0)
     monkeypatch.setattr(spun_node, "steady_time", lambda: now.seconds)
-    monkeypatch.setattr(spun_node, "create_timer", lambda *_: SimpleNamespace())
+    monkeypatch.setattr(spun_node, "create_wall_timer", lambda *_: SimpleNamespace())
     wheels = Wheels(spun_node, stamped=False)
     wheels.hand_over()
     wheels.armed = False

@@ -11,7 +11,7 @@ from ctmc_ros.nodes.adapters.drive_lease import DriveHeartbeat
 from ctmc_ros.nodes.adapters.velocity import Velocity
 from ctmc_ros.nodes.common.base import NEWEST, BaseNode
 
-_COMMAND_TIMEOUT = 0.4  # s on the node's clock without any cmd_vel, after which the car is braked
+_COMMAND_TIMEOUT = 0.4  # s without any cmd_vel, after which the car is braked
 # If the navigator sends no command for this many seconds, zero velocity is sent. A slow disk can
 # stall the mission's thread, and Nav2's smoother would then repeat the last command for 1 s.
 _OWN_COMMAND_TIMEOUT = 0.25
@@ -38,13 +38,15 @@ class Wheels:
         self.heartbeat = DriveHeartbeat(node, topics, cancel_services, stamped)
         self._armed_at = -math.inf  # when the watchdog was last known to be armed
         node.create_subscription(self._velocity.message_type, "cmd_vel", self._on_command, NEWEST)
-        node.create_timer(_PERIOD, self._check)
+        # A timer on the system's clock would fall silent when a time server sets that clock back.
+        create_timer = node.create_timer if node.simulated else node.create_wall_timer
+        create_timer(_PERIOD, self._check)
 
     def command(self, speed: float, turn_rate: float) -> None:
         """Send a command, via Nav2's smoother if it runs, so that cmd_vel has only one source."""
         self._renew_heartbeat()
         publisher = self._upstream if self._upstream.has_listener else self._velocity
-        self._steered_at = self._node.seconds() if speed or turn_rate else None
+        self._steered_at = self._node.steady_time() if speed or turn_rate else None
         publisher.command(speed, turn_rate)
 
     def hand_over(self) -> None:
@@ -76,21 +78,23 @@ class Wheels:
 
     def _on_command(self, message: Any) -> None:
         twist = getattr(message, "twist", message)
-        self._commanded_at = self._node.seconds() if twist.linear.x or twist.angular.z else None
+        moves = twist.linear.x or twist.angular.z
+        self._commanded_at = self._node.steady_time() if moves else None
 
     def _renew_heartbeat(self) -> None:
         self._armed_at = self._node.steady_time()
         self.heartbeat.renew()
 
     def _check(self) -> None:
+        now = self._node.steady_time()
         if self.armed:
             self._renew_heartbeat()
-        elif 0 <= self._node.steady_time() - self._armed_at < _HEARTBEAT_OVERRUN:
+        elif 0 <= now - self._armed_at < _HEARTBEAT_OVERRUN:
             self.heartbeat.renew()
         else:
             self.heartbeat.release()
         steered_at, since = self._steered_at, self._commanded_at
-        if steered_at is not None and self._node.seconds() - steered_at > _OWN_COMMAND_TIMEOUT:
+        if steered_at is not None and now - steered_at > _OWN_COMMAND_TIMEOUT:
             self.command(0.0, 0.0)
-        if self.armed and since is not None and self._node.seconds() - since > _COMMAND_TIMEOUT:
+        if self.armed and since is not None and now - since > _COMMAND_TIMEOUT:
             self.brake()

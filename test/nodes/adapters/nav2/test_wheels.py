@@ -1,5 +1,6 @@
 import pytest
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
+from rclpy.clock import ClockType
 from support.waiting import until
 
 from ctmc_ros.nodes.adapters.nav2.wheels import Wheels
@@ -22,6 +23,14 @@ def test_the_watchdog_brakes_when_nav2s_commands_cease(peer, wheels):
 
 
 def test_the_navigators_own_command_expires_although_a_smoother_repeats_it(peer, wheels):
+    smoother = peer.record(Twist, "cmd_vel_nav")
+    until(lambda: wheels.command(0.25, 0.0) or AHEAD in smoother)
+    until(lambda: smoother[-1] == STOP)
+
+
+def test_the_watchdog_does_not_depend_on_the_systems_clock(peer, spun_node, wheels, monkeypatch):
+    assert {timer.clock.clock_type for timer in spun_node.timers} == {ClockType.STEADY_TIME}
+    monkeypatch.setattr(spun_node, "seconds", lambda: 0.0)
     smoother = peer.record(Twist, "cmd_vel_nav")
     until(lambda: wheels.command(0.25, 0.0) or AHEAD in smoother)
     until(lambda: smoother[-1] == STOP)
