@@ -90,8 +90,9 @@ class LocalisationMonitor:
         if (believed := self._robot.drive.pose()) is None:
             return
         near, now = self.check.near(sample, believed), self._robot.clock.now()
-        verdict = Verdict(near, refuted=False)
-        steady = not self.refutations and not has_fallen(near, self._score_when_searched)
+        verdict = Verdict(near, refuted=self.refutations > 0)  # the last one holds between searches
+        undecided = self.refutations > 0 and not self.lost
+        steady = not undecided and not has_fallen(near, self._score_when_searched)
         if thoroughly or not steady or now - self._searched_at >= _SEARCH_PERIOD:
             earlier, again = self._earlier_score(believed), self._was_lost_at(believed)
             verdict = self.check.judge(sample, believed, near, earlier, was_refuted=again)
