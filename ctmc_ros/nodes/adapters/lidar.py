@@ -1,5 +1,6 @@
 """The mission's `Lidar`, from the `scan` topic."""
 
+import math
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
@@ -47,6 +48,8 @@ class RosLidar:
         scan, received_at = self._latest
         if self._node.steady_time() - received_at >= _SCAN_TIMEOUT:
             return None
+        if not math.isfinite(scan.angle_min + scan.angle_increment):
+            return None  # its returns cannot be placed, which must not pass for free space
         if (mounting := self._stated.override(self._from_tf)) is None:
             self._node.get_logger().warning(
                 f"no TF places the scan's frame {scan.header.frame_id!r}, and the transmitter has "

@@ -6,7 +6,7 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from ctmc_ros.model.geometry import Pose
-from ctmc_ros.nodes.common.base import NEWEST, BaseNode
+from ctmc_ros.nodes.common.base import LATCHED, NEWEST, BaseNode
 from ctmc_ros.nodes.common.conversions import pose_to_msg
 
 # The standard deviations, in m and rad, of a pose that was found by matching a scan to the map.
@@ -17,7 +17,9 @@ class Amcl:
     def __init__(self, node: BaseNode) -> None:
         self._node, self._doubt = node, 0.0
         self._publisher = node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
-        node.create_subscription(PoseWithCovarianceStamped, "amcl_pose", self._on_pose, NEWEST)
+        # AMCL is silent while the car stands, so a restarted navigator needs its latched estimate.
+        for qos in (LATCHED, NEWEST):
+            node.create_subscription(PoseWithCovarianceStamped, "amcl_pose", self._on_pose, qos)
 
     def doubt(self) -> float:
         return self._doubt

@@ -95,10 +95,15 @@ class Motion:
             return Pose(0.0, 0.0)
         twist, elapsed = then.twist.twist, stamp - seconds(then.header.stamp)
         since = Pose(twist.linear.x * elapsed, 0.0, twist.angular.z * elapsed)
-        pose = pose_from_msg(then.pose.pose).compose(since)
+        pose = pose_from_msg(then.pose.pose)
+        if all(map(math.isfinite, since)):
+            pose = pose.compose(since)
         return pose_from_msg(history[-1].pose.pose).relative(pose)
 
     def _on_odometry(self, message: Odometry) -> None:
+        if not all(map(math.isfinite, pose_from_msg(message.pose.pose))):
+            self._node.get_logger().warning("odom has a pose that is not finite", once=True)
+            return
         stamp, linear = seconds(message.header.stamp), message.twist.twist.linear
         speed = math.hypot(linear.x, linear.y)
         if _MIN_SPEED < speed < math.inf and 0 < stamp - self._stamp < _ODOMETRY_TIMEOUT:

@@ -15,6 +15,7 @@ from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.lidar import RosLidar
 from ctmc_ros.nodes.adapters.localiser import Amcl
 from ctmc_ros.nodes.adapters.odometry import Motion
+from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.common.conversions import pose_from_msg, pose_to_msg
 
 
@@ -45,6 +46,26 @@ def test_a_scan_is_corrected_for_the_motion_since_it_was_taken(spun_node, peer):
     assert until(lambda: scans.publish(scan) or points_of(lidar)) == pytest.approx([-1.5j])
 
 
+def test_numbers_that_are_not_finite_give_neither_a_pose_nor_free_space(spun_node, peer):
+    motion, heard = Motion(spun_node, 60.0, lambda: None), []
+    lidar = RosLidar(spun_node, motion.earlier_pose)
+    motion.on_odometry = lambda: heard.append(motion.odometry_pose())
+    odometry = peer.node.create_publisher(Odometry, "odom", 1)
+    for second, x in ((10, 1.0), (11, math.nan), (12, 1.5)):
+        message = Odometry(header=Header(stamp=Time(sec=second)))
+        message.pose.pose, message.twist.twist.linear.x = pose_to_msg(Pose(x, 0)), math.nan
+        if math.isnan(x):
+            motion._on_odometry(message)  # a message that is ignored gives nothing to wait for
+        else:
+            until(lambda m=message, x=x: odometry.publish(m) or Pose(x, 0) in heard)
+    assert set(heard) == {Pose(1.0, 0), Pose(1.5, 0)}
+    scans = peer.node.create_publisher(LaserScan, "scan", 1)
+    scan = one_return("base_link", stamp=Time(sec=10))
+    assert until(lambda: scans.publish(scan) or points_of(lidar)) == pytest.approx([1.5])
+    scan.angle_increment = math.nan
+    until(lambda: scans.publish(scan) or lidar.sweep() is None)
+
+
 def test_without_tf_a_scan_is_placed_by_the_transmitters_parameters(spun_node, peer):
     lidar = RosLidar(spun_node, lambda _stamp: Pose(0, 0))
     scans = peer.node.create_publisher(LaserScan, "scan", 1)
@@ -56,6 +77,13 @@ def test_without_tf_a_scan_is_placed_by_the_transmitters_parameters(spun_node, p
     spun_node.executor.add_node(transmitter)
     placed = until(lambda: scans.publish(one_return("laser")) or points_of(lidar))
     assert placed == pytest.approx([1 + 2j])
+
+
+def test_a_restarted_navigator_hears_the_doubt_of_a_standing_cars_amcl(spun_node, peer):
+    estimate = PoseWithCovarianceStamped()
+    estimate.pose.covariance[0] = 4.0
+    peer.node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", LATCHED).publish(estimate)
+    assert until(Amcl(spun_node).doubt) == pytest.approx(2.0)
 
 
 def test_amcl_tells_its_doubt_and_is_told_the_pose(spun_node, peer):
