@@ -17,6 +17,7 @@ from ctmc_ros.model.scenario import Charger
 from ctmc_ros.nodes.adapters.nav2.leg_path import LegPath, PathFinder, SensorZones, as_point
 from ctmc_ros.nodes.adapters.nav2.protocol import MoveError, Nav2
 from ctmc_ros.nodes.adapters.nav2.steering import BLOCKED, CollisionAwareFollower
+from ctmc_ros.site.scan_matching import Tolerance
 
 _TAKEOVER_DISTANCE = 0.33  # m before a section's end; stock Nav2 would stop the car at 0.25 m
 _MIN_SECTION = 0.8  # m; a shorter section is not worth a Nav2 goal
@@ -26,6 +27,8 @@ _MAX_INTRUSION = 0.04  # m into a sensor's zone, at which Nav2's goal is cancell
 _PREDICTION_DISTANCE = 0.15  # m by which the car's motion is extrapolated for that check
 _MIN_MOTION = 0.005  # m in a step; less gives no direction of motion
 _REJOIN_DISTANCE = 0.5  # m in which the follower brings the car back onto its path
+# If Nav2 moves the car by less than this many m and rad in this many s, the wheels may be blocked.
+_STANDING, _STANDING_TIME = Tolerance(0.02, 0.05), 2.0
 _BLOCKED_TIMEOUT = 3.5  # s that the car waits for a pose, or for the follower to be able to move
 
 
@@ -52,6 +55,7 @@ class Nav2Leg:
         self._follower_until = 0.0  # Nav2 gets no section before this point of the path
         self._uses_pose_goals = not nav2.can_follow_paths()  # NavigateToPose in place of FollowPath
         self._previous_pose, self._located_at = path[0], clock.now()
+        self._last_motion = path[0], clock.now()  # where and when Nav2 last moved the car
 
     def step(self) -> bool:
         """Run one control period, and return whether the car has arrived."""
@@ -69,6 +73,7 @@ class Nav2Leg:
         self._previous_pose, self._located_at = pose, now
         if self._nav2_until is None and (until := self._section_for_nav2(pose)):
             self._hand_over(until)
+            self._last_motion = pose, self._clock.now()
         return self._nav2_until is None and self._steer(pose)
 
     def release(self) -> None:
@@ -123,7 +128,7 @@ class Nav2Leg:
             raise MoveError("Nav2 does not take the goal")
 
     def _supervise(self, pose: Pose, section_end: float) -> None:
-        """Take over from Nav2 when it fails, nears a sensor or has arrived."""
+        """Take over from Nav2 when it fails, nears a sensor, stands or has arrived."""
         path, status = self._path, self._nav2.progress()
         arrived = path.progress > section_end - _TAKEOVER_DISTANCE
         if status is Leg.FAILED and self._uses_pose_goals:
@@ -131,7 +136,7 @@ class Nav2Leg:
         if status is Leg.FAILED:
             # Fall back on the user's behaviour tree, which may select another controller.
             self._uses_pose_goals = True
-        elif self._nears_sensor(pose):
+        elif self._nears_sensor(pose) or self._stands(pose):
             self._nav2.brake()
             self._follower_until = path.progress + _REJOIN_DISTANCE
         elif status is Leg.ENDED and not arrived:
@@ -139,6 +144,12 @@ class Nav2Leg:
         elif not arrived:
             return
         self.release()
+
+    def _stands(self, pose: Pose) -> bool:
+        """Return whether the car has stopped moving. Nav2 itself would push on for 10 s."""
+        if not _STANDING.covers(self._last_motion[0], pose):
+            self._last_motion = pose, self._clock.now()
+        return self._clock.now() - self._last_motion[1] > _STANDING_TIME
 
     def _nears_sensor(self, pose: Pose) -> bool:
         """Return whether the car is heading into a sensor's zone, also when it reverses."""

@@ -343,6 +343,19 @@ def test_a_move_fails_if_the_base_ignores_its_commands(move):
     assert "does not follow its commands" in trip.nav2.warnings[-1]
 
 
+def test_wheels_that_are_blocked_while_nav2_steers_fail_the_leg_within_seconds():
+    trip = Trip().go().run_to(1)
+    nav2, wait, stuck = trip.nav2, trip.nav2.wait, trip.nav2.car
+
+    def blocked_wait():
+        wait()
+        nav2.car = min(nav2.car, stuck)
+
+    nav2.wait = blocked_wait
+    assert trip.run(seconds=5) is Leg.FAILED
+    assert nav2.goals == ["follow"]
+
+
 def test_a_stalled_car_does_not_back_off_into_a_sensor():
     scenario = yard(ASIDE)
     trip = Trip({"a": (-scenario.keep_clear(scenario.sensors[0]) - 0.03, 0)})
