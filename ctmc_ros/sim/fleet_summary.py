@@ -92,11 +92,15 @@ def summarise_fleet(
     serving = {key: true_energies[key] for key in (*charged, *full) if key not in skipped}
     all_missed = not charged and bool(skipped or first.get("unreachable"))
     away = [key for key, car in cars.items() if not car.returned]
-    message = f"{' and '.join(away)} did not come home" if away else "every car is home"
+    overspent = [key for key, car in cars.items() if car.energy_spent > car.budget]
+    facts = [f"{' and '.join(away)} did not come home" if away else "every car is home"]
+    if overspent:
+        facts.append(f"{' and '.join(overspent)} went over budget")
+    failed = state.allocation is None or all_missed or away or overspent
     began = min((tour.start for tour in kept.tours), default=0.0)
     return FleetSummary(
-        outcome="failed" if state.allocation is None or all_missed else "completed",
-        message="; ".join([message, *state.needs()]),
+        outcome="failed" if failed else "completed",
+        message="; ".join([*facts, *state.needs()]),
         returned=not away,
         charged=charged,
         skipped=skipped,

@@ -83,6 +83,7 @@ def test_a_car_that_overspends_as_it_is_shut_out_for_long_says_so(tmp_path, monk
     summary = fleet.run()
     assert summary.returned and summary.cars["inner"].energy_spent > 2000
     assert "home, but over its budget" in summary.message
+    assert summary.outcome == "failed" and "inner went over budget" in summary.message
 
 
 def side_by_side(folder, tours):

@@ -23,7 +23,8 @@ def source(tmp_path):
 def test_the_work_is_done_once_though_a_car_fails(own_network, tmp_path, source, failure):
     facts = run_apart(tmp_path, source, "a", failure)
     without_it, end = facts["without_it"], facts["in_the_end"]
-    assert without_it["outcome"] == end["outcome"] == "completed"
+    assert without_it["outcome"] == ("completed" if failure == "cut" else "failed")
+    assert end["outcome"] == "completed"
     assert without_it["cars"]["a"]["returned"] == (failure == "cut")
     (first,) = end["cars"]["a"]["charged"]
     (handed_over,) = {"a1", "a2"} - {first}
