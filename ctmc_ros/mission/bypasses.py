@@ -16,32 +16,37 @@ from ctmc_ros.site.discs import BUFFER, ring
 from ctmc_ros.site.straightening import with_headings
 
 _SHIFTS = np.arange(-0.25, 0.251, 0.025)  # m to the left
-# The metres along the path at which a shift is complete, begins to fade, and is gone.
-_SHIFT_PROFILE = (0.1, 0.6, 0.95)
+_SHIFT_IN, _SHIFT_OUT = 0.1, 0.35  # m of the path over which a shift builds up, and fades
 _SHIFT_COST = 0.1  # m of clearance that a shift must gain for each metre that it shifts
 _SENSOR_TOLERANCE = 0.02  # m by which a shift may come nearer to a sensor than the path does
 _CELL = 0.1  # m; a detour avoids one return for each square of this side
 _IN_PLAIN_VIEW = 1.5  # m within which a new scan replaces what was seen earlier
 _MEMORY = 300.0  # s after which a door that was seen shut may have opened
 _RETREAT = 0.4  # m that a car moves away from something near, before it goes round
+_MISPLACED = 0.15  # m by which the pose error and `_CELL` may narrow a gap as the map shows it
 
 
-def shifted(mission: MissionContext, view: View, path: Sequence[Pose]) -> list[Pose] | None:
-    """The path with its start moved sideways to where the lidar shows most room, if that is clear.
+def shifted(
+    mission: MissionContext, view: View, path: Sequence[Pose], metres: float = 0.6
+) -> list[Pose] | None:
+    """The path with its first `metres` moved sideways to where the lidar shows most room.
 
-    This takes a car with a pose error through the middle of a narrow door.
+    This takes a car with a pose error through the middle of a narrow door. The result is None if no
+    such path is clear.
     """
     lane, site = lane_along(path), mission.site
     along = STEP * np.arange(len(lane))
-    weights = np.interp(along, (0.0, *_SHIFT_PROFILE), (0.0, 1.0, 1.0, 0.0))
+    weights = np.interp(along, (0.0, _SHIFT_IN, metres, metres + _SHIFT_OUT), (0.0, 1.0, 1.0, 0.0))
     left = 1j * np.exp(1j * np.angle(np.gradient(lane)))
-    checked = slice(1, math.ceil(_SHIFT_PROFILE[1] / STEP))
+    checked = slice(1, math.ceil(metres / STEP))
     sensor_margins = approaches_on(site).sensor_margins
     least_margin = min(sensor_margins(as_rows(lane[checked])).min(), 0.0) - _SENSOR_TOLERANCE
+    extra_margins = np.where(view.unmapped, mission.lookout.wide_margin - site.margins.least, 0.0)
 
     def room(shift: float) -> float:
         points = (lane + shift * weights * left)[checked]
-        gaps = np.abs(view.points[:, None] - points).min(axis=0, initial=math.inf)
+        apart = np.abs(view.points[:, None] - points) - extra_margins[:, None]
+        gaps = apart.min(axis=0, initial=math.inf)
         return float(gaps[min(2, len(gaps) - 1) :].min()) - _SHIFT_COST * abs(shift)
 
     for shift in sorted(_SHIFTS.tolist(), key=room, reverse=True):
@@ -50,9 +55,12 @@ def shifted(mission: MissionContext, view: View, path: Sequence[Pose]) -> list[P
         # The map counts too, as the lidar misses low obstacles, but the pose may be off.
         fits = site.clearance(rows).min() > mission.scenario.charger.radius - abs(shift)
         fits = fits and sensor_margins(rows).min() >= least_margin
-        if fits and view.obstruction(moved[checked]) is None:
-            *corners, end = corners_of(as_poses(moved))
-            return with_headings([*corners, end._replace(yaw=path[-1].yaw)])
+        if not fits:
+            continue
+        *corners, end = corners_of(as_poses(moved))
+        result = with_headings([*corners, end._replace(yaw=path[-1].yaw)])
+        if view.obstruction(lane_along(result)[checked]) is None:
+            return result
     return None
 
 
@@ -79,10 +87,17 @@ class Detours:
                 continue
             path = with_headings([*lead_in[:-1], *onward])
             lane = lane_along(path)
-            nearest = np.abs(out_of_view[:, None] - lane).min(initial=math.inf)
-            if nearest > margin - _CELL and view.obstruction(lane, known_until=0) is None:
+            clear = _gap(lane, out_of_view) > margin - _CELL
+            if clear and view.obstruction(lane, known_until=0) is None:
                 return path
-        return None
+        if self._mission.state.homeward is None:
+            return None
+        # A gap that just let the car out must also let it back, whatever the pose error is by now.
+        # So on the way home the map only proposes the gap, and the lidar alone judges its width.
+        tight = self._site.path(pose, goal, as_poses(barring), margin - _MISPLACED)
+        if tight is None or _gap(lane_along(tight), out_of_view) < margin - _MISPLACED - _CELL:
+            return None
+        return shifted(self._mission, view, tight, _IN_PLAIN_VIEW)
 
     def _remember(self, view: View) -> Points:
         now, here = self._mission.vehicle.time(), complex(view.pose.x, view.pose.y)
@@ -108,3 +123,8 @@ class Detours:
             if path and view.obstruction(lane_along(path)) is None:
                 return path
         return []
+
+
+def _gap(lane: Points, points: Points) -> float:
+    """The least distance in metres between a lane and any of the points."""
+    return float(np.abs(points[:, None] - lane).min(initial=math.inf))

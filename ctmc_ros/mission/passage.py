@@ -23,7 +23,7 @@ _PATIENCE_HOMEWARD = 600.0  # on the way home, after which a person must be told
 _PATIENCE_ON_LOW_BATTERY = 60.0
 _LONGEST_WAIT_BY_CHOICE = 180.0  # after which the car takes a detour although waiting is free
 
-_MOST_HALTS = 30  # in one leg
+_MOST_HALTS = 30  # in one leg, not counting those at which the car waits within its patience
 _FURTHER = 0.15  # m beyond the guard's usual reach that must be clear before the car goes on
 _SHORT_DETOUR = 1.5  # m; a detour that adds no more than this is taken at once, at any cost
 _NEAR_ENOUGH = 0.3  # m from its goal within which a car that a wall has halted has arrived
@@ -43,8 +43,8 @@ class Passage:
 
         A cause in `HALTED_BY_THE_LIDAR` means that waiting and going round have both been tried.
         """
-        mission, goal, fault = self._mission, path[-1], None
-        for _ in range(_MOST_HALTS):
+        mission, goal, fault, halts = self._mission, path[-1], None, 0
+        while halts < _MOST_HALTS:
             fault = mission.traffic.drive(path)
             if fault is None or fault.code not in HALTED_BY_THE_LIDAR:
                 return fault
@@ -55,7 +55,10 @@ class Passage:
                 rest = mission.site.path_or_line(mission.pose(), goal)
             if obstruction is None or obstruction.unmapped:
                 onward = self._wait_or_go_round(rest, fault)
+                if self._waited > self._patience():
+                    halts += 1
             else:
+                halts += 1
                 # A wall or a sensor is nearer than the map says, and waiting would not move it.
                 metres, view = distance(mission.pose(), goal), mission.lookout.view()
                 if metres < _NEAR_ENOUGH:
@@ -113,8 +116,9 @@ class Passage:
                 mission.budget.allowance.left_for_charging(detour[-1], [], costs) - joules - extra
             )
         if left < 0:
-            # A standing car that draws power overspends too, so on the way home it limits the loss.
-            return self._homeward and energy.parked_power * waited >= extra
+            # On the way home the car overspends if it would otherwise be stranded, or if standing
+            # has already cost more.
+            return self._homeward and (last or energy.parked_power * waited >= extra)
         if last or left < energy.parked_power * _STEPPING_ASIDE:
             return True  # any more waiting would use up the energy that the detour needs
         power = energy.parked_power + _WORTH_OF_TIME * energy.running_power

@@ -5,11 +5,13 @@ import pytest
 from support.fleets import CORRIDOR
 from support.missions import Mission, in_phase
 from support.people import TURTLEBOT, appear, at_the_start, door, gaps_while_moving, room
-from support.scenarios import yard
+from support.scenarios import wall, yard
 
+from ctmc_ros.mission import passage
 from ctmc_ros.mission.lookout import Lookout
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Obstacle
+from ctmc_ros.sim.conditions import FIELD
 from ctmc_ros.sim.scene import person
 
 MARGIN = 0.3  # m from the car's edge to what is on no map
@@ -145,6 +147,41 @@ def test_an_overspent_budget_fails_the_mission_with_its_figures():
     assert (ending["outcome"], ending["code"], ending["returned"]) == ("failed", "overspent", True)
     assert ending["overspent"] == pytest.approx(mission.world.car.energy_drawn - 650, abs=10)
     assert "of a budget of 650 J" in ending["message"]
+
+
+def test_a_gap_beside_a_bin_that_let_the_car_out_also_lets_it_back():
+    walls = [wall(1.5, y, 4.5, y) for y in (-0.7, 0.7)]
+    walls += [wall(3, y, 3, 2 * np.sign(y)) for y in (-0.75, 0.75)]
+    walls += [wall(3, -2, 7, -2), wall(3, 2, 7, 2), wall(7, -2, 7, 2)]
+    scenario = yard({"a": (6, 0)}, sensor={"capacity": 0.1}, obstacles=walls)
+    mission = Mission(scenario, FIELD, seed=2, lidar=True)
+    appear(mission, at_the_start, [Obstacle(3, 0.24, radius=0.15)])
+    gaps = gaps_while_moving(mission)
+    assert_done(mission)
+    assert min(gaps) > MARGIN
+
+
+def test_a_stream_of_people_does_not_make_the_car_give_up_on_its_way_home():
+    mission = Mission(OPEN_GROUND, lidar=True)
+    drive, go = mission.world.drive, mission.world.drive.go
+
+    def go_and_meet_someone(path):
+        go(path)
+        if mission.state.homeward and len(mission.of_kind("wait")) < 32:
+            mission.scene.put("someone", *person(path[0].x - 0.7, path[0].y))
+            mission.once(lambda e: e["event"] == "wait", lambda: mission.scene.remove("someone"))
+
+    drive.go = go_and_meet_someone
+    assert_done(mission)
+    assert len(mission.of_kind("wait")) > 30
+
+
+def test_a_car_overspends_on_a_detour_rather_than_be_stranded(monkeypatch):
+    monkeypatch.setattr(passage, "_PATIENCE_HOMEWARD", 20.0)
+    mission = Mission(room(-1.3, 1.3, places={"a": (3, -1.3)}, budget=140), lidar=True)
+    appear(mission, in_phase("returning"), [*door(-1.3), Obstacle(2.5, 0.2, 1, 0.1)])
+    ending = mission.run()
+    assert (ending["code"], ending["returned"]) == ("overspent", True)
 
 
 def test_a_car_that_stays_shut_out_gives_up_and_says_why():
