@@ -139,7 +139,10 @@ class World:
     def renew(self) -> None:
         """Renews the RF lease, which switches the transmitter on unless a body is in the beam."""
         self._refusal = self._check_beam() if self.has_lidar else ""
-        self.transmitting = not self._refusal
+        if self._refusal:
+            self.off()
+        else:
+            self.transmitting = True
 
     def _check_beam(self) -> str:
         """Returns why the real transmitter's keep-out guard would refuse RF, or ""."""

@@ -45,6 +45,15 @@ def test_a_sensor_is_filled_once_a_person_has_left_the_beam():
     mission.assert_home_within_budget()
 
 
+def test_a_beam_that_the_guard_keeps_breaking_is_credited_only_while_it_is_on():
+    mission = Mission(yard(ONE, sensor={"capacity": 0.4}), lidar=True)
+    mission.world._check_beam = lambda: (
+        "a body is in the beam" if mission.world.now() % 1 < 0.5 else ""
+    )
+    assert mission.run()["fell_short"] == {}
+    assert mission.filled("a") > 0.95
+
+
 @pytest.mark.parametrize("lidar", [True, False])
 def test_a_sensor_behind_a_door_is_charged_once_that_has_opened(lidar):
     mission = Mission(room(0), lidar=lidar)
