@@ -14,7 +14,7 @@ from ctmc_ros.model.scenario import Scenario
 _STILL = 0.01  # m or rad; the odometry of a standing car changes by less
 _SETTLING_TIME = 0.5  # s without motion, after which the car is at rest
 _DRIVEN_ON = 5.0  # s; a car whose wheels have stood still for longer was carried onto its dock
-_NEAR_THE_DOCK = 1.0  # m from the assumed dock within which a measured pose may replace it
+_NEAR_THE_DOCK = 1.0  # m from the dock's last pose within which a measured pose may replace it
 _SAVE_DISTANCE = 0.1  # m or rad of change for which the pose file is written again
 _COASTING_DISTANCE = 1.0  # m that the car may roll on after the pose file was last written
 
@@ -44,11 +44,12 @@ class DeadReckoning:
         self.at_rest = False
         self._dock = scenario.dock or usual_dock(scenario.depot)
         self._learns_dock, self._localised = scenario.dock is None, localised
+        self._dock_is_a_guess = True  # until the car has been on it
         self._rest: Pose | None = None  # the odometry when the car last moved
         self._moved_at = -math.inf
         self._first_seen_at = math.inf
         self._arriving = False  # the car has docked, and its pose has yet to be set
-        self._drove_on = False
+        self._drove_on = self._is_moving = False
 
     def pose(self) -> Pose | None:
         if self.origin is None or self.odometry is None:
@@ -62,7 +63,8 @@ class DeadReckoning:
         elif difference(odometry, self._rest) > _STILL:
             self._rest, self._moved_at = odometry, now
         self.odometry = odometry
-        self.at_rest = now - max(self._moved_at, self._first_seen_at) >= _SETTLING_TIME
+        self._is_moving = now - self._moved_at < _SETTLING_TIME
+        self.at_rest = not self._is_moving and now - self._first_seen_at >= _SETTLING_TIME
         starts_docked = bool(docked) and self.docked is None
         if docked and not self.docked:
             self._arriving = True
@@ -73,10 +75,10 @@ class DeadReckoning:
         if self._arriving and (self.at_rest or starts_docked):
             measured = self.pose()
             if measured and (self._drove_on or (self._localised and starts_docked)):
-                self._learn_dock(measured)
+                self._learn_dock(measured, anywhere=self._drove_on and self._dock_is_a_guess)
             # Without a localiser, a later measurement would only add the odometry's drift.
             self._learns_dock = self._learns_dock and self._localised
-            self._arriving = False
+            self._arriving = self._dock_is_a_guess = False
             self.set_pose(self._dock)
         elif not self._arriving and is_reset(odometry):
             self.set_pose(self._dock)  # the base may have restarted, which zeroes its odometry
@@ -92,12 +94,13 @@ class DeadReckoning:
         """Take a localiser's estimate, which it made when the odometry read `odometry`."""
         if not self.docked:
             self.origin = pose.compose(odometry.inverse())
-        elif not self._arriving:
+        elif not (self._arriving or self._is_moving):  # a moving car may have left its dock
             self._learn_dock(pose)
             self.set_pose(self._dock)
 
-    def _learn_dock(self, pose: Pose) -> None:
-        if self._learns_dock and distance(pose, self._dock) < _NEAR_THE_DOCK:
+    def _learn_dock(self, pose: Pose, *, anywhere: bool = False) -> None:
+        is_plausible = anywhere or distance(pose, self._dock) < _NEAR_THE_DOCK
+        if self._learns_dock and is_plausible:
             self._dock = pose
 
 

@@ -55,6 +55,27 @@ def test_only_a_dock_that_is_not_stated_is_learned_and_only_by_driving(site, sec
     assert car.is_at(expected)
 
 
+def test_an_estimate_made_while_the_car_backs_out_does_not_put_it_back_on_the_dock():
+    car, dock, backed = Car(dock=STATED), Pose(**STATED), Pose(-0.35, 0.0)
+    car.stand(ZERO, docked=True)
+    car.stand(backed, docked=True, seconds=1)  # the status is late
+    car.correct(dock.compose(backed), backed)
+    car.stand(UNDOCKED, docked=False)
+    assert car.is_at(dock.compose(UNDOCKED))
+
+
+@pytest.mark.parametrize("localised", [True, False])
+def test_a_dock_far_from_the_depot_is_learned_unless_the_car_has_been_docked_before(localised):
+    far = Pose(5.0, 2.0, 1.0)
+    for began_docked, expected in ((False, far), (True, USUAL)):
+        car = Car(localised)
+        car.stand(ZERO, docked=began_docked)
+        car.stand(UNDOCKED, docked=False, seconds=1)
+        car.set_pose(far)
+        car.stand(UNDOCKED, docked=True)
+        assert car.is_at(expected)
+
+
 def test_without_a_localiser_each_docking_undoes_the_drift():
     car = Car(localised=False)
     car.stand(ZERO, docked=True)

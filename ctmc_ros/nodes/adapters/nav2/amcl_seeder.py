@@ -91,8 +91,9 @@ class AmclSeeder:
         if on_the_map and not is_ours and all(map(math.isfinite, pose)):
             self._reckoning.refresh()
             self._reckoning.set_pose(pose)
-            # AMCL has heard the pose too, so it is sent again only if AMCL does not take it up.
-            self._due, self._sent_at, self._estimate = True, time.monotonic(), None
+            # AMCL has heard the pose too and may improve on it, so it is sent again only if AMCL
+            # stays silent.
+            self._due, self._silent_since, self._estimate = False, time.monotonic(), None
 
     def _step(self) -> None:
         reckoning, now = self._reckoning, time.monotonic()

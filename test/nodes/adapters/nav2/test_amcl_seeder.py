@@ -73,3 +73,16 @@ def test_amcl_gets_the_pose_off_the_dock_and_after_a_restart_its_last_one(robot,
     until(lambda: seeder._due)
     robot.estimate(Pose(0.0, 0.0))  # a restarted AMCL may begin at a pose from its parameters
     until(lambda: difference(robot.given[-1], corrected) < 1e-6)
+
+
+def test_amcl_may_improve_on_a_rough_pose_from_a_person(robot, peer, spun_node, monkeypatch):
+    monkeypatch.setattr(amcl_seeder, "_DISCOVERY", math.inf)
+    robot.undock()
+    robot.takes_poses, rough, right = False, Pose(2.0, 1.0), Pose(2.4, 1.2, 0.2)
+    seeder = amcl_seeder.AmclSeeder(spun_node, yard(THREE), None, assumes_depot=False)
+    rviz = peer.node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
+    until(lambda: seeder._reckoning.odometry)
+    message = PoseWithCovarianceStamped(header=spun_node.map_header())
+    message.pose.pose = pose_to_msg(rough)
+    until(lambda: seeder._reckoning.pose() or rviz.publish(message))
+    until(lambda: difference(seeder._reckoning.pose(), right) < 1e-6 or robot.estimate(right))
