@@ -20,6 +20,7 @@ from ctmc_ros.site.site import Site
 # in RViz has 0.5 m.
 _MOST_DOUBT = 0.6
 _LEAST_SURFACE = 3.0  # m that a scan must show; on open ground, a few returns fit anywhere
+_BLIND = 0.2  # a scan with less than this share of the surfaces just seen from there is blind
 _REFUTING_SCANS = 2  # scans in a row that must refute the pose, as a single one may be garbled
 _SEARCH_PERIOD = 1.0  # s between searches for a better pose, while the fit is poor but steady
 _SAME_SPOT = 0.2  # m of driving over which a scan should fit about as well as those before it
@@ -33,6 +34,7 @@ class Observation(NamedTuple):
     believed: Pose
     match: Match  # where the scan puts the car, near the believed pose
     odometer: float  # m
+    surface: float  # m of surfaces that the scan shows
 
 
 class LocalisationMonitor:
@@ -85,7 +87,8 @@ class LocalisationMonitor:
         is_new, self._scanned_at = sweep.time != self._scanned_at, sweep.time
         sample, metres = sample_returns(sweep.points, sweep.step)
         if metres < _LEAST_SURFACE or self.check is None:
-            self.latest, self.refutations = None, 0
+            self.latest = None
+            self._count_verdict(refuted=self._has_gone_blind(metres), is_new=is_new)
             return
         if (believed := self._robot.drive.pose()) is None:
             return
@@ -94,26 +97,37 @@ class LocalisationMonitor:
         undecided = self.refutations > 0 and not self.lost
         steady = not undecided and not has_fallen(near, self._score_when_searched)
         if thoroughly or not steady or now - self._searched_at >= _SEARCH_PERIOD:
-            earlier, again = self._earlier_score(believed), self._was_lost_at(believed)
+            scores = [each.match.score for each in self._from_this_spot(believed)]
+            earlier, again = max(scores, default=-math.inf), self._was_lost_at(believed)
             verdict = self.check.judge(sample, believed, near, earlier, was_refuted=again)
             self._searched_at, self._score_when_searched = now, near.score
-        self.latest = Observation(sample, believed, verdict.match, self._robot.gauges.odometer())
+        odometer = self._robot.gauges.odometer()
+        self.latest = Observation(sample, believed, verdict.match, odometer, metres)
         if not verdict.refuted:
-            self.refutations = 0
             self._earlier.append(self.latest._replace(match=near))
+        self._count_verdict(refuted=verdict.refuted, is_new=is_new)
+
+    def _count_verdict(self, *, refuted: bool, is_new: bool) -> None:
+        if not refuted:
+            self.refutations = 0
         elif is_new or not self.refutations:
             self.refutations += 1
+
+    def _has_gone_blind(self, surface: float) -> bool:
+        """Whether the walls have vanished from the scan, as if the lidar had been covered."""
+        if not self._earlier or (believed := self._robot.drive.pose()) is None:
+            return False
+        return any(surface < _BLIND * each.surface for each in self._from_this_spot(believed))
 
     def _was_lost_at(self, believed: Pose) -> bool:
         """Whether the car was lost with this very pose, be it before the mission was resumed."""
         lost_at, has_gone_on = self._state.lost_at, bool(self._earlier) and not self.lost
         return lost_at is not None and not has_gone_on and NORMAL_ERROR.covers(lost_at, believed)
 
-    def _earlier_score(self, believed: Pose) -> float:
-        """The best score of the last scans from this spot.
+    def _from_this_spot(self, believed: Pose) -> list[Observation]:
+        """The last scans from this spot that did not refute the pose.
 
         While the pose is refuted, the spot is the one at which that began, as the car rolls on.
         """
         spot = self._earlier[-1].believed if self.refutations and self._earlier else believed
-        here = [each for each in self._earlier if distance(each.believed, spot) <= _SAME_SPOT]
-        return max((each.match.score for each in here), default=-math.inf)
+        return [each for each in self._earlier if distance(each.believed, spot) <= _SAME_SPOT]

@@ -189,7 +189,11 @@ class JournalBooker:
         for key in mission.charged:
             if key in state.sensors:
                 state.sensors[key].note_stop(gains.get(key, 0.0), max(costs[key], 0.0))
-        for key, reason in journal.misses().items():
+        misses = journal.misses()
+        for key, reason in mission.skip_reasons.items():
+            if key in state.sensors and reason in MAY_PASS and key not in misses:
+                state.sensors[key].note_blocked(mission.skipped[key])
+        for key, reason in misses.items():
             if key in state.sensors:
                 state.sensors[key].note_miss(mission.skipped[key], state.period)
                 if reason in (Reason.SENSOR_SILENT, Reason.SENSOR_FELL_SILENT):

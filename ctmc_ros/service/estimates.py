@@ -31,6 +31,7 @@ class Estimate:
     cost: float = 0.0  # J that the car spent at those stops
     misses: int = 0  # stops in a row that gave it nothing
     why_missed: str = ""
+    blocked_tours: int = 0  # tours in a row on which a passing cause kept the car from charging it
     next_try: int = 0  # the first period in which it may be visited
 
     @classmethod
@@ -88,6 +89,11 @@ class Estimate:
     def note_stop(self, given: float, cost: float) -> None:
         self.given, self.cost = _KEPT * self.given + given, _KEPT * self.cost + cost
         self.misses, self.why_missed, self.next_try = 0, "", 0
+        self.blocked_tours = 0
+
+    def note_blocked(self, reason: str) -> None:
+        """Notes a stop that a person or a door prevented. The sensor stays in the next plans."""
+        self.blocked_tours, self.why_missed = self.blocked_tours + 1, reason
 
     def note_miss(self, reason: str, period: int) -> None:
         """Notes a stop that gave nothing. The sensor is tried again after 1, 2, 4 ... periods."""

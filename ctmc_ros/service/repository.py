@@ -103,7 +103,7 @@ class StateRepository:
         state, now = self.state, self.clock.now()
         state.stop = ""
         for estimate in state.sensors.values():
-            estimate.misses = estimate.next_try = 0
+            estimate.misses = estimate.blocked_tours = estimate.next_try = 0
         for car in state.cars.values():
             car.clear()
         if now is not None and self.now is None:

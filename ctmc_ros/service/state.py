@@ -261,4 +261,10 @@ class ServiceState:
             for key, estimate in self.sensors.items()
             if estimate.misses > 1
         ]
-        return [*stops, *problems, *missed]
+        blocked = [
+            f"{key} could not be charged on its last {estimate.blocked_tours} tours "
+            f"({estimate.why_missed}); is something in the way?"
+            for key, estimate in self.sensors.items()
+            if estimate.blocked_tours > 1
+        ]
+        return [*stops, *problems, *missed, *blocked]

@@ -162,6 +162,14 @@ def test_a_car_whose_lidar_has_died_does_not_claim_to_be_home():
     assert "no scan" in end["message"]
 
 
+def test_a_car_whose_walls_vanish_from_the_scan_does_not_claim_to_be_home():
+    mission = Disturbed(room(places=NEARBY))
+    mission.carry(in_phase("returning", after=1.0), 30.0, 0.0)
+    end = mission.run()
+    assert (end["code"], end["returned"]) == ("lost", False)
+    assert mission.blind_seconds <= 0.3
+
+
 def test_one_garbled_scan_halts_the_car_but_raises_no_alarm():
     mission = Disturbed(room(places=NEARBY))
     true_scan = mission.car.scan
