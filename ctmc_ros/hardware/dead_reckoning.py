@@ -17,6 +17,7 @@ _DRIVEN_ON = 5.0  # s; a car whose wheels have stood still for longer was carrie
 _NEAR_THE_DOCK = 1.0  # m from the dock's last pose within which a measured pose may replace it
 _SAVE_DISTANCE = 0.1  # m or rad of change for which the pose file is written again
 _COASTING_DISTANCE = 1.0  # m that the car may roll on after the pose file was last written
+_FORMAT, _SAVED_POSES = 1, ("depot", "origin", "odometry")  # the pose file's version and keys
 
 
 def difference(a: Pose, b: Pose) -> float:
@@ -114,11 +115,16 @@ class PoseFile:
     def origin(self, odometry: Pose) -> Pose | None:
         """Return the saved origin, unless the site has changed or the base has restarted since."""
         try:
-            depot, origin, then = (Pose(*map(float, p)) for p in json.loads(self._path.read_text()))
-        except (OSError, ValueError, TypeError):
+            data = json.loads(self._path.read_text())
+            depot, origin, then = (Pose(*map(float, data[key])) for key in _SAVED_POSES)
+        except (KeyError, OSError, TypeError, ValueError):
             return None
         continues = distance(odometry, then) < _COASTING_DISTANCE and not is_reset(odometry)
-        valid = depot == self._depot and all(map(math.isfinite, origin))
+        valid = (
+            data.get("format") == _FORMAT
+            and depot == self._depot
+            and all(map(math.isfinite, origin))
+        )
         return origin if continues and valid else None
 
     def discard(self) -> None:
@@ -132,4 +138,5 @@ class PoseFile:
         self._saved = poses
         with contextlib.suppress(InputError, OSError):  # a full disk must not stop the car
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            replace_file(self._path, json.dumps([self._depot, origin, odometry]).encode())
+            data = dict(zip(_SAVED_POSES, (self._depot, origin, odometry), strict=True))
+            replace_file(self._path, json.dumps({"format": _FORMAT, **data}).encode())

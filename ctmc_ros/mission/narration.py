@@ -21,7 +21,7 @@ _WORDS = {
     Reason.JOURNAL_UNWRITABLE: "the journal cannot be written: {error}",
     Reason.ROBOT_FAULT: "{error}",
     Reason.NO_PLAN: "{error}",
-    Reason.LOST: "the car is lost, as {why}; set its pose, or put it on its depot and set that",
+    Reason.LOST: "the car is lost, as {why}; set its pose, for example in RViz",
     Reason.SCAN_DISAGREES: "the scan does not fit the map where the car should be",
     Reason.LOCALISER_UNSURE: "the localiser is unsure of the position by {metres:.1f} m",
     Reason.STALLED: "the wheels turn, but the scan shows that the car stands still",

@@ -101,6 +101,7 @@ def test_a_saved_origin_holds_only_for_the_same_site_and_the_same_run_of_the_bas
     assert PoseFile(path, ZERO).origin(ZERO) is None
     assert PoseFile(path, ZERO).origin(Pose(4.0, 0.0)) is None
     assert PoseFile(path, Pose(5.0, 0.0)).origin(UNDOCKED) is None
-    for damaged in ("", "[1, 2, 3]", '{"a": 1}'):
+    newer = path.read_text().replace('"format": 1', '"format": 2')
+    for damaged in ("", "[1, 2, 3]", '{"a": 1}', newer):
         path.write_text(damaged)
         assert PoseFile(path, ZERO).origin(UNDOCKED) is None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, PoseStamped, Quaternion
+from geometry_msgs.msg import Point, PoseStamped, PoseWithCovarianceStamped, Quaternion
 from geometry_msgs.msg import Pose as PoseMsg
 from nav_msgs.msg import Path
 from sensor_msgs.msg import LaserScan
@@ -32,6 +32,13 @@ def yaw_of(rotation: Quaternion) -> float:
 
 def pose_from_msg(pose: PoseMsg) -> Pose:
     return Pose(pose.position.x, pose.position.y, yaw_of(pose.orientation))
+
+
+def given_pose(message: PoseWithCovarianceStamped, map_frame: str) -> Pose | None:
+    """Return the pose of an `initialpose` message, or None unless it is finite and on the map."""
+    pose = pose_from_msg(message.pose.pose)
+    on_the_map = message.header.frame_id.lstrip("/") == map_frame
+    return pose if on_the_map and all(map(math.isfinite, pose)) else None
 
 
 def pose_to_msg(pose: Pose) -> PoseMsg:

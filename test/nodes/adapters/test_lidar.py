@@ -9,12 +9,15 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
+from support.scenarios import yard
 from support.waiting import until
 
+from ctmc_ros.hardware.dead_reckoning import DeadReckoning
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.nodes.adapters.lidar import RosLidar
 from ctmc_ros.nodes.adapters.localiser import Amcl
 from ctmc_ros.nodes.adapters.odometry import Motion
+from ctmc_ros.nodes.adapters.odometry_base import OdometryBase
 from ctmc_ros.nodes.common.base import LATCHED
 from ctmc_ros.nodes.common.conversions import pose_from_msg, pose_to_msg
 
@@ -84,6 +87,21 @@ def test_a_restarted_navigator_hears_the_doubt_of_a_standing_cars_amcl(spun_node
     estimate.pose.covariance[0] = 4.0
     peer.node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", LATCHED).publish(estimate)
     assert until(Amcl(spun_node).doubt) == pytest.approx(2.0)
+
+
+def test_the_follower_takes_a_pose_that_a_person_gives(spun_node, peer):
+    motion, reckoning = (
+        Motion(spun_node, 60.0, lambda: None),
+        DeadReckoning(yard({}), localised=False),
+    )
+    base = OdometryBase(spun_node, motion, reckoning, stamped=False)
+    odometry, rolled = peer.node.create_publisher(Odometry, "odom", 1), Odometry()
+    rolled.pose.pose = pose_to_msg(Pose(4, 0, 1))
+    rviz = peer.node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
+    given = PoseWithCovarianceStamped(header=Header(frame_id="map"))
+    given.pose.pose = pose_to_msg(Pose(1, 2, 3))
+    pose = until(lambda: odometry.publish(rolled) or rviz.publish(given) or base.pose())
+    assert pose == pytest.approx((1, 2, 3))
 
 
 def test_amcl_tells_its_doubt_and_is_told_the_pose(spun_node, peer):

@@ -22,7 +22,7 @@ from ctmc_ros.nodes.adapters.dock_status import DockStatus
 from ctmc_ros.nodes.adapters.localiser import Amcl
 from ctmc_ros.nodes.adapters.reckoning import RosReckoning
 from ctmc_ros.nodes.common.base import LATCHED, NEWEST, BaseNode
-from ctmc_ros.nodes.common.conversions import pose_from_msg, seconds
+from ctmc_ros.nodes.common.conversions import given_pose, pose_from_msg, seconds
 
 # These times are in seconds of wall time.
 _PERIOD = 0.2
@@ -85,10 +85,8 @@ class AmclSeeder:
 
     def _on_given_pose(self, message: Any) -> None:
         """Adopt a pose that a person or the navigator gives to AMCL."""
-        pose = pose_from_msg(message.pose.pose)
-        is_ours = self._sent is not None and difference(pose, self._sent) < _SAME_POSE
-        on_the_map = message.header.frame_id.lstrip("/") == self._node.frames.map
-        if on_the_map and not is_ours and all(map(math.isfinite, pose)):
+        pose = given_pose(message, self._node.frames.map)
+        if pose and (self._sent is None or difference(pose, self._sent) >= _SAME_POSE):
             self._reckoning.refresh()
             self._reckoning.set_pose(pose)
             # AMCL has heard the pose too and may improve on it, so it is sent again only if AMCL
