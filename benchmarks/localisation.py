@@ -21,6 +21,7 @@ from generated_sites import write_site
 from ctmc_ros.cli.table import format_table
 from ctmc_ros.hardware.transmitter.mounting import Mounting
 from ctmc_ros.hardware.transmitter.scan import ScanView, from_frame
+from ctmc_ros.model.errors import InputError
 from ctmc_ros.model.files.reading import load_scenario
 from ctmc_ros.model.geometry import Pose
 from ctmc_ros.model.scenario import Obstacle
@@ -58,8 +59,9 @@ def rearrange(scenario, car, rng):
         else replace(each, x=each.x + rng.normal(0, 0.4), y=each.y + rng.normal(0, 0.4))
         for each in scenario.obstacles
     ]
-    site = Site(replace(scenario, obstacles=tuple(obstacles)))
-    if site.clearance_at(car) < 0.2:
+    try:
+        site = Site(replace(scenario, obstacles=tuple(obstacles), depot=car))
+    except InputError:  # a piece has landed on the car
         return rearrange(scenario, car, rng)
     scene = Scene(site)
     for number in range(4):
